@@ -1,0 +1,6 @@
+"""Bilevel hierarchical clustering by Nesterov smoothing and the DCA."""
+
+from ._estimator import BilevelDCAClustering
+
+__all__ = ["BilevelDCAClustering"]
+__version__ = "0.1.0"

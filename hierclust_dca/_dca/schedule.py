@@ -1,0 +1,49 @@
+"""The values of λ and μ, stage by stage."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+_MU0 = 1.3  # of the mean distance from a node to its center
+_MU_FALL = 0.4**4
+_LAMBDA0 = 1e-6
+_LAMBDA_MAX = 10.0
+
+# Runaway schedules stop here, far beyond any effect and short of overflow.
+_LAMBDA_RANGE = (1e-30, 1e30)
+_MU_RANGE = (1e-60, 1e120)  # internal lengths: the largest coordinate is about 1e90
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The paper's parameters as the user gave them; None stands for "auto"."""
+
+    mu0: float | None
+    lambda0: float | None
+    sigma1: float | None
+    sigma2: float | None
+    lambda_max: float | None
+    mu_min: float | None
+    n_stages: int
+
+    def stages(self, typical_length: float, scale: float) -> list[tuple[float, float]]:
+        """Return (λ, μ) for each stage, μ in internal lengths like `typical_length`."""
+        mu0 = self.mu0 * scale if self.mu0 else _MU0 * typical_length
+        mu_min = self.mu_min and float(np.clip(self.mu_min * scale, *_MU_RANGE))
+        mu0 = float(np.clip(max(mu0, mu_min or 0.0), *_MU_RANGE))
+        lambda0 = self.lambda0 or min(_LAMBDA0, self.lambda_max or math.inf)
+        lambda0 = float(np.clip(lambda0, *_LAMBDA_RANGE))
+
+        # The paper's recipe. The end values are reached after the last stage.
+        growth = max((self.lambda_max or _LAMBDA_MAX) / lambda0, 1.0)
+        fall = mu_min / mu0 if mu_min else _MU_FALL
+        sigma1 = self.sigma1 or growth ** (1 / self.n_stages)
+        sigma2 = self.sigma2 or fall ** (1 / self.n_stages)
+
+        stages = [(lambda0, mu0)]
+        while len(stages) < self.n_stages:
+            penalty, mu = stages[-1]
+            penalty = min(penalty * sigma1, _LAMBDA_RANGE[1])
+            stages.append((penalty, max(mu * sigma2, _MU_RANGE[0])))
+        return stages

@@ -1,0 +1,84 @@
+"""Merge equal rows into nodes, in an order that ignores the order of the rows."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from ._jit import frozen, kernel
+from ._metrics import Metric
+from ._pointers import raw
+from ._typing import Floats, Ints, Mask
+from ._workers import Workers
+
+_PARALLEL_ROWS = 50_000
+
+
+class Groups(NamedTuple):
+    """The rows sorted so that equal ones stand together."""
+
+    rows: Ints
+    starts: Ints  # where each node's rows begin
+
+
+def group_rows(
+    metric: Metric, weights: Floats, present: Mask, workers: Workers
+) -> list[Groups]:
+    """Sort the present rows along one direction; a range of it for each thread."""
+    direction = frozen(metric.sort_direction(weights))
+    keys = np.empty(len(weights))
+    workers.map_rows(
+        lambda rows: _project(frozen(metric.identities(rows)), direction, keys[rows]),
+        metric.X.shape,
+    )
+    cuts = [-np.inf, np.inf]
+    if len(keys) >= _PARALLEL_ROWS:
+        shares = np.arange(1, workers.n_threads) / workers.n_threads
+        cuts[1:1] = np.quantile(keys[:: len(keys) // 1000], shares)
+
+    def sort_range(limits: tuple[float, float]) -> Groups:
+        rows = np.flatnonzero(present & (keys >= limits[0]) & (keys < limits[1]))
+        return _group(metric, weights, rows, keys[rows])
+
+    parts = workers.map(sort_range, itertools.pairwise(cuts))
+    return [part for part in parts if len(part.rows)]
+
+
+def _group(metric: Metric, weights: Floats, rows: Ints, keys: Floats) -> Groups:
+    order = np.argsort(keys)
+    rows, keys = rows[order], keys[order]
+    is_start = np.ones(len(rows), bool)
+    ties = np.flatnonzero(keys[1:] == keys[:-1])
+    differ = _differ(metric, rows[ties], rows[ties + 1])
+    unsettled = ties[differ | (weights[rows[ties]] != weights[rows[ties + 1]])]
+    if len(unsettled):
+        # Weights are sorted too, so that their sum is rounded the same way each time.
+        places = np.flatnonzero(np.isin(keys, keys[unsettled]))
+        tied = rows[places]
+        columns = (weights[tied], *metric.identities(tied).T, keys[places])
+        rows[places] = tied[np.lexsort(columns)]
+        differ = _differ(metric, rows[ties], rows[ties + 1])
+    is_start[ties + 1] = differ
+    return Groups(rows, np.flatnonzero(is_start))
+
+
+def _differ(metric: Metric, left: Ints, right: Ints) -> Mask:
+    differ = np.empty(len(left), bool)
+    step = max(1, (1 << 18) // metric.X.shape[1])
+    for start in range(0, len(left), step):
+        part = slice(start, start + step)
+        unequal = metric.identities(left[part]) != metric.identities(right[part])
+        differ[part] = unequal.any(axis=1)
+    return differ
+
+
+@kernel
+def _project(points: Floats, direction: Floats, out: Floats) -> None:
+    # Not BLAS, which may round equal rows differently at different positions.
+    m, n = points.shape
+    points, direction, out = raw((points, direction, out))
+    for i in range(m):
+        total = 0.0
+        for f in range(n):
+            total += points[i * n + f] * direction[f]
+        out[i] = total

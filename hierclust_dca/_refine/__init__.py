@@ -1,0 +1,1 @@
+"""Search among real nodes, after the DCA."""
