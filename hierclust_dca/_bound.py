@@ -19,10 +19,9 @@ from ._typing import Floats, Ints
 from ._workers import StopFlag
 
 _MOST_NODES = 10_000
-_CLOSE = 1e-5  # of the cost: a bound this near its target is left alone
+_CLOSE = 1e-5  # of the cost: a bound this near its goal is left alone
 _EPOCH = 30  # steps on the promising sites, between two looks at all of them
-_MOST_EPOCHS = 60  # for one root
-_TOTAL_EPOCHS = 600
+_EPOCHS_PER_ROOT = 60
 
 
 def check_certifiable(problem: Problem) -> None:
@@ -36,33 +35,34 @@ def check_certifiable(problem: Problem) -> None:
 
 
 def lower_bound(
-    problem: Problem, slots: Ints, stop: StopFlag, n_epochs: int = _TOTAL_EPOCHS
+    problem: Problem, slots: Ints, stop: StopFlag, n_epochs: int | None = None
 ) -> float:
-    """Bound the problem from below, starting from a good tree."""
+    """Bound the problem from below. A good tree is the start, and sets the pace."""
+    if n_epochs is None:
+        n_epochs = int(np.clip(8e6 / problem.points.size, 200, 2000))
     layout = make_layout(problem)
-    slots = layout.places()[slots]
-    search = Search(layout, layout.rules, slots, stop)
+    search = Search(layout, layout.rules, layout.places()[slots], stop)
     tree = search.kick(5 * len(slots), np.random.default_rng(0))
     near, far = search.state.near.values, search.state.far
-    # With a single center there is no second nearest to go by.
+    # The cap is for centers so isolated that the second nearest says nothing.
     levels = np.minimum((near + far) / 2, near + 2 * near.mean()).ravel()
 
     dual = _Dual(layout, stop, tree.cost)
     roots = layout.fixed[-1:] if layout.rules.root_is_fixed else dual.sites
     bounds = np.zeros(len(roots))
-    place, ceiling = int(np.argmax(roots == tree.slots[-1])), tree.cost
-    while n_epochs > 0:
-        # One root at a time: ascent on the least over all roots stalls far short.
-        budget = min(n_epochs, _MOST_EPOCHS)
-        levels, used = dual.ascend(levels, int(roots[place]), ceiling, budget)
+    place, goal = int(np.argmax(roots == tree.slots[-1])), tree.cost
+    tuned: dict[int, Floats] = {}
+    # One root at a time, the lowest next: ascent on the least of all stalls far short.
+    while n_epochs > 0 and bounds[place] < goal - _CLOSE * tree.cost:
+        root = int(roots[place])
+        start = dual.transfer(tuned, root) if tuned else levels
+        tuned[root], used = dual.ascend(
+            start, root, goal, min(n_epochs, _EPOCHS_PER_ROOT)
+        )
         n_epochs -= used
-        unsettled = np.flatnonzero(bounds < ceiling)
-        latest = dual.bounds(levels, roots[unsettled])
-        bounds[unsettled] = np.maximum(bounds[unsettled], latest)
-        ceiling = min(ceiling, bounds[place])
-        place = int(bounds.argmin())
-        if bounds[place] >= ceiling - _CLOSE * tree.cost:
-            break
+        low = np.flatnonzero(bounds < goal)
+        bounds[low] = np.maximum(bounds[low], dual.bounds(tuned[root], roots[low]))
+        goal, place = min(goal, bounds[place]), int(bounds.argmin())
     return float(bounds.min())
 
 
@@ -79,75 +79,102 @@ class _Dual:
 
     def bounds(self, levels: Floats, roots: Ints) -> Floats:
         """Return the bound that some levels give for each of some roots."""
-        saved, saved_by_fixed = (
-            self._savings(levels, self.sites),
-            self._savings(levels, self._fixed),
-        )
-        total = self._sum(levels)
-        # Large sums cancel here, and their rounding must not lift the bound.
-        slack = 1e-12 * total
-        bounds = np.full(len(roots), total - saved_by_fixed.sum() - slack)
+        # Large sums cancel below, and their rounding must not lift a bound.
+        total = self._sum(levels) * (1.0 - 1e-12)
+        bounds = np.full(len(roots), total - self._savings(levels, self._fixed).sum())
         if self._rules.root_serves:
             bounds -= self._savings(levels, roots)
+        saved = self._savings(levels, self.sites)
         for start in range(0, len(roots), 64):
             self._stop.check()
-            part = roots[start : start + 64]
-            bounds[start : start + 64] += self._links(self._fixed, part).sum(axis=1)
+            part = slice(start, start + 64)
+            bounds[part] += self._links(self._fixed, roots[part]).sum(axis=1)
             if self._n_free:
-                keys = self._links(self.sites, part) - saved
-                keys[part[:, np.newaxis] == self.sites] = np.inf
+                keys = self._links(self.sites, roots[part]) - saved
+                keys[roots[part, np.newaxis] == self.sites] = np.inf
                 keys.partition(self._n_free - 1)
-                bounds[start : start + 64] += keys[:, : self._n_free].sum(axis=1)
+                bounds[part] += keys[:, : self._n_free].sum(axis=1)
         return bounds
 
     def ascend(
         self, levels: Floats, root: int, goal: float, n_epochs: int
     ) -> tuple[Floats, int]:
-        """Tune the levels for one root; return the best and the epochs used."""
-        sites = self.sites[self.sites != root]
-        links = self._links(sites, np.array([root]))[0]
-        forced = np.append(self._fixed, [root] * self._rules.root_serves).astype(
-            np.int64
-        )
-        constant = self._links(self._fixed, np.array([root])).sum()
-        points, n_free = self._blocks.points, self._n_free
-        is_core = np.zeros(len(sites), bool)
-        best, best_levels = -math.inf, levels
-        direction, pace = np.zeros(len(levels)), 1.0
-        for epoch in range(1, n_epochs + 1):
-            keys = links - self._savings(levels, sites)
-            order = np.argsort(keys)
-            value = self._sum(levels) + constant - self._savings(levels, forced).sum()
-            value += keys[order[:n_free]].sum()
-            missed = not is_core[order[:n_free]].all()
-            if value <= best + 0.02 * (goal - best) and epoch > 1:
-                pace *= 0.8 if missed else 0.5
-            if value > best:
-                best, best_levels = value, levels
-            if best >= goal - _CLOSE * self._upper_bound / 2 or pace < 1e-3:
-                break
-            is_core[order[: 2 * n_free + 40]] = True
-            core = np.append(forced, sites[is_core])
-            core_links = np.append(np.zeros(len(forced)), links[is_core])
+        """Tune the levels for one root; return the best and the epochs used.
 
+        The ascent goes on past the goal while that is easy, since any margin
+        settles other roots too.
+        """
+        forced = (
+            np.append(self._fixed, root) if self._rules.root_serves else self._fixed
+        )
+        nodes = np.append(forced, self.sites[self.sites != root])
+        links = self._links(nodes, np.array([root]))[0]
+        is_core = np.arange(len(nodes)) < len(forced)
+        best, best_levels = -math.inf, levels
+        direction, pace = np.zeros(len(levels)), 0.2
+        for epoch in range(1, n_epochs + 1):
+            value, order = self._relax(levels, nodes, links, len(forced))
+            gain = value - best
+            if gain > 0:
+                best, best_levels = value, levels
+            margin = abs(best - goal)
+            if gain <= 0.02 * margin:
+                pace *= 0.7
+            if pace < 0.002 or (
+                best >= goal - _CLOSE * self._upper_bound and gain <= margin
+            ):
+                return best_levels, epoch
+            is_core[order[: len(forced) + 8 * self._n_free + 200]] = True
+
+            core, core_links = nodes[is_core], links[is_core]
             top, current = -math.inf, levels
             for _ in range(_EPOCH):
-                keys = core_links - self._savings(current, core)
-                chosen = np.argsort(keys[len(forced) :])[:n_free] + len(forced)
-                chosen = np.append(np.arange(len(forced)), chosen)
-                value = self._sum(current) + constant + keys[chosen].sum()
+                value, order = self._relax(current, core, core_links, len(forced))
                 if value > top:
                     top, levels = value, current
-                lengths = distances(self._blocks.gauge, points, points[core[chosen]])
-                slope = 1.0 - (lengths < current).sum(axis=0)
+                chosen = core[order[: len(forced) + self._n_free]]
                 # Averaging with earlier subgradients damps their zigzag.
-                direction = 0.7 * direction + 0.3 * slope * (self._weights > 0)
+                direction += 0.2 * (self._subgradient(current, chosen) - direction)
                 norm = self._sum(direction**2)
-                if norm < 1e-12 or value >= self._upper_bound:
+                if norm < 1e-12:
                     break
-                step = 0.3 * pace * (1.002 * self._upper_bound - value) / norm
-                current = np.clip(current + step * direction, 0.0, None)
-        return best_levels, epoch
+                target = max(1.002 * self._upper_bound, top + 0.5 * (top - goal))
+                step = pace * (target - value) / norm
+                current = np.maximum(current + step * direction, 0.0)
+        return best_levels, n_epochs
+
+    def transfer(self, tuned: dict[int, Floats], root: int) -> Floats:
+        """Adapt the levels of the nearest tuned root to another root.
+
+        They shift so that each site's saving makes up for its changed trunk link.
+        """
+        others, nodes = np.array(list(tuned)), np.arange(len(self._weights))
+        source = int(others[self._links(others, np.array([root]))[0].argmin()])
+        levels = tuned[source]
+        old_links, new_links = self._links(nodes, np.array([source, root]))
+        rise = 0.2 * levels.mean() or 1.0
+        slopes = (
+            self._savings(levels + rise, nodes) - self._savings(levels, nodes)
+        ) / rise
+        shift = (new_links - old_links) / np.maximum(slopes, 1.0)
+        return np.asarray(np.maximum(levels + shift, 0.0) * (self._weights > 0))
+
+    def _relax(
+        self, levels: Floats, nodes: Ints, links: Floats, n_forced: int
+    ) -> tuple[float, Ints]:
+        """Return the bound if only `nodes` could open, and their order of choice."""
+        keys = links - self._savings(levels, nodes)
+        order = np.append(np.arange(n_forced), n_forced + np.argsort(keys[n_forced:]))
+        return self._sum(levels) + keys[order[: n_forced + self._n_free]].sum(), order
+
+    def _subgradient(self, levels: Floats, chosen: Ints) -> Floats:
+        """Return how many times too few each node is served."""
+        gauge, points = self._blocks.gauge, self._blocks.points
+        slope = np.ones(len(levels))
+        for start in range(0, len(chosen), 64):
+            lengths = distances(gauge, points, points[chosen[start : start + 64]])
+            slope -= (lengths < levels).sum(axis=0)
+        return np.where(self._weights > 0, slope, 0.0)
 
     def _sum(self, values: Floats) -> float:
         return float(np.einsum("i,i->", self._weights, values))

@@ -408,7 +408,7 @@ default="euclidean"
             )
 
         for name in ("lower_bound_", "gap_"):
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
         if settings.certify:
             bound = workers.run(lower_bound, problem, slots, workers.stop)
             self.lower_bound_ = min(float(problem.user_cost(bound)), self.cost_)

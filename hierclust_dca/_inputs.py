@@ -7,7 +7,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
 from ._problem import CLIENT, FIXED_CENTER, FIXED_ROOT, SITE
-from ._typing import Floats, Ints, Mask
+from ._typing import Floats, Mask, Roles
 
 _EXACT_INTEGERS = 2**53
 
@@ -103,7 +103,7 @@ def read_roles(
     candidates: Any,
     fixed_centers: Any,
     fixed_total_center: Any,
-) -> tuple[Ints, Mask]:
+) -> tuple[Roles, Mask]:
     """Return each row's role, and which rows are present; refuse the impossible."""
     has_demand = weights > 0
     if not has_demand.any():
@@ -153,9 +153,10 @@ def read_roles(
             have, remedy = f"only {n_open} have a positive weight", "weight more rows"
         raise ValueError(
             f"n_clusters={n_clusters} needs {n_clusters + 1} rows, because the total "
-            f"center needs a node of its own, but {have}. Lower n_clusters, or {remedy}."
+            f"center needs a node of its own, but {have}. Lower n_clusters, or "
+            f"{remedy}."
         )
-    return roles, has_demand | is_open  # type: ignore[return-value]
+    return roles, has_demand | is_open
 
 
 def _read_mask(name: str, value: Any, n_rows: int) -> Mask:

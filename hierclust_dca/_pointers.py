@@ -11,6 +11,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from ._jit import inline
+
 Pointer = Any
 
 
@@ -69,3 +71,13 @@ def call(typing_context: Any, address: Any, arguments: Any) -> Any:
         return builder.call(builder.inttoptr(values[0], shape.as_pointer()), passed)
 
     return types.float64(address, arguments), generate
+
+
+@inline
+def choose(condition: bool, new: int, old: int) -> int:
+    """Return one of two indices, to be stored where `old` was read.
+
+    The mask changes no index. It keeps the compiler from making the store a masked
+    one, which on AMD processors is several times slower than a blend.
+    """
+    return (new if condition else old) & 0xFFFFFFFF

@@ -1,13 +1,13 @@
 """The problem as the solver sees it: distinct weighted nodes and the rules."""
 
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ._merge import Groups, group_rows
 from ._metrics import Metric
-from ._typing import Floats, Ints, Mask
+from ._typing import Floats, Ints, Mask, Roles
 from ._workers import Workers
 
 # What a row is allowed or obliged to be. Of equal rows, the lowest role names the node.
@@ -35,7 +35,7 @@ class Problem:
     metric: Metric
     points: Floats
     weights: Floats
-    roles: Ints
+    roles: Roles
     rows: Ints  # the row of X that stands for each node
     rules: Rules
     weight_unit: float
@@ -50,21 +50,11 @@ class Problem:
         with np.errstate(over="ignore"):
             return cost / self.metric.gauge.scale * self.weight_unit
 
-    def subset(self, nodes: Ints, weights: Floats) -> Self:
-        """Return the problem on some nodes that carry the given weights."""
-        return replace(
-            self,
-            points=self.points[nodes],
-            weights=weights,
-            roles=self.roles[nodes],
-            rows=self.rows[nodes],
-        )
-
 
 def make_problem(
     metric: Metric,
     weights: Floats,
-    roles: Ints,
+    roles: Roles,
     present: Mask,
     rules: Rules,
     workers: Workers,
@@ -104,8 +94,8 @@ def make_problem(
 
 
 def _spare_rows(
-    parts: list[Groups], roles: Ints, rows: Ints, node_roles: Ints, n_clusters: int
-) -> tuple[Ints, Ints]:
+    parts: list[Groups], roles: Roles, rows: Ints, node_roles: Roles, n_clusters: int
+) -> tuple[Ints, Roles]:
     """Return the rows that need a weightless node beside their twin, and all roles.
 
     Every fixed row does. So do repeated sites when the distinct ones are too few.

@@ -1,9 +1,11 @@
 """A small weighted stand-in for a large problem, made of some of its nodes."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ._metrics.pairs import nearest
-from ._problem import SITE, Problem
+from ._problem import CLIENT, SITE, Problem
 from ._typing import Floats, Ints
 from ._workers import Workers
 
@@ -22,24 +24,39 @@ def sample_size(problem: Problem) -> int | None:
 
 def draw_sample(
     problem: Problem, size: int, rng: np.random.Generator, workers: Workers
-) -> tuple[Ints, Floats]:
-    """Return about `size` nodes, in order, and the weights that they stand for."""
-    if problem.points.shape[1] > _FEW_FEATURES:
-        nodes, weights = _by_importance(problem, size, rng, workers)
+) -> tuple[Problem, Ints]:
+    """Return a problem with about `size` weighted nodes, and which nodes it has."""
+    if problem.points.shape[1] <= _FEW_FEATURES:
+        drawn, weights = _by_importance(problem, _CELL_NODES * size, rng, workers)
+        kept, weights = workers.run(_by_cells, problem.points[drawn], weights, size)
+        drawn = drawn[kept]
+        sites = drawn[problem.roles[drawn] == SITE]
     else:
-        nodes, weights = _by_importance(problem, _CELL_NODES * size, rng, workers)
-        kept, weights = workers.run(_by_cells, problem.points[nodes], weights, size)
-        nodes = nodes[kept]
-
-    # Demand decides the draw, so sites and fixed nodes may have to be added.
-    extra = np.flatnonzero(problem.roles < SITE)
-    if np.count_nonzero(problem.roles[nodes] == SITE) < size // 2:
-        sites = np.flatnonzero(problem.is_site)
-        extra = np.append(
-            extra, rng.choice(sites, min(size, len(sites)), replace=False)
+        drawn, weights = _by_importance(problem, size, rng, workers)
+        # As a center, a node that stands for others would seem to serve them for free.
+        sites = drawn[
+            (problem.roles[drawn] == SITE) & (weights == problem.weights[drawn])
+        ]
+    if len(sites) < size // 2:
+        every = np.flatnonzero(problem.is_site)
+        sites = np.append(
+            sites, rng.choice(every, min(size // 2, len(every)), replace=False)
         )
-    nodes, places = np.unique(np.append(nodes, extra), return_inverse=True)
-    return nodes, np.bincount(places[: len(weights)], weights, len(nodes))
+
+    fixed = np.flatnonzero(problem.roles < SITE)
+    nodes, places = np.unique(
+        np.concatenate([drawn, sites, fixed]), return_inverse=True
+    )
+    roles = problem.roles[nodes]
+    roles[(roles == SITE) & ~np.isin(nodes, sites)] = CLIENT
+    sample = replace(
+        problem,
+        points=problem.points[nodes],
+        weights=_sums(places[: len(drawn)], weights, len(nodes)),
+        roles=roles,
+        rows=problem.rows[nodes],
+    )
+    return sample, nodes
 
 
 def _by_importance(
@@ -70,8 +87,8 @@ def _by_importance(
         hits = np.flatnonzero(np.diff(np.floor(phase + chances.cumsum()), prepend=0.0))
         return part.start + hits, weights[part][hits] / chances[hits]
 
-    nodes, drawn = zip(*workers.map_rows(draw, points.shape), strict=True)
-    return np.concatenate(nodes), np.concatenate(drawn)
+    hits, stood_for = zip(*workers.map_rows(draw, points.shape), strict=True)
+    return np.concatenate(hits), np.concatenate(stood_for)
 
 
 def _by_cells(points: Floats, weights: Floats, size: int) -> tuple[Ints, Floats]:
@@ -82,18 +99,18 @@ def _by_cells(points: Floats, weights: Floats, size: int) -> tuple[Ints, Floats]
     columns, everyone = np.ascontiguousarray(points.T), np.arange(len(points))
     cells, count = np.zeros(len(points), np.int64), 1
     while True:
-        totals = np.bincount(cells, weights, count)
+        totals = _sums(cells, weights, count)
         shares = weights / totals[cells]
         offsets = np.array(
-            [row - np.bincount(cells, shares * row, count)[cells] for row in columns]
+            [row - _sums(cells, shares * row, count)[cells] for row in columns]
         )
         squares = offsets**2
-        spreads = np.array([np.bincount(cells, shares * row, count) for row in squares])
+        spreads = np.array([_sums(cells, shares * row, count) for row in squares])
         above = offsets[spreads.argmax(axis=0)[cells], everyone] > 0
         n_above = np.bincount(cells, above, count)
         can_cut = (n_above > 0) & (n_above < np.bincount(cells, minlength=count))
         errors = totals * np.sqrt(spreads.max(axis=0)) * can_cut
-        n_cuts = min(size - count, -(-3 * count // 4), np.count_nonzero(errors))
+        n_cuts = min(size - count, -(-3 * count // 4), int(np.count_nonzero(errors)))
         if n_cuts == 0:
             break
         successors = np.arange(count)
@@ -103,3 +120,7 @@ def _by_cells(points: Floats, weights: Floats, size: int) -> tuple[Ints, Floats]
     np.minimum.at(least, cells, gaps)
     central = np.flatnonzero(gaps == least[cells])
     return central[np.unique(cells[central], return_index=True)[1]], totals
+
+
+def _sums(groups: Ints, values: Floats, count: int) -> Floats:
+    return np.asarray(np.bincount(groups, values, count), np.float64)

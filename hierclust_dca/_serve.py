@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ._metrics import METRICS
-from ._metrics.pairs import distances, nearest
+from ._metrics.pairs import distances
 from ._typing import Floats, Ints, Mask
 from ._workers import Workers
 
@@ -27,13 +27,13 @@ class Server:
         self._centers, self._root = points[:-1], points[-1:]
 
     def serve(self, weights: Floats, root_serves: bool, workers: Workers) -> Service:
-        """Link each row to its nearest center, or to the root if that may and is nearer."""
+        """Link each row to its nearest center, or to a serving root that is nearer."""
         metric, gauge = self._metric, self._metric.gauge
         labels, to_root = np.empty(len(weights), np.int64), np.zeros(len(weights), bool)
 
         def serve_rows(rows: slice) -> float:
             points = metric.points(rows)
-            labels[rows], lengths = nearest(gauge, points, self._centers)
+            labels[rows], lengths = metric.nearest(points, self._centers)
             if root_serves:
                 from_root = distances(gauge, points, self._root)[0]
                 to_root[rows] = from_root < lengths

@@ -12,8 +12,6 @@ from ._scan import Levels, make_levels, measure_block, measure_floors, point_of,
 from ._typing import Floats, Ints, Mask
 from ._workers import StopFlag
 
-_TRIALS = 32  # nodes drawn for each center
-
 
 def spread_start(layout: Layout, rng: np.random.Generator, stop: StopFlag) -> Floats:
     """Choose k nodes by greedy k-means++ seeding on unsquared distances.
@@ -22,10 +20,11 @@ def spread_start(layout: Layout, rng: np.random.Generator, stop: StopFlag) -> Fl
     trunk link is taken.
     """
     blocks, rules = layout.relaxed, layout.rules
-    levels = make_levels(blocks.diameter * (blocks.weights > 0))
+    levels = make_levels(np.where(blocks.weights > 0, blocks.diameter, 0.0))
     chosen = np.full(rules.n_clusters, -1)
     chosen[: rules.n_fixed] = layout.fixed[: rules.n_fixed]
-    draws = rng.random((len(chosen), _TRIALS))
+    n_trials = min(max(512 // blocks.gauge.n, 8), 32)  # wide ones are dear to price
+    draws = rng.random((len(chosen), n_trials))
     shares = blocks.diameter * blocks.weights.sum(axis=1)
     if rules.root_is_fixed:
         hub = blocks.points[layout.fixed[-1]]

@@ -32,8 +32,8 @@ def trunk_length(gauge: Gauge, points: Floats, slots: Ints) -> float:
 def price(layout: Layout, slots: Ints) -> Tree:
     """Return a tree of the layout's nodes, with its cost."""
     gauge, points, rules = layout.exact.gauge, layout.exact.points, layout.rules
-    centers = points[servers(rules, slots)]
-    access = _access(gauge, points, layout.exact.weights.ravel(), centers)
+    _, lengths = nearest(gauge, points, points[servers(rules, slots)])
+    access = float(np.einsum("i,i->", lengths, layout.exact.weights.ravel()))
     return Tree(slots, access + rules.trunk_weight * trunk_length(gauge, points, slots))
 
 
@@ -41,12 +41,10 @@ def price_all(problem: Problem, slots: Ints, workers: Workers) -> float:
     """Return the cost of a tree of the problem's nodes, using all threads."""
     gauge, points, rules = problem.metric.gauge, problem.points, problem.rules
     centers = points[servers(rules, slots)]
-    parts = workers.map_rows(
-        lambda part: _access(gauge, points[part], problem.weights[part], centers),
-        points.shape,
-    )
+
+    def access(part: slice) -> float:
+        _, lengths = problem.metric.nearest(points[part], centers)
+        return float(np.einsum("i,i->", lengths, problem.weights[part]))
+
+    parts = workers.map_rows(access, points.shape)
     return sum(parts) + rules.trunk_weight * trunk_length(gauge, points, slots)
-
-
-def _access(gauge: Gauge, points: Floats, weights: Floats, centers: Floats) -> float:
-    return float(np.einsum("i,i->", nearest(gauge, points, centers)[1], weights))

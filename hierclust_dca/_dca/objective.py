@@ -13,7 +13,7 @@ import numpy as np
 from .._blocks import WIDTH, Blocks
 from .._jit import helper, paste
 from .._metrics.gauge import measure
-from .._pointers import Pointer, ahead, call
+from .._pointers import Pointer, ahead, call, choose
 from .._scan import SHRINK, measure_block, point_of
 from .._typing import Floats, Ints, Mask
 
@@ -102,7 +102,7 @@ def _add_block(
                 work.sites[row] = b * width + i
         for i in range(width if row < k else 0):
             length, best = lengths[i], least[i]
-            owners[i] += (row - owners[i]) * (length < best)
+            owners[i] = choose(length < best, row, owners[i])
             least[i] = length if length < best else best
 
     value, tile = 0.0, ahead(blocks.tiles, b * width * n)

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._metrics.base import LONGEST
+
 _MU0 = 1.3  # of the mean distance from a node to its center
 _MU_FALL = 0.4**4
 _LAMBDA0 = 1e-6
@@ -12,7 +14,7 @@ _LAMBDA_MAX = 10.0
 
 # Runaway schedules stop here, far beyond any effect and short of overflow.
 _LAMBDA_RANGE = (1e-30, 1e30)
-_MU_RANGE = (1e-60, 1e120)  # internal lengths: the largest coordinate is about 1e90
+_MU_RANGE = (1e-60, LONGEST)  # the largest scaled coordinate is about 1e90
 
 
 @dataclass(frozen=True)

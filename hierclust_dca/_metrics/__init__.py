@@ -6,6 +6,8 @@ from .haversine import Haversine
 from .manhattan import Manhattan
 from .precomputed import Precomputed
 
+__all__ = ["METRICS", "Metric"]
+
 METRICS: dict[str, type[Metric]] = {
     "euclidean": Euclidean,
     "manhattan": Manhattan,

@@ -10,7 +10,10 @@ import numpy as np
 from .._jit import Routine
 from .._typing import Floats, Ints
 from .gauge import Gauge, make_gauge
-from .pairs import distances
+from .pairs import distances, nearest
+
+# Far beyond any length between scaled points, and still safe to square.
+LONGEST = 1e120
 
 
 class Smoothing(NamedTuple):
@@ -88,13 +91,13 @@ class Metric(ABC):
         # Unrelated irrational entries keep the points of a lattice apart.
         return np.cos(1.0 + np.arange(self.identities(slice(1)).shape[1]))
 
+    def nearest(self, points: Floats, centers: Floats) -> tuple[Ints, Floats]:
+        """Return each point's nearest center, the first of equals, and its distance."""
+        return nearest(self.gauge, points, centers)
+
     def embed(self, points: Floats) -> Embedding:
         """Return the space in which the DCA works on these points."""
         return Embedding(self.gauge, points, self.encode)
-
-    @abstractmethod
-    def link_lengths(self, offsets: Floats) -> Floats:
-        """Return what Weiszfeld's step divides by, for feature-major offsets."""
 
     def extents(self, blocks: Floats, pivots: Floats) -> tuple[Floats, float]:
         """Return a radius for each block of points, and a bound on all distances.

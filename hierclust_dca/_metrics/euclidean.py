@@ -6,9 +6,12 @@ import numpy as np
 
 from .._jit import Routine
 from .._pointers import Pointer
-from .._typing import Floats
+from .._typing import Floats, Ints
 from .base import Metric, Smoothing
 from .gauge import COMPARE, FINISH
+
+# From these sizes on, a matrix product finds nearest centers faster than the routine.
+_BLAS_FEATURES, _BLAS_CENTERS = 256, 64
 
 
 def measure_space(
@@ -117,5 +120,19 @@ class Euclidean(Metric):
     def routine(n_features: int) -> Routine:
         return measure_plane if n_features == 2 else measure_space
 
-    def link_lengths(self, offsets: Floats) -> Floats:
-        return np.sqrt(np.einsum("fi,fi->i", offsets, offsets))[np.newaxis]
+    def nearest(self, points: Floats, centers: Floats) -> tuple[Ints, Floats]:
+        n = points.shape[1]
+        if n < _BLAS_FEATURES or len(centers) < _BLAS_CENTERS:
+            return super().nearest(points, centers)
+        # The product's sums cancel, so it only screens: points with a runner-up
+        # within its rounding error are measured directly, and so is every winner.
+        offsets, shifted = points - centers[0], centers - centers[0]
+        squares = np.einsum("cf,cf->c", shifted, shifted)
+        scores = squares - 2.0 * (offsets @ shifted.T)
+        sizes = np.einsum("if,if->i", offsets, offsets) + squares.max()
+        limits = scores.min(axis=1) + 8 * n * np.finfo(float).eps * sizes
+        labels = scores.argmin(axis=1)
+        unsure = np.count_nonzero(scores <= limits[:, np.newaxis], axis=1) > 1
+        labels[unsure] = super().nearest(points[unsure], centers)[0]
+        np.subtract(points, centers[labels], out=offsets)
+        return labels, np.sqrt(np.einsum("if,if->i", offsets, offsets))

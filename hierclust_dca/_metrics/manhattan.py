@@ -2,11 +2,8 @@
 
 import math
 
-import numpy as np
-
 from .._jit import Routine
 from .._pointers import Pointer
-from .._typing import Floats
 from .base import Metric, Smoothing
 from .gauge import COMPARE
 
@@ -72,6 +69,3 @@ class Manhattan(Metric):
     @staticmethod
     def routine(n_features: int) -> Routine:
         return measure_grid
-
-    def link_lengths(self, offsets: Floats) -> Floats:
-        return np.abs(offsets)

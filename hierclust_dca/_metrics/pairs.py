@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._jit import frozen, kernel
-from .._pointers import ahead, call, raw
+from .._pointers import ahead, call, choose, raw
 from .._typing import Floats, Ints
 from .gauge import BOTH, COMPARE, FINISH, Gauge
 
@@ -72,9 +72,8 @@ def _fill(
             target = values if least_only else ahead(least, center * size)
             call(address, (tile, point, target, n, width, steps, table, stride, scale))
             for i in range(width if least_only else 0):
-                # Arithmetic, because a conditional store is slow in vector form.
                 value, best = values[i], least[i]
-                winners[i] += (center - winners[i]) * (value < best)
+                winners[i] = choose(value < best, center, winners[i])
                 least[i] = value if value < best else best
         if least_only:
             call(address, (tile, tile, least, n, width, FINISH, table, stride, scale))

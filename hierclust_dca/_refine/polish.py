@@ -8,23 +8,23 @@ from functools import partial
 
 import numpy as np
 
-from .._metrics.pairs import distance_sums, distances, nearest
+from .._metrics.pairs import distance_sums
 from .._problem import SITE, Problem
 from .._tree import Tree, servers, trunk_length
-from .._typing import Floats, Ints
+from .._typing import Ints, Mask
 from .._workers import Workers
+from .median import best_site
 
 _MOST_ROUNDS = 20
-_LEAST_GAIN = 3e-5  # of the cost, in a round
-_MEDIAN_STEPS = 3
-_OVERSHOOT = 1.5  # Weiszfeld's step is short in few dimensions
+_LEAST_GAIN = 5e-5  # of the cost, in a round
 
 
-def polish(problem: Problem, slots: Ints, ruled_root: bool, workers: Workers) -> Tree:
+def polish(problem: Problem, slots: Ints, ruled_root: bool, workers: Workers) -> Ints:
     """Return the tree, improved. With `ruled_root` the root obeys the paper's rule."""
     rules = problem.rules
     ruled_root = ruled_root and not rules.root_is_fixed
     n_moving = rules.n_clusters + (not ruled_root and not rules.root_is_fixed)
+    slots = slots.copy()
     best = Tree(slots, np.inf)
     for _ in range(_MOST_ROUNDS):
         if ruled_root:
@@ -35,11 +35,13 @@ def polish(problem: Problem, slots: Ints, ruled_root: bool, workers: Workers) ->
             best = Tree(slots.copy(), cost)
         if gain <= _LEAST_GAIN * cost:
             break
-        move = partial(_best_member, problem, best.slots, chunks)
+        is_open = problem.is_site
+        is_open[best.slots] = False
+        move = partial(_best_member, problem, best.slots, is_open, chunks)
         moving = range(rules.n_fixed, n_moving)
         slots = best.slots.copy()
         slots[moving] = workers.map(move, moving)
-    return best
+    return best.slots
 
 
 def _ruled_root(problem: Problem, centers: Ints, workers: Workers) -> int:
@@ -63,7 +65,7 @@ def _assign(
     centers = points[servers(problem.rules, slots)]
 
     def assign(part: slice) -> tuple[float, tuple[Ints, Ints]]:
-        labels, lengths = nearest(gauge, points[part], centers)
+        labels, lengths = problem.metric.nearest(points[part], centers)
         narrow = labels.astype(np.min_scalar_type(len(slots)))  # sorts by radix
         starts = np.append(0, np.bincount(labels, minlength=len(slots)).cumsum())
         access = float(np.einsum("i,i->", lengths, problem.weights[part]))
@@ -75,48 +77,17 @@ def _assign(
 
 
 def _best_member(
-    problem: Problem, slots: Ints, chunks: list[tuple[Ints, Ints]], slot: int
+    problem: Problem,
+    slots: Ints,
+    is_open: Mask,
+    chunks: list[tuple[Ints, Ints]],
+    slot: int,
 ) -> int:
-    """Return the cheapest of the sites near the free median of a slot's cluster."""
-    gauge, here = problem.metric.gauge, slots[slot]
-    members = np.concatenate([nodes[at[slot] : at[slot + 1]] for nodes, at in chunks])
+    """Return the site that a slot should take within its cluster."""
     # The far ends of the slot's trunk links pull like members.
     linked = slots[:-1] if slot == len(slots) - 1 else slots[-1:]
-    points = problem.points.take(np.append(members, linked), axis=0)
-    trunk_weights = np.full(len(linked), problem.rules.trunk_weight)
-    weights = np.append(problem.weights[members], trunk_weights)
-
-    median = _median(problem, points, weights, problem.points[here])
-    gaps = distances(gauge, points[: len(members)], median[np.newaxis])[0]
-    gaps[(problem.roles[members] != SITE) | (members == slots[-1])] = np.inf
-    # With many features the site nearest to the median is often not the best.
-    count = min(4 * gauge.n, 32)
-    shortlist = (
-        np.argpartition(gaps, count)[:count] if len(gaps) > count else slice(None)
-    )
-    options = members[shortlist][np.isfinite(gaps[shortlist])]
-    options = np.append(here, options[~np.isin(options, slots)])
-    costs, step = np.zeros(len(options)), 1 << 14
-    for start in range(0, len(points), step):
-        lengths = distances(
-            gauge, points[start : start + step], problem.points[options]
-        )
-        costs += np.einsum("ci,i->c", lengths, weights[start : start + step])
-    return int(options[costs.argmin()])
-
-
-def _median(problem: Problem, points: Floats, weights: Floats, start: Floats) -> Floats:
-    """Take a few steps of Weiszfeld's iteration."""
-    offsets = np.subtract(points.T, start[:, np.newaxis], order="C")
-    median = start.copy()
-    for _ in range(_MEDIAN_STEPS):
-        lengths = problem.metric.link_lengths(offsets)
-        # The floor keeps the node underfoot from holding the median in place.
-        floor = max(0.05 * float(lengths[:, ::16].mean()), 1e-100)
-        pulls = np.divide(weights, np.maximum(lengths, floor, out=lengths), out=lengths)
-        totals = np.maximum(pulls.sum(axis=1), 1e-300)
-        move = np.einsum("fi,fi->f", offsets, np.broadcast_to(pulls, offsets.shape))
-        move *= (_OVERSHOOT if len(start) <= 3 else 1.0) / totals
-        median += move
-        offsets -= move[:, np.newaxis]
-    return median
+    parts = [nodes[starts[slot] : starts[slot + 1]] for nodes, starts in chunks]
+    nodes = np.concatenate([*parts, linked])
+    weights = problem.weights.take(nodes)
+    weights[-len(linked) :] = problem.rules.trunk_weight
+    return best_site(problem, slots[slot], nodes, weights, is_open.take(nodes))

@@ -1,63 +1,94 @@
 """The second half of objective="clusters": lower the paper cost, keep the clusters."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from .._blocks import Layout
 from .._metrics.pairs import distance_sums, distances, nearest
-from .._scan import make_levels, savings
+from .._scan import savings
 from .._snap import with_ruled_root
-from .._tree import price
+from .._tree import Tree, price
 from .._typing import Floats, Ints
 from .._workers import StopFlag
 from .search import Search
 from .state import TOLERANCE
 
 _N_MEMBERS = 32
+_VISITS = 18  # the orders tried, times k
 
 
 def recenter(layout: Layout, slots: Ints, stop: StopFlag) -> Ints:
     """Move each center inside its own cluster while the paper cost falls.
 
     The root follows the paper's rule, so a move is priced with the root it brings.
+    With few centers each move shifts the root and the order of the moves matters,
+    so several orders are tried.
     """
+    n_fixed, k = layout.rules.n_fixed, layout.rules.n_clusters
+    slots = with_ruled_root(
+        layout, np.append(slots[:n_fixed], np.sort(slots[n_fixed:k]))
+    )
+    clusters, free = _clusters(layout, slots), tuple(range(n_fixed, k))
+    rotations = [free[first:] + free[:first] for first in range(min(len(free), 6))]
+    orders = list(dict.fromkeys([*rotations, *(order[::-1] for order in rotations)]))
+    trees = [
+        _descend(layout, slots.copy(), clusters, order, stop)
+        for order in orders[: max(_VISITS // k, 1)] or [free]
+    ]
+    return min(trees, key=lambda tree: tree.cost).slots
+
+
+def _descend(
+    layout: Layout,
+    slots: Ints,
+    clusters: list[Ints],
+    order: tuple[int, ...],
+    stop: StopFlag,
+) -> Tree:
     blocks, rules = layout.exact, layout.rules
     gauge, points, weights = blocks.gauge, blocks.points, blocks.weights
-    slots = with_ruled_root(layout, slots[:-1])
     search = Search(layout, rules._replace(root_serves=False), slots, stop)
     search.move_to(slots)
-    state = search.state
-    clusters = _clusters(layout, slots)
-    cost = price(layout, slots).cost
+    state, cost = search.state, price(layout, slots).cost
     sums = distance_sums(gauge, points, points[slots[:-1]])
 
-    free = range(rules.n_fixed, rules.n_clusters)
+    @lru_cache(maxsize=32)
+    def lengths_from(node: int) -> Floats:
+        return distances(gauge, points, points[node : node + 1])[0]
+
     idle, turn = 0, 0
-    while idle < len(free):
+    while idle < len(order):
         stop.check()
-        slot, idle, turn = free[turn % len(free)], idle + 1, turn + 1
-        from_here = distances(gauge, points, points[slots[[slot]]])[0]
-        holders = state.slot_of[clusters[slot]]
+        slot = order[turn % len(order)]
+        from_here, holders = lengths_from(slots[slot]), state.slot_of[clusters[slot]]
         members = clusters[slot][(holders < 0) | (holders == rules.n_clusters)]
-        nodes = members[np.argsort(from_here[members], kind="stable")[:_N_MEMBERS]]
-        if not len(nodes):
-            continue
+        nodes = members[np.argsort(from_here[members])[:_N_MEMBERS]]
         roots, trunks = _ruled_roots(layout, slots, slot, sums - from_here, nodes)
-        without = np.where(state.owner == slot, state.far, state.near.values)
+
+        is_member = state.owner == slot
+        without = np.where(is_member, state.far, state.near.values).ravel()
+        tops = np.where(is_member.any(axis=1), state.far_tops, state.near.tops)
         costs = rules.trunk_weight * trunks
         for root in set(roots.tolist()):
-            to_root = distances(gauge, points, points[[root]]).reshape(without.shape)
-            levels = make_levels(np.minimum(without, to_root))
-            access = np.einsum("bi,bi->", levels.values, weights)
+            values = np.minimum(without, lengths_from(root))
+            levels = state.near._replace(
+                values=values.reshape(weights.shape), tops=tops
+            )
+            access = np.einsum("i,i->", values, weights.ravel())
             costs[roots == root] += access - savings(
                 blocks, levels, nodes[roots == root]
             )
-        best = costs.argmin()
-        if costs[best] < cost * (1.0 - TOLERANCE):
+
+        if costs.min(initial=cost) < cost * (1.0 - TOLERANCE):
+            best = costs.argmin()
             slots[[slot, -1]] = nodes[best], roots[best]
             cost, idle = costs[best], 0
             search.move_to(slots)
-            sums += distances(gauge, points, points[nodes[[best]]])[0] - from_here
-    return with_ruled_root(layout, slots[:-1])
+            sums += lengths_from(slots[slot]) - from_here
+        else:
+            idle, turn = idle + 1, turn + 1
+    return Tree(slots, cost)
 
 
 def _clusters(layout: Layout, slots: Ints) -> list[Ints]:
@@ -76,6 +107,8 @@ def _ruled_roots(
     `sums` holds every node's summed distance to the other centers.
     """
     gauge, points = layout.exact.gauge, layout.exact.points
+    if not len(nodes):
+        return nodes, np.empty(0)
     options = slots[-1:]
     if not layout.rules.root_is_fixed:
         # The present root, or the node that is left, bounds how far to look.

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from functools import partial
-from operator import attrgetter
 
 import numpy as np
 
@@ -34,7 +33,7 @@ class Search:
         self._losses = np.empty(len(slots))
 
     def kick(
-        self, count: int, rng: np.random.Generator, donors: Sequence[Tree] = ()
+        self, count: int, rng: np.random.Generator, donors: Sequence[Ints] = ()
     ) -> Tree:
         """Descend, then try `count` random kicks."""
         k, odds = self.rules.n_clusters, np.zeros(SWAP)
@@ -42,7 +41,7 @@ class Search:
             odds[[TELEPORT, JOLT, GRAFT]] = 0.7, 0.3, 1.0 if donors else 0.0
             if not self.rules.root_is_fixed:
                 # Moving the root wakes all k centers, so it is rare when k is large.
-                odds[[TRADE, REROOT]] = np.array([0.7, 0.3]) * min(0.15, 4.0 / k)
+                odds[[TRADE, REROOT]] = min(0.2, 2.0 / k)
         elif not self.rules.root_is_fixed:
             odds[REROOT] = 1.0
         else:
@@ -53,28 +52,33 @@ class Search:
             draws=rng.random((count, N_DRAWS)),
             sites=self._sites[rng.integers(len(self._sites), size=(count, N_DRAWS))],
             partners=rng.integers(max(len(donors), 1), size=count),
-            donors=np.array([tree.slots for tree in donors], np.int64),
+            donors=np.array(donors, np.int64).ravel(),
         )
 
-    def sweep(self, rng: np.random.Generator, workers: Workers) -> Tree:
+    def sweep(self, workers: Workers) -> Tree:
         """Descend, then swap any center for any site while that gains."""
         tree = workers.run(self._try_swaps, self.rules)
-        budget = int(_SWEEP_WORK / self.blocks.points.size)
+        price = partial(best_swaps, self.blocks, self.rules, self.state, self._losses)
         for _ in range(_MOST_SWEEPS):
-            sites = rng.permutation(self._sites)[: max(budget, 1)]
-            price = partial(
-                best_swaps, self.blocks, self.rules, self.state, self._losses
-            )
+            sites = self._sites_to_sweep()
             parts = workers.map(price, np.array_split(sites, workers.n_threads))
             slots, gains = map(np.concatenate, zip(*parts, strict=True))
-            order = np.argsort(-gains)[
-                : np.count_nonzero(gains > TOLERANCE * tree.cost)
-            ]
-            if not len(order):
+            n_gainful = np.count_nonzero(gains > TOLERANCE * tree.cost)
+            if not n_gainful:
                 break
-            order = order[: 2 * len(tree.slots)]
-            tree = workers.run(self._try_swaps, self.rules, slots[order], sites[order])
+            best = np.argsort(-gains)[: min(n_gainful, 2 * len(tree.slots))]
+            tree = workers.run(self._try_swaps, self.rules, slots[best], sites[best])
         return tree
+
+    def _sites_to_sweep(self) -> Ints:
+        """Return all sites or, of too many, those most central in their clusters."""
+        budget = math.ceil(_SWEEP_WORK / self.blocks.points.size)
+        if len(self._sites) <= budget:
+            return self._sites
+        near = self.state.near.values.ravel()[self._sites]
+        owners = self.state.owner.ravel()[self._sites]
+        means = np.bincount(owners, near)[owners] / np.bincount(owners)[owners]
+        return self._sites[np.argsort(near / np.maximum(means, 1e-300))[:budget]]
 
     def move_to(self, slots: Ints) -> None:
         """Set the state to a tree, without searching."""
@@ -104,28 +108,25 @@ class Search:
 
 
 def kicks_per_search(layout: Layout) -> int:
-    """Return the effort of one search: more for many centers, less for many features."""
-    k, n = layout.rules.n_clusters, layout.exact.gauge.n
-    effort = max(k, 12) * min(max(k / 25, 1.0) ** 0.5, 1.5) * min(1.0, 16 / n)
-    return math.ceil(effort)
+    """Return the effort of one search: more for many centers, less for dear kicks."""
+    k, (m, n) = layout.rules.n_clusters, layout.exact.points.shape
+    effort = max(k * min(max(k / 25, 1.0) ** 0.5, 1.5), 8, 2000 / m)
+    return math.ceil(min(effort, max(200, 3e6 / m)) * min(1.0, 16 / n))
 
 
 def evolve(
     layout: Layout,
     rules: Rules,
-    trees: list[Tree],
+    trees: list[Ints],
     n_kicks: int,
     rng: np.random.Generator,
     workers: Workers,
 ) -> list[Tree]:
-    """Run one round, in which the cheapest trees borrow parts from all the others."""
+    """Search on from the first few trees, each borrowing parts from all the others."""
 
     def run_lane(job: tuple[int, np.random.Generator]) -> Tree:
         place = job[0] % len(trees)
-        search = Search(layout, rules, trees[place].slots, workers.stop)
+        search = Search(layout, rules, trees[place], workers.stop)
         return search.kick(n_kicks, job[1], trees[:place] + trees[place + 1 :])
 
-    by_cost = attrgetter("cost")
-    trees = sorted(trees, key=by_cost)
-    searched = workers.map(run_lane, enumerate(rng.spawn(_N_LANES)))
-    return sorted(searched + trees[_N_LANES:], key=by_cost)
+    return workers.map(run_lane, enumerate(rng.spawn(_N_LANES)))

@@ -8,7 +8,7 @@ import numpy as np
 from .._blocks import Blocks
 from .._jit import helper, inline, paste
 from .._metrics.gauge import measure
-from .._pointers import Pointer, ahead
+from .._pointers import Pointer, ahead, choose
 from .._problem import Rules
 from .._scan import (
     SHRINK,
@@ -112,7 +112,7 @@ def _reassign(blocks: Blocks, rules: Rules, state: State, b: int) -> None:
         measure_block(blocks, b, point_of(blocks, state.slots[slot]), lane)
         for i in range(width):
             length, best = lane[i], near[i]
-            owner[i] += (slot - owner[i]) * (length < best)
+            owner[i] = choose(length < best, slot, owner[i])
             near[i], far[i] = min(length, best), min(far[i], max(length, best))
         reach = largest(far, width)
     access = top = 0.0

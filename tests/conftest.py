@@ -1,0 +1,42 @@
+import os
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+from sklearn.datasets import make_blobs
+
+from hierclust_dca.datasets import fetch_tsplib
+
+os.environ["MPLBACKEND"] = "Agg"
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def tsplib():
+    """Load an instance from the data home, or skip: tests never download."""
+
+    def load(name):
+        try:
+            return fetch_tsplib(name, download_if_missing=False)
+        except FileNotFoundError as error:
+            pytest.skip(str(error))
+
+    return load
+
+
+@pytest.fixture
+def blobs():
+    return make_blobs(300, centers=4, random_state=0)[0]
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)

@@ -1,0 +1,66 @@
+"""Checks that share no code with the package."""
+
+import itertools
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from sklearn.metrics.pairwise import haversine_distances
+
+from hierclust_dca import BilevelDCAClustering
+
+
+def fit(X, n_clusters=4, *, data=None, **params):
+    params.setdefault("random_state", 0)
+    return BilevelDCAClustering(n_clusters, **params).fit(X, **(data or {}))
+
+
+def mask(length, rows):
+    return np.isin(np.arange(length), rows)
+
+
+def distance_matrix(X, metric="euclidean"):
+    if metric == "precomputed":
+        return X
+    if metric == "haversine":
+        return haversine_distances(X)
+    return cdist(X, X, {"manhattan": "cityblock"}.get(metric, metric))
+
+
+def cost_of(D, centers, root, objective, weights=1.0, trunk_weight=1.0):
+    centers = list(centers)
+    servers = centers if objective == "strict" else [*centers, root]
+    access = (weights * D[:, servers].min(axis=1)).sum()
+    return access + trunk_weight * D[centers, root].sum()
+
+
+def brute_force(
+    D, k, objective, weights=1.0, trunk_weight=1.0, *, sites=None, fixed=(), root=None
+):
+    """Return the least cost over all trees."""
+    sites = range(len(D)) if sites is None else sites
+    free = [site for site in sites if site not in fixed and site != root]
+    return min(
+        cost_of(D, [*fixed, *chosen], top, objective, weights, trunk_weight)
+        for chosen in itertools.combinations(free, k - len(fixed))
+        for top in (set(free) - set(chosen) if root is None else [root])
+    )
+
+
+def assert_valid_tree(model, X):
+    """Check what the attributes promise of each other."""
+    centers, root = model.cluster_center_indices_, model.total_center_index_
+    assert len({*centers, root}) == model.n_clusters + 1
+    np.testing.assert_array_equal(model.cluster_centers_, np.asarray(X)[centers])
+    np.testing.assert_array_equal(model.total_center_, np.asarray(X)[root])
+    np.testing.assert_array_equal(model.labels_, model.predict(X))
+    assert np.flatnonzero(model.parents_ == -1).tolist() == [root]
+    assert (model.parents_[centers] == root).all()
+    clients = ~mask(len(X), [*centers, root])
+    parents, own = model.parents_[clients], centers[model.labels_[clients]]
+    assert ((parents == own) | (parents == root) & (model.objective != "strict")).all()
+    assert np.isfinite(model.cost_)
+
+
+def assert_same_tree(left, right):
+    np.testing.assert_array_equal(left.cluster_centers_, right.cluster_centers_)
+    np.testing.assert_array_equal(left.total_center_, right.total_center_)
