@@ -1,4 +1,4 @@
-"""Nodes in compact blocks of 32, so that kernels can skip the distant ones."""
+"""Nodes in compact blocks, so that kernels can skip the distant ones."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -11,18 +11,16 @@ from ._metrics.gauge import Gauge
 from ._problem import FIXED_CENTER, FIXED_ROOT, Problem, Rules
 from ._typing import Floats, Ints, Mask
 
-WIDTH = 32
-
 
 class Blocks(NamedTuple):
-    """Node j is lane j % WIDTH of block j // WIDTH. Padding has no weight."""
+    """Node j is lane j % width of block j // width. Padding has no weight."""
 
     gauge: Gauge
     n_blocks: int
-    width: int  # as a constant, the compiler would unroll its loops, not vectorise
+    width: int
     points: Floats  # (m, n)
-    tiles: Floats  # (n_blocks, n, WIDTH)
-    weights: Floats  # (n_blocks, WIDTH)
+    tiles: Floats  # (n_blocks, n, width)
+    weights: Floats  # (n_blocks, width)
     pivots: Ints  # a central node of each block
     pivot_tile: Floats  # (n, n_blocks)
     radii: Floats
@@ -57,15 +55,17 @@ def make_layout(problem: Problem) -> Layout:
     """Arrange the nodes of a problem in blocks."""
     metric, m = problem.metric, len(problem.points)
     embedding = metric.embed(problem.points)
-    nodes = _spatial_order(embedding.points)
-    nodes = np.concatenate([nodes, np.repeat(nodes[-1], -m % WIDTH)])
+    # Wide blocks cost less overhead, but can be skipped only if clusters are wider.
+    width = 64 if m >= 128 * problem.rules.n_clusters else 32
+    nodes = _spatial_order(embedding.points, width)
+    nodes = np.concatenate([nodes, np.repeat(nodes[-1], -m % width)])
     is_real = np.arange(len(nodes)) < m
-    weights = (problem.weights[nodes] * is_real).reshape(-1, WIDTH)
+    weights = (problem.weights[nodes] * is_real).reshape(-1, width)
 
-    places = embedding.points[nodes].reshape(len(weights), WIDTH, -1)
+    places = embedding.points[nodes].reshape(len(weights), width, -1)
     offsets = places - (places.min(axis=1) + places.max(axis=1))[:, np.newaxis] / 2
     lanes = np.einsum("bif,bif->bi", offsets, offsets).argmin(axis=1)
-    pivots = WIDTH * np.arange(len(weights)) + lanes
+    pivots = width * np.arange(len(weights)) + lanes
 
     def arrange(gauge: Gauge, grouped: Floats) -> Blocks:
         points = grouped.reshape(len(nodes), -1)
@@ -75,11 +75,11 @@ def make_layout(problem: Problem) -> Layout:
             radii, diameter = ball_extents(gauge, grouped, points[pivots])
         tiles = grouped.transpose(0, 2, 1)
         arrays = map(frozen, (points, tiles, weights, pivots, points[pivots].T, radii))
-        return Blocks._make((gauge, len(radii), WIDTH, *arrays, diameter))
+        return Blocks._make((gauge, len(radii), width, *arrays, diameter))
 
     exact = relaxed = arrange(embedding.gauge, places)
     if embedding.gauge is not metric.gauge:
-        grouped = problem.points[nodes].reshape(len(weights), WIDTH, -1)
+        grouped = problem.points[nodes].reshape(len(weights), width, -1)
         exact = arrange(metric.gauge, grouped)
     roles = problem.roles[nodes[:m]]
     fixed = np.concatenate(
@@ -91,17 +91,17 @@ def make_layout(problem: Problem) -> Layout:
     )
 
 
-def _spatial_order(points: Floats) -> Ints:
+def _spatial_order(points: Floats, width: int) -> Ints:
     """Halve the points along their widest feature until each part is one block."""
     columns = np.ascontiguousarray(points.T)
     order = np.arange(len(points))
     pending = [order]
     while pending:
         part = pending.pop()
-        if len(part) > WIDTH:
+        if len(part) > width:
             probe = columns.take(part[:: 1 + len(part) // 256], axis=1)
             widest = (probe.max(axis=1) - probe.min(axis=1)).argmax()
-            half = (len(part) + WIDTH) // (2 * WIDTH) * WIDTH
+            half = (len(part) + width) // (2 * width) * width
             part[:] = part[columns[widest].take(part).argpartition(half)]
             pending += [part[:half], part[half:]]
     return order

@@ -42,7 +42,7 @@ def lower_bound(
         n_epochs = int(np.clip(8e6 / problem.points.size, 200, 2000))
     layout = make_layout(problem)
     search = Search(layout, layout.rules, layout.places()[slots], stop)
-    tree = search.kick(5 * len(slots), np.random.default_rng(0))
+    tree = search.improve(5 * len(slots), np.random.default_rng(0))
     near, far = search.state.near.values, search.state.far
     # The cap is for centers so isolated that the second nearest says nothing.
     levels = np.minimum((near + far) / 2, near + 2 * near.mean()).ravel()

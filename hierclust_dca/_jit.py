@@ -58,15 +58,20 @@ def paste(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always", **_INNER)(function))
 
 
+def signature_of(routine: Routine) -> Any:
+    """Read a routine's annotations; what is not an int or a float points to floats."""
+    *arguments, result = (
+        _C_TYPES.get(hint, numba.types.CPointer(numba.float64))
+        for hint in routine.__annotations__.values()
+    )
+    return result(*arguments)
+
+
 def address_of(routine: Routine) -> int:
-    """Compile a routine for the types in its annotations; return where it lives."""
+    """Compile a routine, once, and return where it lives."""
     with _routines_lock:
         if routine not in _routines:
-            *arguments, result = (
-                _C_TYPES.get(hint, numba.types.CPointer(numba.float64))
-                for hint in routine.__annotations__.values()
-            )
-            signature = result(*arguments)
+            signature = signature_of(routine)
             _routines[routine] = _cached_if_possible(numba.cfunc, routine, signature)
         return int(_routines[routine].address)
 

@@ -11,7 +11,7 @@ from ._pointers import raw
 from ._typing import Floats, Ints, Mask
 from ._workers import Workers
 
-_PARALLEL_ROWS = 50_000
+PARALLEL_ROWS = 50_000
 
 
 class Groups(NamedTuple):
@@ -32,7 +32,8 @@ def group_rows(
         metric.X.shape,
     )
     cuts = [-np.inf, np.inf]
-    if len(keys) >= _PARALLEL_ROWS:
+    brief = len(keys) < PARALLEL_ROWS
+    if not brief:
         shares = np.arange(1, workers.n_threads) / workers.n_threads
         cuts[1:1] = np.quantile(keys[:: len(keys) // 1000], shares)
 
@@ -40,7 +41,7 @@ def group_rows(
         rows = np.flatnonzero(present & (keys >= limits[0]) & (keys < limits[1]))
         return _group(metric, weights, rows, keys[rows])
 
-    parts = workers.map(sort_range, itertools.pairwise(cuts))
+    parts = workers.map(sort_range, itertools.pairwise(cuts), brief)
     return [part for part in parts if len(part.rows)]
 
 

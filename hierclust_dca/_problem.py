@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._merge import Groups, group_rows
+from ._merge import PARALLEL_ROWS, Groups, group_rows
 from ._metrics import Metric
 from ._typing import Floats, Ints, Mask, Roles
 from ._workers import Workers
@@ -72,7 +72,8 @@ def make_problem(
         ranks = np.minimum.reduceat(roles[rows] * np.int64(len(roles)) + rows, starts)
         return ranks % len(roles), np.add.reduceat(weights[rows] / unit, starts)
 
-    rows, demand = map(np.concatenate, zip(*workers.map(merge, parts), strict=True))
+    merged = workers.map(merge, parts, brief=len(roles) < PARALLEL_ROWS)
+    rows, demand = map(np.concatenate, zip(*merged, strict=True))
     node_roles = roles[rows]
     spares, node_roles = _spare_rows(parts, roles, rows, node_roles, rules.n_clusters)
     if len(spares):

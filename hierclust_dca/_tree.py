@@ -1,5 +1,6 @@
 """A tree and its cost."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,11 @@ class Tree(NamedTuple):
 
     slots: Ints
     cost: float
+
+
+def by_cost(trees: Iterable[Tree]) -> list[Tree]:
+    """Return the trees, cheapest first."""
+    return sorted(trees, key=lambda tree: tree.cost)
 
 
 def servers(rules: Rules, slots: Ints) -> Ints:

@@ -44,22 +44,30 @@ class Workers:
             self.n_threads = min(self._n_jobs, joblib.cpu_count())
         self.stop = StopFlag()
         self._pool = ThreadPoolExecutor(self.n_threads, "hierclust_dca")
+        # Its own thread, so that a computation which it runs may itself use `map`.
+        self._runner = ThreadPoolExecutor(1, "hierclust_dca")
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, error_type: object, *details: object) -> None:
         self.stop.raised[0] = True
-        self._pool.shutdown(wait=error_type is None, cancel_futures=True)
+        for pool in (self._pool, self._runner):
+            pool.shutdown(wait=error_type is None, cancel_futures=True)
 
     def run(self, function: Callable[..., Result], *arguments: Any) -> Result:
         """Run one long computation."""
-        return _await(self._pool.submit(function, *arguments))
+        return _await(self._runner.submit(function, *arguments))
 
     def map(
-        self, function: Callable[[Item], Result], items: Iterable[Item]
+        self,
+        function: Callable[[Item], Result],
+        items: Iterable[Item],
+        brief: bool = False,
     ) -> list[Result]:
-        """Run `function` on each item, on local threads."""
+        """Run `function` on each item, on local threads unless the work is `brief`."""
+        if brief:
+            return [function(item) for item in items]
         futures = [self._pool.submit(function, item) for item in items]
         return [_await(future) for future in futures]
 
@@ -68,10 +76,8 @@ class Workers:
     ) -> list[Result]:
         """Run `function` on cache-sized slices of the rows of an array of `shape`."""
         step = max(256, _CHUNK_ENTRIES // max(shape[1], 4))
-        if shape[0] <= step:
-            return [function(slice(0, shape[0]))]
         slices = (slice(start, start + step) for start in range(0, shape[0], step))
-        return self.map(function, slices)
+        return self.map(function, slices, brief=shape[0] <= step)
 
     def distribute(
         self, function: Callable[..., Result], calls: list[tuple[Any, ...]]

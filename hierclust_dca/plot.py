@@ -92,7 +92,7 @@ def plot_tree(
     fade = float(np.clip(12 / np.sqrt(m), 0.15, 0.7))
     access = _links(xy, drawn, parents, on_globe)
     ax.plot(*access, color="0.5", lw=0.6, alpha=fade, zorder=1, label="access link")
-    size = float(np.clip(50 / np.sqrt(m), 0.8, 5.0))
+    size = float(np.clip(19 / m**0.25, 1.0, 5.0))
     palette = [
         *colormaps["tab20"](range(0, 20, 2)),
         *colormaps["tab20b"](range(1, 20, 2)),

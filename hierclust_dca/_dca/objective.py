@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._blocks import WIDTH, Blocks
+from .._blocks import Blocks
 from .._jit import helper, paste
 from .._metrics.gauge import measure
 from .._pointers import Pointer, ahead, call, choose
@@ -48,8 +48,9 @@ class Scratch(NamedTuple):
     push: Floats
 
 
-def make_scratch(n_rows: int, n_features: int, any_site: int) -> Scratch:
-    """Allocate the working memory for a variable of the given shape."""
+def make_scratch(blocks: Blocks, n_rows: int, any_site: int) -> Scratch:
+    """Allocate the working memory for a variable of `n_rows` rows."""
+    n_features, width = blocks.gauge.n, blocks.width
     return Scratch(
         row_tile=np.empty((n_features, n_rows)),
         total_center=np.empty(n_features),
@@ -57,11 +58,11 @@ def make_scratch(n_rows: int, n_features: int, any_site: int) -> Scratch:
         site_gaps=np.empty(n_rows),
         sites=np.full(n_rows, any_site),
         near_rows=np.empty(n_rows, np.int64),
-        lengths=np.empty((n_rows, WIDTH)),
-        owners=np.empty(WIDTH, np.int64),
-        least=np.empty(WIDTH),
-        pull=np.empty(WIDTH),
-        push=np.empty(WIDTH),
+        lengths=np.empty((n_rows, width)),
+        owners=np.empty(width, np.int64),
+        least=np.empty(width),
+        pull=np.empty(width),
+        push=np.empty(width),
     )
 
 
@@ -106,14 +107,18 @@ def _add_block(
             least[i] = length if length < best else best
 
     value, tile = 0.0, ahead(blocks.tiles, b * width * n)
+    serving = False
     for place in range(count):
         row, lengths = work.near_rows[place], ahead(work.lengths, place * width)
+        if place == 0 or serving != (row < k):
+            serving = row < k
+            for i in range(width):
+                work.push[i] = weights[i] * serving + f.penalty * is_site[i]
         involved = 0
         for i in range(width):
             weight, owned = weights[i], owners[i] == row
             involved += owned | (lengths[i] < f.bump_range)
             work.pull[i] = weight * owned
-            work.push[i] = weight * (row < k) + f.penalty * is_site[i]
         if involved:
             center, own = ahead(centers, row * n), ahead(slopes, 2 * row * n)
             links = (tile, center, lengths, work.pull, work.push, own, n, width, f.mu)

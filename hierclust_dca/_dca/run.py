@@ -55,7 +55,7 @@ def run_dca(
     centers = np.stack([variable, variable])
     slopes = np.empty((2, len(hub) + 1, 2, variable.shape[1]))
     values = np.empty(solver.max_iter + 1)
-    scratch = make_scratch(len(hub), blocks.gauge.n, int(is_site.argmax()))
+    scratch = make_scratch(blocks, len(hub), int(is_site.argmax()))
     demand, n_sites = float(blocks.weights.sum()), np.count_nonzero(is_site)
     history = []
     for penalty, mu in solver.stages:

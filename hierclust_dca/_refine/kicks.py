@@ -32,13 +32,12 @@ class Kicks(NamedTuple):
 
 
 @helper
-def _pop_least(keys: Pointer, size: int) -> int:
-    """Return the place of the least key, which is then struck out."""
+def _least(keys: Pointer, size: int) -> int:
+    """Return the place of the least key."""
     best = 0
     for place in range(size):
         if keys[place] < keys[best]:
             best = place
-    keys[best] = math.inf
     return best
 
 
@@ -59,7 +58,8 @@ def _graft(blocks: Blocks, rules: Rules, state: State, kicks: Kicks, turn: int) 
             count += 1
     n_moves = (min(count, _LARGEST_GRAFT) + 1.0) ** kicks.draws[turn * N_DRAWS]
     for _ in range(min(int(n_moves), count)):
-        state.wanted[_pop_least(ours, size)] = donor[_pop_least(theirs, size)]
+        slot, given = _least(ours, size), _least(theirs, size)
+        state.wanted[slot], ours[slot], theirs[given] = donor[given], math.inf, math.inf
 
 
 @helper
@@ -90,20 +90,24 @@ def _displace(
     """Give one slot a new node, and return the slot.
 
     A jolt moves one of the two centers nearest to a site there. In a trade the root
-    and a center near it change places. A swap names its slot.
+    and a center near it change places. A swap names its slot, or with -1 takes the
+    one that is least missed.
     """
     k, kind, keys = rules.n_clusters, kicks.kinds[turn], state.to_slots
     slot, node = k, kicks.sites[turn * N_DRAWS]
+    n_free = k - rules.n_fixed
     if kind == SWAP:
         slot = kicks.partners[turn]
+        if slot < 0:
+            slot = rules.n_fixed + _least(ahead(kicks.losses, rules.n_fixed), n_free)
     elif kind != REROOT:
         measure_slots(
             blocks, rules, state, node if kind == JOLT else state.slots[k], keys
         )
-        n_free = k - rules.n_fixed
         choices = min(n_free, 2 if kind == JOLT else 12)
         for _ in range(int((choices + 1.0) ** kicks.draws[turn * N_DRAWS])):
-            slot = rules.n_fixed + _pop_least(ahead(keys, rules.n_fixed), n_free)
+            slot = rules.n_fixed + _least(ahead(keys, rules.n_fixed), n_free)
+            keys[slot] = math.inf
     if kind == TRADE:
         state.wanted[slot], state.wanted[k], slot = state.slots[k], state.slots[slot], k
     elif state.slot_of[node] < 0:

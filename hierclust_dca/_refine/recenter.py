@@ -8,7 +8,7 @@ from .._blocks import Layout
 from .._metrics.pairs import distance_sums, distances, nearest
 from .._scan import savings
 from .._snap import with_ruled_root
-from .._tree import Tree, price
+from .._tree import Tree, by_cost, price
 from .._typing import Floats, Ints
 from .._workers import StopFlag
 from .search import Search
@@ -36,7 +36,7 @@ def recenter(layout: Layout, slots: Ints, stop: StopFlag) -> Ints:
         _descend(layout, slots.copy(), clusters, order, stop)
         for order in orders[: max(_VISITS // k, 1)] or [free]
     ]
-    return min(trees, key=lambda tree: tree.cost).slots
+    return by_cost(trees)[0].slots
 
 
 def _descend(

@@ -1,78 +1,155 @@
-"""The swap search as Python drives it: one tree's search, and rounds of several."""
+"""The swap search from one tree, as Python drives it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from .._blocks import Layout
+from .._metrics.pairs import distances
 from .._problem import Rules
 from .._tree import Tree
-from .._typing import Ints
-from .._workers import StopFlag, Workers
+from .._typing import Floats, Ints
+from .._workers import StopFlag
 from .descent import make_nearby
 from .kicks import GRAFT, JOLT, N_DRAWS, REROOT, SWAP, TELEPORT, TRADE, Kicks, explore
 from .state import TOLERANCE, make_state
 from .sweep import best_swaps
 
-N_ROUNDS = 3
-_N_LANES = 4  # searches in a round; a constant, so that n_jobs cannot change the tree
 _SWEEP_WORK = 1e9  # pairs of nodes, times features, that one sweep may look at
-_MOST_SWEEPS = 5
+_ROOT_TRIALS = 6  # if the trunk were the whole cost
 
 
 class Search:
     """Local search from one tree, under `rules` in place of the layout's."""
 
     def __init__(self, layout: Layout, rules: Rules, slots: Ints, stop: StopFlag):
-        self.blocks, self.rules, self._stop = layout.exact, rules, stop
-        self.state = make_state(self.blocks, slots)
+        self.state = make_state(layout.exact, slots)
+        self._blocks, self._rules, self._stop = layout.exact, rules, stop
         self._sites = np.flatnonzero(layout.is_site)
-        self._nearby = make_nearby(self.blocks, layout.is_site)
+        self._nearby = make_nearby(layout.exact, layout.is_site)
         self._losses = np.empty(len(slots))
 
-    def kick(
-        self, count: int, rng: np.random.Generator, donors: Sequence[Ints] = ()
+    def improve(
+        self, n_kicks: int, rng: np.random.Generator, donors: Sequence[Ints] = ()
     ) -> Tree:
-        """Descend, then try `count` random kicks."""
-        k, odds = self.rules.n_clusters, np.zeros(SWAP)
-        if self.rules.n_fixed < k:
-            odds[[TELEPORT, JOLT, GRAFT]] = 0.7, 0.3, 1.0 if donors else 0.0
-            if not self.rules.root_is_fixed:
-                # Moving the root wakes all k centers, so it is rare when k is large.
-                odds[[TRADE, REROOT]] = min(0.2, 2.0 / k)
-        elif not self.rules.root_is_fixed:
-            odds[REROOT] = 1.0
-        else:
-            odds[REROOT], count = 1.0, 0
-        return self._explore(
-            self.rules,
-            kinds=odds.cumsum().searchsorted(odds.sum() * rng.random(count), "right"),
-            draws=rng.random((count, N_DRAWS)),
-            sites=self._sites[rng.integers(len(self._sites), size=(count, N_DRAWS))],
-            partners=rng.integers(max(len(donors), 1), size=count),
-            donors=np.array(donors, np.int64).ravel(),
-        )
+        """Descend and kick. Where the trunk weighs much, try other roots too."""
+        tree = self._try_swaps(self._rules)
+        rules = self._rules
+        if tree.cost == 0 or (
+            rules.root_is_fixed and rules.n_fixed == rules.n_clusters
+        ):
+            return tree
+        trunk_share = rules.trunk_weight * self.state.links.sum() / tree.cost
+        tree = self._explore(rules, **self._draw_kicks(n_kicks, rng, donors))
+        n_trials = 0 if rules.root_is_fixed else int(_ROOT_TRIALS * trunk_share)
+        for root in self._promising_roots(n_trials, rng):
+            trial = self._rebuild(tree.slots, root)
+            tree = trial if trial.cost < tree.cost else tree
+        return tree
 
-    def sweep(self, workers: Workers) -> Tree:
+    def sweep(
+        self,
+        n_sweeps: int,
+        map_parts: Callable[..., Iterable[Any]] = map,
+        rules: Rules | None = None,
+    ) -> Tree:
         """Descend, then swap any center for any site while that gains."""
-        tree = workers.run(self._try_swaps, self.rules)
-        price = partial(best_swaps, self.blocks, self.rules, self.state, self._losses)
-        for _ in range(_MOST_SWEEPS):
+        rules = rules or self._rules
+        price = partial(best_swaps, self._blocks, rules, self.state, self._losses)
+        tree = self._try_swaps(rules)
+        for _ in range(n_sweeps):
             sites = self._sites_to_sweep()
-            parts = workers.map(price, np.array_split(sites, workers.n_threads))
+            parts = map_parts(price, np.array_split(sites, 1 + len(sites) // 512))
             slots, gains = map(np.concatenate, zip(*parts, strict=True))
             n_gainful = np.count_nonzero(gains > TOLERANCE * tree.cost)
             if not n_gainful:
                 break
-            best = np.argsort(-gains)[: min(n_gainful, 2 * len(tree.slots))]
-            tree = workers.run(self._try_swaps, self.rules, slots[best], sites[best])
+            best = np.argsort(-gains)[: min(n_gainful, len(tree.slots))]
+            bids = slots[best]
+            if rules.n_fixed < rules.n_clusters:
+                # Many sites bid for one slot; the later ones take the least missed.
+                later = np.delete(np.arange(len(bids)), np.unique(bids, True)[1])
+                bids[later] = -1
+            tree = self._try_swaps(rules, bids, sites[best])
         return tree
+
+    def move_to(self, slots: Ints) -> None:
+        """Set the state to a tree, without searching."""
+        self.state.wanted[:] = slots
+        self._try_swaps(
+            self._rules._replace(n_fixed=len(slots) - 1, root_is_fixed=True)
+        )
+
+    def _draw_kicks(
+        self, count: int, rng: np.random.Generator, donors: Sequence[Ints]
+    ) -> dict[str, Any]:
+        k, odds = self._rules.n_clusters, np.zeros(SWAP)
+        # Moving the root wakes all k centers, so it is rare when k is large.
+        root_odds = 0.0 if self._rules.root_is_fixed else min(0.2, 2.0 / k)
+        odds[REROOT] = root_odds
+        if self._rules.n_fixed < k:
+            odds[[TELEPORT, JOLT, GRAFT, TRADE]] = 0.7, 0.3, len(donors) > 0, root_odds
+        kinds = odds.cumsum().searchsorted(odds.sum() * rng.random(count), "right")
+        draws = rng.random((count, N_DRAWS))
+        draws[::2] = draws[::2, :1]  # these teleport any center, however much missed
+        sites = self._sites[rng.integers(len(self._sites), size=(count, N_DRAWS))]
+        # A center that is not worth its trunk link is cheapest to keep by the root.
+        free = self._sites[self.state.slot_of[self._sites] < 0]
+        if len(free):
+            order = np.argsort(self._lengths(self.state.slots[-1:], free)[0])
+            sites[:, -1] = rng.choice(free[order[:8]], count)
+        partners = rng.integers(max(len(donors), 1), size=count)
+        trees = np.array(donors, np.int64).ravel()
+        return {
+            "kinds": kinds,
+            "draws": draws,
+            "sites": sites,
+            "partners": partners,
+            "donors": trees,
+        }
+
+    def _promising_roots(self, count: int, rng: np.random.Generator) -> list[int]:
+        """Rate roots as if each center kept its worth or moved next to the root."""
+        if not count:
+            return []
+        slots, k, price = (
+            self.state.slots,
+            self._rules.n_clusters,
+            self._rules.trunk_weight,
+        )
+        worth = np.zeros(len(self._blocks.points))
+        worth[slots] = self._losses + price * self.state.links
+        centers = slots[self._rules.n_fixed :]
+        options = np.append(rng.choice(self._sites, 48), rng.choice(centers, 16))
+        keys = price * self._lengths(options, self._sites) - worth[self._sites]
+        n_free = len(centers) - 1
+        ratings = np.partition(keys, n_free, axis=1)[:, : n_free + 1].sum(axis=1)
+        ratings += price * self._lengths(slots[: self._rules.n_fixed], options).sum(
+            axis=0
+        )
+        tried = [int(slots[-1])]
+        for _ in range(count):
+            # The rating is too harsh on a root far from those that were tried.
+            gaps = self._lengths(np.array(tried), options).min(axis=0)
+            hopes = ratings - 0.15 * rng.random() * price * k * gaps
+            tried.append(int(options[np.where(gaps > 0, hopes, np.inf).argmin()]))
+        return tried[1:]
+
+    def _rebuild(self, slots: Ints, root: int) -> Tree:
+        """Hold the root at a node until all centers have adapted, then release it."""
+        self.state.wanted[:] = np.where(slots == root, slots[-1], slots)
+        self.state.wanted[-1] = root
+        self.state.restless[:] = True
+        self.sweep(3, rules=self._rules._replace(root_is_fixed=True))
+        self.state.restless[:] = True
+        return self._try_swaps(self._rules)
 
     def _sites_to_sweep(self) -> Ints:
         """Return all sites or, of too many, those most central in their clusters."""
-        budget = math.ceil(_SWEEP_WORK / self.blocks.points.size)
+        budget = math.ceil(_SWEEP_WORK / self._blocks.points.size)
         if len(self._sites) <= budget:
             return self._sites
         near = self.state.near.values.ravel()[self._sites]
@@ -80,15 +157,11 @@ class Search:
         means = np.bincount(owners, near)[owners] / np.bincount(owners)[owners]
         return self._sites[np.argsort(near / np.maximum(means, 1e-300))[:budget]]
 
-    def move_to(self, slots: Ints) -> None:
-        """Set the state to a tree, without searching."""
-        self.state.wanted[:] = slots
-        settled = self.rules._replace(n_fixed=self.rules.n_clusters, root_is_fixed=True)
-        self._try_swaps(settled)
+    def _lengths(self, few: Ints, many: Ints) -> Floats:
+        points = self._blocks.points
+        return distances(self._blocks.gauge, points.take(many, axis=0), points[few])
 
-    def _try_swaps(
-        self, rules: Rules, slots: Sequence[int] = (), sites: Sequence[int] = ()
-    ) -> Tree:
+    def _try_swaps(self, rules: Rules, slots: Any = (), sites: Any = ()) -> Tree:
         return self._explore(
             rules,
             kinds=np.full(len(slots), SWAP),
@@ -98,35 +171,10 @@ class Search:
             donors=np.empty(0, np.int64),
         )
 
-    def _explore(self, rules: Rules, **plan: np.ndarray) -> Tree:
+    def _explore(self, rules: Rules, **plan: Any) -> Tree:
         kept, keys = self.state.slots.copy(), np.empty(len(self._losses))
         kicks = Kicks(**plan, kept=kept, losses=self._losses, keys=keys)
         stop = self._stop.raised
-        cost = explore(self.blocks, rules, self.state, self._nearby, kicks, stop)
+        cost = explore(self._blocks, rules, self.state, self._nearby, kicks, stop)
         self._stop.check()
         return Tree(kept, cost)
-
-
-def kicks_per_search(layout: Layout) -> int:
-    """Return the effort of one search: more for many centers, less for dear kicks."""
-    k, (m, n) = layout.rules.n_clusters, layout.exact.points.shape
-    effort = max(k * min(max(k / 25, 1.0) ** 0.5, 1.5), 8, 2000 / m)
-    return math.ceil(min(effort, max(200, 3e6 / m)) * min(1.0, 16 / n))
-
-
-def evolve(
-    layout: Layout,
-    rules: Rules,
-    trees: list[Ints],
-    n_kicks: int,
-    rng: np.random.Generator,
-    workers: Workers,
-) -> list[Tree]:
-    """Search on from the first few trees, each borrowing parts from all the others."""
-
-    def run_lane(job: tuple[int, np.random.Generator]) -> Tree:
-        place = job[0] % len(trees)
-        search = Search(layout, rules, trees[place], workers.stop)
-        return search.kick(n_kicks, job[1], trees[:place] + trees[place + 1 :])
-
-    return workers.map(run_lane, enumerate(rng.spawn(_N_LANES)))

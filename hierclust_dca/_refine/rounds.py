@@ -1,0 +1,43 @@
+"""How much to search, and rounds in which searches borrow from each other."""
+
+import math
+
+import numpy as np
+
+from .._blocks import Layout
+from .._problem import Rules
+from .._tree import Tree
+from .._typing import Ints
+from .._workers import Workers
+from .search import Search
+
+N_ROUNDS = 3
+_N_LANES = 4  # searches in a round; a constant, so that n_jobs cannot change the tree
+
+
+def kicks_per_search(layout: Layout) -> int:
+    """Return the effort of one search: more for many centers, less for dear kicks."""
+    k, (m, n) = layout.rules.n_clusters, layout.exact.points.shape
+    effort = max(k * min(max(k / 25, 1.0) ** 0.5, 1.5), 8, min(8000 / m, 64))
+    return math.ceil(min(effort, max(200, 3e6 / m)) * min(1.0, 16 / n))
+
+
+def evolve(
+    layout: Layout,
+    rules: Rules,
+    trees: list[Ints],
+    n_kicks: int,
+    rng: np.random.Generator,
+    workers: Workers,
+) -> list[Tree]:
+    """Search on from the first few trees, each borrowing parts from all the others."""
+    streams = rng.spawn(_N_LANES)
+
+    def run_lane(lane: int) -> Tree:
+        place = lane % len(trees)
+        search = Search(layout, rules, trees[place], workers.stop)
+        return search.improve(
+            n_kicks, streams[lane], trees[:place] + trees[place + 1 :]
+        )
+
+    return workers.map(run_lane, range(_N_LANES))
