@@ -122,7 +122,7 @@ def test_no_single_swap_improves_a_tree_of_many_blocks(metric, objective, rng):
     slots = [*result.cluster_center_indices_, result.total_center_index_]
     for slot in range(8):
         for node in set(range(200)) - set(slots):
-            *centers, root = slots[:slot] + [node] + slots[slot + 1 :]
+            *centers, root = *slots[:slot], node, *slots[slot + 1 :]
             assert cost_of(D, centers, root, objective, weights) >= result.cost_ * (
                 1 - 1e-9
             )

@@ -1,0 +1,165 @@
+"""Reading TSPLIB files, and fetching them from a server on loopback."""
+
+import gzip
+import hashlib
+import os
+import re
+import threading
+from functools import partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from hierclust_dca import datasets
+from hierclust_dca.datasets import fetch_tsplib, read_tsplib
+
+TEXT = """NAME : three
+COMMENT : Städte, Grötschel… 3 of them
+TYPE : TSP
+DIMENSION : 3
+EDGE_WEIGHT_TYPE : EUC_2D
+NODE_COORD_SECTION
+1 0.5 -2
+2 1e3 4
+3 7 125
+EOF
+"""
+POINTS = [[0.5, -2], [1000, 4], [7, 125]]
+
+FORMS = {
+    "plain": TEXT.encode(),
+    "gzip": gzip.compress(TEXT.encode()),
+    "crlf": TEXT.replace("\n", "\r\n").encode(),
+    "cr": TEXT.replace("\n", "\r").encode(),
+    "lower case": TEXT.lower().encode(),
+    "tabs": TEXT.replace(" ", " \t ").replace("\n", " \n\n ").encode(),
+    "tight": TEXT.replace(" : ", ":").encode(),
+    "no colons": TEXT.replace(" : ", " ").encode(),
+    "no EOF": TEXT.replace("EOF\n", "").encode(),
+    "no last line end": TEXT.rstrip().encode(),
+    "shuffled": TEXT.replace("1 0.5 -2\n2 1e3 4", "2 1e3 4\n1 0.5 -2").encode(),
+    "other sections": TEXT.replace("EOF", "DEMAND_SECTION\n1 5\n2 6\nEOF").encode(),
+} | {
+    encoding: TEXT.encode(encoding)
+    for encoding in (
+        "utf-8-sig",
+        "utf-16",
+        "utf-16-le",
+        "utf-16-be",
+        "utf-32",
+        "cp1252",
+    )
+}
+
+
+def read(tmp_path, content):
+    (tmp_path / "a.tsp").write_bytes(content)
+    return read_tsplib(tmp_path / "a.tsp")
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_saved_forms_are_read(tmp_path, form):
+    assert read(tmp_path, FORMS[form]).tolist() == POINTS
+
+
+@pytest.mark.parametrize("form", ["plain", "gzip", "utf-16", "crlf"])
+def test_no_truncation_is_silently_misread(tmp_path, form):
+    refused = 0
+    for length in range(len(FORMS[form])):
+        try:
+            points = read(tmp_path, FORMS[form][:length])
+        except ValueError:
+            refused += 1
+        else:
+            assert points.tolist() == POINTS
+    assert refused >= len(FORMS[form]) - 12
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("DIMENSION : 3", "DIMENSION : 4", "DIMENSION is 4, but it lists 3"),
+        ("DIMENSION : 3", "DIMENSION : 2", "DIMENSION is 2, but it lists 3"),
+        ("DIMENSION : 3\n", "", "DIMENSION is missing"),
+        ("NODE_COORD_SECTION", "EDGE_WEIGHT_SECTION", "no coordinates.*precomputed"),
+        ("0.5", "0,5", "line 7 .*decimal points"),
+        ("1e3", "nan", "line 8"),
+        ("1e3 4", "1e3 4 5", "line 8"),
+        ("2 1e3", "1 1e3", "skip or repeat"),
+    ],
+)
+def test_damage_is_named(tmp_path, old, new, message):
+    with pytest.raises(ValueError, match=message):
+        read(tmp_path, TEXT.replace(old, new).encode())
+
+
+def test_every_file_in_the_data_home_is_read_or_has_no_coordinates(tsplib):
+    tsplib("eil76")
+    home = Path(os.environ.get("HIERCLUST_DCA_DATA") or "~/hierclust_dca_data")
+    for path in home.expanduser().glob("*.tsp"):
+        content = path.read_bytes()
+        section = re.search(r"NODE_COORD_SECTION(.*?)(EOF|\Z)", content.decode(), re.S)
+        if section:
+            expected = np.array(section[1].split(), float).reshape(-1, 3)[:, 1:]
+            np.testing.assert_array_equal(read_tsplib(path), expected)
+        else:
+            with pytest.raises(ValueError, match="no coordinates"):
+                read_tsplib(path)
+        if path.stem in datasets._SHA256:
+            assert hashlib.sha256(content).hexdigest() == datasets._SHA256[path.stem]
+
+
+@pytest.fixture
+def served(tmp_path, monkeypatch):
+    """Return a folder that stands in for the repository."""
+    folder = tmp_path / "served"
+    folder.mkdir()
+    (folder / "three.tsp").write_bytes(FORMS["plain"])
+    handler = partial(SimpleHTTPRequestHandler, directory=folder)
+    with HTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+        monkeypatch.setattr(
+            datasets, "_SOURCE", f"http://127.0.0.1:{server.server_port}"
+        )
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        monkeypatch.setenv("HIERCLUST_DCA_DATA", str(tmp_path / "home"))
+        yield folder
+        server.shutdown()
+
+
+def test_a_download_is_verified_and_kept(served, tmp_path, monkeypatch):
+    checksum = hashlib.sha256(FORMS["plain"]).hexdigest()
+    monkeypatch.setitem(datasets._SHA256, "three", checksum)
+    assert fetch_tsplib("three").tolist() == POINTS
+    assert [path.name for path in (tmp_path / "home").iterdir()] == ["three.tsp"]
+    (served / "three.tsp").unlink()
+    assert fetch_tsplib("three").tolist() == POINTS
+
+
+def test_the_argument_overrules_the_variable(served, tmp_path):
+    (tmp_path / "packed.tsp.gz").write_bytes(FORMS["gzip"])
+    assert fetch_tsplib("packed", tmp_path).tolist() == POINTS
+
+
+@pytest.mark.parametrize(
+    ("name", "error", "message"),
+    [
+        ("eil76", OSError, "wrong checksum"),
+        ("absent", OSError, "404.*Check the name"),
+        ("short", ValueError, "not kept.*lists 2 nodes"),
+        ("folder/three", ValueError, "use read_tsplib"),
+    ],
+)
+def test_a_failed_download_leaves_nothing(served, tmp_path, name, error, message):
+    (served / "eil76.tsp").write_bytes(FORMS["plain"])
+    (served / "short.tsp").write_bytes(TEXT[: TEXT.index("3 7")].encode())
+    with pytest.raises(error, match=message):
+        fetch_tsplib(name)
+    assert not list(tmp_path.glob("home/*"))
+
+
+def test_downloading_can_be_turned_off(served):
+    with pytest.raises(FileNotFoundError, match="HIERCLUST_DCA_DATA"):
+        fetch_tsplib("three", download_if_missing=False)

@@ -1,0 +1,55 @@
+"""Fresh processes in unfriendly places."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import hierclust_dca
+
+FIT = """
+import hierclust_dca
+X = [[0, 0], [0, 1], [0, -1], [8, 0], [8, 1], [8, -1], [4, 0]]
+tree = hierclust_dca.BilevelDCAClustering(2, refine=False, n_jobs=2, random_state=0)
+print(tree.fit(X).cost_, hierclust_dca.__file__)
+"""
+
+
+def start(code, folder, **variables):
+    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
+    return subprocess.Popen(
+        [sys.executable, "-c", code], cwd=folder, env=environment | variables,
+        stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True,
+    )  # fmt: skip
+
+
+def test_fits_with_nowhere_to_write(tmp_path):
+    package = tmp_path / "hierclust_dca"
+    source = Path(hierclust_dca.__file__).parent
+    shutil.copytree(source, package, ignore=shutil.ignore_patterns("__pycache__"))
+    # A file in a folder's place stops even root, as permissions would not.
+    for folder in [package, *(path for path in package.iterdir() if path.is_dir())]:
+        (folder / "__pycache__").touch()
+    blocked = str(package / "__pycache__")
+    output, _ = start(FIT, tmp_path, HOME=blocked, XDG_CACHE_HOME=blocked).communicate()
+    assert output == f"12.0 {package / '__init__.py'}\n"
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_processes_share_a_cold_cache_and_compile_only_what_they_need(tmp_path):
+    together = [start(FIT, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)]
+    outputs = [process.communicate()[0] for process in together]
+    written = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nbc")}
+    outputs.append(start(FIT, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)).communicate()[0])
+    assert [output.split()[0] for output in outputs] == ["12.0"] * 3
+    assert written == {
+        path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nbc")
+    }
+    modules = {path.name.split(".")[0] for path in written}
+    assert modules == {"_merge", "_starts", "euclidean", "pairs", "steps"}
+
+
+def test_plots_without_matplotlib_say_how_to_get_it(tmp_path):
+    code = "import sys; sys.modules['matplotlib'] = None; import hierclust_dca.plot"
+    assert "pip install matplotlib" in start(code, tmp_path).communicate()[0]
