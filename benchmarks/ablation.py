@@ -1,0 +1,102 @@
+"""What each stage adds, and when the paper's parameters matter (strict cost)."""
+
+import itertools
+
+import numpy as np
+from reference import BEST_KNOWN, PAPER_PROCEDURE
+from report import excess, heading, row, run, timed
+
+from hierclust_dca import BilevelDCAClustering
+from hierclust_dca.datasets import fetch_tsplib
+
+# The plain step is proportional to μ, so this leaves every start where it is.
+NO_DCA = {"solver": "plain", "mu0": 1e-12, "n_stages": 1, "max_iter": 1}
+ROWS = [(name, k) for name, k in BEST_KNOWN if k <= 50]
+
+
+def measure(name, k, seeds, **params):
+    """Return the excess in percent, and the seconds, of each seed."""
+    X, results = fetch_tsplib(name), []
+    for seed in range(seeds):
+        estimator = BilevelDCAClustering(
+            k, objective="strict", random_state=seed, **params
+        )
+        fit, seconds = timed(estimator.fit, X)
+        results.append((excess(fit.cost_, BEST_KNOWN[name, k]["strict"]), seconds))
+    return np.transpose(results)
+
+
+def stages(options):
+    variants = {
+        "start alone": NO_DCA | {"refine": False},
+        "plus DCA": {"refine": False},
+        "plus refinement": {},
+        "refinement without DCA": NO_DCA,
+    }
+    heading("Mean excess (worst) in %, and time", "instance", "k", *variants)
+    measure(*ROWS[0], 1)
+    for name, k in ROWS:
+        results = [measure(name, k, options.seeds, **p) for p in variants.values()]
+        cells = [
+            f"{e.mean():z.2f} ({e.max():z.2f}), {np.median(t) * 1e3:.0f} ms"
+            for e, t in results
+        ]
+        row(name, k, *cells)
+
+
+def passes(options):
+    """Give the plain solver ever more steps, until it matches the accelerated one."""
+    heading(
+        "Passes over the nodes, from the same 10 starts",
+        "instance", "k", "accelerated", "its mean excess, %",
+        "plain, to come within 0.1% of that", "ratio",
+    )  # fmt: skip
+    for name, k in ROWS:
+        X, best = fetch_tsplib(name), BEST_KNOWN[name, k]["strict"]
+
+        def solve(X=X, k=k, **params):
+            shared = {"objective": "strict", "refine": False, "n_init": 1}
+            fits = [
+                BilevelDCAClustering(k, random_state=seed, **shared, **params).fit(X)
+                for seed in range(10)
+            ]
+            counts = [sum(stage["n_passes"] for stage in fit.history_) for fit in fits]
+            return np.mean([fit.cost_ for fit in fits]), np.mean(counts)
+
+        goal, fast = solve()
+        for max_iter in np.unique(np.geomspace(1, 1000, 25).astype(int)):
+            cost, slow = solve(solver="plain", tol=0, max_iter=max_iter)
+            if cost <= 1.001 * goal:
+                break
+        over = "" if cost <= 1.001 * goal else "over "
+        cells = (
+            f"{excess(goal, best):.2f}",
+            f"{over}{slow:.0f}",
+            f"{over}{slow / fast:.1f}",
+        )
+        row(name, k, f"{fast:.0f}", *cells)
+
+
+def parameters(options):
+    heading(
+        "Excess in % over 54 settings of mu0, lambda0, sigma1, sigma2 (pr1002, k=25)",
+        "procedure", "best", "median", "worst",
+    )  # fmt: skip
+    grid = itertools.product(
+        [20, 600, 20_000], [1e-6, 1], [1, 100, 7500], [0.1, 0.5, 0.9]
+    )
+    names = ("mu0", "lambda0", "sigma1", "sigma2")
+    settings = [dict(zip(names, values, strict=True)) for values in grid]
+    for label, params in [
+        ("the paper's", PAPER_PROCEDURE),
+        ("`refine=False`", {"refine": False}),
+        ("default", {}),
+    ]:
+        found = [
+            measure("pr1002", 25, 1, **params, **setting)[0] for setting in settings
+        ]
+        row(label, *(f"{value:z.2f}" for value in np.quantile(found, [0, 0.5, 1])))
+
+
+if __name__ == "__main__":
+    run(__doc__, [stages, passes, parameters])

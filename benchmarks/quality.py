@@ -1,0 +1,148 @@
+"""Default fits against best known costs, proven bounds and peers."""
+
+import numpy as np
+import peers
+from reference import (
+    BEST_KNOWN,
+    FL1400_MEDIANS,
+    PAPER_PROCEDURE,
+    fitted_cost,
+    medoid_cost,
+)
+from report import excess, heading, row, run, timed
+from sklearn.datasets import load_digits, load_iris, load_wine, make_blobs
+from sklearn.metrics import adjusted_rand_score
+
+from hierclust_dca import BilevelDCAClustering
+from hierclust_dca.datasets import fetch_tsplib
+
+
+def fits(X, k, options, **params):
+    return [
+        BilevelDCAClustering(k, n_jobs=-1, random_state=seed, **params).fit(X)
+        for seed in range(options.seeds)
+    ]
+
+
+def costs(X, k, options, **params):
+    return [fitted_cost(X, fit) for fit in fits(X, k, options, **params)]
+
+
+def certified(X, k, **params):
+    estimator = BilevelDCAClustering(
+        k, certify=True, n_jobs=-1, random_state=0, **params
+    )
+    return timed(estimator.fit, X)
+
+
+def best_known(options):
+    heading(
+        f"Excess over the best known cost, in %: mean of {options.seeds} seeds",
+        "instance", "k", "objective", "ours", "ours, worst", "paper's procedure",
+        "FasterPAM", "KMeans", "`gap_`, %", "certified in",
+    )  # fmt: skip
+    table = []
+    for (name, k), bests in BEST_KNOWN.items():
+        X = fetch_tsplib(name)
+        for objective, best in bests.items():
+            ours = excess(costs(X, k, options, objective=objective), best)
+            plain = costs(X, k, options, objective=objective, **PAPER_PROCEDURE)
+            count, seeds = k + (objective == "network"), range(options.seeds)
+            others = [plain] + [
+                [medoid_cost(X, peer(X, count, seed), objective) for seed in seeds]
+                for peer in (peers.fasterpam, peers.kmeans)
+            ]
+            table.append([ours.mean(), ours.max(), *excess(others, best).mean(axis=1)])
+            fit, seconds = certified(X, k, objective=objective)
+            cells = [f"{value:z.3f}" for value in (*table[-1], 100 * fit.gap_)]
+            row(name, k, objective, *cells, f"{seconds:.1f} s")
+    summary = np.mean(table, axis=0)
+    summary[1] = np.max(table, axis=0)[1]
+    row("all", "", "", *(f"{value:z.3f}" for value in summary), "", "")
+
+
+def other_data(options):
+    heading(
+        "Excess over our own proven lower bound, in %",
+        "data", "k", "objective", "mean", "worst", "certified in",
+    )  # fmt: skip
+    rows = [
+        (name, fetch_tsplib(name), k, objective)
+        for name, k, objective in [
+            ("d657", 30, "strict"), ("u1060", 8, "network"), ("u1060", 70, "strict"),
+            ("rl1304", 40, "network"), ("fl1577", 12, "strict"),
+            ("fnl4461", 20, "network"), ("rl5934", 30, "strict"),
+        ]
+    ]  # fmt: skip
+    for name, load, k in [
+        ("iris", load_iris, 3),
+        ("wine", load_wine, 3),
+        ("digits", load_digits, 10),
+    ]:
+        rows += [
+            (name, load().data, k, objective) for objective in ("strict", "network")
+        ]
+    for name, X, k, objective in rows:
+        fit, seconds = certified(X, k, objective=objective)
+        ours = excess(costs(X, k, options, objective=objective), fit.lower_bound_)
+        row(
+            name,
+            k,
+            objective,
+            f"{ours.mean():.3f}",
+            f"{ours.max():.3f}",
+            f"{seconds:.1f} s",
+        )
+
+
+def p_median(options):
+    heading(
+        "The p-median problem on fl1400", "k", "reference", "mean excess, %", "worst"
+    )
+    X, params = fetch_tsplib("fl1400"), {"objective": "strict", "trunk_weight": 0}
+    for k in sorted([*FL1400_MEDIANS, 35, 150, 400]):
+        best = FL1400_MEDIANS.get(k) or certified(X, k, **params)[0].lower_bound_
+        ours = excess([fit.cost_ for fit in fits(X, k, options, **params)], best)
+        source = "published" if k in FL1400_MEDIANS else "our bound"
+        row(k, f"{best:.2f} ({source})", f"{ours.mean():.3f}", f"{ours.max():.3f}")
+
+
+def clusters(options):
+    heading("The default objective", "data", "k", "worst seed")
+    for name, k in [("eil76", 3), ("pr1002", 6)]:
+        row(name, k, f"cost {max(costs(fetch_tsplib(name), k, options)):.2f}")
+    for shape in [(2, 2), (3, 3), (3, 4), (4, 4), (5, 5)]:
+        grid, scores = 10.0 * np.indices(shape).reshape(2, -1).T, []
+        for seed in range(options.seeds):
+            spreads = np.random.default_rng(seed).uniform(0.3, 1.2, len(grid))
+            X, truth = make_blobs(
+                80 * len(grid), centers=grid, cluster_std=spreads, random_state=seed
+            )
+            labels = BilevelDCAClustering(len(grid), random_state=seed).fit_predict(X)
+            scores.append(adjusted_rand_score(truth, labels))
+        row(
+            "{} x {} blobs".format(*shape),
+            len(grid),
+            f"adjusted Rand {min(scores):.3f}",
+        )
+
+
+def invariance(options):
+    heading(
+        "Worst excess after a change of the data, in %",
+        "pr1002, k=25, network",
+        "excess",
+    )
+    X, best = fetch_tsplib("pr1002"), BEST_KNOWN["pr1002", 25]["network"]
+    for label, changed, factor in [
+        ("times 1e-9", X * 1e-9, 1e-9),
+        ("times 1e12", X * 1e12, 1e12),
+        ("plus 1e10", X + 1e10, 1),
+        ("shuffled", np.random.default_rng(0).permutation(X), 1),
+    ]:
+        ours = excess(costs(changed, 25, options, objective="network"), best * factor)
+        row(label, f"{ours.max():z.3f}")
+
+
+if __name__ == "__main__":
+    run(__doc__, [best_known, other_data, p_median, clusters, invariance])
