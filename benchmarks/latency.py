@@ -28,6 +28,7 @@ BilevelDCAClustering({arguments}).fit(X)
 
 def python(code, cache):
     environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its own
     return subprocess.check_output([sys.executable, "-c", code], env=environment)
 
 
@@ -36,8 +37,11 @@ def startup(options):
     for _ in range(options.seeds):
         with tempfile.TemporaryDirectory() as cache:
             cold = float(python(FIRST_FIT, cache))
-            warm = timed(python, FIRST_FIT, cache)[1]
-            base = timed(python, "import sklearn.cluster", cache)[1]
+            later = (FIRST_FIT, "import sklearn.cluster")
+            turns = [
+                [timed(python, code, cache)[1] for code in later] for _ in range(3)
+            ]
+            warm, base = np.median(turns, axis=0)
             times.append((cold, warm, base, warm - base))
     heading("Start-up, 1,000 nodes", "", "median", "slowest")
     labels = [

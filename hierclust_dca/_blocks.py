@@ -39,9 +39,14 @@ class Layout:
     fixed: Ints  # the fixed centers, then the fixed root
     rules: Rules
 
+    @property
+    def n_nodes(self) -> int:
+        """The number of nodes before the padding."""
+        return int(self.nodes.max()) + 1
+
     def places(self) -> Ints:
-        """Return where in the layout each node of the problem is, padding aside."""
-        return np.argsort(self.nodes[: self.nodes.max() + 1])
+        """Return where in the layout each node of the problem is."""
+        return np.argsort(self.nodes[: self.n_nodes])
 
     def __sizeof__(self) -> int:
         # joblib's Dask backend sends an argument once only if it looks large.

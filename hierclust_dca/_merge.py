@@ -24,7 +24,7 @@ class Groups(NamedTuple):
 def group_rows(
     metric: Metric, weights: Floats, present: Mask, workers: Workers
 ) -> list[Groups]:
-    """Sort the present rows along one direction; a range of it for each thread."""
+    """Sort the present rows along one direction, one range of it at a time."""
     direction = frozen(metric.sort_direction(weights))
     keys = np.empty(len(weights))
     workers.map_rows(
@@ -34,7 +34,9 @@ def group_rows(
     cuts = [-np.inf, np.inf]
     brief = len(keys) < PARALLEL_ROWS
     if not brief:
-        shares = np.arange(1, workers.n_threads) / workers.n_threads
+        # A sort cannot be interrupted, so none may be long.
+        n_parts = workers.n_threads * (1 + len(keys) // (2_000_000 * workers.n_threads))
+        shares = np.arange(1, n_parts) / n_parts
         cuts[1:1] = np.quantile(keys[:: len(keys) // 1000], shares)
 
     def sort_range(limits: tuple[float, float]) -> Groups:

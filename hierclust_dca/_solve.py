@@ -11,7 +11,7 @@ from ._dca.run import Stage
 from ._problem import Problem, Rules
 from ._refine.polish import polish
 from ._refine.recenter import recenter
-from ._refine.rounds import N_ROUNDS, evolve, kicks_per_search
+from ._refine.rounds import N_LANES, N_ROUNDS, evolve, kicks_per_search
 from ._refine.search import Search
 from ._restart import make_plan, run_restart
 from ._sample import draw_sample, sample_size
@@ -61,11 +61,10 @@ def solve(
     for restart in workers.distribute(run_restart, calls):
         restarts.append(restart)
         announce(restart.tree)
-    costs = [
-        price_all(problem, nodes[tree.slots], workers) if size else tree.cost
-        for restart in restarts
-        for tree in restart.snapped
-    ]
+    snapped = [tree for restart in restarts for tree in restart.snapped]
+    costs = [tree.cost for tree in snapped]
+    if size:
+        costs = price_all(problem, [nodes[tree.slots] for tree in snapped], workers)
     restart_costs = np.reshape(costs, (settings.n_init, -1))
     history = min(restarts, key=lambda restart: restart.tree.cost).history
     trees, rules = by_cost(restart.tree for restart in restarts), plan.search_rules
@@ -79,7 +78,7 @@ def solve(
         announce(trees[0])
     if size and _is_searchable(problem):
         found = [nodes[tree.slots] for tree in trees]
-        slots = _search_all_nodes(problem, rules, found, rng, workers)
+        slots = _search_all_nodes(problem, rules, found, size, rng, workers)
     else:
         slots = nodes[_finish(layout, rules, trees[0].slots, workers)]
         if size:
@@ -97,16 +96,21 @@ def _search_all_nodes(
     problem: Problem,
     rules: Rules,
     found: list[Ints],
+    size: int,
     rng: np.random.Generator,
     workers: Workers,
 ) -> Ints:
     """Carry the trees found on a sample, cheapest first, over to all nodes."""
-    ruled_root = not rules.root_serves
-    best = polish(replace(problem, rules=rules), found[0], ruled_root, workers)
+    searched, ruled_root = replace(problem, rules=rules), not rules.root_serves
+    polished = [
+        polish(searched, slots, ruled_root, workers) for slots in found[:N_LANES]
+    ]
     layout = workers.run(make_layout, problem)
     places = layout.places()
-    starts = [places[slots] for slots in (best, *found[1:])]
-    trees = evolve(layout, rules, starts, kicks_per_search(layout) // 2, rng, workers)
+    starts = [places[slots] for slots in polished + found[N_LANES:]]
+    # Kicks grow dearer with the nodes, so their number falls in proportion.
+    n_kicks = kicks_per_search(layout) * size // len(places)
+    trees = evolve(layout, rules, starts, n_kicks, rng, workers)
     return layout.nodes[_finish(layout, rules, by_cost(trees)[0].slots, workers)]
 
 

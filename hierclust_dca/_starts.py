@@ -45,7 +45,7 @@ def radial_starts(
     γ is i / n_radii for i = 1..n_radii, or one uniform draw without `n_radii`.
     """
     blocks = layout.relaxed
-    points = blocks.points[: layout.nodes.max() + 1]  # without the padding
+    points = blocks.points[: layout.n_nodes]
     median = np.median(points, axis=0, keepdims=True)
     radius = distances(blocks.gauge, points, median).max()
     directions = rng.standard_normal((n_rows, points.shape[1]))

@@ -43,14 +43,15 @@ def price(layout: Layout, slots: Ints) -> Tree:
     return Tree(slots, access + rules.trunk_weight * trunk_length(gauge, points, slots))
 
 
-def price_all(problem: Problem, slots: Ints, workers: Workers) -> float:
-    """Return the cost of a tree of the problem's nodes, using all threads."""
-    gauge, points, rules = problem.metric.gauge, problem.points, problem.rules
-    centers = points[servers(rules, slots)]
+def price_all(problem: Problem, trees: list[Ints], workers: Workers) -> list[float]:
+    """Return the costs of trees of the problem's nodes, reading the nodes once."""
+    metric, points, rules = problem.metric, problem.points, problem.rules
+    centers = [points[servers(rules, slots)] for slots in trees]
 
-    def access(part: slice) -> float:
-        _, lengths = problem.metric.nearest(points[part], centers)
-        return float(np.einsum("i,i->", lengths, problem.weights[part]))
+    def access(part: slice) -> list[float]:
+        lengths = (metric.nearest(points[part], own)[1] for own in centers)
+        return [np.einsum("i,i->", own, problem.weights[part]) for own in lengths]
 
+    trunks = np.array([trunk_length(metric.gauge, points, slots) for slots in trees])
     parts = workers.map_rows(access, points.shape)
-    return sum(parts) + rules.trunk_weight * trunk_length(gauge, points, slots)
+    return list(np.sum(parts, axis=0) + rules.trunk_weight * trunks)

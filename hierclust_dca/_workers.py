@@ -4,6 +4,7 @@ Long computations stay off the calling thread, which therefore sees Ctrl-C at
 once and raises a flag that the kernels poll.
 """
 
+import math
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -76,6 +77,9 @@ class Workers:
     ) -> list[Result]:
         """Run `function` on cache-sized slices of the rows of an array of `shape`."""
         step = max(256, _CHUNK_ENTRIES // max(shape[1], 4))
+        # Equal parts, and an even number of them, keep two threads busy to the end.
+        if shape[0] > step:
+            step = -(-shape[0] // (2 * math.ceil(shape[0] / (2 * step))))
         slices = (slice(start, start + step) for start in range(0, shape[0], step))
         return self.map(function, slices, brief=shape[0] <= step)
 

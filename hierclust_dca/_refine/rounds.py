@@ -12,7 +12,7 @@ from .._workers import Workers
 from .search import Search
 
 N_ROUNDS = 3
-_N_LANES = 4  # searches in a round; a constant, so that n_jobs cannot change the tree
+N_LANES = 4  # searches in a round; a constant, so that n_jobs cannot change the tree
 
 
 def kicks_per_search(layout: Layout) -> int:
@@ -31,7 +31,7 @@ def evolve(
     workers: Workers,
 ) -> list[Tree]:
     """Search on from the first few trees, each borrowing parts from all the others."""
-    streams = rng.spawn(_N_LANES)
+    streams = rng.spawn(N_LANES)
 
     def run_lane(lane: int) -> Tree:
         place = lane % len(trees)
@@ -40,4 +40,4 @@ def evolve(
             n_kicks, streams[lane], trees[:place] + trees[place + 1 :]
         )
 
-    return workers.map(run_lane, range(_N_LANES))
+    return workers.map(run_lane, range(N_LANES))
