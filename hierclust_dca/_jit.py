@@ -5,8 +5,11 @@ with the depth of calls. Kernels therefore stay shallow, and a metric's loops ar
 *routines*: C functions that are compiled once and called by address.
 """
 
+import hashlib
 import threading
 from collections.abc import Callable
+from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -26,13 +29,19 @@ _OPTIONS: dict[str, Any] = {
 }
 _INNER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _C_TYPES = {int: numba.int64, float: numba.float64}
+_SOURCES = sorted(Path(__file__).parent.rglob("*.py"))
+_DIGEST = hashlib.sha256(b"".join(map(Path.read_bytes, _SOURCES))).hexdigest()[:12]
 _routines: dict[Routine, Any] = {}
 _routines_lock = threading.Lock()
 
 
 def _cached_if_possible(decorator: Any, function: Any, *args: Any, **more: Any) -> Any:
+    # numba notices a change in a kernel's own file only, not in a helper's. It names
+    # the cache after the function, so a name with the digest of all sources does.
+    twin = FunctionType(function.__code__, function.__globals__)
+    twin.__qualname__ = f"{function.__qualname__}_{_DIGEST}"
     try:
-        return decorator(*args, cache=True, **more, **_OPTIONS)(function)
+        return decorator(*args, cache=True, **more, **_OPTIONS)(twin)
     except RuntimeError:  # numba found no writable directory for its cache
         return decorator(*args, **more, **_OPTIONS)(function)
 
