@@ -7,6 +7,7 @@ import math
 import os
 import re
 import tempfile
+import warnings
 import zlib
 from http.client import HTTPException
 from pathlib import Path
@@ -177,6 +178,7 @@ def _decode(content: bytes) -> str:
 def _parse(text: str) -> Floats:
     header: dict[str, str] = {}
     rows: list[list[float]] = []
+    n_digits: list[int] = []  # of the last number in each row
     section = ""
     # Not splitlines, which also breaks at characters that a comment may hold.
     lines = re.split(r"\r\n|\r|\n", text.rstrip("\x1a"))
@@ -190,6 +192,7 @@ def _parse(text: str) -> Floats:
         elif line and section == "NODE_COORD_SECTION" and not line.startswith("#"):
             rows.append(_parse_node(line, number, len(rows[0]) if rows else None))
             last = number
+            n_digits.append(len(line.split()[-1]))
 
     if "NODE_COORD_SECTION" not in header:
         raise ValueError(
@@ -211,10 +214,7 @@ def _parse(text: str) -> Floats:
             "cut short, get it again; otherwise correct DIMENSION."
         )
     if last == len(lines):
-        raise ValueError(
-            f"it ends within line {last}, whose last number may be cut short. If the "
-            "file is whole, add a final line that says EOF."
-        )
+        _check_open_end(last, n_digits)
     table = np.array(rows)
     table = table[np.argsort(table[:, 0])]
     if table[0, 0] not in (0, 1) or (np.diff(table[:, 0]) != 1).any():
@@ -222,6 +222,18 @@ def _parse(text: str) -> Floats:
             f"its node numbers skip or repeat. Number the nodes from 1 to {dimension}."
         )
     return np.ascontiguousarray(table[:, 1:])
+
+
+def _check_open_end(number: int, n_digits: list[int]) -> None:
+    """Judge a last line with neither a line end nor EOF after it, as a cut leaves."""
+    doubt = (
+        f"it ends within line {number}, whose last number may be cut short. If the "
+        "file is whole, add a final line that says EOF."
+    )
+    # A number as long as any of many others is most likely whole.
+    if len(n_digits) < 20 or n_digits[-1] < max(n_digits):
+        raise ValueError(doubt)
+    warnings.warn(f"The TSPLIB file was read, but {doubt}", stacklevel=4)
 
 
 def _parse_node(line: str, number: int, n_fields: int | None) -> list[float]:

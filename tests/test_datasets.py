@@ -95,6 +95,15 @@ def test_damage_is_named(tmp_path, old, new, message):
         read(tmp_path, TEXT.replace(old, new).encode())
 
 
+def test_an_open_last_line_is_read_only_if_it_looks_whole(tmp_path):
+    nodes = "".join(f"\n{i} 0 {7 * i}" for i in range(1, 31))
+    content = f"DIMENSION: 30\nNODE_COORD_SECTION{nodes}".encode()
+    with pytest.warns(UserWarning, match="may be cut short"):
+        assert read(tmp_path, content)[-1].tolist() == [0, 210]
+    with pytest.raises(ValueError, match="may be cut short"):
+        read(tmp_path, content[:-1])
+
+
 def test_every_file_in_the_data_home_is_read_or_has_no_coordinates(tsplib):
     tsplib("eil76")
     home = Path(os.environ.get("HIERCLUST_DCA_DATA") or "~/hierclust_dca_data")
