@@ -74,9 +74,8 @@ def _teleport(
             slot = other
         site = kicks.sites[draw]
         measure_slots(blocks, rules, state, site, state.to_slots)
-        saved = (
-            saving(blocks, state.near, site) - rules.trunk_weight * state.to_slots[k]
-        )
+        link = rules.trunk_weight * state.to_slots[k]
+        saved = saving(blocks, state.near, site) - link
         if saved > most and state.slot_of[site] < 0:
             node, most = site, saved
     if node >= 0:
@@ -101,9 +100,8 @@ def _displace(
         if slot < 0:
             slot = rules.n_fixed + _least(ahead(kicks.losses, rules.n_fixed), n_free)
     elif kind != REROOT:
-        measure_slots(
-            blocks, rules, state, node if kind == JOLT else state.slots[k], keys
-        )
+        origin = node if kind == JOLT else state.slots[k]
+        measure_slots(blocks, rules, state, origin, keys)
         choices = min(n_free, 2 if kind == JOLT else 12)
         for _ in range(int((choices + 1.0) ** kicks.draws[turn * N_DRAWS])):
             slot = rules.n_fixed + _least(ahead(keys, rules.n_fixed), n_free)

@@ -26,9 +26,9 @@ def recenter(layout: Layout, slots: Ints, stop: StopFlag) -> Ints:
     so several orders are tried.
     """
     n_fixed, k = layout.rules.n_fixed, layout.rules.n_clusters
-    slots = with_ruled_root(
-        layout, np.append(slots[:n_fixed], np.sort(slots[n_fixed:k]))
-    )
+    # In the problem's order, so that the search's history does not set the order.
+    moving = slots[n_fixed:k][np.argsort(layout.nodes[slots[n_fixed:k]])]
+    slots = with_ruled_root(layout, np.append(slots[:n_fixed], moving))
     clusters, free = _clusters(layout, slots), tuple(range(n_fixed, k))
     rotations = [free[first:] + free[:first] for first in range(min(len(free), 6))]
     orders = list(dict.fromkeys([*rotations, *(order[::-1] for order in rotations)]))
