@@ -11,7 +11,7 @@ from ._dca.run import Solver, Stage, run_dca
 from ._metrics.base import LONGEST
 from ._metrics.pairs import nearest
 from ._problem import Problem, Rules
-from ._refine.rounds import kicks_per_search
+from ._refine.rounds import kicks_per_restart
 from ._refine.search import Search
 from ._settings import Settings
 from ._snap import snap
@@ -86,5 +86,5 @@ def run_restart(
     tree = snapped[best]
     if plan.search_rules is not None:
         search = Search(layout, plan.search_rules, tree.slots, stop)
-        tree = search.improve(kicks_per_search(layout) // 2, rng)
+        tree = search.improve(kicks_per_restart(layout), rng)
     return Restart(snapped, runs[best][1], tree)

@@ -11,7 +11,7 @@ from ._dca.run import Stage
 from ._problem import Problem, Rules
 from ._refine.polish import polish
 from ._refine.recenter import recenter
-from ._refine.rounds import N_LANES, N_ROUNDS, evolve, kicks_per_search
+from ._refine.rounds import N_LANES, N_ROUNDS, evolve, is_settled, kicks_per_round
 from ._refine.search import Search
 from ._restart import make_plan, run_restart
 from ._sample import draw_sample, sample_size
@@ -71,10 +71,12 @@ def solve(
     if rules is None:
         return Solution(nodes[trees[0].slots], restart_costs, history)
 
+    n_kicks = 0 if is_settled(trees) else kicks_per_round(layout)
     for _ in range(N_ROUNDS):
-        starts = [tree.slots for tree in trees]
-        searched = evolve(layout, rules, starts, kicks_per_search(layout), rng, workers)
-        trees = by_cost(searched + trees[len(searched) :])
+        if n_kicks:
+            starts = [tree.slots for tree in trees]
+            searched = evolve(layout, rules, starts, n_kicks, rng, workers)
+            trees = by_cost(searched + trees[len(searched) :])
         announce(trees[0])
     if size and _is_searchable(problem):
         found = [nodes[tree.slots] for tree in trees]
@@ -109,7 +111,7 @@ def _search_all_nodes(
     places = layout.places()
     starts = [places[slots] for slots in polished + found[N_LANES:]]
     # Kicks grow dearer with the nodes, so their number falls in proportion.
-    n_kicks = kicks_per_search(layout) * size // len(places)
+    n_kicks = kicks_per_round(layout) * size // len(places)
     trees = evolve(layout, rules, starts, n_kicks, rng, workers)
     return layout.nodes[_finish(layout, rules, by_cost(trees)[0].slots, workers)]
 

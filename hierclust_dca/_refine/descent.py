@@ -7,6 +7,7 @@ import numpy as np
 
 from .._blocks import Blocks
 from .._jit import helper, paste
+from .._metrics.gauge import measure
 from .._pointers import Pointer, ahead
 from .._problem import Rules
 from .._scan import measure_block, measure_floors, point_of
@@ -15,6 +16,7 @@ from .state import TOLERANCE, State, measure_slots, update
 from .steps import Steps, make_steps, price_steps
 
 _N_STEPS = 16
+_N_LONG = 4
 
 
 class Nearby(NamedTuple):
@@ -23,27 +25,41 @@ class Nearby(NamedTuple):
     is_site: Mask
     table: Ints  # the node itself fills up a short row
     known: Mask
+    n_short: int  # the rest of a row holds long steps, to the pivots of near blocks
     steps: Steps
 
 
-def make_nearby(blocks: Blocks, is_site: Mask) -> Nearby:
+def make_nearby(blocks: Blocks, is_site: Mask, n_clusters: int) -> Nearby:
     """Return an empty table."""
     table = np.empty((len(is_site), _N_STEPS), np.int64)
     known = np.zeros(len(is_site), bool)
-    return Nearby(is_site, table, known, make_steps(blocks, _N_STEPS))
+    # In a large cluster, short steps cannot cross the gaps between clumps of nodes.
+    # With many features there are no such gaps.
+    is_wide = len(is_site) >= 64 * n_clusters and blocks.gauge.n <= 8
+    n_short = _N_STEPS - _N_LONG * is_wide
+    return Nearby(is_site, table, known, n_short, make_steps(blocks, _N_STEPS))
+
+
+@helper
+def _insert(found: Pointer, gaps: Pointer, rank: int, node: int, gap: float) -> None:
+    """Sort a node into a row, in place of the entry at `rank`."""
+    while rank > 0 and gaps[rank - 1] > gap:
+        found[rank], gaps[rank] = found[rank - 1], gaps[rank - 1]
+        rank -= 1
+    found[rank], gaps[rank] = node, gap
 
 
 @helper
 def _nearby_sites(blocks: Blocks, state: State, nearby: Nearby, node: int) -> Pointer:
     """Return the table's row for `node`."""
-    last, gaps = nearby.steps.size - 1, nearby.steps.lengths
-    found = ahead(nearby.table, node * (last + 1))
+    size, last, gaps = nearby.steps.size, nearby.n_short - 1, nearby.steps.lengths
+    found = ahead(nearby.table, node * size)
     if nearby.known[node]:
         return found
     nearby.known[node] = True
     point, floors, lane = point_of(blocks, node), state.near.floors, state.near.lane
     measure_floors(blocks, point, floors)
-    for rank in range(last + 1):
+    for rank in range(size):
         found[rank], gaps[rank] = node, math.inf
     b = node // blocks.width - 1  # its own block first, which rules out most others
     for _ in range(blocks.n_blocks):
@@ -52,12 +68,13 @@ def _nearby_sites(blocks: Blocks, state: State, nearby: Nearby, node: int) -> Po
             continue
         measure_block(blocks, b, point, lane)
         for i in range(blocks.width):
-            other, rank = b * blocks.width + i, last
+            other = b * blocks.width + i
             if lane[i] < gaps[last] and other != node and nearby.is_site[other]:
-                while rank > 0 and gaps[rank - 1] > lane[i]:
-                    found[rank], gaps[rank] = found[rank - 1], gaps[rank - 1]
-                    rank -= 1
-                found[rank], gaps[rank] = other, lane[i]
+                _insert(found, gaps, last, other, lane[i])
+    measure(blocks.gauge, blocks.pivot_tile, blocks.n_blocks, point, floors)
+    for b in range(blocks.n_blocks):
+        if gaps[last] < floors[b] < gaps[size - 1] and nearby.is_site[blocks.pivots[b]]:
+            _insert(found, gaps, size - 1, blocks.pivots[b], floors[b])
     return found
 
 

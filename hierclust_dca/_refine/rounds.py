@@ -15,10 +15,28 @@ N_ROUNDS = 3
 N_LANES = 4  # searches in a round; a constant, so that n_jobs cannot change the tree
 
 
-def kicks_per_search(layout: Layout) -> int:
-    """Return the effort of one search: more for many centers, less for dear kicks."""
+def kicks_per_restart(layout: Layout) -> int:
+    """Return the effort of the search that ends a restart."""
+    return _kicks(layout, least=8) // 2
+
+
+def kicks_per_round(layout: Layout) -> int:
+    """Return the effort of a search in a round."""
+    # The fewer the centers, the more a misplaced one costs.
+    return _kicks(layout, least=min(120 / layout.rules.n_clusters, 30))
+
+
+def is_settled(restarts: list[Tree]) -> bool:
+    """Tell whether so many restarts ended at one cost that rounds would add nothing."""
+    costs = np.array([tree.cost for tree in restarts])
+    n_agreed = np.count_nonzero(costs <= costs.min() * (1.0 + 1e-9))
+    return bool(n_agreed >= max(8, 0.8 * len(costs)))
+
+
+def _kicks(layout: Layout, least: float) -> int:
+    """Return more for many centers and few nodes, and less where kicks are dear."""
     k, (m, n) = layout.rules.n_clusters, layout.exact.points.shape
-    effort = max(k * min(max(k / 25, 1.0) ** 0.5, 1.5), 8, min(8000 / m, 64))
+    effort = max(k * min(max(k / 25, 1.0) ** 0.5, 1.5), least, min(8000 / m, 64))
     return math.ceil(min(effort, max(200, 3e6 / m)) * min(1.0, 16 / n))
 
 

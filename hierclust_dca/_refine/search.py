@@ -29,7 +29,7 @@ class Search:
         self.state = make_state(layout.exact, slots)
         self._blocks, self._rules, self._stop = layout.exact, rules, stop
         self._sites = np.flatnonzero(layout.is_site)
-        self._nearby = make_nearby(layout.exact, layout.is_site)
+        self._nearby = make_nearby(layout.exact, layout.is_site, rules.n_clusters)
         self._losses = np.empty(len(slots))
 
     def improve(
