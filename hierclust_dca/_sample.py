@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ._metrics.pairs import nearest
+from ._metrics.pairs import distances, nearest
 from ._problem import CLIENT, SITE, Problem
 from ._typing import Floats, Ints
 from ._workers import Workers
@@ -26,17 +26,21 @@ def draw_sample(
     problem: Problem, size: int, rng: np.random.Generator, workers: Workers
 ) -> tuple[Problem, Ints]:
     """Return a problem with about `size` weighted nodes, and which nodes it has."""
+    pool, weights = _by_importance(problem, _CELL_NODES * size, rng, workers)
     if problem.points.shape[1] <= _FEW_FEATURES:
-        drawn, weights = _by_importance(problem, _CELL_NODES * size, rng, workers)
-        kept, weights = workers.run(_by_cells, problem.points[drawn], weights, size)
-        drawn = drawn[kept]
-        sites = drawn[problem.roles[drawn] == SITE]
+        # The errors of a cell's nodes about its most central one nearly cancel.
+        cells, gaps = workers.run(_cut_cells, problem.points[pool], weights, size)
+        drawn = sites = pool[_least_of_each(cells, gaps)]
     else:
-        drawn, weights = _by_importance(problem, size, rng, workers)
+        # Here central nodes would understate all distances, so they are drawn by lot.
+        bearings = _bearings(problem, pool, rng, workers)
+        cells, _ = workers.run(_cut_cells, bearings, weights, size)
+        lots = rng.exponential(size=(2, len(pool))) / weights
+        winners = _least_of_each(cells, lots[0])
         # As a center, a node that stands for others would seem to serve them for free.
-        sites = drawn[
-            (problem.roles[drawn] == SITE) & (weights == problem.weights[drawn])
-        ]
+        lots[1, winners] = np.inf
+        drawn, sites = pool[winners], pool[_least_of_each(cells, lots[1])[: size // 2]]
+    weights, sites = np.bincount(cells, weights), sites[problem.roles[sites] == SITE]
     if len(sites) < size // 2:
         every = np.flatnonzero(problem.is_site)
         sites = np.append(
@@ -91,10 +95,23 @@ def _by_importance(
     return np.concatenate(hits), np.concatenate(stood_for)
 
 
-def _by_cells(points: Floats, weights: Floats, size: int) -> tuple[Ints, Floats]:
-    """Cut the nodes into cells, and let the most central node of each stand for it.
+def _bearings(
+    problem: Problem, nodes: Ints, rng: np.random.Generator, workers: Workers
+) -> Floats:
+    """Place nodes in few dimensions, by their distances to some landmarks."""
+    gauge, points = problem.metric.gauge, problem.points
+    landmarks = points[rng.choice(len(points), _FEW_FEATURES, replace=False)]
+    parts = workers.map_rows(
+        lambda part: distances(gauge, points[nodes[part]], landmarks),
+        (len(nodes), gauge.n),
+    )
+    return np.hstack(parts).T
 
-    The errors of a cell's nodes nearly cancel, as those of a random draw do not.
+
+def _cut_cells(points: Floats, weights: Floats, size: int) -> tuple[Ints, Floats]:
+    """Return each node's cell, and its squared distance from the cell's mean.
+
+    The widest and heaviest cells are cut first, until there are `size`.
     """
     columns, everyone = np.ascontiguousarray(points.T), np.arange(len(points))
     cells, count = np.zeros(len(points), np.int64), 1
@@ -116,10 +133,15 @@ def _by_cells(points: Floats, weights: Floats, size: int) -> tuple[Ints, Floats]
         successors = np.arange(count)
         successors[np.argsort(-errors)[:n_cuts]] = count + np.arange(n_cuts)
         cells, count = np.where(above, successors[cells], cells), count + n_cuts
-    gaps, least = squares.sum(axis=0), np.full(count, np.inf)
-    np.minimum.at(least, cells, gaps)
-    central = np.flatnonzero(gaps == least[cells])
-    return central[np.unique(cells[central], return_index=True)[1]], totals
+    return cells, squares.sum(axis=0)
+
+
+def _least_of_each(cells: Ints, keys: Floats) -> Ints:
+    """Return the place of the least key in each cell."""
+    least = np.full(cells.max() + 1, np.inf)
+    np.minimum.at(least, cells, keys)
+    places = np.flatnonzero(keys == least[cells])
+    return places[np.unique(cells[places], return_index=True)[1]]
 
 
 def _sums(groups: Ints, values: Floats, count: int) -> Floats:

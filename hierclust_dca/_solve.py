@@ -78,6 +78,7 @@ def solve(
             searched = evolve(layout, rules, starts, n_kicks, rng, workers)
             trees = by_cost(searched + trees[len(searched) :])
         announce(trees[0])
+    trees[0] = _sweep(layout, rules, trees[0], workers)
     if size and _is_searchable(problem):
         found = [nodes[tree.slots] for tree in trees]
         slots = _search_all_nodes(problem, rules, found, size, rng, workers)
@@ -113,13 +114,17 @@ def _search_all_nodes(
     # Kicks grow dearer with the nodes, so their number falls in proportion.
     n_kicks = kicks_per_round(layout) * size // len(places)
     trees = evolve(layout, rules, starts, n_kicks, rng, workers)
-    return layout.nodes[_finish(layout, rules, by_cost(trees)[0].slots, workers)]
+    best = _sweep(layout, rules, by_cost(trees)[0], workers)
+    return layout.nodes[_finish(layout, rules, best.slots, workers)]
+
+
+def _sweep(layout: Layout, rules: Rules, tree: Tree, workers: Workers) -> Tree:
+    search = Search(layout, rules, tree.slots, workers.stop)
+    return workers.run(search.sweep, _MOST_SWEEPS, workers.map)
 
 
 def _finish(layout: Layout, rules: Rules, slots: Ints, workers: Workers) -> Ints:
-    """Make the last swaps under the search's rules, then turn to the layout's."""
-    search = Search(layout, rules, slots, workers.stop)
-    slots = workers.run(search.sweep, _MOST_SWEEPS, workers.map).slots
+    """Turn a tree found under the search's rules into one under the layout's."""
     if rules.root_serves:
         return slots
     if layout.rules.root_serves:

@@ -148,14 +148,17 @@ class Search:
         return self._try_swaps(self._rules)
 
     def _sites_to_sweep(self) -> Ints:
-        """Return all sites or, of too many, those most central in their clusters."""
+        """Return all sites or, of too many, mostly those central in their clusters."""
         budget = math.ceil(_SWEEP_WORK / self._blocks.points.size)
         if len(self._sites) <= budget:
             return self._sites
         near = self.state.near.values.ravel()[self._sites]
         owners = self.state.owner.ravel()[self._sites]
         means = np.bincount(owners, near)[owners] / np.bincount(owners)[owners]
-        return self._sites[np.argsort(near / np.maximum(means, 1e-300))[:budget]]
+        order = np.argsort(near / np.maximum(means, 1e-300))
+        # The ranks thin out but reach the most remote site, which may need a center.
+        skipped = (len(order) - budget) * np.linspace(0, 1, budget) ** 32
+        return self._sites[order[np.arange(budget) + skipped.astype(np.int64)]]
 
     def _lengths(self, few: Ints, many: Ints) -> Floats:
         points = self._blocks.points
