@@ -71,6 +71,7 @@ def other_data(options):
         for name, k, objective in [
             ("d657", 30, "strict"), ("u1060", 8, "network"), ("u1060", 70, "strict"),
             ("rl1304", 40, "network"), ("fl1577", 12, "strict"),
+            ("fl1577", 5, "network"), ("fl1400", 2, "network"),
             ("fnl4461", 20, "network"), ("rl5934", 30, "strict"),
         ]
     ]  # fmt: skip

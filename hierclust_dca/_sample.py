@@ -4,22 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 
+from ._metrics.gauge import FEW_FEATURES
 from ._metrics.pairs import distances, nearest
 from ._problem import CLIENT, SITE, Problem
 from ._typing import Floats, Ints
 from ._workers import Workers
 
 _LEAST_SIZE = 2048
-_FEW_FEATURES = 8  # with more, the nodes of a cell are hardly closer than any others
 _CELL_NODES = 16
 
 
-def sample_size(problem: Problem) -> int | None:
-    """Return the size of the sample to search, or None to search all nodes."""
+def sample_size(problem: Problem) -> int:
+    """Return the size of the sample to search, or 0 to search all nodes."""
     m, n = problem.points.shape
-    per_cluster = 64 if n <= _FEW_FEATURES else 24
+    per_cluster = 64 if n <= FEW_FEATURES else 24
     size = max(_LEAST_SIZE, per_cluster * problem.rules.n_clusters)
-    return size if problem.metric.may_sample and m > 3 * size else None
+    return size if problem.metric.may_sample and m > 3 * size else 0
 
 
 def draw_sample(
@@ -27,7 +27,7 @@ def draw_sample(
 ) -> tuple[Problem, Ints]:
     """Return a problem with about `size` weighted nodes, and which nodes it has."""
     pool, weights = _by_importance(problem, _CELL_NODES * size, rng, workers)
-    if problem.points.shape[1] <= _FEW_FEATURES:
+    if problem.points.shape[1] <= FEW_FEATURES:
         # The errors of a cell's nodes about its most central one nearly cancel.
         cells, gaps = workers.run(_cut_cells, problem.points[pool], weights, size)
         drawn = sites = pool[_least_of_each(cells, gaps)]
@@ -35,12 +35,12 @@ def draw_sample(
         # Here central nodes would understate all distances, so they are drawn by lot.
         bearings = _bearings(problem, pool, rng, workers)
         cells, _ = workers.run(_cut_cells, bearings, weights, size)
-        lots = rng.exponential(size=(2, len(pool))) / weights
+        lots = -rng.gumbel(np.log(weights), size=(2, len(pool)))
         winners = _least_of_each(cells, lots[0])
         # As a center, a node that stands for others would seem to serve them for free.
         lots[1, winners] = np.inf
         drawn, sites = pool[winners], pool[_least_of_each(cells, lots[1])[: size // 2]]
-    weights, sites = np.bincount(cells, weights), sites[problem.roles[sites] == SITE]
+    sites = sites[problem.roles[sites] == SITE]
     if len(sites) < size // 2:
         every = np.flatnonzero(problem.is_site)
         sites = np.append(
@@ -56,7 +56,7 @@ def draw_sample(
     sample = replace(
         problem,
         points=problem.points[nodes],
-        weights=_sums(places[: len(drawn)], weights, len(nodes)),
+        weights=_sums(places[cells], weights, len(nodes)),
         roles=roles,
         rows=problem.rows[nodes],
     )
@@ -100,7 +100,7 @@ def _bearings(
 ) -> Floats:
     """Place nodes in few dimensions, by their distances to some landmarks."""
     gauge, points = problem.metric.gauge, problem.points
-    landmarks = points[rng.choice(len(points), _FEW_FEATURES, replace=False)]
+    landmarks = points[rng.choice(len(points), FEW_FEATURES, replace=False)]
     parts = workers.map_rows(
         lambda part: distances(gauge, points[nodes[part]], landmarks),
         (len(nodes), gauge.n),

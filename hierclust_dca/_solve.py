@@ -1,27 +1,20 @@
 """The whole search, from a problem to its tree."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ._blocks import Layout, make_layout
 from ._dca.run import Stage
-from ._problem import Problem, Rules
-from ._refine.polish import polish
-from ._refine.recenter import recenter
-from ._refine.rounds import N_LANES, N_ROUNDS, evolve, is_settled, kicks_per_round
-from ._refine.search import Search
+from ._problem import Problem
+from ._refine.finish import carry_over, conclude, sweep
+from ._refine.rounds import N_ROUNDS, evolve, is_settled, kicks_per_round
 from ._restart import make_plan, run_restart
 from ._sample import draw_sample, sample_size
 from ._settings import Settings
-from ._snap import with_ruled_root
 from ._tree import Tree, by_cost, price, price_all
 from ._typing import Floats, Ints
 from ._workers import Workers
-
-_MOST_SWEEPS = 5
 
 
 class Solution(NamedTuple):
@@ -45,7 +38,7 @@ def solve(
     report: Callable[[float], None] | None,
 ) -> Solution:
     """Search for the tree. `report` gets the user's cost of each intermediate one."""
-    size = sample_size(problem) if settings.refine else None
+    size = sample_size(problem) if settings.refine else 0
     sample, drawn = (
         draw_sample(problem, size, rng, workers) if size else (problem, None)
     )
@@ -78,55 +71,9 @@ def solve(
             searched = evolve(layout, rules, starts, n_kicks, rng, workers)
             trees = by_cost(searched + trees[len(searched) :])
         announce(trees[0])
-    trees[0] = _sweep(layout, rules, trees[0], workers)
-    if size and _is_searchable(problem):
-        found = [nodes[tree.slots] for tree in trees]
-        slots = _search_all_nodes(problem, rules, found, size, rng, workers)
+    trees[0] = sweep(layout, rules, trees[0], workers)
+    if size:
+        slots = carry_over(problem, layout, nodes, rules, trees, rng, workers)
     else:
-        slots = nodes[_finish(layout, rules, trees[0].slots, workers)]
-        if size:
-            slots = polish(problem, slots, not rules.root_serves, workers)
+        slots = nodes[conclude(layout, rules, trees[0].slots, workers)]
     return Solution(slots, restart_costs, history)
-
-
-def _is_searchable(problem: Problem) -> bool:
-    """Tell whether a sample's tree is worth finishing by swaps among all nodes."""
-    cluster_size = len(problem.points) / problem.rules.n_clusters
-    return cluster_size <= 1000 and problem.points.size <= 1 << 20
-
-
-def _search_all_nodes(
-    problem: Problem,
-    rules: Rules,
-    found: list[Ints],
-    size: int,
-    rng: np.random.Generator,
-    workers: Workers,
-) -> Ints:
-    """Carry the trees found on a sample, cheapest first, over to all nodes."""
-    searched, ruled_root = replace(problem, rules=rules), not rules.root_serves
-    polished = [
-        polish(searched, slots, ruled_root, workers) for slots in found[:N_LANES]
-    ]
-    layout = workers.run(make_layout, problem)
-    places = layout.places()
-    starts = [places[slots] for slots in polished + found[N_LANES:]]
-    # Kicks grow dearer with the nodes, so their number falls in proportion.
-    n_kicks = kicks_per_round(layout) * size // len(places)
-    trees = evolve(layout, rules, starts, n_kicks, rng, workers)
-    best = _sweep(layout, rules, by_cost(trees)[0], workers)
-    return layout.nodes[_finish(layout, rules, best.slots, workers)]
-
-
-def _sweep(layout: Layout, rules: Rules, tree: Tree, workers: Workers) -> Tree:
-    search = Search(layout, rules, tree.slots, workers.stop)
-    return workers.run(search.sweep, _MOST_SWEEPS, workers.map)
-
-
-def _finish(layout: Layout, rules: Rules, slots: Ints, workers: Workers) -> Ints:
-    """Turn a tree found under the search's rules into one under the layout's."""
-    if rules.root_serves:
-        return slots
-    if layout.rules.root_serves:
-        return workers.run(recenter, layout, slots, workers.stop)
-    return workers.run(with_ruled_root, layout, slots[:-1])

@@ -18,6 +18,14 @@ def mask(length, rows):
     return np.isin(np.arange(length), rows)
 
 
+def clumps(rng, n_nodes, n_features, n_clumps):
+    """Return tight groups of very unequal size and spread, and each row's group."""
+    groups = rng.choice(n_clumps, n_nodes, p=rng.dirichlet(np.ones(n_clumps)))
+    spreads = np.exp(rng.uniform(-6, -3, (n_clumps, 1)))[groups]
+    noise = spreads * rng.normal(size=(n_nodes, n_features))
+    return rng.random((n_clumps, n_features))[groups] + noise, groups
+
+
 def distance_matrix(X, metric="euclidean"):
     if metric == "precomputed":
         return X

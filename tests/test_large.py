@@ -1,10 +1,11 @@
 """Problems that are searched on a sample and finished on all nodes."""
 
+import itertools
 import tracemalloc
 
 import numpy as np
 import pytest
-from helpers import assert_same_tree, assert_valid_tree, fit, mask
+from helpers import assert_same_tree, assert_valid_tree, clumps, fit, mask
 from reference import fitted_cost, medoid_cost
 from scipy.spatial.distance import cdist
 from sklearn.cluster import KMeans
@@ -47,7 +48,7 @@ def test_sample_loses_little_and_obeys_the_masks(monkeypatch, rng, metric, objec
     chosen = {*sampled.cluster_center_indices_, sampled.total_center_index_}
     assert 5 in sampled.cluster_center_indices_
     assert data["candidates"][list(chosen - {5})].all()
-    monkeypatch.setattr(_solve, "sample_size", lambda problem: None)
+    monkeypatch.setattr(_solve, "sample_size", lambda problem: 0)
     # "clusters" promises no optimum of its cost, so its two results may differ more.
     slack = 1.05 if objective == "clusters" else 1.003
     assert sampled.cost_ <= slack * fit(X, 3, **params).cost_
@@ -57,6 +58,19 @@ def test_a_small_remote_group_gets_its_center(rng):
     X = rng.normal(size=(100_000, 2))
     X[:3] += 1e6
     assert fit(X, 3).cluster_center_indices_.min() < 3
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_sample_of_many_features_picks_the_best_clumps(seed):
+    X, groups = clumps(np.random.default_rng(seed), 9000, 16, 14)
+    members = [np.flatnonzero(groups == group) for group in np.unique(groups)]
+    medoids = [rows[cdist(X[rows], X[rows]).sum(axis=0).argmin()] for rows in members]
+    lengths = cdist(X, X[medoids])
+    best = min(
+        lengths[:, chosen].min(axis=1).sum()
+        for chosen in itertools.combinations(range(len(medoids)), 3)
+    )
+    assert fit(X, 3, objective="strict", trunk_weight=0).cost_ <= 1.003 * best
 
 
 def test_threads_and_row_order_do_not_change_a_large_tree(rng):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import assert_same_tree, fit
+from helpers import assert_same_tree, clumps, distance_matrix, fit
 from reference import BEST_KNOWN, FL1400_MEDIANS, fitted_cost
 from sklearn.datasets import load_digits, load_iris, load_wine, make_blobs
 from sklearn.metrics import adjusted_rand_score
@@ -41,6 +41,14 @@ def test_certificate_is_tight_and_below_the_best_known(tsplib, name, k, objectiv
     result = fit(tsplib(name), k, objective=objective, certify=True)
     assert result.lower_bound_ <= BEST_KNOWN[name, k][objective] + 1e-4
     assert 0 <= result.gap_ <= 0.005
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_one_center_and_the_total_center_find_their_clumps(seed):
+    X, _ = clumps(np.random.default_rng(seed), 600, 2, 12)
+    D = distance_matrix(X)
+    best = min((np.minimum(D, row).sum(axis=1) + row).min() for row in D)
+    assert fit(X, 1, objective="network").cost_ <= 1.003 * best
 
 
 @pytest.mark.parametrize("side", [2, 3, 4, 5])

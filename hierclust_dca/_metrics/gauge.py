@@ -18,6 +18,7 @@ from .._pointers import Pointer, call
 from .._typing import Floats
 
 COMPARE, FINISH, BOTH = 1, 2, 3
+FEW_FEATURES = 8  # with more, the nodes of a cluster lie about equally far apart
 
 
 class Gauge(NamedTuple):

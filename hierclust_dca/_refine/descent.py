@@ -7,7 +7,7 @@ import numpy as np
 
 from .._blocks import Blocks
 from .._jit import helper, paste
-from .._metrics.gauge import measure
+from .._metrics.gauge import FEW_FEATURES, measure
 from .._pointers import Pointer, ahead
 from .._problem import Rules
 from .._scan import measure_block, measure_floors, point_of
@@ -34,8 +34,7 @@ def make_nearby(blocks: Blocks, is_site: Mask, n_clusters: int) -> Nearby:
     table = np.empty((len(is_site), _N_STEPS), np.int64)
     known = np.zeros(len(is_site), bool)
     # In a large cluster, short steps cannot cross the gaps between clumps of nodes.
-    # With many features there are no such gaps.
-    is_wide = len(is_site) >= 64 * n_clusters and blocks.gauge.n <= 8
+    is_wide = len(is_site) >= 64 * n_clusters and blocks.gauge.n <= FEW_FEATURES
     n_short = _N_STEPS - _N_LONG * is_wide
     return Nearby(is_site, table, known, n_short, make_steps(blocks, _N_STEPS))
 

@@ -19,7 +19,7 @@ _MOST_ROUNDS = 20
 _LEAST_GAIN = 5e-5  # of the cost, in a round
 
 
-def polish(problem: Problem, slots: Ints, ruled_root: bool, workers: Workers) -> Ints:
+def polish(problem: Problem, slots: Ints, ruled_root: bool, workers: Workers) -> Tree:
     """Return the tree, improved. With `ruled_root` the root obeys the paper's rule."""
     rules = problem.rules
     ruled_root = ruled_root and not rules.root_is_fixed
@@ -41,7 +41,7 @@ def polish(problem: Problem, slots: Ints, ruled_root: bool, workers: Workers) ->
         moving = range(rules.n_fixed, n_moving)
         slots = best.slots.copy()
         slots[moving] = workers.map(move, moving)
-    return best.slots
+    return best
 
 
 def _ruled_root(problem: Problem, centers: Ints, workers: Workers) -> int:
