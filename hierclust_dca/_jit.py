@@ -5,6 +5,7 @@ with the depth of calls. Kernels therefore stay shallow, and a metric's loops ar
 *routines*: C functions that are compiled once and called by address.
 """
 
+import gc
 import hashlib
 import threading
 from collections.abc import Callable
@@ -14,6 +15,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -31,8 +33,29 @@ _INNER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _C_TYPES = {int: numba.int64, float: numba.float64}
 _SOURCES = sorted(Path(__file__).parent.rglob("*.py"))
 _DIGEST = hashlib.sha256(b"".join(map(Path.read_bytes, _SOURCES))).hexdigest()[:12]
+_kernels: list[Any] = []
 _routines: dict[Routine, Any] = {}
 _routines_lock = threading.Lock()
+
+
+class _PauseCollector(event.Listener):
+    """Saves about a second of garbage collection while our kernels compile."""
+
+    _paused_for: Any = None
+
+    def on_start(self, started: Any) -> None:
+        dispatcher = started.data["dispatcher"]
+        if gc.isenabled() and any(dispatcher is own for own in _kernels):
+            self._paused_for = dispatcher
+            gc.disable()
+
+    def on_end(self, ended: Any) -> None:
+        if ended.data["dispatcher"] is self._paused_for:
+            self._paused_for = None
+            gc.enable()
+
+
+event.register("numba:compile", _PauseCollector())
 
 
 def _cached_if_possible(decorator: Any, function: Any, *args: Any, **more: Any) -> Any:
@@ -49,7 +72,8 @@ def _cached_if_possible(decorator: Any, function: Any, *args: Any, **more: Any) 
 def kernel(function: Function) -> Function:
     """Mark a loop that Python calls. It compiles on first use and frees the GIL."""
     options = {"nogil": True, "no_cfunc_wrapper": True}
-    return cast(Function, _cached_if_possible(numba.njit, function, **options))
+    _kernels.append(_cached_if_possible(numba.njit, function, **options))
+    return cast(Function, _kernels[-1])
 
 
 def helper(function: Function) -> Function:

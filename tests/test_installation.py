@@ -9,10 +9,12 @@ from pathlib import Path
 import hierclust_dca
 
 FIT = """
-import hierclust_dca
+import gc, hierclust_dca
 X = [[0, 0], [0, 1], [0, -1], [8, 0], [8, 1], [8, -1], [4, 0]]
 tree = hierclust_dca.BilevelDCAClustering(2, refine=False, n_jobs=2, random_state=0)
-print(tree.fit(X).cost_, hierclust_dca.__file__)
+tree.fit(X)
+assert gc.isenabled()
+print(tree.cost_, hierclust_dca.__file__)
 """
 
 
