@@ -10,14 +10,14 @@ os.environ["NUMBA_CACHE_DIR"] = CACHE.name
 
 import numba
 import numpy as np
+from hierclust_dca._jit import _OPTIONS, signature_of
+from hierclust_dca._metrics import METRICS, euclidean, manhattan, pairs
+from hierclust_dca._refine import state, steps
 from report import heading, row, run, timed
 from threadpoolctl import threadpool_limits
 
 from hierclust_dca import BilevelDCAClustering, _scan
 from hierclust_dca._dca import objective
-from hierclust_dca._jit import _OPTIONS, signature_of
-from hierclust_dca._metrics import METRICS, euclidean, manhattan, pairs
-from hierclust_dca._refine import state, steps
 
 
 def best_time(function, *args):

@@ -3,7 +3,6 @@
 import copy
 import math
 import warnings
-from contextlib import nullcontext
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -18,17 +17,20 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from ._bound import check_certifiable, lower_bound
-from ._inputs import read_roles, read_rows, read_weights
-from ._metrics import METRICS
-from ._problem import Problem, Rules, make_problem
-from ._progress import progress_bar
-from ._serve import Server
-from ._settings import Settings, read_settings
-from ._solve import Solution, count_reports, solve
-from ._tree import trunk_length
+from ._bound.lagrange import check_certifiable, lower_bound
+from ._distances import SOURCES
+from ._distances.source import Context, Slots, Source
+from ._input.columns import read_roles, read_weights
+from ._input.rows import read_rows
+from ._input.settings import Settings, read_settings
+from ._problem.cost import Rules
+from ._problem.nodes import Problem, make_problem
+from ._problem.serve import center_lengths, serve, weighted_sum
+from ._runtime.progress import progress_bar
+from ._runtime.threads import off_main_thread
+from ._runtime.workers import Workers
+from ._solve import Solution, solve
 from ._typing import Floats, Ints
-from ._workers import Workers
 
 Auto = float | Literal["auto"]
 _FORMAT_VERSION = 1  # of the fitted state
@@ -254,24 +256,25 @@ default="euclidean"
         rows = read_rows(draft, X, settings.metric, reset=True)
         settings.check_start(rows.shape[1])
         weights = read_weights(sample_weight, len(rows))
-        metric = METRICS[settings.metric](rows)
         k = settings.n_clusters
         masks = read_roles(weights, k, candidates, fixed_centers, fixed_total_center)
+        source = SOURCES[settings.metric](rows, Context(has_demand=weights > 0))
         rules = Rules(k, settings.trunk_weight, settings.objective != "strict")
         entropy = check_random_state(self.random_state).randint(2**31 - 1, size=4)
 
-        n_steps = count_reports(settings) + 1
-        bar = progress_bar(n_steps) if settings.verbose else nullcontext()
+        bar = progress_bar(4, settings.verbose)
         with Workers(settings.n_jobs) as workers, bar as report:
-            problem = make_problem(metric, weights, *masks, rules, workers)
+            problem = make_problem(source, weights, *masks, rules, workers)
             if settings.certify:
                 check_certifiable(problem)
             rng = np.random.default_rng(entropy)
-            solution = solve(problem, settings, rng, workers, report)
+            solution = off_main_thread(
+                lambda: solve(problem, settings, rng, workers, report)
+            )
             draft._keep_search(problem, solution)
             draft._keep_tree(problem, solution.slots, weights, settings, workers)
             if report:
-                report(draft.cost_)
+                report(draft.cost_, last=True)
         self.__dict__ = draft.__dict__  # one assignment, so never half of each fit
         return self
 
@@ -290,8 +293,7 @@ default="euclidean"
         """
         rows = self._read_new(X)
         with Workers(self.n_jobs) as workers:
-            weights = read_weights(None, len(rows))
-            return self._server(rows).serve(weights, False, workers).labels
+            return serve(self._source(rows), False, workers).labels
 
     def transform(self, X: ArrayLike) -> Floats:
         """Measure the distance from each row to each cluster center.
@@ -308,7 +310,7 @@ default="euclidean"
         """
         rows = self._read_new(X)
         with Workers(self.n_jobs) as workers:
-            return self._server(rows).distances(workers)
+            return center_lengths(self._source(rows), workers)
 
     def score(
         self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
@@ -332,8 +334,14 @@ default="euclidean"
         rows = self._read_new(X)
         weights = read_weights(sample_weight, len(rows))
         with Workers(self.n_jobs) as workers:
-            service = self._server(rows).serve(weights, self._root_serves, workers)
-        return -(service.access_cost + self._trunk_cost)
+            _, lengths, to_root = serve(self._source(rows), self._root_serves, workers)
+        if to_root is not None:
+            lengths = np.minimum(lengths, to_root)
+        return -(weighted_sum(lengths, weights) + self._trunk_cost)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Open a pickle of any release. Parameters added since get their defaults."""
+        super().__setstate__(BilevelDCAClustering().get_params() | state)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -346,20 +354,22 @@ default="euclidean"
         check_is_fitted(self)
         return read_rows(self, X, self._metric, reset=False)
 
-    def _server(self, rows: Floats) -> Server:
+    def _source(self, rows: Floats) -> Source:
         slots = np.vstack([self.cluster_centers_, self.total_center_])
         slot_rows = np.append(self.cluster_center_indices_, self.total_center_index_)
-        return Server(self._metric, rows, slots, slot_rows)
+        return SOURCES[self._metric](rows, Context(slots=Slots(slots, slot_rows)))
 
     def _keep_search(self, problem: Problem, solution: Solution) -> None:
         self.restart_costs_ = problem.user_cost(solution.restart_costs)
         self.history_: list[dict[str, Any]] = [
             {
                 "lambda": stage.penalty,
-                "mu": stage.mu / problem.metric.gauge.scale,
+                "mu": stage.mu / solution.relaxed_scale,
                 "n_steps": len(stage.values) - 1,
                 "n_passes": stage.n_passes,
-                "objective": problem.user_cost(stage.values),
+                "objective": problem.user_cost(
+                    stage.values * (problem.source.scale / solution.relaxed_scale)
+                ),
             }
             for stage in solution.history
         ]
@@ -379,25 +389,25 @@ default="euclidean"
         self._metric = settings.metric
         self._root_serves = problem.rules.root_serves
         self._n_features_out = settings.n_clusters
-        gauge, X = problem.metric.gauge, problem.metric.X
-        trunk = trunk_length(gauge, problem.points, slots) / gauge.scale
-        self._trunk_cost = settings.trunk_weight * trunk
-
+        X = problem.source.X
         centers, root = problem.rows[np.sort(slots[:-1])], int(problem.rows[slots[-1]])
         self.cluster_center_indices_, self.cluster_centers_ = centers, X[centers]
         self.total_center_index_, self.total_center_ = root, X[root].copy()
-        service = self._server(X).serve(weights, self._root_serves, workers)
-        self.labels_ = service.labels
-        self.parents_ = centers[service.labels]
-        self.parents_[service.to_root] = self.parents_[centers] = root
-        self.parents_[root] = -1
-        self.cost_ = service.access_cost + self._trunk_cost
+        labels, lengths, to_root = serve(self._source(X), True, workers)
+        assert to_root is not None
+        self._trunk_cost = weighted_sum(to_root[centers], settings.trunk_weight)
+        self.labels_, self.parents_ = labels, centers[labels]
+        if self._root_serves:
+            self.parents_[to_root < lengths] = root
+            lengths = np.minimum(lengths, to_root)
+        self.parents_[centers], self.parents_[root] = root, -1
+        self.cost_ = weighted_sum(lengths, weights) + self._trunk_cost
         if not math.isfinite(self.cost_):
             raise ValueError(
                 "The cost of the tree overflows float64. Divide X, or the weights, by "
                 "a large constant."
             )
-        n_distinct = len(np.unique(service.labels[centers]))
+        n_distinct = len(np.unique(labels[centers]))
         if n_distinct < len(centers):
             warnings.warn(
                 f"Only {n_distinct} of the {len(centers)} cluster centers are distinct "
@@ -410,6 +420,6 @@ default="euclidean"
         for name in ("lower_bound_", "gap_"):
             self.__dict__.pop(name, None)
         if settings.certify:
-            bound = workers.run(lower_bound, problem, slots, workers.stop)
+            bound = off_main_thread(lambda: lower_bound(problem, slots, workers.stop))
             self.lower_bound_ = min(float(problem.user_cost(bound)), self.cost_)
             self.gap_ = 1.0 - self.lower_bound_ / self.cost_ if self.cost_ else 0.0

@@ -5,31 +5,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._blocks import Layout, make_layout
 from ._dca import MODELS
-from ._dca.run import Solver, Stage, run_dca
-from ._metrics.base import LONGEST
-from ._metrics.pairs import nearest
-from ._problem import Problem, Rules
-from ._refine.rounds import kicks_per_restart
-from ._refine.search import Search
-from ._settings import Settings
-from ._snap import snap
-from ._starts import radial_starts, spread_start
-from ._tree import Tree
+from ._dca.run import Dca, Solver, Stage
+from ._dca.snap import snap
+from ._dca.starts import radial_starts, site_fees, spread_start
+from ._distances.coordinates import LONGEST
+from ._distances.pairs import nearest
+from ._effort import count_seeding_trials
+from ._input.settings import Settings
+from ._problem.blocks import Layout, make_layout
+from ._problem.nodes import Problem
+from ._problem.tree import Tree
+from ._runtime.stop import Stop
+from ._search.search import Search, Task
 from ._typing import Floats
-from ._workers import StopFlag
 
 
 @dataclass(frozen=True)
 class Plan:
-    """What every restart of a fit does."""
+    """What every restart of a fit does. It is all that another process needs."""
 
-    solver: Solver
+    task: Task
+    dca: Dca
+    settings: Settings
     start: Floats | None  # given by the user
-    radial: bool
-    n_radii: int | None
-    search_rules: Rules | None  # None stops after snapping
+    fees: Floats
+
+    def __sizeof__(self) -> int:
+        # joblib's Dask backend sends an argument once only if it looks large.
+        blocks = self.task.layout.exact
+        return 2 * blocks.points.nbytes + blocks.metric.table.nbytes + 2000
 
 
 class Restart(NamedTuple):
@@ -37,20 +42,21 @@ class Restart(NamedTuple):
 
     snapped: list[Tree]  # one for each start
     history: list[Stage]  # of the cheapest of those
-    tree: Tree  # that one, refined and priced by the search's rules if there are any
+    tree: Tree  # that one, and if refined priced by the search's rules
 
 
 def make_plan(
-    problem: Problem, settings: Settings, rng: np.random.Generator, stop: StopFlag
-) -> tuple[Layout, Plan]:
+    problem: Problem, settings: Settings, rng: np.random.Generator, stop: Stop
+) -> Plan:
     """Prepare what the restarts share."""
     layout = make_layout(problem)
-    blocks, rules, typical = layout.relaxed, layout.rules, 0.0
+    blocks, rules, fees, typical = layout.relaxed, layout.rules, site_fees(layout), 0.0
     if settings.schedule.mu0 is None:
-        seeds = spread_start(layout, rng, stop)
-        _, lengths = nearest(blocks.gauge, blocks.points, seeds)
+        _, lengths = nearest(
+            blocks.metric, blocks.points, _spread(layout, fees, rng, stop)
+        )
         typical = float(np.average(lengths, weights=blocks.weights.ravel()))
-    stages = settings.schedule.stages(typical, blocks.gauge.scale)
+    stages = settings.schedule.stages(typical, layout.relaxed_scale)
     # Model I ties the root to the centroid, which a fixed root overrules.
     model = MODELS["II" if rules.root_is_fixed else settings.model]
     solver = Solver(
@@ -60,31 +66,38 @@ def make_plan(
     start = settings.start
     if start is not None:
         with np.errstate(over="ignore", invalid="ignore"):
-            start = problem.metric.embed(problem.points).place(start)
-        start = np.nan_to_num(start).clip(-LONGEST, LONGEST)
+            start = np.nan_to_num(problem.embedding.place(start)).clip(
+                -LONGEST, LONGEST
+            )
     # "clusters" is searched by the strict cost, and reported by the paper's.
     rules = rules._replace(root_serves=settings.objective == "network")
-    search_rules = rules if settings.refine else None
-    return layout, Plan(solver, start, settings.radial, settings.n_radii, search_rules)
+    return Plan(
+        Task(layout, rules, settings.effort), Dca(layout, solver), settings, start, fees
+    )
 
 
-def run_restart(
-    layout: Layout, plan: Plan, rng: np.random.Generator, stop: StopFlag
-) -> Restart:
+def run_restart(plan: Plan, rng: np.random.Generator, stop: Stop) -> Restart:
     """Run one restart. It may run in another process, and changes no argument."""
+    task, settings = plan.task, plan.settings
     if plan.start is not None:
         starts = [plan.start]
-    elif plan.radial:
-        n_rows = len(plan.solver.model.hub(layout.rules.n_clusters))
-        starts = radial_starts(layout, n_rows, plan.n_radii, rng)
+    elif settings.radial:
+        starts = radial_starts(task.layout, plan.dca.n_rows, settings.n_radii, rng)
     else:
-        starts = [spread_start(layout, rng, stop)]
+        starts = [_spread(task.layout, plan.fees, rng, stop)]
 
-    runs = [run_dca(layout, plan.solver, start, stop) for start in starts]
-    snapped = [snap(layout, centers) for centers, _ in runs]
-    best = int(np.argmin([tree.cost for tree in snapped]))
+    runs = [plan.dca.run(start, stop) for start in starts]
+    snapped = [snap(task.layout, centers) for centers, _ in runs]
+    best = min(range(len(runs)), key=lambda run: snapped[run].cost)
     tree = snapped[best]
-    if plan.search_rules is not None:
-        search = Search(layout, plan.search_rules, tree.slots, stop)
-        tree = search.improve(kicks_per_restart(layout), rng)
+    if settings.refine:
+        n_kicks = task.effort.kicks_per_restart(task.layout.size)
+        tree = Search(task, tree.slots, stop).improve(n_kicks, rng)
     return Restart(snapped, runs[best][1], tree)
+
+
+def _spread(
+    layout: Layout, fees: Floats, rng: np.random.Generator, stop: Stop
+) -> Floats:
+    n_trials = count_seeding_trials(layout.relaxed.points.shape[1])
+    return spread_start(layout, fees, n_trials, rng, stop)

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
+from ._distances import SOURCES
+from ._distances.source import Context
 from ._estimator import BilevelDCAClustering
-from ._inputs import read_rows
-from ._metrics import METRICS
+from ._input.rows import read_rows
 from ._typing import Floats, Ints
 
 try:
@@ -192,8 +193,10 @@ def _axes(ax: Axes | None) -> Axes:
 def _place(estimator: BilevelDCAClustering, rows: Floats, ax: Axes) -> Floats:
     """Return the rows' positions in the plane, and label the axes."""
     labels: Any = getattr(estimator, "feature_names_in_", ["", ""])
-    metric = METRICS[estimator._metric](rows)
-    points = metric.embed(metric.points(slice(None))).points
+    source = SOURCES[estimator._metric](rows, Context())
+    _, points, scale, _ = source.embed(
+        source.points(slice(None)), np.ones(len(rows), bool)
+    )
     if points.shape[1] > 2 or estimator._metric == "precomputed":
         points = points - points.mean(axis=0)
         _, directions = np.linalg.eigh(points.T @ points)
@@ -202,10 +205,10 @@ def _place(estimator: BilevelDCAClustering, rows: Floats, ax: Axes) -> Floats:
     if points.shape[1] == 1:
         # A row for each cluster, or all links would lie on one line.
         ax.set(xlabel=labels[0], ylabel="cluster")
-        return np.column_stack([points / metric.gauge.scale, estimator.labels_])
+        return np.column_stack([points / scale, estimator.labels_])
     ax.set(xlabel=labels[0], ylabel=labels[1])
     ax.set_aspect("equal", adjustable="datalim")
-    return points / metric.gauge.scale
+    return points / scale
 
 
 def _place_on_map(rows: Floats, ax: Axes) -> Floats:

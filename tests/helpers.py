@@ -1,6 +1,9 @@
 """Checks that share no code with the package."""
 
 import itertools
+import os
+import subprocess
+import sys
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -72,3 +75,12 @@ def assert_valid_tree(model, X):
 def assert_same_tree(left, right):
     np.testing.assert_array_equal(left.cluster_centers_, right.cluster_centers_)
     np.testing.assert_array_equal(left.total_center_, right.total_center_)
+
+
+def start(code, folder, **variables):
+    """Start Python in a process of its own."""
+    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
+    return subprocess.Popen(
+        [sys.executable, "-c", code], cwd=folder, env=environment | variables,
+        stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True,
+    )  # fmt: skip

@@ -10,22 +10,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._blocks import Blocks
-from .._jit import helper, paste
-from .._metrics.gauge import measure
-from .._pointers import Pointer, ahead, call, choose
-from .._scan import SHRINK, measure_block, point_of
+from .._distances.metric import link_length, measure
+from .._distances.pairs import choose
+from .._problem.blocks import Blocks
+from .._problem.scan import SHRINK
+from .._runtime.compiling import helper, inline
+from .._runtime.routines import call
 from .._typing import Floats, Ints, Mask
+
+LENGTH, PULL, PUSH = range(3)  # the rows of a smoothing routine's links
 
 
 class Objective(NamedTuple):
     """Everything that defines f_λμ apart from the nodes."""
 
     n_clusters: int
-    n_rows: int
     trunk_weight: float
-    hub: Floats
-    is_site: Mask
+    hub: Floats  # the combination of the variable's rows that is the total center
+    is_site: Mask  # (n_blocks, width)
     penalty: float  # λ
     mu: float
     smoothing: int  # the address of the norm's routine
@@ -44,13 +46,12 @@ class Scratch(NamedTuple):
     lengths: Floats  # from those rows to the block's nodes
     owners: Ints
     least: Floats
-    pull: Floats
-    push: Floats
+    links: Floats
 
 
 def make_scratch(blocks: Blocks, n_rows: int, any_site: int) -> Scratch:
     """Allocate the working memory for a variable of `n_rows` rows."""
-    n_features, width = blocks.gauge.n, blocks.width
+    _, n_features, width = blocks.tiles.shape
     return Scratch(
         row_tile=np.empty((n_features, n_rows)),
         total_center=np.empty(n_features),
@@ -61,26 +62,18 @@ def make_scratch(blocks: Blocks, n_rows: int, any_site: int) -> Scratch:
         lengths=np.empty((n_rows, width)),
         owners=np.empty(width, np.int64),
         least=np.empty(width),
-        pull=np.empty(width),
-        push=np.empty(width),
+        links=np.empty((3, width)),
     )
 
 
-@helper
-def _add_block(
-    blocks: Blocks,
-    b: int,
-    f: Objective,
-    centers: Pointer,
-    slopes: Pointer,
-    work: Scratch,
-) -> float:
-    """Add the access links and bumps of one block, and look in it for nearer sites."""
-    n, width, k, radius = blocks.gauge.n, blocks.width, f.n_clusters, blocks.radii[b]
-    weights, is_site = ahead(blocks.weights, b * width), ahead(f.is_site, b * width)
-    to_rows, owners, least = work.to_rows, work.owners, work.least
-    pivot = point_of(blocks, blocks.pivots[b])
-    measure(blocks.gauge, work.row_tile, f.n_rows, pivot, to_rows)
+@inline
+def _assign_block(
+    blocks: Blocks, b: int, f: Objective, centers: Floats, work: Scratch
+) -> int:
+    """Find the rows that matter to a block, its owners, and nearer sites in it."""
+    k, radius, tile = f.n_clusters, blocks.radii[b], blocks.tiles[b]
+    to_rows, owners, least, width = work.to_rows, work.owners, work.least, tile.shape[1]
+    measure(blocks.metric, work.row_tile, blocks.proxies[b], to_rows)
     reach = math.inf
     for row in range(k):
         reach = to_rows[row] if to_rows[row] < reach else reach
@@ -89,86 +82,98 @@ def _add_block(
         least[i] = math.inf
 
     count = 0
-    for row in range(f.n_rows):
-        floor, gap = to_rows[row] * SHRINK - radius, work.site_gaps[row]
-        if floor > reach and floor >= gap:
+    for row in range(len(centers)):
+        bound, gap = to_rows[row] * SHRINK - radius, work.site_gaps[row]
+        if bound > reach and bound >= gap:
             continue
-        lengths = ahead(work.lengths, count * width)
+        lengths = work.lengths[count]
         work.near_rows[count] = row
         count += 1
-        measure_block(blocks, b, ahead(centers, row * n), lengths)
-        for i in range(width if floor < gap else 0):
-            if lengths[i] < gap and is_site[i]:
-                gap = work.site_gaps[row] = lengths[i]
-                work.sites[row] = b * width + i
-        for i in range(width if row < k else 0):
-            length, best = lengths[i], least[i]
-            owners[i] = choose(length < best, row, owners[i])
-            least[i] = length if length < best else best
-
-    value, tile = 0.0, ahead(blocks.tiles, b * width * n)
-    serving = False
-    for place in range(count):
-        row, lengths = work.near_rows[place], ahead(work.lengths, place * width)
-        if place == 0 or serving != (row < k):
-            serving = row < k
+        measure(blocks.metric, tile, centers[row], lengths)
+        if bound < gap:
             for i in range(width):
-                work.push[i] = weights[i] * serving + f.penalty * is_site[i]
+                if lengths[i] < gap and f.is_site[b, i]:
+                    gap = work.site_gaps[row] = lengths[i]
+                    work.sites[row] = b * width + i
+        if row < k:
+            for i in range(width):
+                length, best = lengths[i], least[i]
+                owners[i] = choose(length < best, row, owners[i])
+                least[i] = length if length < best else best
+    return count
+
+
+@inline
+def _add_block(
+    blocks: Blocks, b: int, f: Objective, centers: Floats, slopes: Floats, work: Scratch
+) -> float:
+    """Add the access links and bumps of one block."""
+    tile, weights, links = blocks.tiles[b], blocks.weights[b], work.links
+    value = 0.0
+    for place in range(_assign_block(blocks, b, f, centers, work)):
+        row, lengths = work.near_rows[place], work.lengths[place]
+        if place == 0 or row == f.n_clusters:  # Model II's last row serves no node
+            for i in range(len(weights)):
+                served = weights[i] * (row < f.n_clusters)
+                links[PUSH, i] = served + f.penalty * f.is_site[b, i]
         involved = 0
-        for i in range(width):
-            weight, owned = weights[i], owners[i] == row
-            involved += owned | (lengths[i] < f.bump_range)
-            work.pull[i] = weight * owned
+        for i in range(len(weights)):
+            length, weight, owned = lengths[i], weights[i], work.owners[i] == row
+            involved += int(owned | (length < f.bump_range))
+            links[LENGTH, i], links[PULL, i] = length, weight * owned
         if involved:
-            center, own = ahead(centers, row * n), ahead(slopes, 2 * row * n)
-            links = (tile, center, lengths, work.pull, work.push, own, n, width, f.mu)
-            value += call(f.smoothing, links)
+            value += call(f.smoothing, (tile, centers[row], links, slopes[row], f.mu))
     return value
 
 
-@paste
+@inline
+def _add_link(
+    blocks: Blocks,
+    f: Objective,
+    end: Floats,
+    point: Floats,
+    slopes: Floats,
+    links: Floats,
+) -> float:
+    """Add one link's pull on `point`; its pull and push stand in `links`."""
+    link_length(blocks.metric, end, point, links[LENGTH])
+    return call(f.smoothing, (end[:, np.newaxis], point, links, slopes, f.mu))
+
+
+@helper
 def evaluate(
-    blocks: Blocks, f: Objective, centers: Pointer, slopes: Pointer, work: Scratch
+    blocks: Blocks, f: Objective, centers: Floats, slopes: Floats, work: Scratch
 ) -> float:
     """Return f_λμ, and write each row's gradient and curvature to `slopes`.
 
     `slopes` is (n_rows + 1, 2, n); the total center's are summed in its last row.
     """
-    gauge, n, n_rows, total = blocks.gauge, blocks.gauge.n, f.n_rows, work.total_center
-    shared = ahead(slopes, 2 * n_rows * n)
-    for entry in range(2 * (n_rows + 1) * n):
-        slopes[entry] = 0.0
+    n_rows, n = centers.shape
+    total, shared, links = work.total_center, slopes[n_rows], work.links
     for j in range(n):
-        total[j] = 0.0
+        total[j] = shared[0, j] = shared[1, j] = 0.0
         for row in range(n_rows):
-            work.row_tile[j * n_rows + row] = centers[row * n + j]
-            total[j] += f.hub[row] * centers[row * n + j]
+            slopes[row, 0, j] = slopes[row, 1, j] = 0.0
+            work.row_tile[j, row] = centers[row, j]
+            total[j] += f.hub[row] * centers[row, j]
     for row in range(n_rows):
-        site, gap = point_of(blocks, work.sites[row]), ahead(work.site_gaps, row)
-        measure(gauge, site, 1, ahead(centers, row * n), gap)
+        site = blocks.points[work.sites[row]]
+        work.site_gaps[row] = link_length(blocks.metric, site, centers[row], work.least)
 
     value = 0.0
-    for b in range(blocks.n_blocks):
+    for b in range(len(blocks.tiles)):
         value += _add_block(blocks, b, f, centers, slopes, work)
 
-    link, one = (work.lengths, work.pull, work.push), (n, 1, f.mu)
     for row in range(n_rows):
-        center, own = ahead(centers, row * n), ahead(slopes, 2 * row * n)
-        site = point_of(blocks, work.sites[row])
-        work.lengths[0], work.pull[0], work.push[0] = (
-            work.site_gaps[row],
-            f.penalty,
-            0.0,
-        )
-        value += call(f.smoothing, (site, center, *link, own, *one))
+        center, site = centers[row], blocks.points[work.sites[row]]
+        links[PULL, 0], links[PUSH, 0] = f.penalty, 0.0
+        value += _add_link(blocks, f, site, center, slopes[row], links)
         if row < f.n_clusters:  # a trunk link pulls on both its ends
-            work.pull[0] = work.push[0] = f.trunk_weight
-            measure(gauge, total, 1, center, work.lengths)
-            value += call(f.smoothing, (total, center, *link, own, *one))
-            measure(gauge, total, 1, center, work.lengths)
-            call(f.smoothing, (center, total, *link, shared, *one))
-    for j in range(n):
-        for row in range(n_rows):
-            slopes[2 * row * n + j] += f.hub[row] * shared[j]
-            slopes[2 * row * n + n + j] += f.hub[row] * f.hub[row] * shared[n + j]
+            links[PULL, 0] = links[PUSH, 0] = f.trunk_weight
+            value += _add_link(blocks, f, total, center, slopes[row], links)
+            _add_link(blocks, f, center, total, shared, links)
+    for row in range(n_rows):
+        for j in range(n):
+            slopes[row, 0, j] += f.hub[row] * shared[0, j]
+            slopes[row, 1, j] += f.hub[row] * f.hub[row] * shared[1, j]
     return value

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._blocks import Layout
-from .._jit import address_of, frozen
+from .._effort import STEPS_PER_CALL
+from .._problem.blocks import Layout
+from .._runtime.compiling import frozen
+from .._runtime.stop import Stop
 from .._typing import Floats
-from .._workers import StopFlag
 from .model import Model
 from .objective import Objective, make_scratch
-from .steps import Stepping, run_stage
+from .steps import Stepping, take_steps
 
 
 @dataclass(frozen=True)
@@ -34,49 +35,72 @@ class Stage(NamedTuple):
     values: Floats  # f_λμ at the start and after each step
 
 
-def run_dca(
-    layout: Layout, solver: Solver, start: Floats, stop: StopFlag
-) -> tuple[Floats, list[Stage]]:
-    """Return the model's variable after the last stage, and the history.
+class Dca:
+    """The DCA on one layout, prepared for any number of runs."""
 
-    A total center that `start` lacks begins at the centroid of the centers.
-    """
-    blocks, rules = layout.relaxed, layout.rules
-    k = rules.n_clusters
-    hub = solver.model.hub(k)
-    variable = np.vstack([start, start.mean(axis=0)])[: len(hub)]
-    pinned = [*range(rules.n_fixed), *([k] if rules.root_is_fixed else [])]
-    variable[pinned] = blocks.points[layout.fixed]
-    free = np.ones(len(hub), bool)
-    free[pinned] = False
-    is_site = layout.is_site.copy()
-    is_site[layout.fixed] = True
+    def __init__(self, layout: Layout, solver: Solver) -> None:
+        self._layout, self._solver = layout, solver
+        blocks, rules = layout.relaxed, layout.rules
+        k = rules.n_clusters
+        hub = solver.model.hub(k)
+        self.n_rows = len(hub)
+        self._pinned = [*range(rules.n_fixed), *([k] if rules.root_is_fixed else [])]
+        free = np.ones(len(hub), bool)
+        free[self._pinned] = False
+        is_site = layout.is_site.copy()
+        is_site[layout.fixed] = True
+        self._any_site = int(is_site.argmax())
+        demand, n_sites = float(blocks.weights.sum()), np.count_nonzero(is_site)
+        self._stages = []
+        for penalty, mu in solver.stages:
+            f = Objective(
+                n_clusters=k,
+                trunk_weight=rules.trunk_weight,
+                hub=hub,
+                is_site=frozen(is_site.reshape(blocks.weights.shape)),
+                penalty=penalty,
+                mu=mu,
+                smoothing=layout.norm.smoothing.address,
+                bump_range=mu * layout.norm.bump_range,
+            )
+            stiffness = demand + penalty * n_sites
+            inverse = solver.model.inverse(stiffness, rules.trunk_weight, free)
+            self._stages.append(
+                (f, Stepping(solver.accelerated, solver.tol, free, inverse))
+            )
 
-    centers = np.stack([variable, variable])
-    slopes = np.empty((2, len(hub) + 1, 2, variable.shape[1]))
-    values = np.empty(solver.max_iter + 1)
-    scratch = make_scratch(blocks, len(hub), int(is_site.argmax()))
-    demand, n_sites = float(blocks.weights.sum()), np.count_nonzero(is_site)
-    history = []
-    for penalty, mu in solver.stages:
-        f = Objective(
-            n_clusters=k,
-            n_rows=len(hub),
-            trunk_weight=rules.trunk_weight,
-            hub=hub,
-            is_site=frozen(is_site),
-            penalty=penalty,
-            mu=mu,
-            smoothing=address_of(layout.smoothing.routine),
-            bump_range=mu * layout.smoothing.bump_range,
-        )
-        stiffness = demand + penalty * n_sites
-        inverse = solver.model.inverse(stiffness, rules.trunk_weight, free)
-        how = Stepping(solver.accelerated, solver.tol, free, inverse)
-        side, n_steps, n_passes = run_stage(
-            blocks, f, how, centers, slopes, values, scratch, stop.raised
-        )
-        stop.check()
-        centers[0] = centers[side]
-        history.append(Stage(penalty, mu, n_passes, values[: n_steps + 1].copy()))
-    return centers[0], history
+    def __reduce__(self) -> tuple[type["Dca"], tuple[Layout, Solver]]:
+        return Dca, (self._layout, self._solver)  # the stages hold an address
+
+    def run(self, start: Floats, stop: Stop) -> tuple[Floats, list[Stage]]:
+        """Return the model's variable after the last stage, and the history.
+
+        A total center that `start` lacks begins at the centroid of the centers.
+        """
+        blocks, n_rows = self._layout.relaxed, self.n_rows
+        centers = np.empty((2, n_rows, start.shape[1]))
+        centers[0, : len(start)] = start[:n_rows]
+        if len(start) < n_rows:
+            centers[0, -1] = start.mean(axis=0)
+        if self._pinned:
+            centers[0, self._pinned] = blocks.points[self._layout.fixed]
+        slopes = np.empty((2, n_rows + 1, 2, start.shape[1]))
+        scratch = make_scratch(blocks, n_rows, self._any_site)
+
+        history = []
+        for f, how in self._stages:
+            steps_left, goes_on, n_passes = self._solver.max_iter, True, 1
+            parts: list[Floats] = []
+            while goes_on and steps_left:
+                values = np.empty(min(steps_left, STEPS_PER_CALL) + 1)
+                n_steps, passes, goes_on = take_steps(
+                    blocks, f, how, centers, slopes, values, scratch, stop.signal
+                )
+                centers[0] = centers[n_steps % 2]
+                # A later call's first pass repeats the last one.
+                parts.append(values[bool(parts) : n_steps + 1])
+                steps_left, n_passes = steps_left - n_steps, n_passes + passes - 1
+            history.append(Stage(f.penalty, f.mu, n_passes, np.concatenate(parts)))
+            if stop.is_due():
+                break
+        return centers[0], history

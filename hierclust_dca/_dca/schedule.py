@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._metrics.base import LONGEST
+from .._distances.coordinates import LONGEST
 
 _MU0 = 1.3  # of the mean distance from a node to its center
 _MU_FALL = 0.4**4

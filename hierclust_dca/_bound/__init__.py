@@ -1,0 +1,1 @@
+"""The proof that no tree is much cheaper."""

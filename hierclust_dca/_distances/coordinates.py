@@ -1,0 +1,122 @@
+"""Sources whose points are coordinates in a normed space."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from .._typing import Floats, Ints, Mask
+from .source import Context, Embedding, Norm, Promises, Slots, Source, power_of_two
+
+# Far beyond any length between scaled points, and still safe to square.
+LONGEST = 1e120
+_WIDEST_RANGE = 1e200  # of the rows' sizes, within which squares keep all digits
+
+
+class Coordinates(Source):
+    """The points are the rows, encoded. The DCA works on them as they are."""
+
+    promises = Promises(coordinates=True, symmetry=True, triangle_inequality=True)
+    norm: Norm
+
+    @abstractmethod
+    def encode(self, rows: Floats) -> Floats:
+        """Return the points of rows in the user's format."""
+
+    def points(self, rows: slice | Ints) -> Floats:
+        return self.encode(self._take(rows))
+
+    def slot_points(self, slots: Slots) -> Floats:
+        return self.encode(slots.vectors)
+
+    def identities(self, rows: slice | Ints) -> Floats:
+        return self.points(rows)
+
+    def embed(self, points: Floats, is_site: Mask) -> Embedding:
+        return Embedding(self.norm, points, self.scale, self.encode)
+
+
+class Normed(Coordinates):
+    """The distance is the norm itself, on rows scaled by a power of two.
+
+    The scale comes from the rows with demand or from the slots, so no other row can
+    change a result. A row that is too large for it is served at its own scale.
+    """
+
+    def __init__(self, X: Floats, context: Context) -> None:
+        super().__init__(X, context)
+        self.norm = self.make_norm(X.shape[1])
+        self.metric = self.norm.metric
+        if context.slots is None:
+            self.scale = power_of_two(_largest_with_demand(X, context.has_demand))
+        else:
+            sizes = _sizes(context.slots.vectors)
+            self.scale = power_of_two(min(sizes[sizes > 0], default=0.0))
+
+    @staticmethod
+    @abstractmethod
+    def make_norm(n_features: int) -> Norm:
+        """Return the norm for so many features."""
+
+    def encode(self, rows: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            points = np.multiply(rows, self.scale, dtype=np.float64, order="C")
+        return points.clip(-LONGEST, LONGEST, out=points)
+
+    def slot_points(self, slots: Slots) -> Floats:
+        return np.asarray(slots.vectors, np.float64)  # scaled when they are used
+
+    def user_lengths(self, rows: slice, slots: Floats) -> Floats:
+        lengths = super().user_lengths(rows, self.encode(slots))
+        clipped = self._clipped(self.X[rows], slots)
+        if len(clipped):
+            lengths[:, clipped] = self._measure_apart(self.X[rows][clipped], slots)
+        return lengths
+
+    def user_nearest(self, rows: slice, slots: Floats) -> tuple[Ints, Floats]:
+        labels, lengths = super().user_nearest(rows, self.encode(slots))
+        clipped = self._clipped(self.X[rows], slots)
+        if len(clipped):
+            exact = self._measure_apart(self.X[rows][clipped], slots)
+            labels[clipped], lengths[clipped] = exact.argmin(axis=0), exact.min(axis=0)
+        return labels, lengths
+
+    def _clipped(self, rows: Floats, slots: Floats) -> Ints:
+        """Return the rows whose lengths `encode` falsifies."""
+        limit = np.float64(LONGEST / self.scale)
+        if _largest(slots) >= limit:
+            return np.arange(len(rows))
+        return np.flatnonzero(_sizes(rows) >= limit if _largest(rows) >= limit else [])
+
+    def _measure_apart(self, rows: Floats, slots: Floats) -> Floats:
+        """Measure each pair at a scale of its own."""
+        lengths, origin = np.empty((len(slots), len(rows))), np.zeros_like(slots[:1])
+        for slot, out in zip(slots, lengths, strict=True):
+            halves = rows.astype(np.float64) / 2 - slot / 2
+            powers = np.frexp(_sizes(halves))[1]
+            units = self.lengths(np.ldexp(halves, -powers[:, np.newaxis]), origin)[0]
+            with np.errstate(over="ignore"):
+                out[:] = np.ldexp(units, powers + 1)
+        return lengths
+
+
+def _largest(rows: Floats) -> float:
+    return max(float(rows.max()), -float(rows.min()))
+
+
+def _sizes(rows: Floats) -> Floats:
+    return np.abs(rows).max(axis=1).astype(np.float64)
+
+
+def _largest_with_demand(X: Floats, has_demand: Mask | None) -> float:
+    rows = X if has_demand is None or has_demand.all() else X[has_demand]
+    largest = _largest(rows)
+    # Only such a size can be a marker for missing data.
+    if largest > _WIDEST_RANGE:
+        sizes = _sizes(rows)
+        if np.quantile(sizes[sizes > 0], 0.5, method="lower") < largest / _WIDEST_RANGE:
+            raise ValueError(
+                f"Row {np.argmax(_sizes(X) == largest)} of X holds a number of size "
+                f"{largest:.3g}, beside which float64 cannot tell the other rows "
+                "apart. If it marks missing data, drop the row or give it weight 0."
+            )
+    return largest

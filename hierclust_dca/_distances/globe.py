@@ -1,0 +1,73 @@
+"""Great-circle distance, computed from unit vectors: no date line and no poles."""
+
+import math
+
+import numpy as np
+
+from .._typing import Floats, Mask
+from .coordinates import Coordinates
+from .euclidean import euclidean_norm
+from .metric import COMPARE, FINISH, Words, make_metric, measuring
+from .source import Context, Embedding
+
+_ROUNDING = 1e-6  # float32 rounds π/2 upward
+
+
+@measuring
+def measure_arcs(
+    tile: Floats, point: Floats, out: Floats, steps: int, _: Words
+) -> float:
+    """Compare chords, and finish them to arcs."""
+    if steps & COMPARE:
+        x, y, z = point[0], point[1], point[2]
+        for i in range(tile.shape[1]):
+            dx, dy, dz = tile[0, i] - x, tile[1, i] - y, tile[2, i] - z
+            out[i] = dx * dx + dy * dy + dz * dz
+    if steps & FINISH:
+        for i in range(tile.shape[1]):
+            out[i] = 2.0 * math.asin(min(0.5 * math.sqrt(out[i]), 1.0))
+    return 0.0
+
+
+class Globe(Coordinates):
+    """The angle between (latitude, longitude) pairs in radians. The DCA uses chords."""
+
+    def __init__(self, X: Floats, context: Context) -> None:
+        super().__init__(X, context)
+        if X.shape[1] != 2:
+            raise ValueError(
+                f"metric='haversine' needs 2 columns, but X has {X.shape[1]}. "
+                "Pass latitude and longitude, in radians."
+            )
+        _check_radians(X if context.has_demand is None else X[context.has_demand])
+        if context.candidates is not None:
+            _check_radians(X[context.candidates])
+        self.metric, self.norm = make_metric(measure_arcs), euclidean_norm(3)
+
+    def encode(self, rows: Floats) -> Floats:
+        latitude, longitude = np.asarray(rows, dtype=np.float64).T
+        # Two spellings of one place must give one node.
+        longitude = np.where(longitude >= np.pi, longitude - 2 * np.pi, longitude)
+        ring = np.where(np.abs(latitude) == np.pi / 2, 0.0, np.cos(latitude))
+        return np.column_stack(
+            [ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)]
+        )
+
+    def embed(self, points: Floats, is_site: Mask) -> Embedding:
+        def place(rows: Floats) -> Floats:
+            _check_radians(rows, "init")
+            return self.encode(rows)
+
+        return super().embed(points, is_site)._replace(place=place)
+
+
+def _check_radians(rows: Floats, name: str = "X") -> None:
+    first, second = (np.abs(column).max(initial=0) for column in rows.T)
+    most_latitude, most_longitude = np.pi / 2 + _ROUNDING, 2 * np.pi + _ROUNDING
+    if first <= most_latitude and second <= most_longitude:
+        return
+    found = f"{name} has latitudes up to {first:.4g} and longitudes up to {second:.4g}"
+    raise ValueError(
+        f"metric='haversine' needs radians, but {found} in size. If these are "
+        f"degrees, pass np.radians({name}). Latitude is the first column."
+    )

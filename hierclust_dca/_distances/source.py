@@ -1,0 +1,156 @@
+"""The interface of a source of distances."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._runtime.routines import Routine
+from .._typing import Floats, Ints, Mask
+from .metric import Metric
+from .pairs import distances, nearest
+
+
+class Promises(NamedTuple):
+    """What a search may take for granted. One that needs more has to ask."""
+
+    coordinates: bool  # the points are those of the embedding, so means make sense
+    symmetry: bool
+    triangle_inequality: bool
+
+
+class Slots(NamedTuple):
+    """What a fitted estimator keeps of its centers and, last, its total center."""
+
+    vectors: Any  # their rows of X
+    columns: Ints  # their places among the parents that X has distances to
+
+
+class Context(NamedTuple):
+    """What a source knows beside X. With `slots`, X holds rows to be served."""
+
+    name: Any = None
+    params: Mapping[str, Any] = {}
+    has_demand: Mask | None = None
+    candidates: Mask | None = None
+    slots: Slots | None = None
+
+
+class Norm(NamedTuple):
+    """A norm, and Nesterov's smoothing of it."""
+
+    metric: Metric
+    smoothing: Routine
+    bump_range: float  # no bump reaches farther than this many μ
+
+
+class Embedding(NamedTuple):
+    """The normed space in which the DCA moves its free centers."""
+
+    norm: Norm
+    points: Floats
+    scale: float  # lengths here are about the user's times this
+    place: Callable[[Floats], Floats]  # from rows in the user's format
+
+
+class Bounds(NamedTuple):
+    """No link from a block's node is shorter than its proxy's, less its radius."""
+
+    metric: Metric
+    proxies: Floats
+    radii: Floats
+    diameter: float  # no link is longer, missing ones aside
+
+
+def power_of_two(largest: float) -> float:
+    """Return the power of two that brings `largest` to about 2**300.
+
+    Scaling by it is exact. Afterwards no square overflows, and differences as
+    small as 1e-240 of the largest entry can be squared without underflow.
+    """
+    return math.ldexp(1.0, min(300 - math.frexp(largest)[1], 1000))
+
+
+class Source(ABC):
+    """Gives the length of a link from one row of X to another as its parent.
+
+    A *point* is a row in the form that the source measures: coordinates, or numbers
+    to look up. Lengths are the user's times `scale`, and inf for a missing link.
+    """
+
+    promises: Promises
+    metric: Metric
+    scale = 1.0
+
+    def __init__(self, X: Any, context: Context) -> None:
+        self.X, self.context = X, context
+
+    @abstractmethod
+    def points(self, rows: slice | Ints) -> Floats:
+        """Return the points of some rows."""
+
+    @abstractmethod
+    def slot_points(self, slots: Slots) -> Floats:
+        """Return the points of a fitted tree's slots."""
+
+    @abstractmethod
+    def identities(self, rows: slice | Ints) -> Floats:
+        """Return vectors that put the rows in order. Equal ones are one node."""
+
+    @abstractmethod
+    def embed(self, points: Floats, is_site: Mask) -> Embedding:
+        """Return the space in which the DCA works on these points."""
+
+    def sort_direction(self, weights: Floats) -> Floats:
+        """Return the direction along which the identities are put in order."""
+        # Unrelated irrational entries keep the points of a lattice apart.
+        return np.cos(1.0 + np.arange(self.identities(slice(1)).shape[1]))
+
+    def lengths(self, points: Floats, parents: Floats) -> Floats:
+        """Return the (n_parents, n_points) links from many points to a few."""
+        return distances(self.metric, points, parents)
+
+    def lengths_from(self, children: Floats, points: Floats) -> Floats:
+        """Return the (n_children, n_points) links from a few points to many."""
+        return distances(self.metric.reversed(), points, children)
+
+    def nearest(self, points: Floats, parents: Floats) -> tuple[Ints, Floats]:
+        """Return each point's nearest parent, the first of equals, and its distance."""
+        return nearest(self.metric, points, parents)
+
+    def bounds(self, blocks: Floats, pivots: Floats) -> Bounds:
+        """Return the bounds of blocks of points, each with a central one."""
+        assert self.promises.triangle_inequality
+        return ball_bounds(self.metric, blocks, pivots)
+
+    def user_lengths(self, rows: slice, slots: Floats) -> Floats:
+        """Return `lengths` from rows to slot points, in the user's units."""
+        with np.errstate(over="ignore"):
+            return self.lengths(self.points(rows), slots) / self.scale
+
+    def user_nearest(self, rows: slice, slots: Floats) -> tuple[Ints, Floats]:
+        """Return `nearest` from rows to slot points, in the user's units."""
+        labels, lengths = self.nearest(self.points(rows), slots)
+        with np.errstate(over="ignore"):
+            return labels, lengths / self.scale
+
+    def _take(self, rows: slice | Ints) -> Floats:
+        if isinstance(rows, slice) or not self.X.flags.c_contiguous:
+            return self.X[rows]
+        return self.X.take(rows, axis=0)  # several times faster on narrow rows
+
+
+def ball_bounds(metric: Metric, blocks: Floats, pivots: Floats) -> Bounds:
+    """Return the bounds that the triangle inequality gives."""
+    radii = np.empty(len(blocks))
+    group = 8  # measuring a few needless pairs is cheaper than a call for each block
+    for start in range(0, len(blocks), group):
+        part = blocks[start : start + group]
+        members = part.reshape(-1, part.shape[2])
+        lengths = distances(metric, members, pivots[start : start + group])
+        farthest = lengths.reshape(len(part), len(part), -1).max(axis=2)
+        radii[start : start + group] = farthest.diagonal()
+    radius = float((distances(metric, pivots, pivots[:1])[0] + radii).max())
+    return Bounds(metric, pivots, radii, 2.0 * radius)

@@ -1,0 +1,130 @@
+"""Distances that are looked up in a matrix, which is read where it lies."""
+
+import numpy as np
+
+from .._effort import CHUNK_ENTRIES
+from .._runtime.compiling import inline
+from .._typing import Floats, Ints, Mask
+from .landmarks import embed_by_landmarks
+from .metric import COMPARE, Metric, Words, make_metric, measuring
+from .source import Bounds, Context, Embedding, Promises, Slots, Source
+
+ROW, COLUMN = 0, 1  # a point is its place among the children, and among the parents
+
+
+@inline
+def _read(entries: Floats, places: Floats, out: Floats) -> None:
+    for i in range(len(places)):
+        entry = entries[int(places[i])]
+        out[i] = entry if entry > 0.0 else 0.0  # rounding may have made it negative
+
+
+@measuring
+def down_doubles(
+    tile: Floats, point: Floats, out: Floats, steps: int, table: Words
+) -> float:
+    """Read down a column of float64."""
+    if steps & COMPARE:
+        _read(table.view(np.float64)[:, int(point[COLUMN])], tile[ROW], out)
+    return 0.0
+
+
+@measuring
+def along_doubles(
+    tile: Floats, point: Floats, out: Floats, steps: int, table: Words
+) -> float:
+    """Read along a row of float64."""
+    if steps & COMPARE:
+        _read(table[int(point[ROW])].view(np.float64), tile[COLUMN], out)
+    return 0.0
+
+
+@measuring
+def down_singles(
+    tile: Floats, point: Floats, out: Floats, steps: int, table: Words
+) -> float:
+    """Read down a column of float32."""
+    if steps & COMPARE:
+        _read(table.view(np.float32)[:, int(point[COLUMN])], tile[ROW], out)
+    return 0.0
+
+
+@measuring
+def along_singles(
+    tile: Floats, point: Floats, out: Floats, steps: int, table: Words
+) -> float:
+    """Read along a row of float32."""
+    if steps & COMPARE:
+        _read(table[int(point[ROW])].view(np.float32), tile[COLUMN], out)
+    return 0.0
+
+
+class Table(Source):
+    """X[i, j] is the link from row i to the parent of column j."""
+
+    def __init__(self, X: Floats, context: Context) -> None:
+        super().__init__(X, context)
+        self.promises = Promises(False, symmetry=True, triangle_inequality=False)
+        self.longest = float(X.max())
+        self._is_transposed = X.flags.f_contiguous and not X.flags.c_contiguous
+        self.metric = self._metric_of(X, symmetric=context.slots is None)
+
+    def points(self, rows: slice | Ints) -> Floats:
+        if isinstance(rows, slice):
+            rows = np.arange(*rows.indices(len(self.X)))
+        return self._pair(rows, rows)
+
+    def slot_points(self, slots: Slots) -> Floats:
+        return self._pair(np.zeros_like(slots.columns), slots.columns)
+
+    def identities(self, rows: slice | Ints) -> Floats:
+        return self._take(rows).astype(np.float64)
+
+    def sort_direction(self, weights: Floats) -> Floats:
+        # Columns are shuffled with the rows, so the direction has to follow them.
+        return weights / weights.max()
+
+    def embed(self, points: Floats, is_site: Mask) -> Embedding:
+        columns = self._places(points, COLUMN)
+        return embed_by_landmarks(
+            lambda node: self.lengths(points, points[node : node + 1])[0],
+            is_site,
+            self.longest,
+            self.scale,
+            lambda rows, nodes: rows[:, columns[nodes]] * self.scale,
+        )
+
+    def bounds(self, blocks: Floats, pivots: Floats) -> Bounds:
+        """Return a table of each block's shortest link to each parent."""
+        rows, n_parents = self._places(blocks, ROW), self.X.shape[1]
+        if self._is_transposed:
+            least = np.empty((n_parents, len(blocks)), self.X.dtype)
+            step = max(1, CHUNK_ENTRIES // rows.size)
+            for start in range(0, n_parents, step):
+                strip = self.X.T[start : start + step]
+                least[start : start + step] = strip.take(rows.T, axis=1).min(axis=1)
+            least = least.T
+        else:
+            least = np.array([self.X[members].min(axis=0) for members in rows])
+        numbers = np.arange(len(blocks))
+        metric = self._metric_of(least, symmetric=False)
+        proxies = self._pair(numbers, np.zeros_like(numbers))
+        return Bounds(metric, proxies, np.zeros(len(blocks)), self.longest)
+
+    def _metric_of(self, table: Floats, symmetric: bool) -> Metric:
+        down, along = down_doubles, along_doubles
+        if table.dtype == np.float32:
+            down, along = down_singles, along_singles
+        stored = table.T if self._is_transposed else table
+        if symmetric:  # rows are much quicker to read than columns
+            return make_metric(along, along, stored)
+        if self._is_transposed:
+            return make_metric(along, down, stored)
+        return make_metric(down, along, stored)
+
+    def _pair(self, rows: Ints, columns: Ints) -> Floats:
+        places = (columns, rows) if self._is_transposed else (rows, columns)
+        return np.column_stack(places).astype(np.float64)
+
+    def _places(self, points: Floats, axis: int) -> Ints:
+        return points[..., axis ^ self._is_transposed].astype(np.int64)

@@ -1,0 +1,1 @@
+"""The user's parameters, rows, matrices and masks, checked."""

@@ -1,0 +1,1 @@
+"""Nodes, rules, samples and blocks; a tree and its cost."""

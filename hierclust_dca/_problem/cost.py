@@ -1,0 +1,75 @@
+"""What a tree costs: access links, trunk links and opening costs.
+
+A missing link costs a penalty that exceeds any whole tree. So every tree has a
+finite cost, and a search repairs a broken tree as it improves any other.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._runtime.compiling import inline
+from .._typing import Floats, Ints
+
+
+class Rules(NamedTuple):
+    """What a tree costs and which of its slots are settled.
+
+    A tree has k + 1 slots: the fixed centers, the free centers, and last the
+    total center, called the root in this package.
+    """
+
+    n_clusters: int
+    trunk_weight: float
+    root_serves: bool  # the paper cost if true, else the strict cost
+    n_fixed: int = 0
+    root_is_fixed: bool = False
+    reach: float = math.inf  # a longer access link is missing
+    trunk_reach: float = math.inf  # and a longer trunk link
+    penalty: float = 0.0  # 0 if no link can be missing
+
+
+def servers(rules: Rules, slots: Ints) -> Ints:
+    """Return the nodes that other nodes may link to."""
+    return slots if rules.root_serves else slots[:-1]
+
+
+def access_costs(rules: Rules, lengths: Floats, weights: Floats) -> Floats:
+    """Return the cost of each access link."""
+    if not rules.penalty:
+        return lengths * weights
+    costs = np.minimum(lengths, rules.reach, dtype=np.float64) * weights
+    return np.where(lengths > rules.reach, rules.penalty * (weights > 0), costs)
+
+
+def trunk_costs(rules: Rules, lengths: Floats) -> Floats:
+    """Return the cost of each trunk link. A free trunk needs no links."""
+    if not rules.penalty:
+        return rules.trunk_weight * lengths
+    weights = np.asarray(rules.trunk_weight)
+    return access_costs(rules._replace(reach=rules.trunk_reach), lengths, weights)
+
+
+def trunk_lengths(rules: Rules, lengths: Floats) -> Floats:
+    """Return the lengths of trunk links, a missing one as long as its penalty says."""
+    if not rules.penalty:
+        return lengths
+    missing = min(rules.penalty / (rules.trunk_weight or 1.0), 1e300)
+    return np.where(lengths > rules.trunk_reach, missing, lengths)
+
+
+@inline
+def trunk_cost(rules: Rules, length: float) -> float:
+    """Return `trunk_costs` of one link, in a kernel."""
+    if length <= rules.trunk_reach:
+        return rules.trunk_weight * length
+    return rules.penalty if rules.trunk_weight > 0.0 else 0.0
+
+
+def ceilings(rules: Rules, weights: Floats, diameter: float) -> Floats:
+    """Return for each node the length that it is charged while nothing serves it."""
+    if not rules.penalty:
+        return diameter * (weights > 0)
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.where(weights > 0, np.minimum(rules.penalty / weights, 1e300), 0.0)

@@ -1,0 +1,85 @@
+"""Merge equal rows into nodes, in an order that ignores the order of the rows."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from .._distances.source import Source
+from .._effort import CHUNK_ENTRIES, PARALLEL_ROWS, SORTED_ROWS
+from .._runtime.compiling import frozen, kernel
+from .._runtime.workers import Workers
+from .._typing import Floats, Ints, Mask
+
+
+class Groups(NamedTuple):
+    """The rows sorted so that equal ones stand together."""
+
+    rows: Ints
+    starts: Ints  # where each node's rows begin
+
+
+def group_rows(
+    source: Source, weights: Floats, present: Mask, workers: Workers
+) -> list[Groups]:
+    """Sort the present rows along one direction, one range of it at a time."""
+    direction = frozen(source.sort_direction(weights))
+    keys = np.empty(len(weights))
+    workers.map_rows(
+        lambda rows: _project(frozen(source.identities(rows)), direction, keys[rows]),
+        source.X.shape,
+    )
+    cuts = [-np.inf, np.inf]
+    brief = len(keys) < PARALLEL_ROWS
+    if not brief:
+        n_parts = workers.n_threads * (
+            1 + len(keys) // (SORTED_ROWS * workers.n_threads)
+        )
+        shares = np.arange(1, n_parts) / n_parts
+        cuts[1:1] = np.quantile(keys[:: len(keys) // 1000], shares)
+
+    def sort_range(limits: tuple[float, float]) -> Groups:
+        rows = np.flatnonzero(present & (keys >= limits[0]) & (keys < limits[1]))
+        return _group(source, weights, rows, keys[rows])
+
+    parts = workers.map(sort_range, itertools.pairwise(cuts), brief)
+    return [part for part in parts if len(part.rows)]
+
+
+def _group(source: Source, weights: Floats, rows: Ints, keys: Floats) -> Groups:
+    order = np.argsort(keys)
+    rows, keys = rows[order], keys[order]
+    is_start = np.ones(len(rows), bool)
+    ties = np.flatnonzero(keys[1:] == keys[:-1])
+    differ = _differ(source, rows[ties], rows[ties + 1])
+    unsettled = ties[differ | (weights[rows[ties]] != weights[rows[ties + 1]])]
+    if len(unsettled):
+        # Weights are sorted too, so that their sum is rounded the same way each time.
+        places = np.flatnonzero(np.isin(keys, keys[unsettled]))
+        tied = rows[places]
+        columns = (weights[tied], *source.identities(tied).T, keys[places])
+        rows[places] = tied[np.lexsort(columns)]
+        differ = _differ(source, rows[ties], rows[ties + 1])
+    is_start[ties + 1] = differ
+    return Groups(rows, np.flatnonzero(is_start))
+
+
+def _differ(source: Source, left: Ints, right: Ints) -> Mask:
+    differ = np.empty(len(left), bool)
+    step = max(1, CHUNK_ENTRIES // source.X.shape[1])
+    for start in range(0, len(left), step):
+        part = slice(start, start + step)
+        unequal = source.identities(left[part]) != source.identities(right[part])
+        differ[part] = unequal.any(axis=1)
+    return differ
+
+
+@kernel
+def _project(points: Floats, direction: Floats, out: Floats) -> None:
+    # Not BLAS, which may round equal rows differently at different positions.
+    m, n = points.shape
+    for i in range(m):
+        total = 0.0
+        for f in range(n):
+            total += points[i, f] * direction[f]
+        out[i] = total

@@ -1,0 +1,1 @@
+"""Compiling, workers, stopping and progress."""

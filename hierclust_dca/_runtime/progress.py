@@ -1,0 +1,42 @@
+"""The progress bar of `verbose=1`."""
+
+import math
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, Protocol
+
+
+class Report(Protocol):
+    """Takes the cost after one more step. The last is exact, and ends the bar."""
+
+    def __call__(self, cost: float, last: bool = False) -> None: ...
+
+
+@contextmanager
+def progress_bar(n_steps: int, shown: bool) -> Iterator[Report | None]:
+    """Yield a function that shows the best cost so far, if there is a place to."""
+    if not shown or sys.stderr is None or getattr(sys.stderr, "closed", False):
+        yield None
+        return
+    best = math.inf
+    with _private_tqdm()(total=n_steps, desc="Fitting", unit="step") as bar:
+
+        def advance(cost: float, last: bool = False) -> None:
+            nonlocal best
+            best = cost if last else min(best, cost)
+            bar.set_postfix_str(f"best cost {best:.9g}", refresh=False)
+            bar.update(n_steps - bar.n if last else int(bar.n < n_steps - 1))
+
+        yield advance
+
+
+def _private_tqdm() -> Callable[..., Any]:
+    from tqdm import tqdm  # imported late: most fits are silent
+
+    class Bar(tqdm):
+        monitor_interval = 0  # or it would leave a thread behind
+
+    Bar.set_lock(threading.RLock())  # its own would fix multiprocessing's start method
+    return Bar

@@ -1,0 +1,111 @@
+"""Where work runs: on local threads, and restarts also on joblib's processes."""
+
+import math
+import os
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache, partial
+from typing import Any, Self, TypeVar
+
+import joblib
+from joblib.parallel import get_active_backend
+
+from .._effort import CHUNK_ENTRIES
+from .stop import Stop
+from .threads import Task
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_count_cores = cache(joblib.cpu_count)  # it reads several files
+
+
+class Workers:
+    """The threads and joblib jobs of one call. No result depends on their number."""
+
+    def __init__(self, n_jobs: int | None = None, seconds: float = math.inf) -> None:
+        n_jobs = _fair_share(n_jobs)
+        self.n_threads: int = min(n_jobs, _count_cores())
+        # Made here, because joblib's configuration belongs to the calling thread.
+        self._processes = _process_pool(n_jobs)
+        self.stop = Stop(seconds)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        self.stop.abort()
+
+    def map(
+        self,
+        function: Callable[[Item], Result],
+        items: Iterable[Item],
+        brief: bool = False,
+    ) -> list[Result]:
+        """Run `function` on each item, on all threads unless the work is `brief`."""
+        pending = list(enumerate(items))[::-1]
+        results: list[Any] = [None] * len(pending)
+
+        def work() -> None:
+            while True:
+                self.stop.check()
+                try:
+                    place, item = pending.pop()
+                except IndexError:
+                    return
+                results[place] = function(item)
+
+        n_helpers = 0 if brief else min(self.n_threads, len(pending)) - 1
+        helpers = [Task(work) for _ in range(n_helpers)]
+        work()
+        for task in helpers:
+            task.result()
+        return results
+
+    def map_rows(
+        self, function: Callable[[slice], Result], shape: tuple[int, ...]
+    ) -> list[Result]:
+        """Run `function` on cache-sized slices of the rows of an array of `shape`."""
+        step = max(256, CHUNK_ENTRIES // max(shape[1], 4))
+        # Equal parts, and an even number of them, keep two threads busy to the end.
+        if shape[0] > step:
+            step = -(-shape[0] // (2 * math.ceil(shape[0] / (2 * step))))
+        slices = (slice(start, start + step) for start in range(0, shape[0], step))
+        return self.map(function, slices)
+
+    def distribute(
+        self,
+        function: Callable[..., Result],
+        calls: list[tuple[Any, ...]],
+        brief: bool = False,
+    ) -> list[Result]:
+        """Make the calls on joblib's processes if it has any, and else on threads."""
+        if self._processes is None or len(calls) == 1:
+            return self.map(lambda arguments: function(*arguments), calls, brief)
+        jobs = self._until_aborted(joblib.delayed(function)(*call) for call in calls)
+        task = Task(partial(self._processes, jobs), daemon=True)
+        return list(task.result(self.stop.check))
+
+    def _until_aborted(self, jobs: Iterable[Item]) -> Iterator[Item]:
+        for job in jobs:
+            self.stop.check()
+            yield job
+
+
+def _process_pool(n_jobs: int) -> Any:
+    if n_jobs == 1:
+        return None
+    backend, _ = get_active_backend(prefer="threads")
+    if getattr(backend, "uses_threads", False):
+        return None
+    return joblib.Parallel(n_jobs=n_jobs)
+
+
+def _fair_share(n_jobs: int | None) -> int:
+    """Count the jobs. Inside a joblib worker, "all cores" means that worker's share."""
+    count = int(joblib.effective_n_jobs(n_jobs))
+    backend, _ = get_active_backend()
+    nested = backend.nesting_level and getattr(backend, "uses_threads", False)
+    if nested and n_jobs is not None and n_jobs < 0:
+        share = os.environ.get("OMP_NUM_THREADS", "1")  # joblib sets it in workers
+        return max(1, min(count, int(share) if share.isdigit() else 1))
+    return count

@@ -1,0 +1,34 @@
+"""Latitude and longitude."""
+
+import numpy as np
+import pytest
+from helpers import fit
+from sklearn.exceptions import ConvergenceWarning
+
+
+@pytest.mark.parametrize("refine", [True, False])
+def test_clusters_span_the_date_line_and_a_pole(rng, refine):
+    pacific = np.column_stack(
+        [rng.normal(0, 2, 50), (rng.normal(0, 2, 50) % 360) - 180]
+    )
+    arctic = np.column_stack([rng.uniform(87, 90, 50), rng.uniform(-180, 180, 50)])
+    X = np.radians(np.vstack([pacific, arctic]))
+    labels = fit(X, 2, metric="haversine", refine=refine).labels_
+    assert set(labels[:50]) == {labels[0]}
+    assert set(labels[50:]) == {1 - labels[0]}
+
+
+def test_two_spellings_of_a_place_are_one_node():
+    X = np.radians([[90, 0], [90, 70], [10, 180], [10, -180], [-40, 3]])
+    with pytest.warns(ConvergenceWarning, match="Only 3 of the 4"):
+        fit(X, 4, metric="haversine")
+
+
+def test_haversine_refuses_degrees_and_other_shapes(rng):
+    degrees = rng.uniform(30, 60, (20, 2))
+    with pytest.raises(ValueError, match=r"np\.radians\(X\)"):
+        fit(degrees, metric="haversine")
+    with pytest.raises(ValueError, match=r"np\.radians\(X\)"):
+        fit(np.radians(degrees), metric="haversine").predict(degrees)
+    with pytest.raises(ValueError, match="needs 2 columns"):
+        fit(rng.random((20, 3)), metric="haversine")

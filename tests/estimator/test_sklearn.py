@@ -1,0 +1,123 @@
+"""The estimator inside scikit-learn."""
+
+import io
+import pickle
+import pickletools
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import assert_same_tree, fit
+from sklearn.base import clone
+from sklearn.exceptions import InconsistentVersionWarning
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from hierclust_dca import BilevelDCAClustering
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@parametrize_with_checks(
+    [
+        BilevelDCAClustering(),
+        BilevelDCAClustering(3, model=2, metric="manhattan", refine=False),
+    ]
+)
+def test_scikit_learns_checks(estimator, check):
+    check(estimator)
+
+
+def test_last_in_a_pipeline(blobs):
+    pipeline = make_pipeline(StandardScaler(), BilevelDCAClustering(4, random_state=0))
+    expected = fit(StandardScaler().fit_transform(blobs))
+    np.testing.assert_array_equal(pipeline.fit_predict(blobs), expected.labels_)
+    assert pipeline.score(blobs) == -expected.cost_
+
+
+@pytest.mark.parametrize("library", ["pandas", "polars"])
+def test_as_a_transformer_with_named_output(blobs, library):
+    frame, labels = pd.DataFrame(blobs, columns=["x", "y"]), blobs[:, 1] > 5
+    pipeline = make_pipeline(
+        BilevelDCAClustering(3, random_state=0), LogisticRegression()
+    )
+    pipeline.set_output(transform=library).fit(frame, labels)
+    names = [f"bileveldcaclustering{i}" for i in range(3)]
+    assert list(pipeline[0].transform(frame).columns) == names
+    assert list(pipeline[0].feature_names_in_) == ["x", "y"]
+    assert pipeline.score(frame, labels) > 0.9
+
+
+def test_grid_search_needs_no_scorer(blobs):
+    grid = {"mu0": [1e-4, 2.0], "sigma1": [1, 100], "sigma2": [0.3, 0.7]}
+    tree = BilevelDCAClustering(
+        4, solver="plain", init="radial", refine=False, random_state=0
+    )
+    search = GridSearchCV(tree, grid, cv=2, n_jobs=2, error_score="raise").fit(blobs)
+    assert (
+        search.best_params_["mu0"] == 2.0
+    )  # with a tiny μ the plain step barely moves
+
+
+def test_model_numbers_mean_the_numerals(blobs):
+    one, two = (fit(blobs, model=model).history_[0]["objective"][0] for model in (1, 2))
+    assert one == fit(blobs, model="I").history_[0]["objective"][0]
+    assert two == fit(blobs, model="II").history_[0]["objective"][0]
+    assert one != two
+
+
+def test_clone_and_pickle(blobs):
+    fitted = fit(blobs, certify=True)
+    assert_same_tree(clone(fitted).fit(blobs), fitted)
+    assert pickle.loads(pickle.dumps(fitted)).score(blobs) == -fitted.cost_
+
+
+def test_a_pickle_names_nothing_of_the_package_but_the_class(blobs):
+    listing = io.StringIO()
+    pickletools.dis(pickle.dumps(fit(blobs, certify=True)), listing)
+    assert listing.getvalue().count("hierclust_dca") == 1
+
+
+def test_a_pickle_of_format_1_opens_whole():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InconsistentVersionWarning)
+        stored = pickle.loads(
+            (Path(__file__).parent.parent / "data/format_1.pickle").read_bytes()
+        )
+    X = [[0, 0], [0, 1], [0, -1], [8, 0], [8, 1], [8, -1], [4, 0]]
+    assert stored.predict(X).tolist() == stored.labels_.tolist()
+    assert stored.score(X) == -stored.cost_ == -12
+    assert stored.transform([[4, 3]]).tolist() == [[5, 5]]
+    assert set(vars(clone(stored).fit(X))) <= set(vars(stored))
+    assert repr(stored).startswith("BilevelDCAClustering(")
+    assert stored.set_params(n_clusters=1).fit(X).cluster_centers_.shape == (1, 2)
+
+
+def test_a_pickle_gains_the_parameters_that_it_lacks(blobs):
+    fitted = fit(blobs)
+    expected = fitted.get_params()
+    del fitted.n_stages
+    assert pickle.loads(pickle.dumps(fitted)).get_params() == expected
+
+
+def test_new_parameters_wait_for_the_next_fit(blobs):
+    fitted = fit(blobs, certify=True)
+    fitted.set_params(
+        metric="manhattan", objective="strict", trunk_weight=9, certify=False
+    )
+    assert fitted.score(blobs) == -fitted.cost_
+    assert not hasattr(fitted.fit(blobs), "gap_")
+
+
+def test_a_failed_refit_leaves_the_last_fit(blobs):
+    fitted = fit(pd.DataFrame(blobs, columns=["x", "y"]))
+    before = pickle.dumps(fitted)
+    overflowing = 1.7e308 * np.linspace(-1, 1, 300).reshape(100, 3)
+    for X in (np.eye(3), overflowing):  # they fail at the start, and at the very end
+        with pytest.raises(ValueError, match=r"n_samples=3|overflows"):
+            fitted.fit(X)
+        assert pickle.dumps(fitted) == before

@@ -1,0 +1,86 @@
+"""Fresh processes in unfriendly places."""
+
+import shutil
+from pathlib import Path
+
+from helpers import start
+
+import hierclust_dca
+
+FIT = """
+import gc, hierclust_dca
+X = [[0, 0], [0, 1], [0, -1], [8, 0], [8, 1], [8, -1], [4, 0]]
+tree = hierclust_dca.BilevelDCAClustering(2, refine=False, n_jobs=2, random_state=0)
+tree.fit(X)
+assert gc.isenabled()
+print(tree.cost_, hierclust_dca.__file__)
+"""
+
+
+def test_fits_with_nowhere_to_write(tmp_path):
+    package = tmp_path / "hierclust_dca"
+    source = Path(hierclust_dca.__file__).parent
+    shutil.copytree(source, package, ignore=shutil.ignore_patterns("__pycache__"))
+    # A file in a folder's place stops even root, as permissions would not.
+    for folder in [package, *(path for path in package.iterdir() if path.is_dir())]:
+        (folder / "__pycache__").touch()
+    blocked = str(package / "__pycache__")
+    output, _ = start(FIT, tmp_path, HOME=blocked, XDG_CACHE_HOME=blocked).communicate()
+    assert output == f"12.0 {package / '__init__.py'}\n"
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_processes_share_a_cold_cache_and_compile_only_what_they_need(tmp_path):
+    together = [start(FIT, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)]
+    outputs = [process.communicate()[0] for process in together]
+    written = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nbc")}
+    outputs.append(start(FIT, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)).communicate()[0])
+    assert [output.split()[0] for output in outputs] == ["12.0"] * 3
+    assert written == {
+        path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nbc")
+    }
+    modules = {path.name.split(".")[0] for path in written}
+    assert modules == {"merge", "starts", "euclidean", "pairs", "steps"}
+
+
+def test_plots_without_matplotlib_say_how_to_get_it(tmp_path):
+    code = "import sys; sys.modules['matplotlib'] = None; import hierclust_dca.plot"
+    assert "pip install matplotlib" in start(code, tmp_path).communicate()[0]
+
+
+def test_a_fit_outlives_the_main_thread(tmp_path):
+    code = """
+import threading, numpy as np, hierclust_dca
+def work():
+    threading.main_thread().join()
+    X = np.random.default_rng(0).random((900, 2))
+    for n_jobs in (None, 2):
+        print(len(hierclust_dca.BilevelDCAClustering(n_jobs=n_jobs).fit(X).labels_))
+threading.Thread(target=work).start()
+"""
+    assert start(code, tmp_path).communicate()[0] == "900\n900\n"
+
+
+def test_a_fit_changes_nothing_in_the_process(tmp_path):
+    code = """
+import gc, io, multiprocessing, signal, sys, threading, warnings
+import numba, numpy as np, scipy.optimize, sklearn.cluster, tqdm
+def state():
+    return (
+        gc.isenabled(), gc.get_threshold(), np.geterr(), np.random.get_state()[1][0],
+        signal.getsignal(signal.SIGINT), multiprocessing.get_start_method(True),
+    )
+seen, before = set(), state()
+class Witness(numba.core.event.Listener):
+    on_start = on_end = lambda self, event: seen.add(gc.isenabled())
+import hierclust_dca
+numba.core.event.register("numba:compile", Witness())
+sys.stderr = io.StringIO()
+tree = hierclust_dca.BilevelDCAClustering(1, refine=False, random_state=0, verbose=1)
+tree.fit([[0], [1]])
+for thread in set(threading.enumerate()) - {threading.main_thread()}:
+    thread.join(20)
+print(state() == before, seen, threading.active_count())
+"""
+    output = start(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)).communicate()[0]
+    assert output == "True {True} 1\n"
