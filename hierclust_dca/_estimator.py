@@ -26,6 +26,7 @@ from ._input.settings import Settings, read_settings
 from ._problem.cost import Rules
 from ._problem.nodes import Problem, make_problem
 from ._problem.serve import center_lengths, serve, weighted_sum
+from ._problem.tree import Tree
 from ._runtime.progress import progress_bar
 from ._runtime.threads import off_main_thread
 from ._runtime.workers import Workers
@@ -182,7 +183,9 @@ default="euclidean"
         tol: float = 1e-4,
         solver: str = "accelerated",
         init: str | ArrayLike = "auto",
-        n_init: int = 10,
+        n_init: int | Literal["auto"] = 10,
+        effort: float = 1.0,
+        time_limit: float | None = None,
         radial_search: bool | int = False,
         refine: bool = True,
         objective: str = "clusters",
@@ -207,6 +210,8 @@ default="euclidean"
         self.solver = solver
         self.init = init
         self.n_init = n_init
+        self.effort = effort
+        self.time_limit = time_limit
         self.radial_search = radial_search
         self.refine = refine
         self.objective = objective
@@ -263,7 +268,7 @@ default="euclidean"
         entropy = check_random_state(self.random_state).randint(2**31 - 1, size=4)
 
         bar = progress_bar(4, settings.verbose)
-        with Workers(settings.n_jobs) as workers, bar as report:
+        with Workers(settings.n_jobs, settings.time_limit) as workers, bar as report:
             problem = make_problem(source, weights, *masks, rules, workers)
             if settings.certify:
                 check_certifiable(problem)
@@ -420,6 +425,8 @@ default="euclidean"
         for name in ("lower_bound_", "gap_"):
             self.__dict__.pop(name, None)
         if settings.certify:
-            bound = off_main_thread(lambda: lower_bound(problem, slots, workers.stop))
+            bound = off_main_thread(
+                lambda: lower_bound(problem, Tree(slots, 0.0), False, workers)
+            )
             self.lower_bound_ = min(float(problem.user_cost(bound)), self.cost_)
             self.gap_ = 1.0 - self.lower_bound_ / self.cost_ if self.cost_ else 0.0

@@ -1,5 +1,6 @@
-"""One restart: start, DCA, snap, and a short swap search."""
+"""The restarts: each is a start, the DCA, snapping, and a short swap search."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,14 +12,15 @@ from ._dca.snap import snap
 from ._dca.starts import radial_starts, site_fees, spread_start
 from ._distances.coordinates import LONGEST
 from ._distances.pairs import nearest
-from ._effort import count_seeding_trials
+from ._effort import RESTARTS_PER_BATCH
 from ._input.settings import Settings
-from ._problem.blocks import Layout, make_layout
+from ._problem.blocks import make_layout
 from ._problem.nodes import Problem
-from ._problem.tree import Tree
+from ._problem.tree import Tree, price, with_ruled_root
 from ._runtime.stop import Stop
+from ._runtime.workers import Workers
 from ._search.search import Search, Task
-from ._typing import Floats
+from ._typing import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -28,8 +30,8 @@ class Plan:
     task: Task
     dca: Dca
     settings: Settings
-    start: Floats | None  # given by the user
     fees: Floats
+    first_start: Floats  # the user's for all restarts, or else the first one's
 
     def __sizeof__(self) -> int:
         # joblib's Dask backend sends an argument once only if it looks large.
@@ -45,59 +47,85 @@ class Restart(NamedTuple):
     tree: Tree  # that one, and if refined priced by the search's rules
 
 
+Known = dict[tuple[int, ...], Restart]  # by their snapped centers
+
+
 def make_plan(
     problem: Problem, settings: Settings, rng: np.random.Generator, stop: Stop
 ) -> Plan:
     """Prepare what the restarts share."""
     layout = make_layout(problem)
-    blocks, rules, fees, typical = layout.relaxed, layout.rules, site_fees(layout), 0.0
-    if settings.schedule.mu0 is None:
-        _, lengths = nearest(
-            blocks.metric, blocks.points, _spread(layout, fees, rng, stop)
-        )
-        typical = float(np.average(lengths, weights=blocks.weights.ravel()))
+    blocks, rules, fees = layout.relaxed, layout.rules, site_fees(layout)
+    start = spread_start(layout, fees, rng, stop)
+    _, lengths = nearest(blocks.metric, blocks.points, start)
+    typical = float((lengths * blocks.weights.ravel()).sum() / blocks.weights.sum())
     stages = settings.schedule.stages(typical, layout.relaxed_scale)
     # Model I ties the root to the centroid, which a fixed root overrules.
     model = MODELS["II" if rules.root_is_fixed else settings.model]
     solver = Solver(
         model, stages, settings.accelerated, settings.max_iter, settings.tol
     )
-
-    start = settings.start
-    if start is not None:
+    if settings.start is not None:
         with np.errstate(over="ignore", invalid="ignore"):
-            start = np.nan_to_num(problem.embedding.place(start)).clip(
-                -LONGEST, LONGEST
-            )
+            start = problem.embedding.place(settings.start)
+            start = np.nan_to_num(start).clip(-LONGEST, LONGEST)
     # "clusters" is searched by the strict cost, and reported by the paper's.
     rules = rules._replace(root_serves=settings.objective == "network")
     return Plan(
-        Task(layout, rules, settings.effort), Dca(layout, solver), settings, start, fees
+        Task(layout, rules, settings.effort), Dca(layout, solver), settings, fees, start
     )
 
 
-def run_restart(plan: Plan, rng: np.random.Generator, stop: Stop) -> Restart:
-    """Run one restart. It may run in another process, and changes no argument."""
-    task, settings = plan.task, plan.settings
-    if plan.start is not None:
-        starts = [plan.start]
-    elif settings.radial:
-        starts = radial_starts(task.layout, plan.dca.n_rows, settings.n_radii, rng)
-    else:
-        starts = [_spread(task.layout, plan.fees, rng, stop)]
+def run_restarts(
+    plan: Plan,
+    rng: np.random.Generator,
+    workers: Workers,
+    announce: Callable[[Tree], None],
+) -> list[Restart]:
+    """Run all restarts or, when the time is up, at least the first."""
+    n_init, is_tiny = plan.settings.n_init, plan.task.layout.size.is_tiny
+    # Tiny problems run in order, so one restart can safely reuse another's search.
+    known: Known | None = {} if is_tiny and plan.task.effort.trusts_agreement else None
+    restarts: list[Restart] = []
 
+    def keep(restart: Restart | None) -> None:
+        if restart:
+            announce(restart.tree)
+
+    for first in range(0, n_init, RESTARTS_PER_BATCH):
+        streams = enumerate(rng.spawn(min(RESTARTS_PER_BATCH, n_init - first)), first)
+        calls = [(plan, number, own, workers.stop, known) for number, own in streams]
+        restarts += filter(None, workers.distribute(_run_restart, calls, keep, is_tiny))
+        if workers.stop.is_due():
+            break
+    return restarts
+
+
+def _run_restart(
+    plan: Plan, number: int, rng: np.random.Generator, stop: Stop, known: Known | None
+) -> Restart | None:
+    """Run one restart. It may run in another process."""
+    if number and stop.is_due():
+        return None
+    task, settings, layout = plan.task, plan.settings, plan.task.layout
+    if settings.radial:
+        starts = radial_starts(layout, plan.dca.n_rows, settings.n_radii, rng)
+    elif number and settings.start is None:
+        starts = [spread_start(layout, plan.fees, rng, stop)]
+    else:
+        starts = [plan.first_start]
     runs = [plan.dca.run(start, stop) for start in starts]
-    snapped = [snap(task.layout, centers) for centers, _ in runs]
+    centers: list[Ints] = [snap(layout, run) for run in runs]
+    key = tuple(node for own in centers for node in sorted(own.tolist()))
+    if known and key in known:
+        return known[key]
+
+    snapped = [price(layout, with_ruled_root(layout, own)) for own in centers]
     best = min(range(len(runs)), key=lambda run: snapped[run].cost)
     tree = snapped[best]
     if settings.refine:
-        n_kicks = task.effort.kicks_per_restart(task.layout.size)
-        tree = Search(task, tree.slots, stop).improve(n_kicks, rng)
-    return Restart(snapped, runs[best][1], tree)
-
-
-def _spread(
-    layout: Layout, fees: Floats, rng: np.random.Generator, stop: Stop
-) -> Floats:
-    n_trials = count_seeding_trials(layout.relaxed.points.shape[1])
-    return spread_start(layout, fees, n_trials, rng, stop)
+        tree = Search(task, tree.slots, stop).improve(rng)
+    restart = Restart(snapped, runs[best].history, tree)
+    if known is not None:
+        known[key] = restart
+    return restart

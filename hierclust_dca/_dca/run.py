@@ -9,7 +9,7 @@ from .._effort import STEPS_PER_CALL
 from .._problem.blocks import Layout
 from .._runtime.compiling import frozen
 from .._runtime.stop import Stop
-from .._typing import Floats
+from .._typing import Floats, Ints
 from .model import Model
 from .objective import Objective, make_scratch
 from .steps import Stepping, take_steps
@@ -33,6 +33,14 @@ class Stage(NamedTuple):
     mu: float
     n_passes: int
     values: Floats  # f_λμ at the start and after each step
+
+
+class Run(NamedTuple):
+    """Where a run ended."""
+
+    variable: Floats
+    sites: Ints  # the nearest one to each of its rows
+    history: list[Stage]
 
 
 class Dca:
@@ -72,8 +80,8 @@ class Dca:
     def __reduce__(self) -> tuple[type["Dca"], tuple[Layout, Solver]]:
         return Dca, (self._layout, self._solver)  # the stages hold an address
 
-    def run(self, start: Floats, stop: Stop) -> tuple[Floats, list[Stage]]:
-        """Return the model's variable after the last stage, and the history.
+    def run(self, start: Floats, stop: Stop) -> Run:
+        """Run all stages, or as many as there is time for.
 
         A total center that `start` lacks begins at the centroid of the centers.
         """
@@ -103,4 +111,4 @@ class Dca:
             history.append(Stage(f.penalty, f.mu, n_passes, np.concatenate(parts)))
             if stop.is_due():
                 break
-        return centers[0], history
+        return Run(centers[0], scratch.sites, history)

@@ -2,29 +2,30 @@
 
 import numpy as np
 
-from .._distances.pairs import distances, nearest
+from .._distances.pairs import distances
 from .._problem.blocks import Layout
-from .._problem.tree import Tree, price, with_ruled_root
-from .._typing import Floats
+from .._typing import Ints
+from .run import Run
 
 
-def snap(layout: Layout, centers: Floats) -> Tree:
-    """Move each center to its nearest site, and add the root by the paper's rule.
+def snap(layout: Layout, run: Run) -> Ints:
+    """Return the nearest site of each center.
 
     Of centers that want one site the nearest gets it; the others take the nearest
     site that is left.
     """
     rules, relaxed = layout.rules, layout.relaxed
-    moving = centers[rules.n_fixed : rules.n_clusters]
-    sites = np.flatnonzero(layout.is_site)
-    places = relaxed.points.take(sites, axis=0)
-    choices, gaps = nearest(relaxed.metric, moving, places)
-    if len(set(choices.tolist())) < len(choices):
-        order = np.argsort(gaps, kind="stable")
-        _, first = np.unique(choices[order], return_index=True)
-        for loser in np.delete(order, first):
-            lengths = distances(relaxed.metric, places, moving[[loser]])[0]
-            lengths[choices] = np.inf
-            choices[loser] = lengths.argmin()
-    chosen = np.concatenate([layout.fixed[: rules.n_fixed], sites[choices]])
-    return price(layout, with_ruled_root(layout, chosen))
+    moving = slice(rules.n_fixed, rules.n_clusters)
+    centers, choices = run.variable[moving], run.sites[moving].copy()
+    if len(set(choices.tolist())) < len(choices) or not layout.is_site[choices].all():
+        offsets = centers - relaxed.points[choices]
+        gaps = distances(relaxed.metric, offsets, np.zeros_like(offsets[:1]))[0]
+        is_free, losers = layout.is_site.copy(), []
+        for center in np.argsort(gaps, kind="stable"):
+            losers += [] if is_free[choices[center]] else [center]
+            is_free[choices[center]] = False
+        for loser in losers:
+            lengths = distances(relaxed.metric, relaxed.points, centers[[loser]])[0]
+            choices[loser] = np.where(is_free, lengths, np.inf).argmin()
+            is_free[choices[loser]] = False
+    return np.concatenate([layout.fixed[: rules.n_fixed], choices])

@@ -7,37 +7,38 @@ import numpy as np
 from .._distances.pairs import distances
 from .._problem.blocks import Blocks, Layout
 from .._problem.scan import Levels, make_levels, measure_access, measure_bounds, saving
-from .._runtime.compiling import inline, kernel
+from .._runtime.compiling import frozen, inline, kernel
 from .._runtime.stop import ABORT, Stop
 from .._typing import Floats, Ints, Signal
 
 
 def site_fees(layout: Layout) -> Floats:
-    """Return a guess at each node's trunk link, before there is a root."""
+    """Return each node's opening cost, and a guess at its trunk link."""
     blocks, rules = layout.relaxed, layout.rules
     if rules.root_is_fixed:
         hub = blocks.points[layout.fixed[-1]]
     else:
         weights = blocks.weights.ravel()
         hub = np.einsum("i,if->f", weights / weights.sum(), blocks.points)
-    return rules.trunk_weight * distances(blocks.metric, blocks.points, hub[None])[0]
+    trunks = distances(blocks.metric, blocks.points, hub[np.newaxis])[0]
+    return rules.trunk_weight * trunks + blocks.fees
 
 
 def spread_start(
-    layout: Layout, fees: Floats, n_trials: int, rng: np.random.Generator, stop: Stop
+    layout: Layout, fees: Floats, rng: np.random.Generator, stop: Stop
 ) -> Floats:
     """Choose k nodes by greedy k-means++ seeding on unsquared distances.
 
-    Of the `n_trials` nodes drawn for a slot, the one that saves most after paying
+    Of the nodes drawn for a slot, the one that saves most after paying
     its fee is taken.
     """
     blocks, rules = layout.relaxed, layout.rules
     levels = make_levels(blocks.ceilings.copy())
     chosen = np.full(rules.n_clusters, -1)
     chosen[: rules.n_fixed] = layout.fixed[: rules.n_fixed]
-    draws = rng.random((len(chosen), n_trials))
+    draws = rng.random((len(chosen), layout.size.seeding_trials))
     shares = levels.maxima * blocks.weights.sum(axis=1)
-    _seed(blocks, levels, np.array(fees), draws, shares, chosen, stop.signal)
+    _seed(blocks, levels, frozen(fees), draws, shares, chosen, stop.signal)
     stop.check()
     return blocks.points[chosen]
 

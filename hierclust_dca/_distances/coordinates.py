@@ -31,6 +31,9 @@ class Coordinates(Source):
     def identities(self, rows: slice | Ints) -> Floats:
         return self.points(rows)
 
+    def start_lengths(self, rows: Floats, parents: Floats) -> Floats:
+        return self.lengths(self.encode(rows), parents)
+
     def embed(self, points: Floats, is_site: Mask) -> Embedding:
         return Embedding(self.norm, points, self.scale, self.encode)
 

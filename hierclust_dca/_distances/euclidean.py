@@ -1,11 +1,12 @@
 """The Euclidean norm."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from .._effort import screens_by_product
-from .._runtime.compiling import inline
+from .._runtime.compiling import frozen, inline, kernel
 from .._typing import Floats, Ints
 from .coordinates import Normed
 from .metric import COMPARE, FINISH, Words, make_metric, measuring, smoothing
@@ -96,6 +97,40 @@ def smooth_links(
     return value
 
 
+@inline
+def _squared_distance(left: Floats, right: Floats) -> float:
+    total = 0.0
+    for f in range(len(left)):
+        total += (left[f] - right[f]) ** 2
+    return total
+
+
+@kernel
+def _settle(
+    points: Floats,
+    parents: Floats,
+    scores: Floats,
+    rounding: float,
+    offset: float,
+    labels: Ints,
+    lengths: Floats,
+) -> None:
+    """Measure each point's winner, and all parents whose score is as good by rounding.
+
+    A point is no farther from the origin than `offset` and its distance to a parent.
+    """
+    for i in range(len(points)):
+        winner = labels[i]
+        least = _squared_distance(points[i], parents[winner])
+        limit = scores[i, winner] + rounding * (offset + math.sqrt(least))
+        for parent in range(len(parents)):
+            if scores[i, parent] <= limit and parent != winner:
+                square = _squared_distance(points[i], parents[parent])
+                if square < least or (square == least and parent < labels[i]):
+                    least, labels[i] = square, parent
+        lengths[i] = math.sqrt(least)
+
+
 def euclidean_norm(n_features: int) -> Norm:
     """Return the Euclidean norm for so many features."""
     routine = measure_plane if n_features == 2 else measure_space
@@ -111,15 +146,37 @@ class Euclidean(Normed):
         n = points.shape[1]
         if not screens_by_product(n, len(parents)):
             return super().nearest(points, parents)
-        # The product's sums cancel, so it only screens: points with a runner-up
-        # within its rounding error are measured directly, and so is every winner.
-        offsets, shifted = points - parents[0], parents - parents[0]
-        squares = np.einsum("cf,cf->c", shifted, shifted)
-        scores = squares - 2.0 * (offsets @ shifted.T)
-        sizes = np.einsum("if,if->i", offsets, offsets) + squares.max()
-        limits = scores.min(axis=1) + 8 * n * np.finfo(float).eps * sizes
-        labels = scores.argmin(axis=1)
-        unsure = np.count_nonzero(scores <= limits[:, np.newaxis], axis=1) > 1
-        labels[unsure] = super().nearest(points[unsure], parents)[0]
-        np.subtract(points, parents[labels], out=offsets)
-        return labels, np.sqrt(np.einsum("if,if->i", offsets, offsets))
+        # The product's sums cancel, so it only screens, and less well off the origin.
+        middle = parents.mean(axis=0)
+        shifted = parents - middle
+        squares = _squared_norms(shifted)
+        scores = points @ (-2.0 * shifted.T) + (squares + 2.0 * (shifted @ middle))
+        rounding = 8 * n * np.finfo(float).eps * math.sqrt(squares.max())
+        offset = 2.0 * math.sqrt(middle @ middle) + math.sqrt(squares.max())
+        labels, lengths = scores.argmin(axis=1), np.empty(len(points))
+        _settle(
+            frozen(points), frozen(parents), scores, rounding, offset, labels, lengths
+        )
+        return labels, lengths
+
+    def sample_lengths(self, points: Floats) -> Callable[[Ints], Floats]:
+        offsets = points - np.median(points[:: 1 + len(points) // 64], axis=0)
+        squares = _squared_norms(offsets)
+
+        def by_product(parents: Ints) -> Floats:
+            sizes = squares[parents, np.newaxis] + squares
+            lengths = sizes - 2.0 * (offsets[parents] @ offsets.T)
+            # Where the sums cancel, too few digits are left.
+            unsure = lengths < 1e-8 * sizes
+            for row in np.flatnonzero(unsure.any(axis=1)):
+                columns = np.flatnonzero(unsure[row])
+                lengths[row, columns] = _squared_norms(
+                    points[columns] - points[parents[row]]
+                )
+            return np.sqrt(lengths, out=lengths)
+
+        return by_product
+
+
+def _squared_norms(rows: Floats) -> Floats:
+    return np.einsum("if,if->i", rows, rows)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._runtime.compiling import inline
 from .._typing import Floats, Mask
 from .coordinates import Coordinates
 from .euclidean import euclidean_norm
@@ -11,6 +12,19 @@ from .metric import COMPARE, FINISH, Words, make_metric, measuring
 from .source import Context, Embedding
 
 _ROUNDING = 1e-6  # float32 rounds π/2 upward
+# Taylor's series of asin(x) / x in x²: exact to rounding up to x = 1/2.
+_SERIES = np.array([math.comb(2 * n, n) / (4**n * (2 * n + 1)) for n in range(24)])
+_LAST = len(_SERIES) - 1
+
+
+@inline
+def _arcsine(x: float) -> float:
+    """Return math.asin(x) for x in [0, 1], in a form that can be vectorised."""
+    small = x if x <= 0.5 else math.sqrt(0.5 - 0.5 * x)
+    square, total = small * small, 0.0
+    for n in range(_LAST + 1):
+        total = total * square + _SERIES[_LAST - n]
+    return small * total if x <= 0.5 else math.pi / 2 - 2.0 * small * total
 
 
 @measuring
@@ -25,7 +39,7 @@ def measure_arcs(
             out[i] = dx * dx + dy * dy + dz * dz
     if steps & FINISH:
         for i in range(tile.shape[1]):
-            out[i] = 2.0 * math.asin(min(0.5 * math.sqrt(out[i]), 1.0))
+            out[i] = 2.0 * _arcsine(min(0.5 * math.sqrt(out[i]), 1.0))
     return 0.0
 
 

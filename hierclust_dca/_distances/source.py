@@ -11,6 +11,7 @@ from .._runtime.routines import Routine
 from .._typing import Floats, Ints, Mask
 from .metric import Metric
 from .pairs import distances, nearest
+from .survey import Extent
 
 
 class Promises(NamedTuple):
@@ -36,6 +37,7 @@ class Context(NamedTuple):
     has_demand: Mask | None = None
     candidates: Mask | None = None
     slots: Slots | None = None
+    trusted: bool = False  # whether huge lengths are meant as they stand
 
 
 class Norm(NamedTuple):
@@ -83,6 +85,8 @@ class Source(ABC):
     promises: Promises
     metric: Metric
     scale = 1.0
+    is_compiled = True  # whether it has a `metric`, which the search among nodes needs
+    may_merge = True  # whether rows of equal `identities` are one node
 
     def __init__(self, X: Any, context: Context) -> None:
         self.X, self.context = X, context
@@ -97,7 +101,7 @@ class Source(ABC):
 
     @abstractmethod
     def identities(self, rows: slice | Ints) -> Floats:
-        """Return vectors that put the rows in order. Equal ones are one node."""
+        """Return vectors that put the rows in order."""
 
     @abstractmethod
     def embed(self, points: Floats, is_site: Mask) -> Embedding:
@@ -124,6 +128,19 @@ class Source(ABC):
         """Return the bounds of blocks of points, each with a central one."""
         assert self.promises.triangle_inequality
         return ball_bounds(self.metric, blocks, pivots)
+
+    def extent(self, points: Floats) -> Extent:
+        """Return the range of the links among some points."""
+        assert self.promises.triangle_inequality
+        return Extent(2.0 * float(self.lengths(points, points[:1]).max()))
+
+    def sample_lengths(self, points: Floats) -> Callable[[Ints], Floats]:
+        """Return a function that gives `lengths` to some of the points, about."""
+        return lambda parents: self.lengths(points, points[parents])
+
+    def start_lengths(self, rows: Floats, parents: Floats) -> Floats:
+        """Return `lengths` from starting centers, given in the format of X."""
+        raise ValueError("With this metric, init cannot be vectors. Pass row numbers.")
 
     def user_lengths(self, rows: slice, slots: Floats) -> Floats:
         """Return `lengths` from rows to slot points, in the user's units."""

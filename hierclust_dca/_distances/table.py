@@ -8,6 +8,7 @@ from .._typing import Floats, Ints, Mask
 from .landmarks import embed_by_landmarks
 from .metric import COMPARE, Metric, Words, make_metric, measuring
 from .source import Bounds, Context, Embedding, Promises, Slots, Source
+from .survey import Extent, is_symmetric, measure_extent
 
 ROW, COLUMN = 0, 1  # a point is its place among the children, and among the parents
 
@@ -60,39 +61,56 @@ def along_singles(
 
 
 class Table(Source):
-    """X[i, j] is the link from row i to the parent of column j."""
+    """X[i, j] is the link from row i to the parent of column j.
+
+    A narrow X has a column for each of the context's candidates.
+    """
 
     def __init__(self, X: Floats, context: Context) -> None:
         super().__init__(X, context)
-        self.promises = Promises(False, symmetry=True, triangle_inequality=False)
-        self.longest = float(X.max())
+        is_training, is_square = context.slots is None, len(X) == X.shape[1]
+        symmetric = is_training and is_square and is_symmetric(X)
+        self.promises = Promises(False, symmetric, triangle_inequality=False)
+        self.may_merge = symmetric  # or equal rows might differ as parents
         self._is_transposed = X.flags.f_contiguous and not X.flags.c_contiguous
-        self.metric = self._metric_of(X, symmetric=context.slots is None)
+        self.metric = self._metric_of(X, symmetric)
+        self._extent = (
+            measure_extent(X, context.trusted) if is_training else Extent(0.0)
+        )
+        self._rows_of_columns = np.arange(X.shape[1])
+        if is_training and not is_square:
+            assert context.candidates is not None
+            self._rows_of_columns = np.flatnonzero(context.candidates)
+
+    def columns(self, rows: Ints) -> Ints:
+        """Return the columns of some rows; any column for a row that has none."""
+        return self._rows_of_columns.searchsorted(rows).clip(max=self.X.shape[1] - 1)
 
     def points(self, rows: slice | Ints) -> Floats:
         if isinstance(rows, slice):
             rows = np.arange(*rows.indices(len(self.X)))
-        return self._pair(rows, rows)
+        return self._pair(rows, self.columns(rows))
 
     def slot_points(self, slots: Slots) -> Floats:
         return self._pair(np.zeros_like(slots.columns), slots.columns)
 
     def identities(self, rows: slice | Ints) -> Floats:
-        return self._take(rows).astype(np.float64)
+        entries, longest = self._take(rows).astype(np.float64), self._extent.longest
+        # All ways to write a missing link give one order, and so one tree.
+        return np.where(entries > longest, -1.0, entries / (longest or 1.0))
 
     def sort_direction(self, weights: Floats) -> Floats:
         # Columns are shuffled with the rows, so the direction has to follow them.
-        return weights / weights.max()
+        return weights[self._rows_of_columns] / weights.max()
+
+    def extent(self, points: Floats) -> Extent:
+        return self._extent
+
+    def start_lengths(self, rows: Floats, parents: Floats) -> Floats:
+        return rows[:, self._places(parents, COLUMN)].T
 
     def embed(self, points: Floats, is_site: Mask) -> Embedding:
-        columns = self._places(points, COLUMN)
-        return embed_by_landmarks(
-            lambda node: self.lengths(points, points[node : node + 1])[0],
-            is_site,
-            self.longest,
-            self.scale,
-            lambda rows, nodes: rows[:, columns[nodes]] * self.scale,
-        )
+        return embed_by_landmarks(self, points, is_site)
 
     def bounds(self, blocks: Floats, pivots: Floats) -> Bounds:
         """Return a table of each block's shortest link to each parent."""
@@ -109,7 +127,7 @@ class Table(Source):
         numbers = np.arange(len(blocks))
         metric = self._metric_of(least, symmetric=False)
         proxies = self._pair(numbers, np.zeros_like(numbers))
-        return Bounds(metric, proxies, np.zeros(len(blocks)), self.longest)
+        return Bounds(metric, proxies, np.zeros(len(blocks)), self._extent.longest)
 
     def _metric_of(self, table: Floats, symmetric: bool) -> Metric:
         down, along = down_doubles, along_doubles

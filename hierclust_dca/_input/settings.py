@@ -15,6 +15,7 @@ from .._effort import Effort
 from .._typing import Floats
 
 _DEFAULT_RADII = 10
+_MOST_EFFORT = 1e12  # longer than any fit will run, and short of overflow
 _MODEL_NUMBERS = dict(enumerate(MODELS, start=1))
 
 
@@ -34,6 +35,7 @@ class Settings:
     n_init: int
     refine: bool
     effort: Effort
+    time_limit: float
     objective: str
     trunk_weight: float
     metric: str
@@ -79,7 +81,10 @@ def read_settings(params: dict[str, Any]) -> Settings:
     n_jobs = params["n_jobs"]
     if n_jobs is not None and not (_is_integer(n_jobs) and n_jobs):
         raise read.error("n_jobs", "None or a nonzero integer (-1 for all cores)")
-    verbose = params["verbose"]
+    verbose, effort = (
+        params["verbose"],
+        Effort(min(read.amount("effort"), _MOST_EFFORT)),
+    )
     return Settings(
         n_clusters=n_clusters,
         model=model,
@@ -90,9 +95,12 @@ def read_settings(params: dict[str, Any]) -> Settings:
         start=start,
         radial=radial,
         n_radii=n_radii,
-        n_init=read.count("n_init"),
+        n_init=effort.n_init
+        if read.is_auto("n_init")
+        else read.count("n_init", auto=True),
         refine=read.switch("refine"),
-        effort=Effort(),
+        effort=effort,
+        time_limit=read.limit("time_limit"),
         objective=read.choice("objective", ("clusters", "network", "strict")),
         trunk_weight=read.amount("trunk_weight"),
         metric=read.choice("metric", SOURCES),
@@ -113,10 +121,27 @@ class _Reader:
     def error(self, name: str, wanted: str) -> ValueError:
         return ValueError(f"{name} must be {wanted}, but is {self._params[name]!r}.")
 
-    def count(self, name: str, least: int = 1) -> int:
+    def is_auto(self, name: str) -> bool:
+        return isinstance(self._params[name], str) and self._params[name] == "auto"
+
+    def limit(self, name: str) -> float:
+        value = self._params[name]
+        if value is None:
+            return math.inf
+        if (
+            not isinstance(value, Real)
+            or isinstance(value, bool)
+            or not float(value) > 0
+        ):
+            raise self.error(name, "None or a number above 0")
+        return float(value)
+
+    def count(self, name: str, least: int = 1, auto: bool = False) -> int:
         value = self._params[name]
         if not _is_integer(value) or value < least:
-            raise self.error(name, f"an integer of at least {least}")
+            raise self.error(
+                name, "'auto' or " * auto + f"an integer of at least {least}"
+            )
         return int(value)
 
     def amount(self, name: str) -> float:
@@ -127,7 +152,7 @@ class _Reader:
 
     def auto(self, name: str, least: float = 0, most: float = math.inf) -> float | None:
         value = self._params[name]
-        if isinstance(value, str) and value == "auto":
+        if self.is_auto(name):
             return None
         if not _is_finite(value) or value <= 0 or not least <= value <= most:
             wanted = f"of at least {least}" if least else "above 0"

@@ -78,7 +78,7 @@ def make_layout(problem: Problem) -> Layout:
     pivots = width * np.arange(len(weights)) + _most_central(places)
 
     def arrange(
-        metric: Metric, grouped: Floats, bounds: Bounds, rules: Rules
+        metric: Metric, grouped: Floats, bounds: Bounds, rules: Rules, scale: float
     ) -> Blocks:
         blocks = Blocks(
             metric=metric,
@@ -86,7 +86,7 @@ def make_layout(problem: Problem) -> Layout:
             tiles=grouped.transpose(0, 2, 1),
             weights=weights,
             ceilings=ceilings(rules, weights, bounds.diameter),
-            fees=problem.fees[nodes],
+            fees=problem.fees[nodes] * (scale / source.scale),
             reach=rules.reach,
             n_features=problem.n_features,
             pivots=pivots,
@@ -100,11 +100,11 @@ def make_layout(problem: Problem) -> Layout:
     metric = embedding.norm.metric
     bounds = ball_bounds(metric, places, embedding.points[nodes[pivots]])
     unlimited = rules._replace(reach=math.inf, penalty=0.0)
-    exact = relaxed = arrange(metric, places, bounds, unlimited)
+    exact = relaxed = arrange(metric, places, bounds, unlimited, embedding.scale)
     if metric is not source.metric or rules.penalty:
         grouped = problem.points[nodes].reshape(len(weights), width, -1)
         bounds = source.bounds(grouped, problem.points[nodes[pivots]])
-        exact = arrange(source.metric, grouped, bounds, rules)
+        exact = arrange(source.metric, grouped, bounds, rules, source.scale)
     roles = problem.roles[nodes[:m]]
     fixed = [np.flatnonzero(roles == role) for role in (FIXED_CENTER, FIXED_ROOT)]
     return Layout(

@@ -60,7 +60,7 @@ def _group(source: Source, weights: Floats, rows: Ints, keys: Floats) -> Groups:
         columns = (weights[tied], *source.identities(tied).T, keys[places])
         rows[places] = tied[np.lexsort(columns)]
         differ = _differ(source, rows[ties], rows[ties + 1])
-    is_start[ties + 1] = differ
+    is_start[ties + 1] = differ | (not source.may_merge)
     return Groups(rows, np.flatnonzero(is_start))
 
 

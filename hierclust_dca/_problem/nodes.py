@@ -1,8 +1,8 @@
 """The problem as the solver sees it: distinct weighted nodes and the rules."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,14 @@ from .merge import Groups, group_rows
 FIXED_CENTER, FIXED_ROOT, SITE, CLIENT = range(4)
 
 
+class Limits(NamedTuple):
+    """Bounds on the load of a cluster."""
+
+    loads: Floats  # of each node
+    capacities: Floats  # of each node as a center; inf for none
+    least: float
+
+
 @dataclass(frozen=True)
 class Problem:
     """Nodes in a canonical order, with weights of mean 1."""
@@ -29,6 +37,7 @@ class Problem:
     rows: Ints  # the row of X that stands for each node
     rules: Rules
     weight_unit: float
+    limits: Limits | None = None
 
     @property
     def is_site(self) -> Mask:
@@ -49,6 +58,10 @@ class Problem:
     def embedding(self) -> Embedding:
         """The nodes in the space of the DCA."""
         return self.source.embed(self.points, self.roles != CLIENT)
+
+    def with_count(self, n_clusters: int) -> "Problem":
+        """Return the problem with another number of centers."""
+        return replace(self, rules=self.rules._replace(n_clusters=n_clusters))
 
     def user_cost(self, cost: Any) -> Any:
         """Convert costs to the units of the user's distances and weights."""

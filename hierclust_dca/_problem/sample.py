@@ -4,25 +4,50 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._effort import CELL_NODES, FEW_FEATURES, N_REMOTENESS_LANDMARKS
+from .._distances.table import Table
+from .._distances.tabulate import tabulate
+from .._effort import FEW_FEATURES, N_REMOTENESS_LANDMARKS, Effort
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
+from .cells import cut_cells
 from .nodes import CLIENT, SITE, Problem
 
 
+def stand_in(
+    problem: Problem,
+    effort: Effort,
+    refine: bool,
+    rng: np.random.Generator,
+    workers: Workers,
+) -> tuple[Problem, Ints]:
+    """Return the problem to search in place of this one, and which nodes it has."""
+    sample, nodes = problem, None
+    if refine and problem.source.promises.coordinates:
+        size = effort.sample_size(problem.size)
+        if size:
+            sample, nodes = draw_sample(problem, size, effort, rng, workers)
+        if effort.tabulates(sample.size, int(np.count_nonzero(sample.roles != CLIENT))):
+            sample = tabulated(sample, workers)
+    return sample, np.arange(len(problem.points)) if nodes is None else nodes
+
+
 def draw_sample(
-    problem: Problem, size: int, rng: np.random.Generator, workers: Workers
+    problem: Problem,
+    size: int,
+    effort: Effort,
+    rng: np.random.Generator,
+    workers: Workers,
 ) -> tuple[Problem, Ints]:
     """Return a problem with about `size` weighted nodes, and which nodes it has."""
-    pool, weights = _by_importance(problem, CELL_NODES * size, rng, workers)
-    if problem.points.shape[1] <= FEW_FEATURES:
+    pool, weights = _by_importance(problem, effort.cell_nodes * size, rng, workers)
+    if problem.n_features <= FEW_FEATURES:
         # The errors of a cell's nodes about its most central one nearly cancel.
-        cells, gaps = _cut_cells(problem.points[pool], weights, size)
+        cells, gaps = cut_cells(problem.points.take(pool, axis=0), weights, size)
         drawn = sites = pool[_least_of_each(cells, gaps)]
     else:
         # Here central nodes would understate all distances, so they are drawn by lot.
         bearings = _bearings(problem, pool, rng, workers)
-        cells, _ = _cut_cells(bearings, weights, size)
+        cells, _ = cut_cells(bearings, weights, size)
         lots = -rng.gumbel(np.log(weights), size=(2, len(pool)))
         winners = _least_of_each(cells, lots[0])
         # As a center, a node that stands for others would seem to serve them for free.
@@ -50,6 +75,29 @@ def draw_sample(
         rows=problem.rows[nodes],
     )
     return sample, nodes
+
+
+def compiled(problem: Problem, workers: Workers) -> Problem:
+    return problem
+
+
+def tabulated(problem: Problem, workers: Workers) -> Problem:
+    """Return the same problem, with all its links measured ahead."""
+    is_parent = problem.roles != CLIENT
+    table = tabulate(problem.source, problem.points, is_parent, workers)
+    return with_table(problem, table)
+
+
+def with_table(problem: Problem, table: Table) -> Problem:
+    """Return a problem whose nodes are the rows of a table."""
+    ratio, rules = table.scale / problem.source.scale, problem.rules
+    rules = rules._replace(
+        reach=rules.reach * ratio,
+        trunk_reach=rules.trunk_reach * ratio,
+        penalty=rules.penalty * ratio,
+    )
+    points, fees = table.points(slice(None)), problem.fees * ratio
+    return replace(problem, source=table, points=points, fees=fees, rules=rules)
 
 
 def _by_importance(
@@ -95,34 +143,6 @@ def _bearings(
         (len(nodes), points.shape[1]),
     )
     return np.hstack(parts).T
-
-
-def _cut_cells(points: Floats, weights: Floats, size: int) -> tuple[Ints, Floats]:
-    """Return each node's cell, and its squared distance from the cell's mean.
-
-    The widest and heaviest cells are cut first, until there are `size`.
-    """
-    columns, everyone = np.ascontiguousarray(points.T), np.arange(len(points))
-    cells, count = np.zeros(len(points), np.int64), 1
-    while True:
-        totals = _sums(cells, weights, count)
-        shares = weights / totals[cells]
-        offsets = np.array(
-            [row - _sums(cells, shares * row, count)[cells] for row in columns]
-        )
-        squares = offsets**2
-        spreads = np.array([_sums(cells, shares * row, count) for row in squares])
-        above = offsets[spreads.argmax(axis=0)[cells], everyone] > 0
-        n_above = np.bincount(cells, above, count)
-        can_cut = (n_above > 0) & (n_above < np.bincount(cells, minlength=count))
-        errors = totals * np.sqrt(spreads.max(axis=0)) * can_cut
-        n_cuts = min(size - count, -(-3 * count // 4), int(np.count_nonzero(errors)))
-        if n_cuts == 0:
-            break
-        successors = np.arange(count)
-        successors[np.argsort(-errors)[:n_cuts]] = count + np.arange(n_cuts)
-        cells, count = np.where(above, successors[cells], cells), count + n_cuts
-    return cells, squares.sum(axis=0)
 
 
 def _least_of_each(cells: Ints, keys: Floats) -> Ints:

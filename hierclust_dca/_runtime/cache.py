@@ -14,6 +14,7 @@ from types import CodeType, FunctionType
 from typing import Any
 
 import numba
+import numpy as np
 
 _PYTHON = "py{}{}".format(*sys.version_info)
 
@@ -102,6 +103,8 @@ def _describe(value: Any, seen: set[Any]) -> Iterator[Any]:
     elif isinstance(value, tuple):
         for part in value:
             yield from _describe(part, seen)
+    elif isinstance(value, np.ndarray):
+        yield value.tobytes()
     elif isinstance(value, int | float | str):
         yield value
 

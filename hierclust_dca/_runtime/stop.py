@@ -3,6 +3,8 @@
 import math
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -43,6 +45,17 @@ class Stop:
             if self.signal[0] != ABORT:
                 self.signal[0] = GO_ON if self.seconds_left > 0 else HURRY
             self._changed.notify()
+
+    @contextmanager
+    def sharing(self, share: float) -> Iterator[None]:
+        """Give a stage only a share of the time that is left."""
+        left = self.seconds_left
+        kept = (1.0 - share) * left if 0 < left < math.inf else 0.0
+        self.reserve(kept)
+        try:
+            yield
+        finally:
+            self.reserve(-kept)
 
     def abort(self) -> None:
         """End all work for good."""

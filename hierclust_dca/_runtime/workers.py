@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache, partial
+from functools import cache
 from typing import Any, Self, TypeVar
 
 import joblib
@@ -76,14 +76,22 @@ class Workers:
         self,
         function: Callable[..., Result],
         calls: list[tuple[Any, ...]],
+        on_result: Callable[[Result], None],
         brief: bool = False,
     ) -> list[Result]:
         """Make the calls on joblib's processes if it has any, and else on threads."""
-        if self._processes is None or len(calls) == 1:
-            return self.map(lambda arguments: function(*arguments), calls, brief)
+
+        def noted(result: Result) -> Result:
+            on_result(result)
+            return result
+
+        if brief or self._processes is None or len(calls) == 1:
+            return self.map(lambda arguments: noted(function(*arguments)), calls, brief)
         jobs = self._until_aborted(joblib.delayed(function)(*call) for call in calls)
-        task = Task(partial(self._processes, jobs), daemon=True)
-        return list(task.result(self.stop.check))
+        task = Task(
+            lambda: [noted(result) for result in self._processes(jobs)], daemon=True
+        )
+        return task.result(self.stop.check)
 
     def _until_aborted(self, jobs: Iterable[Item]) -> Iterator[Item]:
         for job in jobs:
@@ -97,7 +105,10 @@ def _process_pool(n_jobs: int) -> Any:
     backend, _ = get_active_backend(prefer="threads")
     if getattr(backend, "uses_threads", False):
         return None
-    return joblib.Parallel(n_jobs=n_jobs)
+    try:
+        return joblib.Parallel(n_jobs=n_jobs, return_as="generator")
+    except ValueError:  # this backend can only return all results at once
+        return joblib.Parallel(n_jobs=n_jobs)
 
 
 def _fair_share(n_jobs: int | None) -> int:

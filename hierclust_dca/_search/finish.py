@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._effort import FEW_FEATURES, N_SEARCHES
 from .._problem.blocks import make_layout
 from .._problem.nodes import Problem
 from .._problem.tree import Tree, by_cost, with_ruled_root
@@ -12,14 +11,8 @@ from .._runtime.workers import Workers
 from .._typing import Ints
 from .polish import polish
 from .recenter import recenter
-from .rounds import evolve
+from .rounds import run_rounds
 from .search import Search, Task
-
-
-def sweep(task: Task, tree: Tree, workers: Workers) -> Tree:
-    """Swap any center for any site while that gains."""
-    search = Search(task, tree.slots, workers.stop)
-    return search.sweep(task.effort.most_sweeps, workers.map)
 
 
 def conclude(task: Task, slots: Ints, workers: Workers) -> Ints:
@@ -43,44 +36,45 @@ def carry_over(
 
     `nodes` holds the problem's number for each node of the sample.
     """
-    m, n = problem.points.shape
-    rules = task.rules
-    if m <= 1000 * rules.n_clusters and m * n <= 1 << 20:
-        found = [nodes[tree.slots] for tree in trees]
-        return _search_all_nodes(problem, task, found, rng, workers)
-
-    n_tried = N_SEARCHES if n > FEW_FEATURES and m * n <= 1 << 24 else 1
+    effort, by_rule = task.effort, not task.rules.root_serves
     close = {tree.cost: tree for tree in trees if tree.cost <= 1.01 * trees[0].cost}
-    polished = []
-    for tree in list(close.values())[:n_tried]:
-        slots = nodes[conclude(task, tree.slots, workers)]
-        polished.append(
-            polish(problem, slots, not rules.root_serves, task.effort, workers)
+    leaders = [tree.slots for tree in close.values()][
+        : effort.count_polished(problem.size)
+    ]
+    further = effort.on_all_nodes(problem.size)
+    if further is None or workers.stop.is_due():
+        starts = [nodes[conclude(task, slots, workers)] for slots in leaders]
+        return _polish_best(problem, starts, by_rule, task, workers)
+
+    rules = problem.rules._replace(root_serves=task.rules.root_serves)
+    starts = [nodes[tree.slots] for tree in trees]
+    if effort.polishes_first(problem.size):
+        searched, found = (
+            replace(problem, rules=rules),
+            [nodes[slots] for slots in leaders],
         )
+        starts[0] = _polish_best(searched, found, by_rule, task, workers)
+    return _search_all_nodes(
+        Task(make_layout(problem), rules, further), starts, rng, workers
+    )
+
+
+def _polish_best(
+    problem: Problem, starts: list[Ints], by_rule: bool, task: Task, workers: Workers
+) -> Ints:
+    polished: list[Tree] = []
+    for slots in starts:
+        if not (polished and workers.stop.is_due()):
+            polished.append(polish(problem, slots, by_rule, task.effort, workers))
     return by_cost(polished)[0].slots
 
 
 def _search_all_nodes(
-    problem: Problem,
-    task: Task,
-    found: list[Ints],
-    rng: np.random.Generator,
-    workers: Workers,
+    task: Task, starts: list[Ints], rng: np.random.Generator, workers: Workers
 ) -> Ints:
-    rules, effort = task.rules, task.effort
-    searched, ruled_root = replace(problem, rules=rules), not rules.root_serves
-    polished = [
-        polish(searched, slots, ruled_root, effort, workers).slots
-        for slots in found[:N_SEARCHES]
-    ]
-    layout = make_layout(problem)
-    task, places = task._replace(layout=layout), layout.places()
-    starts = [places[slots] for slots in polished + found[N_SEARCHES:]]
-    # Kicks grow dearer with the nodes, so their number falls in proportion.
-    n_kicks = (
-        effort.kicks_per_round(layout.size)
-        * effort.sample_size(problem.size)
-        // len(places)
-    )
-    best = sweep(task, by_cost(evolve(task, starts, n_kicks, rng, workers))[0], workers)
-    return layout.nodes[conclude(task, best.slots, workers)]
+    """Descend from the first start, and search on with the others as donors."""
+    places = task.layout.places()
+    best = Search(task, places[starts[0]], workers.stop).descend()
+    others = [Tree(places[slots], np.inf) for slots in starts[1:]]
+    best = run_rounds(task, [best, best, *others], rng, workers)[0]
+    return task.layout.nodes[conclude(task, best.slots, workers)]

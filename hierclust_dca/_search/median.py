@@ -52,7 +52,7 @@ def best_site(
     costs = np.zeros(n_options)
     metric, points = problem.source.metric, frozen(problem.points)
     _price_options(metric, norm.smoothing.address, points, cluster, costs)
-    return int(cluster.options[costs.argmin()])
+    return int(cluster.options[(costs + problem.fees[cluster.options]).argmin()])
 
 
 @inline

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from .._effort import Effort
+from .._effort import BRIEF_ENTRIES, Effort
 from .._problem.cost import access_costs, servers
 from .._problem.nodes import Problem
 from .._problem.tree import Tree, ruled_root, upper_cost
@@ -26,21 +26,25 @@ def polish(
     n_moving = rules.n_clusters + (not by_rule and not rules.root_is_fixed)
     slots = slots.copy()
     best = Tree(slots, np.inf)
-    for _ in range(effort.most_polishing_rounds):
+    settled: set[tuple[int, ...]] = set()
+    for rounds_left in range(effort.most_polishing_rounds, -1, -1):
         if by_rule:
             slots[-1] = ruled_root(problem, slots[:-1], workers)
         cost, chunks = _assign(problem, slots, workers)
         gain = best.cost - cost
         if gain > 0:
             best = Tree(slots.copy(), cost)
-        if gain <= effort.least_polishing_gain * cost:
+        is_slow = gain <= effort.least_polishing_gain * cost
+        if is_slow or not rounds_left or workers.stop.is_due():
             break
         is_open = problem.is_site
         is_open[best.slots] = False
-        move = partial(_best_member, problem, best.slots, is_open, chunks)
+        move = partial(_best_member, problem, best.slots, is_open, chunks, settled)
         moving = range(rules.n_fixed, n_moving)
         slots = best.slots.copy()
-        slots[moving] = workers.map(move, moving)
+        slots[moving] = workers.map(
+            move, moving, brief=problem.points.size < BRIEF_ENTRIES * len(slots)
+        )
     return best
 
 
@@ -70,6 +74,7 @@ def _best_member(
     slots: Ints,
     is_open: Mask,
     chunks: list[tuple[Ints, Ints]],
+    settled: set[tuple[int, ...]],
     slot: int,
 ) -> int:
     """Return the site that a slot should take within its cluster."""
@@ -77,6 +82,12 @@ def _best_member(
     linked = slots[:-1] if slot == len(slots) - 1 else slots[-1:]
     parts = [nodes[starts[slot] : starts[slot + 1]] for nodes, starts in chunks]
     nodes = np.concatenate([*parts, linked])
+    situation = slots[slot], len(nodes), hash(nodes.tobytes())
+    if situation in settled:
+        return int(slots[slot])
     weights = problem.weights.take(nodes)
     weights[-len(linked) :] = problem.rules.trunk_weight
-    return best_site(problem, slots[slot], nodes, weights, is_open.take(nodes))
+    site = best_site(problem, slots[slot], nodes, weights, is_open.take(nodes))
+    if site == slots[slot]:
+        settled.add(situation)
+    return site

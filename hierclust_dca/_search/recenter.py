@@ -1,6 +1,6 @@
 """The second half of objective="clusters": lower the paper cost, keep the clusters."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from .._distances.pairs import distances, nearest
 from .._effort import N_RECENTERING_SITES, RECENTERING_VISITS
 from .._problem.blocks import Layout
 from .._problem.cost import trunk_lengths
-from .._problem.scan import savings
+from .._problem.scan import make_levels, savings
 from .._problem.tree import Tree, by_cost, price, trunk_sums, with_ruled_root
 from .._runtime.stop import Stop
 from .._typing import Floats, Ints
@@ -31,64 +31,86 @@ def recenter(task: Task, slots: Ints, stop: Stop) -> Ints:
     clusters, free = _clusters(layout, slots), tuple(range(n_fixed, k))
     rotations = [free[first:] + free[:first] for first in range(min(len(free), 6))]
     orders = list(dict.fromkeys([*rotations, *(order[::-1] for order in rotations)]))
-    trees = [
-        _descend(task, slots.copy(), clusters, order, stop)
-        for order in orders[: max(RECENTERING_VISITS // k, 1)] or [free]
-    ]
-    return by_cost(trees)[0].slots
+    moves = _Moves(task, slots, clusters, stop)
+    start = price(layout, slots)
+    tried = orders[: max(RECENTERING_VISITS // k, 1)] or [free]
+    return by_cost(_descend(moves, start, order, stop) for order in tried)[0].slots
 
 
-def _descend(
-    task: Task, slots: Ints, clusters: list[Ints], order: tuple[int, ...], stop: Stop
-) -> Tree:
-    layout, blocks, rules = task.layout, task.layout.exact, task.layout.rules
-    metric, points, weights = blocks.metric, blocks.points, blocks.weights
-    search = Search(task, slots, stop)
-    search.move_to(slots)
-    state, cost = search.state, price(layout, slots).cost
-    sums = trunk_sums(metric, rules, points[slots[:-1]], points)
-
-    @lru_cache(maxsize=32)
-    def access_to(site: int) -> Floats:
-        lengths = distances(metric, points, points[site : site + 1])[0]
-        return np.where(lengths <= rules.reach, lengths, np.inf)
-
-    @lru_cache(maxsize=32)
-    def trunks_from(site: int) -> Floats:
-        return trunk_sums(metric, rules, points[site : site + 1], points)
-
+def _descend(moves: "_Moves", tree: Tree, order: tuple[int, ...], stop: Stop) -> Tree:
     idle, turn = 0, 0
     while idle < len(order) and not stop.is_due():
-        slot = order[turn % len(order)]
-        from_here, holders = trunks_from(slots[slot]), state.slot_of[clusters[slot]]
-        members = clusters[slot][(holders < 0) | (holders == len(slots) - 1)]
-        nodes = members[np.argsort(from_here[members])[:N_RECENTERING_SITES]]
-        roots, trunks = _ruled_roots(layout, slots, slot, sums - from_here, nodes)
-
-        is_member = state.owner == slot
-        without = np.where(is_member, state.far, state.near.values).ravel()
-        maxima = np.where(is_member.any(axis=1), state.far_maxima, state.near.maxima)
-        other_fees = blocks.fees[slots[:-1]].sum() - blocks.fees[slots[slot]]
-        costs = rules.trunk_weight * trunks + blocks.fees[nodes] + other_fees
-        for root in set(roots.tolist()):
-            values = np.minimum(without, access_to(root))
-            levels = state.near._replace(
-                values=values.reshape(weights.shape), maxima=maxima
-            )
-            access = np.einsum("i,i->", values, weights.ravel())
-            costs[roots == root] += access - savings(
-                blocks, levels, nodes[roots == root]
-            )
-
-        if costs.min(initial=cost) < cost * (1.0 - TOLERANCE):
-            best = costs.argmin()
-            slots[[slot, -1]] = nodes[best], roots[best]
-            cost, idle = costs[best], 0
-            search.move_to(slots)
-            sums += trunks_from(slots[slot]) - from_here
+        trial = moves.best(tree.slots, order[turn % len(order)])
+        if trial.cost < tree.cost * (1.0 - TOLERANCE):
+            tree, idle = trial, 0
         else:
             idle, turn = idle + 1, turn + 1
-    return Tree(slots, cost)
+    return tree
+
+
+class _Moves:
+    """Prices a center's moves. Orders meet the same trees, so it remembers them."""
+
+    def __init__(self, task: Task, slots: Ints, clusters: list[Ints], stop: Stop):
+        self._layout, self._clusters, self._slots = task.layout, clusters, slots
+        self._search = Search(task, slots, stop)
+        self._search.move_to(slots)
+        self._known: dict[tuple[int, bytes], Tree] = {}
+        self._trunks_from = lru_cache(32)(partial(_trunks_from, task.layout))
+        self._access_to = lru_cache(32)(partial(_access_to, task.layout))
+        self._sums = _trunks_from(task.layout, *slots[:-1])
+
+    def best(self, slots: Ints, slot: int) -> Tree:
+        """Return the cheapest tree in which `slot` has moved within its cluster."""
+        key = slot, slots.tobytes()
+        if key not in self._known:
+            self._move_to(slots)
+            self._known[key] = self._price(slots, slot)
+        return self._known[key]
+
+    def _move_to(self, slots: Ints) -> None:
+        changed = np.flatnonzero(slots[:-1] != self._slots[:-1])
+        for slot in changed:
+            self._sums += self._trunks_from(slots[slot]) - self._trunks_from(
+                self._slots[slot]
+            )
+        if len(changed):
+            self._search.move_to(slots)
+            self._slots = slots
+
+    def _price(self, slots: Ints, slot: int) -> Tree:
+        layout, blocks, state = self._layout, self._layout.exact, self._search.state
+        from_here, members = self._trunks_from(slots[slot]), self._clusters[slot]
+        holders = state.slot_of[members]
+        members = members[(holders < 0) | (holders == len(slots) - 1)]
+        nodes = members[from_here[members].argsort()[:N_RECENTERING_SITES]]
+        if not len(nodes):
+            return Tree(slots, np.inf)
+        roots, trunks = _ruled_roots(layout, slots, slot, self._sums - from_here, nodes)
+
+        other_fees = blocks.fees[slots[:-1]].sum() - blocks.fees[slots[slot]]
+        costs = layout.rules.trunk_weight * trunks + blocks.fees[nodes] + other_fees
+        without = np.where(state.owner == slot, state.far, state.near.values)
+        for root in set(roots.tolist()):
+            levels = make_levels(np.minimum(without, self._access_to(root)))
+            access, is_its = (levels.values * blocks.weights).sum(), roots == root
+            costs[is_its] += access - savings(blocks, levels, nodes[is_its])
+        best, moved = costs.argmin(), slots.copy()
+        moved[slot], moved[-1] = nodes[best], roots[best]
+        return Tree(moved, costs[best])
+
+
+def _trunks_from(layout: Layout, *centers: int) -> Floats:
+    metric, points = layout.exact.metric, layout.exact.points
+    return trunk_sums(metric, layout.rules, points[list(centers)], points)
+
+
+def _access_to(layout: Layout, site: int) -> Floats:
+    blocks = layout.exact
+    lengths = distances(blocks.metric, blocks.points, blocks.points[site : site + 1])
+    return np.where(lengths <= blocks.reach, lengths, np.inf).reshape(
+        blocks.weights.shape
+    )
 
 
 def _clusters(layout: Layout, slots: Ints) -> list[Ints]:
@@ -107,8 +129,6 @@ def _ruled_roots(
     `sums` holds every node's summed distance from the other centers.
     """
     metric, points = layout.exact.metric, layout.exact.points
-    if not len(nodes):
-        return nodes, np.empty(0)
 
     def links(roots: Ints) -> Floats:
         lengths = distances(metric.reversed(), points[roots], points[nodes])

@@ -1,25 +1,47 @@
 """Rounds in which searches borrow from each other."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._effort import N_SEARCHES
-from .._problem.tree import Tree
+from .._problem.tree import Tree, by_cost
 from .._runtime.workers import Workers
 from .._typing import Ints
 from .search import Search, Task
 
 
-def is_settled(restarts: list[Tree]) -> bool:
+def run_rounds(
+    task: Task,
+    trees: list[Tree],
+    rng: np.random.Generator,
+    workers: Workers,
+    announce: Callable[[Tree], None] = lambda tree: None,
+) -> list[Tree]:
+    """Improve some trees in rounds, and sweep the best. Return them cheapest first."""
+    effort, trees = task.effort, by_cost(trees)
+    for _ in range(0 if effort.trusts_agreement and _agree(trees) else effort.n_rounds):
+        if workers.stop.is_due():
+            break
+        searched = _evolve(task, [tree.slots for tree in trees], rng, workers)
+        trees = by_cost(searched + trees[len(searched) :])
+        announce(trees[0])
+    if effort.most_sweeps and not workers.stop.is_due():
+        search = Search(task, trees[0].slots, workers.stop)
+        trees[0] = search.sweep(effort.most_sweeps, workers.map)
+    return trees
+
+
+def _agree(restarts: list[Tree]) -> bool:
     """Tell whether so many restarts ended at one cost that rounds would add nothing."""
     costs = np.array([tree.cost for tree in restarts])
     n_agreed = np.count_nonzero(costs <= costs.min() * (1.0 + 1e-9))
     return bool(n_agreed >= max(8, 0.8 * len(costs)))
 
 
-def evolve(
+def _evolve(
     task: Task,
     trees: list[Ints],
-    n_kicks: int,
     rng: np.random.Generator,
     workers: Workers,
 ) -> list[Tree]:
@@ -29,8 +51,6 @@ def evolve(
     def search_on(number: int) -> Tree:
         place = number % len(trees)
         donors = trees[:place] + trees[place + 1 :]
-        return Search(task, trees[place], workers.stop).improve(
-            n_kicks, streams[number], donors
-        )
+        return Search(task, trees[place], workers.stop).improve(streams[number], donors)
 
-    return workers.map(search_on, range(N_SEARCHES))
+    return workers.map(search_on, range(N_SEARCHES), task.layout.size.is_tiny)

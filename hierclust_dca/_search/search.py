@@ -1,6 +1,5 @@
 """The swap search from one tree, as Python drives it."""
 
-import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -8,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._distances.pairs import distances
-from .._effort import N_ROOT_OPTIONS, Effort
+from .._effort import KICKS_PER_CALL, N_ROOT_OPTIONS, Effort
 from .._problem.blocks import Layout
 from .._problem.cost import Rules, trunk_costs
 from .._problem.tree import Tree
@@ -46,25 +45,36 @@ class Search:
         layout, self._effort, self._stop = task.layout, task.effort, stop
         self._rules = task.rules._replace(n_clusters=len(slots) - 1)
         self._blocks, self._sites = layout.exact, np.flatnonzero(layout.is_site)
+        self._size = layout.size._replace(n_clusters=len(slots) - 1)
         self.state = make_state(layout.exact, slots)
         self._nearby = make_nearby(layout.exact, layout.is_site, len(slots) - 1)
         self._best = Incumbent(slots.copy(), *np.empty((2, len(slots))))
 
     def improve(
-        self, n_kicks: int, rng: np.random.Generator, donors: Sequence[Ints] = ()
+        self, rng: np.random.Generator, donors: Sequence[Ints] | None = None
     ) -> Tree:
-        """Descend and kick. Where the trunk weighs much, try other roots too."""
-        tree, rules = self.descend(), self._rules
+        """Descend and kick, longer in a round with `donors` than after a restart.
+
+        Where the trunk weighs much, try other roots too.
+        """
+        tree, rules, effort = self.descend(), self._rules, self._effort
         if tree.cost == 0 or (
             rules.root_is_fixed and rules.n_fixed == rules.n_clusters
         ):
             return tree
-        trunk_share = self.state.trunks.sum() / tree.cost
-        tree = self._explore(rules, self._draw_kicks(n_kicks, rng, donors))
-        n_trials = (
-            0 if rules.root_is_fixed else int(self._effort.root_trials * trunk_share)
+        size = self._size._replace(trunk_share=self.state.trunks.sum() / tree.cost)
+        n_kicks = (
+            effort.kicks_per_restart(size)
+            if donors is None
+            else effort.kicks_per_round(size)
         )
-        for root in self._promising_roots(n_trials, rng):
+        while n_kicks > 0 and not self._stop.is_due():
+            kicks = self._draw_kicks(min(n_kicks, KICKS_PER_CALL), rng, donors or ())
+            tree, n_kicks = self._explore(rules, kicks), n_kicks - KICKS_PER_CALL
+        n_trials = int(effort.root_trials(size) + rng.random())
+        for root in self._promising_roots(0 if rules.root_is_fixed else n_trials, rng):
+            if self._stop.is_due():
+                break
             trial = self._rebuild(tree.slots, root)
             tree = trial if trial.cost < tree.cost else tree
         return tree
@@ -135,7 +145,7 @@ class Search:
         free = self._sites[self.state.slot_of[self._sites] < 0]
         if len(free):
             order = np.argsort(self._lengths(free, self.state.slots[-1:])[0])
-            sites[:, -1] = rng.choice(free[order[:8]], count)
+            sites[:, -1] = free[order[rng.integers(min(8, len(free)), size=count)]]
         partners = rng.integers(max(len(donors), 1), size=count)
         return Kicks(
             kinds, draws, sites, partners, np.array(donors, np.int64).reshape(-1, k + 1)
@@ -178,7 +188,7 @@ class Search:
 
     def _sites_to_sweep(self) -> Ints:
         """Return all sites or, of too many, mostly those central in their clusters."""
-        budget = math.ceil(self._effort.sweep_work / self._blocks.points.size)
+        budget = self._effort.sites_per_sweep(self._size)
         if len(self._sites) <= budget:
             return self._sites
         near = self.state.near.values.ravel()[self._sites]

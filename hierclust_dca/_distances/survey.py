@@ -1,0 +1,82 @@
+"""What a matrix is like, learnt strip by strip so that no second one is made."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._effort import CHUNK_ENTRIES, STAND_IN_GAP, SURVEYED_ENTRIES
+from .._typing import Floats
+
+_ROUNDING = 1e-12  # of an entry, by which its mirror image may differ
+_SQUARE = 256  # the side of a piece that is transposed within the cache
+
+
+class Extent(NamedTuple):
+    """The range of a source's lengths."""
+
+    longest: float  # of the ordinary ones
+    may_miss: bool = False  # whether any is longer
+    stand_in: float = math.inf  # the least of the longer ones
+
+
+def strips(X: Floats) -> Iterator[Floats]:
+    """Yield all entries, in pieces that lie together in memory."""
+    stored = X.T if X.flags.f_contiguous else X
+    step = max(1, CHUNK_ENTRIES // stored.shape[1])
+    return (stored[start : start + step] for start in range(0, len(stored), step))
+
+
+def some_rows(X: Floats) -> Floats:
+    """Return a few rows, evenly spread."""
+    return X[:: 1 + len(X) // max(8, SURVEYED_ENTRIES // X.shape[1])]
+
+
+def measure_extent(X: Floats, trusted: bool) -> Extent:
+    """Find the longest ordinary entry. Unless `trusted`, huge ones are not ordinary."""
+    top = float(X.max())
+    cutoff = float(np.finfo(X.dtype).max)
+    if not trusted:
+        finite_top = top if top < math.inf else _split_at(X, cutoff)[0]
+        cutoff = min(cutoff, _find_gap(some_rows(X), finite_top))
+    if top <= cutoff:
+        return Extent(max(top, 0.0))
+    longest, stand_in = _split_at(X, cutoff)
+    return Extent(longest, True, stand_in)
+
+
+def is_symmetric(X: Floats) -> bool:
+    """Tell whether each entry of a square matrix equals its mirror image."""
+    for i in range(0, len(X), _SQUARE):
+        for j in range(0, i + 1, _SQUARE):
+            there, back = (
+                X[i : i + _SQUARE, j : j + _SQUARE],
+                X[j : j + _SQUARE, i : i + _SQUARE].T,
+            )
+            with np.errstate(invalid="ignore", over="ignore"):
+                if (
+                    np.abs(there - back) > _ROUNDING * np.abs(np.minimum(there, back))
+                ).any():
+                    return False
+    return True
+
+
+def _find_gap(rows: Floats, top: float) -> float:
+    """Return a number in the lowest wide gap above most rows' shortest link."""
+    is_link = (rows > 0) & (rows < math.inf)
+    shortest = np.where(is_link, rows, math.inf).min(axis=1)
+    usual = np.quantile(shortest, 0.5, method="lower")
+    sizes = np.append(np.sort(rows[is_link & (rows >= usual)]).astype(float), top)
+    gaps = np.flatnonzero(sizes[1:] / STAND_IN_GAP > sizes[:-1])
+    return float(sizes[gaps[0]]) * STAND_IN_GAP**0.5 if len(gaps) else math.inf
+
+
+def _split_at(X: Floats, cutoff: float) -> tuple[float, float]:
+    """Return the largest entry up to `cutoff`, and the least above it."""
+    below, above = 0.0, math.inf
+    for strip in strips(X):
+        is_above = strip > cutoff
+        below = max(below, float(np.where(is_above, 0, strip).max()))
+        above = min(above, float(np.where(is_above, strip, math.inf).min()))
+    return below, above
