@@ -34,7 +34,8 @@ def screens_by_product(n_features: int, n_parents: int) -> bool:
 N_LANDMARKS = 48  # several for each axis, so that no single link decides one
 EMBEDDED_FEATURES = 8  # the DCA gives starts only, and more would slow it
 
-MOST_TABLE_ENTRIES = 1 << 26  # of a table that the package makes itself: 256 MB
+MOST_TABLE_ENTRIES = 1 << 25  # of a table that the package makes itself: 256 MB
+COLUMN_ENTRIES = 1 << 20  # measured in one call, which costs up to a millisecond
 SURVEYED_ENTRIES = 1 << 16  # of a user's matrix, to learn what is an ordinary entry
 STAND_IN_GAP = 1000.0  # entries above so wide a gap likely stand for "unreachable"
 
@@ -138,7 +139,7 @@ class Effort(NamedTuple):
         """The nodes drawn for each one of a sample, whose errors then cancel."""
         return 8 + round(8 * min(self.level, 1))
 
-    def sample_size(self, size: Size) -> int:
+    def sample_size(self, size: Size, is_compiled: bool = True) -> int:
         """Return the size of the sample to search, or 0 to search all nodes.
 
         Some 30 nodes outline a cluster. A sample that is not much smaller than the
@@ -147,6 +148,12 @@ class Effort(NamedTuple):
         per_cluster = 32 if size.n_features <= FEW_FEATURES else 24
         nodes = max(3072, per_cluster * size.n_clusters)
         nodes = round(nodes * max(2 / 3, self.level**0.5))
+        if not is_compiled:  # its table takes long to fill, and has to fit
+            nodes = min(
+                max(1024, 16 * size.n_clusters) * max(1, self.level**0.25),
+                MOST_TABLE_ENTRIES**0.5 / 1.5,
+            )
+            nodes = max(round(nodes), 3 * size.n_clusters)
         return nodes if size.n_nodes > 1.5 * nodes else 0
 
     def tabulates(self, size: Size, n_sites: int) -> bool:
@@ -175,6 +182,56 @@ class Effort(NamedTuple):
         m, n, *_ = size
         affordable = int(self.level * (1 << 24) / (m * n)) if n > FEW_FEATURES else 1
         return min(max(affordable, 1), N_SEARCHES)
+
+    @property
+    def most_pool_rounds(self) -> int:
+        """Each round moves a center by a fraction of its cluster."""
+        return 1 + math.ceil(5 * self.level**0.5)
+
+    def sites_per_pool_round(
+        self, size: Size, site_work: float, column_work: float
+    ) -> int:
+        """Return how many sites to rate: half a second's worth, within reason."""
+        work = min(max(5e8, 30 * column_work), 10_000 * column_work) * max(
+            self.level**0.5, 0.3
+        )
+        return max(round(work / site_work), 4 * size.n_clusters)
+
+    def on_a_pool(self) -> "Effort":
+        """A pool has few sites, and there are several pools."""
+        return Effort(self.level**0.5 / 4)
+
+    def balancing_rounds(self, size: Size, is_compiled: bool = True) -> int:
+        """Centers drift far under prices, but each round looks at all links."""
+        links = size.n_nodes * (size.n_clusters + 40) * max(1, size.n_features / 8)
+        affordable = 1e8 / links / (1 if is_compiled else 20)
+        return 1 + math.ceil(min(40, affordable) * max(self.level**0.5, 0.25))
+
+    def count_balanced(self, size: Size) -> int:
+        """Starts matter for few centers; among many, their faults even out."""
+        return math.ceil(max(self.level, 0.01) ** 0.5 * min(8, 400 / size.n_clusters))
+
+    def relocation_patience(self, size: Size) -> int:
+        """Return how often whole clusters are relocated in vain; regions do small ones."""
+        return round(3 * self.level**0.5) if size.n_nodes > 60 * size.n_clusters else 0
+
+    def region_passes(self, size: Size) -> tuple[int, float]:
+        """Return the passes over all regions, and the kicks for each cluster in one."""
+        m, _, k, _ = size
+        if m > LARGEST_REGION_CLUSTER * k:
+            return 0, 0.0
+        kicks = self.level * min(
+            1200, 2e7 / (k * _region_kick_work(size)), 12_000 * k / m
+        )
+        if 1.25 * clusters_per_region(size) >= k:
+            return 2, kicks / (2 * N_SEARCHES) * max(1, 8 / k)
+        n_passes = 1 + math.ceil(min(20, kicks / 10) * max(self.level, 1) ** 0.5)
+        return n_passes, kicks / n_passes
+
+    @staticmethod
+    def repair_kicks(size: Size, number: int) -> float:
+        """Return the kicks for each cluster, more with each failure, at any effort."""
+        return min(10 * number**2, 2e5 / (size.n_clusters * _region_kick_work(size)))
 
     def kicks_per_restart(self, size: Size) -> int:
         """Return the length of the search that ends a restart."""
@@ -207,6 +264,57 @@ class Effort(NamedTuple):
             k * min(max(k / 25, 1.0) ** 0.5, 1.5), least, min(8000 / m, 8 * k, 64)
         )
         return min(kicks * min(1.0, 16 / n), 10_000 * max(1, k / 200) / size.kick_work)
+
+
+# Links measured on demand
+
+GRAPH_COLUMN_SLACK = 1.0  # mean links beyond the second center: neighbours move too
+N_POOLED_ROOTS = 6  # each needs a whole column
+
+
+def count_exact_neighbours(n_nodes: int, n_cells: int) -> int:
+    """Return to how many cells each has true paths, at as many whole searches' cost."""
+    return min(n_cells, max(24, min(96, 8_000_000 // n_nodes)))
+
+
+def pool_size(size: Size) -> int:
+    """Return how many sites a table on all nodes gets, or 0 if it would be too few."""
+    sites = min(max(5 * size.n_clusters, 160), MOST_TABLE_ENTRIES // 2 // size.n_nodes)
+    return sites if sites >= 3 * size.n_clusters + 8 and size.n_nodes <= 50_000 else 0
+
+
+# Limits and opening costs
+
+FIRST_COUNT_GUESS = 64  # a sample for fewer centers would be no smaller
+MOST_REACH_PAIRS = 10**9  # a second's check; beyond, the search names the rows
+AUCTION_STEP = 0.005  # of a mean link: the cost is off by about its square
+AUCTION_ATTEMPTS = 8  # each doubles the options or quadruples the discount
+LARGEST_REGION_CLUSTER = 400  # in larger ones prices leave nothing to gain
+REGION_ENTRIES = 250_000  # of its table, which stays in the cache
+N_REGION_NEIGHBOURS = 12  # the sites that a center tries
+SPARE_SLOTS = 6  # the centers that a region can open in one pass
+REPAIR_PASSES = 12  # a hard limit is worth some seconds before giving up
+
+
+def count_options(n_nodes: int, n_clusters: int) -> int:
+    """Return the centers that a node chooses from: a ring of them, or three."""
+    return min(n_clusters, max(6, min(24, 2_000_000 // n_nodes)))
+
+
+def count_bids(n_nodes: int, n_clusters: int) -> int:
+    """Return when an auction gives up, since unequal loads can make it circle."""
+    return 60 * n_nodes + 2000 * n_clusters
+
+
+def clusters_per_region(size: Size) -> int:
+    """Return enough for a center with all its neighbours, and for some 300 nodes."""
+    return min(max(300 * size.n_clusters // size.n_nodes, 7), 32)
+
+
+def _region_kick_work(size: Size) -> float:
+    """Return about the microseconds of a kick in a region."""
+    cluster = size.n_nodes / size.n_clusters
+    return 15 + 2 * cluster + cluster**2 / 50
 
 
 # The bound

@@ -1,8 +1,7 @@
 """The scikit-learn estimator. Pickles name this module, so it must keep its name."""
 
-import copy
-import math
 import warnings
+from collections.abc import Callable
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -14,27 +13,24 @@ from sklearn.base import (
     TransformerMixin,
 )
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils import Tags, check_random_state
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ._bound.lagrange import check_certifiable, lower_bound
-from ._distances import SOURCES
+from ._distances import make_source
 from ._distances.source import Context, Slots, Source
-from ._input.columns import read_roles, read_weights
-from ._input.rows import read_rows
-from ._input.settings import Settings, read_settings
-from ._problem.cost import Rules
-from ._problem.nodes import Problem, make_problem
+from ._fit import Fit, fit_tree
+from ._input.columns import read_weights
+from ._input.data import read_data
+from ._input.rows import read_rows, takes_sparse
+from ._input.settings import read_entropy, read_settings
 from ._problem.serve import center_lengths, serve, weighted_sum
-from ._problem.tree import Tree
 from ._runtime.progress import progress_bar
 from ._runtime.threads import off_main_thread
 from ._runtime.workers import Workers
-from ._solve import Solution, solve
 from ._typing import Floats, Ints
 
 Auto = float | Literal["auto"]
-_FORMAT_VERSION = 1  # of the fitted state
+_FORMAT_VERSION = 2  # of the fitted state
 
 
 class BilevelDCAClustering(
@@ -169,7 +165,7 @@ default="euclidean"
 
     def __init__(
         self,
-        n_clusters: int = 8,
+        n_clusters: int | Literal["auto"] = 8,
         *,
         model: Literal["I", "II", 1, 2] = "I",
         mu0: Auto = "auto",
@@ -190,10 +186,15 @@ default="euclidean"
         refine: bool = True,
         objective: str = "clusters",
         trunk_weight: float = 1.0,
-        metric: str = "euclidean",
+        metric: str | Callable[..., float] = "euclidean",
+        metric_params: dict[str, Any] | None = None,
+        capacity: float | None = None,
+        min_load: float | None = None,
+        opening_cost: float = 0.0,
+        max_distance: float | None = None,
         certify: bool = False,
         n_jobs: int | None = None,
-        random_state: int | np.random.RandomState | None = None,
+        random_state: int | np.random.RandomState | np.random.Generator | None = None,
         verbose: int = 0,
     ) -> None:
         self.n_clusters = n_clusters
@@ -217,6 +218,11 @@ default="euclidean"
         self.objective = objective
         self.trunk_weight = trunk_weight
         self.metric = metric
+        self.metric_params = metric_params
+        self.capacity = capacity
+        self.min_load = min_load
+        self.opening_cost = opening_cost
+        self.max_distance = max_distance
         self.certify = certify
         self.n_jobs = n_jobs
         self.random_state = random_state
@@ -231,6 +237,9 @@ default="euclidean"
         candidates: ArrayLike | None = None,
         fixed_centers: ArrayLike | None = None,
         fixed_total_center: ArrayLike | None = None,
+        load: ArrayLike | None = None,
+        capacity: ArrayLike | None = None,
+        opening_cost: ArrayLike | None = None,
     ) -> Self:
         """Find the tree.
 
@@ -257,29 +266,29 @@ default="euclidean"
             stays as it was.
         """
         settings = read_settings(self.get_params(deep=False))
-        draft = copy.copy(self)
-        rows = read_rows(draft, X, settings.metric, reset=True)
-        settings.check_start(rows.shape[1])
-        weights = read_weights(sample_weight, len(rows))
-        k = settings.n_clusters
-        masks = read_roles(weights, k, candidates, fixed_centers, fixed_total_center)
-        source = SOURCES[settings.metric](rows, Context(has_demand=weights > 0))
-        rules = Rules(k, settings.trunk_weight, settings.objective != "strict")
-        entropy = check_random_state(self.random_state).randint(2**31 - 1, size=4)
-
-        bar = progress_bar(4, settings.verbose)
-        with Workers(settings.n_jobs, settings.time_limit) as workers, bar as report:
-            problem = make_problem(source, weights, *masks, rules, workers)
-            if settings.certify:
-                check_certifiable(problem)
-            rng = np.random.default_rng(entropy)
-            solution = off_main_thread(
-                lambda: solve(problem, settings, rng, workers, report)
-            )
-            draft._keep_search(problem, solution)
-            draft._keep_tree(problem, solution.slots, weights, settings, workers)
-            if report:
-                report(draft.cost_, last=True)
+        columns = {
+            "sample_weight": sample_weight,
+            "candidates": candidates,
+            "fixed_centers": fixed_centers,
+            "fixed_total_center": fixed_total_center,
+            "load": load,
+            "capacity": capacity,
+            "opening_cost": opening_cost,
+        }
+        draft = object.__new__(type(self))
+        draft.__dict__.update(self.__dict__)
+        with Workers(settings.n_jobs, settings.time_limit) as workers:
+            data, rows = read_data(draft, X, columns, settings)
+            entropy = read_entropy(self.random_state)
+            n_steps = settings.n_init + settings.effort.n_rounds + 1
+            with progress_bar(n_steps, settings.verbose) as report:
+                fit = off_main_thread(
+                    lambda: fit_tree(data, rows, settings, entropy, workers, report)
+                )
+                if report:
+                    report(fit.outcome.cost, last=True)
+        draft._keep_tree(fit)
+        draft._keep_search(fit)
         self.__dict__ = draft.__dict__  # one assignment, so never half of each fit
         return self
 
@@ -296,9 +305,9 @@ default="euclidean"
         labels : ndarray of shape (n_samples,)
             Numbers from 0 to ``n_clusters - 1``.
         """
-        rows = self._read_new(X)
+        source = self._source(X)
         with Workers(self.n_jobs) as workers:
-            return serve(self._source(rows), False, workers).labels
+            return off_main_thread(lambda: serve(source, False, workers)).labels
 
     def transform(self, X: ArrayLike) -> Floats:
         """Measure the distance from each row to each cluster center.
@@ -313,9 +322,9 @@ default="euclidean"
         distances : ndarray of shape (n_samples, n_clusters)
             In float64.
         """
-        rows = self._read_new(X)
+        source = self._source(X)
         with Workers(self.n_jobs) as workers:
-            return center_lengths(self._source(rows), workers)
+            return off_main_thread(lambda: center_lengths(source, workers))
 
     def score(
         self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
@@ -336,97 +345,119 @@ default="euclidean"
         score : float
             It includes the trunk, so for the training data it is ``-cost_``.
         """
-        rows = self._read_new(X)
-        weights = read_weights(sample_weight, len(rows))
+        source, trunk_cost = self._source(X), self._trunk_cost
+        weights = read_weights(sample_weight, source.X.shape[0])
         with Workers(self.n_jobs) as workers:
-            _, lengths, to_root = serve(self._source(rows), self._root_serves, workers)
-        if to_root is not None:
-            lengths = np.minimum(lengths, to_root)
-        return -(weighted_sum(lengths, weights) + self._trunk_cost)
+            _, lengths, to_root = off_main_thread(lambda: serve(source, True, workers))
+        assert to_root is not None
+        if self._metric == "shortest_path":  # X has the trunk's new lengths too
+            trunk_cost = weighted_sum(
+                to_root[self.cluster_center_indices_], self._trunk_weight
+            )
+        lengths = np.minimum(lengths, to_root) if self._root_serves else lengths
+        return -(weighted_sum(lengths, weights) + trunk_cost + self._opening_cost)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Open a pickle of any release. Parameters added since get their defaults."""
-        super().__setstate__(BilevelDCAClustering().get_params() | state)
+        state = BilevelDCAClustering().get_params() | state
+        if state.get("_format_version") == 1:
+            state |= _upgrade_format_1(state)
+        super().__setstate__(state)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        is_matrix = isinstance(self.metric, str) and self.metric == "precomputed"
-        tags.input_tags.pairwise = tags.input_tags.positive_only = is_matrix
+        name = self.metric if isinstance(self.metric, str) else ""
+        tags.input_tags.pairwise = name in ("precomputed", "shortest_path")
+        tags.input_tags.positive_only = tags.input_tags.pairwise
+        tags.input_tags.sparse = takes_sparse(self.metric)
+        tags.input_tags.allow_nan = name == "nan_euclidean"
         tags.transformer_tags.preserves_dtype = ["float64"]
         return tags
 
-    def _read_new(self, X: ArrayLike) -> Floats:
+    def _source(self, X: ArrayLike) -> Source:
         check_is_fitted(self)
-        return read_rows(self, X, self._metric, reset=False)
+        rows = read_rows(self, X, self._metric, reset=False)
+        slots = Slots(
+            np.vstack([self.cluster_centers_, self.total_center_]), self._slot_columns
+        )
+        return make_source(
+            rows, Context(self._metric, self._metric_params, slots=slots)
+        )
 
-    def _source(self, rows: Floats) -> Source:
-        slots = np.vstack([self.cluster_centers_, self.total_center_])
-        slot_rows = np.append(self.cluster_center_indices_, self.total_center_index_)
-        return SOURCES[self._metric](rows, Context(slots=Slots(slots, slot_rows)))
+    def _keep_tree(self, fit: Fit) -> None:
+        outcome, source, centers = fit.outcome, fit.problem.source, fit.slot_rows[:-1]
+        self.cluster_center_indices_, self.total_center_index_ = (
+            centers,
+            int(fit.slot_rows[-1]),
+        )
+        self.cluster_centers_, self.total_center_ = (
+            fit.slots.vectors[:-1],
+            fit.slots.vectors[-1],
+        )
+        self.n_clusters_ = self._n_features_out = len(centers)
+        self.labels_, self.parents_, self.cost_ = (
+            outcome.labels,
+            outcome.parents,
+            outcome.cost,
+        )
+        self.loads_, self.link_lengths_ = outcome.loads, outcome.link_lengths
+        for name in ("lower_bound_", "gap_"):
+            self.__dict__.pop(name, None)
+        if fit.lower_bound is not None:
+            self.lower_bound_ = fit.lower_bound
+            self.gap_ = 1.0 - self.lower_bound_ / self.cost_ if self.cost_ else 0.0
 
-    def _keep_search(self, problem: Problem, solution: Solution) -> None:
+        # What the other methods need is kept apart from the parameters, which
+        # set_params may change after the fit.
+        self._format_version = _FORMAT_VERSION
+        self._metric, self._metric_params = source.context.name, source.params
+        self._slot_columns = fit.slots.columns
+        self._root_serves, self._trunk_weight = (
+            fit.terms.root_serves,
+            fit.terms.trunk_weight,
+        )
+        self._trunk_cost, self._opening_cost = outcome.trunk_cost, outcome.opening_cost
+        self._min_load, self._capacities = fit.min_load, fit.capacities
+
+        n_filled = np.count_nonzero(np.bincount(self.labels_ + 1)[1:])
+        if n_filled < len(centers):
+            warnings.warn(
+                f"Only {n_filled} of the {len(centers)} cluster centers are the nearest of "
+                "any row, so some clusters are empty. X has too few distinct rows that "
+                "may be centers, or equal rows are fixed: lower n_clusters.",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
+
+    def _keep_search(self, fit: Fit) -> None:
+        problem, solution = fit.problem, fit.solution
         self.restart_costs_ = problem.user_cost(solution.restart_costs)
+        to_exact = problem.source.scale / solution.relaxed_scale
         self.history_: list[dict[str, Any]] = [
             {
                 "lambda": stage.penalty,
                 "mu": stage.mu / solution.relaxed_scale,
                 "n_steps": len(stage.values) - 1,
                 "n_passes": stage.n_passes,
-                "objective": problem.user_cost(
-                    stage.values * (problem.source.scale / solution.relaxed_scale)
-                ),
+                "objective": problem.user_cost(stage.values * to_exact),
             }
             for stage in solution.history
         ]
         self.n_iter_ = sum(stage["n_steps"] for stage in self.history_)
 
-    def _keep_tree(
-        self,
-        problem: Problem,
-        slots: Ints,
-        weights: Floats,
-        settings: Settings,
-        workers: Workers,
-    ) -> None:
-        # What the other methods need is kept apart from the parameters, which
-        # set_params may change after the fit.
-        self._format_version = _FORMAT_VERSION
-        self._metric = settings.metric
-        self._root_serves = problem.rules.root_serves
-        self._n_features_out = settings.n_clusters
-        X = problem.source.X
-        centers, root = problem.rows[np.sort(slots[:-1])], int(problem.rows[slots[-1]])
-        self.cluster_center_indices_, self.cluster_centers_ = centers, X[centers]
-        self.total_center_index_, self.total_center_ = root, X[root].copy()
-        labels, lengths, to_root = serve(self._source(X), True, workers)
-        assert to_root is not None
-        self._trunk_cost = weighted_sum(to_root[centers], settings.trunk_weight)
-        self.labels_, self.parents_ = labels, centers[labels]
-        if self._root_serves:
-            self.parents_[to_root < lengths] = root
-            lengths = np.minimum(lengths, to_root)
-        self.parents_[centers], self.parents_[root] = root, -1
-        self.cost_ = weighted_sum(lengths, weights) + self._trunk_cost
-        if not math.isfinite(self.cost_):
-            raise ValueError(
-                "The cost of the tree overflows float64. Divide X, or the weights, by "
-                "a large constant."
-            )
-        n_distinct = len(np.unique(labels[centers]))
-        if n_distinct < len(centers):
-            warnings.warn(
-                f"Only {n_distinct} of the {len(centers)} cluster centers are distinct "
-                "points, so some clusters are empty. X has too few distinct rows that "
-                "may be centers, or equal rows are fixed: lower n_clusters.",
-                ConvergenceWarning,
-                stacklevel=3,
-            )
 
-        for name in ("lower_bound_", "gap_"):
-            self.__dict__.pop(name, None)
-        if settings.certify:
-            bound = off_main_thread(
-                lambda: lower_bound(problem, Tree(slots, 0.0), False, workers)
-            )
-            self.lower_bound_ = min(float(problem.user_cost(bound)), self.cost_)
-            self.gap_ = 1.0 - self.lower_bound_ / self.cost_ if self.cost_ else 0.0
+def _upgrade_format_1(state: dict[str, Any]) -> dict[str, Any]:
+    """Return what format 2 adds. Format 1 kept no weights and no lengths."""
+    centers, parents = state["cluster_center_indices_"], state["parents_"]
+    return {
+        "_format_version": 2,
+        "n_clusters_": len(centers),
+        "loads_": np.full(len(centers), np.nan),
+        "link_lengths_": np.where(parents < 0, 0.0, np.nan),
+        "_metric_params": {},
+        "_slot_columns": np.append(centers, state["total_center_index_"]),
+        "_trunk_weight": state["trunk_weight"],
+        "_opening_cost": 0.0,
+        "_min_load": 0.0,
+        "_capacities": np.full(len(centers), np.inf),
+    }

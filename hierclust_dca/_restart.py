@@ -9,7 +9,7 @@ import numpy as np
 from ._dca import MODELS
 from ._dca.run import Dca, Solver, Stage
 from ._dca.snap import snap
-from ._dca.starts import radial_starts, site_fees, spread_start
+from ._dca.starts import radial_starts, random_start, site_fees, spread_start
 from ._distances.coordinates import LONGEST
 from ._distances.pairs import nearest
 from ._effort import RESTARTS_PER_BATCH
@@ -72,8 +72,27 @@ def make_plan(
     # "clusters" is searched by the strict cost, and reported by the paper's.
     rules = rules._replace(root_serves=settings.objective == "network")
     return Plan(
-        Task(layout, rules, settings.effort), Dca(layout, solver), settings, fees, start
+        Task(layout, rules, settings.effort, settings.n_clusters is None),
+        Dca(layout, solver),
+        settings,
+        fees,
+        start,
     )
+
+
+def warm_tree(plan: Plan, rows: Ints, stop: Stop) -> list[Tree]:
+    """Return the tree on the rows that init names, if they can be its centers.
+
+    `rows` holds the row of each node. The DCA may leave a start for a worse place.
+    """
+    layout, start = plan.task.layout, plan.settings.start
+    if start is None or start.ndim != 1:
+        return []
+    chosen = np.flatnonzero(np.isin(rows, start) & layout.is_site)
+    centers = np.append(layout.fixed[: layout.rules.n_fixed], chosen)
+    if len(centers) != layout.rules.n_clusters:
+        return []
+    return [Search(plan.task, with_ruled_root(layout, centers), stop).descend()]
 
 
 def run_restarts(
@@ -110,6 +129,8 @@ def _run_restart(
     task, settings, layout = plan.task, plan.settings, plan.task.layout
     if settings.radial:
         starts = radial_starts(layout, plan.dca.n_rows, settings.n_radii, rng)
+    elif settings.random_start:
+        starts = [random_start(layout, rng)]
     elif number and settings.start is None:
         starts = [spread_start(layout, plan.fees, rng, stop)]
     else:

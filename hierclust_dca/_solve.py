@@ -1,18 +1,24 @@
 """The order of the stages, from a problem to its tree."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ._dca.run import Stage
+from ._effort import FIRST_COUNT_GUESS, Effort
 from ._input.settings import Settings
+from ._limits.assign import Assignment
+from ._limits.possible import count_range
+from ._limits.stages import LimitedSearch
 from ._problem.nodes import Problem
 from ._problem.sample import stand_in
 from ._problem.tree import Tree, by_cost, price, price_all
-from ._restart import Restart, make_plan, run_restarts
+from ._restart import Restart, make_plan, run_restarts, warm_tree
 from ._runtime.progress import Report
 from ._runtime.workers import Workers
-from ._search.finish import carry_over, conclude
+from ._search.count import estimate_count, settle_count
+from ._search.finish import finish
 from ._search.rounds import run_rounds
 from ._typing import Floats, Ints
 
@@ -21,6 +27,7 @@ class Solution(NamedTuple):
     """Nodes are the problem's, and costs are in its units."""
 
     slots: Ints
+    assignment: Assignment | None  # under limits
     restart_costs: Floats
     history: list[Stage]
     relaxed_scale: float  # lengths in the history are the user's times this
@@ -34,8 +41,12 @@ def solve(
     report: Report | None,
 ) -> Solution:
     """Search for the tree. `report` gets the user's cost of each intermediate one."""
+    if settings.n_clusters is None:
+        with workers.stop.sharing(0.3):
+            problem = problem.with_count(
+                _count_centers(problem, settings, rng, workers)
+            )
     sample, drawn = stand_in(problem, settings.effort, settings.refine, rng, workers)
-    is_whole = len(drawn) == len(problem.points)
     plan = make_plan(sample, settings, rng, workers.stop)
     task, layout = plan.task, plan.task.layout
     nodes = drawn[layout.nodes]
@@ -44,38 +55,62 @@ def solve(
         if report:
             report(sample.user_cost(price(layout, tree.slots).cost))
 
-    with workers.stop.sharing(1.0 if is_whole else 0.7):
+    is_whole = len(drawn) == len(problem.points)
+    with workers.stop.sharing(0.2 if problem.limits else 1.0 if is_whole else 0.6):
         restarts = run_restarts(plan, rng, workers, announce)
-        costs = _snapped_costs(problem, sample, nodes, restarts, workers)
+        costs = _snapped_costs(None if is_whole else problem, nodes, restarts, workers)
         trees = by_cost(restart.tree for restart in restarts)
         if settings.refine:
+            trees += warm_tree(plan, sample.rows[layout.nodes], workers.stop)
             trees = run_rounds(task, trees, rng, workers, announce)
-    if not settings.refine:
-        slots = nodes[trees[0].slots]
-    elif is_whole:
-        slots = nodes[conclude(task, trees[0].slots, workers)]
-    else:
-        slots = carry_over(problem, task, nodes, trees, rng, workers)
+        if settings.refine and task.any_count and not problem.limits:
+            trees = settle_count(task, trees, rng, workers)
+
+    slots, assignment = nodes[trees[0].slots], None
+    if problem.limits:
+        search = LimitedSearch(task.effort, task.any_count, rng, workers)
+        assignment = search.solve(
+            problem, sample, drawn, [layout.nodes[tree.slots] for tree in trees]
+        )
+        slots = assignment.slots
+    elif settings.refine:
+        slots = finish(problem, task, nodes, trees, rng, workers)
     history = min(restarts, key=lambda restart: restart.tree.cost).history
-    return Solution(slots, costs, history, layout.relaxed_scale)
+    return Solution(slots, assignment, costs, history, layout.relaxed_scale)
+
+
+def _count_centers(
+    problem: Problem, settings: Settings, rng: np.random.Generator, workers: Workers
+) -> int:
+    """Estimate the best number of centers, on a sample that is large enough for it."""
+    quick = replace(settings, effort=Effort(0.0), n_init=1, n_radii=None, radial=False)
+    count, most = problem.rules.n_clusters, FIRST_COUNT_GUESS
+    while True:
+        sample, drawn = stand_in(problem.with_count(most), Effort(), True, rng, workers)
+        most = len(drawn) if len(drawn) == len(problem.points) else most
+        plan = make_plan(sample.with_count(count), quick, rng, workers.stop)
+        (restart,) = run_restarts(plan, rng, workers, lambda tree: None)
+        task = plan.task._replace(effort=Effort(0.1))
+        count = len(estimate_count(task, restart.tree.slots, most, workers).slots) - 1
+        if count < most or workers.stop.is_due():
+            break
+        most = 4 * count
+    return (
+        int(np.clip(count, *count_range(problem.limits, problem.roles)[:2]))
+        if problem.limits
+        else count
+    )
 
 
 def _snapped_costs(
-    problem: Problem,
-    sample: Problem,
-    nodes: Ints,
-    restarts: list[Restart],
-    workers: Workers,
+    problem: Problem | None, nodes: Ints, restarts: list[Restart], workers: Workers
 ) -> Floats:
-    """Return each start's cost on all nodes, for as many restarts as time allows."""
-    if sample is problem:
+    """Return each start's cost, on all nodes of `problem` while time allows."""
+    if problem is None:
         return np.array([[tree.cost for tree in own.snapped] for own in restarts])
     rows: list[list[float]] = []
     for restart in restarts:
         if not (rows and workers.stop.is_due()):
-            rows.append(
-                price_all(
-                    problem, [nodes[tree.slots] for tree in restart.snapped], workers
-                )
-            )
+            trees = [nodes[tree.slots] for tree in restart.snapped]
+            rows.append(price_all(problem, trees, workers))
     return np.array(rows)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from ._distances import SOURCES
+from ._distances import make_source
 from ._distances.source import Context
 from ._estimator import BilevelDCAClustering
 from ._input.rows import read_rows
@@ -193,7 +193,7 @@ def _axes(ax: Axes | None) -> Axes:
 def _place(estimator: BilevelDCAClustering, rows: Floats, ax: Axes) -> Floats:
     """Return the rows' positions in the plane, and label the axes."""
     labels: Any = getattr(estimator, "feature_names_in_", ["", ""])
-    source = SOURCES[estimator._metric](rows, Context())
+    source = make_source(rows, Context(estimator._metric))
     _, points, scale, _ = source.embed(
         source.points(slice(None)), np.ones(len(rows), bool)
     )

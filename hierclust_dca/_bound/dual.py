@@ -198,8 +198,10 @@ class Dual:
         return np.concatenate([np.arange(n_forced), n_forced + cheapest])
 
     def _offers(self, levels: Floats, sites: Ints) -> Offers:
-        links = list_links(self._blocks, levels, sites)
-        return Offers(*links, frozen(self._loads), self._capacities[sites])
+        starts, nodes, costs = list_links(self._blocks, levels, sites)
+        return Offers(
+            starts, nodes, costs, frozen(self._loads), self._capacities[sites]
+        )
 
     def _sum(self, values: Floats) -> float:
         return float(np.einsum("i,i->", self._weights, values))

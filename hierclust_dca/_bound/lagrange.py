@@ -5,7 +5,7 @@ import numpy as np
 from .._effort import EPOCHS_PER_ROOT, Effort, count_epochs, most_certified_nodes
 from .._problem.blocks import make_layout
 from .._problem.nodes import Problem
-from .._problem.sample import compiled
+from .._problem.tables import tabulated
 from .._problem.tree import Tree
 from .._runtime.workers import Workers
 from .._search.search import Search, Task
@@ -36,7 +36,9 @@ def lower_bound(
         return 0.0
     n_epochs = n_epochs or count_epochs(problem.size)
     problem = problem.with_count(len(tree.slots) - 1)
-    layout, limits = make_layout(compiled(problem, workers)), problem.limits
+    if not problem.source.is_compiled:
+        problem = tabulated(problem, workers, exact=True)
+    layout, limits = make_layout(problem), problem.limits
     search = Search(
         Task(layout, layout.rules, Effort()), layout.places()[tree.slots], workers.stop
     )

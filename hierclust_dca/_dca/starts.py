@@ -43,6 +43,13 @@ def spread_start(
     return blocks.points[chosen]
 
 
+def random_start(layout: Layout, rng: np.random.Generator) -> Floats:
+    """Choose the free centers among the sites, all equally likely."""
+    n_free = layout.rules.n_clusters - layout.rules.n_fixed
+    drawn = rng.choice(np.flatnonzero(layout.is_site), n_free, replace=False)
+    return layout.relaxed.points[np.append(layout.fixed[: layout.rules.n_fixed], drawn)]
+
+
 def radial_starts(
     layout: Layout, n_rows: int, n_radii: int | None, rng: np.random.Generator
 ) -> list[Floats]:

@@ -1,6 +1,7 @@
 """Sources whose points are coordinates in a normed space."""
 
 from abc import abstractmethod
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,10 @@ class Coordinates(Source):
     promises = Promises(coordinates=True, symmetry=True, triangle_inequality=True)
     norm: Norm
 
+    def __init__(self, X: Floats, context: Context) -> None:
+        super().__init__(X, context)
+        self.n_features = X.shape[1]
+
     @abstractmethod
     def encode(self, rows: Floats) -> Floats:
         """Return the points of rows in the user's format."""
@@ -31,11 +36,14 @@ class Coordinates(Source):
     def identities(self, rows: slice | Ints) -> Floats:
         return self.points(rows)
 
-    def start_lengths(self, rows: Floats, parents: Floats) -> Floats:
-        return self.lengths(self.encode(rows), parents)
+    def vector_lengths(self, vectors: Floats, parents: Floats) -> Floats:
+        return self.lengths(self.encode(vectors), parents)
 
     def embed(self, points: Floats, is_site: Mask) -> Embedding:
-        return Embedding(self.norm, points, self.scale, self.encode)
+        return Embedding(self.norm, points, self.scale, self._place)
+
+    def _place(self, start: Any) -> Floats:
+        return self.points(start) if start.ndim == 1 else self.encode(start)
 
 
 class Normed(Coordinates):

@@ -6,10 +6,12 @@ from collections.abc import Callable
 import numpy as np
 
 from .._effort import screens_by_product
-from .._runtime.compiling import frozen, inline, kernel
+from .._runtime.compiling import inline
+from .._runtime.workers import Workers
 from .._typing import Floats, Ints
 from .coordinates import Normed
 from .metric import COMPARE, FINISH, Words, make_metric, measuring, smoothing
+from .products import nearest_squares, squares_among
 from .source import Norm
 
 
@@ -97,40 +99,6 @@ def smooth_links(
     return value
 
 
-@inline
-def _squared_distance(left: Floats, right: Floats) -> float:
-    total = 0.0
-    for f in range(len(left)):
-        total += (left[f] - right[f]) ** 2
-    return total
-
-
-@kernel
-def _settle(
-    points: Floats,
-    parents: Floats,
-    scores: Floats,
-    rounding: float,
-    offset: float,
-    labels: Ints,
-    lengths: Floats,
-) -> None:
-    """Measure each point's winner, and all parents whose score is as good by rounding.
-
-    A point is no farther from the origin than `offset` and its distance to a parent.
-    """
-    for i in range(len(points)):
-        winner = labels[i]
-        least = _squared_distance(points[i], parents[winner])
-        limit = scores[i, winner] + rounding * (offset + math.sqrt(least))
-        for parent in range(len(parents)):
-            if scores[i, parent] <= limit and parent != winner:
-                square = _squared_distance(points[i], parents[parent])
-                if square < least or (square == least and parent < labels[i]):
-                    least, labels[i] = square, parent
-        lengths[i] = math.sqrt(least)
-
-
 def euclidean_norm(n_features: int) -> Norm:
     """Return the Euclidean norm for so many features."""
     routine = measure_plane if n_features == 2 else measure_space
@@ -143,40 +111,13 @@ class Euclidean(Normed):
     make_norm = staticmethod(euclidean_norm)
 
     def nearest(self, points: Floats, parents: Floats) -> tuple[Ints, Floats]:
-        n = points.shape[1]
-        if not screens_by_product(n, len(parents)):
+        if not screens_by_product(points.shape[1], len(parents)):
             return super().nearest(points, parents)
-        # The product's sums cancel, so it only screens, and less well off the origin.
-        middle = parents.mean(axis=0)
-        shifted = parents - middle
-        squares = _squared_norms(shifted)
-        scores = points @ (-2.0 * shifted.T) + (squares + 2.0 * (shifted @ middle))
-        rounding = 8 * n * np.finfo(float).eps * math.sqrt(squares.max())
-        offset = 2.0 * math.sqrt(middle @ middle) + math.sqrt(squares.max())
-        labels, lengths = scores.argmin(axis=1), np.empty(len(points))
-        _settle(
-            frozen(points), frozen(parents), scores, rounding, offset, labels, lengths
-        )
-        return labels, lengths
+        labels, squares = nearest_squares(points, parents)
+        return labels, np.sqrt(squares)
 
-    def sample_lengths(self, points: Floats) -> Callable[[Ints], Floats]:
-        offsets = points - np.median(points[:: 1 + len(points) // 64], axis=0)
-        squares = _squared_norms(offsets)
-
-        def by_product(parents: Ints) -> Floats:
-            sizes = squares[parents, np.newaxis] + squares
-            lengths = sizes - 2.0 * (offsets[parents] @ offsets.T)
-            # Where the sums cancel, too few digits are left.
-            unsure = lengths < 1e-8 * sizes
-            for row in np.flatnonzero(unsure.any(axis=1)):
-                columns = np.flatnonzero(unsure[row])
-                lengths[row, columns] = _squared_norms(
-                    points[columns] - points[parents[row]]
-                )
-            return np.sqrt(lengths, out=lengths)
-
-        return by_product
-
-
-def _squared_norms(rows: Floats) -> Floats:
-    return np.einsum("if,if->i", rows, rows)
+    def sample_lengths(
+        self, points: Floats, workers: Workers
+    ) -> Callable[[Ints], Floats]:
+        squares_to = squares_among(points)
+        return lambda parents: np.sqrt(squares_to(parents))

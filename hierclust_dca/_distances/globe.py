@@ -1,15 +1,16 @@
 """Great-circle distance, computed from unit vectors: no date line and no poles."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from .._runtime.compiling import inline
-from .._typing import Floats, Mask
+from .._typing import Floats
 from .coordinates import Coordinates
 from .euclidean import euclidean_norm
 from .metric import COMPARE, FINISH, Words, make_metric, measuring
-from .source import Context, Embedding
+from .source import Context
 
 _ROUNDING = 1e-6  # float32 rounds π/2 upward
 # Taylor's series of asin(x) / x in x²: exact to rounding up to x = 1/2.
@@ -67,12 +68,10 @@ class Globe(Coordinates):
             [ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)]
         )
 
-    def embed(self, points: Floats, is_site: Mask) -> Embedding:
-        def place(rows: Floats) -> Floats:
-            _check_radians(rows, "init")
-            return self.encode(rows)
-
-        return super().embed(points, is_site)._replace(place=place)
+    def _place(self, start: Any) -> Floats:
+        if start.ndim == 2:
+            _check_radians(start, "init")
+        return super()._place(start)
 
 
 def _check_radians(rows: Floats, name: str = "X") -> None:
@@ -81,7 +80,20 @@ def _check_radians(rows: Floats, name: str = "X") -> None:
     if first <= most_latitude and second <= most_longitude:
         return
     found = f"{name} has latitudes up to {first:.4g} and longitudes up to {second:.4g}"
+    if first <= most_longitude and second <= most_latitude:
+        raise ValueError(
+            f"The columns of {name} look swapped: metric='haversine' needs latitude "
+            f"first, then longitude, but {found} in size. Pass {name}[:, ::-1], or if "
+            f"these are degrees, np.radians({name})."
+        )
+    if 90 < first <= 360 and second <= 90:
+        raise ValueError(
+            f"The columns of {name} look swapped, and in degrees: metric='haversine' "
+            f"needs latitude, then longitude, in radians, but {found} in size. Pass "
+            f"np.radians({name})[:, ::-1]."
+        )
     raise ValueError(
-        f"metric='haversine' needs radians, but {found} in size. If these are "
-        f"degrees, pass np.radians({name}). Latitude is the first column."
+        f"metric='haversine' needs radians, but {found} in size. If these are decimal "
+        f"degrees, pass np.radians({name}). Latitude is the first column. TSPLIB's GEO "
+        "files have degrees and minutes instead: load those with form='radians'."
     )

@@ -3,15 +3,18 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from .._runtime.routines import Routine
+from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
 from .metric import Metric
 from .pairs import distances, nearest
 from .survey import Extent
+
+Result = TypeVar("Result")
 
 
 class Promises(NamedTuple):
@@ -37,7 +40,7 @@ class Context(NamedTuple):
     has_demand: Mask | None = None
     candidates: Mask | None = None
     slots: Slots | None = None
-    trusted: bool = False  # whether huge lengths are meant as they stand
+    ordinary: float = 0.0  # no length up to this stands for "unreachable"
 
 
 class Norm(NamedTuple):
@@ -54,7 +57,7 @@ class Embedding(NamedTuple):
     norm: Norm
     points: Floats
     scale: float  # lengths here are about the user's times this
-    place: Callable[[Floats], Floats]  # from rows in the user's format
+    place: Callable[[Any], Floats]  # a start: row numbers, or vectors like rows of X
 
 
 class Bounds(NamedTuple):
@@ -86,10 +89,13 @@ class Source(ABC):
     metric: Metric
     scale = 1.0
     is_compiled = True  # whether it has a `metric`, which the search among nodes needs
+    is_searched = False  # whether one search finds all nearest parents, however many
+    may_lack_links = False
+    n_features = 1  # how many dimensions the distances seem to have
     may_merge = True  # whether rows of equal `identities` are one node
 
     def __init__(self, X: Any, context: Context) -> None:
-        self.X, self.context = X, context
+        self.X, self.context, self.params = X, context, dict(context.params)
 
     @abstractmethod
     def points(self, rows: slice | Ints) -> Floats:
@@ -134,13 +140,38 @@ class Source(ABC):
         assert self.promises.triangle_inequality
         return Extent(2.0 * float(self.lengths(points, points[:1]).max()))
 
-    def sample_lengths(self, points: Floats) -> Callable[[Ints], Floats]:
+    def sample_lengths(
+        self, points: Floats, workers: Workers
+    ) -> Callable[[Ints], Floats]:
         """Return a function that gives `lengths` to some of the points, about."""
         return lambda parents: self.lengths(points, points[parents])
 
-    def start_lengths(self, rows: Floats, parents: Floats) -> Floats:
-        """Return `lengths` from starting centers, given in the format of X."""
-        raise ValueError("With this metric, init cannot be vectors. Pass row numbers.")
+    def start_lengths(self, start: Floats | Ints, parents: Floats) -> Floats:
+        """Return `lengths` from starting centers: row numbers, or vectors."""
+        if start.ndim == 1:
+            return self.lengths(self.points(start.astype(np.int64)), parents)
+        return self.vector_lengths(start.astype(np.float64), parents)
+
+    def vector_lengths(self, vectors: Floats, parents: Floats) -> Floats:
+        """Return `lengths` from vectors in the format of the rows of X."""
+        raise ValueError("init cannot be vectors with this metric. Pass row numbers.")
+
+    def vectors(self, rows: Ints) -> Any:
+        """Return what a fitted estimator keeps of some rows."""
+        return np.array(self.X[rows])
+
+    def columns(self, rows: Ints) -> Ints:
+        """Return the places of some rows among the parents."""
+        return rows
+
+    def map_rows(
+        self,
+        workers: Workers,
+        function: Callable[[slice], Result],
+        shape: tuple[int, ...],
+    ) -> list[Result]:
+        """Run `function` on slices of some points, of a size that suits this source."""
+        return workers.map_rows(function, shape)
 
     def user_lengths(self, rows: slice, slots: Floats) -> Floats:
         """Return `lengths` from rows to slot points, in the user's units."""

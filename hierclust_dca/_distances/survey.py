@@ -33,13 +33,13 @@ def some_rows(X: Floats) -> Floats:
     return X[:: 1 + len(X) // max(8, SURVEYED_ENTRIES // X.shape[1])]
 
 
-def measure_extent(X: Floats, trusted: bool) -> Extent:
-    """Find the longest ordinary entry. Unless `trusted`, huge ones are not ordinary."""
+def measure_extent(X: Floats, ordinary: float) -> Extent:
+    """Find the longest ordinary entry. Huge ones are not, if above `ordinary`."""
     top = float(X.max())
     cutoff = float(np.finfo(X.dtype).max)
-    if not trusted:
+    if ordinary < math.inf:
         finite_top = top if top < math.inf else _split_at(X, cutoff)[0]
-        cutoff = min(cutoff, _find_gap(some_rows(X), finite_top))
+        cutoff = min(cutoff, _find_gap(some_rows(X), ordinary, finite_top))
     if top <= cutoff:
         return Extent(max(top, 0.0))
     longest, stand_in = _split_at(X, cutoff)
@@ -62,12 +62,13 @@ def is_symmetric(X: Floats) -> bool:
     return True
 
 
-def _find_gap(rows: Floats, top: float) -> float:
+def _find_gap(rows: Floats, ordinary: float, top: float) -> float:
     """Return a number in the lowest wide gap above most rows' shortest link."""
     is_link = (rows > 0) & (rows < math.inf)
     shortest = np.where(is_link, rows, math.inf).min(axis=1)
-    usual = np.quantile(shortest, 0.5, method="lower")
-    sizes = np.append(np.sort(rows[is_link & (rows >= usual)]).astype(float), top)
+    usual = max(float(np.sort(shortest)[(len(rows) - 1) // 2]), ordinary)
+    sizes = np.sort(rows[is_link]).astype(np.float64)
+    sizes = np.concatenate([[usual], sizes[sizes > usual], [top]])
     gaps = np.flatnonzero(sizes[1:] / STAND_IN_GAP > sizes[:-1])
     return float(sizes[gaps[0]]) * STAND_IN_GAP**0.5 if len(gaps) else math.inf
 
@@ -76,7 +77,7 @@ def _split_at(X: Floats, cutoff: float) -> tuple[float, float]:
     """Return the largest entry up to `cutoff`, and the least above it."""
     below, above = 0.0, math.inf
     for strip in strips(X):
-        is_above = strip > cutoff
+        is_above = strip > strip.dtype.type(cutoff)
         below = max(below, float(np.where(is_above, 0, strip).max()))
         above = min(above, float(np.where(is_above, strip, math.inf).min()))
     return below, above

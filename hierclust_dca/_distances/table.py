@@ -1,6 +1,9 @@
 """Distances that are looked up in a matrix, which is read where it lies."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from .._effort import CHUNK_ENTRIES
 from .._runtime.compiling import inline
@@ -14,7 +17,7 @@ ROW, COLUMN = 0, 1  # a point is its place among the children, and among the par
 
 
 @inline
-def _read(entries: Floats, places: Floats, out: Floats) -> None:
+def _read(entries: NDArray[Any], places: Floats, out: Floats) -> None:
     for i in range(len(places)):
         entry = entries[int(places[i])]
         out[i] = entry if entry > 0.0 else 0.0  # rounding may have made it negative
@@ -66,6 +69,8 @@ class Table(Source):
     A narrow X has a column for each of the context's candidates.
     """
 
+    may_lack_links = True
+
     def __init__(self, X: Floats, context: Context) -> None:
         super().__init__(X, context)
         is_training, is_square = context.slots is None, len(X) == X.shape[1]
@@ -75,7 +80,7 @@ class Table(Source):
         self._is_transposed = X.flags.f_contiguous and not X.flags.c_contiguous
         self.metric = self._metric_of(X, symmetric)
         self._extent = (
-            measure_extent(X, context.trusted) if is_training else Extent(0.0)
+            measure_extent(X, context.ordinary) if is_training else Extent(0.0)
         )
         self._rows_of_columns = np.arange(X.shape[1])
         if is_training and not is_square:
@@ -106,8 +111,8 @@ class Table(Source):
     def extent(self, points: Floats) -> Extent:
         return self._extent
 
-    def start_lengths(self, rows: Floats, parents: Floats) -> Floats:
-        return rows[:, self._places(parents, COLUMN)].T
+    def vector_lengths(self, vectors: Floats, parents: Floats) -> Floats:
+        return vectors[:, self._places(parents, COLUMN)].T
 
     def embed(self, points: Floats, is_site: Mask) -> Embedding:
         return embed_by_landmarks(self, points, is_site)

@@ -1,39 +1,115 @@
-"""Checks of a matrix of distances."""
+"""Checks of a matrix of distances, for slips that would be misread in silence."""
+
+import math
+from typing import Any
 
 import numpy as np
+from scipy.spatial.distance import squareform
 
-from .._typing import Floats
+from .._distances.survey import some_rows
+from .._effort import STAND_IN_GAP
+from .._typing import Floats, Mask
 
-_ROUNDING = 1e-6  # of an entry; passes matrices computed in float32
-_STRIP = 256  # rows checked at a time, so that no second matrix is made
+_ROUNDING = 1e-3  # of a usual entry: float32 cosines of close rows are that far off
 
 
-def check_matrix(X: Floats, is_training: bool) -> None:
-    """Refuse what cannot be distances. Each entry's rounding is judged by itself."""
-    if X.min() < 0:
-        i, j = np.unravel_index(X.argmin(), X.shape)
+def expand_condensed(X: Any, n_columns: int | None) -> Any:
+    """Return the square matrix of the vector that scipy's pdist gives."""
+    if np.ndim(X) != 1:
+        return X
+    side = (1 + math.isqrt(1 + 8 * len(X))) // 2
+    if side * (side - 1) // 2 == len(X) and n_columns in (None, side):
+        return squareform(np.asarray(X), checks=False)
+    if n_columns is None:
         raise ValueError(
-            f"Negative values in data: X[{i}, {j}] is {X[i, j]:.6g}, but distances "
-            "cannot be negative. If that is rounding, pass np.maximum(X, 0)."
+            f"X is a vector of {len(X)} numbers, which is not one for each pair of rows "
+            "as from scipy's pdist. Reshape your data to a square matrix."
         )
-    if not is_training:
+    return X
+
+
+def check_labels(X: Any, candidates: Mask | None) -> None:
+    """Refuse a DataFrame whose columns name its rows in another order."""
+    if not (hasattr(X, "columns") and hasattr(X, "index")):
         return
-    if X.shape[0] != X.shape[1]:
+    rows, columns = (
+        np.array([str(label) for label in axis]) for axis in (X.index, X.columns)
+    )
+    is_narrow = candidates is not None and len(columns) < len(rows)
+    rows = rows[candidates] if is_narrow else rows
+    if sorted(rows) == sorted(columns) and (rows != columns).any():
+        place = (rows != columns).argmax()
+        wanted = "X.index[candidates]" if is_narrow else "X.index"
         raise ValueError(
-            f"metric='precomputed' needs a square matrix, but X has shape {X.shape}. "
-            "Pass the distances between all pairs of nodes."
+            f"The columns of X are in another order than its index: column {place} is "
+            f"'{columns[place]}' where '{rows[place]}' belongs. Pass X[{wanted}]."
         )
-    noise = _ROUNDING * np.median(X[:: 1 + len(X) // _STRIP])
-    for start in range(0, len(X), _STRIP):
-        there, back = X[start : start + _STRIP], X[:, start : start + _STRIP].T
-        differ = np.abs(there - back) > _ROUNDING * there + noise
-        if differ.any():
-            offset, j = np.unravel_index(differ.argmax(), differ.shape)
-            i = start + offset
+
+
+def check_shape(X: Floats, candidates: Mask | None, is_fixed: Mask) -> None:
+    """Refuse a matrix that lacks a column for a row that may be a parent."""
+    m, n = X.shape
+    if m == n:
+        return
+    if candidates is None or np.count_nonzero(candidates) != n:
+        found = (
+            "is not given" if candidates is None else f"marks {candidates.sum()} rows"
+        )
+        raise ValueError(
+            f"metric='precomputed' needs a square matrix, or one column for each row "
+            f"that candidates marks, but X has shape {X.shape} and candidates {found}. "
+            "For clients by sites, pass np.vstack([client_to_site, site_to_site]), mark "
+            "the sites as candidates and give them sample_weight 0."
+        )
+    if (is_fixed & ~candidates).any():
+        raise ValueError(
+            f"Row {(is_fixed & ~candidates).argmax()} is fixed, but X has no column for "
+            "it. Add its column, and mark it in candidates."
+        )
+
+
+def check_entries(X: Floats, least: float, known: Floats | None) -> None:
+    """Refuse what cannot be distances. `known` holds rows of the fit, if it is over."""
+    if known is None and len(X) == X.shape[1] > 2:
+        _check_meaning(X)
+    if least < 0:
+        rows = some_rows(X) if known is None else known
+        links = rows[(rows > 0) & (rows < math.inf)]
+        usual = np.quantile(links, 0.25, method="lower") if len(links) else 0.0
+        if least < -_ROUNDING * usual:
+            i, j = np.unravel_index(X.argmin(), X.shape)
             raise ValueError(
-                f"The distance matrix is asymmetric: X[{i}, {j}] is {X[i, j]:.8g} but "
-                f"X[{j}, {i}] is {X[j, i]:.8g}."
+                f"Negative values in data: X[{i}, {j}] is {X[i, j]:.6g}, but distances "
+                "cannot be negative. If it marks a missing link, write np.inf."
             )
-    if X.diagonal().max() > noise:
-        i = X.diagonal().argmax()
-        raise ValueError(f"The distance matrix has a nonzero diagonal: X[{i}, {i}].")
+
+
+def _check_meaning(X: Floats) -> None:
+    halves = {
+        "lower": (X[i, :i] for i in range(len(X) - 1, 0, -1)),
+        "upper": (X[i, i + 1 :] for i in range(len(X) - 1)),
+    }
+    empty = [name for name, rows in halves.items() if not any(map(np.any, rows))]
+    if len(empty) == 1:
+        raise ValueError(
+            f"Only one triangle of X is filled: the {empty[0]} one is all zeros, which "
+            "would make those links free. Pass np.maximum(X, X.T) to mirror it."
+        )
+    step = 1 + len(X) // 256
+    part = X[::step, ::step].astype(np.float64)
+    own, others = part.diagonal(), part[~np.eye(len(part), dtype=bool)]
+    if not 0 <= own.min() <= own.max() < math.inf or own.max() <= others.min():
+        return
+    # A similarity of two rows is at most that of each with itself, in the mean.
+    is_bounded = (np.abs(part) <= (1 + _ROUNDING) * np.outer(*[np.sqrt(own)] * 2)).all()
+    is_stand_in = own.min() / STAND_IN_GAP > max(others.max(), STAND_IN_GAP)
+    if (
+        is_bounded
+        and not is_stand_in
+        and np.allclose(part, part.T, atol=1e-5 * own.max())
+    ):
+        raise ValueError(
+            "X looks like similarities rather than distances: its diagonal holds the "
+            "largest entries. Pass distances, such as 1 - X for cosines or correlations. "
+            "If these are distances, call np.fill_diagonal(X, 0)."
+        )

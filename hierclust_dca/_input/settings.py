@@ -1,20 +1,22 @@
 """The estimator's parameters, checked and put in the solver's terms."""
 
+import copy
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from sklearn.utils import check_random_state
 
 from .._dca import MODELS
 from .._dca.schedule import Schedule
-from .._distances import SOURCES
 from .._effort import Effort
-from .._typing import Floats
+from .._typing import Ints
 
 _DEFAULT_RADII = 10
+_STARTS = ("auto", "k-means++", "k-medoids++", "random", "radial")
 _MOST_EFFORT = 1e12  # longer than any fit will run, and short of overflow
 _MODEL_NUMBERS = dict(enumerate(MODELS, start=1))
 
@@ -23,14 +25,15 @@ _MODEL_NUMBERS = dict(enumerate(MODELS, start=1))
 class Settings:
     """Valid parameters."""
 
-    n_clusters: int
+    n_clusters: int | None  # None is "auto"
     model: str
     schedule: Schedule
     max_iter: int
     tol: float
     accelerated: bool
-    start: Floats | None
+    start: Any  # None, row numbers or vectors
     radial: bool
+    random_start: bool
     n_radii: int | None
     n_init: int
     refine: bool
@@ -38,17 +41,27 @@ class Settings:
     time_limit: float
     objective: str
     trunk_weight: float
-    metric: str
+    metric: Any
+    metric_params: dict[str, Any]
+    capacity: float
+    min_load: float
+    opening_cost: float
+    max_distance: float
     certify: bool
     n_jobs: int | None
     verbose: bool
 
-    def check_start(self, n_features: int) -> None:
+    def check_start(self, n_rows: int, n_features: int) -> None:
         """Refuse starting centers that do not match X."""
-        if self.start is not None and self.start.shape[1] != n_features:
+        start = self.start
+        if start is not None and start.ndim == 1 and start.max() >= n_rows:
             raise ValueError(
-                f"init has {self.start.shape[1]} columns, but X has {n_features}. "
-                "Give the starting centers in the format of the rows of X."
+                f"init names row {start.max()}, but X has {n_rows} rows, numbered from 0."
+            )
+        if start is not None and start.ndim == 2 and start.shape[1] != n_features:
+            raise ValueError(
+                f"init has {start.shape[1]} columns, but X has {n_features}. Give the "
+                "starting centers as row numbers, or in the format of the rows of X."
             )
 
 
@@ -61,17 +74,19 @@ def read_settings(params: dict[str, Any]) -> Settings:
     elif params["radial_search"]:
         n_radii = _DEFAULT_RADII
 
-    n_clusters, start = read.count("n_clusters"), None
+    n_clusters = (
+        None if read.is_auto("n_clusters") else read.count("n_clusters", auto=True)
+    )
+    start, init = None, ""
     model = params["model"]
     if _is_integer(model) and model in _MODEL_NUMBERS:
         model = _MODEL_NUMBERS[model]
     else:
         model = read.choice("model", MODELS)
     if isinstance(params["init"], str):
-        radial = read.choice("init", ("auto", "radial")) == "radial" or bool(n_radii)
+        init = read.choice("init", _STARTS)
     else:
-        n_rows = len(MODELS[model].hub(n_clusters))
-        radial, start = False, _read_start(params["init"], {n_clusters, n_rows})
+        start = _read_start(params["init"], n_clusters, model)
         if n_radii:
             raise ValueError(
                 "radial_search makes its own starts, but init is an array. "
@@ -85,6 +100,9 @@ def read_settings(params: dict[str, Any]) -> Settings:
         params["verbose"],
         Effort(min(read.amount("effort"), _MOST_EFFORT)),
     )
+    metric, metric_params = _read_metric(
+        read, params["metric"], params["metric_params"]
+    )
     return Settings(
         n_clusters=n_clusters,
         model=model,
@@ -93,7 +111,8 @@ def read_settings(params: dict[str, Any]) -> Settings:
         tol=read.amount("tol"),
         accelerated=read.choice("solver", ("accelerated", "plain")) == "accelerated",
         start=start,
-        radial=radial,
+        radial=init == "radial" or bool(n_radii),
+        random_start=init == "random",
         n_radii=n_radii,
         n_init=effort.n_init
         if read.is_auto("n_init")
@@ -103,7 +122,12 @@ def read_settings(params: dict[str, Any]) -> Settings:
         time_limit=read.limit("time_limit"),
         objective=read.choice("objective", ("clusters", "network", "strict")),
         trunk_weight=read.amount("trunk_weight"),
-        metric=read.choice("metric", SOURCES),
+        metric=metric,
+        metric_params=metric_params,
+        capacity=read.limit("capacity"),
+        min_load=0.0 if params["min_load"] is None else read.amount("min_load"),
+        opening_cost=read.amount("opening_cost"),
+        max_distance=read.limit("max_distance", zero=True),
         certify=read.switch("certify"),
         n_jobs=n_jobs and int(n_jobs),
         verbose=bool(
@@ -114,26 +138,43 @@ def read_settings(params: dict[str, Any]) -> Settings:
     )
 
 
+def read_entropy(random_state: Any) -> Ints:
+    """Draw the seed of a fit. A generator of either kind moves on, as is the custom."""
+    if isinstance(random_state, np.random.Generator):
+        return random_state.integers(2**31 - 1, size=4)
+    try:
+        return check_random_state(random_state).randint(2**31 - 1, size=4)
+    except ValueError as error:
+        raise ValueError(
+            "random_state must be None, an integer from 0 to 2**32 - 1, a Generator or "
+            f"a RandomState, but is {random_state!r}."
+        ) from error
+
+
 class _Reader:
     def __init__(self, params: dict[str, Any]) -> None:
         self._params = params
 
     def error(self, name: str, wanted: str) -> ValueError:
-        return ValueError(f"{name} must be {wanted}, but is {self._params[name]!r}.")
+        value = self._params[name]
+        if name in ("capacity", "opening_cost") and hasattr(value, "__len__"):
+            return ValueError(
+                f"{name} must be {wanted}. For one for each row, pass it to fit."
+            )
+        return ValueError(f"{name} must be {wanted}, but is {value!r}.")
 
     def is_auto(self, name: str) -> bool:
         return isinstance(self._params[name], str) and self._params[name] == "auto"
 
-    def limit(self, name: str) -> float:
+    def limit(self, name: str, zero: bool = False) -> float:
         value = self._params[name]
         if value is None:
             return math.inf
-        if (
-            not isinstance(value, Real)
-            or isinstance(value, bool)
-            or not float(value) > 0
-        ):
-            raise self.error(name, "None or a number above 0")
+        is_number = isinstance(value, Real) and not isinstance(value, bool)
+        if not is_number or not (value >= 0 if zero else value > 0):
+            raise self.error(
+                name, f"None or a number {'of at least' if zero else 'above'} 0"
+            )
         return float(value)
 
     def count(self, name: str, least: int = 1, auto: bool = False) -> int:
@@ -191,20 +232,51 @@ def _read_schedule(read: _Reader) -> Schedule:
     return schedule
 
 
-def _read_start(init: Any, row_counts: set[int]) -> Floats:
+def _read_start(init: Any, n_clusters: int | None, model: str) -> Any:
+    if n_clusters is None:
+        raise ValueError(
+            "init gives the starting centers, but n_clusters='auto' leaves their number "
+            "open. Set n_clusters to a number, or init='auto'."
+        )
+    counts = {n_clusters, len(MODELS[model].hub(n_clusters))}
     wanted = (
-        "init must be 'auto', 'radial' or an array of finite numbers with "
-        f"{' or '.join(map(str, sorted(row_counts)))} rows, one for each center"
+        f"init must be one of {', '.join(map(repr, _STARTS))}, or give "
+        f"{' or '.join(map(str, sorted(counts)))} centers as row numbers or as rows of "
+        "finite numbers"
     )
     try:
-        start = np.array(init, dtype=np.float64)
+        start = np.array(
+            init.toarray() if hasattr(init, "toarray") else init, np.float64
+        )
     except (TypeError, ValueError) as error:
         raise ValueError(f"{wanted}, but is not numeric.") from error
-    if start.ndim != 2 or len(start) not in row_counts:
+    if start.ndim not in (1, 2) or len(start) not in counts:
         raise ValueError(f"{wanted}, but has shape {start.shape}.")
     if not np.isfinite(start).all():
         raise ValueError(f"{wanted}, but holds NaN or infinity.")
-    return start
+    if start.ndim == 2:
+        return start
+    if (
+        np.asarray(init).dtype.kind not in "iu"
+        or start.min() < 0
+        or len(set(start)) < len(start)
+    ):
+        raise ValueError(
+            f"{wanted}, but its row numbers are not distinct integers from 0."
+        )
+    return start.astype(np.int64)
+
+
+def _read_metric(read: _Reader, metric: Any, params: Any) -> tuple[Any, dict[str, Any]]:
+    if not (callable(metric) or isinstance(metric, str)):
+        raise read.error("metric", "a name or a function of two rows")
+    if params is not None and not isinstance(params, Mapping):
+        raise read.error("metric_params", "None or a dict")
+    if params and metric in ("precomputed", "shortest_path"):
+        raise read.error("metric_params", f"None with metric={metric!r}")
+    return metric if callable(metric) else str(metric), copy.deepcopy(
+        dict(params or {})
+    )
 
 
 def _is_integer(value: Any) -> bool:

@@ -5,12 +5,14 @@ finite cost, and a search repairs a broken tree as it improves any other.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from .._distances.survey import Extent
 from .._runtime.compiling import inline
-from .._typing import Floats, Ints
+from .._typing import Floats
 
 
 class Rules(NamedTuple):
@@ -30,8 +32,26 @@ class Rules(NamedTuple):
     penalty: float = 0.0  # 0 if no link can be missing
 
 
-def servers(rules: Rules, slots: Ints) -> Ints:
-    """Return the nodes that other nodes may link to."""
+def allowing_for_missing(
+    rules: Rules, extent: Extent, reach: float, weights: Floats, fees: Floats
+) -> Rules:
+    """Return the rules for links of some extent, with access links up to `reach`."""
+    if not extent.may_miss and reach >= extent.longest:
+        return rules._replace(reach=math.inf, trunk_reach=math.inf, penalty=0.0)
+    # The number of centers may still change, so the bound allows for any.
+    trunk = rules.trunk_weight * len(weights) * extent.longest
+    dearest = (
+        float(weights.sum()) * min(reach, extent.longest) + trunk + float(fees.sum())
+    )
+    return rules._replace(
+        reach=min(reach, extent.longest),
+        trunk_reach=extent.longest,
+        penalty=min(2.0 * dearest, 1e280) or 1.0,
+    )
+
+
+def servers(rules: Rules, slots: NDArray[Any]) -> NDArray[Any]:
+    """Return those of the k + 1 slots that nodes may link to."""
     return slots if rules.root_serves else slots[:-1]
 
 
@@ -46,7 +66,7 @@ def access_costs(rules: Rules, lengths: Floats, weights: Floats) -> Floats:
 def trunk_costs(rules: Rules, lengths: Floats) -> Floats:
     """Return the cost of each trunk link. A free trunk needs no links."""
     if not rules.penalty:
-        return rules.trunk_weight * lengths
+        return np.multiply(lengths, rules.trunk_weight, dtype=np.float64)
     weights = np.asarray(rules.trunk_weight)
     return access_costs(rules._replace(reach=rules.trunk_reach), lengths, weights)
 

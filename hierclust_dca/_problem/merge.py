@@ -20,14 +20,14 @@ class Groups(NamedTuple):
 
 
 def group_rows(
-    source: Source, weights: Floats, present: Mask, workers: Workers
+    source: Source, weights: Floats, present: Mask, may_merge: bool, workers: Workers
 ) -> list[Groups]:
     """Sort the present rows along one direction, one range of it at a time."""
     direction = frozen(source.sort_direction(weights))
     keys = np.empty(len(weights))
     workers.map_rows(
         lambda rows: _project(frozen(source.identities(rows)), direction, keys[rows]),
-        source.X.shape,
+        (len(weights), len(direction)),
     )
     cuts = [-np.inf, np.inf]
     brief = len(keys) < PARALLEL_ROWS
@@ -40,7 +40,8 @@ def group_rows(
 
     def sort_range(limits: tuple[float, float]) -> Groups:
         rows = np.flatnonzero(present & (keys >= limits[0]) & (keys < limits[1]))
-        return _group(source, weights, rows, keys[rows])
+        groups = _group(source, weights, rows, keys[rows])
+        return groups if may_merge else groups._replace(starts=np.arange(len(rows)))
 
     parts = workers.map(sort_range, itertools.pairwise(cuts), brief)
     return [part for part in parts if len(part.rows)]
@@ -60,13 +61,15 @@ def _group(source: Source, weights: Floats, rows: Ints, keys: Floats) -> Groups:
         columns = (weights[tied], *source.identities(tied).T, keys[places])
         rows[places] = tied[np.lexsort(columns)]
         differ = _differ(source, rows[ties], rows[ties + 1])
-    is_start[ties + 1] = differ | (not source.may_merge)
+    is_start[ties + 1] = differ
     return Groups(rows, np.flatnonzero(is_start))
 
 
 def _differ(source: Source, left: Ints, right: Ints) -> Mask:
     differ = np.empty(len(left), bool)
-    step = max(1, CHUNK_ENTRIES // source.X.shape[1])
+    if not len(left):
+        return differ
+    step = max(1, CHUNK_ENTRIES // source.identities(slice(1)).shape[1])
     for start in range(0, len(left), step):
         part = slice(start, start + step)
         unequal = source.identities(left[part]) != source.identities(right[part])

@@ -10,7 +10,7 @@ from .._distances.source import Embedding, Source
 from .._effort import PARALLEL_ROWS, Size
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask, Roles
-from .cost import Rules
+from .cost import Rules, allowing_for_missing
 from .merge import Groups, group_rows
 
 # What a row is allowed or obliged to be. Of equal rows, the lowest role names the node.
@@ -23,6 +23,18 @@ class Limits(NamedTuple):
     loads: Floats  # of each node
     capacities: Floats  # of each node as a center; inf for none
     least: float
+
+
+class Rows(NamedTuple):
+    """What the user says of each row, beside X."""
+
+    weights: Floats
+    roles: Roles
+    needs_center: Mask  # it has a weight, or a load that counts
+    candidates: Mask | None
+    fees: Floats
+    loads: Floats
+    limits: Limits | None
 
 
 @dataclass(frozen=True)
@@ -46,8 +58,8 @@ class Problem:
 
     @property
     def n_features(self) -> int:
-        """The number of coordinates of a node, or 1 if it has none."""
-        return self.points.shape[1] if self.source.promises.coordinates else 1
+        """How many dimensions the distances seem to have."""
+        return self.source.n_features
 
     @property
     def size(self) -> Size:
@@ -70,15 +82,15 @@ class Problem:
 
 
 def make_problem(
-    source: Source,
-    weights: Floats,
-    roles: Roles,
-    present: Mask,
-    rules: Rules,
-    workers: Workers,
+    source: Source, given: Rows, rules: Rules, workers: Workers
 ) -> Problem:
-    """Merge the present rows into nodes. At least k + 1 rows must not be clients."""
-    parts = group_rows(source, weights, present, workers)
+    """Merge the rows that matter into nodes. `rules` are in the user's units."""
+    weights, roles, limits = given.weights, given.roles, given.limits
+    present, may_merge = (
+        given.needs_center | (roles != CLIENT),
+        source.may_merge and not limits,
+    )
+    parts = group_rows(source, weights, present, may_merge, workers)
     # The largest weight first, because the sum of the raw weights may overflow.
     largest = max(float(weights.max()), 1e-30 * rules.trunk_weight)
     unit = float(np.ldexp(1.0, np.frexp(largest)[1] - 1))
@@ -87,13 +99,14 @@ def make_problem(
         rows, starts = groups
         if len(starts) == len(rows):
             return rows, weights[rows] / unit
-        ranks = np.minimum.reduceat(roles[rows] * np.int64(len(roles)) + rows, starts)
-        return ranks % len(roles), np.add.reduceat(weights[rows] / unit, starts)
+        owners = np.arange(len(starts)).repeat(np.diff(starts, append=len(rows)))
+        ranked = rows[np.lexsort((rows, given.fees[rows], roles[rows], owners))]
+        return ranked[starts], np.add.reduceat(weights[rows] / unit, starts)
 
     merged = workers.map(merge, parts, brief=len(roles) < PARALLEL_ROWS)
     rows, demand = map(np.concatenate, zip(*merged, strict=True))
-    node_roles = roles[rows]
-    spares, node_roles = _spare_rows(parts, roles, rows, node_roles, rules.n_clusters)
+    k = max(rules.n_clusters, int(np.count_nonzero(roles == FIXED_CENTER)), 1)
+    spares, node_roles = _spare_rows(parts, roles, rows, roles[rows], k)
     if len(spares):
         rows = np.concatenate([rows, spares])
         demand = np.concatenate([demand, np.zeros(len(spares))])
@@ -104,13 +117,24 @@ def make_problem(
     workers.map_rows(
         lambda part: np.copyto(points[part], source.points(rows[part])), points.shape
     )
+    fees = np.broadcast_to(0.0, len(rows))
+    if given.fees.any():
+        with np.errstate(over="ignore"):
+            fees = np.minimum(given.fees[rows] / (unit * mean) * source.scale, 1e250)
     rules = rules._replace(
+        n_clusters=k,
         trunk_weight=rules.trunk_weight / unit / mean,
         n_fixed=int(np.count_nonzero(node_roles == FIXED_CENTER)),
         root_is_fixed=bool((node_roles == FIXED_ROOT).any()),
     )
-    fees = np.broadcast_to(0.0, len(rows))
-    return Problem(source, points, demand, fees, node_roles, rows, rules, unit * mean)
+    if rules.reach < np.inf or not source.promises.coordinates:
+        reach = rules.reach * source.scale
+        rules = allowing_for_missing(rules, source.extent(points), reach, demand, fees)
+    if limits:
+        limits = Limits(limits.loads[rows], limits.capacities[rows], limits.least)
+    return Problem(
+        source, points, demand, fees, node_roles, rows, rules, unit * mean, limits
+    )
 
 
 def _spare_rows(
@@ -121,7 +145,7 @@ def _spare_rows(
     Every fixed row does. So do repeated sites when the distinct ones are too few.
     """
     fixed = np.flatnonzero(roles < SITE)
-    spares = np.setdiff1d(fixed, rows[node_roles < SITE])
+    spares = np.setdiff1d(fixed, rows[node_roles < SITE]) if len(fixed) else fixed
     node_roles = np.concatenate([node_roles, roles[spares]])
     root_is_fixed = bool((roles[fixed] == FIXED_ROOT).any())
     n_open = np.count_nonzero(node_roles != CLIENT)

@@ -4,13 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._distances.table import Table
-from .._distances.tabulate import tabulate
 from .._effort import FEW_FEATURES, N_REMOTENESS_LANDMARKS, Effort
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
 from .cells import cut_cells
-from .nodes import CLIENT, SITE, Problem
+from .nodes import CLIENT, SITE, Limits, Problem
+from .tables import tabulated
 
 
 def stand_in(
@@ -20,14 +19,18 @@ def stand_in(
     rng: np.random.Generator,
     workers: Workers,
 ) -> tuple[Problem, Ints]:
-    """Return the problem to search in place of this one, and which nodes it has."""
-    sample, nodes = problem, None
-    if refine and problem.source.promises.coordinates:
-        size = effort.sample_size(problem.size)
+    """Return the problem to search in place of this one, and which nodes it has.
+
+    The paper's procedure keeps to all nodes if it can, and so does a user's table.
+    """
+    source, sample, nodes = problem.source, problem, None
+    if not source.is_compiled or (refine and source.promises.coordinates):
+        size = effort.sample_size(problem.size, source.is_compiled)
         if size:
             sample, nodes = draw_sample(problem, size, effort, rng, workers)
-        if effort.tabulates(sample.size, int(np.count_nonzero(sample.roles != CLIENT))):
-            sample = tabulated(sample, workers)
+        n_parents = int(np.count_nonzero(sample.roles != CLIENT))
+        if not source.is_compiled or effort.tabulates(sample.size, n_parents):
+            sample = tabulated(sample, workers, exact=not (size or source.is_compiled))
     return sample, np.arange(len(problem.points)) if nodes is None else nodes
 
 
@@ -40,32 +43,37 @@ def draw_sample(
 ) -> tuple[Problem, Ints]:
     """Return a problem with about `size` weighted nodes, and which nodes it has."""
     pool, weights = _by_importance(problem, effort.cell_nodes * size, rng, workers)
-    if problem.n_features <= FEW_FEATURES:
-        # The errors of a cell's nodes about its most central one nearly cancel.
+    is_flat = problem.n_features <= FEW_FEATURES
+    if is_flat and problem.source.promises.coordinates:
         cells, gaps = cut_cells(problem.points.take(pool, axis=0), weights, size)
+    else:
+        cells, gaps = cut_cells(bearings(problem, pool, rng, workers), weights, size)
+    if is_flat:
+        # The errors of a cell's nodes about its most central one nearly cancel.
         drawn = sites = pool[_least_of_each(cells, gaps)]
     else:
         # Here central nodes would understate all distances, so they are drawn by lot.
-        bearings = _bearings(problem, pool, rng, workers)
-        cells, _ = cut_cells(bearings, weights, size)
         lots = -rng.gumbel(np.log(weights), size=(2, len(pool)))
         winners = _least_of_each(cells, lots[0])
         # As a center, a node that stands for others would seem to serve them for free.
         lots[1, winners] = np.inf
         drawn, sites = pool[winners], pool[_least_of_each(cells, lots[1])[: size // 2]]
-    sites = sites[problem.roles[sites] == SITE]
-    if len(sites) < size // 2:
-        every = np.flatnonzero(problem.is_site)
-        sites = np.append(
-            sites, rng.choice(every, min(size // 2, len(every)), replace=False)
-        )
+    sites = _with_more_sites(problem, sites[problem.roles[sites] == SITE], size, rng)
 
     fixed = np.flatnonzero(problem.roles < SITE)
     nodes, places = np.unique(
         np.concatenate([drawn, sites, fixed]), return_inverse=True
     )
-    roles = problem.roles[nodes]
+    roles, limits = problem.roles[nodes], problem.limits
     roles[(roles == SITE) & ~np.isin(nodes, sites)] = CLIENT
+    if limits:
+        loads = _sums(
+            places[cells],
+            limits.loads[pool] * weights / problem.weights[pool],
+            len(nodes),
+        )
+        loads *= limits.loads.sum() / (loads.sum() or 1.0)
+        limits = Limits(loads, limits.capacities[nodes], limits.least)
     sample = replace(
         problem,
         points=problem.points[nodes],
@@ -73,31 +81,40 @@ def draw_sample(
         fees=problem.fees[nodes],
         roles=roles,
         rows=problem.rows[nodes],
+        limits=limits,
     )
     return sample, nodes
 
 
-def compiled(problem: Problem, workers: Workers) -> Problem:
-    return problem
-
-
-def tabulated(problem: Problem, workers: Workers) -> Problem:
-    """Return the same problem, with all its links measured ahead."""
-    is_parent = problem.roles != CLIENT
-    table = tabulate(problem.source, problem.points, is_parent, workers)
-    return with_table(problem, table)
-
-
-def with_table(problem: Problem, table: Table) -> Problem:
-    """Return a problem whose nodes are the rows of a table."""
-    ratio, rules = table.scale / problem.source.scale, problem.rules
-    rules = rules._replace(
-        reach=rules.reach * ratio,
-        trunk_reach=rules.trunk_reach * ratio,
-        penalty=rules.penalty * ratio,
+def bearings(
+    problem: Problem, nodes: Ints, rng: np.random.Generator, workers: Workers
+) -> Floats:
+    """Place nodes in few dimensions, by their distances to some landmarks."""
+    source, points = problem.source, problem.points
+    landmarks = points[rng.choice(len(points), FEW_FEATURES, replace=False)]
+    parts = source.map_rows(
+        workers,
+        lambda part: source.lengths(points[nodes[part]], landmarks),
+        (len(nodes), points.shape[1]),
     )
-    points, fees = table.points(slice(None)), problem.fees * ratio
-    return replace(problem, source=table, points=points, fees=fees, rules=rules)
+    return _bounded(np.hstack(parts).T)
+
+
+def _with_more_sites(
+    problem: Problem, sites: Ints, size: int, rng: np.random.Generator
+) -> Ints:
+    """Add random sites if there are few, and the cheapest to open if they differ."""
+    if len(sites) < size // 2:
+        every = np.flatnonzero(problem.is_site)
+        sites = np.append(
+            sites, rng.choice(every, min(size // 2, len(every)), replace=False)
+        )
+    if np.ptp(problem.fees[sites]) if len(sites) else False:
+        every = np.flatnonzero(problem.is_site)
+        sites = np.append(
+            sites, every[np.argsort(problem.fees[every], kind="stable")[: size // 4]]
+        )
+    return sites
 
 
 def _by_importance(
@@ -107,19 +124,20 @@ def _by_importance(
 
     A small remote group can decide a center, and a plain draw would miss it.
     """
-    points, weights = problem.points, problem.weights
-    if len(points) <= size:
+    source, points, weights = problem.source, problem.points, problem.weights
+    if np.count_nonzero(weights) <= size:
         nodes = np.flatnonzero(weights)
         return nodes, weights[nodes]
     landmarks = points[rng.choice(len(points), N_REMOTENESS_LANDMARKS, replace=False)]
     odds = np.empty(len(points))
 
     def remoteness(part: slice) -> tuple[float, float]:
-        odds[part] = problem.source.nearest(points[part], landmarks)[1]
-        odds[part] *= weights[part]
+        odds[part] = (
+            _bounded(source.nearest(points[part], landmarks)[1]) * weights[part]
+        )
         return float(odds[part].sum()), float(weights[part].sum())
 
-    remote, demand = np.sum(workers.map_rows(remoteness, points.shape), axis=0)
+    remote, demand = np.sum(source.map_rows(workers, remoteness, points.shape), axis=0)
     phase = rng.random()
 
     def draw(part: slice) -> tuple[Ints, Floats]:
@@ -132,17 +150,11 @@ def _by_importance(
     return np.concatenate(hits), np.concatenate(stood_for)
 
 
-def _bearings(
-    problem: Problem, nodes: Ints, rng: np.random.Generator, workers: Workers
-) -> Floats:
-    """Place nodes in few dimensions, by their distances to some landmarks."""
-    source, points = problem.source, problem.points
-    landmarks = points[rng.choice(len(points), FEW_FEATURES, replace=False)]
-    parts = workers.map_rows(
-        lambda part: source.lengths(points[nodes[part]], landmarks),
-        (len(nodes), points.shape[1]),
-    )
-    return np.hstack(parts).T
+def _bounded(lengths: Floats) -> Floats:
+    """Take missing links for long ones."""
+    if lengths.max() < 1e150:
+        return lengths
+    return np.minimum(lengths, 4.0 * lengths[lengths < 1e150].max(initial=0.0) or 1.0)
 
 
 def _least_of_each(cells: Ints, keys: Floats) -> Ints:

@@ -28,7 +28,11 @@ def serve(source: Source, with_root: bool, workers: Workers) -> Service:
         if to_root is not None:
             to_root[rows] = source.user_lengths(rows, slots[-1:])[0]
 
-    workers.map_rows(serve_rows, (m, slots.shape[1]))
+    source.map_rows(
+        workers, serve_rows, (m, slots.shape[1] if source.is_compiled else len(slots))
+    )
+    if source.may_lack_links:
+        labels[to_center == np.inf] = -1
     return Service(labels, to_center, to_root)
 
 
@@ -40,7 +44,7 @@ def center_lengths(source: Source, workers: Workers) -> Floats:
     def measure_rows(rows: slice) -> None:
         out[rows] = source.user_lengths(rows, centers).T
 
-    workers.map_rows(measure_rows, (len(out), max(centers.shape)))
+    source.map_rows(workers, measure_rows, (len(out), max(centers.shape)))
     return out
 
 

@@ -8,11 +8,12 @@ import numpy as np
 from .._distances.metric import Metric
 from .._distances.pairs import distances, nearest
 from .._effort import CHUNK_ENTRIES
+from .._runtime.clock import now
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
 from .blocks import Layout
 from .cost import Rules, access_costs, servers, trunk_costs, trunk_lengths
-from .nodes import SITE, Problem
+from .nodes import CLIENT, SITE, Problem
 
 
 class Tree(NamedTuple):
@@ -56,7 +57,7 @@ def price_all(problem: Problem, trees: list[Ints], workers: Workers) -> list[flo
         ]
 
     uppers = [upper_cost(problem, slots) for slots in trees]
-    return list(np.sum(workers.map_rows(access, points.shape), axis=0) + uppers)
+    return list(np.sum(source.map_rows(workers, access, points.shape), axis=0) + uppers)
 
 
 def trunk_sums(metric: Metric, rules: Rules, centers: Floats, roots: Floats) -> Floats:
@@ -79,16 +80,48 @@ def with_ruled_root(layout: Layout, centers: Ints) -> Ints:
     return np.append(centers, sums.argmin())
 
 
+def root_sums(problem: Problem, centers: Ints, workers: Workers) -> Floats:
+    """Return `trunk_sums` of all nodes of a problem."""
+    source, points = problem.source, problem.points
+
+    def add_up(part: slice) -> Floats:
+        def batch(first: int) -> Floats:
+            lengths = source.lengths_from(
+                points[centers[first : first + step]], points[part]
+            )
+            return trunk_lengths(problem.rules, lengths).sum(axis=0)
+
+        step, sums = (
+            max(1, CHUNK_ENTRIES // len(points[part])),
+            np.zeros(len(points[part])),
+        )
+        for first in range(0, len(centers), 2 * step):
+            firsts = range(first, min(first + 2 * step, len(centers)), step)
+            sums += sum(workers.map(batch, firsts, brief=not source.is_searched))
+        return sums
+
+    return np.concatenate(source.map_rows(workers, add_up, points.shape))
+
+
 def ruled_root(problem: Problem, centers: Ints, workers: Workers) -> int:
     """Return the root that `with_ruled_root` would append, among all nodes."""
-    points, metric = problem.points, problem.source.metric
-    sums = np.concatenate(
-        workers.map_rows(
-            lambda part: trunk_sums(
-                metric, problem.rules, points[centers], points[part]
-            ),
-            points.shape,
-        )
-    )
+    sums = root_sums(problem, centers, workers)
     sums[problem.roles != SITE] = sums[centers] = np.inf
     return int(sums.argmin())
+
+
+def seconds_per_pass(problem: Problem, workers: Workers) -> float:
+    """Estimate how long it takes to find every node's nearest center."""
+    source, points = problem.source, problem.points
+    probe = points if source.is_searched else points[: max(256, len(points) // 64)]
+    centers = points[
+        np.flatnonzero(problem.roles != CLIENT)[: problem.rules.n_clusters]
+    ]
+    start = now()
+    source.nearest(probe, centers)
+    return (
+        (now() - start)
+        * len(points)
+        / len(probe)
+        / (1 if source.is_searched else workers.n_threads)
+    )

@@ -11,7 +11,7 @@ from .._problem.scan import saving
 from .._runtime.compiling import helper, inline, kernel
 from .._typing import Floats, Ints, Signal
 from .descent import Nearby, descend
-from .state import TOLERANCE, State, measure_slots, update
+from .state import State, measure_slots, update
 
 CROSSOVER, RELOCATE, SHIFT, REROOT, TRADE, SWAP = range(6)
 N_DRAWS = 4  # uniform numbers, and random sites, that one kick may use
@@ -128,6 +128,14 @@ def _displace(
 
 
 @inline
+def _has_moved(state: State, best: Incumbent) -> bool:
+    has_moved = False
+    for slot in range(len(best.slots)):
+        has_moved |= state.slots[slot] != best.slots[slot]
+    return has_moved
+
+
+@inline
 def _keep(blocks: Blocks, state: State, best: Incumbent) -> None:
     """Make the state's tree the incumbent."""
     for slot in range(len(best.slots)):
@@ -166,7 +174,8 @@ def explore(
             else:
                 held = _displace(blocks, rules, state, best.losses, kicks, turn)
         trial = descend(blocks, rules, state, nearby, held, cost, stop)
-        if turn < 0 or trial < cost * (1.0 - TOLERANCE):
+        # An equal tree is taken too: whole-numbered lengths make wide plateaus.
+        if turn < 0 or (trial <= cost and _has_moved(state, best)):
             _keep(blocks, state, best)
         for slot in range(len(best.slots)):
             state.wanted[slot] = best.slots[slot]

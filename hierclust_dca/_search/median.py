@@ -51,7 +51,7 @@ def best_site(
     )
     costs = np.zeros(n_options)
     metric, points = problem.source.metric, frozen(problem.points)
-    _price_options(metric, norm.smoothing.address, points, cluster, costs)
+    _price_options(metric, norm.metric, norm.smoothing.address, points, cluster, costs)
     return int(cluster.options[(costs + problem.fees[cluster.options]).argmin()])
 
 
@@ -81,7 +81,12 @@ def _move_median(metric: Metric, smoothing: int, cluster: Cluster) -> None:
 
 @kernel
 def _price_options(
-    metric: Metric, smoothing: int, points: Floats, cluster: Cluster, costs: Floats
+    metric: Metric,
+    norm: Metric,
+    smoothing: int,
+    points: Floats,
+    cluster: Cluster,
+    costs: Floats,
 ) -> None:
     """Fill the options after the first with the sites nearest to the median."""
     nodes, tiles, lengths = cluster.nodes, cluster.tiles, cluster.links[0]
@@ -90,7 +95,7 @@ def _price_options(
         for i in range(min(width, len(nodes) - t * width)):
             for j in range(n):
                 tiles[t, j, i] = points[nodes[t * width + i], j]
-    _move_median(metric, smoothing, cluster)
+    _move_median(norm, smoothing, cluster)
 
     options, gaps = cluster.options[1:], cluster.gaps[1:]
     for t in range(n_tiles):

@@ -36,6 +36,7 @@ class Task(NamedTuple):
     layout: Layout
     rules: Rules  # in place of the layout's
     effort: Effort
+    any_count: bool = False  # whether centers may be opened and closed
 
 
 class Search:
@@ -49,6 +50,11 @@ class Search:
         self.state = make_state(layout.exact, slots)
         self._nearby = make_nearby(layout.exact, layout.is_site, len(slots) - 1)
         self._best = Incumbent(slots.copy(), *np.empty((2, len(slots))))
+
+    @property
+    def losses(self) -> Floats:
+        """What closing each slot of the best tree would cost."""
+        return self._best.losses
 
     def improve(
         self, rng: np.random.Generator, donors: Sequence[Ints] | None = None

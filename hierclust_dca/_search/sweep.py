@@ -85,3 +85,10 @@ def _price(
             gain += saved if slot < k or rules.root_serves else 0.0
             if gain > swaps.gains[place]:
                 swaps.slots[place], swaps.gains[place] = slot, gain
+
+
+def leaders(groups: Ints, gains: Floats, count: int) -> Ints:
+    """Return `count` places: each group's best gain, then each one's second, and on."""
+    order = np.lexsort((-gains, groups))
+    ranks = np.arange(len(order)) - groups[order].searchsorted(groups[order])
+    return order[np.lexsort((-gains[order], ranks))[: max(count, 0)]]

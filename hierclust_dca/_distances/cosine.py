@@ -1,0 +1,111 @@
+"""Cosine distance: half the squared chord between unit vectors.
+
+A row of zeros has no direction, so it gets one of its own, on an extra axis. It is
+then at distance 1 from every other row, and at 0 from its like.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from sklearn.preprocessing import normalize
+from sklearn.utils.extmath import safe_sparse_dot
+
+from .._effort import screens_by_product
+from .._runtime.workers import Workers
+from .._typing import Floats, Ints
+from .coordinates import Coordinates
+from .euclidean import euclidean_norm, sum_squares
+from .metric import COMPARE, FINISH, Words, make_metric, measuring
+from .pairwise import Pairwise
+from .products import nearest_squares, squared_norms, squares_among
+from .source import Bounds, Context, Promises, ball_bounds
+from .survey import Extent
+
+_LONGEST = 2.0 + 1e-9
+
+
+@measuring
+def measure_angles(
+    tile: Floats, point: Floats, out: Floats, steps: int, _: Words
+) -> float:
+    """Compare squared chords, and halve them."""
+    if steps & COMPARE:
+        sum_squares(tile, point, out)
+    if steps & FINISH:
+        for i in range(tile.shape[1]):
+            out[i] *= 0.5
+    return 0.0
+
+
+class Cosine(Coordinates):
+    """On dense rows. The DCA uses chords."""
+
+    promises = Promises(coordinates=True, symmetry=True, triangle_inequality=False)
+
+    def __init__(self, X: Floats, context: Context) -> None:
+        super().__init__(X, context)
+        self.metric, self.norm = (
+            make_metric(measure_angles),
+            euclidean_norm(X.shape[1] + 1),
+        )
+
+    def encode(self, rows: Floats) -> Floats:
+        points = np.zeros((len(rows), rows.shape[1] + 1))
+        points[:, :-1] = rows
+        norms = squared_norms(points)
+        extreme = np.flatnonzero((norms < 1e-200) | (norms > 1e200))
+        if len(extreme):
+            sizes = np.abs(points[extreme]).max(axis=1, keepdims=True)
+            points[extreme] /= np.where(sizes > 0, sizes, 1.0)
+            points[extreme, -1] = sizes[:, 0] == 0
+            norms[extreme] = squared_norms(points[extreme])
+        points /= np.sqrt(norms)[:, np.newaxis]
+        return points
+
+    def nearest(self, points: Floats, parents: Floats) -> tuple[Ints, Floats]:
+        if not screens_by_product(points.shape[1], len(parents)):
+            return super().nearest(points, parents)
+        labels, squares = nearest_squares(points, parents)
+        return labels, 0.5 * squares
+
+    def sample_lengths(
+        self, points: Floats, workers: Workers
+    ) -> Callable[[Ints], Floats]:
+        squares_to = squares_among(points)
+        return lambda parents: 0.5 * squares_to(parents)
+
+    def extent(self, points: Floats) -> Extent:
+        return Extent(_LONGEST)
+
+    def bounds(self, blocks: Floats, pivots: Floats) -> Bounds:
+        # A chord c is at most 2, so c² / 2 changes at most twice as much as c.
+        chords = ball_bounds(self.norm.metric, blocks, pivots)
+        return Bounds(self.metric, pivots, 2.0 * chords.radii, chords.diameter**2 / 2)
+
+
+class SparseCosine(Pairwise):
+    """On sparse rows, which are normalised once and not in every call."""
+
+    def prepare(self, rows: Any) -> Any:
+        rows = normalize(normalize(rows.astype(np.float64), "max"))
+        is_zero = np.asarray(abs(rows).sum(axis=1)).reshape(-1, 1) == 0
+        return scipy.sparse.hstack(
+            [rows, type(rows)(is_zero.astype(np.float64))], "csr"
+        )
+
+    def sample_lengths(
+        self, points: Floats, workers: Workers | None = None
+    ) -> Callable[[Ints], Floats]:
+        rows = self._rows_of(points)
+        by_feature = rows.T.tocsr()
+        return lambda parents: _distances(rows[parents], by_feature)
+
+    def _measure(self, children: Any, parents: Any) -> Floats:
+        return _distances(children, parents.T.tocsr()).T
+
+
+def _distances(rows: Any, columns: Any) -> Floats:
+    cosines = safe_sparse_dot(rows, columns, dense_output=True)
+    return np.subtract(1.0, cosines, out=cosines).clip(0.0, out=cosines)

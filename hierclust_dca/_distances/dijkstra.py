@@ -1,0 +1,217 @@
+"""Dijkstra's algorithm, from one node or from many, as far as it is needed."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._effort import CHUNK_ENTRIES
+from .._runtime.compiling import frozen, helper, inline, kernel
+from .._typing import Floats, Ints
+from .on_demand import Links
+
+_NODE_BITS = 32  # a heap entry is a label and a node, so ties go to the first label
+_NODE_MASK = (1 << _NODE_BITS) - 1
+
+
+class Adjacency(NamedTuple):
+    """For each node, the links that a search follows from it."""
+
+    starts: Ints
+    ends: NDArray[np.uint32]
+    lengths: Floats
+
+
+class Frontier(NamedTuple):
+    """The working memory of a search."""
+
+    distances: Floats  # inf between searches
+    labels: Ints  # the origin from which each node was reached
+    previous: Ints
+    order: Ints  # the nodes as they were settled
+    keys: Floats  # a binary heap
+    entries: Ints
+
+
+class Horizon(NamedTuple):
+    """Where a search ends."""
+
+    levels: Floats  # no node is entered at or beyond its level
+    places: Ints  # of each node among the targets, or -1
+    n_wanted: int  # of the targets
+
+
+class Forest(NamedTuple):
+    """The shortest paths from the nearest of some origins."""
+
+    distances: Floats
+    labels: Ints
+    previous: Ints
+    order: Ints
+
+
+def adjacency(matrix: Any) -> Adjacency:
+    """Return the links along the rows of a CSR matrix, or the columns of a CSC one."""
+    arrays = (
+        matrix.indptr.astype(np.int64),
+        matrix.indices.astype(np.uint32),
+        matrix.data,
+    )
+    return Adjacency(*map(frozen, arrays))
+
+
+def grow_forest(
+    graph: Adjacency, origins: Ints, head_starts: Floats | None = None
+) -> Forest:
+    """Search from all origins at once, each as if it had already come some way."""
+    work = _make_frontier(graph)
+    head_starts = np.zeros(len(origins)) if head_starts is None else head_starts
+    horizon = Horizon(frozen(work.distances.copy()), frozen(work.previous.copy()), 1)
+    count = _grow(graph, work, horizon, frozen(origins), frozen(head_starts))
+    return Forest(work.distances, work.labels, work.previous, work.order[:count])
+
+
+def list_links(
+    graph: Adjacency,
+    origins: Ints,
+    targets: Ints,
+    levels: Floats | None = None,
+    n_wanted: int | None = None,
+) -> Iterator[Links]:
+    """Yield in batches the paths from each origin to its nearest distinct targets."""
+    work, done = _make_frontier(graph), 0
+    places = work.previous.copy()
+    places[targets] = np.arange(len(targets))
+    levels = work.distances.copy() if levels is None else levels
+    horizon = Horizon(frozen(levels), frozen(places), n_wanted or len(targets))
+    room = len(targets) + min(CHUNK_ENTRIES, len(origins) * len(targets))
+    while done < len(origins):
+        links = Links(
+            np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
+        )
+        done, count = _list(graph, work, horizon, frozen(origins), done, links)
+        yield Links(links.sites[:count], links.nodes[:count], links.lengths[:count])
+
+
+@kernel
+def add_up_subtrees(previous: Ints, order: Ints, amounts: Floats) -> None:
+    """Add each node's amount to all nodes on its path."""
+    for node in order[::-1]:
+        if previous[node] >= 0:
+            amounts[previous[node]] += amounts[node]
+
+
+def _make_frontier(graph: Adjacency) -> Frontier:
+    m = len(graph.starts) - 1
+    room = 2 * m + len(graph.ends) + 1
+    return Frontier(
+        distances=np.full(m, math.inf),
+        labels=np.zeros(m, np.int64),
+        previous=np.full(m, -1),
+        order=np.empty(m, np.int64),
+        keys=np.empty(room),
+        entries=np.empty(room, np.int64),
+    )
+
+
+@inline
+def _precedes(key: float, entry: int, other_key: float, other_entry: int) -> bool:
+    return (key < other_key) | ((key == other_key) & (entry < other_entry))
+
+
+@inline
+def _sift_up(work: Frontier, hole: int, key: float, entry: int) -> None:
+    keys, entries = work.keys, work.entries
+    while hole > 0:
+        parent = (hole - 1) >> 1
+        if not _precedes(key, entry, keys[parent], entries[parent]):
+            break
+        keys[hole], entries[hole], hole = keys[parent], entries[parent], parent
+    keys[hole], entries[hole] = key, entry
+
+
+@inline
+def _pop(work: Frontier, size: int) -> None:
+    """Remove the first entry of a heap that then has `size`."""
+    keys, entries, hole = work.keys, work.entries, 0
+    while 2 * hole + 1 < size:
+        left = 2 * hole + 1
+        child = left + int(
+            _precedes(keys[left + 1], entries[left + 1], keys[left], entries[left])
+        )
+        keys[hole], entries[hole], hole = keys[child], entries[child], child
+    _sift_up(work, hole, keys[size], entries[size])
+
+
+@inline
+def _reach(
+    work: Frontier, size: int, node: int, distance: float, label: int, via: int
+) -> int:
+    """Offer a node a path, and return the new size of the heap."""
+    if not _precedes(distance, label, work.distances[node], work.labels[node]):
+        return size
+    work.distances[node], work.labels[node], work.previous[node] = distance, label, via
+    _sift_up(work, size, distance, label << _NODE_BITS | node)
+    return size + 1
+
+
+@helper
+def _settle(
+    graph: Adjacency, work: Frontier, horizon: Horizon, size: int
+) -> tuple[int, int]:
+    """Search on from a heap of `size`; return the nodes settled and the size left."""
+    count, n_missing = 0, horizon.n_wanted
+    while size and n_missing:
+        distance, entry, size = work.keys[0], work.entries[0], size - 1
+        _pop(work, size)
+        label, node = entry >> _NODE_BITS, entry & _NODE_MASK
+        if distance > work.distances[node] or label != work.labels[node]:
+            continue
+        work.order[count], count = node, count + 1
+        n_missing -= int(horizon.places[node] >= 0)
+        for link in range(graph.starts[node], graph.starts[node + 1]):
+            end, further = int(graph.ends[link]), distance + graph.lengths[link]
+            if further < horizon.levels[end]:
+                size = _reach(work, size, end, further, label, node)
+    return count, size
+
+
+@kernel
+def _grow(
+    graph: Adjacency,
+    work: Frontier,
+    horizon: Horizon,
+    origins: Ints,
+    head_starts: Floats,
+) -> int:
+    size = 0
+    for label in range(len(origins)):
+        size = _reach(work, size, origins[label], head_starts[label], label, -1)
+    return _settle(graph, work, horizon, size)[0]
+
+
+@kernel
+def _list(
+    graph: Adjacency,
+    work: Frontier,
+    horizon: Horizon,
+    origins: Ints,
+    done: int,
+    links: Links,
+) -> tuple[int, int]:
+    """List paths while there is room; return the origins done and the paths."""
+    count = 0
+    while done < len(origins) and count + horizon.n_wanted <= len(links.nodes):
+        size = _reach(work, 0, origins[done], 0.0, 0, -1)
+        n_settled, size = _settle(graph, work, horizon, size)
+        for node in work.order[:n_settled]:
+            if horizon.places[node] >= 0:
+                links.sites[count], links.nodes[count] = done, horizon.places[node]
+                links.lengths[count], count = work.distances[node], count + 1
+            work.distances[node] = math.inf
+        for entry in work.entries[:size]:
+            work.distances[entry & _NODE_MASK] = math.inf
+        done += 1
+    return done, count

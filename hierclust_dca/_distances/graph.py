@@ -1,0 +1,170 @@
+"""Shortest paths in a directed graph, in memory linear in its links."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from .._effort import GRAPH_COLUMN_SLACK, count_exact_neighbours
+from .._runtime.workers import Workers
+from .._typing import Floats, Ints
+from .dijkstra import Adjacency, add_up_subtrees, adjacency, grow_forest, list_links
+from .on_demand import Links, Neighbourhood, OnDemand, numbers
+from .source import Context, Promises, Result, Slots
+from .survey import Extent
+
+
+class Graph(OnDemand):
+    """X is a CSR matrix of links. Paths may pass rows that are no nodes of the tree."""
+
+    promises = Promises(coordinates=False, symmetry=False, triangle_inequality=True)
+    may_merge, may_lack_links, is_searched = False, True, True
+    n_features = 2  # as on a map
+
+    def __init__(self, X: Any, context: Context) -> None:
+        super().__init__(X, context)
+        # A search from a parent runs against the links.
+        self.forward, self.backward = adjacency(X), adjacency(X.tocsc())
+
+    @cached_property
+    def tails(self) -> Ints:
+        """The node at which each link begins."""
+        return np.arange(self.X.shape[0]).repeat(np.diff(self.forward.starts))
+
+    def slot_points(self, slots: Slots) -> Floats:
+        return self.points(slots.columns)
+
+    def vectors(self, rows: Ints) -> Any:
+        return rows[:, np.newaxis]  # a row of X would be as long as the graph
+
+    def identities(self, rows: slice | Ints) -> Floats:
+        return self.points(rows)
+
+    def map_rows(
+        self,
+        workers: Workers,
+        function: Callable[[slice], Result],
+        shape: tuple[int, ...],
+    ) -> list[Result]:
+        return [function(slice(0, shape[0]))]  # each part would search the whole graph
+
+    def lengths(self, points: Floats, parents: Floats) -> Floats:
+        return _table(self.backward, numbers(parents), numbers(points))
+
+    def lengths_from(self, children: Floats, points: Floats) -> Floats:
+        return _table(self.forward, numbers(children), numbers(points))
+
+    def nearest(self, points: Floats, parents: Floats) -> tuple[Ints, Floats]:
+        forest, nodes = grow_forest(self.backward, numbers(parents)), numbers(points)
+        return forest.labels[nodes], forest.distances[nodes]
+
+    def extent(self, points: Floats) -> Extent:
+        is_link = self.forward.lengths < math.inf
+        n_parts = connected_components(self.X, connection="strong", return_labels=False)
+        with np.errstate(over="ignore"):  # no path takes a link twice
+            total = 2.0 * float(self.forward.lengths[is_link].sum())
+        return Extent(
+            min(total, 1e200), n_parts > 1 or not is_link.all() or total > 1e200
+        )
+
+    def column_work(self, n_points: int, n_clusters: int) -> tuple[float, int]:
+        full = 50 * self.X.shape[0] + 10 * self.X.nnz
+        return full * min(1.0, 3 / n_clusters), full
+
+    def around(self, points: Floats, centers: Floats) -> Neighbourhood:
+        return _Catchments(self, numbers(points), numbers(centers))
+
+    def sample_lengths(
+        self, points: Floats, workers: Workers
+    ) -> Callable[[Ints], Floats]:
+        """Contract the graph to the points, each with true paths to its nearest."""
+        nodes, everyone = numbers(points), np.arange(len(points))
+        n_exact = count_exact_neighbours(self.X.shape[0], len(nodes))
+
+        def search(part: Ints) -> list[Links]:
+            batches = list_links(self.backward, nodes[part], nodes, n_wanted=n_exact)
+            return [links._replace(sites=part[links.sites]) for links in batches]
+
+        found = [
+            links
+            for part in workers.map(search, np.array_split(everyone, 8))
+            for links in part
+        ]
+        parents, children, lengths = map(
+            np.concatenate, zip(*found, self._bridges(nodes), strict=True)
+        )
+        # Parallel links stay apart, where a conversion from COO would add them up.
+        order = np.argsort(parents, kind="stable")
+        starts = np.append(0, np.bincount(parents, minlength=len(nodes)).cumsum())
+        shape = len(nodes), len(nodes)
+        contracted = adjacency(
+            csr_array((lengths[order], children[order], starts), shape)
+        )
+        return lambda parents: _table(contracted, parents, everyone)
+
+    def _bridges(self, nodes: Ints) -> Links:
+        """Return paths between the nodes whose cells touch, which join far groups."""
+        out, back = grow_forest(self.forward, nodes), grow_forest(self.backward, nodes)
+        children, parents = out.labels[self.tails], back.labels[self.forward.ends]
+        links = np.flatnonzero(children != parents)
+        lengths = out.distances[self.tails[links]] + self.forward.lengths[links]
+        lengths += back.distances[self.forward.ends[links]]
+        order = np.argsort(lengths)
+        links, lengths = links[order], lengths[order]
+        _, shortest = np.unique(
+            parents[links] * len(nodes) + children[links], return_index=True
+        )
+        return Links(
+            parents[links[shortest]], children[links[shortest]], lengths[shortest]
+        )
+
+
+class _Catchments(Neighbourhood):
+    """Where two centers are nearer than a site, so they are for all nodes behind."""
+
+    def __init__(self, graph: Graph, nodes: Ints, centers: Ints) -> None:
+        self._graph, self._nodes = graph, nodes
+        self._forest = forest = grow_forest(graph.backward, centers)
+        # The path to a second center leaves the first one's cell over some link.
+        tails, heads, lengths = graph.tails, graph.forward.ends, graph.forward.lengths
+        borders = np.flatnonzero(forest.labels[tails] != forest.labels[heads])
+        exits = np.full(len(forest.labels), math.inf)
+        np.minimum.at(
+            exits, tails[borders], lengths[borders] + forest.distances[heads[borders]]
+        )
+        outdone = centers[forest.labels[centers] != np.arange(len(centers))]
+        exits[outdone] = 0.0
+        origins = np.flatnonzero(exits < math.inf)
+        self._far = grow_forest(graph.backward, origins, exits[origins]).distances
+        self.labels, self.near = forest.labels[nodes], forest.distances[nodes]
+        self.far = self._far[nodes]
+
+    def promise(self, weights: Floats) -> Floats:
+        """Return the demand that passes each node on its way to the center."""
+        flows = np.zeros(len(self._far))
+        flows[self._nodes] = weights
+        add_up_subtrees(self._forest.previous, self._forest.order, flows)
+        return flows[self._nodes]
+
+    def shortcuts(self, sites: Ints) -> Iterator[Links]:
+        return list_links(
+            self._graph.backward, self._nodes[sites], self._nodes, self._far
+        )
+
+    def columns(self, sites: Ints) -> Floats:
+        slack = GRAPH_COLUMN_SLACK * self.near[self.near < math.inf].mean()
+        levels = np.nextafter(self._far + slack, math.inf)
+        return _table(self._graph.backward, self._nodes[sites], self._nodes, levels)
+
+
+def _table(
+    graph: Adjacency, origins: Ints, targets: Ints, levels: Floats | None = None
+) -> Floats:
+    table = np.full((len(origins), len(targets)), math.inf)
+    for links in list_links(graph, origins, targets, levels):
+        table[links.sites, links.nodes] = links.lengths
+    return table

@@ -1,0 +1,190 @@
+"""Any metric of scikit-learn's `pairwise_distances`, on dense or sparse rows."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from sklearn.metrics.pairwise import PAIRWISE_BOOLEAN_FUNCTIONS, pairwise_distances
+
+from .._effort import COLUMN_ENTRIES
+from .._runtime.workers import Workers
+from .._typing import Floats, Ints
+from .on_demand import Links, Neighbourhood, OnDemand, numbers
+from .source import Context, Slots
+from .survey import Extent
+
+_ROUNDING = 1e-6  # of the longest link
+
+
+class Pairwise(OnDemand):
+    """A slot of a fitted tree is the point -1 - its number."""
+
+    def __init__(self, X: Any, context: Context) -> None:
+        super().__init__(X, context)
+        self.n_features = X.shape[1]
+        self._rows = self.prepare(X)
+        self.may_lack_links = context.name == "nan_euclidean"
+        if context.slots is not None:
+            self._slots = self._like_rows(context.slots.vectors)
+            return
+        if not scipy.sparse.issparse(X):
+            present = X if context.has_demand is None else X[context.has_demand]
+            self.params = _derive_params(context.name, present, self.params)
+        try:
+            self._measure(self._rows[:1], self._rows[:2])
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"metric {context.name!r} cannot measure X: {error}"
+            ) from error
+
+    def prepare(self, rows: Any) -> Any:
+        """Return rows as the metric takes them."""
+        is_boolean = self.context.name in PAIRWISE_BOOLEAN_FUNCTIONS
+        return rows.astype(bool if is_boolean else np.float64, copy=False)
+
+    def slot_points(self, slots: Slots) -> Floats:
+        return self.points(-1 - np.arange(len(slots.vectors)))
+
+    def vectors(self, rows: Ints) -> Any:
+        return self.X[rows].toarray() if scipy.sparse.issparse(self.X) else self.X[rows]
+
+    def identities(self, rows: slice | Ints) -> Floats:
+        if not scipy.sparse.issparse(self.X):
+            return np.nan_to_num(
+                self._rows[rows].astype(np.float64), nan=math.pi * 1e30
+            )
+        # Sparse rows are told apart by a few projections.
+        part = self._rows[rows]
+        owners = np.arange(part.shape[0]).repeat(np.diff(part.indptr))
+        waves = (
+            part.data * np.cos(pitch * (1.0 + part.indices)) for pitch in (1, 2**0.5)
+        )
+        return np.column_stack(
+            [np.bincount(owners, wave, part.shape[0]) for wave in waves]
+        ).astype(np.float64)
+
+    def lengths(self, points: Floats, parents: Floats) -> Floats:
+        return self._checked(self._rows_of(points), points, parents)
+
+    def lengths_from(self, children: Floats, points: Floats) -> Floats:
+        return self.lengths(children, points).T
+
+    def nearest(self, points: Floats, parents: Floats) -> tuple[Ints, Floats]:
+        lengths = self.lengths(points, parents)
+        return lengths.argmin(axis=0), lengths.min(axis=0)
+
+    def extent(self, points: Floats) -> Extent:
+        return Extent(1e100, may_miss=True)  # nothing is known before it is measured
+
+    def sample_lengths(
+        self, points: Floats, workers: Workers | None = None
+    ) -> Callable[[Ints], Floats]:
+        rows = self._rows_of(points)
+        return lambda parents: self._checked(rows, points, points[parents])
+
+    def vector_lengths(self, vectors: Floats, parents: Floats) -> Floats:
+        return self._measure(self._like_rows(vectors), self._rows_of(parents))
+
+    def column_work(self, n_points: int, n_clusters: int) -> tuple[float, int]:
+        width = (
+            self.X.nnz / self.X.shape[0] / 4
+            if scipy.sparse.issparse(self.X)
+            else self.n_features
+        )
+        work = n_points * (
+            2000 if callable(self.context.name) else 5 + round(width / 2)
+        )
+        return work, work
+
+    def around(self, points: Floats, centers: Floats) -> Neighbourhood:
+        return _Columns(self, points, centers)
+
+    def _measure(self, children: Any, parents: Any) -> Floats:
+        return pairwise_distances(children, parents, self.context.name, **self.params).T
+
+    def _checked(self, children: Any, points: Floats, parents: Floats) -> Floats:
+        lengths = self._measure(children, self._rows_of(parents))
+        if lengths.min() >= 0:
+            return lengths
+        if self.context.name == "nan_euclidean":  # rows with no feature in common
+            return np.where(np.isnan(lengths), math.inf, lengths)
+        is_bad = ~(
+            lengths >= -_ROUNDING * max(lengths[np.isfinite(lengths)].max(initial=0), 1)
+        )
+        if is_bad.any():
+            # The row at fault spoils more entries than those that it is measured with.
+            by_parent, by_child = is_bad.mean(axis=1), is_bad.mean(axis=0)
+            blames_parent = by_parent.max() > by_child.max() and parents[0, 0] >= 0
+            row = (
+                parents[by_parent.argmax(), 0]
+                if blames_parent
+                else points[by_child.argmax(), 0]
+            )
+            raise ValueError(
+                f"metric {self.context.name!r} gives {lengths[is_bad][0]:.6g} for row {row:.0f} "
+                "of X, but a distance cannot be NaN or negative. Drop the rows that it "
+                "cannot measure, or choose another metric."
+            )
+        return np.maximum(lengths, 0.0)
+
+    def _like_rows(self, vectors: Floats) -> Any:
+        return self.prepare(
+            type(self.X)(vectors) if scipy.sparse.issparse(self.X) else vectors
+        )
+
+    def _rows_of(self, points: Floats) -> Any:
+        rows = numbers(points)
+        return self._slots[-1 - rows] if len(rows) and rows[0] < 0 else self._rows[rows]
+
+
+class _Columns(Neighbourhood):
+    """Every column is measured whole."""
+
+    def __init__(self, source: Pairwise, points: Floats, centers: Floats) -> None:
+        self._measure = source.sample_lengths(points)
+        self.labels = np.empty(len(points), np.int64)
+        self.near, self.far = np.empty((2, len(points)))
+        step = max(1, COLUMN_ENTRIES // len(centers))
+        for start in range(0, len(points), step):
+            part = slice(start, start + step)
+            lengths = source.lengths(points[part], centers)
+            self.labels[part], self.near[part] = (
+                lengths.argmin(axis=0),
+                lengths.min(axis=0),
+            )
+            lengths[self.labels[part], np.arange(lengths.shape[1])] = math.inf
+            self.far[part] = lengths.min(axis=0)
+
+    def promise(self, weights: Floats) -> Floats:
+        return -self.near
+
+    def shortcuts(self, sites: Ints) -> Iterator[Links]:
+        step = max(1, COLUMN_ENTRIES // len(self.far))
+        for start in range(0, len(sites), step):
+            lengths = self._measure(sites[start : start + step])
+            entries = np.flatnonzero(lengths < self.far)
+            places, nodes = np.divmod(entries, len(self.far))
+            yield Links(start + places, nodes, lengths[places, nodes])
+
+    def columns(self, sites: Ints) -> Floats:
+        return self._measure(sites)
+
+
+def _derive_params(name: Any, X: Floats, params: dict[str, Any]) -> dict[str, Any]:
+    """Add what scipy would derive from each batch anew."""
+    if name == "seuclidean" and "V" not in params:
+        variances = X.var(axis=0, ddof=1, dtype=np.float64)
+        return params | {"V": np.where(variances > 0, variances, 1.0)}
+    if name == "mahalanobis" and "VI" not in params:
+        covariance = np.atleast_2d(np.cov(X.T, dtype=np.float64))
+        if np.linalg.matrix_rank(
+            covariance / np.outer(*[np.sqrt(covariance.diagonal()).clip(1e-150)] * 2)
+        ) < len(covariance):
+            raise ValueError(
+                "metric 'mahalanobis' needs an invertible covariance, but the columns of X "
+                "are dependent. Drop the redundant ones, or pass metric_params={'VI': ...}."
+            )
+        return params | {"VI": np.linalg.inv(covariance).T}
+    return params

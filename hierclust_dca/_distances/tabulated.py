@@ -1,0 +1,40 @@
+"""A table of another source's links, for a search that reads them many times."""
+
+import math
+
+import numpy as np
+
+from .._typing import Floats, Ints, Mask
+from .euclidean import euclidean_norm
+from .source import Context, Embedding, Source
+from .table import ROW, Table
+
+
+class Tabulated(Table):
+    """The links from some points to those of them that may be parents."""
+
+    def __init__(
+        self,
+        origin: Source,
+        points: Floats,
+        is_parent: Mask,
+        links: Floats,
+        places: Floats | None = None,
+    ) -> None:
+        """`links` is (n_parents, n_points). `places` stands in for an embedding."""
+        super().__init__(links.T, Context(candidates=is_parent, ordinary=math.inf))
+        self.scale, self.may_merge = origin.scale, False
+        self._origin, self._origin_points, self._given_places = origin, points, places
+
+    def start_lengths(self, start: Floats | Ints, parents: Floats) -> Floats:
+        return self._origin.start_lengths(
+            start, self._origin_points[self._places(parents, ROW)]
+        )
+
+    def embed(self, points: Floats, is_site: Mask) -> Embedding:
+        places = self._given_places
+        if places is None:
+            return super().embed(points, is_site)
+        return Embedding(
+            euclidean_norm(places.shape[1]), places, self.scale, np.asarray
+        )

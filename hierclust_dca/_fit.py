@@ -1,0 +1,179 @@
+"""One fit, from checked input to a tree in the user's rows and units."""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ._bound.lagrange import check_certifiable, lower_bound
+from ._distances import make_source
+from ._distances.source import Context, Slots, Source
+from ._input.settings import Settings
+from ._limits.possible import check_reach, check_sums, check_within
+from ._problem.cost import Rules
+from ._problem.nodes import Problem, Rows, make_problem
+from ._problem.outcome import Outcome, Terms, link_rows, name_rows
+from ._problem.tree import Tree, seconds_per_pass
+from ._runtime.progress import Report
+from ._runtime.workers import Workers
+from ._solve import Solution, solve
+from ._typing import Floats, Ints
+
+_LARGEST_STAND_IN = 1e200  # a larger one can only mean "unreachable"
+
+
+class Fit(NamedTuple):
+    """A tree, and the search that found it."""
+
+    problem: Problem
+    solution: Solution
+    slot_rows: Ints  # the centers, and last the root
+    slots: Slots
+    terms: Terms
+    outcome: Outcome
+    min_load: float
+    capacities: Floats  # of the centers
+    lower_bound: float | None = None
+
+
+def fit_tree(
+    X: Any,
+    rows: Rows,
+    settings: Settings,
+    entropy: Ints,
+    workers: Workers,
+    report: Report | None,
+) -> Fit:
+    """Find the tree, or raise a ValueError that says why there is none."""
+    check_sums(rows, settings.n_clusters, settings.objective)
+    context = Context(
+        settings.metric, settings.metric_params, rows.needs_center, rows.candidates
+    )
+
+    def attempt(context: Context, settings: Settings) -> Fit:
+        source, rng = make_source(X, context), np.random.default_rng(entropy)
+        with workers.stop.sharing(0.6 if settings.certify else 1.0):
+            return _search(source, rows, settings, rng, workers, report)
+
+    best = last = attempt(context, settings)
+    # Huge entries were taken for missing links. That is right only if none can pay.
+    while (stand_in := _doubtful_stand_in(last, rows)) < _LARGEST_STAND_IN:
+        context = context._replace(ordinary=stand_in)
+        last = attempt(context, settings)
+        best = min(best, last, key=lambda fit: fit.outcome.cost)
+    if (
+        len(best.outcome.unserved)
+        and settings.objective == "clusters"
+        and not rows.limits
+    ):
+        best = last = attempt(context, replace(settings, objective="network"))
+    _check_tree(best, rows)
+    if not settings.certify:
+        return best
+    problem = last.problem
+    tree = Tree(last.solution.slots, last.outcome.cost / problem.user_cost(1.0))
+    bound = lower_bound(problem, tree, settings.n_clusters is None, workers)
+    return best._replace(
+        lower_bound=min(float(problem.user_cost(bound)), best.outcome.cost)
+    )
+
+
+def _search(
+    source: Source,
+    rows: Rows,
+    settings: Settings,
+    rng: np.random.Generator,
+    workers: Workers,
+    report: Report | None,
+) -> Fit:
+    root_serves = settings.objective != "strict" and rows.limits is None
+    terms = Terms(settings.trunk_weight, root_serves, settings.max_distance)
+    rules = Rules(
+        settings.n_clusters or 0,
+        terms.trunk_weight,
+        root_serves,
+        reach=terms.max_distance,
+    )
+    problem = make_problem(source, rows, rules, workers)
+    if settings.certify:
+        check_certifiable(problem)
+    check_reach(problem, terms.max_distance, workers)
+    # What follows the search cannot be cut short.
+    reserved = (
+        3.0 * seconds_per_pass(problem, workers)
+        if settings.time_limit < math.inf
+        else 0.0
+    )
+    workers.stop.reserve(reserved)
+    solution = solve(problem, settings, rng, workers, report)
+    workers.stop.reserve(-reserved)
+
+    order = np.argsort(solution.slots[:-1])
+    slot_rows = problem.rows[np.append(solution.slots[order], solution.slots[-1])]
+    slots = Slots(source.vectors(slot_rows), source.columns(slot_rows))
+    assigned = None
+    if solution.assignment is not None:
+        labels, lengths = solution.assignment.labels, solution.assignment.lengths
+        assigned = problem.rows, np.argsort(order)[labels], lengths / source.scale
+    server = make_source(source.X, Context(settings.metric, source.params, slots=slots))
+    outcome = link_rows(server, slot_rows, rows, terms, assigned, workers)
+    centers = slot_rows[:-1]
+    capacities = (
+        rows.limits.capacities[centers]
+        if rows.limits
+        else np.full(len(centers), np.inf)
+    )
+    return Fit(
+        problem,
+        solution,
+        slot_rows,
+        slots,
+        terms,
+        outcome,
+        settings.min_load,
+        capacities,
+    )
+
+
+def _doubtful_stand_in(fit: Fit, rows: Rows) -> float:
+    """Return the least entry taken for a missing link, if a tree may be better for it."""
+    if not fit.problem.rules.penalty:
+        return math.inf
+    stand_in = fit.problem.source.extent(fit.problem.points).stand_in
+    prices = [rows.weights[rows.weights > 0].min(), fit.terms.trunk_weight or math.inf]
+    assignment = fit.solution.assignment
+    is_broken = len(fit.outcome.unserved) or (assignment and assignment.violation)
+    return (
+        stand_in
+        if is_broken or fit.outcome.cost / min(prices) >= stand_in
+        else math.inf
+    )
+
+
+def _check_tree(fit: Fit, rows: Rows) -> None:
+    unserved, terms = fit.outcome.unserved, fit.terms
+    if len(unserved):
+        remedies = ["raise n_clusters", "mark more candidates"]
+        remedies += (
+            ["raise max_distance"]
+            if terms.max_distance < math.inf
+            else ["add the missing links"]
+        )
+        remedies += ["raise capacity"] if rows.limits else []
+        if np.isinf(fit.outcome.link_lengths).any() and terms.trunk_weight:
+            remedies.append(
+                "set trunk_weight=0 if the centers need no link to the total center"
+            )
+        raise ValueError(
+            f"The search found no tree that serves every row: {name_rows(unserved)} "
+            "cannot reach a center that reaches the total center. Give such rows "
+            f"sample_weight 0, or {', or '.join(remedies)}."
+        )
+    if rows.limits:
+        check_within(rows.limits, fit.slot_rows[:-1], fit.outcome.loads)
+    if not math.isfinite(fit.outcome.cost):
+        raise ValueError(
+            "The cost of the tree overflows float64. Divide X, or the weights, by a "
+            "large constant."
+        )

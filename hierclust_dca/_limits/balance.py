@@ -1,0 +1,146 @@
+"""Move centers under prices: assign by auction, recenter, and again.
+
+This is the DCA's alternation for the priced objective, among real nodes. It suits
+large clusters, in which no single node matters.
+"""
+
+import numpy as np
+
+from .._effort import BRIEF_ENTRIES, N_STEPS, Effort
+from .._problem.cost import access_costs, trunk_costs
+from .._problem.nodes import Problem
+from .._problem.tree import ruled_root
+from .._runtime.workers import Workers
+from .._search.median import best_site
+from .._typing import Floats, Ints, Mask
+from .assign import Assignment, assign, cluster_loads, judge, limits_of
+from .possible import can_be_center
+
+
+def balance(
+    problem: Problem, start: Assignment, n_rounds: int, effort: Effort, workers: Workers
+) -> Assignment:
+    """Alternate while the cost falls, and return the best assignment."""
+    best = current = start
+    n_failures = 0
+    for _ in range(n_rounds):
+        slots = (
+            current.slots
+            if workers.stop.is_due()
+            else _recenter(problem, current, workers)
+        )
+        if (slots == current.slots).all():
+            break
+        current = assign(problem, slots, current.prices, workers)
+        enough = best.violation, best.cost * (1.0 - effort.least_polishing_gain)
+        n_failures = 0 if current.rank < enough else n_failures + 1
+        best = min(best, current, key=lambda own: own.rank)
+        if n_failures == 2:  # one may be the auction's rounding
+            break
+    return best
+
+
+def with_best_root(problem: Problem, tree: Assignment, workers: Workers) -> Assignment:
+    """Return the assignment with the root that is nearest to its centers."""
+    if problem.rules.root_is_fixed:
+        return tree
+    slots = np.append(tree.slots[:-1], ruled_root(problem, tree.slots[:-1], workers))
+    return judge(problem, slots, tree.labels, tree.lengths, tree.prices)
+
+
+def with_enough_room(problem: Problem, slots: Ints) -> Ints:
+    """Move the smallest centers to larger sites nearby, until the load would fit."""
+    limits, slots = limits_of(problem), slots.copy()
+    room, total = (
+        np.where(can_be_center(limits), limits.capacities, -1.0),
+        limits.loads.sum(),
+    )
+    free = np.arange(problem.rules.n_fixed, len(slots) - 1)
+    for n_left, slot in zip(
+        range(len(free), 0, -1), free[np.argsort(room[slots[free]])], strict=True
+    ):
+        lack, own = total - room[slots[:-1]].sum(), room[slots[slot]]
+        is_open = problem.is_site & (room >= 0)
+        is_open[slots[:-1]] = False
+        if (lack <= 0 and own >= 0) or not is_open.any():
+            break
+        wanted = min(own + 2 * max(lack, 0.0) / n_left, room[is_open].max())
+        if wanted > own or own < 0:
+            sites = np.flatnonzero(is_open & (room >= wanted))
+            site = sites[
+                problem.source.lengths(
+                    problem.points[sites], problem.points[slots[[slot]]]
+                )[0].argmin()
+            ]
+            slots[slots == site], slots[slot] = slots[slot], site
+    return slots
+
+
+def members_by_cluster(labels: Ints, n_clusters: int) -> list[Ints]:
+    """Return the nodes of each cluster."""
+    order = np.argsort(labels.astype(np.min_scalar_type(n_clusters)), kind="stable")
+    return np.split(order, np.bincount(labels, minlength=n_clusters).cumsum()[:-1])
+
+
+def site_fees(problem: Problem, root: int) -> Floats:
+    """Return what each node would pay as a center: its trunk link and its opening."""
+    trunks = problem.source.lengths(problem.points, problem.points[[root]])[0]
+    return trunk_costs(problem.rules, trunks) + problem.fees
+
+
+def _recenter(problem: Problem, tree: Assignment, workers: Workers) -> Ints:
+    """Move each center to the best of its members that could hold the cluster."""
+    limits, rules, slots = limits_of(problem), problem.rules, tree.slots.copy()
+    clusters = members_by_cluster(tree.labels, len(slots) - 1)
+    needed = np.minimum(
+        cluster_loads(problem, tree.labels, len(clusters)),
+        limits.capacities[slots[:-1]],
+    )
+    is_open = problem.is_site & can_be_center(limits)
+    is_open[slots] = False
+    by_median = problem.source.promises.coordinates and not rules.penalty
+    fees = problem.fees if by_median else site_fees(problem, slots[-1])
+
+    def move(slot: int) -> int:
+        nodes = clusters[slot]
+        is_option = is_open[nodes] & (limits.capacities[nodes] >= needed[slot])
+        if not by_median:
+            return _best_nearby(
+                problem, slots[slot], nodes, is_option, tree.lengths, fees
+            )
+        weights = np.append(problem.weights[nodes], rules.trunk_weight)
+        return best_site(
+            problem,
+            slots[slot],
+            np.append(nodes, slots[-1]),
+            weights,
+            np.append(is_option, False),
+        )
+
+    moving = range(rules.n_fixed, len(clusters))
+    slots[moving] = workers.map(
+        move, moving, by_median and problem.points.size < BRIEF_ENTRIES * len(slots)
+    )
+    return slots
+
+
+def _best_nearby(
+    problem: Problem,
+    here: int,
+    nodes: Ints,
+    is_option: Mask,
+    lengths: Floats,
+    fees: Floats,
+) -> int:
+    """Try sites at all distances from the center, but mostly near it."""
+    sites = nodes[is_option][np.argsort(lengths[nodes[is_option]])]
+    ranks = (
+        np.unique(
+            np.geomspace(1, max(len(sites) / 2, N_STEPS), N_STEPS).astype(np.int64)
+        )
+        - 1
+    )
+    options = np.append(here, sites[ranks[ranks < len(sites)]])
+    links = problem.source.lengths(problem.points[nodes], problem.points[options])
+    costs = access_costs(problem.rules, links, problem.weights[nodes]).sum(axis=1)
+    return int(options[(costs + fees[options]).argmin()])

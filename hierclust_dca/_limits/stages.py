@@ -1,0 +1,181 @@
+"""The order of the stages under limits, from trees that ignore them."""
+
+import numpy as np
+
+from .._effort import N_SEARCHES, REPAIR_PASSES, Effort, clusters_per_region
+from .._problem.nodes import Problem
+from .._runtime.workers import Workers
+from .._typing import Ints
+from .assign import Assignment, assign, cluster_loads, limits_of
+from .balance import balance, with_best_root, with_enough_room
+from .possible import can_be_center, count_range
+from .regions import Job, improve_regions
+
+_HEAT = 0.04  # of a cluster's access cost: about what a kick that nearly pays loses
+
+
+class LimitedSearch:
+    """The search of one fit. With `any_count` it also opens and closes centers."""
+
+    def __init__(
+        self,
+        effort: Effort,
+        any_count: bool,
+        rng: np.random.Generator,
+        workers: Workers,
+    ) -> None:
+        self._effort, self._any_count, self._rng, self._workers = (
+            effort,
+            any_count,
+            rng,
+            workers,
+        )
+
+    def solve(
+        self, problem: Problem, sample: Problem, drawn: Ints, starts: list[Ints]
+    ) -> Assignment:
+        """Return the best assignment found, from trees of a sample of the nodes."""
+        is_whole = len(drawn) == len(problem.points)
+        with self._workers.stop.sharing(0.3):
+            trees = self._balance_starts(sample, starts)
+        if is_whole:
+            problem = sample  # it may have the links in a table
+        else:
+            trees = [self._carry_over(problem, drawn[trees[0].slots], trees[0])]
+        best = self._repair(problem, self._search_regions(problem, trees))
+        return (
+            best
+            if self._workers.stop.is_due()
+            else with_best_root(problem, best, self._workers)
+        )
+
+    def _balance_starts(self, problem: Problem, starts: list[Ints]) -> list[Assignment]:
+        """Balance each start, then try to relocate the centers of the best."""
+        effort, workers = self._effort, self._workers
+        n_rounds = effort.balancing_rounds(problem.size)
+
+        def balanced(slots: Ints) -> Assignment | None:
+            if slots is not starts[0] and workers.stop.is_due():
+                return None
+            start = assign(
+                problem,
+                with_enough_room(problem, slots),
+                np.zeros(len(slots) - 1),
+                workers,
+            )
+            return balance(problem, start, n_rounds, effort, workers)
+
+        def ranked(known: list[Assignment], fresh: list[Ints]) -> list[Assignment]:
+            found = filter(None, workers.map(balanced, fresh, problem.size.is_tiny))
+            return sorted([*known, *found], key=lambda tree: tree.rank)[:N_SEARCHES]
+
+        distinct = {np.sort(slots).tobytes(): slots for slots in starts[::-1]}
+        trees = ranked(
+            [], list(distinct.values())[::-1][: effort.count_balanced(problem.size)]
+        )
+        n_failures = 0
+        while (
+            n_failures < effort.relocation_patience(problem.size)
+            and not workers.stop.is_due()
+        ):
+            before = trees[0]
+            trees = ranked(trees, self._variants(problem, before))
+            n_failures += trees[0].rank >= (before.violation, before.cost * (1 - 1e-3))
+        return trees
+
+    def _variants(self, problem: Problem, tree: Assignment) -> list[Ints]:
+        """Close a center that is little wanted, open one where prices are high, or both."""
+        limits, rng, n_fixed = limits_of(problem), self._rng, problem.rules.n_fixed
+        is_open = problem.is_site & can_be_center(limits)
+        is_open[tree.slots] = False
+        sites, k = np.flatnonzero(is_open), len(tree.slots) - 1
+        fewest, most, _ = count_range(limits, problem.roles)
+        loads = cluster_loads(problem, tree.labels, k)
+        unwanted = n_fixed + np.lexsort((loads[n_fixed:], tree.prices[n_fixed:]))
+        paid = (
+            problem.weights * np.minimum(tree.lengths, 1e200)
+            + limits.loads * tree.prices[tree.labels]
+        )[sites]
+        variants = []
+        for change in (0, 0, 1, -1) if self._any_count else (0,) * N_SEARCHES:
+            stride = 1 + int(rng.random() ** 2 * k / 8)
+            n_closed, n_opened = stride * (change <= 0), stride * (change >= 0)
+            count = k + n_opened - n_closed
+            if (
+                n_closed <= len(unwanted)
+                and n_opened <= len(sites)
+                and (not change or fewest <= count <= most)
+            ):
+                closed = unwanted[
+                    np.argsort(
+                        np.arange(1, len(unwanted) + 1) * rng.random(len(unwanted))
+                    )[:n_closed]
+                ]
+                opened = sites[
+                    np.argsort(-paid * rng.random(len(sites)) ** 4)[:n_opened]
+                ]
+                variants.append(np.insert(np.delete(tree.slots, closed), -1, opened))
+        return variants
+
+    def _carry_over(
+        self, problem: Problem, slots: Ints, found: Assignment
+    ) -> Assignment:
+        start = assign(
+            problem, with_enough_room(problem, slots), found.prices, self._workers
+        )
+        n_rounds = self._effort.balancing_rounds(
+            problem.size, problem.source.is_compiled
+        )
+        return balance(problem, start, n_rounds, self._effort, self._workers)
+
+    def _search_regions(self, problem: Problem, trees: list[Assignment]) -> Assignment:
+        """Search in passes. A problem that is one region gets several searches in each."""
+        workers, best = self._workers, trees[0]
+        size = problem.size._replace(n_clusters=len(best.slots) - 1)
+        n_passes, kicks = self._effort.region_passes(size)
+        is_one_region = 1.25 * clusters_per_region(size) >= size.n_clusters
+        for number in range(n_passes):
+            if workers.stop.is_due():
+                break
+            size = size._replace(n_clusters=len(best.slots) - 1)
+            job = Job(clusters_per_region(size), kicks, _HEAT, self._any_count)
+            starts = (
+                (trees * N_SEARCHES)[:N_SEARCHES]
+                if number == 0
+                else [best] * N_SEARCHES
+            )
+            starts = starts if is_one_region else [best]
+            trees = workers.map(
+                lambda call, job=job: improve_regions(
+                    problem, call[0], job, call[1], workers
+                ),  # type: ignore[misc]
+                zip(starts, self._rng.spawn(len(starts)), strict=True),
+            )
+            best = min([best, *trees], key=lambda tree: tree.rank)
+            if not is_one_region and problem.source.is_compiled:
+                best = with_best_root(problem, best, workers)
+        return best
+
+    def _repair(self, problem: Problem, tree: Assignment) -> Assignment:
+        """While a limit is broken, try a full auction and ever larger regions."""
+        workers, penalty = self._workers, problem.rules.penalty or np.inf
+        size = problem.size._replace(n_clusters=len(tree.slots) - 1)
+        for number in range(REPAIR_PASSES):
+            if tree.violation == 0 and tree.cost < penalty:
+                break
+            if number == 1:
+                trial = assign(
+                    problem,
+                    tree.slots,
+                    np.zeros_like(tree.prices),
+                    workers,
+                    insist=True,
+                )
+            else:
+                count = clusters_per_region(size) * (2 + number // 2) // 2
+                job = Job(
+                    count, Effort.repair_kicks(size, number), _HEAT, self._any_count
+                )
+                trial = improve_regions(problem, tree, job, self._rng, workers)
+            tree = min(tree, trial, key=lambda own: own.rank)
+        return tree

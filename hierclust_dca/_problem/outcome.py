@@ -1,0 +1,85 @@
+"""A tree in the user's rows and units, and what it leaves unserved."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._distances.source import Source
+from .._runtime.workers import Workers
+from .._typing import Floats, Ints
+from .nodes import Rows
+from .serve import serve, weighted_sum
+
+
+class Terms(NamedTuple):
+    """The user's prices and limits that do not differ by row."""
+
+    trunk_weight: float
+    root_serves: bool
+    max_distance: float
+
+
+class Outcome(NamedTuple):
+    """Everything that the attributes say of a tree."""
+
+    labels: Ints
+    parents: Ints
+    link_lengths: Floats
+    loads: Floats
+    trunk_cost: float
+    opening_cost: float
+    cost: float
+    unserved: Ints  # the rows with demand that have no way to the root
+
+
+def link_rows(
+    source: Source,
+    slots: Ints,
+    rows: Rows,
+    terms: Terms,
+    assigned: tuple[Ints, Ints, Floats] | None,
+    workers: Workers,
+) -> Outcome:
+    """Link each row to its nearest center, or as the rows, labels and lengths say."""
+    centers, root = slots[:-1], slots[-1]
+    labels, lengths, to_root = serve(source, True, workers)
+    assert to_root is not None
+    if assigned is not None:
+        labels[assigned[0]], lengths[assigned[0]] = assigned[1:]
+    if terms.max_distance < math.inf:
+        labels[lengths > terms.max_distance] = -1
+        lengths[labels < 0] = math.inf
+    parents = np.append(centers, -1)[labels]
+    if terms.root_serves:
+        by_root = (to_root < lengths) & (to_root <= terms.max_distance)
+        parents[by_root], lengths[by_root] = root, to_root[by_root]
+
+    is_cut_off = parents < 0
+    lost = centers[
+        np.isinf(to_root[centers]) & (terms.trunk_weight > 0) & source.may_lack_links
+    ]
+    is_unserved = (
+        is_cut_off | np.isin(parents, lost) if len(lost) else is_cut_off
+    ) & rows.needs_center
+    is_unserved[lost] = True
+    trunk_cost = weighted_sum(to_root[centers], terms.trunk_weight)
+    opening_cost = float(rows.fees[centers].sum())
+    cost = weighted_sum(lengths, rows.weights) + trunk_cost + opening_cost
+
+    lengths[is_cut_off] = 0.0
+    parents[centers], lengths[centers] = root, to_root[centers]
+    parents[root], lengths[root] = -1, 0.0
+    loads = np.bincount(labels + 1, rows.loads, len(slots))[1:].astype(np.float64)
+    unserved = np.flatnonzero(is_unserved)
+    return Outcome(
+        labels, parents, lengths, loads, trunk_cost, opening_cost, cost, unserved
+    )
+
+
+def name_rows(rows: Ints) -> str:
+    """Return a count of some rows, and the first few."""
+    first = ", ".join(map(str, rows[:10])) + (", ..." if len(rows) > 10 else "")
+    return (
+        f"1 row (row {first})" if len(rows) == 1 else f"{len(rows)} rows (rows {first})"
+    )

@@ -1,0 +1,48 @@
+"""A problem whose links were measured ahead."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._distances.tabulated import Tabulated
+from .._effort import COLUMN_ENTRIES
+from .._runtime.workers import Workers
+from .._typing import Floats
+from .cost import allowing_for_missing
+from .nodes import CLIENT, Problem
+
+
+def tabulated(problem: Problem, workers: Workers, exact: bool) -> Problem:
+    """Return the problem on a table. Unless `exact`, long links may be estimates."""
+    source, points = problem.source, problem.points
+    parents = np.flatnonzero(problem.roles != CLIENT)
+    links = np.empty((len(parents), len(points)))
+    measure = None if exact else source.sample_lengths(points, workers)
+
+    def fill(part: slice) -> None:
+        own = parents[part]
+        links[part] = measure(own) if measure else source.lengths(points, points[own])
+
+    step = max(1, min(COLUMN_ENTRIES // len(points), 256))
+    workers.map(
+        fill, (slice(start, start + step) for start in range(0, len(parents), step))
+    )
+    return with_links(problem, links)
+
+
+def with_links(
+    problem: Problem, links: Floats, places: Floats | None = None
+) -> Problem:
+    """Return the problem on a table of the links to all nodes but the clients."""
+    table = Tabulated(
+        problem.source, problem.points, problem.roles != CLIENT, links, places
+    )
+    points = table.points(slice(None))
+    rules = allowing_for_missing(
+        problem.rules,
+        table.extent(points),
+        problem.rules.reach,
+        problem.weights,
+        problem.fees,
+    )
+    return replace(problem, source=table, points=points, rules=rules)
