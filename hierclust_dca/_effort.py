@@ -36,6 +36,7 @@ EMBEDDED_FEATURES = 8  # the DCA gives starts only, and more would slow it
 
 MOST_TABLE_ENTRIES = 1 << 25  # of a table that the package makes itself: 256 MB
 COLUMN_ENTRIES = 1 << 20  # measured in one call, which costs up to a millisecond
+TABLE_FEATURES = 64  # a search on a table of more features is as slow as on so many
 SURVEYED_ENTRIES = 1 << 16  # of a user's matrix, to learn what is an ordinary entry
 STAND_IN_GAP = 1000.0  # entries above so wide a gap likely stand for "unreachable"
 
@@ -52,9 +53,18 @@ WEISZFELD_STEPS = 3  # from the present center, which is already close
 N_REMOTENESS_LANDMARKS = 32  # enough that only a small group is far from all
 
 
-def count_long_steps(n_nodes: int, n_features: int, n_clusters: int) -> int:
-    """In a large cluster, short steps cannot cross the gaps between clumps."""
-    return 4 * (n_nodes >= 64 * n_clusters and n_features <= FEW_FEATURES)
+def count_steps(
+    n_nodes: int, n_sites: int, n_features: int, n_clusters: int
+) -> tuple[int, int]:
+    """Return how many sites a center tries at once, and how many of them are near.
+
+    Among sparse sites, many steps would span many clusters. In a large cluster, short
+    steps cannot cross the gaps between clumps.
+    """
+    if n_nodes > 8 * n_sites and n_sites < N_STEPS * n_clusters:
+        return 6, 6
+    is_wide = n_nodes >= 64 * n_clusters and n_features <= FEW_FEATURES
+    return N_STEPS, N_STEPS - 4 * is_wide
 
 
 def count_median_sites(n_features: int) -> int:
@@ -69,6 +79,7 @@ class Size(NamedTuple):
     n_features: int  # 1 without coordinates
     n_clusters: int
     trunk_share: float = 0.0  # of the cost; it crowds the centers, which is dear
+    has_gaps: bool = False  # missing links, which wall local optima in
 
     @property
     def is_tiny(self) -> bool:
@@ -83,16 +94,24 @@ class Size(NamedTuple):
     @property
     def kick_work(self) -> float:
         """What a kick looks at: a cluster's nodes, some overhead, and all blocks."""
-        m, n, k, crowding = self
+        m, n, k, crowding, _ = self
         return ((m / k + m / 100) * (1 + 4 * crowding) + 40) * max(1.0, n / 16)
 
     @property
     def pricing_work(self) -> float:
         """What pricing one site looks at. In few dimensions most blocks are skipped."""
-        m, n, k, _ = self
+        m, n, k, *_ = self
         return (min(m, 4 * m / k + m / 32 + k) if n <= FEW_FEATURES else m) * (
             2 + n / 8
         )
+
+
+def is_trunk_dear(size: Size, trunk_weight: float) -> bool:
+    """Tell whether a remote center's trunk link can cost more than the center saves.
+
+    Weights have mean 1. A trunk is about the root of k times as long as a cluster.
+    """
+    return trunk_weight * size.n_clusters**1.5 > size.n_nodes / 2
 
 
 class Effort(NamedTuple):
@@ -114,15 +133,14 @@ class Effort(NamedTuple):
         """The rounds after the restarts. They share the effort with their length."""
         return math.ceil(3 * self.level**0.5)
 
-    @property
-    def trusts_agreement(self) -> bool:
+    def trusts_agreement(self, size: Size) -> bool:
         """Whether rounds are left out when the restarts agree."""
-        return self.level <= 1
+        return self.level <= 1 and not size.has_gaps
 
     @property
     def most_sweeps(self) -> int:
         """Sweeps end by themselves, nearly always after one or two."""
-        return math.ceil(5 * min(self.level, 4))
+        return math.ceil(5 * min(max(self.level, 1), 4)) if self.level else 0
 
     @property
     def most_polishing_rounds(self) -> int:
@@ -191,15 +209,29 @@ class Effort(NamedTuple):
     def sites_per_pool_round(
         self, size: Size, site_work: float, column_work: float
     ) -> int:
-        """Return how many sites to rate: half a second's worth, within reason."""
-        work = min(max(5e8, 30 * column_work), 10_000 * column_work) * max(
+        """Return how many sites to rate: a quarter second's worth, within reason.
+
+        With many features, a site's place says little, and far more are needed.
+        """
+        usual = 2.5e8 if size.n_features <= FEW_FEATURES else 2e9
+        work = min(max(usual, 20 * column_work), 10_000 * column_work) * max(
             self.level**0.5, 0.3
         )
         return max(round(work / site_work), 4 * size.n_clusters)
 
-    def on_a_pool(self) -> "Effort":
+    def least_pool_gain(self, size: Size) -> float:
+        """A pool is dear, but with many features all trees cost nearly the same."""
+        return self.least_polishing_gain * (
+            4 if size.n_features <= FEW_FEATURES else 0.2
+        )
+
+    def on_a_rough_sample(self) -> "Effort":
+        """A small sample only outlines the tree, which the pools then work out."""
+        return Effort(self.level / 4)
+
+    def on_a_pool(self, size: Size) -> "Effort":
         """A pool has few sites, and there are several pools."""
-        return Effort(self.level**0.5 / 4)
+        return Effort(self.level**0.5 / (9 if size.n_features <= FEW_FEATURES else 3))
 
     def balancing_rounds(self, size: Size, is_compiled: bool = True) -> int:
         """Centers drift far under prices, but each round looks at all links."""
@@ -217,7 +249,7 @@ class Effort(NamedTuple):
 
     def region_passes(self, size: Size) -> tuple[int, float]:
         """Return the passes over all regions, and the kicks for each cluster in one."""
-        m, _, k, _ = size
+        m, _, k, *_ = size
         if m > LARGEST_REGION_CLUSTER * k:
             return 0, 0.0
         kicks = self.level * min(
@@ -259,27 +291,29 @@ class Effort(NamedTuple):
 
     def _kicks(self, size: Size, least: float) -> float:
         """Return more for many centers and few nodes, and less where kicks are dear."""
-        m, n, k, _ = size
-        kicks = max(
-            k * min(max(k / 25, 1.0) ** 0.5, 1.5), least, min(8000 / m, 8 * k, 64)
-        )
+        m, n, k, *_ = size
+        cheap = min(8000 / m, 250 if size.has_gaps else min(8 * k, 64))
+        kicks = max(k * min(max(k / 25, 1.0) ** 0.5, 1.5), least, cheap)
         return min(kicks * min(1.0, 16 / n), 10_000 * max(1, k / 200) / size.kick_work)
 
 
 # Links measured on demand
 
 GRAPH_COLUMN_SLACK = 1.0  # mean links beyond the second center: neighbours move too
-N_POOLED_ROOTS = 6  # each needs a whole column
+N_POOLED_ROOTS = 16  # each needs a whole column
 
 
 def count_exact_neighbours(n_nodes: int, n_cells: int) -> int:
     """Return to how many cells each has true paths, at as many whole searches' cost."""
-    return min(n_cells, max(24, min(96, 8_000_000 // n_nodes)))
+    return min(n_cells, max(24, min(48, 8_000_000 // n_nodes)))
 
 
 def pool_size(size: Size) -> int:
     """Return how many sites a table on all nodes gets, or 0 if it would be too few."""
-    sites = min(max(5 * size.n_clusters, 160), MOST_TABLE_ENTRIES // 2 // size.n_nodes)
+    least = 160 if size.n_features <= FEW_FEATURES else 800
+    sites = min(
+        max(5 * size.n_clusters, least), MOST_TABLE_ENTRIES // 2 // size.n_nodes
+    )
     return sites if sites >= 3 * size.n_clusters + 8 and size.n_nodes <= 50_000 else 0
 
 

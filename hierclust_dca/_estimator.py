@@ -424,7 +424,8 @@ default="euclidean"
             warnings.warn(
                 f"Only {n_filled} of the {len(centers)} cluster centers are the nearest of "
                 "any row, so some clusters are empty. X has too few distinct rows that "
-                "may be centers, or equal rows are fixed: lower n_clusters.",
+                "may be centers, or equal rows are fixed, or a center does not pay for its "
+                "trunk link: lower n_clusters.",
                 ConvergenceWarning,
                 stacklevel=3,
             )

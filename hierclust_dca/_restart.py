@@ -9,7 +9,7 @@ import numpy as np
 from ._dca import MODELS
 from ._dca.run import Dca, Solver, Stage
 from ._dca.snap import snap
-from ._dca.starts import radial_starts, random_start, site_fees, spread_start
+from ._dca.starts import guess_fees, radial_starts, random_start, spread_start
 from ._distances.coordinates import LONGEST
 from ._distances.pairs import nearest
 from ._effort import RESTARTS_PER_BATCH
@@ -55,7 +55,7 @@ def make_plan(
 ) -> Plan:
     """Prepare what the restarts share."""
     layout = make_layout(problem)
-    blocks, rules, fees = layout.relaxed, layout.rules, site_fees(layout)
+    blocks, rules, fees = layout.relaxed, layout.rules, guess_fees(layout)
     start = spread_start(layout, fees, rng, stop)
     _, lengths = nearest(blocks.metric, blocks.points, start)
     typical = float((lengths * blocks.weights.ravel()).sum() / blocks.weights.sum())
@@ -104,7 +104,11 @@ def run_restarts(
     """Run all restarts or, when the time is up, at least the first."""
     n_init, is_tiny = plan.settings.n_init, plan.task.layout.size.is_tiny
     # Tiny problems run in order, so one restart can safely reuse another's search.
-    known: Known | None = {} if is_tiny and plan.task.effort.trusts_agreement else None
+    known: Known | None = (
+        {}
+        if is_tiny and plan.task.effort.trusts_agreement(plan.task.layout.size)
+        else None
+    )
     restarts: list[Restart] = []
 
     def keep(restart: Restart | None) -> None:

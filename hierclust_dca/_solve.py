@@ -47,7 +47,10 @@ def solve(
                 _count_centers(problem, settings, rng, workers)
             )
     sample, drawn = stand_in(problem, settings.effort, settings.refine, rng, workers)
-    plan = make_plan(sample, settings, rng, workers.stop)
+    is_whole = len(drawn) == len(problem.points)
+    is_rough = not (is_whole or problem.source.is_compiled)
+    effort = settings.effort.on_a_rough_sample() if is_rough else settings.effort
+    plan = make_plan(sample, replace(settings, effort=effort), rng, workers.stop)
     task, layout = plan.task, plan.task.layout
     nodes = drawn[layout.nodes]
 
@@ -55,7 +58,6 @@ def solve(
         if report:
             report(sample.user_cost(price(layout, tree.slots).cost))
 
-    is_whole = len(drawn) == len(problem.points)
     with workers.stop.sharing(0.2 if problem.limits else 1.0 if is_whole else 0.6):
         restarts = run_restarts(plan, rng, workers, announce)
         costs = _snapped_costs(None if is_whole else problem, nodes, restarts, workers)
@@ -68,13 +70,15 @@ def solve(
 
     slots, assignment = nodes[trees[0].slots], None
     if problem.limits:
-        search = LimitedSearch(task.effort, task.any_count, rng, workers)
+        search = LimitedSearch(settings.effort, task.any_count, rng, workers)
         assignment = search.solve(
             problem, sample, drawn, [layout.nodes[tree.slots] for tree in trees]
         )
         slots = assignment.slots
     elif settings.refine:
-        slots = finish(problem, task, nodes, trees, rng, workers)
+        slots = finish(
+            problem, task._replace(effort=settings.effort), nodes, trees, rng, workers
+        )
     history = min(restarts, key=lambda restart: restart.tree.cost).history
     return Solution(slots, assignment, costs, history, layout.relaxed_scale)
 

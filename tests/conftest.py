@@ -1,5 +1,6 @@
 import os
 
+import instances
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
@@ -40,3 +41,11 @@ def blobs():
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
+
+
+@pytest.fixture(scope="session")
+def published():
+    """Return the readers of the published instances, or skip."""
+    if not (instances.HOME / "capacitated").is_dir():
+        pytest.skip(f"{instances.HOME} has no published instances.")
+    return instances

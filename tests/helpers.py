@@ -2,11 +2,17 @@
 
 import itertools
 import os
+import re
 import subprocess
 import sys
+import tracemalloc
+import warnings
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics.pairwise import haversine_distances
 
 from hierclust_dca import BilevelDCAClustering
@@ -84,3 +90,63 @@ def start(code, folder, **variables):
         [sys.executable, "-c", code], cwd=folder, env=environment | variables,
         stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True,
     )  # fmt: skip
+
+
+def recomputed_cost(model, D, weights=1.0, opening_cost=0.0):
+    """Return the cost that labels_ and parents_ imply, and check link_lengths_."""
+    centers, root, rows = (
+        model.cluster_center_indices_,
+        model.total_center_index_,
+        np.arange(len(D)),
+    )
+    parents, weights = model.parents_, np.broadcast_to(weights, len(D))
+    assert len({*centers, root}) == model.n_clusters_ + 1
+    assert parents[root] == -1
+    assert (parents[centers] == root).all()
+    np.testing.assert_allclose(
+        model.link_lengths_, np.where(parents >= 0, D[rows, parents], 0), atol=1e-7
+    )
+
+    access = np.where(model.labels_ >= 0, D[rows, centers[model.labels_]], np.inf)
+    if model.objective != "strict" and not is_limited(model):
+        access = np.minimum(access, D[:, root])
+    clients = ~mask(len(D), [*centers, root]) & (parents >= 0)
+    np.testing.assert_allclose(access[clients], D[rows, parents][clients], atol=1e-7)
+    served = weights > 0
+    assert (access[served] <= (model.max_distance or np.inf)).all()
+    trunk = model.trunk_weight * D[centers, root].sum() if model.trunk_weight else 0
+    fees = np.broadcast_to(opening_cost, len(D))[centers].sum()
+    return (weights[served] * access[served]).sum() + trunk + fees
+
+
+def is_limited(model):
+    return bool(model.min_load) or np.isfinite(model._capacities).any()
+
+
+def random_graph(rng, m, degree=3.0):
+    """Return one-way links, some of length 0, and all shortest paths."""
+    pairs = np.unique(rng.integers(m * m, size=int(degree * m))).astype(np.int32)
+    lengths = rng.uniform(0.1, 1, len(pairs)) * (rng.random(len(pairs)) > 0.1)
+    graph = csr_array((lengths, np.divmod(pairs, np.int32(m))), (m, m))
+    return graph, dijkstra(graph)
+
+
+def fit_or_none(*arguments, **params):
+    """Fit, or return None where the estimator says that it has no tree."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        try:
+            return fit(*arguments, **params)
+        except ValueError as error:
+            if not re.search("no tree|No tree|No site|can hold|load", str(error)):
+                raise
+    return None
+
+
+def peak_memory(function):
+    """Return a call's result, and the most bytes that it held."""
+    tracemalloc.start()
+    try:
+        return function(), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()

@@ -12,7 +12,7 @@ from .._runtime.stop import ABORT, Stop
 from .._typing import Floats, Ints, Signal
 
 
-def site_fees(layout: Layout) -> Floats:
+def guess_fees(layout: Layout) -> Floats:
     """Return each node's opening cost, and a guess at its trunk link."""
     blocks, rules = layout.relaxed, layout.rules
     if rules.root_is_fixed:

@@ -169,7 +169,7 @@ class _Columns(Neighbourhood):
             yield Links(start + places, nodes, lengths[places, nodes])
 
     def columns(self, sites: Ints) -> Floats:
-        return self._measure(sites)
+        return self._measure(sites) if len(sites) else np.empty((0, len(self.far)))
 
 
 def _derive_params(name: Any, X: Floats, params: dict[str, Any]) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._effort import TABLE_FEATURES
 from .._typing import Floats, Ints, Mask
 from .euclidean import euclidean_norm
 from .source import Context, Embedding, Source
@@ -24,6 +25,7 @@ class Tabulated(Table):
         """`links` is (n_parents, n_points). `places` stands in for an embedding."""
         super().__init__(links.T, Context(candidates=is_parent, ordinary=math.inf))
         self.scale, self.may_merge = origin.scale, False
+        self.n_features = min(origin.n_features, TABLE_FEATURES)
         self._origin, self._origin_points, self._given_places = origin, points, places
 
     def start_lengths(self, start: Floats | Ints, parents: Floats) -> Floats:

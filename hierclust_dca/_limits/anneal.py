@@ -10,7 +10,7 @@ from .moves import Clusters, Region, descend, excess, move, set_center
 
 RELOCATE, SHIFT, MIX, REROOT, OPEN, CLOSE = range(6)
 N_DRAWS = 6
-# A descent begins with a low fine, which lets loads pass through full clusters.
+# A descent mostly begins with a low fine, which lets loads pass through full clusters.
 _FINES = (1.0, 4.0, 32.0, 1e7)
 
 
@@ -113,19 +113,18 @@ def _kick(region: Region, now: Clusters, kind: int, draws: Floats) -> None:
             if following >= 0 and now.slot_of[node] < 0:
                 move(region.loads, now, node, following)
                 slot = following
-    elif kind in (CLOSE, RELOCATE):
+    elif kind == CLOSE:
         _disband(region, now, slot)
-    elif kind == SHIFT:
-        slot = now.labels[site] if draws[2] < 0.5 else _second_choice(now, site)
-    elif kind == OPEN:
-        for other in range(len(now.centers)):
-            slot = other if now.centers[other] < 0 else slot
-    if (
-        kind in (RELOCATE, SHIFT, OPEN)
-        and slot >= region.n_fixed
-        and now.slot_of[site] < 0
-    ):
-        set_center(region, now, slot, site)
+    elif now.slot_of[site] < 0:
+        if kind == RELOCATE:
+            _disband(region, now, slot)
+        elif kind == SHIFT:
+            slot = now.labels[site] if draws[2] < 0.5 else _second_choice(now, site)
+        else:
+            for other in range(len(now.centers)):
+                slot = other if now.centers[other] < 0 else slot
+        if slot >= region.n_fixed:
+            set_center(region, now, slot, site)
 
 
 @kernel

@@ -7,9 +7,9 @@ large clusters, in which no single node matters.
 import numpy as np
 
 from .._effort import BRIEF_ENTRIES, N_STEPS, Effort
-from .._problem.cost import access_costs, trunk_costs
+from .._problem.cost import access_costs
 from .._problem.nodes import Problem
-from .._problem.tree import ruled_root
+from .._problem.tree import ruled_root, site_fees
 from .._runtime.workers import Workers
 from .._search.median import best_site
 from .._typing import Floats, Ints, Mask
@@ -80,12 +80,6 @@ def members_by_cluster(labels: Ints, n_clusters: int) -> list[Ints]:
     """Return the nodes of each cluster."""
     order = np.argsort(labels.astype(np.min_scalar_type(n_clusters)), kind="stable")
     return np.split(order, np.bincount(labels, minlength=n_clusters).cumsum()[:-1])
-
-
-def site_fees(problem: Problem, root: int) -> Floats:
-    """Return what each node would pay as a center: its trunk link and its opening."""
-    trunks = problem.source.lengths(problem.points, problem.points[[root]])[0]
-    return trunk_costs(problem.rules, trunks) + problem.fees
 
 
 def _recenter(problem: Problem, tree: Assignment, workers: Workers) -> Ints:

@@ -239,7 +239,7 @@ def _anneal(
             draws=rng.random((count, N_DRAWS)),
             fines=access
             / (region.loads.sum() or 1.0)
-            * 2.0 ** rng.uniform(-1, 2, count + 1),
+            * 2.0 ** (rng.exponential(2.5, count + 1) - 1).clip(max=20),
             allowances=temperatures * rng.exponential(size=count),
         )
         current, best = best, Snapshot(*map(np.copy, best))

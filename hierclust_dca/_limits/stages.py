@@ -11,7 +11,9 @@ from .balance import balance, with_best_root, with_enough_room
 from .possible import can_be_center, count_range
 from .regions import Job, improve_regions
 
-_HEAT = 0.04  # of a cluster's access cost: about what a kick that nearly pays loses
+# Shares of a cluster's access cost. The first is about what a kick that nearly pays
+# loses; the hotter ones climb the walls that small, tight problems have.
+_HEATS = (0.04, 0.04, 0.15, 1.0)
 
 
 class LimitedSearch:
@@ -138,18 +140,19 @@ class LimitedSearch:
             if workers.stop.is_due():
                 break
             size = size._replace(n_clusters=len(best.slots) - 1)
-            job = Job(clusters_per_region(size), kicks, _HEAT, self._any_count)
             starts = (
                 (trees * N_SEARCHES)[:N_SEARCHES]
                 if number == 0
                 else [best] * N_SEARCHES
             )
-            starts = starts if is_one_region else [best]
+            jobs = [
+                Job(clusters_per_region(size), kicks, heat, self._any_count)
+                for heat in _HEATS
+            ]
+            calls = list(zip(starts, jobs, self._rng.spawn(N_SEARCHES), strict=True))
             trees = workers.map(
-                lambda call, job=job: improve_regions(
-                    problem, call[0], job, call[1], workers
-                ),  # type: ignore[misc]
-                zip(starts, self._rng.spawn(len(starts)), strict=True),
+                lambda call: improve_regions(problem, *call, workers),
+                calls if is_one_region else calls[:1],
             )
             best = min([best, *trees], key=lambda tree: tree.rank)
             if not is_one_region and problem.source.is_compiled:
@@ -174,7 +177,10 @@ class LimitedSearch:
             else:
                 count = clusters_per_region(size) * (2 + number // 2) // 2
                 job = Job(
-                    count, Effort.repair_kicks(size, number), _HEAT, self._any_count
+                    count,
+                    Effort.repair_kicks(size, number),
+                    _HEATS[number % len(_HEATS)],
+                    self._any_count,
                 )
                 trial = improve_regions(problem, tree, job, self._rng, workers)
             tree = min(tree, trial, key=lambda own: own.rank)

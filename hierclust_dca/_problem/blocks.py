@@ -54,7 +54,8 @@ class Layout:
     @property
     def size(self) -> Size:
         """How large the problem is, with the padding."""
-        return Size(len(self.nodes), self.exact.n_features, self.rules.n_clusters)
+        counts = len(self.nodes), self.exact.n_features, self.rules.n_clusters
+        return Size(*counts, has_gaps=self.rules.penalty > 0)
 
     def places(self) -> Ints:
         """Return where in the layout each node of the problem is."""

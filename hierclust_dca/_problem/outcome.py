@@ -46,7 +46,11 @@ def link_rows(
     labels, lengths, to_root = serve(source, True, workers)
     assert to_root is not None
     if assigned is not None:
-        labels[assigned[0]], lengths[assigned[0]] = assigned[1:]
+        nodes, own_labels, own_lengths = assigned
+        labels[nodes], lengths[nodes] = (
+            np.where(own_lengths < np.inf, own_labels, -1),
+            own_lengths,
+        )
     if terms.max_distance < math.inf:
         labels[lengths > terms.max_distance] = -1
         lengths[labels < 0] = math.inf

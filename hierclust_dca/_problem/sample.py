@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._effort import FEW_FEATURES, N_REMOTENESS_LANDMARKS, Effort
+from .._effort import FEW_FEATURES, N_REMOTENESS_LANDMARKS, Effort, is_trunk_dear
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
 from .cells import cut_cells
@@ -58,6 +58,10 @@ def draw_sample(
         # As a center, a node that stands for others would seem to serve them for free.
         lots[1, winners] = np.inf
         drawn, sites = pool[winners], pool[_least_of_each(cells, lots[1])[: size // 2]]
+    if is_flat and is_trunk_dear(problem.size, problem.rules.trunk_weight):
+        # Spare centers crowd round the root, so it prefers where sites are dense.
+        crowds = np.bincount(cells)[cells] + cells / size
+        sites = np.append(sites, pool[np.argsort(-crowds)[: size // 3]])
     sites = _with_more_sites(problem, sites[problem.roles[sites] == SITE], size, rng)
 
     fixed = np.flatnonzero(problem.roles < SITE)

@@ -45,6 +45,14 @@ def upper_cost(problem: Problem, slots: Ints) -> float:
     return float(trunk.sum() + problem.fees[slots[:-1]].sum())
 
 
+def site_fees(problem: Problem, root: int) -> Floats:
+    """Return what each node would pay as a center: its trunk link and its opening."""
+    if not problem.rules.trunk_weight:
+        return problem.fees
+    trunks = problem.source.lengths(problem.points, problem.points[[root]])[0]
+    return trunk_costs(problem.rules, trunks) + problem.fees
+
+
 def price_all(problem: Problem, trees: list[Ints], workers: Workers) -> list[float]:
     """Return the costs of trees of the problem's nodes, reading the nodes once."""
     source, points, rules = problem.source, problem.points, problem.rules

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._distances.metric import measure
-from .._effort import N_STEPS, count_long_steps
+from .._effort import count_steps
 from .._problem.blocks import Blocks
 from .._problem.cost import Rules, trunk_cost
 from .._problem.scan import SHRINK
@@ -28,10 +28,10 @@ class Nearby(NamedTuple):
 
 def make_nearby(blocks: Blocks, is_site: Mask, n_clusters: int) -> Nearby:
     """Return an empty table."""
-    table = np.empty((len(is_site), N_STEPS), np.int64)
-    known = np.zeros(len(is_site), bool)
-    n_short = N_STEPS - count_long_steps(len(is_site), blocks.n_features, n_clusters)
-    return Nearby(is_site, table, known, n_short, make_steps(blocks, N_STEPS))
+    m, n_sites = len(is_site), int(np.count_nonzero(is_site))
+    n_steps, n_short = count_steps(m, n_sites, blocks.n_features, n_clusters)
+    table, known = np.empty((m, n_steps), np.int64), np.zeros(m, bool)
+    return Nearby(is_site, table, known, n_short, make_steps(blocks, n_steps))
 
 
 @helper

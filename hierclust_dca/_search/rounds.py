@@ -20,7 +20,8 @@ def run_rounds(
 ) -> list[Tree]:
     """Improve some trees in rounds, and sweep the best. Return them cheapest first."""
     effort, trees = task.effort, by_cost(trees)
-    for _ in range(0 if effort.trusts_agreement and _agree(trees) else effort.n_rounds):
+    is_settled = effort.trusts_agreement(task.layout.size) and _agree(trees)
+    for _ in range(0 if is_settled else effort.n_rounds):
         if workers.stop.is_due():
             break
         searched = _evolve(task, [tree.slots for tree in trees], rng, workers)

@@ -69,6 +69,8 @@ def _list_affected(blocks: Blocks, state: State, steps: Steps, slot: int) -> int
     near, maxima, bounds, lengths = state.near
     here, width = state.slots[slot], len(lengths)
     measure(blocks.metric, steps.site_tile, blocks.points[here], lengths)
+    for rank in range(len(steps.gains)):
+        lengths[rank] = lengths[rank] if lengths[rank] < math.inf else 0.0
     stride = largest(lengths, len(steps.gains))
     # With many features, little of a stride points at any one node.
     likely, count = stride * 2.0 / math.sqrt(blocks.n_features), 0

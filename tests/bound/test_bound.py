@@ -3,7 +3,7 @@
 import pytest
 from helpers import brute_force, distance_matrix, fit
 
-from hierclust_dca import _estimator
+from hierclust_dca import _fit
 from hierclust_dca._bound import lagrange
 
 
@@ -12,13 +12,13 @@ from hierclust_dca._bound import lagrange
 def test_bound_is_valid_however_early_it_stops(monkeypatch, rng, objective, n_epochs):
     bounds = []
 
-    def record(problem, slots, stop):
+    def record(problem, *arguments):
         # Before the estimator caps it at the cost, which would hide an excess.
-        bound = lagrange.lower_bound(problem, slots, stop, n_epochs)
+        bound = lagrange.lower_bound(problem, *arguments, n_epochs)
         bounds.append(problem.user_cost(bound))
         return bound
 
-    monkeypatch.setattr(_estimator, "lower_bound", record)
+    monkeypatch.setattr(_fit, "lower_bound", record)
     for _ in range(10):
         X = rng.normal(size=(12, 2))
         fit(X, 3, objective=objective, certify=True, refine=False, n_init=1)

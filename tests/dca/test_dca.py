@@ -10,11 +10,11 @@ from reference import PAPER_PROCEDURE, PAPER_RUNS
 
 from hierclust_dca._dca import MODELS
 from hierclust_dca._dca.run import Dca, Solver
-from hierclust_dca._distances import SOURCES
+from hierclust_dca._distances import make_source
 from hierclust_dca._distances.source import Context
 from hierclust_dca._problem.blocks import make_layout
 from hierclust_dca._problem.cost import Rules
-from hierclust_dca._problem.nodes import SITE, make_problem
+from hierclust_dca._problem.nodes import SITE, Rows, make_problem
 from hierclust_dca._runtime.workers import Workers
 
 seeds = st.integers(0, 2**32 - 1)
@@ -25,18 +25,15 @@ def plain_step(A, X, k, model, lam, mu, metric="euclidean"):
     """Return the package's next iterate, and its objective before the step."""
     m = len(A)
     with Workers() as workers:
-        roles, present = np.full(m, SITE, np.int8), np.ones(m, bool)
-        problem = make_problem(
-            SOURCES[metric](A, Context()),
-            np.ones(m),
-            roles,
-            present,
-            Rules(k, 1.0, True),
-            workers,
+        ones, everyone = np.ones(m), np.ones(m, bool)
+        rows = Rows(
+            ones, np.full(m, SITE, np.int8), everyone, None, 0 * ones, ones, None
         )
+        source = make_source(A, Context(metric))
+        problem = make_problem(source, rows, Rules(k, 1.0, True), workers)
         scale = problem.source.scale
         solver = Solver(MODELS[model], [(lam, mu * scale)], False, 1, 0.0)
-        result, (stage,) = Dca(make_layout(problem), solver).run(
+        result, _, (stage,) = Dca(make_layout(problem), solver).run(
             X * scale, workers.stop
         )
     return result / scale, stage.values[0] / scale

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import fit
+from helpers import fit, mask
 from sklearn.exceptions import ConvergenceWarning
 
 
@@ -32,3 +32,20 @@ def test_haversine_refuses_degrees_and_other_shapes(rng):
         fit(np.radians(degrees), metric="haversine").predict(degrees)
     with pytest.raises(ValueError, match="needs 2 columns"):
         fit(rng.random((20, 3)), metric="haversine")
+
+
+def test_arcs_are_exact_at_every_length(rng):
+    angles = np.append(np.geomspace(1e-9, 1, 300), rng.uniform(1, 3.1, 300))
+    tree = fit(
+        [[0, 0], [0, 0.5]], 1, data={"fixed_centers": mask(2, [0])}, metric="haversine"
+    )
+    np.testing.assert_allclose(
+        tree.transform(np.column_stack([0 * angles, angles]))[:, 0], angles, rtol=2e-14
+    )
+
+
+@pytest.mark.parametrize("convert", [np.radians, np.array])
+def test_swapped_columns_are_named_first(rng, convert):
+    X = convert(np.column_stack([rng.uniform(100, 170, 20), rng.uniform(-40, 40, 20)]))
+    with pytest.raises(ValueError, match=r"^The columns of X look swapped"):
+        fit(X, metric="haversine")

@@ -26,6 +26,10 @@ from hierclust_dca import BilevelDCAClustering
     [
         BilevelDCAClustering(),
         BilevelDCAClustering(3, model=2, metric="manhattan", refine=False),
+        *(
+            BilevelDCAClustering(3, metric=metric, n_init=2, effort=0.2)
+            for metric in ("cosine", "chebyshev", "nan_euclidean", "precomputed")
+        ),
     ]
 )
 def test_scikit_learns_checks(estimator, check):

@@ -160,7 +160,7 @@ def test_bad_data_names_the_cause(X, message):
 
 def test_sparse_data_suggests_a_remedy(blobs):
     with pytest.raises(TypeError, match="toarray"):
-        fit(scipy.sparse.csr_array(blobs))
+        fit(scipy.sparse.csr_array(blobs), metric="chebyshev")
 
 
 @pytest.mark.parametrize("solver", ["plain", "accelerated"])
@@ -188,12 +188,18 @@ def test_runaway_parameters_stay_finite(blobs, schedule, model, solver):
         {"n_clusters": 0}, {"n_clusters": 2.5}, {"model": "III"}, {"model": True},
         {"mu0": 0}, {"lambda0": -1}, {"sigma1": 0.5}, {"sigma2": 2}, {"mu0": np.inf},
         {"lambda_max": 1, "lambda0": 2}, {"mu_min": 2, "mu0": 1}, {"n_stages": 0},
-        {"max_iter": 0}, {"tol": np.nan}, {"solver": "fast"}, {"init": "random"},
+        {"max_iter": 0}, {"tol": np.nan}, {"solver": "fast"}, {"init": "best"},
         {"init": np.zeros((3, 2))}, {"init": np.zeros((4, 3))}, {"n_init": 0},
         {"init": np.full((4, 2), np.nan)}, {"radial_search": -1}, {"refine": "no"},
         {"radial_search": 2, "init": np.zeros((4, 2))}, {"objective": "tree"},
-        {"trunk_weight": -1}, {"metric": "cosine"}, {"certify": 2}, {"n_jobs": 0},
-        {"verbose": -1},
+        {"trunk_weight": -1}, {"metric": "crow"}, {"certify": 2}, {"n_jobs": 0},
+        {"verbose": -1}, {"effort": -1}, {"effort": np.inf}, {"effort": np.nan},
+        {"time_limit": 0}, {"time_limit": -1}, {"time_limit": np.nan}, {"n_init": "all"},
+        {"metric": 3}, {"metric_params": 3}, {"capacity": 0}, {"capacity": np.nan},
+        {"capacity": [9] * 300}, {"min_load": -1}, {"opening_cost": np.inf},
+        {"max_distance": -1}, {"init": [0, 0, 1, 2]}, {"init": [0, 1, 2, 300]},
+        {"init": [0, 1, 2, -1]}, {"init": [0.5, 1, 2, 3]}, {"random_state": "a"},
+        {"init": [0, 1], "n_clusters": "auto"},
     ],
     ids=lambda params: "-".join(params),
 )  # fmt: skip
@@ -203,6 +209,6 @@ def test_bad_parameters_are_named(blobs, params):
 
 
 def test_certify_refuses_too_many_nodes_before_fitting(monkeypatch, rng):
-    monkeypatch.setattr("hierclust_dca._estimator.solve", None)
+    monkeypatch.setattr("hierclust_dca._fit.solve", None)
     with pytest.raises(ValueError, match="up to 10,000 distinct nodes"):
         fit(rng.random((10_001, 2)), certify=True)

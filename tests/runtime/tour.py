@@ -8,6 +8,7 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
 
 from hierclust_dca import BilevelDCAClustering, _effort
@@ -28,10 +29,19 @@ def tour():
     yield fit(rng.random((12, 9)), 2, model=2)
     yield fit(X[:12], 2, metric="manhattan", objective="strict")
     yield fit(X[:12], 2, metric="haversine", objective="strict")
+    yield fit(X[:12], 2, metric="cosine", objective="strict")
     for dtype in (np.float32, np.float64):
-        yield fit(cdist(X[:9], X[:9]).astype(dtype), 2, metric="precomputed")
+        yield fit(rng.random((7, 7)).astype(dtype), 2, metric="precomputed", effort=0.1)
+    yield fit(X[:12], "auto", opening_cost=0.3, max_distance=0.5, effort=0.02)
+    loads = {"load": rng.integers(1, 5, 12)}
+    yield fit(X[:12], "auto", loads, capacity=12, min_load=5, effort=0.05, certify=True)
+    with mock.patch("hierclust_dca._distances.euclidean.screens_by_product"):
+        yield fit(X[:12], 2, refine=False)
     with mock.patch.object(_effort.Effort, "sample_size", return_value=12):
         yield fit(X, 2, objective="strict")
+        graph = csr_array(cdist(X, X) * (cdist(X, X) < 0.35))
+        with mock.patch.object(_effort.Effort, "sites_per_pool_round", return_value=8):
+            yield fit(graph, 2, metric="shortest_path", effort=0.1)
 
 
 def compiled_functions():

@@ -1,11 +1,10 @@
 """Problems that are searched on a sample and finished on all nodes."""
 
 import itertools
-import tracemalloc
 
 import numpy as np
 import pytest
-from helpers import assert_same_tree, assert_valid_tree, clumps, fit, mask
+from helpers import assert_same_tree, assert_valid_tree, clumps, fit, mask, peak_memory
 from reference import fitted_cost, medoid_cost
 from scipy.spatial.distance import cdist
 from sklearn.cluster import KMeans
@@ -90,10 +89,5 @@ def test_many_centers_with_many_features_are_assigned_exactly(rng):
 def test_no_array_has_an_entry_for_each_pair(rng):
     X = rng.random((4000, 2))
     fit(X[:100])
-    tracemalloc.start()
-    try:
-        fit(X, 20, n_init=2)
-        _, peak = tracemalloc.get_traced_memory()
-    finally:
-        tracemalloc.stop()
+    _, peak = peak_memory(lambda: fit(X, 20, n_init=2))
     assert peak < len(X) ** 2  # one byte for each

@@ -1,0 +1,88 @@
+"""The optimum of a small problem, as a MILP. It shares no code with the package."""
+
+import numpy as np
+from scipy.optimize import LinearConstraint, milp
+from scipy.sparse import coo_array
+
+
+def optimum(
+    D, k, *, objective="strict", weights=1.0, trunk_weight=1.0, sites=None, fixed=(),
+    root=None, opening_cost=0.0, max_distance=np.inf, load=None, capacity=np.inf,
+    min_load=0.0, seconds=np.inf,
+):  # fmt: skip
+    """Return the least cost, or inf if no tree exists. `k` may be "auto"."""
+    m = len(D)
+    weights, fees, capacity = (
+        np.broadcast_to(v, m) for v in (weights, opening_cost, capacity)
+    )
+    load = weights if load is None else load
+    is_limited = min_load > 0 or np.isfinite(capacity).any()
+    needy = (weights > 0) | (is_limited & (load > 0))
+    is_site = needy.copy() if sites is None else np.isin(np.arange(m), sites)
+    is_site[list(fixed)] = True
+
+    # Variables: access links, trunk links, centers and the root.
+    x, z = np.arange(2 * m * m).reshape(2, m, m)
+    y, t = 2 * m * m + np.arange(2 * m).reshape(2, m)
+    lengths = np.where(np.isfinite(D), D, 0.0)
+    costs = np.concatenate(
+        [
+            (weights[:, None] * lengths).ravel(),
+            trunk_weight * lengths.ravel(),
+            fees,
+            np.zeros(m),
+        ]
+    )
+    upper = np.ones(len(costs))
+    upper[x], upper[z] = (
+        np.isfinite(D) & (max_distance >= D),
+        np.isfinite(D) | (trunk_weight == 0),
+    )
+    upper[x[~needy]], upper[y], upper[t] = (
+        0,
+        is_site,
+        is_site if root is None else np.arange(m) == root,
+    )
+    lower = np.zeros(len(costs))
+    lower[y[list(fixed)]] = 1
+
+    rules = []  # each is (variables, factors, least, most)
+    rules += [(x[i], 1, 1, 1) for i in np.flatnonzero(needy)]
+    rules += [(y, 1, *((1, m) if k == "auto" else (k, k))), (t, 1, 1, 1)]
+    by_root = -1 * (objective != "strict" and not is_limited)
+    for j in range(m):
+        rules += [([y[j], t[j]], 1, 0, 1), ([*z[j], y[j]], [1] * m + [-1], 0, 0)]
+        for i in np.flatnonzero(upper[x[:, j]]):
+            rules.append(([x[i, j], y[j], t[j]], [1, -1, by_root], -np.inf, 0))
+        if upper[t[j]]:
+            rules += [([z[i, j], t[j]], [1, -1], -np.inf, 0) for i in range(m)]
+        else:
+            upper[z[:, j]] = 0
+        if is_limited:
+            most = min(capacity[j], load.sum())
+            rules.append(([*x[:, j], y[j]], [*load, -most], -np.inf, 0))
+            rules.append(([*x[:, j], y[j]], [*load, -min_load], 0, np.inf))
+            if needy[j]:
+                rules.append(([x[j, j], y[j]], [1, -1], 0, 0))
+
+    columns, factors, least, most = zip(*rules, strict=True)
+    factors = [
+        np.broadcast_to(f, len(c)) for f, c in zip(factors, columns, strict=True)
+    ]
+    rows = np.arange(len(rules), dtype=np.int32).repeat(list(map(len, columns)))
+    places = rows, np.concatenate(columns).astype(np.int32)
+    matrix = coo_array(
+        (np.concatenate(factors).astype(float), places), (len(rules), len(costs))
+    )
+    is_whole = np.ones(len(costs))
+    is_whole[x], is_whole[z] = is_limited, 0
+    result = milp(
+        costs,
+        constraints=LinearConstraint(matrix.tocsr(), least, most),
+        integrality=is_whole,
+        bounds=(lower, upper),
+        options={"mip_rel_gap": 1e-7, "time_limit": seconds},
+    )
+    if result.status == 1:
+        raise TimeoutError("The MILP was not solved in time.")
+    return result.fun if result.success else np.inf

@@ -1,0 +1,142 @@
+"""Shortest paths, against scipy's."""
+
+import networkx as nx
+import numpy as np
+import pytest
+from helpers import (
+    assert_same_tree,
+    fit,
+    mask,
+    peak_memory,
+    random_graph,
+    recomputed_cost,
+)
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from instances import P_MEDIAN, road_like
+from scipy.sparse import block_diag, csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from hierclust_dca._distances import make_source
+from hierclust_dca._distances.source import Context
+from hierclust_dca._search import pools
+
+GRAPH = {"metric": "shortest_path"}
+
+
+@settings(max_examples=100)
+@given(st.integers(0, 2**32 - 1), st.integers(1, 5), st.sampled_from([1, 2, 5]))
+def test_searches_agree_with_scipy(seed, k, degree):
+    rng = np.random.default_rng(seed)
+    graph, _ = random_graph(rng, 40, degree)
+    graph.data = np.round(4 * graph.data)  # many ties
+    D, source = dijkstra(graph), make_source(graph, Context("shortest_path"))
+    points, centers = source.points(slice(None)), rng.choice(40, k, replace=False)
+    np.testing.assert_array_equal(source.lengths(points, points), D.T)
+    np.testing.assert_array_equal(source.lengths_from(points, points), D)
+
+    around = source.around(points, points[centers])
+    near, far = np.sort(np.column_stack([D[:, centers], [np.inf] * 40]))[:, :2].T
+    np.testing.assert_array_equal(around.labels, D[:, centers].argmin(axis=1))
+    np.testing.assert_array_equal([around.near, around.far], [near, far])
+    found = np.full((40, 40), np.inf)
+    for sites, nodes, lengths in around.shortcuts(np.arange(40)):
+        found[nodes, sites] = lengths
+    off_diagonal = ~np.eye(40, dtype=bool)
+    np.testing.assert_array_equal(
+        found[off_diagonal], np.where(far[:, None] > D, D, np.inf)[off_diagonal]
+    )
+
+
+@pytest.fixture(scope="module")
+def town():
+    graph = road_like(2500)
+    return graph, dijkstra(graph)
+
+
+@pytest.mark.parametrize("has_pool", [True, False])
+@pytest.mark.parametrize(
+    ("objective", "trunk_weight"), [("strict", 0), ("network", 30), ("clusters", 1)]
+)
+def test_a_sampled_graph_is_near_its_matrix(
+    town, monkeypatch, objective, trunk_weight, has_pool
+):
+    if not has_pool:
+        monkeypatch.setattr(pools, "pool_size", lambda size: 0)
+    graph, D = town
+    params = {
+        "objective": objective,
+        "trunk_weight": trunk_weight,
+        "data": {"fixed_centers": mask(2500, [7])},
+    }
+    tree = fit(graph, 8, **GRAPH, **params)
+    assert tree.cost_ == pytest.approx(recomputed_cost(tree, D))
+    assert 7 in tree.cluster_center_indices_
+    slack = 1.05 if objective == "clusters" else 1.003 if has_pool else 1.015
+    assert tree.cost_ <= slack * fit(D, 8, metric="precomputed", **params).cost_
+
+
+def test_workers_do_not_change_a_graphs_tree(town):
+    assert_same_tree(fit(town[0], **GRAPH, n_jobs=2), fit(town[0], **GRAPH))
+
+
+def test_no_array_has_an_entry_for_each_pair(town):
+    graph = road_like(12_000)
+    fit(town[0], **GRAPH, effort=0)
+    assert peak_memory(lambda: fit(graph, **GRAPH, effort=0))[1] < graph.shape[0] ** 2
+
+
+def test_the_rush_hour(town):
+    graph, D = town
+    tree = fit(graph, **GRAPH, effort=0)
+    np.testing.assert_allclose(
+        tree.transform(2 * graph), 2 * D[:, tree.cluster_center_indices_]
+    )
+    np.testing.assert_array_equal(tree.predict(2 * graph), tree.labels_)
+    assert tree.score(2 * graph) == pytest.approx(-2 * tree.cost_)
+    with pytest.raises(ValueError, match="2500 nodes of the fit"):
+        tree.predict(graph[:9, :9])
+
+
+@pytest.mark.parametrize("m", [25, 900])
+def test_separate_parts(m):
+    graph = csr_array(block_diag([road_like(m), road_like(m), road_like(4)]))
+    tree = fit(graph, 3, **GRAPH, **P_MEDIAN)
+    assert sorted(tree.loads_) == [4, m, m]
+    with pytest.raises(ValueError, match=r"4 rows \(rows \d+"):
+        fit(graph, 2, **GRAPH, **P_MEDIAN)
+    with pytest.raises(ValueError, match="no tree that serves every row"):
+        fit(graph, 3, **GRAPH)
+    tree = fit(graph, data={"sample_weight": np.arange(2 * m + 4) < m}, **GRAPH)
+    assert set(tree.labels_[m:]) == set(tree.parents_[m:]) == {-1}
+
+
+def test_a_networkx_graph_with_a_free_link_stays_unchanged():
+    path = nx.path_graph(7)
+    nx.set_edge_attributes(
+        path, {edge: int(edge != (2, 3)) for edge in path.edges}, "weight"
+    )
+    graph = nx.to_scipy_sparse_array(path)
+    before = graph.copy()
+    assert fit(graph, 1, **GRAPH, **P_MEDIAN).cost_ == 9
+    for name in ("data", "indices", "indptr"):
+        np.testing.assert_array_equal(getattr(graph, name), getattr(before, name))
+
+
+def test_mistakes_are_named(monkeypatch):
+    graph = road_like(25)
+    with pytest.raises(ValueError, match="needs a sparse matrix"):
+        fit(graph.toarray(), **GRAPH)
+    graph.data[0] = -1
+    with pytest.raises(ValueError, match="from node 0 to node 1 has length -1"):
+        fit(graph, **GRAPH)
+    monkeypatch.setattr("hierclust_dca._fit.solve", None)
+    with pytest.raises(ValueError, match="up to 5,000"):
+        fit(road_like(5200), **GRAPH, certify=True)
+
+
+@pytest.mark.parametrize("name", ["pmed1", "pmed5", "pmed9", "pmed13", "pmed17"])
+def test_published_optima(published, name):
+    graph, k, best = published.orlib(name)
+    tree = fit(graph, k, **GRAPH, **P_MEDIAN, certify=True)
+    assert tree.lower_bound_ <= best <= tree.cost_ <= 1.002 * best

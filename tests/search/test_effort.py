@@ -1,0 +1,106 @@
+"""The effort and the time limit. Clocks are simulated: no test is timed."""
+
+import itertools
+
+import numpy as np
+import pytest
+from helpers import (
+    assert_same_tree,
+    assert_valid_tree,
+    distance_matrix,
+    fit,
+    recomputed_cost,
+)
+from instances import road_like
+from scipy.sparse.csgraph import dijkstra
+
+from hierclust_dca._runtime import clock, stop
+
+
+def test_more_effort_gives_cheaper_trees(rng):
+    X = rng.random((600, 2))
+
+    def mean_cost(effort):
+        params = {"objective": "strict", "n_init": "auto", "effort": effort}
+        return np.mean(
+            [fit(X, 60, random_state=seed, **params).cost_ for seed in range(4)]
+        )
+
+    none, little, usual = map(mean_cost, (0, 0.15, 1))
+    assert 1.02 * usual > none > little > usual
+
+
+@pytest.mark.parametrize(("effort", "n_init"), [(0, 1), (0.5, 5), (1, 10), (4, 20)])
+def test_auto_restarts_follow_the_effort(blobs, effort, n_init):
+    assert len(fit(blobs, n_init="auto", effort=effort).restart_costs_) == n_init
+
+
+def test_a_generous_limit_changes_nothing(blobs):
+    assert_same_tree(fit(blobs, 20, time_limit=1e6), fit(blobs, 20))
+
+
+@pytest.mark.parametrize("n_jobs", [None, 2])
+@pytest.mark.parametrize(
+    "params", [{}, {"capacity": 80}, {"n_clusters": "auto"}, {"certify": True}]
+)
+def test_a_limit_ends_an_endless_fit(blobs, params, n_jobs):
+    tree = fit(
+        blobs, effort=1e9, n_init=10**12, time_limit=0.3, n_jobs=n_jobs, **params
+    )
+    assert tree.cost_ == pytest.approx(recomputed_cost(tree, distance_matrix(blobs)))
+
+
+def hurry_after(monkeypatch, n_polls):
+    """Let the time run out at some call of `is_due`."""
+    polls, is_due = itertools.count(), stop.Stop.is_due
+
+    def counting(self):
+        if next(polls) == n_polls:
+            self.reserve(1e9)
+        return is_due(self)
+
+    monkeypatch.setattr(stop.Stop, "is_due", counting)
+
+
+@pytest.mark.parametrize("n_polls", [0, 3, 10, 20, 30, 45, 70, 100, 150, 400])
+def test_a_tree_is_whole_whenever_the_time_runs_out(monkeypatch, rng, n_polls):
+    X, graph, params = (
+        rng.random((6000, 2)),
+        road_like(1600),
+        {"n_init": 2, "time_limit": 1e6},
+    )
+    optimum = fit(X[:200], objective="strict").cost_
+    for case in range(4):
+        with monkeypatch.context() as patch:
+            hurry_after(patch, n_polls)
+            if case == 0:
+                assert_valid_tree(fit(X, **params), X)
+            elif case == 1:
+                assert (
+                    fit(
+                        X[:200], objective="strict", certify=True, **params
+                    ).lower_bound_
+                    <= optimum
+                )
+            elif case == 2:
+                assert (
+                    fit(X[:400], 40, capacity=10, effort=0.1, **params).loads_.max()
+                    == 10
+                )
+            else:
+                tree = fit(graph, metric="shortest_path", effort=0.1, **params)
+                assert tree.cost_ == pytest.approx(
+                    recomputed_cost(tree, dijkstra(graph))
+                )
+
+
+def test_the_clock_stands_still_while_compiling(monkeypatch):
+    seconds = itertools.count(0, 100)
+    monkeypatch.setattr(
+        clock, "time", type("Time", (), {"monotonic": lambda: next(seconds)})
+    )
+    monkeypatch.setattr(clock, "_clock", clock._Clock())
+    with clock.compiling():
+        before = clock.now()
+        assert clock.now() == before
+    assert clock.now() == before + 100
