@@ -6,26 +6,28 @@ Usage: python examples/backbone.py [picture.png]
 
 import sys
 
+import networkx as nx
 import numpy as np
 import topohub
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import shortest_path
 
 from hierclust_dca import BilevelDCAClustering
 from hierclust_dca.plot import plot_tree
 
 network = topohub.get("sndlib/germany50")
 names = np.array([node["name"] for node in network["nodes"]])
-ends = np.array([(e["source"], e["target"]) for e in network["edges"]], dtype=np.int32)
-fibres = coo_array(([e["dist"] for e in network["edges"]], ends.T), (len(names),) * 2)
-kilometres = shortest_path(fibres.tocsr(), directed=False)
+graph = nx.Graph()
+graph.add_nodes_from(range(len(names)))
+graph.add_weighted_edges_from(
+    (e["source"], e["target"], e["dist"]) for e in network["edges"]
+)
+fibres = nx.to_scipy_sparse_array(graph)
 
 # The stream starts in Frankfurt. Only routers with three fibres or more can copy it.
 tree = BilevelDCAClustering(
-    5, metric="precomputed", objective="network", certify=True, random_state=0
+    5, metric="shortest_path", objective="network", certify=True, random_state=0
 ).fit(
-    kilometres,
-    candidates=np.bincount(ends.ravel()) >= 3,
+    fibres,
+    candidates=[degree >= 3 for _, degree in graph.degree],
     fixed_total_center=names == "Frankfurt",
 )
 
@@ -35,7 +37,7 @@ for row in [*tree.cluster_center_indices_, tree.total_center_index_]:
 print(f"Cost: {tree.cost_:,.0f} km, at most {tree.gap_:.2%} above the optimum")
 
 positions = np.array([node["pos"] for node in network["nodes"]])
-ax = plot_tree(tree, kilometres, names=names, positions=positions)
+ax = plot_tree(tree, fibres, names=names, positions=positions)
 ax.set(xlabel="longitude (°)", ylabel="latitude (°)", aspect=1.6)
 ax.figure.set_size_inches(6.5, 7.5)
 ax.figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "backbone.png")

@@ -19,7 +19,7 @@ from hierclust_dca import BilevelDCAClustering
 
 X, _ = make_blobs(600, centers=6, random_state=0)
 
-# The paper's procedure, because the default hardly depends on these parameters.
+# The paper's procedure: after a search among real nodes these parameters hardly matter.
 tree = BilevelDCAClustering(
     6, solver="plain", init="radial", refine=False, tol=0, n_init=4, random_state=0
 )

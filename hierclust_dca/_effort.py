@@ -48,6 +48,7 @@ LARGEST_CROSSOVER = 20  # centers; of more, good and bad changes cancel
 N_RECENTERING_SITES = 32  # the last step of "clusters" should not wander far
 RECENTERING_VISITS = 18  # orders tried times k: order matters only for a small k
 N_SEARCHES = 4  # in a round; a constant, so that n_jobs cannot change the tree
+N_WITNESSES = 4  # restarts of a tiny problem that must agree before any is reused
 N_ROOT_OPTIONS = 48  # random roots rated for a rebuild, enough to cover a map
 WEISZFELD_STEPS = 3  # from the present center, which is already close
 N_REMOTENESS_LANDMARKS = 32  # enough that only a small group is far from all
@@ -204,7 +205,7 @@ class Effort(NamedTuple):
     @property
     def most_pool_rounds(self) -> int:
         """Each round moves a center by a fraction of its cluster."""
-        return 1 + math.ceil(5 * self.level**0.5)
+        return 1 + math.ceil(4 * self.level**0.5)
 
     def sites_per_pool_round(
         self, size: Size, site_work: float, column_work: float
@@ -283,7 +284,11 @@ class Effort(NamedTuple):
         rebuild = (
             size.n_clusters * size.kick_work + size.n_nodes * size.pricing_work / 300
         )
-        return min(trials, self.level**0.5 * 4000 / rebuild) if trials >= 1 else 0.0
+        return (
+            min(trials, N_ROOT_OPTIONS, self.level**0.5 * 4000 / rebuild)
+            if trials >= 1
+            else 0.0
+        )
 
     def sites_per_sweep(self, size: Size) -> int:
         """Return how many sites a sweep may price: all, of some thousands."""
@@ -292,7 +297,7 @@ class Effort(NamedTuple):
     def _kicks(self, size: Size, least: float) -> float:
         """Return more for many centers and few nodes, and less where kicks are dear."""
         m, n, k, *_ = size
-        cheap = min(8000 / m, 250 if size.has_gaps else min(8 * k, 64))
+        cheap = min(8000 / m, 250 if size.has_gaps else 64)
         kicks = max(k * min(max(k / 25, 1.0) ** 0.5, 1.5), least, cheap)
         return min(kicks * min(1.0, 16 / n), 10_000 * max(1, k / 200) / size.kick_work)
 
@@ -355,6 +360,8 @@ def _region_kick_work(size: Size) -> float:
 
 CORE_STEPS = 30  # on the promising sites: about as dear as one look at all of them
 EPOCHS_PER_ROOT = 60  # later ones gain less than another root's first
+KNAPSACK_ITEMS = 48  # with more, the continuous knapsack is nearly exact
+KNAPSACK_STEPS = 1000  # of branch and bound; few knapsacks need more
 SITES_PER_CALL = 1024  # few enough for threads to share, and for Ctrl-C
 
 
@@ -366,6 +373,11 @@ def most_certified_nodes(is_compiled: bool) -> int:
 def count_epochs(size: Size) -> int:
     """Return how often the ascent may look at all sites, over all roots."""
     return min(max(8_000_000 // (size.n_nodes * max(size.n_features, 2)), 200), 2000)
+
+
+def level_leeway(n_nodes: int) -> float:
+    """Return by what share a level may rise in an epoch; longer links are not listed."""
+    return 0.03 + 200 / n_nodes
 
 
 def core_size(n_open: int) -> int:

@@ -1,7 +1,7 @@
 """The restarts: each is a start, the DCA, snapping, and a short swap search."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from ._dca.snap import snap
 from ._dca.starts import guess_fees, radial_starts, random_start, spread_start
 from ._distances.coordinates import LONGEST
 from ._distances.pairs import nearest
-from ._effort import RESTARTS_PER_BATCH
+from ._effort import N_WITNESSES, RESTARTS_PER_BATCH
 from ._input.settings import Settings
 from ._problem.blocks import make_layout
 from ._problem.nodes import Problem
@@ -47,7 +47,17 @@ class Restart(NamedTuple):
     tree: Tree  # that one, and if refined priced by the search's rules
 
 
-Known = dict[tuple[int, ...], Restart]  # by their snapped centers
+@dataclass
+class _Memory:
+    """What the restarts of a tiny problem have found. They run in order."""
+
+    by_centers: dict[tuple[int, ...], Restart] = field(default_factory=dict)
+    costs: list[float] = field(default_factory=list)
+
+    @property
+    def is_settled(self) -> bool:
+        first = self.costs[:N_WITNESSES]
+        return len(first) == N_WITNESSES and max(first) <= min(self.costs) * (1 + 1e-9)
 
 
 def make_plan(
@@ -103,12 +113,8 @@ def run_restarts(
 ) -> list[Restart]:
     """Run all restarts or, when the time is up, at least the first."""
     n_init, is_tiny = plan.settings.n_init, plan.task.layout.size.is_tiny
-    # Tiny problems run in order, so one restart can safely reuse another's search.
-    known: Known | None = (
-        {}
-        if is_tiny and plan.task.effort.trusts_agreement(plan.task.layout.size)
-        else None
-    )
+    may_settle = is_tiny and plan.task.effort.trusts_agreement(plan.task.layout.size)
+    memory = _Memory() if may_settle else None
     restarts: list[Restart] = []
 
     def keep(restart: Restart | None) -> None:
@@ -117,7 +123,7 @@ def run_restarts(
 
     for first in range(0, n_init, RESTARTS_PER_BATCH):
         streams = enumerate(rng.spawn(min(RESTARTS_PER_BATCH, n_init - first)), first)
-        calls = [(plan, number, own, workers.stop, known) for number, own in streams]
+        calls = [(plan, number, own, workers.stop, memory) for number, own in streams]
         restarts += filter(None, workers.distribute(_run_restart, calls, keep, is_tiny))
         if workers.stop.is_due():
             break
@@ -125,7 +131,11 @@ def run_restarts(
 
 
 def _run_restart(
-    plan: Plan, number: int, rng: np.random.Generator, stop: Stop, known: Known | None
+    plan: Plan,
+    number: int,
+    rng: np.random.Generator,
+    stop: Stop,
+    memory: _Memory | None,
 ) -> Restart | None:
     """Run one restart. It may run in another process."""
     if number and stop.is_due():
@@ -142,8 +152,8 @@ def _run_restart(
     runs = [plan.dca.run(start, stop) for start in starts]
     centers: list[Ints] = [snap(layout, run) for run in runs]
     key = tuple(node for own in centers for node in sorted(own.tolist()))
-    if known and key in known:
-        return known[key]
+    if memory and memory.is_settled and key in memory.by_centers:
+        return memory.by_centers[key]
 
     snapped = [price(layout, with_ruled_root(layout, own)) for own in centers]
     best = min(range(len(runs)), key=lambda run: snapped[run].cost)
@@ -151,6 +161,7 @@ def _run_restart(
     if settings.refine:
         tree = Search(task, tree.slots, stop).improve(rng)
     restart = Restart(snapped, runs[best].history, tree)
-    if known is not None:
-        known[key] = restart
+    if memory:
+        memory.by_centers[key] = restart
+        memory.costs.append(tree.cost)
     return restart

@@ -1,20 +1,17 @@
 """Reading and fetching TSPLIB instances (G. Reinelt, 1991)."""
 
-import codecs
-import gzip
 import hashlib
-import math
 import os
 import re
 import tempfile
-import warnings
-import zlib
+from collections.abc import Callable
 from http.client import HTTPException
 from pathlib import Path
 from urllib.request import urlopen
 
-import numpy as np
-
+from ._tsplib.coordinates import read_coordinates, read_radians
+from ._tsplib.matrix import read_matrix
+from ._tsplib.text import Document, split
 from ._typing import Floats
 
 __all__ = ["fetch_tsplib", "read_tsplib"]
@@ -41,27 +38,36 @@ _SHA256 = {
     "u1060": "b650149d3662588d39be22024c04b68df2957c0c7ab2a351ef84b30e780505c0",
     "usa13509": "f2d7c9f97b9b343b868c72388241e803f099af551e563a10e183778b7e38ada1",
 }
-_KEYWORD = re.compile(r"([A-Za-z_][A-Za-z_0-9]*)\s*:?\s*(.*)")
+_READERS = {
+    "coordinates": read_coordinates,
+    "radians": read_radians,
+    "matrix": read_matrix,
+}
 
 
-def read_tsplib(path: str | os.PathLike[str]) -> Floats:
-    """Read the node coordinates of a TSPLIB file.
+def read_tsplib(path: str | os.PathLike[str], *, form: str = "coordinates") -> Floats:
+    """Read the coordinates or the distances of a TSPLIB file.
 
     Parameters
     ----------
     path : str or path-like
-        A ``.tsp`` file, plain or gzipped, with a ``NODE_COORD_SECTION``.
+        A ``.tsp`` or ``.atsp`` file, plain or gzipped.
+    form : {"coordinates", "radians", "matrix"}, default="coordinates"
+        "coordinates" are as written or, where a file has none, those that it gives
+        for display. Those of a ``GEO`` file are degrees and minutes (DDD.MM);
+        "radians" converts them for ``metric="haversine"``. "matrix" reads the
+        distances of an ``EXPLICIT`` file for ``metric="precomputed"``, with a
+        diagonal of 0.
 
     Returns
     -------
-    X : ndarray of shape (n_nodes, 2) or (n_nodes, 3)
-        The coordinates as written, in the order of the node numbers. Those of a
-        ``GEO`` instance are latitude and longitude in TSPLIB's DDD.MM form.
+    X : ndarray of shape (n_nodes, 2), (n_nodes, 3) or (n_nodes, n_nodes)
+        In the order of the node numbers.
 
     Raises
     ------
     ValueError
-        If the file has no coordinates, is cut short, or disagrees with its header.
+        If the file lacks that form, is cut short, or disagrees with its header.
 
     Examples
     --------
@@ -73,8 +79,9 @@ def read_tsplib(path: str | os.PathLike[str]) -> Floats:
     array([[0., 0.],
            [3., 4.]])
     """
+    read = _reader(form)
     try:
-        return _parse(_decode(Path(path).read_bytes()))
+        return read(split(Path(path).read_bytes()))
     except ValueError as error:
         raise ValueError(f"Cannot read {path}: {error}") from None
 
@@ -84,6 +91,7 @@ def fetch_tsplib(
     data_home: str | os.PathLike[str] | None = None,
     *,
     download_if_missing: bool = True,
+    form: str = "coordinates",
 ) -> Floats:
     """Load a TSPLIB instance, downloading it if the data home lacks it.
 
@@ -92,16 +100,19 @@ def fetch_tsplib(
     name : str
         The instance, such as ``"eil76"`` or ``"kroA200"``.
     data_home : str or path-like, default=None
-        The folder that holds ``NAME.tsp`` or ``NAME.tsp.gz``. By default the
-        environment variable ``HIERCLUST_DCA_DATA``, or ``~/hierclust_dca_data``.
+        The folder that holds ``NAME.tsp`` or ``NAME.atsp``, perhaps gzipped. By
+        default the environment variable ``HIERCLUST_DCA_DATA``, or
+        ``~/hierclust_dca_data``.
     download_if_missing : bool, default=True
         If False, a missing file is an OSError. Otherwise it is downloaded from
         github.com/mastqe/tsplib. Downloads of the instances in this project's tests
         and benchmarks are verified by checksum.
+    form : {"coordinates", "radians", "matrix"}, default="coordinates"
+        As in `read_tsplib`.
 
     Returns
     -------
-    X : ndarray of shape (n_nodes, 2)
+    X : ndarray
         As from `read_tsplib`.
 
     Examples
@@ -115,19 +126,21 @@ def fetch_tsplib(
             f"{name!r} is not the name of an instance, such as 'eil76'. "
             "For a path, use read_tsplib."
         )
+    _reader(form)  # a wrong one should not cost a download
     default = os.environ.get("HIERCLUST_DCA_DATA") or "~/hierclust_dca_data"
     home = Path(default if data_home is None else data_home).expanduser()
     path = home / f"{name}.tsp"
-    for known in (path, home / f"{name}.tsp.gz"):
+    for ending in ("tsp", "tsp.gz", "atsp", "atsp.gz"):
+        known = home / f"{name}.{ending}"
         if known.is_file():
-            return read_tsplib(known)
+            return read_tsplib(known, form=form)
     if not download_if_missing:
         raise FileNotFoundError(
             f"{path} is missing. Put it there, set HIERCLUST_DCA_DATA to a folder that "
             f"has it, or download it with fetch_tsplib({name!r})."
         )
     _download(name, path)
-    return read_tsplib(path)
+    return read_tsplib(path, form=form)
 
 
 def _download(name: str, path: Path) -> None:
@@ -146,7 +159,9 @@ def _download(name: str, path: Path) -> None:
             f"Try again, or put the file at {path}."
         )
     try:
-        _parse(_decode(content))
+        document = split(content)
+        is_explicit = "EDGE_WEIGHT_SECTION" in document.sections
+        (read_matrix if is_explicit else read_coordinates)(document)
     except ValueError as error:
         raise ValueError(f"Cannot read {url}, so it was not kept: {error}") from None
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -156,97 +171,9 @@ def _download(name: str, path: Path) -> None:
         part.replace(path)  # atomic, so no reader sees half a file
 
 
-def _decode(content: bytes) -> str:
-    if content.startswith(b"\x1f\x8b"):
-        try:
-            content = gzip.decompress(content)
-        except (EOFError, OSError, zlib.error) as error:
-            raise ValueError(
-                f"the gzip data is cut short or damaged ({error}). Get the file again."
-            ) from None
-    # Only comments hold other letters than ASCII, so a code page needs no guessing.
-    encoding = "utf-8-sig"
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif 0 in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    return content.decode(encoding, errors="replace")
-
-
-def _parse(text: str) -> Floats:
-    header: dict[str, str] = {}
-    rows: list[list[float]] = []
-    n_digits: list[int] = []  # of the last number in each row
-    section = ""
-    # Not splitlines, which also breaks at characters that a comment may hold.
-    lines = re.split(r"\r\n|\r|\n", text.rstrip("\x1a"))
-    for number, line in enumerate(map(str.strip, lines), start=1):
-        keyword = _KEYWORD.match(line)
-        if keyword:
-            section = keyword[1].upper()
-            if section == "EOF":
-                break
-            header[section] = keyword[2]
-        elif line and section == "NODE_COORD_SECTION" and not line.startswith("#"):
-            rows.append(_parse_node(line, number, len(rows[0]) if rows else None))
-            last = number
-            n_digits.append(len(line.split()[-1]))
-
-    if "NODE_COORD_SECTION" not in header:
+def _reader(form: str) -> Callable[[Document], Floats]:
+    if not isinstance(form, str) or form not in _READERS:
         raise ValueError(
-            "it has no coordinates (no NODE_COORD_SECTION). If it lists distances, "
-            "load those as a matrix and use metric='precomputed'."
-            if "EDGE_WEIGHT_SECTION" in header
-            else "it has no coordinates (no NODE_COORD_SECTION). Check that it is a "
-            "whole TSPLIB file."
+            f"form must be one of {', '.join(map(repr, _READERS))}, but is {form!r}."
         )
-    dimension = header.get("DIMENSION", "")
-    if not dimension.isdecimal() or not int(dimension):
-        raise ValueError(
-            "its DIMENSION is missing or not a positive whole number. Add a line such "
-            "as 'DIMENSION: 76' with the number of nodes."
-        )
-    if len(rows) != int(dimension):
-        raise ValueError(
-            f"its DIMENSION is {dimension}, but it lists {len(rows)} nodes. If it was "
-            "cut short, get it again; otherwise correct DIMENSION."
-        )
-    if last == len(lines):
-        _check_open_end(last, n_digits)
-    table = np.array(rows)
-    table = table[np.argsort(table[:, 0])]
-    if table[0, 0] not in (0, 1) or (np.diff(table[:, 0]) != 1).any():
-        raise ValueError(
-            f"its node numbers skip or repeat. Number the nodes from 1 to {dimension}."
-        )
-    return np.ascontiguousarray(table[:, 1:])
-
-
-def _check_open_end(number: int, n_digits: list[int]) -> None:
-    """Judge a last line with neither a line end nor EOF after it, as a cut leaves."""
-    doubt = (
-        f"it ends within line {number}, whose last number may be cut short. If the "
-        "file is whole, add a final line that says EOF."
-    )
-    # A number as long as any of many others is most likely whole.
-    if len(n_digits) < 20 or n_digits[-1] < max(n_digits):
-        raise ValueError(doubt)
-    warnings.warn(f"The TSPLIB file was read, but {doubt}", stacklevel=4)
-
-
-def _parse_node(line: str, number: int, n_fields: int | None) -> list[float]:
-    try:
-        fields = [float(field) for field in line.split()]
-    except ValueError:
-        fields = []
-    lengths = (n_fields,) if n_fields else (3, 4)
-    if len(fields) not in lengths or not all(map(math.isfinite, fields)):
-        count = n_fields - 1 if n_fields else "2 or 3"
-        raise ValueError(
-            f"line {number} ({line[:60]!r}) is not a node number and {count} "
-            "coordinates. If the file was cut short, get it again; otherwise write "
-            "numbers with decimal points and spaces between them."
-        )
-    return fields
+    return _READERS[form]

@@ -1,5 +1,6 @@
 """Pictures of a fitted tree and of the search for it. They need matplotlib."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._distances import make_source
 from ._distances.source import Context
+from ._drawing.globe import great_circles, place_on_map
+from ._drawing.plane import links_on_paths, place, segments
 from ._estimator import BilevelDCAClustering
 from ._input.rows import read_rows
 from ._typing import Floats, Ints
@@ -23,11 +26,16 @@ except ImportError as error:
         "matplotlib`, or from a checkout with `pip install '.[plot]'`."
     ) from error
 
-__all__ = ["plot_convergence", "plot_radial_search", "plot_tree"]
+__all__ = ["plot_convergence", "plot_loads", "plot_radial_search", "plot_tree"]
 
 _MOST_LINKS = 4000  # more would only hide the nodes
 _MOST_NAMES = 80
 _DARK, _ACCENT = "#222222", "#d62728"
+_PALETTE: list[Any] = [
+    *colormaps["tab20"](range(0, 20, 2)),
+    *colormaps["tab20b"](range(1, 20, 2)),
+    "0.8",
+]
 
 
 def plot_tree(
@@ -40,8 +48,10 @@ def plot_tree(
 ) -> Axes:
     """Draw the nodes by cluster, the links, the centers and the total center.
 
-    More than two features are projected on their principal plane, and a distance
-    matrix is embedded. Of more than 4,000 access links an even share is drawn.
+    More than two features are projected on their principal plane, and other
+    distances are embedded. On the globe, links follow great circles. In a graph with
+    `positions`, they follow its shortest paths. Otherwise, of more than 4,000 access
+    links an even share is drawn.
 
     Parameters
     ----------
@@ -72,52 +82,91 @@ def plot_tree(
     check_is_fitted(estimator)
     rows = read_rows(estimator, X, estimator._metric, reset=False)
     centers, root = estimator.cluster_center_indices_, estimator.total_center_index_
-    m, parents = len(estimator.labels_), estimator.parents_
-    if len(rows) != m or not np.array_equal(rows[centers], estimator.cluster_centers_):
-        raise ValueError("X is not the data that was fitted. Pass the X given to fit.")
+    m, labels = len(estimator.labels_), estimator.labels_
+    _check_fitted_rows(estimator, rows)
     if names is not None and np.shape(names) != (m,):
         raise ValueError(f"names must hold one name for each of the {m} rows of X.")
     if positions is not None and np.shape(positions) != (m, 2):
         raise ValueError(f"positions must have shape ({m}, 2): x and y for each row.")
 
-    ax = _axes(ax)
-    on_globe = positions is None and estimator._metric == "haversine"
+    ax, line = _axes(ax), partial(_straight, estimator.parents_)
     if positions is not None:
         xy = np.asarray(positions, dtype=np.float64)
         ax.set_aspect("equal", adjustable="datalim")
+    elif estimator._metric == "haversine":
+        xy, line = _set_up_map(rows, ax), partial(_arcs, estimator.parents_)
     else:
-        xy = _place_on_map(rows, ax) if on_globe else _place(estimator, rows, ax)
+        xy = _set_up_plane(estimator, rows, ax)
 
-    clients = np.setdiff1d(np.arange(m), [*centers, root])
-    drawn = clients[:: -(-m // _MOST_LINKS)]
-    fade = float(np.clip(12 / np.sqrt(m), 0.15, 0.7))
-    access = _links(xy, drawn, parents, on_globe)
-    ax.plot(*access, color="0.5", lw=0.6, alpha=fade, zorder=1, label="access link")
-    size = float(np.clip(19 / m**0.25, 1.0, 5.0))
-    palette = [
-        *colormaps["tab20"](range(0, 20, 2)),
-        *colormaps["tab20b"](range(1, 20, 2)),
-    ]
-    for shade, color in enumerate(palette):
-        members = xy[estimator.labels_ % len(palette) == shade]
-        ax.plot(
-            *members.T, "o", ms=size, mew=0, color=color, rasterized=m > _MOST_LINKS
-        )
-    trunk = _links(xy, centers, parents, on_globe)
+    clients = np.setdiff1d(np.flatnonzero(estimator.parents_ >= 0), centers)
+    if positions is not None and estimator._metric == "shortest_path":
+        _draw_roads(ax, estimator, rows, xy, clients)
+        trunk = segments(*(xy[ends] for ends in links_on_paths(rows, centers, root)))
+        size = float(np.clip(30 / m**0.5, 0.5, 5.0))
+    else:
+        fade = float(np.clip(12 / np.sqrt(m), 0.15, 0.7))
+        access = line(xy, clients[:: -(-m // _MOST_LINKS)])
+        ax.plot(*access, color="0.5", lw=0.6, alpha=fade, zorder=1, label="access link")
+        trunk, size = line(xy, centers), float(np.clip(19 / m**0.25, 1.0, 5.0))
+    shades = _shades(labels)
+    for shade in np.unique(shades):
+        style: dict[str, Any] = {"ms": size, "mew": 0, "rasterized": m > _MOST_LINKS}
+        ax.plot(*xy[shades == shade].T, "o", color=_PALETTE[shade], **style)
     ax.plot(*trunk, color=_DARK, lw=1.4, label="trunk link")
     ax.plot(*xy[centers].T, "s", ms=6, mfc="white", mec=_DARK, mew=1.4, label="center")
     ax.plot(*xy[root], "*", ms=16, mfc=_ACCENT, mec=_DARK, label="total center")
 
     if names is not None:
         _write_names(ax, xy, np.asarray(names), np.append(centers, root))
-    ax.legend(
-        loc="upper center",
-        bbox_to_anchor=(0.5, -0.13),
-        ncols=4,
-        frameon=False,
-        fontsize="small",
-        columnspacing=1.0,
-    )
+    _legend_below(ax)
+    return ax
+
+
+def plot_loads(
+    estimator: BilevelDCAClustering,
+    *,
+    names: ArrayLike | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw each cluster's load as a bar, against its capacity and `min_load`.
+
+    Parameters
+    ----------
+    estimator : BilevelDCAClustering
+        A fitted estimator.
+    names : array-like of shape (n_samples,), default=None
+        A name for each row, as for `plot_tree`. A bar gets that of its center.
+    ax : matplotlib.axes.Axes, default=None
+        Where to draw. By default a new figure.
+
+    Returns
+    -------
+    ax : matplotlib.axes.Axes
+        What was drawn on.
+    """
+    check_is_fitted(estimator)
+    loads, m = estimator.loads_, len(estimator.labels_)
+    if np.isnan(loads).any():
+        raise ValueError("This estimator was stored without its loads. Fit it again.")
+    if names is not None and np.shape(names) != (m,):
+        raise ValueError(f"names must hold one name for each of the {m} rows of X.")
+    ax, clusters = _axes(ax), np.arange(len(loads))
+    ax.barh(clusters, loads, color=[_PALETTE[shade] for shade in _shades(clusters)])
+    limited = clusters[np.isfinite(estimator._capacities)]
+    if len(limited):
+        ends = limited - 0.45, limited + 0.45
+        ax.vlines(
+            estimator._capacities[limited], *ends, color=_DARK, lw=2, label="capacity"
+        )
+    if estimator._min_load:
+        ax.axvline(estimator._min_load, color=_DARK, ls=":", label="min_load")
+    ax.set(xlabel="load", ylabel="cluster", ylim=(len(loads) - 0.4, -0.6))
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    if names is not None and len(loads) <= _MOST_NAMES:
+        ax.set_yticks(clusters, np.asarray(names)[estimator.cluster_center_indices_])
+        ax.set_ylabel("")
+    if len(limited) or estimator._min_load:
+        _legend_below(ax)
     return ax
 
 
@@ -190,62 +239,101 @@ def _axes(ax: Axes | None) -> Axes:
     return plt.subplots(layout="constrained")[1] if ax is None else ax
 
 
-def _place(estimator: BilevelDCAClustering, rows: Floats, ax: Axes) -> Floats:
-    """Return the rows' positions in the plane, and label the axes."""
-    labels: Any = getattr(estimator, "feature_names_in_", ["", ""])
-    source = make_source(rows, Context(estimator._metric))
-    _, points, scale, _ = source.embed(
-        source.points(slice(None)), np.ones(len(rows), bool)
+def _legend_below(ax: Axes) -> None:
+    ax.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.13),
+        ncols=4,
+        frameon=False,
+        fontsize="small",
+        columnspacing=1.0,
     )
-    if points.shape[1] > 2 or estimator._metric == "precomputed":
-        points = points - points.mean(axis=0)
-        _, directions = np.linalg.eigh(points.T @ points)
-        points = points @ directions[:, :-3:-1]
-        labels = ["principal axis 1", "principal axis 2"]
-    if points.shape[1] == 1:
+
+
+def _shades(labels: Ints) -> Ints:
+    """Return each label's place in the palette, whose last colour is for no cluster."""
+    return np.where(labels < 0, -1, labels % (len(_PALETTE) - 1))
+
+
+def _check_fitted_rows(estimator: BilevelDCAClustering, rows: Any) -> None:
+    is_same = rows.shape[0] == len(estimator.labels_)
+    if is_same and estimator._metric != "shortest_path":
+        centers = rows[estimator.cluster_center_indices_]
+        centers = centers.toarray() if hasattr(centers, "toarray") else centers
+        is_same = np.array_equal(centers, estimator.cluster_centers_, equal_nan=True)
+    if not is_same:
+        raise ValueError("X is not the data that was fitted. Pass the X given to fit.")
+
+
+def _set_up_plane(estimator: BilevelDCAClustering, rows: Any, ax: Axes) -> Floats:
+    """Return the rows' positions in the plane, and label the axes."""
+    m, n = rows.shape
+    is_site = np.ones(m, bool)
+    if (
+        estimator._metric == "precomputed" and n < m
+    ):  # only the slots' columns are known
+        slots = np.append(
+            estimator.cluster_center_indices_, estimator.total_center_index_
+        )
+        rows, is_site = (
+            rows[:, estimator._slot_columns[np.argsort(slots)]],
+            np.isin(np.arange(m), slots),
+        )
+    context = Context(
+        estimator._metric, estimator._metric_params, estimator.parents_ >= 0, is_site
+    )
+    xy, is_own = place(make_source(rows, context), is_site)
+    labels: Any = ["principal axis 1", "principal axis 2"]
+    if is_own:
+        labels = getattr(estimator, "feature_names_in_", ["", ""])
+    if xy.shape[1] == 1:
         # A row for each cluster, or all links would lie on one line.
         ax.set(xlabel=labels[0], ylabel="cluster")
-        return np.column_stack([points / scale, estimator.labels_])
+        return np.column_stack([xy, estimator.labels_])
     ax.set(xlabel=labels[0], ylabel=labels[1])
     ax.set_aspect("equal", adjustable="datalim")
-    return points / scale
+    return xy
 
 
-def _place_on_map(rows: Floats, ax: Axes) -> Floats:
-    """Return longitude and latitude in degrees, cut where no nodes are."""
-    latitude, longitude = np.degrees(rows, dtype=np.float64).T
-    longitude = (longitude + 180) % 360 - 180
-    ordered = np.sort(longitude)
-    gaps = np.diff(ordered, append=ordered[0] + 360)
-    if gaps.max() > gaps[-1] + 30:
-        longitude = np.where(
-            longitude <= ordered[gaps.argmax()], longitude + 360, longitude
-        )
+def _set_up_map(rows: Floats, ax: Axes) -> Floats:
+    xy = place_on_map(rows)
     ax.xaxis.set_major_formatter(lambda x, _: f"{x - 360 * (x > 180):g}")
     ax.set(xlabel="longitude (°)", ylabel="latitude (°)")
-    middle = np.radians((latitude.min() + latitude.max()) / 2)
+    middle = np.radians((xy[:, 1].min() + xy[:, 1].max()) / 2)
     ax.set_aspect(1 / max(float(np.cos(middle)), 0.3))
-    return np.column_stack([longitude, latitude])
+    return xy
 
 
-def _links(xy: Floats, children: Ints, parents: Ints, on_globe: bool) -> Floats:
-    """Return x and y of one line that is broken between the links."""
-    starts, ends = xy[children], xy[parents[children]]
-    if on_globe:
-        # A link round the back of the globe leaves the map at both edges.
-        turns = np.round((ends - starts) / 360) * [360, 0]
-        wraps = turns[:, 0] != 0
-        starts, ends = (
-            np.vstack([starts, ends[wraps]]),
-            np.vstack([ends - turns, (starts + turns)[wraps]]),
-        )
-        edge = np.clip(ends[:, 0], xy[:, 0].min() - 1, xy[:, 0].max() + 1)
-        beyond = edge != ends[:, 0]
-        share = (edge - starts[:, 0])[beyond] / (ends - starts)[beyond, 0]
-        ends[beyond] = starts[beyond] + share[:, np.newaxis] * (ends - starts)[beyond]
-    return (
-        np.stack([starts, ends, np.full_like(starts, np.nan)], axis=1).reshape(-1, 2).T
+def _straight(parents: Ints, xy: Floats, children: Ints) -> Floats:
+    return segments(xy[children], xy[parents[children]])
+
+
+def _arcs(parents: Ints, xy: Floats, children: Ints) -> Floats:
+    west = (xy[:, 0].min() + xy[:, 0].max()) / 2 - 180
+    return great_circles(xy[children], xy[parents[children]], west)
+
+
+def _draw_roads(
+    ax: Axes, estimator: BilevelDCAClustering, graph: Any, xy: Floats, clients: Ints
+) -> None:
+    """Draw all links faintly, and over them each cluster's paths in its colour."""
+    links, width = graph.tocoo(), float(np.clip(50 / len(xy) ** 0.5, 0.5, 1.5))
+    ax.plot(
+        *segments(xy[links.row], xy[links.col]), color="0.85", lw=width / 2, zorder=0
     )
+    parents = estimator.parents_[clients]
+    for number, parent in enumerate(np.unique(parents)):
+        tails, heads = links_on_paths(graph, clients[parents == parent], parent)
+        shade = _shades(np.flatnonzero(estimator.cluster_center_indices_ == parent))
+        color = _PALETTE[shade[0]] if len(shade) else "0.4"
+        label = "_" * bool(number) + "access link"  # the legend skips an underscore
+        ax.plot(
+            *segments(xy[tails], xy[heads]),
+            color=color,
+            lw=width,
+            zorder=1,
+            label=label,
+        )
 
 
 def _write_names(ax: Axes, xy: Floats, names: np.ndarray, hubs: Ints) -> None:

@@ -1,5 +1,6 @@
 """Reading TSPLIB files, and fetching them from a server on loopback."""
 
+import contextlib
 import gzip
 import hashlib
 import os
@@ -11,8 +12,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from hierclust_dca import datasets
+from hierclust_dca._tsplib.text import split
 from hierclust_dca.datasets import fetch_tsplib, read_tsplib
 
 TEXT = """NAME : three
@@ -54,9 +58,9 @@ FORMS = {
 }
 
 
-def read(tmp_path, content):
+def read(tmp_path, content, **options):
     (tmp_path / "a.tsp").write_bytes(content)
-    return read_tsplib(tmp_path / "a.tsp")
+    return read_tsplib(tmp_path / "a.tsp", **options)
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -87,6 +91,8 @@ def test_no_truncation_is_silently_misread(tmp_path, form):
         ("0.5", "0,5", "line 7 .*decimal points"),
         ("1e3", "nan", "line 8"),
         ("1e3 4", "1e3 4 5", "line 8"),
+        ("EUC_2D", "EUC_3D", "EUC_3D, which has 3 coordinates, but its nodes have 2"),
+        ("-2\n2 1e3 4\n3 7 125", "0 0\n2 0 0 0\n3 0 0 0", "EUC_2D, which has 2"),
         ("2 1e3", "1 1e3", "skip or repeat"),
     ],
 )
@@ -109,13 +115,19 @@ def test_every_file_in_the_data_home_is_read_or_has_no_coordinates(tsplib):
     home = Path(os.environ.get("HIERCLUST_DCA_DATA") or "~/hierclust_dca_data")
     for path in home.expanduser().glob("*.tsp"):
         content = path.read_bytes()
-        section = re.search(r"NODE_COORD_SECTION(.*?)(EOF|\Z)", content.decode(), re.S)
+        section = re.search(
+            r"(?:COORD|DATA)_SECTION(.*?)(EOF|\Z)", content.decode(), re.S
+        )
         if section:
             expected = np.array(section[1].split(), float).reshape(-1, 3)[:, 1:]
             np.testing.assert_array_equal(read_tsplib(path), expected)
         else:
             with pytest.raises(ValueError, match="no coordinates"):
                 read_tsplib(path)
+        if b"EDGE_WEIGHT_SECTION" in content:
+            D = read_tsplib(path, form="matrix")
+            np.testing.assert_array_equal(D, D.T)
+            assert D.shape == (int(re.search(r"\d+", path.stem)[0]),) * 2
         if path.stem in datasets._SHA256:
             assert hashlib.sha256(content).hexdigest() == datasets._SHA256[path.stem]
 
@@ -172,3 +184,86 @@ def test_a_failed_download_leaves_nothing(served, tmp_path, name, error, message
 def test_downloading_can_be_turned_off(served):
     with pytest.raises(FileNotFoundError, match="HIERCLUST_DCA_DATA"):
         fetch_tsplib("three", download_if_missing=False)
+
+
+MATRIX = [[0, 1, 2, 3], [1, 0, 4, 5], [2, 4, 0, 66], [3, 5, 66, 0]]
+LAYOUTS = {
+    "FULL_MATRIX": "0 1 2 3\n1 0 4 5\n2 4 0 66\n3 5 66 0",
+    "UPPER_ROW": "1 2 3\n4 5\n66",
+    "LOWER_ROW": "1 2 4 3\n5 66",
+    "UPPER_DIAG_ROW": "0 1 2 3 0 4 5 0 66 0",
+    "LOWER_DIAG_ROW": "0\n1 0\n2 4 0\n3 5 66 0",
+    "UPPER_COL": "1 2 4 3 5 66",
+    "LOWER_COL": "1 2 3 4 5 66",
+    "UPPER_DIAG_COL": "0 1 0 2 4 0 3 5 66 0",
+    "LOWER_DIAG_COL": "0 1 2 3 0 4 5 0 66 0",
+}
+
+
+def explicit(layout, numbers, m=4):
+    header = f"DIMENSION: {m}\nEDGE_WEIGHT_TYPE: EXPLICIT\nEDGE_WEIGHT_FORMAT: {layout}"
+    return f"{header}\nEDGE_WEIGHT_SECTION\n{numbers}\nEOF\n".encode()
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_every_layout_is_read_and_no_truncation_is_misread(tmp_path, layout):
+    content, n_read = explicit(layout, LAYOUTS[layout]), 0
+    for length in range(len(content) + 1):
+        with contextlib.suppress(ValueError):
+            assert read(tmp_path, content[:length], form="matrix").tolist() == MATRIX
+            n_read += 1
+    assert 2 <= n_read <= 6
+
+
+def test_an_atsp_matrix_keeps_its_directions(tmp_path):
+    (tmp_path / "two.atsp").write_bytes(explicit("FULL_MATRIX", "9999 1\n2 9999", 2))
+    assert fetch_tsplib("two", tmp_path, form="matrix").tolist() == [[0, 1], [2, 0]]
+
+
+@pytest.mark.parametrize(
+    ("content", "form", "message"),
+    [
+        (explicit("UPPER_ROW", "1 2 3"), "matrix", "has 6 numbers, but it lists 3"),
+        (explicit("UPPER_ROW", "1", 10**9), "matrix", "but it lists 1"),
+        (explicit("UPPER_ROW", "1 2,5"), "matrix", "line 5"),
+        (explicit("ROWS", "1"), "matrix", "EDGE_WEIGHT_FORMAT is ROWS"),
+        (
+            explicit("UPPER_DIAG_ROW", LAYOUTS["LOWER_DIAG_ROW"]),
+            "matrix",
+            "right triangle",
+        ),
+        (FORMS["plain"], "matrix", "lists no distances"),
+        (FORMS["plain"], "radians", "is EUC_2D"),
+        (FORMS["plain"], "degrees", "form must be"),
+        (gzip.compress(b" " * 2**25), "matrix", "inflates"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_wrong_form_is_named(tmp_path, content, form, message):
+    with pytest.raises(ValueError, match=message):
+        read(tmp_path, content, form=form)
+
+
+def test_geo_coordinates_are_degrees_and_minutes(tmp_path):
+    content = (
+        b"DIMENSION: 1\nEDGE_WEIGHT_TYPE: GEO\nNODE_COORD_SECTION\n1 14.30 -23.45\n"
+    )
+    np.testing.assert_allclose(
+        np.degrees(read(tmp_path, content, form="radians")), [[14.5, -23.75]]
+    )
+    assert read(tmp_path, content).tolist() == [[14.3, -23.45]]
+
+
+@settings(max_examples=1000)
+@given(
+    st.sampled_from([*FORMS.values(), *(explicit(*item) for item in LAYOUTS.items())]),
+    st.integers(0, 200),
+    st.integers(0, 4),
+    st.binary(max_size=4) | st.text("0123456789 .-e\n_:", max_size=12).map(str.encode),
+)
+def test_any_damage_gives_numbers_or_a_value_error(content, start, length, patch):
+    for reader in datasets._READERS.values():
+        with contextlib.suppress(ValueError):
+            X = reader(split(content[:start] + patch + content[start + length :]))
+            assert X.ndim == 2
+            assert np.isfinite(X).all()

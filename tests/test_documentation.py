@@ -16,6 +16,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 PRINTS = {
     "airports": r"Total center: \w{3} .*\nCost: [\d,]+ km",
     "backbone": r"Source: Frankfurt(.|\n)*at most 0\.\d\d% above",
+    "depots": r"towns get \d+ depots:(.|\n)*Supplied from: \w",
     "grid_search": r"held-out nodes: \d.*\n.*all nodes: \d",
     "objectives": r"network +cost \S+, none is below",
     "trunk_weight": r"trunk_weight=150: the trunk is \d+%",

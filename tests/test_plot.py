@@ -4,8 +4,16 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from helpers import distance_matrix, fit
+from instances import road_like
+from scipy.sparse import csr_array
+from sklearn.metrics.pairwise import haversine_distances
 
-from hierclust_dca.plot import plot_convergence, plot_radial_search, plot_tree
+from hierclust_dca.plot import (
+    plot_convergence,
+    plot_loads,
+    plot_radial_search,
+    plot_tree,
+)
 
 
 @pytest.fixture(autouse=True)
@@ -79,3 +87,60 @@ def test_mistakes_are_named(blobs):
         plot_tree(tree, blobs, positions=blobs.T)
     with pytest.raises(ValueError, match="radial_search=True"):
         plot_radial_search(tree)
+
+
+def test_links_on_the_globe_are_great_circles(rng):
+    X = np.column_stack(
+        [np.arcsin(rng.uniform(-1, 1, 200)), rng.uniform(-3.14, 3.14, 200)]
+    )
+    tree = fit(X, 3, metric="haversine")
+    ax = plot_tree(tree, X)
+    line = np.vstack([drawn(ax, "access link"), drawn(ax, "trunk link")])
+    whole = ~np.isnan(line[:-1, 0] + line[1:, 0])
+    pieces = np.radians(np.stack([line[:-1], line[1:]], axis=1)[whole, :, ::-1])
+    length = sum(haversine_distances(piece)[0, 1] for piece in pieces)
+    assert length == pytest.approx(tree.cost_, rel=1e-4)  # any other curve is longer
+    assert np.abs(np.diff(pieces[:, :, 1])).max() <= np.pi
+    assert np.ptp(pieces[:, :, 1]) == pytest.approx(2 * np.pi)
+
+
+def test_a_graph_is_drawn_along_its_links():
+    graph, xy = road_like(100), np.indices((10, 10)).reshape(2, -1).T
+    tree = fit(graph, metric="shortest_path", objective="strict")
+    ax = plot_tree(tree, graph, positions=xy)
+    paths = [line.get_xydata() for line in ax.lines if "link" in line.get_label()]
+    links = np.vstack(paths)
+    assert (np.abs(links[::3] - links[1::3]).sum(axis=1) == 1).all()
+    assert len(links) // 3 >= 95
+
+
+@pytest.mark.parametrize(
+    "kind", ["shortest_path", "narrow", "cosine", "sparse", "chebyshev"]
+)
+def test_every_kind_of_data_gets_a_place(blobs, kind):
+    is_site = np.arange(300) % 10 == 0
+    X, metric = {
+        "shortest_path": (road_like(289), kind),
+        "narrow": (distance_matrix(blobs)[:, is_site], "precomputed"),
+        "sparse": (csr_array(blobs), "euclidean"),
+    }.get(kind, (blobs, kind))
+    tree = fit(X, metric=metric, data={"candidates": is_site[: X.shape[0]]})
+    assert (
+        distance_matrix(drawn(plot_tree(tree, X), "center"))[
+            np.triu_indices(4, 1)
+        ].min()
+        > 0.01
+    )
+
+
+def test_loads_are_drawn_against_their_limits(blobs):
+    capacity = np.linspace(80, 100, 300)
+    tree = fit(blobs, data={"capacity": capacity}, min_load=60)
+    ax = plot_loads(tree, names=range(300))
+    centers = tree.cluster_center_indices_
+    assert [bar.get_width() for bar in ax.patches] == tree.loads_.tolist()
+    assert [ends[0, 0] for ends in ax.collections[0].get_segments()] == capacity[
+        centers
+    ].tolist()
+    assert drawn(ax, "min_load")[0, 0] == 60
+    assert [int(label.get_text()) for label in ax.get_yticklabels()] == centers.tolist()

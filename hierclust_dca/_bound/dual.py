@@ -11,18 +11,16 @@ import math
 import numpy as np
 
 from .._distances.pairs import distances
-from .._effort import CORE_STEPS, SITES_PER_CALL, core_size
+from .._effort import CORE_STEPS, SITES_PER_CALL, core_size, level_leeway
 from .._problem.blocks import Layout
 from .._problem.cost import trunk_costs
 from .._problem.scan import make_levels, savings
-from .._runtime.compiling import frozen
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
 from .roots import LeastKeys
 from .worth import Offers, count_service, list_links, rate
 
 CLOSE = 1e-5  # of the cost: a bound this near its goal is left alone
-_LEEWAY = 0.1  # by which a level may rise in an epoch; longer links are not listed
 
 
 class Dual:
@@ -39,11 +37,7 @@ class Dual:
         self.sites = np.flatnonzero(layout.is_site)
         self._blocks, self._rules, self._workers = layout.exact, layout.rules, workers
         self._weights = layout.exact.weights.ravel()
-        self._is_limited = limits is not None
-        self._loads, self._capacities = limits or (
-            self._weights,
-            self._weights + np.inf,
-        )
+        self._limits = limits
         self._fixed = layout.fixed[: layout.rules.n_fixed]
         self._parents = np.append(self.sites, layout.fixed)
         self._n_free = layout.rules.n_clusters - layout.rules.n_fixed
@@ -59,10 +53,10 @@ class Dual:
         )
 
         def fill(nodes: Ints) -> None:
-            if self._is_limited:
-                worths[nodes] = _rate(
+            if self._limits is not None:
+                worths[nodes] = rate(
                     self._offers(levels, nodes), levels * self._weights
-                )[0]
+                )
             else:
                 worths[nodes] = savings(self._blocks, make_levels(tiled), nodes)
 
@@ -165,18 +159,20 @@ class Dual:
     ) -> Floats:
         """Take subgradient steps as if only `core` could open; return the best."""
         has_demand = self._weights > 0
-        highest = (levels + _LEEWAY * (levels + levels.mean())) * has_demand
+        highest = levels + level_leeway(len(levels)) * (
+            levels + self._upper_bound / self._weights.sum()
+        )
+        highest *= has_demand
         offers = self._offers(highest, core)
         top, best = -math.inf, levels
         for _ in range(CORE_STEPS):
             bids = levels * self._weights
-            worths, prices = _rate(offers, bids)
-            keys, counts = fees - worths, np.zeros(len(levels))
+            keys = fees - rate(offers, bids)
             chosen = self._choose(keys, n_forced)
             value = bids.sum() + keys[chosen].sum()
             if value > top:
                 top, best = value, levels
-            count_service(offers, bids, prices, chosen, counts)
+            counts = count_service(offers, bids, chosen)
             # Averaging with earlier subgradients damps their zigzag.
             direction += 0.2 * (has_demand - counts - direction)
             norm = self._sum(direction**2)
@@ -198,16 +194,10 @@ class Dual:
         return np.concatenate([np.arange(n_forced), n_forced + cheapest])
 
     def _offers(self, levels: Floats, sites: Ints) -> Offers:
-        starts, nodes, costs = list_links(self._blocks, levels, sites)
-        return Offers(
-            starts, nodes, costs, frozen(self._loads), self._capacities[sites]
-        )
+        offers = list_links(self._blocks, levels, sites)
+        if self._limits is None:
+            return offers
+        return offers._replace(loads=self._limits[0], capacities=self._limits[1][sites])
 
     def _sum(self, values: Floats) -> float:
         return float(np.einsum("i,i->", self._weights, values))
-
-
-def _rate(offers: Offers, bids: Floats) -> tuple[Floats, Floats]:
-    worths, prices = np.empty((2, len(offers.capacities)))
-    rate(offers, bids, worths, prices)
-    return worths, prices

@@ -7,10 +7,9 @@ from numpy.typing import NDArray
 
 from .._problem.blocks import Blocks
 from .._problem.scan import Levels, make_levels, measure_access, measure_bounds
-from .._runtime.compiling import frozen, helper, kernel
+from .._runtime.compiling import frozen, kernel
 from .._typing import Floats, Ints
-
-_BISECTIONS = 24  # any price is valid, and so many come within rounding of the best
+from .knapsack import Items, make_items, pack
 
 
 class Offers(NamedTuple):
@@ -19,12 +18,12 @@ class Offers(NamedTuple):
     starts: Ints  # site s has the entries from starts[s] to starts[s + 1]
     nodes: NDArray[np.uint32]
     costs: Floats
-    loads: Floats  # of the nodes
-    capacities: Floats  # of the sites; inf for none
+    loads: Floats | None = None  # of the nodes, under capacities
+    capacities: Floats | None = None  # of the sites
 
 
-def list_links(blocks: Blocks, levels: Floats, sites: Ints) -> tuple[Any, ...]:
-    """Return the starts, nodes and costs of the links shorter than their levels."""
+def list_links(blocks: Blocks, levels: Floats, sites: Ints) -> Offers:
+    """Return the links to some sites that are shorter than their nodes' levels."""
     room = len(sites) * len(levels) + 1  # memory is taken only as far as it is filled
     links = (
         np.zeros(len(sites) + 1, np.int64),
@@ -34,7 +33,7 @@ def list_links(blocks: Blocks, levels: Floats, sites: Ints) -> tuple[Any, ...]:
     _list(
         blocks, make_levels(levels.reshape(blocks.weights.shape)), frozen(sites), links
     )
-    return links
+    return Offers(*links)
 
 
 @kernel
@@ -54,52 +53,69 @@ def _list(blocks: Blocks, levels: Levels, sites: Ints, links: tuple[Any, ...]) -
         starts[place + 1] = count
 
 
-@helper
-def _take(offers: Offers, site: int, bids: Floats, price: float) -> tuple[float, float]:
-    """Return the profit and the load of the nodes that pay `price` for their load."""
-    starts, nodes, costs = offers[:3]
-    profit = load = 0.0
-    for entry in range(starts[site], starts[site + 1]):
-        node = nodes[entry]
-        margin = bids[node] - costs[entry]
-        margin -= price * offers.loads[node]
-        profit, load = (
-            profit + max(margin, 0.0),
-            load + offers.loads[node] * (margin > 0.0),
+def rate(offers: Offers, bids: Floats) -> Floats:
+    """Return each site's worth at the nodes' multipliers."""
+    worths = np.empty(len(offers.starts) - 1)
+    if offers.capacities is None:
+        _add_margins(*offers[:3], bids, worths)
+    else:
+        _fill_sites(
+            offers,
+            bids,
+            np.arange(len(worths)),
+            make_items(len(bids)),
+            worths,
+            0 * bids,
         )
-    return profit, load
+    return worths
+
+
+def count_service(offers: Offers, bids: Floats, chosen: Ints) -> Floats:
+    """Return for each node how many of the chosen sites would take it."""
+    counts = np.zeros(len(bids))
+    if offers.capacities is None:
+        _count_margins(*offers[:3], bids, chosen, counts)
+    else:
+        _fill_sites(
+            offers, bids, chosen, make_items(len(bids)), np.empty(len(chosen)), counts
+        )
+    return counts
 
 
 @kernel
-def rate(offers: Offers, bids: Floats, worths: Floats, prices: Floats) -> None:
-    """Write each site's worth at the nodes' multipliers, and its capacity's price.
-
-    This is the dual of a continuous knapsack, so no price can underrate a site.
-    """
-    for site in range(len(worths)):
-        span = slice(offers.starts[site], offers.starts[site + 1])
-        nodes, costs, worth = offers.nodes[span], offers.costs[span], 0.0
-        for entry in range(len(nodes)):
-            worth += max(bids[nodes[entry]] - costs[entry], 0.0)
-        worths[site], prices[site], capacity = worth, 0.0, offers.capacities[site]
-        if capacity < np.inf and _take(offers, site, bids, 0.0)[1] > capacity:
-            low, high = 0.0, worth / max(capacity, 1e-300)
-            for _ in range(_BISECTIONS):
-                price = (low + high) / 2
-                profit, load = _take(offers, site, bids, price)
-                if profit + price * capacity < worths[site]:
-                    worths[site], prices[site] = profit + price * capacity, price
-                low, high = (price, high) if load > capacity else (low, price)
-
-
-@kernel
-def count_service(
-    offers: Offers, bids: Floats, prices: Floats, chosen: Ints, counts: Floats
+def _add_margins(
+    starts: Ints, nodes: Any, costs: Floats, bids: Floats, worths: Floats
 ) -> None:
-    """Add to each node's count the chosen sites that would take it."""
-    starts, nodes, costs = offers[:3]
+    for site in range(len(worths)):
+        span, worth = slice(starts[site], starts[site + 1]), 0.0
+        own_nodes, own_costs = nodes[span], costs[span]
+        for entry in range(len(own_nodes)):
+            worth += max(bids[own_nodes[entry]] - own_costs[entry], 0.0)
+        worths[site] = worth
+
+
+@kernel
+def _count_margins(
+    starts: Ints, nodes: Any, costs: Floats, bids: Floats, chosen: Ints, counts: Floats
+) -> None:
     for site in chosen:
         for entry in range(starts[site], starts[site + 1]):
-            node = nodes[entry]
-            profit = bids[node] - costs[entry]
-            counts[node] += profit > prices[site] * offers.loads[node]
+            counts[nodes[entry]] += bids[nodes[entry]] > costs[entry]
+
+
+@kernel
+def _fill_sites(
+    offers: Any, bids: Floats, sites: Ints, items: Items, worths: Floats, counts: Floats
+) -> None:
+    starts, nodes, costs, loads, capacities = offers
+    for place in range(len(sites)):
+        site, count = sites[place], 0
+        for entry in range(starts[site], starts[site + 1]):
+            if bids[nodes[entry]] > costs[entry]:
+                items.profits[count] = bids[nodes[entry]] - costs[entry]
+                items.loads[count], count = loads[nodes[entry]], count + 1
+        worths[place], count = pack(items, count, capacities[site]), 0
+        for entry in range(starts[site], starts[site + 1]):
+            if bids[nodes[entry]] > costs[entry]:
+                counts[nodes[entry]] += items.taken[count]
+                count += 1

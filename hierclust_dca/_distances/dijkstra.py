@@ -173,7 +173,7 @@ def _settle(
         n_missing -= int(horizon.places[node] >= 0)
         for link in range(graph.starts[node], graph.starts[node + 1]):
             end, further = int(graph.ends[link]), distance + graph.lengths[link]
-            if further < horizon.levels[end]:
+            if further <= work.distances[end] and further < horizon.levels[end]:
                 size = _reach(work, size, end, further, label, node)
     return count, size
 

@@ -10,21 +10,23 @@ from .source import Embedding, Source, power_of_two
 
 def embed_by_landmarks(source: Source, points: Floats, is_site: Mask) -> Embedding:
     """Embed points by their links to spread-out sites."""
-    longest = source.extent(points).longest
-    factor = power_of_two(longest)
-
-    def squared(lengths: Floats) -> Floats:
-        # A missing link is taken as a long one.
-        with np.errstate(over="ignore"):
-            return (np.minimum(lengths * factor, 1.5 * (longest * factor))) ** 2
-
+    cutoff = source.extent(points).longest
     chosen, columns, gaps = [], [], np.where(is_site, np.inf, -1.0)
     for _ in range(min(N_LANDMARKS, int(np.count_nonzero(is_site)))):
         chosen.append(int(gaps.argmax()))
-        columns.append(squared(source.lengths(points, points[chosen[-1:]])[0]))
+        lengths = source.lengths(points, points[chosen[-1:]])[0]
+        columns.append(np.where(lengths <= cutoff, lengths, np.inf))
         gaps = np.minimum(gaps, columns[-1])
         gaps[chosen[-1]] = -1.0
-    squares, landmarks = np.column_stack(columns), np.array(chosen)
+    table, landmarks = np.column_stack(columns), np.array(chosen)
+    longest = float(table[table < np.inf].max(initial=0.0))
+    factor = power_of_two(longest)
+
+    def squared(lengths: Floats) -> Floats:
+        with np.errstate(over="ignore"):  # a missing link is taken as a long one
+            return np.minimum(lengths * factor, 1.5 * (longest * factor)) ** 2
+
+    squares = squared(table)
     among = (squares[landmarks] + squares[landmarks].T) / 2
     mean = among.mean(axis=0)
     centered = among - mean

@@ -102,7 +102,9 @@ class Table(Source):
     def identities(self, rows: slice | Ints) -> Floats:
         entries, longest = self._take(rows).astype(np.float64), self._extent.longest
         # All ways to write a missing link give one order, and so one tree.
-        return np.where(entries > longest, -1.0, entries / (longest or 1.0))
+        entries[entries > longest] = -longest
+        entries /= longest or 1.0
+        return entries
 
     def sort_direction(self, weights: Floats) -> Floats:
         # Columns are shuffled with the rows, so the direction has to follow them.

@@ -15,7 +15,7 @@ _ROUNDING = 1e-3  # of a usual entry: float32 cosines of close rows are that far
 
 def expand_condensed(X: Any, n_columns: int | None) -> Any:
     """Return the square matrix of the vector that scipy's pdist gives."""
-    if np.ndim(X) != 1:
+    if (np.ndim(X[:1]) if isinstance(X, list | tuple) else getattr(X, "ndim", 2)) != 1:
         return X
     side = (1 + math.isqrt(1 + 8 * len(X))) // 2
     if side * (side - 1) // 2 == len(X) and n_columns in (None, side):

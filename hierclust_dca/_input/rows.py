@@ -146,8 +146,10 @@ def _check_graph_shape(X: Any, n_nodes: int | None) -> None:
 
 
 def _read_sparse(rows: Any, is_graph: bool) -> Any:
+    index = np.int32 if max(rows.nnz, *rows.shape) < 2**31 else np.int64
+    places = (own.astype(index, copy=False) for own in (rows.indices, rows.indptr))
     rows = scipy.sparse.csr_array(
-        (rows.data.astype(np.float64, copy=False), rows.indices, rows.indptr),
+        (rows.data.astype(np.float64, copy=False), *places),
         rows.shape,
     )
     if not is_graph:  # in a graph they are parallel links

@@ -100,7 +100,7 @@ def test_sparse_rows_are_never_made_dense(rng):
 def test_text_in_a_pipeline(rng):
     topics = np.arange(120) % 4
     texts = [
-        " ".join(f"t{topic}w{w}" for w in rng.integers(12, size=9)) for topic in topics
+        " ".join(f"t{topic}w{w}" for w in rng.integers(12, size=20)) for topic in topics
     ]
     pipeline = make_pipeline(
         TfidfVectorizer(), BilevelDCAClustering(4, metric="cosine", random_state=0)

@@ -20,6 +20,11 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from hierclust_dca import BilevelDCAClustering
 
+NOT_FOR_A_MATRIX = {
+    "check_clustering": "it passes coordinates whatever the tags say",
+    "check_estimators_nan_inf": "inf is a missing link",
+}
+
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @parametrize_with_checks(
@@ -30,7 +35,10 @@ from hierclust_dca import BilevelDCAClustering
             BilevelDCAClustering(3, metric=metric, n_init=2, effort=0.2)
             for metric in ("cosine", "chebyshev", "nan_euclidean", "precomputed")
         ),
-    ]
+    ],
+    expected_failed_checks=lambda tree: (
+        NOT_FOR_A_MATRIX if tree.metric == "precomputed" else {}
+    ),
 )
 def test_scikit_learns_checks(estimator, check):
     check(estimator)

@@ -1,0 +1,37 @@
+"""Positions in the plane, and straight links or paths between them."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+
+from .._distances.source import Source
+from .._typing import Floats, Ints, Mask
+
+
+def place(source: Source, is_site: Mask) -> tuple[Floats, bool]:
+    """Return one or two coordinates for each row, and whether they are the features."""
+    _, points, scale, _ = source.embed(source.points(slice(None)), is_site)
+    is_own = source.promises.coordinates and points.shape[1] == source.X.shape[1] <= 2
+    if not is_own:
+        points = points - points.mean(axis=0)
+        points = points @ np.linalg.eigh(points.T @ points)[1][:, :-3:-1]
+    return points / scale, is_own
+
+
+def segments(starts: Floats, ends: Floats) -> Floats:
+    """Return x and y of one line that is broken between the links."""
+    return (
+        np.stack([starts, ends, np.full_like(starts, np.nan)], axis=1).reshape(-1, 2).T
+    )
+
+
+def links_on_paths(graph: Any, children: Ints, parent: int) -> tuple[Ints, Ints]:
+    """Return the ends of the graph's links that lead from some nodes to one."""
+    onward = dijkstra(graph.T.tocsr(), indices=parent, return_predecessors=True)[1]
+    is_used = np.zeros(len(onward), bool)
+    while len(children):
+        children = np.unique(children[(onward[children] >= 0) & ~is_used[children]])
+        is_used[children] = True
+        children = onward[children]
+    return np.flatnonzero(is_used), onward[is_used]

@@ -1,0 +1,1 @@
+"""The TSPLIB format (G. Reinelt, 1991)."""
