@@ -19,29 +19,51 @@ def measure(name, k, seeds, **params):
     X, results = fetch_tsplib(name), []
     for seed in range(seeds):
         estimator = BilevelDCAClustering(
-            k, objective="strict", random_state=seed, **params
+            k, objective="strict", n_jobs=-1, random_state=seed, **params
         )
         fit, seconds = timed(estimator.fit, X)
         results.append((excess(fit.cost_, BEST_KNOWN[name, k]["strict"]), seconds))
     return np.transpose(results)
 
 
-def stages(options):
-    variants = {
-        "start alone": NO_DCA | {"refine": False},
-        "plus DCA": {"refine": False},
-        "plus refinement": {},
-        "refinement without DCA": NO_DCA,
-    }
-    heading("Mean excess (worst) in %, and time", "instance", "k", *variants)
-    measure(*ROWS[0], 1)
-    for name, k in ROWS:
-        results = [measure(name, k, options.seeds, **p) for p in variants.values()]
-        cells = [
-            f"{e.mean():z.2f} ({e.max():z.2f}), {np.median(t) * 1e3:.0f} ms"
-            for e, t in results
+def efforts(options):
+    levels = (0, 0.1, 1, 10)
+    heading(
+        "Mean excess in % with (and without) the DCA",
+        "instance",
+        "k",
+        "`refine=False`",
+        *(f"effort={level}" for level in levels),
+    )
+    settings = [{"refine": False, "n_init": 1}] + [
+        {"effort": e, "n_init": "auto"} for e in levels
+    ]
+    table = []
+    for name, k in ROWS[3:]:
+        results = [
+            [
+                measure(
+                    name,
+                    k,
+                    options.seeds if own.get("effort", 0) > 1 else 4 * options.seeds,
+                    **own,
+                    **dca,
+                ).mean(axis=1)
+                for dca in ({}, NO_DCA)
+            ]
+            for own in settings
         ]
-        row(name, k, *cells)
+        row(
+            name,
+            k,
+            *(f"{with_it[0]:z.2f} ({without[0]:z.2f})" for with_it, without in results),
+        )
+        table.append([with_it[1] / without[1] for with_it, without in results])
+    row(
+        "time with it, over without",
+        "",
+        *(f"{r:.2f}" for r in np.exp(np.log(table).mean(axis=0))),
+    )
 
 
 def passes(options):
@@ -99,4 +121,4 @@ def parameters(options):
 
 
 if __name__ == "__main__":
-    run(__doc__, [stages, passes, parameters])
+    run(__doc__, [efforts, passes, parameters])

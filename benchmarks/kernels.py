@@ -10,14 +10,19 @@ os.environ["NUMBA_CACHE_DIR"] = CACHE.name
 
 import numba
 import numpy as np
-from hierclust_dca._jit import _OPTIONS, signature_of
-from hierclust_dca._metrics import METRICS, euclidean, manhattan, pairs
+from hierclust_dca._metrics import euclidean, manhattan, pairs
 from hierclust_dca._refine import state, steps
 from report import heading, row, run, timed
 from threadpoolctl import threadpool_limits
 
-from hierclust_dca import BilevelDCAClustering, _scan
+from hierclust_dca import BilevelDCAClustering
 from hierclust_dca._dca import objective
+from hierclust_dca._distances import euclidean, globe, make_source, manhattan, pairs
+from hierclust_dca._distances.source import Context
+from hierclust_dca._effort import screens_by_product
+from hierclust_dca._problem import scan
+from hierclust_dca._runtime.compiling import OPTIONS
+from hierclust_dca._search import state, steps
 
 
 def best_time(function, *args):
@@ -36,13 +41,16 @@ def rate(options):
         )  # fmt: skip
         for n, k in [(2, 20), (2, 1000), (64, 20), (64, 1000), (784, 20), (784, 1000)]:
             points, centers = rng.random((max(256, 2**17 // n), n)), rng.random((k, n))
-            metric, count = METRICS["euclidean"](points), len(points) * k / 1e6
-            direct = count / best_time(pairs.nearest, metric.gauge, points, centers)
-            chosen = count / best_time(metric.nearest, points, centers)
+            source, count = (
+                make_source(points, Context("euclidean")),
+                len(points) * k / 1e6,
+            )
+            direct = count / best_time(pairs.nearest, source.metric, points, centers)
+            chosen = count / best_time(source.nearest, points, centers)
             # A subtraction and a multiply-add for each feature, then a compare, a
             # minimum and a blend. The product's rate counts two FLOP an instruction.
             limit = peak / 2 / (2 * n + 3) / 1e6
-            screened = f"{chosen:.0f}" if n == 784 and k == 1000 else "not used"
+            screened = f"{chosen:.0f}" if screens_by_product(n, k) else "not used"
             row(
                 n, k, f"{direct:.0f}", f"{limit:.0f}", f"{direct / limit:.0%}", screened
             )
@@ -60,22 +68,22 @@ def vectors(options):
     heading("Packed arithmetic in the machine code (x86)", "loop", "instructions")
     BilevelDCAClustering().fit(np.random.default_rng(0).random((200, 2)))
     listings = {
-        kernel.__name__: kernel.inspect_asm(kernel.signatures[0])
+        kernel.__name__.split("__")[0]: kernel.inspect_asm(kernel.signatures[0])
         for kernel in (
-            pairs._fill,
-            objective._add_block,
-            _scan.saving,
+            pairs._find_nearest.machine_code,
+            objective.evaluate,
+            scan.saving,
             state.update,
             steps.price_steps,
         )
     }
     for routine in (
         euclidean.measure_plane, euclidean.measure_space, euclidean.smooth_links,
-        manhattan.measure_grid, manhattan.smooth_coordinates,
+        manhattan.measure_grid, manhattan.smooth_coordinates, globe.measure_arcs,
     ):  # fmt: skip
         # A C function shows no machine code, so compile it again as a plain kernel.
-        twin = numba.njit(**_OPTIONS)(routine)
-        twin.compile(signature_of(routine))
+        twin = numba.njit(**OPTIONS)(routine.py_func)
+        twin.compile(routine.signature)
         listings[routine.__name__] = twin.inspect_asm(twin.signatures[0])
     for name, listing in listings.items():
         found = re.findall(

@@ -2,6 +2,7 @@
 
 import numpy as np
 import peers
+from instances import clumps
 from reference import (
     BEST_KNOWN,
     FL1400_MEDIANS,
@@ -96,6 +97,44 @@ def other_data(options):
         )
 
 
+def hard_cases(options):
+    heading(
+        "Worst excess in % over the best of all runs",
+        "problems",
+        "effort=1",
+        "effort=10",
+    )
+    rng, gr431 = np.random.default_rng(0), fetch_tsplib("gr431")
+    groups = {
+        "gr431, trunk_weight=10": [(gr431, k, 10) for k in (8, 15, 25, 40)],
+        "clumps in 10 to 20 dimensions": [],
+    }
+    for _ in range(10):
+        X = clumps(
+            rng, rng.integers(500, 1200), rng.integers(10, 21), rng.integers(10, 40)
+        )[0]
+        groups["clumps in 10 to 20 dimensions"].append((X, int(rng.integers(5, 35)), 1))
+    for label, problems in groups.items():
+        worst = []
+        for X, k, price in problems:
+            found = [
+                [
+                    fit.cost_
+                    for fit in fits(
+                        X,
+                        k,
+                        options,
+                        objective="network",
+                        trunk_weight=price,
+                        effort=effort,
+                    )
+                ]
+                for effort in (1, 10)
+            ]
+            worst.append(excess(found, np.min(found)).max(axis=1))
+        row(label, *(f"{value:.3f}" for value in np.max(worst, axis=0)))
+
+
 def p_median(options):
     heading(
         "The p-median problem on fl1400", "k", "reference", "mean excess, %", "worst"
@@ -146,4 +185,4 @@ def invariance(options):
 
 
 if __name__ == "__main__":
-    run(__doc__, [best_known, other_data, p_median, clusters, invariance])
+    run(__doc__, [best_known, other_data, hard_cases, p_median, clusters, invariance])

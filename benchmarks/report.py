@@ -2,9 +2,12 @@
 
 import argparse
 import time
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
+
+from hierclust_dca import BilevelDCAClustering
 
 
 def timed(function, *args, **kwargs):
@@ -12,6 +15,21 @@ def timed(function, *args, **kwargs):
     start = time.perf_counter()
     result = function(*args, **kwargs)
     return result, time.perf_counter() - start
+
+
+def ours(X, k, seed=0, data=None, **params):
+    """Return a fit on all cores, and its seconds."""
+    estimator = BilevelDCAClustering(k, random_state=seed, **{"n_jobs": -1} | params)
+    return timed(estimator.fit, X, **(data or {}))
+
+
+def peak_bytes(function, *args, **kwargs):
+    """Return the result of a call, and its peak memory. Kernels allocate none."""
+    tracemalloc.start()
+    try:
+        return function(*args, **kwargs), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 def excess(costs, best):

@@ -1,9 +1,8 @@
 """How time and memory grow with nodes, centers, features and workers."""
 
-import tracemalloc
-
 import numpy as np
-from report import heading, row, run, timed
+from instances import cities, road_like
+from report import heading, ours, peak_bytes, row, run, timed
 from sklearn.datasets import make_blobs
 from sklearn.model_selection import GridSearchCV
 
@@ -16,10 +15,7 @@ def blobs(m, n=2):
 
 
 def fit_time(X, k, seed, n_jobs=-1):
-    estimator = BilevelDCAClustering(
-        k, objective="network", n_jobs=n_jobs, random_state=seed
-    )
-    return timed(estimator.fit, X)[1]
+    return ours(X, k, seed, objective="network", n_jobs=n_jobs)[1]
 
 
 def median_time(X, k, repeats):
@@ -33,13 +29,85 @@ def nodes(options):
     for m in [10**4, 10**5, 10**6, 10**7]:
         X = blobs(m)
         seconds = median_time(X, 20, min(options.seeds, 3))
-        tracemalloc.start()  # kernels allocate nothing, so this sees all memory
-        fit_time(X, 20, 0)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
+        _, peak = peak_bytes(fit_time, X, 20, 0)
         growth = f"{seconds / last:.1f}x" if last else ""
         row(f"{m:,}", f"{seconds:.2f} s", growth, f"{peak / m:.0f} bytes")
         last = seconds
+
+
+def cliffs(options):
+    sizes = [
+        2000,
+        3000,
+        4500,
+        4700,
+        6000,
+        9000,
+        12_000,
+        13_000,
+        25_000,
+        49_000,
+        51_000,
+        100_000,
+    ]
+    heading(
+        "Seconds for uniform points",
+        "k",
+        *(f"{m:,}" for m in sizes),
+        "least ratio to a smaller size",
+    )
+    for k in (10, 50, 200):
+        times = [
+            median_time(np.random.default_rng(m).random((m, 2)), k, 3) for m in sizes
+        ]
+        row(
+            k,
+            *(f"{t:.2f}" for t in times),
+            f"{min(times / np.maximum.accumulate(times)):.2f}",
+        )
+
+
+def trunks(options):
+    heading(
+        "The world's cities by population, haversine, strict, k=40",
+        "trunk weight",
+        "time",
+    )
+    X, people = cities()
+    params = {
+        "data": {"sample_weight": people},
+        "metric": "haversine",
+        "objective": "strict",
+    }
+    for label, price in [("1", 1), ("total weight / 160", people.sum() / 160)]:
+        times = [
+            ours(X, 40, seed, trunk_weight=price, **params)[1] for seed in range(5)
+        ]
+        row(label, f"{np.median(times):.2f} s")
+
+
+def deadlines(options):
+    heading(
+        "Seconds taken under a time limit, at effort=100",
+        "problem",
+        "0.5 s",
+        "2 s",
+        "2 s, one worker",
+    )
+    for label, X, k, params in [
+        ("pla85900, k=1000", fetch_tsplib("pla85900"), 1000, {}),
+        ("1,000,000 x 2", blobs(10**6), 20, {}),
+        ("20,000 x 200", blobs(20_000, 200), 50, {}),
+        ("rl5934, `certify`", fetch_tsplib("rl5934"), 30, {"certify": True}),
+        ("pcb3038, capacity", fetch_tsplib("pcb3038"), 300, {"capacity": 12}),
+        ("a graph of 20,000", road_like(20_000), 30, {"metric": "shortest_path"}),
+    ]:
+        limits = [(2, -1), (0.5, -1), (2, -1), (2, 1)]  # the first warms up
+        times = [
+            ours(X, k, effort=100, time_limit=limit, n_jobs=n, **params)[1]
+            for limit, n in limits
+        ]
+        row(label, *(f"{t:.2f}" for t in times[1:]))
 
 
 def shapes(options):
@@ -82,4 +150,4 @@ def nested(options):
 
 
 if __name__ == "__main__":
-    run(__doc__, [nodes, shapes, workers, nested])
+    run(__doc__, [nodes, cliffs, trunks, deadlines, shapes, workers, nested])

@@ -1,98 +1,148 @@
 """Time and cost beside the peers: warm, on all cores, in one run."""
 
-from functools import partial
+from functools import cache, partial
 
 import matplotlib.pyplot as plt
 import numpy as np
 import peers
 from reference import fitted_cost, medoid_cost
-from report import excess, heading, row, run, timed
+from report import excess, heading, ours, row, run, timed
+from sklearn.cluster import KMeans
 from sklearn.datasets import load_digits, make_blobs
 
 from hierclust_dca import BilevelDCAClustering
 from hierclust_dca.datasets import fetch_tsplib
 
-# On small data FasterPAM is faster on one core than on all, so it gets both.
-BEST_OF_TEN = {
-    "FasterPAM x10": peers.fasterpam,
-    "FasterPAM x10, one core": partial(peers.fasterpam, n_cpu=1),
-}
-KMEANS = {"KMeans x10": peers.kmeans}
+SPREAD = [
+    ("pr1002", 10), ("pr1002", 25), ("pcb3038", 100), ("digits", 10), ("usa13509", 25),
+    ("pla33810", 60), ("pla85900", 50), ("pla85900", 1000), ("1000000 x 2", 20),
+    ("100000 x 64", 20),
+]  # fmt: skip
+QUICK = {"n_init": 1, "effort": 0}
+PEERS = {"KMeans": partial(peers.kmeans, n_init=1), "OneBatchPAM": peers.onebatch}
 
 
-def cases():
-    yield "pr1002", fetch_tsplib("pr1002"), 6, BEST_OF_TEN
-    yield "pr1002", fetch_tsplib("pr1002"), 25, BEST_OF_TEN
-    yield "digits", load_digits().data, 10, BEST_OF_TEN
-    once = {"FasterPAM": partial(peers.fasterpam, n_runs=1)}
-    yield "usa13509", fetch_tsplib("usa13509"), 25, once
-    yield (
-        "pla85900",
-        fetch_tsplib("pla85900"),
-        50,
-        {"OneBatchPAM": peers.onebatch} | KMEANS,
-    )
-    for m, n in [(1_000_000, 2), (100_000, 64)]:
-        yield (
-            f"blobs {m:,} x {n}",
-            make_blobs(m, n, centers=20, random_state=0)[0],
-            20,
-            KMEANS,
-        )
+@cache
+def data(name):
+    if " x " in name:
+        return make_blobs(*map(int, name.split(" x ")), centers=20, random_state=0)[0]
+    return load_digits().data if name == "digits" else fetch_tsplib(name)
 
 
-def ours(X, k, seed, objective="network"):
-    return BilevelDCAClustering(
-        k, objective=objective, n_jobs=-1, random_state=seed
-    ).fit(X)
+def race(X, k, settings, rivals, seeds):
+    """Return the median seconds and the mean cost of each. They take turns."""
+    results = {label: [] for label in [*settings, *rivals]}
+    for seed in range(seeds):
+        for label, params in settings.items():
+            fit, seconds = ours(X, k, seed, objective="network", **params)
+            results[label].append((seconds, fitted_cost(X, fit)))
+        for label, peer in rivals.items():
+            medoids, seconds = timed(peer, X, k + 1, seed)
+            results[label].append((seconds, medoid_cost(X, medoids)))
+    return {
+        label: (np.median([t for t, _ in runs]), np.mean([c for _, c in runs]))
+        for label, runs in results.items()
+    }
 
 
-def table(options):
+def warm_up():
+    for name in ("20000 x 2", "5000 x 200"):
+        race(data(name), 20, {"": {}}, PEERS, 1)
+
+
+def spread(options):
+    warm_up()
     heading(
-        f"Medians of {options.seeds} repeats",
-        "data", "k", "peer", "peer's time", "our time", "we are", "our cost",
-        "default objective's time",
+        "Time, and cost above the default's",
+        "data", "k", "default", "quick", "`KMeans(n_init=1)`", "OneBatchPAM",
     )  # fmt: skip
-    figure, axes = plt.subplots(2, 4, figsize=(13, 6), layout="constrained")
-    for ax, (name, X, k, rivals) in zip(axes.flat, cases(), strict=False):
-        ours(X, k, 0, "clusters")
-        for peer in rivals.values():
-            peer(X[:2000], k + 1, 0)
-        results, defaults = {label: [] for label in ["ours", *rivals]}, []
-        # Taking turns spreads the machine's changes of pace over everyone.
-        for seed in range(options.seeds):
-            for label, peer in rivals.items():
-                medoids, seconds = timed(peer, X, k + 1, seed)
-                results[label].append((seconds, medoid_cost(X, medoids)))
-            fit, seconds = timed(ours, X, k, seed)
-            results["ours"].append((seconds, fitted_cost(X, fit)))
-            defaults.append(timed(ours, X, k, seed, "clusters")[1])
+    table = []
+    for name, k in SPREAD:
+        X = data(name)
+        seeds = options.seeds if k * X.size < 4e7 else min(options.seeds, 2)
+        rivals = PEERS if len(X) <= 100_000 else {"KMeans": PEERS["KMeans"]}
+        results = race(X, k, {"default": {}, "quick": QUICK}, rivals, seeds)
+        (seconds, base), *others = results.values()
+        cells = [f"{t:.3g} s, {excess(cost, base):+.2f}%" for t, cost in others]
+        row(name, k, f"{seconds:.3g} s", *[*cells, "not run"][:3])
+        table.append([(t / others[0][0], excess(cost, base)) for t, cost in others])
+    for place, label in enumerate(["quick", *PEERS]):
+        ratios, above = np.transpose([own[place] for own in table if len(own) > place])
+        mean = np.exp(np.log(ratios).mean())
+        print(f"\n{label}: {mean:.1f} times quick's time, {above.mean():+.2f}%")
 
-        time, cost = np.median(results["ours"], axis=0)
-        for label in rivals:
-            peer_time, peer_cost = np.median(results[label], axis=0)
-            row(
-                name, k, label, f"{peer_time:.3g} s", f"{time:.3g} s",
-                f"{peer_time / time:.1f}x as fast", f"{excess(cost, peer_cost):+z.3f}%",
-                f"{np.median(defaults) / time:.2f}x",
-            )  # fmt: skip
-        for label, points in results.items():
-            seconds, costs = np.transpose(points)
-            ax.plot(
-                seconds,
-                excess(costs, cost),
-                "*" if label == "ours" else "o",
-                label=label,
-            )
-        ax.set(
-            title=f"{name}, k={k}", xlabel="seconds", ylabel="cost above our median, %"
+
+def middle_sizes(options):
+    warm_up()
+    heading(
+        "The default beside OneBatchPAM, uniform points",
+        "nodes",
+        "k=30",
+        "k=60",
+        "k=100",
+    )
+    for m in (20_000, 35_000, 50_000, 100_000):
+        X, cells = np.random.default_rng(m).random((m, 2)), []
+        for k in (30, 60, 100):
+            (t, cost), (peer_t, peer_cost) = race(
+                X, k, {"": {}}, {"peer": peers.onebatch}, 2
+            ).values()
+            cells.append(f"{peer_t / t:.1f}x, {excess(cost, peer_cost):+.1f}%")
+        row(f"{m:,}", *cells)
+
+
+def small(options):
+    heading("Small data, k=3", "rows", "default", "quick", "`KMeans(n_init=10)`")
+    for m in (30, 90, 150):
+        sets = np.random.default_rng(m).random((30, m, 2))
+        makers = [
+            BilevelDCAClustering,
+            partial(BilevelDCAClustering, **QUICK),
+            partial(KMeans, n_init=10),
+        ]
+        times = [
+            [timed(make(3, random_state=0).fit, X)[1] for make in makers] for X in sets
+        ]
+        row(m, *(f"{1e3 * t:.1f} ms" for t in np.median(times, axis=0)))
+
+
+def curves(options):
+    warm_up()
+    efforts = (0, 0.1, 0.3, 1, 3, 10)
+    settings = {effort: {"effort": effort, "n_init": "auto"} for effort in efforts}
+    figure, axes = plt.subplots(1, 3, figsize=(13, 4.2), layout="constrained")
+    for ax, (name, k) in zip(axes, [SPREAD[1], SPREAD[4], SPREAD[6]], strict=True):
+        X, rivals = data(name), PEERS | {"KMeans, n_init=10": peers.kmeans}
+        if len(X) < 20_000:
+            rivals["FasterPAM"] = partial(peers.fasterpam, n_runs=1)
+        results = race(X, k, settings, rivals, min(options.seeds, 3))
+        least = min(cost for _, cost in results.values())
+        points = {
+            label: (t, excess(cost, least)) for label, (t, cost) in results.items()
+        }
+        ax.plot(
+            *np.transpose([points[e] for e in efforts]), "k.-", label="ours, by effort"
         )
-        ax.set_xlim(left=0)
-        ax.set_ylim(-0.1, max(0.3, 1.5 * ax.get_ylim()[1]))
-        ax.legend(fontsize="small", loc="upper left")
-    axes.flat[-1].remove()
+        for effort in efforts:
+            ax.annotate(
+                effort, points[effort], xytext=(3, 4), textcoords="offset points"
+            )
+        for label in rivals:
+            ax.plot(*points[label], "o", label=label)
+        ax.set(
+            title=f"{name}, k={k}",
+            xscale="log",
+            xlabel="seconds",
+            ylabel="cost above the least, %",
+        )
+    figure.legend(
+        *axes[0].get_legend_handles_labels(),
+        loc="outside lower center",
+        ncols=5,
+        frameon=False,
+    )
     figure.savefig(options.pictures / "cost_against_time.png", dpi=85)
 
 
 if __name__ == "__main__":
-    run(__doc__, [table])
+    run(__doc__, [spread, middle_sizes, small, curves])

@@ -51,6 +51,6 @@ print(
 figure, (left, right) = plt.subplots(
     1, 2, figsize=(12, 6), width_ratios=[3, 2], layout="constrained"
 )
-plot_tree(tree, X, ax=left, names=names)
+plot_tree(tree, X, ax=left)
 plot_loads(tree, names=names, ax=right).set_xlabel("millions of people")
 figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "depots.png", dpi=85)

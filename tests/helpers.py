@@ -5,7 +5,6 @@ import os
 import re
 import subprocess
 import sys
-import tracemalloc
 import warnings
 
 import numpy as np
@@ -25,14 +24,6 @@ def fit(X, n_clusters=4, *, data=None, **params):
 
 def mask(length, rows):
     return np.isin(np.arange(length), rows)
-
-
-def clumps(rng, n_nodes, n_features, n_clumps):
-    """Return tight groups of very unequal size and spread, and each row's group."""
-    groups = rng.choice(n_clumps, n_nodes, p=rng.dirichlet(np.ones(n_clumps)))
-    spreads = np.exp(rng.uniform(-6, -3, (n_clumps, 1)))[groups]
-    noise = spreads * rng.normal(size=(n_nodes, n_features))
-    return rng.random((n_clumps, n_features))[groups] + noise, groups
 
 
 def distance_matrix(X, metric="euclidean"):
@@ -141,12 +132,3 @@ def fit_or_none(*arguments, **params):
             if not re.search("no tree|No tree|No site|can hold|load", str(error)):
                 raise
     return None
-
-
-def peak_memory(function):
-    """Return a call's result, and the most bytes that it held."""
-    tracemalloc.start()
-    try:
-        return function(), tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()

@@ -21,19 +21,19 @@ class Routine(Compiled):
 
     def __init__(self, function: Callable[..., float], argument_types: Any) -> None:
         super().__init__(function)
-        self._signature = numba.float64(*argument_types)
+        self.signature = numba.float64(*argument_types)
 
     @property
     def address(self) -> int:
         """Where the routine lives in this process."""
         if self.machine_code is None and not INTERPRETED:
-            self.build(self._signature, self._make)
+            self.build(self.signature, self._make)
         address = id(self) if INTERPRETED else int(self.machine_code.address)
         _by_address[address] = self
         return address
 
     def _make(self, function: Callable[..., float], cache: bool) -> Any:
-        return numba.cfunc(self._signature, cache=cache, **OPTIONS)(function)
+        return numba.cfunc(self.signature, cache=cache, **OPTIONS)(function)
 
 
 def routine_at(address: int) -> Routine:

@@ -7,13 +7,13 @@ from helpers import (
     assert_same_tree,
     fit,
     mask,
-    peak_memory,
     random_graph,
     recomputed_cost,
 )
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from instances import P_MEDIAN, road_like
+from report import peak_bytes
 from scipy.sparse import block_diag, csr_array
 from scipy.sparse.csgraph import dijkstra
 
@@ -83,7 +83,7 @@ def test_workers_do_not_change_a_graphs_tree(town):
 def test_no_array_has_an_entry_for_each_pair(town):
     graph = road_like(12_000)
     fit(town[0], **GRAPH, effort=0)
-    assert peak_memory(lambda: fit(graph, **GRAPH, effort=0))[1] < graph.shape[0] ** 2
+    assert peak_bytes(lambda: fit(graph, **GRAPH, effort=0))[1] < graph.shape[0] ** 2
 
 
 def test_the_rush_hour(town):

@@ -5,8 +5,9 @@ import pickle
 import numpy as np
 import pytest
 import scipy.sparse
-from helpers import assert_same_tree, distance_matrix, fit, peak_memory, recomputed_cost
+from helpers import assert_same_tree, distance_matrix, fit, recomputed_cost
 from instances import P_MEDIAN
+from report import peak_bytes
 from scipy.spatial.distance import cdist
 from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.metrics import pairwise_distances
@@ -91,7 +92,7 @@ def test_sparse_rows_are_never_made_dense(rng):
     X = scipy.sparse.csr_array(
         (rng.random(15_000), columns, np.arange(0, 15_001, 5)), (3000, 200_000)
     )
-    tree, peak = peak_memory(lambda: fit(X, metric="cosine", effort=0))
+    tree, peak = peak_bytes(lambda: fit(X, metric="cosine", effort=0))
     assert peak < 3000 * 200_000 / 3
     assert_same_tree(tree, fit(X, metric="cosine", effort=0, n_jobs=2))
     np.testing.assert_array_equal(X.indices, columns)

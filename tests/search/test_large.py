@@ -4,8 +4,10 @@ import itertools
 
 import numpy as np
 import pytest
-from helpers import assert_same_tree, assert_valid_tree, clumps, fit, mask, peak_memory
+from helpers import assert_same_tree, assert_valid_tree, fit, mask
+from instances import clumps
 from reference import fitted_cost, medoid_cost
+from report import peak_bytes
 from scipy.spatial.distance import cdist
 from sklearn.cluster import KMeans
 from sklearn.datasets import make_blobs
@@ -89,5 +91,5 @@ def test_many_centers_with_many_features_are_assigned_exactly(rng):
 def test_no_array_has_an_entry_for_each_pair(rng):
     X = rng.random((4000, 2))
     fit(X[:100])
-    _, peak = peak_memory(lambda: fit(X, 20, n_init=2))
+    _, peak = peak_bytes(lambda: fit(X, 20, n_init=2))
     assert peak < len(X) ** 2  # one byte for each
