@@ -76,7 +76,8 @@ def road_networks(options):
                     graph, k, data={"sample_weight": weights}, **GRAPH, **params
                 )
                 cells.append(
-                    f"{excess(fit.cost_, best):+z.2f}, {seconds / scipy_run(graph, nodes[::500]):.0f}"
+                    f"{excess(fit.cost_, best):+z.2f}, "
+                    f"{seconds / scipy_run(graph, nodes[::500]):.0f}"
                 )
             row(name, trunk, *cells)
 
@@ -98,7 +99,7 @@ def large_graphs(options):
 
 
 def documents(m, skew, seed=0):
-    """Return 50 of 50,000 words a row. With a skew, half are those of one of 30 topics."""
+    """Return 50 of 50,000 words a row. With a skew, half are from one of 30 topics."""
     rng, odds = np.random.default_rng(seed), 1 / np.arange(1, 50_001) ** skew
     words = rng.choice(50_000, (m, 50), p=odds / odds.sum())
     shifts = 1500 * rng.integers(30, size=(m, 1)) * (rng.random((m, 50)) < skew / 2)
@@ -143,7 +144,8 @@ def cosine(options):
         for name in ("cosine", "euclidean")
     ]
     print(
-        f"Dense, 100,000 x 64: cosine takes {times[0] / times[1]:.2f} of Euclidean's time."
+        f"Dense, 100,000 x 64: cosine takes {times[0] / times[1]:.2f} of Euclidean's "
+        "time."
     )
 
 

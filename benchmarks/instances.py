@@ -55,7 +55,7 @@ def roads(name):
 
 
 def road_like(m, seed=0):
-    """Return a grid of two-way streets of random length, with faster roads among them."""
+    """Return a grid of two-way streets of random length, some of them fast."""
     rng, side = np.random.default_rng(seed), round(m**0.5)
     nodes = np.arange(side**2).reshape(side, side)
     tails = np.append(nodes[:, :-1], nodes.T[:, :-1])

@@ -10,8 +10,6 @@ os.environ["NUMBA_CACHE_DIR"] = CACHE.name
 
 import numba
 import numpy as np
-from hierclust_dca._metrics import euclidean, manhattan, pairs
-from hierclust_dca._refine import state, steps
 from report import heading, row, run, timed
 from threadpoolctl import threadpool_limits
 

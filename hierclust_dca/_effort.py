@@ -123,6 +123,7 @@ class Effort(NamedTuple):
     """
 
     level: float = 1.0
+    is_timed: bool = False
 
     @property
     def n_init(self) -> int:
@@ -164,12 +165,14 @@ class Effort(NamedTuple):
         Some 30 nodes outline a cluster. A sample that is not much smaller than the
         problem saves nothing.
         """
+        # Drawing it cannot be cut short, so under a time limit it does not grow.
+        level = min(self.level, 1) if self.is_timed else self.level
         per_cluster = 32 if size.n_features <= FEW_FEATURES else 24
         nodes = max(3072, per_cluster * size.n_clusters)
-        nodes = round(nodes * max(2 / 3, self.level**0.5))
+        nodes = round(nodes * max(2 / 3, level**0.5))
         if not is_compiled:  # its table takes long to fill, and has to fit
             nodes = min(
-                max(1024, 16 * size.n_clusters) * max(1, self.level**0.25),
+                max(1024, 16 * size.n_clusters) * max(1, level**0.25),
                 MOST_TABLE_ENTRIES**0.5 / 1.5,
             )
             nodes = max(round(nodes), 3 * size.n_clusters)
@@ -186,7 +189,7 @@ class Effort(NamedTuple):
         It fades as the nodes grow, so that it is small where it is dropped.
         """
         share = self.sample_size(size) / size.n_nodes
-        if share * (4 + 12 * min(self.level, 1)) < max(1, size.n_features / 8):
+        if share * (4 + 6 * min(self.level, 1)) < max(1, size.n_features / 8):
             return None
         return Effort(self.level * share)
 
@@ -230,6 +233,14 @@ class Effort(NamedTuple):
         """A small sample only outlines the tree, which the pools then work out."""
         return Effort(self.level / 4)
 
+    def looks_two_ahead(self, size: Size) -> bool:
+        """Tell whether to try two centers more and fewer, where one does not pay."""
+        return size.is_tiny or self.level > 1
+
+    def after_recounting(self) -> "Effort":
+        """One round, for a tree that differs from a searched one by a few centers."""
+        return Effort(self.level / 9)
+
     def on_a_pool(self, size: Size) -> "Effort":
         """A pool has few sites, and there are several pools."""
         return Effort(self.level**0.5 / (9 if size.n_features <= FEW_FEATURES else 3))
@@ -245,7 +256,7 @@ class Effort(NamedTuple):
         return math.ceil(max(self.level, 0.01) ** 0.5 * min(8, 400 / size.n_clusters))
 
     def relocation_patience(self, size: Size) -> int:
-        """Return how often whole clusters are relocated in vain; regions do small ones."""
+        """How often to relocate large clusters in vain. Regions do the small ones."""
         return round(3 * self.level**0.5) if size.n_nodes > 60 * size.n_clusters else 0
 
     def region_passes(self, size: Size) -> tuple[int, float]:
@@ -273,7 +284,7 @@ class Effort(NamedTuple):
     def kicks_per_round(self, size: Size) -> int:
         """The fewer the centers, the more a misplaced one costs."""
         kicks = self._kicks(size, least=min(120 / size.n_clusters, 30))
-        return math.ceil(self.level * kicks * 3 / max(self.n_rounds, 1))
+        return round(self.level * kicks * 3 / max(self.n_rounds, 1))
 
     def root_trials(self, size: Size) -> float:
         """Return how many other roots a search rebuilds its tree around, on average.
@@ -329,6 +340,7 @@ MOST_REACH_PAIRS = 10**9  # a second's check; beyond, the search names the rows
 AUCTION_STEP = 0.005  # of a mean link: the cost is off by about its square
 AUCTION_ATTEMPTS = 8  # each doubles the options or quadruples the discount
 LARGEST_REGION_CLUSTER = 400  # in larger ones prices leave nothing to gain
+LARGEST_REPAIRED_CLUSTER = 1600  # ejections take time that grows with its square
 REGION_ENTRIES = 250_000  # of its table, which stays in the cache
 N_REGION_NEIGHBOURS = 12  # the sites that a center tries
 SPARE_SLOTS = 6  # the centers that a region can open in one pass
@@ -376,7 +388,7 @@ def count_epochs(size: Size) -> int:
 
 
 def level_leeway(n_nodes: int) -> float:
-    """Return by what share a level may rise in an epoch; longer links are not listed."""
+    """Return by what share a level may rise in an epoch, so that few links count."""
     return 0.03 + 200 / n_nodes
 
 

@@ -27,10 +27,10 @@ from ._problem.serve import center_lengths, serve, weighted_sum
 from ._runtime.progress import progress_bar
 from ._runtime.threads import off_main_thread
 from ._runtime.workers import Workers
-from ._typing import Floats, Ints
+from ._stored import FORMAT_VERSION, upgrade
+from ._typing import Floats, Ints, Mask
 
 Auto = float | Literal["auto"]
-_FORMAT_VERSION = 2  # of the fitted state
 
 
 class BilevelDCAClustering(
@@ -42,10 +42,55 @@ class BilevelDCAClustering(
     center, so that linking each row to a center, and each center to the total
     center, costs as little as possible.
 
+    Most fits need only `n_clusters`, `metric`, `objective`, `effort`, `n_jobs` and
+    `random_state`. Planners add prices and limits. The parameters from `model` on
+    are the paper's, and need no tuning.
+
     Parameters
     ----------
-    n_clusters : int, default=8
-        The number k of cluster centers. X needs at least k + 1 rows.
+    n_clusters : int or "auto", default=8
+        The number k of cluster centers. X needs at least k + 1 rows. "auto" takes
+        as many as make the tree cheapest, so give centers or the trunk a price.
+    metric : str or callable, default="euclidean"
+        Any metric of `sklearn.metrics.pairwise_distances`, or one of these.
+        "haversine" takes latitude and longitude in radians, and gives radians.
+        "precomputed" takes the cost ``X[i, j]`` of linking row i to row j, with
+        inf for no link; it may have columns for the `candidates` only.
+        "shortest_path" takes a sparse matrix of a graph's directed links.
+    objective : {"clusters", "network", "strict"}, default="clusters"
+        "clusters" finds k natural clusters, then lowers the cost within them.
+        "network" finds the cheapest tree, in which rows may also link straight to
+        the total center. "strict" finds the cheapest tree in which they may not.
+        Under `capacity` or `min_load` the cost is always the strict one.
+    effort : float, default=1.0
+        Scales the search among real nodes, and its time. 0 is one cheap descent.
+    n_jobs : int, default=None
+        The number of workers. None is 1 unless in a ``joblib.parallel_config``
+        context, and -1 is all cores. It does not change the result.
+    random_state : int, Generator, RandomState or None, default=None
+        Pass an int for a reproducible tree.
+    trunk_weight : float, default=1.0
+        The price of a link from a center to the total center, against that of a
+        link from a row of weight 1 to its center.
+    opening_cost : float, default=0.0
+        Added to the cost for each cluster center.
+    capacity, min_load : float, default=None
+        The most and the least load of a cluster. Loads count rows, unless `fit`
+        gets `load` or `sample_weight`.
+    max_distance : float, default=None
+        The longest link from a row to its center. Trunk links are exempt.
+    metric_params : dict, default=None
+        Keywords for the metric.
+    n_init : int or "auto", default=10
+        The number of restarts. "auto" follows `effort`: 1 at 0, and 10 at 1.
+    time_limit : float, default=None
+        Seconds, compiling aside, after which the best tree so far is returned. A
+        first valid tree is always finished. The result is then not reproducible.
+    certify : bool, default=False
+        Whether to compute `lower_bound_` and `gap_`. For up to 10,000 nodes, or
+        5,000 of a graph, of sparse rows, or under a metric that is not compiled.
+    verbose : int, default=0
+        1 shows a progress bar with the best cost so far.
     model : {"I", "II", 1, 2}, default="I"
         The paper's relaxation. The total center is the centroid of the centers in
         Model I, and a variable of its own in Model II.
@@ -74,61 +119,46 @@ class BilevelDCAClustering(
     solver : {"accelerated", "plain"}, default="accelerated"
         "plain" is the paper's step. "accelerated" takes longer steps on the same
         objective. Neither lets it rise.
-    init : {"auto", "radial"} or array-like of shape (n_clusters, n_features), \
-default="auto"
-        "auto" is seeding of the k-means++ kind, and "radial" the paper's start.
-        For Model II an array may give the total center as one more row.
-    n_init : int, default=10
-        The number of restarts.
+    init : str or array-like, default="auto"
+        "auto", "k-means++" and "k-medoids++" are greedy k-means++ seeding, "random"
+        draws sites evenly, and "radial" is the paper's start. An array holds k row
+        numbers, or k vectors like the rows of X; for Model II perhaps one more.
     radial_search : bool or int, default=False
         With an int M, each restart keeps its radial directions and tries the radii
         1/M, 2/M, ..., 1. True is 10.
     refine : bool, default=True
         Whether to search among real nodes after the DCA. False only moves each
         center to its nearest node, as the paper does.
-    objective : {"clusters", "network", "strict"}, default="clusters"
-        "clusters" finds k natural clusters, then lowers the cost within them.
-        "network" finds the cheapest tree, in which rows may also link straight to
-        the total center. "strict" finds the cheapest tree in which they may not.
-    trunk_weight : float, default=1.0
-        The price of a link from a center to the total center, against that of a
-        link from a row of weight 1 to its center.
-    metric : {"euclidean", "manhattan", "haversine", "precomputed"}, \
-default="euclidean"
-        "haversine" takes latitude and longitude in radians, and gives distances in
-        radians. "precomputed" takes a square matrix of distances in `fit`, and the
-        distances to the training rows in the other methods.
-    certify : bool, default=False
-        Whether to compute `lower_bound_` and `gap_`. For up to 10,000 nodes.
-    n_jobs : int, default=None
-        The number of workers. None is 1 unless in a ``joblib.parallel_config``
-        context, and -1 is all cores. It does not change the result.
-    random_state : int, RandomState instance or None, default=None
-        Pass an int for a reproducible tree.
-    verbose : int, default=0
-        1 shows a progress bar with the best cost so far.
 
     Attributes
     ----------
-    cluster_centers_ : ndarray of shape (n_clusters, n_features)
-        The rows of X that are cluster centers.
-    cluster_center_indices_ : ndarray of shape (n_clusters,)
+    n_clusters_ : int
+        The number k of cluster centers.
+    cluster_centers_ : ndarray of shape (n_clusters_, n_features)
+        The rows of X that are cluster centers. For a graph, a column of their numbers.
+    cluster_center_indices_ : ndarray of shape (n_clusters_,)
         Their row numbers.
     total_center_ : ndarray of shape (n_features,)
         The row of X that is the total center.
     total_center_index_ : int
         Its row number.
     labels_ : ndarray of shape (n_samples,)
-        The nearest cluster center of each row.
+        The cluster of each row: that of its nearest center, unless `capacity` or
+        `min_load` sends it elsewhere. -1 for a row that reaches no center.
     parents_ : ndarray of shape (n_samples,)
-        The row that each row links to, and -1 for the total center. Unless the
-        objective is "strict", a row that is nearer to the total center links to
-        it, and keeps its label.
+        The row that each row links to, and -1 for the total center and for a row
+        of weight 0 that reaches none. Unless the cost is strict, a row that is
+        nearer to the total center links to it, and keeps its label.
+    link_lengths_ : ndarray of shape (n_samples,)
+        The distance from each row to its parent, and 0 where it has none.
+    loads_ : ndarray of shape (n_clusters_,)
+        The summed load of the rows with each label.
     cost_ : float
-        The weighted length of the tree.
+        The weighted length of the tree, plus the opening costs.
     restart_costs_ : ndarray of shape (n_init, M)
         The cost of each start after the DCA and snapping, before refinement. M is
-        1 without `radial_search`.
+        1 without `radial_search`. It ignores load limits; a missing link counts
+        as dearer than any tree; and a `time_limit` may leave out rows.
     history_ : list of dict
         The stages of the winning restart, with the keys "lambda", "mu", "n_steps",
         "n_passes" (over the nodes) and "objective": an array of the smoothed
@@ -245,8 +275,9 @@ default="euclidean"
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
-            The nodes. Equal rows are one node, with their weights summed.
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The nodes, in the form that `metric` takes. Equal rows are one node with
+            their weights summed, unless loads are limited.
         y : Ignored
             Present for the convention.
         sample_weight : array-like of shape (n_samples,), default=None
@@ -258,6 +289,10 @@ default="euclidean"
             The rows that must be cluster centers. They count toward `n_clusters`.
         fixed_total_center : array-like of bool of shape (n_samples,), default=None
             The row that must be the total center, if any is marked.
+        load : array-like of shape (n_samples,), default=None
+            What each row takes of a capacity. By default `sample_weight`.
+        capacity, opening_cost : array-like of shape (n_samples,), default=None
+            Those of each row as a center. They replace the parameters.
 
         Returns
         -------
@@ -293,19 +328,19 @@ default="euclidean"
         return self
 
     def predict(self, X: ArrayLike) -> Ints:
-        """Find the nearest cluster center of each row.
+        """Find the nearest cluster center of each row, whatever the limits.
 
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            New rows.
+            New rows with the columns of the fit, or a graph over the same nodes.
 
         Returns
         -------
         labels : ndarray of shape (n_samples,)
-            Numbers from 0 to ``n_clusters - 1``.
+            Numbers from 0 to ``n_clusters_ - 1``, and -1 where none can be reached.
         """
-        source = self._source(X)
+        source = self._source(self._read(X))
         with Workers(self.n_jobs) as workers:
             return off_main_thread(lambda: serve(source, False, workers)).labels
 
@@ -315,14 +350,14 @@ default="euclidean"
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            New rows.
+            New rows with the columns of the fit, or a graph over the same nodes.
 
         Returns
         -------
-        distances : ndarray of shape (n_samples, n_clusters)
+        distances : ndarray of shape (n_samples, n_clusters_)
             In float64.
         """
-        source = self._source(X)
+        source = self._source(self._read(X))
         with Workers(self.n_jobs) as workers:
             return off_main_thread(lambda: center_lengths(source, workers))
 
@@ -334,7 +369,7 @@ default="euclidean"
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            New rows.
+            New rows with the columns of the fit, or a graph over the same nodes.
         y : Ignored
             Present for the convention.
         sample_weight : array-like of shape (n_samples,), default=None
@@ -343,10 +378,12 @@ default="euclidean"
         Returns
         -------
         score : float
-            It includes the trunk, so for the training data it is ``-cost_``.
+            It includes the trunk and the opening costs. For the training data it is
+            ``-cost_``, unless limits keep rows from their nearest center.
         """
-        source, trunk_cost = self._source(X), self._trunk_cost
-        weights = read_weights(sample_weight, source.X.shape[0])
+        rows, trunk_cost = self._read(X), self._trunk_cost
+        weights = read_weights(sample_weight, rows.shape[0])
+        source = self._source(rows, weights > 0)
         with Workers(self.n_jobs) as workers:
             _, lengths, to_root = off_main_thread(lambda: serve(source, True, workers))
         assert to_root is not None
@@ -359,10 +396,7 @@ default="euclidean"
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Open a pickle of any release. Parameters added since get their defaults."""
-        state = BilevelDCAClustering().get_params() | state
-        if state.get("_format_version") == 1:
-            state |= _upgrade_format_1(state)
-        super().__setstate__(state)
+        super().__setstate__(upgrade(BilevelDCAClustering().get_params() | state))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -374,14 +408,16 @@ default="euclidean"
         tags.transformer_tags.preserves_dtype = ["float64"]
         return tags
 
-    def _source(self, X: ArrayLike) -> Source:
+    def _read(self, X: ArrayLike) -> Any:
         check_is_fitted(self)
-        rows = read_rows(self, X, self._metric, reset=False)
+        return read_rows(self, X, self._metric, reset=False)
+
+    def _source(self, rows: Any, has_demand: Mask | None = None) -> Source:
         slots = Slots(
             np.vstack([self.cluster_centers_, self.total_center_]), self._slot_columns
         )
         return make_source(
-            rows, Context(self._metric, self._metric_params, slots=slots)
+            rows, Context(self._metric, self._metric_params, has_demand, slots=slots)
         )
 
     def _keep_tree(self, fit: Fit) -> None:
@@ -409,7 +445,7 @@ default="euclidean"
 
         # What the other methods need is kept apart from the parameters, which
         # set_params may change after the fit.
-        self._format_version = _FORMAT_VERSION
+        self._format_version = FORMAT_VERSION
         self._metric, self._metric_params = source.context.name, source.params
         self._slot_columns = fit.slots.columns
         self._root_serves, self._trunk_weight = (
@@ -422,10 +458,9 @@ default="euclidean"
         n_filled = np.count_nonzero(np.bincount(self.labels_ + 1)[1:])
         if n_filled < len(centers):
             warnings.warn(
-                f"Only {n_filled} of the {len(centers)} cluster centers are the nearest of "
-                "any row, so some clusters are empty. X has too few distinct rows that "
-                "may be centers, or equal rows are fixed, or a center does not pay for its "
-                "trunk link: lower n_clusters.",
+                f"Only {n_filled} of the {len(centers)} clusters have rows. X has too "
+                "few distinct rows that may be centers, or equal rows are fixed, or a "
+                "center does not pay for its trunk link: lower n_clusters.",
                 ConvergenceWarning,
                 stacklevel=3,
             )
@@ -445,20 +480,3 @@ default="euclidean"
             for stage in solution.history
         ]
         self.n_iter_ = sum(stage["n_steps"] for stage in self.history_)
-
-
-def _upgrade_format_1(state: dict[str, Any]) -> dict[str, Any]:
-    """Return what format 2 adds. Format 1 kept no weights and no lengths."""
-    centers, parents = state["cluster_center_indices_"], state["parents_"]
-    return {
-        "_format_version": 2,
-        "n_clusters_": len(centers),
-        "loads_": np.full(len(centers), np.nan),
-        "link_lengths_": np.where(parents < 0, 0.0, np.nan),
-        "_metric_params": {},
-        "_slot_columns": np.append(centers, state["total_center_index_"]),
-        "_trunk_weight": state["trunk_weight"],
-        "_opening_cost": 0.0,
-        "_min_load": 0.0,
-        "_capacities": np.full(len(centers), np.inf),
-    }

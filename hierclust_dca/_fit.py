@@ -116,7 +116,10 @@ def _search(
     if solution.assignment is not None:
         labels, lengths = solution.assignment.labels, solution.assignment.lengths
         assigned = problem.rows, np.argsort(order)[labels], lengths / source.scale
-    server = make_source(source.X, Context(settings.metric, source.params, slots=slots))
+    server = make_source(
+        source.X,
+        Context(settings.metric, source.params, rows.needs_center, slots=slots),
+    )
     outcome = link_rows(server, slot_rows, rows, terms, assigned, workers)
     centers = slot_rows[:-1]
     capacities = (
@@ -137,7 +140,7 @@ def _search(
 
 
 def _doubtful_stand_in(fit: Fit, rows: Rows) -> float:
-    """Return the least entry taken for a missing link, if a tree may be better for it."""
+    """Return the least entry taken for a missing link, if using it might pay."""
     if not fit.problem.rules.penalty:
         return math.inf
     stand_in = fit.problem.source.extent(fit.problem.points).stand_in

@@ -1,6 +1,7 @@
 """The order of the stages, from a problem to its tree."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -68,16 +69,17 @@ def solve(
         if settings.refine and task.any_count and not problem.limits:
             trees = settle_count(task, trees, rng, workers)
 
-    slots, assignment = nodes[trees[0].slots], None
+    task = task._replace(effort=settings.effort)
+    finished = partial(finish, problem, task, nodes, trees, rng, workers)
     if problem.limits:
-        search = LimitedSearch(settings.effort, task.any_count, rng, workers)
-        assignment = search.solve(
-            problem, sample, drawn, [layout.nodes[tree.slots] for tree in trees]
-        )
+        search = LimitedSearch(task.effort, task.any_count, rng, workers)
+        starts = [layout.nodes[tree.slots] for tree in trees]
+        assignment = search.solve(problem, sample, drawn, starts, finished)
         slots = assignment.slots
-    elif settings.refine:
-        slots = finish(
-            problem, task._replace(effort=settings.effort), nodes, trees, rng, workers
+    else:
+        slots, assignment = (
+            finished() if settings.refine else nodes[trees[0].slots],
+            None,
         )
     history = min(restarts, key=lambda restart: restart.tree.cost).history
     return Solution(slots, assignment, costs, history, layout.relaxed_scale)

@@ -38,6 +38,7 @@ class Dual:
         self._blocks, self._rules, self._workers = layout.exact, layout.rules, workers
         self._weights = layout.exact.weights.ravel()
         self._limits = limits
+        self._slopes: Floats | None = None
         self._fixed = layout.fixed[: layout.rules.n_fixed]
         self._parents = np.append(self.sites, layout.fixed)
         self._n_free = layout.rules.n_clusters - layout.rules.n_fixed
@@ -128,17 +129,15 @@ class Dual:
     ) -> Floats:
         """Shift levels so that each site's worth makes up for its new trunk link."""
         old, new = self.trunks(np.arange(len(levels)), np.array([old_root, root]))
-        rise = 0.2 * levels.mean() or 1.0
-        slopes = (self.worths(levels + rise) - worths) / rise
-        slopes[slopes == 0] = max(
-            slopes[self.sites].mean(), 1.0
-        )  # where there is no site
+        if self._slopes is None:  # they hardly differ from root to root
+            rise = 0.2 * levels.mean() or 1.0
+            slopes = (self.worths(levels + rise) - worths) / rise
+            usual = slopes[self.sites].mean()  # for the nodes that are no sites
+            self._slopes = np.maximum(np.where(slopes > 0, slopes, usual), 1.0)
         shift = np.where(
             np.maximum(old, new) < (self._rules.penalty or np.inf), new - old, 0.0
         )
-        return np.maximum(levels + shift / np.maximum(slopes, 1.0), 0.0) * (
-            self._weights > 0
-        )
+        return np.maximum(levels + shift / self._slopes, 0.0) * (self._weights > 0)
 
     def trunks(self, centers: Ints, roots: Ints) -> Floats:
         """Return the (n_roots, n_centers) costs of trunk links."""

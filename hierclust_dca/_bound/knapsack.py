@@ -29,7 +29,7 @@ def make_items(size: int) -> Items:
 
 @inline
 def _pack_by_price(items: Items, count: int, capacity: float, total: float) -> float:
-    """Return the dual bound of the continuous knapsack, and take what pays its price."""
+    """Return the continuous knapsack's dual bound, and take what pays its price."""
     bound, low, high = total, 0.0, total / max(capacity, 1e-300)
     for _ in range(_BISECTIONS):
         price, profit, load = (low + high) / 2, 0.0, 0.0

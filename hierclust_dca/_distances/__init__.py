@@ -27,7 +27,7 @@ _SPARSE: dict[str, type[Source]] = {"cosine": SparseCosine, "shortest_path": Gra
 
 
 def make_source(X: Any, context: Context) -> Source:
-    """Return the source of the context's metric. `Pairwise` takes what no other does."""
+    """Return the source of the context's metric. `Pairwise` takes the rest."""
     kinds = _SPARSE if scipy.sparse.issparse(X) else _DENSE
     is_own = isinstance(context.name, str) and not context.params
     return (kinds.get(context.name, Pairwise) if is_own else Pairwise)(X, context)

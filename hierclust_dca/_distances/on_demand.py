@@ -54,7 +54,7 @@ class OnDemand(Source):
 
     @abstractmethod
     def column_work(self, n_points: int, n_clusters: int) -> tuple[float, int]:
-        """Return about the nanoseconds of one site's shortcuts, and of a full column."""
+        """Return about the nanoseconds of a site's shortcuts and of a full column."""
 
     def points(self, rows: slice | Ints) -> Floats:
         if isinstance(rows, slice):

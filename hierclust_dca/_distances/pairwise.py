@@ -113,6 +113,9 @@ class Pairwise(OnDemand):
         is_bad = ~(
             lengths >= -_ROUNDING * max(lengths[np.isfinite(lengths)].max(initial=0), 1)
         )
+        if self.context.has_demand is not None and points[0, 0] >= 0:
+            is_idle = is_bad & ~self.context.has_demand[numbers(points)]
+            lengths[is_idle], is_bad = math.inf, is_bad & ~is_idle
         if is_bad.any():
             # The row at fault spoils more entries than those that it is measured with.
             by_parent, by_child = is_bad.mean(axis=1), is_bad.mean(axis=0)
@@ -123,9 +126,9 @@ class Pairwise(OnDemand):
                 else points[by_child.argmax(), 0]
             )
             raise ValueError(
-                f"metric {self.context.name!r} gives {lengths[is_bad][0]:.6g} for row {row:.0f} "
-                "of X, but a distance cannot be NaN or negative. Drop the rows that it "
-                "cannot measure, or choose another metric."
+                f"metric {self.context.name!r} gives {lengths[is_bad][0]:.6g} for row "
+                f"{row:.0f} of X, but a distance cannot be NaN or negative. Drop the "
+                "rows that it cannot measure, or choose another metric."
             )
         return np.maximum(lengths, 0.0)
 
@@ -183,8 +186,9 @@ def _derive_params(name: Any, X: Floats, params: dict[str, Any]) -> dict[str, An
             covariance / np.outer(*[np.sqrt(covariance.diagonal()).clip(1e-150)] * 2)
         ) < len(covariance):
             raise ValueError(
-                "metric 'mahalanobis' needs an invertible covariance, but the columns of X "
-                "are dependent. Drop the redundant ones, or pass metric_params={'VI': ...}."
+                "metric 'mahalanobis' needs an invertible covariance, but the columns "
+                "of X are dependent. Drop the redundant ones, or pass "
+                "metric_params={'VI': ...}."
             )
         return params | {"VI": np.linalg.inv(covariance).T}
     return params

@@ -108,8 +108,9 @@ def _is_flag(value: Any) -> bool:
 def _check_unmasked(name: str, value: Any) -> None:
     if np.ma.is_masked(value):
         raise ValueError(
-            f"{name} has masked entries, first in row {np.ma.getmaskarray(value).argmax()}. "
-            f"Say what they stand for, for example with {name}.filled(0)."
+            f"{name} has masked entries, first in row "
+            f"{np.ma.getmaskarray(value).argmax()}. Say what they stand for, for "
+            f"example with {name}.filled(0)."
         )
 
 

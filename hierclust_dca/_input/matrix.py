@@ -22,8 +22,8 @@ def expand_condensed(X: Any, n_columns: int | None) -> Any:
         return squareform(np.asarray(X), checks=False)
     if n_columns is None:
         raise ValueError(
-            f"X is a vector of {len(X)} numbers, which is not one for each pair of rows "
-            "as from scipy's pdist. Reshape your data to a square matrix."
+            f"X is a vector of {len(X)} numbers, which is not one for each pair of "
+            "rows as from scipy's pdist. Reshape your data to a square matrix."
         )
     return X
 
@@ -56,15 +56,15 @@ def check_shape(X: Floats, candidates: Mask | None, is_fixed: Mask) -> None:
             "is not given" if candidates is None else f"marks {candidates.sum()} rows"
         )
         raise ValueError(
-            f"metric='precomputed' needs a square matrix, or one column for each row "
+            "metric='precomputed' needs a square matrix, or one column for each row "
             f"that candidates marks, but X has shape {X.shape} and candidates {found}. "
-            "For clients by sites, pass np.vstack([client_to_site, site_to_site]), mark "
-            "the sites as candidates and give them sample_weight 0."
+            "For clients by sites, pass np.vstack([client_to_site, site_to_site]), "
+            "mark the sites as candidates and give them sample_weight 0."
         )
     if (is_fixed & ~candidates).any():
         raise ValueError(
-            f"Row {(is_fixed & ~candidates).argmax()} is fixed, but X has no column for "
-            "it. Add its column, and mark it in candidates."
+            f"Row {(is_fixed & ~candidates).argmax()} is fixed, but X has no column "
+            "for it. Add its column, and mark it in candidates."
         )
 
 
@@ -110,6 +110,6 @@ def _check_meaning(X: Floats) -> None:
     ):
         raise ValueError(
             "X looks like similarities rather than distances: its diagonal holds the "
-            "largest entries. Pass distances, such as 1 - X for cosines or correlations. "
-            "If these are distances, call np.fill_diagonal(X, 0)."
+            "largest entries. Pass distances, such as 1 - X for cosines or "
+            "correlations. If these are distances, call np.fill_diagonal(X, 0)."
         )

@@ -59,8 +59,8 @@ def read_rows(estimator: BaseEstimator, X: Any, metric: Any, *, reset: bool) -> 
         check_entries(rows, least, None if reset else estimator.cluster_centers_)
     elif np.isinf([least, most]).any():
         raise ValueError(
-            f"X contains infinity, first at {_first(np.isinf(rows))}. Drop such rows, or "
-            "replace the value with a finite one."
+            f"X contains infinity, first at {_first(np.isinf(rows))}. Drop such rows, "
+            "or replace the value with a finite one."
         )
     elif max(-least, most) >= _EXACT_INTEGERS:
         _check_integers(np.asarray(X))
@@ -71,16 +71,17 @@ def _check_form(X: Any, metric: Any) -> None:
     is_sparse = scipy.sparse.issparse(X)
     if metric == "shortest_path" and not is_sparse:
         raise WrongForm(
-            "metric='shortest_path' needs a sparse matrix of links, in which a stored 0 "
-            "differs from no link. Use networkx.to_scipy_sparse_array for a graph, or "
-            "scipy.sparse.csgraph.csgraph_from_dense for an array of links. For the "
+            "metric='shortest_path' needs a sparse matrix of links, in which a stored "
+            "0 differs from no link. Use networkx.to_scipy_sparse_array for a graph, "
+            "or scipy.sparse.csgraph.csgraph_from_dense for an array of links. For the "
             "distances between all pairs, use metric='precomputed'."
         )
     if is_sparse and metric == "precomputed":
         raise WrongForm(
-            "metric='precomputed' needs a dense matrix, but X is sparse, and its absent "
-            "entries would count as distance 0. If X holds the links of a graph, use "
-            "metric='shortest_path'. Otherwise make it dense, with np.inf for no link."
+            "metric='precomputed' needs a dense matrix, but X is sparse, and its "
+            "absent entries would count as distance 0. If X holds the links of a "
+            "graph, use metric='shortest_path'. Otherwise make it dense, with np.inf "
+            "for no link."
         )
     if is_sparse and not takes_sparse(metric):
         raise WrongForm(
@@ -126,7 +127,7 @@ def _check_gaps(rows: Floats, metric: Any, was_masked: bool) -> None:
     if metric == "nan_euclidean":
         return
     found = "masked entries, which are missing values like NaN" if was_masked else "NaN"
-    remedy = "Drop such rows, or fill the gaps, for example with sklearn.impute.SimpleImputer."
+    remedy = "Drop such rows, or fill the gaps, as sklearn.impute.SimpleImputer does."
     if metric == "precomputed":
         remedy = (
             "If it marks unreachable pairs, pass np.where(np.isnan(X), np.inf, X). If "
@@ -159,8 +160,8 @@ def _read_sparse(rows: Any, is_graph: bool) -> Any:
         entry = is_bad.argmax()
         i, j = rows.indptr.searchsorted(entry, "right") - 1, rows.indices[entry]
         raise ValueError(
-            f"The link from node {i} to node {j} has length {rows.data[entry]:.6g}, but "
-            "lengths cannot be negative or NaN. Correct it, or leave the link out."
+            f"The link from node {i} to node {j} has length {rows.data[entry]:.6g}, "
+            "but lengths cannot be negative or NaN. Correct it, or leave the link out."
             if is_graph
             else f"X contains NaN or infinity, first at row {i}, column {j}. Drop such "
             "rows, or replace the value with a finite one."

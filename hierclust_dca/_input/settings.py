@@ -56,7 +56,8 @@ class Settings:
         start = self.start
         if start is not None and start.ndim == 1 and start.max() >= n_rows:
             raise ValueError(
-                f"init names row {start.max()}, but X has {n_rows} rows, numbered from 0."
+                f"init names row {start.max()}, but X has {n_rows} rows, numbered from "
+                "0."
             )
         if start is not None and start.ndim == 2 and start.shape[1] != n_features:
             raise ValueError(
@@ -96,10 +97,8 @@ def read_settings(params: dict[str, Any]) -> Settings:
     n_jobs = params["n_jobs"]
     if n_jobs is not None and not (_is_integer(n_jobs) and n_jobs):
         raise read.error("n_jobs", "None or a nonzero integer (-1 for all cores)")
-    verbose, effort = (
-        params["verbose"],
-        Effort(min(read.amount("effort"), _MOST_EFFORT)),
-    )
+    verbose, time_limit = params["verbose"], read.limit("time_limit")
+    effort = Effort(min(read.amount("effort"), _MOST_EFFORT), time_limit < math.inf)
     metric, metric_params = _read_metric(
         read, params["metric"], params["metric_params"]
     )
@@ -119,7 +118,7 @@ def read_settings(params: dict[str, Any]) -> Settings:
         else read.count("n_init", auto=True),
         refine=read.switch("refine"),
         effort=effort,
-        time_limit=read.limit("time_limit"),
+        time_limit=time_limit,
         objective=read.choice("objective", ("clusters", "network", "strict")),
         trunk_weight=read.amount("trunk_weight"),
         metric=metric,
@@ -235,8 +234,8 @@ def _read_schedule(read: _Reader) -> Schedule:
 def _read_start(init: Any, n_clusters: int | None, model: str) -> Any:
     if n_clusters is None:
         raise ValueError(
-            "init gives the starting centers, but n_clusters='auto' leaves their number "
-            "open. Set n_clusters to a number, or init='auto'."
+            "init gives the starting centers, but n_clusters='auto' leaves their "
+            "number open. Set n_clusters to a number, or init='auto'."
         )
     counts = {n_clusters, len(MODELS[model].hub(n_clusters))}
     wanted = (

@@ -85,13 +85,8 @@ def assign(
     limits, centers = limits_of(problem), slots[:-1]
     thrifts = limits.loads / pulls(problem, slice(None))
     capacities, least = limits.capacities[centers], limits.least
-    tolerated = (
-        0.0
-        if insist or np.ptp(limits.loads[limits.loads > 0]) == 0
-        else limits.loads.max()
-        if limits.loads.any()
-        else 0.0
-    )
+    sizes = limits.loads[limits.loads > 0]
+    tolerated = sizes.max() if len(sizes) and np.ptp(sizes) and not insist else 0.0
     n_options, discount = count_options(len(thrifts), len(centers)), 0.0
     prices, results = np.where(prices > 0, _KEPT * prices, prices / _KEPT), []
     for _ in range(AUCTION_ATTEMPTS):

@@ -124,7 +124,8 @@ def check_reach(problem: Problem, max_distance: float, workers: Workers) -> None
     if farthest < math.inf:
         raise ValueError(
             f"No site is within max_distance={max_distance:.12g} of {rows}: one is "
-            f"{farthest:.12g} from its nearest. Raise max_distance, or mark more candidates."
+            f"{farthest:.12g} from its nearest. Raise max_distance, or mark more "
+            "candidates."
         )
     raise ValueError(
         f"No tree serves every row: {rows} cannot reach any site. Give such rows "
@@ -151,7 +152,7 @@ def check_within(limits: Limits, centers: Ints, loads: Floats) -> None:
             else "Lower min_load or n_clusters"
         )
         raise ValueError(
-            "The search found no tree within the limits, though one may exist: its best "
-            f"has a load of {loads[worst]:.12g} against {limit}. {remedy}, loosen any "
-            "other limit, or raise effort."
+            "The search found no tree within the limits, though one may exist: its "
+            f"best has a load of {loads[worst]:.12g} against {limit}. {remedy}, loosen "
+            "any other limit, or raise effort."
         )

@@ -169,7 +169,7 @@ def _sites_first(
     with_root: bool,
     rng: np.random.Generator,
 ) -> tuple[Ints, int]:
-    """Order the nodes: centers, other sites, clients. Of many sites keep the central."""
+    """Order the nodes: centers, other sites, clients. Of many sites, keep some."""
     is_root = nodes == tree.slots[-1]
     is_site = problem.is_site[nodes] & (
         with_root | ~is_root & can_be_center(limits_of(problem))[nodes]

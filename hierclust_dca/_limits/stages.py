@@ -1,11 +1,19 @@
 """The order of the stages under limits, from trees that ignore them."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from .._effort import N_SEARCHES, REPAIR_PASSES, Effort, clusters_per_region
+from .._effort import (
+    LARGEST_REPAIRED_CLUSTER,
+    N_SEARCHES,
+    REPAIR_PASSES,
+    Effort,
+    clusters_per_region,
+)
 from .._problem.nodes import Problem
 from .._runtime.workers import Workers
-from .._typing import Ints
+from .._typing import Floats, Ints
 from .assign import Assignment, assign, cluster_loads, limits_of
 from .balance import balance, with_best_root, with_enough_room
 from .possible import can_be_center, count_range
@@ -34,16 +42,28 @@ class LimitedSearch:
         )
 
     def solve(
-        self, problem: Problem, sample: Problem, drawn: Ints, starts: list[Ints]
+        self,
+        problem: Problem,
+        sample: Problem,
+        drawn: Ints,
+        starts: list[Ints],
+        finish_freely: Callable[[], Ints],
     ) -> Assignment:
-        """Return the best assignment found, from trees of a sample of the nodes."""
+        """Return the best assignment found, from trees of a sample of the nodes.
+
+        `finish_freely` gives a tree of all nodes that ignores the load limits.
+        """
         is_whole = len(drawn) == len(problem.points)
         with self._workers.stop.sharing(0.3):
             trees = self._balance_starts(sample, starts)
         if is_whole:
             problem = sample  # it may have the links in a table
         else:
-            trees = [self._carry_over(problem, drawn[trees[0].slots], trees[0])]
+            trees = [self._carry_over(problem, drawn[trees[0].slots], trees[0].prices)]
+            if trees[0].cost >= problem.rules.penalty > 0:  # some node is out of reach
+                slots = finish_freely()
+                trees.append(self._carry_over(problem, slots, np.zeros(len(slots) - 1)))
+                trees.sort(key=lambda tree: tree.rank)
         best = self._repair(problem, self._search_regions(problem, trees))
         return (
             best
@@ -86,7 +106,7 @@ class LimitedSearch:
         return trees
 
     def _variants(self, problem: Problem, tree: Assignment) -> list[Ints]:
-        """Close a center that is little wanted, open one where prices are high, or both."""
+        """Close centers that are little wanted, open some at high prices, or both."""
         limits, rng, n_fixed = limits_of(problem), self._rng, problem.rules.n_fixed
         is_open = problem.is_site & can_be_center(limits)
         is_open[tree.slots] = False
@@ -119,19 +139,15 @@ class LimitedSearch:
                 variants.append(np.insert(np.delete(tree.slots, closed), -1, opened))
         return variants
 
-    def _carry_over(
-        self, problem: Problem, slots: Ints, found: Assignment
-    ) -> Assignment:
-        start = assign(
-            problem, with_enough_room(problem, slots), found.prices, self._workers
-        )
+    def _carry_over(self, problem: Problem, slots: Ints, prices: Floats) -> Assignment:
+        start = assign(problem, with_enough_room(problem, slots), prices, self._workers)
         n_rounds = self._effort.balancing_rounds(
             problem.size, problem.source.is_compiled
         )
         return balance(problem, start, n_rounds, self._effort, self._workers)
 
     def _search_regions(self, problem: Problem, trees: list[Assignment]) -> Assignment:
-        """Search in passes. A problem that is one region gets several searches in each."""
+        """Search in passes. A problem of one region gets several searches in each."""
         workers, best = self._workers, trees[0]
         size = problem.size._replace(n_clusters=len(best.slots) - 1)
         n_passes, kicks = self._effort.region_passes(size)
@@ -174,6 +190,8 @@ class LimitedSearch:
                     workers,
                     insist=True,
                 )
+            elif size.n_nodes > LARGEST_REPAIRED_CLUSTER * size.n_clusters:
+                continue
             else:
                 count = clusters_per_region(size) * (2 + number // 2) // 2
                 job = Job(

@@ -90,6 +90,6 @@ def trunk_cost(rules: Rules, length: float) -> float:
 def ceilings(rules: Rules, weights: Floats, diameter: float) -> Floats:
     """Return for each node the length that it is charged while nothing serves it."""
     if not rules.penalty:
-        return diameter * (weights > 0)
+        return np.where(weights > 0, diameter, 0.0)
     with np.errstate(divide="ignore", over="ignore"):
         return np.where(weights > 0, np.minimum(rules.penalty / weights, 1e300), 0.0)

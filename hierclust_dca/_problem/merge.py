@@ -36,7 +36,9 @@ def group_rows(
             1 + len(keys) // (SORTED_ROWS * workers.n_threads)
         )
         shares = np.arange(1, n_parts) / n_parts
-        cuts[1:1] = np.quantile(keys[:: len(keys) // 1000], shares)
+        cuts[1:1] = np.quantile(
+            keys[present][:: 1 + np.count_nonzero(present) // 1000], shares
+        )
 
     def sort_range(limits: tuple[float, float]) -> Groups:
         rows = np.flatnonzero(present & (keys >= limits[0]) & (keys < limits[1]))

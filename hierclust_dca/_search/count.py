@@ -22,7 +22,7 @@ def estimate_count(task: Task, slots: Ints, most: int, workers: Workers) -> Tree
         changes = [stride] if may_grow else [stride, -stride]
         starts = _resized(task, best.slots, changes, workers)
         trials = workers.map(
-            lambda start: Search(task, start, workers.stop).sweep(1),
+            lambda start: Search(task, start, workers.stop).descend(),
             starts,
             task.layout.size.is_tiny,
         )
@@ -40,14 +40,17 @@ def estimate_count(task: Task, slots: Ints, most: int, workers: Workers) -> Tree
 def settle_count(
     task: Task, trees: list[Tree], rng: np.random.Generator, workers: Workers
 ) -> list[Tree]:
-    """Search trees of one or two centers more and fewer, while one is cheaper."""
+    """Search trees of a center more and fewer, while one is cheaper."""
     best, stop = trees[0], workers.stop
+    changes = (
+        [1, -1, 2, -2] if task.effort.looks_two_ahead(task.layout.size) else [1, -1]
+    )
 
     def search(job: tuple[Ints, np.random.Generator]) -> Tree:
         return Search(task, job[0], stop).improve(job[1], ())
 
     while not stop.is_due():
-        starts = _resized(task, best.slots, [1, -1, 2, -2], workers)
+        starts = _resized(task, best.slots, changes, workers)
         jobs = zip(starts, rng.spawn(len(starts)), strict=True)
         cheapest = by_cost(
             [best, *workers.map(search, jobs, task.layout.size.is_tiny)]
@@ -56,7 +59,9 @@ def settle_count(
             break
         best = cheapest
     if len(best.slots) != len(trees[0].slots):
-        return run_rounds(task, [best], rng, workers)
+        return run_rounds(
+            task._replace(effort=task.effort.after_recounting()), [best], rng, workers
+        )
     return [best, *trees[1:]]
 
 

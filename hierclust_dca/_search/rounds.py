@@ -21,7 +21,8 @@ def run_rounds(
     """Improve some trees in rounds, and sweep the best. Return them cheapest first."""
     effort, trees = task.effort, by_cost(trees)
     is_settled = effort.trusts_agreement(task.layout.size) and _agree(trees)
-    for _ in range(0 if is_settled else effort.n_rounds):
+    has_kicks = effort.kicks_per_round(task.layout.size) > 0
+    for _ in range(effort.n_rounds * (has_kicks and not is_settled)):
         if workers.stop.is_due():
             break
         searched = _evolve(task, [tree.slots for tree in trees], rng, workers)

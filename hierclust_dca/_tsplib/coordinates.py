@@ -16,7 +16,8 @@ def read_coordinates(document: Document) -> Floats:
         raise ValueError(
             "it has no coordinates (no NODE_COORD_SECTION or DISPLAY_DATA_SECTION). "
             + (
-                "It lists distances: read it with form='matrix', for metric='precomputed'."
+                "It lists distances: read it with form='matrix', for "
+                "metric='precomputed'."
                 if "EDGE_WEIGHT_SECTION" in sections
                 else "Check that it is a whole TSPLIB file."
             )
@@ -34,8 +35,8 @@ def read_coordinates(document: Document) -> Floats:
         rows.append(_parse_node(line, len(rows[0]) - 1 if rows else None))
     if len(rows) != document.dimension:
         raise ValueError(
-            f"its DIMENSION is {document.dimension}, but it lists {len(rows)} nodes. If "
-            "it was cut short, get it again; otherwise correct DIMENSION."
+            f"its DIMENSION is {document.dimension}, but it lists {len(rows)} nodes. "
+            "If it was cut short, get it again; otherwise correct DIMENSION."
         )
     if "NODE_COORD_SECTION" in sections and wanted not in (None, len(rows[0]) - 1):
         raise ValueError(
@@ -60,7 +61,7 @@ def read_radians(document: Document) -> Floats:
     kind = document.word("EDGE_WEIGHT_TYPE")
     if kind != "GEO":
         raise ValueError(
-            f"form='radians' is for files whose EDGE_WEIGHT_TYPE is GEO, but this one's "
+            "form='radians' is for files whose EDGE_WEIGHT_TYPE is GEO, but this one's "
             f"is {kind or 'missing'}. Leave form out."
         )
     hundredths, degrees = np.modf(read_coordinates(document))
@@ -78,7 +79,8 @@ def _parse_node(line: Line, n_coordinates: int | None) -> list[float]:
     if len(fields) - 1 not in counts or not all(map(math.isfinite, fields)):
         raise ValueError(
             f"line {line.number} ({line.text[:60]!r}) is not a node number and "
-            f"{n_coordinates or '2 or 3'} coordinates. If the file was cut short, get it "
-            "again; otherwise write numbers with decimal points and spaces between them."
+            f"{n_coordinates or '2 or 3'} coordinates. If the file was cut short, get "
+            "it again; otherwise write numbers with decimal points and spaces between "
+            "them."
         )
     return fields

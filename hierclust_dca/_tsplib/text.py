@@ -48,8 +48,8 @@ class Document(NamedTuple):
         if not lines or lines[-1].number != self.open_line:
             return
         doubt = (
-            f"it ends within line {self.open_line}, whose last number may be cut short. "
-            "If the file is whole, add a final line that says EOF."
+            f"it ends within line {self.open_line}, whose last number may be cut "
+            "short. If the file is whole, add a final line that says EOF."
         )
         # A number as long as any of many others is most likely whole.
         if len(last_numbers) < 20 or len(last_numbers[-1]) < max(

@@ -49,3 +49,10 @@ def test_swapped_columns_are_named_first(rng, convert):
     X = convert(np.column_stack([rng.uniform(100, 170, 20), rng.uniform(-40, 40, 20)]))
     with pytest.raises(ValueError, match=r"^The columns of X look swapped"):
         fit(X, metric="haversine")
+
+
+def test_a_weightless_row_of_no_data_has_no_effect(rng):
+    X, weights = np.vstack([rng.random((90, 2)), [1e300, 1e300]]), np.arange(91) < 90
+    tree = fit(X, data={"sample_weight": weights}, metric="haversine")
+    assert tree.cost_ == pytest.approx(fit(X[:-1], metric="haversine").cost_)
+    assert tree.score(X, sample_weight=weights) == -tree.cost_

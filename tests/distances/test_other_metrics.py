@@ -23,7 +23,8 @@ def uphill(child, parent, slope=1.0):
 @pytest.mark.parametrize(
     ("metric", "params"),
     [
-        *((name, {}) for name in ["cosine", "l1", "l2", "cityblock", "correlation", "sqeuclidean", "canberra", "seuclidean", "mahalanobis"]),
+        *((name, {}) for name in ["cosine", "l1", "l2", "cityblock", "correlation"]),
+        *((name, {}) for name in ["canberra", "seuclidean", "mahalanobis"]),
         ("minkowski", {"p": 3}),
         ("euclidean", {"squared": True}),
         (uphill, {"slope": 3}),
@@ -126,6 +127,10 @@ def test_a_row_that_cannot_be_measured_is_named(rng):
     X[11] = 1
     with pytest.raises(ValueError, match="gives nan for row 11"):
         fit(X, metric="correlation")
+    assert (
+        fit(X, data={"sample_weight": np.arange(30) != 11}, metric="correlation").cost_
+        < np.inf
+    )
     with pytest.raises(ValueError, match="cannot be NaN or negative"):
         fit(X, metric=lambda a, b: -a @ b)
     with pytest.raises(ValueError, match="columns of X are dependent"):

@@ -1,17 +1,12 @@
 """The estimator inside scikit-learn."""
 
-import io
 import pickle
-import pickletools
-import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import assert_same_tree, fit
 from sklearn.base import clone
-from sklearn.exceptions import InconsistentVersionWarning
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -86,34 +81,6 @@ def test_clone_and_pickle(blobs):
     fitted = fit(blobs, certify=True)
     assert_same_tree(clone(fitted).fit(blobs), fitted)
     assert pickle.loads(pickle.dumps(fitted)).score(blobs) == -fitted.cost_
-
-
-def test_a_pickle_names_nothing_of_the_package_but_the_class(blobs):
-    listing = io.StringIO()
-    pickletools.dis(pickle.dumps(fit(blobs, certify=True)), listing)
-    assert listing.getvalue().count("hierclust_dca") == 1
-
-
-def test_a_pickle_of_format_1_opens_whole():
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InconsistentVersionWarning)
-        stored = pickle.loads(
-            (Path(__file__).parent.parent / "data/format_1.pickle").read_bytes()
-        )
-    X = [[0, 0], [0, 1], [0, -1], [8, 0], [8, 1], [8, -1], [4, 0]]
-    assert stored.predict(X).tolist() == stored.labels_.tolist()
-    assert stored.score(X) == -stored.cost_ == -12
-    assert stored.transform([[4, 3]]).tolist() == [[5, 5]]
-    assert set(vars(clone(stored).fit(X))) <= set(vars(stored))
-    assert repr(stored).startswith("BilevelDCAClustering(")
-    assert stored.set_params(n_clusters=1).fit(X).cluster_centers_.shape == (1, 2)
-
-
-def test_a_pickle_gains_the_parameters_that_it_lacks(blobs):
-    fitted = fit(blobs)
-    expected = fitted.get_params()
-    del fitted.n_stages
-    assert pickle.loads(pickle.dumps(fitted)).get_params() == expected
 
 
 def test_new_parameters_wait_for_the_next_fit(blobs):

@@ -67,14 +67,30 @@ def check_mix(seed, kind, objective, with_limits):
     k, trunk_weight = sometimes("auto", k, 0.25), rng.choice([0.0, 0.3, 1.0, 4.0])
 
     best = optimum(
-        D, k, objective=objective, weights=weights, trunk_weight=trunk_weight, sites=sites,
-        fixed=fixed, root=root, opening_cost=fees, max_distance=reach or np.inf, **limits,
-    )  # fmt: skip
+        D,
+        k,
+        objective=objective,
+        weights=weights,
+        trunk_weight=trunk_weight,
+        sites=sites,
+        fixed=fixed,
+        root=root,
+        opening_cost=fees,
+        max_distance=reach or np.inf,
+        **limits,
+    )
     tree = fit_or_none(
-        X[:, sites] if kind == "narrow" else X, k, data=data, objective=objective,
-        metric=kind.replace("narrow", "precomputed"), trunk_weight=trunk_weight,
-        max_distance=reach or None, min_load=limits.get("min_load"), certify=True, random_state=seed,
-    )  # fmt: skip
+        X[:, sites] if kind == "narrow" else X,
+        k,
+        data=data,
+        objective=objective,
+        metric=kind.replace("narrow", "precomputed"),
+        trunk_weight=trunk_weight,
+        max_distance=reach or None,
+        min_load=limits.get("min_load"),
+        certify=True,
+        random_state=seed,
+    )
     assert (tree is None) == (best == np.inf)
     if tree is None:
         return 0.0

@@ -199,3 +199,9 @@ def test_published_optima(published, name):
     tree = fit(X, data={"load": load}, certify=True, **params)
     assert tree.lower_bound_ - 0.01 <= best <= tree.cost_ + 0.01 <= 1.005 * best
     assert name.startswith("cpmp") or tree.gap_ <= 0.02
+
+
+def test_a_longest_link_holds_in_clusters_too_large_for_regions(rng):
+    X = rng.normal(size=(40_000, 2))
+    tree = fit(X, 8, capacity=20_000, max_distance=2.6, n_init=2)
+    assert np.hypot(*(X - tree.cluster_centers_[tree.labels_]).T).max() <= 2.6

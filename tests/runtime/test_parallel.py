@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from helpers import assert_same_tree, fit
+from instances import road_like
 
 from hierclust_dca._runtime.workers import Workers
 
@@ -56,6 +57,10 @@ def test_dask_workers_get_the_data_once(X):
         Layout.__setstate__ = counting
 
     expected = fit(X, 20)
+    cases = [
+        (road_like(2000), {"metric": "shortest_path"}),
+        (X, {"capacity": 180, "effort": 0.1}),
+    ]
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
@@ -65,6 +70,12 @@ def test_dask_workers_get_the_data_once(X):
         with joblib.parallel_config(backend="dask"):
             result = fit(X, 20)
         arrivals = client.run(lambda dask_worker: len(dask_worker.arrivals))
+        with joblib.parallel_config(backend="dask"):
+            others = [fit(data, **params) for data, params in cases]
+        later = client.run(lambda dask_worker: len(dask_worker.arrivals))
+    for other, (data, params) in zip(others, cases, strict=True):
+        assert_same_search(other, fit(data, **params))
+    assert sum(later.values()) >= sum(arrivals.values()) + len(cases)
     assert_same_search(result, expected)
     assert max(arrivals.values()) == 1
 

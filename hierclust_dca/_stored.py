@@ -1,0 +1,31 @@
+"""The formats of a pickled estimator's fitted state, and the way up between them."""
+
+from typing import Any
+
+import numpy as np
+
+FORMAT_VERSION = 2
+
+
+def upgrade(state: dict[str, Any]) -> dict[str, Any]:
+    """Return the state of any release in today's format."""
+    if state.get("_format_version") == 1:
+        state = state | _added_in_format_2(state)
+    return state
+
+
+def _added_in_format_2(state: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 kept no weights and no lengths, so what needs them is NaN."""
+    centers, parents = state["cluster_center_indices_"], state["parents_"]
+    return {
+        "_format_version": 2,
+        "n_clusters_": len(centers),
+        "loads_": np.full(len(centers), np.nan),
+        "link_lengths_": np.where(parents < 0, 0.0, np.nan),
+        "_metric_params": {},
+        "_slot_columns": np.append(centers, state["total_center_index_"]),
+        "_trunk_weight": state["trunk_weight"],
+        "_opening_cost": 0.0,
+        "_min_load": 0.0,
+        "_capacities": np.full(len(centers), np.inf),
+    }

@@ -1,0 +1,61 @@
+"""What users stored opens in every later release."""
+
+import io
+import pickle
+import pickletools
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import distance_matrix, fit
+from instances import road_like
+from scipy.sparse import csr_array
+from sklearn.base import clone
+from sklearn.exceptions import InconsistentVersionWarning
+
+X = np.array([[0, 0], [0, 1], [0, -1], [8, 0], [8, 1], [8, -1], [4, 0]])
+
+
+def stored(version):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InconsistentVersionWarning)
+        path = Path(__file__).parent.parent / f"data/format_{version}.pickle"
+        return pickle.loads(path.read_bytes())
+
+
+def test_format_1_opens_whole():
+    tree = stored(1)
+    assert tree.predict(X).tolist() == tree.labels_.tolist()
+    assert tree.score(X) == -tree.cost_ == -12
+    assert tree.transform([[4, 3]]).tolist() == [[5, 5]]
+    assert tree.n_clusters_ == len(tree.loads_) == 2
+    assert set(vars(clone(tree).fit(X))) <= set(vars(tree))
+    assert (tree.effort, tree.capacity) == (1.0, None)
+    assert "effort" not in repr(tree)
+    assert tree.set_params(n_clusters=1, effort=0).fit(X).loads_.tolist() == [7]
+
+
+def test_format_2_opens_whole():
+    D = distance_matrix(X)
+    inputs = X, D[:, [0, 3, 6]], csr_array(D * (D <= 4)), X
+    for tree, data, cost in zip(stored(2), inputs, [20, 12, 12, 12], strict=True):
+        assert tree.predict(data)[:6].tolist() == tree.labels_[:6].tolist()
+        assert tree.score(data) == pytest.approx(-cost)
+        assert set(vars(fit(X, 2))) <= set(vars(tree))
+
+
+@pytest.mark.parametrize(
+    "metric", ["euclidean", "mahalanobis", "cosine", "shortest_path"]
+)
+def test_a_pickle_holds_only_the_class_arrays_and_plain_values(blobs, metric):
+    data = {"shortest_path": road_like(100), "cosine": csr_array(blobs)}.get(
+        metric, blobs
+    )
+    listing = io.StringIO()
+    pickletools.dis(
+        pickle.dumps(fit(data, metric=metric, capacity=99, effort=0, certify=True)),
+        listing,
+    )
+    assert listing.getvalue().count("hierclust_dca") == 1
+    assert "scipy" not in listing.getvalue()
