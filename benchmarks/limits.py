@@ -27,7 +27,7 @@ def solve(name, **more):
     return excess(links.sum(), best), seconds, fit
 
 
-def published(options, effort=1):
+def published(options, effort=1, names=None):
     heading(
         f"Excess over the best known cost in %, effort={effort}",
         "instances",
@@ -38,7 +38,7 @@ def published(options, effort=1):
     )
     solve("SJC1")
     families, beaten = {}, []
-    for name in index("capacitated"):
+    for name in names or index("capacitated"):
         above, seconds, _ = solve(name, effort=effort)
         families.setdefault(
             name.split("_")[0] if "_" in name else name[:3].replace("cpm", "cpmp"), []
@@ -57,7 +57,8 @@ def published(options, effort=1):
 
 
 def thorough(options):
-    published(options, effort=10)
+    """The instances that the default misses most."""
+    published(options, 10, ["lin318_100", "rl1304_300", "p3038_1000"])
 
 
 def bounds(options):
@@ -114,7 +115,7 @@ def mixes(options):
                     k,
                     load=load,
                     root=0 if fixed else None,
-                    seconds=30,
+                    seconds=12,
                     **params,
                     **data,
                 )

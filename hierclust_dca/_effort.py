@@ -68,6 +68,12 @@ def count_steps(
     return N_STEPS, N_STEPS - 4 * is_wide
 
 
+def count_covering_rounds(size: "Size") -> int:
+    """A tree that serves all is worth a second of sweeps, whatever the effort."""
+    sweep = min(size.n_nodes * size.pricing_work, 1e7) + 2000 * size.kick_work
+    return round(min(max(1e9 / sweep, 5), 3 * size.n_nodes))
+
+
 def count_median_sites(n_features: int) -> int:
     """With many features the site nearest to a median is often not the best."""
     return min(4 * n_features, 32)
@@ -300,6 +306,10 @@ class Effort(NamedTuple):
             if trials >= 1
             else 0.0
         )
+
+    def kicks_per_rebuild(self, size: Size) -> int:
+        """Beyond the usual effort, a tree with a new root gets its own search."""
+        return int(self._kicks(size, least=8) * min(max(self.level - 1, 0) / 8, 1))
 
     def sites_per_sweep(self, size: Size) -> int:
         """Return how many sites a sweep may price: all, of some thousands."""

@@ -9,6 +9,7 @@ import numpy as np
 from ._bound.lagrange import check_certifiable, lower_bound
 from ._distances import make_source
 from ._distances.source import Context, Slots, Source
+from ._effort import Effort
 from ._input.settings import Settings
 from ._limits.possible import check_reach, check_sums, check_within
 from ._problem.cost import Rules
@@ -57,6 +58,13 @@ def fit_tree(
             return _search(source, rows, settings, rng, workers, report)
 
     best = last = attempt(context, settings)
+    if len(best.outcome.unserved) and settings.time_limit < math.inf:
+        workers.stop.reserve(-math.inf)  # a first valid tree is always finished
+        effort = Effort(min(settings.effort.level, 1.0))
+        settings = replace(
+            settings, effort=effort, n_init=effort.n_init, time_limit=math.inf
+        )
+        best = last = attempt(context, settings)
     # Huge entries were taken for missing links. That is right only if none can pay.
     while (stand_in := _doubtful_stand_in(last, rows)) < _LARGEST_STAND_IN:
         context = context._replace(ordinary=stand_in)

@@ -82,66 +82,69 @@ def assign(
 
     Unless told to `insist`, it accepts a violation below the heaviest load.
     """
-    limits, centers = limits_of(problem), slots[:-1]
-    thrifts = limits.loads / pulls(problem, slice(None))
-    capacities, least = limits.capacities[centers], limits.least
+    limits, k = limits_of(problem), len(slots) - 1
     sizes = limits.loads[limits.loads > 0]
     tolerated = sizes.max() if len(sizes) and np.ptp(sizes) and not insist else 0.0
-    n_options, discount = count_options(len(thrifts), len(centers)), 0.0
-    prices, results = np.where(prices > 0, _KEPT * prices, prices / _KEPT), []
+    n_options, discount = count_options(len(limits.loads), k), 1 / 8
+    prices, best = np.where(prices > 0, _KEPT * prices, prices / _KEPT), None
     for _ in range(AUCTION_ATTEMPTS):
-        options, own = _list_options(
-            problem, centers, thrifts, prices, n_options, workers
+        found, rebate = _hold_auction(
+            problem, slots, prices, n_options, discount, workers
         )
-        unit = _price_unit(problem, options.lengths[:, 0])
-        choices = np.zeros(len(thrifts), np.int64)
-        choices[centers] = -1
-        if least:  # an equal discount changes no choice, but lets every center bid
-            discount = 4 * discount or unit / 8
-            prices = prices - discount
-        bounds = capacities * (1.0 + ROUNDING / 2), least * (1.0 - ROUNDING / 2)
-        market = Market(
-            options,
-            frozen(limits.loads),
-            thrifts,
-            *bounds,
-            prices.copy(),
-            limits.loads[centers],
-            choices,
+        best = found if best is None or found.rank < best.rank else best
+        loads = cluster_loads(problem, found.labels, k)
+        is_out = (
+            violations(loads, limits.capacities[slots[:-1]], limits.least) > tolerated
         )
-        heaps = Heaps(
-            np.full(len(centers), -1),
-            np.empty(len(thrifts)),
-            *np.empty((2, len(thrifts)), np.int64),
-        )
-        run_auction(
-            market,
-            heaps,
-            AUCTION_STEP * unit,
-            count_bids(len(thrifts), len(centers)),
-            workers.stop.signal,
-        )
-
-        nodes = np.arange(len(thrifts))
-        labels, lengths = (
-            options.slots[nodes, choices].astype(np.int64),
-            options.lengths[nodes, choices],
-        )
-        labels[centers], lengths[centers] = np.arange(len(centers)), own
-        results.append(judge(problem, slots, labels, lengths, market.prices))
-        results = [min(results, key=lambda result: result.rank)]
-        workers.stop.check()
-        short, over = least - market.held, market.held - capacities
-        if violations(market.held, capacities, least).max() <= tolerated:
+        is_short = is_out & (loads < limits.least)
+        is_over = (is_out & ~is_short).any()
+        if not is_out.any() or (n_options == k and not limits.least):
             break
-        if over.max() > tolerated and n_options == len(centers) and not least:
-            break
-        n_options = (
-            min(2 * n_options, len(centers)) if over.max() > tolerated else n_options
+        n_options, discount = (
+            min(2 * n_options if is_over else n_options, k),
+            4 * discount,
         )
-        prices = np.where(short > tolerated, market.prices - discount, market.prices)
+        prices = found.prices - rebate * is_short
         prices = np.where(prices > 0, _KEPT * prices, prices)
-    return results[0]
+    assert best is not None
+    return best
+
+
+def _hold_auction(
+    problem: Problem,
+    slots: Ints,
+    prices: Floats,
+    n_options: int,
+    discount: float,
+    workers: Workers,
+) -> tuple[Assignment, float]:
+    """Return one auction's assignment, and the `discount` in terms of prices."""
+    limits, centers, m = limits_of(problem), slots[:-1], len(problem.points)
+    thrifts = limits.loads / pulls(problem, slice(None))
+    options, own = _list_options(problem, centers, thrifts, prices, n_options, workers)
+    unit = _price_unit(problem, options.lengths[:, 0])
+    # An equal discount changes no choice, but lets every center bid for min_load.
+    rebate = discount * unit if limits.least else 0.0
+    market = Market(
+        options=options,
+        loads=frozen(limits.loads),
+        thrifts=thrifts,
+        capacities=limits.capacities[centers] * (1.0 + ROUNDING / 2),
+        least=limits.least * (1.0 - ROUNDING / 2),
+        prices=prices - rebate,
+        held=limits.loads[centers],
+        choices=np.zeros(m, np.int64),
+    )
+    market.choices[centers] = -1
+    heaps = Heaps(np.full(len(centers), -1), np.empty(m), *np.empty((2, m), np.int64))
+    n_bids = count_bids(m, len(centers))
+    run_auction(market, heaps, AUCTION_STEP * unit, n_bids, workers.stop.signal)
+    workers.stop.check()
+
+    chosen = np.arange(m), market.choices
+    labels, lengths = options.slots[chosen].astype(np.int64), options.lengths[chosen]
+    labels[centers], lengths[centers] = np.arange(len(centers)), own
+    return judge(problem, slots, labels, lengths, market.prices), rebate
 
 
 def _price_unit(problem: Problem, lengths: Floats) -> float:

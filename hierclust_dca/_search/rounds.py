@@ -8,6 +8,7 @@ from .._effort import N_SEARCHES
 from .._problem.tree import Tree, by_cost
 from .._runtime.workers import Workers
 from .._typing import Ints
+from .cover import cover
 from .search import Search, Task
 
 
@@ -20,6 +21,8 @@ def run_rounds(
 ) -> list[Tree]:
     """Improve some trees in rounds, and sweep the best. Return them cheapest first."""
     effort, trees = task.effort, by_cost(trees)
+    if trees[0].cost >= task.rules.penalty > 0 and not task.any_count:
+        trees[0] = cover(task, trees[0], workers.stop)
     is_settled = effort.trusts_agreement(task.layout.size) and _agree(trees)
     has_kicks = effort.kicks_per_round(task.layout.size) > 0
     for _ in range(effort.n_rounds * (has_kicks and not is_settled)):

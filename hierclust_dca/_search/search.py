@@ -81,7 +81,12 @@ class Search:
         for root in self._promising_roots(0 if rules.root_is_fixed else n_trials, rng):
             if self._stop.is_due():
                 break
-            trial = self._rebuild(tree.slots, root)
+            trial, n_kicks = (
+                self._rebuild(tree.slots, root),
+                effort.kicks_per_rebuild(size),
+            )
+            if n_kicks:
+                trial = self._explore(rules, self._draw_kicks(n_kicks, rng, ()))
             tree = trial if trial.cost < tree.cost else tree
         return tree
 
@@ -177,7 +182,7 @@ class Search:
         for _ in range(count):
             # The rating is too harsh on a root far from those that were tried.
             gaps = self._trunks(options, np.array(tried)).min(axis=0)
-            hopes = ratings - 0.15 * rng.random() * rules.n_clusters * gaps
+            hopes = ratings - 0.15 * rng.random(len(options)) * rules.n_clusters * gaps
             tried.append(
                 int(options[np.where(np.isin(options, tried), np.inf, hopes).argmin()])
             )

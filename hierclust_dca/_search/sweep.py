@@ -87,8 +87,13 @@ def _price(
                 swaps.slots[place], swaps.gains[place] = slot, gain
 
 
+def ranks_within(groups: Ints, merits: Floats) -> tuple[Ints, Ints]:
+    """Return the places by group and falling merit, and each one's rank there."""
+    order = np.lexsort((-merits, groups))
+    return order, np.arange(len(order)) - groups[order].searchsorted(groups[order])
+
+
 def leaders(groups: Ints, gains: Floats, count: int) -> Ints:
     """Return `count` places: each group's best gain, then each one's second, and on."""
-    order = np.lexsort((-gains, groups))
-    ranks = np.arange(len(order)) - groups[order].searchsorted(groups[order])
+    order, ranks = ranks_within(groups, gains)
     return order[np.lexsort((-gains[order], ranks))[: max(count, 0)]]

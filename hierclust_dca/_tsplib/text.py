@@ -66,6 +66,8 @@ def split(content: bytes) -> Document:
     current: list[Line] = []
     # Not splitlines, which also breaks at characters that a comment may hold.
     lines = re.split(r"\r\n|\r|\n", _decode(content).rstrip("\x1a"))
+    if not any(map(str.strip, lines)):
+        raise ValueError("it is empty. Get the file again.")
     for number, line in enumerate(map(str.strip, lines), start=1):
         keyword = _KEYWORD.match(line)
         if keyword and keyword[1].lower() not in ("nan", "inf", "infinity"):

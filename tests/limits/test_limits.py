@@ -1,10 +1,12 @@
 """Capacities, least loads, opening costs and the longest link."""
 
+import bisect
+
 import numpy as np
 import pytest
 from helpers import assert_same_tree, distance_matrix, fit, mask, recomputed_cost
 from instances import P_MEDIAN, road_like
-from scipy.optimize import linear_sum_assignment
+from scipy.optimize import LinearConstraint, linear_sum_assignment, milp
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
 from sklearn.datasets import make_blobs
@@ -205,3 +207,19 @@ def test_a_longest_link_holds_in_clusters_too_large_for_regions(rng):
     X = rng.normal(size=(40_000, 2))
     tree = fit(X, 8, capacity=20_000, max_distance=2.6, n_init=2)
     assert np.hypot(*(X - tree.cluster_centers_[tree.labels_]).T).max() <= 2.6
+
+
+@pytest.mark.parametrize("time_limit", [None, 1e-9])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_shortest_possible_reach_is_met(seed, time_limit):
+    X = np.random.default_rng(seed).random((100, 2))
+    D = distance_matrix(X)
+
+    def needs_at_most_8(reach):
+        covered = LinearConstraint(1.0 * (reach >= D), 1)
+        return milp(np.ones(100), constraints=covered, integrality=1).fun < 8.5
+
+    reaches = np.unique(D)
+    reach = reaches[bisect.bisect_left(reaches, True, key=needs_at_most_8)] + 1e-9
+    tree = fit(X, 8, objective="strict", max_distance=reach, time_limit=time_limit)
+    assert D[:, tree.cluster_center_indices_].min(axis=1).max() <= reach
