@@ -29,6 +29,17 @@ def screens_by_product(n_features: int, n_parents: int) -> bool:
     return n_features >= 128 and n_parents >= 16
 
 
+# Under a time limit: the share of the time left that a stage may take, so that the
+# later ones, which gain more in their first moments, get theirs
+
+SEARCH_SHARE = 0.6  # before a bound, or before finishing on all nodes
+COUNTING_SHARE = 0.3  # the estimate of n_clusters="auto"
+UNLIMITED_SHARE = 0.2  # the search that ignores load limits
+BALANCING_SHARE = 0.3  # prices, before regions
+ASCENT_SHARE = 0.7  # one root's levels, which must then be applied to all roots
+RESERVED_PASSES = 3  # over all nodes, which follow the search and cannot be cut short
+
+
 # Distances without coordinates
 
 N_LANDMARKS = 48  # several for each axis, so that no single link decides one
@@ -51,6 +62,7 @@ N_SEARCHES = 4  # in a round; a constant, so that n_jobs cannot change the tree
 N_WITNESSES = 4  # restarts of a tiny problem that must agree before any is reused
 N_ROOT_OPTIONS = 48  # random roots rated for a rebuild, enough to cover a map
 WEISZFELD_STEPS = 3  # from the present center, which is already close
+LEAST_SAMPLE = 3072  # a smaller one saves little, beside the passes over all nodes
 N_REMOTENESS_LANDMARKS = 32  # enough that only a small group is far from all
 
 
@@ -174,7 +186,7 @@ class Effort(NamedTuple):
         # Drawing it cannot be cut short, so under a time limit it does not grow.
         level = min(self.level, 1) if self.is_timed else self.level
         per_cluster = 32 if size.n_features <= FEW_FEATURES else 24
-        nodes = max(3072, per_cluster * size.n_clusters)
+        nodes = max(LEAST_SAMPLE, per_cluster * size.n_clusters)
         nodes = round(nodes * max(2 / 3, level**0.5))
         if not is_compiled:  # its table takes long to fill, and has to fit
             nodes = min(
@@ -197,7 +209,7 @@ class Effort(NamedTuple):
         share = self.sample_size(size) / size.n_nodes
         if share * (4 + 6 * min(self.level, 1)) < max(1, size.n_features / 8):
             return None
-        return Effort(self.level * share)
+        return Effort(self.level * share / 3)
 
     def polishes_first(self, size: Size) -> bool:
         """Tell whether a sample's centers are too coarse for short steps."""
@@ -235,9 +247,12 @@ class Effort(NamedTuple):
             4 if size.n_features <= FEW_FEATURES else 0.2
         )
 
-    def on_a_rough_sample(self) -> "Effort":
-        """A small sample only outlines the tree, which the pools then work out."""
-        return Effort(self.level / 4)
+    def on_a_sample(self, is_compiled: bool) -> "Effort":
+        """A sample's last hundredth of a percent is lost on all nodes.
+
+        One of links measured on demand is so small that it only outlines the tree.
+        """
+        return Effort(self.level / (2 if is_compiled else 4))
 
     def looks_two_ahead(self, size: Size) -> bool:
         """Tell whether to try two centers more and fewer, where one does not pay."""
@@ -273,7 +288,7 @@ class Effort(NamedTuple):
         kicks = self.level * min(
             1200, 2e7 / (k * _region_kick_work(size)), 12_000 * k / m
         )
-        if 1.25 * clusters_per_region(size) >= k:
+        if fits_one_region(k, clusters_per_region(size)):
             return 2, kicks / (2 * N_SEARCHES) * max(1, 8 / k)
         n_passes = 1 + math.ceil(min(20, kicks / 10) * max(self.level, 1) ** 0.5)
         return n_passes, kicks / n_passes
@@ -320,7 +335,10 @@ class Effort(NamedTuple):
         m, n, k, *_ = size
         cheap = min(8000 / m, 250 if size.has_gaps else 64)
         kicks = max(k * min(max(k / 25, 1.0) ** 0.5, 1.5), least, cheap)
-        return min(kicks * min(1.0, 16 / n), 10_000 * max(1, k / 200) / size.kick_work)
+        # Towards the size at which a sample is drawn, the work nears a sample's.
+        fade = min(max((max(LEAST_SAMPLE, 32 * k) / m) ** 2, 0.6), 1.0)
+        work = 10_000 * max(1, k / 200) * fade
+        return min(kicks * min(1.0, 16 / n), work / size.kick_work)
 
 
 # Links measured on demand
@@ -351,6 +369,9 @@ AUCTION_STEP = 0.005  # of a mean link: the cost is off by about its square
 AUCTION_ATTEMPTS = 8  # each doubles the options or quadruples the discount
 LARGEST_REGION_CLUSTER = 400  # in larger ones prices leave nothing to gain
 LARGEST_REPAIRED_CLUSTER = 1600  # ejections take time that grows with its square
+# Of a cluster's access cost. The first is about what a kick that nearly pays loses;
+# the hotter ones climb the walls that small, tight problems have.
+HEATS = (0.04, 0.04, 0.15, 1.0)
 REGION_ENTRIES = 250_000  # of its table, which stays in the cache
 N_REGION_NEIGHBOURS = 12  # the sites that a center tries
 SPARE_SLOTS = 6  # the centers that a region can open in one pass
@@ -370,6 +391,11 @@ def count_bids(n_nodes: int, n_clusters: int) -> int:
 def clusters_per_region(size: Size) -> int:
     """Return enough for a center with all its neighbours, and for some 300 nodes."""
     return min(max(300 * size.n_clusters // size.n_nodes, 7), 32)
+
+
+def fits_one_region(n_clusters: int, per_region: int) -> bool:
+    """A region takes a few more clusters rather than leave them alone."""
+    return n_clusters <= 1.25 * per_region
 
 
 def _region_kick_work(size: Size) -> float:

@@ -2,7 +2,8 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any, Literal, Self
+from functools import partial
+from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +19,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._distances import make_source
 from ._distances.source import Context, Slots, Source
+from ._effort import BRIEF_ENTRIES
 from ._fit import Fit, fit_tree
 from ._input.columns import read_weights
 from ._input.data import read_data
@@ -31,6 +33,7 @@ from ._stored import FORMAT_VERSION, upgrade
 from ._typing import Floats, Ints, Mask
 
 Auto = float | Literal["auto"]
+Result = TypeVar("Result")
 
 
 class BilevelDCAClustering(
@@ -318,7 +321,8 @@ class BilevelDCAClustering(
             n_steps = settings.n_init + settings.effort.n_rounds + 1
             with progress_bar(n_steps, settings.verbose) as report:
                 fit = off_main_thread(
-                    lambda: fit_tree(data, rows, settings, entropy, workers, report)
+                    lambda: fit_tree(data, rows, settings, entropy, workers, report),
+                    brief=data.size <= BRIEF_ENTRIES,
                 )
                 if report:
                     report(fit.outcome.cost, last=True)
@@ -340,9 +344,7 @@ class BilevelDCAClustering(
         labels : ndarray of shape (n_samples,)
             Numbers from 0 to ``n_clusters_ - 1``, and -1 where none can be reached.
         """
-        source = self._source(self._read(X))
-        with Workers(self.n_jobs) as workers:
-            return off_main_thread(lambda: serve(source, False, workers)).labels
+        return self._run(partial(serve, with_root=False), self._read(X)).labels
 
     def transform(self, X: ArrayLike) -> Floats:
         """Measure the distance from each row to each cluster center.
@@ -357,9 +359,7 @@ class BilevelDCAClustering(
         distances : ndarray of shape (n_samples, n_clusters_)
             In float64.
         """
-        source = self._source(self._read(X))
-        with Workers(self.n_jobs) as workers:
-            return off_main_thread(lambda: center_lengths(source, workers))
+        return self._run(center_lengths, self._read(X))
 
     def score(
         self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
@@ -383,9 +383,7 @@ class BilevelDCAClustering(
         """
         rows, trunk_cost = self._read(X), self._trunk_cost
         weights = read_weights(sample_weight, rows.shape[0])
-        source = self._source(rows, weights > 0)
-        with Workers(self.n_jobs) as workers:
-            _, lengths, to_root = off_main_thread(lambda: serve(source, True, workers))
+        _, lengths, to_root = self._run(serve, rows, weights > 0)
         assert to_root is not None
         if self._metric == "shortest_path":  # X has the trunk's new lengths too
             trunk_cost = weighted_sum(
@@ -412,13 +410,22 @@ class BilevelDCAClustering(
         check_is_fitted(self)
         return read_rows(self, X, self._metric, reset=False)
 
-    def _source(self, rows: Any, has_demand: Mask | None = None) -> Source:
-        slots = Slots(
-            np.vstack([self.cluster_centers_, self.total_center_]), self._slot_columns
+    def _run(
+        self,
+        job: Callable[[Source, Workers], Result],
+        rows: Any,
+        has_demand: Mask | None = None,
+    ) -> Result:
+        """Measure some rows against the fitted tree."""
+        vectors = np.vstack([self.cluster_centers_, self.total_center_])
+        context = Context(self._metric, self._metric_params, has_demand)
+        source = make_source(
+            rows, context._replace(slots=Slots(vectors, self._slot_columns))
         )
-        return make_source(
-            rows, Context(self._metric, self._metric_params, has_demand, slots=slots)
-        )
+        with Workers(self.n_jobs) as workers:
+            return off_main_thread(
+                lambda: job(source, workers), rows.size <= BRIEF_ENTRIES
+            )
 
     def _keep_tree(self, fit: Fit) -> None:
         outcome, source, centers = fit.outcome, fit.problem.source, fit.slot_rows[:-1]
@@ -453,7 +460,10 @@ class BilevelDCAClustering(
             fit.terms.trunk_weight,
         )
         self._trunk_cost, self._opening_cost = outcome.trunk_cost, outcome.opening_cost
-        self._min_load, self._capacities = fit.min_load, fit.capacities
+        self._min_load, self._capacities = 0.0, np.full(len(centers), np.inf)
+        if limits := fit.problem.limits:
+            self._min_load = limits.least
+            self._capacities = limits.capacities[np.sort(fit.solution.slots[:-1])]
 
         n_filled = np.count_nonzero(np.bincount(self.labels_ + 1)[1:])
         if n_filled < len(centers):

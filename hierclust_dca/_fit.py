@@ -9,7 +9,7 @@ import numpy as np
 from ._bound.lagrange import check_certifiable, lower_bound
 from ._distances import make_source
 from ._distances.source import Context, Slots, Source
-from ._effort import Effort
+from ._effort import RESERVED_PASSES, SEARCH_SHARE, Effort
 from ._input.settings import Settings
 from ._limits.possible import check_reach, check_sums, check_within
 from ._problem.cost import Rules
@@ -19,7 +19,7 @@ from ._problem.tree import Tree, seconds_per_pass
 from ._runtime.progress import Report
 from ._runtime.workers import Workers
 from ._solve import Solution, solve
-from ._typing import Floats, Ints
+from ._typing import Ints
 
 _LARGEST_STAND_IN = 1e200  # a larger one can only mean "unreachable"
 
@@ -33,9 +33,13 @@ class Fit(NamedTuple):
     slots: Slots
     terms: Terms
     outcome: Outcome
-    min_load: float
-    capacities: Floats  # of the centers
     lower_bound: float | None = None
+
+    @property
+    def is_broken(self) -> bool:
+        """Whether a row is unserved or a load out of bounds."""
+        assignment = self.solution.assignment
+        return bool(len(self.outcome.unserved) or (assignment and assignment.violation))
 
 
 def fit_tree(
@@ -54,7 +58,7 @@ def fit_tree(
 
     def attempt(context: Context, settings: Settings) -> Fit:
         source, rng = make_source(X, context), np.random.default_rng(entropy)
-        with workers.stop.sharing(0.6 if settings.certify else 1.0):
+        with workers.stop.sharing(SEARCH_SHARE if settings.certify else 1.0):
             return _search(source, rows, settings, rng, workers, report)
 
     best = last = attempt(context, settings)
@@ -69,12 +73,9 @@ def fit_tree(
     while (stand_in := _doubtful_stand_in(last, rows)) < _LARGEST_STAND_IN:
         context = context._replace(ordinary=stand_in)
         last = attempt(context, settings)
-        best = min(best, last, key=lambda fit: fit.outcome.cost)
-    if (
-        len(best.outcome.unserved)
-        and settings.objective == "clusters"
-        and not rows.limits
-    ):
+        best = min(best, last, key=lambda fit: (fit.is_broken, fit.outcome.cost))
+    if best.is_broken and settings.objective == "clusters" and not rows.limits:
+        # Its search is by the strict cost, but its tree may link rows to the root.
         best = last = attempt(context, replace(settings, objective="network"))
     _check_tree(best, rows)
     if not settings.certify:
@@ -107,12 +108,9 @@ def _search(
     if settings.certify:
         check_certifiable(problem)
     check_reach(problem, terms.max_distance, workers)
-    # What follows the search cannot be cut short.
-    reserved = (
-        3.0 * seconds_per_pass(problem, workers)
-        if settings.time_limit < math.inf
-        else 0.0
-    )
+    reserved = 0.0
+    if settings.time_limit < math.inf:
+        reserved = RESERVED_PASSES * seconds_per_pass(problem, workers)
     workers.stop.reserve(reserved)
     solution = solve(problem, settings, rng, workers, report)
     workers.stop.reserve(-reserved)
@@ -124,27 +122,10 @@ def _search(
     if solution.assignment is not None:
         labels, lengths = solution.assignment.labels, solution.assignment.lengths
         assigned = problem.rows, np.argsort(order)[labels], lengths / source.scale
-    server = make_source(
-        source.X,
-        Context(settings.metric, source.params, rows.needs_center, slots=slots),
-    )
+    context = Context(settings.metric, source.params, rows.needs_center, slots=slots)
+    server = make_source(source.X, context)
     outcome = link_rows(server, slot_rows, rows, terms, assigned, workers)
-    centers = slot_rows[:-1]
-    capacities = (
-        rows.limits.capacities[centers]
-        if rows.limits
-        else np.full(len(centers), np.inf)
-    )
-    return Fit(
-        problem,
-        solution,
-        slot_rows,
-        slots,
-        terms,
-        outcome,
-        settings.min_load,
-        capacities,
-    )
+    return Fit(problem, solution, slot_rows, slots, terms, outcome)
 
 
 def _doubtful_stand_in(fit: Fit, rows: Rows) -> float:
@@ -153,13 +134,8 @@ def _doubtful_stand_in(fit: Fit, rows: Rows) -> float:
         return math.inf
     stand_in = fit.problem.source.extent(fit.problem.points).stand_in
     prices = [rows.weights[rows.weights > 0].min(), fit.terms.trunk_weight or math.inf]
-    assignment = fit.solution.assignment
-    is_broken = len(fit.outcome.unserved) or (assignment and assignment.violation)
-    return (
-        stand_in
-        if is_broken or fit.outcome.cost / min(prices) >= stand_in
-        else math.inf
-    )
+    may_pay = fit.is_broken or fit.outcome.cost / min(prices) >= stand_in
+    return stand_in if may_pay else math.inf
 
 
 def _check_tree(fit: Fit, rows: Rows) -> None:

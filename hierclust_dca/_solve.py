@@ -7,7 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ._dca.run import Stage
-from ._effort import FIRST_COUNT_GUESS, Effort
+from ._effort import (
+    COUNTING_SHARE,
+    FIRST_COUNT_GUESS,
+    SEARCH_SHARE,
+    UNLIMITED_SHARE,
+    Effort,
+)
 from ._input.settings import Settings
 from ._limits.assign import Assignment
 from ._limits.possible import count_range
@@ -43,14 +49,13 @@ def solve(
 ) -> Solution:
     """Search for the tree. `report` gets the user's cost of each intermediate one."""
     if settings.n_clusters is None:
-        with workers.stop.sharing(0.3):
-            problem = problem.with_count(
-                _count_centers(problem, settings, rng, workers)
-            )
+        with workers.stop.sharing(COUNTING_SHARE):
+            count = _count_centers(problem, settings, rng, workers)
+        problem = problem.with_count(count)
     sample, drawn = stand_in(problem, settings.effort, settings.refine, rng, workers)
     is_whole = len(drawn) == len(problem.points)
-    is_rough = not (is_whole or problem.source.is_compiled)
-    effort = settings.effort.on_a_rough_sample() if is_rough else settings.effort
+    effort = settings.effort
+    effort = effort if is_whole else effort.on_a_sample(problem.source.is_compiled)
     plan = make_plan(sample, replace(settings, effort=effort), rng, workers.stop)
     task, layout = plan.task, plan.task.layout
     nodes = drawn[layout.nodes]
@@ -59,7 +64,8 @@ def solve(
         if report:
             report(sample.user_cost(price(layout, tree.slots).cost))
 
-    with workers.stop.sharing(0.2 if problem.limits else 1.0 if is_whole else 0.6):
+    share = UNLIMITED_SHARE if problem.limits else 1.0 if is_whole else SEARCH_SHARE
+    with workers.stop.sharing(share):
         restarts = run_restarts(plan, rng, workers, announce)
         costs = _snapped_costs(None if is_whole else problem, nodes, restarts, workers)
         trees = by_cost(restart.tree for restart in restarts)
@@ -69,7 +75,7 @@ def solve(
         if settings.refine and task.any_count and not problem.limits:
             trees = settle_count(task, trees, rng, workers)
 
-    task = task._replace(effort=settings.effort)
+    task, assignment = task._replace(effort=settings.effort), None
     finished = partial(finish, problem, task, nodes, trees, rng, workers)
     if problem.limits:
         search = LimitedSearch(task.effort, task.any_count, rng, workers)
@@ -77,10 +83,7 @@ def solve(
         assignment = search.solve(problem, sample, drawn, starts, finished)
         slots = assignment.slots
     else:
-        slots, assignment = (
-            finished() if settings.refine else nodes[trees[0].slots],
-            None,
-        )
+        slots = finished() if settings.refine else nodes[trees[0].slots]
     history = min(restarts, key=lambda restart: restart.tree.cost).history
     return Solution(slots, assignment, costs, history, layout.relaxed_scale)
 
@@ -101,11 +104,10 @@ def _count_centers(
         if count < most or workers.stop.is_due():
             break
         most = 4 * count
-    return (
-        int(np.clip(count, *count_range(problem.limits, problem.roles)[:2]))
-        if problem.limits
-        else count
-    )
+    if problem.limits:
+        fewest, most, _ = count_range(problem.limits, problem.roles)
+        count = min(max(count, fewest), most)
+    return count
 
 
 def _snapped_costs(

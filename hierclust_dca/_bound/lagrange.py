@@ -2,7 +2,13 @@
 
 import numpy as np
 
-from .._effort import EPOCHS_PER_ROOT, Effort, count_epochs, most_certified_nodes
+from .._effort import (
+    ASCENT_SHARE,
+    EPOCHS_PER_ROOT,
+    Effort,
+    count_epochs,
+    most_certified_nodes,
+)
 from .._problem.blocks import make_layout
 from .._problem.nodes import Problem
 from .._problem.tables import tabulated
@@ -67,7 +73,7 @@ def lower_bound(
             others = np.array(list(tuned))
             nearest = int(others[dual.trunks(others, np.array([root]))[0].argmin()])
             levels = dual.transfer(*tuned[nearest], nearest, root)
-        with workers.stop.sharing(0.7):
+        with workers.stop.sharing(ASCENT_SHARE):
             levels, worths, used = dual.ascend(
                 levels, root, goal, min(n_epochs, EPOCHS_PER_ROOT)
             )

@@ -9,7 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._effort import KICKS_PER_CALL, N_REGION_NEIGHBOURS, REGION_ENTRIES, SPARE_SLOTS
+from .._effort import (
+    KICKS_PER_CALL,
+    N_REGION_NEIGHBOURS,
+    REGION_ENTRIES,
+    SPARE_SLOTS,
+    fits_one_region,
+)
 from .._problem.cost import trunk_costs
 from .._problem.nodes import Problem
 from .._runtime.compiling import frozen
@@ -96,7 +102,7 @@ def _group(
     loads = cluster_loads(problem, tree.labels, len(centers))
     is_sound = violations(loads, limits.capacities[centers], limits.least) == 0
     left, groups = np.argsort(is_sound + rng.random(len(centers))), []
-    while len(left) > 1.25 * size:
+    while not fits_one_region(len(left), size):
         lengths = problem.source.lengths(
             problem.points[centers[left]], problem.points[centers[left[:1]]]
         )[0]

@@ -43,7 +43,7 @@ def link_rows(
 ) -> Outcome:
     """Link each row to its nearest center, or as the rows, labels and lengths say."""
     centers, root = slots[:-1], slots[-1]
-    labels, lengths, to_root = serve(source, True, workers)
+    labels, lengths, to_root = serve(source, workers)
     assert to_root is not None
     if assigned is not None:
         nodes, own_labels, own_lengths = assigned

@@ -17,7 +17,7 @@ class Service(NamedTuple):
     to_root: Floats | None
 
 
-def serve(source: Source, with_root: bool, workers: Workers) -> Service:
+def serve(source: Source, workers: Workers, with_root: bool = True) -> Service:
     """Measure each row against its nearest center, and perhaps against the root."""
     slots, m = _slot_points(source), source.X.shape[0]
     labels, to_center = np.empty(m, np.int64), np.empty(m)

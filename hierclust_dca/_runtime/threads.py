@@ -38,8 +38,8 @@ class Task(Generic[Result]):
             self._done.set()
 
 
-def off_main_thread(function: Callable[[], Result]) -> Result:
-    """Make a long call such that the main thread sees Ctrl-C at once."""
-    if threading.current_thread() is threading.main_thread():
+def off_main_thread(function: Callable[[], Result], brief: bool = False) -> Result:
+    """Make a call such that Ctrl-C is seen at once, as it is if its steps are brief."""
+    if not brief and threading.current_thread() is threading.main_thread():
         return Task(function).result()
     return function()
