@@ -95,7 +95,7 @@ class Size(NamedTuple):
     """How large a problem is."""
 
     n_nodes: int
-    n_features: int  # 1 without coordinates
+    n_features: int  # that the distances seem to have
     n_clusters: int
     trunk_share: float = 0.0  # of the cost; it crowds the centers, which is dear
     has_gaps: bool = False  # missing links, which wall local optima in
@@ -120,9 +120,8 @@ class Size(NamedTuple):
     def pricing_work(self) -> float:
         """What pricing one site looks at. In few dimensions most blocks are skipped."""
         m, n, k, *_ = self
-        return (min(m, 4 * m / k + m / 32 + k) if n <= FEW_FEATURES else m) * (
-            2 + n / 8
-        )
+        visited = min(m, 4 * m / k + m / 32 + k) if n <= FEW_FEATURES else m
+        return visited * (2 + n / 8)
 
 
 def is_trunk_dear(size: Size, trunk_weight: float) -> bool:
@@ -316,11 +315,8 @@ class Effort(NamedTuple):
         rebuild = (
             size.n_clusters * size.kick_work + size.n_nodes * size.pricing_work / 300
         )
-        return (
-            min(trials, N_ROOT_OPTIONS, self.level**0.5 * 4000 / rebuild)
-            if trials >= 1
-            else 0.0
-        )
+        affordable = self.level**0.5 * 4000 / rebuild
+        return min(trials, N_ROOT_OPTIONS, affordable) if trials >= 1 else 0.0
 
     def kicks_per_rebuild(self, size: Size) -> int:
         """Beyond the usual effort, a tree with a new root gets its own search."""
@@ -337,8 +333,8 @@ class Effort(NamedTuple):
         kicks = max(k * min(max(k / 25, 1.0) ** 0.5, 1.5), least, cheap)
         # Towards the size at which a sample is drawn, the work nears a sample's.
         fade = min(max((max(LEAST_SAMPLE, 32 * k) / m) ** 2, 0.6), 1.0)
-        work = 10_000 * max(1, k / 200) * fade
-        return min(kicks * min(1.0, 16 / n), work / size.kick_work)
+        work = 10_000 * max(1, k / 200)
+        return fade * min(kicks * min(1.0, 16 / n), work / size.kick_work)
 
 
 # Links measured on demand
