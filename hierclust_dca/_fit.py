@@ -107,7 +107,7 @@ def _search(
     problem = make_problem(source, rows, rules, workers)
     if settings.certify:
         check_certifiable(problem)
-    check_reach(problem, terms.max_distance, workers)
+    check_reach(problem, rows, terms.max_distance, workers)
     reserved = 0.0
     if settings.time_limit < math.inf:
         reserved = RESERVED_PASSES * seconds_per_pass(problem, workers)

@@ -94,33 +94,33 @@ def _check_rows(limits: Limits, roles: Roles) -> None:
         )
 
 
-def check_reach(problem: Problem, max_distance: float, workers: Workers) -> None:
-    """Refuse nodes that no site can serve, if that is quick to see."""
-    source, is_parent = problem.source, problem.roles != CLIENT
+def check_reach(
+    problem: Problem, given: Rows, max_distance: float, workers: Workers
+) -> None:
+    """Refuse rows that no site can serve, if that is quick to see."""
+    source = problem.source
     if not problem.rules.penalty or not (
         source.may_lack_links or max_distance < math.inf
     ):
         return
     # Only a table can forbid a site to serve itself.
-    is_doubtful = ~is_parent | (source.is_compiled and not source.promises.coordinates)
-    needs_center = problem.weights > 0
-    if problem.limits is not None:
-        needs_center |= problem.limits.loads > 0
-    nodes, sites = np.flatnonzero(is_doubtful & needs_center), problem.points[is_parent]
-    if not len(nodes) or (
-        len(nodes) * len(sites) > MOST_REACH_PAIRS and not source.is_searched
-    ):
+    is_table = source.is_compiled and not source.promises.coordinates
+    doubtful = np.flatnonzero(given.needs_center & ((given.roles == CLIENT) | is_table))
+    sites = problem.points[problem.roles != CLIENT]
+    is_slow = len(doubtful) * len(sites) > MOST_REACH_PAIRS and not source.is_searched
+    if is_slow or not len(doubtful):
         return
-    parts = source.map_rows(
-        workers,
-        lambda part: source.nearest(problem.points[nodes[part]], sites)[1],
-        (len(nodes), len(sites)),
+
+    def measure(part: slice) -> Floats:
+        return source.nearest(source.points(doubtful[part]), sites)[1] / source.scale
+
+    lengths = np.concatenate(
+        source.map_rows(workers, measure, (len(doubtful), len(sites)))
     )
-    lengths = np.concatenate(parts) / source.scale
     is_remote = np.isinf(lengths) | (lengths > max_distance)
     if not is_remote.any():
         return
-    rows, farthest = name_rows(np.sort(problem.rows[nodes[is_remote]])), lengths.max()
+    rows, farthest = name_rows(doubtful[is_remote]), lengths.max()
     if farthest < math.inf:
         raise ValueError(
             f"No site is within max_distance={max_distance:.12g} of {rows}: one is "

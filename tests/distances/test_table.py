@@ -129,9 +129,10 @@ def test_clients_by_sites(rng):
     assert tree.score(X, sample_weight=~is_site) == -tree.cost_
 
 
-def test_rows_that_reach_nothing(blobs):
+@pytest.mark.parametrize("columns", [[], [7, 9]], ids=["one way", "equal rows"])
+def test_rows_that_reach_nothing(blobs, columns):
     D = distance_matrix(blobs)
-    D[[7, 9]] = np.inf
+    D[[7, 9]] = D[:, columns] = np.inf
     with pytest.raises(ValueError, match=r"2 rows \(rows 7, 9\)"):
         fit(D, metric="precomputed")
     tree = fit(D, data={"sample_weight": ~mask(300, [7, 9])}, metric="precomputed")
