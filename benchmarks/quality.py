@@ -40,7 +40,7 @@ def best_known(options):
     heading(
         f"Excess over the best known cost, in %: mean of {options.seeds} seeds",
         "instance", "k", "objective", "ours", "ours, worst", "paper's procedure",
-        "FasterPAM", "KMeans", "`gap_`, %", "certified in",
+        "FasterPAM", "KMeans", "`gap_`, %",
     )  # fmt: skip
     table = []
     for (name, k), bests in BEST_KNOWN.items():
@@ -54,12 +54,12 @@ def best_known(options):
                 for peer in (peers.fasterpam, peers.kmeans)
             ]
             table.append([ours.mean(), ours.max(), *excess(others, best).mean(axis=1)])
-            fit, seconds = certified(X, k, objective=objective)
+            fit, _ = certified(X, k, objective=objective)
             cells = [f"{value:z.3f}" for value in (*table[-1], 100 * fit.gap_)]
-            row(name, k, objective, *cells, f"{seconds:.1f} s")
+            row(name, k, objective, *cells)
     summary = np.mean(table, axis=0)
     summary[1] = np.max(table, axis=0)[1]
-    row("all", "", "", *(f"{value:z.3f}" for value in summary), "", "")
+    row("all", "", "", *(f"{value:z.3f}" for value in summary), "")
 
 
 def other_data(options):
@@ -137,14 +137,13 @@ def hard_cases(options):
 
 def p_median(options):
     heading(
-        "The p-median problem on fl1400", "k", "reference", "mean excess, %", "worst"
+        "The p-median problem on fl1400", "k", "best known", "mean excess, %", "worst"
     )
     X, params = fetch_tsplib("fl1400"), {"objective": "strict", "trunk_weight": 0}
-    for k in sorted([*FL1400_MEDIANS, 35, 150, 400]):
-        best = FL1400_MEDIANS.get(k) or certified(X, k, **params)[0].lower_bound_
+    for k in FL1400_MEDIANS:
+        best = FL1400_MEDIANS[k]
         ours = excess([fit.cost_ for fit in fits(X, k, options, **params)], best)
-        source = "published" if k in FL1400_MEDIANS else "our bound"
-        row(k, f"{best:.2f} ({source})", f"{ours.mean():.3f}", f"{ours.max():.3f}")
+        row(k, f"{best:.2f}", f"{ours.mean():.3f}", f"{ours.max():.3f}")
 
 
 def clusters(options):

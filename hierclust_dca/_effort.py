@@ -318,6 +318,10 @@ class Effort(NamedTuple):
         affordable = self.level**0.5 * 4000 / rebuild
         return min(trials, N_ROOT_OPTIONS, affordable) if trials >= 1 else 0.0
 
+    def random_root_trials(self, size: Size) -> int:
+        """A root that serves beside one or two centers must often move with them."""
+        return round(3 * min(self.level, 4) / size.n_clusters) * (size.n_clusters <= 2)
+
     def kicks_per_rebuild(self, size: Size) -> int:
         """Beyond the usual effort, a tree with a new root gets its own search."""
         return int(self._kicks(size, least=8) * min(max(self.level - 1, 0) / 8, 1))

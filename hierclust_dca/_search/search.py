@@ -78,7 +78,10 @@ class Search:
             kicks = self._draw_kicks(min(n_kicks, KICKS_PER_CALL), rng, donors or ())
             tree, n_kicks = self._explore(rules, kicks), n_kicks - KICKS_PER_CALL
         n_trials = int(effort.root_trials(size) + rng.random())
-        for root in self._promising_roots(0 if rules.root_is_fixed else n_trials, rng):
+        roots = self._promising_roots(0 if rules.root_is_fixed else n_trials, rng)
+        if rules.root_serves and not rules.root_is_fixed:
+            roots += rng.choice(self._sites, effort.random_root_trials(size)).tolist()
+        for root in roots:
             if self._stop.is_due():
                 break
             trial, n_kicks = (
