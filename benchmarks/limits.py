@@ -104,17 +104,13 @@ def mixes(options):
             ),
         }
         for label, (k, params, data) in cases.items():
-            fixed = (
-                {"fixed_total_center": np.arange(100) == 0}
-                if "capacity" in data
-                else {}
-            )
-            try:  # a free root makes the capacitated MILP too slow
+            fixed = {"fixed_total_center": np.arange(100) == 0}
+            try:  # a free root makes the MILP too slow
                 best = optimum(
                     cdist(X, X),
                     k,
                     load=load,
-                    root=0 if fixed else None,
+                    root=0,
                     seconds=12,
                     **params,
                     **data,
