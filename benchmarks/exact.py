@@ -50,8 +50,12 @@ def optimum(
     rules += [(x[i], 1, 1, 1) for i in np.flatnonzero(needy)]
     rules += [(y, 1, *((1, m) if k == "auto" else (k, k))), (t, 1, 1, 1)]
     by_root = -1 * (objective != "strict" and not is_limited)
+    is_idle = not (by_root or trunk_weight) and root is None  # so it needs no site
     for j in range(m):
-        rules += [([y[j], t[j]], 1, 0, 1), ([*z[j], y[j]], [1] * m + [-1], 0, 0)]
+        rules += [
+            ([y[j], t[j]], 1, 0, 1 + is_idle),
+            ([*z[j], y[j]], [1] * m + [-1], 0, 0),
+        ]
         for i in np.flatnonzero(upper[x[:, j]]):
             rules.append(([x[i, j], y[j], t[j]], [1, -1, by_root], -np.inf, 0))
         if upper[t[j]]:

@@ -37,6 +37,7 @@ COUNTING_SHARE = 0.3  # the estimate of n_clusters="auto"
 UNLIMITED_SHARE = 0.2  # the search that ignores load limits
 BALANCING_SHARE = 0.3  # prices, before regions
 ASCENT_SHARE = 0.7  # one root's levels, which must then be applied to all roots
+MEASURING_SHARE = 0.4  # one table or one rating of links that are measured on demand
 RESERVED_PASSES = 3  # over all nodes, which follow the search and cannot be cut short
 
 
@@ -132,6 +133,11 @@ def is_trunk_dear(size: Size, trunk_weight: float) -> bool:
     return trunk_weight * size.n_clusters**1.5 > size.n_nodes / 2
 
 
+def count_twins(size: Size, trunk_weight: float) -> int:
+    """Return how many repeated rows get nodes: under a cheap trunk they gain little."""
+    return 256 + size.n_nodes * is_trunk_dear(size, trunk_weight)
+
+
 class Effort(NamedTuple):
     """The budgets that the parameter `effort` scales.
 
@@ -176,11 +182,13 @@ class Effort(NamedTuple):
         """The nodes drawn for each one of a sample, whose errors then cancel."""
         return 8 + round(8 * min(self.level, 1))
 
-    def sample_size(self, size: Size, is_compiled: bool = True) -> int:
+    def sample_size(
+        self, size: Size, is_compiled: bool = True, n_links: float = math.inf
+    ) -> int:
         """Return the size of the sample to search, or 0 to search all nodes.
 
         Some 30 nodes outline a cluster. A sample that is not much smaller than the
-        problem saves nothing.
+        problem saves nothing. There is time to measure `n_links`.
         """
         # Drawing it cannot be cut short, so under a time limit it does not grow.
         level = min(self.level, 1) if self.is_timed else self.level
@@ -190,9 +198,9 @@ class Effort(NamedTuple):
         if not is_compiled:  # its table takes long to fill, and has to fit
             nodes = min(
                 max(1024, 16 * size.n_clusters) * max(1, level**0.25),
-                MOST_TABLE_ENTRIES**0.5 / 1.5,
+                min(MOST_TABLE_ENTRIES, n_links) ** 0.5 / 1.5,
             )
-            nodes = max(round(nodes), 3 * size.n_clusters)
+            nodes = max(round(nodes), 3 * size.n_clusters, N_REMOTENESS_LANDMARKS)
         return nodes if size.n_nodes > 1.5 * nodes else 0
 
     def tabulates(self, size: Size, n_sites: int) -> bool:

@@ -52,14 +52,16 @@ class BilevelDCAClustering(
     Parameters
     ----------
     n_clusters : int or "auto", default=8
-        The number k of cluster centers. X needs at least k + 1 rows. "auto" takes
-        as many as make the tree cheapest, so give centers or the trunk a price.
+        The number k of cluster centers. The total center needs one more row, unless
+        the cost is strict and the trunk free. "auto" takes as many as make the tree
+        cheapest, so give centers or the trunk a price.
     metric : str or callable, default="euclidean"
         Any metric of `sklearn.metrics.pairwise_distances`, or one of these.
         "haversine" takes latitude and longitude in radians, and gives radians.
         "precomputed" takes the cost ``X[i, j]`` of linking row i to row j, with
         inf for no link; it may have columns for the `candidates` only.
-        "shortest_path" takes a sparse matrix of a graph's directed links.
+        "shortest_path" takes a sparse matrix of a graph's directed links, in which
+        the shortest of parallel ones counts.
     objective : {"clusters", "network", "strict"}, default="clusters"
         "clusters" finds k natural clusters, then lowers the cost within them.
         "network" finds the cheapest tree, in which rows may also link straight to
@@ -144,7 +146,8 @@ class BilevelDCAClustering(
     total_center_ : ndarray of shape (n_features,)
         The row of X that is the total center.
     total_center_index_ : int
-        Its row number.
+        Its row number. Under the strict cost and a free trunk it has no role, and
+        is one of the centers if no other site is left.
     labels_ : ndarray of shape (n_samples,)
         The cluster of each row: that of its nearest center, unless `capacity` or
         `min_load` sends it elsewhere. -1 for a row that reaches no center.
@@ -280,7 +283,8 @@ class BilevelDCAClustering(
         ----------
         X : {array-like, sparse matrix} of shape (n_samples, n_features)
             The nodes, in the form that `metric` takes. Equal rows are one node with
-            their weights summed, unless loads are limited.
+            their weights summed, unless loads are limited. Where it makes the tree
+            cheaper, "network" and "strict" give them several slots.
         y : Ignored
             Present for the convention.
         sample_weight : array-like of shape (n_samples,), default=None
@@ -316,7 +320,7 @@ class BilevelDCAClustering(
         draft = object.__new__(type(self))
         draft.__dict__.update(self.__dict__)
         with Workers(settings.n_jobs, settings.time_limit) as workers:
-            data, rows = read_data(draft, X, columns, settings)
+            data, rows, is_warned = read_data(draft, X, columns, settings)
             entropy = read_entropy(self.random_state)
             n_steps = settings.n_init + settings.effort.n_rounds + 1
             with progress_bar(n_steps, settings.verbose) as report:
@@ -328,6 +332,8 @@ class BilevelDCAClustering(
                     report(fit.outcome.cost, last=True)
         draft._keep_tree(fit)
         draft._keep_search(fit)
+        if not is_warned:
+            draft._warn_of_empty_clusters()
         self.__dict__ = draft.__dict__  # one assignment, so never half of each fit
         return self
 
@@ -399,8 +405,9 @@ class BilevelDCAClustering(
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         name = self.metric if isinstance(self.metric, str) else ""
-        tags.input_tags.pairwise = name in ("precomputed", "shortest_path")
-        tags.input_tags.positive_only = tags.input_tags.pairwise
+        # Not for a graph: a fold would pass for a smaller graph, and be scored.
+        tags.input_tags.pairwise = name == "precomputed"
+        tags.input_tags.positive_only = name in ("precomputed", "shortest_path")
         tags.input_tags.sparse = takes_sparse(self.metric)
         tags.input_tags.allow_nan = name == "nan_euclidean"
         tags.transformer_tags.preserves_dtype = ["float64"]
@@ -465,12 +472,13 @@ class BilevelDCAClustering(
             self._min_load = limits.least
             self._capacities = limits.capacities[np.sort(fit.solution.slots[:-1])]
 
+    def _warn_of_empty_clusters(self) -> None:
         n_filled = np.count_nonzero(np.bincount(self.labels_ + 1)[1:])
-        if n_filled < len(centers):
+        if n_filled < self.n_clusters_:
             warnings.warn(
-                f"Only {n_filled} of the {len(centers)} clusters have rows. X has too "
-                "few distinct rows that may be centers, or equal rows are fixed, or a "
-                "center does not pay for its trunk link: lower n_clusters.",
+                f"Only {n_filled} of the {self.n_clusters_} clusters have rows. X has "
+                "too few distinct rows that may be centers, or equal rows are fixed, "
+                "or a center does not pay for its trunk link: lower n_clusters.",
                 ConvergenceWarning,
                 stacklevel=3,
             )

@@ -15,7 +15,9 @@ from ._limits.possible import check_reach, check_sums, check_within
 from ._problem.cost import Rules
 from ._problem.nodes import Problem, Rows, make_problem
 from ._problem.outcome import Outcome, Terms, link_rows, name_rows
-from ._problem.tree import Tree, seconds_per_pass
+from ._problem.pace import seconds_per_pass
+from ._problem.root import root_row
+from ._problem.tree import Tree
 from ._runtime.progress import Report
 from ._runtime.workers import Workers
 from ._solve import Solution, solve
@@ -53,13 +55,17 @@ def fit_tree(
     """Find the tree, or raise a ValueError that says why there is none."""
     check_sums(rows, settings.n_clusters, settings.objective)
     context = Context(
-        settings.metric, settings.metric_params, rows.needs_center, rows.candidates
+        settings.metric,
+        settings.metric_params,
+        rows.needs_center,
+        rows.candidates,
+        weights=rows.weights,
     )
 
     def attempt(context: Context, settings: Settings) -> Fit:
         source, rng = make_source(X, context), np.random.default_rng(entropy)
         with workers.stop.sharing(SEARCH_SHARE if settings.certify else 1.0):
-            return _search(source, rows, settings, rng, workers, report)
+            return _search(X, source, rows, settings, rng, workers, report)
 
     best = last = attempt(context, settings)
     if len(best.outcome.unserved) and settings.time_limit < math.inf:
@@ -77,7 +83,7 @@ def fit_tree(
     if best.is_broken and settings.objective == "clusters" and not rows.limits:
         # Its search is by the strict cost, but its tree may link rows to the root.
         best = last = attempt(context, replace(settings, objective="network"))
-    _check_tree(best, rows)
+    _check_tree(best, rows, workers)
     if not settings.certify:
         return best
     problem = last.problem
@@ -89,6 +95,7 @@ def fit_tree(
 
 
 def _search(
+    X: Any,
     source: Source,
     rows: Rows,
     settings: Settings,
@@ -104,10 +111,12 @@ def _search(
         root_serves,
         reach=terms.max_distance,
     )
-    problem = make_problem(source, rows, rules, workers)
+    seeks_cheapest = settings.objective != "clusters"
+    problem = make_problem(source, rows, rules, workers, seeks_cheapest)
     if settings.certify:
         check_certifiable(problem)
-    check_reach(problem, rows, terms.max_distance, workers)
+    if source.is_compiled or source.is_searched:  # else it takes longer than the fit
+        check_reach(problem, rows, rows.needs_center, terms.max_distance, workers)
     reserved = 0.0
     if settings.time_limit < math.inf:
         reserved = RESERVED_PASSES * seconds_per_pass(problem, workers)
@@ -116,14 +125,17 @@ def _search(
     workers.stop.reserve(-reserved)
 
     order = np.argsort(solution.slots[:-1])
-    slot_rows = problem.rows[np.append(solution.slots[order], solution.slots[-1])]
+    root = root_row(problem, solution.slots, rows.root_is_idle, workers)
+    slot_rows = np.append(problem.rows[solution.slots[order]], root)
     slots = Slots(source.vectors(slot_rows), source.columns(slot_rows))
     assigned = None
     if solution.assignment is not None:
-        labels, lengths = solution.assignment.labels, solution.assignment.lengths
-        assigned = problem.rows, np.argsort(order)[labels], lengths / source.scale
+        real = slice(len(problem.rows) - problem.surplus.n_nodes)
+        labels = np.argsort(order)[solution.assignment.labels[real]]
+        lengths = solution.assignment.lengths[real] / source.scale
+        assigned = problem.rows[real], labels, lengths
     context = Context(settings.metric, source.params, rows.needs_center, slots=slots)
-    server = make_source(source.X, context)
+    server = make_source(X, context)
     outcome = link_rows(server, slot_rows, rows, terms, assigned, workers)
     return Fit(problem, solution, slot_rows, slots, terms, outcome)
 
@@ -138,9 +150,13 @@ def _doubtful_stand_in(fit: Fit, rows: Rows) -> float:
     return stand_in if may_pay else math.inf
 
 
-def _check_tree(fit: Fit, rows: Rows) -> None:
+def _check_tree(fit: Fit, rows: Rows, workers: Workers) -> None:
     unserved, terms = fit.outcome.unserved, fit.terms
     if len(unserved):
+        if not workers.stop.is_due():
+            is_unserved = np.isin(np.arange(len(rows.roles)), unserved)
+            is_unserved &= rows.needs_center
+            check_reach(fit.problem, rows, is_unserved, terms.max_distance, workers)
         remedies = ["raise n_clusters", "mark more candidates"]
         remedies += (
             ["raise max_distance"]

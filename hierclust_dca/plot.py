@@ -276,7 +276,7 @@ def _set_up_plane(estimator: BilevelDCAClustering, rows: Any, ax: Axes) -> Float
             estimator.cluster_center_indices_, estimator.total_center_index_
         )
         rows, is_site = (
-            rows[:, estimator._slot_columns[np.argsort(slots)]],
+            rows[:, np.unique(estimator._slot_columns)],
             np.isin(np.arange(m), slots),
         )
     context = Context(

@@ -91,15 +91,17 @@ def recomputed_cost(model, D, weights=1.0, opening_cost=0.0):
         np.arange(len(D)),
     )
     parents, weights = model.parents_, np.broadcast_to(weights, len(D))
-    assert len({*centers, root}) == model.n_clusters_ + 1
+    is_strict = model.objective == "strict" or is_limited(model)
+    assert len(set(centers)) == model.n_clusters_
+    assert root not in centers or (is_strict and not model.trunk_weight)
     assert parents[root] == -1
-    assert (parents[centers] == root).all()
+    assert (parents[centers[centers != root]] == root).all()
     np.testing.assert_allclose(
         model.link_lengths_, np.where(parents >= 0, D[rows, parents], 0), atol=1e-7
     )
 
     access = np.where(model.labels_ >= 0, D[rows, centers[model.labels_]], np.inf)
-    if model.objective != "strict" and not is_limited(model):
+    if not is_strict:
         access = np.minimum(access, D[:, root])
     clients = ~mask(len(D), [*centers, root]) & (parents >= 0)
     np.testing.assert_allclose(access[clients], D[rows, parents][clients], atol=1e-7)

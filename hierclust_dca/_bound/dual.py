@@ -15,6 +15,7 @@ from .._effort import CORE_STEPS, SITES_PER_CALL, core_size, level_leeway
 from .._problem.blocks import Layout
 from .._problem.cost import trunk_costs
 from .._problem.scan import make_levels, savings
+from .._problem.twins import Repeats
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
 from .roots import LeastKeys
@@ -24,12 +25,16 @@ CLOSE = 1e-5  # of the cost: a bound this near its goal is left alone
 
 
 class Dual:
-    """With `any_count`, as many sites open as pay for themselves."""
+    """With `any_count`, as many sites open as pay for themselves.
+
+    A spare is a site that saves nothing, since its node serves as well.
+    """
 
     def __init__(
         self,
         layout: Layout,
         limits: tuple[Floats, Floats] | None,
+        spares: Repeats,
         any_count: bool,
         upper_bound: float,
         workers: Workers,
@@ -37,7 +42,12 @@ class Dual:
         self.sites = np.flatnonzero(layout.is_site)
         self._blocks, self._rules, self._workers = layout.exact, layout.rules, workers
         self._weights = layout.exact.weights.ravel()
-        self._limits = limits
+        self._limits, self._spares = limits, spares
+        # A root takes the dearest row of its place: the last spare, if there is one.
+        owners = np.append(self.sites, spares.nodes)
+        lasts = len(owners) - 1 - np.unique(owners[::-1], return_index=True)[1]
+        lasts = lasts[~np.isin(owners[lasts], layout.fixed[layout.rules.n_fixed :])]
+        self._owners, self._yields = owners, np.isin(np.arange(len(owners)), lasts)
         self._slopes: Floats | None = None
         self._fixed = layout.fixed[: layout.rules.n_fixed]
         self._parents = np.append(self.sites, layout.fixed)
@@ -75,7 +85,8 @@ class Dual:
         bounds = (
             total + keys[self._fixed].sum() - worths[roots] * self._rules.root_serves
         )
-        rivals = self.sites, keys[self.sites], self._n_free, self._any_count
+        keys = np.append(keys[self.sites], self._spares.fees)
+        rivals = self._owners, self._yields, keys, self._n_free, self._any_count
         least = LeastKeys(self._blocks, self._rules, *rivals)
 
         def add_centers(part: Ints) -> Floats:
@@ -97,18 +108,23 @@ class Dual:
         forced = np.append(self._fixed, [root] * self._rules.root_serves).astype(
             np.int64
         )
-        nodes = np.append(forced, self.sites[self.sites != root])
+        is_left = ~self._yields | (self._owners != root)
+        is_site_left, is_spare_left = np.split(is_left, [len(self.sites)])
+        nodes = np.append(forced, self.sites[is_site_left])
         fees = self.trunks(nodes, np.array([root]))[0] + self._blocks.fees[nodes]
-        fees[nodes == root] = 0.0
+        fees[len(self._fixed) : len(forced)] = 0.0
+        spares = self._spares.select(is_spare_left)
+        idle = self.trunks(spares.nodes, np.array([root]))[0] + spares.fees
+        idle = np.sort(idle)[: self._n_free]
         is_core = np.zeros(len(nodes), bool)
         best, pace, direction = -math.inf, 0.2, np.zeros(len(levels))
         for epoch in range(1, n_epochs + 1):
             worths = self.worths(levels)
             keys = fees - worths[nodes]
-            chosen = self._choose(keys, len(forced))
-            gain = self._sum(levels) + keys[chosen].sum() - best
+            chosen, total = self._choose(keys, idle, len(forced))
+            gain = self._sum(levels) + total - best
             if gain > 0:
-                best, found = self._sum(levels) + keys[chosen].sum(), (levels, worths)
+                best, found = self._sum(levels) + total, (levels, worths)
             margin = abs(best - goal)
             pace *= 0.7 if gain <= 0.02 * margin else 1.0
             is_enough = best >= goal - CLOSE * self._upper_bound and gain <= margin
@@ -120,7 +136,7 @@ class Dual:
             ):
                 break
             is_core[np.argsort(keys)[: core_size(len(chosen))]] = is_core[chosen] = True
-            core = nodes[is_core], fees[is_core], len(forced)
+            core = nodes[is_core], fees[is_core], idle, len(forced)
             levels = self._step_on_core(levels, *core, direction, pace, goal)
         return *found, epoch
 
@@ -151,6 +167,7 @@ class Dual:
         levels: Floats,
         core: Ints,
         fees: Floats,
+        idle: Floats,
         n_forced: int,
         direction: Floats,
         pace: float,
@@ -167,8 +184,8 @@ class Dual:
         for _ in range(CORE_STEPS):
             bids = levels * self._weights
             keys = fees - rate(offers, bids)
-            chosen = self._choose(keys, n_forced)
-            value = bids.sum() + keys[chosen].sum()
+            chosen, total = self._choose(keys, idle, n_forced)
+            value = bids.sum() + total
             if value > top:
                 top, best = value, levels
             counts = count_service(offers, bids, chosen)
@@ -182,15 +199,16 @@ class Dual:
             levels = np.minimum(np.maximum(levels, 0.0), highest)
         return best
 
-    def _choose(self, keys: Floats, n_forced: int) -> Ints:
-        """Return the places of the sites that open: the first few and the cheapest."""
-        free, count = keys[n_forced:], self._n_free
+    def _choose(self, keys: Floats, idle: Floats, n_forced: int) -> tuple[Ints, float]:
+        """Open the first few and the cheapest. Return the sites, and all keys' sum."""
+        all_keys = np.append(keys, idle)
+        free, count = all_keys[n_forced:], self._n_free
         if self._any_count:
             count = max(int(np.count_nonzero(free < 0)), count)
-        cheapest = (
-            free.argpartition(count - 1)[:count] if count else np.empty(0, np.int64)
-        )
-        return np.concatenate([np.arange(n_forced), n_forced + cheapest])
+        chosen = np.arange(n_forced)
+        if count:
+            chosen = np.append(chosen, n_forced + free.argpartition(count - 1)[:count])
+        return chosen[chosen < len(keys)], float(all_keys[chosen].sum())
 
     def _offers(self, levels: Floats, sites: Ints) -> Offers:
         offers = list_links(self._blocks, levels, sites)

@@ -1,5 +1,7 @@
 """A lower bound on the cost of any tree: the relaxation, tuned root by root."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._effort import (
@@ -11,6 +13,7 @@ from .._effort import (
 )
 from .._problem.blocks import make_layout
 from .._problem.nodes import Problem
+from .._problem.roles import SITE
 from .._problem.tables import tabulated
 from .._problem.tree import Tree
 from .._runtime.workers import Workers
@@ -22,10 +25,11 @@ from .dual import CLOSE, Dual
 def check_certifiable(problem: Problem) -> None:
     """Refuse a problem whose bound would take too long."""
     most = most_certified_nodes(problem.source.is_compiled)
-    if len(problem.points) > most:
+    n_distinct = len(problem.points) - problem.surplus.n_nodes
+    if n_distinct > most:
         raise ValueError(
             f"certify=True handles up to {most:,} distinct nodes with this metric, but "
-            f"X has {len(problem.points):,}. Set certify=False, or merge nearby rows "
+            f"X has {n_distinct:,}. Set certify=False, or merge nearby rows "
             "and pass their counts as sample_weight."
         )
 
@@ -41,7 +45,7 @@ def lower_bound(
     if workers.stop.is_due():
         return 0.0
     n_epochs = n_epochs or count_epochs(problem.size)
-    problem = problem.with_count(len(tree.slots) - 1)
+    problem, tree = _released(problem.with_count(len(tree.slots) - 1), tree)
     if not problem.source.is_compiled:
         problem = tabulated(problem, workers, exact=True)
     layout, limits = make_layout(problem), problem.limits
@@ -57,8 +61,11 @@ def lower_bound(
     # The cap is for centers so isolated that the second nearest says nothing.
     levels = np.minimum((near + far) / 2, near + 2 * near.mean()).ravel()
 
-    dual = Dual(layout, knapsacks, any_count, tree.cost, workers)
-    roots = layout.fixed[-1:] if layout.rules.root_is_fixed else dual.sites
+    spares = problem.surplus.spares
+    spares = spares._replace(nodes=layout.places()[spares.nodes])
+    dual = Dual(layout, knapsacks, spares, any_count, tree.cost, workers)
+    roots = np.union1d(dual.sites, spares.nodes)
+    roots = layout.fixed[-1:] if layout.rules.root_is_fixed else roots
     bounds = np.zeros(len(roots))
     place, goal = int(np.argmax(roots == tree.slots[-1])), tree.cost
     tuned: dict[int, tuple[Floats, Floats]] = {}
@@ -82,3 +89,15 @@ def lower_bound(
         bounds[low] = np.maximum(bounds[low], dual.bounds(levels, worths, roots[low]))
         goal, place = min(goal, bounds[place]), int(bounds.argmin())
     return float(bounds.min())
+
+
+def _released(problem: Problem, tree: Tree) -> tuple[Problem, Tree]:
+    """Free the sites that were fixed only so that their clusters have rows."""
+    forced, centers = problem.surplus.forced, tree.slots[:-1]
+    roles = problem.roles.copy()
+    roles[forced] = SITE
+    rules = problem.rules._replace(n_fixed=problem.rules.n_fixed - len(forced))
+    slots = np.append(
+        centers[np.argsort(roles[centers], kind="stable")], tree.slots[-1]
+    )
+    return replace(problem, roles=roles, rules=rules), tree._replace(slots=slots)

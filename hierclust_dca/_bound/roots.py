@@ -8,7 +8,7 @@ from .._distances.metric import Metric, measure
 from .._problem.blocks import Blocks
 from .._problem.cost import Rules, trunk_cost
 from .._runtime.compiling import frozen, kernel
-from .._typing import Floats, Ints
+from .._typing import Floats, Ints, Mask
 
 _WIDTH = 128
 
@@ -21,6 +21,7 @@ class LeastKeys:
         blocks: Blocks,
         rules: Rules,
         sites: Ints,
+        yields: Mask,
         keys: Floats,
         count: int,
         open_ended: bool,
@@ -28,13 +29,14 @@ class LeastKeys:
         order = np.argsort(keys)
         order = np.append(order, order[-1:].repeat(-len(order) % _WIDTH))
         self._keys = np.where(np.arange(len(order)) < len(keys), keys[order], math.inf)
-        self._sites = sites[order].reshape(-1, _WIDTH)
-        self._tiles = frozen(blocks.points[self._sites].transpose(0, 2, 1))
+        self._sites = np.where(yields, sites, -1)[order].reshape(-1, _WIDTH)
+        points = blocks.points[sites[order].reshape(-1, _WIDTH)]
+        self._tiles = frozen(points.transpose(0, 2, 1))
         self._blocks, self._rules = blocks, rules
         self._count, self._open_ended = count, open_ended
 
     def sums(self, roots: Ints) -> Floats:
-        """Return the sum for each root, which cannot itself be a center."""
+        """Return the sum for each root, without the site that yields to it."""
         sums, keys = np.empty(len(roots)), self._keys.reshape(-1, _WIDTH)
         shared = self._blocks.metric, self._rules, self._tiles, self._sites, keys
         scratch = np.empty(self._count), np.empty(_WIDTH)

@@ -4,30 +4,56 @@ from typing import Any
 
 import scipy.sparse
 
-from .cosine import Cosine, SparseCosine
+from .cosine import Cosine
 from .euclidean import Euclidean
+from .function import Function
+from .gappy import Gappy
 from .globe import Globe
 from .graph import Graph
 from .manhattan import Manhattan
-from .pairwise import Pairwise
+from .pairwise import Pairwise, Squares
 from .source import Context, Source
+from .sparse import SparseCosine, SparseEuclidean, SparseManhattan, SparseSquares
 from .table import Table
+from .whitened import KEYWORDS, Whitened, whitening, with_variances
 
+_ALIASES = {"l2": "euclidean", "l1": "manhattan", "cityblock": "manhattan"}
 _DENSE: dict[str, type[Source]] = {
     "euclidean": Euclidean,
-    "l2": Euclidean,
     "manhattan": Manhattan,
-    "cityblock": Manhattan,
-    "l1": Manhattan,
     "haversine": Globe,
     "cosine": Cosine,
     "precomputed": Table,
 }
-_SPARSE: dict[str, type[Source]] = {"cosine": SparseCosine, "shortest_path": Graph}
+_SPARSE: dict[str, type[Source]] = {
+    "euclidean": SparseEuclidean,
+    "manhattan": SparseManhattan,
+    "cosine": SparseCosine,
+    "shortest_path": Graph,
+}
 
 
 def make_source(X: Any, context: Context) -> Source:
-    """Return the source of the context's metric. `Pairwise` takes the rest."""
-    kinds = _SPARSE if scipy.sparse.issparse(X) else _DENSE
-    is_own = isinstance(context.name, str) and not context.params
-    return (kinds.get(context.name, Pairwise) if is_own else Pairwise)(X, context)
+    """Return the source of the context's metric."""
+    if callable(context.name):
+        return Function(X, context)
+    if context.name in KEYWORDS:
+        context = with_variances(X, context)
+        factors = whitening(context, X.shape[1])
+        if factors is not None:
+            return Whitened(X, context, factors)
+    return _kind(context, scipy.sparse.issparse(X))(X, context)
+
+
+def _kind(context: Context, is_sparse: bool) -> type[Source]:
+    """`Pairwise` takes the metrics and the keywords that no other source knows."""
+    name, keywords = _ALIASES.get(context.name, context.name), set(context.params)
+    keywords.discard("n_jobs")  # scikit-learn's, which changes no distance
+    if name == "nan_euclidean" and keywords <= {"squared", "missing_values", "copy"}:
+        return Gappy
+    if name == "euclidean" and keywords == {"squared"}:
+        if context.params["squared"]:
+            return SparseSquares if is_sparse else Squares
+    elif keywords:
+        return Pairwise
+    return (_SPARSE if is_sparse else _DENSE).get(name, Pairwise)

@@ -53,6 +53,8 @@ class Normed(Coordinates):
     change a result. A row that is too large for it is served at its own scale.
     """
 
+    keeps_axes = True
+
     def __init__(self, X: Floats, context: Context) -> None:
         super().__init__(X, context)
         self.norm = self.make_norm(X.shape[1])

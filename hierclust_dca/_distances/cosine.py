@@ -5,12 +5,8 @@ then at distance 1 from every other row, and at 0 from its like.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-import scipy.sparse
-from sklearn.preprocessing import normalize
-from sklearn.utils.extmath import safe_sparse_dot
 
 from .._effort import screens_by_product
 from .._runtime.workers import Workers
@@ -18,7 +14,6 @@ from .._typing import Floats, Ints
 from .coordinates import Coordinates
 from .euclidean import euclidean_norm, sum_squares
 from .metric import COMPARE, FINISH, Words, make_metric, measuring
-from .pairwise import Pairwise
 from .products import nearest_squares, squared_norms, squares_among
 from .source import Bounds, Context, Promises, ball_bounds
 from .survey import Extent
@@ -83,29 +78,3 @@ class Cosine(Coordinates):
         # A chord c is at most 2, so c² / 2 changes at most twice as much as c.
         chords = ball_bounds(self.norm.metric, blocks, pivots)
         return Bounds(self.metric, pivots, 2.0 * chords.radii, chords.diameter**2 / 2)
-
-
-class SparseCosine(Pairwise):
-    """On sparse rows, which are normalised once and not in every call."""
-
-    def prepare(self, rows: Any) -> Any:
-        rows = normalize(normalize(rows.astype(np.float64), "max"))
-        is_zero = np.asarray(abs(rows).sum(axis=1)).reshape(-1, 1) == 0
-        return scipy.sparse.hstack(
-            [rows, type(rows)(is_zero.astype(np.float64))], "csr"
-        )
-
-    def sample_lengths(
-        self, points: Floats, workers: Workers | None = None
-    ) -> Callable[[Ints], Floats]:
-        rows = self._rows_of(points)
-        by_feature = rows.T.tocsr()
-        return lambda parents: _distances(rows[parents], by_feature)
-
-    def _measure(self, children: Any, parents: Any) -> Floats:
-        return _distances(children, parents.T.tocsr()).T
-
-
-def _distances(rows: Any, columns: Any) -> Floats:
-    cosines = safe_sparse_dot(rows, columns, dense_output=True)
-    return np.subtract(1.0, cosines, out=cosines).clip(0.0, out=cosines)

@@ -73,6 +73,13 @@ def grow_forest(
     return Forest(work.distances, work.labels, work.previous, work.order[:count])
 
 
+def first_places(targets: Ints, n_nodes: int) -> Ints:
+    """Return each node's first place among the targets, or -1."""
+    places = np.full(n_nodes, len(targets))
+    np.minimum.at(places, targets, np.arange(len(targets)))
+    return np.where(places < len(targets), places, -1)
+
+
 def list_links(
     graph: Adjacency,
     origins: Ints,
@@ -82,10 +89,10 @@ def list_links(
 ) -> Iterator[Links]:
     """Yield in batches the paths from each origin to its nearest distinct targets."""
     work, done = _make_frontier(graph), 0
-    places = work.previous.copy()
-    places[targets] = np.arange(len(targets))
+    places = first_places(targets, len(work.previous))
+    n_wanted = n_wanted or int(np.count_nonzero(places >= 0))
     levels = work.distances.copy() if levels is None else levels
-    horizon = Horizon(frozen(levels), frozen(places), n_wanted or len(targets))
+    horizon = Horizon(frozen(levels), frozen(places), n_wanted)
     room = len(targets) + min(CHUNK_ENTRIES, len(origins) * len(targets))
     while done < len(origins):
         links = Links(

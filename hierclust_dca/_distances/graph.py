@@ -12,14 +12,24 @@ from scipy.sparse.csgraph import connected_components
 from .._effort import GRAPH_COLUMN_SLACK, count_exact_neighbours
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
-from .dijkstra import Adjacency, add_up_subtrees, adjacency, grow_forest, list_links
+from .dijkstra import (
+    Adjacency,
+    add_up_subtrees,
+    adjacency,
+    first_places,
+    grow_forest,
+    list_links,
+)
 from .on_demand import Links, Neighbourhood, OnDemand, numbers
 from .source import Context, Promises, Result, Slots
 from .survey import Extent
 
 
 class Graph(OnDemand):
-    """X is a CSR matrix of links. Paths may pass rows that are no nodes of the tree."""
+    """X is a CSR matrix of finite links, none parallel.
+
+    Paths may pass rows that are no nodes of the tree, and two points may be one row.
+    """
 
     promises = Promises(coordinates=False, symmetry=False, triangle_inequality=True)
     may_merge, may_lack_links, is_searched = False, True, True
@@ -63,13 +73,10 @@ class Graph(OnDemand):
         return forest.labels[nodes], forest.distances[nodes]
 
     def extent(self, points: Floats) -> Extent:
-        is_link = self.forward.lengths < math.inf
         n_parts = connected_components(self.X, connection="strong", return_labels=False)
         with np.errstate(over="ignore"):  # no path takes a link twice
-            total = 2.0 * float(self.forward.lengths[is_link].sum())
-        return Extent(
-            min(total, 1e200), n_parts > 1 or not is_link.all() or total > 1e200
-        )
+            total = 2.0 * float(self.forward.lengths.sum())
+        return Extent(min(total, 1e200), n_parts > 1 or total > 1e200)
 
     def column_work(self, n_points: int, n_clusters: int) -> tuple[float, int]:
         full = 50 * self.X.shape[0] + 10 * self.X.nnz
@@ -82,7 +89,8 @@ class Graph(OnDemand):
         self, points: Floats, workers: Workers
     ) -> Callable[[Ints], Floats]:
         """Contract the graph to the points, each with true paths to its nearest."""
-        nodes, everyone = numbers(points), np.arange(len(points))
+        nodes, places = np.unique(numbers(points), return_inverse=True)
+        everyone = np.arange(len(nodes))
         n_exact = count_exact_neighbours(self.X.shape[0], len(nodes))
 
         def search(part: Ints) -> list[Links]:
@@ -104,7 +112,7 @@ class Graph(OnDemand):
         contracted = adjacency(
             csr_array((lengths[order], children[order], starts), shape)
         )
-        return lambda parents: _table(contracted, parents, everyone)
+        return lambda parents: _table(contracted, places[parents], places)
 
     def _bridges(self, nodes: Ints) -> Links:
         """Return paths between the nodes whose cells touch, which join far groups."""
@@ -145,8 +153,7 @@ class _Catchments(Neighbourhood):
 
     def promise(self, weights: Floats) -> Floats:
         """Return the demand that passes each node on its way to the center."""
-        flows = np.zeros(len(self._far))
-        flows[self._nodes] = weights
+        flows = np.bincount(self._nodes, weights, len(self._far)).astype(np.float64)
         add_up_subtrees(self._forest.previous, self._forest.order, flows)
         return flows[self._nodes]
 
@@ -167,4 +174,7 @@ def _table(
     table = np.full((len(origins), len(targets)), math.inf)
     for links in list_links(graph, origins, targets, levels):
         table[links.sites, links.nodes] = links.lengths
+    firsts = first_places(targets, len(graph.starts) - 1)[targets]
+    repeats = np.flatnonzero(firsts != np.arange(len(targets)))
+    table[:, repeats] = table[:, firsts[repeats]]
     return table

@@ -20,7 +20,7 @@ def embed_by_landmarks(source: Source, points: Floats, is_site: Mask) -> Embeddi
         gaps[chosen[-1]] = -1.0
     table, landmarks = np.column_stack(columns), np.array(chosen)
     longest = float(table[table < np.inf].max(initial=0.0))
-    factor = power_of_two(longest)
+    factor = min(power_of_two(longest), 2.0**1000 / max(source.scale, 1.0))
 
     def squared(lengths: Floats) -> Floats:
         with np.errstate(over="ignore"):  # a missing link is taken as a long one

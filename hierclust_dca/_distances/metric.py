@@ -4,6 +4,7 @@ A *tile* is a feature-major array (n, width) of points, so that one point is
 measured against many in vector instructions.
 """
 
+import os
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -67,7 +68,22 @@ def make_metric(
 ) -> Metric:
     """Return the metric of some routines, compiling them if need be."""
     words = frozen(table).view(np.uint32)
+    if not _is_safe_to_reopen(words):
+        words = np.asarray(words.data)  # the same memory, with the file hidden
     return Metric(inward.address, (outward or inward).address, words)
+
+
+def _is_safe_to_reopen(array: Any) -> bool:
+    """Tell whether joblib may send an array as the name of the file that it maps.
+
+    It reopens the file in the order of the whole mapping, without private changes.
+    """
+    while isinstance(array.base, np.ndarray):
+        array = array.base
+    if not isinstance(array, np.memmap):
+        return True
+    is_shared = array.mode != "c" and os.path.exists(array.filename or "")
+    return is_shared and not array.flags.f_contiguous
 
 
 @inline

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
+from scipy.spatial.distance import cdist
 from sklearn.metrics.pairwise import PAIRWISE_BOOLEAN_FUNCTIONS, pairwise_distances
 
 from .._effort import COLUMN_ENTRIES
@@ -16,6 +17,7 @@ from .source import Context, Slots
 from .survey import Extent
 
 _ROUNDING = 1e-6  # of the longest link
+_MIXER = np.uint64(0x9E3779B97F4A7C15)  # odd, with well-spread bits
 
 
 class Pairwise(OnDemand):
@@ -25,13 +27,9 @@ class Pairwise(OnDemand):
         super().__init__(X, context)
         self.n_features = X.shape[1]
         self._rows = self.prepare(X)
-        self.may_lack_links = context.name == "nan_euclidean"
         if context.slots is not None:
             self._slots = self._like_rows(context.slots.vectors)
             return
-        if not scipy.sparse.issparse(X):
-            present = X if context.has_demand is None else X[context.has_demand]
-            self.params = _derive_params(context.name, present, self.params)
         try:
             self._measure(self._rows[:1], self._rows[:2])
         except (TypeError, ValueError) as error:
@@ -55,15 +53,7 @@ class Pairwise(OnDemand):
             return np.nan_to_num(
                 self._rows[rows].astype(np.float64), nan=math.pi * 1e30
             )
-        # Sparse rows are told apart by a few projections.
-        part = self._rows[rows]
-        owners = np.arange(part.shape[0]).repeat(np.diff(part.indptr))
-        waves = (
-            part.data * np.cos(pitch * (1.0 + part.indices)) for pitch in (1, 2**0.5)
-        )
-        return np.column_stack(
-            [np.bincount(owners, wave, part.shape[0]) for wave in waves]
-        ).astype(np.float64)
+        return _fingerprints(self._rows[rows])
 
     def lengths(self, points: Floats, parents: Floats) -> Floats:
         return self._checked(self._rows_of(points), points, parents)
@@ -93,9 +83,7 @@ class Pairwise(OnDemand):
             if scipy.sparse.issparse(self.X)
             else self.n_features
         )
-        work = n_points * (
-            2000 if callable(self.context.name) else 5 + round(width / 2)
-        )
+        work = n_points * (5 + round(width / 2))
         return work, work
 
     def around(self, points: Floats, centers: Floats) -> Neighbourhood:
@@ -108,8 +96,6 @@ class Pairwise(OnDemand):
         lengths = self._measure(children, self._rows_of(parents))
         if lengths.min() >= 0:
             return lengths
-        if self.context.name == "nan_euclidean":  # rows with no feature in common
-            return np.where(np.isnan(lengths), math.inf, lengths)
         is_bad = ~(
             lengths >= -_ROUNDING * max(lengths[np.isfinite(lengths)].max(initial=0), 1)
         )
@@ -140,6 +126,29 @@ class Pairwise(OnDemand):
     def _rows_of(self, points: Floats) -> Any:
         rows = numbers(points)
         return self._slots[-1 - rows] if len(rows) and rows[0] < 0 else self._rows[rows]
+
+
+class Squares(Pairwise):
+    """The squared Euclidean distance by differences, where products would cancel."""
+
+    def _measure(self, children: Any, parents: Any) -> Floats:
+        return cdist(parents, children, "sqeuclidean")
+
+
+def _fingerprints(rows: Any) -> Floats:
+    """Tell sparse rows apart: by a projection, and where that rounds by a hash."""
+    m = rows.shape[0]
+    owners = np.arange(m).repeat(np.diff(rows.indptr))
+    projections = np.bincount(owners, rows.data * np.cos(1.0 + rows.indices), m)
+    words = rows.data.view(np.uint64)
+    for _ in range(3):
+        words = (words ^ (words >> np.uint64(32))) * _MIXER + rows.indices.astype(
+            np.uint64
+        )
+    hashes = np.zeros(m, np.uint64)
+    np.add.at(hashes, owners, words)
+    halves = hashes.view(np.uint32).reshape(m, 2)
+    return np.column_stack([projections, halves * 2.0**-32])
 
 
 class _Columns(Neighbourhood):
@@ -173,22 +182,3 @@ class _Columns(Neighbourhood):
 
     def columns(self, sites: Ints) -> Floats:
         return self._measure(sites) if len(sites) else np.empty((0, len(self.far)))
-
-
-def _derive_params(name: Any, X: Floats, params: dict[str, Any]) -> dict[str, Any]:
-    """Add what scipy would derive from each batch anew."""
-    if name == "seuclidean" and "V" not in params:
-        variances = X.var(axis=0, ddof=1, dtype=np.float64)
-        return params | {"V": np.where(variances > 0, variances, 1.0)}
-    if name == "mahalanobis" and "VI" not in params:
-        covariance = np.atleast_2d(np.cov(X.T, dtype=np.float64))
-        if np.linalg.matrix_rank(
-            covariance / np.outer(*[np.sqrt(covariance.diagonal()).clip(1e-150)] * 2)
-        ) < len(covariance):
-            raise ValueError(
-                "metric 'mahalanobis' needs an invertible covariance, but the columns "
-                "of X are dependent. Drop the redundant ones, or pass "
-                "metric_params={'VI': ...}."
-            )
-        return params | {"VI": np.linalg.inv(covariance).T}
-    return params

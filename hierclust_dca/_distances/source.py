@@ -41,6 +41,7 @@ class Context(NamedTuple):
     candidates: Mask | None = None
     slots: Slots | None = None
     ordinary: float = 0.0  # no length up to this stands for "unreachable"
+    weights: Floats | None = None
 
 
 class Norm(NamedTuple):
@@ -91,6 +92,7 @@ class Source(ABC):
     is_compiled = True  # whether it has a `metric`, which the search among nodes needs
     is_searched = False  # whether one search finds all nearest parents, however many
     may_lack_links = False
+    keeps_axes = False  # whether the points are the rows, to scale
     n_features = 1  # how many dimensions the distances seem to have
     may_merge = True  # whether rows of equal `identities` are one node
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
+from sklearn.utils.extmath import randomized_svd
 
 from .._distances.source import Source
 from .._typing import Floats, Ints, Mask
@@ -12,10 +13,11 @@ from .._typing import Floats, Ints, Mask
 def place(source: Source, is_site: Mask) -> tuple[Floats, bool]:
     """Return one or two coordinates for each row, and whether they are the features."""
     _, points, scale, _ = source.embed(source.points(slice(None)), is_site)
-    is_own = source.promises.coordinates and points.shape[1] == source.X.shape[1] <= 2
+    is_own = source.keeps_axes and points.shape[1] <= 2
     if not is_own:
         points = points - points.mean(axis=0)
-        points = points @ np.linalg.eigh(points.T @ points)[1][:, :-3:-1]
+        unit = np.abs(points).max() or 1.0
+        points = points @ randomized_svd(points / unit, 2, random_state=0)[2].T
     return points / scale, is_own
 
 

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._problem.nodes import CLIENT, FIXED_CENTER, FIXED_ROOT, SITE, Limits, Rows
+from .._problem.nodes import Limits, Rows
+from .._problem.roles import CLIENT, FIXED_CENTER, FIXED_ROOT, SITE
 from .._typing import Floats, Mask, Roles
 from .settings import Settings
 
@@ -41,9 +42,13 @@ def read_columns(given: dict[str, Any], n_rows: int, settings: Settings) -> Rows
         needs_center if candidates is None else candidates, SITE, CLIENT
     ).astype(np.int8)
     _fix_roles(roles, is_center, is_root, settings.n_clusters)
-    _check_enough(roles, candidates is not None, settings.n_clusters or 1)
+    is_strict = settings.objective == "strict" or is_limited
+    root_is_idle = is_strict and not (settings.trunk_weight or FIXED_ROOT in roles)
+    _check_enough(roles, candidates is not None, settings.n_clusters or 1, root_is_idle)
     limits = Limits(loads, capacities, settings.min_load) if is_limited else None
-    return Rows(weights, roles, needs_center, candidates, fees, loads, limits)
+    return Rows(
+        weights, roles, needs_center, candidates, fees, loads, limits, root_is_idle
+    )
 
 
 def read_weights(sample_weight: Any, n_rows: int) -> Floats:
@@ -139,10 +144,13 @@ def _fix_roles(
         roles[is_root] = FIXED_ROOT
 
 
-def _check_enough(roles: Roles, has_candidates: bool, n_clusters: int) -> None:
+def _check_enough(
+    roles: Roles, has_candidates: bool, n_clusters: int, root_is_idle: bool
+) -> None:
     n_clusters = max(n_clusters, int(np.count_nonzero(roles == FIXED_CENTER)))
     n_rows, n_open = len(roles), np.count_nonzero(roles != CLIENT)
-    if n_open > n_clusters:
+    n_needed = n_clusters + (not root_is_idle)
+    if n_open >= n_needed:
         return
     have, remedy = f"X has n_samples={n_rows}", "pass more rows"
     if has_candidates:
@@ -150,7 +158,7 @@ def _check_enough(roles: Roles, has_candidates: bool, n_clusters: int) -> None:
     elif n_open < n_rows:
         have, remedy = f"only {n_open} have a positive weight", "weight more rows"
     remedy = f"Lower n_clusters, or {remedy}" if n_clusters > 1 else remedy.capitalize()
+    why = "" if root_is_idle else "because the total center needs a node of its own, "
     raise ValueError(
-        f"n_clusters={n_clusters} needs {n_clusters + 1} rows, because the total "
-        f"center needs a node of its own, but {have}. {remedy}."
+        f"n_clusters={n_clusters} needs {n_needed} rows, {why}but {have}. {remedy}."
     )

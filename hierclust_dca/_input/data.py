@@ -1,24 +1,53 @@
 """All that `fit` is given, checked together."""
 
+import math
 from typing import Any
 
+import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._problem.nodes import SITE, Rows
+from .._problem.nodes import Rows
+from .._problem.roles import CLIENT, SITE
+from .._typing import Floats
 from .columns import read_columns
-from .matrix import check_labels, check_shape
+from .doubts import warn
+from .matrix import check_labels, check_shape, is_adjacency
 from .rows import read_rows
 from .settings import Settings
 
 
 def read_data(
     estimator: BaseEstimator, X: Any, columns: dict[str, Any], settings: Settings
-) -> tuple[Any, Rows]:
-    """Return X and what is said of its rows. The estimator learns the features."""
+) -> tuple[Any, Rows, bool]:
+    """Return X, what is said of its rows, and whether it was warned of free links.
+
+    The estimator learns the features.
+    """
     data = read_rows(estimator, X, settings.metric, reset=True)
     settings.check_start(*data.shape)
     rows = read_columns(columns, data.shape[0], settings)
+    has_free_links = False
     if settings.metric == "precomputed":
         check_shape(data, rows.candidates, rows.roles < SITE)
         check_labels(X, rows.candidates)
-    return data, rows
+        has_free_links = is_adjacency(data, rows.needs_center, rows.roles != CLIENT)
+    if has_free_links:
+        warn(
+            "X looks like the adjacency matrix of a graph: it has many zeros between "
+            "rows that differ, and under metric='precomputed' a 0 is a free link. If 0 "
+            "means no link, pass scipy.sparse.csr_array(X) with metric='shortest_path'."
+        )
+    if settings.metric == "haversine" and _is_no_angle(settings.max_distance, data):
+        reach = f"{settings.max_distance:.12g}"
+        warn(
+            f"max_distance={reach} limits no link, because under metric='haversine' it "
+            f"is in radians. For kilometres, pass {reach} / 6371."
+        )
+    return data, rows, has_free_links
+
+
+def _is_no_angle(max_distance: float, places: Floats) -> bool:
+    """Tell whether a reach is an Earth's radius or more, and longer than any link."""
+    if not 1.0 <= max_distance < math.inf:
+        return False
+    return max_distance >= min(math.pi, float(np.ptp(places, axis=0).sum()))

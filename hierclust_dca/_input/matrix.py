@@ -68,6 +68,22 @@ def check_shape(X: Floats, candidates: Mask | None, is_fixed: Mask) -> None:
         )
 
 
+def is_adjacency(X: Floats, has_demand: Mask, is_site: Mask) -> bool:
+    """Tell whether many links are 0 between rows that are not alike."""
+    if len(X) != X.shape[1]:
+        return False
+    rows, sites = np.flatnonzero(has_demand), np.flatnonzero(is_site)
+    rows = rows[:: 1 + len(rows) // 32]
+    is_zero = X[np.ix_(rows, sites)] == 0
+    is_free = is_zero & (rows[:, np.newaxis] != sites)
+    if is_free.mean() < 0.2:
+        return False
+    # Rows at distance 0 from each other are at distance 0 from the same others.
+    partners = sites[is_free.argmax(axis=1)]
+    differ = ((X[np.ix_(partners, sites)] == 0) != is_zero).any(axis=1)
+    return bool(differ[is_free.any(axis=1)].mean() > 0.5)
+
+
 def check_entries(X: Floats, least: float, known: Floats | None) -> None:
     """Refuse what cannot be distances. `known` holds rows of the fit, if it is over."""
     if known is None and len(X) == X.shape[1] > 2:

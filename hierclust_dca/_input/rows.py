@@ -8,9 +8,12 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
 from .._typing import Floats, Mask
+from .graph import read_graph
+from .integers import as_integers, check_blur
 from .matrix import check_entries, expand_condensed
 
-_EXACT_INTEGERS = 2**53
+# Some versions of pandas fill with NaN what a sparse matrix has left out.
+_NO_FILL = {"0", "0.0", "False", "nan"}
 _TAKE_SPARSE = {
     "cityblock",
     "cosine",
@@ -32,22 +35,32 @@ def takes_sparse(metric: Any) -> bool:
 
 
 def read_rows(estimator: BaseEstimator, X: Any, metric: Any, *, reset: bool) -> Any:
-    """Return X as a float32 or float64 array, copied only if it must be, or as CSR."""
+    """Return X as a float32 or float64 array, copied only if it must be, or as CSR.
+
+    For a function of two rows, integers stay integers.
+    """
     given, is_matrix = X, metric == "precomputed"
     _check_form(X, metric)
+    if metric == "shortest_path":
+        graph = read_graph(X, None if reset else estimator.n_features_in_)
+        return _validate(estimator, graph, reset)
     if scipy.sparse.issparse(X):
         X = X.tocsr(copy=True)  # scipy sorts and sums entries in place
     elif np.ma.is_masked(X):
         X = X.astype(np.result_type(X, np.float32)).filled(
             np.inf if is_matrix else np.nan
         )
+    else:
+        X = _with_dense_columns(X, metric)
     if is_matrix:
         X = expand_condensed(X, None if reset else estimator.n_features_in_)
-    if metric == "shortest_path":
-        _check_graph_shape(X, None if reset else estimator.n_features_in_)
     rows = _validate(estimator, X, reset)
+    if callable(metric) and (integers := as_integers(X)) is not None:
+        rows = integers
     if scipy.sparse.issparse(rows):
-        return _read_sparse(rows, is_graph=metric == "shortest_path")
+        rows = _read_sparse(rows)
+        check_blur(X, rows, np.abs(rows.data).max(initial=0))
+        return rows
 
     least, most = rows.min(), rows.max()
     if np.isnan(most):
@@ -62,8 +75,8 @@ def read_rows(estimator: BaseEstimator, X: Any, metric: Any, *, reset: bool) -> 
             f"X contains infinity, first at {_first(np.isinf(rows))}. Drop such rows, "
             "or replace the value with a finite one."
         )
-    elif max(-least, most) >= _EXACT_INTEGERS:
-        _check_integers(np.asarray(X))
+    else:
+        check_blur(X, rows, max(-float(least), float(most)))
     return rows
 
 
@@ -72,8 +85,9 @@ def _check_form(X: Any, metric: Any) -> None:
     if metric == "shortest_path" and not is_sparse:
         raise WrongForm(
             "metric='shortest_path' needs a sparse matrix of links, in which a stored "
-            "0 differs from no link. Use networkx.to_scipy_sparse_array for a graph, "
-            "or scipy.sparse.csgraph.csgraph_from_dense for an array of links. For the "
+            "0 differs from no link. Use scipy.sparse.coo_array((lengths, (tails, "
+            "heads))) for a list of links, as the guide does for networkx, or "
+            "scipy.sparse.csgraph.csgraph_from_dense for an array of links. For the "
             "distances between all pairs, use metric='precomputed'."
         )
     if is_sparse and metric == "precomputed":
@@ -136,34 +150,32 @@ def _check_gaps(rows: Floats, metric: Any, was_masked: bool) -> None:
     raise ValueError(f"X contains {found}, first at {_first(np.isnan(rows))}. {remedy}")
 
 
-def _check_graph_shape(X: Any, n_nodes: int | None) -> None:
-    if X.shape != (n_nodes or X.shape[0],) * 2:
-        wanted = f"the {n_nodes} nodes of the fit" if n_nodes else "each node"
-        raise ValueError(
-            f"metric='shortest_path' needs a square matrix with a row and a column for "
-            f"{wanted}, but X has shape {X.shape}. To leave nodes out, keep the whole "
-            "graph and give them sample_weight 0."
-        )
+def _with_dense_columns(X: Any, metric: Any) -> Any:
+    """Expand a frame's sparse columns, unless as CSR they mean the same."""
+    kinds = list(X.dtypes) if hasattr(X, "iloc") and X.ndim == 2 else []
+    fills = [getattr(kind, "fill_value", None) for kind in kinds]
+    if all(fill is None for fill in fills):
+        return X
+    is_csr = all(str(fill) in _NO_FILL for fill in fills)
+    if is_csr and isinstance(metric, str) and takes_sparse(metric):
+        return X
+    columns = {place: np.asarray(X.iloc[:, place]) for place in range(X.shape[1])}
+    return type(X)(columns, index=X.index).set_axis(X.columns, axis=1)
 
 
-def _read_sparse(rows: Any, is_graph: bool) -> Any:
+def _read_sparse(rows: Any) -> Any:
     index = np.int32 if max(rows.nnz, *rows.shape) < 2**31 else np.int64
     places = (own.astype(index, copy=False) for own in (rows.indices, rows.indptr))
-    rows = scipy.sparse.csr_array(
-        (rows.data.astype(np.float64, copy=False), *places),
-        rows.shape,
-    )
-    if not is_graph:  # in a graph they are parallel links
-        rows.sum_duplicates()
-    is_bad = ~(rows.data >= 0) if is_graph else ~np.isfinite(rows.data)
+    values = rows.data.astype(np.float64) if rows.dtype == np.float32 else rows.data
+    rows = scipy.sparse.csr_array((values, *places), rows.shape)
+    rows.sum_duplicates()
+    rows.eliminate_zeros()
+    is_bad = ~np.isfinite(rows.data)
     if is_bad.any():
         entry = is_bad.argmax()
         i, j = rows.indptr.searchsorted(entry, "right") - 1, rows.indices[entry]
         raise ValueError(
-            f"The link from node {i} to node {j} has length {rows.data[entry]:.6g}, "
-            "but lengths cannot be negative or NaN. Correct it, or leave the link out."
-            if is_graph
-            else f"X contains NaN or infinity, first at row {i}, column {j}. Drop such "
+            f"X contains NaN or infinity, first at row {i}, column {j}. Drop such "
             "rows, or replace the value with a finite one."
         )
     return rows
@@ -172,18 +184,3 @@ def _read_sparse(rows: Any, is_graph: bool) -> Any:
 def _first(where: Mask) -> str:
     row, column = np.unravel_index(where.argmax(), where.shape)
     return f"row {row}, column {column}"
-
-
-def _check_integers(given: np.ndarray) -> None:
-    if given.dtype.kind not in "iu":
-        return
-    for column in given.T:
-        span, largest = (
-            int(column.max()) - int(column.min()),
-            float(np.abs(column).max()),
-        )
-        if 0 < span < 1e6 * np.spacing(largest) and largest >= _EXACT_INTEGERS:
-            raise ValueError(
-                "X has integers so large that float64 would blur their differences. "
-                "Pass X - X.min(axis=0)."
-            )

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from .._effort import MOST_REACH_PAIRS
-from .._problem.nodes import CLIENT, FIXED_CENTER, SITE, Limits, Problem, Rows
+from .._problem.nodes import Limits, Problem, Rows
 from .._problem.outcome import name_rows
+from .._problem.roles import CLIENT, FIXED_CENTER, SITE
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask, Roles
 
@@ -24,13 +25,15 @@ def can_be_center(limits: Limits) -> Mask:
     return limits.capacities >= np.maximum(limits.loads, limits.least)
 
 
-def count_range(limits: Limits, roles: Roles) -> tuple[int, int, Floats]:
+def count_range(
+    limits: Limits, roles: Roles, root_is_idle: bool = False
+) -> tuple[int, int, Floats]:
     """Return the fewest and the most centers that sums allow, and what 1, 2... hold."""
     fixed = limits.capacities[roles == FIXED_CENTER]
     free = limits.capacities[(roles == SITE) & can_be_center(limits)]
     held, total = np.append(fixed, np.sort(free)[::-1]).cumsum(), limits.loads.sum()
     fewest = max(len(fixed), 1 + int(held.searchsorted(total * (1.0 - ROUNDING))))
-    most = min(len(held), int(np.count_nonzero(roles != CLIENT)) - 1)
+    most = min(len(held), int(np.count_nonzero(roles != CLIENT)) - (not root_is_idle))
     if limits.least:
         most = int(min(most, total * (1.0 + ROUNDING) / limits.least))
     return fewest, most, held
@@ -47,7 +50,7 @@ def check_sums(rows: Rows, n_clusters: int | None, objective: str) -> None:
         )
     _check_rows(rows.limits, rows.roles)
     least, total = rows.limits.least, rows.limits.loads.sum()
-    fewest, most, held = count_range(rows.limits, rows.roles)
+    fewest, most, held = count_range(rows.limits, rows.roles, rows.root_is_idle)
     k = n_clusters or max(most, 1)
     if k > len(held):
         raise ValueError(
@@ -95,9 +98,13 @@ def _check_rows(limits: Limits, roles: Roles) -> None:
 
 
 def check_reach(
-    problem: Problem, given: Rows, max_distance: float, workers: Workers
+    problem: Problem,
+    given: Rows,
+    is_doubtful: Mask,
+    max_distance: float,
+    workers: Workers,
 ) -> None:
-    """Refuse rows that no site can serve, if that is quick to see."""
+    """Refuse those of some rows that no site can serve, if that is quick to see."""
     source = problem.source
     if not problem.rules.penalty or not (
         source.may_lack_links or max_distance < math.inf
@@ -105,7 +112,7 @@ def check_reach(
         return
     # Only a table can forbid a site to serve itself.
     is_table = source.is_compiled and not source.promises.coordinates
-    doubtful = np.flatnonzero(given.needs_center & ((given.roles == CLIENT) | is_table))
+    doubtful = np.flatnonzero(is_doubtful & ((given.roles == CLIENT) | is_table))
     sites = problem.points[problem.roles != CLIENT]
     is_slow = len(doubtful) * len(sites) > MOST_REACH_PAIRS and not source.is_searched
     if is_slow or not len(doubtful):

@@ -12,7 +12,8 @@ from .._effort import Size, block_width
 from .._runtime.compiling import frozen
 from .._typing import Floats, Ints, Mask
 from .cost import Rules, ceilings
-from .nodes import FIXED_CENTER, FIXED_ROOT, Problem
+from .nodes import Problem
+from .roles import FIXED_CENTER, FIXED_ROOT
 
 
 class Blocks(NamedTuple):

@@ -1,6 +1,6 @@
 """The problem as the solver sees it: distinct weighted nodes and the rules."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,9 +12,8 @@ from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask, Roles
 from .cost import Rules, allowing_for_missing
 from .merge import Groups, group_rows
-
-# What a row is allowed or obliged to be. Of equal rows, the lowest role names the node.
-FIXED_CENTER, FIXED_ROOT, SITE, CLIENT = range(4)
+from .roles import CLIENT, FIXED_CENTER, FIXED_ROOT, SITE
+from .twins import Repeats, Surplus, choose_twins
 
 
 class Limits(NamedTuple):
@@ -35,6 +34,7 @@ class Rows(NamedTuple):
     fees: Floats
     loads: Floats
     limits: Limits | None
+    root_is_idle: bool = False  # it serves no row and its trunk is free
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,7 @@ class Problem:
     rules: Rules
     weight_unit: float
     limits: Limits | None = None
+    surplus: Surplus = field(default_factory=Surplus)
 
     @property
     def is_site(self) -> Mask:
@@ -82,34 +83,36 @@ class Problem:
 
 
 def make_problem(
-    source: Source, given: Rows, rules: Rules, workers: Workers
+    source: Source,
+    given: Rows,
+    rules: Rules,
+    workers: Workers,
+    seeks_cheapest: bool = False,
 ) -> Problem:
-    """Merge the rows that matter into nodes. `rules` are in the user's units."""
-    weights, roles, limits = given.weights, given.roles, given.limits
-    present, may_merge = (
-        given.needs_center | (roles != CLIENT),
-        source.may_merge and not limits,
-    )
-    parts = group_rows(source, weights, present, may_merge, workers)
+    """Merge the rows that matter into nodes. `rules` are in the user's units.
+
+    An idle root gets a node of its own, the last, so that it takes no site.
+    """
     # The largest weight first, because the sum of the raw weights may overflow.
-    largest = max(float(weights.max()), 1e-30 * rules.trunk_weight)
+    largest = max(float(given.weights.max()), 1e-30 * rules.trunk_weight)
     unit = float(np.ldexp(1.0, np.frexp(largest)[1] - 1))
-
-    def merge(groups: Groups) -> tuple[Ints, Floats]:
-        rows, starts = groups
-        if len(starts) == len(rows):
-            return rows, weights[rows] / unit
-        owners = np.arange(len(starts)).repeat(np.diff(starts, append=len(rows)))
-        ranked = rows[np.lexsort((rows, given.fees[rows], roles[rows], owners))]
-        return ranked[starts], np.add.reduceat(weights[rows] / unit, starts)
-
-    merged = workers.map(merge, parts, brief=len(roles) < PARALLEL_ROWS)
-    rows, demand = map(np.concatenate, zip(*merged, strict=True))
-    k = max(rules.n_clusters, int(np.count_nonzero(roles == FIXED_CENTER)), 1)
-    spares, node_roles = _spare_rows(parts, roles, rows, roles[rows], k)
-    if len(spares):
-        rows = np.concatenate([rows, spares])
-        demand = np.concatenate([demand, np.zeros(len(spares))])
+    rows, demand, repeats = _merge(source, given, unit, workers)
+    k = max(rules.n_clusters, int(np.count_nonzero(given.roles == FIXED_CENTER)), 1)
+    twins, roles, surplus = choose_twins(
+        repeats,
+        given.roles,
+        rows,
+        Size(len(rows), source.n_features, k),
+        rules.trunk_weight / unit / max(float(demand.mean()), 1e-30),
+        bool(given.fees.any()) and np.ptp(given.fees[given.roles != CLIENT]) > 0,
+        seeks_cheapest,
+    )
+    n_distinct = len(rows)
+    rows = np.append(rows, twins)
+    if given.root_is_idle:
+        rows = np.append(rows, rows[np.argmax(roles != CLIENT)])
+        roles = np.append(roles, np.int8(FIXED_ROOT))
+    demand = np.append(demand, np.zeros(len(rows) - n_distinct))
     mean = max(float(demand.mean()), 1e-30)
     demand /= mean
 
@@ -117,53 +120,66 @@ def make_problem(
     workers.map_rows(
         lambda part: np.copyto(points[part], source.points(rows[part])), points.shape
     )
-    fees = np.broadcast_to(0.0, len(rows))
-    if given.fees.any():
+
+    def convert(fees: Floats) -> Floats:
         with np.errstate(over="ignore"):
-            fees = np.minimum(given.fees[rows] / (unit * mean) * source.scale, 1e250)
+            return np.minimum(fees / (unit * mean) * source.scale, 1e250)
+
     rules = rules._replace(
         n_clusters=k,
         trunk_weight=rules.trunk_weight / unit / mean,
-        n_fixed=int(np.count_nonzero(node_roles == FIXED_CENTER)),
-        root_is_fixed=bool((node_roles == FIXED_ROOT).any()),
+        n_fixed=int(np.count_nonzero(roles == FIXED_CENTER)),
+        root_is_fixed=bool((roles == FIXED_ROOT).any()),
     )
+    fees = np.broadcast_to(0.0, len(rows))
+    if given.fees.any() or len(twins):
+        fees = convert(given.fees[rows])
+    if len(twins):  # of equally cheap trees, one without an empty cluster is better
+        fees[n_distinct:] += _trifle(source, points, rules)
     if rules.reach < np.inf or not source.promises.coordinates:
         reach = rules.reach * source.scale
         rules = allowing_for_missing(rules, source.extent(points), reach, demand, fees)
+    limits = given.limits
     if limits:
         limits = Limits(limits.loads[rows], limits.capacities[rows], limits.least)
+        limits.loads[n_distinct:] = 0.0
+    surplus = surplus._replace(
+        n_nodes=len(rows) - n_distinct,
+        spares=surplus.spares._replace(fees=convert(surplus.spares.fees)),
+    )
     return Problem(
-        source, points, demand, fees, node_roles, rows, rules, unit * mean, limits
+        source, points, demand, fees, roles, rows, rules, unit * mean, limits, surplus
     )
 
 
-def _spare_rows(
-    parts: list[Groups], roles: Roles, rows: Ints, node_roles: Roles, n_clusters: int
-) -> tuple[Ints, Roles]:
-    """Return the rows that need a weightless node beside their twin, and all roles.
+def _merge(
+    source: Source, given: Rows, unit: float, workers: Workers
+) -> tuple[Ints, Floats, Repeats]:
+    """Return each node's row and its weight in `unit`s, and the other rows."""
+    weights, roles = given.weights, given.roles
+    present = given.needs_center | (roles != CLIENT)
+    may_merge = source.may_merge and not given.limits
+    parts = group_rows(source, weights, present, may_merge, workers)
 
-    Every fixed row does. So do repeated sites when the distinct ones are too few.
-    """
-    fixed = np.flatnonzero(roles < SITE)
-    spares = np.setdiff1d(fixed, rows[node_roles < SITE]) if len(fixed) else fixed
-    node_roles = np.concatenate([node_roles, roles[spares]])
-    root_is_fixed = bool((roles[fixed] == FIXED_ROOT).any())
-    n_open = np.count_nonzero(node_roles != CLIENT)
-    if n_open > n_clusters:
-        return spares, node_roles
+    def merge(groups: Groups) -> tuple[Ints, Floats, Ints, Ints]:
+        rows, starts = groups
+        if len(starts) == len(rows):
+            return rows, weights[rows] / unit, rows[:0], np.zeros(len(rows), np.int64)
+        sizes = np.diff(starts, append=len(rows))
+        owners = np.arange(len(starts)).repeat(sizes)
+        ranked = rows[np.lexsort((rows, given.fees[rows], roles[rows], owners))]
+        demand = np.add.reduceat(weights[rows] / unit, starts)
+        return ranked[starts], demand, np.delete(ranked, starts), sizes - 1
 
-    # Each distinct site becomes a center, so that no cluster is needlessly empty.
-    node_roles[node_roles == SITE] = FIXED_CENTER
-    ordered = np.concatenate([part.rows for part in parts])
-    sizes = np.concatenate([np.diff(p.starts, append=len(p.rows)) for p in parts])
-    is_twin = (roles[ordered] == SITE) & ~np.isin(ordered, rows)
-    twins, owners = ordered[is_twin], np.repeat(np.arange(len(rows)), sizes)[is_twin]
-    # The slots still empty may all go to one node, but no node needs more twins.
-    n_empty = n_clusters + 1 - n_open
-    if root_is_fixed:  # the root's place is the one that has no center yet
-        order = np.argsort(node_roles[owners] != FIXED_ROOT, kind="stable")
-        twins = twins[order[:n_empty]]
-    else:
-        twins = twins[np.arange(len(twins)) - np.searchsorted(owners, owners) < n_empty]
-    twin_roles = np.full(len(twins), SITE, node_roles.dtype)
-    return np.concatenate([spares, twins]), np.concatenate([node_roles, twin_roles])
+    merged = workers.map(merge, parts, brief=len(roles) < PARALLEL_ROWS)
+    rows, demand, others, counts = map(np.concatenate, zip(*merged, strict=True))
+    repeated = np.flatnonzero(counts)
+    repeats = Repeats(repeated.repeat(counts[repeated]), others, given.fees[others])
+    return rows, demand, repeats
+
+
+def _trifle(source: Source, points: Floats, rules: Rules) -> float:
+    """Return a cost that decides a tie and nothing else."""
+    lengths = source.lengths(points[:256], points[:1])
+    shortest = lengths[lengths > 0].min(initial=np.inf)
+    return 1e-10 * min(rules.trunk_weight, 1.0) * shortest if shortest < np.inf else 0.0

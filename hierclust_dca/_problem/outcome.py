@@ -51,13 +51,15 @@ def link_rows(
             np.where(own_lengths < np.inf, own_labels, -1),
             own_lengths,
         )
-    if terms.max_distance < math.inf:
-        labels[lengths > terms.max_distance] = -1
-        lengths[labels < 0] = math.inf
     parents = np.append(centers, -1)[labels]
     if terms.root_serves:
-        by_root = (to_root < lengths) & (to_root <= terms.max_distance)
-        parents[by_root], lengths[by_root] = root, to_root[by_root]
+        by_root = to_root < lengths
+        parents[by_root] = root
+        lengths[by_root] = to_root[by_root]
+    if terms.max_distance < math.inf:
+        is_remote = lengths > terms.max_distance
+        labels[is_remote] = parents[is_remote] = -1
+        lengths[is_remote] = math.inf
 
     is_cut_off = parents < 0
     lost = centers[

@@ -8,8 +8,11 @@ from .._effort import FEW_FEATURES, N_REMOTENESS_LANDMARKS, Effort, is_trunk_dea
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
 from .cells import cut_cells
-from .nodes import CLIENT, SITE, Limits, Problem
+from .nodes import Limits, Problem
+from .pace import affordable_links
+from .roles import CLIENT, SITE
 from .tables import tabulated
+from .twins import Surplus
 
 
 def stand_in(
@@ -25,7 +28,8 @@ def stand_in(
     """
     source, sample, nodes = problem.source, problem, None
     if not source.is_compiled or (refine and source.promises.coordinates):
-        size = effort.sample_size(problem.size, source.is_compiled)
+        n_links = affordable_links(problem, workers.stop)
+        size = effort.sample_size(problem.size, source.is_compiled, n_links)
         if size:
             sample, nodes = draw_sample(problem, size, effort, rng, workers)
         n_parents = int(np.count_nonzero(sample.roles != CLIENT))
@@ -86,6 +90,7 @@ def draw_sample(
         roles=roles,
         rows=problem.rows[nodes],
         limits=limits,
+        surplus=Surplus(),
     )
     return sample, nodes
 
@@ -132,7 +137,9 @@ def _by_importance(
     if np.count_nonzero(weights) <= size:
         nodes = np.flatnonzero(weights)
         return nodes, weights[nodes]
-    landmarks = points[rng.choice(len(points), N_REMOTENESS_LANDMARKS, replace=False)]
+    n_affordable = 1 + affordable_links(problem, workers.stop) / len(points) / 2
+    count = int(min(N_REMOTENESS_LANDMARKS, n_affordable))
+    landmarks = points[rng.choice(len(points), count, replace=False)]
     odds = np.empty(len(points))
 
     def remoteness(part: slice) -> tuple[float, float]:

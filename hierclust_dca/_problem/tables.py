@@ -9,7 +9,8 @@ from .._effort import COLUMN_ENTRIES
 from .._runtime.workers import Workers
 from .._typing import Floats
 from .cost import allowing_for_missing
-from .nodes import CLIENT, Problem
+from .nodes import Problem
+from .roles import CLIENT
 
 
 def tabulated(problem: Problem, workers: Workers, exact: bool) -> Problem:

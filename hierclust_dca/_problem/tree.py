@@ -8,12 +8,12 @@ import numpy as np
 from .._distances.metric import Metric
 from .._distances.pairs import distances, nearest
 from .._effort import CHUNK_ENTRIES
-from .._runtime.clock import now
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
 from .blocks import Layout
 from .cost import Rules, access_costs, servers, trunk_costs, trunk_lengths
-from .nodes import CLIENT, SITE, Problem
+from .nodes import Problem
+from .roles import SITE
 
 
 class Tree(NamedTuple):
@@ -111,25 +111,13 @@ def root_sums(problem: Problem, centers: Ints, workers: Workers) -> Floats:
     return np.concatenate(source.map_rows(workers, add_up, points.shape))
 
 
-def ruled_root(problem: Problem, centers: Ints, workers: Workers) -> int:
-    """Return the root that `with_ruled_root` would append, among all nodes."""
-    sums = root_sums(problem, centers, workers)
+def ruled_root(
+    problem: Problem, centers: Ints, workers: Workers, counted: Ints | None = None
+) -> int:
+    """Return the root that `with_ruled_root` would append, among all nodes.
+
+    In a hurry, only the links from some `counted` centers are measured.
+    """
+    sums = root_sums(problem, centers if counted is None else counted, workers)
     sums[problem.roles != SITE] = sums[centers] = np.inf
     return int(sums.argmin())
-
-
-def seconds_per_pass(problem: Problem, workers: Workers) -> float:
-    """Estimate how long it takes to find every node's nearest center."""
-    source, points = problem.source, problem.points
-    probe = points if source.is_searched else points[: max(256, len(points) // 64)]
-    centers = points[
-        np.flatnonzero(problem.roles != CLIENT)[: problem.rules.n_clusters]
-    ]
-    start = now()
-    source.nearest(probe, centers)
-    return (
-        (now() - start)
-        * len(points)
-        / len(probe)
-        / (1 if source.is_searched else workers.n_threads)
-    )

@@ -71,7 +71,10 @@ class Stop:
     def is_due(self) -> bool:
         """`check`, and tell whether the time is up."""
         self.check()
-        return bool(self.signal[0])
+        # The watcher may be late, where Python code holds the GIL.
+        return bool(self.signal[0]) or (
+            self._deadline < math.inf and self.seconds_left <= 0
+        )
 
     def _watch(self) -> None:
         with self._changed:

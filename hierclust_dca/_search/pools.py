@@ -12,7 +12,9 @@ import numpy as np
 from .._distances.on_demand import OnDemand
 from .._effort import N_POOLED_ROOTS, is_trunk_dear, pool_size
 from .._problem.blocks import make_layout
-from .._problem.nodes import CLIENT, Problem
+from .._problem.nodes import Problem
+from .._problem.pace import affordable_links
+from .._problem.roles import CLIENT
 from .._problem.sample import bearings
 from .._problem.tables import with_links
 from .._problem.tree import root_sums, ruled_root
@@ -46,9 +48,13 @@ class PoolSearch:
         """Improve the first tree, with the others' centers in the pool."""
         problem, effort, workers = self._problem, self._effort, self._workers
         rules, size = problem.rules, problem.size
+        if workers.stop.is_due():
+            return starts[0]
         best, donors = measure_tree(problem, starts[0]), starts[1:]
         work = self._source.column_work(size.n_nodes, size.n_clusters)
-        n_rated, n_pooled = effort.sites_per_pool_round(size, *work), pool_size(size)
+        n_columns = affordable_links(problem, workers.stop) / size.n_nodes
+        n_rated = int(min(effort.sites_per_pool_round(size, *work), n_columns + 1))
+        n_pooled = pool_size(size) if pool_size(size) < n_columns else 0
         # The sums take k columns, which without a pool is more than a round does.
         n_looks = (
             effort.most_pool_rounds

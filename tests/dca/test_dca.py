@@ -14,7 +14,8 @@ from hierclust_dca._distances import make_source
 from hierclust_dca._distances.source import Context
 from hierclust_dca._problem.blocks import make_layout
 from hierclust_dca._problem.cost import Rules
-from hierclust_dca._problem.nodes import SITE, Rows, make_problem
+from hierclust_dca._problem.nodes import Rows, make_problem
+from hierclust_dca._problem.roles import SITE
 from hierclust_dca._runtime.workers import Workers
 
 seeds = st.integers(0, 2**32 - 1)

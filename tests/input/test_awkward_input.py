@@ -128,8 +128,15 @@ def test_few_distinct_points(values, k, objective, metric, fixed):
     assert_valid_tree(result, X)
     n_filled = len(set(result.labels_))
     assert [w.category for w in caught] == [ConvergenceWarning] * (n_filled < k)
-    # A row that is fixed as the total center cannot also be a center.
-    assert n_filled == min(k, len(set(values[len(fixed[:1]) :])))
+    if objective == "clusters":  # the others leave a cluster empty where that pays
+        # A row that is fixed as the total center cannot also be a center.
+        assert n_filled == min(k, len(set(values[len(fixed[:1]) :])))
+
+
+def test_no_cluster_is_empty_where_that_saves_nothing():
+    X = [[0], [0], [0], [5]]
+    for seed in range(10):
+        assert set(fit(X, 2, objective="strict", random_state=seed).labels_) == {0, 1}
 
 
 @pytest.mark.parametrize("k", [1, 29])

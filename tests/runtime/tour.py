@@ -30,6 +30,8 @@ def tour():
     yield fit(X[:12], 2, metric="manhattan", objective="strict")
     yield fit(X[:12], 2, metric="haversine", objective="strict")
     yield fit(X[:12], 2, metric="cosine", objective="strict")
+    yield fit(csr_array(X[:8]), 2, objective="strict", effort=0)
+    yield fit(X[:8], 2, metric="nan_euclidean", objective="strict", effort=0)
     for dtype in (np.float32, np.float64):
         yield fit(rng.random((7, 7)).astype(dtype), 2, metric="precomputed", effort=0.1)
     yield fit(X[:12], "auto", opening_cost=0.3, max_distance=0.5, effort=0.02)

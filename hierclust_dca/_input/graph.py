@@ -1,0 +1,93 @@
+"""A graph's links, read from any sparse format without scipy's sums of duplicates."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from .._typing import Floats, Ints
+from .doubts import warn
+
+
+def read_graph(X: Any, n_nodes: int | None) -> Any:
+    """Return CSR with the shortest of parallel links. `n_nodes` is that of the fit."""
+    _check_shape(X, n_nodes)
+    tails, heads, lengths = _list_entries(X)
+    _check_lengths(tails, heads, lengths)
+    m, is_link = X.shape[0], lengths < np.inf
+    pairs = (tails * m + heads)[is_link]
+    order = np.argsort(pairs, kind="stable")
+    pairs = pairs[order]
+    firsts = np.flatnonzero(np.diff(pairs, prepend=-1))
+    shortest = np.minimum.reduceat(lengths[is_link][order], firsts)
+    tails, heads = np.divmod(pairs[firsts], max(m, 1))
+    index = np.int32 if max(len(heads), m) < 2**31 else np.int64
+    starts = tails.searchsorted(np.arange(m + 1))
+    graph = csr_array((shortest, heads.astype(index), starts.astype(index)), (m, m))
+    if _is_stored_once(graph):
+        _warn_of_one_way(is_plain=len(shortest) == len(lengths) and bool(lengths.all()))
+    return graph
+
+
+def _list_entries(X: Any) -> tuple[Ints, Ints, Floats]:
+    if X.dtype.kind == "c":
+        raise ValueError("Complex data not supported: lengths must be real numbers.")
+    entries = X.tocoo()
+    # No path takes a loop, and networkx corrects a loop by a negative entry.
+    is_link = entries.row != entries.col
+    if X.format == "dia" or (X.format == "bsr" and X.blocksize != (1, 1)):
+        is_link &= entries.data != 0  # these formats pad with zeros
+    return (
+        entries.row[is_link].astype(np.int64),
+        entries.col[is_link].astype(np.int64),
+        entries.data[is_link].astype(np.float64),
+    )
+
+
+def _check_shape(X: Any, n_nodes: int | None) -> None:
+    if X.shape != (n_nodes or X.shape[0],) * 2:
+        wanted = f"the {n_nodes} nodes of the fit" if n_nodes else "each node"
+        raise ValueError(
+            f"metric='shortest_path' needs a square matrix with a row and a column for "
+            f"{wanted}, but X has shape {X.shape}. Cross-validation cannot split a "
+            "graph, because paths pass through the nodes that it leaves out. To hold "
+            "nodes out, fit on the whole graph with sample_weight 0 for them, and "
+            "score it with sample_weight 0 for the others."
+        )
+
+
+def _check_lengths(tails: Ints, heads: Ints, lengths: Floats) -> None:
+    is_bad = ~(lengths >= 0)
+    if is_bad.any():
+        link = is_bad.argmax()
+        raise ValueError(
+            f"The link from node {tails[link]} to node {heads[link]} has length "
+            f"{lengths[link]:.6g}, but lengths cannot be negative or NaN. Correct it, "
+            "or leave the link out."
+        )
+
+
+def _is_stored_once(graph: Any) -> bool:
+    """Tell whether no link has a twin that runs back, and some node has no way back."""
+    links = csr_array((np.ones(graph.nnz), graph.indices, graph.indptr), graph.shape)
+    if not links.nnz or links.multiply(links.T).nnz:
+        return False
+    n_strong, n_weak = (
+        connected_components(links, connection=kind, return_labels=False)
+        for kind in ("strong", "weak")
+    )
+    return bool(n_strong > n_weak)
+
+
+def _warn_of_one_way(is_plain: bool) -> None:
+    remedy = (
+        "pass X.maximum(X.T)"
+        if is_plain  # or that would drop links of length 0, and add up parallel ones
+        else "take X = X.tocoo() and pass scipy.sparse.coo_array((np.tile(X.data, 2), "
+        "(np.append(X.row, X.col), np.append(X.col, X.row))), X.shape)"
+    )
+    warn(
+        "No link of X is stored in both directions, as when only one triangle of the "
+        f"matrix is filled, so all count as one-way. If they run both ways, {remedy}."
+    )
