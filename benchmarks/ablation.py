@@ -1,12 +1,17 @@
 """What each stage adds, and when the paper's parameters matter (strict cost)."""
 
 import itertools
+from contextlib import nullcontext
+from unittest.mock import patch
 
 import numpy as np
+from instances import P_MEDIAN, clumps, facility
 from reference import BEST_KNOWN, PAPER_PROCEDURE
-from report import excess, heading, row, run, timed
+from report import excess, heading, ours, row, run, timed
 
 from hierclust_dca import BilevelDCAClustering
+from hierclust_dca._core import search, trials
+from hierclust_dca._effort import Effort, Rounds
 from hierclust_dca.datasets import fetch_tsplib
 
 # The plain step is proportional to μ, so this leaves every start where it is.
@@ -24,6 +29,76 @@ def measure(name, k, seeds, **params):
         fit, seconds = timed(estimator.fit, X)
         results.append((excess(fit.cost_, BEST_KNOWN[name, k]["strict"]), seconds))
     return np.transpose(results)
+
+
+def switches():
+    """Return for each stage a patch that takes it out."""
+
+    def no_heirs(*arguments, worthy=search.worthy_sites):
+        sites, heirs = worthy(*arguments)
+        return sites, heirs[:0]
+
+    def cheaper(core, *trees):
+        return min(trees, key=lambda tree: tree.cost)
+
+    def no_descent(self, slots, holds_root=False):
+        return search.measure_tree(self._problem, self._layout, slots)
+
+    return {
+        "nothing": nullcontext(),
+        "the ascent": patch.object(Effort, "ascent_steps", 8),
+        "annealing (cold sweeps stay)": patch.object(search, "FIRST_HEAT", 1e-12),
+        "choosing by region": patch.object(trials, "combine", cheaper),
+        "heirs": patch.object(search, "worthy_sites", no_heirs),
+        "descents between rounds": patch.object(
+            search.CoreSearch, "measure", no_descent
+        ),
+        "rival roots": patch.object(Effort, "count_rival_roots", return_value=0),
+        "the search on all nodes": patch.object(
+            Effort, "on_all_nodes", return_value=None
+        ),
+        "polishing": patch.object(Effort, "polishing", Rounds(0, 0, 0.0)),
+    }
+
+
+def stages(options):
+    groups = {"few clumps": [], "dear trunk": [], "opening costs": []}
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        X = clumps(rng, 900, 2, 20)[0]
+        groups["few clumps"].append((X, 1 + seed % 5, {"objective": "network"}))
+        groups["dear trunk"].append(
+            (X, 12, {"objective": "strict", "trunk_weight": 30})
+        )
+    for name in ("MP1", "D1.1", "gs250b-1", "331GapBS"):
+        X, data, _ = facility(name)
+        params = {"data": data, "metric": "precomputed", **P_MEDIAN}
+        groups["opening costs"].append((X, "auto", params))
+    groups["fl1400, k=300"] = [(fetch_tsplib("fl1400"), 300, P_MEDIAN)]
+    groups["usa13509, k=150"] = [(fetch_tsplib("usa13509"), 150, P_MEDIAN)]
+    groups["pla85900, k=50"] = [(fetch_tsplib("pla85900"), 50, P_MEDIAN)]
+
+    heading("Mean rise in cost, in %, without a stage", "without", *groups)
+    seeds, usual = range(options.seeds), None
+    for stage, switch in switches().items():
+        with switch:
+            costs = [
+                [
+                    ours(X, k, seed, **params)[0].cost_
+                    for X, k, params in own
+                    for seed in seeds
+                ]
+                for own in groups.values()
+            ]
+        if usual:
+            row(
+                stage,
+                *(
+                    f"{excess(*pair).mean():z.3f}"
+                    for pair in zip(costs, usual, strict=True)
+                ),
+            )
+        usual = usual or costs
 
 
 def efforts(options):
@@ -121,4 +196,4 @@ def parameters(options):
 
 
 if __name__ == "__main__":
-    run(__doc__, [efforts, passes, parameters])
+    run(__doc__, [stages, efforts, passes, parameters])

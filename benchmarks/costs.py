@@ -1,5 +1,7 @@
 """Matrices, graphs and sparse rows."""
 
+import warnings
+
 import numpy as np
 import peers
 from instances import P_MEDIAN, index, orlib, road_like, roads
@@ -7,6 +9,7 @@ from report import excess, heading, ours, peak_bytes, row, run, timed
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 from sklearn.datasets import make_blobs
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import pairwise_distances
 
 GRAPH = {"metric": "shortest_path"}
@@ -15,33 +18,22 @@ GRAPH = {"metric": "shortest_path"}
 def or_library(options):
     heading(
         "OR-Library's 40 p-median problems",
-        "given as",
-        "effort",
-        "optima found",
-        "mean excess, %",
-        "worst",
-        "all 40 in",
-    )
-    for form, effort in [("graphs", 1), ("matrices", 1), ("matrices", 10)]:
+        "given as", "optimal fits", "mean excess, %", "worst", "all 40 in",
+    )  # fmt: skip
+    problems = [orlib(name) for name in index("orlib")]
+    for form, params in [("graphs", GRAPH), ("matrices", {"metric": "precomputed"})]:
         results = []
-        for name in index("orlib"):
-            graph, k, best = orlib(name)
-            X, params = (
-                (graph, GRAPH)
-                if form == "graphs"
-                else (dijkstra(graph), {"metric": "precomputed"})
-            )
-            fit, seconds = ours(X, k, effort=effort, **params, **P_MEDIAN)
-            results.append((excess(fit.cost_, best), seconds))
+        for graph, k, best in problems:
+            X = graph if form == "graphs" else dijkstra(graph)
+            for seed in range(options.seeds):
+                fit, seconds = ours(
+                    X, k, seed, effort=options.effort, **params, **P_MEDIAN
+                )
+                results.append((excess(fit.cost_, best), seconds))
         above, seconds = np.transpose(results)
-        row(
-            form,
-            effort,
-            np.sum(above < 1e-9),
-            f"{above.mean():.3f}",
-            f"{above.max():.3f}",
-            f"{seconds.sum():.0f} s",
-        )
+        n_optimal = f"{np.sum(above < 1e-9)} of {len(above)}"
+        total = f"{seconds.sum() / options.seeds:.0f} s"
+        row(form, n_optimal, f"{above.mean():.3f}", f"{above.max():.3f}", total)
 
 
 def scipy_run(graph, nodes):
@@ -50,13 +42,10 @@ def scipy_run(graph, nodes):
 
 def road_networks(options):
     heading(
-        "Excess in % over the full matrix, and time in runs of scipy's dijkstra",
-        "network",
-        "trunk",
-        "k=10",
-        "k=40",
-        "k=100",
-    )
+        "Worst excess in % over the full matrix, and mean time in runs of dijkstra",
+        "network", "trunk", "k=20", "k=40", "k=60",
+    )  # fmt: skip
+    warnings.simplefilter("ignore", ConvergenceWarning)
     ours(road_like(5000), 5, **GRAPH)
     for name in ("chicago", "berlin", "sydney"):
         graph, weights = roads(name)
@@ -64,21 +53,17 @@ def road_networks(options):
         D = np.empty((len(nodes), len(nodes)), np.float32, order="F")
         for part in np.array_split(np.arange(len(nodes)), 40):
             D[:, part] = dijkstra(backward, indices=nodes[part])[:, nodes].T
-        for trunk in ("free", "dear"):
+        data, one_run = {"sample_weight": weights}, scipy_run(graph, nodes[::500])
+        for trunk, share in [("free", 0), ("dear", 1 / 4)]:
             cells = []
-            for k in (10, 40, 100):
-                params = {
-                    "objective": "strict",
-                    "trunk_weight": (trunk == "dear") * len(nodes) / (4 * k),
-                }
+            for k in (20, 40, 60):
+                params = {"objective": "strict", "trunk_weight": share * len(nodes) / k}
                 best = ours(D, k, metric="precomputed", **params)[0].cost_
-                fit, seconds = ours(
-                    graph, k, data={"sample_weight": weights}, **GRAPH, **params
-                )
-                cells.append(
-                    f"{excess(fit.cost_, best):+z.2f}, "
-                    f"{seconds / scipy_run(graph, nodes[::500]):.0f}"
-                )
+                seeds = range(options.seeds)
+                fits = [ours(graph, k, s, data, **GRAPH, **params) for s in seeds]
+                worst = excess(max(fit.cost_ for fit, _ in fits), best)
+                runs = np.mean([seconds for _, seconds in fits]) / one_run
+                cells.append(f"{worst:+z.2f}, {runs:.0f}")
             row(name, trunk, *cells)
 
 

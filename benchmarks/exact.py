@@ -34,15 +34,11 @@ def optimum(
         ]
     )
     upper = np.ones(len(costs))
-    upper[x], upper[z] = (
-        np.isfinite(D) & (max_distance >= D),
-        np.isfinite(D) | (trunk_weight == 0),
-    )
-    upper[x[~needy]], upper[y], upper[t] = (
-        0,
-        is_site,
-        is_site if root is None else np.arange(m) == root,
-    )
+    upper[x] = np.isfinite(D) & (max_distance >= D)
+    upper[z] = np.isfinite(D) | (trunk_weight == 0)
+    upper[x[~needy]] = 0
+    upper[y] = is_site
+    upper[t] = is_site if root is None else np.arange(m) == root
     lower = np.zeros(len(costs))
     lower[y[list(fixed)]] = 1
 
@@ -58,10 +54,10 @@ def optimum(
         ]
         for i in np.flatnonzero(upper[x[:, j]]):
             rules.append(([x[i, j], y[j], t[j]], [1, -1, by_root], -np.inf, 0))
-        if upper[t[j]]:
-            rules += [([z[i, j], t[j]], [1, -1], -np.inf, 0) for i in range(m)]
-        else:
+        if not upper[t[j]]:
             upper[z[:, j]] = 0
+        elif trunk_weight:
+            rules += [([z[i, j], t[j]], [1, -1], -np.inf, 0) for i in range(m)]
         if is_limited:
             most = min(capacity[j], load.sum())
             rules.append(([*x[:, j], y[j]], [*load, -most], -np.inf, 0))

@@ -4,6 +4,8 @@ orlib/        the p-median graphs of OR-Library (Beasley, 1985): pmedN.csv.gz, b
 roads/        Transportation Networks for Research: NAME_links.csv.gz, NAME_nodes.csv.gz
 capacitated/  Osman and Christofides (1994), Lorena and others (2003, 2004), Stefanello
               and others (2015): NAME.csv.gz with x, y and load, and best.csv
+facility/     UflLib (M. Hoefer): NAME.npz with cost and opening, and best.csv
+large_p_median.csv  Duran-Mateluna, Ales and Elloumi (2023), Tables 2 to 5
 """
 
 import csv
@@ -70,10 +72,8 @@ def road_like(m, seed=0):
 def capacitated(name):
     """Return X, the estimator's parameters, the loads and the best known cost."""
     row, columns = index("capacitated")[name], table(f"capacitated/{name}")
-    X, params = (
-        columns[:, :2],
-        {"n_clusters": int(row["n_clusters"]), "capacity": float(row["capacity"])},
-    )
+    X = columns[:, :2]
+    params = {"n_clusters": int(row["n_clusters"]), "capacity": float(row["capacity"])}
     if row["distances"] == "floor":
         X, params["metric"] = np.floor(cdist(X, X)), "precomputed"
     return X, params | P_MEDIAN, columns[:, 2], float(row["best_known"])
@@ -94,3 +94,34 @@ def clumps(rng, n_nodes, n_features, n_clumps):
     spreads = np.exp(rng.uniform(-6, -3, (n_clumps, 1)))[groups]
     noise = spreads * rng.normal(size=(n_nodes, n_features))
     return rng.random((n_clumps, n_features))[groups] + noise, groups
+
+
+def facility(name):
+    """Return a problem without capacities: X, what `fit` takes, and the best cost."""
+    with np.load(HOME / "facility" / f"{name}.npz") as file:
+        cost, opening = file["cost"].astype(float), file["opening"]
+    return *clients_by_sites(cost, opening), float(
+        index("facility")[name]["best_known"]
+    )
+
+
+def clients_by_sites(cost, opening):
+    """Return X and what `fit` takes, for a table of costs and a free trunk."""
+    m, n = cost.shape
+    is_site = np.arange(m + n) >= m
+    data = {
+        "sample_weight": ~is_site,
+        "candidates": is_site,
+        "opening_cost": np.append(np.zeros(m), opening),
+    }
+    return np.vstack([cost, np.zeros((n, n))]), data
+
+
+def large_p_medians(name):
+    """Return the best known cost for each k, on distances rounded down."""
+    with open(HOME / "large_p_median.csv", newline="") as file:
+        return {
+            int(row["n_clusters"]): float(row["best_known"])
+            for row in csv.DictReader(file)
+            if row["instance"] == name
+        }

@@ -39,10 +39,8 @@ def rate(options):
         )  # fmt: skip
         for n, k in [(2, 20), (2, 1000), (64, 20), (64, 1000), (784, 20), (784, 1000)]:
             points, centers = rng.random((max(256, 2**17 // n), n)), rng.random((k, n))
-            source, count = (
-                make_source(points, Context("euclidean")),
-                len(points) * k / 1e6,
-            )
+            source = make_source(points, Context("euclidean"))
+            count = len(points) * k / 1e6
             direct = count / best_time(pairs.nearest, source.metric, points, centers)
             chosen = count / best_time(source.nearest, points, centers)
             # A subtraction and a multiply-add for each feature, then a compare, a

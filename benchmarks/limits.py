@@ -171,10 +171,8 @@ def scale(options):
         "peak memory a node",
     )
     for m in (10**5, 10**6):
-        X, limit = (
-            make_blobs(m, centers=20, random_state=0)[0],
-            {"capacity": 1.05 * m / 20},
-        )
+        X = make_blobs(m, centers=20, random_state=0)[0]
+        limit = {"capacity": 1.05 * m / 20}
         _, peak = peak_bytes(ours, X, 20, **limit)
         free, seconds = (
             np.median([ours(X, 20, seed, **own)[1] for seed in range(3)])
@@ -204,11 +202,9 @@ def auto(options):
         ("usa13509", 3e6),
         ("pla85900", 1e7),
     ]:
-        X, params, results = (
-            fetch_tsplib(name),
-            {"objective": "strict", "opening_cost": fee},
-            [],
-        )
+        X = fetch_tsplib(name)
+        params = {"objective": "strict", "opening_cost": fee}
+        results = []
         for seed in range(3):
             free, seconds = ours(X, "auto", seed, **params)
             fixed, fixed_seconds = ours(X, free.n_clusters_, seed, **params)

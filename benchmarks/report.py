@@ -53,6 +53,7 @@ def run(description, parts):
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("parts", nargs="*", help=f"any of: {', '.join(names)}")
     parser.add_argument("--seeds", type=int, default=5, help="repeats of each row")
+    parser.add_argument("--effort", type=float, default=1.0, help="where it is not set")
     parser.add_argument("--pictures", type=Path, default=Path(), help="their folder")
     options = parser.parse_args()
     if set(options.parts) - set(names):

@@ -1,6 +1,6 @@
 """Every budget and size threshold, with its reason.
 
-Work is counted in kicks, sites and nodes, never in seconds, so a seed gives the same
+Work is counted in links, sites and nodes, never in seconds, so a seed gives the same
 tree on any machine and any number of workers.
 """
 
@@ -11,11 +11,13 @@ from typing import NamedTuple
 
 TILE_ENTRIES = 2048  # a tile stays in the first-level cache
 CHUNK_ENTRIES = 1 << 18  # a thread's rows stay in the second-level cache
+N_PROBED = 256  # nodes that tell a widest axis, a median or a pace as well as all would
+LEAST_ROWS = 256  # of a thread's share: fewer are not worth a call
 BRIEF_ENTRIES = 4096  # on fewer, a call is mostly Python, which threads cannot share
 SORTED_ROWS = 2_000_000  # a sort cannot be interrupted, so none may be longer
 PARALLEL_ROWS = 50_000  # fewer are sorted before a second thread has started
 STEPS_PER_CALL = 4096  # so that max_iter reserves no memory that it may not use
-KICKS_PER_CALL = 4096  # the same for effort
+KICKS_PER_CALL = 4096  # the same for effort, under limits
 RESTARTS_PER_BATCH = 256  # the same for n_init, which a time limit may cut short
 
 
@@ -52,16 +54,13 @@ TABLE_FEATURES = 64  # a search on a table of more features is as slow as on so 
 SURVEYED_ENTRIES = 1 << 16  # of a user's matrix, to learn what is an ordinary entry
 STAND_IN_GAP = 1000.0  # entries above so wide a gap likely stand for "unreachable"
 
-# The search
+# Descents and samples
 
 FEW_FEATURES = 8  # with more, the nodes of a cluster lie about equally far apart
 N_STEPS = 16  # the sites that a center tries at once: two rings of neighbours
-LARGEST_CROSSOVER = 20  # centers; of more, good and bad changes cancel
 N_RECENTERING_SITES = 32  # the last step of "clusters" should not wander far
 RECENTERING_VISITS = 18  # orders tried times k: order matters only for a small k
-N_SEARCHES = 4  # in a round; a constant, so that n_jobs cannot change the tree
-N_WITNESSES = 4  # restarts of a tiny problem that must agree before any is reused
-N_ROOT_OPTIONS = 48  # random roots rated for a rebuild, enough to cover a map
+N_REMEMBERED_COLUMNS = 32  # while recentering, whose orders meet the same trees
 WEISZFELD_STEPS = 3  # from the present center, which is already close
 LEAST_SAMPLE = 3072  # a smaller one saves little, beside the passes over all nodes
 N_REMOTENESS_LANDMARKS = 32  # enough that only a small group is far from all
@@ -81,12 +80,6 @@ def count_steps(
     return N_STEPS, N_STEPS - 4 * is_wide
 
 
-def count_covering_rounds(size: "Size") -> int:
-    """A tree that serves all is worth a second of sweeps, whatever the effort."""
-    sweep = min(size.n_nodes * size.pricing_work, 1e7) + 2000 * size.kick_work
-    return round(min(max(1e9 / sweep, 5), 3 * size.n_nodes))
-
-
 def count_median_sites(n_features: int) -> int:
     """With many features the site nearest to a median is often not the best."""
     return min(4 * n_features, 32)
@@ -98,8 +91,6 @@ class Size(NamedTuple):
     n_nodes: int
     n_features: int  # that the distances seem to have
     n_clusters: int
-    trunk_share: float = 0.0  # of the cost; it crowds the centers, which is dear
-    has_gaps: bool = False  # missing links, which wall local optima in
 
     @property
     def is_tiny(self) -> bool:
@@ -110,19 +101,6 @@ class Size(NamedTuple):
     def seeding_trials(self) -> int:
         """The nodes drawn for each center of a start, fewer where they are dear."""
         return max(min(512 // self.n_features, 3200 // self.n_clusters, 32), 8)
-
-    @property
-    def kick_work(self) -> float:
-        """What a kick looks at: a cluster's nodes, some overhead, and all blocks."""
-        m, n, k, crowding, _ = self
-        return ((m / k + m / 100) * (1 + 4 * crowding) + 40) * max(1.0, n / 16)
-
-    @property
-    def pricing_work(self) -> float:
-        """What pricing one site looks at. In few dimensions most blocks are skipped."""
-        m, n, k, *_ = self
-        visited = min(m, 4 * m / k + m / 32 + k) if n <= FEW_FEATURES else m
-        return visited * (2 + n / 8)
 
 
 def is_trunk_dear(size: Size, trunk_weight: float) -> bool:
@@ -136,6 +114,65 @@ def is_trunk_dear(size: Size, trunk_weight: float) -> bool:
 def count_twins(size: Size, trunk_weight: float) -> int:
     """Return how many repeated rows get nodes: under a cheap trunk they gain little."""
     return 256 + size.n_nodes * is_trunk_dear(size, trunk_weight)
+
+
+# The core
+
+LEAST_OPENING = 0.02  # a site that the relaxation opens less is no candidate
+CORE_SLACK = 0.6  # cluster widths beyond the second center: neighbours move too
+FEW_CENTERS = (
+    6  # of so few, a better tree may keep none near a node, so all links count
+)
+N_CHAINS = 2  # of trials; a constant, so that n_jobs cannot change the tree
+FIRST_HEAT = 0.01  # of a cluster's stake: enough to mend a rounding, not to melt it
+HOTTEST = 30  # times that, for the walls of small and tight problems
+UPHILL_RATES = (0.07, 0.002)  # of the moves proposed, at the start and at the end
+FLIP_WORK = 3.0  # sweeps' worth for each sweep: where moves cost more, a run is shorter
+MOST_COLD_SWEEPS = 100  # to end on the right number of centers; it takes one or two
+MOST_FINING_SWEEPS = 12  # of those, for fines to grow a hundredfold
+MOST_SURPLUS = 256  # centers, while regions are chosen; it bounds the memory
+N_CORE_ROOTS = 32  # each costs a column of links, and time in every move
+N_RATED_ROOTS = 96  # enough to cover a map
+
+
+def lists_all_links(n_nodes: int, n_sites: int) -> bool:
+    """In so small a problem, leaving links out would save less than it risks."""
+    return n_nodes * n_sites <= 1 << 15
+
+
+def count_parts(n_nodes: int, n_sites: int) -> int:
+    """Return in how many parts threads list links: each is worth a call."""
+    return max(min(n_sites, 1 + n_sites * n_nodes // (2 * CHUNK_ENTRIES), 64), 1)
+
+
+def near_miss_share(gap: float) -> float:
+    """Return by what share of a cluster's stake a site may fail to pay, in a core."""
+    return 0.02 + 5 * gap
+
+
+def count_core_sites(k: int, n_opened: int, n_near: int, gap: float) -> int:
+    """On a lattice many sites tie, and under a wide gap the prices say little.
+
+    Beyond a dozen sites a center, each move takes too long.
+    """
+    return int(min(n_opened + min(n_near, 1.5 * k + 1000 * gap) + 12, 12 * k + 64))
+
+
+class Rounds(NamedTuple):
+    """When `improve` ends. Gains and gaps are shares of what is at stake."""
+
+    most: int
+    patience: int  # so many in a row may gain too little
+    least_gain: float
+    goal: float = 0.0  # a cost that is enough
+
+    def gives_up(self, n_failures: int, gap: float) -> bool:
+        """The more there may be to gain, the more failures it is worth."""
+        is_near = gap <= self.least_gain * 4.0 ** (min(n_failures, 30) - 1)
+        return is_near or n_failures >= self.patience
+
+
+REPAIR_ROUNDS = Rounds(15, 5, 1e-3)  # a tree that serves all is worth some seconds
 
 
 class Effort(NamedTuple):
@@ -154,23 +191,96 @@ class Effort(NamedTuple):
         return max(1, round(10 * min(self.level, self.level**0.5)))
 
     @property
-    def n_rounds(self) -> int:
-        """The rounds after the restarts. They share the effort with their length."""
-        return math.ceil(3 * self.level**0.5)
-
-    def trusts_agreement(self, size: Size) -> bool:
-        """Whether rounds are left out when the restarts agree."""
-        return self.level <= 1 and not size.has_gaps
+    def rounds(self) -> Rounds:
+        """More effort buys more rounds, not longer ones, so any time limit is used."""
+        most = max(round(6 * self.level), self.level > 0)
+        least_gain = 6e-4 / max(self.level, 1) ** 2
+        return Rounds(int(most), math.ceil(4 * self.level), least_gain)
 
     @property
-    def most_sweeps(self) -> int:
-        """Sweeps end by themselves, nearly always after one or two."""
-        return math.ceil(5 * min(max(self.level, 1), 4)) if self.level else 0
+    def ascent_steps(self) -> int:
+        """The next round goes on from these, so they need not converge."""
+        return int(120 * min(0.5 + self.level, 1))
+
+    def count_sites(
+        self,
+        size: Size,
+        links_per_site: float,
+        link_work: float,
+        skips: bool,
+        n_links: float,
+    ) -> tuple[int, int]:
+        """Return how many sites a round rates, and of how many it keeps the links.
+
+        In few dimensions a site's place says much, and a source that `skips` measures
+        only near nodes. Otherwise rating takes up to a second. There is time to
+        measure `n_links`.
+        """
+        m, n, k = size
+        n_kept_links = min(max(40 * m, 1 << 17), max(MOST_TABLE_ENTRIES // 2, 8 * m))
+        n_listed = n_kept_links / max(links_per_site, 1)
+        n_rated = 2.5 * n_listed if n <= FEW_FEATURES else math.inf
+        if n > FEW_FEATURES or not skips:
+            work = 1e9 * min(self.level, 1) ** 0.5
+            n_rated = min(n_rated, max(work / link_work / m, 4 * k))
+        n_rated = min(n_rated, 1 + n_links / m / 3)
+        return int(n_rated), int(min(n_listed, n_rated))
+
+    def count_trials(
+        self,
+        size: Size,
+        n_doubts: int,
+        n_roots: int,
+        sweep_work: int,
+        gap: float,
+        any_count: bool,
+    ) -> tuple[int, int]:
+        """Return the trials of a chain, and the sweeps of each.
+
+        A wide gap and an open number of centers leave more to the search. Many short
+        trials beat few long ones, since each region keeps its best.
+        """
+        hardness = min(1 + 9 * any_count + (gap / 0.006) ** 2, 100)
+        work = (2e5 * hardness + 7e3 * size.n_clusters) * min(2 * self.level, 1)
+        n_choices = 2 + n_doubts + min(n_roots - 1, 8)
+        n_sweeps = min(work / sweep_work, 10 * n_choices**1.5)
+        n_trials = int(min(max(n_sweeps / 4, 1), 16, n_choices))
+        return n_trials, max(int(n_sweeps / n_trials), 3)
+
+    def count_rival_roots(self, trunk_share: float, pull: float) -> int:
+        """A trunk that is a small share of the cost cannot pay for moving all centers.
+
+        Nor do they follow a root whose `pull` is far below a cluster's weight.
+        """
+        count = 16 * trunk_share * min(10 * pull, 1) * self.level**0.5
+        return round(count) if count >= 1 else 0
+
+    def on_a_rival(self) -> "Effort":
+        """One short round tells roots apart."""
+        return Effort(min(self.level, 1) / 6)
+
+    def on_a_sample(self) -> "Effort":
+        """A sample's last hundredth of a percent is lost on all nodes."""
+        return Effort(self.level / 2)
+
+    def on_all_nodes(self, size: Size, is_compiled: bool) -> "Effort | None":
+        """Return the effort of a search on all nodes after that on a sample, if any.
+
+        Where polishing can stand in, it fades as the nodes grow, so that it is small
+        where it is dropped. Links measured on demand get at least a round.
+        """
+        if not is_compiled:
+            return Effort(max(self.level, 0.01))
+        share = min(self.sample_size(size) / size.n_nodes or 1.0, 1.0)
+        if share * (4 + 6 * min(self.level, 1)) < 1:
+            return None
+        level = self.level * share**1.5 * min(20_000 / size.n_nodes, 1) ** 2
+        return Effort(level if level >= 0.04 else 0.0)  # a quarter round, or a descent
 
     @property
-    def most_polishing_rounds(self) -> int:
+    def polishing(self) -> Rounds:
         """The first three rounds bring most of the gain."""
-        return 3 + math.ceil(17 * self.level)
+        return Rounds(3 + math.ceil(17 * self.level), 1, self.least_polishing_gain)
 
     @property
     def least_polishing_gain(self) -> float:
@@ -208,71 +318,6 @@ class Effort(NamedTuple):
         is_wide = size.n_features * min(0.25 + self.level, 1.25) > 80
         return is_wide and size.n_nodes * n_sites <= MOST_TABLE_ENTRIES
 
-    def on_all_nodes(self, size: Size) -> "Effort | None":
-        """Return the effort of a search on all nodes after that on a sample, if any.
-
-        It fades as the nodes grow, so that it is small where it is dropped.
-        """
-        share = self.sample_size(size) / size.n_nodes
-        if share * (4 + 6 * min(self.level, 1)) < max(1, size.n_features / 8):
-            return None
-        return Effort(self.level * share / 3)
-
-    def polishes_first(self, size: Size) -> bool:
-        """Tell whether a sample's centers are too coarse for short steps."""
-        return (
-            size.n_nodes > 4 * self.sample_size(size) or size.n_features > FEW_FEATURES
-        )
-
-    def count_polished(self, size: Size) -> int:
-        """With many features polishing sticks at costs that no sample foretells."""
-        m, n, *_ = size
-        affordable = int(self.level * (1 << 24) / (m * n)) if n > FEW_FEATURES else 1
-        return min(max(affordable, 1), N_SEARCHES)
-
-    @property
-    def most_pool_rounds(self) -> int:
-        """Each round moves a center by a fraction of its cluster."""
-        return 1 + math.ceil(4 * self.level**0.5)
-
-    def sites_per_pool_round(
-        self, size: Size, site_work: float, column_work: float
-    ) -> int:
-        """Return how many sites to rate: a quarter second's worth, within reason.
-
-        With many features, a site's place says little, and far more are needed.
-        """
-        usual = 2.5e8 if size.n_features <= FEW_FEATURES else 2e9
-        work = min(max(usual, 20 * column_work), 10_000 * column_work) * max(
-            self.level**0.5, 0.3
-        )
-        return max(round(work / site_work), 4 * size.n_clusters)
-
-    def least_pool_gain(self, size: Size) -> float:
-        """A pool is dear, but with many features all trees cost nearly the same."""
-        return self.least_polishing_gain * (
-            4 if size.n_features <= FEW_FEATURES else 0.2
-        )
-
-    def on_a_sample(self, is_compiled: bool) -> "Effort":
-        """A sample's last hundredth of a percent is lost on all nodes.
-
-        One of links measured on demand is so small that it only outlines the tree.
-        """
-        return Effort(self.level / (2 if is_compiled else 4))
-
-    def looks_two_ahead(self, size: Size) -> bool:
-        """Tell whether to try two centers more and fewer, where one does not pay."""
-        return size.is_tiny or self.level > 1
-
-    def after_recounting(self) -> "Effort":
-        """One round, for a tree that differs from a searched one by a few centers."""
-        return Effort(self.level / 9)
-
-    def on_a_pool(self, size: Size) -> "Effort":
-        """A pool has few sites, and there are several pools."""
-        return Effort(self.level**0.5 / (9 if size.n_features <= FEW_FEATURES else 3))
-
     def balancing_rounds(self, size: Size, is_compiled: bool = True) -> int:
         """Centers drift far under prices, but each round looks at all links."""
         links = size.n_nodes * (size.n_clusters + 40) * max(1, size.n_features / 8)
@@ -305,54 +350,11 @@ class Effort(NamedTuple):
         """Return the kicks for each cluster, more with each failure, at any effort."""
         return min(10 * number**2, 2e5 / (size.n_clusters * _region_kick_work(size)))
 
-    def kicks_per_restart(self, size: Size) -> int:
-        """Return the length of the search that ends a restart."""
-        return int(self.level * self._kicks(size, least=8) / 2)
 
-    def kicks_per_round(self, size: Size) -> int:
-        """The fewer the centers, the more a misplaced one costs."""
-        kicks = self._kicks(size, least=min(120 / size.n_clusters, 30))
-        return round(self.level * kicks * 3 / max(self.n_rounds, 1))
-
-    def root_trials(self, size: Size) -> float:
-        """Return how many other roots a search rebuilds its tree around, on average.
-
-        A trunk below a sixth of the cost cannot pay for moving all centers.
-        """
-        trials = 6 * size.trunk_share * self.level**0.5
-        rebuild = (
-            size.n_clusters * size.kick_work + size.n_nodes * size.pricing_work / 300
-        )
-        affordable = self.level**0.5 * 4000 / rebuild
-        return min(trials, N_ROOT_OPTIONS, affordable) if trials >= 1 else 0.0
-
-    def random_root_trials(self, size: Size) -> int:
-        """A root that serves beside one or two centers must often move with them."""
-        return round(3 * min(self.level, 4) / size.n_clusters) * (size.n_clusters <= 2)
-
-    def kicks_per_rebuild(self, size: Size) -> int:
-        """Beyond the usual effort, a tree with a new root gets its own search."""
-        return int(self._kicks(size, least=8) * min(max(self.level - 1, 0) / 8, 1))
-
-    def sites_per_sweep(self, size: Size) -> int:
-        """Return how many sites a sweep may price: all, of some thousands."""
-        return math.ceil(max(self.level, 0.01) * 1e8 / size.pricing_work)
-
-    def _kicks(self, size: Size, least: float) -> float:
-        """Return more for many centers and few nodes, and less where kicks are dear."""
-        m, n, k, *_ = size
-        cheap = min(8000 / m, 250 if size.has_gaps else 64)
-        kicks = max(k * min(max(k / 25, 1.0) ** 0.5, 1.5), least, cheap)
-        # Towards the size at which a sample is drawn, the work nears a sample's.
-        fade = min(max((max(LEAST_SAMPLE, 32 * k) / m) ** 2, 0.6), 1.0)
-        work = 10_000 * max(1, k / 200)
-        return fade * min(kicks * min(1.0, 16 / n), work / size.kick_work)
+COUNTING_EFFORT = Effort(0.3)  # two rounds, each of which may multiply the centers
 
 
 # Links measured on demand
-
-GRAPH_COLUMN_SLACK = 1.0  # mean links beyond the second center: neighbours move too
-N_POOLED_ROOTS = 16  # each needs a whole column
 
 
 def count_exact_neighbours(n_nodes: int, n_cells: int) -> int:
@@ -360,17 +362,16 @@ def count_exact_neighbours(n_nodes: int, n_cells: int) -> int:
     return min(n_cells, max(24, min(48, 8_000_000 // n_nodes)))
 
 
-def pool_size(size: Size) -> int:
+def count_recentering_sites(size: Size, n_links: float) -> int:
     """Return how many sites a table on all nodes gets, or 0 if it would be too few."""
-    least = 160 if size.n_features <= FEW_FEATURES else 800
-    sites = min(
-        max(5 * size.n_clusters, least), MOST_TABLE_ENTRIES // 2 // size.n_nodes
-    )
-    return sites if sites >= 3 * size.n_clusters + 8 and size.n_nodes <= 50_000 else 0
+    most = min(MOST_TABLE_ENTRIES / 2, n_links) / size.n_nodes
+    count = min(max(4 * size.n_clusters, 160), most - size.n_clusters)
+    return int(count) if count >= 2 * size.n_clusters else 0
 
 
 # Limits and opening costs
 
+N_SEARCHES = 4  # of one region; a constant, so that n_jobs cannot change the tree
 FIRST_COUNT_GUESS = 64  # a sample for fewer centers would be no smaller
 MOST_REACH_PAIRS = 10**9  # a second's check; beyond, the search names the rows
 AUCTION_STEP = 0.005  # of a mean link: the cost is off by about its square

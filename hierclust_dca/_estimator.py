@@ -322,7 +322,7 @@ class BilevelDCAClustering(
         with Workers(settings.n_jobs, settings.time_limit) as workers:
             data, rows, is_warned = read_data(draft, X, columns, settings)
             entropy = read_entropy(self.random_state)
-            n_steps = settings.n_init + settings.effort.n_rounds + 1
+            n_steps = settings.n_init + settings.effort.rounds.most + 1
             with progress_bar(n_steps, settings.verbose) as report:
                 fit = off_main_thread(
                     lambda: fit_tree(data, rows, settings, entropy, workers, report),
@@ -436,20 +436,14 @@ class BilevelDCAClustering(
 
     def _keep_tree(self, fit: Fit) -> None:
         outcome, source, centers = fit.outcome, fit.problem.source, fit.slot_rows[:-1]
-        self.cluster_center_indices_, self.total_center_index_ = (
-            centers,
-            int(fit.slot_rows[-1]),
-        )
-        self.cluster_centers_, self.total_center_ = (
-            fit.slots.vectors[:-1],
-            fit.slots.vectors[-1],
-        )
+        self.cluster_center_indices_ = centers
+        self.total_center_index_ = int(fit.slot_rows[-1])
+        self.cluster_centers_ = fit.slots.vectors[:-1]
+        self.total_center_ = fit.slots.vectors[-1]
         self.n_clusters_ = self._n_features_out = len(centers)
-        self.labels_, self.parents_, self.cost_ = (
-            outcome.labels,
-            outcome.parents,
-            outcome.cost,
-        )
+        self.labels_ = outcome.labels
+        self.parents_ = outcome.parents
+        self.cost_ = outcome.cost
         self.loads_, self.link_lengths_ = outcome.loads, outcome.link_lengths
         for name in ("lower_bound_", "gap_"):
             self.__dict__.pop(name, None)
@@ -462,10 +456,8 @@ class BilevelDCAClustering(
         self._format_version = FORMAT_VERSION
         self._metric, self._metric_params = source.context.name, source.params
         self._slot_columns = fit.slots.columns
-        self._root_serves, self._trunk_weight = (
-            fit.terms.root_serves,
-            fit.terms.trunk_weight,
-        )
+        self._root_serves = fit.terms.root_serves
+        self._trunk_weight = fit.terms.trunk_weight
         self._trunk_cost, self._opening_cost = outcome.trunk_cost, outcome.opening_cost
         self._min_load, self._capacities = 0.0, np.full(len(centers), np.inf)
         if limits := fit.problem.limits:

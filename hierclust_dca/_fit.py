@@ -1,7 +1,6 @@
 """One fit, from checked input to a tree in the user's rows and units."""
 
 import math
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from ._bound.lagrange import check_certifiable, lower_bound
 from ._distances import make_source
 from ._distances.source import Context, Slots, Source
-from ._effort import RESERVED_PASSES, SEARCH_SHARE, Effort
+from ._effort import RESERVED_PASSES, SEARCH_SHARE
 from ._input.settings import Settings
 from ._limits.possible import check_reach, check_sums, check_within
 from ._problem.cost import Rules
@@ -62,27 +61,16 @@ def fit_tree(
         weights=rows.weights,
     )
 
-    def attempt(context: Context, settings: Settings) -> Fit:
+    def attempt(context: Context) -> Fit:
         source, rng = make_source(X, context), np.random.default_rng(entropy)
         with workers.stop.sharing(SEARCH_SHARE if settings.certify else 1.0):
             return _search(X, source, rows, settings, rng, workers, report)
 
-    best = last = attempt(context, settings)
-    if len(best.outcome.unserved) and settings.time_limit < math.inf:
-        workers.stop.reserve(-math.inf)  # a first valid tree is always finished
-        effort = Effort(min(settings.effort.level, 1.0))
-        settings = replace(
-            settings, effort=effort, n_init=effort.n_init, time_limit=math.inf
-        )
-        best = last = attempt(context, settings)
+    best = last = attempt(context)
     # Huge entries were taken for missing links. That is right only if none can pay.
     while (stand_in := _doubtful_stand_in(last, rows)) < _LARGEST_STAND_IN:
-        context = context._replace(ordinary=stand_in)
-        last = attempt(context, settings)
+        last = attempt(context._replace(ordinary=stand_in))
         best = min(best, last, key=lambda fit: (fit.is_broken, fit.outcome.cost))
-    if best.is_broken and settings.objective == "clusters" and not rows.limits:
-        # Its search is by the strict cost, but its tree may link rows to the root.
-        best = last = attempt(context, replace(settings, objective="network"))
     _check_tree(best, rows, workers)
     if not settings.certify:
         return best

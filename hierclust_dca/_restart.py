@@ -1,7 +1,7 @@
-"""The restarts: each is a start, the DCA, snapping, and a short swap search."""
+"""The restarts: each is a start, the DCA, snapping, and a descent."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,14 +12,15 @@ from ._dca.snap import snap
 from ._dca.starts import guess_fees, radial_starts, random_start, spread_start
 from ._distances.coordinates import LONGEST
 from ._distances.pairs import nearest
-from ._effort import N_WITNESSES, RESTARTS_PER_BATCH
+from ._effort import RESTARTS_PER_BATCH
 from ._input.settings import Settings
-from ._problem.blocks import make_layout
+from ._problem.blocks import Layout, make_layout
+from ._problem.cost import Rules
 from ._problem.nodes import Problem
 from ._problem.tree import Tree, price, with_ruled_root
 from ._runtime.stop import Stop
 from ._runtime.workers import Workers
-from ._search.search import Search, Task
+from ._search.search import Search
 from ._typing import Floats, Ints
 
 
@@ -27,7 +28,8 @@ from ._typing import Floats, Ints
 class Plan:
     """What every restart of a fit does. It is all that another process needs."""
 
-    task: Task
+    layout: Layout
+    rules: Rules  # of the search, in place of the layout's
     dca: Dca
     settings: Settings
     fees: Floats
@@ -35,7 +37,7 @@ class Plan:
 
     def __sizeof__(self) -> int:
         # joblib's Dask backend sends an argument once only if it looks large.
-        blocks = self.task.layout.exact
+        blocks = self.layout.exact
         return 2 * blocks.points.nbytes + blocks.metric.table.nbytes + 2000
 
 
@@ -45,19 +47,6 @@ class Restart(NamedTuple):
     snapped: list[Tree]  # one for each start
     history: list[Stage]  # of the cheapest of those
     tree: Tree  # that one, and if refined priced by the search's rules
-
-
-@dataclass
-class _Memory:
-    """What the restarts of a tiny problem have found. They run in order."""
-
-    by_centers: dict[tuple[int, ...], Restart] = field(default_factory=dict)
-    costs: list[float] = field(default_factory=list)
-
-    @property
-    def is_settled(self) -> bool:
-        first = self.costs[:N_WITNESSES]
-        return len(first) == N_WITNESSES and max(first) <= min(self.costs) * (1 + 1e-9)
 
 
 def make_plan(
@@ -82,7 +71,8 @@ def make_plan(
     # "clusters" is searched by the strict cost, and reported by the paper's.
     rules = rules._replace(root_serves=settings.objective == "network")
     return Plan(
-        Task(layout, rules, settings.effort, settings.n_clusters is None),
+        layout,
+        rules,
         Dca(layout, solver),
         settings,
         fees,
@@ -93,37 +83,37 @@ def make_plan(
 def warm_tree(plan: Plan, rows: Ints, stop: Stop) -> list[Tree]:
     """Return the tree on the rows that init names, if they can be its centers.
 
-    `rows` holds the row of each node. The DCA may leave a start for a worse place.
+    `rows` are the problem's. The DCA may leave a start for a worse place.
     """
-    layout, start = plan.task.layout, plan.settings.start
+    layout, start = plan.layout, plan.settings.start
     if start is None or start.ndim != 1:
         return []
-    chosen = np.flatnonzero(np.isin(rows, start) & layout.is_site)
+    chosen = np.flatnonzero(np.isin(rows[layout.nodes], start) & layout.is_site)
     centers = np.append(layout.fixed[: layout.rules.n_fixed], chosen)
     if len(centers) != layout.rules.n_clusters:
         return []
-    return [Search(plan.task, with_ruled_root(layout, centers), stop).descend()]
+    return [
+        Search(layout, plan.rules, with_ruled_root(layout, centers), stop).descend()
+    ]
 
 
 def run_restarts(
     plan: Plan,
     rng: np.random.Generator,
     workers: Workers,
-    announce: Callable[[Tree], None],
+    announce: Callable[[float], None],
 ) -> list[Restart]:
     """Run all restarts or, when the time is up, at least the first."""
-    n_init, is_tiny = plan.settings.n_init, plan.task.layout.size.is_tiny
-    may_settle = is_tiny and plan.task.effort.trusts_agreement(plan.task.layout.size)
-    memory = _Memory() if may_settle else None
+    n_init, is_tiny = plan.settings.n_init, plan.layout.size.is_tiny
     restarts: list[Restart] = []
 
     def keep(restart: Restart | None) -> None:
         if restart:
-            announce(restart.tree)
+            announce(restart.tree.cost)
 
     for first in range(0, n_init, RESTARTS_PER_BATCH):
         streams = enumerate(rng.spawn(min(RESTARTS_PER_BATCH, n_init - first)), first)
-        calls = [(plan, number, own, workers.stop, memory) for number, own in streams]
+        calls = [(plan, number, own, workers.stop) for number, own in streams]
         restarts += filter(None, workers.distribute(_run_restart, calls, keep, is_tiny))
         if workers.stop.is_due():
             break
@@ -135,12 +125,11 @@ def _run_restart(
     number: int,
     rng: np.random.Generator,
     stop: Stop,
-    memory: _Memory | None,
 ) -> Restart | None:
     """Run one restart. It may run in another process."""
     if number and stop.is_due():
         return None
-    task, settings, layout = plan.task, plan.settings, plan.task.layout
+    settings, layout = plan.settings, plan.layout
     if settings.radial:
         starts = radial_starts(layout, plan.dca.n_rows, settings.n_radii, rng)
     elif settings.random_start:
@@ -151,17 +140,9 @@ def _run_restart(
         starts = [plan.first_start]
     runs = [plan.dca.run(start, stop) for start in starts]
     centers: list[Ints] = [snap(layout, run) for run in runs]
-    key = tuple(node for own in centers for node in sorted(own.tolist()))
-    if memory and memory.is_settled and key in memory.by_centers:
-        return memory.by_centers[key]
-
     snapped = [price(layout, with_ruled_root(layout, own)) for own in centers]
     best = min(range(len(runs)), key=lambda run: snapped[run].cost)
     tree = snapped[best]
     if settings.refine:
-        tree = Search(task, tree.slots, stop).improve(rng)
-    restart = Restart(snapped, runs[best].history, tree)
-    if memory:
-        memory.by_centers[key] = restart
-        memory.costs.append(tree.cost)
-    return restart
+        tree = Search(layout, plan.rules, tree.slots, stop).descend()
+    return Restart(snapped, runs[best].history, tree)

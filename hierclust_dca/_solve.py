@@ -8,6 +8,7 @@ import numpy as np
 
 from ._dca.run import Stage
 from ._effort import (
+    COUNTING_EFFORT,
     COUNTING_SHARE,
     FIRST_COUNT_GUESS,
     SEARCH_SHARE,
@@ -20,13 +21,12 @@ from ._limits.possible import count_range
 from ._limits.stages import LimitedSearch
 from ._problem.nodes import Problem
 from ._problem.sample import stand_in
-from ._problem.tree import Tree, by_cost, price, price_all
-from ._restart import Restart, make_plan, run_restarts, warm_tree
+from ._problem.tree import Tree, by_cost, price_all
+from ._refine import Ground, Refiner
+from ._restart import Plan, Restart, make_plan, run_restarts, warm_tree
 from ._runtime.progress import Report
+from ._runtime.stop import Stop
 from ._runtime.workers import Workers
-from ._search.count import estimate_count, settle_count
-from ._search.finish import finish
-from ._search.rounds import run_rounds
 from ._typing import Floats, Ints
 
 
@@ -48,60 +48,86 @@ def solve(
     report: Report | None,
 ) -> Solution:
     """Search for the tree. `report` gets the user's cost of each intermediate one."""
-    if settings.n_clusters is None:
-        with workers.stop.sharing(COUNTING_SHARE):
+    effort, stop = settings.effort, workers.stop
+
+    def announce(cost: float) -> None:
+        if report:
+            report(problem.user_cost(cost))
+
+    # 1. The DCA needs a number of centers, and a large problem a sample.
+    if problem.any_count:
+        with stop.sharing(COUNTING_SHARE):
             count = _count_centers(problem, settings, rng, workers)
         problem = problem.with_count(count)
-    sample, drawn = stand_in(problem, settings.effort, settings.refine, rng, workers)
+    sample, drawn = stand_in(problem, effort, settings.refine, rng, workers)
     is_whole = len(drawn) == len(problem.points)
-    effort = settings.effort
-    effort = effort if is_whole else effort.on_a_sample(problem.source.is_compiled)
-    plan = make_plan(sample, replace(settings, effort=effort), rng, workers.stop)
-    task, layout = plan.task, plan.task.layout
-    nodes = drawn[layout.nodes]
-
-    def announce(tree: Tree) -> None:
-        if report:
-            report(sample.user_cost(price(layout, tree.slots).cost))
+    plan = make_plan(sample, settings, rng, stop)
+    ground = _ground(sample, drawn, plan)
+    refiner = Refiner(rng, workers, announce)
 
     share = UNLIMITED_SHARE if problem.limits else 1.0 if is_whole else SEARCH_SHARE
-    with workers.stop.sharing(share):
-        restarts = run_restarts(plan, rng, workers, announce)
-        costs = _snapped_costs(None if is_whole else problem, nodes, restarts, workers)
-        trees = by_cost(restart.tree for restart in restarts)
-        if settings.refine:
-            trees += warm_tree(plan, sample.rows[layout.nodes], workers.stop)
-            trees = run_rounds(task, trees, rng, workers, announce)
-        if settings.refine and task.any_count and not problem.limits:
-            trees = settle_count(task, trees, rng, workers)
+    with stop.sharing(share):
+        # 2. Each restart runs the DCA, snaps to sites and descends.
+        with stop.sharing(SEARCH_SHARE if settings.refine else 1.0):
+            restarts = run_restarts(plan, rng, workers, announce)
+            nodes = drawn[plan.layout.nodes]
+            costs = _snapped_costs(
+                None if is_whole else problem, nodes, restarts, workers
+            )
+        trees = _ranked_trees(plan, restarts, sample.rows, stop)
+        best, starts = trees[0], [tree.slots for tree in trees]
 
-    task, assignment = task._replace(effort=settings.effort), None
-    finished = partial(finish, problem, task, nodes, trees, rng, workers)
+        # 3. Prices point to a core of sites, which is searched.
+        if settings.refine and (effort.level or sample.is_broken(best.cost)):
+            best = refiner.search(
+                ground, starts, effort if is_whole else effort.on_a_sample()
+            )
+
+    # 4. The tree is finished on all nodes, or brought within the limits.
+    finish = partial(refiner.finish, problem, ground, best, effort)
+    assignment = None
     if problem.limits:
-        search = LimitedSearch(task.effort, task.any_count, rng, workers)
-        starts = [layout.nodes[tree.slots] for tree in trees]
-        assignment = search.solve(problem, sample, drawn, starts, finished)
+        search = LimitedSearch(effort, problem.any_count, rng, workers)
+        assignment = search.solve(problem, sample, drawn, [best.slots, *starts], finish)
         slots = assignment.slots
     else:
-        slots = finished() if settings.refine else nodes[trees[0].slots]
+        slots = finish() if settings.refine else drawn[best.slots]
     history = min(restarts, key=lambda restart: restart.tree.cost).history
-    return Solution(slots, assignment, costs, history, layout.relaxed_scale)
+    return Solution(slots, assignment, costs, history, plan.layout.relaxed_scale)
+
+
+def _ranked_trees(
+    plan: Plan, restarts: list[Restart], rows: Ints, stop: Stop
+) -> list[Tree]:
+    """Return the trees of the restarts and `init` in the sample's nodes, by cost."""
+    trees = [restart.tree for restart in restarts]
+    trees += warm_tree(plan, rows, stop) if plan.settings.refine else []
+    return [Tree(plan.layout.nodes[slots], cost) for slots, cost in by_cost(trees)]
+
+
+def _ground(sample: Problem, drawn: Ints, plan: Plan) -> Ground:
+    """Under limits the number of centers is left to the search that knows them."""
+    any_count = sample.any_count and not sample.limits
+    return Ground(
+        replace(sample, rules=plan.rules, any_count=any_count), plan.layout, drawn
+    )
 
 
 def _count_centers(
     problem: Problem, settings: Settings, rng: np.random.Generator, workers: Workers
 ) -> int:
-    """Estimate the best number of centers, on a sample that is large enough for it."""
-    quick = replace(settings, effort=Effort(0.0), n_init=1, n_radii=None, radial=False)
+    """Open centers while they pay, on a sample that is large enough for them."""
+    quick = replace(settings, n_init=1, n_radii=None, radial=False, refine=True)
     count, most = problem.rules.n_clusters, FIRST_COUNT_GUESS
     while True:
         sample, drawn = stand_in(problem.with_count(most), Effort(), True, rng, workers)
-        most = len(drawn) if len(drawn) == len(problem.points) else most
         plan = make_plan(sample.with_count(count), quick, rng, workers.stop)
-        (restart,) = run_restarts(plan, rng, workers, lambda tree: None)
-        task = plan.task._replace(effort=Effort(0.1))
-        count = len(estimate_count(task, restart.tree.slots, most, workers).slots) - 1
-        if count < most or workers.stop.is_due():
+        (restart,) = run_restarts(plan, rng, workers, lambda cost: None)
+        ground = _ground(replace(sample, limits=None), drawn, plan)
+        starts = [plan.layout.nodes[restart.tree.slots]]
+        tree = Refiner(rng, workers).search(ground, starts, COUNTING_EFFORT)
+        count = len(tree.slots) - 1
+        if count < most or len(drawn) == len(problem.points) or workers.stop.is_due():
             break
         most = 4 * count
     if problem.limits:

@@ -275,10 +275,8 @@ def _set_up_plane(estimator: BilevelDCAClustering, rows: Any, ax: Axes) -> Float
         slots = np.append(
             estimator.cluster_center_indices_, estimator.total_center_index_
         )
-        rows, is_site = (
-            rows[:, np.unique(estimator._slot_columns)],
-            np.isin(np.arange(m), slots),
-        )
+        rows = rows[:, np.unique(estimator._slot_columns)]
+        is_site = np.isin(np.arange(m), slots)
     context = Context(
         estimator._metric, estimator._metric_params, estimator.parents_ >= 0, is_site
     )

@@ -85,11 +85,9 @@ def start(code, folder, **variables):
 
 def recomputed_cost(model, D, weights=1.0, opening_cost=0.0):
     """Return the cost that labels_ and parents_ imply, and check link_lengths_."""
-    centers, root, rows = (
-        model.cluster_center_indices_,
-        model.total_center_index_,
-        np.arange(len(D)),
-    )
+    centers = model.cluster_center_indices_
+    root = model.total_center_index_
+    rows = np.arange(len(D))
     parents, weights = model.parents_, np.broadcast_to(weights, len(D))
     is_strict = model.objective == "strict" or is_limited(model)
     assert len(set(centers)) == model.n_clusters_

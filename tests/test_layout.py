@@ -7,9 +7,9 @@ import hierclust_dca
 
 LAYERS = [
     "_typing", "_effort", "_runtime", "_distances", "_problem", "_dca", "_search",
-    "_limits", "_bound", "_input", "_restart", "_solve", "_fit", "_stored",
-   "_estimator",
-    "_tsplib", "datasets", "_drawing", "plot", "__init__",
+    "_core", "_limits", "_bound", "_input", "_improve", "_refine", "_restart", "_solve",
+    "_fit", "_stored", "_estimator", "_tsplib", "datasets", "_drawing", "plot",
+    "__init__",
 ]  # fmt: skip
 
 

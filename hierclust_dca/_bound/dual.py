@@ -58,10 +58,8 @@ class Dual:
 
     def worths(self, levels: Floats) -> Floats:
         """Return what each node is worth as a center."""
-        tiled, worths = (
-            levels.reshape(self._blocks.weights.shape),
-            np.zeros(len(levels)),
-        )
+        tiled = levels.reshape(self._blocks.weights.shape)
+        worths = np.zeros(len(levels))
 
         def fill(nodes: Ints) -> None:
             if self._limits is not None:

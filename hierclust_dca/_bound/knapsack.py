@@ -35,10 +35,8 @@ def _pack_by_price(items: Items, count: int, capacity: float, total: float) -> f
         price, profit, load = (low + high) / 2, 0.0, 0.0
         for i in range(count):
             margin = items.profits[i] - price * items.loads[i]
-            profit, load = (
-                profit + max(margin, 0.0),
-                load + items.loads[i] * (margin > 0.0),
-            )
+            profit = profit + max(margin, 0.0)
+            load = load + items.loads[i] * (margin > 0.0)
         bound = min(bound, profit + price * capacity)
         low, high = (price, high) if load > capacity else (low, price)
     for i in range(count):
@@ -62,11 +60,9 @@ def _pack_exactly(items: Items, count: int, capacity: float) -> float:
     best, profit, room, rank = -1.0, 0.0, capacity, 0
     for _ in range(KNAPSACK_STEPS):
         while rank < count and loads[order[rank]] <= room:
-            trial[rank], profit, room = (
-                True,
-                profit + profits[order[rank]],
-                room - loads[order[rank]],
-            )
+            trial[rank] = True
+            profit = profit + profits[order[rank]]
+            room = room - loads[order[rank]]
             rank += 1
         if profit > best:
             best = profit
@@ -83,11 +79,9 @@ def _pack_exactly(items: Items, count: int, capacity: float) -> float:
             rank -= 1
         if rank < 0:
             return best
-        trial[rank], profit, room = (
-            False,
-            profit - profits[order[rank]],
-            room + loads[order[rank]],
-        )
+        trial[rank] = False
+        profit = profit - profits[order[rank]]
+        room = room + loads[order[rank]]
         rank += 1
     return np.inf
 
@@ -97,11 +91,9 @@ def pack(items: Items, count: int, capacity: float) -> float:
     """Return no less than the best profit, and mark about the best choice."""
     total = load = 0.0
     for i in range(count):
-        total, load, items.taken[i] = (
-            total + items.profits[i],
-            load + items.loads[i],
-            True,
-        )
+        total = total + items.profits[i]
+        load = load + items.loads[i]
+        items.taken[i] = True
     capacity *= 1.0 + 1e-9  # rounding must not keep an item out
     if load <= capacity:
         return total

@@ -7,7 +7,6 @@ import numpy as np
 from .._effort import (
     ASCENT_SHARE,
     EPOCHS_PER_ROOT,
-    Effort,
     count_epochs,
     most_certified_nodes,
 )
@@ -17,7 +16,7 @@ from .._problem.roles import SITE
 from .._problem.tables import tabulated
 from .._problem.tree import Tree
 from .._runtime.workers import Workers
-from .._search.search import Search, Task
+from .._search.search import Search
 from .._typing import Floats
 from .dual import CLOSE, Dual
 
@@ -49,11 +48,9 @@ def lower_bound(
     if not problem.source.is_compiled:
         problem = tabulated(problem, workers, exact=True)
     layout, limits = make_layout(problem), problem.limits
-    search = Search(
-        Task(layout, layout.rules, Effort()), layout.places()[tree.slots], workers.stop
-    )
+    search = Search(layout, layout.rules, layout.places[tree.slots], workers.stop)
     if limits is None:  # its tree may have been searched by another cost
-        tree, knapsacks = search.improve(np.random.default_rng(0), ()), None
+        tree, knapsacks = search.descend(), None
     else:
         tree = Tree(search.move_to(search.state.slots).slots, tree.cost)
         knapsacks = limits.loads[layout.nodes], limits.capacities[layout.nodes]
@@ -62,7 +59,7 @@ def lower_bound(
     levels = np.minimum((near + far) / 2, near + 2 * near.mean()).ravel()
 
     spares = problem.surplus.spares
-    spares = spares._replace(nodes=layout.places()[spares.nodes])
+    spares = spares._replace(nodes=layout.places[spares.nodes])
     dual = Dual(layout, knapsacks, spares, any_count, tree.cost, workers)
     roots = np.union1d(dual.sites, spares.nodes)
     roots = layout.fixed[-1:] if layout.rules.root_is_fixed else roots

@@ -16,7 +16,7 @@ _WIDEST_RANGE = 1e200  # of the rows' sizes, within which squares keep all digit
 class Coordinates(Source):
     """The points are the rows, encoded. The DCA works on them as they are."""
 
-    promises = Promises(coordinates=True, symmetry=True, triangle_inequality=True)
+    promises = Promises(coordinates=True, triangle_inequality=True)
     norm: Norm
 
     def __init__(self, X: Floats, context: Context) -> None:

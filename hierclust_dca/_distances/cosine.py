@@ -37,14 +37,12 @@ def measure_angles(
 class Cosine(Coordinates):
     """On dense rows. The DCA uses chords."""
 
-    promises = Promises(coordinates=True, symmetry=True, triangle_inequality=False)
+    promises = Promises(coordinates=True, triangle_inequality=False)
 
     def __init__(self, X: Floats, context: Context) -> None:
         super().__init__(X, context)
-        self.metric, self.norm = (
-            make_metric(measure_angles),
-            euclidean_norm(X.shape[1] + 1),
-        )
+        self.metric = make_metric(measure_angles)
+        self.norm = euclidean_norm(X.shape[1] + 1)
 
     def encode(self, rows: Floats) -> Floats:
         points = np.zeros((len(rows), rows.shape[1] + 1))

@@ -1,27 +1,17 @@
 """Dijkstra's algorithm, from one node or from many, as far as it is needed."""
 
 import math
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._effort import CHUNK_ENTRIES
 from .._runtime.compiling import frozen, helper, inline, kernel
 from .._typing import Floats, Ints
-from .on_demand import Links
+from .links import Links, Lister, list_in_batches
 
 _NODE_BITS = 32  # a heap entry is a label and a node, so ties go to the first label
 _NODE_MASK = (1 << _NODE_BITS) - 1
-
-
-class Adjacency(NamedTuple):
-    """For each node, the links that a search follows from it."""
-
-    starts: Ints
-    ends: NDArray[np.uint32]
-    lengths: Floats
 
 
 class Frontier(NamedTuple):
@@ -52,18 +42,8 @@ class Forest(NamedTuple):
     order: Ints
 
 
-def adjacency(matrix: Any) -> Adjacency:
-    """Return the links along the rows of a CSR matrix, or the columns of a CSC one."""
-    arrays = (
-        matrix.indptr.astype(np.int64),
-        matrix.indices.astype(np.uint32),
-        matrix.data,
-    )
-    return Adjacency(*map(frozen, arrays))
-
-
 def grow_forest(
-    graph: Adjacency, origins: Ints, head_starts: Floats | None = None
+    graph: Links, origins: Ints, head_starts: Floats | None = None
 ) -> Forest:
     """Search from all origins at once, each as if it had already come some way."""
     work = _make_frontier(graph)
@@ -80,26 +60,29 @@ def first_places(targets: Ints, n_nodes: int) -> Ints:
     return np.where(places < len(targets), places, -1)
 
 
-def list_links(
-    graph: Adjacency,
-    origins: Ints,
+def path_lister(
+    graph: Links,
     targets: Ints,
+    radii: Floats | None = None,
     levels: Floats | None = None,
     n_wanted: int | None = None,
-) -> Iterator[Links]:
-    """Yield in batches the paths from each origin to its nearest distinct targets."""
-    work, done = _make_frontier(graph), 0
-    places = first_places(targets, len(work.previous))
+) -> Lister:
+    """Return a lister of the paths from some origins to their nearest targets.
+
+    A path is shorter than its target's radius, and enters no node beyond its level.
+    """
+    m = len(graph.starts) - 1
+    places = first_places(targets, m)
+    levels = np.full(m, math.inf) if levels is None else levels
+    radii = np.full(len(targets), math.inf) if radii is None else radii
     n_wanted = n_wanted or int(np.count_nonzero(places >= 0))
-    levels = work.distances.copy() if levels is None else levels
     horizon = Horizon(frozen(levels), frozen(places), n_wanted)
-    room = len(targets) + min(CHUNK_ENTRIES, len(origins) * len(targets))
-    while done < len(origins):
-        links = Links(
-            np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
-        )
-        done, count = _list(graph, work, horizon, frozen(origins), done, links)
-        yield Links(links.sites[:count], links.nodes[:count], links.lengths[:count])
+
+    def links(origins: Ints) -> Links:
+        fill = partial(_list, graph, _make_frontier(graph), horizon, frozen(radii))
+        return list_in_batches(fill, frozen(origins), n_wanted)
+
+    return links
 
 
 @kernel
@@ -110,7 +93,7 @@ def add_up_subtrees(previous: Ints, order: Ints, amounts: Floats) -> None:
             amounts[previous[node]] += amounts[node]
 
 
-def _make_frontier(graph: Adjacency) -> Frontier:
+def _make_frontier(graph: Links) -> Frontier:
     m = len(graph.starts) - 1
     room = 2 * m + len(graph.ends) + 1
     return Frontier(
@@ -166,7 +149,7 @@ def _reach(
 
 @helper
 def _settle(
-    graph: Adjacency, work: Frontier, horizon: Horizon, size: int
+    graph: Links, work: Frontier, horizon: Horizon, size: int
 ) -> tuple[int, int]:
     """Search on from a heap of `size`; return the nodes settled and the size left."""
     count, n_missing = 0, horizon.n_wanted
@@ -187,7 +170,7 @@ def _settle(
 
 @kernel
 def _grow(
-    graph: Adjacency,
+    graph: Links,
     work: Frontier,
     horizon: Horizon,
     origins: Ints,
@@ -201,24 +184,26 @@ def _grow(
 
 @kernel
 def _list(
-    graph: Adjacency,
+    graph: Links,
     work: Frontier,
     horizon: Horizon,
+    radii: Floats,
     origins: Ints,
-    done: int,
-    links: Links,
-) -> tuple[int, int]:
-    """List paths while there is room; return the origins done and the paths."""
+    out: Links,
+) -> int:
     count = 0
-    while done < len(origins) and count + horizon.n_wanted <= len(links.nodes):
+    for done in range(len(origins)):
+        if count + horizon.n_wanted > len(out.ends):
+            return done
         size = _reach(work, 0, origins[done], 0.0, 0, -1)
         n_settled, size = _settle(graph, work, horizon, size)
         for node in work.order[:n_settled]:
-            if horizon.places[node] >= 0:
-                links.sites[count], links.nodes[count] = done, horizon.places[node]
-                links.lengths[count], count = work.distances[node], count + 1
+            place = horizon.places[node]
+            if place >= 0 and work.distances[node] < radii[place]:
+                out.ends[count], out.lengths[count] = place, work.distances[node]
+                count += 1
             work.distances[node] = math.inf
         for entry in work.entries[:size]:
             work.distances[entry & _NODE_MASK] = math.inf
-        done += 1
-    return done, count
+        out.starts[done + 1] = count
+    return len(origins)

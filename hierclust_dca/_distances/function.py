@@ -44,5 +44,6 @@ class Function(Pairwise):
             vectors = vectors.astype(self.X.dtype)
         return super().vector_lengths(vectors, parents)
 
-    def column_work(self, n_points: int, n_clusters: int) -> tuple[float, int]:
-        return 2000 * n_points, 2000 * n_points
+    @property
+    def link_work(self) -> float:
+        return 2000.0

@@ -1,7 +1,7 @@
 """Shortest paths in a directed graph, in memory linear in its links."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -9,18 +9,12 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from .._effort import GRAPH_COLUMN_SLACK, count_exact_neighbours
+from .._effort import CHUNK_ENTRIES, count_exact_neighbours
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
-from .dijkstra import (
-    Adjacency,
-    add_up_subtrees,
-    adjacency,
-    first_places,
-    grow_forest,
-    list_links,
-)
-from .on_demand import Links, Neighbourhood, OnDemand, numbers
+from .dijkstra import add_up_subtrees, first_places, grow_forest, path_lister
+from .links import Links, Lister, Neighbourhood, frozen_links, joined
+from .on_demand import OnDemand, numbers
 from .source import Context, Promises, Result, Slots
 from .survey import Extent
 
@@ -31,19 +25,19 @@ class Graph(OnDemand):
     Paths may pass rows that are no nodes of the tree, and two points may be one row.
     """
 
-    promises = Promises(coordinates=False, symmetry=False, triangle_inequality=True)
+    promises = Promises(coordinates=False, triangle_inequality=True)
     may_merge, may_lack_links, is_searched = False, True, True
     n_features = 2  # as on a map
 
     def __init__(self, X: Any, context: Context) -> None:
         super().__init__(X, context)
         # A search from a parent runs against the links.
-        self.forward, self.backward = adjacency(X), adjacency(X.tocsc())
+        self.forward, self.backward = frozen_links(X), frozen_links(X.tocsc())
 
     @cached_property
     def tails(self) -> Ints:
         """The node at which each link begins."""
-        return np.arange(self.X.shape[0]).repeat(np.diff(self.forward.starts))
+        return self.forward.rows()
 
     def slot_points(self, slots: Slots) -> Floats:
         return self.points(slots.columns)
@@ -78,9 +72,9 @@ class Graph(OnDemand):
             total = 2.0 * float(self.forward.lengths.sum())
         return Extent(min(total, 1e200), n_parts > 1 or total > 1e200)
 
-    def column_work(self, n_points: int, n_clusters: int) -> tuple[float, int]:
-        full = 50 * self.X.shape[0] + 10 * self.X.nnz
-        return full * min(1.0, 3 / n_clusters), full
+    @property
+    def link_work(self) -> float:
+        return 50.0
 
     def around(self, points: Floats, centers: Floats) -> Neighbourhood:
         return _Catchments(self, numbers(points), numbers(centers))
@@ -90,31 +84,23 @@ class Graph(OnDemand):
     ) -> Callable[[Ints], Floats]:
         """Contract the graph to the points, each with true paths to its nearest."""
         nodes, places = np.unique(numbers(points), return_inverse=True)
-        everyone = np.arange(len(nodes))
         n_exact = count_exact_neighbours(self.X.shape[0], len(nodes))
-
-        def search(part: Ints) -> list[Links]:
-            batches = list_links(self.backward, nodes[part], nodes, n_wanted=n_exact)
-            return [links._replace(sites=part[links.sites]) for links in batches]
-
-        found = [
-            links
-            for part in workers.map(search, np.array_split(everyone, 8))
-            for links in part
-        ]
-        parents, children, lengths = map(
-            np.concatenate, zip(*found, self._bridges(nodes), strict=True)
-        )
+        paths_to = path_lister(self.backward, nodes, n_wanted=n_exact)
+        exact = joined(workers.map(paths_to, np.array_split(nodes, 8)))
+        parents, children, lengths = self._bridges(nodes)
+        parents = np.append(exact.rows(), parents)
+        children = np.append(exact.ends, children)
+        lengths = np.append(exact.lengths, lengths)
         # Parallel links stay apart, where a conversion from COO would add them up.
         order = np.argsort(parents, kind="stable")
         starts = np.append(0, np.bincount(parents, minlength=len(nodes)).cumsum())
         shape = len(nodes), len(nodes)
-        contracted = adjacency(
+        contracted = frozen_links(
             csr_array((lengths[order], children[order], starts), shape)
         )
         return lambda parents: _table(contracted, places[parents], places)
 
-    def _bridges(self, nodes: Ints) -> Links:
+    def _bridges(self, nodes: Ints) -> tuple[Ints, Ints, Floats]:
         """Return paths between the nodes whose cells touch, which join far groups."""
         out, back = grow_forest(self.forward, nodes), grow_forest(self.backward, nodes)
         children, parents = out.labels[self.tails], back.labels[self.forward.ends]
@@ -126,13 +112,12 @@ class Graph(OnDemand):
         _, shortest = np.unique(
             parents[links] * len(nodes) + children[links], return_index=True
         )
-        return Links(
-            parents[links[shortest]], children[links[shortest]], lengths[shortest]
-        )
+        links = links[shortest]
+        return parents[links], children[links], lengths[shortest]
 
 
 class _Catchments(Neighbourhood):
-    """Where two centers are nearer than a site, so they are for all nodes behind."""
+    """Two searches from all centers at once give each node its nearest two."""
 
     def __init__(self, graph: Graph, nodes: Ints, centers: Ints) -> None:
         self._graph, self._nodes = graph, nodes
@@ -157,23 +142,21 @@ class _Catchments(Neighbourhood):
         add_up_subtrees(self._forest.previous, self._forest.order, flows)
         return flows[self._nodes]
 
-    def shortcuts(self, sites: Ints) -> Iterator[Links]:
-        return list_links(
-            self._graph.backward, self._nodes[sites], self._nodes, self._far
-        )
-
-    def columns(self, sites: Ints) -> Floats:
-        slack = GRAPH_COLUMN_SLACK * self.near[self.near < math.inf].mean()
-        levels = np.nextafter(self._far + slack, math.inf)
-        return _table(self._graph.backward, self._nodes[sites], self._nodes, levels)
+    def lister(self, radii: Floats) -> Lister:
+        graph, nodes = self._graph, self._nodes
+        # A search must go on for as long as a radius behind a node may hold it.
+        head_starts = -np.minimum(radii, 1e300)
+        levels = -grow_forest(graph.forward, nodes, head_starts).distances
+        paths_to = path_lister(graph.backward, nodes, radii, levels * (1 + 1e-9))
+        return lambda sites: paths_to(nodes[sites])
 
 
-def _table(
-    graph: Adjacency, origins: Ints, targets: Ints, levels: Floats | None = None
-) -> Floats:
+def _table(graph: Links, origins: Ints, targets: Ints) -> Floats:
     table = np.full((len(origins), len(targets)), math.inf)
-    for links in list_links(graph, origins, targets, levels):
-        table[links.sites, links.nodes] = links.lengths
+    paths_to, step = path_lister(graph, targets), 1 + CHUNK_ENTRIES // len(targets)
+    for start in range(0, len(origins), step):
+        links = paths_to(origins[start : start + step])
+        table[start + links.rows(), links.ends] = links.lengths
     firsts = first_places(targets, len(graph.starts) - 1)[targets]
     repeats = np.flatnonzero(firsts != np.arange(len(targets)))
     table[:, repeats] = table[:, firsts[repeats]]

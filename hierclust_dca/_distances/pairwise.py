@@ -1,7 +1,7 @@
 """Any metric of scikit-learn's `pairwise_distances`, on dense or sparse rows."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,8 @@ from sklearn.metrics.pairwise import PAIRWISE_BOOLEAN_FUNCTIONS, pairwise_distan
 from .._effort import COLUMN_ENTRIES
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
-from .on_demand import Links, Neighbourhood, OnDemand, numbers
+from .links import Links, Lister, Neighbourhood, joined
+from .on_demand import OnDemand, numbers
 from .source import Context, Slots
 from .survey import Extent
 
@@ -77,14 +78,12 @@ class Pairwise(OnDemand):
     def vector_lengths(self, vectors: Floats, parents: Floats) -> Floats:
         return self._measure(self._like_rows(vectors), self._rows_of(parents))
 
-    def column_work(self, n_points: int, n_clusters: int) -> tuple[float, int]:
-        width = (
-            self.X.nnz / self.X.shape[0] / 4
-            if scipy.sparse.issparse(self.X)
-            else self.n_features
+    @property
+    def link_work(self) -> float:
+        is_sparse = scipy.sparse.issparse(self.X)
+        return 5 + (
+            self.X.nnz / self.X.shape[0] / 8 if is_sparse else self.n_features / 2
         )
-        work = n_points * (5 + round(width / 2))
-        return work, work
 
     def around(self, points: Floats, centers: Floats) -> Neighbourhood:
         return _Columns(self, points, centers)
@@ -162,23 +161,21 @@ class _Columns(Neighbourhood):
         for start in range(0, len(points), step):
             part = slice(start, start + step)
             lengths = source.lengths(points[part], centers)
-            self.labels[part], self.near[part] = (
-                lengths.argmin(axis=0),
-                lengths.min(axis=0),
-            )
+            self.labels[part] = lengths.argmin(axis=0)
+            self.near[part] = lengths.min(axis=0)
             lengths[self.labels[part], np.arange(lengths.shape[1])] = math.inf
             self.far[part] = lengths.min(axis=0)
 
-    def promise(self, weights: Floats) -> Floats:
-        return -self.near
+    def lister(self, radii: Floats) -> Lister:
+        m = len(radii)
 
-    def shortcuts(self, sites: Ints) -> Iterator[Links]:
-        step = max(1, COLUMN_ENTRIES // len(self.far))
-        for start in range(0, len(sites), step):
-            lengths = self._measure(sites[start : start + step])
-            entries = np.flatnonzero(lengths < self.far)
-            places, nodes = np.divmod(entries, len(self.far))
-            yield Links(start + places, nodes, lengths[places, nodes])
+        def batch(sites: Ints) -> Links:
+            lengths = self._measure(sites) if len(sites) else np.empty((0, m))
+            entries = np.flatnonzero(lengths < radii)
+            starts = entries.searchsorted(m * np.arange(len(sites) + 1))
+            places, nodes = np.divmod(entries, m)
+            return Links(starts, nodes.astype(np.uint32), lengths[places, nodes])
 
-    def columns(self, sites: Ints) -> Floats:
-        return self._measure(sites) if len(sites) else np.empty((0, len(self.far)))
+        return lambda sites: joined(
+            map(batch, np.array_split(sites, 1 + len(sites) * m // COLUMN_ENTRIES))
+        )

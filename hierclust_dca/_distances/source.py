@@ -21,7 +21,6 @@ class Promises(NamedTuple):
     """What a search may take for granted. One that needs more has to ask."""
 
     coordinates: bool  # the points are those of the embedding, so means make sense
-    symmetry: bool
     triangle_inequality: bool
 
 
@@ -79,7 +78,26 @@ def power_of_two(largest: float) -> float:
     return math.ldexp(1.0, min(300 - math.frexp(largest)[1], 1000))
 
 
-class Source(ABC):
+class Ruler:
+    """Measures links between points, by a compiled metric."""
+
+    def __init__(self, metric: Metric) -> None:
+        self.metric = metric
+
+    def lengths(self, points: Floats, parents: Floats) -> Floats:
+        """Return the (n_parents, n_points) links from many points to a few."""
+        return distances(self.metric, points, parents)
+
+    def lengths_from(self, children: Floats, points: Floats) -> Floats:
+        """Return the (n_children, n_points) links from a few points to many."""
+        return distances(self.metric.reversed(), points, children)
+
+    def nearest(self, points: Floats, parents: Floats) -> tuple[Ints, Floats]:
+        """Return each point's nearest parent, the first of equals, and its distance."""
+        return nearest(self.metric, points, parents)
+
+
+class Source(Ruler, ABC):
     """Gives the length of a link from one row of X to another as its parent.
 
     A *point* is a row in the form that the source measures: coordinates, or numbers
@@ -87,7 +105,6 @@ class Source(ABC):
     """
 
     promises: Promises
-    metric: Metric
     scale = 1.0
     is_compiled = True  # whether it has a `metric`, which the search among nodes needs
     is_searched = False  # whether one search finds all nearest parents, however many
@@ -98,6 +115,11 @@ class Source(ABC):
 
     def __init__(self, X: Any, context: Context) -> None:
         self.X, self.context, self.params = X, context, dict(context.params)
+
+    @property
+    def link_work(self) -> float:
+        """About the nanoseconds that it takes to measure a link."""
+        return 1 + self.n_features / 8
 
     @abstractmethod
     def points(self, rows: slice | Ints) -> Floats:
@@ -119,18 +141,6 @@ class Source(ABC):
         """Return the direction along which the identities are put in order."""
         # Unrelated irrational entries keep the points of a lattice apart.
         return np.cos(1.0 + np.arange(self.identities(slice(1)).shape[1]))
-
-    def lengths(self, points: Floats, parents: Floats) -> Floats:
-        """Return the (n_parents, n_points) links from many points to a few."""
-        return distances(self.metric, points, parents)
-
-    def lengths_from(self, children: Floats, points: Floats) -> Floats:
-        """Return the (n_children, n_points) links from a few points to many."""
-        return distances(self.metric.reversed(), points, children)
-
-    def nearest(self, points: Floats, parents: Floats) -> tuple[Ints, Floats]:
-        """Return each point's nearest parent, the first of equals, and its distance."""
-        return nearest(self.metric, points, parents)
 
     def bounds(self, blocks: Floats, pivots: Floats) -> Bounds:
         """Return the bounds of blocks of points, each with a central one."""

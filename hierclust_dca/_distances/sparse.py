@@ -6,28 +6,20 @@ cancels, as it does beside a column of time stamps, the pair is measured directl
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.sparse
-from numpy.typing import NDArray
 from sklearn.preprocessing import normalize
 
-from .._runtime.compiling import frozen, inline, kernel
+from .._runtime.compiling import inline, kernel
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
+from .links import Links, frozen_links
 from .pairwise import Pairwise
 from .source import Context
 
 _CANCELLED = 1e-4  # of the sizes: a smaller distance has lost too many digits
-
-
-class Compressed(NamedTuple):
-    """A CSR matrix with sorted entries."""
-
-    starts: Ints
-    places: NDArray[np.uint32]
-    values: Floats
 
 
 class SparseRows(Pairwise):
@@ -117,28 +109,23 @@ class SparseCosine(SparseSquares):
         return np.multiply(sums, 0.5, out=sums)
 
 
-def _compress(matrix: Any) -> Compressed:
+def _compress(matrix: Any) -> Links:
     matrix.sort_indices()
-    starts = matrix.indptr.astype(np.int64)
-    return Compressed(
-        *map(frozen, (starts, matrix.indices.astype(np.uint32), matrix.data))
-    )
+    return frozen_links(matrix)
 
 
 @inline
-def _measure_pair(
-    left: Compressed, i: int, right: Compressed, j: int, is_squared: bool
-) -> float:
+def _measure_pair(left: Links, i: int, right: Links, j: int, is_squared: bool) -> float:
     a, b, total = left.starts[i], right.starts[j], 0.0
     while a < left.starts[i + 1] or b < right.starts[j + 1]:
-        ours = left.places[a] if a < left.starts[i + 1] else math.inf
-        theirs = right.places[b] if b < right.starts[j + 1] else math.inf
+        ours = left.ends[a] if a < left.starts[i + 1] else math.inf
+        theirs = right.ends[b] if b < right.starts[j + 1] else math.inf
         difference = 0.0
         if ours <= theirs:
-            difference = left.values[a]
+            difference = left.lengths[a]
             a += 1
         if theirs <= ours:
-            difference -= right.values[b]
+            difference -= right.lengths[b]
             b += 1
         total += difference * difference if is_squared else abs(difference)
     return total
@@ -146,10 +133,10 @@ def _measure_pair(
 
 @kernel
 def _add_up(
-    rows: Compressed,
-    by_feature: Compressed,
+    rows: Links,
+    by_feature: Links,
     sizes: Floats,
-    others: Compressed,
+    others: Links,
     other_sizes: Floats,
     is_squared: bool,
     sums: Floats,
@@ -157,13 +144,13 @@ def _add_up(
     for j in range(len(sums)):
         out = sums[j]
         for entry in range(others.starts[j], others.starts[j + 1]):
-            feature, y = int(others.places[entry]), others.values[entry]
+            feature, y = int(others.ends[entry]), others.lengths[entry]
             for met in range(
                 by_feature.starts[feature], by_feature.starts[feature + 1]
             ):
-                x = by_feature.values[met]
+                x = by_feature.lengths[met]
                 saved = 2.0 * x * y if is_squared else abs(x) + abs(y) - abs(x - y)
-                out[by_feature.places[met]] += saved
+                out[by_feature.ends[met]] += saved
         for i in range(len(out)):
             size = sizes[i] + other_sizes[j]
             out[i] = size - out[i]

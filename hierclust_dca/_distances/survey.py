@@ -50,10 +50,8 @@ def is_symmetric(X: Floats) -> bool:
     """Tell whether each entry of a square matrix equals its mirror image."""
     for i in range(0, len(X), _SQUARE):
         for j in range(0, i + 1, _SQUARE):
-            there, back = (
-                X[i : i + _SQUARE, j : j + _SQUARE],
-                X[j : j + _SQUARE, i : i + _SQUARE].T,
-            )
+            there = X[i : i + _SQUARE, j : j + _SQUARE]
+            back = X[j : j + _SQUARE, i : i + _SQUARE].T
             with np.errstate(invalid="ignore", over="ignore"):
                 if (
                     np.abs(there - back) > _ROUNDING * np.abs(np.minimum(there, back))

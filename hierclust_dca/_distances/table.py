@@ -69,13 +69,13 @@ class Table(Source):
     A narrow X has a column for each of the context's candidates.
     """
 
+    promises = Promises(coordinates=False, triangle_inequality=False)
     may_lack_links = True
 
     def __init__(self, X: Floats, context: Context) -> None:
         super().__init__(X, context)
         is_training, is_square = context.slots is None, len(X) == X.shape[1]
         symmetric = is_training and is_square and is_symmetric(X)
-        self.promises = Promises(False, symmetric, triangle_inequality=False)
         self.may_merge = symmetric  # or equal rows might differ as parents
         self._is_transposed = X.flags.f_contiguous and not X.flags.c_contiguous
         self.metric = self._metric_of(X, symmetric)

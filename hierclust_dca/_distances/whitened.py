@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._effort import N_PROBED
 from .._typing import Floats, Ints
 from .euclidean import Euclidean
 from .source import Context
@@ -21,7 +22,7 @@ class Whitened(Euclidean):
         slots = context.slots
         # A large offset would take the digits of the differences.
         usual = X[_counted(X, context)[0]] if slots is None else slots.vectors[:-1]
-        self._origin = np.median(usual[:: 1 + len(usual) // 256], axis=0)
+        self._origin = np.median(usual[:: 1 + len(usual) // N_PROBED], axis=0)
         if slots is not None:
             slots = slots._replace(vectors=self._whiten(slots.vectors))
         super().__init__(self._whiten(X), context._replace(slots=slots))

@@ -26,10 +26,8 @@ def great_circles(starts: Floats, ends: Floats, west: float) -> Floats:
     The map spans 360 degrees from `west`. An arc that leaves it comes back at the
     other edge.
     """
-    one, other = (
-        _unit_vectors(starts)[:, np.newaxis],
-        _unit_vectors(ends)[:, np.newaxis],
-    )
+    one = _unit_vectors(starts)[:, np.newaxis]
+    other = _unit_vectors(ends)[:, np.newaxis]
     # The chord's points lie under the arc; this spacing makes them even in angle.
     half = np.arcsin(np.minimum(np.linalg.norm(one - other, axis=2) / 2, 1.0)).clip(
         1e-9, np.pi / 2 - 1e-9

@@ -100,10 +100,8 @@ def assign(
         is_over = (is_out & ~is_short).any()
         if not is_out.any() or (n_options == k and not limits.least):
             break
-        n_options, discount = (
-            min(2 * n_options if is_over else n_options, k),
-            4 * discount,
-        )
+        n_options = min(2 * n_options if is_over else n_options, k)
+        discount = 4 * discount
         prices = found.prices - rebate * is_short
         prices = np.where(prices > 0, _KEPT * prices, prices)
     assert best is not None

@@ -125,12 +125,10 @@ def run_auction(
     market: Market, heaps: Heaps, step: float, n_bids: int, stop: Signal
 ) -> None:
     """Begin with each node's first option, and end when no center is overloaded."""
-    slots, loads, prices, held = (
-        market.options.slots,
-        market.loads,
-        market.prices,
-        market.held,
-    )
+    slots = market.options.slots
+    loads = market.loads
+    prices = market.prices
+    held = market.held
     for node in range(len(loads)):
         if market.choices[node] >= 0 and loads[node] > 0.0:
             held[slots[node, 0]] += loads[node]

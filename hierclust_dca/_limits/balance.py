@@ -51,10 +51,8 @@ def with_best_root(problem: Problem, tree: Assignment, workers: Workers) -> Assi
 def with_enough_room(problem: Problem, slots: Ints) -> Ints:
     """Move the smallest centers to larger sites nearby, until the load would fit."""
     limits, slots = limits_of(problem), slots.copy()
-    room, total = (
-        np.where(can_be_center(limits), limits.capacities, -1.0),
-        limits.loads.sum(),
-    )
+    room = np.where(can_be_center(limits), limits.capacities, -1.0)
+    total = limits.loads.sum()
     free = np.arange(problem.rules.n_fixed, len(slots) - 1)
     for n_left, slot in zip(
         range(len(free), 0, -1), free[np.argsort(room[slots[free]])], strict=True

@@ -145,11 +145,9 @@ def _try_node(
 @inline
 def _try_center(region: Region, now: Clusters, slot: int, fine: float) -> None:
     """Move a center to the site nearby that serves its members best."""
-    here, root, members = (
-        now.centers[slot],
-        now.root[0],
-        now.members[slot, : now.sizes[slot]],
-    )
+    here = now.centers[slot]
+    root = now.root[0]
+    members = now.members[slot, : now.sizes[slot]]
     least = region.fees[here, root] + fine * excess(now, slot, 0.0) - region.tolerance
     for node in members:
         least += now.links[node, slot]
@@ -180,10 +178,8 @@ def descend(region: Region, now: Clusters, fine: float) -> None:
     for _ in range(_MOST_PASSES):
         n_active, n_idle = 0, n_slots
         for slot in range(n_slots):  # the active slots first, then the others
-            n_active, n_idle = (
-                n_active + now.changed[slot],
-                n_idle - (not now.changed[slot]),
-            )
+            n_active = n_active + now.changed[slot]
+            n_idle = n_idle - (not now.changed[slot])
             now.active[n_active - 1 if now.changed[slot] else n_idle] = slot
             now.changed[slot] = False
         if not n_active:

@@ -80,17 +80,13 @@ def improve_regions(
     slots = np.concatenate(
         [fixed, centers[~np.isin(centers, fixed)], [results[0].root]]
     )
-    slot_of, labels, lengths = (
-        np.empty_like(tree.labels),
-        tree.labels.copy(),
-        tree.lengths.copy(),
-    )
+    slot_of = np.empty_like(tree.labels)
+    labels = tree.labels.copy()
+    lengths = tree.lengths.copy()
     slot_of[slots] = np.arange(len(slots))
     for result in results:
-        labels[result.nodes], lengths[result.nodes] = (
-            slot_of[result.centers[result.labels]],
-            result.lengths,
-        )
+        labels[result.nodes] = slot_of[result.centers[result.labels]]
+        lengths[result.nodes] = result.lengths
     return judge(problem, slots, labels, lengths, np.zeros(len(slots) - 1))
 
 

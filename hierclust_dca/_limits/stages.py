@@ -56,10 +56,12 @@ class LimitedSearch:
             problem = sample  # it may have the links in a table
         else:
             trees = [self._balanced(problem, drawn[trees[0].slots], trees[0].prices)]
-            if trees[0].cost >= problem.rules.penalty > 0:  # some node is out of reach
+            if problem.is_broken(trees[0].cost):  # some node is out of reach
                 trees.append(self._balanced(problem, finish_freely()))
                 trees.sort(key=lambda tree: tree.rank)
-        best = self._repair(problem, self._search_regions(problem, trees))
+        best = self._search_regions(problem, trees)
+        with self._workers.stop.waived():
+            best = self._repair(problem, best)
         if self._workers.stop.is_due():
             return best
         return with_best_root(problem, best, self._workers)

@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._distances.metric import Metric
-from .._distances.source import Bounds, Norm, ball_bounds
-from .._effort import Size, block_width
+from .._distances.source import Bounds, Norm, Ruler, ball_bounds
+from .._effort import N_PROBED, Size, block_width
 from .._runtime.compiling import frozen
 from .._typing import Floats, Ints, Mask
 from .cost import Rules, ceilings
@@ -48,6 +49,26 @@ class Layout:
     rules: Rules
 
     @property
+    def source(self) -> Ruler:
+        """With this and the next three, a layout is priced as a problem is."""
+        return Ruler(self.exact.metric)
+
+    @property
+    def points(self) -> Floats:
+        """The nodes as the source measures them."""
+        return self.exact.points
+
+    @property
+    def weights(self) -> Floats:
+        """One for each node."""
+        return self.exact.weights.ravel()
+
+    @property
+    def fees(self) -> Floats:
+        """The opening costs."""
+        return self.exact.fees
+
+    @property
     def n_nodes(self) -> int:
         """The number of nodes before the padding."""
         return int(self.nodes.max()) + 1
@@ -56,8 +77,9 @@ class Layout:
     def size(self) -> Size:
         """How large the problem is, with the padding."""
         counts = len(self.nodes), self.exact.n_features, self.rules.n_clusters
-        return Size(*counts, has_gaps=self.rules.penalty > 0)
+        return Size(*counts)
 
+    @cached_property
     def places(self) -> Ints:
         """Return where in the layout each node of the problem is."""
         return np.argsort(self.nodes[: self.n_nodes])
@@ -136,7 +158,7 @@ def _spatial_order(points: Floats, width: int) -> Ints:
     while pending:
         part = pending.pop()
         if len(part) > width:
-            probe = columns.take(part[:: 1 + len(part) // 256], axis=1)
+            probe = columns.take(part[:: 1 + len(part) // N_PROBED], axis=1)
             widest = (probe.max(axis=1) - probe.min(axis=1)).argmax()
             half = (len(part) + width) // (2 * width) * width
             part[:] = part[columns[widest].take(part).argpartition(half)]

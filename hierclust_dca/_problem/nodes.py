@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._distances.source import Embedding, Source
-from .._effort import PARALLEL_ROWS, Size
+from .._effort import N_PROBED, PARALLEL_ROWS, Size
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask, Roles
 from .cost import Rules, allowing_for_missing
@@ -51,6 +51,7 @@ class Problem:
     weight_unit: float
     limits: Limits | None = None
     surplus: Surplus = field(default_factory=Surplus)
+    any_count: bool = False  # whether centers may be opened and closed
 
     @property
     def is_site(self) -> Mask:
@@ -75,6 +76,14 @@ class Problem:
     def with_count(self, n_clusters: int) -> "Problem":
         """Return the problem with another number of centers."""
         return replace(self, rules=self.rules._replace(n_clusters=n_clusters))
+
+    def serving(self, root_serves: bool) -> "Problem":
+        """Return the problem under the paper's cost, or else the strict one."""
+        return replace(self, rules=self.rules._replace(root_serves=root_serves))
+
+    def is_broken(self, cost: float) -> bool:
+        """Tell whether a tree of some cost lacks a link."""
+        return cost >= self.rules.penalty > 0
 
     def user_cost(self, cost: Any) -> Any:
         """Convert costs to the units of the user's distances and weights."""
@@ -107,7 +116,7 @@ def make_problem(
         bool(given.fees.any()) and np.ptp(given.fees[given.roles != CLIENT]) > 0,
         seeks_cheapest,
     )
-    n_distinct = len(rows)
+    n_distinct, any_count = len(rows), not rules.n_clusters
     rows = np.append(rows, twins)
     if given.root_is_idle:
         rows = np.append(rows, rows[np.argmax(roles != CLIENT)])
@@ -148,7 +157,17 @@ def make_problem(
         spares=surplus.spares._replace(fees=convert(surplus.spares.fees)),
     )
     return Problem(
-        source, points, demand, fees, roles, rows, rules, unit * mean, limits, surplus
+        source,
+        points,
+        demand,
+        fees,
+        roles,
+        rows,
+        rules,
+        unit * mean,
+        limits,
+        surplus,
+        any_count,
     )
 
 
@@ -180,6 +199,6 @@ def _merge(
 
 def _trifle(source: Source, points: Floats, rules: Rules) -> float:
     """Return a cost that decides a tie and nothing else."""
-    lengths = source.lengths(points[:256], points[:1])
+    lengths = source.lengths(points[:N_PROBED], points[:1])
     shortest = lengths[lengths > 0].min(initial=np.inf)
     return 1e-10 * min(rules.trunk_weight, 1.0) * shortest if shortest < np.inf else 0.0

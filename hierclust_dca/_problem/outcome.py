@@ -47,10 +47,8 @@ def link_rows(
     assert to_root is not None
     if assigned is not None:
         nodes, own_labels, own_lengths = assigned
-        labels[nodes], lengths[nodes] = (
-            np.where(own_lengths < np.inf, own_labels, -1),
-            own_lengths,
-        )
+        labels[nodes] = np.where(own_lengths < np.inf, own_labels, -1)
+        lengths[nodes] = own_lengths
     parents = np.append(centers, -1)[labels]
     if terms.root_serves:
         by_root = to_root < lengths

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._effort import MEASURING_SHARE
+from .._effort import MEASURING_SHARE, N_PROBED
 from .._runtime.clock import now
 from .._runtime.stop import Stop
 from .._runtime.workers import Workers
@@ -15,7 +15,7 @@ from .roles import CLIENT
 def seconds_per_pass(problem: Problem, workers: Workers) -> float:
     """Estimate how long it takes to find every node's nearest center."""
     source, points = problem.source, problem.points
-    probe = points if source.is_searched else points[: max(256, len(points) // 64)]
+    probe = points if source.is_searched else points[: max(N_PROBED, len(points) // 64)]
     sites = np.flatnonzero(problem.roles != CLIENT)
     start = now()
     source.nearest(probe, points[sites[: problem.rules.n_clusters]])
@@ -32,7 +32,7 @@ def affordable_links(problem: Problem, stop: Stop) -> float:
     if stop.seconds_left == math.inf or source.is_compiled or source.is_searched:
         return math.inf
     # A small probe would time the call, and a large one a slow metric for too long.
-    for side in (4, 16, 64, 256):
+    for side in (4, 16, 64, N_PROBED):
         start = now()
         n_links = source.lengths(points[:side], points[:side]).size
         seconds = now() - start

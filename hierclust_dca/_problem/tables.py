@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._distances.tabulated import Tabulated
-from .._effort import COLUMN_ENTRIES
+from .._effort import COLUMN_ENTRIES, LEAST_ROWS
 from .._runtime.workers import Workers
 from .._typing import Floats
 from .cost import allowing_for_missing
@@ -24,7 +24,7 @@ def tabulated(problem: Problem, workers: Workers, exact: bool) -> Problem:
         own = parents[part]
         links[part] = measure(own) if measure else source.lengths(points, points[own])
 
-    step = max(1, min(COLUMN_ENTRIES // len(points), 256))
+    step = max(1, min(COLUMN_ENTRIES // len(points), LEAST_ROWS))
     workers.map(
         fill, (slice(start, start + step) for start in range(0, len(parents), step))
     )

@@ -1,19 +1,20 @@
 """A tree of some nodes, and its cost."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from .._distances.metric import Metric
-from .._distances.pairs import distances, nearest
 from .._effort import CHUNK_ENTRIES
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
 from .blocks import Layout
-from .cost import Rules, access_costs, servers, trunk_costs, trunk_lengths
+from .cost import access_costs, servers, trunk_costs, trunk_lengths
 from .nodes import Problem
-from .roles import SITE
+
+Nodes = Problem | Layout  # in the order of either
+_ALL = slice(None)
 
 
 class Tree(NamedTuple):
@@ -23,26 +24,46 @@ class Tree(NamedTuple):
     cost: float
 
 
+class Proposal(NamedTuple):
+    """A tree to try, and what is known of better ones."""
+
+    slots: Ints
+    bound: float  # none is expected below
+    stake: float  # the part of the cost that a search can change
+
+
 def by_cost(trees: Iterable[Tree]) -> list[Tree]:
     """Return the trees, cheapest first."""
     return sorted(trees, key=lambda tree: tree.cost)
 
 
-def price(layout: Layout, slots: Ints) -> Tree:
-    """Return a tree of the layout's nodes, with its cost."""
-    blocks, rules = layout.exact, layout.rules
-    metric, points, ends = blocks.metric, blocks.points, blocks.points[slots]
-    _, lengths = nearest(metric, points, servers(rules, ends))
-    access = access_costs(rules, lengths, blocks.weights.ravel()).sum()
-    trunk = trunk_costs(rules, distances(metric, ends[:-1], ends[-1:])).sum()
-    return Tree(slots, float(access + trunk + blocks.fees[slots[:-1]].sum()))
-
-
-def upper_cost(problem: Problem, slots: Ints) -> float:
+def upper_cost(nodes: Nodes, slots: Ints) -> float:
     """Return the cost of a tree's trunk and of opening its centers."""
-    ends = problem.points[slots]
-    trunk = trunk_costs(problem.rules, problem.source.lengths(ends[:-1], ends[-1:]))
-    return float(trunk.sum() + problem.fees[slots[:-1]].sum())
+    ends = nodes.points[slots]
+    trunk = trunk_costs(nodes.rules, nodes.source.lengths(ends[:-1], ends[-1:]))
+    return float(trunk.sum() + nodes.fees[slots[:-1]].sum())
+
+
+def access_cost(nodes: Nodes, slots: Ints, part: slice = _ALL) -> float:
+    """Return what some nodes pay for their links into a tree."""
+    centers = nodes.points[servers(nodes.rules, slots)]
+    _, lengths = nodes.source.nearest(nodes.points[part], centers)
+    return float(access_costs(nodes.rules, lengths, nodes.weights[part]).sum())
+
+
+def price(nodes: Nodes, slots: Ints) -> Tree:
+    """Return a tree with its cost."""
+    return Tree(slots, access_cost(nodes, slots) + upper_cost(nodes, slots))
+
+
+def price_all(problem: Problem, trees: list[Ints], workers: Workers) -> list[float]:
+    """Return the costs of some trees, on all threads and reading the nodes once."""
+    parts = problem.source.map_rows(
+        workers,
+        lambda part: [access_cost(problem, slots, part) for slots in trees],
+        problem.points.shape,
+    )
+    return list(np.sum(parts, axis=0) + [upper_cost(problem, own) for own in trees])
 
 
 def site_fees(problem: Problem, root: int) -> Floats:
@@ -53,71 +74,42 @@ def site_fees(problem: Problem, root: int) -> Floats:
     return trunk_costs(problem.rules, trunks) + problem.fees
 
 
-def price_all(problem: Problem, trees: list[Ints], workers: Workers) -> list[float]:
-    """Return the costs of trees of the problem's nodes, reading the nodes once."""
-    source, points, rules = problem.source, problem.points, problem.rules
-    centers = [points[servers(rules, slots)] for slots in trees]
-
-    def access(part: slice) -> list[float]:
-        lengths = (source.nearest(points[part], own)[1] for own in centers)
-        return [
-            access_costs(rules, own, problem.weights[part]).sum() for own in lengths
-        ]
-
-    uppers = [upper_cost(problem, slots) for slots in trees]
-    return list(np.sum(source.map_rows(workers, access, points.shape), axis=0) + uppers)
-
-
-def trunk_sums(metric: Metric, rules: Rules, centers: Floats, roots: Floats) -> Floats:
-    """Return what the paper's rule minimises: each root's links from all centers."""
-    step = max(256, CHUNK_ENTRIES // (2 * len(centers)))
-    parts = (
-        distances(metric.reversed(), roots[start : start + step], centers)
-        for start in range(0, len(roots), step)
-    )
-    return np.concatenate([trunk_lengths(rules, part).sum(axis=0) for part in parts])
+def trunk_sums(nodes: Nodes, centers: Ints, part: slice = _ALL) -> Floats:
+    """Return what the paper's rule minimises: each node's links from all centers."""
+    roots = nodes.points[part]
+    sums, step = np.zeros(len(roots)), max(1, CHUNK_ENTRIES // len(roots))
+    for first in range(0, len(centers), step):
+        children = nodes.points[centers[first : first + step]]
+        lengths = nodes.source.lengths_from(children, roots)
+        sums += trunk_lengths(nodes.rules, lengths).sum(axis=0)
+    return sums
 
 
 def with_ruled_root(layout: Layout, centers: Ints) -> Ints:
-    """Append the remaining site with the least sum of distances from the centers."""
+    """Append the fixed root, or else the one that the paper's rule gives."""
     if layout.rules.root_is_fixed:
         return np.append(centers, layout.fixed[-1])
-    metric, points = layout.exact.metric, layout.exact.points
-    sums = trunk_sums(metric, layout.rules, points[centers], points)
-    sums[~layout.is_site] = sums[centers] = np.inf
-    return np.append(centers, sums.argmin())
-
-
-def root_sums(problem: Problem, centers: Ints, workers: Workers) -> Floats:
-    """Return `trunk_sums` of all nodes of a problem."""
-    source, points = problem.source, problem.points
-
-    def add_up(part: slice) -> Floats:
-        def batch(first: int) -> Floats:
-            lengths = source.lengths_from(
-                points[centers[first : first + step]], points[part]
-            )
-            return trunk_lengths(problem.rules, lengths).sum(axis=0)
-
-        step, sums = (
-            max(1, CHUNK_ENTRIES // len(points[part])),
-            np.zeros(len(points[part])),
-        )
-        for first in range(0, len(centers), 2 * step):
-            firsts = range(first, min(first + 2 * step, len(centers)), step)
-            sums += sum(workers.map(batch, firsts, brief=not source.is_searched))
-        return sums
-
-    return np.concatenate(source.map_rows(workers, add_up, points.shape))
+    return np.append(centers, _least(layout, centers, trunk_sums(layout, centers)))
 
 
 def ruled_root(
     problem: Problem, centers: Ints, workers: Workers, counted: Ints | None = None
 ) -> int:
-    """Return the root that `with_ruled_root` would append, among all nodes.
+    """Return the root that the paper's rule gives, on all threads.
 
     In a hurry, only the links from some `counted` centers are measured.
     """
-    sums = root_sums(problem, centers if counted is None else counted, workers)
-    sums[problem.roles != SITE] = sums[centers] = np.inf
+    source, counted = problem.source, centers if counted is None else counted
+    if source.is_searched:  # each center takes a search, however few the nodes
+        parts = workers.map(partial(trunk_sums, problem), np.array_split(counted, 8))
+        return _least(problem, centers, np.sum(parts, axis=0))
+    parts = workers.map_rows(
+        partial(trunk_sums, problem, counted), problem.points.shape
+    )
+    return _least(problem, centers, np.concatenate(parts))
+
+
+def _least(nodes: Nodes, centers: Ints, sums: Floats) -> int:
+    """Return the remaining site of the least sum."""
+    sums[~nodes.is_site] = sums[centers] = np.inf
     return int(sums.argmin())

@@ -25,6 +25,7 @@ class Stop:
     def __init__(self, seconds: float = math.inf) -> None:
         self.signal = np.full(1, GO_ON, np.int8)
         self._deadline = now() + seconds
+        self._n_waivers = 0
         self._changed = threading.Condition()
         if seconds < math.inf:
             Task(self._watch, daemon=True)
@@ -36,7 +37,7 @@ class Stop:
     @property
     def seconds_left(self) -> float:
         """The time until HURRY."""
-        return self._deadline - now()
+        return math.inf if self._n_waivers else self._deadline - now()
 
     def reserve(self, seconds: float) -> None:
         """Hurry that much earlier, or with a negative number give the time back."""
@@ -56,6 +57,17 @@ class Stop:
             yield
         finally:
             self.reserve(-kept)
+
+    @contextmanager
+    def waived(self) -> Iterator[None]:
+        """Let a stage run to its end, because a first valid tree is always finished."""
+        self._n_waivers += 1
+        self.reserve(0.0)
+        try:
+            yield
+        finally:
+            self._n_waivers -= 1
+            self.reserve(0.0)
 
     def abort(self) -> None:
         """End all work for good."""

@@ -9,7 +9,7 @@ from typing import Any, Self, TypeVar
 import joblib
 from joblib.parallel import get_active_backend
 
-from .._effort import CHUNK_ENTRIES
+from .._effort import CHUNK_ENTRIES, LEAST_ROWS
 from .stop import Stop
 from .threads import Task
 
@@ -65,7 +65,7 @@ class Workers:
         self, function: Callable[[slice], Result], shape: tuple[int, ...]
     ) -> list[Result]:
         """Run `function` on cache-sized slices of the rows of an array of `shape`."""
-        step = max(256, CHUNK_ENTRIES // max(shape[1], 4))
+        step = max(LEAST_ROWS, CHUNK_ENTRIES // max(shape[1], 4))
         # Equal parts, and an even number of them, keep two threads busy to the end.
         if shape[0] > step:
             step = -(-shape[0] // (2 * math.ceil(shape[0] / (2 * step))))

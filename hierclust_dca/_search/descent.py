@@ -10,7 +10,7 @@ from .._effort import count_steps
 from .._problem.blocks import Blocks
 from .._problem.cost import Rules, trunk_cost
 from .._problem.scan import SHRINK
-from .._runtime.compiling import helper, inline
+from .._runtime.compiling import helper, inline, kernel
 from .._typing import Floats, Ints, Mask, Signal
 from .state import TOLERANCE, State, measure_slots, update
 from .steps import Steps, make_steps, price_steps
@@ -110,33 +110,23 @@ def _best_step(
     return best_site, best_gain
 
 
-@inline
+@kernel
 def descend(
-    blocks: Blocks,
-    rules: Rules,
-    state: State,
-    nearby: Nearby,
-    held: int,
-    known_cost: float,
-    stop: Signal,
+    blocks: Blocks, rules: Rules, state: State, nearby: Nearby, stop: Signal
 ) -> float:
     """Step the active slots until none gains, and return the cost.
 
-    The slot `held` waits until the others have adapted to it. Arriving back at the
-    local optimum that costs `known_cost` ends the descent early. Only a new least
-    cost prolongs it, so it ends whatever the distances and their rounding.
+    Only a new least cost prolongs the descent, so it ends whatever the distances and
+    their rounding.
     """
     k, active, wanted = rules.n_clusters, state.active, state.wanted
     n_slots = k + 1 - rules.root_is_fixed
     least = cost = update(blocks, rules, state)
     slot, idle = n_slots, 0
-    while idle <= n_slots or held >= 0:
-        if stop[0] or (held < 0 and abs(cost - known_cost) <= TOLERANCE * cost):
-            break
-        if idle > n_slots:
-            held, idle = -1, 0
-        slot, idle = slot + 1 if slot + 1 < n_slots else 0, idle + 1
-        if slot < rules.n_fixed or slot == held or not active[slot]:
+    while idle <= n_slots and not stop[0]:
+        slot = slot + 1 if slot + 1 < n_slots else 0
+        idle += 1
+        if slot < rules.n_fixed or not active[slot]:
             continue
         active[slot] = False
         site, gain = _best_step(blocks, rules, state, nearby, slot)

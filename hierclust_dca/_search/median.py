@@ -57,12 +57,10 @@ def best_site(
 
 @inline
 def _move_median(metric: Metric, smoothing: int, cluster: Cluster) -> None:
-    tiles, links, slopes, median = (
-        cluster.tiles,
-        cluster.links,
-        cluster.slopes,
-        cluster.median,
-    )
+    tiles = cluster.tiles
+    links = cluster.links
+    slopes = cluster.slopes
+    median = cluster.median
     _, n, width = tiles.shape
     count, mu = min(width, len(cluster.nodes)), 0.0
     for step in range(WEISZFELD_STEPS):

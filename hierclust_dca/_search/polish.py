@@ -1,51 +1,61 @@
-"""Finish a tree on all nodes when they are too many for the swap search.
+"""Move each center within its cluster: all that very large clusters have time for.
 
-Rounds alternate between assigning nodes and moving each center within its cluster,
-both on all threads and in memory linear in the number of nodes.
+It runs on all threads, in memory linear in the number of nodes.
 """
 
+import math
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from .._effort import BRIEF_ENTRIES, Effort
+from .._effort import BRIEF_ENTRIES
 from .._problem.cost import access_costs, servers
 from .._problem.nodes import Problem
-from .._problem.tree import Tree, ruled_root, upper_cost
+from .._problem.tree import Proposal, Tree, ruled_root, upper_cost
 from .._runtime.workers import Workers
 from .._typing import Ints, Mask
 from .median import best_site
 
 
-def polish(
-    problem: Problem, slots: Ints, by_rule: bool, effort: Effort, workers: Workers
-) -> Tree:
-    """Return the tree, improved. With `by_rule` the root obeys the paper's rule."""
-    rules = problem.rules
-    by_rule = by_rule and not rules.root_is_fixed
-    n_moving = rules.n_clusters + (not by_rule and not rules.root_is_fixed)
-    slots = slots.copy()
-    best = Tree(slots, np.inf)
-    settled: set[tuple[int, ...]] = set()
-    for rounds_left in range(effort.most_polishing_rounds, -1, -1):
-        if by_rule:
-            slots[-1] = ruled_root(problem, slots[:-1], workers)
+class Clusters(NamedTuple):
+    """A tree and, chunk by chunk, the nodes by slot and where each slot's begin."""
+
+    tree: Tree
+    chunks: list[tuple[Ints, Ints]]
+
+
+class Polish:
+    """With `by_rule` the root obeys the paper's rule."""
+
+    def __init__(self, problem: Problem, by_rule: bool, workers: Workers) -> None:
+        self._problem, self._workers = problem, workers
+        self._by_rule = by_rule and not problem.rules.root_is_fixed
+        self._settled: set[tuple[int, ...]] = set()
+
+    def measure(self, slots: Ints) -> Clusters:
+        """Return a tree with its exact cost."""
+        problem, workers = self._problem, self._workers
+        if self._by_rule:
+            slots = np.append(slots[:-1], ruled_root(problem, slots[:-1], workers))
         cost, chunks = _assign(problem, slots, workers)
-        gain = best.cost - cost
-        if gain > 0:
-            best = Tree(slots.copy(), cost)
-        is_slow = gain <= effort.least_polishing_gain * cost
-        if is_slow or not rounds_left or workers.stop.is_due():
-            break
+        return Clusters(Tree(slots, cost), chunks)
+
+    def propose(self, seen: Clusters) -> Proposal:
+        """Return the tree of each cluster's best site. It knows no bound."""
+        problem, rules, slots = self._problem, self._problem.rules, seen.tree.slots
         is_open = problem.is_site
-        is_open[best.slots] = False
-        move = partial(_best_member, problem, best.slots, is_open, chunks, settled)
-        moving = range(rules.n_fixed, n_moving)
-        slots = best.slots.copy()
-        slots[moving] = workers.map(
-            move, moving, brief=problem.points.size < BRIEF_ENTRIES * len(slots)
+        is_open[slots] = False
+        move = partial(
+            _best_member, problem, slots, is_open, seen.chunks, self._settled
         )
-    return best
+        moving = range(
+            rules.n_fixed, len(slots) - (self._by_rule or rules.root_is_fixed)
+        )
+        is_brief = problem.points.size < BRIEF_ENTRIES * len(slots)
+        moved = slots.copy()
+        moved[moving] = self._workers.map(move, moving, is_brief)
+        return Proposal(moved, -math.inf, seen.tree.cost)
 
 
 def _assign(

@@ -5,25 +5,24 @@ from functools import lru_cache, partial
 import numpy as np
 
 from .._distances.pairs import distances, nearest
-from .._effort import N_RECENTERING_SITES, RECENTERING_VISITS
+from .._effort import N_RECENTERING_SITES, N_REMEMBERED_COLUMNS, RECENTERING_VISITS
 from .._problem.blocks import Layout
 from .._problem.cost import trunk_lengths
 from .._problem.scan import make_levels, savings
 from .._problem.tree import Tree, by_cost, price, trunk_sums, with_ruled_root
 from .._runtime.stop import Stop
 from .._typing import Floats, Ints
-from .search import Search, Task
+from .search import Search
 from .state import TOLERANCE
 
 
-def recenter(task: Task, slots: Ints, stop: Stop) -> Ints:
+def recenter(layout: Layout, slots: Ints, stop: Stop) -> Ints:
     """Move each center inside its own cluster while the paper cost falls.
 
     The root follows the paper's rule, so a move is priced with the root it brings.
     With few centers each move shifts the root and the order of the moves matters,
     so several orders are tried.
     """
-    layout = task.layout
     n_fixed, k = layout.rules.n_fixed, len(slots) - 1
     # In the problem's order, so that the search's history does not set the order.
     moving = slots[n_fixed:k][np.argsort(layout.nodes[slots[n_fixed:k]])]
@@ -31,7 +30,7 @@ def recenter(task: Task, slots: Ints, stop: Stop) -> Ints:
     clusters, free = _clusters(layout, slots), tuple(range(n_fixed, k))
     rotations = [free[first:] + free[:first] for first in range(min(len(free), 6))]
     orders = list(dict.fromkeys([*rotations, *(order[::-1] for order in rotations)]))
-    moves = _Moves(task, slots, clusters, stop)
+    moves = _Moves(layout, slots, clusters, stop)
     start = price(layout, slots)
     tried = orders[: max(RECENTERING_VISITS // k, 1)] or [free]
     return by_cost(_descend(moves, start, order, stop) for order in tried)[0].slots
@@ -51,14 +50,18 @@ def _descend(moves: "_Moves", tree: Tree, order: tuple[int, ...], stop: Stop) ->
 class _Moves:
     """Prices a center's moves. Orders meet the same trees, so it remembers them."""
 
-    def __init__(self, task: Task, slots: Ints, clusters: list[Ints], stop: Stop):
-        self._layout, self._clusters, self._slots = task.layout, clusters, slots
-        self._search = Search(task, slots, stop)
+    def __init__(self, layout: Layout, slots: Ints, clusters: list[Ints], stop: Stop):
+        self._layout, self._clusters, self._slots = layout, clusters, slots
+        self._search = Search(
+            layout, layout.rules._replace(root_serves=False), slots, stop
+        )
         self._search.move_to(slots)
         self._known: dict[tuple[int, bytes], Tree] = {}
-        self._trunks_from = lru_cache(32)(partial(_trunks_from, task.layout))
-        self._access_to = lru_cache(32)(partial(_access_to, task.layout))
-        self._sums = _trunks_from(task.layout, *slots[:-1])
+        self._trunks_from = lru_cache(N_REMEMBERED_COLUMNS)(
+            partial(_trunks_from, layout)
+        )
+        self._access_to = lru_cache(N_REMEMBERED_COLUMNS)(partial(_access_to, layout))
+        self._sums = _trunks_from(layout, *slots[:-1])
 
     def best(self, slots: Ints, slot: int) -> Tree:
         """Return the cheapest tree in which `slot` has moved within its cluster."""
@@ -101,8 +104,7 @@ class _Moves:
 
 
 def _trunks_from(layout: Layout, *centers: int) -> Floats:
-    metric, points = layout.exact.metric, layout.exact.points
-    return trunk_sums(metric, layout.rules, points[list(centers)], points)
+    return trunk_sums(layout, np.array(centers))
 
 
 def _access_to(layout: Layout, site: int) -> Floats:

@@ -83,7 +83,7 @@ def _mark_stale(blocks: Blocks, state: State, site: int) -> None:
 
 
 @inline
-def _reassign(blocks: Blocks, n_servers: int, state: State, b: int) -> None:
+def reassign(blocks: Blocks, n_servers: int, state: State, b: int) -> None:
     """Find the two nearest centers of each node of a block."""
     owner, near, far = state.owner[b], state.near.values[b], state.far[b]
     to_slots, lengths, width = state.to_slots, state.near.lengths, len(owner)
@@ -141,6 +141,6 @@ def update(blocks: Blocks, rules: Rules, state: State) -> float:
         cost += state.trunks[slot] + blocks.fees[slots[slot]]
     for b in range(len(state.access)):
         if state.far_maxima[b] == math.inf:
-            _reassign(blocks, k + rules.root_serves, state, b)
+            reassign(blocks, k + rules.root_serves, state, b)
         cost += state.access[b]
     return cost

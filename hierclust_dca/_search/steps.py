@@ -107,10 +107,8 @@ def price_steps(
         present = 0.0
         for i in range(width):
             node = steps.affected[min(start + i, count - 1)]
-            near, is_member = (
-                state.near.values.flat[node],
-                state.owner.flat[node] == slot,
-            )
+            near = state.near.values.flat[node]
+            is_member = state.owner.flat[node] == slot
             weights[i] = blocks.weights.flat[node] * (start + i < count)
             fallbacks[i] = state.far.flat[node] if is_member else near
             present += weights[i] * near

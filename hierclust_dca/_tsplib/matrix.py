@@ -21,10 +21,8 @@ _TRIANGLES = {
 
 def read_matrix(document: Document) -> Floats:
     """Return the square matrix, with a diagonal of 0."""
-    lines, layout = (
-        document.sections.get("EDGE_WEIGHT_SECTION"),
-        document.word("EDGE_WEIGHT_FORMAT"),
-    )
+    lines = document.sections.get("EDGE_WEIGHT_SECTION")
+    layout = document.word("EDGE_WEIGHT_FORMAT")
     if lines is None:
         raise ValueError(
             "it lists no distances (no EDGE_WEIGHT_SECTION). If it has coordinates, "

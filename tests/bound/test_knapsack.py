@@ -22,16 +22,12 @@ def packed(profits, loads, capacity):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_few_items_are_packed_exactly(seed):
-    rng, choices = (
-        np.random.default_rng(seed),
-        np.array(list(itertools.product([0, 1], repeat=9))),
-    )
+    rng = np.random.default_rng(seed)
+    choices = np.array(list(itertools.product([0, 1], repeat=9)))
     for _ in range(100):
-        profits, loads, capacity = (
-            rng.random(9),
-            rng.integers(0, 9, 9),
-            rng.integers(30),
-        )
+        profits = rng.random(9)
+        loads = rng.integers(0, 9, 9)
+        capacity = rng.integers(30)
         bound, taken = packed(profits, loads, capacity)
         assert bound == pytest.approx(
             (choices @ profits)[choices @ loads <= capacity].max()

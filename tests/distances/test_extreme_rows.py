@@ -29,10 +29,8 @@ def test_an_extreme_row_leaves_its_batch_alone(X, metric, value):
 def test_a_weightless_extreme_row_leaves_the_fit_alone(X, metric, value, candidates):
     data = {"sample_weight": WEIGHTS, "candidates": candidates}
     params = {"metric": metric, "objective": "strict"}
-    result, expected = (
-        fit(np.vstack([X, [value, value]]), data=data, **params),
-        fit(X, **params),
-    )
+    result = fit(np.vstack([X, [value, value]]), data=data, **params)
+    expected = fit(X, **params)
     assert set(result.cluster_center_indices_) == set(expected.cluster_center_indices_)
     assert result.cost_ == pytest.approx(expected.cost_)
     if candidates is None:

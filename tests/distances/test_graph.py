@@ -19,7 +19,6 @@ from scipy.sparse.csgraph import dijkstra
 
 from hierclust_dca._distances import make_source
 from hierclust_dca._distances.source import Context
-from hierclust_dca._search import pools
 
 GRAPH = {"metric": "shortest_path"}
 
@@ -39,13 +38,10 @@ def test_searches_agree_with_scipy(seed, k, degree):
     near, far = np.sort(np.column_stack([D[:, centers], [np.inf] * 40]))[:, :2].T
     np.testing.assert_array_equal(around.labels, D[:, centers].argmin(axis=1))
     np.testing.assert_array_equal([around.near, around.far], [near, far])
-    found = np.full((40, 40), np.inf)
-    for sites, nodes, lengths in around.shortcuts(np.arange(40)):
-        found[nodes, sites] = lengths
-    off_diagonal = ~np.eye(40, dtype=bool)
-    np.testing.assert_array_equal(
-        found[off_diagonal], np.where(far[:, None] > D, D, np.inf)[off_diagonal]
-    )
+    found, radii = np.full((40, 40), np.inf), rng.choice([0, 2, 5, np.inf], 40)
+    links = around.lister(radii)(np.arange(40))
+    found[links.ends, links.rows()] = links.lengths
+    np.testing.assert_array_equal(found, np.where(radii[:, None] > D, D, np.inf))
 
 
 @pytest.fixture(scope="module")
@@ -54,15 +50,10 @@ def town():
     return graph, dijkstra(graph)
 
 
-@pytest.mark.parametrize("has_pool", [True, False])
 @pytest.mark.parametrize(
     ("objective", "trunk_weight"), [("strict", 0), ("network", 30), ("clusters", 1)]
 )
-def test_a_sampled_graph_is_near_its_matrix(
-    town, monkeypatch, objective, trunk_weight, has_pool
-):
-    if not has_pool:
-        monkeypatch.setattr(pools, "pool_size", lambda size: 0)
+def test_a_sampled_graph_is_near_its_matrix(town, objective, trunk_weight):
     graph, D = town
     params = {
         "objective": objective,
@@ -72,7 +63,7 @@ def test_a_sampled_graph_is_near_its_matrix(
     tree = fit(graph, 8, **GRAPH, **params)
     assert tree.cost_ == pytest.approx(recomputed_cost(tree, D))
     assert 7 in tree.cluster_center_indices_
-    slack = 1.05 if objective == "clusters" else 1.003 if has_pool else 1.015
+    slack = 1.05 if objective == "clusters" else 1.003
     assert tree.cost_ <= slack * fit(D, 8, metric="precomputed", **params).cost_
 
 

@@ -78,10 +78,8 @@ def test_cosine_of_zero_huge_and_tiny_rows(rng, form):
 @pytest.mark.parametrize("form", ["csr_matrix", "csc_array", "coo_array", "lil_array"])
 def test_sparse_rows_give_the_dense_tree(rng, metric, form):
     X = rng.random((90, 12)) * (rng.random((90, 12)) < 0.5)
-    sparse, params = (
-        getattr(scipy.sparse, form)(X),
-        {"metric": metric, "objective": "strict"},
-    )
+    sparse = getattr(scipy.sparse, form)(X)
+    params = {"metric": metric, "objective": "strict"}
     tree, expected = fit(sparse, **params), fit(X, **params)
     assert tree.cost_ == pytest.approx(expected.cost_)
     np.testing.assert_array_equal(tree.predict(X), tree.labels_)

@@ -66,10 +66,8 @@ def test_a_matrix_must_be_square_but_may_be_rounded(blobs, rng):
 @pytest.mark.parametrize("objective", ["clusters", "network", "strict"])
 @pytest.mark.parametrize("stand_in", [1e9, 1e18, np.finfo(float).max])
 def test_a_huge_entry_is_as_good_as_no_link(rng, stand_in, objective):
-    D, params = (
-        distance_matrix(rng.random((80, 2))),
-        {"metric": "precomputed", "objective": objective},
-    )
+    D = distance_matrix(rng.random((80, 2)))
+    params = {"metric": "precomputed", "objective": objective}
     expected = fit(np.where(D > 0.6, np.inf, D), 3, **params)
     assert fit(np.where(D > 0.6, stand_in, D), 3, **params).cost_ == expected.cost_
 
@@ -90,10 +88,8 @@ def test_a_huge_entry_is_paid_where_it_must_or_may(rng, weight):
 def test_a_one_way_matrix_is_read_in_place(rng, tmp_path, dtype, order):
     D = distance_matrix(rng.random((2000, 2))) * rng.uniform(1, 2, (2000, 2000))
     np.save(tmp_path / "D.npy", np.array(D, dtype, order=order))
-    mapped, params = (
-        np.load(tmp_path / "D.npy", mmap_mode="r"),
-        {"metric": "precomputed", "n_init": 2},
-    )
+    mapped = np.load(tmp_path / "D.npy", mmap_mode="r")
+    params = {"metric": "precomputed", "n_init": 2}
     fit(np.array(mapped[:50, :50], order=order), **params)
     tree, peak = peak_bytes(lambda: fit(mapped, **params))
     assert peak < mapped.nbytes  # what a copy alone would take
@@ -114,14 +110,10 @@ def test_no_swap_improves_a_tree_of_many_blocks_with_gaps(rng, objective):
 def test_clients_by_sites(rng):
     clients, sites = rng.random((60, 2)), rng.random((8, 2))
     points, is_site = np.vstack([clients, sites]), np.arange(68) >= 60
-    X, data = (
-        distance_matrix(points)[:, 60:],
-        {"sample_weight": ~is_site, "candidates": is_site},
-    )
-    tree, expected = (
-        fit(X, 3, data=data, metric="precomputed"),
-        fit(points, 3, data=data),
-    )
+    X = distance_matrix(points)[:, 60:]
+    data = {"sample_weight": ~is_site, "candidates": is_site}
+    tree = fit(X, 3, data=data, metric="precomputed")
+    expected = fit(points, 3, data=data)
     assert tree.cost_ == pytest.approx(expected.cost_)
     np.testing.assert_allclose(
         tree.transform(X[:5]), X[:5, tree.cluster_center_indices_ - 60]

@@ -80,18 +80,14 @@ def test_everything_at_once_on_a_sample(rng, metric, k):
         effort=0.2,
         n_init=2,
     )
-    centers, needy = (
-        tree.cluster_center_indices_,
-        data["sample_weight"] + data["load"] > 0,
-    )
+    centers = tree.cluster_center_indices_
+    needy = data["sample_weight"] + data["load"] > 0
     if metric == "shortest_path":
         lengths = dijkstra(X.T.tocsr(), indices=centers).T
     else:
         lengths = cdist(X, X[centers], metric.replace("manhattan", "cityblock"))
-    links, loads = (
-        lengths[needy, tree.labels_[needy]],
-        np.bincount(tree.labels_[needy], data["load"][needy]),
-    )
+    links = lengths[needy, tree.labels_[needy]]
+    loads = np.bincount(tree.labels_[needy], data["load"][needy])
     assert links.max() <= 30
     assert ((loads >= 600) & (loads <= data["capacity"][centers])).all()
     assert set(centers[~data["candidates"][centers]]) <= {3000} <= set(centers)
@@ -133,10 +129,8 @@ def test_of_equal_rows_the_cheaper_opens(blobs):
 def test_labels_are_the_assignment_and_predict_is_the_nearest():
     X, _ = make_blobs([150, 30], random_state=0)
     tree = BilevelDCAClustering(2, capacity=90, max_distance=50, random_state=0)
-    labels, nearest = (
-        tree.fit_predict(X),
-        cdist(X, tree.cluster_centers_).argmin(axis=1),
-    )
+    labels = tree.fit_predict(X)
+    nearest = cdist(X, tree.cluster_centers_).argmin(axis=1)
     assert np.bincount(labels).tolist() == [90, 90]
     np.testing.assert_array_equal(tree.predict(X), nearest)
     assert (labels != nearest).any()

@@ -28,4 +28,4 @@ def test_each_kernel_is_compiled_for_one_signature():
         k.__name__: len(k.machine_code.signatures) for k in kernels if k.machine_code
     }
     assert counts == dict.fromkeys(counts, 1)
-    assert "explore" in counts
+    assert "_anneal" in counts

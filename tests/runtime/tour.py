@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
 
 from hierclust_dca import BilevelDCAClustering, _effort
+from hierclust_dca._core.regions import _balanced
 
 
 def fit(X, k=3, data=None, **params):
@@ -45,10 +46,11 @@ def tour():
     yield fit(X[:12] ** 3, 3, capacity=4, effort=0)
     with mock.patch("hierclust_dca._distances.euclidean.screens_by_product"):
         yield fit(X[:12], 2, refine=False)
+    yield float(_balanced(np.array([1, -1, 1]), np.array([3.0, -1, 2])).sum())
     with mock.patch.object(_effort.Effort, "sample_size", return_value=12):
         yield fit(X, 2, objective="strict")
         graph = csr_array(cdist(X, X) * (cdist(X, X) < 0.35))
-        with mock.patch.object(_effort.Effort, "sites_per_pool_round", return_value=8):
+        with mock.patch.object(_effort.Effort, "count_sites", return_value=(12, 8)):
             yield fit(graph, 2, metric="shortest_path", effort=0.1)
 
 

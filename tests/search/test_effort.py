@@ -64,11 +64,9 @@ def hurry_after(monkeypatch, n_polls):
 
 @pytest.mark.parametrize("n_polls", [0, 3, 10, 20, 30, 45, 70, 100, 150, 400])
 def test_a_tree_is_whole_whenever_the_time_runs_out(monkeypatch, rng, n_polls):
-    X, graph, params = (
-        rng.random((6000, 2)),
-        road_like(1600),
-        {"n_init": 2, "time_limit": 1e6},
-    )
+    X = rng.random((6000, 2))
+    graph = road_like(1600)
+    params = {"n_init": 2, "time_limit": 1e6}
     optimum = fit(X[:200], objective="strict").cost_
     for case in range(4):
         with monkeypatch.context() as patch:

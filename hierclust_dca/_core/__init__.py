@@ -1,0 +1,1 @@
+"""The search that prices lead: on a core of sites, in rounds."""

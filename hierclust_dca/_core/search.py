@@ -1,0 +1,194 @@
+"""A round: find prices on many sites, and search the core that they point to."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._distances.links import joined
+from .._effort import (
+    FEW_CENTERS,
+    FIRST_HEAT,
+    LEAST_OPENING,
+    Effort,
+    Size,
+    count_core_sites,
+    near_miss_share,
+)
+from .._problem.blocks import Layout
+from .._problem.cost import servers
+from .._problem.nodes import Problem
+from .._problem.pace import affordable_links
+from .._problem.roles import SITE
+from .._problem.tree import Proposal
+from .._runtime.workers import Workers
+from .._search.search import Search
+from .._typing import Floats, Ints, Mask
+from .anneal import Schedule
+from .around import Measured, measure_tree
+from .prices import Market, Prices, ascend, bound
+from .regions import choose
+from .roots import nearby_roots
+from .scales import Scales, find_scales
+from .sites import cheapest_sites, likely_sites, worthy_sites
+from .tables import Costs, make_core
+from .trials import search_core
+
+
+class Relaxation(NamedTuple):
+    """The prices of some sites, of which the tree's own come first."""
+
+    sites: Ints
+    is_heir: Mask  # the best to replace some center
+    prices: Prices
+    levels: Floats
+    bound: float  # for these sites, and the tree's root
+    stake: float  # about what the nodes bid beyond their links
+
+
+class CoreSearch:
+    """The rounds on one problem. Each begins with the last one's prices."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        layout: Layout | None,
+        known: Ints,
+        effort: Effort,
+        rng: np.random.Generator,
+        workers: Workers,
+    ) -> None:
+        """`known` holds sites that good trees open, the best first."""
+        self._problem, self._layout, self._known = problem, layout, known
+        self._effort, self._rng, self._workers = effort, rng, workers
+        self._last: Relaxation | None = None
+
+    def measure(self, slots: Ints, holds_root: bool = False) -> Measured:
+        """Descend from a tree if the source is compiled, and measure the result."""
+        layout, rules = self._layout, self._problem.rules
+        if layout:
+            rules = rules._replace(root_is_fixed=rules.root_is_fixed or holds_root)
+            search = Search(layout, rules, layout.places[slots], self._workers.stop)
+            slots = layout.nodes[search.descend().slots]
+        return measure_tree(self._problem, layout, slots)
+
+    def propose(self, measured: Measured) -> Proposal:
+        """Return the best tree that the search of a core finds."""
+        problem, last = self._problem, self._last
+        slots, cost = measured.tree
+        size = problem.size._replace(n_clusters=len(servers(problem.rules, slots)))
+        scales = find_scales(problem, measured, last.levels if last else None)
+        relaxed = self._last = self._relax(measured, scales, size)
+        is_proved = problem.rules.root_is_fixed and relaxed.bound >= cost * (1 - 1e-9)
+        if not (is_proved or self._workers.stop.is_due()):
+            # The gap of a first round tells more of the start than of the problem.
+            gap = np.clip((cost - relaxed.bound) / relaxed.stake, 0, 1) if last else 0
+            slots = self._search(measured, scales, size, relaxed, float(gap))
+        return Proposal(slots, relaxed.bound, min(relaxed.stake, cost))
+
+    def _relax(self, measured: Measured, scales: Scales, size: Size) -> Relaxation:
+        problem, weights, last = self._problem, self._problem.weights, self._last
+        costs = Costs(problem, measured, scales.horizons, self._workers)
+        own = servers(problem.rules, measured.tree.slots)
+        own_links = costs.links(own)
+        others, heirs = self._choose_sites(measured, scales, size, len(own_links.ends))
+        others = np.setdiff1d(others, own)
+        sites = np.append(own, others)
+        market = Market(
+            links=joined([own_links, costs.links(others)]),
+            fees=measured.fees[sites],
+            is_fixed=problem.roles[sites] != SITE,
+            n_open=0 if problem.any_count else len(own),
+            floors=scales.floors * weights,
+            caps=costs.caps,
+            strides=scales.strides * weights,
+        )
+        openings = np.zeros(len(weights))
+        openings[last.sites if last else own] = last.prices.openings if last else 1.0
+        start = Prices(scales.levels * weights, openings[sites])
+        n_steps, stop = self._effort.ascent_steps, self._workers.stop
+        prices = ascend(market, start, len(own), n_steps, last is not None, stop)
+        return Relaxation(
+            sites=sites,
+            is_heir=np.isin(sites, heirs),
+            prices=prices,
+            levels=np.divide(prices.bids, weights, out=0 * weights, where=weights > 0),
+            bound=bound(market, prices),
+            stake=float(market.strides.sum()),
+        )
+
+    def _choose_sites(
+        self, measured: Measured, scales: Scales, size: Size, n_own_links: int
+    ) -> tuple[Ints, Ints]:
+        """Return the worthy, known and cheapest sites, and the heirs among them."""
+        problem, source, rng = self._problem, self._problem.source, self._rng
+        n_rated, n_listed = self._effort.count_sites(
+            size,
+            links_per_site=n_own_links / size.n_clusters,
+            link_work=source.link_work,
+            skips=source.is_compiled or source.is_searched,
+            n_links=affordable_links(problem, self._workers.stop),
+        )
+        sites = likely_sites(problem, measured, n_rated, rng)
+        sites, heirs = worthy_sites(
+            problem, measured, scales, sites, n_listed, rng, self._workers
+        )
+        known = self._known[problem.roles[self._known] == SITE][:n_listed]
+        cheapest = cheapest_sites(problem, measured)
+        return np.concatenate([sites, heirs, known, cheapest]), heirs
+
+    def _search(
+        self,
+        measured: Measured,
+        scales: Scales,
+        size: Size,
+        relaxed: Relaxation,
+        gap: float,
+    ) -> Ints:
+        problem, rng, k = self._problem, self._rng, size.n_clusters
+        places = _choose_core(relaxed, k, gap)
+        sites = self._known = relaxed.sites[places]
+        prices = relaxed.prices._replace(openings=relaxed.prices.openings[places])
+        is_opened = prices.openings > LEAST_OPENING
+        roots = nearby_roots(
+            problem, measured, sites, is_opened | relaxed.is_heir[places], rng
+        )
+        radii = np.maximum(
+            scales.radii, relaxed.levels if k > FEW_CENTERS else math.inf
+        )
+        costs = Costs(problem, measured, radii, self._workers)
+        margins = np.maximum(scales.strides, 1.5 * (relaxed.levels - scales.floors))
+        n_open = 0 if problem.any_count else k
+        core = make_core(
+            problem, costs, sites, roots, n_open, margins * problem.weights
+        )
+
+        n_trials, n_sweeps = self._effort.count_trials(
+            size,
+            n_doubts=int(
+                np.count_nonzero(is_opened & (prices.openings < 1 - LEAST_OPENING))
+            ),
+            n_roots=len(roots),
+            sweep_work=core.sweep_work,
+            gap=gap,
+            any_count=problem.any_count,
+        )
+        schedule = Schedule(n_sweeps, FIRST_HEAT * relaxed.stake / k, prices.price)
+        start = choose(core, np.arange(len(sites)) < k, 0)
+        best = search_core(
+            core, start, prices, n_trials, schedule, rng, self._workers, size.is_tiny
+        )
+        centers = np.setdiff1d(sites[best.is_open], roots[best.root])
+        fixed_first = np.argsort(problem.roles[centers], kind="stable")
+        return np.append(centers[fixed_first], roots[best.root])
+
+
+def _choose_core(relaxed: Relaxation, k: int, gap: float) -> Ints:
+    """Return the places of the tree's sites, their heirs, the opened and the near."""
+    _, openings, keys, price = relaxed.prices
+    merits = np.where(openings > LEAST_OPENING, openings, 0.0)
+    merits[:k] = merits[relaxed.is_heir] = math.inf
+    is_near = keys + price < near_miss_share(gap) * relaxed.stake / k
+    n_opened, n_near = np.count_nonzero([merits > 0, is_near & (merits == 0)], axis=1)
+    count = count_core_sites(k, n_opened, n_near, gap)
+    return np.sort(np.lexsort((keys, -merits))[:count])

@@ -1,0 +1,122 @@
+"""A core of sites, and a tree on it that knows each node's two cheapest links."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._distances.links import Links
+from .._runtime.compiling import helper, inline
+from .._typing import Floats, Ints, Mask
+
+
+class Core(NamedTuple):
+    """Some sites, with the links that matter. Their lengths are costs."""
+
+    by_site: Links
+    by_node: Links
+    caps: Floats  # a node's least fine, while no open site serves it; 0 without weight
+    fees: Floats  # (n_roots, n_sites): for opening, and for the trunk to each root
+    root_sites: Ints  # the site of each root, or -1 if it is none
+    is_fixed: Mask
+    root_serves: bool  # then the root's site is open, and else it is closed
+    n_open: int  # 0 for any number
+    penalty: float  # more than any tree costs
+
+    @property
+    def sweep_work(self) -> int:
+        """About the links' worth of time that a look at every site takes."""
+        return len(self.by_site.ends) + 20 * len(self.is_fixed) + 2 * len(self.caps)
+
+
+class Service(NamedTuple):
+    """A site one past the last stands for none, at the cost of the node's fine."""
+
+    is_open: Mask
+    first: NDArray[np.uint32]
+    second: NDArray[np.uint32]
+    near: Floats
+    far: Floats
+    fines: Floats
+    losses: Floats  # what each site's nodes would pay more without it
+    trunks: Floats  # the fees of all open sites, for each root
+
+
+def make_service(core: Core, fines: Floats) -> Service:
+    """Return the service with no site open."""
+    n_roots, n_sites = core.fees.shape
+    return Service(
+        is_open=np.zeros(n_sites, bool),
+        first=np.full(len(core.caps), n_sites, np.uint32),
+        second=np.full(len(core.caps), n_sites, np.uint32),
+        near=fines.copy(),
+        far=fines.copy(),
+        fines=fines,
+        losses=np.zeros(n_sites + 1),
+        trunks=np.zeros(n_roots),
+    )
+
+
+@inline
+def _offer(now: Service, node: int, site: int, cost: float) -> None:
+    if cost < now.near[node]:
+        now.second[node], now.far[node] = now.first[node], now.near[node]
+        now.first[node], now.near[node] = site, cost
+    elif cost < now.far[node]:
+        now.second[node], now.far[node] = site, cost
+
+
+@helper
+def flip(core: Core, now: Service, site: int) -> tuple[int, int]:
+    """Open or close a site. Return how many more nodes are unserved, and the work."""
+    none, is_opening = len(now.is_open), not now.is_open[site]
+    now.is_open[site] = is_opening
+    for root in range(len(now.trunks)):
+        now.trunks[root] += core.fees[root, site] * (1.0 if is_opening else -1.0)
+    n_more = n_links = 0
+    span = slice(core.by_site.starts[site], core.by_site.starts[site + 1])
+    nodes, costs = core.by_site.ends[span], core.by_site.lengths[span]
+    for entry in range(len(nodes)):
+        node = nodes[entry]
+        if costs[entry] > now.far[node]:
+            continue
+        now.losses[now.first[node]] -= now.far[node] - now.near[node]
+        n_more -= int(now.first[node] == none)
+        if is_opening:
+            _offer(now, node, site, costs[entry])
+        else:
+            now.first[node] = now.second[node] = none
+            now.near[node] = now.far[node] = now.fines[node]
+            span = slice(core.by_node.starts[node], core.by_node.starts[node + 1])
+            others, lengths = core.by_node.ends[span], core.by_node.lengths[span]
+            n_links += len(others)
+            for link in range(len(others)):
+                if now.is_open[others[link]]:
+                    _offer(now, node, others[link], lengths[link])
+        now.losses[now.first[node]] += now.far[node] - now.near[node]
+        n_more += int(now.first[node] == none)
+    return n_more, n_links + len(nodes)
+
+
+@inline
+def refresh(core: Core, now: Service, n_unserved: int, is_urgent: bool) -> float:
+    """Adapt the fines, add up the losses anew, and return the cost of access.
+
+    The fine of an unserved node rises until serving it beats serving others. That leads
+    off the plateaus of a plain count. While all are served, all fines fall.
+    """
+    none, access = len(now.is_open), 0.0
+    growth = 1.5 if is_urgent else 1.05
+    for site in range(none + 1):
+        now.losses[site] = 0.0
+    for node in range(len(now.near)):
+        if now.first[node] == none:
+            now.fines[node] = min(now.fines[node] * growth, core.penalty)
+            now.near[node] = now.fines[node]
+        elif now.second[node] == none and not n_unserved:
+            now.fines[node] = max(now.fines[node] * 0.97, core.caps[node])
+        if now.second[node] == none:
+            now.far[node] = now.fines[node]
+        now.losses[now.first[node]] += now.far[node] - now.near[node]
+        access += now.near[node]
+    return access

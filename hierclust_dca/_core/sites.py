@@ -1,0 +1,137 @@
+"""Which sites a round looks at, where there are too many for all."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._distances.links import Links
+from .._problem.cost import servers
+from .._problem.nodes import Problem
+from .._runtime.compiling import frozen, kernel
+from .._runtime.workers import Workers
+from .._typing import Floats, Ints
+from .around import Measured
+from .prices import worths
+from .scales import Scales
+from .tables import Costs
+
+
+class _Tree(NamedTuple):
+    """What each node pays with and without its center, and each center's loss."""
+
+    labels: Ints
+    near: Floats
+    far: Floats
+    losses: Floats
+
+
+def likely_sites(
+    problem: Problem, measured: Measured, count: int, rng: np.random.Generator
+) -> Ints:
+    """Draw closed sites, in each cluster mostly those that the source favours."""
+    sites = _closed_sites(problem, measured)
+    if len(sites) <= count:
+        return sites
+    merits = measured.around.promise(problem.weights)[sites]
+    return sites[_draw(_clusters(problem, measured)[sites], merits, count, rng)]
+
+
+def worthy_sites(
+    problem: Problem,
+    measured: Measured,
+    scales: Scales,
+    sites: Ints,
+    count: int,
+    rng: np.random.Generator,
+    workers: Workers,
+) -> tuple[Ints, Ints]:
+    """Draw from some sites, mostly the worthiest. Also return each center's best heir.
+
+    Prices alone would overlook a lone site behind the many that stand by a center.
+    """
+    around, weights = measured.around, problem.weights
+    centers = servers(problem.rules, measured.tree.slots)
+    far = np.where(
+        around.far < math.inf, around.far, scales.levels + 6 * scales.strides
+    )
+    far = np.maximum(far, scales.floors)
+    losses = np.bincount(around.labels, (far - scales.floors) * weights, len(centers))
+    losses = losses.astype(np.float64) - measured.fees[centers]
+    losses[: problem.rules.n_fixed] = math.inf
+    tree = _Tree(frozen(around.labels), scales.floors * weights, far * weights, losses)
+    bids = scales.levels * weights
+
+    def rate(links: Links) -> Floats:
+        ratings = np.empty((len(links.starts) - 1, 3))
+        _rate_swaps(links, tree, int(losses.argmin()), np.zeros(len(losses)), ratings)
+        ratings[:, 2] = worths(links, bids)
+        return ratings
+
+    costs = Costs(problem, measured, np.maximum(scales.horizons, far), workers)
+    partners, savings, merits = costs.rate(sites, rate).T
+    fees = measured.fees[sites]
+    savings[sites == measured.tree.slots[-1]] = -math.inf  # the root stands there
+    heirs = sites[ranks_within(partners.astype(np.int64), savings - fees) == 0]
+    if len(sites) > count:
+        sites = sites[
+            _draw(_clusters(problem, measured)[sites], merits - fees, count, rng)
+        ]
+    return sites, heirs
+
+
+def cheapest_sites(problem: Problem, measured: Measured) -> Ints:
+    """Return the closed sites of least fee, for centers that do not pay their way."""
+    sites = _closed_sites(problem, measured)
+    fees, count = measured.fees[sites], len(measured.tree.slots)
+    if len(sites) <= count:
+        return sites
+    return sites[fees.argpartition(count)[:count]] if np.ptp(fees) else sites[:0]
+
+
+def ranks_within(groups: Ints, merits: Floats) -> Ints:
+    """Return each one's rank in its group, by falling merit."""
+    order = np.lexsort((-merits, groups))
+    ranks = np.empty(len(order), np.int64)
+    ranks[order] = np.arange(len(order)) - groups[order].searchsorted(groups[order])
+    return ranks
+
+
+def _closed_sites(problem: Problem, measured: Measured) -> Ints:
+    is_closed = problem.is_site
+    is_closed[servers(problem.rules, measured.tree.slots)] = False
+    return np.flatnonzero(is_closed)
+
+
+def _clusters(problem: Problem, measured: Measured) -> Ints:
+    """Nodes that nothing serves count as one more cluster."""
+    around = measured.around
+    return np.where(around.near > problem.rules.reach, -1, around.labels)
+
+
+def _draw(groups: Ints, merits: Floats, count: int, rng: np.random.Generator) -> Ints:
+    """Draw places, with odds that fall with the rank but reach the last."""
+    lots = (1 + ranks_within(groups, merits)) ** 1.5 * rng.random(len(groups))
+    return np.sort(lots.argpartition(count)[:count])
+
+
+@kernel
+def _rate_swaps(
+    links: Links, tree: _Tree, idlest: int, refunds: Floats, ratings: Floats
+) -> None:
+    """Write the center that each site had best replace, and what that would save."""
+    for site in range(len(ratings)):
+        span = slice(links.starts[site], links.starts[site + 1])
+        nodes, costs, saving = links.ends[span], links.lengths[span], 0.0
+        for entry in range(len(nodes)):
+            node, cost = nodes[entry], costs[entry]
+            saving += max(tree.near[node] - cost, 0.0)
+            refund = tree.far[node] - max(cost, tree.near[node])
+            refunds[tree.labels[node]] += max(refund, 0.0)
+        partner, least = idlest, tree.losses[idlest]
+        for node in nodes:
+            center = tree.labels[node]
+            if tree.losses[center] - refunds[center] < least:
+                partner, least = center, tree.losses[center] - refunds[center]
+            refunds[center] = 0.0
+        ratings[site, 0], ratings[site, 1] = partner, saving - least

@@ -1,0 +1,84 @@
+"""The search of a core: many short annealings, of which the best regions are kept."""
+
+from itertools import cycle
+
+import numpy as np
+
+from .._distances.links import Links
+from .._effort import HOTTEST, LEAST_OPENING, N_CHAINS
+from .._runtime.compiling import kernel
+from .._runtime.workers import Workers
+from .._typing import Floats, Ints, Mask
+from .anneal import Schedule, anneal
+from .prices import Prices
+from .regions import Choice, choose, combine
+from .service import Core
+
+
+def search_core(
+    core: Core,
+    start: Choice,
+    prices: Prices,
+    n_trials: int,
+    schedule: Schedule,
+    rng: np.random.Generator,
+    workers: Workers,
+    is_brief: bool,
+) -> Choice:
+    """Anneal by turns from a rounding of the openings and from the best tree so far.
+
+    Later trials venture more: they begin hotter, and with other roots.
+    """
+
+    def chain(rng: np.random.Generator) -> Choice:
+        best, fines = start, core.caps.copy()
+        roots = cycle(rng.permutation(len(core.root_sites)).tolist())
+        for trial in range(n_trials):
+            if workers.stop.is_due():
+                break
+            root = next(roots) if trial >= 2 else best.root
+            is_open = best.is_open.copy() if trial % 2 else _rounded(core, prices, rng)
+            if (site := core.root_sites[root]) >= 0:
+                is_open[site] = core.root_serves
+            warming = HOTTEST ** (rng.random() * min(trial / 4, 1))
+            own = schedule._replace(heat=schedule.heat * warming)
+            found = anneal(core, is_open, root, fines, own, rng, workers.stop)
+            if found:
+                best = combine(core, best, choose(core, *found))
+        return best
+
+    return combine(core, *workers.map(chain, rng.spawn(N_CHAINS), is_brief))
+
+
+def _rounded(core: Core, prices: Prices, rng: np.random.Generator) -> Mask:
+    """Open sites by falling opening, but none whose bidders are served already."""
+    is_open = core.is_fixed.copy()
+    merits = prices.openings * (1 + 0.6 * rng.random(len(is_open)))
+    merits[is_open] = np.inf
+    order = np.argsort(-merits)[: np.count_nonzero(merits > LEAST_OPENING)]
+    overlap = rng.uniform(0.15, 0.55)  # of a site's worth; it sets how many open
+    is_taken = np.zeros(len(prices.bids), bool)
+    _round(core.by_site, prices.bids, order, overlap, is_taken, is_open)
+    return is_open
+
+
+@kernel
+def _round(
+    links: Links,
+    bids: Floats,
+    order: Ints,
+    overlap: float,
+    is_taken: Mask,
+    is_open: Mask,
+) -> None:
+    starts, nodes, costs = links
+    for site in order:
+        worth = shared = 0.0
+        for entry in range(starts[site], starts[site + 1]):
+            margin = max(bids[nodes[entry]] - costs[entry], 0.0)
+            worth += margin
+            shared += margin * is_taken[nodes[entry]]
+        is_open[site] |= shared <= overlap * worth
+        if is_open[site]:
+            for entry in range(starts[site], starts[site + 1]):
+                is_taken[nodes[entry]] |= bids[nodes[entry]] > costs[entry]

@@ -1,0 +1,166 @@
+"""From the restarts' trees, perhaps of a sample, to the problem's tree."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ._core.around import Measured, measure_tree
+from ._core.roots import rival_roots
+from ._core.search import CoreSearch
+from ._core.sites import likely_sites
+from ._effort import REPAIR_ROUNDS, Effort, count_recentering_sites
+from ._improve import improve
+from ._problem.blocks import Layout, make_layout
+from ._problem.nodes import Problem
+from ._problem.pace import affordable_links
+from ._problem.roles import CLIENT
+from ._problem.tables import tabulated
+from ._problem.tree import Tree, ruled_root
+from ._runtime.workers import Workers
+from ._search.polish import Polish
+from ._search.recenter import recenter
+from ._typing import Ints
+
+
+class Ground(NamedTuple):
+    """Where a search runs: a problem or its sample, under the rules of the search."""
+
+    problem: Problem
+    layout: Layout | None  # under the rules of the reported cost; None on demand
+    nodes: Ints  # each one's number in the whole problem
+
+
+class Refiner(NamedTuple):
+    """The stages after the restarts. `announce` gets costs in the problem's units."""
+
+    rng: np.random.Generator
+    workers: Workers
+    announce: Callable[[float], None] = lambda cost: None
+
+    def search(self, ground: Ground, starts: list[Ints], effort: Effort) -> Tree:
+        """Search on from the first of some trees, with the others' sites in view."""
+        problem, stop = ground.problem, self.workers.stop
+        method = self._method(ground, np.concatenate(starts), effort, self.rng)
+        best = method.measure(starts[0])
+        if problem.is_broken(best.tree.cost):
+            best = self._repair(ground, best)
+        if problem.is_broken(best.tree.cost):
+            return best.tree
+        pull = problem.rules.trunk_weight * len(best.tree.slots) / problem.weights.sum()
+        if n_rivals := effort.count_rival_roots(best.trunk_share(problem), pull):
+            best = improve(method, best, effort.rounds._replace(most=1), stop)
+            best = self._try_roots(ground, best, n_rivals, effort.on_a_rival())
+        return improve(method, best, effort.rounds, stop, self.announce).tree
+
+    def finish(
+        self, problem: Problem, sample: Ground, tree: Tree, effort: Effort
+    ) -> Ints:
+        """Take a sample's tree to all nodes, and to the rules of the problem."""
+        problem = problem.with_count(len(tree.slots) - 1)
+        if len(sample.nodes) == len(problem.points):
+            return self._conclude(problem, sample, tree, effort)
+
+        searched = problem.serving(sample.problem.rules.root_serves)
+        by_rule = not searched.rules.root_serves
+        further = effort.on_all_nodes(problem.size, problem.source.is_compiled)
+        slots = sample.nodes[tree.slots]
+        if further is None:
+            slots = sample.nodes[self._recentered(problem, sample, tree.slots)]
+            tree = self._polish(problem, slots, by_rule, effort)
+            if not problem.is_broken(tree.cost):
+                return tree.slots
+            further = Effort(0.0)  # only a search on all nodes can repair it
+        elif problem.source.is_compiled:
+            slots = self._polish(searched, slots, by_rule, effort).slots
+        layout = make_layout(problem) if problem.source.is_compiled else None
+        whole = Ground(searched, layout, np.arange(len(problem.points)))
+        return self._conclude(
+            problem, whole, self.search(whole, [slots], further), effort
+        )
+
+    def _method(
+        self, ground: Ground, known: Ints, effort: Effort, rng: np.random.Generator
+    ) -> CoreSearch:
+        return CoreSearch(
+            ground.problem, ground.layout, known, effort, rng, self.workers
+        )
+
+    def _polish(
+        self, problem: Problem, slots: Ints, by_rule: bool, effort: Effort
+    ) -> Tree:
+        method = Polish(problem, by_rule, self.workers)
+        return improve(
+            method, method.measure(slots), effort.polishing, self.workers.stop
+        ).tree
+
+    def _repair(self, ground: Ground, best: Measured) -> Measured:
+        """Search until no link is missing, whatever the effort and the time."""
+        method = self._method(ground, best.tree.slots, Effort(), self.rng)
+        rounds = REPAIR_ROUNDS._replace(goal=ground.problem.rules.penalty / 2)
+        with self.workers.stop.waived():
+            return improve(method, best, rounds, self.workers.stop)
+
+    def _try_roots(
+        self, ground: Ground, best: Measured, count: int, effort: Effort
+    ) -> Measured:
+        """Give each of some other roots a round, in which the centers can follow it."""
+        problem, workers, old = ground.problem, self.workers, best.tree.slots
+
+        def attempt(job: tuple[int, np.random.Generator]) -> Measured:
+            root, rng = job
+            if workers.stop.is_due():
+                return best
+            slots = np.append(np.where(old[:-1] == root, old[-1], old[:-1]), root)
+            method = self._method(ground, old, effort, rng)
+            start = method.measure(slots, holds_root=True)
+            return improve(method, start, effort.rounds, workers.stop)
+
+        roots = rival_roots(problem, best, count, self.rng, workers)
+        jobs = zip(roots, self.rng.spawn(len(roots)), strict=True)
+        found = workers.map(attempt, jobs, problem.size.is_tiny)
+        return min([best, *found], key=lambda own: own.tree.cost)
+
+    def _conclude(
+        self, problem: Problem, whole: Ground, tree: Tree, effort: Effort
+    ) -> Ints:
+        """Turn a tree of all nodes, found by the search's rules, into the problem's."""
+        is_for_clusters = problem.rules.root_serves != whole.problem.rules.root_serves
+        if is_for_clusters and whole.problem.is_broken(tree.cost):
+            # There is no strict tree, but the root may serve the rest.
+            whole = whole._replace(problem=whole.problem.serving(True))
+            tree = self.search(whole, [tree.slots], effort)
+        slots = self._recentered(problem, whole, tree.slots)
+        rules = whole.problem.rules
+        if rules.root_serves or rules.root_is_fixed or self.workers.stop.is_due():
+            return slots
+        return np.append(
+            slots[:-1], ruled_root(whole.problem, slots[:-1], self.workers)
+        )
+
+    def _recentered(self, problem: Problem, ground: Ground, slots: Ints) -> Ints:
+        """For "clusters", move each center within its cluster by the paper's cost."""
+        stop = self.workers.stop
+        if (
+            ground.problem.rules.root_serves == problem.rules.root_serves
+            or stop.is_due()
+        ):
+            return slots
+        layout = ground.layout or self._table_around(problem, slots)
+        if layout is None:
+            return slots
+        return layout.nodes[recenter(layout, layout.places[slots], stop)]
+
+    def _table_around(self, problem: Problem, slots: Ints) -> Layout | None:
+        """Return the layout of a table of the links to some sites near the centers."""
+        n_links = affordable_links(problem, self.workers.stop)
+        if not (count := count_recentering_sites(problem.size, n_links)):
+            return None
+        strict = problem.serving(False)
+        measured = measure_tree(strict, None, slots)
+        sites = np.append(slots, likely_sites(strict, measured, count, self.rng))
+        roles = np.full_like(problem.roles, CLIENT)
+        roles[sites] = problem.roles[sites]
+        table = tabulated(replace(problem, roles=roles), self.workers, exact=True)
+        return make_layout(table)
