@@ -241,7 +241,9 @@ class Effort(NamedTuple):
         trials beat few long ones, since each region keeps its best.
         """
         hardness = min(1 + 9 * any_count + (gap / 0.006) ** 2, 100)
-        work = (2e5 * hardness + 7e3 * size.n_clusters) * min(2 * self.level, 1)
+        work = (2e5 * hardness ** min(self.level, 1) + 7e3 * size.n_clusters) * min(
+            2 * self.level, 1
+        )
         n_choices = 2 + n_doubts + min(n_roots - 1, 8)
         n_sweeps = min(work / sweep_work, 10 * n_choices**1.5)
         n_trials = int(min(max(n_sweeps / 4, 1), 16, n_choices))

@@ -187,7 +187,8 @@ def _choose_core(relaxed: Relaxation, k: int, gap: float) -> Ints:
     """Return the places of the tree's sites, their heirs, the opened and the near."""
     _, openings, keys, price = relaxed.prices
     merits = np.where(openings > LEAST_OPENING, openings, 0.0)
-    merits[:k] = merits[relaxed.is_heir] = math.inf
+    merits[relaxed.is_heir] = 2.0
+    merits[:k] = math.inf
     is_near = keys + price < near_miss_share(gap) * relaxed.stake / k
     n_opened, n_near = np.count_nonzero([merits > 0, is_near & (merits == 0)], axis=1)
     count = count_core_sites(k, n_opened, n_near, gap)

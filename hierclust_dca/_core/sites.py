@@ -68,7 +68,7 @@ def worthy_sites(
         ratings[:, 2] = worths(links, bids)
         return ratings
 
-    costs = Costs(problem, measured, np.maximum(scales.horizons, far), workers)
+    costs = Costs(problem, measured, np.maximum(scales.levels, far), workers)
     partners, savings, merits = costs.rate(sites, rate).T
     fees = measured.fees[sites]
     savings[sites == measured.tree.slots[-1]] = -math.inf  # the root stands there
