@@ -168,7 +168,8 @@ class Rounds(NamedTuple):
 
     def gives_up(self, n_failures: int, gap: float) -> bool:
         """The more there may be to gain, the more failures it is worth."""
-        is_near = gap <= self.least_gain * 4.0 ** (min(n_failures, 30) - 1)
+        spent = n_failures / max(self.patience, 4)
+        is_near = gap <= self.least_gain * 4.0 ** (4 * spent - 1)
         return is_near or n_failures >= self.patience
 
 
@@ -231,20 +232,23 @@ class Effort(NamedTuple):
         size: Size,
         n_doubts: int,
         n_roots: int,
+        root_share: float,
         sweep_work: int,
         gap: float,
         any_count: bool,
     ) -> tuple[int, int]:
         """Return the trials of a chain, and the sweeps of each.
 
-        A wide gap and an open number of centers leave more to the search. Many short
-        trials beat few long ones, since each region keeps its best.
+        A wide gap, an open number of centers and a root that decides a share of the
+        cost leave more to the search. Many short trials beat few long ones, since each
+        region keeps its best.
         """
-        hardness = min(1 + 9 * any_count + (gap / 0.006) ** 2, 100)
+        most = 100 * min(max(sweep_work / 4000, 1) ** 0.5, 3 if any_count else 1)
+        hardness = min(1 + 9 * any_count + (gap / 0.006) ** 2, most)
         work = (2e5 * hardness ** min(self.level, 1) + 7e3 * size.n_clusters) * min(
             2 * self.level, 1
         )
-        n_choices = 2 + n_doubts + min(n_roots - 1, 8)
+        n_choices = 2 + n_doubts + min(n_roots - 1, 8, 50 * root_share)
         n_sweeps = min(work / sweep_work, 10 * n_choices**1.5)
         n_trials = int(min(max(n_sweeps / 4, 1), 16, n_choices))
         return n_trials, max(int(n_sweeps / n_trials), 3)

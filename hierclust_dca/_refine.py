@@ -10,7 +10,7 @@ from ._core.around import Measured, measure_tree
 from ._core.roots import rival_roots
 from ._core.search import CoreSearch
 from ._core.sites import likely_sites
-from ._effort import REPAIR_ROUNDS, Effort, count_recentering_sites
+from ._effort import N_CORE_ROOTS, REPAIR_ROUNDS, Effort, count_recentering_sites
 from ._improve import improve
 from ._problem.blocks import Layout, make_layout
 from ._problem.nodes import Problem
@@ -49,7 +49,8 @@ class Refiner(NamedTuple):
         if problem.is_broken(best.tree.cost):
             return best.tree
         pull = problem.rules.trunk_weight * len(best.tree.slots) / problem.weights.sum()
-        if n_rivals := effort.count_rival_roots(best.trunk_share(problem), pull):
+        n_rivals = effort.count_rival_roots(best.trunk_share(problem), pull)
+        if n_rivals and np.count_nonzero(problem.is_site) > N_CORE_ROOTS:
             best = improve(method, best, effort.rounds._replace(most=1), stop)
             best = self._try_roots(ground, best, n_rivals, effort.on_a_rival())
         return improve(method, best, effort.rounds, stop, self.announce).tree

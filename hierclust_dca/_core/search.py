@@ -169,6 +169,9 @@ class CoreSearch:
                 np.count_nonzero(is_opened & (prices.openings < 1 - LEAST_OPENING))
             ),
             n_roots=len(roots),
+            root_share=1.0
+            if problem.rules.root_serves
+            else measured.trunk_share(problem),
             sweep_work=core.sweep_work,
             gap=gap,
             any_count=problem.any_count,

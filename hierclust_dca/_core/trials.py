@@ -38,6 +38,9 @@ def search_core(
                 break
             root = next(roots) if trial >= 2 else best.root
             is_open = best.is_open.copy() if trial % 2 else _rounded(core, prices, rng)
+            if trial % 2 and not core.n_open:  # a center more or fewer
+                options = np.flatnonzero((is_open == rng.integers(2)) & ~core.is_fixed)
+                is_open[rng.permutation(options)[:1]] ^= True
             if (site := core.root_sites[root]) >= 0:
                 is_open[site] = core.root_serves
             warming = HOTTEST ** (rng.random() * min(trial / 4, 1))
