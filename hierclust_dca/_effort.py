@@ -145,6 +145,13 @@ def count_parts(n_nodes: int, n_sites: int) -> int:
     return max(min(n_sites, 1 + n_sites * n_nodes // (2 * CHUNK_ENTRIES), 64), 1)
 
 
+def count_core_roots(n_nodes: int, is_searched: bool) -> int:
+    """In a graph each takes a search of all nodes."""
+    return (
+        min(max(500_000 // n_nodes, 4), N_CORE_ROOTS) if is_searched else N_CORE_ROOTS
+    )
+
+
 def near_miss_share(gap: float) -> float:
     """Return by what share of a cluster's stake a site may fail to pay, in a core."""
     return 0.02 + 5 * gap
@@ -219,6 +226,8 @@ class Effort(NamedTuple):
         """
         m, n, k = size
         n_kept_links = min(max(40 * m, 1 << 17), max(MOST_TABLE_ENTRIES // 2, 8 * m))
+        if skips and n <= FEW_FEATURES:  # a large graph's paths take too long for that
+            n_kept_links = min(n_kept_links, max(round(3e7 / link_work), 4 * m))
         n_listed = n_kept_links / max(links_per_site, 1)
         n_rated = 2.5 * n_listed if n <= FEW_FEATURES else math.inf
         if n > FEW_FEATURES or not skips:
@@ -273,10 +282,11 @@ class Effort(NamedTuple):
         """Return the effort of a search on all nodes after that on a sample, if any.
 
         Where polishing can stand in, it fades as the nodes grow, so that it is small
-        where it is dropped. Links measured on demand get at least a round.
+        where it is dropped. Links measured on demand keep a third of their rounds.
         """
         if not is_compiled:
-            return Effort(max(self.level, 0.01))
+            fade = min(max(20_000 / size.n_nodes, 1 / 9), 1) ** 0.5
+            return Effort(max(self.level * fade, 0.01))
         share = min(self.sample_size(size) / size.n_nodes or 1.0, 1.0)
         if share * (4 + 6 * min(self.level, 1)) < 1:
             return None

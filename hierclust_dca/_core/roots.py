@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._effort import N_CORE_ROOTS, N_PROBED, N_RATED_ROOTS
+from .._effort import N_PROBED, N_RATED_ROOTS, count_core_roots
 from .._problem.cost import trunk_costs
 from .._problem.nodes import Problem
 from .._problem.tree import trunk_sums
@@ -24,16 +24,17 @@ def nearby_roots(
     if problem.rules.root_is_fixed:
         return root
     sites = np.flatnonzero(problem.is_site)
+    count = count_core_roots(len(problem.points), problem.source.is_searched)
     if problem.rules.root_serves:  # then it needs links
-        is_large = len(core) > N_CORE_ROOTS
+        is_large = len(core) > count
         sites = np.intersect1d(sites, core[is_favoured] if is_large else core)
-    if len(sites) > N_CORE_ROOTS:
+    if len(sites) > count:
         gaps = measured.to_root
         if not problem.source.promises.triangle_inequality:  # then nearness says little
             centers = rng.permutation(measured.tree.slots[:-1])[:N_PROBED]
             gaps = trunk_sums(problem, centers)
         sites = sites[np.argsort(gaps[sites], kind="stable")]
-        half = N_CORE_ROOTS // 2
+        half = count // 2
         ranks = half * (len(sites) / half) ** rng.random(half)
         sites = np.append(sites[:half], sites[ranks.astype(np.int64)])
     return np.append(root, np.setdiff1d(sites, root))
