@@ -380,7 +380,7 @@ def count_exact_neighbours(n_nodes: int, n_cells: int) -> int:
 
 def count_recentering_sites(size: Size, n_links: float) -> int:
     """Return how many sites a table on all nodes gets, or 0 if it would be too few."""
-    most = min(MOST_TABLE_ENTRIES / 2, n_links) / size.n_nodes
+    most = min(MOST_TABLE_ENTRIES / 4, n_links) / size.n_nodes
     count = min(max(4 * size.n_clusters, 160), most - size.n_clusters)
     return int(count) if count >= 2 * size.n_clusters else 0
 
