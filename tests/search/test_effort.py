@@ -18,12 +18,12 @@ from hierclust_dca._runtime import clock, stop
 
 
 def test_more_effort_gives_cheaper_trees(rng):
-    X = rng.random((600, 2))
+    X = rng.random((2000, 2))  # on a few hundred rows, a little effort is optimal
 
     def mean_cost(effort):
         params = {"objective": "strict", "n_init": "auto", "effort": effort}
         return np.mean(
-            [fit(X, 60, random_state=seed, **params).cost_ for seed in range(4)]
+            [fit(X, 150, random_state=seed, **params).cost_ for seed in range(4)]
         )
 
     none, little, usual = map(mean_cost, (0, 0.15, 1))
