@@ -2,12 +2,9 @@
 
 import math
 
-import numpy as np
-
 from .._effort import TABLE_FEATURES
 from .._typing import Floats, Ints, Mask
-from .euclidean import euclidean_norm
-from .source import Context, Embedding, Source
+from .source import Context, Source
 from .table import ROW, Table
 
 
@@ -20,23 +17,14 @@ class Tabulated(Table):
         points: Floats,
         is_parent: Mask,
         links: Floats,
-        places: Floats | None = None,
     ) -> None:
-        """`links` is (n_parents, n_points). `places` stands in for an embedding."""
+        """`links` is (n_parents, n_points)."""
         super().__init__(links.T, Context(candidates=is_parent, ordinary=math.inf))
         self.scale, self.may_merge = origin.scale, False
         self.n_features = min(origin.n_features, TABLE_FEATURES)
-        self._origin, self._origin_points, self._given_places = origin, points, places
+        self._origin, self._origin_points = origin, points
 
     def start_lengths(self, start: Floats | Ints, parents: Floats) -> Floats:
         return self._origin.start_lengths(
             start, self._origin_points[self._places(parents, ROW)]
-        )
-
-    def embed(self, points: Floats, is_site: Mask) -> Embedding:
-        places = self._given_places
-        if places is None:
-            return super().embed(points, is_site)
-        return Embedding(
-            euclidean_norm(places.shape[1]), places, self.scale, np.asarray
         )

@@ -7,7 +7,6 @@ import numpy as np
 from .._distances.tabulated import Tabulated
 from .._effort import COLUMN_ENTRIES, LEAST_ROWS
 from .._runtime.workers import Workers
-from .._typing import Floats
 from .cost import allowing_for_missing
 from .nodes import Problem
 from .roles import CLIENT
@@ -28,16 +27,7 @@ def tabulated(problem: Problem, workers: Workers, exact: bool) -> Problem:
     workers.map(
         fill, (slice(start, start + step) for start in range(0, len(parents), step))
     )
-    return with_links(problem, links)
-
-
-def with_links(
-    problem: Problem, links: Floats, places: Floats | None = None
-) -> Problem:
-    """Return the problem on a table of the links to all nodes but the clients."""
-    table = Tabulated(
-        problem.source, problem.points, problem.roles != CLIENT, links, places
-    )
+    table = Tabulated(source, points, problem.roles != CLIENT, links)
     points = table.points(slice(None))
     rules = allowing_for_missing(
         problem.rules,
