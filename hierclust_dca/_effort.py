@@ -120,9 +120,7 @@ def count_twins(size: Size, trunk_weight: float) -> int:
 
 LEAST_OPENING = 0.02  # a site that the relaxation opens less is no candidate
 CORE_SLACK = 0.6  # cluster widths beyond the second center: neighbours move too
-FEW_CENTERS = (
-    6  # of so few, a better tree may keep none near a node, so all links count
-)
+FEW_CENTERS = 6  # of so few a better tree may keep none near a node: all links count
 N_CHAINS = 2  # of trials; a constant, so that n_jobs cannot change the tree
 FIRST_HEAT = 0.01  # of a cluster's stake: enough to mend a rounding, not to melt it
 HOTTEST = 30  # times that, for the walls of small and tight problems
@@ -132,7 +130,7 @@ MOST_COLD_SWEEPS = 100  # to end on the right number of centers; it takes one or
 MOST_FINING_SWEEPS = 12  # of those, for fines to grow a hundredfold
 MOST_SURPLUS = 256  # centers, while regions are chosen; it bounds the memory
 N_CORE_ROOTS = 32  # each costs a column of links, and time in every move
-N_RATED_ROOTS = 96  # enough to cover a map
+N_RATED_ROOTS = 48  # the likeliest, and enough others to cover a map
 
 
 def lists_all_links(n_nodes: int, n_sites: int) -> bool:
@@ -148,7 +146,7 @@ def count_parts(n_nodes: int, n_sites: int) -> int:
 def count_core_roots(n_nodes: int, is_searched: bool) -> int:
     """In a graph each takes a search of all nodes."""
     return (
-        min(max(500_000 // n_nodes, 4), N_CORE_ROOTS) if is_searched else N_CORE_ROOTS
+        min(max(100_000 // n_nodes, 4), N_CORE_ROOTS) if is_searched else N_CORE_ROOTS
     )
 
 
@@ -267,8 +265,8 @@ class Effort(NamedTuple):
 
         Nor do they follow a root whose `pull` is far below a cluster's weight.
         """
-        count = 16 * trunk_share * min(10 * pull, 1) * self.level**0.5
-        return round(count) if count >= 1 else 0
+        count = 8 * trunk_share * min(10 * pull, 1) * self.level**0.5
+        return N_CHAINS * math.ceil(count / N_CHAINS) if count >= 0.5 else 0
 
     def on_a_rival(self) -> "Effort":
         """One short round tells roots apart."""

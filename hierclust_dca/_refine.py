@@ -7,10 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ._core.around import Measured, measure_tree
-from ._core.roots import rival_roots
+from ._core.roots import rival_trees
 from ._core.search import CoreSearch
 from ._core.sites import likely_sites
-from ._effort import N_CORE_ROOTS, REPAIR_ROUNDS, Effort, count_recentering_sites
+from ._effort import (
+    N_CHAINS,
+    N_CORE_ROOTS,
+    REPAIR_ROUNDS,
+    Effort,
+    count_recentering_sites,
+)
 from ._improve import improve
 from ._problem.blocks import Layout, make_layout
 from ._problem.nodes import Problem
@@ -75,6 +81,8 @@ class Refiner(NamedTuple):
             further = Effort(0.0)  # only a search on all nodes can repair it
         elif problem.source.is_compiled:
             slots = self._polish(searched, slots, by_rule, effort).slots
+        if self.workers.stop.is_due() and not problem.rules.penalty:
+            return slots
         layout = make_layout(problem) if problem.source.is_compiled else None
         whole = Ground(searched, layout, np.arange(len(problem.points)))
         return self._conclude(
@@ -106,22 +114,33 @@ class Refiner(NamedTuple):
     def _try_roots(
         self, ground: Ground, best: Measured, count: int, effort: Effort
     ) -> Measured:
-        """Give each of some other roots a round, in which the centers can follow it."""
-        problem, workers, old = ground.problem, self.workers, best.tree.slots
+        """Give other roots a round each, until `count` of them lose in a row."""
+        problem, workers = ground.problem, self.workers
 
-        def attempt(job: tuple[int, np.random.Generator]) -> Measured:
-            root, rng = job
-            if workers.stop.is_due():
-                return best
-            slots = np.append(np.where(old[:-1] == root, old[-1], old[:-1]), root)
-            method = self._method(ground, old, effort, rng)
+        def attempt(job: tuple[Ints, np.random.Generator]) -> Measured:
+            slots, rng = job
+            method = self._method(ground, best.tree.slots, effort, rng)
             start = method.measure(slots, holds_root=True)
             return improve(method, start, effort.rounds, workers.stop)
 
-        roots = rival_roots(problem, best, count, self.rng, workers)
-        jobs = zip(roots, self.rng.spawn(len(roots)), strict=True)
-        found = workers.map(attempt, jobs, problem.size.is_tiny)
-        return min([best, *found], key=lambda own: own.tree.cost)
+        losers: set[int] = set()
+        rivals: list[Ints] = []
+        for _ in range(2 + count):
+            if workers.stop.is_due():
+                break
+            if not rivals:
+                rivals = rival_trees(problem, best, self.rng, workers)
+                rivals = [own for own in rivals if own[-1] not in losers][:count]
+            batch, rivals = rivals[:N_CHAINS], rivals[N_CHAINS:]
+            jobs = zip(batch, self.rng.spawn(len(batch)), strict=True)
+            found = workers.map(attempt, jobs, problem.size.is_tiny)
+            winner = min([best, *found], key=lambda own: own.tree.cost)
+            losers.update(own.tree.slots[-1] for own in found if own is not winner)
+            if winner is not best:
+                best, rivals = winner, []
+            elif not rivals:
+                break
+        return best
 
     def _conclude(
         self, problem: Problem, whole: Ground, tree: Tree, effort: Effort

@@ -5,9 +5,9 @@ import numpy as np
 from .._effort import N_PROBED, N_RATED_ROOTS, count_core_roots
 from .._problem.cost import trunk_costs
 from .._problem.nodes import Problem
-from .._problem.tree import trunk_sums
+from .._problem.tree import Tree, trunk_sums
 from .._runtime.workers import Workers
-from .._typing import Ints, Mask
+from .._typing import Floats, Ints, Mask
 from .around import Measured
 from .sites import ranks_within
 
@@ -33,21 +33,17 @@ def nearby_roots(
         if not problem.source.promises.triangle_inequality:  # then nearness says little
             centers = rng.permutation(measured.tree.slots[:-1])[:N_PROBED]
             gaps = trunk_sums(problem, centers)
-        sites = sites[np.argsort(gaps[sites], kind="stable")]
-        half = count // 2
-        ranks = half * (len(sites) / half) ** rng.random(half)
-        sites = np.append(sites[:half], sites[ranks.astype(np.int64)])
+        sites = _mostly_least(sites, gaps, count, rng)
     return np.append(root, np.setdiff1d(sites, root))
 
 
-def rival_roots(
-    problem: Problem,
-    measured: Measured,
-    count: int,
-    rng: np.random.Generator,
-    workers: Workers,
-) -> list[int]:
-    """Rate roots as if each center kept its worth, or else moved next to the root."""
+def rival_trees(
+    problem: Problem, measured: Measured, rng: np.random.Generator, workers: Workers
+) -> list[Ints]:
+    """Return trees with other roots, the likeliest first.
+
+    They are rated as if each center kept its worth, or else moved next to the root.
+    """
     rules, points, around = problem.rules, problem.points, measured.around
     slots, sites = measured.tree.slots, np.flatnonzero(problem.is_site)
     fixed, free = np.split(slots[:-1], [rules.n_fixed])
@@ -57,18 +53,43 @@ def rival_roots(
     losses = np.bincount(around.labels, detours * problem.weights, len(slots))
     keys[slots[:-1]] -= losses[:-1]
 
-    def rate(root: int) -> float:
+    def rate(root: int) -> Tree:
         if workers.stop.is_due():
-            return 0.0
-        trunks = trunk_costs(rules, problem.source.lengths(points, points[[root]])[0])
-        least = np.partition((trunks + keys)[sites], len(free))[: len(free)]
-        return float(least.sum() + trunks[fixed].sum())
+            return measured.tree
+        dues = trunk_costs(rules, problem.source.lengths(points, points[[root]])[0])
+        dues += keys
+        dues[root] = np.inf
+        centers = np.append(
+            fixed, sites[dues[sites].argpartition(len(free))[: len(free)]]
+        )
+        return Tree(np.append(centers, root), float(dues[centers].sum()))
 
-    centers = rng.permutation(free)[: N_RATED_ROOTS // 3]
-    options = np.append(rng.choice(sites, N_RATED_ROOTS), centers)
-    options = np.setdiff1d(options, slots[-1])
-    ratings = np.array(workers.map(rate, options, problem.size.is_tiny))
+    # A center's own part of the rating takes one search for all roots at once.
+    centers = rng.permutation(slots[:-1])[:N_RATED_ROOTS]
+    longest = np.where(problem.is_site, -keys / rules.trunk_weight, np.inf)
+    sums = workers.map(
+        lambda part: trunk_sums(problem, part, longest=longest[part]),
+        np.array_split(centers, 2),
+        problem.size.is_tiny,
+    )
+    others = sites[(measured.to_root[sites] > 0) & (sites != slots[-1])]
+    roots = _mostly_least(others, np.add(*sums), N_RATED_ROOTS, rng)
+    # Spare centers crowd where nodes are dense, as they are around a center.
+    roots = np.union1d(roots, np.intersect1d(others, centers[: N_RATED_ROOTS // 2]))
+    trees = workers.map(rate, roots, problem.size.is_tiny)
+    ratings = np.array([tree.cost for tree in trees])
     # The rating errs alike throughout a cluster, so each one's best is moved up.
-    ranks = ranks_within(around.labels[options], -ratings)
+    ranks = ranks_within(around.labels[roots], -ratings)
     places = np.argsort(np.argsort(ratings)) * (1 + ranks) + ranks
-    return options[np.argsort(places)[:count]].tolist()
+    return [trees[place].slots for place in np.argsort(places)]
+
+
+def _mostly_least(
+    sites: Ints, keys: Floats, count: int, rng: np.random.Generator
+) -> Ints:
+    """Return half a count of the sites of least key, and as many at all later ranks."""
+    sites, half = sites[np.argsort(keys[sites], kind="stable")], count // 2
+    if len(sites) <= count:
+        return sites
+    ranks = half * (len(sites) / half) ** rng.random(half)
+    return np.append(sites[:half], sites[ranks.astype(np.int64)])

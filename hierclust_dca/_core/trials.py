@@ -1,5 +1,6 @@
 """The search of a core: many short annealings, of which the best regions are kept."""
 
+from functools import partial, reduce
 from itertools import cycle
 
 import numpy as np
@@ -38,6 +39,9 @@ def search_core(
                 break
             root = next(roots) if trial >= 2 else best.root
             is_open = best.is_open.copy() if trial % 2 else _rounded(core, prices, rng)
+            if not trial and core.root_serves:  # the old root may be no center of it
+                trunks = core.fees[:, is_open].sum(axis=1)
+                root = int(np.lexsort((trunks, ~is_open[core.root_sites]))[0])
             if trial % 2 and not core.n_open:  # a center more or fewer
                 options = np.flatnonzero((is_open == rng.integers(2)) & ~core.is_fixed)
                 is_open[rng.permutation(options)[:1]] ^= True
@@ -50,7 +54,8 @@ def search_core(
                 best = combine(core, best, choose(core, *found))
         return best
 
-    return combine(core, *workers.map(chain, rng.spawn(N_CHAINS), is_brief))
+    found = workers.map(chain, rng.spawn(N_CHAINS), is_brief)
+    return reduce(partial(combine, core), found)
 
 
 def _rounded(core: Core, prices: Prices, rng: np.random.Generator) -> Mask:

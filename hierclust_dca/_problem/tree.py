@@ -74,14 +74,22 @@ def site_fees(problem: Problem, root: int) -> Floats:
     return trunk_costs(problem.rules, trunks) + problem.fees
 
 
-def trunk_sums(nodes: Nodes, centers: Ints, part: slice = _ALL) -> Floats:
-    """Return what the paper's rule minimises: each node's links from all centers."""
+def trunk_sums(
+    nodes: Nodes, centers: Ints, part: slice = _ALL, longest: Floats | None = None
+) -> Floats:
+    """Return what the paper's rule minimises: each node's links from all centers.
+
+    A center's link counts up to its `longest`.
+    """
     roots = nodes.points[part]
     sums, step = np.zeros(len(roots)), max(1, CHUNK_ENTRIES // len(roots))
     for first in range(0, len(centers), step):
-        children = nodes.points[centers[first : first + step]]
-        lengths = nodes.source.lengths_from(children, roots)
-        sums += trunk_lengths(nodes.rules, lengths).sum(axis=0)
+        batch = slice(first, first + step)
+        lengths = nodes.source.lengths_from(nodes.points[centers[batch]], roots)
+        lengths = trunk_lengths(nodes.rules, lengths)
+        if longest is not None:
+            lengths = np.minimum(lengths, longest[batch, np.newaxis])
+        sums += lengths.sum(axis=0)
     return sums
 
 

@@ -92,3 +92,13 @@ def test_row_order_does_not_matter(rng, refine):
 def test_row_order_does_not_matter_beside_a_huge_feature(rng):
     X = np.column_stack([1e25 * rng.integers(0, 2, 200), rng.integers(0, 60, 200)])
     assert_same_tree(fit(X, 5, refine=False), fit(X[::-1], 5, refine=False))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_total_center_that_serves_does_not_pin_the_tree(tsplib, seed):
+    # Any p-median tree is also a tree of this objective, with one center as the root.
+    X, params = tsplib("usa13509"), {"random_state": seed, "n_jobs": 2}
+    medians = fit(X, 26, objective="strict", trunk_weight=0, **params)
+    trunks = distance_matrix(medians.cluster_centers_).sum(axis=0)
+    tree = fit(X, 25, objective="network", **params)
+    assert tree.cost_ <= 1.0005 * (medians.cost_ + trunks.min())
