@@ -97,15 +97,15 @@ def clumps(rng, n_nodes, n_features, n_clumps):
 
 
 def facility(name):
-    """Return a problem without capacities: X, what `fit` takes, and the best cost."""
+    """Return X, what `fit` takes, and the best known cost."""
     with np.load(HOME / "facility" / f"{name}.npz") as file:
-        cost, opening = file["cost"].astype(float), file["opening"]
-    return *clients_by_sites(cost, opening), float(
-        index("facility")[name]["best_known"]
-    )
+        X, data = clients_by_sites(file["cost"].astype(float), **{
+            key: file[key] for key in ("opening", "load", "capacity") if key in file
+        })  # fmt: skip
+    return X, data, float(index("facility")[name]["best_known"])
 
 
-def clients_by_sites(cost, opening):
+def clients_by_sites(cost, opening, load=None, capacity=None):
     """Return X and what `fit` takes, for a table of costs and a free trunk."""
     m, n = cost.shape
     is_site = np.arange(m + n) >= m
@@ -114,6 +114,9 @@ def clients_by_sites(cost, opening):
         "candidates": is_site,
         "opening_cost": np.append(np.zeros(m), opening),
     }
+    if load is not None:
+        data["load"] = np.append(load, np.zeros(n))
+        data["capacity"] = np.append(np.zeros(m), capacity)
     return np.vstack([cost, np.zeros((n, n))]), data
 
 

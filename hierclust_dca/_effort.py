@@ -17,7 +17,6 @@ BRIEF_ENTRIES = 4096  # on fewer, a call is mostly Python, which threads cannot 
 SORTED_ROWS = 2_000_000  # a sort cannot be interrupted, so none may be longer
 PARALLEL_ROWS = 50_000  # fewer are sorted before a second thread has started
 STEPS_PER_CALL = 4096  # so that max_iter reserves no memory that it may not use
-KICKS_PER_CALL = 4096  # the same for effort, under limits
 RESTARTS_PER_BATCH = 256  # the same for n_init, which a time limit may cut short
 
 
@@ -37,7 +36,7 @@ def screens_by_product(n_features: int, n_parents: int) -> bool:
 SEARCH_SHARE = 0.6  # before a bound, or before finishing on all nodes
 COUNTING_SHARE = 0.3  # the estimate of n_clusters="auto"
 UNLIMITED_SHARE = 0.2  # the search that ignores load limits
-BALANCING_SHARE = 0.3  # prices, before regions
+ROUNDING_SHARE = 0.5  # under limits: prices, or a sample, before the other rounds
 ASCENT_SHARE = 0.7  # one root's levels, which must then be applied to all roots
 MEASURING_SHARE = 0.4  # one table or one rating of links that are measured on demand
 RESERVED_PASSES = 3  # over all nodes, which follow the search and cannot be cut short
@@ -138,6 +137,11 @@ def lists_all_links(n_nodes: int, n_sites: int) -> bool:
     return n_nodes * n_sites <= 1 << 15
 
 
+def most_links(n_nodes: int) -> int:
+    """Return how many links a round keeps."""
+    return min(max(40 * n_nodes, 1 << 17), max(MOST_TABLE_ENTRIES // 2, 8 * n_nodes))
+
+
 def count_parts(n_nodes: int, n_sites: int) -> int:
     """Return in how many parts threads list links: each is worth a call."""
     return max(min(n_sites, 1 + n_sites * n_nodes // (2 * CHUNK_ENTRIES), 64), 1)
@@ -179,6 +183,15 @@ class Rounds(NamedTuple):
 
 
 REPAIR_ROUNDS = Rounds(15, 5, 1e-3)  # a tree that serves all is worth some seconds
+
+
+class Pace(NamedTuple):
+    """How an ascent under limits goes. Steps are in strides."""
+
+    n_steps: int
+    first: float
+    last: float
+    boldness: float = 0.0  # of a cluster's stake: how far an open site ends up favoured
 
 
 class Effort(NamedTuple):
@@ -223,7 +236,7 @@ class Effort(NamedTuple):
         measure `n_links`.
         """
         m, n, k = size
-        n_kept_links = min(max(40 * m, 1 << 17), max(MOST_TABLE_ENTRIES // 2, 8 * m))
+        n_kept_links = most_links(m)
         if skips and n <= FEW_FEATURES:  # a large graph's paths take too long for that
             n_kept_links = min(n_kept_links, max(round(3e7 / link_work), 4 * m))
         n_listed = n_kept_links / max(links_per_site, 1)
@@ -338,31 +351,51 @@ class Effort(NamedTuple):
         affordable = 1e8 / links / (1 if is_compiled else 20)
         return 1 + math.ceil(min(40, affordable) * max(self.level**0.5, 0.25))
 
-    def count_balanced(self, size: Size) -> int:
-        """Starts matter for few centers; among many, their faults even out."""
-        return math.ceil(max(self.level, 0.01) ** 0.5 * min(8, 400 / size.n_clusters))
+    def before_limits(self) -> "Effort":
+        """Limits that bind move all centers, so one round without them will do."""
+        return Effort(min(self.level, 1 / 6))
 
-    def relocation_patience(self, size: Size) -> int:
-        """How often to relocate large clusters in vain. Regions do the small ones."""
-        return round(3 * self.level**0.5) if size.n_nodes > 60 * size.n_clusters else 0
+    def after_a_sample(self, share: float) -> "Effort":
+        """Under limits, the larger the clusters, the less a share of them misleads."""
+        return Effort(self.level * share)
 
-    def region_passes(self, size: Size) -> tuple[int, float]:
-        """Return the passes over all regions, and the kicks for each cluster in one."""
-        m, _, k, *_ = size
-        if m > LARGEST_REGION_CLUSTER * k:
-            return 0, 0.0
-        kicks = self.level * min(
-            1200, 2e7 / (k * _region_kick_work(size)), 12_000 * k / m
+    def paced(self, pace: Pace) -> Pace:
+        """A rounding needs prices even at no effort."""
+        return pace._replace(n_steps=round(pace.n_steps * min(0.4 + self.level, 1)))
+
+    @property
+    def roundings(self) -> Rounds:
+        """After the first: they pay where the limits move the centers far."""
+        return Rounds(math.ceil(4 * min(self.level, 1)), 1, 0.01)
+
+    @property
+    def limited_rounds(self) -> Rounds:
+        """Under limits the bound is seldom near, so patience ends them."""
+        return self.rounds._replace(most=max(math.ceil(6 * self.level), 1))
+
+    @property
+    def repairs(self) -> Rounds:
+        """As many as a fit that succeeds, so that a refusal takes no longer."""
+        return self.rounds._replace(patience=self.rounds.most)
+
+    def limited_work(
+        self, n_nodes: int, n_links: int, gap: float, is_split: bool, sites_differ: bool
+    ) -> float:
+        """Return the links that a round's annealings look at, in 10 ns each.
+
+        Small problems get more under a wide gap, and most if their sites differ.
+        """
+        hardness = min(max(gap / 0.01, 0.2), 3) * (1 + sites_differ * n_links / 3000)
+        work = 3e4 * n_nodes * min(5000 / n_nodes, 1) ** 0.5 + min(1e7 * hardness, 4e8)
+        return min(work / (1 + 3 * is_split), 100 * n_links**2 + 3e5) * min(
+            0.2 + 5 * self.level, 1
         )
-        if fits_one_region(k, clusters_per_region(size)):
-            return 2, kicks / (2 * N_SEARCHES) * max(1, 8 / k)
-        n_passes = 1 + math.ceil(min(20, kicks / 10) * max(self.level, 1) ** 0.5)
-        return n_passes, kicks / n_passes
 
-    @staticmethod
-    def repair_kicks(size: Size, number: int) -> float:
-        """Return the kicks for each cluster, more with each failure, at any effort."""
-        return min(10 * number**2, 2e5 / (size.n_clusters * _region_kick_work(size)))
+    def exact_work(self, n_nodes: int, is_all_fixed: bool) -> float:
+        """A flow takes time that grows with the square of a large cluster."""
+        if is_all_fixed:  # then the assignment is all there is
+            return 1e9 * (n_nodes <= MOST_EXACT_LINKS / 4)
+        return 5e7 * (n_nodes <= 30_000) * min(self.level, 1)
 
 
 COUNTING_EFFORT = Effort(0.3)  # two rounds, each of which may multiply the centers
@@ -385,20 +418,48 @@ def count_recentering_sites(size: Size, n_links: float) -> int:
 
 # Limits and opening costs
 
-N_SEARCHES = 4  # of one region; a constant, so that n_jobs cannot change the tree
 FIRST_COUNT_GUESS = 64  # a sample for fewer centers would be no smaller
 MOST_REACH_PAIRS = 10**9  # a second's check; beyond, the search names the rows
 AUCTION_STEP = 0.005  # of a mean link: the cost is off by about its square
 AUCTION_ATTEMPTS = 8  # each doubles the options or quadruples the discount
-LARGEST_REGION_CLUSTER = 400  # in larger ones prices leave nothing to gain
+SMALLEST_BALANCED_CLUSTER = 40  # in smaller ones a core holds all sites that matter
+LARGEST_SEARCHED_CLUSTER = 400  # in larger ones prices leave nothing to gain
 LARGEST_REPAIRED_CLUSTER = 1600  # ejections take time that grows with its square
-# Of a cluster's access cost. The first is about what a kick that nearly pays loses;
-# the hotter ones climb the walls that small, tight problems have.
-HEATS = (0.04, 0.04, 0.15, 1.0)
-REGION_ENTRIES = 250_000  # of its table, which stays in the cache
-N_REGION_NEIGHBOURS = 12  # the sites that a center tries
-SPARE_SLOTS = 6  # the centers that a region can open in one pass
-REPAIR_PASSES = 12  # a hard limit is worth some seconds before giving up
+MOST_EXACT_LINKS = 1 << 21  # of a flow, at some 100 bytes each
+MOST_WIDENINGS = 12  # of a flow's links; each makes them half as long again
+
+COLD_PACE = Pace(200, 1.0, 0.02)
+WARM_PACE = Pace(60, 0.3, 0.02)
+DIVING_PACE = Pace(120, 0.5, 0.3, 0.7)  # slow enough for the bids to keep up
+REFUTING_PACE = Pace(400, 1.0, 0.005)  # a proof needs bids that have come to rest
+
+SITE_HEAT = 0.02  # of a cluster's stake, among flows
+KICK_HEAT = 0.08  # of its spread: about what a kick that nearly pays loses
+PACKING_HEAT = 1.5  # of a node's spread: tight sites must melt to be packed anew
+N_CHOICES = 24  # of sites: the cheapest flows often cannot be packed
+N_HEATS = 3  # in which those are packed; a quarter goes on from each
+CHOOSING_SHARE, PACKING_SHARE = 0.35, 0.4  # of a trial's work; kicks get the rest
+N_REGION_PASSES = 3  # of a round, each with other borders
+
+
+def count_limited_sites(k: int) -> int:
+    """Return the size of a core: whole nodes favour sites that a flow passes over."""
+    return 6 * k + 24
+
+
+def count_near_centers(sites_differ: bool, n_repairs: int) -> int:
+    """Return how many centers a node's links reach. Each more slows every move."""
+    return (8 if sites_differ else 5) + 2 * max(n_repairs - 1, 0) ** 2
+
+
+def wall_share(k: int) -> float:
+    """Only among few clusters is a hot walk likely to meet the best tree."""
+    return float(min(6 / k, 1.3) ** 6)
+
+
+def count_regions(k: int) -> int:
+    """Some 24 clusters leave a center room, and make the best state a frequent one."""
+    return 2 * round(k / 48 - 0.25)
 
 
 def count_options(n_nodes: int, n_clusters: int) -> int:
@@ -409,22 +470,6 @@ def count_options(n_nodes: int, n_clusters: int) -> int:
 def count_bids(n_nodes: int, n_clusters: int) -> int:
     """Return when an auction gives up, since unequal loads can make it circle."""
     return 60 * n_nodes + 2000 * n_clusters
-
-
-def clusters_per_region(size: Size) -> int:
-    """Return enough for a center with all its neighbours, and for some 300 nodes."""
-    return min(max(300 * size.n_clusters // size.n_nodes, 7), 32)
-
-
-def fits_one_region(n_clusters: int, per_region: int) -> bool:
-    """A region takes a few more clusters rather than leave them alone."""
-    return n_clusters <= 1.25 * per_region
-
-
-def _region_kick_work(size: Size) -> float:
-    """Return about the microseconds of a kick in a region."""
-    cluster = size.n_nodes / size.n_clusters
-    return 15 + 2 * cluster + cluster**2 / 50
 
 
 # The bound

@@ -1,6 +1,7 @@
 """One fit, from checked input to a tree in the user's rows and units."""
 
 import math
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,10 +12,12 @@ from ._distances.source import Context, Slots, Source
 from ._effort import RESERVED_PASSES, SEARCH_SHARE
 from ._input.settings import Settings
 from ._limits.possible import check_reach, check_sums, check_within
+from ._limits.refute import refute
 from ._problem.cost import Rules
 from ._problem.nodes import Problem, Rows, make_problem
 from ._problem.outcome import Outcome, Terms, link_rows, name_rows
 from ._problem.pace import seconds_per_pass
+from ._problem.roles import CLIENT
 from ._problem.root import root_row
 from ._problem.tree import Tree
 from ._runtime.progress import Report
@@ -109,7 +112,8 @@ def _search(
     if settings.time_limit < math.inf:
         reserved = RESERVED_PASSES * seconds_per_pass(problem, workers)
     workers.stop.reserve(reserved)
-    solution = solve(problem, settings, rng, workers, report)
+    check = cache(partial(_check_possible, problem, rows, terms, workers))
+    solution = solve(problem, settings, rng, workers, report, check)
     workers.stop.reserve(-reserved)
 
     order = np.argsort(solution.slots[:-1])
@@ -126,6 +130,47 @@ def _search(
     server = make_source(X, context)
     outcome = link_rows(server, slot_rows, rows, terms, assigned, workers)
     return Fit(problem, solution, slot_rows, slots, terms, outcome)
+
+
+def _check_possible(
+    problem: Problem, rows: Rows, terms: Terms, workers: Workers
+) -> None:
+    """Refuse a problem that the relaxation shows to have no tree."""
+    source = problem.source
+    is_quick = source.is_compiled or source.is_searched
+    if not (problem.rules.penalty and is_quick):
+        return
+    if source.extent(problem.points).stand_in < _LARGEST_STAND_IN:
+        return  # the links that are taken for missing may yet be used
+    with workers.stop.waived():
+        proof = refute(problem, np.random.default_rng(0), workers)
+    if proof is None:
+        return
+    limits, remedies = rows.limits, _remedies(rows, terms, problem.any_count)
+    k, reach = problem.rules.n_clusters, terms.max_distance
+    given = ["any number of centers" if problem.any_count else f"n_clusters={k}"]
+    given += [f"max_distance={reach:.12g}" if reach < math.inf else "the links in X"]
+    given += ["the load limits"] if limits else []
+    raise ValueError(
+        f"No tree exists: with {', '.join(given[:-1])} and {given[-1]}, at least "
+        f"{proof.n_unserved} of the rows would stay unserved. The hardest to serve are "
+        f"{name_rows(problem.rows[proof.nodes])}. Give such rows sample_weight 0"
+        f"{' and load 0' * bool(limits)}, or {', or '.join(remedies)}."
+    )
+
+
+def _remedies(rows: Rows, terms: Terms, any_count: bool) -> list[str]:
+    """Return what may let a tree serve more rows."""
+    limits, has_reach = rows.limits, terms.max_distance < math.inf
+    remedies = {
+        "raise max_distance": has_reach,
+        "add the missing links": not has_reach,
+        "raise n_clusters": not any_count,
+        "mark more candidates": (rows.roles == CLIENT).any(),
+        "raise capacity": limits and np.isfinite(limits.capacities).any(),
+        "lower min_load": limits and limits.least,
+    }
+    return [remedy for remedy, applies in remedies.items() if applies]
 
 
 def _doubtful_stand_in(fit: Fit, rows: Rows) -> float:
@@ -145,20 +190,15 @@ def _check_tree(fit: Fit, rows: Rows, workers: Workers) -> None:
             is_unserved = np.isin(np.arange(len(rows.roles)), unserved)
             is_unserved &= rows.needs_center
             check_reach(fit.problem, rows, is_unserved, terms.max_distance, workers)
-        remedies = ["raise n_clusters", "mark more candidates"]
-        remedies += (
-            ["raise max_distance"]
-            if terms.max_distance < math.inf
-            else ["add the missing links"]
-        )
-        remedies += ["raise capacity"] if rows.limits else []
+        remedies = _remedies(rows, terms, fit.problem.any_count)
         if np.isinf(fit.outcome.link_lengths).any() and terms.trunk_weight:
             remedies.append(
                 "set trunk_weight=0 if the centers need no link to the total center"
             )
         raise ValueError(
-            f"The search found no tree that serves every row: {name_rows(unserved)} "
-            "cannot reach a center that reaches the total center. Give such rows "
+            "The search found no tree that serves every row, though one may exist: "
+            f"{name_rows(unserved)} cannot reach a center that reaches the total "
+            "center. Give such rows "
             f"sample_weight 0, or {', or '.join(remedies)}."
         )
     if rows.limits:

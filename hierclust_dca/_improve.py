@@ -1,18 +1,15 @@
-"""The one loop that improves a tree: propose, measure, and keep what is cheaper."""
+"""The one loop that improves a tree: propose another, and keep what is cheaper."""
 
 from collections.abc import Callable
-from typing import Protocol, TypeVar
-
-import numpy as np
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from ._effort import Rounds
-from ._problem.tree import Proposal, Tree
+from ._problem.tree import Tree
 from ._runtime.stop import Stop
-from ._typing import Ints
 
 
 class Priced(Protocol):
-    """A tree with its exact cost, and whatever a method learnt in measuring it."""
+    """A tree with its exact cost, and whatever was learnt in measuring it."""
 
     @property
     def tree(self) -> Tree: ...
@@ -21,18 +18,16 @@ class Priced(Protocol):
 Seen = TypeVar("Seen", bound=Priced)
 
 
-class Method(Protocol[Seen]):
-    """A way to better trees."""
+class Proposal(NamedTuple, Generic[Seen]):
+    """A tree to try, and what is known of better ones."""
 
-    def measure(self, slots: Ints) -> Seen:
-        """Return a tree with its exact cost."""
-
-    def propose(self, seen: Seen, /) -> Proposal:
-        """Return a tree to try."""
+    seen: Seen
+    bound: float  # none is expected below
+    stake: float  # the part of the cost that a search can change
 
 
 def improve(
-    method: Method[Seen],
+    propose: Callable[[Seen], Proposal[Seen]],
     best: Seen,
     rounds: Rounds,
     stop: Stop,
@@ -44,11 +39,9 @@ def improve(
         before = best.tree
         if before.cost <= rounds.goal or stop.is_due():
             break
-        slots, bound, stake = method.propose(best)
-        if slots[-1] != before.slots[-1] or len(np.setxor1d(slots, before.slots)):
-            trial = method.measure(slots)
-            # An equal tree is taken too: whole-numbered lengths make wide plateaus.
-            best = trial if trial.tree.cost <= before.cost else best
+        trial, bound, stake = propose(best)
+        # An equal tree is taken too: whole-numbered lengths make wide plateaus.
+        best = trial if trial.tree.cost <= before.cost else best
         cost = best.tree.cost
         announce(cost)
         n_failures = (

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ._core.around import Measured, measure_tree
+from ._core.cover import covering_slots
 from ._core.roots import rival_trees
 from ._core.search import CoreSearch
 from ._core.sites import likely_sites
@@ -17,7 +19,7 @@ from ._effort import (
     Effort,
     count_recentering_sites,
 )
-from ._improve import improve
+from ._improve import Proposal, improve
 from ._problem.blocks import Layout, make_layout
 from ._problem.nodes import Problem
 from ._problem.pace import affordable_links
@@ -44,6 +46,7 @@ class Refiner(NamedTuple):
     rng: np.random.Generator
     workers: Workers
     announce: Callable[[float], None] = lambda cost: None
+    refute: Callable[[], None] = lambda: None  # raises if no tree exists
 
     def search(self, ground: Ground, starts: list[Ints], effort: Effort) -> Tree:
         """Search on from the first of some trees, with the others' sites in view."""
@@ -57,9 +60,9 @@ class Refiner(NamedTuple):
         pull = problem.rules.trunk_weight * len(best.tree.slots) / problem.weights.sum()
         n_rivals = effort.count_rival_roots(best.trunk_share(problem), pull)
         if n_rivals and np.count_nonzero(problem.is_site) > N_CORE_ROOTS:
-            best = improve(method, best, effort.rounds._replace(most=1), stop)
+            best = improve(method.propose, best, effort.rounds._replace(most=1), stop)
             best = self._try_roots(ground, best, n_rivals, effort.on_a_rival())
-        return improve(method, best, effort.rounds, stop, self.announce).tree
+        return improve(method.propose, best, effort.rounds, stop, self.announce).tree
 
     def finish(
         self, problem: Problem, sample: Ground, tree: Tree, effort: Effort
@@ -81,6 +84,8 @@ class Refiner(NamedTuple):
             further = Effort(0.0)  # only a search on all nodes can repair it
         elif problem.source.is_compiled:
             slots = self._polish(searched, slots, by_rule, effort).slots
+        if problem.any_count and problem.rules.penalty:  # a repair may add centers
+            further = max(further, effort.on_a_sample())
         if self.workers.stop.is_due() and not problem.rules.penalty:
             return slots
         layout = make_layout(problem) if problem.source.is_compiled else None
@@ -101,15 +106,25 @@ class Refiner(NamedTuple):
     ) -> Tree:
         method = Polish(problem, by_rule, self.workers)
         return improve(
-            method, method.measure(slots), effort.polishing, self.workers.stop
+            method.propose, method.measure(slots), effort.polishing, self.workers.stop
         ).tree
 
     def _repair(self, ground: Ground, best: Measured) -> Measured:
         """Search until no link is missing, whatever the effort and the time."""
         method = self._method(ground, best.tree.slots, Effort(), self.rng)
         rounds = REPAIR_ROUNDS._replace(goal=ground.problem.rules.penalty / 2)
+        stop = self.workers.stop
         with self.workers.stop.waived():
-            return improve(method, best, rounds, self.workers.stop)
+            if ground.problem.any_count:
+                best = improve(partial(self._cover, ground), best, rounds, stop)
+            best = improve(method.propose, best, rounds._replace(most=1), stop)
+            if best.tree.cost > rounds.goal:
+                self.refute()
+            return improve(method.propose, best, rounds, stop)
+
+    def _cover(self, ground: Ground, best: Measured) -> Proposal[Measured]:
+        slots = covering_slots(ground.problem, best, self.rng, self.workers)
+        return Proposal(measure_tree(ground.problem, ground.layout, slots), 0.0, 1.0)
 
     def _try_roots(
         self, ground: Ground, best: Measured, count: int, effort: Effort
@@ -121,16 +136,20 @@ class Refiner(NamedTuple):
             slots, rng = job
             method = self._method(ground, best.tree.slots, effort, rng)
             start = method.measure(slots, holds_root=True)
-            return improve(method, start, effort.rounds, workers.stop)
+            return improve(method.propose, start, effort.rounds, workers.stop)
 
         losers: set[int] = set()
         rivals: list[Ints] = []
-        for _ in range(2 + count):
+        for turn in range(2 + count):
             if workers.stop.is_due():
                 break
             if not rivals:
-                rivals = rival_trees(problem, best, self.rng, workers)
-                rivals = [own for own in rivals if own[-1] not in losers][:count]
+                # A rival may win by its round alone, so later ones must promise more.
+                rivals = [
+                    slots
+                    for slots, change in rival_trees(problem, best, self.rng, workers)
+                    if slots[-1] not in losers and (change < 0 or not turn)
+                ][:count]
             batch, rivals = rivals[:N_CHAINS], rivals[N_CHAINS:]
             jobs = zip(batch, self.rng.spawn(len(batch)), strict=True)
             found = workers.map(attempt, jobs, problem.size.is_tiny)

@@ -1,5 +1,6 @@
 """The order of the stages, from a problem to its tree."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -14,11 +15,12 @@ from ._effort import (
     SEARCH_SHARE,
     UNLIMITED_SHARE,
     Effort,
+    is_trunk_dear,
 )
 from ._input.settings import Settings
 from ._limits.assign import Assignment
 from ._limits.possible import count_range
-from ._limits.stages import LimitedSearch
+from ._limits.stages import Limiter
 from ._problem.nodes import Problem
 from ._problem.sample import stand_in
 from ._problem.tree import Tree, by_cost, price_all
@@ -46,8 +48,12 @@ def solve(
     rng: np.random.Generator,
     workers: Workers,
     report: Report | None,
+    refute: Callable[[], None],
 ) -> Solution:
-    """Search for the tree. `report` gets the user's cost of each intermediate one."""
+    """Search for the tree. `report` gets the user's cost of each intermediate one.
+
+    `refute` is called before a repair, and raises if it proves that no tree exists.
+    """
     effort, stop = settings.effort, workers.stop
 
     def announce(cost: float) -> None:
@@ -63,8 +69,9 @@ def solve(
     is_whole = len(drawn) == len(problem.points)
     plan = make_plan(sample, settings, rng, stop)
     ground = _ground(sample, drawn, plan)
-    refiner = Refiner(rng, workers, announce)
+    refiner = Refiner(rng, workers, announce, refute)
 
+    rounds = effort if is_whole else effort.on_a_sample()
     share = UNLIMITED_SHARE if problem.limits else 1.0 if is_whole else SEARCH_SHARE
     with stop.sharing(share):
         # 2. Each restart runs the DCA, snaps to sites and descends.
@@ -78,20 +85,30 @@ def solve(
         best, starts = trees[0], [tree.slots for tree in trees]
 
         # 3. Prices point to a core of sites, which is searched.
+        search = partial(refiner.search, ground)
         if settings.refine and (effort.level or sample.is_broken(best.cost)):
-            best = refiner.search(
-                ground, starts, effort if is_whole else effort.on_a_sample()
-            )
+            best = search(starts, rounds.before_limits() if problem.limits else rounds)
 
     # 4. The tree is finished on all nodes, or brought within the limits.
-    finish = partial(refiner.finish, problem, ground, best, effort)
+    finish = partial(refiner.finish, problem, ground, effort=effort)
     assignment = None
     if problem.limits:
-        search = LimitedSearch(effort, problem.any_count, rng, workers)
-        assignment = search.solve(problem, sample, drawn, [best.slots, *starts], finish)
+        starts = [best.slots]
+        if is_trunk_dear(sample.size, sample.rules.trunk_weight) and not stop.is_due():
+            # Spare centers crowd round the root, which tight limits do not allow.
+            starts.append(
+                _quick_start(sample.without_trunk(), settings, rng, workers)[1]
+            )
+        assignment = Limiter(effort, refute, rng, workers).solve(
+            problem,
+            sample,
+            drawn,
+            starts,
+            lambda: finish(search([best.slots], rounds)),
+        )
         slots = assignment.slots
     else:
-        slots = finish() if settings.refine else drawn[best.slots]
+        slots = finish(best) if settings.refine else drawn[best.slots]
     history = min(restarts, key=lambda restart: restart.tree.cost).history
     return Solution(slots, assignment, costs, history, plan.layout.relaxed_scale)
 
@@ -113,21 +130,30 @@ def _ground(sample: Problem, drawn: Ints, plan: Plan) -> Ground:
     )
 
 
+def _quick_start(
+    problem: Problem, settings: Settings, rng: np.random.Generator, workers: Workers
+) -> tuple[Plan, Ints]:
+    """Return the plan of a single restart, and the slots of its tree."""
+    quick = replace(settings, n_init=1, n_radii=None, radial=False, refine=True)
+    plan = make_plan(problem, quick, rng, workers.stop)
+    (restart,) = run_restarts(plan, rng, workers, lambda cost: None)
+    return plan, plan.layout.nodes[restart.tree.slots]
+
+
 def _count_centers(
     problem: Problem, settings: Settings, rng: np.random.Generator, workers: Workers
 ) -> int:
     """Open centers while they pay, on a sample that is large enough for them."""
-    quick = replace(settings, n_init=1, n_radii=None, radial=False, refine=True)
     count, most = problem.rules.n_clusters, FIRST_COUNT_GUESS
     while True:
         sample, drawn = stand_in(problem.with_count(most), Effort(), True, rng, workers)
-        plan = make_plan(sample.with_count(count), quick, rng, workers.stop)
-        (restart,) = run_restarts(plan, rng, workers, lambda cost: None)
+        plan, start = _quick_start(sample.with_count(count), settings, rng, workers)
         ground = _ground(replace(sample, limits=None), drawn, plan)
-        starts = [plan.layout.nodes[restart.tree.slots]]
-        tree = Refiner(rng, workers).search(ground, starts, COUNTING_EFFORT)
+        tree = Refiner(rng, workers).search(ground, [start], COUNTING_EFFORT)
         count = len(tree.slots) - 1
-        if count < most or len(drawn) == len(problem.points) or workers.stop.is_due():
+        # Half the usual nodes for each center do for an estimate.
+        is_enough = count < 2 * most or len(drawn) == len(problem.points)
+        if is_enough or workers.stop.is_due():
             break
         most = 4 * count
     if problem.limits:

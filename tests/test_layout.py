@@ -6,8 +6,8 @@ from pathlib import Path
 import hierclust_dca
 
 LAYERS = [
-    "_typing", "_effort", "_runtime", "_distances", "_problem", "_dca", "_search",
-    "_core", "_limits", "_bound", "_input", "_improve", "_refine", "_restart", "_solve",
+    "_typing", "_effort", "_runtime", "_distances", "_problem", "_improve", "_dca",
+    "_search", "_core", "_limits", "_bound", "_input", "_refine", "_restart", "_solve",
     "_fit", "_stored", "_estimator", "_tsplib", "datasets", "_drawing", "plot",
     "__init__",
 ]  # fmt: skip

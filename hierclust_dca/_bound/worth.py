@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.knapsack import Items, make_items, pack
 from .._problem.blocks import Blocks
 from .._problem.scan import Levels, make_levels, measure_access, measure_bounds
 from .._runtime.compiling import frozen, kernel
 from .._typing import Floats, Ints
-from .knapsack import Items, make_items, pack
 
 
 class Offers(NamedTuple):
@@ -114,7 +114,7 @@ def _fill_sites(
             if bids[nodes[entry]] > costs[entry]:
                 items.profits[count] = bids[nodes[entry]] - costs[entry]
                 items.loads[count], count = loads[nodes[entry]], count + 1
-        worths[place], count = pack(items, count, capacities[site]), 0
+        worths[place], count = pack(items, count, 0.0, capacities[site])[0], 0
         for entry in range(starts[site], starts[site + 1]):
             if bids[nodes[entry]] > costs[entry]:
                 counts[nodes[entry]] += items.taken[count]

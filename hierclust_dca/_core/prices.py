@@ -17,10 +17,10 @@ from .._runtime.stop import Stop
 from .._typing import Floats, Ints, Mask, Signal
 
 STRIDE_SHARE = 0.25  # of a bid's margin: its least stride, so that it can run far
-_PERIOD = 8  # steps from one look at all links of a site to the next
+PERIOD = 8  # steps from one look at all links of a site to the next
 _COLD_PACE, _WARM_PACE, _LAST_PACE = 1.0, 0.3, 0.02  # in strides
-_DAMPING = 0.5  # of the longest stable step, since a site's bidders change under it
-_MEMORY = 1 / 8  # the share of the steps over which the openings are averaged
+DAMPING = 0.5  # of the longest stable step, since a site's bidders change under it
+MEMORY = 1 / 8  # the share of the steps over which the openings are averaged
 
 
 class Market(NamedTuple):
@@ -138,12 +138,12 @@ def _ascend(
         total = total_rate = 0.0
         for site in range(len(fees)):
             start, share = links.starts[site], shares[site]
-            if (step + site) % _PERIOD == 0 or not step:
+            if (step + site) % PERIOD == 0 or not step:
                 worth = _worth(links, start, links.starts[site + 1], bids)
                 if share == 0.0 and worth <= fees[site] + price:
                     continue
                 near_ends[site], pull = _bring_forward(market, bids, site, pace)
-                rates[site] = _DAMPING / max(pull, 0.1 * unit)
+                rates[site] = DAMPING / max(pull, 0.1 * unit)
             elif share > 0.0:
                 worth = _worth(links, start, near_ends[site], bids)
             else:
@@ -161,9 +161,7 @@ def _ascend(
                 service[nodes[entry], 0] += ahead * is_taken
                 service[nodes[entry], 1] += is_taken
         if n_open:
-            price += (
-                pace * (total - n_open) * _DAMPING / max(total_rate, _DAMPING / unit)
-            )
+            price += pace * (total - n_open) * DAMPING / max(total_rate, DAMPING / unit)
         for node in range(len(bids)):
             lack = (1.0 - service[node, 0]) / max(service[node, 1], 1.0)
             bids[node] = min(
@@ -173,7 +171,7 @@ def _ascend(
                 strides[node], STRIDE_SHARE * (bids[node] - floors[node])
             )
             service[node, 0] = service[node, 1] = 0.0
-        weight = 1.0 / min(_MEMORY * n_steps, step + 1)
+        weight = 1.0 / min(MEMORY * n_steps, step + 1)
         for site in range(len(fees)):
             openings[site] += weight * (shares[site] - openings[site])
         pace *= decay

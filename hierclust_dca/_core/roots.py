@@ -39,8 +39,8 @@ def nearby_roots(
 
 def rival_trees(
     problem: Problem, measured: Measured, rng: np.random.Generator, workers: Workers
-) -> list[Ints]:
-    """Return trees with other roots, the likeliest first.
+) -> list[Tree]:
+    """Return trees with other roots and what they might add, the likeliest first.
 
     They are rated as if each center kept its worth, or else moved next to the root.
     """
@@ -53,16 +53,18 @@ def rival_trees(
     losses = np.bincount(around.labels, detours * problem.weights, len(slots))
     keys[slots[:-1]] -= losses[:-1]
 
+    now = (measured.fees + keys - problem.fees)[slots[:-1]].sum()
+
     def rate(root: int) -> Tree:
         if workers.stop.is_due():
-            return measured.tree
+            return Tree(slots, np.inf)
         dues = trunk_costs(rules, problem.source.lengths(points, points[[root]])[0])
         dues += keys
         dues[root] = np.inf
         centers = np.append(
             fixed, sites[dues[sites].argpartition(len(free))[: len(free)]]
         )
-        return Tree(np.append(centers, root), float(dues[centers].sum()))
+        return Tree(np.append(centers, root), float(dues[centers].sum() - now))
 
     # A center's own part of the rating takes one search for all roots at once.
     centers = rng.permutation(slots[:-1])[:N_RATED_ROOTS]
@@ -81,7 +83,7 @@ def rival_trees(
     # The rating errs alike throughout a cluster, so each one's best is moved up.
     ranks = ranks_within(around.labels[roots], -ratings)
     places = np.argsort(np.argsort(ratings)) * (1 + ranks) + ranks
-    return [trees[place].slots for place in np.argsort(places)]
+    return [trees[place] for place in np.argsort(places)]
 
 
 def _mostly_least(

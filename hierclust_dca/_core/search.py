@@ -15,12 +15,12 @@ from .._effort import (
     count_core_sites,
     near_miss_share,
 )
+from .._improve import Proposal
 from .._problem.blocks import Layout
 from .._problem.cost import servers
 from .._problem.nodes import Problem
 from .._problem.pace import affordable_links
 from .._problem.roles import SITE
-from .._problem.tree import Proposal
 from .._runtime.workers import Workers
 from .._search.search import Search
 from .._typing import Floats, Ints, Mask
@@ -72,7 +72,7 @@ class CoreSearch:
             slots = layout.nodes[search.descend().slots]
         return measure_tree(self._problem, layout, slots)
 
-    def propose(self, measured: Measured) -> Proposal:
+    def propose(self, measured: Measured) -> Proposal[Measured]:
         """Return the best tree that the search of a core finds."""
         problem, last = self._problem, self._last
         slots, cost = measured.tree
@@ -84,7 +84,8 @@ class CoreSearch:
             # The gap of a first round tells more of the start than of the problem.
             gap = np.clip((cost - relaxed.bound) / relaxed.stake, 0, 1) if last else 0
             slots = self._search(measured, scales, size, relaxed, float(gap))
-        return Proposal(slots, relaxed.bound, min(relaxed.stake, cost))
+        found = measured if measured.tree.is_like(slots) else self.measure(slots)
+        return Proposal(found, relaxed.bound, min(relaxed.stake, cost))
 
     def _relax(self, measured: Measured, scales: Scales, size: Size) -> Relaxation:
         problem, weights, last = self._problem, self._problem.weights, self._last

@@ -34,7 +34,7 @@ def likely_sites(
     if len(sites) <= count:
         return sites
     merits = measured.around.promise(problem.weights)[sites]
-    return sites[_draw(_clusters(problem, measured)[sites], merits, count, rng)]
+    return draw_worthy(problem, measured, sites, merits, count, rng)
 
 
 def worthy_sites(
@@ -62,7 +62,7 @@ def worthy_sites(
     tree = _Tree(frozen(around.labels), scales.floors * weights, far * weights, losses)
     bids = scales.levels * weights
 
-    def rate(links: Links) -> Floats:
+    def rate(_: Ints, links: Links) -> Floats:
         ratings = np.empty((len(links.starts) - 1, 3))
         _rate_swaps(links, tree, int(losses.argmin()), np.zeros(len(losses)), ratings)
         ratings[:, 2] = worths(links, bids)
@@ -73,11 +73,29 @@ def worthy_sites(
     fees = measured.fees[sites]
     savings[sites == measured.tree.slots[-1]] = -math.inf  # the root stands there
     heirs = sites[ranks_within(partners.astype(np.int64), savings - fees) == 0]
-    if len(sites) > count:
-        sites = sites[
-            _draw(_clusters(problem, measured)[sites], merits - fees, count, rng)
-        ]
-    return sites, heirs
+    return draw_worthy(problem, measured, sites, merits - fees, count, rng), heirs
+
+
+def draw_worthy(
+    problem: Problem,
+    measured: Measured,
+    sites: Ints,
+    merits: Floats,
+    count: int,
+    rng: np.random.Generator,
+) -> Ints:
+    """Draw sites, with odds that fall with the rank in the cluster but reach the last.
+
+    Nodes that nothing serves count as one more cluster.
+    """
+    if len(sites) <= count:
+        return sites
+    around = measured.around
+    groups = np.where(
+        around.near[sites] > problem.rules.reach, -1, around.labels[sites]
+    )
+    lots = (1 + ranks_within(groups, merits)) ** 1.5 * rng.random(len(sites))
+    return sites[np.sort(lots.argpartition(count)[:count])]
 
 
 def cheapest_sites(problem: Problem, measured: Measured) -> Ints:
@@ -101,18 +119,6 @@ def _closed_sites(problem: Problem, measured: Measured) -> Ints:
     is_closed = problem.is_site
     is_closed[servers(problem.rules, measured.tree.slots)] = False
     return np.flatnonzero(is_closed)
-
-
-def _clusters(problem: Problem, measured: Measured) -> Ints:
-    """Nodes that nothing serves count as one more cluster."""
-    around = measured.around
-    return np.where(around.near > problem.rules.reach, -1, around.labels)
-
-
-def _draw(groups: Ints, merits: Floats, count: int, rng: np.random.Generator) -> Ints:
-    """Draw places, with odds that fall with the rank but reach the last."""
-    lots = (1 + ranks_within(groups, merits)) ** 1.5 * rng.random(len(groups))
-    return np.sort(lots.argpartition(count)[:count])
 
 
 @kernel

@@ -32,14 +32,18 @@ class Costs:
         self._lister = measured.around.lister(np.minimum(radii, in_reach))
         self.caps = radii * problem.weights  # a link that is left out costs no less
 
+    def lengths(self, sites: Ints) -> Links:
+        """Return the links to some sites, without the weights."""
+        return joined(self._in_parts(self._lister, sites))
+
     def links(self, sites: Ints) -> Links:
         """Return the links to some sites."""
         return joined(self._in_parts(self._list, sites))
 
-    def rate(self, sites: Ints, rating: Callable[[Links], Floats]) -> Floats:
+    def rate(self, sites: Ints, rating: Callable[[Ints, Links], Floats]) -> Floats:
         """Rate some sites by their links, and keep none of those."""
         return np.concatenate(
-            self._in_parts(lambda part: rating(self._list(part)), sites)
+            self._in_parts(lambda part: rating(part, self._list(part)), sites)
         )
 
     def _list(self, sites: Ints) -> Links:
@@ -52,6 +56,15 @@ class Costs:
     ) -> list[Result]:
         n_parts = count_parts(len(self._weights), len(sites))
         return self._workers.map(function, np.array_split(sites, n_parts))
+
+
+def root_fees(problem: Problem, sites: Ints, roots: Ints) -> Floats:
+    """Return what each site pays for its opening and its trunk link, a row a root."""
+    rules, points = problem.rules, problem.points
+    fees = np.tile(problem.fees[sites], (len(roots), 1))
+    if rules.trunk_weight:
+        fees += trunk_costs(rules, problem.source.lengths(points[sites], points[roots]))
+    return fees
 
 
 def make_core(
@@ -73,9 +86,7 @@ def make_core(
         costs.caps < math.inf, costs.caps, dearest_links * (1 + 1e-9) + least_fines
     )
 
-    fees = np.tile(problem.fees[sites], (len(roots), 1))
-    if rules.trunk_weight:
-        fees += trunk_costs(rules, problem.source.lengths(points[sites], points[roots]))
+    fees = root_fees(problem, sites, roots)
     places = np.full(len(points), -1)
     places[sites] = np.arange(len(sites))
     if rules.root_serves:

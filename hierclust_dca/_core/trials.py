@@ -65,9 +65,15 @@ def _rounded(core: Core, prices: Prices, rng: np.random.Generator) -> Mask:
     merits[is_open] = np.inf
     order = np.argsort(-merits)[: np.count_nonzero(merits > LEAST_OPENING)]
     overlap = rng.uniform(0.15, 0.55)  # of a site's worth; it sets how many open
-    is_taken = np.zeros(len(prices.bids), bool)
-    _round(core.by_site, prices.bids, order, overlap, is_taken, is_open)
+    open_in_order(core.by_site, prices.bids, order, overlap, is_open)
     return is_open
+
+
+def open_in_order(
+    links: Links, bids: Floats, order: Ints, overlap: float, is_open: Mask
+) -> None:
+    """Open each site unless earlier ones hold more than a share of its worth."""
+    _round(links, bids, order, overlap, np.zeros(len(bids), bool), is_open)
 
 
 @kernel

@@ -24,6 +24,15 @@ class Links(NamedTuple):
         """Return the row of each entry."""
         return np.arange(len(self.starts) - 1).repeat(np.diff(self.starts))
 
+    def select(self, rows: Ints) -> "Links":
+        """Return the links of some rows."""
+        counts = self.starts[rows + 1] - self.starts[rows]
+        starts = np.append(0, counts.cumsum())
+        entries = np.arange(starts[-1]) + (self.starts[rows] - starts[:-1]).repeat(
+            counts
+        )
+        return Links(starts, self.ends[entries], self.lengths[entries])
+
     def transposed(self, n_ends: int) -> "Links":
         """Return the same links, with a row for each end."""
         shape = len(self.starts) - 1, n_ends

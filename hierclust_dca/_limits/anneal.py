@@ -1,174 +1,288 @@
-"""Kick a region's clusters, descend, and accept as in simulated annealing."""
+"""Simulated annealing on a network: kick the tree, mend it, and keep it or not.
+
+Where nodes may be split, the cheapest flow mends it. Among whole nodes a descent does.
+"""
 
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from .._core.knapsack import Items, make_items
 from .._runtime.compiling import helper, inline, kernel
-from .._runtime.stop import ABORT
+from .._runtime.stop import Stop
 from .._typing import Floats, Ints, Signal
-from .moves import Clusters, Region, descend, excess, move, set_center
+from .flow import open_at_toll, rent, settle
+from .kicks import (
+    Sites,
+    accept,
+    best_root,
+    draw_flips,
+    kick_nodes,
+    kick_sites,
+    make_sites,
+)
+from .moves import clear_queue, descend, excess, try_random_move
+from .network import Choice, Network
+from .state import (
+    State,
+    best_option,
+    close_site,
+    commit,
+    draw,
+    draw_between,
+    make_state,
+    note,
+    paid,
+    set_share,
+    undo,
+)
 
-RELOCATE, SHIFT, MIX, REROOT, OPEN, CLOSE = range(6)
-N_DRAWS = 6
-# A descent mostly begins with a low fine, which lets loads pass through full clusters.
-_FINES = (1.0, 4.0, 32.0, 1e7)
+_COOLING = 0.05  # the last heat, as a share of the first
 
 
-class Snapshot(NamedTuple):
-    """All that defines some clusters."""
-
-    centers: Ints
-    labels: Ints
-    root: Ints
+_KICK_SHARE = 0.95  # of the work, where there are kicks; single moves get the rest
+_SITE_KICKS = 0.6  # the share of the kicks that open and close sites
+# After each turn of the nodes: the rise of a fine that fails, and the falls of all the
+# others together. Among kicks, turns are rare.
+_FINING, _FINING_AMONG_KICKS = (0.1, 0.1), (0.3, 0.08)
 
 
 class Schedule(NamedTuple):
-    """The random choices of a search, drawn ahead."""
+    """How an annealing goes. Work is about the links looked at."""
 
-    kinds: Ints
-    draws: Floats  # (n_kicks, N_DRAWS)
-    fines: Floats  # one more than kicks: the first descent's
-    allowances: Floats  # by how much each kick may raise the cost
+    work: float
+    heat: float
+    goal: float = -math.inf  # a cost that is enough
+    first_work: float = math.inf  # for the flow of the start
+    fine: float = 0.0  # among whole nodes: the first, for a unit of load, beside a toll
+    kicks: bool = True  # else only single nodes move
+
+
+class _Kept(NamedTuple):
+    """The best distinct trees met."""
+
+    ranks: Floats  # (n_trees, 2): violation and cost
+    labels: Ints
+    tolls: Floats
+    roots: Ints
+
+
+def anneal(
+    network: Network,
+    start: Choice,
+    schedule: Schedule,
+    rng: np.random.Generator,
+    stop: Stop,
+    is_split: bool = False,
+    count: int = 1,
+) -> list[Choice]:
+    """Return up to a count of the best trees, in order.
+
+    There is none only if the flow of the start was cut short.
+    """
+    m, n = len(start.labels), len(start.tolls)
+    kept = _Kept(
+        np.full((count, 2), math.inf),
+        np.empty((count, m), np.int64),
+        np.empty((count, n)),
+        np.empty(count, np.int64),
+    )
+    state = make_state(network, start, rng)
+    sites = make_sites(network, start.is_open(network))
+    schedule = Schedule._make([*map(float, schedule[:-1]), schedule.kicks])
+    if is_split:
+        _anneal_split(state, sites, schedule, kept, make_items(m), stop.signal)
+    else:
+        _anneal_whole(state, sites, schedule, kept, stop.signal)
+    stop.check()
+    found = [
+        Choice(violation, cost, labels, tolls, int(root))
+        for (violation, cost), labels, tolls, root in zip(*kept, strict=True)
+        if cost < math.inf
+    ]
+    if is_split:
+        found = [_judged(network, own, state.tally[0].fine) for own in found]
+    return sorted(found, key=lambda choice: choice.rank)
+
+
+def _judged(network: Network, flow: Choice, fine: float) -> Choice:
+    """Mark a flow that pays a fine. Its tolls say nothing."""
+    is_out = np.abs(flow.tolls[flow.is_open(network)]).max() >= fine
+    if is_out or network.fines[flow.labels == len(flow.tolls)].any():
+        return flow._replace(violation=1.0, tolls=0 * flow.tolls)
+    return flow
 
 
 @helper
-def _save(now: Clusters, snapshot: Snapshot) -> None:
-    for slot in range(len(now.centers)):
-        snapshot.centers[slot] = now.centers[slot]
-    for node in range(len(now.labels)):
-        snapshot.labels[node] = now.labels[node]
-    snapshot.root[0] = now.root[0]
-
-
-@helper
-def _restore(region: Region, now: Clusters, snapshot: Snapshot) -> None:
-    for slot in range(len(now.centers)):
-        if now.centers[slot] != snapshot.centers[slot]:
-            set_center(region, now, slot, snapshot.centers[slot])
-    for node in range(len(now.labels)):
-        if now.labels[node] != snapshot.labels[node]:
-            move(region.loads, now, node, snapshot.labels[node])
-    now.root[0] = snapshot.root[0]
-
-
-@helper
-def _evaluate(region: Region, now: Clusters, trunks: Floats) -> tuple[float, float]:
-    """Take the best root, and return the violation and the cost, added up afresh."""
-    violation = cost = 0.0
-    for root in range(len(trunks)):
-        site = region.root_sites[root]
-        trunks[root] = math.inf if site >= 0 and now.slot_of[site] >= 0 else 0.0
-    for slot in range(len(now.centers)):
-        now.held[slot] = 0.0
-        for node in now.members[slot, : now.sizes[slot]]:
-            now.held[slot] += region.loads[node]
-            cost += now.links[node, slot]
-        violation += excess(now, slot, 0.0)
-        if now.centers[slot] >= 0:
-            fees = region.fees[now.centers[slot]]
-            for root in range(len(trunks)):
-                trunks[root] += fees[root]
-    best = now.root[0]
-    for root in range(len(trunks)):
-        best = root if trunks[root] < trunks[best] else best
-    now.root[0] = best
-    return violation, cost + trunks[best]
-
-
-@helper
-def _second_choice(now: Clusters, node: int) -> int:
-    """Return the open cluster that is cheapest for a node after its own, or -1."""
-    best, least = -1, math.inf
-    for slot in range(len(now.centers)):
-        if now.links[node, slot] < least and slot != now.labels[node]:
-            best, least = slot, now.links[node, slot]
-    return best
+def _keep(state: State, kept: _Kept, violation: float, cost: float) -> None:
+    ranks, worst = kept.ranks, 0
+    for place in range(len(ranks)):
+        if ranks[place, 0] == violation and abs(ranks[place, 1] - cost) <= 1e-11 * cost:
+            return
+        if (ranks[place, 0], ranks[place, 1]) > (ranks[worst, 0], ranks[worst, 1]):
+            worst = place
+    if (violation, cost) < (ranks[worst, 0], ranks[worst, 1]):
+        ranks[worst, 0], ranks[worst, 1] = violation, cost
+        kept.roots[worst] = state.tally[0].root
+        for node in range(len(state.nodes)):
+            kept.labels[worst, node] = state.links[state.nodes[node].holder].site
+        for place in range(len(state.sites) - 1):
+            kept.tolls[worst, place] = state.sites[place].toll
+            if state.sites[place].is_open:
+                kept.labels[worst, state.sites[place].owner] = place
+        state.tally[0].work += len(state.nodes)
 
 
 @inline
-def _disband(region: Region, now: Clusters, slot: int) -> None:
-    """Send the members of a cluster to their second choices, and close it."""
-    if now.centers[slot] < 0 or _second_choice(now, now.centers[slot]) < 0:
-        return
-    while now.sizes[slot]:
-        node = now.members[slot, 0]
-        move(region.loads, now, node, _second_choice(now, node))
-    set_center(region, now, slot, -1)
-
-
-@inline
-def _kick(region: Region, now: Clusters, kind: int, draws: Floats) -> None:
-    n_sites, n_free = len(region.costs), len(now.centers) - region.n_fixed
-    site = int(draws[0] * n_sites)
-    slot = region.n_fixed + int(draws[1] * n_free)
-    if kind == REROOT:
-        now.root[0] = int(draws[0] * len(region.root_sites))
-        for other in range(len(now.centers)):
-            now.changed[other] = True
-    elif kind == MIX:
-        slot = now.labels[site]
-        for draw in draws[1:]:  # a walk that pushes one member on from each cluster
-            node = now.members[slot, int(draw * now.sizes[slot])]
-            following = _second_choice(now, node)
-            if following >= 0 and now.slot_of[node] < 0:
-                move(region.loads, now, node, following)
-                slot = following
-    elif kind == CLOSE:
-        _disband(region, now, slot)
-    elif now.slot_of[site] < 0:
-        if kind == RELOCATE:
-            _disband(region, now, slot)
-        elif kind == SHIFT:
-            slot = now.labels[site] if draws[2] < 0.5 else _second_choice(now, site)
-        else:
-            for other in range(len(now.centers)):
-                slot = other if now.centers[other] < 0 else slot
-        if slot >= region.n_fixed:
-            set_center(region, now, slot, site)
+def _allowance(state: State, schedule: Schedule) -> float:
+    """Draw by how much a kick may raise the cost."""
+    heat = schedule.heat * _COOLING ** (state.tally[0].work / schedule.work)
+    return float(-heat * math.log(draw(state)))
 
 
 @kernel
-def anneal(
-    region: Region,
-    now: Clusters,
-    current: Snapshot,
-    best: Snapshot,
+def _anneal_split(
+    state: State,
+    sites: Sites,
     schedule: Schedule,
-    trunks: Floats,
+    kept: _Kept,
+    items: Items,
     stop: Signal,
 ) -> None:
-    """Search from `current`, and leave the best clusters in `best`."""
-    _restore(region, now, current)
-    violation, cost = least = _evaluate(region, now, trunks)
-    _save(now, best)
-    for turn in range(-1, len(schedule.kinds)):
-        if stop[0] == ABORT or (stop[0] and least[0] == 0.0):
+    """The cost includes the fines for loads out of bounds."""
+    tally, n_sites = state.tally[0], len(state.sites) - 1
+    root, cost = best_root(state, sites)
+    cost += sites.trunks[tally.root]
+    for node in range(len(state.nodes)):
+        if state.nodes[node].holder >= 0:
+            link, held = best_option(state, node, -1), state.nodes[node].holder
+            link = held if paid(state, held) <= paid(state, link) else link
+            set_share(state, link, 1.0)
+            cost += paid(state, link)
+    for place in range(n_sites):
+        if state.sites[place].is_open:
+            note(state, place)
+            cost -= rent(state.sites[place])
+    change = settle(state, math.inf, schedule.first_work, stop)
+    if change == math.inf:
+        return
+    is_taken, tally.work = True, 0
+    while True:
+        if is_taken:
+            accept(state, sites, root)
+            commit(state)
+            cost += change
+            _keep(state, kept, 0.0, cost)
+        if tally.work >= schedule.work or stop[0] or cost <= schedule.goal:
             break
-        limit = cost + (schedule.allowances[turn] if turn >= 0 else 0.0)
-        if turn >= 0:
-            _kick(region, now, schedule.kinds[turn], schedule.draws[turn])
-        trial = violation, cost
-        for factor in _FINES:
-            fine = factor * schedule.fines[turn + 1]
-            descend(region, now, fine)
-            trial = _evaluate(region, now, trunks)
-            if trial[0] == 0.0 or (
-                violation == 0.0 and trial[1] + fine * trial[0] > limit
-            ):
-                break
-            for slot in range(len(now.centers)):
-                now.changed[slot] = excess(now, slot, 0.0) > 0.0
-        is_level = abs(trial[0] - violation) <= 1e-9 * violation
-        if (
-            trial[1] <= limit
-            if is_level
-            else trial[0] < violation and trial[1] < math.inf
-        ):
-            violation, cost = trial
-            _save(now, current)
-            if trial < least:
-                least = trial
-                _save(now, best)
-        _restore(region, now, current)
-        for slot in range(len(now.centers)):
-            now.changed[slot] = False
+        flips = sites.flips[: draw_flips(state, sites, draw_between(state, 0, n_sites))]
+        is_taken, change = False, 0.0
+        if not len(flips):
+            continue
+        for place in flips:
+            if state.sites[place].is_open:
+                change += close_site(state, place) + rent(state.sites[place])
+        for place in flips:
+            if not (state.sites[place].is_noted and state.sites[place].was_open):
+                change += open_at_toll(state, items, place)
+        root, fees = best_root(state, sites)
+        change, allowed = change + fees, _allowance(state, schedule)
+        if change < allowed:
+            change += settle(state, allowed - change, schedule.work, stop)
+        is_taken = change < allowed
+        if not is_taken:
+            undo(state)
+
+
+@inline
+def _measure(state: State) -> tuple[float, float, int]:
+    """Return what the noted changes add to the links, the fines and the sites fined."""
+    tally, change, fines, n_more = state.tally[0], 0.0, 0.0, 0
+    for place in state.noted_links[: tally.n_links]:
+        link = state.links[place]
+        change += (link.share - link.old_share) * link.cost
+    for place in state.noted_sites[: tally.n_sites]:
+        site = state.sites[place]
+        site.held = 0.0  # added up afresh, since a limit allows for little rounding
+        for member in state.members[site.first : site.border]:
+            site.held += state.nodes[state.links[member].node].load
+        after = site.is_open * excess(site, site.held)
+        before = site.was_open * excess(site, site.old_held)
+        fines += site.fine * (after - before)
+        n_more += int(after > 0.0) - int(before > 0.0)
+    return change, fines, n_more
+
+
+@helper
+def _decide(state: State, sites: Sites, kept: _Kept, allowed: float) -> None:
+    """Keep the noted changes if they and their fines cost less than is allowed."""
+    tally = state.tally[0]
+    change, fines, n_more = _measure(state)
+    root, fees = best_root(state, sites)
+    clear_queue(state)
+    if change + fees + fines >= allowed:
+        undo(state)
+        return
+    accept(state, sites, root)
+    commit(state)
+    tally.cost += change + fees
+    tally.n_fined += n_more
+    if (float(tally.n_fined), tally.cost) < (kept.ranks[0, 0], kept.ranks[0, 1]):
+        _keep(state, kept, float(tally.n_fined), tally.cost)
+
+
+@inline
+def _adapt_fines(state: State, schedule: Schedule, n_open: float) -> None:
+    """Raise the fines of the sites out of bounds, and slowly lower the others."""
+    rise, fall = _FINING_AMONG_KICKS if schedule.kicks else _FINING
+    for place in range(len(state.sites) - 1):
+        site = state.sites[place]
+        if site.is_open and excess(site, site.held) > 0.0:
+            site.fine = min(site.fine * (1.0 + rise), 1e3 * state.tally[0].fine)
+        else:
+            site.fine = max(site.fine * (1.0 - fall / n_open), 0.01 * schedule.fine)
+    state.tally[0].work += len(state.sites) // 2
+
+
+@kernel
+def _anneal_whole(
+    state: State, sites: Sites, schedule: Schedule, kept: _Kept, stop: Signal
+) -> None:
+    """Limits are soft, with fines that adapt (Yagiura, Ibaraki and Glover, 2004).
+
+    The violation of a tree is the number of its sites that are out of bounds.
+    """
+    tally, n_sites, kicked = state.tally[0], len(state.sites) - 1, 0
+    for node in range(len(state.nodes)):
+        if state.nodes[node].holder >= 0:
+            set_share(state, state.nodes[node].holder, 1.0)
+    tally.cost = sites.trunks[tally.root] + _measure(state)[0]
+    commit(state)
+    for place in range(n_sites):
+        site = state.sites[place]
+        site.fine = abs(site.toll) + schedule.fine
+        tally.n_fined += int(site.is_open and excess(site, site.held) > 0.0)
+    _keep(state, kept, float(tally.n_fined), tally.cost)
+    tally.work, least = 0, -1e-11 * schedule.heat
+    while tally.work < schedule.work and not stop[0]:
+        if not kept.ranks[0, 0] and kept.ranks[0, 1] <= schedule.goal:
+            break
+        for node in range(len(state.nodes)):
+            allowed = least if schedule.kicks else _allowance(state, schedule)
+            if try_random_move(state, node, allowed):
+                _decide(state, sites, kept, math.inf)
+        turn = schedule.kicks * _KICK_SHARE
+        while kicked < turn * tally.work and tally.work < schedule.work and not stop[0]:
+            kicked -= tally.work
+            place = draw_between(state, 0, n_sites)
+            if draw(state) < _SITE_KICKS:
+                kick_sites(state, sites, place)
+            else:
+                kick_nodes(state, place)
+            if tally.n_queued:
+                barred = sites.root_sites[tally.root]
+                descend(state, sites.fees[tally.root], barred, least)
+                _decide(state, sites, kept, _allowance(state, schedule))
+            kicked += tally.work
+        _adapt_fines(state, schedule, sites.totals[2])

@@ -13,14 +13,15 @@ from .._effort import (
     count_options,
 )
 from .._problem.cost import access_costs
-from .._problem.nodes import Limits, Problem
-from .._problem.tree import upper_cost
+from .._problem.nodes import ROUNDING, Limits, Problem
+from .._problem.tree import Tree, upper_cost
 from .._runtime.compiling import frozen
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
 from .auction import Heaps, Market, Options, keep_cheapest, run_auction
-from .possible import ROUNDING, violations
+from .possible import violations
 
+OUT_OF_BOUNDS = 1e290  # more than any tree costs, even one that lacks links
 _KEPT = 0.8  # of an earlier price: an auction can only raise it
 _FEATHER = 1e-9  # the weight of a weightless node, which still prefers a near center
 
@@ -40,6 +41,14 @@ class Assignment(NamedTuple):
         """What to minimise."""
         return self.violation, self.cost
 
+    @property
+    def tree(self) -> Tree:
+        """The tree, at a cost above any other while it breaks a limit."""
+        return Tree(
+            self.slots,
+            OUT_OF_BOUNDS * (1 + self.violation) if self.violation else self.cost,
+        )
+
 
 def limits_of(problem: Problem) -> Limits:
     """Return the limits of a problem that has some."""
@@ -47,9 +56,9 @@ def limits_of(problem: Problem) -> Limits:
     return problem.limits
 
 
-def pulls(problem: Problem, nodes: Ints | slice) -> Floats:
+def pulls(problem: Problem) -> Floats:
     """Return the weights by which nodes are assigned."""
-    return np.maximum(problem.weights[nodes], _FEATHER)
+    return np.maximum(problem.weights, _FEATHER)
 
 
 def cluster_loads(problem: Problem, labels: Ints, n_clusters: int) -> Floats:
@@ -118,7 +127,7 @@ def _hold_auction(
 ) -> tuple[Assignment, float]:
     """Return one auction's assignment, and the `discount` in terms of prices."""
     limits, centers, m = limits_of(problem), slots[:-1], len(problem.points)
-    thrifts = limits.loads / pulls(problem, slice(None))
+    thrifts = limits.loads / pulls(problem)
     options, own = _list_options(problem, centers, thrifts, prices, n_options, workers)
     unit = _price_unit(problem, options.lengths[:, 0])
     # An equal discount changes no choice, but lets every center bid for min_load.

@@ -15,6 +15,7 @@ from .._search.median import best_site
 from .._typing import Floats, Ints, Mask
 from .assign import Assignment, assign, cluster_loads, judge, limits_of
 from .possible import can_be_center
+from .regions import grouped
 
 
 def balance(
@@ -48,42 +49,10 @@ def with_best_root(problem: Problem, tree: Assignment, workers: Workers) -> Assi
     return judge(problem, slots, tree.labels, tree.lengths, tree.prices)
 
 
-def with_enough_room(problem: Problem, slots: Ints) -> Ints:
-    """Move the smallest centers to larger sites nearby, until the load would fit."""
-    limits, slots = limits_of(problem), slots.copy()
-    room = np.where(can_be_center(limits), limits.capacities, -1.0)
-    total = limits.loads.sum()
-    free = np.arange(problem.rules.n_fixed, len(slots) - 1)
-    for n_left, slot in zip(
-        range(len(free), 0, -1), free[np.argsort(room[slots[free]])], strict=True
-    ):
-        lack, own = total - room[slots[:-1]].sum(), room[slots[slot]]
-        is_open = problem.is_site & (room >= 0)
-        is_open[slots[:-1]] = False
-        if (lack <= 0 and own >= 0) or not is_open.any():
-            break
-        wanted = min(own + 2 * max(lack, 0.0) / n_left, room[is_open].max())
-        if wanted > own or own < 0:
-            sites = np.flatnonzero(is_open & (room >= wanted))
-            site = sites[
-                problem.source.lengths(
-                    problem.points[sites], problem.points[slots[[slot]]]
-                )[0].argmin()
-            ]
-            slots[slots == site], slots[slot] = slots[slot], site
-    return slots
-
-
-def members_by_cluster(labels: Ints, n_clusters: int) -> list[Ints]:
-    """Return the nodes of each cluster."""
-    order = np.argsort(labels.astype(np.min_scalar_type(n_clusters)), kind="stable")
-    return np.split(order, np.bincount(labels, minlength=n_clusters).cumsum()[:-1])
-
-
 def _recenter(problem: Problem, tree: Assignment, workers: Workers) -> Ints:
     """Move each center to the best of its members that could hold the cluster."""
     limits, rules, slots = limits_of(problem), problem.rules, tree.slots.copy()
-    clusters = members_by_cluster(tree.labels, len(slots) - 1)
+    clusters = grouped(tree.labels, len(slots) - 1)
     needed = np.minimum(
         cluster_loads(problem, tree.labels, len(clusters)),
         limits.capacities[slots[:-1]],

@@ -1,205 +1,211 @@
-"""Local search in a region: a few clusters, with all their costs in a table.
+"""A descent among whole nodes: one moves, perhaps ejecting another, or a center does.
 
-A limit is soft here: each unit of load out of bounds costs a `fine`.
+A limit is soft here: each unit of load out of bounds costs its site's fine.
 """
 
 import math
-from typing import NamedTuple
-
-import numpy as np
+from typing import Any
 
 from .._runtime.compiling import helper, inline
-from .._typing import Floats, Ints, Mask
+from .._typing import Floats
+from .state import State, close_site, draw_between, paid, set_share, toggle, unseat
 
-_MOST_PASSES = 100  # so that a descent ends whatever the rounding
-
-
-class Region(NamedTuple):
-    """The sites are the first nodes. The fixed centers are the first slots."""
-
-    costs: Floats  # (n_sites, n_nodes)
-    loads: Floats
-    capacities: Floats  # of each site
-    least: float
-    fees: Floats  # (n_sites, n_roots): its opening, and its trunk link to each root
-    root_sites: Ints  # the site that each root would occupy, or -1
-    nearby: Ints  # each site's nearest others
-    n_fixed: int
-    tolerance: float
-
-
-class Clusters(NamedTuple):
-    """A solution under search. A closed slot has the center -1."""
-
-    centers: Ints
-    labels: Ints
-    root: Ints  # one entry
-    links: Floats  # (n_nodes, n_slots)
-    members: Ints  # (n_slots, n_nodes)
-    sizes: Ints
-    places: Ints  # of each node among the members
-    held: Floats
-    bounds: Floats  # (n_slots, 2): the least and the most load
-    slot_of: Ints  # the slot that each node is the center of, or -1
-    changed: Mask  # the slots that changed in this pass
-    active: Ints  # those that did in the last
-
-
-def make_clusters(n_nodes: int, n_slots: int) -> Clusters:
-    """Return clusters that are all closed, with every node in the first."""
-    return Clusters(
-        centers=np.full(n_slots, -1),
-        labels=np.zeros(n_nodes, np.int64),
-        root=np.zeros(1, np.int64),
-        links=np.full((n_nodes, n_slots), math.inf),
-        members=np.tile(np.arange(n_nodes), (n_slots, 1)),
-        sizes=np.append(n_nodes, np.zeros(n_slots - 1, np.int64)),
-        places=np.arange(n_nodes),
-        held=np.zeros(n_slots),
-        bounds=np.zeros((n_slots, 2)),
-        slot_of=np.full(n_nodes, -1),
-        changed=np.ones(n_slots, bool),
-        active=np.empty(n_slots, np.int64),
-    )
+_MOST_VISITS = 100  # for each site, so that a descent ends whatever the rounding
 
 
 @inline
-def excess(now: Clusters, slot: int, change: float) -> float:
-    """Return how far a cluster would be out of bounds after a change of its load."""
-    load = now.held[slot] + change
-    return max(load - now.bounds[slot, 1], now.bounds[slot, 0] - load, 0.0)
-
-
-@helper
-def move(loads: Floats, now: Clusters, node: int, slot: int) -> None:
-    """Put a node into a cluster."""
-    old = now.labels[node]
-    now.sizes[old] -= 1
-    last = now.members[old, now.sizes[old]]
-    now.members[old, now.places[node]], now.places[last] = last, now.places[node]
-    now.members[slot, now.sizes[slot]], now.places[node] = node, now.sizes[slot]
-    now.sizes[slot] += 1
-    now.held[old] -= loads[node]
-    now.held[slot] += loads[node]
-    now.labels[node] = slot
-    now.changed[old] = now.changed[slot] = True
-
-
-@helper
-def set_center(region: Region, now: Clusters, slot: int, site: int) -> None:
-    """Give a slot a site, which joins its cluster, or close it with -1."""
-    old = now.centers[slot]
-    if old >= 0 and now.slot_of[old] == slot:
-        now.slot_of[old] = -1
-    now.centers[slot], now.changed[slot] = site, True
-    for node in range(len(now.labels)):
-        now.links[node, slot] = region.costs[site, node] if site >= 0 else math.inf
-    now.bounds[slot, 0] = now.bounds[slot, 1] = 0.0
-    if site >= 0:
-        now.bounds[slot, 0], now.bounds[slot, 1] = region.least, region.capacities[site]
-        now.slot_of[site] = slot
-        move(region.loads, now, site, slot)
+def excess(site: Any, load: float) -> float:
+    """Return how far a site would be out of bounds with some load."""
+    return float(max(load - site.most, site.least - load, 0.0))
 
 
 @inline
-def _try_node(
-    region: Region, now: Clusters, node: int, target: int, fine: float
-) -> None:
-    """Move a node to a cluster if that gains, perhaps ejecting a member to a third."""
-    loads, links, own = region.loads, now.links, now.labels[node]
-    load, detour = loads[node], links[node, target] - links[node, own]
-    before = excess(now, own, 0.0) + excess(now, target, 0.0)
-    left = excess(now, own, -load)
-    best = min(
-        detour + fine * (left + excess(now, target, load) - before), -region.tolerance
+def _fined(site: Any, load: float) -> float:
+    """Return what a site would be fined with some load."""
+    return float(site.fine * excess(site, load))
+
+
+@inline
+def enqueue(state: State, place: int) -> None:
+    """Have the next descent look at a site."""
+    site, tally = state.sites[place], state.tally[0]
+    if not site.is_queued:
+        site.is_queued = True
+        state.pending[tally.n_queued] = place
+        tally.n_queued += 1
+
+
+@inline
+def clear_queue(state: State) -> None:
+    """Forget the sites that were to be looked at."""
+    for place in state.pending[: state.tally[0].n_queued]:
+        state.sites[place].is_queued = False
+    state.tally[0].n_queued = 0
+
+
+@helper
+def move(state: State, giver: int, taker: int) -> None:
+    """Move a node from one of its links to another."""
+    set_share(state, taker, 1.0)
+    set_share(state, giver, 0.0)
+    enqueue(state, state.links[giver].site)
+    enqueue(state, state.links[taker].site)
+
+
+@helper
+def open_site(state: State, place: int, donor: int) -> None:
+    """Open a site for its own node, and for those of any other donor that it links."""
+    site = state.sites[place]
+    enqueue(state, state.links[state.nodes[site.owner].holder].site)
+    enqueue(state, place)
+    unseat(state, site.owner)
+    toggle(state, place)
+    site.toll = state.sites[donor].toll * (donor != place)
+    site.fine = max(site.fine, state.sites[donor].fine)
+    for link in range(site.first, site.last if donor != place else 0):
+        holder = state.nodes[state.links[link].node].holder
+        if holder >= 0 and state.links[holder].site == donor:
+            move(state, holder, link)
+
+
+@inline
+def _try_node(state: State, giver: int, taker: int, least: float) -> bool:
+    """Move a node if that gains, perhaps ejecting a member of its target to a third."""
+    links, sites = state.links, state.sites
+    own, target = sites[links[giver].site], sites[links[taker].site]
+    load, detour = (
+        state.nodes[links[giver].node].load,
+        links[taker].cost - links[giver].cost,
     )
-    gains, ejected, refuge = best < -region.tolerance, -1, -1
-    hope = best - detour + fine * before  # what an ejection may cost at most
-    for place in range(now.sizes[target] if hope > 0.0 else 0):
-        other = now.members[target, place]
-        if now.slot_of[other] >= 0:
+    base = detour - (_fined(own, own.held) + _fined(target, target.held))
+    if base >= least:
+        return False
+    left = _fined(own, own.held - load)
+    best = min(base + (left + _fined(target, target.held + load)), least)
+    ejected, refuge, work = -1, -1, 4
+    is_none = links[taker].site == len(sites) - 1
+    for member in state.members[target.first : 0 if is_none else target.border]:
+        node = state.nodes[links[member].node]
+        start = base - links[member].cost
+        start += _fined(target, target.held + load - node.load)
+        work += 1
+        if start >= best:
             continue
-        base = (
-            detour
-            - links[other, target]
-            + fine * (excess(now, target, load - loads[other]) - before)
-        )
-        for third in range(len(now.centers)):
-            change = base + links[other, third]
-            if change >= best or third == target:
+        work += node.border - node.first
+        for option in state.options[node.first : node.border]:
+            change, third = start + links[option].cost, sites[links[option].site]
+            if change >= best or option == member:
                 continue
-            if third == own:
-                change += fine * excess(now, own, loads[other] - load)
+            if links[option].site == links[giver].site:
+                change += _fined(own, own.held - load + node.load)
             else:
-                change += fine * (
-                    left + excess(now, third, loads[other]) - excess(now, third, 0.0)
+                added = _fined(third, third.held + node.load) - _fined(
+                    third, third.held
                 )
+                change += left + added
             if change < best:
-                best, gains, ejected, refuge = change, True, other, third
-    if gains:
-        move(loads, now, node, target)
+                best, ejected, refuge = change, member, option
+    state.tally[0].work += work
+    if best < least:
+        move(state, giver, taker)
     if ejected >= 0:
-        move(loads, now, ejected, refuge)
-
-
-@inline
-def _try_center(region: Region, now: Clusters, slot: int, fine: float) -> None:
-    """Move a center to the site nearby that serves its members best."""
-    here = now.centers[slot]
-    root = now.root[0]
-    members = now.members[slot, : now.sizes[slot]]
-    least = region.fees[here, root] + fine * excess(now, slot, 0.0) - region.tolerance
-    for node in members:
-        least += now.links[node, slot]
-    best = here
-    for site in region.nearby[here]:
-        if now.slot_of[site] >= 0 or site == region.root_sites[root]:
-            continue
-        cost, load, owner = region.fees[site, root], now.held[slot], now.labels[site]
-        if owner != slot:
-            load += region.loads[site]
-            cost += region.costs[site, site] - now.links[site, owner]
-            cost += fine * (
-                excess(now, owner, -region.loads[site]) - excess(now, owner, 0.0)
-            )
-        cost += fine * max(load - region.capacities[site], region.least - load, 0.0)
-        for node in members:
-            cost += region.costs[site, node]
-        if cost < least:
-            best, least = site, cost
-    if best != here:
-        set_center(region, now, slot, best)
+        move(state, ejected, refuge)
+    return best < least
 
 
 @helper
-def descend(region: Region, now: Clusters, fine: float) -> None:
-    """Move nodes and centers around the changed clusters until nothing gains."""
-    n_slots, links = len(now.centers), now.links
-    for _ in range(_MOST_PASSES):
-        n_active, n_idle = 0, n_slots
-        for slot in range(n_slots):  # the active slots first, then the others
-            n_active = n_active + now.changed[slot]
-            n_idle = n_idle - (not now.changed[slot])
-            now.active[n_active - 1 if now.changed[slot] else n_idle] = slot
-            now.changed[slot] = False
-        if not n_active:
-            return
-        for rank in range(n_slots):
-            slot = now.active[rank]
-            for target in now.active[: n_slots if rank < n_active else n_active]:
-                if target == slot or now.centers[target] < 0:
-                    continue
-                relief = (
-                    fine * (excess(now, slot, 0.0) + excess(now, target, 0.0))
-                    - region.tolerance
-                )
-                for place in range(now.sizes[slot] - 1, -1, -1):
-                    node = now.members[slot, place]
-                    if (
-                        links[node, target] - links[node, slot] < relief
-                        and now.slot_of[node] < 0
-                    ):
-                        _try_node(region, now, node, target, fine)
-        for slot in now.active[:n_active]:
-            if slot >= region.n_fixed and now.centers[slot] >= 0:
-                _try_center(region, now, slot, fine)
+def try_random_move(state: State, number: int, allowed: float) -> bool:
+    """Move a node to one of its better options, if that costs less than is allowed."""
+    node, taker, least = state.nodes[number], -1, math.inf
+    state.tally[0].work += 12
+    if node.holder < 0:
+        return False
+    for _ in range(1 + (node.border - node.first) // 3):
+        option = state.options[draw_between(state, node.first, node.border)]
+        if option != node.holder and paid(state, option) < least:
+            taker, least = option, paid(state, option)
+    return taker >= 0 and _try_node(state, node.holder, taker, allowed)
+
+
+@inline
+def _best_center(
+    state: State, place: int, fees: Floats, barred: int, least: float
+) -> int:
+    """Return the closed site that would serve a site's members best, or -1."""
+    links, sites, site = state.links, state.sites, state.sites[place]
+    owner = state.nodes[site.owner]
+    now, count, first = fees[place] + _fined(site, site.held), 0, owner
+    for rank in range(site.first - int(owner.last - owner.first > 1), site.border):
+        number = site.owner if rank < site.first else links[state.members[rank]].node
+        node = state.nodes[number]
+        now += links[node.holder].cost if rank >= site.first else 0.0
+        first = first if count else node
+        for option in state.options[node.border : node.last]:
+            rival = sites[links[option].site]
+            if rival.n_seen == count:  # `distance` holds the sum of its links
+                cost = links[option].cost * (rival.owner != number)
+                rival.distance = cost + (rival.distance if count else 0.0)
+                rival.n_seen += 1
+        state.tally[0].work += node.last - node.border
+        count += 1
+    best = -1
+    for option in state.options[first.border : first.last]:
+        other = links[option].site
+        rival = sites[other]
+        is_fit = rival.n_seen == count and other != barred
+        change, load = fees[other] + rival.distance - now, site.held + owner.load
+        rival.n_seen, rival.distance = 0, math.inf
+        node = state.nodes[rival.owner]
+        holder = links[node.holder]
+        if holder.site == place:
+            load -= node.load
+        else:
+            home = sites[holder.site]
+            relief = _fined(home, home.held) - _fined(home, home.held - node.load)
+            change -= holder.cost + relief
+        change += _fined(rival, load)
+        if is_fit and change < least:
+            best, least = other, change
+    return best
+
+
+@helper
+def hand_over(state: State, place: int, heir: int) -> None:
+    """Close a site, and open another for as many of its nodes as that has links to."""
+    open_site(state, heir, place)
+    close_site(state, place)
+    site, owner = state.sites[heir], state.sites[place].owner
+    for link in range(site.first, site.last):
+        if state.links[link].node == owner and state.nodes[owner].holder != link:
+            move(state, state.nodes[owner].holder, link)
+
+
+@helper
+def descend(state: State, fees: Floats, barred: int, least: float) -> None:
+    """Change the queued sites while a move costs less than `least`, a trifle."""
+    links, tally = state.links, state.tally[0]
+    for _ in range(_MOST_VISITS * len(state.sites)):
+        if not tally.n_queued:
+            break
+        tally.n_queued -= 1
+        place = state.pending[tally.n_queued]
+        site = state.sites[place]
+        site.is_queued = False
+        if not site.is_open or place == len(state.sites) - 1:
+            continue
+        tally.work += site.last - site.first
+        for link in range(site.first, site.last):
+            node = state.nodes[links[link].node]
+            if node.holder == link:
+                tally.work += node.border - node.first
+                for option in state.options[node.first : node.border]:
+                    if option != link and _try_node(state, link, option, least):
+                        break
+            elif (
+                node.holder >= 0 and not state.sites[links[node.holder].site].is_queued
+            ):
+                _try_node(state, node.holder, link, least)
+        if not (site.is_fixed or site.is_queued):
+            heir = _best_center(state, place, fees, barred, least)
+            if heir >= 0:
+                hand_over(state, place, heir)

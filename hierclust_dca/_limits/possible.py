@@ -5,13 +5,11 @@ import math
 import numpy as np
 
 from .._effort import MOST_REACH_PAIRS
-from .._problem.nodes import Limits, Problem, Rows
+from .._problem.nodes import ROUNDING, Limits, Problem, Rows
 from .._problem.outcome import name_rows
 from .._problem.roles import CLIENT, FIXED_CENTER, SITE
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask, Roles
-
-ROUNDING = 1e-12  # of a limit: 0.1 + 0.2 fits into 0.3
 
 
 def violations(loads: Floats, capacities: Floats, least: float) -> Floats:
@@ -29,14 +27,36 @@ def count_range(
     limits: Limits, roles: Roles, root_is_idle: bool = False
 ) -> tuple[int, int, Floats]:
     """Return the fewest and the most centers that sums allow, and what 1, 2... hold."""
-    fixed = limits.capacities[roles == FIXED_CENTER]
-    free = limits.capacities[(roles == SITE) & can_be_center(limits)]
+    capacities = limits.capacities
+    if limits.are_equal and limits.loads.any():  # then only whole loads fit
+        capacities = limits.scaled().capacities * limits.loads.max()
+    fixed = capacities[roles == FIXED_CENTER]
+    free = capacities[(roles == SITE) & can_be_center(limits)]
     held, total = np.append(fixed, np.sort(free)[::-1]).cumsum(), limits.loads.sum()
     fewest = max(len(fixed), 1 + int(held.searchsorted(total * (1.0 - ROUNDING))))
     most = min(len(held), int(np.count_nonzero(roles != CLIENT)) - (not root_is_idle))
     if limits.least:
         most = int(min(most, total * (1.0 + ROUNDING) / limits.least))
     return fewest, most, held
+
+
+def implied_limits(problem: Problem) -> Limits:
+    """Return the limits, with no capacity above what the other clusters can spare."""
+    limits, k = problem.limits, problem.rules.n_clusters
+    assert limits is not None
+    if problem.any_count or not limits.least:
+        return limits
+    total = limits.loads.sum() * (1.0 if limits.are_equal else 1.0 + ROUNDING)
+    most = max(total - (k - 1) * limits.least, limits.least, limits.loads.max())
+    return limits._replace(capacities=np.minimum(limits.capacities, most))
+
+
+def can_hold(problem: Problem) -> bool:
+    """Tell whether sums allow the problem's number of centers. A sample's may not."""
+    assert problem.limits is not None
+    fewest, most, _ = count_range(problem.limits, problem.roles)
+    is_fit = can_be_center(problem.limits)[problem.roles == FIXED_CENTER].all()
+    return bool(is_fit) and fewest <= problem.rules.n_clusters <= most
 
 
 def check_sums(rows: Rows, n_clusters: int | None, objective: str) -> None:

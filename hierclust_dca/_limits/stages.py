@@ -1,41 +1,36 @@
-"""The order of the stages under limits, from trees that ignore them."""
+"""The order of the stages under limits, from a tree that ignores them."""
 
 from collections.abc import Callable
-from itertools import cycle
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from .._effort import (
-    BALANCING_SHARE,
-    HEATS,
     LARGEST_REPAIRED_CLUSTER,
-    N_SEARCHES,
-    REPAIR_PASSES,
+    LARGEST_SEARCHED_CLUSTER,
+    MOST_EXACT_LINKS,
+    ROUNDING_SHARE,
+    SMALLEST_BALANCED_CLUSTER,
     Effort,
-    clusters_per_region,
-    fits_one_region,
 )
+from .._improve import improve
 from .._problem.nodes import Problem
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
-from .assign import Assignment, assign, cluster_loads, limits_of
-from .balance import balance, with_best_root, with_enough_room
-from .possible import can_be_center, count_range
-from .regions import Job, improve_regions
+from .assign import Assignment, assign, limits_of
+from .balance import balance, with_best_root
+from .possible import can_hold
+from .search import LimitedSearch, Placed, valid_below
 
 
-class LimitedSearch:
-    """The search of one fit. With `any_count` it also opens and closes centers."""
+class Limiter(NamedTuple):
+    """The stages of one fit. `refute` raises if it can prove that no tree exists."""
 
-    def __init__(
-        self,
-        effort: Effort,
-        any_count: bool,
-        rng: np.random.Generator,
-        workers: Workers,
-    ) -> None:
-        self._effort, self._any_count = effort, any_count
-        self._rng, self._workers = rng, workers
+    effort: Effort
+    refute: Callable[[], None]
+    rng: np.random.Generator
+    workers: Workers
 
     def solve(
         self,
@@ -49,117 +44,131 @@ class LimitedSearch:
 
         `finish_freely` gives a tree of all nodes that ignores the load limits.
         """
-        is_whole = len(drawn) == len(problem.points)
-        with self._workers.stop.sharing(BALANCING_SHARE):
-            trees = self._balance_starts(sample, starts)
-        if is_whole:
+        if len(drawn) == len(problem.points):
             problem = sample  # it may have the links in a table
+        search = LimitedSearch(problem, False, self.rng, self.workers)
+        effort: Effort | None = self.effort
+        if _is_all_fixed(problem) and limits_of(problem).are_equal:
+            tree, effort = self._balanced(problem, drawn[starts[0]]), None
+        elif sample is not problem and can_hold(sample):
+            tree = self._from_sample(problem, sample, drawn, starts, finish_freely)
+            effort = self.effort.after_a_sample(len(drawn) / len(problem.points))
         else:
-            trees = [self._balanced(problem, drawn[trees[0].slots], trees[0].prices)]
-            if problem.is_broken(trees[0].cost):  # some node is out of reach
-                trees.append(self._balanced(problem, finish_freely()))
-                trees.sort(key=lambda tree: tree.rank)
-        best = self._search_regions(problem, trees)
-        with self._workers.stop.waived():
-            best = self._repair(problem, best)
-        if self._workers.stop.is_due():
-            return best
-        return with_best_root(problem, best, self._workers)
+            best = _least_broken(search, [drawn[own] for own in starts])
+            tree = best.assignment
+            if problem.any_count or not _is_valid(problem, tree):
+                tree = self._round_off(search, best).assignment
+                if _cluster_size(tree) >= SMALLEST_BALANCED_CLUSTER:
+                    moved = self._balanced(problem, tree.slots, tree.prices)
+                    tree = min(tree, moved, key=_rank)
+            elif _is_valid(
+                problem, free := search.place_freely(finish_freely()).assignment
+            ):
+                tree, effort = min(tree, free, key=_rank), None  # no limit binds
 
-    def _balance_starts(self, problem: Problem, starts: list[Ints]) -> list[Assignment]:
-        """Balance each start, then try to relocate the centers of the best."""
-        effort, workers = self._effort, self._workers
+        tree, stop = self._repair(problem, search, tree), self.workers.stop
+        if not _is_valid(problem, tree):
+            self.refute()
+            return tree
+        if (
+            effort
+            and _cluster_size(tree) <= LARGEST_SEARCHED_CLUSTER
+            and not stop.is_due()
+        ):
+            step = partial(search.search, effort, 0.0)
+            tree = improve(
+                step, search.place(tree), effort.limited_rounds, stop
+            ).assignment
+        tree = self._exact(problem, search, tree)
+        return tree if stop.is_due() else with_best_root(problem, tree, self.workers)
 
-        def balanced(slots: Ints) -> Assignment | None:
-            if slots is not starts[0] and workers.stop.is_due():
-                return None
-            return self._balanced(problem, slots)
+    def _round_off(self, search: LimitedSearch, start: Placed) -> Placed:
+        """Round prices off, until the links that they see are those of their tree."""
+        step, stop = partial(search.round_off, self.effort), self.workers.stop
+        with stop.sharing(ROUNDING_SHARE):
+            best = step(start).seen
+            if best.assignment.violation and stop.is_due():
+                with stop.waived():
+                    best = step(start).seen
+            if best.tree.cost >= valid_below(search.problem):
+                self.refute()
+            return improve(step, best, self.effort.roundings, stop)
 
-        def ranked(known: list[Assignment], fresh: list[Ints]) -> list[Assignment]:
-            found = filter(None, workers.map(balanced, fresh, problem.size.is_tiny))
-            return sorted([*known, *found], key=lambda tree: tree.rank)[:N_SEARCHES]
-
-        distinct = list({np.sort(own).tobytes(): own for own in starts[::-1]}.values())
-        trees = ranked([], distinct[::-1][: effort.count_balanced(problem.size)])
-        n_failures, patience = 0, effort.relocation_patience(problem.size)
-        while n_failures < patience and not workers.stop.is_due():
-            before = trees[0]
-            trees = ranked(trees, self._variants(problem, before))
-            n_failures += trees[0].rank >= (before.violation, before.cost * (1 - 1e-3))
-        return trees
-
-    def _variants(self, problem: Problem, tree: Assignment) -> list[Ints]:
-        """Close centers that are little wanted, open some at high prices, or both."""
-        limits, rng, n_fixed = limits_of(problem), self._rng, problem.rules.n_fixed
-        is_open = problem.is_site & can_be_center(limits)
-        is_open[tree.slots] = False
-        sites, k = np.flatnonzero(is_open), len(tree.slots) - 1
-        fewest, most, _ = count_range(limits, problem.roles)
-        loads = cluster_loads(problem, tree.labels, k)
-        unwanted = n_fixed + np.lexsort((loads[n_fixed:], tree.prices[n_fixed:]))
-        access = problem.weights * np.minimum(tree.lengths, 1e200)
-        paid = (access + limits.loads * tree.prices[tree.labels])[sites]
-        variants = []
-        for change in (0, 0, 1, -1) if self._any_count else (0,) * N_SEARCHES:
-            stride = 1 + int(rng.random() ** 2 * k / 8)
-            n_closed, n_opened = stride * (change <= 0), stride * (change >= 0)
-            is_allowed = not change or fewest <= k + change * stride <= most
-            if is_allowed and n_closed <= len(unwanted) and n_opened <= len(sites):
-                lots = np.arange(1, len(unwanted) + 1) * rng.random(len(unwanted))
-                closed = unwanted[np.argsort(lots)[:n_closed]]
-                bids = paid * rng.random(len(sites)) ** 4
-                opened = sites[np.argsort(-bids)[:n_opened]]
-                variants.append(np.insert(np.delete(tree.slots, closed), -1, opened))
-        return variants
+    def _from_sample(
+        self,
+        problem: Problem,
+        sample: Problem,
+        drawn: Ints,
+        starts: list[Ints],
+        finish_freely: Callable[[], Ints],
+    ) -> Assignment:
+        """Search a sample, and take its tree and tolls to all nodes."""
+        effort, stop = self.effort.on_a_sample(), self.workers.stop
+        search = LimitedSearch(sample, True, self.rng, self.workers)
+        best = _least_broken(search, starts)
+        if not problem.any_count and _is_valid(sample, best.assignment):
+            return self._balanced(problem, finish_freely())
+        best = self._round_off(search, best)
+        with stop.sharing(ROUNDING_SHARE):
+            step = partial(search.search, effort, 0.0)
+            best = improve(step, best, effort.limited_rounds, stop)
+        tree = self._balanced(problem, drawn[best.tree.slots], best.assignment.prices)
+        if problem.is_broken(tree.cost):  # some node is out of reach
+            tree = min(tree, self._balanced(problem, finish_freely()), key=_rank)
+        return tree
 
     def _balanced(
         self, problem: Problem, slots: Ints, prices: Floats | None = None
     ) -> Assignment:
-        effort, workers = self._effort, self._workers
+        effort, workers = self.effort, self.workers
         prices = np.zeros(len(slots) - 1) if prices is None else prices
-        start = assign(problem, with_enough_room(problem, slots), prices, workers)
+        start = assign(problem, slots, prices, workers)
         n_rounds = effort.balancing_rounds(problem.size, problem.source.is_compiled)
         return balance(problem, start, n_rounds, effort, workers)
 
-    def _search_regions(self, problem: Problem, trees: list[Assignment]) -> Assignment:
-        """Search in passes. A problem of one region gets several searches in each."""
-        workers, best = self._workers, trees[0]
-        size = problem.size._replace(n_clusters=len(best.slots) - 1)
-        n_passes, kicks = self._effort.region_passes(size)
-        is_one_region = fits_one_region(size.n_clusters, clusters_per_region(size))
-        for _ in range(n_passes):
-            if workers.stop.is_due():
-                break
-            count = clusters_per_region(size._replace(n_clusters=len(best.slots) - 1))
-            jobs = [Job(count, kicks, heat, self._any_count) for heat in HEATS]
-            calls = list(zip(cycle(trees), jobs, self._rng.spawn(len(jobs))))
-            found = workers.map(
-                lambda call: improve_regions(problem, *call, workers),
-                calls if is_one_region else calls[:1],
-            )
-            best = min([best, *found], key=lambda tree: tree.rank)
-            if not is_one_region and problem.source.is_compiled:
-                best = with_best_root(problem, best, workers)
-            trees = [best]
-        return best
+    def _repair(
+        self, problem: Problem, search: LimitedSearch, tree: Assignment
+    ) -> Assignment:
+        """Search until no limit is broken, whatever the effort and the time."""
+        effort, stop = Effort(max(self.effort.level, 1)), self.workers.stop
+        goal, size = valid_below(problem), _cluster_size(tree)
+        with stop.waived():
+            if size > LARGEST_SEARCHED_CLUSTER and not _is_valid(problem, tree):
+                trial = assign(problem, tree.slots, 0 * tree.prices, self.workers, True)
+                tree = min(tree, trial, key=_rank)
+            if size > LARGEST_REPAIRED_CLUSTER or _is_valid(problem, tree):
+                return tree
+            step, rounds = partial(search.search, effort, goal), effort.repairs
+            return improve(
+                step, search.place(tree), rounds._replace(goal=goal), stop
+            ).assignment
 
-    def _repair(self, problem: Problem, tree: Assignment) -> Assignment:
-        """While a limit is broken, try a full auction and ever larger regions."""
-        workers, penalty = self._workers, problem.rules.penalty or np.inf
-        size = problem.size._replace(n_clusters=len(tree.slots) - 1)
-        for number, heat in zip(range(REPAIR_PASSES), cycle(HEATS)):
-            if tree.violation == 0 and tree.cost < penalty:
-                break
-            if number == 1:
-                prices = np.zeros_like(tree.prices)
-                trial = assign(problem, tree.slots, prices, workers, insist=True)
-            elif size.n_nodes > LARGEST_REPAIRED_CLUSTER * size.n_clusters:
-                continue
-            else:
-                count = clusters_per_region(size) * (2 + number // 2) // 2
-                job = Job(
-                    count, Effort.repair_kicks(size, number), heat, self._any_count
-                )
-                trial = improve_regions(problem, tree, job, self._rng, workers)
-            tree = min(tree, trial, key=lambda own: own.rank)
-        return tree
+    def _exact(
+        self, problem: Problem, search: LimitedSearch, tree: Assignment
+    ) -> Assignment:
+        """Return the cheapest assignment of equal loads, if that is within reach."""
+        work = self.effort.exact_work(len(problem.points), _is_all_fixed(problem))
+        if not (work and limits_of(problem).are_equal) or self.workers.stop.is_due():
+            return tree
+        found = search.transport(tree.slots, tree.prices, MOST_EXACT_LINKS, work)
+        return min(tree, found.assignment, key=_rank)
+
+
+def _least_broken(search: LimitedSearch, starts: list[Ints]) -> Placed:
+    return min(map(search.place_freely, starts), key=lambda own: own.tree.cost)
+
+
+def _is_all_fixed(problem: Problem) -> bool:
+    return problem.rules.n_fixed == problem.rules.n_clusters and not problem.any_count
+
+
+def _rank(tree: Assignment) -> tuple[float, float]:
+    return tree.rank
+
+
+def _is_valid(problem: Problem, tree: Assignment) -> bool:
+    return tree.tree.cost < valid_below(problem)
+
+
+def _cluster_size(tree: Assignment) -> float:
+    return len(tree.labels) / len(tree.prices)

@@ -15,6 +15,8 @@ from .merge import Groups, group_rows
 from .roles import CLIENT, FIXED_CENTER, FIXED_ROOT, SITE
 from .twins import Repeats, Surplus, choose_twins
 
+ROUNDING = 1e-12  # of a limit: 0.1 + 0.2 fits into 0.3
+
 
 class Limits(NamedTuple):
     """Bounds on the load of a cluster."""
@@ -22,6 +24,23 @@ class Limits(NamedTuple):
     loads: Floats  # of each node
     capacities: Floats  # of each node as a center; inf for none
     least: float
+
+    @property
+    def are_equal(self) -> bool:
+        """Whether all loads but those of 0 are the same."""
+        return not ((self.loads > 0) & (self.loads < self.loads.max())).any()
+
+    def scaled(self) -> "Limits":
+        """Return the limits for loads of at most 1. Equal loads get whole limits."""
+        loads, capacities, least = self
+        unit = float(loads.max()) or 1.0
+        with np.errstate(over="ignore"):
+            if not self.are_equal:
+                unit = float(np.ldexp(1.0, min(np.frexp(unit)[1], 1023)))
+                return Limits(loads / unit, capacities / unit, least / unit)
+            capacities = np.floor(capacities / unit * (1 + ROUNDING / 2))
+        least = float(np.ceil(least / unit * (1 - ROUNDING / 2)))
+        return Limits(loads / unit, capacities, least)
 
 
 class Rows(NamedTuple):
@@ -80,6 +99,10 @@ class Problem:
     def serving(self, root_serves: bool) -> "Problem":
         """Return the problem under the paper's cost, or else the strict one."""
         return replace(self, rules=self.rules._replace(root_serves=root_serves))
+
+    def without_trunk(self) -> "Problem":
+        """Return the problem with a free trunk."""
+        return replace(self, rules=self.rules._replace(trunk_weight=0.0))
 
     def is_broken(self, cost: float) -> bool:
         """Tell whether a tree of some cost lacks a link."""
@@ -150,8 +173,8 @@ def make_problem(
         rules = allowing_for_missing(rules, source.extent(points), reach, demand, fees)
     limits = given.limits
     if limits:
-        limits = Limits(limits.loads[rows], limits.capacities[rows], limits.least)
-        limits.loads[n_distinct:] = 0.0
+        loads = limits.loads[rows] * (np.arange(len(rows)) < n_distinct)
+        limits = Limits(loads, limits.capacities[rows], limits.least).scaled()
     surplus = surplus._replace(
         n_nodes=len(rows) - n_distinct,
         spares=surplus.spares._replace(fees=convert(surplus.spares.fees)),

@@ -106,13 +106,13 @@ def bearings(
         lambda part: source.lengths(points[nodes[part]], landmarks),
         (len(nodes), points.shape[1]),
     )
-    return _bounded(np.hstack(parts).T)
+    return bounded(np.hstack(parts).T)
 
 
 def _with_more_sites(
     problem: Problem, sites: Ints, size: int, rng: np.random.Generator
 ) -> Ints:
-    """Add random sites if there are few, and the cheapest to open if they differ."""
+    """Add random sites if there are few, and the cheapest and the largest, if any."""
     if len(sites) < size // 2:
         every = np.flatnonzero(problem.is_site)
         sites = np.append(
@@ -123,6 +123,11 @@ def _with_more_sites(
         sites = np.append(
             sites, every[np.argsort(problem.fees[every], kind="stable")[: size // 4]]
         )
+    if problem.limits and len(sites):
+        every = np.flatnonzero(problem.is_site)
+        rooms = np.minimum(problem.limits.capacities[every], problem.limits.loads.sum())
+        count = size // 4 if np.ptp(rooms) else 0
+        sites = np.append(sites, every[np.argsort(-rooms, kind="stable")[:count]])
     return sites
 
 
@@ -143,9 +148,7 @@ def _by_importance(
     odds = np.empty(len(points))
 
     def remoteness(part: slice) -> tuple[float, float]:
-        odds[part] = (
-            _bounded(source.nearest(points[part], landmarks)[1]) * weights[part]
-        )
+        odds[part] = bounded(source.nearest(points[part], landmarks)[1]) * weights[part]
         return float(odds[part].sum()), float(weights[part].sum())
 
     remote, demand = np.sum(source.map_rows(workers, remoteness, points.shape), axis=0)
@@ -161,7 +164,7 @@ def _by_importance(
     return np.concatenate(hits), np.concatenate(stood_for)
 
 
-def _bounded(lengths: Floats) -> Floats:
+def bounded(lengths: Floats) -> Floats:
     """Take missing links for long ones."""
     if lengths.max() < 1e150:
         return lengths

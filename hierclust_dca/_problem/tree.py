@@ -23,13 +23,9 @@ class Tree(NamedTuple):
     slots: Ints
     cost: float
 
-
-class Proposal(NamedTuple):
-    """A tree to try, and what is known of better ones."""
-
-    slots: Ints
-    bound: float  # none is expected below
-    stake: float  # the part of the cost that a search can change
+    def is_like(self, slots: Ints) -> bool:
+        """Tell whether some slots hold the same tree, in any order."""
+        return slots[-1] == self.slots[-1] and not len(np.setxor1d(slots, self.slots))
 
 
 def by_cost(trees: Iterable[Tree]) -> list[Tree]:

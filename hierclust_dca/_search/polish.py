@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._effort import BRIEF_ENTRIES
+from .._improve import Proposal
 from .._problem.cost import access_costs, servers
 from .._problem.nodes import Problem
-from .._problem.tree import Proposal, Tree, ruled_root, upper_cost
+from .._problem.tree import Tree, ruled_root, upper_cost
 from .._runtime.workers import Workers
 from .._typing import Ints, Mask
 from .median import best_site
@@ -41,7 +42,7 @@ class Polish:
         cost, chunks = _assign(problem, slots, workers)
         return Clusters(Tree(slots, cost), chunks)
 
-    def propose(self, seen: Clusters) -> Proposal:
+    def propose(self, seen: Clusters) -> Proposal[Clusters]:
         """Return the tree of each cluster's best site. It knows no bound."""
         problem, rules, slots = self._problem, self._problem.rules, seen.tree.slots
         is_open = problem.is_site
@@ -55,7 +56,8 @@ class Polish:
         is_brief = problem.points.size < BRIEF_ENTRIES * len(slots)
         moved = slots.copy()
         moved[moving] = self._workers.map(move, moving, is_brief)
-        return Proposal(moved, -math.inf, seen.tree.cost)
+        found = seen if seen.tree.is_like(moved) else self.measure(moved)
+        return Proposal(found, -math.inf, seen.tree.cost)
 
 
 def _assign(

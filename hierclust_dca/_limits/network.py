@@ -1,0 +1,70 @@
+"""Some sites with their links and limits, and a choice among them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._distances.links import Links
+from .._problem.nodes import ROUNDING, Limits
+from .._typing import Floats, Ints, Mask
+
+
+class Room(NamedTuple):
+    """What sites may hold beside their own nodes, which an open site always serves."""
+
+    loads: Floats  # of the nodes
+    owners: Ints  # each site's node
+    least: Floats
+    most: Floats
+
+    def select(self, places: Ints) -> "Room":
+        """Return the room of some of the sites."""
+        return Room._make([self.loads, *(own[places] for own in self[1:])])
+
+
+def make_room(limits: Limits, sites: Ints) -> Room:
+    """Return the room of some sites."""
+    leeway = 0.0 if limits.are_equal else ROUNDING / 2
+    most = np.minimum(limits.capacities[sites], limits.loads.sum()) * (1 + leeway)
+    own = limits.loads[sites]
+    least = np.maximum(limits.least * (1 - leeway) - own, 0.0)
+    return Room(limits.loads, sites.copy(), least, np.maximum(most - own, 0.0))
+
+
+class Network(NamedTuple):
+    """What a search under limits works on. The lengths of its links are costs."""
+
+    links: Links  # by site
+    room: Room
+    fees: Floats  # (n_roots, n_sites): the opening, the trunk and the site's own link
+    root_sites: Ints  # the site that each root would take, or -1
+    is_fixed: Mask
+    fines: Floats  # what a node pays while unserved; 0 if it needs no center
+    any_count: bool
+
+
+class Choice(NamedTuple):
+    """A tree on a network. It sorts by how far it breaks the limits, then by cost."""
+
+    violation: float
+    cost: float
+    labels: Ints  # each node's site, or one past the last; of a split node, any one
+    tolls: Floats  # of each site
+    root: int
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """What to minimise."""
+        return self.violation, self.cost
+
+    def is_open(self, network: Network) -> Mask:
+        """Tell which sites are open."""
+        return self.labels[network.room.owners] == np.arange(len(self.tolls))
+
+
+def own_links(links: Links, sites: Ints, missing: Floats) -> Floats:
+    """Return each site's link to itself, or its node's `missing` if none is listed."""
+    rows, own = links.rows(), missing[sites]
+    is_own = links.ends == sites[rows]
+    own[rows[is_own]] = links.lengths[is_own]
+    return own

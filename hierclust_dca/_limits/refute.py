@@ -1,0 +1,78 @@
+"""The proof that no tree exists, where links are missing or out of reach.
+
+With all costs at 0 and a fine of 1 for an unserved node, the relaxation bounds the
+number of nodes that any tree leaves unserved. The nodes that bid most are the cause.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.around import measure_tree
+from .._core.prices import Market, Prices, bound
+from .._core.tables import Costs
+from .._effort import MOST_EXACT_LINKS, N_PROBED, REFUTING_PACE
+from .._problem.blocks import make_layout
+from .._problem.nodes import Problem
+from .._problem.roles import CLIENT, FIXED_CENTER, FIXED_ROOT
+from .._runtime.workers import Workers
+from .._typing import Ints
+from .network import Room, make_room, own_links
+from .possible import can_be_center
+from .prices import ascend
+
+
+class Refutation(NamedTuple):
+    """Why no tree exists."""
+
+    n_unserved: int  # in any tree, at least
+    nodes: Ints  # among these, the hardest to serve first
+
+
+def refute(
+    problem: Problem, rng: np.random.Generator, workers: Workers
+) -> Refutation | None:
+    """Return a proof that no tree serves all nodes within the limits, or None."""
+    limits, rules, roles = problem.limits, problem.rules, problem.roles
+    m, has_demand = len(roles), problem.weights > 0
+    may_serve = (roles != CLIENT) & ((roles != FIXED_ROOT) | rules.root_serves)
+    if limits:
+        has_demand, may_serve = (
+            has_demand | (limits.loads > 0),
+            may_serve & can_be_center(limits),
+        )
+    sites = np.flatnonzero(may_serve)
+    unit = replace(problem, weights=has_demand.astype(np.float64))
+    layout = make_layout(unit) if problem.source.is_compiled else None
+    measured = measure_tree(unit, layout, sites[[0, -1]])
+
+    # Leaving nodes out only weakens the proof, so a large problem keeps some by lot.
+    radii, probe = np.full(m, math.inf), rng.permutation(sites)[: N_PROBED // 4]
+    n_links = len(Costs(unit, measured, radii, workers).lengths(probe).ends)
+    share = MOST_EXACT_LINKS / 2 / (1 + n_links * len(sites) / len(probe))
+    is_kept = has_demand & (rng.random(m) < share)
+    links = Costs(unit, measured, np.where(is_kept, radii, 0.0), workers).lengths(sites)
+    links.lengths[:] = 0.0
+
+    # Without limits a site need not serve itself, so its own node is a spare one.
+    room = Room(np.zeros(m + 1), np.full(len(sites), m), *np.zeros((2, len(sites))))
+    fees, caps = np.zeros(len(sites)), np.append(1.0 * is_kept, 0.0)
+    if limits:
+        room = make_room(limits._replace(least=limits.least * (share >= 1)), sites)
+        room = room._replace(loads=np.append(room.loads, 0.0))
+        fees = own_links(links, sites, m * caps)
+    is_fixed = np.isin(roles[sites], (FIXED_CENTER, FIXED_ROOT))
+    is_fixed &= ~np.isin(sites, problem.surplus.forced)
+    k = min(rules.n_clusters + rules.root_serves, len(sites))
+    n_open = 0 if problem.any_count else k
+    market = Market(links, fees, is_fixed, n_open, caps / 2, caps, caps / 4)
+    start = Prices(caps / 2, np.full(len(sites), k / len(sites)))
+    prices = ascend(market, room, start, k, REFUTING_PACE, workers.stop)
+    n_unserved = min(bound(market, prices), m) - 1e-6 * m
+    if n_unserved <= 0:
+        return None
+    bids = prices.bids[:m]
+    causes = np.argsort(-bids, kind="stable")[: np.count_nonzero(bids > bids.max() / 2)]
+    return Refutation(math.ceil(n_unserved), causes)

@@ -1,0 +1,278 @@
+"""The rounds under limits: find prices, and round them off or search their core."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.around import Measured, measure_tree
+from .._core.roots import nearby_roots
+from .._core.scales import Scales, find_scales
+from .._core.tables import Costs
+from .._effort import (
+    FEW_CENTERS,
+    LARGEST_SEARCHED_CLUSTER,
+    LEAST_OPENING,
+    MOST_WIDENINGS,
+    N_CHAINS,
+    N_CHOICES,
+    N_REGION_PASSES,
+    Effort,
+    count_limited_sites,
+    count_near_centers,
+    count_regions,
+    most_links,
+    wall_share,
+)
+from .._improve import Proposal
+from .._problem.blocks import make_layout
+from .._problem.nodes import Problem
+from .._problem.sample import bounded
+from .._problem.tree import Tree, ruled_root
+from .._runtime.workers import Workers
+from .._typing import Floats, Ints
+from .anneal import Schedule, anneal
+from .assign import OUT_OF_BOUNDS, Assignment, judge, pulls
+from .network import Choice
+from .possible import implied_limits
+from .regions import search_regions
+from .relax import Relaxation, relax
+from .tables import Table, make_table
+from .trials import Trial
+
+
+class Placed(NamedTuple):
+    """A tree with its assignment. The tree's cost is what the rounds minimise."""
+
+    tree: Tree
+    assignment: Assignment
+    measured: Measured  # as if there were no limits
+
+
+class LimitedSearch:
+    """The rounds on one problem. Each begins with the last one's prices.
+
+    The nodes of a sample stand for many, so they may be split.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        is_sample: bool,
+        rng: np.random.Generator,
+        workers: Workers,
+    ) -> None:
+        self.problem, self._limits = problem, implied_limits(problem)
+        # A node with a load but no weight must be listed too, and prefers near centers.
+        needs_center = (problem.weights > 0) | (self._limits.loads > 0)
+        self._pulled = problem = replace(
+            problem, weights=pulls(problem) * needs_center, limits=self._limits
+        )
+        self._layout = make_layout(problem) if problem.source.is_compiled else None
+        self._is_sample, self._rng, self._workers = is_sample, rng, workers
+        self._last: Relaxation | None = None
+        self._n_repairs = 0
+
+    def place(self, tree: Assignment) -> Placed:
+        """Return an assignment as the start of a round."""
+        return Placed(tree.tree, tree, self._measure(tree.slots))
+
+    def place_freely(self, slots: Ints) -> Placed:
+        """Send each node to its nearest center, whatever the limits."""
+        measured = self._measure(slots)
+        labels, lengths = measured.around.labels.copy(), measured.around.near.copy()
+        centers, own = slots[:-1], np.arange(len(slots) - 1)
+        # A center that is nearer to another must still serve itself.
+        lengths[centers[labels[centers] != own]] = math.inf
+        labels[centers] = own
+        tree = judge(self.problem, slots, labels, lengths, np.zeros(len(centers)))
+        return Placed(tree.tree, tree, measured)
+
+    def transport(
+        self, slots: Ints, tolls: Floats, n_links: float, work: float
+    ) -> Placed:
+        """Return a tree at the cost of its cheapest flow, if that takes no more work.
+
+        Up to a number of links are listed, until none is lacking that the tolls favour.
+        """
+        problem, best = self._pulled, self.place_freely(slots)
+        weights, measured, stop = problem.weights, best.measured, self._workers.stop
+        scales = self._scales(measured)
+        radii = self._radii(best, scales, len(slots))
+        start = best.assignment._replace(prices=tolls)
+        for _ in range(MOST_WIDENINGS):
+            table = make_table(
+                problem, measured, slots[:-1], slots[-1:], radii, self._workers
+            )
+            schedule = Schedule(0, 0, first_work=work)
+            found = anneal(
+                table.network, table.choice(start), schedule, self._rng, stop, True
+            )
+            if not found:
+                break
+            flow = found[0]
+            tree = table.assignment(self.problem, flow, measured)
+            cost = flow.cost + OUT_OF_BOUNDS * flow.violation
+            best, needed = Placed(Tree(tree.slots, cost), tree, measured), 1.5 * radii
+            if not flow.violation:
+                start, tolls = tree, tree.prices[tree.labels] - tree.prices.min()
+                needed = tree.lengths + tolls * self._limits.loads / weights.clip(
+                    1e-200
+                )
+            is_lacking = (
+                (needed > radii) & (weights > 0) & (radii <= problem.rules.reach)
+            )
+            most = 4 * most_links(len(radii)) if flow.violation else n_links
+            if not is_lacking.any() or 2 * len(table.lengths.ends) > most:
+                break
+            radii = needed.clip(radii, 1.5 * radii) + scales.strides
+        return best
+
+    def round_off(self, effort: Effort, placed: Placed) -> Proposal[Placed]:
+        """Return the tree that prices point to, at the cost of its cheapest flow."""
+        problem, slots, stop = self._pulled, placed.tree.slots, self._workers.stop
+        relaxed = self._relax(effort, placed, self._scales(placed.measured))
+        centers, tolls = relaxed.rounded(problem, len(slots) - 1, stop)
+        root = slots[-1]
+        if root in centers:
+            root = ruled_root(problem, centers, self._workers)
+        m = len(problem.points)
+        # Among large clusters a flow may take long, and an auction can stand in.
+        work = 1e7 if m > LARGEST_SEARCHED_CLUSTER * len(centers) else math.inf
+        found = self.transport(np.append(centers, root), tolls, 0, work)
+        return Proposal(found, relaxed.bound, relaxed.stake)
+
+    def search(self, effort: Effort, goal: float, placed: Placed) -> Proposal[Placed]:
+        """Return the best tree found on a core, or the first at no more than a goal."""
+        problem, tree = self._pulled, placed.assignment
+        scales, k = self._scales(placed.measured), len(tree.prices)
+        relaxed = self._relax(effort, placed, scales)
+        if self._workers.stop.is_due() or (relaxed.sites[:k] != tree.slots[:-1]).any():
+            return Proposal(placed, relaxed.bound, relaxed.stake)
+        table = self._core(placed, scales, relaxed)
+        is_split = self._is_sample or self._limits.are_equal
+        gap = (placed.tree.cost - relaxed.bound) / relaxed.stake
+        n_nodes, n_links = (
+            int(np.count_nonzero(problem.weights)),
+            len(table.lengths.ends),
+        )
+        work = effort.limited_work(n_nodes, n_links, gap, is_split, self._sites_differ)
+        trial = Trial(
+            work=work / k,
+            stake=relaxed.stake / k,
+            spread=float(scales.strides @ problem.weights) / k,
+            wall=wall_share(k) * self._wall(table, relaxed.stake / k),
+            is_split=is_split,
+            n_choices=N_CHOICES * (self._sites_differ or self._n_repairs > 1),
+            n_repairs=self._n_repairs,
+            goal=table.network.fines.max() / 2 if goal else -math.inf,
+            stop=self._workers.stop,
+        )
+        choice = self._anneal(table, table.choice(tree), trial)
+        slots, places = table.slots(choice)
+        if self._is_sample:
+            found = self.transport(slots, choice.tolls[places], 0, math.inf)
+        else:
+            measured = self._measure(slots)
+            tree = table.assignment(self.problem, choice, measured)
+            found = Placed(tree.tree, tree, measured)
+        # The bound is for one root, and among few clusters another may do far better.
+        is_loose = len(table.roots) > 1 and k <= FEW_CENTERS
+        return Proposal(found, -math.inf if is_loose else relaxed.bound, relaxed.stake)
+
+    @property
+    def _sites_differ(self) -> bool:
+        """Whether the number or the sizes of the sites are to be chosen."""
+        limits, problem = self._limits, self._pulled
+        sizes = np.minimum(limits.capacities[problem.is_site], limits.loads.sum())
+        return problem.any_count or bool((sizes != sizes[:1]).any())
+
+    def _wall(self, table: Table, stake: float) -> float:
+        """A way to a better tree may pass dear sites, and a repair's broken trees."""
+        fees, fine = table.network.fees[0], float(table.network.fines.max())
+        if self._n_repairs > 1:
+            return fine
+        return stake + float(np.median(np.append(fees[fees < fine], 0.0)))
+
+    def _measure(self, slots: Ints) -> Measured:
+        return measure_tree(self._pulled, self._layout, slots)
+
+    def _scales(self, measured: Measured) -> Scales:
+        """Under limits a dear trunk cannot draw a node's center far away."""
+        return find_scales(self._pulled.without_trunk(), measured, None)
+
+    def _radii(self, placed: Placed, scales: Scales, n_sites: int) -> Floats:
+        """Reach past a node's second center and its own, and farther in each repair."""
+        if np.count_nonzero(self._pulled.weights) * n_sites <= most_links(0):
+            return np.full(len(scales.radii), math.inf)
+        radii = np.maximum(scales.radii, placed.assignment.lengths + scales.strides)
+        return radii + (2 + self._n_repairs) * scales.strides
+
+    def _relax(self, effort: Effort, placed: Placed, scales: Scales) -> Relaxation:
+        problem, measured, tree = self._pulled, placed.measured, placed.assignment
+        radii = self._radii(placed, scales, int(np.count_nonzero(problem.is_site)))
+        costs = Costs(problem, measured, radii, self._workers)
+        self._last = relax(
+            problem,
+            measured,
+            scales,
+            costs,
+            tree.prices[tree.labels],
+            self._last,
+            effort,
+            self._rng,
+            self._workers.stop,
+        )
+        return self._last
+
+    def _core(self, placed: Placed, scales: Scales, relaxed: Relaxation) -> Table:
+        """List the likely sites' links, each node's as far as its nearest centers."""
+        problem, measured, tree = self._pulled, placed.measured, placed.assignment
+        k, is_valid = len(tree.prices), placed.tree.cost < valid_below(problem)
+        places = relaxed.core(k, count_limited_sites(k), self._rng)
+        sites = relaxed.sites[places]
+        is_opened = relaxed.prices.openings[places] > LEAST_OPENING
+        roots = nearby_roots(problem, measured, sites, is_opened, self._rng)
+
+        self._n_repairs = 0 if is_valid else self._n_repairs + 1
+        radii = self._radii(placed, scales, len(sites))
+        near = Costs(problem, measured, radii, self._workers).lengths(sites[:k])
+        near = near.transposed(len(radii))
+        count = count_near_centers(self._sites_differ, self._n_repairs)
+        rich = np.flatnonzero(np.diff(near.starts) > count)
+        ranked = near.lengths[np.lexsort((near.lengths, near.rows()))]
+        farthest = np.maximum(ranked[near.starts[rich] + count - 1], tree.lengths[rich])
+        radii[rich] = np.nextafter(farthest, math.inf)
+        return make_table(problem, measured, sites, roots, radii, self._workers)
+
+    def _anneal(self, table: Table, choice: Choice, trial: Trial) -> Choice:
+        """Search region by region. A small tree is one region, searched in chains."""
+        network, rng, workers = table.network, self._rng, self._workers
+        centers = table.sites[choice.is_open(network)]
+        n_regions = count_regions(len(centers))
+        if n_regions < 2 or network.fines[choice.labels == len(table.sites)].any():
+            run = partial(
+                trial._replace(work=trial.work / N_CHAINS).run, network, choice
+            )
+            found = workers.map(run, rng.spawn(N_CHAINS), self._pulled.size.is_tiny)
+            return min(found, key=lambda own: own.rank)
+        trial = trial._replace(
+            work=trial.work / N_REGION_PASSES, n_choices=trial.n_choices // 4
+        )
+        source, points = self._pulled.source, self._pulled.points
+        for _ in range(N_REGION_PASSES):
+            if workers.stop.is_due():
+                break
+            landmarks = points[rng.choice(centers, 4, replace=False)]
+            places = bounded(source.lengths(points, landmarks).T)
+            choice = search_regions(
+                network, choice, places, n_regions, trial.run, rng, workers
+            )
+        return choice
+
+
+def valid_below(problem: Problem) -> float:
+    """Return a cost that parts the trees that keep all limits from the others."""
+    return (problem.rules.penalty or OUT_OF_BOUNDS) / 2

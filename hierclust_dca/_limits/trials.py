@@ -1,0 +1,72 @@
+"""The search of a network or of one of its regions, by a few annealings."""
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._effort import (
+    CHOOSING_SHARE,
+    HOTTEST,
+    KICK_HEAT,
+    N_HEATS,
+    PACKING_HEAT,
+    PACKING_SHARE,
+    SITE_HEAT,
+)
+from .._runtime.stop import Stop
+from .anneal import Schedule, anneal
+from .network import Choice, Network
+
+
+class Trial(NamedTuple):
+    """How to search. Work and costs are those of one cluster."""
+
+    work: float
+    stake: float  # what a choice of sites can change
+    spread: float  # and what an assignment can
+    wall: float  # what a search may have to climb, to reach another tree
+    is_split: bool  # whether a flow is a tree: equal loads, or a sample's
+    n_choices: int  # of sites, that flows propose for whole nodes
+    n_repairs: int  # rounds in a row that began with a broken tree
+    goal: float
+    stop: Stop
+
+    def run(self, network: Network, start: Choice, rng: np.random.Generator) -> Choice:
+        """Return the best tree found, which is no worse than the start."""
+        k = int(np.count_nonzero(start.is_open(network)))
+        run, work = partial(anneal, network, rng=rng, stop=self.stop), k * self.work
+        heat = self._heat(SITE_HEAT * self.stake, HOTTEST if self.n_choices else 1, rng)
+        flows = Schedule(work, heat, self.goal, first_work=max(10 * work, 1e7))
+        if self.is_split:
+            return (run(start, flows, is_split=True) or [start])[0]
+
+        fine = 0.5 * k * self.spread / (network.room.loads.sum() or 1.0)
+        fine *= 8 ** (rng.random() * max(self.n_repairs - 1, 0))
+        whole = Schedule(
+            work, self._heat(KICK_HEAT * self.spread, 4, rng), self.goal, fine=fine
+        )
+        (start,) = run(start, whole._replace(work=0))
+        if self.n_choices:
+            # A flow's cost is a bound, which rates sites without the luck of packing.
+            flows = flows._replace(work=CHOOSING_SHARE * work)
+            pool = run(start, flows, is_split=True, count=self.n_choices)
+            pool = [own for own in pool if start.violation or own.cost < start.cost]
+            node_spread = k * self.spread / (int(np.count_nonzero(network.fines)) or 1)
+            packing = whole._replace(heat=PACKING_HEAT * node_spread, kicks=False)
+            for _ in range(N_HEATS if pool else 0):
+                short = packing._replace(
+                    work=PACKING_SHARE * work / N_HEATS / len(pool)
+                )
+                pool = [run(own, short)[0] for own in pool]
+                pool = sorted(pool, key=lambda own: own.rank)[
+                    : math.ceil(len(pool) / 4)
+                ]
+            start = min([start, *pool], key=lambda own: own.rank)
+            whole = whole._replace(work=(1 - CHOOSING_SHARE - PACKING_SHARE) * work)
+        return run(start, whole)[0]
+
+    def _heat(self, least: float, factor: float, rng: np.random.Generator) -> float:
+        """Draw a heat up to a factor higher, or up to the wall."""
+        return float(least * max(factor, self.wall / least) ** rng.random())
