@@ -4,7 +4,9 @@ orlib/        the p-median graphs of OR-Library (Beasley, 1985): pmedN.csv.gz, b
 roads/        Transportation Networks for Research: NAME_links.csv.gz, NAME_nodes.csv.gz
 capacitated/  Osman and Christofides (1994), Lorena and others (2003, 2004), Stefanello
               and others (2015): NAME.csv.gz with x, y and load, and best.csv
-facility/     UflLib (M. Hoefer): NAME.npz with cost and opening, and best.csv
+facility/     UflLib (M. Hoefer), and with capacities Holmberg, Díaz and Fernández,
+              Yang, Beasley, and Avella and Boccia: NAME.npz with cost, opening and
+              perhaps load and capacity, and best.csv
 large_p_median.csv  Duran-Mateluna, Ales and Elloumi (2023), Tables 2 to 5
 """
 

@@ -3,10 +3,12 @@
 import numpy as np
 import peers
 from exact import optimum
-from instances import P_MEDIAN, capacitated, index
+from instances import P_MEDIAN, capacitated, cities, index
 from report import excess, heading, ours, peak_bytes, row, run, timed
+from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 from sklearn.datasets import make_blobs
+from unseen import COLUMNS, facility_family
 
 from hierclust_dca.datasets import fetch_tsplib
 
@@ -27,9 +29,9 @@ def solve(name, **more):
     return excess(links.sum(), best), seconds, fit
 
 
-def published(options, effort=1, names=None):
+def published(options):
     heading(
-        f"Excess over the best known cost in %, effort={effort}",
+        "Excess over the best known cost in %",
         "instances",
         "number",
         "mean",
@@ -38,8 +40,8 @@ def published(options, effort=1, names=None):
     )
     solve("SJC1")
     families, beaten = {}, []
-    for name in names or index("capacitated"):
-        above, seconds, _ = solve(name, effort=effort)
+    for name in index("capacitated"):
+        above, seconds, _ = solve(name, effort=options.effort)
         families.setdefault(
             name.split("_")[0] if "_" in name else name[:3].replace("cpm", "cpmp"), []
         ).append((above, seconds))
@@ -56,9 +58,81 @@ def published(options, effort=1, names=None):
     print("\nBelow the best known:", ", ".join(beaten))
 
 
-def thorough(options):
-    """The instances that the default misses most."""
-    published(options, 10, ["lin318_100", "rl1304_300", "p3038_1000"])
+def unlike_sites(options):
+    heading("Capacitated facility location", "family", "instances", *COLUMNS)
+    solve("SJC1")
+    for family in ("holmberg", "diaz", "yang", "orlib_large", "avella_boccia"):
+        row(*facility_family(family, options))
+
+
+def uniform(m):
+    return np.random.default_rng(0).random((m, 2))
+
+
+def requests(options):
+    heading("Ordinary requests", "request", "time", "beside", "its time", "cost")
+    ours(uniform(6000), 50, capacity=130)
+    solve("SJC1")
+
+    def compare(label, own, other_label, other):
+        change = f"{excess(own[0].cost_, other[0].cost_):+z.1f}%"
+        row(label, f"{own[1]:.1f} s", other_label, f"{other[1]:.1f} s", change)
+
+    X, free = uniform(10_000), "no limit"
+    small = ours(X, 526, capacity=20)
+    compare("`capacity=20`, k=526, 10,000 rows", small, free, ours(X, 526))
+    seconds = ours(uniform(100_000), 5263, capacity=20)[1]
+    row("the same, 100,000 rows", f"{seconds:.1f} s", "10,000", f"{small[1]:.1f} s", "")
+    groups = ours(X, 2000, min_load=5)
+    compare("`min_load=5`, k=2,000, 10,000 rows", groups, free, ours(X, 2000))
+    compare("the same at `effort=0`", ours(X, 2000, min_load=5, effort=0), "1", groups)
+
+    X, people = cities()
+    globe = {"data": {"sample_weight": people}, "metric": "haversine"}
+    even = ours(X, 100, capacity=1.1 * people.sum() / 100, **globe)
+    compare("cities, k=100, 10% spare", even, free, ours(X, 100, **globe))
+    globe |= {"objective": "strict", "opening_cost": 1e6}
+    reach = ours(X, "auto", max_distance=500 / 6371, **globe)
+    compare('cities, `"auto"`, 500 km', reach, free, ours(X, "auto", **globe))
+
+    X, params = uniform(200_000), {"opening_cost": 0.9, **P_MEDIAN}
+    counted = ours(X, "auto", **params)
+    k = counted[0].n_clusters_
+    compare('`"auto"`, 200,000 rows', counted, f"k={k:,}", ours(X, k, **params))
+
+    X, fixed = uniform(1600), {"fixed_centers": np.arange(1600) < 8}
+    fit, seconds = ours(X, 8, data=fixed, capacity=200, **P_MEDIAN)
+    lengths = cdist(X[8:], X[:8]).repeat(199, axis=1)
+    pairs, peer_seconds = timed(linear_sum_assignment, lengths)
+    change = f"{excess(fit.cost_, lengths[pairs].sum()):+z.4f}%"
+    peer = "`linear_sum_assignment`", f"{peer_seconds:.2f} s"
+    row("8 fixed centers, 1,600 rows", f"{seconds:.2f} s", *peer, change)
+
+
+def refusals(options):
+    heading(
+        "k=40 and 4% spare capacity",
+        "rows",
+        "`max_distance`",
+        "answer",
+        "time",
+        "without it",
+    )
+    solve("SJC1")
+    for m, reaches in [(1000, (0.085, 0.095, 0.1, 0.11)), (5000, (0.085, 0.1, 0.11))]:
+        X, limit = np.random.default_rng(3).random((m, 2)), {"capacity": 26 * m / 1000}
+        plain = min(ours(X, 40, **limit)[1] for _ in range(2))
+        for reach in reaches:
+            answer, seconds = timed(answer_to, X, max_distance=reach, **limit)
+            row(f"{m:,}", reach, answer, f"{seconds:.1f} s", f"{plain:.1f} s")
+
+
+def answer_to(X, **params):
+    try:
+        ours(X, 40, **params)
+    except ValueError as error:
+        return "none exists" if "No tree exists" in str(error) else "none was found"
+    return "a tree"
 
 
 def bounds(options):
@@ -227,4 +301,17 @@ def auto(options):
 
 
 if __name__ == "__main__":
-    run(__doc__, [published, thorough, bounds, mixes, rivals, scale, auto])
+    run(
+        __doc__,
+        [
+            published,
+            unlike_sites,
+            requests,
+            refusals,
+            bounds,
+            mixes,
+            rivals,
+            scale,
+            auto,
+        ],
+    )

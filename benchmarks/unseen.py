@@ -28,21 +28,22 @@ def summary(results):
     return f"{above.mean():z.3f}", f"{above.max():z.3f}", *times
 
 
+def facility_family(family, options):
+    names = [n for n, own in index("facility").items() if own["family"] == family]
+    params, results = {"effort": options.effort} | MATRIX | P_MEDIAN, []
+    for name in names:
+        X, data, best = facility(name)
+        for seed in range(options.seeds):
+            fit, seconds = ours(X, "auto", seed, data, **params)
+            results.append((excess(fit.cost_, best), seconds))
+    return f"`{family}`", len(names), *summary(results)
+
+
 def opening_costs(options):
     heading("Facility location", "family", "instances", *COLUMNS)
-    families = ["orlib", "mstar", "bilde_krarup", "koerkel_ghosh", "gap"]
     ours(cdist(*[np.eye(99)] * 2), "auto", opening_cost=3, **MATRIX)
-    for family in families:
-        names = [n for n, own in index("facility").items() if own["family"] == family]
-        results = []
-        for name in names:
-            X, data, best = facility(name)
-            for seed in range(options.seeds):
-                fit, seconds = ours(
-                    X, "auto", seed, data, effort=options.effort, **MATRIX, **P_MEDIAN
-                )
-                results.append((excess(fit.cost_, best), seconds))
-        row(f"`{family}`", len(names), *summary(results))
+    for family in ("orlib", "mstar", "bilde_krarup", "koerkel_ghosh", "gap"):
+        row(*facility_family(family, options))
 
 
 def many_centers(options):

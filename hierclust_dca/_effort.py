@@ -379,17 +379,20 @@ class Effort(NamedTuple):
         return self.rounds._replace(patience=self.rounds.most)
 
     def limited_work(
-        self, n_nodes: int, n_links: int, gap: float, is_split: bool, sites_differ: bool
+        self, size: Size, n_links: int, gap: float, is_split: bool, sites_differ: bool
     ) -> float:
-        """Return the links that a round's annealings look at, in 10 ns each.
+        """Return the links that a round's annealings look at, in some 10 ns each.
 
-        Small problems get more under a wide gap, and most if their sites differ.
+        A small problem gets more under a wide gap. It gets most if its sites differ,
+        above all if few nodes fill a site, for those are the hardest to pack.
         """
-        hardness = min(max(gap / 0.01, 0.2), 3) * (1 + sites_differ * n_links / 3000)
-        work = 3e4 * n_nodes * min(5000 / n_nodes, 1) ** 0.5 + min(1e7 * hardness, 4e8)
-        return min(work / (1 + 3 * is_split), 100 * n_links**2 + 3e5) * min(
-            0.2 + 5 * self.level, 1
-        )
+        m, _, k = size
+        hardness = min(max(gap / 0.01, 0.2), 3)
+        if sites_differ:
+            hardness *= max(n_links / 2500, 2 * min(max(8 * k / m, 1), 3))
+        work = 3e4 * m * min(5000 / m, 1) ** 0.5 + min(1e7 * hardness, 4e8)
+        work = min(work / (4 if is_split else 1), 100 * n_links**2 + 3e5)
+        return work * min(0.2 + 5 * self.level, 1)
 
     def exact_work(self, n_nodes: int, is_all_fixed: bool) -> float:
         """A flow takes time that grows with the square of a large cluster."""
@@ -436,7 +439,7 @@ REFUTING_PACE = Pace(400, 1.0, 0.005)  # a proof needs bids that have come to re
 SITE_HEAT = 0.02  # of a cluster's stake, among flows
 KICK_HEAT = 0.08  # of its spread: about what a kick that nearly pays loses
 PACKING_HEAT = 1.5  # of a node's spread: tight sites must melt to be packed anew
-N_CHOICES = 24  # of sites: the cheapest flows often cannot be packed
+N_CHOICES = 80  # of sites, at most: the cheapest flows often cannot be packed
 N_HEATS = 3  # in which those are packed; a quarter goes on from each
 CHOOSING_SHARE, PACKING_SHARE = 0.35, 0.4  # of a trial's work; kicks get the rest
 N_REGION_PASSES = 3  # of a round, each with other borders

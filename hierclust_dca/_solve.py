@@ -93,18 +93,9 @@ def solve(
     finish = partial(refiner.finish, problem, ground, effort=effort)
     assignment = None
     if problem.limits:
-        starts = [best.slots]
-        if is_trunk_dear(sample.size, sample.rules.trunk_weight) and not stop.is_due():
-            # Spare centers crowd round the root, which tight limits do not allow.
-            starts.append(
-                _quick_start(sample.without_trunk(), settings, rng, workers)[1]
-            )
+        starts = [best.slots, *_uncrowded_start(sample, settings, rng, workers)]
         assignment = Limiter(effort, refute, rng, workers).solve(
-            problem,
-            sample,
-            drawn,
-            starts,
-            lambda: finish(search([best.slots], rounds)),
+            problem, sample, drawn, starts, lambda: finish(search(starts[:1], rounds))
         )
         slots = assignment.slots
     else:
@@ -138,6 +129,16 @@ def _quick_start(
     plan = make_plan(problem, quick, rng, workers.stop)
     (restart,) = run_restarts(plan, rng, workers, lambda cost: None)
     return plan, plan.layout.nodes[restart.tree.slots]
+
+
+def _uncrowded_start(
+    problem: Problem, settings: Settings, rng: np.random.Generator, workers: Workers
+) -> list[Ints]:
+    """A dear trunk draws spare centers to the root, but tight limits spare none."""
+    is_dear = is_trunk_dear(problem.size, problem.rules.trunk_weight)
+    if not is_dear or workers.stop.is_due():
+        return []
+    return [_quick_start(problem.without_trunk(), settings, rng, workers)[1]]
 
 
 def _count_centers(

@@ -34,7 +34,7 @@ class Costs:
 
     def lengths(self, sites: Ints) -> Links:
         """Return the links to some sites, without the weights."""
-        return joined(self._in_parts(self._lister, sites))
+        return joined(self._in_parts(self._list_in_time, sites))
 
     def links(self, sites: Ints) -> Links:
         """Return the links to some sites."""
@@ -46,8 +46,15 @@ class Costs:
             self._in_parts(lambda part: rating(part, self._list(part)), sites)
         )
 
+    def _list_in_time(self, sites: Ints) -> Links:
+        """Once the time is up, the round is given up, and needs no more links."""
+        if self._workers.stop.is_due():
+            starts = np.zeros(len(sites) + 1, np.int64)
+            return Links(starts, np.empty(0, np.uint32), np.empty(0))
+        return self._lister(sites)
+
     def _list(self, sites: Ints) -> Links:
-        links = self._lister(sites)
+        links = self._list_in_time(sites)
         _weigh(links, self._weights)
         return links
 

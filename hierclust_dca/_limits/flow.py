@@ -146,7 +146,7 @@ def _relieve(state: State, source: int, sign: float, allowed: float) -> float:
         site = sites[place]
         if site.distance >= limit:
             break
-        if _slack(site, sign, tally.fine) > tally.trace:
+        if _slack(site, sign, tally.fine) > tally.leeway:
             limit, end = site.distance, place
             break
         pending[nearest], pending[n_settled] = pending[n_settled], place
@@ -190,7 +190,7 @@ def settle(state: State, allowed: float, most_work: float, stop: Signal) -> floa
         for place in state.noted_sites[: tally.n_sites]:
             site = state.sites[place]
             for sign in (1.0, -1.0):
-                if site.is_open and _slack(site, sign, tally.fine) < -tally.trace:
+                if site.is_open and _slack(site, sign, tally.fine) < -tally.leeway:
                     is_settled = False
                     rise += _relieve(state, place, sign, allowed - rise)
                     if rise >= allowed or tally.work > most_work or stop[0]:

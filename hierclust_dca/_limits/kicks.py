@@ -94,7 +94,7 @@ def draw_flips(state: State, sites: Sites, place: int) -> int:
         load -= sign * (site.least + own)
         count += sign
     before = min(sites.totals[0], 0.0) + min(sites.totals[1], 0.0)
-    fits = min(room, 0.0) + min(load, 0.0) >= before - state.tally[0].trace
+    fits = min(room, 0.0) + min(load, 0.0) >= before - state.tally[0].leeway
     return int(n_opening + n_closing) if fits and count else 0
 
 

@@ -119,11 +119,14 @@ def _ascend(
     bids, openings, _, price = prices
     shares, rates, near_ends, service, items, takers = work
     n_steps, pace, last_pace, boldness = plan
+    per_center = 1e-300
+    for load in room.loads:
+        per_center += load / max(n_open, 1)
     decay = (last_pace / pace) ** (1.0 / n_steps)
     for step in range(n_steps):
         if stop[0]:
             break
-        total = total_rate = 0.0
+        total = total_rate = shift = 0.0
         favour = boldness * unit * (step / n_steps) ** 2
         for site in range(len(fees)):
             share, owner = shares[site], room.owners[site]
@@ -155,6 +158,10 @@ def _ascend(
                 service[takers[item], 1] += items.taken[item]
         if n_open:
             price += pace * (total - n_open) * DAMPING / max(total_rate, DAMPING / unit)
+            # Full sites do not mind if all bids and the price of a center move together,
+            # so the steps above would take long to move them.
+            shift = pace * unit * min(max(total / n_open - 1.0, -0.1), 0.1)
+            price += shift
         for node in range(len(bids)):
             # Full sites all want the same nodes at once, so a step scaled by the
             # present number of takers would drive the bids up.
@@ -163,6 +170,7 @@ def _ascend(
             )
             lack = (1.0 - service[node, 0]) / max(service[node, 2], 1.0)
             bid = bids[node] + pace * strides[node] * lack
+            bid += shift * room.loads[node] / per_center
             bids[node] = min(max(bid, -caps[node]), caps[node])
             strides[node] = max(
                 strides[node], STRIDE_SHARE * abs(bids[node] - floors[node])

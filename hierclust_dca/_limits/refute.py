@@ -56,9 +56,9 @@ def refute(
     links = Costs(unit, measured, np.where(is_kept, radii, 0.0), workers).lengths(sites)
     links.lengths[:] = 0.0
 
-    # Without limits a site need not serve itself, so its own node is a spare one.
-    room = Room(np.zeros(m + 1), np.full(len(sites), m), *np.zeros((2, len(sites))))
     fees, caps = np.zeros(len(sites)), np.append(1.0 * is_kept, 0.0)
+    # Without limits a site need not serve itself, so its own node is a spare one.
+    room = Room(caps.copy(), np.full(len(sites), m), fees.copy(), fees + m)
     if limits:
         room = make_room(limits._replace(least=limits.least * (share >= 1)), sites)
         room = room._replace(loads=np.append(room.loads, 0.0))

@@ -18,8 +18,10 @@ from .._effort import (
     MOST_WIDENINGS,
     N_CHAINS,
     N_CHOICES,
+    N_PROBED,
     N_REGION_PASSES,
     Effort,
+    Size,
     count_limited_sites,
     count_near_centers,
     count_regions,
@@ -36,7 +38,7 @@ from .._typing import Floats, Ints
 from .anneal import Schedule, anneal
 from .assign import OUT_OF_BOUNDS, Assignment, judge, pulls
 from .network import Choice
-from .possible import implied_limits
+from .possible import can_be_center, implied_limits
 from .regions import search_regions
 from .relax import Relaxation, relax
 from .tables import Table, make_table
@@ -84,8 +86,11 @@ class LimitedSearch:
         measured = self._measure(slots)
         labels, lengths = measured.around.labels.copy(), measured.around.near.copy()
         centers, own = slots[:-1], np.arange(len(slots) - 1)
-        # A center that is nearer to another must still serve itself.
-        lengths[centers[labels[centers] != own]] = math.inf
+        # A center that is as near to another must still serve itself.
+        moved = centers[(labels[centers] != own) & (self._pulled.weights[centers] > 0)]
+        for part in np.array_split(moved, 1 + len(moved) // N_PROBED)[: len(moved)]:
+            points = self.problem.points[part]
+            lengths[part] = self.problem.source.lengths(points, points).diagonal()
         labels[centers] = own
         tree = judge(self.problem, slots, labels, lengths, np.zeros(len(centers)))
         return Placed(tree.tree, tree, measured)
@@ -118,12 +123,10 @@ class LimitedSearch:
             best, needed = Placed(Tree(tree.slots, cost), tree, measured), 1.5 * radii
             if not flow.violation:
                 start, tolls = tree, tree.prices[tree.labels] - tree.prices.min()
-                needed = tree.lengths + tolls * self._limits.loads / weights.clip(
-                    1e-200
-                )
-            is_lacking = (
-                (needed > radii) & (weights > 0) & (radii <= problem.rules.reach)
-            )
+                thrifts = self._limits.loads / weights.clip(1e-200)
+                needed = tree.lengths + tolls * thrifts
+            is_lacking = (needed > radii) & (weights > 0)
+            is_lacking &= radii <= problem.rules.reach
             most = 4 * most_links(len(radii)) if flow.violation else n_links
             if not is_lacking.any() or 2 * len(table.lengths.ends) > most:
                 break
@@ -144,21 +147,22 @@ class LimitedSearch:
         found = self.transport(np.append(centers, root), tolls, 0, work)
         return Proposal(found, relaxed.bound, relaxed.stake)
 
-    def search(self, effort: Effort, goal: float, placed: Placed) -> Proposal[Placed]:
-        """Return the best tree found on a core, or the first at no more than a goal."""
+    def search(self, effort: Effort, placed: Placed) -> Proposal[Placed]:
+        """Return the best tree found on a core. A repair ends at the first valid."""
         problem, tree = self._pulled, placed.assignment
+        if not can_be_center(self._limits)[tree.slots[:-1]].all():
+            found, bound, stake = self.round_off(effort, placed)
+            return Proposal(found._replace(tree=found.assignment.tree), bound, stake)
         scales, k = self._scales(placed.measured), len(tree.prices)
         relaxed = self._relax(effort, placed, scales)
-        if self._workers.stop.is_due() or (relaxed.sites[:k] != tree.slots[:-1]).any():
+        if self._workers.stop.is_due():
             return Proposal(placed, relaxed.bound, relaxed.stake)
         table = self._core(placed, scales, relaxed)
         is_split = self._is_sample or self._limits.are_equal
         gap = (placed.tree.cost - relaxed.bound) / relaxed.stake
-        n_nodes, n_links = (
-            int(np.count_nonzero(problem.weights)),
-            len(table.lengths.ends),
-        )
-        work = effort.limited_work(n_nodes, n_links, gap, is_split, self._sites_differ)
+        size = Size(int(np.count_nonzero(problem.weights)), problem.n_features, k)
+        n_links = len(table.lengths.ends)
+        work = effort.limited_work(size, n_links, gap, is_split, self._sites_differ)
         trial = Trial(
             work=work / k,
             stake=relaxed.stake / k,
@@ -167,7 +171,7 @@ class LimitedSearch:
             is_split=is_split,
             n_choices=N_CHOICES * (self._sites_differ or self._n_repairs > 1),
             n_repairs=self._n_repairs,
-            goal=table.network.fines.max() / 2 if goal else -math.inf,
+            goal=table.network.fines.max() / 2 if self._n_repairs else -math.inf,
             stop=self._workers.stop,
         )
         choice = self._anneal(table, table.choice(tree), trial)
@@ -259,7 +263,7 @@ class LimitedSearch:
             found = workers.map(run, rng.spawn(N_CHAINS), self._pulled.size.is_tiny)
             return min(found, key=lambda own: own.rank)
         trial = trial._replace(
-            work=trial.work / N_REGION_PASSES, n_choices=trial.n_choices // 4
+            work=trial.work / N_REGION_PASSES, n_choices=trial.n_choices // 8
         )
         source, points = self._pulled.source, self._pulled.points
         for _ in range(N_REGION_PASSES):

@@ -1,4 +1,4 @@
-"""The order of the stages under limits, from a tree that ignores them."""
+"""The order of the stages under limits, from trees that ignore them."""
 
 from collections.abc import Callable
 from functools import partial
@@ -13,6 +13,7 @@ from .._effort import (
     ROUNDING_SHARE,
     SMALLEST_BALANCED_CLUSTER,
     Effort,
+    Rounds,
 )
 from .._improve import improve
 from .._problem.nodes import Problem
@@ -55,39 +56,45 @@ class Limiter(NamedTuple):
             effort = self.effort.after_a_sample(len(drawn) / len(problem.points))
         else:
             best = _least_broken(search, [drawn[own] for own in starts])
-            tree = best.assignment
-            if problem.any_count or not _is_valid(problem, tree):
-                tree = self._round_off(search, best).assignment
-                if _cluster_size(tree) >= SMALLEST_BALANCED_CLUSTER:
-                    moved = self._balanced(problem, tree.slots, tree.prices)
-                    tree = min(tree, moved, key=_rank)
-            elif _is_valid(
-                problem, free := search.place_freely(finish_freely()).assignment
-            ):
-                tree, effort = min(tree, free, key=_rank), None  # no limit binds
+            if _may_not_bind(problem, best):
+                best = search.place_freely(finish_freely())
+            if _may_not_bind(problem, best):
+                tree, effort = best.assignment, None
+            else:
+                tree = self._from_prices(search, best)
 
-        tree, stop = self._repair(problem, search, tree), self.workers.stop
+        tree, stop = self._repair(search, tree), self.workers.stop
         if not _is_valid(problem, tree):
             self.refute()
             return tree
-        if (
-            effort
-            and _cluster_size(tree) <= LARGEST_SEARCHED_CLUSTER
-            and not stop.is_due()
-        ):
-            step = partial(search.search, effort, 0.0)
-            tree = improve(
-                step, search.place(tree), effort.limited_rounds, stop
-            ).assignment
-        tree = self._exact(problem, search, tree)
+        if effort and _cluster_size(tree) <= LARGEST_SEARCHED_CLUSTER:
+            tree = self._improve(search, tree, effort, effort.limited_rounds)
+        tree = self._exact(search, tree)
         return tree if stop.is_due() else with_best_root(problem, tree, self.workers)
+
+    def _improve(
+        self, search: LimitedSearch, tree: Assignment, effort: Effort, rounds: Rounds
+    ) -> Assignment:
+        step, stop = partial(search.search, effort), self.workers.stop
+        if stop.is_due():
+            return tree
+        return improve(step, search.place(tree), rounds, stop).assignment
+
+    def _from_prices(self, search: LimitedSearch, start: Placed) -> Assignment:
+        """Round prices off on all nodes, and move the centers of large clusters."""
+        tree = self._round_off(search, start).assignment
+        if _cluster_size(tree) < SMALLEST_BALANCED_CLUSTER:
+            return tree
+        return min(
+            tree, self._balanced(search.problem, tree.slots, tree.prices), key=_rank
+        )
 
     def _round_off(self, search: LimitedSearch, start: Placed) -> Placed:
         """Round prices off, until the links that they see are those of their tree."""
         step, stop = partial(search.round_off, self.effort), self.workers.stop
         with stop.sharing(ROUNDING_SHARE):
             best = step(start).seen
-            if best.assignment.violation and stop.is_due():
+            if best.tree.cost >= valid_below(search.problem) and stop.is_due():
                 with stop.waived():
                     best = step(start).seen
             if best.tree.cost >= valid_below(search.problem):
@@ -106,11 +113,13 @@ class Limiter(NamedTuple):
         effort, stop = self.effort.on_a_sample(), self.workers.stop
         search = LimitedSearch(sample, True, self.rng, self.workers)
         best = _least_broken(search, starts)
-        if not problem.any_count and _is_valid(sample, best.assignment):
-            return self._balanced(problem, finish_freely())
+        if _may_not_bind(sample, best):
+            tree = self._balanced(problem, finish_freely())
+            if _is_valid(problem, tree) and not tree.prices.clip(0).any():
+                return tree
         best = self._round_off(search, best)
         with stop.sharing(ROUNDING_SHARE):
-            step = partial(search.search, effort, 0.0)
+            step = partial(search.search, effort)
             best = improve(step, best, effort.limited_rounds, stop)
         tree = self._balanced(problem, drawn[best.tree.slots], best.assignment.prices)
         if problem.is_broken(tree.cost):  # some node is out of reach
@@ -126,32 +135,33 @@ class Limiter(NamedTuple):
         n_rounds = effort.balancing_rounds(problem.size, problem.source.is_compiled)
         return balance(problem, start, n_rounds, effort, workers)
 
-    def _repair(
-        self, problem: Problem, search: LimitedSearch, tree: Assignment
-    ) -> Assignment:
+    def _repair(self, search: LimitedSearch, tree: Assignment) -> Assignment:
         """Search until no limit is broken, whatever the effort and the time."""
-        effort, stop = Effort(max(self.effort.level, 1)), self.workers.stop
-        goal, size = valid_below(problem), _cluster_size(tree)
-        with stop.waived():
+        problem, size = search.problem, _cluster_size(tree)
+        effort = Effort(max(self.effort.level, 1))
+        with self.workers.stop.waived():
             if size > LARGEST_SEARCHED_CLUSTER and not _is_valid(problem, tree):
-                trial = assign(problem, tree.slots, 0 * tree.prices, self.workers, True)
+                prices = np.zeros_like(tree.prices)
+                trial = assign(problem, tree.slots, prices, self.workers, insist=True)
                 tree = min(tree, trial, key=_rank)
             if size > LARGEST_REPAIRED_CLUSTER or _is_valid(problem, tree):
                 return tree
-            step, rounds = partial(search.search, effort, goal), effort.repairs
-            return improve(
-                step, search.place(tree), rounds._replace(goal=goal), stop
-            ).assignment
+            rounds = effort.repairs._replace(goal=valid_below(problem))
+            return self._improve(search, tree, effort, rounds)
 
-    def _exact(
-        self, problem: Problem, search: LimitedSearch, tree: Assignment
-    ) -> Assignment:
+    def _exact(self, search: LimitedSearch, tree: Assignment) -> Assignment:
         """Return the cheapest assignment of equal loads, if that is within reach."""
+        problem = search.problem
         work = self.effort.exact_work(len(problem.points), _is_all_fixed(problem))
         if not (work and limits_of(problem).are_equal) or self.workers.stop.is_due():
             return tree
         found = search.transport(tree.slots, tree.prices, MOST_EXACT_LINKS, work)
         return min(tree, found.assignment, key=_rank)
+
+
+def _may_not_bind(problem: Problem, free: Placed) -> bool:
+    """Tell whether a tree of a given count keeps the limits that it ignores."""
+    return not problem.any_count and _is_valid(problem, free.assignment)
 
 
 def _least_broken(search: LimitedSearch, starts: list[Ints]) -> Placed:

@@ -29,10 +29,10 @@ _SITE = _record(
 )
 _LINK = _record(f8="cost share old_share", i8="node site as_option as_member")
 _NODE = _record(f8="load", i8="first border last holder")  # a center's holder is -1
-# A flow may be out of bounds by a `trace` of load, and no toll is above the `fine`. A
+# A flow may be out of bounds by a `leeway`, and no toll is above the `fine`. A
 # `hop` is a trifle that makes the shorter of equal paths win, or a flow could circle.
 _TALLY = _record(
-    f8="trace fine hop cost",
+    f8="leeway fine hop cost",
     i8="n_links n_sites n_queued n_fined work seed root",
 )
 TRACE = 1e-10  # of a node: a smaller share is rounding
@@ -89,7 +89,7 @@ def make_state(network: Network, start: Choice, rng: np.random.Generator) -> Sta
     sites["is_open"], sites["is_fixed"] = is_open, np.append(network.is_fixed, True)
 
     tally = np.zeros(5, _TALLY)[2:3]  # so that no other thread writes to its cache line
-    tally["trace"] = 10 * TRACE * room.loads.max() + 1e-12 * total
+    tally["leeway"] = 10 * TRACE * room.loads.max() + 1e-12 * total
     tally["fine"], tally["hop"] = fine, 1e-15 * fine
     tally["seed"], tally["root"] = rng.integers(1, _MODULUS), start.root
     records = [own.view(np.recarray) for own in (sites, links, nodes, tally)]

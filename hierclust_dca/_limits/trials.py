@@ -51,7 +51,8 @@ class Trial(NamedTuple):
         if self.n_choices:
             # A flow's cost is a bound, which rates sites without the luck of packing.
             flows = flows._replace(work=CHOOSING_SHARE * work)
-            pool = run(start, flows, is_split=True, count=self.n_choices)
+            count = math.ceil(self.n_choices / 8 ** rng.random())
+            pool = run(start, flows, is_split=True, count=count)
             pool = [own for own in pool if start.violation or own.cost < start.cost]
             node_spread = k * self.spread / (int(np.count_nonzero(network.fines)) or 1)
             packing = whole._replace(heat=PACKING_HEAT * node_spread, kicks=False)

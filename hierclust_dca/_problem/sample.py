@@ -81,7 +81,9 @@ def draw_sample(
             len(nodes),
         )
         loads *= limits.loads.sum() / (loads.sum() or 1.0)
-        limits = Limits(loads, limits.capacities[nodes], limits.least)
+        capacities = limits.capacities[nodes]
+        capacities[capacities < limits.loads[nodes]] = -1.0  # it cannot be a center
+        limits = Limits(loads, capacities, limits.least)
     sample = replace(
         problem,
         points=problem.points[nodes],

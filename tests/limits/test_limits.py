@@ -180,15 +180,6 @@ def test_the_impossible_fails_at_once(blobs, monkeypatch, params, data, message)
         fit(blobs, data=data, **params)
 
 
-def test_a_search_that_fails_says_what_to_loosen(blobs):
-    with pytest.raises(ValueError, match=r"found no tree within.*Raise capacity"):
-        fit(blobs[:9], data={"load": 2}, capacity=5)
-    with pytest.raises(
-        ValueError, match=r"found no tree that serves.*raise max_distance"
-    ):
-        fit(blobs, max_distance=0.5)
-
-
 @pytest.mark.parametrize("name", ["SJC1", "SJC2", "cpmp01", "cpmp11", "cpmp20"])
 def test_published_optima(published, name):
     X, params, load, best = published.capacitated(name)

@@ -23,6 +23,11 @@ def fit(X, k=3, data=None, **params):
 
 
 def tour():
+    with mock.patch.object(_effort.Effort, "limited_work", return_value=4e4):
+        yield from fits()
+
+
+def fits():
     rng = np.random.default_rng(0)
     X = rng.random((40, 2))
     yield fit(X, objective="network", trunk_weight=5)
@@ -44,6 +49,7 @@ def tour():
             rng.random((70, 2)), 2, crowd, capacity=57_000, effort=0, certify=True
         )
     yield fit(X[:12] ** 3, 3, capacity=4, effort=0)
+    yield fit(X[:12], 3, {"fixed_centers": np.arange(12) < 3}, capacity=4, effort=0)
     with mock.patch("hierclust_dca._distances.euclidean.screens_by_product"):
         yield fit(X[:12], 2, refine=False)
     yield float(_balanced(np.array([1, -1, 1]), np.array([3.0, -1, 2])).sum())
