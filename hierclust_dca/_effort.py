@@ -182,7 +182,10 @@ class Rounds(NamedTuple):
         return is_near or n_failures >= self.patience
 
 
-REPAIR_ROUNDS = Rounds(15, 5, 1e-3)  # a tree that serves all is worth some seconds
+def repair_rounds(size: Size, has_limits: bool) -> Rounds:
+    """A tree that serves all is worth some seconds. Limits bring their own repair."""
+    is_followed = size.n_nodes <= LARGEST_REPAIRED_CLUSTER * size.n_clusters
+    return Rounds(3 if has_limits and is_followed else 15, 5, 1e-3)
 
 
 class Pace(NamedTuple):
@@ -359,6 +362,10 @@ class Effort(NamedTuple):
         """Under limits, the larger the clusters, the less a share of them misleads."""
         return Effort(self.level * share)
 
+    def under_limits(self, n_nodes: int) -> "Effort":
+        """The last rounds gain a hundredth of a percent, and grow dear."""
+        return Effort(self.level * min(20_000 / n_nodes, 1) ** 0.5)
+
     def paced(self, pace: Pace) -> Pace:
         """A rounding needs prices even at no effort."""
         return pace._replace(n_steps=round(pace.n_steps * min(0.4 + self.level, 1)))
@@ -390,8 +397,11 @@ class Effort(NamedTuple):
         hardness = min(max(gap / 0.01, 0.2), 3)
         if sites_differ:
             hardness *= max(n_links / 2500, 2 * min(max(8 * k / m, 1), 3))
-        work = 3e4 * m * min(5000 / m, 1) ** 0.5 + min(1e7 * hardness, 4e8)
-        work = min(work / (4 if is_split else 1), 100 * n_links**2 + 3e5)
+        work = (1.5e5 * min(k, m / 5) if is_split else 3e4 * m) * min(
+            5000 / m, 1
+        ) ** 0.5
+        work += min(1e7 * hardness, 4e8) / (4 if is_split else 1)
+        work = min(work, 100 * n_links**2 + 3e5)
         return work * min(0.2 + 5 * self.level, 1)
 
     def exact_work(self, n_nodes: int, is_all_fixed: bool) -> float:
@@ -436,8 +446,7 @@ WARM_PACE = Pace(60, 0.3, 0.02)
 DIVING_PACE = Pace(120, 0.5, 0.3, 0.7)  # slow enough for the bids to keep up
 REFUTING_PACE = Pace(400, 1.0, 0.005)  # a proof needs bids that have come to rest
 
-SITE_HEAT = 0.02  # of a cluster's stake, among flows
-KICK_HEAT = 0.08  # of its spread: about what a kick that nearly pays loses
+KICK_HEAT = 0.08  # of a cluster's spread: about what a kick that nearly pays loses
 PACKING_HEAT = 1.5  # of a node's spread: tight sites must melt to be packed anew
 N_CHOICES = 80  # of sites, at most: the cheapest flows often cannot be packed
 N_HEATS = 3  # in which those are packed; a quarter goes on from each
@@ -453,6 +462,11 @@ def count_limited_sites(k: int) -> int:
 def count_near_centers(sites_differ: bool, n_repairs: int) -> int:
     """Return how many centers a node's links reach. Each more slows every move."""
     return (8 if sites_differ else 5) + 2 * max(n_repairs - 1, 0) ** 2
+
+
+def site_heat(cluster_size: float) -> float:
+    """Return a share of a cluster's stake. Each move of a small one is a large step."""
+    return min(max(10 / cluster_size**2, 0.02), 0.5)
 
 
 def wall_share(k: int) -> float:

@@ -15,9 +15,9 @@ from ._core.sites import likely_sites
 from ._effort import (
     N_CHAINS,
     N_CORE_ROOTS,
-    REPAIR_ROUNDS,
     Effort,
     count_recentering_sites,
+    repair_rounds,
 )
 from ._improve import Proposal, improve
 from ._problem.blocks import Layout, make_layout
@@ -112,7 +112,8 @@ class Refiner(NamedTuple):
     def _repair(self, ground: Ground, best: Measured) -> Measured:
         """Search until no link is missing, whatever the effort and the time."""
         method = self._method(ground, best.tree.slots, Effort(), self.rng)
-        rounds = REPAIR_ROUNDS._replace(goal=ground.problem.rules.penalty / 2)
+        rounds = repair_rounds(ground.problem.size, bool(ground.problem.limits))
+        rounds = rounds._replace(goal=ground.problem.rules.penalty / 2)
         stop = self.workers.stop
         with self.workers.stop.waived():
             if ground.problem.any_count:

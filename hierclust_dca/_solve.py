@@ -94,7 +94,8 @@ def solve(
     assignment = None
     if problem.limits:
         starts = [best.slots, *_uncrowded_start(sample, settings, rng, workers)]
-        assignment = Limiter(effort, refute, rng, workers).solve(
+        limiter = Limiter(effort.under_limits(len(drawn)), refute, rng, workers)
+        assignment = limiter.solve(
             problem, sample, drawn, starts, lambda: finish(search(starts[:1], rounds))
         )
         slots = assignment.slots

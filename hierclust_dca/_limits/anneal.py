@@ -42,6 +42,7 @@ _COOLING = 0.05  # the last heat, as a share of the first
 
 
 _KICK_SHARE = 0.95  # of the work, where there are kicks; single moves get the rest
+_LONGEST_DESCENT = 1e7  # in work: among many small loads, moves go on and on
 _SITE_KICKS = 0.6  # the share of the kicks that open and close sites
 # After each turn of the nodes: the rise of a fine that fails, and the falls of all the
 # others together. Among kicks, turns are rare.
@@ -282,7 +283,8 @@ def _anneal_whole(
                 kick_nodes(state, place)
             if tally.n_queued:
                 barred = sites.root_sites[tally.root]
-                descend(state, sites.fees[tally.root], barred, least)
+                most_work = min(schedule.work, tally.work + _LONGEST_DESCENT)
+                descend(state, sites.fees[tally.root], barred, least, most_work)
                 _decide(state, sites, kept, _allowance(state, schedule))
             kicked += tally.work
         _adapt_fines(state, schedule, sites.totals[2])

@@ -10,8 +10,6 @@ from .._runtime.compiling import helper, inline
 from .._typing import Floats
 from .state import State, close_site, draw_between, paid, set_share, toggle, unseat
 
-_MOST_VISITS = 100  # for each site, so that a descent ends whatever the rounding
-
 
 @inline
 def excess(site: Any, load: float) -> float:
@@ -181,19 +179,19 @@ def hand_over(state: State, place: int, heir: int) -> None:
 
 
 @helper
-def descend(state: State, fees: Floats, barred: int, least: float) -> None:
+def descend(
+    state: State, fees: Floats, barred: int, least: float, most_work: float
+) -> None:
     """Change the queued sites while a move costs less than `least`, a trifle."""
     links, tally = state.links, state.tally[0]
-    for _ in range(_MOST_VISITS * len(state.sites)):
-        if not tally.n_queued:
-            break
+    while tally.n_queued and tally.work < most_work:
         tally.n_queued -= 1
         place = state.pending[tally.n_queued]
         site = state.sites[place]
         site.is_queued = False
         if not site.is_open or place == len(state.sites) - 1:
             continue
-        tally.work += site.last - site.first
+        tally.work += 10 + site.last - site.first
         for link in range(site.first, site.last):
             node = state.nodes[links[link].node]
             if node.holder == link:

@@ -158,7 +158,7 @@ def _ascend(
                 service[takers[item], 1] += items.taken[item]
         if n_open:
             price += pace * (total - n_open) * DAMPING / max(total_rate, DAMPING / unit)
-            # Full sites do not mind if all bids and the price of a center move together,
+            # Full sites do not mind if all bids and the price of a center move as one,
             # so the steps above would take long to move them.
             shift = pace * unit * min(max(total / n_open - 1.0, -0.1), 0.1)
             price += shift

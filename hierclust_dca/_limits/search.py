@@ -171,7 +171,7 @@ class LimitedSearch:
             is_split=is_split,
             n_choices=N_CHOICES * (self._sites_differ or self._n_repairs > 1),
             n_repairs=self._n_repairs,
-            goal=table.network.fines.max() / 2 if self._n_repairs else -math.inf,
+            goal=table.network.fines.max() / 6 if self._n_repairs else -math.inf,
             stop=self._workers.stop,
         )
         choice = self._anneal(table, table.choice(tree), trial)

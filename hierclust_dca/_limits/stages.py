@@ -122,7 +122,8 @@ class Limiter(NamedTuple):
             step = partial(search.search, effort)
             best = improve(step, best, effort.limited_rounds, stop)
         tree = self._balanced(problem, drawn[best.tree.slots], best.assignment.prices)
-        if problem.is_broken(tree.cost):  # some node is out of reach
+        is_large = _cluster_size(tree) > LARGEST_SEARCHED_CLUSTER
+        if is_large and problem.is_broken(tree.cost):  # some node is out of reach
             tree = min(tree, self._balanced(problem, finish_freely()), key=_rank)
         return tree
 

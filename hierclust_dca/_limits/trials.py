@@ -13,7 +13,7 @@ from .._effort import (
     N_HEATS,
     PACKING_HEAT,
     PACKING_SHARE,
-    SITE_HEAT,
+    site_heat,
 )
 from .._runtime.stop import Stop
 from .anneal import Schedule, anneal
@@ -37,7 +37,9 @@ class Trial(NamedTuple):
         """Return the best tree found, which is no worse than the start."""
         k = int(np.count_nonzero(start.is_open(network)))
         run, work = partial(anneal, network, rng=rng, stop=self.stop), k * self.work
-        heat = self._heat(SITE_HEAT * self.stake, HOTTEST if self.n_choices else 1, rng)
+        m = int(np.count_nonzero(network.fines)) or 1
+        heat = site_heat(m / k if self.is_split else math.inf) * self.stake
+        heat = self._heat(heat, HOTTEST if self.n_choices else 1, rng)
         flows = Schedule(work, heat, self.goal, first_work=max(10 * work, 1e7))
         if self.is_split:
             return (run(start, flows, is_split=True) or [start])[0]
@@ -54,7 +56,7 @@ class Trial(NamedTuple):
             count = math.ceil(self.n_choices / 8 ** rng.random())
             pool = run(start, flows, is_split=True, count=count)
             pool = [own for own in pool if start.violation or own.cost < start.cost]
-            node_spread = k * self.spread / (int(np.count_nonzero(network.fines)) or 1)
+            node_spread = k * self.spread / m
             packing = whole._replace(heat=PACKING_HEAT * node_spread, kicks=False)
             for _ in range(N_HEATS if pool else 0):
                 short = packing._replace(
