@@ -100,6 +100,7 @@ def deadlines(options):
         ("20,000 x 200", blobs(20_000, 200), 50, {}),
         ("rl5934, `certify`", fetch_tsplib("rl5934"), 30, {"certify": True}),
         ("pcb3038, capacity", fetch_tsplib("pcb3038"), 300, {"capacity": 12}),
+        ("usa13509, `min_load`", fetch_tsplib("usa13509"), 100, {"min_load": 120}),
         ("a graph of 20,000", road_like(20_000), 30, {"metric": "shortest_path"}),
     ]:
         limits = [(2, -1), (0.5, -1), (2, -1), (2, 1)]  # the first warms up

@@ -383,7 +383,7 @@ class Effort(NamedTuple):
     @property
     def repairs(self) -> Rounds:
         """As many as a fit that succeeds, so that a refusal takes no longer."""
-        return self.rounds._replace(patience=self.rounds.most)
+        return self.rounds._replace(patience=max(self.rounds.most, 1))
 
     def limited_work(
         self, size: Size, n_links: int, gap: float, is_split: bool, sites_differ: bool
@@ -396,10 +396,9 @@ class Effort(NamedTuple):
         m, _, k = size
         hardness = min(max(gap / 0.01, 0.2), 3)
         if sites_differ:
-            hardness *= max(n_links / 2500, 2 * min(max(8 * k / m, 1), 3))
-        work = (1.5e5 * min(k, m / 5) if is_split else 3e4 * m) * min(
-            5000 / m, 1
-        ) ** 0.5
+            hardness *= max(n_links / 4000, min(100 * (k / m) ** 2, 8), 1)
+        work = 1.5e5 * min(k, m / 5) if is_split else 3e4 * m
+        work *= min(5000 / m, 1) ** 0.5
         work += min(1e7 * hardness, 4e8) / (4 if is_split else 1)
         work = min(work, 100 * n_links**2 + 3e5)
         return work * min(0.2 + 5 * self.level, 1)
@@ -449,7 +448,7 @@ REFUTING_PACE = Pace(400, 1.0, 0.005)  # a proof needs bids that have come to re
 KICK_HEAT = 0.08  # of a cluster's spread: about what a kick that nearly pays loses
 PACKING_HEAT = 1.5  # of a node's spread: tight sites must melt to be packed anew
 N_CHOICES = 80  # of sites, at most: the cheapest flows often cannot be packed
-N_HEATS = 3  # in which those are packed; a quarter goes on from each
+N_LAPS = 3  # in which those are packed; a quarter goes on from each
 CHOOSING_SHARE, PACKING_SHARE = 0.35, 0.4  # of a trial's work; kicks get the rest
 N_REGION_PASSES = 3  # of a round, each with other borders
 

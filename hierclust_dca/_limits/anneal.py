@@ -39,8 +39,6 @@ from .state import (
 )
 
 _COOLING = 0.05  # the last heat, as a share of the first
-
-
 _KICK_SHARE = 0.95  # of the work, where there are kicks; single moves get the rest
 _LONGEST_DESCENT = 1e7  # in work: among many small loads, moves go on and on
 _SITE_KICKS = 0.6  # the share of the kicks that open and close sites

@@ -73,9 +73,8 @@ def relax(
 ) -> Relaxation:
     """Find prices on the links of `costs`. `tolls` are what each node pays now."""
     limits, weights, own = limits_of(problem), problem.weights, measured.tree.slots[:-1]
-    is_usable = (problem.is_site & can_be_center(limits)) | (
-        problem.roles == FIXED_CENTER
-    )
+    is_usable = problem.is_site & can_be_center(limits)
+    is_usable |= problem.roles == FIXED_CENTER
     rate = _price_of_room(problem, measured.fees, np.flatnonzero(is_usable))
     floors, loads = scales.floors * weights, limits.loads
     fees = measured.fees[own]
@@ -86,12 +85,9 @@ def relax(
     strides = np.maximum(scales.strides * weights, 0.05 * np.abs(bids - floors))
     spread = float(strides.sum())
     # A node can be served beyond its listed links, though at a toll there too.
-    tolls = (
-        tolls.clip(0) + 4 * rate + 2 * np.ptp(dues) + 2 * spread / (loads.sum() or 1.0)
-    )
-    ceilings = (
-        4 * (floors.sum() + rate * loads.sum() + fees.sum() + spread) * (weights > 0)
-    )
+    total = loads.sum() or 1.0
+    tolls = tolls.clip(0) + 4 * rate + 2 * np.ptp(dues) + 2 * spread / total
+    ceilings = 4 * (floors.sum() + rate * total + fees.sum() + spread) * (weights > 0)
     caps = np.minimum(1.5 * costs.caps + tolls * loads, ceilings)
 
     def make_market(sites: Ints, links: Links) -> Market:
@@ -145,9 +141,8 @@ def _first_tolls(limits: Limits, centers: Ints, fees: Floats) -> Floats:
     Under a capacity the dear ones charge, and under a least load the cheap ones pay.
     """
     mean = limits.loads.sum() / len(centers) or 1.0
-    by_least = limits.least / mean >= mean / np.median(limits.capacities[centers]).clip(
-        mean
-    )
+    most = max(float(np.median(limits.capacities[centers])), mean)
+    by_least = limits.least > 0 and limits.least / mean >= mean / most
     return (fees - (fees.max() if by_least else fees.min())) / mean
 
 

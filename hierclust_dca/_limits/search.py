@@ -256,7 +256,9 @@ class LimitedSearch:
         network, rng, workers = table.network, self._rng, self._workers
         centers = table.sites[choice.is_open(network)]
         n_regions = count_regions(len(centers))
-        if n_regions < 2 or network.fines[choice.labels == len(table.sites)].any():
+        # A split or unserved node belongs to no one region.
+        is_unserved = network.fines[choice.labels == len(table.sites)].any()
+        if n_regions < 2 or self._is_sample or is_unserved:
             run = partial(
                 trial._replace(work=trial.work / N_CHAINS).run, network, choice
             )

@@ -65,7 +65,6 @@ class Limiter(NamedTuple):
 
         tree, stop = self._repair(search, tree), self.workers.stop
         if not _is_valid(problem, tree):
-            self.refute()
             return tree
         if effort and _cluster_size(tree) <= LARGEST_SEARCHED_CLUSTER:
             tree = self._improve(search, tree, effort, effort.limited_rounds)
@@ -137,9 +136,9 @@ class Limiter(NamedTuple):
         return balance(problem, start, n_rounds, effort, workers)
 
     def _repair(self, search: LimitedSearch, tree: Assignment) -> Assignment:
-        """Search until no limit is broken, whatever the effort and the time."""
+        """Search until no limit is broken, at first whatever the effort and time."""
         problem, size = search.problem, _cluster_size(tree)
-        effort = Effort(max(self.effort.level, 1))
+        goal = valid_below(problem)
         with self.workers.stop.waived():
             if size > LARGEST_SEARCHED_CLUSTER and not _is_valid(problem, tree):
                 prices = np.zeros_like(tree.prices)
@@ -147,8 +146,14 @@ class Limiter(NamedTuple):
                 tree = min(tree, trial, key=_rank)
             if size > LARGEST_REPAIRED_CLUSTER or _is_valid(problem, tree):
                 return tree
-            rounds = effort.repairs._replace(goal=valid_below(problem))
-            return self._improve(search, tree, effort, rounds)
+            rounds = Effort().repairs._replace(goal=goal)
+            tree = self._improve(search, tree, Effort(), rounds)
+        # A higher effort buys further rounds, which keep to the time.
+        further = Effort(max(self.effort.level - 1, 0)).repairs._replace(goal=goal)
+        if not _is_valid(problem, tree):
+            self.refute()
+            tree = self._improve(search, tree, Effort(), further)
+        return tree
 
     def _exact(self, search: LimitedSearch, tree: Assignment) -> Assignment:
         """Return the cheapest assignment of equal loads, if that is within reach."""

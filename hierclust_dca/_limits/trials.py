@@ -10,7 +10,7 @@ from .._effort import (
     CHOOSING_SHARE,
     HOTTEST,
     KICK_HEAT,
-    N_HEATS,
+    N_LAPS,
     PACKING_HEAT,
     PACKING_SHARE,
     site_heat,
@@ -50,25 +50,37 @@ class Trial(NamedTuple):
             work, self._heat(KICK_HEAT * self.spread, 4, rng), self.goal, fine=fine
         )
         (start,) = run(start, whole._replace(work=0))
-        if self.n_choices:
-            # A flow's cost is a bound, which rates sites without the luck of packing.
-            flows = flows._replace(work=CHOOSING_SHARE * work)
-            count = math.ceil(self.n_choices / 8 ** rng.random())
-            pool = run(start, flows, is_split=True, count=count)
-            pool = [own for own in pool if start.violation or own.cost < start.cost]
-            node_spread = k * self.spread / m
-            packing = whole._replace(heat=PACKING_HEAT * node_spread, kicks=False)
-            for _ in range(N_HEATS if pool else 0):
-                short = packing._replace(
-                    work=PACKING_SHARE * work / N_HEATS / len(pool)
-                )
-                pool = [run(own, short)[0] for own in pool]
-                pool = sorted(pool, key=lambda own: own.rank)[
-                    : math.ceil(len(pool) / 4)
-                ]
-            start = min([start, *pool], key=lambda own: own.rank)
+        # Among very small clusters a flow says little, so kicks get some trials whole.
+        if self.n_choices and rng.random() < m / k / 6:
+            start = self._best_packed(network, start, flows, whole, rng)
             whole = whole._replace(work=(1 - CHOOSING_SHARE - PACKING_SHARE) * work)
         return run(start, whole)[0]
+
+    def _best_packed(
+        self,
+        network: Network,
+        start: Choice,
+        flows: Schedule,
+        whole: Schedule,
+        rng: np.random.Generator,
+    ) -> Choice:
+        """Let the sites of the cheapest flows race in ever longer packings.
+
+        A flow's cost is a bound, which rates sites without the luck of a packing.
+        """
+        run = partial(anneal, network, rng=rng, stop=self.stop)
+        count = math.ceil(self.n_choices / 8 ** rng.random())
+        flows = flows._replace(work=CHOOSING_SHARE * flows.work)
+        pool = run(start, flows, is_split=True, count=count)
+        pool = [own for own in pool if start.violation or own.cost < start.cost]
+        k, m = start.is_open(network).sum(), np.count_nonzero(network.fines) or 1
+        whole = whole._replace(heat=PACKING_HEAT * self.spread * k / m, kicks=False)
+        for _ in range(N_LAPS if pool else 0):
+            short = whole._replace(work=PACKING_SHARE * whole.work / N_LAPS / len(pool))
+            pool = [run(own, short)[0] for own in pool]
+            pool.sort(key=lambda own: own.rank)
+            del pool[math.ceil(len(pool) / 4) :]
+        return min([start, *pool], key=lambda own: own.rank)
 
     def _heat(self, least: float, factor: float, rng: np.random.Generator) -> float:
         """Draw a heat up to a factor higher, or up to the wall."""

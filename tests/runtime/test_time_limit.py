@@ -52,3 +52,11 @@ def test_a_first_tree_is_finished_however_short_the_limit(rng, path):
     assert tree.labels_.min() >= 0
     assert params.get("min_load", 0) <= tree.loads_.min()
     assert tree.loads_.max() <= params.get("capacity", np.inf)
+
+
+def test_a_hopeless_hunt_ends_in_time_at_any_effort(blobs, seconds):
+    with pytest.raises(ValueError, match="found no tree"):
+        fit(
+            blobs[:6], data={"load": [3] * 5 + [1]}, capacity=5, effort=99, time_limit=4
+        )
+    assert seconds[0] <= 4.8
