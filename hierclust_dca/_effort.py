@@ -382,21 +382,21 @@ class Effort(NamedTuple):
 
     @property
     def repairs(self) -> Rounds:
-        """As many as a fit that succeeds, so that a refusal takes no longer."""
-        return self.rounds._replace(patience=max(self.rounds.most, 1))
+        """A hopeless repair stalls, so it takes about as long as a fit."""
+        return self.rounds._replace(most=2 * self.rounds.most)
 
     def limited_work(
         self, size: Size, n_links: int, gap: float, is_split: bool, sites_differ: bool
     ) -> float:
         """Return the links that a round's annealings look at, in some 10 ns each.
 
-        A small problem gets more under a wide gap. It gets most if its sites differ,
+        A small problem gets more under a wide gap, and most if its sites differ,
         above all if few nodes fill a site, for those are the hardest to pack.
         """
         m, _, k = size
         hardness = min(max(gap / 0.01, 0.2), 3)
         if sites_differ:
-            hardness *= max(n_links / 4000, min(100 * (k / m) ** 2, 8), 1)
+            hardness = 3 * max(n_links / 4000, min(100 * (k / m) ** 2, 8), 1)
         work = 1.5e5 * min(k, m / 5) if is_split else 3e4 * m
         work *= min(5000 / m, 1) ** 0.5
         work += min(1e7 * hardness, 4e8) / (4 if is_split else 1)
@@ -438,6 +438,7 @@ SMALLEST_BALANCED_CLUSTER = 40  # in smaller ones a core holds all sites that ma
 LARGEST_SEARCHED_CLUSTER = 400  # in larger ones prices leave nothing to gain
 LARGEST_REPAIRED_CLUSTER = 1600  # ejections take time that grows with its square
 MOST_EXACT_LINKS = 1 << 21  # of a flow, at some 100 bytes each
+RESERVED_LOAD = 0.2  # of a mean load: about what a good packing leaves unused
 MOST_WIDENINGS = 12  # of a flow's links; each makes them half as long again
 
 COLD_PACE = Pace(200, 1.0, 0.02)

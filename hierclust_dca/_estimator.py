@@ -460,9 +460,9 @@ class BilevelDCAClustering(
         self._trunk_weight = fit.terms.trunk_weight
         self._trunk_cost, self._opening_cost = outcome.trunk_cost, outcome.opening_cost
         self._min_load, self._capacities = 0.0, np.full(len(centers), np.inf)
-        if limits := fit.problem.limits:
+        if limits := fit.limits:
             self._min_load = limits.least
-            self._capacities = limits.capacities[np.sort(fit.solution.slots[:-1])]
+            self._capacities = limits.capacities[fit.slot_rows[:-1]]
 
     def _warn_of_empty_clusters(self) -> None:
         n_filled = np.count_nonzero(np.bincount(self.labels_ + 1)[1:])

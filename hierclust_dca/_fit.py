@@ -14,7 +14,7 @@ from ._input.settings import Settings
 from ._limits.possible import check_reach, check_sums, check_within
 from ._limits.refute import refute
 from ._problem.cost import Rules
-from ._problem.nodes import Problem, Rows, make_problem
+from ._problem.nodes import Limits, Problem, Rows, make_problem
 from ._problem.outcome import Outcome, Terms, link_rows, name_rows
 from ._problem.pace import seconds_per_pass
 from ._problem.roles import CLIENT
@@ -37,6 +37,7 @@ class Fit(NamedTuple):
     slots: Slots
     terms: Terms
     outcome: Outcome
+    limits: Limits | None  # as the user gave them
     lower_bound: float | None = None
 
     @property
@@ -129,7 +130,7 @@ def _search(
     context = Context(settings.metric, source.params, rows.needs_center, slots=slots)
     server = make_source(X, context)
     outcome = link_rows(server, slot_rows, rows, terms, assigned, workers)
-    return Fit(problem, solution, slot_rows, slots, terms, outcome)
+    return Fit(problem, solution, slot_rows, slots, terms, outcome, rows.limits)
 
 
 def _check_possible(

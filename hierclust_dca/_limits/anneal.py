@@ -195,9 +195,9 @@ def _anneal_split(
 
 
 @inline
-def _measure(state: State) -> tuple[float, float, int]:
-    """Return what the noted changes add to the links, the fines and the sites fined."""
-    tally, change, fines, n_more = state.tally[0], 0.0, 0.0, 0
+def _measure(state: State) -> tuple[float, float, float, int]:
+    """Return what the noted changes add: to links, fines, excess and sites fined."""
+    tally, change, fines, more, n_more = state.tally[0], 0.0, 0.0, 0.0, 0
     for place in state.noted_links[: tally.n_links]:
         link = state.links[place]
         change += (link.share - link.old_share) * link.cost
@@ -209,15 +209,16 @@ def _measure(state: State) -> tuple[float, float, int]:
         after = site.is_open * excess(site, site.held)
         before = site.was_open * excess(site, site.old_held)
         fines += site.fine * (after - before)
+        more += after - before
         n_more += int(after > 0.0) - int(before > 0.0)
-    return change, fines, n_more
+    return change, fines, more, n_more
 
 
 @helper
 def _decide(state: State, sites: Sites, kept: _Kept, allowed: float) -> None:
     """Keep the noted changes if they and their fines cost less than is allowed."""
     tally = state.tally[0]
-    change, fines, n_more = _measure(state)
+    change, fines, more, n_more = _measure(state)
     root, fees = best_root(state, sites)
     clear_queue(state)
     if change + fees + fines >= allowed:
@@ -227,8 +228,10 @@ def _decide(state: State, sites: Sites, kept: _Kept, allowed: float) -> None:
     commit(state)
     tally.cost += change + fees
     tally.n_fined += n_more
-    if (float(tally.n_fined), tally.cost) < (kept.ranks[0, 0], kept.ranks[0, 1]):
-        _keep(state, kept, float(tally.n_fined), tally.cost)
+    # A running sum is rounded, so the count says whether any excess is left.
+    tally.excess = max(tally.excess + more, 1e-300) if tally.n_fined else 0.0
+    if (tally.excess, tally.cost) < (kept.ranks[0, 0], kept.ranks[0, 1]):
+        _keep(state, kept, tally.excess, tally.cost)
 
 
 @inline
@@ -248,10 +251,7 @@ def _adapt_fines(state: State, schedule: Schedule, n_open: float) -> None:
 def _anneal_whole(
     state: State, sites: Sites, schedule: Schedule, kept: _Kept, stop: Signal
 ) -> None:
-    """Limits are soft, with fines that adapt (Yagiura, Ibaraki and Glover, 2004).
-
-    The violation of a tree is the number of its sites that are out of bounds.
-    """
+    """Limits are soft, with fines that adapt (Yagiura, Ibaraki and Glover, 2004)."""
     tally, n_sites, kicked = state.tally[0], len(state.sites) - 1, 0
     for node in range(len(state.nodes)):
         if state.nodes[node].holder >= 0:
@@ -262,7 +262,8 @@ def _anneal_whole(
         site = state.sites[place]
         site.fine = abs(site.toll) + schedule.fine
         tally.n_fined += int(site.is_open and excess(site, site.held) > 0.0)
-    _keep(state, kept, float(tally.n_fined), tally.cost)
+        tally.excess += site.is_open * excess(site, site.held)
+    _keep(state, kept, tally.excess, tally.cost)
     tally.work, least = 0, -1e-11 * schedule.heat
     while tally.work < schedule.work and not stop[0]:
         if not kept.ranks[0, 0] and kept.ranks[0, 1] <= schedule.goal:

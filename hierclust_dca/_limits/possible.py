@@ -1,10 +1,11 @@
 """Requests that no tree can meet, refused with the numbers."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from .._effort import MOST_REACH_PAIRS
+from .._effort import MOST_REACH_PAIRS, RESERVED_LOAD
 from .._problem.nodes import ROUNDING, Limits, Problem, Rows
 from .._problem.outcome import name_rows
 from .._problem.roles import CLIENT, FIXED_CENTER, SITE
@@ -49,6 +50,24 @@ def implied_limits(problem: Problem) -> Limits:
     total = limits.loads.sum() * (1.0 if limits.are_equal else 1.0 + ROUNDING)
     most = max(total - (k - 1) * limits.least, limits.least, limits.loads.max())
     return limits._replace(capacities=np.minimum(limits.capacities, most))
+
+
+def with_reserve(problem: Problem) -> Problem:
+    """Narrow the limits of like sites by a part of a load, as far as sums allow.
+
+    A flow fills whole areas to the brim, and unequal loads cannot be packed so.
+    """
+    limits, k = problem.limits, problem.rules.n_clusters
+    assert limits is not None
+    loads, capacities, least = limits
+    most = capacities[problem.roles != CLIENT]
+    if problem.any_count or limits.are_equal or (most != most[0]).any():
+        return problem
+    mean, part = loads.sum() / k, RESERVED_LOAD * loads[loads > 0].mean()
+    lowered = capacities - min(part, (most[0] - mean) / 2)
+    capacities = np.maximum(lowered, np.minimum(capacities, loads))
+    least += min(part, (mean - least) / 2) if least else 0.0
+    return replace(problem, limits=Limits(loads, capacities, least))
 
 
 def can_hold(problem: Problem) -> bool:

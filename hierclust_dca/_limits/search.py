@@ -256,9 +256,10 @@ class LimitedSearch:
         network, rng, workers = table.network, self._rng, self._workers
         centers = table.sites[choice.is_open(network)]
         n_regions = count_regions(len(centers))
-        # A split or unserved node belongs to no one region.
+        # A split or unserved node belongs to no one region, and the room for a load
+        # that is still over may lie far off.
         is_unserved = network.fines[choice.labels == len(table.sites)].any()
-        if n_regions < 2 or self._is_sample or is_unserved:
+        if n_regions < 2 or self._is_sample or is_unserved or self._n_repairs > 2:
             run = partial(
                 trial._replace(work=trial.work / N_CHAINS).run, network, choice
             )

@@ -19,9 +19,9 @@ from .._improve import improve
 from .._problem.nodes import Problem
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
-from .assign import Assignment, assign, limits_of
+from .assign import Assignment, assign, judge, limits_of
 from .balance import balance, with_best_root
-from .possible import can_hold
+from .possible import can_hold, with_reserve
 from .search import LimitedSearch, Placed, valid_below
 
 
@@ -61,7 +61,7 @@ class Limiter(NamedTuple):
             if _may_not_bind(problem, best):
                 tree, effort = best.assignment, None
             else:
-                tree = self._from_prices(search, best)
+                tree = self._from_prices(problem, best)
 
         tree, stop = self._repair(search, tree), self.workers.stop
         if not _is_valid(problem, tree):
@@ -79,14 +79,13 @@ class Limiter(NamedTuple):
             return tree
         return improve(step, search.place(tree), rounds, stop).assignment
 
-    def _from_prices(self, search: LimitedSearch, start: Placed) -> Assignment:
+    def _from_prices(self, problem: Problem, start: Placed) -> Assignment:
         """Round prices off on all nodes, and move the centers of large clusters."""
-        tree = self._round_off(search, start).assignment
+        search = LimitedSearch(with_reserve(problem), False, self.rng, self.workers)
+        tree = judge(problem, *self._round_off(search, start).assignment[2:])
         if _cluster_size(tree) < SMALLEST_BALANCED_CLUSTER:
             return tree
-        return min(
-            tree, self._balanced(search.problem, tree.slots, tree.prices), key=_rank
-        )
+        return min(tree, self._balanced(problem, tree.slots, tree.prices), key=_rank)
 
     def _round_off(self, search: LimitedSearch, start: Placed) -> Placed:
         """Round prices off, until the links that they see are those of their tree."""

@@ -32,7 +32,7 @@ _NODE = _record(f8="load", i8="first border last holder")  # a center's holder i
 # A flow may be out of bounds by a `leeway`, and no toll is above the `fine`. A
 # `hop` is a trifle that makes the shorter of equal paths win, or a flow could circle.
 _TALLY = _record(
-    f8="leeway fine hop cost",
+    f8="leeway fine hop cost excess",
     i8="n_links n_sites n_queued n_fined work seed root",
 )
 TRACE = 1e-10  # of a node: a smaller share is rounding

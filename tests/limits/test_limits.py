@@ -33,8 +33,16 @@ def test_loads_that_fill_95_percent(rng, m, k, effort):
     assert tree.cost_ == pytest.approx(recomputed_cost(tree, distance_matrix(X)))
 
 
+def test_spare_room_by_the_total_center_is_not_all_there_is(rng):
+    # The trunk draws every spare center inward, and the rest must still be packed.
+    X, load = rng.random((4000, 2)), rng.integers(1, 30, 4000)
+    capacity = load.sum() / 600 / 0.95
+    tree = fit(X, 600, data={"load": load}, capacity=capacity, effort=0.1, n_init=1)
+    assert np.bincount(tree.labels_, load).max() <= capacity
+
+
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize(("m", "capacity"), [(100, 30), (20_000, 5000)])
+@pytest.mark.parametrize(("m", "capacity"), [(100, 30), (8000, 2000)])
 def test_equal_rows_are_parted(m, capacity):
     tree = fit(np.ones((m, 2)), 4, capacity=capacity)
     assert tree.loads_.max() <= capacity
