@@ -82,10 +82,12 @@ def requests(options):
     small = ours(X, 526, capacity=20)
     compare("`capacity=20`, k=526, 10,000 rows", small, free, ours(X, 526))
     seconds = ours(uniform(100_000), 5263, capacity=20)[1]
-    row("the same, 100,000 rows", f"{seconds:.1f} s", "10,000", f"{small[1]:.1f} s", "")
+    beside = "10,000 rows", f"{small[1]:.1f} s"
+    row("the same, 100,000 rows", f"{seconds:.1f} s", *beside, "")
     groups = ours(X, 2000, min_load=5)
     compare("`min_load=5`, k=2,000, 10,000 rows", groups, free, ours(X, 2000))
-    compare("the same at `effort=0`", ours(X, 2000, min_load=5, effort=0), "1", groups)
+    quick = ours(X, 2000, min_load=5, effort=0)
+    compare("the same at `effort=0`", quick, "`effort=1`", groups)
 
     X, people = cities()
     globe = {"data": {"sample_weight": people}, "metric": "haversine"}
