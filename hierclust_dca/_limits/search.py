@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +29,7 @@ from .._effort import (
     wall_share,
 )
 from .._improve import Proposal
-from .._problem.blocks import make_layout
+from .._problem.blocks import Layout, make_layout
 from .._problem.nodes import Problem
 from .._problem.sample import bounded
 from .._problem.tree import Tree, ruled_root
@@ -69,10 +69,9 @@ class LimitedSearch:
         self.problem, self._limits = problem, implied_limits(problem)
         # A node with a load but no weight must be listed too, and prefers near centers.
         needs_center = (problem.weights > 0) | (self._limits.loads > 0)
-        self._pulled = problem = replace(
+        self._pulled = replace(
             problem, weights=pulls(problem) * needs_center, limits=self._limits
         )
-        self._layout = make_layout(problem) if problem.source.is_compiled else None
         self._is_sample, self._rng, self._workers = is_sample, rng, workers
         self._last: Relaxation | None = None
         self._n_repairs = 0
@@ -186,7 +185,12 @@ class LimitedSearch:
         is_loose = len(table.roots) > 1 and k <= FEW_CENTERS
         return Proposal(found, -math.inf if is_loose else relaxed.bound, relaxed.stake)
 
-    @property
+    @cached_property
+    def _layout(self) -> Layout | None:
+        """Made when needed: very large clusters get no round."""
+        return make_layout(self._pulled) if self.problem.source.is_compiled else None
+
+    @cached_property
     def _sites_differ(self) -> bool:
         """Whether the number or the sizes of the sites are to be chosen."""
         limits, problem = self._limits, self._pulled
