@@ -61,7 +61,7 @@ class Limiter(NamedTuple):
             if _may_not_bind(problem, best):
                 tree, effort = best.assignment, None
             else:
-                tree = self._from_prices(problem, best)
+                tree = self._from_prices(search, best)
 
         tree, stop = self._repair(search, tree), self.workers.stop
         if not _is_valid(problem, tree):
@@ -79,9 +79,11 @@ class Limiter(NamedTuple):
             return tree
         return improve(step, search.place(tree), rounds, stop).assignment
 
-    def _from_prices(self, problem: Problem, start: Placed) -> Assignment:
+    def _from_prices(self, search: LimitedSearch, start: Placed) -> Assignment:
         """Round prices off on all nodes, and move the centers of large clusters."""
-        search = LimitedSearch(with_reserve(problem), False, self.rng, self.workers)
+        problem = search.problem
+        if (narrowed := with_reserve(problem)) is not problem:
+            search = LimitedSearch(narrowed, False, self.rng, self.workers)
         tree = judge(problem, *self._round_off(search, start).assignment[2:])
         if _cluster_size(tree) < SMALLEST_BALANCED_CLUSTER:
             return tree
