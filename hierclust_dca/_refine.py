@@ -141,16 +141,14 @@ class Refiner(NamedTuple):
 
         losers: set[int] = set()
         rivals: list[Ints] = []
-        for turn in range(2 + count):
+        for _ in range(2 + count):
             if workers.stop.is_due():
                 break
             if not rivals:
-                # A rival may win by its round alone, so later ones must promise more.
-                rivals = [
-                    slots
-                    for slots, change in rival_trees(problem, best, self.rng, workers)
-                    if slots[-1] not in losers and (change < 0 or not turn)
-                ][:count]
+                rated = rival_trees(problem, best, self.rng, workers)
+                rivals = [slots for slots, _ in rated if slots[-1] not in losers][
+                    :count
+                ]
             batch, rivals = rivals[:N_CHAINS], rivals[N_CHAINS:]
             jobs = zip(batch, self.rng.spawn(len(batch)), strict=True)
             found = workers.map(attempt, jobs, problem.size.is_tiny)
