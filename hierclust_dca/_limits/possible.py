@@ -21,7 +21,8 @@ def violations(loads: Floats, capacities: Floats, least: float) -> Floats:
 
 def can_be_center(limits: Limits) -> Mask:
     """Tell which nodes can hold their own load, and the least one."""
-    return limits.capacities >= np.maximum(limits.loads, limits.least)
+    loads, capacities, least = limits.scaled()  # equal loads come whole
+    return capacities >= np.maximum(loads, least)
 
 
 def count_range(
@@ -131,8 +132,8 @@ def _check_rows(limits: Limits, roles: Roles) -> None:
         row = unfit[0]
         raise ValueError(
             f"Row {row} is a fixed center with capacity {limits.capacities[row]:.12g}, "
-            f"below its own load of {limits.loads[row]:.12g} or min_load. Raise its "
-            "capacity, or unmark it."
+            f"too little for its own load of {limits.loads[row]:.12g}, or for "
+            "min_load in whole rows. Raise its capacity, or unmark it."
         )
 
 
@@ -200,5 +201,6 @@ def check_within(limits: Limits, centers: Ints, loads: Floats) -> None:
         raise ValueError(
             "The search found no tree within the limits, though one may exist: its "
             f"best has a load of {loads[worst]:.12g} against {limit}. {remedy}, loosen "
-            "any other limit, or raise effort."
+            "any other limit, or raise effort. With a target_gap, a small problem gets "
+            "a certain answer."
         )

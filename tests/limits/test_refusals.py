@@ -64,3 +64,12 @@ def test_a_packing_that_is_not_found_is_not_called_impossible(blobs):
     assert optimum(distance_matrix(X), 4, load=load, capacity=5) == np.inf
     with pytest.raises(ValueError, match=r"found no tree within.*may exist.*Raise cap"):
         fit(X, data={"load": load}, capacity=5)
+
+
+@pytest.mark.parametrize("fixed", [[], [0]])
+def test_a_site_must_hold_the_least_load_in_whole_rows(rng, fixed):
+    capacity = [1.8, 2.7, 1.6, 2.1, 1.5, 1.4, 3.0, 1.9, 1.9]
+    data = {"capacity": capacity, "fixed_centers": np.isin(np.arange(9), fixed)}
+    data["load"] = np.arange(9) < 6
+    with pytest.raises(ValueError, match=r"needs 4 sites|Row 0 is a fixed center"):
+        fit(rng.random((9, 2)), 4 - len(fixed), data=data, min_load=1.3)
