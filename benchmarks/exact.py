@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy.optimize import LinearConstraint, milp
-from scipy.sparse import coo_array
+from scipy.sparse import coo_array, diags, eye, hstack, kron
 
 
 def optimum(
@@ -86,3 +86,22 @@ def optimum(
     if result.status == 1:
         raise TimeoutError("The MILP was not solved in time.")
     return result.fun if result.success else np.inf
+
+
+def facility_optimum(cost, opening, load=None, capacity=None, seconds=np.inf):
+    """Solve the textbook model of facility location; None if the time runs out."""
+    m, n = cost.shape
+    served = hstack([kron(eye(m), np.ones((1, n))), coo_array((m, n))])
+    linked = hstack([eye(m * n), -kron(np.ones((m, 1)), eye(n))])
+    rules = [LinearConstraint(served, 1, 1), LinearConstraint(linked, ub=0)]
+    if load is not None:
+        held = hstack([kron(load[np.newaxis], eye(n)), diags(-1.0 * capacity)])
+        rules.append(LinearConstraint(held, ub=0))
+    result = milp(
+        np.append(cost, opening),
+        constraints=rules,
+        integrality=np.append(np.full(m * n, load is not None), np.ones(n)),
+        bounds=(0, 1),
+        options={"mip_rel_gap": 1e-6, "time_limit": seconds},
+    )
+    return result.fun if result.success else None

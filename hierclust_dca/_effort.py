@@ -189,7 +189,7 @@ def repair_rounds(size: Size, has_limits: bool) -> Rounds:
 
 
 class Pace(NamedTuple):
-    """How an ascent under limits goes. Steps are in strides."""
+    """How an ascent goes. Steps are in strides."""
 
     n_steps: int
     first: float
@@ -219,10 +219,9 @@ class Effort(NamedTuple):
         least_gain = 6e-4 / max(self.level, 1) ** 2
         return Rounds(int(most), math.ceil(4 * self.level), least_gain)
 
-    @property
-    def ascent_steps(self) -> int:
-        """The next round goes on from these, so they need not converge."""
-        return int(120 * min(0.5 + self.level, 1))
+    def ascent(self, is_warm: bool) -> Pace:
+        """The next round goes on from these steps, so they need not converge."""
+        return Pace(int(120 * min(0.5 + self.level, 1)), 0.3 if is_warm else 1.0, 0.02)
 
     def count_sites(
         self,
@@ -489,30 +488,59 @@ def count_bids(n_nodes: int, n_clusters: int) -> int:
     return 60 * n_nodes + 2000 * n_clusters
 
 
-# The bound
+# The proof
 
-CORE_STEPS = 30  # on the promising sites: about as dear as one look at all of them
-EPOCHS_PER_ROOT = 60  # later ones gain less than another root's first
-KNAPSACK_ITEMS = 48  # with more, the continuous knapsack is nearly exact
-KNAPSACK_STEPS = 1000  # of branch and bound; few knapsacks need more
-SITES_PER_CALL = 1024  # few enough for threads to share, and for Ctrl-C
+KNAPSACK_ITEMS = 128  # with more, a site's continuous knapsack is nearly exact
+KNAPSACK_STATES = 512  # whole loads seldom need more, and with others little is left
+MOST_PROBED_SITES = 128  # each takes two knapsacks
+MOST_PASSING_LINKS = 1 << 21  # that a thread lists at once, at 12 bytes each
+MOST_CASE_ENTRIES = 1 << 22  # nodes times waiting cases, at up to 50 bytes each
+MOST_MILP_LINKS = 250_000  # HiGHS takes some 4 kB for each
+QUICK_MILP_LINKS = 10_000  # on more, HiGHS takes longer than some rounds of the search
+MOST_MILP_NODES = 2_000_000  # of its own tree, which it keeps in memory
+MOST_BRANCHED_CENTERS = 16  # among more, doubts lie apart, and their cases multiply
+SPLITTING_EPOCHS = 40  # without a target: the first splits lift a bound the most
 
-
-def most_certified_nodes(is_compiled: bool) -> int:
-    """Time grows with their square, and so does memory where a table is needed."""
-    return 10_000 if is_compiled else 5_000
-
-
-def count_epochs(size: Size) -> int:
-    """Return how often the ascent may look at all sites, over all roots."""
-    return min(max(8_000_000 // (size.n_nodes * max(size.n_features, 2)), 200), 2000)
-
-
-def level_leeway(n_nodes: int) -> float:
-    """Return by what share a level may rise in an epoch, so that few links count."""
-    return 0.03 + 200 / n_nodes
+FIRST_BOUND_PACE = 0.6  # in strides
+FADING, SLOWING = 0.9, 0.5  # of the pace, after an epoch that gains and one that fails
+LEEWAY = 3.0  # the paces by which a bid may rise in an epoch, so that few links count
 
 
-def core_size(n_open: int) -> int:
-    """Return how many of the cheapest sites join the core in an epoch."""
-    return 4 * n_open + 100
+class Tuning(NamedTuple):
+    """When the ascent of a case ends."""
+
+    n_steps: int  # of an epoch
+    patience: int  # so many epochs may gain too little
+    least_gain: float  # of what is left to the goal
+
+
+ROOT_TUNING = Tuning(100, 4, 0.01)
+BRANCH_TUNING = Tuning(50, 1, 0.5)  # a split gains more than a slow ascent
+
+
+def most_bound_links(n_nodes: int, has_limits: bool) -> int:
+    """Return how many links an epoch steps on. In a knapsack each takes longer."""
+    count = max(min(200 * n_nodes, 8_000_000), 16 * n_nodes, 1 << 19)
+    return count // 4 if has_limits else count
+
+
+def count_stepped_sites(k: int) -> int:
+    """Return how many sites are packed in every step."""
+    return 3 * k + 32
+
+
+def most_trunk_links(link_work: float) -> int:
+    """Return how many are measured to bound all roots: some seconds' worth."""
+    return int(1e10 / (5 + link_work))
+
+
+def count_epochs(
+    n_nodes: int, n_links: float, link_work: float, has_limits: bool
+) -> int:
+    """Return the epochs of a bound without a target: some 20 seconds', or a dozen.
+
+    All sites together have `n_links`.
+    """
+    stepped = min(n_links, most_bound_links(n_nodes, has_limits))
+    work = n_links * (2 + link_work) + stepped * (400 if has_limits else 40)
+    return int(min(max(2e10 / work, 12), 600))

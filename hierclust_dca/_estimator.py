@@ -17,6 +17,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from ._bound.ledger import EXACT
 from ._distances import make_source
 from ._distances.source import Context, Slots, Source
 from ._effort import BRIEF_ENTRIES
@@ -92,10 +93,16 @@ class BilevelDCAClustering(
         Seconds, compiling aside, after which the best tree so far is returned. A
         first valid tree is always finished. The result is then not reproducible.
     certify : bool, default=False
-        Whether to compute `lower_bound_` and `gap_`. For up to 10,000 nodes, or
-        5,000 of a graph, of sparse rows, or under a metric that is not compiled.
+        Whether to compute `lower_bound_` and `gap_`. It does not change the tree, and
+        its time grows with the square of the rows.
+    target_gap : float, default=None
+        A share in [0, 1). The fit goes on until `gap_` is no larger, and 0 proves
+        the optimum, to within 1e-6. That can take very long, so set a `time_limit`.
+        If that ends first, or the problem is too large, a ``ConvergenceWarning``
+        gives the gap. It implies `certify`, and needs the objective "network" or
+        "strict", or load limits.
     verbose : int, default=0
-        1 shows a progress bar with the best cost so far.
+        1 shows a progress bar with the best cost so far, and any bound and gap.
     model : {"I", "II", 1, 2}, default="I"
         The paper's relaxation. The total center is the centroid of the centers in
         Model I, and a variable of its own in Model II.
@@ -170,9 +177,9 @@ class BilevelDCAClustering(
         "n_passes" (over the nodes) and "objective": an array of the smoothed
         objective before the first step and after each.
     lower_bound_ : float
-        No tree costs less. Only with ``certify=True``.
+        No tree costs less. Only with `certify` or `target_gap`.
     gap_ : float
-        ``1 - lower_bound_ / cost_``. Only with ``certify=True``.
+        ``1 - lower_bound_ / cost_``. Only with `certify` or `target_gap`.
     n_iter_ : int
         The number of DCA steps of the winning restart.
     n_features_in_ : int
@@ -229,6 +236,7 @@ class BilevelDCAClustering(
         opening_cost: float = 0.0,
         max_distance: float | None = None,
         certify: bool = False,
+        target_gap: float | None = None,
         n_jobs: int | None = None,
         random_state: int | np.random.RandomState | np.random.Generator | None = None,
         verbose: int = 0,
@@ -260,6 +268,7 @@ class BilevelDCAClustering(
         self.opening_cost = opening_cost
         self.max_distance = max_distance
         self.certify = certify
+        self.target_gap = target_gap
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
@@ -329,11 +338,13 @@ class BilevelDCAClustering(
                     brief=data.size <= BRIEF_ENTRIES,
                 )
                 if report:
-                    report(fit.outcome.cost, last=True)
+                    report(fit.outcome.cost, fit.lower_bound, last=True)
         draft._keep_tree(fit)
         draft._keep_search(fit)
         if not is_warned:
             draft._warn_of_empty_clusters()
+        if settings.target_gap is not None:
+            draft._warn_of_gap(settings.target_gap, fit)
         self.__dict__ = draft.__dict__  # one assignment, so never half of each fit
         return self
 
@@ -474,6 +485,21 @@ class BilevelDCAClustering(
                 ConvergenceWarning,
                 stacklevel=3,
             )
+
+    def _warn_of_gap(self, target: float, fit: Fit) -> None:
+        if self.gap_ <= max(target, EXACT):
+            return
+        cause = (
+            "what is left is too large for the exact stage, or finer than its "
+            "tolerances. Raise target_gap or effort, or mark fewer candidates."
+        )
+        if fit.is_cut_short:
+            cause = "time_limit ended the proof. Raise time_limit or target_gap."
+        warnings.warn(
+            f"gap_ is {self.gap_:.3g}, above target_gap={target:g}: {cause}",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
 
     def _keep_search(self, fit: Fit) -> None:
         problem, solution = fit.problem, fit.solution

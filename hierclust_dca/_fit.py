@@ -6,11 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._bound.lagrange import check_certifiable, lower_bound
+from ._bound.copies import with_all_copies
+from ._bound.exists import any_tree
+from ._bound.ledger import Ledger
+from ._bound.proof import prove
 from ._distances import make_source
 from ._distances.source import Context, Slots, Source
 from ._effort import RESERVED_PASSES, SEARCH_SHARE
 from ._input.settings import Settings
+from ._limits.assign import Assignment
 from ._limits.possible import check_reach, check_sums, check_within
 from ._limits.refute import refute
 from ._problem.cost import Rules
@@ -39,6 +43,7 @@ class Fit(NamedTuple):
     outcome: Outcome
     limits: Limits | None  # as the user gave them
     lower_bound: float | None = None
+    is_cut_short: bool = False  # whether the time limit ended the proof
 
     @property
     def is_broken(self) -> bool:
@@ -74,16 +79,81 @@ def fit_tree(
     # Huge entries were taken for missing links. That is right only if none can pay.
     while (stand_in := _doubtful_stand_in(last, rows)) < _LARGEST_STAND_IN:
         last = attempt(context._replace(ordinary=stand_in))
-        best = min(best, last, key=lambda fit: (fit.is_broken, fit.outcome.cost))
+        best = min(best, last, key=_rank)
+    rng = np.random.default_rng(entropy)
+    if best.is_broken and settings.target_gap is not None:
+        best = last = _mended(X, last, rows, workers)
     _check_tree(best, rows, workers)
     if not settings.certify:
         return best
-    problem = last.problem
-    tree = Tree(last.solution.slots, last.outcome.cost / problem.user_cost(1.0))
-    bound = lower_bound(problem, tree, settings.n_clusters is None, workers)
-    return best._replace(
-        lower_bound=min(float(problem.user_cost(bound)), best.outcome.cost)
-    )
+    return _certified(X, best, last, rows, settings.target_gap, rng, workers, report)
+
+
+def _mended(X: Any, fit: Fit, rows: Rows, workers: Workers) -> Fit:
+    """Have the exact stage find a valid tree, or show that there is none."""
+    problem = with_all_copies(fit.problem, rows)
+    tree, is_refuted = any_tree(problem, fit.solution.slots, workers)
+    if is_refuted:
+        raise ValueError(
+            f"No tree exists with {_demands(problem, rows, fit.terms)}. "
+            + ", or ".join(_remedies(rows, fit.terms, problem.any_count)).capitalize()
+            + "."
+        )
+    return fit if tree is None else _with_tree(X, fit, problem, tree, rows, workers)
+
+
+def _certified(
+    X: Any,
+    best: Fit,
+    last: Fit,
+    rows: Rows,
+    target_gap: float | None,
+    rng: np.random.Generator,
+    workers: Workers,
+    report: Report | None,
+) -> Fit:
+    """Bound the `last` fit's problem. With a target, take any cheaper tree."""
+    if not best.outcome.cost:
+        return best._replace(lower_bound=0.0)
+    problem, solution = with_all_copies(last.problem, rows), last.solution
+    unit, is_whole = float(problem.user_cost(1.0)), _has_whole_costs(last, rows)
+    cost, is_exact = best.outcome.cost / unit, target_gap is not None
+    first = solution.assignment or Tree(solution.slots, cost)
+    ledger = Ledger(first, cost, target_gap or 0.0, is_whole / unit)
+
+    def show(cost: float, bound: float) -> None:
+        if report:
+            report(cost * unit if is_exact else best.outcome.cost, bound * unit)
+
+    bound = prove(problem, ledger, is_exact, rng, workers, show) * unit
+    if is_exact and ledger.tree is not first:
+        found = _with_tree(X, last, problem, ledger.tree, rows, workers)
+        best = min(best, found, key=_rank)
+    bound = min(float(round(bound)) if is_whole else bound, best.outcome.cost)
+    return best._replace(lower_bound=bound, is_cut_short=workers.stop.is_due())
+
+
+def _with_tree(
+    X: Any,
+    fit: Fit,
+    problem: Problem,
+    tree: Tree | Assignment,
+    rows: Rows,
+    workers: Workers,
+) -> Fit:
+    assignment = tree if isinstance(tree, Assignment) else None
+    solution = fit.solution._replace(slots=tree.slots, assignment=assignment)
+    return _in_rows(X, problem, solution, rows, fit.terms, workers)
+
+
+def _rank(fit: Fit) -> tuple[bool, float]:
+    return fit.is_broken, fit.outcome.cost
+
+
+def _has_whole_costs(fit: Fit, rows: Rows) -> bool:
+    """Tell whether every tree costs a whole number."""
+    prices = np.concatenate([rows.weights, rows.fees, [fit.terms.trunk_weight]])
+    return bool((prices == prices.round()).all()) and fit.problem.source.is_whole()
 
 
 def _search(
@@ -105,8 +175,6 @@ def _search(
     )
     seeks_cheapest = settings.objective != "clusters"
     problem = make_problem(source, rows, rules, workers, seeks_cheapest)
-    if settings.certify:
-        check_certifiable(problem)
     if source.is_compiled or source.is_searched:  # else it takes longer than the fit
         check_reach(problem, rows, rows.needs_center, terms.max_distance, workers)
     reserved = 0.0
@@ -116,18 +184,32 @@ def _search(
     check = cache(partial(_check_possible, problem, rows, terms, workers))
     solution = solve(problem, settings, rng, workers, report, check)
     workers.stop.reserve(-reserved)
+    return _in_rows(X, problem, solution, rows, terms, workers)
 
+
+def _in_rows(
+    X: Any,
+    problem: Problem,
+    solution: Solution,
+    rows: Rows,
+    terms: Terms,
+    workers: Workers,
+) -> Fit:
+    """Link all rows into a tree of the problem's nodes."""
+    source = problem.source
     order = np.argsort(solution.slots[:-1])
     root = root_row(problem, solution.slots, rows.root_is_idle, workers)
     slot_rows = np.append(problem.rows[solution.slots[order]], root)
     slots = Slots(source.vectors(slot_rows), source.columns(slot_rows))
     assigned = None
     if solution.assignment is not None:
-        real = slice(len(problem.rows) - problem.surplus.n_nodes)
+        real = slice(len(problem.rows) - len(problem.surplus.origins))
         labels = np.argsort(order)[solution.assignment.labels[real]]
         lengths = solution.assignment.lengths[real] / source.scale
         assigned = problem.rows[real], labels, lengths
-    context = Context(settings.metric, source.params, rows.needs_center, slots=slots)
+    context = Context(
+        source.context.name, source.params, rows.needs_center, slots=slots
+    )
     server = make_source(X, context)
     outcome = link_rows(server, slot_rows, rows, terms, assigned, workers)
     return Fit(problem, solution, slot_rows, slots, terms, outcome, rows.limits)
@@ -148,16 +230,21 @@ def _check_possible(
     if proof is None:
         return
     limits, remedies = rows.limits, _remedies(rows, terms, problem.any_count)
-    k, reach = problem.rules.n_clusters, terms.max_distance
-    given = ["any number of centers" if problem.any_count else f"n_clusters={k}"]
-    given += [f"max_distance={reach:.12g}" if reach < math.inf else "the links in X"]
-    given += ["the load limits"] if limits else []
     raise ValueError(
-        f"No tree exists: with {', '.join(given[:-1])} and {given[-1]}, at least "
+        f"No tree exists: with {_demands(problem, rows, terms)}, at least "
         f"{proof.n_unserved} of the rows would stay unserved. The hardest to serve are "
         f"{name_rows(problem.rows[proof.nodes])}. Give such rows sample_weight 0"
         f"{' and load 0' * bool(limits)}, or {', or '.join(remedies)}."
     )
+
+
+def _demands(problem: Problem, rows: Rows, terms: Terms) -> str:
+    """Name what a tree has to keep to."""
+    k, reach = problem.rules.n_clusters, terms.max_distance
+    given = ["any number of centers" if problem.any_count else f"n_clusters={k}"]
+    given += [f"max_distance={reach:.12g}" if reach < math.inf else "the links in X"]
+    given += ["the load limits"] if rows.limits else []
+    return f"{', '.join(given[:-1])} and {given[-1]}"
 
 
 def _remedies(rows: Rows, terms: Terms, any_count: bool) -> list[str]:

@@ -1,1 +1,1 @@
-"""The proof that no tree is much cheaper."""
+"""The proof that no tree is cheaper, or not by much."""

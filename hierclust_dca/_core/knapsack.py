@@ -1,13 +1,12 @@
-"""An upper bound on the profit of a knapsack, exact if it has few items."""
+"""The knapsack that may take shares of its items."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from .._effort import KNAPSACK_ITEMS, KNAPSACK_STEPS
-from .._runtime.compiling import helper, inline
-from .._typing import Floats, Ints, Mask
+from .._runtime.compiling import helper
+from .._typing import Floats, Ints
 
 
 class Items(NamedTuple):
@@ -17,14 +16,12 @@ class Items(NamedTuple):
     loads: Floats
     taken: Floats  # the answer: a share of each
     rates: Floats  # profit per load
-    trial: Mask
     order: Ints
 
 
 def make_items(size: int) -> Items:
     """Return room for some items."""
-    flags, order = np.empty(size, bool), np.empty(size, np.int64)
-    return Items._make([*np.empty((4, size)), flags, order])
+    return Items._make([*np.empty((4, size)), np.empty(size, np.int64)])
 
 
 @helper
@@ -35,7 +32,7 @@ def pack_shares(
 
     The profit is -inf if all items together weigh less than the least.
     """
-    profits, loads, taken, rates, _, order = items
+    profits, loads, taken, rates, order = items
     wanted = 0.0
     for i in range(count):
         wanted += loads[i] * (profits[i] > 0.0)
@@ -70,50 +67,3 @@ def pack_shares(
         profit += taken[i] * profits[i]
         load += taken[i] * loads[i]
     return profit if load >= least - 1e-9 * abs(least) else -math.inf, price
-
-
-@inline
-def _pack_exactly(items: Items, count: int, capacity: float) -> float:
-    """Branch and bound (Horowitz and Sahni, 1974). Return inf if it takes too long."""
-    profits, loads, taken, rates, trial, order = items
-    for i in range(count):  # by falling rate; the quickselect has done some of it
-        item, rank = order[i], i
-        while rank and rates[order[rank - 1]] < rates[item]:
-            order[rank], rank = order[rank - 1], rank - 1
-        order[rank] = item
-    while count and profits[order[count - 1]] <= 0.0:
-        count -= 1
-    best, profit, room, rank = -1.0, 0.0, capacity, 0
-    for _ in range(KNAPSACK_STEPS):
-        while rank < count and loads[order[rank]] <= room:
-            trial[rank] = True
-            profit = profit + profits[order[rank]]
-            room = room - loads[order[rank]]
-            rank += 1
-        if profit > best:
-            best = profit
-            for other in range(count):
-                taken[order[other]] = 1.0 * (other < rank and trial[other])
-        if rank < count and profit + room * rates[order[rank]] > best:
-            trial[rank], rank = False, rank + 1
-            continue
-        rank -= 1  # give back the last item taken, and go on without it
-        while rank >= 0 and not trial[rank]:
-            rank -= 1
-        if rank < 0:
-            return best
-        trial[rank] = False
-        profit = profit - profits[order[rank]]
-        room = room + loads[order[rank]]
-        rank += 1
-    return np.inf
-
-
-@helper
-def pack(items: Items, count: int, least: float, most: float) -> tuple[float, float]:
-    """Take whole items if they are few and too heavy, and else `pack_shares`."""
-    profit, price = pack_shares(items, count, least, most)
-    if price > 0.0 and count <= KNAPSACK_ITEMS:
-        # Rounding must not keep an item out.
-        profit = min(profit, _pack_exactly(items, count, most * (1.0 + 1e-9)))
-    return profit, price

@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._distances.links import Links
+from .._effort import Pace
 from .._runtime.compiling import inline, kernel
 from .._runtime.stop import Stop
 from .._typing import Floats, Ints, Mask, Signal
 
 STRIDE_SHARE = 0.25  # of a bid's margin: its least stride, so that it can run far
 PERIOD = 8  # steps from one look at all links of a site to the next
-_COLD_PACE, _WARM_PACE, _LAST_PACE = 1.0, 0.3, 0.02  # in strides
 DAMPING = 0.5  # of the longest stable step, since a site's bidders change under it
 MEMORY = 1 / 8  # the share of the steps over which the openings are averaged
 
@@ -51,9 +51,7 @@ class _Work(NamedTuple):
     service: Floats  # (n_nodes, 2): how far each is served, and by how many sites
 
 
-def ascend(
-    market: Market, start: Prices, k: int, n_steps: int, is_warm: bool, stop: Stop
-) -> Prices:
+def ascend(market: Market, start: Prices, k: int, pace: Pace, stop: Stop) -> Prices:
     """Return the prices, from a guess at the bids and openings of about k sites."""
     bids = np.minimum(start.bids, market.caps)
     # A site that is shut costs almost no time.
@@ -64,8 +62,8 @@ def ascend(
     prices = Prices(bids, np.zeros(len(keys)), keys, price)
     near_ends = np.empty(len(keys), np.int64)
     work = _Work(shares, np.empty(len(keys)), near_ends, np.zeros((len(bids), 2)))
-    pace, unit = _WARM_PACE if is_warm else _COLD_PACE, market.strides.sum() / k
-    price = _ascend(market, prices, work, n_steps, pace, float(unit), stop.signal)
+    unit = float(market.strides.sum() / k)
+    price = _ascend(market, prices, work, pace, unit, stop.signal)
     stop.check()
     return prices._replace(keys=market.fees - worths(market.links, bids), price=price)
 
@@ -123,15 +121,15 @@ def _ascend(
     market: Market,
     prices: Prices,
     work: _Work,
-    n_steps: int,
-    pace: float,
+    plan: Pace,
     unit: float,
     stop: Signal,
 ) -> float:
     links, fees, is_fixed, n_open, floors, caps, strides = market
     bids, openings, _, price = prices
     shares, rates, near_ends, service = work
-    decay = (_LAST_PACE / pace) ** (1.0 / n_steps)
+    n_steps, pace, last_pace, _ = plan
+    decay = (last_pace / pace) ** (1.0 / n_steps)
     for step in range(n_steps):
         if stop[0]:
             break

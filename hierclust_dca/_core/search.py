@@ -107,8 +107,8 @@ class CoreSearch:
         openings = np.zeros(len(weights))
         openings[last.sites if last else own] = last.prices.openings if last else 1.0
         start = Prices(scales.levels * weights, openings[sites])
-        n_steps, stop = self._effort.ascent_steps, self._workers.stop
-        prices = ascend(market, start, len(own), n_steps, last is not None, stop)
+        pace = self._effort.ascent(is_warm=last is not None)
+        prices = ascend(market, start, len(own), pace, self._workers.stop)
         return Relaxation(
             sites=sites,
             is_heir=np.isin(sites, heirs),

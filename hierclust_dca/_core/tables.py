@@ -26,7 +26,7 @@ class Costs:
     def __init__(
         self, problem: Problem, measured: Measured, radii: Floats, workers: Workers
     ) -> None:
-        self._weights, self._workers = frozen(problem.weights), workers
+        self._weights, self._workers = problem.weights, workers
         radii = np.where(problem.weights > 0, radii, 0.0)
         in_reach = np.nextafter(problem.rules.reach, math.inf)
         self._lister = measured.around.lister(np.minimum(radii, in_reach))
@@ -55,7 +55,7 @@ class Costs:
 
     def _list(self, sites: Ints) -> Links:
         links = self._list_in_time(sites)
-        _weigh(links, self._weights)
+        weigh(links, self._weights)
         return links
 
     def _in_parts(
@@ -112,6 +112,11 @@ def make_core(
         n_open=n_open,
         penalty=penalty,
     )
+
+
+def weigh(links: Links, weights: Floats) -> None:
+    """Turn lengths into costs, in place."""
+    _weigh(links, frozen(weights))
 
 
 @kernel

@@ -72,6 +72,9 @@ class Graph(OnDemand):
             total = 2.0 * float(self.forward.lengths.sum())
         return Extent(min(total, 1e200), n_parts > 1 or total > 1e200)
 
+    def is_whole(self) -> bool:
+        return bool((self.forward.lengths == self.forward.lengths.round()).all())
+
     @property
     def link_work(self) -> float:
         return 50.0

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from .._effort import CHUNK_ENTRIES
 from .._runtime.compiling import frozen
-from .._typing import Floats, Ints
+from .._typing import Floats, Ints, Mask
 
 
 class Links(NamedTuple):
@@ -32,6 +32,11 @@ class Links(NamedTuple):
             counts
         )
         return Links(starts, self.ends[entries], self.lengths[entries])
+
+    def where(self, is_kept: Mask) -> "Links":
+        """Return some of the entries."""
+        starts = np.append(0, is_kept.cumsum())[self.starts]
+        return Links(starts, self.ends[is_kept], self.lengths[is_kept])
 
     def transposed(self, n_ends: int) -> "Links":
         """Return the same links, with a row for each end."""

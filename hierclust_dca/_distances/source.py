@@ -152,6 +152,10 @@ class Source(Ruler, ABC):
         assert self.promises.triangle_inequality
         return Extent(2.0 * float(self.lengths(points, points[:1]).max()))
 
+    def is_whole(self) -> bool:
+        """Tell whether all of the user's lengths are known to be whole numbers."""
+        return False
+
     def sample_lengths(
         self, points: Floats, workers: Workers
     ) -> Callable[[Ints], Floats]:

@@ -11,7 +11,7 @@ from .._typing import Floats, Ints, Mask
 from .landmarks import embed_by_landmarks
 from .metric import COMPARE, Metric, Words, make_metric, measuring
 from .source import Bounds, Context, Embedding, Promises, Slots, Source
-from .survey import Extent, is_symmetric, measure_extent
+from .survey import Extent, is_symmetric, measure_extent, strips
 
 ROW, COLUMN = 0, 1  # a point is its place among the children, and among the parents
 
@@ -112,6 +112,9 @@ class Table(Source):
 
     def extent(self, points: Floats) -> Extent:
         return self._extent
+
+    def is_whole(self) -> bool:
+        return all((strip == strip.round()).all() for strip in strips(self.X))
 
     def vector_lengths(self, vectors: Floats, parents: Floats) -> Floats:
         return vectors[:, self._places(parents, COLUMN)].T

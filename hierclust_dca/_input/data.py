@@ -26,6 +26,13 @@ def read_data(
     data = read_rows(estimator, X, settings.metric, reset=True)
     settings.check_start(*data.shape)
     rows = read_columns(columns, data.shape[0], settings)
+    is_for_clusters = settings.objective == "clusters" and rows.limits is None
+    if is_for_clusters and settings.target_gap is not None:
+        raise ValueError(
+            "target_gap asks for the cheapest tree, which objective='clusters' does "
+            "not seek. Set objective='network' or 'strict', or certify=True in place "
+            "of target_gap."
+        )
     has_free_links = False
     if settings.metric == "precomputed":
         check_shape(data, rows.candidates, rows.roles < SITE)

@@ -48,6 +48,7 @@ class Settings:
     opening_cost: float
     max_distance: float
     certify: bool
+    target_gap: float | None
     n_jobs: int | None
     verbose: bool
 
@@ -102,6 +103,7 @@ def read_settings(params: dict[str, Any]) -> Settings:
     metric, metric_params = _read_metric(
         read, params["metric"], params["metric_params"]
     )
+    target_gap = read.share("target_gap")
     return Settings(
         n_clusters=n_clusters,
         model=model,
@@ -127,7 +129,8 @@ def read_settings(params: dict[str, Any]) -> Settings:
         min_load=0.0 if params["min_load"] is None else read.amount("min_load"),
         opening_cost=read.amount("opening_cost"),
         max_distance=read.limit("max_distance", zero=True),
-        certify=read.switch("certify"),
+        certify=read.switch("certify") or target_gap is not None,
+        target_gap=target_gap,
         n_jobs=n_jobs and int(n_jobs),
         verbose=bool(
             verbose
@@ -188,6 +191,16 @@ class _Reader:
         value = self._params[name]
         if not _is_finite(value) or value < 0:
             raise self.error(name, "a finite number of at least 0")
+        return float(value)
+
+    def share(self, name: str) -> float | None:
+        value = self._params[name]
+        if value is None:
+            return None
+        if not _is_finite(value) or not 0 <= value < 1:
+            raise self.error(
+                name, "None or a share of at least 0 and below 1, such as 0.01 for 1%"
+            )
         return float(value)
 
     def auto(self, name: str, least: float = 0, most: float = math.inf) -> float | None:

@@ -132,10 +132,31 @@ class LimitedSearch:
             radii = needed.clip(radii, 1.5 * radii) + scales.strides
         return best
 
+    def relax(
+        self, effort: Effort, placed: Placed, scales: Scales | None = None
+    ) -> Relaxation:
+        """Return prices around a tree."""
+        scales = scales or self._scales(placed.measured)
+        problem, measured, tree = self._pulled, placed.measured, placed.assignment
+        radii = self._radii(placed, scales, int(np.count_nonzero(problem.is_site)))
+        costs = Costs(problem, measured, radii, self._workers)
+        self._last = relax(
+            problem,
+            measured,
+            scales,
+            costs,
+            tree.prices[tree.labels],
+            self._last,
+            effort,
+            self._rng,
+            self._workers.stop,
+        )
+        return self._last
+
     def round_off(self, effort: Effort, placed: Placed) -> Proposal[Placed]:
         """Return the tree that prices point to, at the cost of its cheapest flow."""
         problem, slots, stop = self._pulled, placed.tree.slots, self._workers.stop
-        relaxed = self._relax(effort, placed, self._scales(placed.measured))
+        relaxed = self.relax(effort, placed)
         centers, tolls = relaxed.rounded(problem, len(slots) - 1, stop)
         root = slots[-1]
         if root in centers:
@@ -153,7 +174,7 @@ class LimitedSearch:
             found, bound, stake = self.round_off(effort, placed)
             return Proposal(found._replace(tree=found.assignment.tree), bound, stake)
         scales, k = self._scales(placed.measured), len(tree.prices)
-        relaxed = self._relax(effort, placed, scales)
+        relaxed = self.relax(effort, placed, scales)
         if self._workers.stop.is_due():
             return Proposal(placed, relaxed.bound, relaxed.stake)
         table = self._core(placed, scales, relaxed)
@@ -217,23 +238,6 @@ class LimitedSearch:
             return np.full(len(scales.radii), math.inf)
         radii = np.maximum(scales.radii, placed.assignment.lengths + scales.strides)
         return radii + (2 + self._n_repairs) * scales.strides
-
-    def _relax(self, effort: Effort, placed: Placed, scales: Scales) -> Relaxation:
-        problem, measured, tree = self._pulled, placed.measured, placed.assignment
-        radii = self._radii(placed, scales, int(np.count_nonzero(problem.is_site)))
-        costs = Costs(problem, measured, radii, self._workers)
-        self._last = relax(
-            problem,
-            measured,
-            scales,
-            costs,
-            tree.prices[tree.labels],
-            self._last,
-            effort,
-            self._rng,
-            self._workers.stop,
-        )
-        return self._last
 
     def _core(self, placed: Placed, scales: Scales, relaxed: Relaxation) -> Table:
         """List the likely sites' links, each node's as far as its nearest centers."""

@@ -142,7 +142,9 @@ def make_problem(
     n_distinct, any_count = len(rows), not rules.n_clusters
     rows = np.append(rows, twins)
     if given.root_is_idle:
-        rows = np.append(rows, rows[np.argmax(roles != CLIENT)])
+        origin = np.argmax(roles != CLIENT)
+        surplus = surplus._replace(origins=np.append(surplus.origins, origin))
+        rows = np.append(rows, rows[origin])
         roles = np.append(roles, np.int8(FIXED_ROOT))
     demand = np.append(demand, np.zeros(len(rows) - n_distinct))
     mean = max(float(demand.mean()), 1e-30)
@@ -153,10 +155,6 @@ def make_problem(
         lambda part: np.copyto(points[part], source.points(rows[part])), points.shape
     )
 
-    def convert(fees: Floats) -> Floats:
-        with np.errstate(over="ignore"):
-            return np.minimum(fees / (unit * mean) * source.scale, 1e250)
-
     rules = rules._replace(
         n_clusters=k,
         trunk_weight=rules.trunk_weight / unit / mean,
@@ -165,7 +163,7 @@ def make_problem(
     )
     fees = np.broadcast_to(0.0, len(rows))
     if given.fees.any() or len(twins):
-        fees = convert(given.fees[rows])
+        fees = problem_fees(given.fees[rows], source, unit * mean)
     if len(twins):  # of equally cheap trees, one without an empty cluster is better
         fees[n_distinct:] += _trifle(source, points, rules)
     if rules.reach < np.inf or not source.promises.coordinates:
@@ -175,10 +173,6 @@ def make_problem(
     if limits:
         loads = limits.loads[rows] * (np.arange(len(rows)) < n_distinct)
         limits = Limits(loads, limits.capacities[rows], limits.least).scaled()
-    surplus = surplus._replace(
-        n_nodes=len(rows) - n_distinct,
-        spares=surplus.spares._replace(fees=convert(surplus.spares.fees)),
-    )
     return Problem(
         source,
         points,
@@ -192,6 +186,12 @@ def make_problem(
         surplus,
         any_count,
     )
+
+
+def problem_fees(fees: Floats, source: Source, weight_unit: float) -> Floats:
+    """Convert the user's opening costs to a problem's units."""
+    with np.errstate(over="ignore"):
+        return np.minimum(fees / weight_unit * source.scale, 1e250)
 
 
 def _merge(
@@ -216,7 +216,7 @@ def _merge(
     merged = workers.map(merge, parts, brief=len(roles) < PARALLEL_ROWS)
     rows, demand, others, counts = map(np.concatenate, zip(*merged, strict=True))
     repeated = np.flatnonzero(counts)
-    repeats = Repeats(repeated.repeat(counts[repeated]), others, given.fees[others])
+    repeats = Repeats(repeated.repeat(counts[repeated]), others)
     return rows, demand, repeats
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._effort import Size, count_twins
-from .._typing import Floats, Ints, Roles
+from .._typing import Ints, Roles
 from .roles import CLIENT, FIXED_CENTER, FIXED_ROOT, SITE
 
 _NONE = np.empty(0, np.int64)
@@ -21,7 +21,6 @@ class Repeats(NamedTuple):
 
     nodes: Ints = _NONE
     rows: Ints = _NONE
-    fees: Floats = np.empty(0)
 
     def select(self, which: np.ndarray) -> "Repeats":
         """Return some of them."""
@@ -35,7 +34,7 @@ class Repeats(NamedTuple):
 class Surplus(NamedTuple):
     """How a problem differs from one with a node for each distinct row."""
 
-    n_nodes: int = 0  # that stand last: twins, and an idle root
+    origins: Ints = _NONE  # the nodes that the last ones copy: twins, and an idle root
     spares: Repeats = Repeats()  # only if they can make a tree cheaper
     forced: Ints = _NONE  # sites that were fixed so that their clusters have rows
 
@@ -53,8 +52,8 @@ def choose_twins(
 
     `rows` are those of the nodes. Every fixed row gets a node.
     """
-    fixed = repeats.rows[row_roles[repeats.rows] < SITE]
-    roles, forced = row_roles[np.append(rows, fixed)], _NONE
+    fixed = repeats.select(row_roles[repeats.rows] < SITE)
+    roles, forced = row_roles[np.append(rows, fixed.rows)], _NONE
     sites = repeats.select(row_roles[repeats.rows] == SITE)
     sites = sites.select(sites.ranks() < size.n_clusters)
     n_lacking = size.n_clusters + 1 - int(np.count_nonzero(roles != CLIENT))
@@ -69,11 +68,12 @@ def choose_twins(
     else:
         chosen = _NONE
     twins = sites.rows[chosen]
-    surplus = Surplus()
+    origins = np.append(fixed.nodes, sites.nodes[chosen])
+    surplus = Surplus(origins)
     if may_pay:
         spares = sites.select(np.delete(np.arange(len(sites.rows)), chosen))
-        surplus = Surplus(spares=spares, forced=forced)
-    return np.append(fixed, twins), np.append(roles, row_roles[twins]), surplus
+        surplus = surplus._replace(spares=spares, forced=forced)
+    return np.append(fixed.rows, twins), np.append(roles, row_roles[twins]), surplus
 
 
 def _for_empty_slots(sites: Repeats, roles: Roles, n_empty: int) -> Ints:

@@ -11,7 +11,9 @@ from typing import Any, Protocol
 class Report(Protocol):
     """Takes the cost after one more step. The last is exact, and ends the bar."""
 
-    def __call__(self, cost: float, last: bool = False) -> None: ...
+    def __call__(
+        self, cost: float, bound: float | None = None, last: bool = False
+    ) -> None: ...
 
 
 @contextmanager
@@ -21,12 +23,18 @@ def progress_bar(n_steps: int, shown: bool) -> Iterator[Report | None]:
         yield None
         return
     best = math.inf
-    with _private_tqdm()(total=n_steps, desc="Fitting", unit="step") as bar:
+    with _private_tqdm()(total=n_steps, desc="Fitting", unit="step", miniters=0) as bar:
 
-        def advance(cost: float, last: bool = False) -> None:
+        def advance(
+            cost: float, bound: float | None = None, last: bool = False
+        ) -> None:
             nonlocal best
             best = cost if last else min(best, cost)
-            bar.set_postfix_str(f"best cost {best:.9g}", refresh=False)
+            text = f"best cost {best:.9g}"
+            if bound is not None:
+                gap = max(1 - bound / best, 0.0) if best else 0.0
+                text += f", bound {bound:.9g}, gap {gap:.4%}"
+            bar.set_postfix_str(text, refresh=False)
             bar.update(n_steps - bar.n if last else int(bar.n < n_steps - 1))
 
         yield advance

@@ -6,19 +6,34 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from hierclust_dca._core import knapsack
+from hierclust_dca._bound import knapsack
+from hierclust_dca._core.knapsack import make_items, pack_shares
 from hierclust_dca._runtime.compiling import kernel
 
 
 @kernel
-def pack(items, count, least, most):
-    return knapsack.pack(items, count, least, most)
+def pack(items, states, least, most, is_whole):
+    if is_whole:
+        return knapsack.pack_whole(items, states, len(items.loads), least, most)
+    return pack_shares(items, len(items.loads), least, most)
 
 
-def packed(profits, loads, most, least=0):
-    items = knapsack.make_items(len(loads))
+def packed(profits, loads, most, least=0, is_whole=True):
+    items, states = make_items(len(loads)), knapsack.make_states()
     items.profits[:], items.loads[:] = profits, loads
-    return pack(items, len(loads), float(least), float(most))[0], items.taken
+    return pack(items, states, float(least), float(most), is_whole)[0], items.taken
+
+
+def test_ties_do_not_keep_a_packing_from_being_exact():
+    loads = 2.0 * np.arange(1, 21)
+    assert packed(loads, loads, 101)[0] == pytest.approx(100)
+
+
+def test_too_many_states_still_give_a_bound(rng):
+    loads = rng.uniform(1, 2, 16)
+    sums = np.array(list(itertools.product([0, 1], repeat=16))) @ loads
+    bound, taken = packed(loads, loads, 12)
+    assert loads @ taken <= sums[sums <= 12].max() <= bound <= 12 + 1e-9
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -26,7 +41,7 @@ def test_few_items_are_packed_exactly(seed):
     rng = np.random.default_rng(seed)
     choices = np.array(list(itertools.product([0, 1], repeat=9)))
     for _ in range(100):
-        profits = rng.random(9)
+        profits = rng.random(9) - 0.2
         loads = rng.integers(0, 9, 9)
         capacity = rng.integers(30)
         bound, taken = packed(profits, loads, capacity)
@@ -38,9 +53,9 @@ def test_few_items_are_packed_exactly(seed):
 
 
 @pytest.mark.parametrize(("least", "most"), [(0, 60), (0, 999), (340, 999), (700, 999)])
-def test_many_items_get_the_linear_programs_bound(rng, least, most):
+def test_shares_get_the_linear_programs_bound(rng, least, most):
     profits, loads = rng.integers(-5, 9, 200), rng.integers(0, 5, 200)  # with many ties
     best = linprog(-profits, [loads, -loads], [most, -least], bounds=(0, 1))
-    bound, taken = packed(profits, loads, most, least)
+    bound, taken = packed(profits, loads, most, least, is_whole=False)
     assert bound == pytest.approx(-best.fun if best.success else -np.inf)
     assert not best.success or least - 1e-9 <= loads @ taken <= most + 1e-9

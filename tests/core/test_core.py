@@ -15,6 +15,7 @@ from hierclust_dca._core.prices import Market, Prices, ascend, bound
 from hierclust_dca._core.regions import choose, combine
 from hierclust_dca._core.service import Core
 from hierclust_dca._distances.links import links_of
+from hierclust_dca._effort import Pace
 from hierclust_dca._runtime.stop import Stop
 
 
@@ -58,7 +59,7 @@ def test_the_prices_near_the_linear_program_from_below(rng, kind, k):
         caps=np.full(40, np.inf), strides=np.full(40, 0.1),
     )  # fmt: skip
     start = Prices(floors + 0.1, 1.0 * (np.arange(25) < 5))
-    prices = ascend(market, start, 5, 600, False, Stop())
+    prices = ascend(market, start, 5, Pace(600, 1.0, 0.02), Stop())
     optimum = linear_optimum(costs, fees, k)
     assert 0.995 * optimum <= bound(market, prices) <= optimum + 1e-9
     assert not k or prices.openings.sum() == pytest.approx(k, rel=0.05)

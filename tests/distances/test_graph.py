@@ -121,9 +121,6 @@ def test_mistakes_are_named(monkeypatch):
     graph.data[0] = -1
     with pytest.raises(ValueError, match="from node 0 to node 1 has length -1"):
         fit(graph, **GRAPH)
-    monkeypatch.setattr("hierclust_dca._fit.solve", None)
-    with pytest.raises(ValueError, match="up to 5,000"):
-        fit(road_like(5200), **GRAPH, certify=True)
 
 
 @pytest.mark.parametrize("name", ["pmed1", "pmed5", "pmed9", "pmed13", "pmed17"])
@@ -131,3 +128,5 @@ def test_published_optima(published, name):
     graph, k, best = published.orlib(name)
     tree = fit(graph, k, **GRAPH, **P_MEDIAN, certify=True)
     assert tree.lower_bound_ <= best <= tree.cost_ <= 1.002 * best
+    tree = fit(graph, k, **GRAPH, **P_MEDIAN, effort=0, target_gap=0)
+    assert tree.lower_bound_ == best == tree.cost_

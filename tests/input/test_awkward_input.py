@@ -214,9 +214,3 @@ def test_runaway_parameters_stay_finite(blobs, schedule, model, solver):
 def test_bad_parameters_are_named(blobs, params):
     with pytest.raises(ValueError, match=f"^{next(iter(params))} "):
         fit(blobs, **params)
-
-
-def test_certify_refuses_too_many_nodes_before_fitting(monkeypatch, rng):
-    monkeypatch.setattr("hierclust_dca._fit.solve", None)
-    with pytest.raises(ValueError, match="up to 10,000 distinct nodes"):
-        fit(rng.random((10_001, 2)), certify=True)

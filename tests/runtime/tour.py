@@ -43,7 +43,7 @@ def fits():
     yield fit(X[:12], "auto", opening_cost=0.3, max_distance=0.5, effort=0.02)
     loads = {"load": rng.integers(1, 5, 12)}
     yield fit(X[:12], "auto", loads, capacity=12, min_load=5, effort=0.05, certify=True)
-    with mock.patch("hierclust_dca._bound.lagrange.count_epochs", return_value=2):
+    with mock.patch("hierclust_dca._bound.proof.count_epochs", return_value=2):
         crowd = {"candidates": np.arange(70) < 3, "load": np.arange(70) ** 2}
         yield fit(
             rng.random((70, 2)), 2, crowd, capacity=57_000, effort=0, certify=True

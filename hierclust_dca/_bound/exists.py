@@ -1,0 +1,57 @@
+"""Where the search found no valid tree: find one, or show that there is none."""
+
+import math
+
+import numpy as np
+
+from .._limits.assign import Assignment
+from .._problem.nodes import Problem
+from .._problem.roles import SITE
+from .._problem.tree import Tree
+from .._runtime.workers import Workers
+from .._typing import Ints
+from .dual import Case, Dual, Start
+from .milp import Answer, solve_model
+from .model import make_model, read_tree, remaining_links
+from .start import prepare
+
+
+def any_tree(
+    problem: Problem, slots: Ints, workers: Workers
+) -> tuple[Tree | Assignment | None, bool]:
+    """Return a valid tree if one was found, and whether it is certain that none exists.
+
+    `slots` are those of the search's best tree.
+    """
+    problem, _, measured = prepare(problem, slots, workers)
+    dual = Dual(problem, measured, 0.0, workers)
+    zeros = np.zeros(len(problem.points))
+    dearest = problem.rules.penalty or math.inf
+
+    def solve(case: Case) -> tuple[Answer, Tree | Assignment | None]:
+        is_usable = case.fees < dearest
+        if (case.is_open & ~is_usable).any() or not is_usable.any():
+            return Answer(math.inf, None), None
+        case = case.select(is_usable)
+        if (links := remaining_links(dual, case, None)) is None:
+            return Answer(0.0, None), None
+        model = make_model(dual, case, links)
+        model = model._replace(costs=np.zeros(len(model.costs)))
+        answer = solve_model(model, 1.0, math.inf, 0.0, workers.stop)
+        if answer.is_taken is None or case.root < 0:
+            return answer, None
+        return answer, read_tree(dual, case, links, answer.is_taken)
+
+    # Mostly the root plays no part, and then one answer does for all roots.
+    if len(dual.roots) > 1:
+        is_open, fees = problem.roles[dual.sites] != SITE, dual.own_links[dual.sites]
+        answer, _ = solve(
+            Case(0.0, -1, zeros, zeros, dual.sites, is_open, fees, fees, fees)
+        )
+        if answer.is_taken is None:
+            return None, answer.bound == math.inf
+    for root in dual.roots[np.argsort(measured.to_root[dual.roots], kind="stable")]:
+        answer, tree = solve(dual.case(root, Start(zeros, zeros, zeros, zeros)))
+        if answer.bound < math.inf:
+            return tree, False
+    return None, True

@@ -1,0 +1,228 @@
+"""Branch and bound: take the lowest case, and tune it, split it or give it to HiGHS."""
+
+import bisect
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from .._core.search import CoreSearch
+from .._effort import (
+    BRANCH_TUNING,
+    MOST_BRANCHED_CENTERS,
+    MOST_CASE_ENTRIES,
+    QUICK_MILP_LINKS,
+    ROOT_TUNING,
+    SPLITTING_EPOCHS,
+    Effort,
+    count_epochs,
+)
+from .._improve import improve
+from .._limits.assign import Assignment
+from .._limits.search import LimitedSearch
+from .._problem.blocks import Layout
+from .._problem.nodes import Problem
+from .._problem.tree import price
+from .._runtime.workers import Workers
+from .ascent import Ascent, narrowed
+from .dual import Case, Start
+from .ledger import Ledger
+from .milp import solve_model
+from .model import make_model, read_tree, remaining_links
+from .roots import Roots
+from .start import begin, prepare
+
+Show = Callable[[float, float], None]  # takes the cost and the bound
+
+_SOLVER_COST = 20  # the power of two at which HiGHS sees the best cost
+
+
+def prove(
+    problem: Problem,
+    ledger: Ledger,
+    is_exact: bool,
+    rng: np.random.Generator,
+    workers: Workers,
+    show: Show,
+) -> float:
+    """Return a bound on a problem that has all its copies, and note cheaper trees.
+
+    If `is_exact` it goes on to the ledger's goal, and else while a budget lasts.
+    """
+    if workers.stop.is_due() or not ledger.cost:
+        return 0.0
+    problem, layout, measured = prepare(problem, ledger.tree.slots, workers)
+    if not (first := begin(problem, measured, ledger.tree, ledger, rng, workers)):
+        return 0.0
+    return _Prover(*first, layout, is_exact, show).run()
+
+
+class _Prover:
+    """Every tree is in a waiting case, under a root without one, or set aside."""
+
+    def __init__(
+        self,
+        ascent: Ascent,
+        start: Start,
+        layout: Layout | None,
+        is_exact: bool,
+        show: Show,
+    ) -> None:
+        self._ascent, self._dual, self._ledger = ascent, ascent.dual, ascent.ledger
+        self._layout, self._is_exact, self._report = layout, is_exact, show
+        self._roots = Roots(ascent.dual, start)
+        self._cases: list[Case] = []  # by bound
+        self._in_hand = math.inf  # the bound of the half of a split that has to wait
+        self._has_searched = False
+        problem, n_links = (
+            self._dual.problem,
+            len(self._dual.sites) * ascent.links_per_site,
+        )
+        self._pass_links = n_links
+        self._budget = count_epochs(
+            len(problem.points), n_links, problem.source.link_work, bool(problem.limits)
+        )
+        ascent.show = self._show
+
+    def run(self) -> float:
+        """Work until the goal is reached, or the time or the budget is spent."""
+        roots, cases, ledger = self._roots, self._cases, self._ledger
+        place = roots.place_of(int(ledger.tree.slots[-1]))
+        while not self._dual.workers.stop.is_due() and self._spare_epochs > 0:
+            lowest = cases[0].bound if cases else math.inf
+            if min(lowest, roots.bounds[place]) >= ledger.goal:
+                break
+            if roots.bounds[place] <= lowest:
+                self._tune_root(place)
+            else:
+                # The highest cases end soonest, and so free their memory.
+                is_full = len(cases) * len(self._dual.loads) > MOST_CASE_ENTRIES
+                self._settle(cases.pop(-1 if is_full else 0))
+            place = int(roots.bounds.argmin())
+            self._show(math.inf)
+        return self._bound(math.inf)
+
+    @property
+    def _spare_epochs(self) -> int:
+        return self._budget - (0 if self._is_exact else self._ascent.n_epochs)
+
+    def _bound(self, present: float) -> float:
+        """Return the bound on all trees, given that of the case at work."""
+        lowest = self._cases[0].bound if self._cases else math.inf
+        others = min(self._in_hand, lowest, self._roots.bounds.min())
+        return self._ledger.bound(min(present, others))
+
+    def _show(self, present: float) -> None:
+        self._report(self._ledger.cost, self._bound(present))
+
+    def _tune_root(self, place: int) -> None:
+        ascent, roots, ledger = self._ascent, self._roots, self._ledger
+        case = roots.take(place)
+        is_last = roots.bounds.min() >= ledger.goal
+        case = ascent.tune(case, ROOT_TUNING, self._spare_epochs, narrows=is_last)
+        self._keep(narrowed(self._dual, case, ledger))
+        if n_links := roots.lift(case, ledger.goal):
+            ascent.n_epochs += round(n_links / self._pass_links / 4)
+
+    def _keep(self, case: Case) -> None:
+        """Queue a tuned case, unless it needs no more work."""
+        if case.bound < self._ledger.goal and not self._dual.room:
+            self._round_off(case)
+        if case.bound < self._ledger.goal:
+            bisect.insort(self._cases, case, key=lambda own: own.bound)
+        else:
+            self._ledger.set_aside(case.bound)
+
+    def _round_off(self, case: Case) -> None:
+        problem = self._dual.problem
+        openings = np.where(case.is_open, math.inf, case.openings)
+        count = problem.rules.n_clusters + problem.rules.root_serves
+        if problem.any_count:
+            count = max(
+                int(np.count_nonzero(openings > 0.5)), 1 + problem.rules.root_serves
+            )
+        places = np.argsort(-openings, kind="stable")[:count]
+        self._ledger.offer(price(problem, case.slots(places)))
+
+    def _settle(self, case: Case) -> None:
+        """Split a case with few centers in doubt, and give any other to HiGHS."""
+        dual, ledger = self._dual, self._ledger
+        case = narrowed(dual, case, ledger)
+        free = np.flatnonzero(~case.is_open)
+        may_split = self._is_exact or self._ascent.n_epochs < SPLITTING_EPOCHS
+        is_small = case.openings[free].sum() <= MOST_BRANCHED_CENTERS
+        if case.bound >= ledger.goal:
+            ledger.set_aside(case.bound)
+        elif not len(free) and not dual.room:
+            tree = price(dual.problem, case.slots(case.is_open))
+            ledger.offer(tree)
+            ledger.set_aside(tree.cost)
+        elif len(free) and is_small and may_split:
+            self._split(case, int(free[np.abs(case.openings[free] - 0.5).argmin()]))
+        elif self._is_exact:
+            self._solve(case)
+        else:
+            ledger.set_aside(case.bound)
+
+    def _split(self, case: Case, place: int) -> None:
+        is_site = np.arange(len(case.sites)) == place
+        opened, shut = (
+            case._replace(is_open=case.is_open | is_site),
+            case.select(~is_site),
+        )
+        for half, other_bound in (opened, case.bound), (shut, math.inf):
+            self._in_hand = other_bound
+            self._keep(self._ascent.tune(half, BRANCH_TUNING, self._spare_epochs))
+
+    def _solve(self, case: Case) -> None:
+        dual, ledger = self._dual, self._ledger
+        cost, links = ledger.cost, remaining_links(dual, case, ledger.goal)
+        if not self._has_searched and (
+            links is None or len(links.ends) > QUICK_MILP_LINKS
+        ):
+            self._search_on(case)
+            return self._keep(case)
+        if links is None:
+            return ledger.set_aside(case.bound)
+        # In the user's units times a power of two, HiGHS can tell that costs are whole.
+        unit = float(dual.problem.user_cost(1.0))
+        scale = math.ldexp(unit, _SOLVER_COST - math.frexp(cost * unit)[1])
+        bound, is_taken = solve_model(
+            make_model(dual, case, links),
+            scale,
+            ledger.goal,
+            ledger.gap / 2,
+            dual.workers.stop,
+            lambda bound: self._show(max(bound, case.bound)),
+        )
+        if is_taken is not None and (tree := read_tree(dual, case, links, is_taken)):
+            ledger.offer(tree)
+        if ledger.cost < cost / 2:  # then the solver's tolerances were too wide
+            return self._keep(case)
+        return ledger.set_aside(max(bound, case.bound))
+
+    def _search_on(self, case: Case) -> None:
+        """Each gain shrinks what is left, so a large case is worth more rounds."""
+        problem, workers, rng = self._dual.problem, self._dual.workers, self._ascent.rng
+        self._has_searched, tree, effort = True, self._ledger.tree, Effort(2.0)
+        centers = tree.slots[:-1][
+            np.argsort(problem.roles[tree.slots[:-1]], kind="stable")
+        ]
+        if isinstance(tree, Assignment):
+            search = LimitedSearch(problem, False, rng, workers)
+            step = partial(search.search, effort)
+            tree = improve(
+                step, search.place(tree), effort.rounds, workers.stop
+            ).assignment
+            if not tree.violation:
+                self._ledger.offer(tree)
+        else:
+            known = case.sites[np.argsort(-case.openings, kind="stable")][
+                : 4 * len(centers)
+            ]
+            method = CoreSearch(problem, self._layout, known, effort, rng, workers)
+            start = method.measure(np.append(centers, tree.slots[-1]))
+            self._ledger.offer(
+                improve(method.propose, start, effort.rounds, workers.stop).tree
+            )

@@ -1,0 +1,86 @@
+"""The roots that have no case yet. One root's bids bound them all."""
+
+import math
+
+import numpy as np
+
+from .._core.tables import root_fees
+from .._effort import COLUMN_ENTRIES, most_trunk_links
+from .._problem.roles import FIXED_CENTER
+from .._typing import Floats, Ints
+from .dual import SAFETY, Case, Dual, Start
+
+
+class Roots:
+    """Each has a bound, and the start that gave it."""
+
+    def __init__(self, dual: Dual, start: Start) -> None:
+        self._dual = dual
+        self.bounds = np.zeros(len(dual.roots))  # inf once a root has its case
+        self._starts = [start] * len(dual.roots)
+        self._first = start
+
+    def place_of(self, root: int) -> int:
+        """Return the place of a root, or of its copy."""
+        originals = self._dual.originals
+        return int(np.argmax(originals[self._dual.roots] == originals[root]))
+
+    def take(self, place: int) -> Case:
+        """Return a root's case."""
+        case = self._dual.case(int(self._dual.roots[place]), self._starts[place])
+        case = case._replace(bound=float(self.bounds[place]))
+        self.bounds[place], self._starts[place] = math.inf, self._first
+        return case
+
+    def lift(self, case: Case, goal: float) -> int:
+        """Bound the roots below a goal by a case's bids. Return the links measured."""
+        dual, low = self._dual, np.flatnonzero(self.bounds < goal)
+        rated = dual.worths(dual.sites, case.bids) if len(low) else None
+        if rated is None:
+            return 0
+        worths, openings = np.zeros((2, len(case.bids)))
+        worths[dual.sites], openings[case.sites] = rated, case.openings
+        start = Start(case.bids, case.strides, worths, openings)
+        n_sites = most_trunk_links(dual.problem.source.link_work) // len(low)
+        n_sites = min(n_sites, len(dual.sites)) * bool(dual.problem.rules.trunk_weight)
+        bounds = self._bounds(start, dual.roots[low], n_sites)
+        for place, bound in zip(low, bounds, strict=True):
+            if bound > self.bounds[place]:
+                # A root that is ruled out must not keep a start alive.
+                self._starts[place] = start if bound < goal else self._first
+                self.bounds[place] = bound
+        return n_sites * len(low)
+
+    def _bounds(self, start: Start, roots: Ints, n_sites: int) -> Floats:
+        """Measure the trunk links of the least keys. The others count as free."""
+        dual, problem = self._dual, self._dual.problem
+        gains = start.worths - dual.own_links
+        keys = problem.fees - gains
+        fixed = np.flatnonzero(problem.roles == FIXED_CENTER)
+        sites = dual.sites[problem.is_site[dual.sites]]
+        sites = sites[np.argsort(keys[sites], kind="stable")]
+        count = max(dual.counts[0] - len(fixed), 0)
+        # Of the others the first few can be chosen, and any that pay.
+        n_kept = min(n_sites + count + 1, len(sites))
+        others = keys[sites[n_kept:]].clip(max=0).sum() * problem.any_count
+
+        def least_sums(part: Ints) -> Floats:
+            n_measured = 0 if dual.workers.stop.is_due() else n_sites
+            values = np.tile(np.append(keys[sites[:n_kept]], math.inf), (len(part), 1))
+            sums = np.full(len(part), keys[fixed].sum())
+            if n_measured:
+                near = np.append(fixed, sites[:n_measured])
+                measured = root_fees(problem, near, part) - gains[near]
+                values[:, : len(near) - len(fixed)] = measured[:, len(fixed) :]
+                sums = measured[:, : len(fixed)].sum(axis=1)
+            values[:, :-1][sites[:n_kept] == part[:, np.newaxis]] = math.inf
+            values.partition(min(count, n_kept), axis=1)
+            sums += values[:, :count].sum(axis=1)
+            return sums + values[:, count:].clip(max=0).sum(axis=1) * problem.any_count
+
+        parts = np.array_split(roots, 1 + len(roots) * n_kept // COLUMN_ENTRIES)
+        sums = np.concatenate(dual.workers.map(least_sums, filter(len, parts))) + others
+        if problem.rules.root_serves:
+            sums -= start.worths[dual.originals[roots]]
+        terms = np.abs(start.bids).sum() + start.worths.clip(0).sum()
+        return sums + start.bids.sum() - SAFETY * terms

@@ -1,0 +1,62 @@
+"""What a site is worth under limits: the best set of whole nodes that it can hold."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core.knapsack import Items, make_items, pack_shares
+from .._distances.links import Links
+from .._effort import KNAPSACK_ITEMS
+from .._limits.network import Room
+from .._runtime.compiling import kernel
+from .._typing import Floats
+from .knapsack import make_states, pack_whole
+
+
+class Packing(NamedTuple):
+    """The knapsacks of some sites."""
+
+    worths: Floats
+    tolls: Floats  # of each site; below 0 where it takes a loss to reach its least load
+    taken: Floats  # the share of each link, but none of a site's own
+
+
+def pack_sites(links: Links, room: Room, bids: Floats, rebate: float) -> Packing:
+    """Pack each site. An unlisted link loses `rebate` or more for a unit of load."""
+    n_sites, n_items = len(room.owners), int(np.diff(links.starts).max(initial=0)) + 1
+    out = Packing(np.empty(n_sites), np.empty(n_sites), np.empty(len(links.ends)))
+    _pack_sites(links, room, bids, rebate, make_items(n_items), make_states(), out)
+    return out
+
+
+@kernel
+def _pack_sites(
+    links: Links,
+    room: Room,
+    bids: Floats,
+    rebate: float,
+    items: Items,
+    states: Any,
+    out: Packing,
+) -> None:
+    starts, nodes, costs = links
+    for site in range(len(room.owners)):
+        owner, least, count = room.owners[site], room.least[site], 0
+        for entry in range(starts[site], starts[site + 1]):
+            node = nodes[entry]
+            profit = bids[node] - costs[entry]
+            items.profits[count], items.loads[count] = profit, room.loads[node]
+            out.taken[entry] = 1.0 * ((profit > 0.0 or least > 0.0) and node != owner)
+            count += int(out.taken[entry])
+        # One more item stands for the links that are not listed.
+        items.profits[count], items.loads[count] = -rebate * least, least
+        count, most = count + (least > 0.0), room.most[site]
+        if count <= KNAPSACK_ITEMS:
+            worth, out.tolls[site] = pack_whole(items, states, count, least, most)
+        else:
+            worth, out.tolls[site] = pack_shares(items, count, least, most)
+        out.worths[site], count = worth + bids[owner], 0
+        for entry in range(starts[site], starts[site + 1]):
+            if out.taken[entry]:
+                out.taken[entry] = items.taken[count]
+                count += 1
