@@ -1,24 +1,27 @@
-"""Solve a model with HiGHS.
+"""Solve a model, so that Ctrl-C and the time limit can end it at any moment."""
 
-It is called through highspy, which unlike `scipy.optimize.milp` takes a cutoff, reports
-its bound as it goes, and can be interrupted.
-"""
-
+import contextlib
 import math
+import os
+import pickle
+import subprocess
+import sys
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._effort import MOST_MILP_NODES
+from .._effort import MOST_MILP_NODES, QUICK_MILP_LINKS
 from .._runtime.stop import Stop
 from .._runtime.threads import Task
 from .._typing import Mask
+from . import highs
 from .model import Model
 
 
 class Answer(NamedTuple):
-    """What the solver knows at its end."""
+    """What the solver knows."""
 
     bound: float  # at most the cutoff
     is_taken: Mask | None  # the variables of its best solution
@@ -33,10 +36,7 @@ def solve_model(
     show: Callable[[float], None] = lambda bound: None,
 ) -> Answer:
     """Seek the best solution below a cutoff. The solver sees costs times `scale`."""
-    import highspy  # imported late: most fits need no solver
-
-    solver = highspy.Highs()
-    for name, value in {
+    options = {
         "output_flag": False,
         "threads": 1,
         "objective_bound": cutoff * scale,
@@ -45,36 +45,64 @@ def solve_model(
         "mip_feasibility_tolerance": 1e-8,
         "mip_max_nodes": MOST_MILP_NODES,
         "time_limit": max(stop.seconds_left, 0.0),
-    }.items():
-        solver.setOptionValue(name, value)
-    matrix, (n_rows, n_columns) = model.matrix, model.matrix.shape
-    solver.passModel(
-        n_columns, n_rows, matrix.nnz, int(highspy.MatrixFormat.kRowwise),
-        int(highspy.ObjSense.kMinimize), 0.0, model.costs * scale,
-        model.is_set, np.ones(n_columns), model.least, model.most,
-        matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data,
-        (np.arange(n_columns) < model.n_whole).astype(np.int32),
-    )  # fmt: skip
-
-    def poll(event: Any) -> None:
-        if stop.signal[0]:
-            event.interrupt()
-        else:
-            show(min(event.data_out.mip_dual_bound / scale, cutoff))
-
-    solver.cbMipInterrupt.subscribe(poll)
-    Task(solver.run).result(stop.check)
-    status, info, kinds = (
-        solver.getModelStatus(),
-        solver.getInfo(),
-        highspy.HighsModelStatus,
+    }
+    matrix, n_variables = model.matrix, len(model.costs)
+    arrays = (
+        model.costs * scale,
+        model.is_set,
+        (np.arange(n_variables) < model.n_whole).astype(np.int32),
+        matrix.indptr.astype(np.int32),
+        matrix.indices.astype(np.int32),
+        matrix.data,
+        model.least,
+        model.most,
     )
-    if status == kinds.kInfeasible:
-        return Answer(cutoff, None)
-    ends = kinds.kOptimal, kinds.kTimeLimit, kinds.kInterrupt, kinds.kSolutionLimit
-    if status not in ends:
-        return Answer(-math.inf, None)
-    is_taken = None
-    if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
-        is_taken = np.array(solver.getSolution().col_value) > 0.5
-    return Answer(min(info.mip_dual_bound / scale, cutoff), is_taken)
+    answer = Answer(-math.inf, None)
+
+    def note(bound: float, is_taken: Mask | None) -> bool:
+        nonlocal answer
+        bound = max(answer.bound, min(bound / scale, cutoff))
+        answer = Answer(bound, answer.is_taken if is_taken is None else is_taken)
+        show(bound)
+        return bool(stop.signal[0])
+
+    if n_variables <= QUICK_MILP_LINKS:
+        Task(partial(highs.run, arrays, options, note)).result(stop.check)
+    else:
+        _run_apart((arrays, options), note, stop)
+    return answer
+
+
+def _run_apart(job: Any, note: highs.Listener, stop: Stop) -> None:
+    """HiGHS heeds nothing during a large linear program, but a process can be killed.
+
+    If it dies, as for lack of memory, what it has told still holds.
+    """
+    with subprocess.Popen(
+        [sys.executable, "-P", highs.__file__],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+    ) as child:
+
+        def listen() -> None:
+            assert child.stdin
+            assert child.stdout
+            with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
+                # Past the buffer, which would fail to close if the child is gone.
+                unsent = memoryview(pickle.dumps(job))
+                while unsent:
+                    unsent = unsent[os.write(child.stdin.fileno(), unsent) :]
+                while True:
+                    note(*pickle.load(child.stdout))
+
+        def end_if_due() -> None:
+            if stop.signal[0]:
+                child.kill()
+
+        listener = Task(listen)
+        try:
+            listener.result(end_if_due)
+        finally:
+            child.kill()
+    stop.check()

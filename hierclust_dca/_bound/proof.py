@@ -9,6 +9,7 @@ import numpy as np
 
 from .._core.search import CoreSearch
 from .._effort import (
+    ASCENT_SHARE,
     BRANCH_TUNING,
     MOST_BRANCHED_CENTERS,
     MOST_CASE_ENTRIES,
@@ -120,7 +121,8 @@ class _Prover:
         ascent, roots, ledger = self._ascent, self._roots, self._ledger
         case = roots.take(place)
         is_last = roots.bounds.min() >= ledger.goal
-        case = ascent.tune(case, ROOT_TUNING, self._spare_epochs, narrows=is_last)
+        with self._dual.workers.stop.sharing(1.0 if is_last else ASCENT_SHARE):
+            case = ascent.tune(case, ROOT_TUNING, self._spare_epochs, narrows=is_last)
         self._keep(narrowed(self._dual, case, ledger))
         if n_links := roots.lift(case, ledger.goal):
             ascent.n_epochs += round(n_links / self._pass_links / 4)

@@ -16,7 +16,8 @@ class Roots:
 
     def __init__(self, dual: Dual, start: Start) -> None:
         self._dual = dual
-        self.bounds = np.zeros(len(dual.roots))  # inf once a root has its case
+        # inf once a root has its case
+        self.bounds = self._bounds(start, dual.roots, 0).clip(0)
         self._starts = [start] * len(dual.roots)
         self._first = start
 
@@ -60,26 +61,28 @@ class Roots:
         sites = dual.sites[problem.is_site[dual.sites]]
         sites = sites[np.argsort(keys[sites], kind="stable")]
         count = max(dual.counts[0] - len(fixed), 0)
-        # Of the others the first few can be chosen, and any that pay.
-        n_kept = min(n_sites + count + 1, len(sites))
-        others = keys[sites[n_kept:]].clip(max=0).sum() * problem.any_count
+        savings = np.append(keys[sites].clip(max=0)[::-1].cumsum()[::-1], 0.0)
 
         def least_sums(part: Ints) -> Floats:
             n_measured = 0 if dual.workers.stop.is_due() else n_sites
-            values = np.tile(np.append(keys[sites[:n_kept]], math.inf), (len(part), 1))
-            sums = np.full(len(part), keys[fixed].sum())
+            # Of the others only the first few can be chosen, and any that pay.
+            kept = np.append(fixed, sites[: n_measured + count + 1])
+            values = np.tile(np.append(keys[kept], math.inf), (len(part), 1))
             if n_measured:
-                near = np.append(fixed, sites[:n_measured])
-                measured = root_fees(problem, near, part) - gains[near]
-                values[:, : len(near) - len(fixed)] = measured[:, len(fixed) :]
-                sums = measured[:, : len(fixed)].sum(axis=1)
-            values[:, :-1][sites[:n_kept] == part[:, np.newaxis]] = math.inf
-            values.partition(min(count, n_kept), axis=1)
-            sums += values[:, :count].sum(axis=1)
-            return sums + values[:, count:].clip(max=0).sum(axis=1) * problem.any_count
+                near = kept[: len(fixed) + n_measured]
+                values[:, : len(near)] = root_fees(problem, near, part) - gains[near]
+            values[:, :-1][kept == part[:, np.newaxis]] = math.inf
+            free = values[:, len(fixed) :]
+            free.partition(min(count, free.shape[1] - 1), axis=1)
+            sums = values[:, : len(fixed) + count].sum(axis=1)
+            if problem.any_count:
+                sums += free[:, count:].clip(max=0).sum(axis=1)
+                sums += savings[len(kept) - len(fixed)]
+            return sums
 
-        parts = np.array_split(roots, 1 + len(roots) * n_kept // COLUMN_ENTRIES)
-        sums = np.concatenate(dual.workers.map(least_sums, filter(len, parts))) + others
+        n_entries = len(roots) * (n_sites + dual.counts[0])
+        parts = np.array_split(roots, min(1 + n_entries // COLUMN_ENTRIES, len(roots)))
+        sums = np.concatenate(dual.workers.map(least_sums, parts))
         if problem.rules.root_serves:
             sums -= start.worths[dual.originals[roots]]
         terms = np.abs(start.bids).sum() + start.worths.clip(0).sum()

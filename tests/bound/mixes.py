@@ -19,6 +19,7 @@ from hierclust_dca import BilevelDCAClustering
 from hierclust_dca._bound.proof import prove
 from hierclust_dca._effort import Tuning
 
+BOUND = "hierclust_dca._bound"
 # Each sends a small problem down the path of a large one.
 DETOURS = {
     "proof.ROOT_TUNING": Tuning(8, 1, 0.9),
@@ -188,7 +189,9 @@ def check_mix(seed):
         warnings.filterwarnings("ignore", "X looks like")
         for name, value in DETOURS.items():
             if rng.random() < 0.45:
-                stack.enter_context(mock.patch(f"hierclust_dca._bound.{name}", value))
+                stack.enter_context(mock.patch(f"{BOUND}.{name}", value))
+        if rng.random() < 0.02:
+            stack.enter_context(mock.patch(f"{BOUND}.milp.QUICK_MILP_LINKS", 0))
         for target in (None, rng.choice([0, 0, 0, 0.05])):
             tree = BilevelDCAClustering(certify=True, target_gap=target, **params)
             if refusal := fit_or_refusal(tree, X, data):

@@ -61,7 +61,11 @@ def test_a_poor_tree_of_tariffs_becomes_the_optimum(rng, objective):
     assert tree.gap_ <= 1e-6
 
 
-def test_unlike_sites_are_proved(rng):
+@pytest.mark.parametrize("quick_links", [0, 10_000], ids=["a process", "a thread"])
+def test_the_solver_finds_and_proves_a_packing(monkeypatch, rng, quick_links):
+    monkeypatch.setattr(proof, "MOST_BRANCHED_CENTERS", -1)
+    monkeypatch.setattr(proof, "ROOT_TUNING", proof.ROOT_TUNING._replace(patience=0))
+    monkeypatch.setattr("hierclust_dca._bound.milp.QUICK_MILP_LINKS", quick_links)
     problem = tight_sites(rng, 16, 7)
     X, data = clients_by_sites(*problem)
     tree = fit(X, "auto", data=data, target_gap=0, effort=0, **MATRIX)
@@ -139,7 +143,7 @@ def test_an_interrupt_stops_the_solver(monkeypatch, rng):
     with pytest.raises(KeyboardInterrupt):  # the proof would take hours
         fit(rng.random((300, 300)), 25, target_gap=0, effort=0, **MATRIX)
     for thread in set(threading.enumerate()) - known:
-        thread.join(timeout=60)
+        thread.join(timeout=20)
         assert not thread.is_alive()
 
 
