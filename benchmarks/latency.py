@@ -61,6 +61,7 @@ def interrupt(options):
         ((100_000, 2), "1000, n_jobs=-1"),
         ((20_000, 784), "100, n_jobs=-1"),
         ((5000, 2), "40, certify=True"),
+        ((400, 30), "40, objective='strict', trunk_weight=0, target_gap=0"),
     ]:
         code, waits = LONG_FIT.format(shape=shape, arguments=arguments), []
         for delay in (0.7, 2.0, 5.0):

@@ -1,9 +1,12 @@
 """How time and memory grow with nodes, centers, features and workers."""
 
+import warnings
+
 import numpy as np
-from instances import cities, road_like
+from instances import P_MEDIAN, cities, road_like
 from report import heading, ours, peak_bytes, row, run, timed
 from sklearn.datasets import make_blobs
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV
 
 from hierclust_dca import BilevelDCAClustering
@@ -90,20 +93,25 @@ def deadlines(options):
     heading(
         "Seconds taken under a time limit, at effort=100",
         "problem",
+        "a first tree",
         "0.5 s",
         "2 s",
         "2 s, one worker",
     )
+    warnings.simplefilter("ignore", ConvergenceWarning)
+    tariffs = np.random.default_rng(0).random((450, 450))
+    proof = {"metric": "precomputed", "target_gap": 0, **P_MEDIAN}
     for label, X, k, params in [
         ("pla85900, k=1000", fetch_tsplib("pla85900"), 1000, {}),
         ("1,000,000 x 2", blobs(10**6), 20, {}),
         ("20,000 x 200", blobs(20_000, 200), 50, {}),
         ("rl5934, `certify`", fetch_tsplib("rl5934"), 30, {"certify": True}),
+        ("450 x 450 tariffs, `target_gap=0`", tariffs, 25, proof),
         ("pcb3038, capacity", fetch_tsplib("pcb3038"), 300, {"capacity": 12}),
         ("usa13509, `min_load`", fetch_tsplib("usa13509"), 100, {"min_load": 120}),
         ("a graph of 20,000", road_like(20_000), 30, {"metric": "shortest_path"}),
     ]:
-        limits = [(2, -1), (0.5, -1), (2, -1), (2, 1)]  # the first warms up
+        limits = [(2, -1), (1e-6, -1), (0.5, -1), (2, -1), (2, 1)]  # the first warms up
         times = [
             ours(X, k, effort=100, time_limit=limit, n_jobs=n, **params)[1]
             for limit, n in limits

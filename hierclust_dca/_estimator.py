@@ -21,11 +21,12 @@ from ._bound.ledger import EXACT
 from ._distances import make_source
 from ._distances.source import Context, Slots, Source
 from ._effort import BRIEF_ENTRIES
-from ._fit import Fit, fit_tree
+from ._fit import fit_tree
 from ._input.columns import read_weights
 from ._input.data import read_data
 from ._input.rows import read_rows, takes_sparse
 from ._input.settings import read_entropy, read_settings
+from ._linked import Fit
 from ._problem.serve import center_lengths, serve, weighted_sum
 from ._runtime.progress import progress_bar
 from ._runtime.threads import off_main_thread

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._distances.links import Links, joined
-from .._effort import (
+from .._effort.proof import (
     FADING,
     FIRST_BOUND_PACE,
     LEEWAY,

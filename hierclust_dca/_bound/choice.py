@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core.knapsack import Items, make_items
-from .._effort import MOST_PROBED_SITES
+from .._effort.proof import MOST_PROBED_SITES
 from .._runtime.compiling import kernel
 from .._typing import Floats
 from .knapsack import make_states, pack_whole

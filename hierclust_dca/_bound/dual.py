@@ -14,7 +14,7 @@ from .._core.around import Measured
 from .._core.prices import worths
 from .._core.tables import root_fees, weigh
 from .._distances.links import Links, Lister
-from .._effort import MOST_PASSING_LINKS
+from .._effort.proof import MOST_PASSING_LINKS
 from .._limits.network import make_room
 from .._limits.possible import can_be_center, count_range
 from .._problem.cost import access_costs

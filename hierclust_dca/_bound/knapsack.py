@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._core.knapsack import Items, pack_shares
-from .._effort import KNAPSACK_STATES
+from .._effort.proof import KNAPSACK_STATES
 from .._runtime.compiling import helper, inline
 
 _STATE = np.dtype([("load", "f8"), ("profit", "f8"), ("flips", "i8")], align=True)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._effort import MOST_MILP_NODES, QUICK_MILP_LINKS
+from .._effort.proof import MOST_MILP_NODES, QUICK_MILP_LINKS
 from .._runtime.stop import Stop
 from .._runtime.threads import Task
 from .._typing import Mask

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array, vstack
 
 from .._distances.links import Links, joined
-from .._effort import MOST_MILP_LINKS
+from .._effort.proof import MOST_MILP_LINKS
 from .._limits.assign import Assignment, judge
 from .._problem.tree import Tree, price
 from .._typing import Floats, Mask

@@ -8,15 +8,14 @@ from functools import partial
 import numpy as np
 
 from .._core.search import CoreSearch
-from .._effort import (
-    ASCENT_SHARE,
+from .._effort import ASCENT_SHARE, Effort
+from .._effort.proof import (
     BRANCH_TUNING,
     MOST_BRANCHED_CENTERS,
     MOST_CASE_ENTRIES,
     QUICK_MILP_LINKS,
     ROOT_TUNING,
     SPLITTING_EPOCHS,
-    Effort,
     count_epochs,
 )
 from .._improve import improve
@@ -34,7 +33,7 @@ from .model import make_model, read_tree, remaining_links
 from .roots import Roots
 from .start import begin, prepare
 
-Show = Callable[[float, float], None]  # takes the cost and the bound
+Show = Callable[[float], None]  # takes the bound
 
 _SOLVER_COST = 20  # the power of two at which HiGHS sees the best cost
 
@@ -89,18 +88,20 @@ class _Prover:
     def run(self) -> float:
         """Work until the goal is reached, or the time or the budget is spent."""
         roots, cases, ledger = self._roots, self._cases, self._ledger
-        place = roots.place_of(int(ledger.tree.slots[-1]))
+        # The best tree's root comes first, since the first bids were made for it.
+        first = roots.place_of(int(ledger.tree.slots[-1]))
+        if roots.bounds[first] < ledger.goal:
+            self._tune_root(first)
         while not self._dual.workers.stop.is_due() and self._spare_epochs > 0:
-            lowest = cases[0].bound if cases else math.inf
+            lowest, place = cases[0].bound if cases else math.inf, roots.bounds.argmin()
             if min(lowest, roots.bounds[place]) >= ledger.goal:
                 break
             if roots.bounds[place] <= lowest:
-                self._tune_root(place)
+                self._tune_root(int(place))
             else:
                 # The highest cases end soonest, and so free their memory.
                 is_full = len(cases) * len(self._dual.loads) > MOST_CASE_ENTRIES
                 self._settle(cases.pop(-1 if is_full else 0))
-            place = int(roots.bounds.argmin())
             self._show(math.inf)
         return self._bound(math.inf)
 
@@ -115,7 +116,7 @@ class _Prover:
         return self._ledger.bound(min(present, others))
 
     def _show(self, present: float) -> None:
-        self._report(self._ledger.cost, self._bound(present))
+        self._report(self._bound(present))
 
     def _tune_root(self, place: int) -> None:
         ascent, roots, ledger = self._ascent, self._roots, self._ledger
@@ -188,8 +189,8 @@ class _Prover:
         if links is None:
             return ledger.set_aside(case.bound)
         # In the user's units times a power of two, HiGHS can tell that costs are whole.
-        unit = float(dual.problem.user_cost(1.0))
-        scale = math.ldexp(unit, _SOLVER_COST - math.frexp(cost * unit)[1])
+        power = min(_SOLVER_COST - math.frexp(cost)[1], 1000)
+        scale = math.ldexp(math.frexp(dual.problem.weight_unit)[0], power)
         bound, is_taken = solve_model(
             make_model(dual, case, links),
             scale,

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from .._core.tables import root_fees
-from .._effort import COLUMN_ENTRIES, most_trunk_links
+from .._effort import COLUMN_ENTRIES
+from .._effort.proof import most_trunk_links
 from .._problem.roles import FIXED_CENTER
 from .._typing import Floats, Ints
 from .dual import SAFETY, Case, Dual, Start

@@ -6,19 +6,13 @@ import numpy as np
 
 from .._core.around import Measured, measure_tree
 from .._core.scales import find_scales
-from .._effort import (
-    FIRST_BOUND_PACE,
-    LEEWAY,
-    MEASURING_SHARE,
-    MOST_TABLE_ENTRIES,
-    Effort,
-    most_links,
-)
-from .._limits.assign import Assignment, limits_of
+from .._effort import MEASURING_SHARE, MOST_TABLE_ENTRIES, Effort, most_links
+from .._effort.proof import FIRST_BOUND_PACE, LEEWAY
+from .._limits.assign import Assignment
 from .._limits.possible import implied_limits
 from .._limits.search import LimitedSearch
 from .._problem.blocks import Layout, make_layout
-from .._problem.nodes import Problem
+from .._problem.nodes import Problem, limits_of
 from .._problem.pace import affordable_links
 from .._problem.roles import CLIENT
 from .._problem.tables import tabulated

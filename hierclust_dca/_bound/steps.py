@@ -7,7 +7,8 @@ import numpy as np
 
 from .._core.prices import PERIOD, Market, Prices, ascend
 from .._distances.links import Links
-from .._effort import Pace, count_stepped_sites
+from .._effort import Pace
+from .._effort.proof import count_stepped_sites
 from .._limits.network import Room
 from .._typing import Floats, Ints
 from .choice import Quota

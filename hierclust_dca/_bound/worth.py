@@ -6,7 +6,7 @@ import numpy as np
 
 from .._core.knapsack import Items, make_items, pack_shares
 from .._distances.links import Links
-from .._effort import KNAPSACK_ITEMS
+from .._effort.proof import KNAPSACK_ITEMS
 from .._limits.network import Room
 from .._runtime.compiling import kernel
 from .._typing import Floats

@@ -9,6 +9,7 @@ import numpy as np
 from .._effort import CHUNK_ENTRIES, STAND_IN_GAP, SURVEYED_ENTRIES
 from .._typing import Floats
 
+LARGEST_STAND_IN = 1e200  # a larger one can only mean "unreachable"
 _ROUNDING = 1e-12  # of an entry, by which its mirror image may differ
 _SQUARE = 256  # the side of a piece that is transposed within the cache
 

@@ -5,15 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._effort import (
-    AUCTION_ATTEMPTS,
-    AUCTION_STEP,
-    COLUMN_ENTRIES,
-    count_bids,
-    count_options,
-)
+from .._effort import COLUMN_ENTRIES
+from .._effort.limits import AUCTION_ATTEMPTS, AUCTION_STEP, count_bids, count_options
 from .._problem.cost import access_costs
-from .._problem.nodes import ROUNDING, Limits, Problem
+from .._problem.nodes import ROUNDING, Problem, limits_of
 from .._problem.tree import Tree, upper_cost
 from .._runtime.compiling import frozen
 from .._runtime.workers import Workers
@@ -48,12 +43,6 @@ class Assignment(NamedTuple):
             self.slots,
             OUT_OF_BOUNDS * (1 + self.violation) if self.violation else self.cost,
         )
-
-
-def limits_of(problem: Problem) -> Limits:
-    """Return the limits of a problem that has some."""
-    assert problem.limits is not None
-    return problem.limits
 
 
 def pulls(problem: Problem) -> Floats:

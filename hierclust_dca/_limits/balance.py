@@ -8,12 +8,12 @@ import numpy as np
 
 from .._effort import BRIEF_ENTRIES, N_STEPS, Effort
 from .._problem.cost import access_costs
-from .._problem.nodes import Problem
+from .._problem.nodes import Problem, limits_of
 from .._problem.tree import ruled_root, site_fees
 from .._runtime.workers import Workers
 from .._search.median import best_site
 from .._typing import Floats, Ints, Mask
-from .assign import Assignment, assign, cluster_loads, judge, limits_of
+from .assign import Assignment, assign, cluster_loads, judge
 from .possible import can_be_center
 from .regions import grouped
 

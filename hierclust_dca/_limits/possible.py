@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._effort import MOST_REACH_PAIRS, RESERVED_LOAD
-from .._problem.nodes import ROUNDING, Limits, Problem, Rows
+from .._effort.limits import MOST_REACH_PAIRS, RESERVED_LOAD
+from .._problem.nodes import ROUNDING, Limits, Problem, Rows, limits_of
 from .._problem.outcome import name_rows
 from .._problem.roles import CLIENT, FIXED_CENTER, SITE
 from .._runtime.workers import Workers
@@ -44,8 +44,7 @@ def count_range(
 
 def implied_limits(problem: Problem) -> Limits:
     """Return the limits, with no capacity above what the other clusters can spare."""
-    limits, k = problem.limits, problem.rules.n_clusters
-    assert limits is not None
+    limits, k = limits_of(problem), problem.rules.n_clusters
     if problem.any_count or not limits.least:
         return limits
     total = limits.loads.sum() * (1.0 if limits.are_equal else 1.0 + ROUNDING)
@@ -58,8 +57,7 @@ def with_reserve(problem: Problem) -> Problem:
 
     A flow fills whole areas to the brim, and unequal loads cannot be packed so.
     """
-    limits, k = problem.limits, problem.rules.n_clusters
-    assert limits is not None
+    limits, k = limits_of(problem), problem.rules.n_clusters
     loads, capacities, least = limits
     most = capacities[problem.roles != CLIENT]
     if problem.any_count or limits.are_equal or (most != most[0]).any():
@@ -73,9 +71,9 @@ def with_reserve(problem: Problem) -> Problem:
 
 def can_hold(problem: Problem) -> bool:
     """Tell whether sums allow the problem's number of centers. A sample's may not."""
-    assert problem.limits is not None
-    fewest, most, _ = count_range(problem.limits, problem.roles)
-    is_fit = can_be_center(problem.limits)[problem.roles == FIXED_CENTER].all()
+    limits = limits_of(problem)
+    fewest, most, _ = count_range(limits, problem.roles)
+    is_fit = can_be_center(limits)[problem.roles == FIXED_CENTER].all()
     return bool(is_fit) and fewest <= problem.rules.n_clusters <= most
 
 

@@ -13,7 +13,8 @@ import numpy as np
 from .._core.around import measure_tree
 from .._core.prices import Market, Prices, bound
 from .._core.tables import Costs
-from .._effort import MOST_EXACT_LINKS, N_PROBED, REFUTING_PACE
+from .._effort import MOST_EXACT_LINKS, N_PROBED
+from .._effort.limits import REFUTING_PACE
 from .._problem.blocks import make_layout
 from .._problem.nodes import Problem
 from .._problem.roles import CLIENT, FIXED_CENTER, FIXED_ROOT

@@ -11,13 +11,13 @@ from .._core.scales import Scales
 from .._core.sites import cheapest_sites, draw_worthy, likely_sites
 from .._core.tables import Costs
 from .._distances.links import Links
-from .._effort import COLD_PACE, DIVING_PACE, LEAST_OPENING, WARM_PACE, Effort
-from .._problem.nodes import Limits, Problem
+from .._effort import LEAST_OPENING, Effort
+from .._effort.limits import COLD_PACE, DIVING_PACE, WARM_PACE
+from .._problem.nodes import Limits, Problem, limits_of
 from .._problem.pace import affordable_links
 from .._problem.roles import FIXED_CENTER, SITE
 from .._runtime.stop import Stop
 from .._typing import Floats, Ints
-from .assign import limits_of
 from .network import Room, make_room, own_links
 from .possible import can_be_center, count_range
 from .prices import ascend, rate_sites

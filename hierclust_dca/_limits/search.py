@@ -13,19 +13,21 @@ from .._core.scales import Scales, find_scales
 from .._core.tables import Costs
 from .._effort import (
     FEW_CENTERS,
-    LARGEST_SEARCHED_CLUSTER,
     LEAST_OPENING,
-    MOST_WIDENINGS,
     N_CHAINS,
-    N_CHOICES,
     N_PROBED,
-    N_REGION_PASSES,
     Effort,
     Size,
+    most_links,
+)
+from .._effort.limits import (
+    LARGEST_SEARCHED_CLUSTER,
+    MOST_WIDENINGS,
+    N_CHOICES,
+    N_REGION_PASSES,
     count_limited_sites,
     count_near_centers,
     count_regions,
-    most_links,
     wall_share,
 )
 from .._improve import Proposal

@@ -8,18 +8,17 @@ import numpy as np
 
 from .._effort import (
     LARGEST_REPAIRED_CLUSTER,
-    LARGEST_SEARCHED_CLUSTER,
     MOST_EXACT_LINKS,
     ROUNDING_SHARE,
-    SMALLEST_BALANCED_CLUSTER,
     Effort,
     Rounds,
 )
+from .._effort.limits import LARGEST_SEARCHED_CLUSTER, SMALLEST_BALANCED_CLUSTER
 from .._improve import improve
-from .._problem.nodes import Problem
+from .._problem.nodes import Problem, limits_of
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
-from .assign import Assignment, assign, judge, limits_of
+from .assign import Assignment, assign, judge
 from .balance import balance, with_best_root
 from .possible import can_hold, with_reserve
 from .search import LimitedSearch, Placed, valid_below

@@ -8,11 +8,11 @@ import numpy as np
 from .._core.around import Measured
 from .._core.tables import Costs, root_fees
 from .._distances.links import Links
-from .._problem.nodes import Problem
+from .._problem.nodes import Problem, limits_of
 from .._problem.roles import SITE
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
-from .assign import Assignment, judge, limits_of
+from .assign import Assignment, judge
 from .network import Choice, Network, make_room, own_links
 
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._effort import (
+from .._effort import HOTTEST
+from .._effort.limits import (
     CHOOSING_SHARE,
-    HOTTEST,
     KICK_HEAT,
     N_LAPS,
     PACKING_HEAT,

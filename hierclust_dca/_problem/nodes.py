@@ -108,10 +108,20 @@ class Problem:
         """Tell whether a tree of some cost lacks a link."""
         return cost >= self.rules.penalty > 0
 
+    def own_cost(self, cost: float) -> float:
+        """Convert a cost from the user's units."""
+        return cost / self.weight_unit * self.source.scale
+
     def user_cost(self, cost: Any) -> Any:
         """Convert costs to the units of the user's distances and weights."""
         with np.errstate(over="ignore"):
             return cost / self.source.scale * self.weight_unit
+
+
+def limits_of(problem: Problem) -> Limits:
+    """Return the limits of a problem that has some."""
+    assert problem.limits is not None
+    return problem.limits
 
 
 def make_problem(

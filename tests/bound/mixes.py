@@ -17,7 +17,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from hierclust_dca import BilevelDCAClustering
 from hierclust_dca._bound.proof import prove
-from hierclust_dca._effort import Tuning
+from hierclust_dca._effort.proof import Tuning
 
 BOUND = "hierclust_dca._bound"
 # Each sends a small problem down the path of a large one.
@@ -183,7 +183,7 @@ def check_mix(seed):
         return bound
 
     with contextlib.ExitStack() as stack, warnings.catch_warnings():
-        stack.enter_context(mock.patch("hierclust_dca._fit.prove", prove_blindly))
+        stack.enter_context(mock.patch("hierclust_dca._certify.prove", prove_blindly))
         warnings.simplefilter("error", RuntimeWarning)
         warnings.simplefilter("ignore", ConvergenceWarning)
         warnings.filterwarnings("ignore", "X looks like")

@@ -65,7 +65,7 @@ def compiled_functions():
     marks = {"kernel", "helper", "inline", "measuring", "smoothing"}
     return {
         (str(path), node.name)
-        for path in Path(_effort.__file__).parent.rglob("*.py")
+        for path in Path(_effort.__file__).parents[1].rglob("*.py")
         for node in ast.parse(path.read_text("utf-8")).body
         if {getattr(mark, "id", "") for mark in getattr(node, "decorator_list", [])}
         & marks

@@ -1,7 +1,8 @@
 """Every budget and size threshold, with its reason.
 
 Work is counted in links, sites and nodes, never in seconds, so a seed gives the same
-tree on any machine and any number of workers.
+tree on any machine and any number of workers. Those that only limits or proofs
+have are in the two files beside this one.
 """
 
 import math
@@ -180,6 +181,10 @@ class Rounds(NamedTuple):
         spent = n_failures / max(self.patience, 4)
         is_near = gap <= self.least_gain * 4.0 ** (4 * spent - 1)
         return is_near or n_failures >= self.patience
+
+
+LARGEST_REPAIRED_CLUSTER = 1600  # ejections take time that grows with its square
+MOST_EXACT_LINKS = 1 << 21  # of a flow, at some 100 bytes each
 
 
 def repair_rounds(size: Size, has_limits: bool) -> Rounds:
@@ -409,6 +414,7 @@ class Effort(NamedTuple):
         return 5e7 * (n_nodes <= 30_000) * min(self.level, 1)
 
 
+FIRST_COUNT_GUESS = 64  # a sample for fewer centers would be no smaller
 COUNTING_EFFORT = Effort(0.3)  # two rounds, each of which may multiply the centers
 
 
@@ -425,122 +431,3 @@ def count_recentering_sites(size: Size, n_links: float) -> int:
     most = min(MOST_TABLE_ENTRIES / 4, n_links) / size.n_nodes
     count = min(max(4 * size.n_clusters, 160), most - size.n_clusters)
     return int(count) if count >= 2 * size.n_clusters else 0
-
-
-# Limits and opening costs
-
-FIRST_COUNT_GUESS = 64  # a sample for fewer centers would be no smaller
-MOST_REACH_PAIRS = 10**9  # a second's check; beyond, the search names the rows
-AUCTION_STEP = 0.005  # of a mean link: the cost is off by about its square
-AUCTION_ATTEMPTS = 8  # each doubles the options or quadruples the discount
-SMALLEST_BALANCED_CLUSTER = 40  # in smaller ones a core holds all sites that matter
-LARGEST_SEARCHED_CLUSTER = 400  # in larger ones prices leave nothing to gain
-LARGEST_REPAIRED_CLUSTER = 1600  # ejections take time that grows with its square
-MOST_EXACT_LINKS = 1 << 21  # of a flow, at some 100 bytes each
-RESERVED_LOAD = 0.2  # of a mean load: about what a good packing leaves unused
-MOST_WIDENINGS = 12  # of a flow's links; each makes them half as long again
-
-COLD_PACE = Pace(200, 1.0, 0.02)
-WARM_PACE = Pace(60, 0.3, 0.02)
-DIVING_PACE = Pace(120, 0.5, 0.3, 0.7)  # slow enough for the bids to keep up
-REFUTING_PACE = Pace(400, 1.0, 0.005)  # a proof needs bids that have come to rest
-
-KICK_HEAT = 0.08  # of a cluster's spread: about what a kick that nearly pays loses
-PACKING_HEAT = 1.5  # of a node's spread: tight sites must melt to be packed anew
-N_CHOICES = 80  # of sites, at most: the cheapest flows often cannot be packed
-N_LAPS = 3  # in which those are packed; a quarter goes on from each
-CHOOSING_SHARE, PACKING_SHARE = 0.35, 0.4  # of a trial's work; kicks get the rest
-N_REGION_PASSES = 3  # of a round, each with other borders
-
-
-def count_limited_sites(k: int) -> int:
-    """Return the size of a core: whole nodes favour sites that a flow passes over."""
-    return 6 * k + 24
-
-
-def count_near_centers(sites_differ: bool, n_repairs: int) -> int:
-    """Return how many centers a node's links reach. Each more slows every move."""
-    return (8 if sites_differ else 5) + 2 * max(n_repairs - 1, 0) ** 2
-
-
-def site_heat(cluster_size: float) -> float:
-    """Return a share of a cluster's stake. Each move of a small one is a large step."""
-    return min(max(10 / cluster_size**2, 0.02), 0.5)
-
-
-def wall_share(k: int) -> float:
-    """Only among few clusters is a hot walk likely to meet the best tree."""
-    return float(min(6 / k, 1.3) ** 6)
-
-
-def count_regions(k: int) -> int:
-    """Some 24 clusters leave a center room, and make the best state a frequent one."""
-    return 2 * round(k / 48 - 0.25)
-
-
-def count_options(n_nodes: int, n_clusters: int) -> int:
-    """Return the centers that a node chooses from: a ring of them, or three."""
-    return min(n_clusters, max(6, min(24, 2_000_000 // n_nodes)))
-
-
-def count_bids(n_nodes: int, n_clusters: int) -> int:
-    """Return when an auction gives up, since unequal loads can make it circle."""
-    return 60 * n_nodes + 2000 * n_clusters
-
-
-# The proof
-
-KNAPSACK_ITEMS = 128  # with more, a site's continuous knapsack is nearly exact
-KNAPSACK_STATES = 512  # whole loads seldom need more, and with others little is left
-MOST_PROBED_SITES = 128  # each takes two knapsacks
-MOST_PASSING_LINKS = 1 << 21  # that a thread lists at once, at 12 bytes each
-MOST_CASE_ENTRIES = 1 << 22  # nodes times waiting cases, at up to 50 bytes each
-MOST_MILP_LINKS = 250_000  # HiGHS takes some 6 kB for each
-QUICK_MILP_LINKS = 10_000  # on more, its first linear program takes over a second
-MOST_MILP_NODES = 2_000_000  # of its own tree, which it keeps in memory
-MOST_BRANCHED_CENTERS = 16  # among more, doubts lie apart, and their cases multiply
-SPLITTING_EPOCHS = 40  # without a target: the first splits lift a bound the most
-
-FIRST_BOUND_PACE = 0.6  # in strides
-FADING, SLOWING = 0.9, 0.5  # of the pace, after an epoch that gains and one that fails
-LEEWAY = 3.0  # the paces by which a bid may rise in an epoch, so that few links count
-
-
-class Tuning(NamedTuple):
-    """When the ascent of a case ends."""
-
-    n_steps: int  # of an epoch
-    patience: int  # so many epochs may gain too little
-    least_gain: float  # of what is left to the goal
-
-
-ROOT_TUNING = Tuning(100, 4, 0.01)
-BRANCH_TUNING = Tuning(50, 1, 0.5)  # a split gains more than a slow ascent
-
-
-def most_bound_links(n_nodes: int, has_limits: bool) -> int:
-    """Return how many links an epoch steps on. In a knapsack each takes longer."""
-    count = max(min(200 * n_nodes, 8_000_000), 16 * n_nodes, 1 << 19)
-    return count // 4 if has_limits else count
-
-
-def count_stepped_sites(k: int) -> int:
-    """Return how many sites are packed in every step."""
-    return 3 * k + 32
-
-
-def most_trunk_links(link_work: float) -> int:
-    """Return how many are measured to bound all roots: some seconds' worth."""
-    return int(1e10 / (5 + link_work))
-
-
-def count_epochs(
-    n_nodes: int, n_links: float, link_work: float, has_limits: bool
-) -> int:
-    """Return the epochs of a bound without a target: some 20 seconds', or a dozen.
-
-    All sites together have `n_links`.
-    """
-    stepped = min(n_links, most_bound_links(n_nodes, has_limits))
-    work = n_links * (2 + link_work) + stepped * (400 if has_limits else 40)
-    return int(min(max(2e10 / work, 12), 600))

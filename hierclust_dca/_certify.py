@@ -1,0 +1,78 @@
+"""The proof of a fit, in the user's rows and units."""
+
+from typing import Any
+
+import numpy as np
+
+from ._bound.copies import with_all_copies
+from ._bound.exists import any_tree
+from ._bound.ledger import Ledger
+from ._bound.proof import prove
+from ._limits.assign import Assignment
+from ._linked import Fit, in_rows
+from ._problem.nodes import Problem, Rows
+from ._problem.tree import Tree
+from ._refuse import no_tree_exists
+from ._runtime.progress import Report
+from ._runtime.workers import Workers
+
+
+def mended(X: Any, fit: Fit, rows: Rows, workers: Workers) -> Fit:
+    """Have the exact stage find a valid tree, or show that there is none."""
+    problem = with_all_copies(fit.problem, rows)
+    tree, is_refuted = any_tree(problem, fit.solution.slots, workers)
+    if is_refuted:
+        raise no_tree_exists(fit, rows)
+    return fit if tree is None else _with_tree(X, fit, problem, tree, rows, workers)
+
+
+def certified(
+    X: Any,
+    best: Fit,
+    last: Fit,
+    rows: Rows,
+    target_gap: float | None,
+    rng: np.random.Generator,
+    workers: Workers,
+    report: Report | None,
+) -> Fit:
+    """Bound the `last` fit's problem. With a target, take any cheaper tree."""
+    if not best.outcome.cost:
+        return best._replace(lower_bound=0.0)
+    problem, solution = with_all_copies(last.problem, rows), last.solution
+    is_exact, is_whole = target_gap is not None, _has_whole_costs(last, rows)
+    cost = problem.own_cost(best.outcome.cost)
+    first = solution.assignment or Tree(solution.slots, cost)
+    grain = problem.own_cost(1.0) if is_whole else 0.0
+    ledger = Ledger(first, cost, target_gap or 0.0, grain)
+
+    def show(bound: float) -> None:
+        if report:
+            shown = problem.user_cost(ledger.cost) if is_exact else best.outcome.cost
+            report(shown, problem.user_cost(bound))
+
+    bound = problem.user_cost(prove(problem, ledger, is_exact, rng, workers, show))
+    if is_exact and ledger.tree is not first:
+        found = _with_tree(X, last, problem, ledger.tree, rows, workers)
+        best = min(best, found, key=Fit.rank)
+    bound = min(float(round(bound) if is_whole else bound), best.outcome.cost)
+    return best._replace(lower_bound=bound, is_cut_short=workers.stop.is_due())
+
+
+def _with_tree(
+    X: Any,
+    fit: Fit,
+    problem: Problem,
+    tree: Tree | Assignment,
+    rows: Rows,
+    workers: Workers,
+) -> Fit:
+    assignment = tree if isinstance(tree, Assignment) else None
+    solution = fit.solution._replace(slots=tree.slots, assignment=assignment)
+    return in_rows(X, problem, solution, rows, fit.terms, workers)
+
+
+def _has_whole_costs(fit: Fit, rows: Rows) -> bool:
+    """Tell whether every tree costs a whole number."""
+    prices = np.concatenate([rows.weights, rows.fees, [fit.terms.trunk_weight]])
+    return bool((prices == prices.round()).all()) and fit.problem.source.is_whole()

@@ -1,0 +1,58 @@
+"""The budgets of the search under limits."""
+
+from . import Pace
+
+MOST_REACH_PAIRS = 10**9  # a second's check; beyond, the search names the rows
+AUCTION_STEP = 0.005  # of a mean link: the cost is off by about its square
+AUCTION_ATTEMPTS = 8  # each doubles the options or quadruples the discount
+SMALLEST_BALANCED_CLUSTER = 40  # in smaller ones a core holds all sites that matter
+LARGEST_SEARCHED_CLUSTER = 400  # in larger ones prices leave nothing to gain
+RESERVED_LOAD = 0.2  # of a mean load: about what a good packing leaves unused
+MOST_WIDENINGS = 12  # of a flow's links; each makes them half as long again
+
+COLD_PACE = Pace(200, 1.0, 0.02)
+WARM_PACE = Pace(60, 0.3, 0.02)
+DIVING_PACE = Pace(120, 0.5, 0.3, 0.7)  # slow enough for the bids to keep up
+REFUTING_PACE = Pace(400, 1.0, 0.005)  # a proof needs bids that have come to rest
+
+KICK_HEAT = 0.08  # of a cluster's spread: about what a kick that nearly pays loses
+PACKING_HEAT = 1.5  # of a node's spread: tight sites must melt to be packed anew
+N_CHOICES = 80  # of sites, at most: the cheapest flows often cannot be packed
+N_LAPS = 3  # in which those are packed; a quarter goes on from each
+CHOOSING_SHARE, PACKING_SHARE = 0.35, 0.4  # of a trial's work; kicks get the rest
+N_REGION_PASSES = 3  # of a round, each with other borders
+
+
+def count_limited_sites(k: int) -> int:
+    """Return the size of a core: whole nodes favour sites that a flow passes over."""
+    return 6 * k + 24
+
+
+def count_near_centers(sites_differ: bool, n_repairs: int) -> int:
+    """Return how many centers a node's links reach. Each more slows every move."""
+    return (8 if sites_differ else 5) + 2 * max(n_repairs - 1, 0) ** 2
+
+
+def site_heat(cluster_size: float) -> float:
+    """Return a share of a cluster's stake. Each move of a small one is a large step."""
+    return min(max(10 / cluster_size**2, 0.02), 0.5)
+
+
+def wall_share(k: int) -> float:
+    """Only among few clusters is a hot walk likely to meet the best tree."""
+    return float(min(6 / k, 1.3) ** 6)
+
+
+def count_regions(k: int) -> int:
+    """Some 24 clusters leave a center room, and make the best state a frequent one."""
+    return 2 * round(k / 48 - 0.25)
+
+
+def count_options(n_nodes: int, n_clusters: int) -> int:
+    """Return the centers that a node chooses from: a ring of them, or three."""
+    return min(n_clusters, max(6, min(24, 2_000_000 // n_nodes)))
+
+
+def count_bids(n_nodes: int, n_clusters: int) -> int:
+    """Return when an auction gives up, since unequal loads can make it circle."""
+    return 60 * n_nodes + 2000 * n_clusters

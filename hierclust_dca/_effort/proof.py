@@ -1,0 +1,58 @@
+"""The budgets of a bound and of a proof."""
+
+from typing import NamedTuple
+
+KNAPSACK_ITEMS = 128  # with more, a site's continuous knapsack is nearly exact
+KNAPSACK_STATES = 512  # whole loads seldom need more, and with others little is left
+MOST_PROBED_SITES = 128  # each takes two knapsacks
+MOST_PASSING_LINKS = 1 << 21  # that a thread lists at once, at 12 bytes each
+MOST_CASE_ENTRIES = 1 << 22  # nodes times waiting cases, at up to 50 bytes each
+MOST_MILP_LINKS = 250_000  # HiGHS takes some 6 kB for each
+QUICK_MILP_LINKS = 10_000  # on more, its first linear program takes over a second
+MOST_MILP_NODES = 2_000_000  # of its own tree, which it keeps in memory
+MOST_BRANCHED_CENTERS = 16  # among more, doubts lie apart, and their cases multiply
+SPLITTING_EPOCHS = 40  # without a target: the first splits lift a bound the most
+
+FIRST_BOUND_PACE = 0.6  # in strides
+FADING, SLOWING = 0.9, 0.5  # of the pace, after an epoch that gains and one that fails
+LEEWAY = 3.0  # the paces by which a bid may rise in an epoch, so that few links count
+
+
+class Tuning(NamedTuple):
+    """When the ascent of a case ends."""
+
+    n_steps: int  # of an epoch
+    patience: int  # so many epochs may gain too little
+    least_gain: float  # of what is left to the goal
+
+
+ROOT_TUNING = Tuning(100, 4, 0.01)
+BRANCH_TUNING = Tuning(50, 1, 0.5)  # a split gains more than a slow ascent
+
+
+def most_bound_links(n_nodes: int, has_limits: bool) -> int:
+    """Return how many links an epoch steps on. In a knapsack each takes longer."""
+    count = max(min(200 * n_nodes, 8_000_000), 16 * n_nodes, 1 << 19)
+    return count // 4 if has_limits else count
+
+
+def count_stepped_sites(k: int) -> int:
+    """Return how many sites are packed in every step."""
+    return 3 * k + 32
+
+
+def most_trunk_links(link_work: float) -> int:
+    """Return how many are measured to bound all roots: some seconds' worth."""
+    return int(1e10 / (5 + link_work))
+
+
+def count_epochs(
+    n_nodes: int, n_links: float, link_work: float, has_limits: bool
+) -> int:
+    """Return the epochs of a bound without a target: some 20 seconds', or a dozen.
+
+    All sites together have `n_links`.
+    """
+    stepped = min(n_links, most_bound_links(n_nodes, has_limits))
+    work = n_links * (2 + link_work) + stepped * (400 if has_limits else 40)
+    return int(min(max(2e10 / work, 12), 600))

@@ -1,0 +1,95 @@
+"""The errors for a problem without a tree: what is known, and what to loosen."""
+
+import math
+
+import numpy as np
+
+from ._distances.survey import LARGEST_STAND_IN
+from ._limits.possible import check_reach, check_within
+from ._limits.refute import refute
+from ._linked import Fit
+from ._problem.nodes import Problem, Rows
+from ._problem.outcome import Terms, name_rows
+from ._problem.roles import CLIENT
+from ._runtime.workers import Workers
+
+
+def check_possible(
+    problem: Problem, rows: Rows, terms: Terms, workers: Workers
+) -> None:
+    """Refuse a problem that the relaxation shows to have no tree."""
+    source = problem.source
+    is_quick = source.is_compiled or source.is_searched
+    if not (problem.rules.penalty and is_quick):
+        return
+    if source.extent(problem.points).stand_in < LARGEST_STAND_IN:
+        return  # the links that are taken for missing may yet be used
+    with workers.stop.waived():
+        proof = refute(problem, np.random.default_rng(0), workers)
+    if proof is None:
+        return
+    limits, remedies = rows.limits, _remedies(rows, terms, problem.any_count)
+    raise ValueError(
+        f"No tree exists: with {_demands(problem, rows, terms)}, at least "
+        f"{proof.n_unserved} of the rows would stay unserved. The hardest to serve are "
+        f"{name_rows(problem.rows[proof.nodes])}. Give such rows sample_weight 0"
+        f"{' and load 0' * bool(limits)}, or {', or '.join(remedies)}."
+    )
+
+
+def no_tree_exists(fit: Fit, rows: Rows) -> ValueError:
+    """Return the error for a problem that the exact stage has shown to have no tree."""
+    remedies = ", or ".join(_remedies(rows, fit.terms, fit.problem.any_count))
+    demands = _demands(fit.problem, rows, fit.terms)
+    return ValueError(f"No tree exists with {demands}. {remedies.capitalize()}.")
+
+
+def check_tree(fit: Fit, rows: Rows, workers: Workers) -> None:
+    """Refuse a tree that leaves a row unserved, breaks a limit or overflows."""
+    unserved, terms = fit.outcome.unserved, fit.terms
+    if len(unserved):
+        if not workers.stop.is_due():
+            is_unserved = np.isin(np.arange(len(rows.roles)), unserved)
+            is_unserved &= rows.needs_center
+            check_reach(fit.problem, rows, is_unserved, terms.max_distance, workers)
+        remedies = _remedies(rows, terms, fit.problem.any_count)
+        if np.isinf(fit.outcome.link_lengths).any() and terms.trunk_weight:
+            remedies.append(
+                "set trunk_weight=0 if the centers need no link to the total center"
+            )
+        raise ValueError(
+            "The search found no tree that serves every row, though one may exist: "
+            f"{name_rows(unserved)} cannot reach a center that reaches the total "
+            "center. Give such rows "
+            f"sample_weight 0, or {', or '.join(remedies)}."
+        )
+    if rows.limits:
+        check_within(rows.limits, fit.slot_rows[:-1], fit.outcome.loads)
+    if not math.isfinite(fit.outcome.cost):
+        raise ValueError(
+            "The cost of the tree overflows float64. Divide X, or the weights, by a "
+            "large constant."
+        )
+
+
+def _demands(problem: Problem, rows: Rows, terms: Terms) -> str:
+    """Name what a tree has to keep to."""
+    k, reach = problem.rules.n_clusters, terms.max_distance
+    given = ["any number of centers" if problem.any_count else f"n_clusters={k}"]
+    given += [f"max_distance={reach:.12g}" if reach < math.inf else "the links in X"]
+    given += ["the load limits"] if rows.limits else []
+    return f"{', '.join(given[:-1])} and {given[-1]}"
+
+
+def _remedies(rows: Rows, terms: Terms, any_count: bool) -> list[str]:
+    """Return what may let a tree serve more rows."""
+    limits, has_reach = rows.limits, terms.max_distance < math.inf
+    remedies = {
+        "raise max_distance": has_reach,
+        "add the missing links": not has_reach,
+        "raise n_clusters": not any_count,
+        "mark more candidates": (rows.roles == CLIENT).any(),
+        "raise capacity": limits and np.isfinite(limits.capacities).any(),
+        "lower min_load": limits and limits.least,
+    }
+    return [remedy for remedy, applies in remedies.items() if applies]
