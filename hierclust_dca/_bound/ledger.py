@@ -32,8 +32,9 @@ class Ledger:
         return min(goal, below + 2 * _WHOLE * self.cost)
 
     def offer(self, tree: Tree | Assignment) -> None:
-        """Keep a valid tree, if it is cheaper by more than rounding."""
-        if tree.cost < self.cost * (1 - 1e-12):
+        """Keep a tree that is within the limits, and cheaper by more than rounding."""
+        is_within = isinstance(tree, Tree) or not tree.violation
+        if is_within and tree.cost < self.cost * (1 - 1e-12):
             self.tree, self.cost = tree, tree.cost
 
     def set_aside(self, bounds: float | Floats) -> None:

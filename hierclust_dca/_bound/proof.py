@@ -3,24 +3,20 @@
 import bisect
 import math
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
-from .._core.search import CoreSearch
-from .._effort import ASCENT_SHARE, Effort
+from .._effort import ASCENT_SHARE
 from .._effort.proof import (
     BRANCH_TUNING,
     MOST_BRANCHED_CENTERS,
     MOST_CASE_ENTRIES,
+    PASSES_PER_EPOCH,
     QUICK_MILP_LINKS,
     ROOT_TUNING,
     SPLITTING_EPOCHS,
     count_epochs,
 )
-from .._improve import improve
-from .._limits.assign import Assignment
-from .._limits.search import LimitedSearch
 from .._problem.blocks import Layout
 from .._problem.nodes import Problem
 from .._problem.tree import price
@@ -32,6 +28,7 @@ from .milp import solve_model
 from .model import make_model, read_tree, remaining_links
 from .roots import Roots
 from .start import begin, prepare
+from .trees import rounded, searched_on
 
 Show = Callable[[float], None]  # takes the bound
 
@@ -75,13 +72,13 @@ class _Prover:
         self._cases: list[Case] = []  # by bound
         self._in_hand = math.inf  # the bound of the half of a split that has to wait
         self._has_searched = False
-        problem, n_links = (
-            self._dual.problem,
-            len(self._dual.sites) * ascent.links_per_site,
-        )
-        self._pass_links = n_links
+        self._pass_links = len(self._dual.sites) * ascent.links_per_site
+        problem = self._dual.problem
         self._budget = count_epochs(
-            len(problem.points), n_links, problem.source.link_work, bool(problem.limits)
+            len(problem.points),
+            self._pass_links,
+            problem.source.link_work,
+            bool(problem.limits),
         )
         ascent.show = self._show
 
@@ -125,28 +122,17 @@ class _Prover:
         with self._dual.workers.stop.sharing(1.0 if is_last else ASCENT_SHARE):
             case = ascent.tune(case, ROOT_TUNING, self._spare_epochs, narrows=is_last)
         self._keep(narrowed(self._dual, case, ledger))
-        if n_links := roots.lift(case, ledger.goal):
-            ascent.n_epochs += round(n_links / self._pass_links / 4)
+        n_links = roots.lift(case, ledger.goal)
+        ascent.n_epochs += round(n_links / self._pass_links / PASSES_PER_EPOCH)
 
     def _keep(self, case: Case) -> None:
         """Queue a tuned case, unless it needs no more work."""
         if case.bound < self._ledger.goal and not self._dual.room:
-            self._round_off(case)
+            self._ledger.offer(rounded(self._dual.problem, case))
         if case.bound < self._ledger.goal:
             bisect.insort(self._cases, case, key=lambda own: own.bound)
         else:
             self._ledger.set_aside(case.bound)
-
-    def _round_off(self, case: Case) -> None:
-        problem = self._dual.problem
-        openings = np.where(case.is_open, math.inf, case.openings)
-        count = problem.rules.n_clusters + problem.rules.root_serves
-        if problem.any_count:
-            count = max(
-                int(np.count_nonzero(openings > 0.5)), 1 + problem.rules.root_serves
-            )
-        places = np.argsort(-openings, kind="stable")[:count]
-        self._ledger.offer(price(problem, case.slots(places)))
 
     def _settle(self, case: Case) -> None:
         """Split a case with few centers in doubt, and give any other to HiGHS."""
@@ -170,10 +156,8 @@ class _Prover:
 
     def _split(self, case: Case, place: int) -> None:
         is_site = np.arange(len(case.sites)) == place
-        opened, shut = (
-            case._replace(is_open=case.is_open | is_site),
-            case.select(~is_site),
-        )
+        opened = case._replace(is_open=case.is_open | is_site)
+        shut = case.select(~is_site)
         for half, other_bound in (opened, case.bound), (shut, math.inf):
             self._in_hand = other_bound
             self._keep(self._ascent.tune(half, BRANCH_TUNING, self._spare_epochs))
@@ -181,10 +165,14 @@ class _Prover:
     def _solve(self, case: Case) -> None:
         dual, ledger = self._dual, self._ledger
         cost, links = ledger.cost, remaining_links(dual, case, ledger.goal)
-        if not self._has_searched and (
-            links is None or len(links.ends) > QUICK_MILP_LINKS
-        ):
-            self._search_on(case)
+        is_large = links is None or len(links.ends) > QUICK_MILP_LINKS
+        if is_large and not self._has_searched:
+            self._has_searched, rng = True, self._ascent.rng
+            ledger.offer(
+                searched_on(
+                    dual.problem, self._layout, ledger.tree, case, rng, dual.workers
+                )
+            )
             return self._keep(case)
         if links is None:
             return ledger.set_aside(case.bound)
@@ -204,28 +192,3 @@ class _Prover:
         if ledger.cost < cost / 2:  # then the solver's tolerances were too wide
             return self._keep(case)
         return ledger.set_aside(max(bound, case.bound))
-
-    def _search_on(self, case: Case) -> None:
-        """Each gain shrinks what is left, so a large case is worth more rounds."""
-        problem, workers, rng = self._dual.problem, self._dual.workers, self._ascent.rng
-        self._has_searched, tree, effort = True, self._ledger.tree, Effort(2.0)
-        centers = tree.slots[:-1][
-            np.argsort(problem.roles[tree.slots[:-1]], kind="stable")
-        ]
-        if isinstance(tree, Assignment):
-            search = LimitedSearch(problem, False, rng, workers)
-            step = partial(search.search, effort)
-            tree = improve(
-                step, search.place(tree), effort.rounds, workers.stop
-            ).assignment
-            if not tree.violation:
-                self._ledger.offer(tree)
-        else:
-            known = case.sites[np.argsort(-case.openings, kind="stable")][
-                : 4 * len(centers)
-            ]
-            method = CoreSearch(problem, self._layout, known, effort, rng, workers)
-            start = method.measure(np.append(centers, tree.slots[-1]))
-            self._ledger.offer(
-                improve(method.propose, start, effort.rounds, workers.stop).tree
-            )

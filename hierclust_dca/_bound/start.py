@@ -6,7 +6,7 @@ import numpy as np
 
 from .._core.around import Measured, measure_tree
 from .._core.scales import find_scales
-from .._effort import MEASURING_SHARE, MOST_TABLE_ENTRIES, Effort, most_links
+from .._effort import MEASURING_SHARE, MOST_TABLE_ENTRIES, N_PROBED, Effort, most_links
 from .._effort.proof import FIRST_BOUND_PACE, LEEWAY
 from .._limits.assign import Assignment
 from .._limits.possible import implied_limits
@@ -28,11 +28,9 @@ def prepare(
     problem: Problem, slots: Ints, workers: Workers
 ) -> tuple[Problem, Layout | None, Measured]:
     """Return the problem on a table if that pays, its layout, and a tree measured."""
-    problem, source, stop = (
-        problem.with_count(len(slots) - 1),
-        problem.source,
-        workers.stop,
-    )
+    problem = problem.with_count(len(slots) - 1)
+    source = problem.source
+    stop = workers.stop
     n_sites = int(np.count_nonzero(problem.roles != CLIENT))
     most = min(MOST_TABLE_ENTRIES, affordable_links(problem, stop))
     most = min(most, MEASURING_SHARE * stop.seconds_left * 1e9 / source.link_work)
@@ -54,11 +52,9 @@ def begin(
     workers: Workers,
 ) -> tuple[Ascent, Start] | None:
     """Guess the bids from a good tree. Return None if the time is up."""
-    scales, weights, centers = (
-        find_scales(problem, measured, None),
-        problem.weights,
-        tree.slots[:-1],
-    )
+    scales = find_scales(problem, measured, None)
+    weights = problem.weights
+    centers = tree.slots[:-1]
     bids, strides, rebate = scales.levels * weights, scales.strides * weights, 0.0
     if isinstance(tree, Assignment):
         bids, strides, rebate = _under_limits(problem, tree, rng, workers)
@@ -69,9 +65,8 @@ def begin(
         return None
     worths, openings = np.zeros((2, len(weights)))
     worths[dual.sites], openings[centers] = rated, 1.0
-    # Centers stand where nodes are dense, so their links show what a site may have.
     costs_to = dual.lister(dual.caps(bids + LEEWAY * FIRST_BOUND_PACE * strides))
-    probe = dual.in_parts(rng.permutation(centers))[0]
+    probe = dual.in_parts(rng.permutation(dual.sites)[:N_PROBED])[0]
     links_per_site = 1 + len(costs_to(probe).ends) / len(probe)
     ascent = Ascent(dual, ledger, scales.floors * weights, links_per_site, rng)
     return ascent, Start(bids, strides, worths, openings)

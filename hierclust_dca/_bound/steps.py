@@ -43,10 +43,8 @@ def by_openings(
         caps=highest,
         strides=case.strides.copy(),
     )
-    start, plan = (
-        Prices(case.bids, case.openings),
-        Pace(n_steps, pace, pace * _LAST_PACE),
-    )
+    start = Prices(case.bids, case.openings)
+    plan = Pace(n_steps, pace, pace * _LAST_PACE)
     bids, openings, *_ = ascend(market, start, k, plan, dual.workers.stop)
     return case._replace(bids=bids, strides=market.strides, openings=openings)
 
@@ -67,7 +65,7 @@ def by_subgradients(
     demands, loads = dual.is_needy.astype(np.float64), dual.loads
     # Full sites hardly mind if all bids rise with the loads, so that slope is gentle.
     common = _COMMON_STEP * case.strides.sum() / (loads.sum() or 1.0) ** 2 * loads
-    best, bids = case.bids, np.minimum(case.bids, highest)
+    best = bids = np.minimum(case.bids, highest)
     top, openings, direction = -math.inf, case.openings.copy(), np.zeros(len(bids))
     near = whole = _Part.of(dual, case, links, np.arange(len(case.sites)))
     n_near = count_stepped_sites(dual.problem.rules.n_clusters)

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from . import Effort
+
 KNAPSACK_ITEMS = 128  # with more, a site's continuous knapsack is nearly exact
 KNAPSACK_STATES = 512  # whole loads seldom need more, and with others little is left
 MOST_PROBED_SITES = 128  # each takes two knapsacks
@@ -11,6 +13,8 @@ MOST_MILP_LINKS = 250_000  # HiGHS takes some 6 kB for each
 QUICK_MILP_LINKS = 10_000  # on more, its first linear program takes over a second
 MOST_MILP_NODES = 2_000_000  # of its own tree, which it keeps in memory
 MOST_BRANCHED_CENTERS = 16  # among more, doubts lie apart, and their cases multiply
+FURTHER_EFFORT = Effort(2.0)  # before a large MILP, which takes far longer
+PASSES_PER_EPOCH = 4  # over all links: about what an epoch takes with its steps
 SPLITTING_EPOCHS = 40  # without a target: the first splits lift a bound the most
 
 FIRST_BOUND_PACE = 0.6  # in strides

@@ -71,10 +71,8 @@ def _try_node(state: State, giver: int, taker: int, least: float) -> bool:
     """Move a node if that gains, perhaps ejecting a member of its target to a third."""
     links, sites = state.links, state.sites
     own, target = sites[links[giver].site], sites[links[taker].site]
-    load, detour = (
-        state.nodes[links[giver].node].load,
-        links[taker].cost - links[giver].cost,
-    )
+    load = state.nodes[links[giver].node].load
+    detour = links[taker].cost - links[giver].cost
     base = detour - (_fined(own, own.held) + _fined(target, target.held))
     if base >= least:
         return False

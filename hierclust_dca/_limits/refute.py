@@ -40,10 +40,8 @@ def refute(
     m, has_demand = len(roles), problem.weights > 0
     may_serve = (roles != CLIENT) & ((roles != FIXED_ROOT) | rules.root_serves)
     if limits:
-        has_demand, may_serve = (
-            has_demand | (limits.loads > 0),
-            may_serve & can_be_center(limits),
-        )
+        has_demand = has_demand | (limits.loads > 0)
+        may_serve = may_serve & can_be_center(limits)
     sites = np.flatnonzero(may_serve)
     unit = replace(problem, weights=has_demand.astype(np.float64))
     layout = make_layout(unit) if problem.source.is_compiled else None

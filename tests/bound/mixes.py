@@ -18,13 +18,14 @@ from sklearn.exceptions import ConvergenceWarning
 from hierclust_dca import BilevelDCAClustering
 from hierclust_dca._bound.proof import prove
 from hierclust_dca._effort.proof import Tuning
+from hierclust_dca._problem.tree import Tree
 
 BOUND = "hierclust_dca._bound"
 # Each sends a small problem down the path of a large one.
 DETOURS = {
     "proof.ROOT_TUNING": Tuning(8, 1, 0.9),
     "proof.BRANCH_TUNING": Tuning(8, 1, 0.9),
-    "proof._Prover._round_off": lambda self, case: None,
+    "proof.rounded": lambda problem, case: Tree(case.sites, np.inf),
     "proof.MOST_BRANCHED_CENTERS": -1,
     "proof.QUICK_MILP_LINKS": 0,
     "proof.MOST_CASE_ENTRIES": 0,
@@ -74,7 +75,8 @@ def cheapest_assignment(access, needy, centers, load, capacity, least):
     costs = access[np.arange(len(needy)), np.array(centers)[labels]].sum(axis=1)
     for label, center in enumerate(centers):
         held = (labels == label) @ load[needy]
-        costs[(held > capacity[center] * (1 + 1e-12)) | (held < least)] = np.inf
+        costs[held > capacity[center] * (1 + 1e-12)] = np.inf
+        costs[held < least * (1 - 1e-12)] = np.inf
     return costs.min()
 
 
@@ -148,6 +150,9 @@ def draw_mix(rng):
         share = load.sum() / k
         capacity = share * rng.uniform(*sometimes((0.8, 2, m), (1.02, 1.5))) + 0 * load
         least = sometimes(share * rng.uniform(0.5, 0.98), 0.0, 0.5)
+        if rng.random() < 0.4:  # limits that some loads fill exactly
+            load, capacity = np.ceil(load) / 10, np.ceil(capacity) / 10
+            least = np.floor(least) / 10
         data |= {"load": load, "capacity": sometimes(None, capacity, 0.5 * bool(least))}
         limits = load, capacity + (np.inf if data["capacity"] is None else 0), least
         params["min_load"] = least
