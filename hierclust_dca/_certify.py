@@ -8,6 +8,7 @@ from ._bound.copies import with_all_copies
 from ._bound.exists import any_tree
 from ._bound.ledger import Ledger
 from ._bound.proof import prove
+from ._input.settings import Settings
 from ._limits.assign import Assignment
 from ._linked import Fit, in_rows
 from ._problem.nodes import Problem, Rows
@@ -31,7 +32,7 @@ def certified(
     best: Fit,
     last: Fit,
     rows: Rows,
-    target_gap: float | None,
+    settings: Settings,
     rng: np.random.Generator,
     workers: Workers,
     report: Report | None,
@@ -40,6 +41,7 @@ def certified(
     if not best.outcome.cost:
         return best._replace(lower_bound=0.0)
     problem, solution = with_all_copies(last.problem, rows), last.solution
+    target_gap = settings.target_gap
     is_exact, is_whole = target_gap is not None, _has_whole_costs(last, rows)
     cost = problem.own_cost(best.outcome.cost)
     first = solution.assignment or Tree(solution.slots, cost)
@@ -51,7 +53,8 @@ def certified(
             shown = problem.user_cost(ledger.cost) if is_exact else best.outcome.cost
             report(shown, problem.user_cost(bound))
 
-    bound = problem.user_cost(prove(problem, ledger, is_exact, rng, workers, show))
+    bound = prove(problem, ledger, is_exact, settings.effort, rng, workers, show)
+    bound = problem.user_cost(bound)
     if is_exact and ledger.tree is not first:
         found = _with_tree(X, last, problem, ledger.tree, rows, workers)
         best = min(best, found, key=Fit.rank)

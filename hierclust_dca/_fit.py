@@ -1,6 +1,7 @@
 """One fit, from checked input to a tree in the user's rows and units."""
 
 import math
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -11,6 +12,7 @@ from ._distances import make_source
 from ._distances.source import Context, Source
 from ._distances.survey import LARGEST_STAND_IN
 from ._effort import RESERVED_PASSES, SEARCH_SHARE
+from ._effort.proof import before_optimum
 from ._input.settings import Settings
 from ._limits.possible import check_reach, check_sums
 from ._linked import Fit, in_rows
@@ -59,7 +61,7 @@ def fit_tree(
     if not settings.certify:
         return best
     rng = np.random.default_rng(entropy)
-    return certified(X, best, last, rows, settings.target_gap, rng, workers, report)
+    return certified(X, best, last, rows, settings, rng, workers, report)
 
 
 def _search(
@@ -83,6 +85,10 @@ def _search(
     problem = make_problem(source, rows, rules, workers, seeks_cheapest)
     if source.is_compiled or source.is_searched:  # else it takes longer than the fit
         check_reach(problem, rows, rows.needs_center, terms.max_distance, workers)
+    if settings.target_gap == 0:
+        n_sites = int(np.count_nonzero(problem.is_site))
+        effort = before_optimum(settings.effort, len(problem.points), n_sites)
+        settings = replace(settings, effort=effort)
     reserved = 0.0
     if settings.time_limit < math.inf:
         reserved = RESERVED_PASSES * seconds_per_pass(problem, workers)

@@ -6,13 +6,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._effort import ASCENT_SHARE
+from .._effort import ASCENT_SHARE, Effort
 from .._effort.proof import (
     BRANCH_TUNING,
+    HARD_EPOCHS,
     MOST_BRANCHED_CENTERS,
     MOST_CASE_ENTRIES,
     PASSES_PER_EPOCH,
-    QUICK_MILP_LINKS,
     ROOT_TUNING,
     SPLITTING_EPOCHS,
     count_epochs,
@@ -39,20 +39,22 @@ def prove(
     problem: Problem,
     ledger: Ledger,
     is_exact: bool,
+    effort: Effort,
     rng: np.random.Generator,
     workers: Workers,
     show: Show,
 ) -> float:
     """Return a bound on a problem that has all its copies, and note cheaper trees.
 
-    If `is_exact` it goes on to the ledger's goal, and else while a budget lasts.
+    If `is_exact` it goes on to the ledger's goal, and else while a budget lasts. A
+    hard proof gives the search more rounds, at some `effort`.
     """
     if workers.stop.is_due() or not ledger.cost:
         return 0.0
     problem, layout, measured = prepare(problem, ledger.tree.slots, workers)
     if not (first := begin(problem, measured, ledger.tree, ledger, rng, workers)):
         return 0.0
-    return _Prover(*first, layout, is_exact, show).run()
+    return _Prover(*first, layout, is_exact, effort, show).run()
 
 
 class _Prover:
@@ -64,6 +66,7 @@ class _Prover:
         start: Start,
         layout: Layout | None,
         is_exact: bool,
+        effort: Effort,
         show: Show,
     ) -> None:
         self._ascent, self._dual, self._ledger = ascent, ascent.dual, ascent.ledger
@@ -71,7 +74,7 @@ class _Prover:
         self._roots = Roots(ascent.dual, start)
         self._cases: list[Case] = []  # by bound
         self._in_hand = math.inf  # the bound of the half of a split that has to wait
-        self._has_searched = False
+        self._effort, self._may_search = effort, is_exact
         self._pass_links = len(self._dual.sites) * ascent.links_per_site
         problem = self._dual.problem
         self._budget = count_epochs(
@@ -139,20 +142,32 @@ class _Prover:
         dual, ledger = self._dual, self._ledger
         case = narrowed(dual, case, ledger)
         free = np.flatnonzero(~case.is_open)
-        may_split = self._is_exact or self._ascent.n_epochs < SPLITTING_EPOCHS
-        is_small = case.openings[free].sum() <= MOST_BRANCHED_CENTERS
+        n_epochs = self._ascent.n_epochs
+        splits = len(free) and case.openings[free].sum() <= MOST_BRANCHED_CENTERS
+        splits = splits and (self._is_exact or n_epochs < SPLITTING_EPOCHS)
         if case.bound >= ledger.goal:
             ledger.set_aside(case.bound)
         elif not len(free) and not dual.room:
             tree = price(dual.problem, case.slots(case.is_open))
             ledger.offer(tree)
             ledger.set_aside(tree.cost)
-        elif len(free) and is_small and may_split:
+        elif self._may_search and not (splits and n_epochs < HARD_EPOCHS):
+            self._search_on(case)
+        elif splits:
             self._split(case, int(free[np.abs(case.openings[free] - 0.5).argmin()]))
         elif self._is_exact:
             self._solve(case)
         else:
             ledger.set_aside(case.bound)
+
+    def _search_on(self, case: Case) -> None:
+        self._may_search = False
+        problem, workers, rng = self._dual.problem, self._dual.workers, self._ascent.rng
+        tree, effort = self._ledger.tree, self._effort
+        self._ledger.offer(
+            searched_on(problem, self._layout, tree, case, effort, rng, workers)
+        )
+        self._keep(case)
 
     def _split(self, case: Case, place: int) -> None:
         is_site = np.arange(len(case.sites)) == place
@@ -165,15 +180,6 @@ class _Prover:
     def _solve(self, case: Case) -> None:
         dual, ledger = self._dual, self._ledger
         cost, links = ledger.cost, remaining_links(dual, case, ledger.goal)
-        is_large = links is None or len(links.ends) > QUICK_MILP_LINKS
-        if is_large and not self._has_searched:
-            self._has_searched, rng = True, self._ascent.rng
-            ledger.offer(
-                searched_on(
-                    dual.problem, self._layout, ledger.tree, case, rng, dual.workers
-                )
-            )
-            return self._keep(case)
         if links is None:
             return ledger.set_aside(case.bound)
         # In the user's units times a power of two, HiGHS can tell that costs are whole.

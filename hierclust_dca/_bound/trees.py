@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from .._core.search import CoreSearch
-from .._effort.proof import FURTHER_EFFORT
+from .._effort import Effort
 from .._improve import improve
 from .._limits.assign import Assignment
 from .._limits.search import LimitedSearch
@@ -32,11 +32,12 @@ def searched_on(
     layout: Layout | None,
     tree: Tree | Assignment,
     case: Case,
+    effort: Effort,
     rng: np.random.Generator,
     workers: Workers,
 ) -> Tree | Assignment:
     """Give a tree more rounds on all nodes, with a case's openings in view."""
-    effort, stop = FURTHER_EFFORT, workers.stop
+    stop = workers.stop
     if isinstance(tree, Assignment):
         search = LimitedSearch(problem, False, rng, workers)
         step = partial(search.search, effort)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from . import Effort
+from . import Effort, most_links
 
 KNAPSACK_ITEMS = 128  # with more, a site's continuous knapsack is nearly exact
 KNAPSACK_STATES = 512  # whole loads seldom need more, and with others little is left
@@ -13,8 +13,8 @@ MOST_MILP_LINKS = 250_000  # HiGHS takes some 6 kB for each
 QUICK_MILP_LINKS = 10_000  # on more, its first linear program takes over a second
 MOST_MILP_NODES = 2_000_000  # of its own tree, which it keeps in memory
 MOST_BRANCHED_CENTERS = 16  # among more, doubts lie apart, and their cases multiply
-FURTHER_EFFORT = Effort(2.0)  # before a large MILP, which takes far longer
 PASSES_PER_EPOCH = 4  # over all links: about what an epoch takes with its steps
+HARD_EPOCHS = 100  # about as long as a search, which may then shorten the rest
 SPLITTING_EPOCHS = 40  # without a target: the first splits lift a bound the most
 
 FIRST_BOUND_PACE = 0.6  # in strides
@@ -32,6 +32,12 @@ class Tuning(NamedTuple):
 
 ROOT_TUNING = Tuning(100, 4, 0.01)
 BRANCH_TUNING = Tuning(50, 1, 0.5)  # a split gains more than a slow ascent
+
+
+def before_optimum(effort: Effort, n_nodes: int, n_sites: int) -> Effort:
+    """A small problem is often proved sooner than a search would give up on it."""
+    is_small = n_nodes * n_sites <= most_links(0)
+    return effort._replace(level=effort.level / 10) if is_small else effort
 
 
 def most_bound_links(n_nodes: int, has_limits: bool) -> int:

@@ -27,7 +27,7 @@ DETOURS = {
     "proof.BRANCH_TUNING": Tuning(8, 1, 0.9),
     "proof.rounded": lambda problem, case: Tree(case.sites, np.inf),
     "proof.MOST_BRANCHED_CENTERS": -1,
-    "proof.QUICK_MILP_LINKS": 0,
+    "proof.HARD_EPOCHS": 0,
     "proof.MOST_CASE_ENTRIES": 0,
     "ascent.most_bound_links": lambda n_nodes, has_limits: 1,
     "steps.count_stepped_sites": lambda k: k + 1,
@@ -175,7 +175,7 @@ def check_mix(seed):
     """Check a bound and a proof, mostly from a poor tree. Return what was proved."""
     rng = np.random.default_rng(seed)
     X, params, data, best = draw_mix(rng)
-    params |= {"random_state": seed, "n_init": 1, "effort": 0}
+    params |= {"random_state": seed, "n_init": 1, "effort": rng.choice([0, 0, 0.2])}
     if rng.random() < 0.7:
         params |= {"refine": False, "init": "random", "max_iter": 1}
     excess = rng.choice([0, 0.001, 0.03, 0.3])
