@@ -54,14 +54,17 @@ def _serve() -> None:
     """Take one model from the parent process, and end with that process."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     arrays, options = pickle.load(sys.stdin.buffer)
+    # Whatever HiGHS may print must not mix with the news.
+    pipe = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
     def watch() -> None:
         os.read(sys.stdin.fileno(), 1)
         os._exit(0)
 
     def tell(*news: Any) -> bool:
-        pickle.dump(news, sys.stdout.buffer)
-        sys.stdout.buffer.flush()
+        pickle.dump(news, pipe)
+        pipe.flush()
         return False
 
     threading.Thread(target=watch, daemon=True).start()

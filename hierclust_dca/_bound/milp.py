@@ -66,7 +66,8 @@ def solve_model(
         show(bound)
         return bool(stop.signal[0])
 
-    if n_variables <= QUICK_MILP_LINKS:
+    has_python = sys.executable and not hasattr(sys, "frozen")
+    if n_variables <= QUICK_MILP_LINKS or not has_python:
         Task(partial(highs.run, arrays, options, note)).result(stop.check)
     else:
         _run_apart((arrays, options), note, stop)

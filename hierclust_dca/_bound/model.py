@@ -31,7 +31,8 @@ class Model(NamedTuple):
 def remaining_links(dual: Dual, case: Case, goal: float | None) -> Links | None:
     """Return the links of the trees below a goal, or None if there are too many.
 
-    A link adds to its site's bound what it costs beyond its node's bid.
+    Without a goal all links count. A link adds to its site's bound what it costs
+    beyond its node's bid.
     """
     margins = goal - dual.probe(case)[0] if goal else np.full(len(case.sites), math.inf)
     costs_to = dual.lister(dual.caps(case.bids) + margins.max(initial=0), case.root)
@@ -45,9 +46,8 @@ def remaining_links(dual: Dual, case: Case, goal: float | None) -> Links | None:
             room, loads = dual.room.select(sites), dual.loads[nodes]
             tolls = pack_sites(links, room, case.bids, dual.rebate).tolls
             losses += tolls.clip(-dual.rebate, 0)[rows] * loads
-            losses[(nodes == sites[rows]) | (loads > room.most[rows] * (1 + _TINY))] = (
-                math.inf
-            )
+            is_heavy = loads > room.most[rows] * (1 + _TINY)
+            losses[is_heavy | (nodes == sites[rows])] = math.inf
         parts.append(links.where(losses < margins[places][rows]))
         count += len(parts[-1].ends)
         if count > MOST_MILP_LINKS or dual.workers.stop.is_due():
@@ -117,9 +117,8 @@ def read_tree(
     labels[centers] = np.arange(len(centers))
     for label in np.unique(labels[labels != nearest]):
         members = np.flatnonzero(labels == label)
-        lengths[members] = problem.source.lengths(
-            points[members], points[centers[[label]]]
-        )[0]
+        center = points[centers[[label]]]
+        lengths[members] = problem.source.lengths(points[members], center)[0]
     tree = judge(problem, slots, labels, lengths, np.zeros(len(centers)))
     return None if tree.violation else tree
 

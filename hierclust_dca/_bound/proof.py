@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._effort import ASCENT_SHARE, Effort
+from .._effort import ASCENT_SHARE, SEARCH_SHARE, Effort
 from .._effort.proof import (
     BRANCH_TUNING,
     HARD_EPOCHS,
@@ -164,9 +164,9 @@ class _Prover:
         self._may_search = False
         problem, workers, rng = self._dual.problem, self._dual.workers, self._ascent.rng
         tree, effort = self._ledger.tree, self._effort
-        self._ledger.offer(
-            searched_on(problem, self._layout, tree, case, effort, rng, workers)
-        )
+        with workers.stop.sharing(SEARCH_SHARE):
+            tree = searched_on(problem, self._layout, tree, case, effort, rng, workers)
+        self._ledger.offer(tree)
         self._keep(case)
 
     def _split(self, case: Case, place: int) -> None:

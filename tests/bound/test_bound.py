@@ -73,6 +73,17 @@ def test_the_solver_finds_and_proves_a_packing(monkeypatch, rng, quick_links):
     assert tree.gap_ <= 1e-6
 
 
+def test_a_solver_that_dies_proves_nothing(monkeypatch, rng, tmp_path):
+    (tmp_path / "dies.py").write_text("")
+    monkeypatch.setattr(
+        "hierclust_dca._bound.highs.__file__", str(tmp_path / "dies.py")
+    )
+    monkeypatch.setattr("hierclust_dca._bound.milp.QUICK_MILP_LINKS", 0)
+    with pytest.warns(ConvergenceWarning, match="exact stage"):
+        tree = fit(rng.random((150, 150)), 25, target_gap=0, effort=0, **MATRIX)
+    assert tree.gap_ > 1e-6
+
+
 def test_whole_costs_get_a_whole_bound(rng):
     D = rng.integers(1, 50, (60, 60))
     tree = fit(D, 5, target_gap=0, **MATRIX)
