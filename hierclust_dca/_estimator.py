@@ -94,8 +94,8 @@ class BilevelDCAClustering(
         Seconds, compiling aside, after which the best tree so far is returned. A
         first valid tree is always finished. The result is then not reproducible.
     certify : bool, default=False
-        Whether to compute `lower_bound_` and `gap_`. It does not change the tree, and
-        its time grows with the square of the rows.
+        Whether to compute `lower_bound_` and `gap_`. Its time grows with the square of
+        the rows. Beyond some 30,000 of them the search goes on a little longer too.
     target_gap : float, default=None
         A share in [0, 1). The fit goes on until `gap_` is no larger, and 0 proves
         the optimum, to within 1e-6. That can take very long, so set a `time_limit`.

@@ -211,6 +211,7 @@ class Effort(NamedTuple):
 
     level: float = 1.0
     is_timed: bool = False
+    is_certified: bool = False
 
     @property
     def n_init(self) -> int:
@@ -307,7 +308,8 @@ class Effort(NamedTuple):
             return Effort(max(self.level * fade, 0.01))
         share = min(self.sample_size(size) / size.n_nodes or 1.0, 1.0)
         if share * (4 + 6 * min(self.level, 1)) < 1:
-            return None
+            # Two rounds take a tenth of a bound's time, and may halve its gap.
+            return Effort(1 / 3) if self.is_certified and self.level >= 1 else None
         level = self.level * share**1.5 * min(20_000 / size.n_nodes, 1) ** 2
         return Effort(level if level >= 0.04 else 0.0)  # a quarter round, or a descent
 

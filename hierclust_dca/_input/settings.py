@@ -99,11 +99,13 @@ def read_settings(params: dict[str, Any]) -> Settings:
     if n_jobs is not None and not (_is_integer(n_jobs) and n_jobs):
         raise read.error("n_jobs", "None or a nonzero integer (-1 for all cores)")
     verbose, time_limit = params["verbose"], read.limit("time_limit")
-    effort = Effort(min(read.amount("effort"), _MOST_EFFORT), time_limit < math.inf)
+    target_gap = read.share("target_gap")
+    certify = read.switch("certify") or target_gap is not None
+    level = min(read.amount("effort"), _MOST_EFFORT)
+    effort = Effort(level, time_limit < math.inf, certify)
     metric, metric_params = _read_metric(
         read, params["metric"], params["metric_params"]
     )
-    target_gap = read.share("target_gap")
     return Settings(
         n_clusters=n_clusters,
         model=model,
@@ -129,7 +131,7 @@ def read_settings(params: dict[str, Any]) -> Settings:
         min_load=0.0 if params["min_load"] is None else read.amount("min_load"),
         opening_cost=read.amount("opening_cost"),
         max_distance=read.limit("max_distance", zero=True),
-        certify=read.switch("certify") or target_gap is not None,
+        certify=certify,
         target_gap=target_gap,
         n_jobs=n_jobs and int(n_jobs),
         verbose=bool(

@@ -101,6 +101,13 @@ def test_certify_keeps_the_tree_and_a_target_improves_it(rng):
     assert improved.score(X) == pytest.approx(-improved.cost_)
 
 
+def test_before_a_bound_a_sample_is_followed_by_rounds_on_all_nodes(monkeypatch, rng):
+    monkeypatch.setattr("hierclust_dca._effort.Effort.sample_size", lambda *own: 100)
+    X = rng.random((2000, 2))
+    plain, certified = fit(X, 20, **P_MEDIAN), fit(X, 20, certify=True, **P_MEDIAN)
+    assert certified.cost_ < 0.998 * plain.cost_
+
+
 def test_a_proof_is_the_same_on_any_number_of_workers(rng):
     D = rng.random((50, 50))
     one, two = (fit(D, 6, target_gap=0, n_jobs=n, **POOR, **MATRIX) for n in (1, 2))
