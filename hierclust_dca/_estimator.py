@@ -63,7 +63,8 @@ class BilevelDCAClustering(
         "precomputed" takes the cost ``X[i, j]`` of linking row i to row j, with
         inf for no link; it may have columns for the `candidates` only.
         "shortest_path" takes a sparse matrix of a graph's directed links, in which
-        the shortest of parallel ones counts.
+        the shortest of parallel ones counts. A function takes two rows, or any two
+        objects of a sequence X, such as strings.
     objective : {"clusters", "network", "strict"}, default="clusters"
         "clusters" finds k natural clusters, then lowers the cost within them.
         "network" finds the cheapest tree, in which rows may also link straight to
@@ -148,7 +149,8 @@ class BilevelDCAClustering(
     n_clusters_ : int
         The number k of cluster centers.
     cluster_centers_ : ndarray of shape (n_clusters_, n_features)
-        The rows of X that are cluster centers. For a graph, a column of their numbers.
+        The rows or objects that are cluster centers. For a graph, a column of their
+        numbers.
     cluster_center_indices_ : ndarray of shape (n_clusters_,)
         Their row numbers.
     total_center_ : ndarray of shape (n_features,)
@@ -421,7 +423,7 @@ class BilevelDCAClustering(
         tags.input_tags.pairwise = name == "precomputed"
         tags.input_tags.positive_only = name in ("precomputed", "shortest_path")
         tags.input_tags.sparse = takes_sparse(self.metric)
-        tags.input_tags.allow_nan = name == "nan_euclidean"
+        tags.input_tags.allow_nan = name == "nan_euclidean" or callable(self.metric)
         tags.transformer_tags.preserves_dtype = ["float64"]
         return tags
 
@@ -436,15 +438,19 @@ class BilevelDCAClustering(
         has_demand: Mask | None = None,
     ) -> Result:
         """Measure some rows against the fitted tree."""
-        vectors = np.vstack([self.cluster_centers_, self.total_center_])
-        context = Context(self._metric, self._metric_params, has_demand)
-        source = make_source(
-            rows, context._replace(slots=Slots(vectors, self._slot_columns))
-        )
+        slots = Slots(self._slot_vectors(), self._slot_columns)
+        context = Context(self._metric, self._metric_params, has_demand, slots=slots)
+        source = make_source(rows, context)
         with Workers(self.n_jobs) as workers:
             return off_main_thread(
                 lambda: job(source, workers), rows.size <= BRIEF_ENTRIES
             )
+
+    def _slot_vectors(self) -> Any:
+        centers = self.cluster_centers_
+        vectors = np.concatenate([centers, centers[:1]])
+        vectors[-1] = self.total_center_  # which may be any object
+        return vectors
 
     def _keep_tree(self, fit: Fit) -> None:
         outcome, source, centers = fit.outcome, fit.problem.source, fit.slot_rows[:-1]

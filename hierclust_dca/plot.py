@@ -257,7 +257,7 @@ def _shades(labels: Ints) -> Ints:
 
 def _check_fitted_rows(estimator: BilevelDCAClustering, rows: Any) -> None:
     is_same = rows.shape[0] == len(estimator.labels_)
-    if is_same and estimator._metric != "shortest_path":
+    if is_same and estimator._metric != "shortest_path" and rows.dtype != object:
         centers = rows[estimator.cluster_center_indices_]
         centers = centers.toarray() if hasattr(centers, "toarray") else centers
         is_same = np.array_equal(centers, estimator.cluster_centers_, equal_nan=True)
@@ -267,11 +267,10 @@ def _check_fitted_rows(estimator: BilevelDCAClustering, rows: Any) -> None:
 
 def _set_up_plane(estimator: BilevelDCAClustering, rows: Any, ax: Axes) -> Floats:
     """Return the rows' positions in the plane, and label the axes."""
-    m, n = rows.shape
+    m = rows.shape[0]
     is_site = np.ones(m, bool)
-    if (
-        estimator._metric == "precomputed" and n < m
-    ):  # only the slots' columns are known
+    if estimator._metric == "precomputed" and rows.shape[1] < m:
+        # Only the slots' columns are known.
         slots = np.append(
             estimator.cluster_center_indices_, estimator.total_center_index_
         )

@@ -11,6 +11,7 @@ from .gappy import Gappy
 from .globe import Globe
 from .graph import Graph
 from .manhattan import Manhattan
+from .objects import Objects
 from .pairwise import Pairwise, Squares
 from .source import Context, Source
 from .sparse import SparseCosine, SparseEuclidean, SparseManhattan, SparseSquares
@@ -36,7 +37,7 @@ _SPARSE: dict[str, type[Source]] = {
 def make_source(X: Any, context: Context) -> Source:
     """Return the source of the context's metric."""
     if callable(context.name):
-        return Function(X, context)
+        return (Objects if X.dtype == object else Function)(X, context)
     if context.name in KEYWORDS:
         context = with_variances(X, context)
         factors = whitening(context, X.shape[1])

@@ -4,16 +4,44 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
+from sklearn.metrics.pairwise import pairwise_distances
 
 from .._typing import Floats, Ints
+from .memory import Memory
+from .on_demand import numbers
 from .pairwise import Pairwise
 from .source import Context
 
 
-class Function(Pairwise):
-    """It gets integers if the rows of the fit are, and if it can take them."""
+class Called(Pairwise):
+    """Each link takes a call in Python, so a fit remembers them."""
 
     may_lack_links = True
+
+    def __init__(self, X: Any, context: Context) -> None:
+        super().__init__(X, context)
+        self._inward = Memory(X.shape[0])
+        self._outward = Memory(X.shape[0])
+
+    @property
+    def link_work(self) -> float:
+        return 2000.0
+
+    def _look_up(self, children: Any, points: Floats, parents: Floats) -> Floats:
+        if self.context.slots is not None:
+            return super()._look_up(children, points, parents)
+
+        def measure(tails: Ints, heads: Ints) -> Floats:
+            return self._measure(self._rows[tails], self._rows[heads])
+
+        tails, heads = numbers(points), numbers(parents)
+        if len(tails) < len(heads):
+            return self._outward.lengths(tails, heads, measure).T
+        return self._inward.lengths(heads, tails, lambda to, of: measure(of, to))
+
+
+class Function(Called):
+    """It gets integers if the rows of the fit are, and if it can take them."""
 
     def __init__(self, X: Any, context: Context) -> None:
         fitted = X if context.slots is None else context.slots.vectors
@@ -44,6 +72,6 @@ class Function(Pairwise):
             vectors = vectors.astype(self.X.dtype)
         return super().vector_lengths(vectors, parents)
 
-    @property
-    def link_work(self) -> float:
-        return 2000.0
+    def _measure(self, children: Any, parents: Any) -> Floats:
+        params = {"ensure_all_finite": False} | self.params
+        return pairwise_distances(children, parents, self.context.name, **params).T

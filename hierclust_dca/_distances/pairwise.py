@@ -18,6 +18,7 @@ from .source import Context, Slots
 from .survey import Extent
 
 _ROUNDING = 1e-6  # of the longest link
+_ODD = math.pi * 1e30  # no row holds it
 _MIXER = np.uint64(0x9E3779B97F4A7C15)  # odd, with well-spread bits
 
 
@@ -26,7 +27,8 @@ class Pairwise(OnDemand):
 
     def __init__(self, X: Any, context: Context) -> None:
         super().__init__(X, context)
-        self.n_features = X.shape[1]
+        if X.dtype != object:
+            self.n_features = X.shape[1]
         self._rows = self.prepare(X)
         if context.slots is not None:
             self._slots = self._like_rows(context.slots.vectors)
@@ -51,9 +53,8 @@ class Pairwise(OnDemand):
 
     def identities(self, rows: slice | Ints) -> Floats:
         if not scipy.sparse.issparse(self.X):
-            return np.nan_to_num(
-                self._rows[rows].astype(np.float64), nan=math.pi * 1e30
-            )
+            entries = self._rows[rows].astype(np.float64)
+            return np.nan_to_num(entries, nan=_ODD, posinf=2 * _ODD, neginf=-2 * _ODD)
         return _fingerprints(self._rows[rows])
 
     def lengths(self, points: Floats, parents: Floats) -> Floats:
@@ -91,8 +92,12 @@ class Pairwise(OnDemand):
     def _measure(self, children: Any, parents: Any) -> Floats:
         return pairwise_distances(children, parents, self.context.name, **self.params).T
 
+    def _look_up(self, children: Any, points: Floats, parents: Floats) -> Floats:
+        """Return the links to some parents. `children` are the rows of the points."""
+        return self._measure(children, self._rows_of(parents))
+
     def _checked(self, children: Any, points: Floats, parents: Floats) -> Floats:
-        lengths = self._measure(children, self._rows_of(parents))
+        lengths = self._look_up(children, points, parents)
         if lengths.min() >= 0:
             return lengths
         is_bad = ~(

@@ -24,7 +24,7 @@ def read_data(
     The estimator learns the features.
     """
     data = read_rows(estimator, X, settings.metric, reset=True)
-    settings.check_start(*data.shape)
+    settings.check_start(data.shape)
     rows = read_columns(columns, data.shape[0], settings)
     is_for_clusters = settings.objective == "clusters" and rows.limits is None
     if is_for_clusters and settings.target_gap is not None:

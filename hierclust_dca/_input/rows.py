@@ -11,6 +11,7 @@ from .._typing import Floats, Mask
 from .graph import read_graph
 from .integers import as_integers, check_blur
 from .matrix import check_entries, expand_condensed
+from .objects import holds_objects, read_objects
 
 # Some versions of pandas fill with NaN what a sparse matrix has left out.
 _NO_FILL = {"0", "0.0", "False", "nan"}
@@ -37,10 +38,16 @@ def takes_sparse(metric: Any) -> bool:
 def read_rows(estimator: BaseEstimator, X: Any, metric: Any, *, reset: bool) -> Any:
     """Return X as a float32 or float64 array, copied only if it must be, or as CSR.
 
-    For a function of two rows, integers stay integers.
+    For a function of two rows, integers stay integers, and objects stay objects.
     """
     given, is_matrix = X, metric == "precomputed"
     _check_form(X, metric)
+    if callable(metric):
+        fitted = None if reset else estimator.cluster_centers_
+        if fitted is not None and fitted.dtype == object:
+            return _with_features(estimator, X, read_objects(X, fitted.ndim), reset)
+        if holds_objects(X) and (reset or _is_ragged(X)):
+            return _with_features(estimator, X, read_objects(X, None), reset)
     if metric == "shortest_path":
         graph = read_graph(X, None if reset else estimator.n_features_in_)
         return _validate(estimator, graph, reset)
@@ -62,6 +69,9 @@ def read_rows(estimator: BaseEstimator, X: Any, metric: Any, *, reset: bool) -> 
         check_blur(X, rows, np.abs(rows.data).max(initial=0))
         return rows
 
+    if callable(metric) and not np.isfinite(rows).all():
+        return rows  # the function may know what they mean
+
     least, most = rows.min(), rows.max()
     if np.isnan(most):
         _check_gaps(rows, metric, np.ma.is_masked(given))
@@ -78,6 +88,23 @@ def read_rows(estimator: BaseEstimator, X: Any, metric: Any, *, reset: bool) -> 
     else:
         check_blur(X, rows, max(-float(least), float(most)))
     return rows
+
+
+def _is_ragged(X: Any) -> bool:
+    """Series that happened to be of one length in the fit may differ afterwards."""
+    is_nested = isinstance(X, list | tuple) and all(np.ndim(item) == 1 for item in X)
+    return is_nested and len(set(map(len, X))) > 1
+
+
+def _with_features(estimator: BaseEstimator, X: Any, objects: Any, reset: bool) -> Any:
+    """Learn or check the columns of a table of objects. Other objects have none."""
+    if objects.ndim == 2:
+        table = X if hasattr(X, "columns") else objects
+        validate_data(estimator, table, reset=reset, skip_check_array=True)
+    elif reset:
+        for name in ("n_features_in_", "feature_names_in_"):
+            vars(estimator).pop(name, None)
+    return objects
 
 
 def _check_form(X: Any, metric: Any) -> None:
@@ -122,11 +149,17 @@ def _validate(estimator: BaseEstimator, X: Any, reset: bool) -> Any:
                 "frame.get_coordinates() for a GeoDataFrame. These give x before y, so "
                 "for metric='haversine' swap the columns and convert with np.radians."
             ) from error
+        if "inhomogeneous" in str(error):
+            raise ValueError(
+                "The rows of X differ in length. Pad them, or pass a function as "
+                "metric, which gets them as they are."
+            ) from error
         if "could not convert" not in str(error):
             raise
         raise ValueError(
             f"X holds text ({error}). Drop the text columns, or encode them as "
-            "numbers, for example with sklearn.preprocessing.OneHotEncoder."
+            "numbers, for example with sklearn.preprocessing.OneHotEncoder. Or pass a "
+            "function as metric, which gets the rows as they are."
         ) from error
 
 

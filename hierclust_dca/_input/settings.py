@@ -52,17 +52,18 @@ class Settings:
     n_jobs: int | None
     verbose: bool
 
-    def check_start(self, n_rows: int, n_features: int) -> None:
+    def check_start(self, shape: tuple[int, ...]) -> None:
         """Refuse starting centers that do not match X."""
-        start = self.start
+        start, n_rows = self.start, shape[0]
         if start is not None and start.ndim == 1 and start.max() >= n_rows:
             raise ValueError(
                 f"init names row {start.max()}, but X has {n_rows} rows, numbered from "
                 "0."
             )
-        if start is not None and start.ndim == 2 and start.shape[1] != n_features:
+        is_table = start is not None and start.ndim == len(shape) == 2
+        if is_table and start.shape[1] != shape[1]:
             raise ValueError(
-                f"init has {start.shape[1]} columns, but X has {n_features}. Give the "
+                f"init has {start.shape[1]} columns, but X has {shape[1]}. Give the "
                 "starting centers as row numbers, or in the format of the rows of X."
             )
 
