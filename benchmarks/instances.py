@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 HOME = (
@@ -109,17 +110,18 @@ def facility(name):
 
 def clients_by_sites(cost, opening, load=None, capacity=None):
     """Return X and what `fit` takes, for a table of costs and a free trunk."""
-    m, n = cost.shape
-    is_site = np.arange(m + n) >= m
-    data = {
-        "sample_weight": ~is_site,
-        "candidates": is_site,
-        "opening_cost": np.append(np.zeros(m), opening),
-    }
-    if load is not None:
-        data["load"] = np.append(load, np.zeros(n))
-        data["capacity"] = np.append(np.zeros(m), capacity)
-    return np.vstack([cost, np.zeros((n, n))]), data
+    data = {"opening_cost": opening, "load": load, "capacity": capacity}
+    return cost, {"sites": "columns"} | data
+
+
+def nearest_links(n_clients, n_sites, n_links, seed=0):
+    """Return a sparse table of uniform clients' distances to their nearest sites."""
+    rng = np.random.default_rng(seed)
+    sites, clients = rng.random((n_sites, 2)), rng.random((n_clients, 2))
+    lengths, columns = KDTree(sites).query(clients, n_links)
+    starts = np.arange(0, lengths.size + 1, n_links, dtype=np.int32)
+    entries = lengths.ravel(), columns.ravel().astype(np.int32), starts
+    return csr_array(entries, (n_clients, n_sites)).sorted_indices()
 
 
 def large_p_medians(name):

@@ -27,6 +27,7 @@ from ._input.data import read_data
 from ._input.rows import read_rows, takes_sparse
 from ._input.settings import read_entropy, read_settings
 from ._linked import Fit
+from ._problem.nodes import Rows
 from ._problem.serve import center_lengths, serve, weighted_sum
 from ._runtime.progress import progress_bar
 from ._runtime.threads import off_main_thread
@@ -149,8 +150,8 @@ class BilevelDCAClustering(
     n_clusters_ : int
         The number k of cluster centers.
     cluster_centers_ : ndarray of shape (n_clusters_, n_features)
-        The rows or objects that are cluster centers. For a graph, a column of their
-        numbers.
+        The rows or objects that are cluster centers. For a graph, and for
+        ``sites="columns"``, a column of their numbers.
     cluster_center_indices_ : ndarray of shape (n_clusters_,)
         Their row numbers.
     total_center_ : ndarray of shape (n_features,)
@@ -282,6 +283,7 @@ class BilevelDCAClustering(
         y: object = None,
         sample_weight: ArrayLike | None = None,
         *,
+        sites: ArrayLike | Literal["columns"] | None = None,
         candidates: ArrayLike | None = None,
         fixed_centers: ArrayLike | None = None,
         fixed_total_center: ArrayLike | None = None,
@@ -302,6 +304,13 @@ class BilevelDCAClustering(
         sample_weight : array-like of shape (n_samples,), default=None
             Each row's demand, which multiplies its link. A row of weight 0 is
             absent unless one of the masks marks it.
+        sites : array-like or "columns", default=None
+            Places for the centers that are no rows of X, in the form of its rows.
+            Under "precomputed", X has a column for each, and may be sparse with a
+            missing entry for no link. `sites` is then the table of trunk links among
+            them, or "columns" for a free trunk and the strict cost. The masks,
+            `capacity` and `opening_cost` have an entry for each site. Centers and
+            parents are rows and numbers of sites, and so is `init`.
         candidates : array-like of bool of shape (n_samples,), default=None
             The rows that may become a center or the total center.
         fixed_centers : array-like of bool of shape (n_samples,), default=None
@@ -332,7 +341,9 @@ class BilevelDCAClustering(
         draft = object.__new__(type(self))
         draft.__dict__.update(self.__dict__)
         with Workers(settings.n_jobs, settings.time_limit) as workers:
-            data, rows, is_warned = read_data(draft, X, columns, settings)
+            data, rows, settings, is_warned = read_data(
+                draft, X, sites, columns, settings
+            )
             entropy = read_entropy(self.random_state)
             n_steps = settings.n_init + settings.effort.rounds.most + 1
             with progress_bar(n_steps, settings.verbose) as report:
@@ -342,7 +353,7 @@ class BilevelDCAClustering(
                 )
                 if report:
                     report(fit.outcome.cost, fit.lower_bound, last=True)
-        draft._keep_tree(fit)
+        draft._keep_tree(fit, rows)
         draft._keep_search(fit)
         if not is_warned:
             draft._warn_of_empty_clusters()
@@ -429,7 +440,9 @@ class BilevelDCAClustering(
 
     def _read(self, X: ArrayLike) -> Any:
         check_is_fitted(self)
-        return read_rows(self, X, self._metric, reset=False)
+        return read_rows(
+            self, X, self._metric, reset=False, has_sites=self._n_sites > 0
+        )
 
     def _run(
         self,
@@ -452,10 +465,11 @@ class BilevelDCAClustering(
         vectors[-1] = self.total_center_  # which may be any object
         return vectors
 
-    def _keep_tree(self, fit: Fit) -> None:
-        outcome, source, centers = fit.outcome, fit.problem.source, fit.slot_rows[:-1]
+    def _keep_tree(self, fit: Fit, rows: Rows) -> None:
+        outcome, source = fit.outcome.of_clients(rows), fit.problem.source
+        centers = fit.slot_rows[:-1] - rows.first_site
         self.cluster_center_indices_ = centers
-        self.total_center_index_ = int(fit.slot_rows[-1])
+        self.total_center_index_ = int(fit.slot_rows[-1]) - rows.first_site
         self.cluster_centers_ = fit.slots.vectors[:-1]
         self.total_center_ = fit.slots.vectors[-1]
         self.n_clusters_ = self._n_features_out = len(centers)
@@ -473,7 +487,7 @@ class BilevelDCAClustering(
         # set_params may change after the fit.
         self._format_version = FORMAT_VERSION
         self._metric, self._metric_params = source.context.name, source.params
-        self._slot_columns = fit.slots.columns
+        self._slot_columns, self._n_sites = fit.slots.columns, rows.n_sites
         self._root_serves = fit.terms.root_serves
         self._trunk_weight = fit.terms.trunk_weight
         self._trunk_cost, self._opening_cost = outcome.trunk_cost, outcome.opening_cost

@@ -43,6 +43,8 @@ def fit_tree(
         rows.needs_center,
         rows.candidates,
         weights=rows.weights,
+        n_sites=rows.n_sites,
+        anchors=rows.anchors,
     )
 
     def attempt(context: Context) -> Fit:

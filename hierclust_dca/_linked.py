@@ -59,7 +59,12 @@ def in_rows(
         lengths = solution.assignment.lengths[real] / source.scale
         assigned = problem.rows[real], labels, lengths
     context = Context(
-        source.context.name, source.params, rows.needs_center, slots=slots
+        source.context.name,
+        source.params,
+        rows.needs_center,
+        slots=slots,
+        n_sites=rows.n_sites,
+        anchors=rows.anchors,
     )
     server = make_source(X, context)
     outcome = link_rows(server, slot_rows, rows, terms, assigned, workers)

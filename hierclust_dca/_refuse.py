@@ -9,7 +9,7 @@ from ._limits.possible import check_reach, check_within
 from ._limits.refute import refute
 from ._linked import Fit
 from ._problem.nodes import Problem, Rows
-from ._problem.outcome import Terms, name_rows
+from ._problem.outcome import Terms
 from ._problem.roles import CLIENT
 from ._runtime.workers import Workers
 
@@ -32,7 +32,7 @@ def check_possible(
     raise ValueError(
         f"No tree exists: with {_demands(problem, rows, terms)}, at least "
         f"{proof.n_unserved} of the rows would stay unserved. The hardest to serve are "
-        f"{name_rows(problem.rows[proof.nodes])}. Give such rows sample_weight 0"
+        f"{rows.name(problem.rows[proof.nodes])}. Give such rows sample_weight 0"
         f"{' and load 0' * bool(limits)}, or {', or '.join(remedies)}."
     )
 
@@ -59,7 +59,7 @@ def check_tree(fit: Fit, rows: Rows, workers: Workers) -> None:
             )
         raise ValueError(
             "The search found no tree that serves every row, though one may exist: "
-            f"{name_rows(unserved)} cannot reach a center that reaches the total "
+            f"{rows.name(unserved)} cannot reach a center that reaches the total "
             "center. Give such rows "
             f"sample_weight 0, or {', or '.join(remedies)}."
         )
@@ -88,7 +88,8 @@ def _remedies(rows: Rows, terms: Terms, any_count: bool) -> list[str]:
         "raise max_distance": has_reach,
         "add the missing links": not has_reach,
         "raise n_clusters": not any_count,
-        "mark more candidates": (rows.roles == CLIENT).any(),
+        "mark more candidates": (rows.roles[rows.first_site :] == CLIENT).any(),
+        "add sites": rows.n_sites,
         "raise capacity": limits and np.isfinite(limits.capacities).any(),
         "lower min_load": limits and limits.least,
     }

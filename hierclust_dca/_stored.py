@@ -4,13 +4,16 @@ from typing import Any
 
 import numpy as np
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+_ADDED_IN_FORMAT_3 = {"_format_version": 3, "_n_sites": 0}
 
 
 def upgrade(state: dict[str, Any]) -> dict[str, Any]:
     """Return the state of any release in today's format."""
     if state.get("_format_version") == 1:
         state = state | _added_in_format_2(state)
+    if state.get("_format_version") == 2:
+        state = state | _ADDED_IN_FORMAT_3
     return state
 
 

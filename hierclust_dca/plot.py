@@ -8,11 +8,10 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from ._distances import make_source
-from ._distances.source import Context
 from ._drawing.globe import great_circles, place_on_map
 from ._drawing.plane import links_on_paths, place, segments
+from ._drawing.scene import Scene, make_scene
 from ._estimator import BilevelDCAClustering
-from ._input.rows import read_rows
 from ._typing import Floats, Ints
 
 try:
@@ -42,6 +41,7 @@ def plot_tree(
     estimator: BilevelDCAClustering,
     X: ArrayLike,
     *,
+    sites: ArrayLike | str | None = None,
     names: ArrayLike | None = None,
     positions: ArrayLike | None = None,
     ax: Axes | None = None,
@@ -59,10 +59,13 @@ def plot_tree(
         A fitted estimator.
     X : array-like of shape (n_samples, n_features)
         The data that it was fitted on.
+    sites : array-like, default=None
+        The sites that it was fitted on, if the closed ones are to be drawn too.
     names : array-like of shape (n_samples,), default=None
-        A name for each row. Beyond 80 rows, only the centers' names are written.
+        A name for each row and then for each site, or for the sites alone. Beyond
+        80 of them, only the centers' names are written.
     positions : array-like of shape (n_samples, 2), default=None
-        Where to draw each row, in place of a position derived from X.
+        Where to draw each row and then each site, in place of positions derived from X.
     ax : matplotlib.axes.Axes, default=None
         Where to draw. By default a new figure.
 
@@ -80,25 +83,23 @@ def plot_tree(
     >>> ax = plot_tree(BilevelDCAClustering(4, random_state=0).fit(X), X)
     """
     check_is_fitted(estimator)
-    rows = read_rows(estimator, X, estimator._metric, reset=False)
-    centers, root = estimator.cluster_center_indices_, estimator.total_center_index_
-    m, labels = len(estimator.labels_), estimator.labels_
-    _check_fitted_rows(estimator, rows)
-    if names is not None and np.shape(names) != (m,):
-        raise ValueError(f"names must hold one name for each of the {m} rows of X.")
-    if positions is not None and np.shape(positions) != (m, 2):
-        raise ValueError(f"positions must have shape ({m}, 2): x and y for each row.")
+    scene = make_scene(estimator, X, sites)
+    rows, parents, is_client = scene.rows, scene.parents, scene.is_client
+    centers, root, m = scene.slots[:-1], scene.slots[-1], len(parents)
+    if names is not None:
+        names = _of_nodes(estimator, scene, "names", np.asarray(names), ())
 
-    ax, line = _axes(ax), partial(_straight, estimator.parents_)
+    ax, line = _axes(ax), partial(_straight, parents)
     if positions is not None:
         xy = np.asarray(positions, dtype=np.float64)
+        xy = _of_nodes(estimator, scene, "positions", xy, (2,))
         ax.set_aspect("equal", adjustable="datalim")
     elif estimator._metric == "haversine":
-        xy, line = _set_up_map(rows, ax), partial(_arcs, estimator.parents_)
+        xy, line = _set_up_map(rows, ax), partial(_arcs, parents)
     else:
-        xy = _set_up_plane(estimator, rows, ax)
+        xy = _set_up_plane(estimator, scene, ax)
 
-    clients = np.setdiff1d(np.flatnonzero(estimator.parents_ >= 0), centers)
+    clients = np.setdiff1d(np.flatnonzero(parents >= 0), centers)
     if positions is not None and estimator._metric == "shortest_path":
         _draw_roads(ax, estimator, rows, xy, clients)
         trunk = segments(*(xy[ends] for ends in links_on_paths(rows, centers, root)))
@@ -108,16 +109,18 @@ def plot_tree(
         access = line(xy, clients[:: -(-m // _MOST_LINKS)])
         ax.plot(*access, color="0.5", lw=0.6, alpha=fade, zorder=1, label="access link")
         trunk, size = line(xy, centers), float(np.clip(19 / m**0.25, 1.0, 5.0))
-    shades = _shades(labels)
-    for shade in np.unique(shades):
-        style: dict[str, Any] = {"ms": size, "mew": 0, "rasterized": m > _MOST_LINKS}
-        ax.plot(*xy[shades == shade].T, "o", color=_PALETTE[shade], **style)
+    shades = _shades(scene.labels)
+    style: dict[str, Any] = {"ms": size, "rasterized": m > _MOST_LINKS}
+    for shade in np.unique(shades[is_client]):
+        own = xy[is_client & (shades == shade)]
+        ax.plot(*own.T, "o", color=_PALETTE[shade], mew=0, **style)
+    if len(closed := np.setdiff1d(np.flatnonzero(~is_client), scene.slots)):
+        ax.plot(*xy[closed].T, "s", ms=4, mfc="none", mec="0.55", label="closed site")
     ax.plot(*trunk, color=_DARK, lw=1.4, label="trunk link")
     ax.plot(*xy[centers].T, "s", ms=6, mfc="white", mec=_DARK, mew=1.4, label="center")
     ax.plot(*xy[root], "*", ms=16, mfc=_ACCENT, mec=_DARK, label="total center")
-
     if names is not None:
-        _write_names(ax, xy, np.asarray(names), np.append(centers, root))
+        _write_names(ax, xy, np.asarray(names), scene.slots)
     _legend_below(ax)
     return ax
 
@@ -135,7 +138,7 @@ def plot_loads(
     estimator : BilevelDCAClustering
         A fitted estimator.
     names : array-like of shape (n_samples,), default=None
-        A name for each row, as for `plot_tree`. A bar gets that of its center.
+        A name for each row or site, as for `plot_tree`. A bar gets that of its center.
     ax : matplotlib.axes.Axes, default=None
         Where to draw. By default a new figure.
 
@@ -145,11 +148,12 @@ def plot_loads(
         What was drawn on.
     """
     check_is_fitted(estimator)
-    loads, m = estimator.loads_, len(estimator.labels_)
+    loads, m, n = estimator.loads_, len(estimator.labels_), estimator._n_sites
     if np.isnan(loads).any():
         raise ValueError("This estimator was stored without its loads. Fit it again.")
-    if names is not None and np.shape(names) != (m,):
-        raise ValueError(f"names must hold one name for each of the {m} rows of X.")
+    if names is not None and np.shape(names) not in [(n or m,), (m + n,)]:
+        whose = f"{n} sites" if n else f"{m} rows of X"
+        raise ValueError(f"names must hold one name for each of the {whose}.")
     ax, clusters = _axes(ax), np.arange(len(loads))
     ax.barh(clusters, loads, color=[_PALETTE[shade] for shade in _shades(clusters)])
     limited = clusters[np.isfinite(estimator._capacities)]
@@ -163,7 +167,8 @@ def plot_loads(
     ax.set(xlabel="load", ylabel="cluster", ylim=(len(loads) - 0.4, -0.6))
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     if names is not None and len(loads) <= _MOST_NAMES:
-        ax.set_yticks(clusters, np.asarray(names)[estimator.cluster_center_indices_])
+        own = np.asarray(names)[-n:][estimator.cluster_center_indices_]
+        ax.set_yticks(clusters, own)
         ax.set_ylabel("")
     if len(limited) or estimator._min_load:
         _legend_below(ax)
@@ -255,38 +260,36 @@ def _shades(labels: Ints) -> Ints:
     return np.where(labels < 0, -1, labels % (len(_PALETTE) - 1))
 
 
-def _check_fitted_rows(estimator: BilevelDCAClustering, rows: Any) -> None:
-    is_same = rows.shape[0] == len(estimator.labels_)
-    if is_same and estimator._metric != "shortest_path" and rows.dtype != object:
-        centers = rows[estimator.cluster_center_indices_]
-        centers = centers.toarray() if hasattr(centers, "toarray") else centers
-        is_same = np.array_equal(centers, estimator.cluster_centers_, equal_nan=True)
-    if not is_same:
-        raise ValueError("X is not the data that was fitted. Pass the X given to fit.")
-
-
-def _set_up_plane(estimator: BilevelDCAClustering, rows: Any, ax: Axes) -> Floats:
-    """Return the rows' positions in the plane, and label the axes."""
-    m = rows.shape[0]
-    is_site = np.ones(m, bool)
-    if estimator._metric == "precomputed" and rows.shape[1] < m:
-        # Only the slots' columns are known.
-        slots = np.append(
-            estimator.cluster_center_indices_, estimator.total_center_index_
+def _of_nodes(
+    estimator: BilevelDCAClustering,
+    scene: Scene,
+    name: str,
+    values: Any,
+    entry: tuple[int, ...],
+) -> Any:
+    """Return the names or the positions of a scene's nodes."""
+    m, n = len(estimator.labels_), estimator._n_sites
+    if n and not entry and values.shape == (n,):
+        values = np.append(np.full(m, ""), values)
+    if values.shape != (m + n, *entry):
+        raise ValueError(
+            f"{name} must have shape {(m + n, *entry)}, but has {values.shape}. Pass "
+            f"{'x and y' if entry else 'one name'} for each of the {m} rows of X"
+            f"{f', and then for each of the {n} sites' * bool(n)}."
         )
-        rows = rows[:, np.unique(estimator._slot_columns)]
-        is_site = np.isin(np.arange(m), slots)
-    context = Context(
-        estimator._metric, estimator._metric_params, estimator.parents_ >= 0, is_site
-    )
-    xy, is_own = place(make_source(rows, context), is_site)
+    return values[np.append(np.arange(m), m + scene.sites)]
+
+
+def _set_up_plane(estimator: BilevelDCAClustering, scene: Scene, ax: Axes) -> Floats:
+    """Return the nodes' positions in the plane, and label the axes."""
+    xy, is_own = place(make_source(scene.rows, scene.context))
     labels: Any = ["principal axis 1", "principal axis 2"]
     if is_own:
         labels = getattr(estimator, "feature_names_in_", ["", ""])
     if xy.shape[1] == 1:
         # A row for each cluster, or all links would lie on one line.
         ax.set(xlabel=labels[0], ylabel="cluster")
-        return np.column_stack([xy, estimator.labels_])
+        return np.column_stack([xy, scene.labels])
     ax.set(xlabel=labels[0], ylabel=labels[1])
     ax.set_aspect("equal", adjustable="datalim")
     return xy

@@ -1,4 +1,5 @@
 import os
+import sys
 
 import instances
 import numpy as np
@@ -31,6 +32,13 @@ def tsplib():
             pytest.skip(str(error))
 
     return load
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture

@@ -16,12 +16,6 @@ from hierclust_dca.plot import (
 )
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 def drawn(ax, label):
     (line,) = (line for line in ax.lines if line.get_label() == label)
     return line.get_xydata()

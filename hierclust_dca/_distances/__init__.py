@@ -15,6 +15,7 @@ from .objects import Objects
 from .pairwise import Pairwise, Squares
 from .source import Context, Source
 from .sparse import SparseCosine, SparseEuclidean, SparseManhattan, SparseSquares
+from .sparse_table import SparseTable
 from .table import Table
 from .whitened import KEYWORDS, Whitened, whitening, with_variances
 
@@ -31,6 +32,7 @@ _SPARSE: dict[str, type[Source]] = {
     "manhattan": SparseManhattan,
     "cosine": SparseCosine,
     "shortest_path": Graph,
+    "precomputed": SparseTable,
 }
 
 

@@ -56,7 +56,7 @@ class Globe(Coordinates):
             )
         _check_radians(X if context.has_demand is None else X[context.has_demand])
         if context.candidates is not None:
-            _check_radians(X[context.candidates])
+            _check_radians(X[context.candidates], "sites" if context.n_sites else "X")
         self.metric, self.norm = make_metric(measure_arcs), euclidean_norm(3)
 
     def encode(self, rows: Floats) -> Floats:

@@ -10,11 +10,11 @@ from .source import Embedding, Source, power_of_two
 
 def embed_by_landmarks(source: Source, points: Floats, is_site: Mask) -> Embedding:
     """Embed points by their links to spread-out sites."""
-    cutoff = source.extent(points).longest
+    cutoff = np.inf if source.lacks_most_links else source.extent(points).longest
     chosen, columns, gaps = [], [], np.where(is_site, np.inf, -1.0)
     for _ in range(min(N_LANDMARKS, int(np.count_nonzero(is_site)))):
         chosen.append(int(gaps.argmax()))
-        lengths = source.lengths(points, points[chosen[-1:]])[0]
+        lengths = source.bearings(points, points[chosen[-1:]])[0]
         columns.append(np.where(lengths <= cutoff, lengths, np.inf))
         gaps = np.minimum(gaps, columns[-1])
         gaps[chosen[-1]] = -1.0

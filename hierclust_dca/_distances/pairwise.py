@@ -115,9 +115,11 @@ class Pairwise(OnDemand):
                 if blames_parent
                 else points[by_child.argmax(), 0]
             )
+            site = row - (self.n_rows - self.context.n_sites)
+            place = f"{row:.0f} of X" if site < 0 else f"{site:.0f} of sites"
             raise ValueError(
                 f"metric {self.context.name!r} gives {lengths[is_bad][0]:.6g} for row "
-                f"{row:.0f} of X, but a distance cannot be NaN or negative. Drop the "
+                f"{place}, but a distance cannot be NaN or negative. Drop the "
                 "rows that it cannot measure, or choose another metric."
             )
         return np.maximum(lengths, 0.0)

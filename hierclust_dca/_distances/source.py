@@ -41,6 +41,10 @@ class Context(NamedTuple):
     slots: Slots | None = None
     ordinary: float = 0.0  # no length up to this stands for "unreachable"
     weights: Floats | None = None
+    n_sites: int = 0  # the last rows, if they were given apart from X
+    anchors: Ints | None = (
+        None  # if a table has no rows for them, a near client of each
+    )
 
 
 class Norm(NamedTuple):
@@ -109,12 +113,18 @@ class Source(Ruler, ABC):
     is_compiled = True  # whether it has a `metric`, which the search among nodes needs
     is_searched = False  # whether one search finds all nearest parents, however many
     may_lack_links = False
+    lacks_most_links = False  # then only its `bearings` show how the points lie
     keeps_axes = False  # whether the points are the rows, to scale
     n_features = 1  # how many dimensions the distances seem to have
     may_merge = True  # whether rows of equal `identities` are one node
 
     def __init__(self, X: Any, context: Context) -> None:
         self.X, self.context, self.params = X, context, dict(context.params)
+
+    @property
+    def n_rows(self) -> int:
+        """How many rows there are."""
+        return int(self.X.shape[0])
 
     @property
     def link_work(self) -> float:
@@ -155,6 +165,10 @@ class Source(Ruler, ABC):
     def is_whole(self) -> bool:
         """Tell whether all of the user's lengths are known to be whole numbers."""
         return False
+
+    def bearings(self, points: Floats, landmarks: Floats) -> Floats:
+        """Return `lengths`, or whatever else tells best which points lie together."""
+        return self.lengths(points, landmarks)
 
     def sample_lengths(
         self, points: Floats, workers: Workers

@@ -8,12 +8,11 @@ from numpy.typing import NDArray
 from .._effort import CHUNK_ENTRIES
 from .._runtime.compiling import inline
 from .._typing import Floats, Ints, Mask
+from .grid import COLUMN, ROW, Grid
 from .landmarks import embed_by_landmarks
 from .metric import COMPARE, Metric, Words, make_metric, measuring
-from .source import Bounds, Context, Embedding, Promises, Slots, Source
+from .source import Bounds, Context, Embedding, Promises
 from .survey import Extent, is_symmetric, measure_extent, strips
-
-ROW, COLUMN = 0, 1  # a point is its place among the children, and among the parents
 
 
 @inline
@@ -63,18 +62,15 @@ def along_singles(
     return 0.0
 
 
-class Table(Source):
-    """X[i, j] is the link from row i to the parent of column j.
-
-    A narrow X has a column for each of the context's candidates.
-    """
+class Table(Grid):
+    """X is dense."""
 
     promises = Promises(coordinates=False, triangle_inequality=False)
     may_lack_links = True
 
     def __init__(self, X: Floats, context: Context) -> None:
         super().__init__(X, context)
-        is_training, is_square = context.slots is None, len(X) == X.shape[1]
+        is_training, is_square = context.slots is None, self.n_rows == X.shape[1]
         symmetric = is_training and is_square and is_symmetric(X)
         self.may_merge = symmetric  # or equal rows might differ as parents
         self._is_transposed = X.flags.f_contiguous and not X.flags.c_contiguous
@@ -82,24 +78,10 @@ class Table(Source):
         self._extent = (
             measure_extent(X, context.ordinary) if is_training else Extent(0.0)
         )
-        self._rows_of_columns = np.arange(X.shape[1])
-        if is_training and not is_square:
-            assert context.candidates is not None
-            self._rows_of_columns = np.flatnonzero(context.candidates)
-
-    def columns(self, rows: Ints) -> Ints:
-        """Return the columns of some rows; any column for a row that has none."""
-        return self._rows_of_columns.searchsorted(rows).clip(max=self.X.shape[1] - 1)
-
-    def points(self, rows: slice | Ints) -> Floats:
-        if isinstance(rows, slice):
-            rows = np.arange(*rows.indices(len(self.X)))
-        return self._pair(rows, self.columns(rows))
-
-    def slot_points(self, slots: Slots) -> Floats:
-        return self._pair(np.zeros_like(slots.columns), slots.columns)
 
     def identities(self, rows: slice | Ints) -> Floats:
+        if self.context.anchors is not None:
+            rows = self._anchored(self._numbers(rows))
         entries, longest = self._take(rows).astype(np.float64), self._extent.longest
         # All ways to write a missing link give one order, and so one tree.
         entries[entries > longest] = -longest
@@ -108,16 +90,14 @@ class Table(Source):
 
     def sort_direction(self, weights: Floats) -> Floats:
         # Columns are shuffled with the rows, so the direction has to follow them.
-        return weights[self._rows_of_columns] / weights.max()
+        own = weights[self._rows_of_columns]
+        return own / weights.max() if own.any() else np.ones(len(own))
 
     def extent(self, points: Floats) -> Extent:
         return self._extent
 
     def is_whole(self) -> bool:
         return all((strip == strip.round()).all() for strip in strips(self.X))
-
-    def vector_lengths(self, vectors: Floats, parents: Floats) -> Floats:
-        return vectors[:, self._places(parents, COLUMN)].T
 
     def embed(self, points: Floats, is_site: Mask) -> Embedding:
         return embed_by_landmarks(self, points, is_site)
@@ -149,10 +129,3 @@ class Table(Source):
         if self._is_transposed:
             return make_metric(along, down, stored)
         return make_metric(down, along, stored)
-
-    def _pair(self, rows: Ints, columns: Ints) -> Floats:
-        places = (columns, rows) if self._is_transposed else (rows, columns)
-        return np.column_stack(places).astype(np.float64)
-
-    def _places(self, points: Floats, axis: int) -> Ints:
-        return points[..., axis ^ self._is_transposed].astype(np.int64)

@@ -4,8 +4,9 @@ import math
 
 from .._effort import TABLE_FEATURES
 from .._typing import Floats, Ints, Mask
-from .source import Context, Source
-from .table import ROW, Table
+from .grid import ROW
+from .source import Context, Embedding, Source
+from .table import Table
 
 
 class Tabulated(Table):
@@ -23,6 +24,12 @@ class Tabulated(Table):
         self.scale, self.may_merge = origin.scale, False
         self.n_features = min(origin.n_features, TABLE_FEATURES)
         self._origin, self._origin_points = origin, points
+
+    def embed(self, points: Floats, is_site: Mask) -> Embedding:
+        if not self._origin.lacks_most_links:
+            return super().embed(points, is_site)
+        own = self._origin_points[self._places(points, ROW)]
+        return self._origin.embed(own, is_site)
 
     def start_lengths(self, start: Floats | Ints, parents: Floats) -> Floats:
         return self._origin.start_lengths(

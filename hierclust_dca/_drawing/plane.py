@@ -7,11 +7,13 @@ from scipy.sparse.csgraph import dijkstra
 from sklearn.utils.extmath import randomized_svd
 
 from .._distances.source import Source
-from .._typing import Floats, Ints, Mask
+from .._typing import Floats, Ints
 
 
-def place(source: Source, is_site: Mask) -> tuple[Floats, bool]:
+def place(source: Source) -> tuple[Floats, bool]:
     """Return one or two coordinates for each row, and whether they are the features."""
+    is_site = source.context.candidates
+    assert is_site is not None
     _, points, scale, _ = source.embed(source.points(slice(None)), is_site)
     is_own = source.keeps_axes and points.shape[1] <= 2
     if not is_own:

@@ -1,7 +1,8 @@
 """All that `fit` is given, checked together."""
 
 import math
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -14,18 +15,37 @@ from .doubts import warn
 from .matrix import check_labels, check_shape, is_adjacency
 from .rows import read_rows
 from .settings import Settings
+from .sites import check_kind, stack_sites
+
+
+class Data(NamedTuple):
+    """Checked input."""
+
+    X: Any  # with the rows of any sites
+    rows: Rows
+    settings: Settings  # as the sites have changed them
+    has_free_links: bool  # of which the user was warned
 
 
 def read_data(
-    estimator: BaseEstimator, X: Any, columns: dict[str, Any], settings: Settings
-) -> tuple[Any, Rows, bool]:
-    """Return X, what is said of its rows, and whether it was warned of free links.
-
-    The estimator learns the features.
-    """
-    data = read_rows(estimator, X, settings.metric, reset=True)
-    settings.check_start(data.shape)
-    rows = read_columns(columns, data.shape[0], settings)
+    estimator: BaseEstimator,
+    X: Any,
+    sites: Any,
+    columns: dict[str, Any],
+    settings: Settings,
+) -> Data:
+    """Check the input. The estimator learns the features."""
+    metric, has_sites = settings.metric, sites is not None
+    if has_sites:
+        check_kind(sites, metric)
+    data = read_rows(estimator, X, metric, reset=True, has_sites=has_sites)
+    n_rows, n_sites, anchors = data.shape[0], 0, None
+    if has_sites:
+        data, n_sites, anchors = stack_sites(estimator, X, data, sites, metric)
+    if anchors is not None:
+        settings = replace(settings, objective="strict", trunk_weight=0.0)
+    settings = settings.with_start_among(n_rows, n_sites, data.shape[1:])
+    rows = read_columns(columns, n_rows, n_sites, settings)._replace(anchors=anchors)
     is_for_clusters = settings.objective == "clusters" and rows.limits is None
     if is_for_clusters and settings.target_gap is not None:
         raise ValueError(
@@ -34,7 +54,7 @@ def read_data(
             "of target_gap."
         )
     has_free_links = False
-    if settings.metric == "precomputed":
+    if metric == "precomputed" and not has_sites:
         check_shape(data, rows.candidates, rows.roles < SITE)
         check_labels(X, rows.candidates)
         has_free_links = is_adjacency(data, rows.needs_center, rows.roles != CLIENT)
@@ -44,13 +64,13 @@ def read_data(
             "rows that differ, and under metric='precomputed' a 0 is a free link. If 0 "
             "means no link, pass scipy.sparse.csr_array(X) with metric='shortest_path'."
         )
-    if settings.metric == "haversine" and _is_no_angle(settings.max_distance, data):
+    if metric == "haversine" and _is_no_angle(settings.max_distance, data):
         reach = f"{settings.max_distance:.12g}"
         warn(
             f"max_distance={reach} limits no link, because under metric='haversine' it "
             f"is in radians. For kilometres, pass {reach} / 6371."
         )
-    return data, rows, has_free_links
+    return Data(data, rows, settings, has_free_links)
 
 
 def _is_no_angle(max_distance: float, places: Floats) -> bool:

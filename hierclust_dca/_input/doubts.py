@@ -3,6 +3,7 @@
 import sys
 import warnings
 from pathlib import Path
+from traceback import walk_stack
 
 _PACKAGE = str(Path(__file__).parents[1])
 
@@ -14,3 +15,9 @@ def warn(message: str) -> None:
         frame = frame.f_back
         level += 1
     warnings.warn(message, UserWarning, stacklevel=level)
+
+
+def is_in_fold() -> bool:
+    """Tell whether cross-validation has called, which no argument shows."""
+    modules = (frame.f_globals.get("__name__") for frame, _ in walk_stack(None))
+    return any(str(name).startswith("sklearn.model_selection") for name in modules)

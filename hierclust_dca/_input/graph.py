@@ -1,4 +1,4 @@
-"""A graph's links, read from any sparse format without scipy's sums of duplicates."""
+"""Links, read from any sparse format without scipy's sums of duplicates."""
 
 from typing import Any
 
@@ -13,29 +13,47 @@ from .doubts import warn
 def read_graph(X: Any, n_nodes: int | None) -> Any:
     """Return CSR with the shortest of parallel links. `n_nodes` is that of the fit."""
     _check_shape(X, n_nodes)
-    tails, heads, lengths = _list_entries(X)
-    _check_lengths(tails, heads, lengths)
-    m, is_link = X.shape[0], lengths < np.inf
-    pairs = (tails * m + heads)[is_link]
+    tails, heads, lengths = _list_entries(X, has_loops=False)
+    _check_lengths(tails, heads, lengths, "from node {} to node {}")
+    graph = _shortest(tails, heads, lengths, X.shape)
+    if _is_stored_once(graph):
+        _warn_of_one_way(is_plain=graph.nnz == len(lengths) and bool(lengths.all()))
+    return graph
+
+
+def read_links(X: Any) -> Any:
+    """Return clients by sites as CSR. Of parallel links the shortest counts."""
+    if X.format == "csr" and X.dtype == np.float64 and _is_tidy(X):
+        return csr_array(X)  # it may be large, so it is read where it lies
+    tails, heads, lengths = _list_entries(X, has_loops=True)
+    _check_lengths(tails, heads, lengths, "in row {}, column {} of X")
+    return _shortest(tails, heads, lengths, X.shape)
+
+
+def _is_tidy(X: Any) -> bool:
+    least, most = X.data.min(initial=0), X.data.max(initial=0)
+    return bool(X.has_canonical_format and least >= 0 and most < np.inf)
+
+
+def _shortest(tails: Ints, heads: Ints, lengths: Floats, shape: tuple[int, int]) -> Any:
+    (m, n), is_link = shape, lengths < np.inf
+    pairs = (tails * n + heads)[is_link]
     order = np.argsort(pairs, kind="stable")
     pairs = pairs[order]
     firsts = np.flatnonzero(np.diff(pairs, prepend=-1))
     shortest = np.minimum.reduceat(lengths[is_link][order], firsts)
-    tails, heads = np.divmod(pairs[firsts], max(m, 1))
-    index = np.int32 if max(len(heads), m) < 2**31 else np.int64
+    tails, heads = np.divmod(pairs[firsts], max(n, 1))
+    index = np.int32 if max(len(heads), m, n) < 2**31 else np.int64
     starts = tails.searchsorted(np.arange(m + 1))
-    graph = csr_array((shortest, heads.astype(index), starts.astype(index)), (m, m))
-    if _is_stored_once(graph):
-        _warn_of_one_way(is_plain=len(shortest) == len(lengths) and bool(lengths.all()))
-    return graph
+    return csr_array((shortest, heads.astype(index), starts.astype(index)), shape)
 
 
-def _list_entries(X: Any) -> tuple[Ints, Ints, Floats]:
+def _list_entries(X: Any, has_loops: bool) -> tuple[Ints, Ints, Floats]:
     if X.dtype.kind == "c":
         raise ValueError("Complex data not supported: lengths must be real numbers.")
     entries = X.tocoo()
     # No path takes a loop, and networkx corrects a loop by a negative entry.
-    is_link = entries.row != entries.col
+    is_link = (entries.row != entries.col) | has_loops
     if X.format == "dia" or (X.format == "bsr" and X.blocksize != (1, 1)):
         is_link &= entries.data != 0  # these formats pad with zeros
     return (
@@ -57,12 +75,12 @@ def _check_shape(X: Any, n_nodes: int | None) -> None:
         )
 
 
-def _check_lengths(tails: Ints, heads: Ints, lengths: Floats) -> None:
+def _check_lengths(tails: Ints, heads: Ints, lengths: Floats, place: str) -> None:
     is_bad = ~(lengths >= 0)
     if is_bad.any():
         link = is_bad.argmax()
         raise ValueError(
-            f"The link from node {tails[link]} to node {heads[link]} has length "
+            f"The link {place.format(tails[link], heads[link])} has length "
             f"{lengths[link]:.6g}, but lengths cannot be negative or NaN. Correct it, "
             "or leave the link out."
         )

@@ -58,8 +58,8 @@ def check_shape(X: Floats, candidates: Mask | None, is_fixed: Mask) -> None:
         raise ValueError(
             "metric='precomputed' needs a square matrix, or one column for each row "
             f"that candidates marks, but X has shape {X.shape} and candidates {found}. "
-            "For clients by sites, pass np.vstack([client_to_site, site_to_site]), "
-            "mark the sites as candidates and give them sample_weight 0."
+            "For clients by sites, pass sites='columns' to fit, or as sites the table "
+            "of trunk links among them."
         )
     if (is_fixed & ~candidates).any():
         raise ValueError(
@@ -84,10 +84,8 @@ def is_adjacency(X: Floats, has_demand: Mask, is_site: Mask) -> bool:
     return bool(differ[is_free.any(axis=1)].mean() > 0.5)
 
 
-def check_entries(X: Floats, least: float, known: Floats | None) -> None:
+def check_signs(X: Floats, least: float, known: Floats | None) -> None:
     """Refuse what cannot be distances. `known` holds rows of the fit, if it is over."""
-    if known is None and len(X) == X.shape[1] > 2:
-        _check_meaning(X)
     if least < 0:
         rows = some_rows(X) if known is None else known
         links = rows[(rows > 0) & (rows < math.inf)]
@@ -100,7 +98,10 @@ def check_entries(X: Floats, least: float, known: Floats | None) -> None:
             )
 
 
-def _check_meaning(X: Floats) -> None:
+def check_meaning(X: Floats) -> None:
+    """Refuse a square matrix that is half empty, or holds similarities."""
+    if not len(X) == X.shape[1] > 2:
+        return
     halves = {
         "lower": (X[i, :i] for i in range(len(X) - 1, 0, -1)),
         "upper": (X[i, i + 1 :] for i in range(len(X) - 1)),

@@ -8,9 +8,9 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
 from .._typing import Floats, Mask
-from .graph import read_graph
+from .graph import read_graph, read_links
 from .integers import as_integers, check_blur
-from .matrix import check_entries, expand_condensed
+from .matrix import check_meaning, check_signs, expand_condensed
 from .objects import holds_objects, read_objects
 
 # Some versions of pandas fill with NaN what a sparse matrix has left out.
@@ -35,12 +35,21 @@ def takes_sparse(metric: Any) -> bool:
     return callable(metric) or (isinstance(metric, str) and metric in _TAKE_SPARSE)
 
 
-def read_rows(estimator: BaseEstimator, X: Any, metric: Any, *, reset: bool) -> Any:
+def read_rows(
+    estimator: BaseEstimator,
+    X: Any,
+    metric: Any,
+    *,
+    reset: bool,
+    has_sites: bool = False,
+) -> Any:
     """Return X as a float32 or float64 array, copied only if it must be, or as CSR.
 
     For a function of two rows, integers stay integers, and objects stay objects.
     """
     given, is_matrix = X, metric == "precomputed"
+    if has_sites and is_matrix and scipy.sparse.issparse(X):
+        return _validate(estimator, read_links(X), reset)
     _check_form(X, metric)
     if callable(metric):
         fitted = None if reset else estimator.cluster_centers_
@@ -59,7 +68,7 @@ def read_rows(estimator: BaseEstimator, X: Any, metric: Any, *, reset: bool) -> 
         )
     else:
         X = _with_dense_columns(X, metric)
-    if is_matrix:
+    if is_matrix and not has_sites:
         X = expand_condensed(X, None if reset else estimator.n_features_in_)
     rows = _validate(estimator, X, reset)
     if callable(metric) and (integers := as_integers(X)) is not None:
@@ -79,7 +88,10 @@ def read_rows(estimator: BaseEstimator, X: Any, metric: Any, *, reset: bool) -> 
             extreme.reduce(rows, axis=None) for extreme in (np.fmin, np.fmax)
         )
     if is_matrix:
-        check_entries(rows, least, None if reset else estimator.cluster_centers_)
+        if reset and not has_sites:
+            check_meaning(rows)
+        is_new = reset or has_sites
+        check_signs(rows, least, None if is_new else estimator.cluster_centers_)
     elif np.isinf([least, most]).any():
         raise ValueError(
             f"X contains infinity, first at {_first(np.isinf(rows))}. Drop such rows, "
@@ -121,8 +133,9 @@ def _check_form(X: Any, metric: Any) -> None:
         raise WrongForm(
             "metric='precomputed' needs a dense matrix, but X is sparse, and its "
             "absent entries would count as distance 0. If X holds the links of a "
-            "graph, use metric='shortest_path'. Otherwise make it dense, with np.inf "
-            "for no link."
+            "graph, use metric='shortest_path'. If it holds those of clients to sites, "
+            "pass sites='columns' to fit. Otherwise make it dense, with np.inf for no "
+            "link."
         )
     if is_sparse and not takes_sparse(metric):
         raise WrongForm(

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -52,20 +52,26 @@ class Settings:
     n_jobs: int | None
     verbose: bool
 
-    def check_start(self, shape: tuple[int, ...]) -> None:
-        """Refuse starting centers that do not match X."""
-        start, n_rows = self.start, shape[0]
-        if start is not None and start.ndim == 1 and start.max() >= n_rows:
+    def with_start_among(
+        self, n_rows: int, n_sites: int, row_shape: tuple[int, ...]
+    ) -> "Settings":
+        """Refuse starting centers that do not match X. Sites follow its rows."""
+        if (start := self.start) is None:
+            return self
+        if start.ndim == 2:
+            if row_shape and start.shape[1:] != row_shape:
+                raise ValueError(
+                    f"init has {start.shape[1]} columns, but X has {row_shape[0]}. "
+                    "Give the starting centers as row numbers, or in the format of the "
+                    "rows of X."
+                )
+            return self
+        if start.max() >= (n_sites or n_rows):
+            have = f"there are {n_sites} sites" if n_sites else f"X has {n_rows} rows"
             raise ValueError(
-                f"init names row {start.max()}, but X has {n_rows} rows, numbered from "
-                "0."
+                f"init names row {start.max()}, but {have}, numbered from 0."
             )
-        is_table = start is not None and start.ndim == len(shape) == 2
-        if is_table and start.shape[1] != shape[1]:
-            raise ValueError(
-                f"init has {start.shape[1]} columns, but X has {shape[1]}. Give the "
-                "starting centers as row numbers, or in the format of the rows of X."
-            )
+        return replace(self, start=start + n_rows) if n_sites else self
 
 
 def read_settings(params: dict[str, Any]) -> Settings:

@@ -7,7 +7,6 @@ import numpy as np
 
 from .._effort.limits import MOST_REACH_PAIRS, RESERVED_LOAD
 from .._problem.nodes import ROUNDING, Limits, Problem, Rows, limits_of
-from .._problem.outcome import name_rows
 from .._problem.roles import CLIENT, FIXED_CENTER, SITE
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask, Roles
@@ -86,7 +85,7 @@ def check_sums(rows: Rows, n_clusters: int | None, objective: str) -> None:
             "objective='network' lets rows link to the total center, where no cluster "
             "would carry their load. Under capacity or min_load, use 'strict'."
         )
-    _check_rows(rows.limits, rows.roles)
+    _check_rows(rows.limits, rows)
     least, total = rows.limits.least, rows.limits.loads.sum()
     fewest, most, held = count_range(rows.limits, rows.roles, rows.root_is_idle)
     k = n_clusters or max(most, 1)
@@ -112,7 +111,8 @@ def check_sums(rows: Rows, n_clusters: int | None, objective: str) -> None:
         )
 
 
-def _check_rows(limits: Limits, roles: Roles) -> None:
+def _check_rows(limits: Limits, rows: Rows) -> None:
+    roles = rows.roles
     largest = limits.capacities[(roles == SITE) | (roles == FIXED_CENTER)].max()
     if limits.least > largest:
         raise ValueError(
@@ -129,7 +129,8 @@ def _check_rows(limits: Limits, roles: Roles) -> None:
     if len(unfit):
         row = unfit[0]
         raise ValueError(
-            f"Row {row} is a fixed center with capacity {limits.capacities[row]:.12g}, "
+            f"{'Site' if rows.n_sites else 'Row'} {row - rows.first_site} is a fixed "
+            f"center with capacity {limits.capacities[row]:.12g}, "
             f"too little for its own load of {limits.loads[row]:.12g}, or for "
             "min_load in whole rows. Raise its capacity, or unmark it."
         )
@@ -165,16 +166,16 @@ def check_reach(
     is_remote = np.isinf(lengths) | (lengths > max_distance)
     if not is_remote.any():
         return
-    rows, farthest = name_rows(doubtful[is_remote]), lengths.max()
+    rows, farthest = given.name(doubtful[is_remote]), lengths.max()
+    more = "add sites" if given.n_sites else "mark more candidates"
     if farthest < math.inf:
         raise ValueError(
             f"No site is within max_distance={max_distance:.12g} of {rows}: one is "
-            f"{farthest:.12g} from its nearest. Raise max_distance, or mark more "
-            "candidates."
+            f"{farthest:.12g} from its nearest. Raise max_distance, or {more}."
         )
     raise ValueError(
         f"No tree serves every row: {rows} cannot reach any site. Give such rows "
-        "sample_weight 0, mark more candidates, or add the missing links."
+        f"sample_weight 0, {more}, or add the missing links."
     )
 
 

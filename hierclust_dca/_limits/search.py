@@ -283,7 +283,7 @@ class LimitedSearch:
             if workers.stop.is_due():
                 break
             landmarks = points[rng.choice(centers, 4, replace=False)]
-            places = bounded(source.lengths(points, landmarks).T)
+            places = bounded(source.bearings(points, landmarks).T)
             choice = search_regions(
                 network, choice, places, n_regions, trial.run, rng, workers
             )

@@ -54,6 +54,24 @@ class Rows(NamedTuple):
     loads: Floats
     limits: Limits | None
     root_is_idle: bool = False  # it serves no row and its trunk is free
+    n_sites: int = 0  # the last rows, if they were given apart from X
+    anchors: Ints | None = None  # see `Context`
+
+    @property
+    def first_site(self) -> int:
+        """The row that the user calls center 0."""
+        return len(self.roles) - self.n_sites if self.n_sites else 0
+
+    def name(self, rows: Ints) -> str:
+        """Return a count of some rows and the first few, or if none is of X, sites."""
+        noun, is_site = "row", rows >= len(self.roles) - self.n_sites
+        if is_site.all():
+            noun, rows = "site", rows - self.first_site
+        else:
+            rows = rows[~is_site]
+        first = ", ".join(map(str, rows[:10])) + (", ..." if len(rows) > 10 else "")
+        noun += "s" * (len(rows) > 1)
+        return f"{len(rows)} {noun} ({noun} {first})"
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,16 @@ class Outcome(NamedTuple):
     cost: float
     unserved: Ints  # the rows with demand that have no way to the root
 
+    def of_clients(self, rows: Rows) -> "Outcome":
+        """Leave out the sites that were given apart, and number parents among them."""
+        if not (m := rows.first_site):
+            return self
+        return self._replace(
+            labels=self.labels[:m],
+            parents=np.maximum(self.parents[:m] - m, -1),
+            link_lengths=self.link_lengths[:m],
+        )
+
 
 def link_rows(
     source: Source,
@@ -78,12 +88,4 @@ def link_rows(
     unserved = np.flatnonzero(is_unserved)
     return Outcome(
         labels, parents, lengths, loads, trunk_cost, opening_cost, cost, unserved
-    )
-
-
-def name_rows(rows: Ints) -> str:
-    """Return a count of some rows, and the first few."""
-    first = ", ".join(map(str, rows[:10])) + (", ..." if len(rows) > 10 else "")
-    return (
-        f"1 row (row {first})" if len(rows) == 1 else f"{len(rows)} rows (rows {first})"
     )

@@ -105,7 +105,7 @@ def bearings(
     landmarks = points[rng.choice(len(points), FEW_FEATURES, replace=False)]
     parts = source.map_rows(
         workers,
-        lambda part: source.lengths(points[nodes[part]], landmarks),
+        lambda part: source.bearings(points[nodes[part]], landmarks),
         (len(nodes), points.shape[1]),
     )
     return bounded(np.hstack(parts).T)

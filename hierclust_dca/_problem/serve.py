@@ -19,7 +19,7 @@ class Service(NamedTuple):
 
 def serve(source: Source, workers: Workers, with_root: bool = True) -> Service:
     """Measure each row against its nearest center, and perhaps against the root."""
-    slots, m = _slot_points(source), source.X.shape[0]
+    slots, m = _slot_points(source), source.n_rows
     labels, to_center = np.empty(m, np.int64), np.empty(m)
     to_root = np.empty(m) if with_root else None
 
@@ -39,7 +39,7 @@ def serve(source: Source, workers: Workers, with_root: bool = True) -> Service:
 def center_lengths(source: Source, workers: Workers) -> Floats:
     """Return the distance from each row to each center."""
     centers = _slot_points(source)[:-1]
-    out = np.empty((source.X.shape[0], len(centers)))
+    out = np.empty((source.n_rows, len(centers)))
 
     def measure_rows(rows: slice) -> None:
         out[rows] = source.user_lengths(rows, centers).T

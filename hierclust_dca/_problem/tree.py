@@ -71,7 +71,10 @@ def site_fees(problem: Problem, root: int) -> Floats:
 
 
 def trunk_sums(
-    nodes: Nodes, centers: Ints, part: slice = _ALL, longest: Floats | None = None
+    nodes: Nodes,
+    centers: Ints,
+    part: slice | Ints = _ALL,
+    longest: Floats | None = None,
 ) -> Floats:
     """Return what the paper's rule minimises: each node's links from all centers.
 
@@ -105,8 +108,10 @@ def ruled_root(
     """
     source, counted = problem.source, centers if counted is None else counted
     if source.is_searched:  # each center takes a search, however few the nodes
-        parts = workers.map(partial(trunk_sums, problem), np.array_split(counted, 8))
-        return _least(problem, centers, np.sum(parts, axis=0))
+        sites, sums = np.flatnonzero(problem.is_site), np.zeros(len(problem.points))
+        job = partial(trunk_sums, problem, part=sites)
+        sums[sites] = np.sum(workers.map(job, np.array_split(counted, 8)), axis=0)
+        return _least(problem, centers, sums)
     parts = workers.map_rows(
         partial(trunk_sums, problem, counted), problem.points.shape
     )

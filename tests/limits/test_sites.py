@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from exact import optimum
 from helpers import distance_matrix, fit, fit_or_none, mask
-from instances import P_MEDIAN, clients_by_sites
+from instances import P_MEDIAN
 from scipy.optimize import linear_sum_assignment, linprog
 from scipy.spatial.distance import cdist
 
@@ -22,7 +22,14 @@ def check_unlike_sites(seed):
     load, sizes = rng.integers(5, 30, 24), rng.uniform(40, 220, 8).round()
     lengths = cdist(rng.random((24, 2)), rng.random((8, 2)))
     opening = (sizes**0.5 * rng.uniform(0.2, 0.4, 8)).round(2)
-    X, data = clients_by_sites(lengths, opening, load, sizes)
+    X, is_site = np.vstack([lengths, np.zeros((8, 8))]), np.arange(32) >= 24
+    data = {
+        "sample_weight": ~is_site,
+        "candidates": is_site,
+        "opening_cost": np.pad(opening, (24, 0)),
+        "load": np.pad(load, (0, 8)),
+        "capacity": np.pad(sizes, (24, 0)),
+    }
     k = "auto" if seed % 2 else int(rng.integers(3, 6))
     least, reach = rng.choice([0, 60]), rng.choice([np.inf, 0.6, 0.45])
     D = np.hstack([np.full((32, 24), np.inf), X])

@@ -40,6 +40,10 @@ def fits():
     yield fit(X[:8], 2, metric="nan_euclidean", objective="strict", effort=0)
     for dtype in (np.float32, np.float64):
         yield fit(rng.random((7, 7)).astype(dtype), 2, metric="precomputed", effort=0.1)
+    table = csr_array(cdist(X[:12], X[12:16]))
+    data = {"sites": "columns"}
+    with mock.patch.object(_effort.Effort, "sample_size", return_value=8):
+        yield fit(table, 2, data, metric="precomputed", effort=0.1)
     yield fit(X[:12], "auto", opening_cost=0.3, max_distance=0.5, effort=0.02)
     loads = {"load": rng.integers(1, 5, 12)}
     yield fit(X[:12], "auto", loads, capacity=12, min_load=5, effort=0.05, certify=True)

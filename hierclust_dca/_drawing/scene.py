@@ -1,0 +1,84 @@
+"""A fitted tree as one list of nodes: the rows of X, and then any separate sites."""
+
+import copy
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._distances.source import Context
+from .._estimator import BilevelDCAClustering
+from .._input.rows import read_rows
+from .._input.sites import nearest_rows, stack_sites, stacked
+from .._typing import Ints, Mask
+
+
+class Scene(NamedTuple):
+    """What a picture shows."""
+
+    rows: Any
+    context: Context  # its candidates are the nodes whose distances are known
+    labels: Ints
+    parents: Ints
+    slots: Ints  # the centers, and last the total center
+    sites: Ints  # the user's numbers of the last nodes
+
+    @property
+    def is_client(self) -> Mask:
+        """Which nodes are rows of X."""
+        return np.arange(len(self.labels)) < len(self.labels) - len(self.sites)
+
+
+def make_scene(tree: BilevelDCAClustering, X: Any, sites: Any) -> Scene:
+    """Without `sites`, only those of the tree are known, or the columns of a table."""
+    metric, n_sites = tree._metric, tree._n_sites
+    rows = read_rows(tree, X, metric, reset=False, has_sites=n_sites > 0)
+    slots = np.append(tree.cluster_center_indices_, tree.total_center_index_)
+    m, anchors = len(tree.labels_), None
+    if rows.shape[0] != m or not (n_sites or _has_centers(tree, rows)):
+        raise ValueError("X is not the data that was fitted. Pass the X given to fit.")
+    if not n_sites:
+        if sites is not None:
+            raise ValueError("The tree was fitted without sites. Leave them out.")
+        is_known = np.ones(m, bool)
+        if metric == "precomputed" and rows.shape[1] < m:
+            rows = rows[:, np.unique(tree._slot_columns)]
+            is_known = np.isin(np.arange(m), slots)
+        context = Context(metric, tree._metric_params, tree.parents_ >= 0, is_known)
+        return Scene(rows, context, tree.labels_, tree.parents_, slots, slots[:0])
+
+    shown = np.arange(n_sites)
+    if sites is not None:
+        rows, n_given, anchors = stack_sites(copy.copy(tree), X, rows, sites, metric)
+        if n_given != n_sites:
+            raise ValueError(
+                f"sites has {n_given} rows, but the fit had {n_sites}. Pass the sites "
+                "given to fit."
+            )
+    elif metric == "precomputed":
+        anchors = nearest_rows(rows)
+    else:
+        shown, firsts = np.unique(slots, return_index=True)
+        rows = stacked(rows, tree._slot_vectors()[firsts], is_table=False)
+    places = np.full(n_sites + 1, -1)
+    places[shown] = m + np.arange(len(shown))
+    slots, nobody = places[slots], np.full(len(shown), -1)
+    labels = np.append(tree.labels_, nobody)
+    parents = np.append(places[tree.parents_], nobody)
+    labels[slots[:-1]], parents[slots[:-1]] = np.arange(len(slots) - 1), slots[-1]
+    context = Context(
+        metric,
+        tree._metric_params,
+        parents >= 0,
+        np.arange(len(labels)) >= (m if metric == "precomputed" else 0),
+        n_sites=len(shown),
+        anchors=anchors,
+    )
+    return Scene(rows, context, labels, parents, slots, shown)
+
+
+def _has_centers(tree: BilevelDCAClustering, rows: Any) -> bool:
+    if tree._metric == "shortest_path" or rows.dtype == object:
+        return True
+    centers = rows[tree.cluster_center_indices_]
+    centers = centers.toarray() if hasattr(centers, "toarray") else centers
+    return bool(np.array_equal(centers, tree.cluster_centers_, equal_nan=True))
