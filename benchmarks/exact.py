@@ -8,7 +8,7 @@ from scipy.sparse import coo_array, diags, eye, hstack, kron
 def optimum(
     D, k, *, objective="strict", weights=1.0, trunk_weight=1.0, sites=None, fixed=(),
     root=None, opening_cost=0.0, max_distance=np.inf, load=None, capacity=np.inf,
-    min_load=0.0, seconds=np.inf,
+    min_load=0.0, unserved_cost=np.inf, seconds=np.inf,
 ):  # fmt: skip
     """Return the least cost, or inf if no tree exists. `k` may be "auto"."""
     m = len(D)
@@ -21,9 +21,9 @@ def optimum(
     is_site = needy.copy() if sites is None else np.isin(np.arange(m), sites)
     is_site[list(fixed)] = True
 
-    # Variables: access links, trunk links, centers and the root.
+    # Variables: access links, trunk links, centers, the root and rows left out.
     x, z = np.arange(2 * m * m).reshape(2, m, m)
-    y, t = 2 * m * m + np.arange(2 * m).reshape(2, m)
+    y, t, out = 2 * m * m + np.arange(3 * m).reshape(3, m)
     lengths = np.where(np.isfinite(D), D, 0.0)
     costs = np.concatenate(
         [
@@ -31,6 +31,7 @@ def optimum(
             trunk_weight * lengths.ravel(),
             fees,
             np.zeros(m),
+            weights * np.nan_to_num(unserved_cost, posinf=0),
         ]
     )
     upper = np.ones(len(costs))
@@ -39,11 +40,12 @@ def optimum(
     upper[x[~needy]] = 0
     upper[y] = is_site
     upper[t] = is_site if root is None else np.arange(m) == root
+    upper[out] = np.isfinite(unserved_cost)
     lower = np.zeros(len(costs))
     lower[y[list(fixed)]] = 1
 
     rules = []  # each is (variables, factors, least, most)
-    rules += [(x[i], 1, 1, 1) for i in np.flatnonzero(needy)]
+    rules += [([*x[i], out[i]], 1, 1, 1) for i in np.flatnonzero(needy)]
     rules += [(y, 1, *((1, m) if k == "auto" else (k, k))), (t, 1, 1, 1)]
     by_root = -1 * (objective != "strict" and not is_limited)
     is_idle = not (by_root or trunk_weight) and root is None  # so it needs no site

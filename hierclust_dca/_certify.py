@@ -77,5 +77,6 @@ def _with_tree(
 
 def _has_whole_costs(fit: Fit, rows: Rows) -> bool:
     """Tell whether every tree costs a whole number."""
-    prices = np.concatenate([rows.weights, rows.fees, [fit.terms.trunk_weight]])
+    trunk = [fit.terms.trunk_weight]
+    prices = np.concatenate([rows.weights, rows.fees, rows.forfeits, trunk])
     return bool((prices == prices.round()).all()) and fit.problem.source.is_whole()

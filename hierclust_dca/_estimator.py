@@ -22,10 +22,10 @@ from ._distances import make_source
 from ._distances.source import Context, Slots, Source
 from ._effort import BRIEF_ENTRIES
 from ._fit import fit_tree
-from ._input.columns import read_weights
+from ._input.columns import read_forfeits, read_weights
 from ._input.data import read_data
 from ._input.rows import read_rows, takes_sparse
-from ._input.settings import read_entropy, read_settings
+from ._input.settings import Settings, read_entropy, read_settings
 from ._linked import Fit
 from ._problem.nodes import Rows
 from ._problem.serve import center_lengths, serve, weighted_sum
@@ -88,6 +88,9 @@ class BilevelDCAClustering(
         gets `load` or `sample_weight`.
     max_distance : float, default=None
         The longest link from a row to its center. Trunk links are exempt.
+    unserved_cost : float, default=None
+        The price, for each unit of its weight, at which a row may be left out: an
+        outlier, one beyond `max_distance`, or one that finds no room.
     metric_params : dict, default=None
         Keywords for the metric.
     n_init : int or "auto", default=10
@@ -161,17 +164,18 @@ class BilevelDCAClustering(
         is one of the centers if no other site is left.
     labels_ : ndarray of shape (n_samples,)
         The cluster of each row: that of its nearest center, unless `capacity` or
-        `min_load` sends it elsewhere. -1 for a row that reaches no center.
+        `min_load` sends it elsewhere. -1 for a row that is left out, or reaches no
+        center.
     parents_ : ndarray of shape (n_samples,)
         The row that each row links to, and -1 for the total center and for a row
-        of weight 0 that reaches none. Unless the cost is strict, a row that is
+        that is left out or reaches none. Unless the cost is strict, a row that is
         nearer to the total center links to it, and keeps its label.
     link_lengths_ : ndarray of shape (n_samples,)
         The distance from each row to its parent, and 0 where it has none.
     loads_ : ndarray of shape (n_clusters_,)
         The summed load of the rows with each label.
     cost_ : float
-        The weighted length of the tree, plus the opening costs.
+        The weighted length of the tree, plus the opening and the unserved costs.
     restart_costs_ : ndarray of shape (n_init, M)
         The cost of each start after the DCA and snapping, before refinement. M is
         1 without `radial_search`. It ignores load limits; a missing link counts
@@ -239,6 +243,7 @@ class BilevelDCAClustering(
         min_load: float | None = None,
         opening_cost: float = 0.0,
         max_distance: float | None = None,
+        unserved_cost: float | None = None,
         certify: bool = False,
         target_gap: float | None = None,
         n_jobs: int | None = None,
@@ -271,6 +276,7 @@ class BilevelDCAClustering(
         self.min_load = min_load
         self.opening_cost = opening_cost
         self.max_distance = max_distance
+        self.unserved_cost = unserved_cost
         self.certify = certify
         self.target_gap = target_gap
         self.n_jobs = n_jobs
@@ -290,6 +296,7 @@ class BilevelDCAClustering(
         load: ArrayLike | None = None,
         capacity: ArrayLike | None = None,
         opening_cost: ArrayLike | None = None,
+        unserved_cost: ArrayLike | None = None,
     ) -> Self:
         """Find the tree.
 
@@ -321,6 +328,8 @@ class BilevelDCAClustering(
             What each row takes of a capacity. By default `sample_weight`.
         capacity, opening_cost : array-like of shape (n_samples,), default=None
             Those of each row as a center. They replace the parameters.
+        unserved_cost : array-like of shape (n_samples,), default=None
+            Each row's price in place of the parameter, and inf if it must be served.
 
         Returns
         -------
@@ -337,6 +346,7 @@ class BilevelDCAClustering(
             "load": load,
             "capacity": capacity,
             "opening_cost": opening_cost,
+            "unserved_cost": unserved_cost,
         }
         draft = object.__new__(type(self))
         draft.__dict__.update(self.__dict__)
@@ -354,6 +364,7 @@ class BilevelDCAClustering(
                 if report:
                     report(fit.outcome.cost, fit.lower_bound, last=True)
         draft._keep_tree(fit, rows)
+        draft._keep_prices(rows, settings, unserved_cost)
         draft._keep_search(fit)
         if not is_warned:
             draft._warn_of_empty_clusters()
@@ -374,8 +385,16 @@ class BilevelDCAClustering(
         -------
         labels : ndarray of shape (n_samples,)
             Numbers from 0 to ``n_clusters_ - 1``, and -1 where none can be reached.
+            Also -1 where the link is longer than the parameter `unserved_cost` or,
+            if the fit had any such price, than `max_distance`.
         """
-        return self._run(partial(serve, with_root=False), self._read(X)).labels
+        rows, longest = self._read(X), min(self._unserved_cost, self._max_distance)
+        with_root = self._root_serves and longest < np.inf
+        labels, lengths, to_root = self._run(partial(serve, with_root=with_root), rows)
+        if longest < np.inf:
+            lengths = lengths if to_root is None else np.minimum(lengths, to_root)
+            labels[lengths > longest] = -1
+        return labels
 
     def transform(self, X: ArrayLike) -> Floats:
         """Measure the distance from each row to each cluster center.
@@ -393,7 +412,12 @@ class BilevelDCAClustering(
         return self._run(center_lengths, self._read(X))
 
     def score(
-        self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
+        self,
+        X: ArrayLike,
+        y: object = None,
+        sample_weight: ArrayLike | None = None,
+        *,
+        unserved_cost: ArrayLike | None = None,
     ) -> float:
         """Return minus the cost of serving the rows from the fitted tree.
 
@@ -405,15 +429,20 @@ class BilevelDCAClustering(
             Present for the convention.
         sample_weight : array-like of shape (n_samples,), default=None
             Each row's demand.
+        unserved_cost : array-like of shape (n_samples,), default=None
+            Each row's price, in place of the parameter.
 
         Returns
         -------
         score : float
-            It includes the trunk and the opening costs. For the training data it is
-            ``-cost_``, unless limits keep rows from their nearest center.
+            It includes the trunk, the opening costs and the rows left out. For what
+            `fit` got it is ``-cost_``, unless limits keep rows from their nearest
+            center.
         """
         rows, trunk_cost = self._read(X), self._trunk_cost
         weights = read_weights(sample_weight, rows.shape[0])
+        price = self._unserved_cost if unserved_cost is None else unserved_cost
+        forfeits = read_forfeits(price, rows.shape[0])
         _, lengths, to_root = self._run(serve, rows, weights > 0)
         assert to_root is not None
         if self._metric == "shortest_path":  # X has the trunk's new lengths too
@@ -421,6 +450,8 @@ class BilevelDCAClustering(
                 to_root[self.cluster_center_indices_], self._trunk_weight
             )
         lengths = np.minimum(lengths, to_root) if self._root_serves else lengths
+        is_out = lengths > np.minimum(forfeits, self._max_distance)
+        lengths = np.where(is_out & (forfeits < np.inf), forfeits, lengths)
         return -(weighted_sum(lengths, weights) + trunk_cost + self._opening_cost)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -495,6 +526,13 @@ class BilevelDCAClustering(
         if limits := fit.limits:
             self._min_load = limits.least
             self._capacities = limits.capacities[fit.slot_rows[:-1]]
+
+    def _keep_prices(self, rows: Rows, settings: Settings, given: Any) -> None:
+        """A price for each row says nothing of new rows, but a single one does."""
+        is_single = given is not None and np.ndim(given) == 0
+        self._unserved_cost = float(given) if is_single else settings.unserved_cost
+        has_price = min(self._unserved_cost, rows.forfeits.min()) < np.inf
+        self._max_distance = settings.max_distance if has_price else np.inf
 
     def _warn_of_empty_clusters(self) -> None:
         n_filled = np.count_nonzero(np.bincount(self.labels_ + 1)[1:])

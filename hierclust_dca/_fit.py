@@ -20,7 +20,7 @@ from ._problem.cost import Rules
 from ._problem.nodes import Rows, make_problem
 from ._problem.outcome import Terms
 from ._problem.pace import seconds_per_pass
-from ._refuse import check_possible, check_tree
+from ._refuse import NeedsStandIn, check_possible, check_tree
 from ._runtime.progress import Report
 from ._runtime.workers import Workers
 from ._solve import solve
@@ -49,8 +49,11 @@ def fit_tree(
 
     def attempt(context: Context) -> Fit:
         source, rng = make_source(X, context), np.random.default_rng(entropy)
-        with workers.stop.sharing(SEARCH_SHARE if settings.certify else 1.0):
-            return _search(X, source, rows, settings, rng, workers, report)
+        try:
+            with workers.stop.sharing(SEARCH_SHARE if settings.certify else 1.0):
+                return _search(X, source, rows, settings, rng, workers, report)
+        except NeedsStandIn as need:
+            return attempt(context._replace(ordinary=need.length))
 
     best = last = attempt(context)
     # Huge entries were taken for missing links. That is right only if none can pay.
@@ -86,7 +89,7 @@ def _search(
     seeks_cheapest = settings.objective != "clusters"
     problem = make_problem(source, rows, rules, workers, seeks_cheapest)
     if source.is_compiled or source.is_searched:  # else it takes longer than the fit
-        check_reach(problem, rows, rows.needs_center, terms.max_distance, workers)
+        check_reach(problem, rows, rows.is_due, terms.max_distance, workers)
     if settings.target_gap == 0:
         n_sites = int(np.count_nonzero(problem.is_site))
         effort = before_optimum(settings.effort, len(problem.points), n_sites)

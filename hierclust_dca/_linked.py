@@ -55,7 +55,7 @@ def in_rows(
     assigned = None
     if solution.assignment is not None:
         real = slice(len(problem.rows) - len(problem.surplus.origins))
-        labels = np.argsort(order)[solution.assignment.labels[real]]
+        labels = np.append(np.argsort(order), -1)[solution.assignment.labels[real]]
         lengths = solution.assignment.lengths[real] / source.scale
         assigned = problem.rows[real], labels, lengths
     context = Context(

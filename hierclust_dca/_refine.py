@@ -74,7 +74,10 @@ class Refiner(NamedTuple):
 
         searched = problem.serving(sample.problem.rules.root_serves)
         by_rule = not searched.rules.root_serves
-        further = effort.on_all_nodes(problem.size, problem.source.is_compiled)
+        # A cost that leaps at a reach misleads a sample, and no median minds it.
+        leaps = problem.rules.has_forfeits and problem.rules.penalty
+        can_polish = problem.source.is_compiled and not leaps
+        further = effort.on_all_nodes(problem.size, can_polish)
         slots = sample.nodes[tree.slots]
         if further is None:
             slots = sample.nodes[self._recentered(problem, sample, tree.slots)]

@@ -5,13 +5,20 @@ import math
 import numpy as np
 
 from ._distances.survey import LARGEST_STAND_IN
-from ._limits.possible import check_reach, check_within
+from ._limits.possible import LEAVE_OUT, check_reach, check_within
 from ._limits.refute import refute
 from ._linked import Fit
 from ._problem.nodes import Problem, Rows
 from ._problem.outcome import Terms
 from ._problem.roles import CLIENT
 from ._runtime.workers import Workers
+
+
+class NeedsStandIn(Exception):
+    """Every tree has a link as long as the huge entries that were taken for none."""
+
+    def __init__(self, length: float) -> None:
+        self.length = length
 
 
 def check_possible(
@@ -22,12 +29,12 @@ def check_possible(
     is_quick = source.is_compiled or source.is_searched
     if not (problem.rules.penalty and is_quick):
         return
-    if source.extent(problem.points).stand_in < LARGEST_STAND_IN:
-        return  # the links that are taken for missing may yet be used
     with workers.stop.waived():
         proof = refute(problem, np.random.default_rng(0), workers)
     if proof is None:
         return
+    if (stand_in := source.extent(problem.points).stand_in) < LARGEST_STAND_IN:
+        raise NeedsStandIn(stand_in)
     limits, remedies = rows.limits, _remedies(rows, terms, problem.any_count)
     raise ValueError(
         f"No tree exists: with {_demands(problem, rows, terms)}, at least "
@@ -50,7 +57,7 @@ def check_tree(fit: Fit, rows: Rows, workers: Workers) -> None:
     if len(unserved):
         if not workers.stop.is_due():
             is_unserved = np.isin(np.arange(len(rows.roles)), unserved)
-            is_unserved &= rows.needs_center
+            is_unserved &= rows.is_due
             check_reach(fit.problem, rows, is_unserved, terms.max_distance, workers)
         remedies = _remedies(rows, terms, fit.problem.any_count)
         if np.isinf(fit.outcome.link_lengths).any() and terms.trunk_weight:
@@ -92,5 +99,6 @@ def _remedies(rows: Rows, terms: Terms, any_count: bool) -> list[str]:
         "add sites": rows.n_sites,
         "raise capacity": limits and np.isfinite(limits.capacities).any(),
         "lower min_load": limits and limits.least,
+        LEAVE_OUT: rows.is_due.any(),
     }
     return [remedy for remedy, applies in remedies.items() if applies]

@@ -57,6 +57,7 @@ def make_plan(
     blocks, rules, fees = layout.relaxed, layout.rules, guess_fees(layout)
     start = spread_start(layout, fees, rng, stop)
     _, lengths = nearest(blocks.metric, blocks.points, start)
+    lengths = np.minimum(lengths, blocks.forfeits.ravel())
     typical = float((lengths * blocks.weights.ravel()).sum() / blocks.weights.sum())
     stages = settings.schedule.stages(typical, layout.relaxed_scale)
     # Model I ties the root to the centroid, which a fixed root overrules.

@@ -5,7 +5,12 @@ from typing import Any
 import numpy as np
 
 FORMAT_VERSION = 3
-_ADDED_IN_FORMAT_3 = {"_format_version": 3, "_n_sites": 0}
+_ADDED_IN_FORMAT_3 = {
+    "_format_version": 3,
+    "_n_sites": 0,
+    "_unserved_cost": np.inf,
+    "_max_distance": np.inf,
+}
 
 
 def upgrade(state: dict[str, Any]) -> dict[str, Any]:

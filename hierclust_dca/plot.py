@@ -51,7 +51,7 @@ def plot_tree(
     More than two features are projected on their principal plane, and other
     distances are embedded. On the globe, links follow great circles. In a graph with
     `positions`, they follow its shortest paths. Otherwise, of more than 4,000 access
-    links an even share is drawn.
+    links an even share is drawn. Rows that are left out are crosses.
 
     Parameters
     ----------
@@ -111,11 +111,22 @@ def plot_tree(
         trunk, size = line(xy, centers), float(np.clip(19 / m**0.25, 1.0, 5.0))
     shades = _shades(scene.labels)
     style: dict[str, Any] = {"ms": size, "rasterized": m > _MOST_LINKS}
-    for shade in np.unique(shades[is_client]):
-        own = xy[is_client & (shades == shade)]
+    is_out = is_client & (scene.labels < 0) & (parents < 0)
+    for shade in np.unique(shades[is_client & ~is_out]):
+        own = xy[is_client & ~is_out & (shades == shade)]
         ax.plot(*own.T, "o", color=_PALETTE[shade], mew=0, **style)
+    if is_out.any():
+        ax.plot(*xy[is_out].T, "x", color=_DARK, mew=0.9, label="unserved", **style)
     if len(closed := np.setdiff1d(np.flatnonzero(~is_client), scene.slots)):
-        ax.plot(*xy[closed].T, "s", ms=4, mfc="none", mec="0.55", label="closed site")
+        ax.plot(
+            *xy[closed].T,
+            "s",
+            ms=4,
+            mfc="none",
+            mec="0.7",
+            zorder=1,
+            label="closed site",
+        )
     ax.plot(*trunk, color=_DARK, lw=1.4, label="trunk link")
     ax.plot(*xy[centers].T, "s", ms=6, mfc="white", mec=_DARK, mew=1.4, label="center")
     ax.plot(*xy[root], "*", ms=16, mfc=_ACCENT, mec=_DARK, label="total center")

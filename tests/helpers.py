@@ -114,6 +114,11 @@ def is_limited(model):
     return bool(model.min_load) or np.isfinite(model._capacities).any()
 
 
+def length_gap(one, other):
+    """A metric of strings. A stored pickle names it."""
+    return abs(len(one) - len(other))
+
+
 def random_graph(rng, m, degree=3.0):
     """Return one-way links, some of length 0, and all shortest paths."""
     pairs = np.unique(rng.integers(m * m, size=int(degree * m))).astype(np.int32)

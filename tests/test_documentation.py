@@ -14,6 +14,7 @@ from hierclust_dca import _estimator, datasets, plot
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 PRINTS = {
+    "air_bases": r"airports:( [A-Z]{3}){8}\nUnserved: [1-9]",
     "airports": r"Total center: \w{3} .*\nCost: [\d,]+ km",
     "backbone": r"Source: Frankfurt(.|\n)*at most 0\.\d\d% above",
     "depots": r"towns get \d+ depots:(.|\n)*Supplied from: \w",

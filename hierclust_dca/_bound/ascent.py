@@ -84,7 +84,7 @@ class Ascent:
             return None
         self.n_epochs += 1
         highest = (case.bids + LEEWAY * pace * case.strides) * dual.is_needy
-        highest = np.minimum(highest, 4 * self.ledger.cost)
+        highest = np.minimum(highest, dual.forfeits.clip(max=4 * self.ledger.cost))
         places, links = self._table(case, highest)
         table = case.select(places)
         if dual.room:

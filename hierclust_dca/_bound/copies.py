@@ -23,6 +23,7 @@ def with_all_copies(problem: Problem, given: Rows) -> Problem:
         points=np.vstack([problem.points, problem.points[spares.nodes]]),
         weights=np.append(problem.weights, np.zeros(len(spares.nodes))),
         fees=problem_fees(given.fees[rows], problem.source, problem.weight_unit),
+        forfeits=np.append(problem.forfeits, np.full(len(spares.nodes), np.inf)),
         roles=roles,
         rows=rows,
         rules=problem.rules._replace(n_fixed=problem.rules.n_fixed - len(forced)),

@@ -2,7 +2,8 @@
 
 Each node bids for service. A site's *key* is its fee less what it is worth at those
 bids, and no tree costs less than all bids plus the least keys. Any bids give a bound,
-so nothing here trusts the ascent that found them.
+so nothing here trusts the ascent that found them. A bid counts up to what it costs to
+leave its node out.
 """
 
 import math
@@ -17,8 +18,8 @@ from .._distances.links import Links, Lister
 from .._effort.proof import MOST_PASSING_LINKS
 from .._limits.network import make_room
 from .._limits.possible import can_be_center, count_range
-from .._problem.cost import access_costs
-from .._problem.nodes import Problem
+from .._problem.cost import access_costs, forfeit_costs
+from .._problem.nodes import Problem, limits_of
 from .._problem.roles import CLIENT, FIXED_ROOT, SITE
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
@@ -75,6 +76,7 @@ class Dual:
         self.loads = limits.loads if limits else np.zeros(len(roles))
         self.is_needy = (problem.weights > 0) | (self.loads > 0)
 
+        self.forfeits = forfeit_costs(problem.forfeits, problem.weights)  # as costs
         is_site = (roles != CLIENT) & ((roles != FIXED_ROOT) | rules.root_serves)
         self.sites = np.flatnonzero(
             is_site & (can_be_center(limits) if limits else True)
@@ -127,6 +129,10 @@ class Dual:
         step = max(MOST_PASSING_LINKS // len(self.loads), 1)
         return [sites[start : start + step] for start in range(0, len(sites), step)]
 
+    def total(self, bids: Floats) -> float:
+        """Return what some bids add to a bound."""
+        return float(np.minimum(bids, self.forfeits).sum())
+
     def caps(self, bids: Floats) -> Floats:
         """Return up to what cost links must be listed, for some bids."""
         return bids + self.rebate * self.loads
@@ -155,7 +161,7 @@ class Dual:
         if self.room is None:
             return Quota(fewest, most)
         sizes = (self.room.most + self.loads)[case.sites]
-        load = self.loads.sum() * (1 - 1e-9) - sizes[case.is_open].sum()
+        load = limits_of(self.problem).due_load * (1 - 1e-9) - sizes[case.is_open].sum()
         sizes = sizes[~case.is_open]
         is_alike = not len(sizes) or not np.ptp(sizes)
         return Quota(fewest, most, None if is_alike and load <= 0 else sizes, load)
@@ -183,7 +189,9 @@ class Dual:
     def _settled(self, case: Case) -> float:
         """Return the bids and the open sites' keys, less what rounding may add."""
         terms = np.abs(case.bids).sum() - case.keys.clip(max=0).sum()
-        return float(case.bids.sum() + case.keys[case.is_open].sum() - SAFETY * terms)
+        return float(
+            self.total(case.bids) + case.keys[case.is_open].sum() - SAFETY * terms
+        )
 
 
 def _own_links(problem: Problem, sites: Ints, is_needy: Mask) -> Floats:

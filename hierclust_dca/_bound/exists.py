@@ -35,7 +35,7 @@ def any_tree(
         case = case.select(is_usable)
         if (links := remaining_links(dual, case, None)) is None:
             return Answer(0.0, None), None
-        model = make_model(dual, case, links)
+        model = make_model(dual, case, links, math.inf)
         model = model._replace(costs=np.zeros(len(model.costs)))
         answer = solve_model(model, 1.0, math.inf, 0.0, workers.stop)
         if answer.is_taken is None or case.root < 0:

@@ -18,7 +18,7 @@ _TINY = 1e-8  # of a limit: a solver may take a smaller load for none
 
 
 class Model(NamedTuple):
-    """The variables are the sites, and then the links."""
+    """The variables are the sites, the links, and the nodes that may be left out."""
 
     costs: Floats
     is_set: Floats  # the lower bounds
@@ -55,22 +55,25 @@ def remaining_links(dual: Dual, case: Case, goal: float | None) -> Links | None:
     return joined(parts)
 
 
-def make_model(dual: Dual, case: Case, links: Links) -> Model:
-    """Return the textbook model on some links. Under limits a site serves itself."""
+def make_model(dual: Dual, case: Case, links: Links, goal: float) -> Model:
+    """Return the textbook model below a goal. Under limits a site serves itself."""
     n, m, rows = len(case.sites), len(case.bids), links.rows()
     sites, entries = np.arange(n), n + np.arange(len(rows))
+    optional = np.flatnonzero(dual.forfeits < goal)
+    costs = np.concatenate([case.fees, links.lengths, dual.forfeits[optional]])
     blocks, least, most = [], [], []
 
     def add(count: int, low: Any, high: Any, *terms: tuple[Any, Any, Any]) -> None:
         """Add some rows. A term holds rows, variables and factors."""
         parts = (np.broadcast_arrays(*term) for term in terms)
         places, columns, factors = map(np.concatenate, zip(*parts, strict=True))
-        blocks.append(coo_array((factors, (places, columns)), (count, n + len(rows))))
+        blocks.append(coo_array((factors, (places, columns)), (count, len(costs))))
         least.append(np.broadcast_to(low, count))
         most.append(np.broadcast_to(high, count))
 
     own = case.sites, sites, dual.is_needy[case.sites] * float(bool(dual.room))
-    add(m, dual.is_needy, dual.is_needy, (links.ends, entries, 1.0), own)
+    out = optional, np.arange(n + len(rows), len(costs)), 1.0
+    add(m, dual.is_needy, dual.is_needy, (links.ends, entries, 1.0), own, out)
     serves = dual.problem.rules.root_serves
     add(1, dual.counts[0] + serves, dual.counts[1] + serves, (0, sites, 1.0))
     free = np.flatnonzero(~case.is_open[rows])
@@ -84,14 +87,14 @@ def make_model(dual: Dual, case: Case, links: Links) -> Model:
         shares = _shares(loads, room.least[rows])
         needs = (room.least > 0) - np.bincount(rows, shares * (shares < _TINY), n)
         add(n, 0.0, math.inf, (rows, entries, shares), (sites, sites, -needs))
-        if total := dual.loads.sum():
-            shares = (room.most + dual.loads[case.sites]) / total
+        if total := dual.loads[dual.forfeits >= goal].sum():
+            shares = _shares(room.most + dual.loads[case.sites], np.array(total))
             add(1, 1.0 - n * _TINY, math.inf, (0, sites, shares))
     matrix = csr_array(vstack(blocks))
     matrix.eliminate_zeros()
     return Model(
-        costs=np.append(case.fees, links.lengths),
-        is_set=np.append(case.is_open, np.zeros(len(rows))),
+        costs=costs,
+        is_set=np.append(case.is_open, np.zeros(len(costs) - n)),
         n_whole=n + len(rows) * bool(dual.room),
         matrix=matrix,
         least=np.concatenate(least, dtype=np.float64),
@@ -112,10 +115,11 @@ def read_tree(
         return price(problem, slots)
     centers, points = slots[:-1], problem.points
     nearest, lengths = problem.source.nearest(points, points[centers])
-    labels, taken = nearest.copy(), links.where(is_taken[n:])
+    labels = np.where(problem.forfeits < math.inf, -1, nearest)
+    taken = links.where(is_taken[n : n + len(links.ends)])
     labels[taken.ends] = centers.searchsorted(case.sites[taken.rows()])
     labels[centers] = np.arange(len(centers))
-    for label in np.unique(labels[labels != nearest]):
+    for label in np.unique(labels[(labels != nearest) & (labels >= 0)]):
         members = np.flatnonzero(labels == label)
         center = points[centers[[label]]]
         lengths[members] = problem.source.lengths(points[members], center)[0]

@@ -186,7 +186,7 @@ class _Prover:
         power = min(_SOLVER_COST - math.frexp(cost)[1], 1000)
         scale = math.ldexp(math.frexp(dual.problem.weight_unit)[0], power)
         bound, is_taken = solve_model(
-            make_model(dual, case, links),
+            make_model(dual, case, links, cost),
             scale,
             ledger.goal,
             ledger.gap / 2,

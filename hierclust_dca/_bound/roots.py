@@ -87,4 +87,4 @@ class Roots:
         if problem.rules.root_serves:
             sums -= start.worths[dual.originals[roots]]
         terms = np.abs(start.bids).sum() + start.worths.clip(0).sum()
-        return sums + start.bids.sum() - SAFETY * terms
+        return sums + dual.total(start.bids) - SAFETY * terms

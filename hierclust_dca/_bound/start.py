@@ -60,6 +60,7 @@ def begin(
         bids, strides, rebate = _under_limits(problem, tree, rng, workers)
     dual = Dual(problem, measured, rebate, workers)
     bids = bids.clip(-4 * ledger.cost, 4 * ledger.cost) * dual.is_needy
+    bids = np.minimum(bids, dual.forfeits)
     strides = np.minimum(strides, ledger.cost)
     if (rated := dual.worths(dual.sites, bids)) is None:
         return None

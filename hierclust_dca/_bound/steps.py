@@ -80,6 +80,7 @@ def by_subgradients(
             break
         lack = 1.0 - np.bincount(part.links.ends, taken * shares[part.rows], len(bids))
         lack[stepped.sites] -= shares
+        lack[(lack > 0) & (bids >= dual.forfeits)] = 0.0
         direction += (lack * demands - direction) * max(_MEMORY, 1 / (step + 1))
         openings *= 1 - _MEMORY
         openings[part.places] += shares * _MEMORY

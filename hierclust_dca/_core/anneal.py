@@ -82,7 +82,8 @@ def anneal(
         best=is_open.copy(),
     )
     work.roots[core.root_sites] = np.arange(len(core.root_sites))
-    seed, n_nodes = int(rng.integers(1, _MODULUS)), int(np.count_nonzero(core.caps))
+    seed = int(rng.integers(1, _MODULUS))
+    n_nodes = int(np.count_nonzero(core.most_fines > core.caps))
     walk = _Walk(seed, root, 0, n_nodes, 0, math.inf, -1)
     most_work = FLIP_WORK * schedule.n_sweeps * core.sweep_work
     now = make_service(core, fines)

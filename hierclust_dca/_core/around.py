@@ -9,7 +9,7 @@ import numpy as np
 from .._distances.links import Links, Lister, Neighbourhood, list_in_batches
 from .._distances.on_demand import OnDemand
 from .._problem.blocks import Blocks, Layout
-from .._problem.cost import access_costs, servers, trunk_costs
+from .._problem.cost import access_costs, payable, servers, trunk_costs
 from .._problem.nodes import Problem
 from .._problem.scan import Levels, make_levels, measure_access, measure_bounds
 from .._problem.tree import Tree
@@ -27,6 +27,7 @@ class Measured(NamedTuple):
     around: Neighbourhood
     to_root: Floats  # each node's link to the root; 0 where it cannot matter
     fees: Floats  # what each node would pay as a center; 0 for the root if it serves
+    forfeits: Floats  # those that a tree as cheap might pay
 
     def trunk_share(self, problem: Problem) -> float:
         """Return the share of the cost that a better place for the root could lower."""
@@ -50,9 +51,10 @@ def measure_tree(problem: Problem, layout: Layout | None, slots: Ints) -> Measur
     fees = trunk_costs(rules, to_root) + problem.fees
     if rules.root_serves:
         fees[slots[-1]] = 0.0
-    access = access_costs(rules, around.near, problem.weights).sum()
+    access = access_costs(rules, around.near, problem.weights, problem.forfeits).sum()
     cost = float(access + fees[slots[:-1]].sum())
-    return Measured(Tree(slots, cost), around, to_root, fees)
+    forfeits = payable(problem.forfeits, problem.weights, cost)
+    return Measured(Tree(slots, cost), around, to_root, fees, forfeits)
 
 
 class _AmongBlocks(Neighbourhood):

@@ -19,6 +19,7 @@ def covering_slots(
     """Add sites by falling number of unserved nodes, unless most are served by then."""
     slots, penalty = measured.tree.slots, problem.rules.penalty
     is_unserved = (measured.around.near > problem.rules.reach) & (problem.weights > 0)
+    is_unserved &= problem.forfeits == math.inf
     is_closed = problem.is_site & (measured.fees < penalty)
     is_closed[slots] = False
     sites = np.flatnonzero(is_closed)

@@ -28,7 +28,7 @@ class Choice(NamedTuple):
 def choose(core: Core, is_open: Mask, root: int) -> Choice:
     """Return the tree of some open sites and a root."""
     sites = np.full(len(core.caps), len(is_open))
-    costs = np.where(core.caps > 0, core.penalty, 0.0)
+    costs = core.most_fines.copy()
     _serve(core, is_open, sites, costs)
     cost = float(costs.sum() + core.fees[root, is_open].sum())
     return Choice(is_open, root, sites, costs, cost)

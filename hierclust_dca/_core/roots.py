@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._effort import N_PROBED, N_RATED_ROOTS, count_core_roots
-from .._problem.cost import trunk_costs
+from .._problem.cost import charged, trunk_costs
 from .._problem.nodes import Problem
 from .._problem.tree import Tree, trunk_sums
 from .._runtime.workers import Workers
@@ -48,7 +48,10 @@ def rival_trees(
     slots, sites = measured.tree.slots, np.flatnonzero(problem.is_site)
     fixed, free = np.split(slots[:-1], [rules.n_fixed])
     detours = np.zeros(len(points))
-    np.subtract(around.far, around.near, out=detours, where=around.far < np.inf)
+    near, far = (
+        charged(rules, own, measured.forfeits) for own in (around.near, around.far)
+    )
+    np.subtract(far, near, out=detours, where=far < np.inf)
     keys = np.array(problem.fees)
     losses = np.bincount(around.labels, detours * problem.weights, len(slots))
     keys[slots[:-1]] -= losses[:-1]

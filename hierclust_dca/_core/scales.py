@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._effort import CORE_SLACK, lists_all_links
-from .._problem.cost import servers
+from .._problem.cost import charged, servers
 from .._problem.nodes import Problem
 from .._typing import Floats
 from .around import Measured
@@ -29,10 +29,10 @@ def find_scales(problem: Problem, measured: Measured, levels: Floats | None) -> 
     Without `levels` from an earlier round, they are guessed.
     """
     rules, weights, around = problem.rules, problem.weights, measured.around
-    longest = min(rules.reach, np.finfo(float).max)
-    is_served = around.near <= longest
-    near = np.where(is_served, around.near, around.near[is_served].max(initial=0.0))
-    gaps = np.where(around.far <= longest, around.far - near, near)
+    near = charged(rules, around.near, measured.forfeits)
+    far = charged(rules, around.far, measured.forfeits)
+    near = np.where(near < math.inf, near, near[near < math.inf].max(initial=0.0))
+    gaps = np.where(far < math.inf, far - near, near)
     demands = np.maximum(np.bincount(around.labels, weights), 1e-300)[around.labels]
 
     def cluster_mean(values: Floats) -> Floats:
@@ -53,8 +53,9 @@ def find_scales(problem: Problem, measured: Measured, levels: Floats | None) -> 
 
     if levels is None:
         levels = np.maximum(near + np.minimum(gaps, 3 * widths) / 2, dues)
+    levels = np.minimum(levels, measured.forfeits)
     strides = np.maximum(widths / 2, STRIDE_SHARE * (levels - near))
-    radii = np.maximum(around.far, dues) + CORE_SLACK * widths
+    radii = np.maximum(far, dues) + CORE_SLACK * widths
     n_sites = int(np.count_nonzero(problem.is_site))
     is_small = lists_all_links(int(np.count_nonzero(weights)), n_sites)
     radii[(radii > rules.reach) | is_small] = math.inf

@@ -89,7 +89,8 @@ class CoreSearch:
 
     def _relax(self, measured: Measured, scales: Scales, size: Size) -> Relaxation:
         problem, weights, last = self._problem, self._problem.weights, self._last
-        costs = Costs(problem, measured, scales.horizons, self._workers)
+        horizons = np.minimum(scales.horizons, measured.forfeits)
+        costs = Costs(problem, measured, horizons, self._workers)
         own = servers(problem.rules, measured.tree.slots)
         own_links = costs.links(own)
         others, heirs = self._choose_sites(measured, scales, size, len(own_links.ends))
@@ -157,11 +158,13 @@ class CoreSearch:
         radii = np.maximum(
             scales.radii, relaxed.levels if k > FEW_CENTERS else math.inf
         )
+        may_leave = (radii >= measured.forfeits) & (measured.forfeits < math.inf)
+        radii = np.minimum(radii, measured.forfeits)
         costs = Costs(problem, measured, radii, self._workers)
         margins = np.maximum(scales.strides, 1.5 * (relaxed.levels - scales.floors))
         n_open = 0 if problem.any_count else k
         core = make_core(
-            problem, costs, sites, roots, n_open, margins * problem.weights
+            problem, costs, sites, roots, n_open, margins * problem.weights, may_leave
         )
 
         n_trials, n_sweeps = self._effort.count_trials(

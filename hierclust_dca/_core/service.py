@@ -16,6 +16,7 @@ class Core(NamedTuple):
     by_site: Links
     by_node: Links
     caps: Floats  # a node's least fine, while no open site serves it; 0 without weight
+    most_fines: Floats  # the penalty if it must be served, and else its cap
     fees: Floats  # (n_roots, n_sites): for opening, and for the trunk to each root
     root_sites: Ints  # the site of each root, or -1 if it is none
     is_fixed: Mask
@@ -66,6 +67,12 @@ def _offer(now: Service, node: int, site: int, cost: float) -> None:
         now.second[node], now.far[node] = site, cost
 
 
+@inline
+def _is_unserved(core: Core, now: Service, node: int) -> bool:
+    is_out = now.first[node] == len(now.is_open)
+    return bool(is_out and core.most_fines[node] > core.caps[node])
+
+
 @helper
 def flip(core: Core, now: Service, site: int) -> tuple[int, int]:
     """Open or close a site. Return how many more nodes are unserved, and the work."""
@@ -81,7 +88,7 @@ def flip(core: Core, now: Service, site: int) -> tuple[int, int]:
         if costs[entry] > now.far[node]:
             continue
         now.losses[now.first[node]] -= now.far[node] - now.near[node]
-        n_more -= int(now.first[node] == none)
+        n_more -= int(_is_unserved(core, now, node))
         if is_opening:
             _offer(now, node, site, costs[entry])
         else:
@@ -94,7 +101,7 @@ def flip(core: Core, now: Service, site: int) -> tuple[int, int]:
                 if now.is_open[others[link]]:
                     _offer(now, node, others[link], lengths[link])
         now.losses[now.first[node]] += now.far[node] - now.near[node]
-        n_more += int(now.first[node] == none)
+        n_more += int(_is_unserved(core, now, node))
     return n_more, n_links + len(nodes)
 
 
@@ -111,7 +118,7 @@ def refresh(core: Core, now: Service, n_unserved: int, is_urgent: bool) -> float
         now.losses[site] = 0.0
     for node in range(len(now.near)):
         if now.first[node] == none:
-            now.fines[node] = min(now.fines[node] * growth, core.penalty)
+            now.fines[node] = min(now.fines[node] * growth, core.most_fines[node])
             now.near[node] = now.fines[node]
         elif now.second[node] == none and not n_unserved:
             now.fines[node] = max(now.fines[node] * 0.97, core.caps[node])

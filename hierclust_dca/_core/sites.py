@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._distances.links import Links
-from .._problem.cost import servers
+from .._problem.cost import charged, servers
 from .._problem.nodes import Problem
 from .._runtime.compiling import frozen, kernel
 from .._runtime.workers import Workers
@@ -52,9 +52,8 @@ def worthy_sites(
     """
     around, weights = measured.around, problem.weights
     centers = servers(problem.rules, measured.tree.slots)
-    far = np.where(
-        around.far < math.inf, around.far, scales.levels + 6 * scales.strides
-    )
+    far = charged(problem.rules, around.far, measured.forfeits)
+    far = np.where(far < math.inf, far, scales.levels + 6 * scales.strides)
     far = np.maximum(far, scales.floors)
     losses = np.bincount(around.labels, (far - scales.floors) * weights, len(centers))
     losses = losses.astype(np.float64) - measured.fees[centers]

@@ -13,7 +13,7 @@ from .._problem.nodes import Problem
 from .._problem.roles import SITE
 from .._runtime.compiling import frozen, kernel
 from .._runtime.workers import Workers
-from .._typing import Floats, Ints
+from .._typing import Floats, Ints, Mask
 from .around import Measured
 from .service import Core
 
@@ -81,8 +81,12 @@ def make_core(
     roots: Ints,
     n_open: int,
     least_fines: Floats,
+    may_leave: Mask,
 ) -> Core:
-    """Return the core of some sites and roots. `n_open` is 0 for any number."""
+    """Return the core of some sites and roots. `n_open` is 0 for any number.
+
+    A node that `may_leave` pays its cap for that, and no more.
+    """
     rules, points = problem.rules, problem.points
     by_site = costs.links(sites)
     by_node = by_site.transposed(len(points))
@@ -105,6 +109,7 @@ def make_core(
         by_site=by_site,
         by_node=by_node,
         caps=caps,
+        most_fines=np.where(may_leave | (caps == 0), caps, penalty),
         fees=np.minimum(fees, penalty),
         root_sites=places[roots],
         is_fixed=problem.roles[sites] != SITE,

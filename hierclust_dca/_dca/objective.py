@@ -2,7 +2,8 @@
 
 Most of the paper's split g - h cancels. Up to a constant there remain the access
 links, λ times each center's distance to its nearest site, the smoothed trunk, and
-a bump for each pair of a center and a node that are within μ.
+a bump for each pair of a center and a node that are within μ. A node's forfeit is one
+more convex function in its minimum.
 """
 
 import math
@@ -32,6 +33,7 @@ class Objective(NamedTuple):
     mu: float
     smoothing: int  # the address of the norm's routine
     bump_range: float
+    has_forfeits: bool
 
 
 class Scratch(NamedTuple):
@@ -79,7 +81,7 @@ def _assign_block(
         reach = to_rows[row] if to_rows[row] < reach else reach
     reach = max(reach + radius, f.bump_range)
     for i in range(width):
-        least[i] = math.inf
+        least[i], owners[i] = blocks.forfeits[b, i], len(centers)
 
     count = 0
     for row in range(len(centers)):
@@ -123,6 +125,9 @@ def _add_block(
             links[LENGTH, i], links[PULL, i] = length, weight * owned
         if involved:
             value += call(f.smoothing, (tile, centers[row], links, slopes[row], f.mu))
+    for i in range(len(weights) if f.has_forfeits else 0):
+        if work.owners[i] == len(centers):
+            value += weights[i] * work.least[i]
     return value
 
 

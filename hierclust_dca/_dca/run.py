@@ -70,6 +70,7 @@ class Dca:
                 mu=mu,
                 smoothing=layout.norm.smoothing.address,
                 bump_range=mu * layout.norm.bump_range,
+                has_forfeits=rules.has_forfeits,
             )
             stiffness = demand + penalty * n_sites
             inverse = solver.model.inverse(stiffness, rules.trunk_weight, free)

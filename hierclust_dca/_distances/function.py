@@ -27,6 +27,9 @@ class Called(Pairwise):
     def link_work(self) -> float:
         return 2000.0
 
+    def fresh_lengths(self, points: Floats, parents: Floats) -> Floats:
+        return self._measure(self._rows_of(points), self._rows_of(parents))
+
     def _look_up(self, children: Any, points: Floats, parents: Floats) -> Floats:
         if self.context.slots is not None:
             return super()._look_up(children, points, parents)

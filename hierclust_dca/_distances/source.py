@@ -92,6 +92,10 @@ class Ruler:
         """Return the (n_parents, n_points) links from many points to a few."""
         return distances(self.metric, points, parents)
 
+    def fresh_lengths(self, points: Floats, parents: Floats) -> Floats:
+        """Return `lengths`, in the time that they take when none is remembered."""
+        return self.lengths(points, parents)
+
     def lengths_from(self, children: Floats, points: Floats) -> Floats:
         """Return the (n_children, n_points) links from a few points to many."""
         return distances(self.metric.reversed(), points, children)
@@ -114,6 +118,7 @@ class Source(Ruler, ABC):
     is_searched = False  # whether one search finds all nearest parents, however many
     may_lack_links = False
     lacks_most_links = False  # then only its `bearings` show how the points lie
+    plateau = math.inf  # the length of most links, if none is longer
     keeps_axes = False  # whether the points are the rows, to scale
     n_features = 1  # how many dimensions the distances seem to have
     may_merge = True  # whether rows of equal `identities` are one node

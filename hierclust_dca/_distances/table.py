@@ -12,7 +12,7 @@ from .grid import COLUMN, ROW, Grid
 from .landmarks import embed_by_landmarks
 from .metric import COMPARE, Metric, Words, make_metric, measuring
 from .source import Bounds, Context, Embedding, Promises
-from .survey import Extent, is_symmetric, measure_extent, strips
+from .survey import Extent, is_symmetric, measure_extent, some_rows, strips
 
 
 @inline
@@ -78,6 +78,9 @@ class Table(Grid):
         self._extent = (
             measure_extent(X, context.ordinary) if is_training else Extent(0.0)
         )
+        longest, may_miss, _ = self._extent
+        if is_training and not may_miss and (some_rows(X) == longest).mean() > 0.5:
+            self.plateau = longest
 
     def identities(self, rows: slice | Ints) -> Floats:
         if self.context.anchors is not None:

@@ -297,13 +297,13 @@ class Effort(NamedTuple):
         """A sample's last hundredth of a percent is lost on all nodes."""
         return Effort(self.level / 2)
 
-    def on_all_nodes(self, size: Size, is_compiled: bool) -> "Effort | None":
+    def on_all_nodes(self, size: Size, can_polish: bool) -> "Effort | None":
         """Return the effort of a search on all nodes after that on a sample, if any.
 
         Where polishing can stand in, it fades as the nodes grow, so that it is small
-        where it is dropped. Links measured on demand keep a third of their rounds.
+        where it is dropped. Otherwise it keeps a third of its rounds.
         """
-        if not is_compiled:
+        if not can_polish:
             fade = min(max(20_000 / size.n_nodes, 1 / 9), 1) ** 0.5
             return Effort(max(self.level * fade, 0.01))
         share = min(self.sample_size(size) / size.n_nodes or 1.0, 1.0)

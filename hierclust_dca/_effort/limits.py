@@ -17,6 +17,7 @@ REFUTING_PACE = Pace(400, 1.0, 0.005)  # a proof needs bids that have come to re
 
 KICK_HEAT = 0.08  # of a cluster's spread: about what a kick that nearly pays loses
 PACKING_HEAT = 1.5  # of a node's spread: tight sites must melt to be packed anew
+SCARCE_FINE = 3  # tolls: nodes that are left out press into all sites at once
 N_CHOICES = 80  # of sites, at most: the cheapest flows often cannot be packed
 N_LAPS = 3  # in which those are packed; a quarter goes on from each
 CHOOSING_SHARE, PACKING_SHARE = 0.35, 0.4  # of a trial's work; kicks get the rest

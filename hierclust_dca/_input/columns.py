@@ -49,6 +49,7 @@ def read_columns(
         "Use np.inf for no limit.",
         True,
     )
+    forfeits = read_forfeits(chosen("unserved_cost", settings.unserved_cost), n_rows)
     is_limited = (
         settings.min_load > 0
         or given["capacity"] is not None
@@ -76,13 +77,17 @@ def read_columns(
     if n_sites:
         roles = np.pad(roles, (n_rows, 0), constant_values=CLIENT)
         candidates = roles != CLIENT
-    limits = Limits(of_clients(loads), of_sites(capacities), settings.min_load)
+        forfeits = np.pad(forfeits, (0, n_sites), "edge")  # so equal rows still merge
+    limits = Limits(
+        of_clients(loads), of_sites(capacities), settings.min_load, forfeits == np.inf
+    )
     return Rows(
         weights=of_clients(weights),
         roles=roles,
         needs_center=of_clients(needs_center),
         candidates=candidates,
         fees=of_sites(fees),
+        forfeits=forfeits,
         loads=limits.loads,
         limits=limits if is_limited else None,
         root_is_idle=root_is_idle,
@@ -96,6 +101,16 @@ def read_weights(sample_weight: Any, n_rows: int) -> Floats:
         return np.broadcast_to(1.0, n_rows)
     return Entries(n_rows).amounts(
         "sample_weight", sample_weight, "Use 0 for a row without demand."
+    )
+
+
+def read_forfeits(unserved_cost: Any, n_rows: int) -> Floats:
+    """Return the price of leaving each row out."""
+    return Entries(n_rows).amounts(
+        "unserved_cost",
+        unserved_cost,
+        "Use np.inf for a row that must be served.",
+        True,
     )
 
 

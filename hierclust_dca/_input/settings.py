@@ -47,6 +47,7 @@ class Settings:
     min_load: float
     opening_cost: float
     max_distance: float
+    unserved_cost: float
     certify: bool
     target_gap: float | None
     n_jobs: int | None
@@ -138,6 +139,7 @@ def read_settings(params: dict[str, Any]) -> Settings:
         min_load=0.0 if params["min_load"] is None else read.amount("min_load"),
         opening_cost=read.amount("opening_cost"),
         max_distance=read.limit("max_distance", zero=True),
+        unserved_cost=read.limit("unserved_cost", zero=True),
         certify=certify,
         target_gap=target_gap,
         n_jobs=n_jobs and int(n_jobs),
@@ -168,7 +170,9 @@ class _Reader:
 
     def error(self, name: str, wanted: str) -> ValueError:
         value = self._params[name]
-        if name in ("capacity", "opening_cost") and hasattr(value, "__len__"):
+        if name in ("capacity", "opening_cost", "unserved_cost") and hasattr(
+            value, "__len__"
+        ):
             return ValueError(
                 f"{name} must be {wanted}. For one for each row, pass it to fit."
             )

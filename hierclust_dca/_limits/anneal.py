@@ -108,7 +108,7 @@ def anneal(
 def _judged(network: Network, flow: Choice, fine: float) -> Choice:
     """Mark a flow that pays a fine. Its tolls say nothing."""
     is_out = np.abs(flow.tolls[flow.is_open(network)]).max() >= fine
-    if is_out or network.fines[flow.labels == len(flow.tolls)].any():
+    if is_out or network.lacks_service(flow.labels):
         return flow._replace(violation=1.0, tolls=0 * flow.tolls)
     return flow
 

@@ -52,7 +52,7 @@ def with_best_root(problem: Problem, tree: Assignment, workers: Workers) -> Assi
 def _recenter(problem: Problem, tree: Assignment, workers: Workers) -> Ints:
     """Move each center to the best of its members that could hold the cluster."""
     limits, rules, slots = limits_of(problem), problem.rules, tree.slots.copy()
-    clusters = grouped(tree.labels, len(slots) - 1)
+    clusters = grouped(tree.labels + 1, len(slots))[1:]
     needed = np.minimum(
         cluster_loads(problem, tree.labels, len(clusters)),
         limits.capacities[slots[:-1]],

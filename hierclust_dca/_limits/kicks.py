@@ -32,7 +32,8 @@ def make_sites(network: Network, is_open: Mask) -> Sites:
     """Return what is known of some open sites."""
     room = network.room
     own, total = room.loads[room.owners], room.loads.sum()
-    spare = (room.most + own)[is_open].sum() - total
+    due = room.loads[network.fines >= network.fine].sum()
+    spare = (room.most + own)[is_open].sum() - due
     totals = spare, total - (room.least + own)[is_open].sum(), is_open.sum()
     return Sites(
         kinds=np.array(_CHANGES if network.any_count else _SWAPS),

@@ -40,7 +40,12 @@ class Network(NamedTuple):
     root_sites: Ints  # the site that each root would take, or -1
     is_fixed: Mask
     fines: Floats  # what a node pays while unserved; 0 if it needs no center
+    fine: float  # that of a node that must be served; others pay their forfeits
     any_count: bool
+
+    def lacks_service(self, labels: Ints) -> bool:
+        """Tell whether a node that must be served is not."""
+        return bool((self.fines[labels == len(self.is_fixed)] >= self.fine).any())
 
 
 class Choice(NamedTuple):

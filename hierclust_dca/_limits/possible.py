@@ -6,10 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from .._effort.limits import MOST_REACH_PAIRS, RESERVED_LOAD
+from .._problem.cost import forfeit_costs
 from .._problem.nodes import ROUNDING, Limits, Problem, Rows, limits_of
 from .._problem.roles import CLIENT, FIXED_CENTER, SITE
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask, Roles
+
+LEAVE_OUT = "set a finite unserved_cost to leave rows out"
 
 
 def violations(loads: Floats, capacities: Floats, least: float) -> Floats:
@@ -20,7 +23,7 @@ def violations(loads: Floats, capacities: Floats, least: float) -> Floats:
 
 def can_be_center(limits: Limits) -> Mask:
     """Tell which nodes can hold their own load, and the least one."""
-    loads, capacities, least = limits.scaled()  # equal loads come whole
+    loads, capacities, least, _ = limits.scaled()  # equal loads come whole
     return capacities >= np.maximum(loads, least)
 
 
@@ -34,7 +37,9 @@ def count_range(
     fixed = capacities[roles == FIXED_CENTER]
     free = capacities[(roles == SITE) & can_be_center(limits)]
     held, total = np.append(fixed, np.sort(free)[::-1]).cumsum(), limits.loads.sum()
-    fewest = max(len(fixed), 1 + int(held.searchsorted(total * (1.0 - ROUNDING))))
+    fewest = max(
+        len(fixed), 1 + int(held.searchsorted(limits.due_load * (1.0 - ROUNDING)))
+    )
     most = min(len(held), int(np.count_nonzero(roles != CLIENT)) - (not root_is_idle))
     if limits.least:
         most = int(min(most, total * (1.0 + ROUNDING) / limits.least))
@@ -57,15 +62,29 @@ def with_reserve(problem: Problem) -> Problem:
     A flow fills whole areas to the brim, and unequal loads cannot be packed so.
     """
     limits, k = limits_of(problem), problem.rules.n_clusters
-    loads, capacities, least = limits
+    loads, capacities, least, is_due = limits
     most = capacities[problem.roles != CLIENT]
     if problem.any_count or limits.are_equal or (most != most[0]).any():
         return problem
-    mean, part = loads.sum() / k, RESERVED_LOAD * loads[loads > 0].mean()
+    mean, part = min(loads.sum() / k, most[0]), RESERVED_LOAD * loads[loads > 0].mean()
     lowered = capacities - min(part, (most[0] - mean) / 2)
     capacities = np.maximum(lowered, np.minimum(capacities, loads))
     least += min(part, (mean - least) / 2) if least else 0.0
-    return replace(problem, limits=Limits(loads, capacities, least))
+    narrowed = replace(problem, limits=Limits(loads, capacities, least, is_due))
+    return narrowed if can_hold(narrowed) else problem
+
+
+def scarcity_toll(problem: Problem, lengths: Floats, room: float) -> float:
+    """Return the toll at which the nodes that would still pay for their links fit."""
+    loads = limits_of(problem).loads
+    if not problem.rules.has_forfeits or loads.sum() <= room:
+        return 0.0
+    savings = forfeit_costs(problem.forfeits - lengths, problem.weights)
+    rates = savings[loads > 0] / loads[loads > 0]
+    order = np.argsort(-rates)
+    n_held = int(loads[loads > 0][order].cumsum()[:-1].searchsorted(room, "right"))
+    rate = float(rates[order[n_held]])
+    return rate if 0 < rate < math.inf else 0.0
 
 
 def can_hold(problem: Problem) -> bool:
@@ -105,9 +124,11 @@ def check_sums(rows: Rows, n_clusters: int | None, objective: str) -> None:
             f"n_clusters to {fewest}" if fewest <= most else "the number of candidates"
         )
         remedy = "lower min_load" if least * fewest > total else f"raise {remedy}"
+        due = rows.limits.due_load
+        whose = " that must be served" if due < total * (1.0 - ROUNDING) else ""
         raise ValueError(
-            f"The total load is {total:.12g}, but {k} centers can hold at most "
-            f"{held[k - 1]:.12g}. Raise capacity, or {remedy}."
+            f"The total load{whose} is {due:.12g}, but {k} centers can hold at most "
+            f"{held[k - 1]:.12g}. Raise capacity, or {remedy}, or {LEAVE_OUT}."
         )
 
 
@@ -119,11 +140,11 @@ def _check_rows(limits: Limits, rows: Rows) -> None:
             f"min_load={limits.least:.12g} is above the largest capacity, "
             f"{largest:.12g}. Lower min_load, or raise capacity."
         )
-    if limits.loads.max() > largest:
+    if (due := limits.loads * limits.is_due).max() > largest:
         raise ValueError(
-            f"Row {limits.loads.argmax()} has a load of {limits.loads.max():.12g}, but "
+            f"Row {due.argmax()} has a load of {due.max():.12g}, but "
             f"the largest capacity is {largest:.12g}, and a row goes whole to one "
-            "cluster. Raise capacity, or split the row into several."
+            f"cluster. Raise capacity, split the row into several, or {LEAVE_OUT}."
         )
     unfit = np.flatnonzero((roles == FIXED_CENTER) & ~can_be_center(limits))
     if len(unfit):
@@ -171,11 +192,12 @@ def check_reach(
     if farthest < math.inf:
         raise ValueError(
             f"No site is within max_distance={max_distance:.12g} of {rows}: one is "
-            f"{farthest:.12g} from its nearest. Raise max_distance, or {more}."
+            f"{farthest:.12g} from its nearest. Raise max_distance, or {more}, "
+            f"or {LEAVE_OUT}."
         )
     raise ValueError(
         f"No tree serves every row: {rows} cannot reach any site. Give such rows "
-        f"sample_weight 0, {more}, or add the missing links."
+        f"sample_weight 0, {more}, add the missing links, or {LEAVE_OUT}."
     )
 
 
@@ -193,7 +215,7 @@ def check_within(limits: Limits, centers: Ints, loads: Floats) -> None:
             else f"min_load={limits.least:.12g}"
         )
         remedy = (
-            "Raise capacity or n_clusters"
+            f"Raise capacity or n_clusters, {LEAVE_OUT}"
             if is_over
             else "Lower min_load or n_clusters"
         )

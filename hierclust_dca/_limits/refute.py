@@ -22,7 +22,7 @@ from .._runtime.workers import Workers
 from .._typing import Ints
 from .network import Room, make_room, own_links
 from .possible import can_be_center
-from .prices import ascend
+from .prices import ascend, rate_sites
 
 
 class Refutation(NamedTuple):
@@ -42,7 +42,10 @@ def refute(
     if limits:
         has_demand = has_demand | (limits.loads > 0)
         may_serve = may_serve & can_be_center(limits)
+    has_demand &= problem.forfeits == math.inf
     sites = np.flatnonzero(may_serve)
+    if not has_demand.any():
+        return None
     unit = replace(problem, weights=has_demand.astype(np.float64))
     layout = make_layout(unit) if problem.source.is_compiled else None
     measured = measure_tree(unit, layout, sites[[0, -1]])
@@ -59,7 +62,8 @@ def refute(
     # Without limits a site need not serve itself, so its own node is a spare one.
     room = Room(caps.copy(), np.full(len(sites), m), fees.copy(), fees + m)
     if limits:
-        room = make_room(limits._replace(least=limits.least * (share >= 1)), sites)
+        has_all = share >= 1 and not rules.has_forfeits
+        room = make_room(limits._replace(least=limits.least * has_all), sites)
         room = room._replace(loads=np.append(room.loads, 0.0))
         fees = own_links(links, sites, m * caps)
     is_fixed = np.isin(roles[sites], (FIXED_CENTER, FIXED_ROOT))
@@ -69,9 +73,12 @@ def refute(
     market = Market(links, fees, is_fixed, n_open, caps / 2, caps, caps / 4)
     start = Prices(caps / 2, np.full(len(sites), k / len(sites)))
     prices = ascend(market, room, start, k, REFUTING_PACE, workers.stop)
-    n_unserved = min(bound(market, prices), m) - 1e-6 * m
+    is_cause = prices.bids > max(prices.bids.max() / 2, 0.0)
+    # Where an area lacks room, its nodes alone make the proof; other bids are noise.
+    alone = Prices(is_cause.astype(np.float64), prices.openings)
+    alone = alone._replace(keys=rate_sites(market, room, alone.bids)[0])
+    n_unserved = min(max(bound(market, prices), bound(market, alone)), m) - 1e-6 * m
     if n_unserved <= 0:
         return None
-    bids = prices.bids[:m]
-    causes = np.argsort(-bids, kind="stable")[: np.count_nonzero(bids > bids.max() / 2)]
+    causes = np.argsort(-prices.bids[:m], kind="stable")[: is_cause.sum()]
     return Refutation(math.ceil(n_unserved), causes)

@@ -26,7 +26,7 @@ def search_regions(
     rng: np.random.Generator,
     workers: Workers,
 ) -> Choice:
-    """Search a count of regions of a tree that serves all. Nodes have `places`."""
+    """Search some regions of a tree that lacks no service. Nodes have `places`."""
     of_sites, of_nodes = _part(network, start, places, count)
     numbers = np.empty(len(of_nodes), np.int64)  # of each node within its region
     regions = list(zip(grouped(of_sites), grouped(of_nodes), strict=False))
@@ -50,6 +50,7 @@ def search_regions(
             root_sites=np.append(np.flatnonzero(sites == root_site), -1)[:1],
             is_fixed=network.is_fixed[sites],
             fines=network.fines[nodes],
+            fine=network.fine,
             any_count=network.any_count,
         )
         own = sites.searchsorted(start.labels[nodes])
@@ -79,10 +80,17 @@ def _part(
     of_sites[opened] = cut_cells(middles, np.ones(len(opened)), count)[0]
     of_nodes = of_sites[tree.labels]
 
-    # A closed site goes with its own node, or if that needs none, with its nearest.
     links, anchors = network.links, owners.copy()
+    # A node that is left out goes with its nearest center.
+    is_offer = (tree.labels[links.ends] == n_sites) & np.isin(links.rows(), opened)
+    offers = links.where(is_offer)
+    order = np.argsort(-offers.lengths, kind="stable")
+    of_nodes[offers.ends[order]] = of_sites[offers.rows()[order]]
+    # A closed site goes with its own node, or if that needs none, with its nearest.
     lone = np.flatnonzero(
-        (tree.labels[owners] == n_sites) & (np.diff(links.starts) > 0)
+        (tree.labels[owners] == n_sites)
+        & (network.fines[owners] == 0)
+        & (np.diff(links.starts) > 0)
     )
     near = links.select(lone)
     rates = near.lengths / np.maximum(network.room.loads[near.ends], 1e-100)

@@ -13,13 +13,14 @@ from .._core.tables import Costs
 from .._distances.links import Links
 from .._effort import LEAST_OPENING, Effort
 from .._effort.limits import COLD_PACE, DIVING_PACE, WARM_PACE
+from .._problem.cost import forfeit_costs
 from .._problem.nodes import Limits, Problem, limits_of
 from .._problem.pace import affordable_links
 from .._problem.roles import FIXED_CENTER, SITE
 from .._runtime.stop import Stop
 from .._typing import Floats, Ints
 from .network import Room, make_room, own_links
-from .possible import can_be_center, count_range
+from .possible import can_be_center, count_range, scarcity_toll
 from .prices import ascend, rate_sites
 
 
@@ -47,7 +48,7 @@ class Relaxation(NamedTuple):
             limits = limits_of(problem)
             fewest, most, _ = count_range(limits, problem.roles)
             held = limits.capacities[sites[order]].cumsum()
-            enough = 1 + int(held.searchsorted(limits.loads.sum()))
+            enough = 1 + int(held.searchsorted(limits.due_load))
             k = min(max(int(np.count_nonzero(openings > 0.5)), fewest, enough), most)
         return sites[order[:k]], rate_sites(market, room, bids)[1][order[:k]]
 
@@ -80,15 +81,21 @@ def relax(
     fees = measured.fees[own]
     fees[fees >= (problem.rules.penalty or math.inf)] = 0.0
     dues = _first_tolls(limits, own, fees)[measured.around.labels]
-    bids = scales.levels * weights + (rate if problem.any_count else dues) * loads
-    bids = last.prices.bids if last else bids
+    # Where not all can be served, each pays for room what the last one would.
+    held = limits.capacities[is_usable if problem.any_count else own].sum()
+    scarcity = scarcity_toll(problem, scales.floors, held)
+    forfeits = forfeit_costs(measured.forfeits, weights)
+    floors = np.minimum(floors + scarcity * loads, forfeits)
+    bids = scales.levels * weights
+    bids += (scarcity + (rate if problem.any_count else dues)) * loads
+    bids = np.minimum(last.prices.bids if last else bids, forfeits)
     strides = np.maximum(scales.strides * weights, 0.05 * np.abs(bids - floors))
     spread = float(strides.sum())
     # A node can be served beyond its listed links, though at a toll there too.
     total = loads.sum() or 1.0
-    tolls = tolls.clip(0) + 4 * rate + 2 * np.ptp(dues) + 2 * spread / total
+    tolls = tolls.clip(scarcity) + 4 * rate + 2 * np.ptp(dues) + 2 * spread / total
     ceilings = 4 * (floors.sum() + rate * total + fees.sum() + spread) * (weights > 0)
-    caps = np.minimum(1.5 * costs.caps + tolls * loads, ceilings)
+    caps = np.minimum(1.5 * costs.caps + tolls * loads, np.minimum(ceilings, forfeits))
 
     def make_market(sites: Ints, links: Links) -> Market:
         return Market(

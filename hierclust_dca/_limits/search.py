@@ -32,6 +32,7 @@ from .._effort.limits import (
 )
 from .._improve import Proposal
 from .._problem.blocks import Layout, make_layout
+from .._problem.cost import is_forfeited, payable
 from .._problem.nodes import Problem
 from .._problem.sample import bounded
 from .._problem.tree import Tree, ruled_root
@@ -52,7 +53,7 @@ class Placed(NamedTuple):
 
     tree: Tree
     assignment: Assignment
-    measured: Measured  # as if there were no limits
+    measured: Measured  # as if there were no limits, but for its forfeits
 
 
 class LimitedSearch:
@@ -80,7 +81,7 @@ class LimitedSearch:
 
     def place(self, tree: Assignment) -> Placed:
         """Return an assignment as the start of a round."""
-        return Placed(tree.tree, tree, self._measure(tree.slots))
+        return self._placed(tree, self._measure(tree.slots))
 
     def place_freely(self, slots: Ints) -> Placed:
         """Send each node to its nearest center, whatever the limits."""
@@ -92,9 +93,10 @@ class LimitedSearch:
         for part in np.array_split(moved, 1 + len(moved) // N_PROBED)[: len(moved)]:
             points = self.problem.points[part]
             lengths[part] = self.problem.source.lengths(points, points).diagonal()
+        labels[is_forfeited(self.problem.rules, lengths, self.problem.forfeits)] = -1
         labels[centers] = own
         tree = judge(self.problem, slots, labels, lengths, np.zeros(len(centers)))
-        return Placed(tree.tree, tree, measured)
+        return self._placed(tree, measured)
 
     def transport(
         self, slots: Ints, tolls: Floats, n_links: float, work: float
@@ -123,9 +125,10 @@ class LimitedSearch:
             cost = flow.cost + OUT_OF_BOUNDS * flow.violation
             best, needed = Placed(Tree(tree.slots, cost), tree, measured), 1.5 * radii
             if not flow.violation:
-                start, tolls = tree, tree.prices[tree.labels] - tree.prices.min()
+                start, tolls = tree, tree.paid_tolls - tree.prices.min()
                 thrifts = self._limits.loads / weights.clip(1e-200)
-                needed = tree.lengths + tolls * thrifts
+                lengths = np.where(tree.labels < 0, problem.forfeits, tree.lengths)
+                needed = lengths + tolls * thrifts
             is_lacking = (needed > radii) & (weights > 0)
             is_lacking &= radii <= problem.rules.reach
             most = 4 * most_links(len(radii)) if flow.violation else n_links
@@ -147,7 +150,7 @@ class LimitedSearch:
             measured,
             scales,
             costs,
-            tree.prices[tree.labels],
+            tree.paid_tolls,
             self._last,
             effort,
             self._rng,
@@ -193,7 +196,7 @@ class LimitedSearch:
             is_split=is_split,
             n_choices=N_CHOICES * (self._sites_differ or self._n_repairs > 1),
             n_repairs=self._n_repairs,
-            goal=table.network.fines.max() / 6 if self._n_repairs else -math.inf,
+            goal=table.network.fine / 6 if self._n_repairs else -math.inf,
             stop=self._workers.stop,
         )
         choice = self._anneal(table, table.choice(tree), trial)
@@ -203,7 +206,7 @@ class LimitedSearch:
         else:
             measured = self._measure(slots)
             tree = table.assignment(self.problem, choice, measured)
-            found = Placed(tree.tree, tree, measured)
+            found = self._placed(tree, measured)
         # The bound is for one root, and among few clusters another may do far better.
         is_loose = len(table.roots) > 1 and k <= FEW_CENTERS
         return Proposal(found, -math.inf if is_loose else relaxed.bound, relaxed.stake)
@@ -222,10 +225,14 @@ class LimitedSearch:
 
     def _wall(self, table: Table, stake: float) -> float:
         """A way to a better tree may pass dear sites, and a repair's broken trees."""
-        fees, fine = table.network.fees[0], float(table.network.fines.max())
+        fees, fine = table.network.fees[0], table.network.fine
         if self._n_repairs > 1:
             return fine
         return stake + float(np.median(np.append(fees[fees < fine], 0.0)))
+
+    def _placed(self, tree: Assignment, measured: Measured) -> Placed:
+        forfeits = payable(self.problem.forfeits, self.problem.weights, tree.tree.cost)
+        return Placed(tree.tree, tree, measured._replace(forfeits=forfeits))
 
     def _measure(self, slots: Ints) -> Measured:
         return measure_tree(self._pulled, self._layout, slots)
@@ -238,7 +245,9 @@ class LimitedSearch:
         """Reach past a node's second center and its own, and farther in each repair."""
         if np.count_nonzero(self._pulled.weights) * n_sites <= most_links(0):
             return np.full(len(scales.radii), math.inf)
-        radii = np.maximum(scales.radii, placed.assignment.lengths + scales.strides)
+        radii = np.maximum(
+            scales.radii, placed.assignment.served_lengths + scales.strides
+        )
         return radii + (2 + self._n_repairs) * scales.strides
 
     def _core(self, placed: Placed, scales: Scales, relaxed: Relaxation) -> Table:
@@ -257,7 +266,9 @@ class LimitedSearch:
         count = count_near_centers(self._sites_differ, self._n_repairs)
         rich = np.flatnonzero(np.diff(near.starts) > count)
         ranked = near.lengths[np.lexsort((near.lengths, near.rows()))]
-        farthest = np.maximum(ranked[near.starts[rich] + count - 1], tree.lengths[rich])
+        farthest = np.maximum(
+            ranked[near.starts[rich] + count - 1], tree.served_lengths[rich]
+        )
         radii[rich] = np.nextafter(farthest, math.inf)
         return make_table(problem, measured, sites, roots, radii, self._workers)
 
@@ -268,7 +279,7 @@ class LimitedSearch:
         n_regions = count_regions(len(centers))
         # A split or unserved node belongs to no one region, and the room for a load
         # that is still over may lie far off.
-        is_unserved = network.fines[choice.labels == len(table.sites)].any()
+        is_unserved = network.lacks_service(choice.labels)
         if n_regions < 2 or self._is_sample or is_unserved or self._n_repairs > 2:
             run = partial(
                 trial._replace(work=trial.work / N_CHAINS).run, network, choice

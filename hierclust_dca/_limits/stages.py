@@ -18,7 +18,7 @@ from .._improve import improve
 from .._problem.nodes import Problem, limits_of
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
-from .assign import Assignment, assign, judge
+from .assign import Assignment, assign, judge, shed
 from .balance import balance, with_best_root
 from .possible import can_hold, with_reserve
 from .search import LimitedSearch, Placed, valid_below
@@ -147,7 +147,7 @@ class Limiter(NamedTuple):
             if size > LARGEST_REPAIRED_CLUSTER or _is_valid(problem, tree):
                 return tree
             rounds = Effort().repairs._replace(goal=goal)
-            tree = self._improve(search, tree, Effort(), rounds)
+            tree = shed(problem, self._improve(search, tree, Effort(), rounds))
         # A higher effort buys further rounds, which keep to the time.
         further = Effort(max(self.effort.level - 1, 0)).repairs._replace(goal=goal)
         if not _is_valid(problem, tree):

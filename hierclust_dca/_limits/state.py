@@ -79,7 +79,7 @@ def make_state(network: Network, start: Choice, rng: np.random.Generator) -> Sta
     nodes["holder"][room.owners[is_open[:-1]]] = -1
 
     total = float(room.loads.sum())
-    fine = float(network.fines.max()) / 4 / (total / m or 1.0)
+    fine = network.fine / 4 / (total / m or 1.0)
     sites = np.zeros(n + 1, _SITE)
     sites["first"] = sites["border"] = starts
     sites["last"] = np.append(starts[1:], len(ends))

@@ -8,6 +8,7 @@ import numpy as np
 from .._core.around import Measured
 from .._core.tables import Costs, root_fees
 from .._distances.links import Links
+from .._problem.cost import forfeit_costs
 from .._problem.nodes import Problem, limits_of
 from .._problem.roles import SITE
 from .._runtime.workers import Workers
@@ -44,7 +45,10 @@ class Table(NamedTuple):
     def assignment(
         self, problem: Problem, choice: Choice, measured: Measured
     ) -> Assignment:
-        """Return a choice at its exact cost. An unserved node takes its nearest."""
+        """Return a choice at its exact cost.
+
+        An unserved node takes its nearest center, unless it may be left out.
+        """
         slots, places = self.slots(choice)
         slot_of = np.full(len(self.sites) + 1, -1)
         slot_of[places] = np.arange(len(places))
@@ -53,7 +57,9 @@ class Table(NamedTuple):
         lengths[labels < 0] = measured.around.near[labels < 0]
         is_chosen = choice.labels[links.ends] == links.rows()
         lengths[links.ends[is_chosen]] = links.lengths[is_chosen]
+        is_out = (labels < 0) & (problem.forfeits < math.inf)
         labels = np.where(labels < 0, measured.around.labels, labels)
+        labels[is_out] = -1
         return judge(problem, slots, labels, lengths, choice.tolls[places])
 
 
@@ -74,6 +80,8 @@ def make_table(
     count = len(sites) if problem.any_count else len(measured.tree.slots)
     # The problem's own penalty may be so large that it would round all gains away.
     most_fee = fees[fees < (problem.rules.penalty or math.inf)].max(initial=0.0)
+    forfeits = forfeit_costs(measured.forfeits, problem.weights)
+    dearest += np.nan_to_num(forfeits, posinf=0.0)
     fine = 8.0 * float(dearest.sum() + count * most_fee) or 1.0
     fines = np.where(problem.weights > 0, fine, 0.0)
     places = np.full(len(radii), -1)
@@ -84,7 +92,8 @@ def make_table(
         fees=np.minimum(fees, fine) + own_links(links, sites, fines),
         root_sites=places[roots],
         is_fixed=problem.roles[sites] != SITE,
-        fines=fines,
+        fines=np.minimum(fines, forfeits),
+        fine=fine,
         any_count=problem.any_count,
     )
     return Table(network, sites, roots, lengths)

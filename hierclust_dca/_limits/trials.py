@@ -13,6 +13,7 @@ from .._effort.limits import (
     N_LAPS,
     PACKING_HEAT,
     PACKING_SHARE,
+    SCARCE_FINE,
     site_heat,
 )
 from .._runtime.stop import Stop
@@ -45,6 +46,8 @@ class Trial(NamedTuple):
             return (run(start, flows, is_split=True) or [start])[0]
 
         fine = 0.5 * k * self.spread / (network.room.loads.sum() or 1.0)
+        if network.fines[start.labels == len(start.tolls)].any():
+            fine += SCARCE_FINE * start.tolls.max(initial=0.0)
         fine *= 8 ** (rng.random() * max(self.n_repairs - 1, 0))
         whole = Schedule(
             work, self._heat(KICK_HEAT * self.spread, 4, rng), self.goal, fine=fine

@@ -24,7 +24,8 @@ class Blocks(NamedTuple):
     points: Floats  # (m, n)
     tiles: Floats  # (n_blocks, n, width)
     weights: Floats  # (n_blocks, width)
-    ceilings: Floats  # the same shape; see `cost.ceilings`
+    forfeits: Floats  # this and the next have the same shape; see `cost`
+    ceilings: Floats
     fees: Floats  # (m,) the opening costs
     reach: float
     n_features: int  # of the data, or 1 if it has none
@@ -69,6 +70,11 @@ class Layout:
         return self.exact.fees
 
     @property
+    def forfeits(self) -> Floats:
+        """One for each node."""
+        return self.exact.forfeits.ravel()
+
+    @property
     def n_nodes(self) -> int:
         """The number of nodes before the padding."""
         return int(self.nodes.max()) + 1
@@ -101,17 +107,27 @@ def make_layout(problem: Problem) -> Layout:
     places = embedding.points.take(nodes, axis=0).reshape(len(weights), width, -1)
     pivots = width * np.arange(len(weights)) + _most_central(places)
 
+    forfeits = problem.forfeits[nodes].reshape(-1, width)
+
     def arrange(
-        metric: Metric, grouped: Floats, bounds: Bounds, rules: Rules, scale: float
+        metric: Metric, grouped: Floats, bounds: Bounds, own: Rules, scale: float
     ) -> Blocks:
+        lengths = forfeits
+        if own.reach > rules.reach:  # beyond the reach, a forfeit pulls no center
+            lengths = np.where(
+                forfeits < np.inf, forfeits.clip(max=rules.reach), np.inf
+            )
+        with np.errstate(over="ignore"):
+            lengths = lengths * (scale / source.scale)
         blocks = Blocks(
             metric=metric,
             points=grouped.reshape(len(nodes), -1),
             tiles=grouped.transpose(0, 2, 1),
             weights=weights,
-            ceilings=ceilings(rules, weights, bounds.diameter),
+            forfeits=lengths,
+            ceilings=ceilings(own, weights, lengths, bounds.diameter),
             fees=problem.fees[nodes] * (scale / source.scale),
-            reach=rules.reach,
+            reach=own.reach,
             n_features=problem.n_features,
             pivots=pivots,
             proxy_metric=bounds.metric,

@@ -1,7 +1,8 @@
 """What a tree costs: access links, trunk links and opening costs.
 
 A missing link costs a penalty that exceeds any whole tree. So every tree has a
-finite cost, and a search repairs a broken tree as it improves any other.
+finite cost, and a search repairs a broken tree as it improves any other. A node's
+*forfeit* is the length that it is charged if it is left out, and inf if it may not be.
 """
 
 import math
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from .._distances.survey import Extent
 from .._runtime.compiling import inline
-from .._typing import Floats
+from .._typing import Floats, Mask
 
 
 class Rules(NamedTuple):
@@ -30,10 +31,16 @@ class Rules(NamedTuple):
     reach: float = math.inf  # a longer access link is missing
     trunk_reach: float = math.inf  # and a longer trunk link
     penalty: float = 0.0  # 0 if no link can be missing
+    has_forfeits: bool = False  # whether any is finite
 
 
 def allowing_for_missing(
-    rules: Rules, extent: Extent, reach: float, weights: Floats, fees: Floats
+    rules: Rules,
+    extent: Extent,
+    reach: float,
+    weights: Floats,
+    fees: Floats,
+    forfeits: Floats,
 ) -> Rules:
     """Return the rules for links of some extent, with access links up to `reach`."""
     if not extent.may_miss and reach >= extent.longest:
@@ -43,6 +50,10 @@ def allowing_for_missing(
     dearest = (
         float(weights.sum()) * min(reach, extent.longest) + trunk + float(fees.sum())
     )
+    if rules.has_forfeits:
+        dearest += 2.0 * float(
+            forfeit_costs(forfeits, weights).sum(where=forfeits < np.inf)
+        )
     return rules._replace(
         reach=min(reach, extent.longest),
         trunk_reach=extent.longest,
@@ -55,8 +66,37 @@ def servers(rules: Rules, slots: NDArray[Any]) -> NDArray[Any]:
     return slots if rules.root_serves else slots[:-1]
 
 
-def access_costs(rules: Rules, lengths: Floats, weights: Floats) -> Floats:
-    """Return the cost of each access link."""
+def charged(rules: Rules, lengths: Floats, forfeits: Floats) -> Floats:
+    """Return the lesser of each node's link and forfeit, or inf if it has neither."""
+    return np.minimum(np.where(lengths > rules.reach, np.inf, lengths), forfeits)
+
+
+def is_forfeited(rules: Rules, lengths: Floats, forfeits: Floats) -> Mask:
+    """Tell which nodes are better left out than linked."""
+    return (lengths > np.minimum(forfeits, rules.reach)) & (forfeits < np.inf)
+
+
+def forfeit_costs(forfeits: Floats, weights: Floats) -> Floats:
+    """Return what it costs to leave each node out."""
+    return forfeits * np.where(forfeits < np.inf, weights, 1.0)
+
+
+def payable(forfeits: Floats, weights: Floats, cost: float) -> Floats:
+    """Return the forfeits, with inf for those that no tree near some cost would pay.
+
+    They might be so large that they would round all gains away.
+    """
+    return np.where(forfeit_costs(forfeits, weights) <= 2.0 * cost, forfeits, np.inf)
+
+
+def access_costs(
+    rules: Rules, lengths: Floats, weights: Floats, forfeits: Floats | None = None
+) -> Floats:
+    """Return the cost of each access link, or of a forfeit that is cheaper."""
+    if rules.has_forfeits and forfeits is not None:
+        lengths = charged(rules, lengths, forfeits)
+        costs = forfeit_costs(lengths, weights)
+        return np.where(lengths < np.inf, costs, rules.penalty * (weights > 0))
     if not rules.penalty:
         return lengths * weights
     costs = np.minimum(lengths, rules.reach, dtype=np.float64) * weights
@@ -87,9 +127,12 @@ def trunk_cost(rules: Rules, length: float) -> float:
     return rules.penalty if rules.trunk_weight > 0.0 else 0.0
 
 
-def ceilings(rules: Rules, weights: Floats, diameter: float) -> Floats:
+def ceilings(
+    rules: Rules, weights: Floats, forfeits: Floats, diameter: float
+) -> Floats:
     """Return for each node the length that it is charged while nothing serves it."""
     if not rules.penalty:
-        return np.where(weights > 0, diameter, 0.0)
+        return np.where(weights > 0, np.minimum(forfeits, diameter), 0.0)
     with np.errstate(divide="ignore", over="ignore"):
-        return np.where(weights > 0, np.minimum(rules.penalty / weights, 1e300), 0.0)
+        fines = np.minimum(rules.penalty / weights, 1e300)
+    return np.where(weights > 0, np.minimum(forfeits, fines), 0.0)

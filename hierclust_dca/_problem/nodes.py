@@ -24,6 +24,12 @@ class Limits(NamedTuple):
     loads: Floats  # of each node
     capacities: Floats  # of each node as a center; inf for none
     least: float
+    is_due: Mask  # the nodes that may not be left out
+
+    @property
+    def due_load(self) -> float:
+        """What the clusters must hold together."""
+        return float(self.loads.sum(where=self.is_due))
 
     @property
     def are_equal(self) -> bool:
@@ -32,15 +38,15 @@ class Limits(NamedTuple):
 
     def scaled(self) -> "Limits":
         """Return the limits for loads of at most 1. Equal loads get whole limits."""
-        loads, capacities, least = self
+        loads, capacities, least, is_due = self
         unit = float(loads.max()) or 1.0
         with np.errstate(over="ignore"):
             if not self.are_equal:
                 unit = float(np.ldexp(1.0, min(np.frexp(unit)[1], 1023)))
-                return Limits(loads / unit, capacities / unit, least / unit)
+                return Limits(loads / unit, capacities / unit, least / unit, is_due)
             capacities = np.floor(capacities / unit * (1 + ROUNDING / 2))
         least = float(np.ceil(least / unit * (1 - ROUNDING / 2)))
-        return Limits(loads / unit, capacities, least)
+        return Limits(loads / unit, capacities, least, is_due)
 
 
 class Rows(NamedTuple):
@@ -51,11 +57,17 @@ class Rows(NamedTuple):
     needs_center: Mask  # it has a weight, or a load that counts
     candidates: Mask | None
     fees: Floats
+    forfeits: Floats  # the prices of leaving them out
     loads: Floats
     limits: Limits | None
     root_is_idle: bool = False  # it serves no row and its trunk is free
     n_sites: int = 0  # the last rows, if they were given apart from X
     anchors: Ints | None = None  # see `Context`
+
+    @property
+    def is_due(self) -> Mask:
+        """Which rows a tree must serve."""
+        return self.needs_center & (self.forfeits == np.inf)
 
     @property
     def first_site(self) -> int:
@@ -82,6 +94,7 @@ class Problem:
     points: Floats
     weights: Floats
     fees: Floats  # the opening costs
+    forfeits: Floats  # see `cost`; inf for a node without demand
     roles: Roles
     rows: Ints  # the row of X that stands for each node
     rules: Rules
@@ -194,18 +207,27 @@ def make_problem(
         fees = problem_fees(given.fees[rows], source, unit * mean)
     if len(twins):  # of equally cheap trees, one without an empty cluster is better
         fees[n_distinct:] += _trifle(source, points, rules)
+    limits, is_real = given.limits, np.arange(len(rows)) < n_distinct
+    if limits:
+        loads = limits.loads[rows] * is_real
+        limits = Limits(
+            loads, limits.capacities[rows], limits.least, limits.is_due[rows]
+        ).scaled()
+    forfeits = _forfeits(
+        source, given, rows, demand + limits.loads if limits else demand
+    )
+    rules = rules._replace(has_forfeits=bool(forfeits.min() < np.inf))
     if rules.reach < np.inf or not source.promises.coordinates:
         reach = rules.reach * source.scale
-        rules = allowing_for_missing(rules, source.extent(points), reach, demand, fees)
-    limits = given.limits
-    if limits:
-        loads = limits.loads[rows] * (np.arange(len(rows)) < n_distinct)
-        limits = Limits(loads, limits.capacities[rows], limits.least).scaled()
+        rules = allowing_for_missing(
+            rules, source.extent(points), reach, demand, fees, forfeits
+        )
     return Problem(
         source,
         points,
         demand,
         fees,
+        forfeits,
         roles,
         rows,
         rules,
@@ -222,13 +244,31 @@ def problem_fees(fees: Floats, source: Source, weight_unit: float) -> Floats:
         return np.minimum(fees / weight_unit * source.scale, 1e250)
 
 
+def _forfeits(source: Source, given: Rows, rows: Ints, needs: Floats) -> Floats:
+    """A node's links that are no shorter than its forfeit need not be looked at.
+
+    So a length that most links have, and none exceeds, is a forfeit too, unless they
+    carry loads.
+    """
+    longest = np.inf if given.limits else source.plateau
+    if min(given.forfeits.min(), longest) == np.inf:
+        return np.broadcast_to(np.inf, len(rows))
+    prices = given.forfeits[rows]
+    with np.errstate(over="ignore"):
+        lengths = np.where(
+            prices < np.inf, np.minimum(prices * source.scale, 1e200), np.inf
+        )
+    return np.where(needs > 0, np.minimum(lengths, longest), np.inf)
+
+
 def _merge(
     source: Source, given: Rows, unit: float, workers: Workers
 ) -> tuple[Ints, Floats, Repeats]:
     """Return each node's row and its weight in `unit`s, and the other rows."""
     weights, roles = given.weights, given.roles
     present = given.needs_center | (roles != CLIENT)
-    may_merge = source.may_merge and not given.limits
+    are_alike = given.forfeits.min() == given.forfeits.max()
+    may_merge = source.may_merge and are_alike and not given.limits
     parts = group_rows(source, weights, present, may_merge, workers)
 
     def merge(groups: Groups) -> tuple[Ints, Floats, Ints, Ints]:

@@ -1,6 +1,5 @@
 """A tree in the user's rows and units, and what it leaves unserved."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +29,7 @@ class Outcome(NamedTuple):
     trunk_cost: float
     opening_cost: float
     cost: float
-    unserved: Ints  # the rows with demand that have no way to the root
+    unserved: Ints  # the rows that need a way to the root, and have none
 
     def of_clients(self, rows: Rows) -> "Outcome":
         """Leave out the sites that were given apart, and number parents among them."""
@@ -55,8 +54,12 @@ def link_rows(
     centers, root = slots[:-1], slots[-1]
     labels, lengths, to_root = serve(source, workers)
     assert to_root is not None
+    is_due = rows.is_due
     if assigned is not None:
         nodes, own_labels, own_lengths = assigned
+        is_due[nodes] |= (own_labels >= 0) & rows.needs_center[
+            nodes
+        ]  # loads count on it
         labels[nodes] = np.where(own_lengths < np.inf, own_labels, -1)
         lengths[nodes] = own_lengths
     parents = np.append(centers, -1)[labels]
@@ -64,18 +67,19 @@ def link_rows(
         by_root = to_root < lengths
         parents[by_root] = root
         lengths[by_root] = to_root[by_root]
-    if terms.max_distance < math.inf:
-        is_remote = lengths > terms.max_distance
-        labels[is_remote] = parents[is_remote] = -1
-        lengths[is_remote] = math.inf
-
+    is_out = lengths > rows.forfeits
+    if assigned is not None:  # a least load may be worth a link beyond its price
+        is_out &= ~rows.needs_center
+    is_out |= lengths > terms.max_distance
+    labels[is_out] = parents[is_out] = -1
     is_cut_off = parents < 0
+    lengths[is_cut_off] = rows.forfeits[is_cut_off]
     lost = centers[
         np.isinf(to_root[centers]) & (terms.trunk_weight > 0) & source.may_lack_links
     ]
-    is_unserved = (
-        is_cut_off | np.isin(parents, lost) if len(lost) else is_cut_off
-    ) & rows.needs_center
+    is_unserved = is_cut_off & is_due
+    if len(lost):
+        is_unserved |= np.isin(parents, lost) & rows.needs_center
     is_unserved[lost] = True
     trunk_cost = weighted_sum(to_root[centers], terms.trunk_weight)
     opening_cost = float(rows.fees[centers].sum())

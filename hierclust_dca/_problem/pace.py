@@ -34,7 +34,7 @@ def affordable_links(problem: Problem, stop: Stop) -> float:
     # A small probe would time the call, and a large one a slow metric for too long.
     for side in (4, 16, 64, N_PROBED):
         start = now()
-        n_links = source.lengths(points[:side], points[:side]).size
+        n_links = source.fresh_lengths(points[:side], points[:side]).size
         seconds = now() - start
         if seconds > stop.seconds_left / 500:
             break

@@ -74,6 +74,13 @@ def draw_sample(
     )
     roles, limits = problem.roles[nodes], problem.limits
     roles[(roles == SITE) & ~np.isin(nodes, sites)] = CLIENT
+    forfeits = problem.forfeits[nodes]
+    if problem.rules.has_forfeits:  # a node that may be left out takes its cell's mean
+        own = problem.forfeits[pool]
+        shares = weights * (own < np.inf)
+        totals = _sums(places[cells], shares, len(nodes))
+        costs = _sums(places[cells], shares * np.nan_to_num(own, posinf=0), len(nodes))
+        np.divide(costs, totals, out=forfeits, where=(totals > 0) & (forfeits < np.inf))
     if limits:
         loads = _sums(
             places[cells],
@@ -83,12 +90,13 @@ def draw_sample(
         loads *= limits.loads.sum() / (loads.sum() or 1.0)
         capacities = limits.capacities[nodes]
         capacities[capacities < limits.loads[nodes]] = -1.0  # it cannot be a center
-        limits = Limits(loads, capacities, limits.least)
+        limits = Limits(loads, capacities, limits.least, forfeits == np.inf)
     sample = replace(
         problem,
         points=problem.points[nodes],
         weights=_sums(places[cells], weights, len(nodes)),
         fees=problem.fees[nodes],
+        forfeits=forfeits,
         roles=roles,
         rows=problem.rows[nodes],
         limits=limits,
@@ -150,7 +158,9 @@ def _by_importance(
     odds = np.empty(len(points))
 
     def remoteness(part: slice) -> tuple[float, float]:
-        odds[part] = bounded(source.nearest(points[part], landmarks)[1]) * weights[part]
+        lengths = source.nearest(points[part], landmarks)[1]
+        np.minimum(lengths, problem.forfeits[part], out=lengths)
+        odds[part] = bounded(lengths) * weights[part]
         return float(odds[part].sum()), float(weights[part].sum())
 
     remote, demand = np.sum(source.map_rows(workers, remoteness, points.shape), axis=0)

@@ -35,5 +35,6 @@ def tabulated(problem: Problem, workers: Workers, exact: bool) -> Problem:
         problem.rules.reach,
         problem.weights,
         problem.fees,
+        problem.forfeits,
     )
     return replace(problem, source=table, points=points, rules=rules)

@@ -44,7 +44,8 @@ def access_cost(nodes: Nodes, slots: Ints, part: slice = _ALL) -> float:
     """Return what some nodes pay for their links into a tree."""
     centers = nodes.points[servers(nodes.rules, slots)]
     _, lengths = nodes.source.nearest(nodes.points[part], centers)
-    return float(access_costs(nodes.rules, lengths, nodes.weights[part]).sum())
+    weights, forfeits = nodes.weights[part], nodes.forfeits[part]
+    return float(access_costs(nodes.rules, lengths, weights, forfeits).sum())
 
 
 def price(nodes: Nodes, slots: Ints) -> Tree:

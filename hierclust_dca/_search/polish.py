@@ -11,7 +11,7 @@ import numpy as np
 
 from .._effort import BRIEF_ENTRIES
 from .._improve import Proposal
-from .._problem.cost import access_costs, servers
+from .._problem.cost import access_costs, is_forfeited, servers
 from .._problem.nodes import Problem
 from .._problem.tree import Tree, ruled_root, upper_cost
 from .._runtime.workers import Workers
@@ -69,11 +69,12 @@ def _assign(
 
     def assign(part: slice) -> tuple[float, tuple[Ints, Ints]]:
         labels, lengths = problem.source.nearest(points[part], centers)
+        weights, forfeits = problem.weights[part], problem.forfeits[part]
+        if problem.rules.has_forfeits:  # a node that is left out pulls no center
+            labels[is_forfeited(problem.rules, lengths, forfeits)] = len(slots)
         narrow = labels.astype(np.min_scalar_type(len(slots)))  # sorts by radix
         starts = np.append(0, np.bincount(labels, minlength=len(slots)).cumsum())
-        access = float(
-            access_costs(problem.rules, lengths, problem.weights[part]).sum()
-        )
+        access = float(access_costs(problem.rules, lengths, weights, forfeits).sum())
         return access, (part.start + np.argsort(narrow, kind="stable"), starts)
 
     results = workers.map_rows(assign, points.shape)

@@ -38,7 +38,9 @@ DETOURS = {
 }
 
 
-def cheapest(D, k, weights, fees, roles, trunk_weight, reach, root_serves, limits):
+def cheapest(
+    D, k, weights, fees, roles, trunk_weight, reach, root_serves, limits, prices
+):
     """Return the least cost of all trees, or inf."""
     sites, fixed, root = roles
     needy = np.flatnonzero((weights > 0) | (limits[0] > 0 if limits else False))
@@ -46,6 +48,8 @@ def cheapest(D, k, weights, fees, roles, trunk_weight, reach, root_serves, limit
     access = np.where(
         is_link, weights[needy, None] * np.where(is_link, D[needy], 0), np.inf
     )
+    weighed = np.where(np.isfinite(prices), weights, 1)[needy] * prices[needy]
+    access = np.column_stack([access, weighed])  # the last column leaves a row out
     free = [site for site in sites if site not in fixed and site != root]
     is_idle = not (root_serves or trunk_weight) and root is None
     best = np.inf
@@ -56,7 +60,7 @@ def cheapest(D, k, weights, fees, roles, trunk_weight, reach, root_serves, limit
             uppers = np.full(len(tops) or int(is_idle), fees[centers].sum())
             if trunk_weight:
                 uppers += trunk_weight * D[np.ix_(centers, tops)].sum(axis=0)
-            nearest = access[:, centers].min(axis=1)
+            nearest = access[:, [*centers, -1]].min(axis=1)
             if root_serves:
                 lowers = np.minimum(nearest[:, None], access[:, tops]).sum(axis=0)
             elif limits and nearest.sum() + uppers.min(initial=np.inf) < best:
@@ -69,10 +73,11 @@ def cheapest(D, k, weights, fees, roles, trunk_weight, reach, root_serves, limit
 
 def cheapest_assignment(access, needy, centers, load, capacity, least):
     options = [
-        [centers.index(i)] if i in centers else range(len(centers)) for i in needy
+        [centers.index(i)] if i in centers else range(len(centers) + (out < np.inf))
+        for i, out in zip(needy, access[:, -1], strict=True)
     ]
     labels = np.array(list(itertools.product(*options)))
-    costs = access[np.arange(len(needy)), np.array(centers)[labels]].sum(axis=1)
+    costs = access[np.arange(len(needy)), np.array([*centers, -1])[labels]].sum(axis=1)
     for label, center in enumerate(centers):
         held = (labels == label) @ load[needy]
         costs[held > capacity[center] * (1 + 1e-12)] = np.inf
@@ -156,9 +161,17 @@ def draw_mix(rng):
         data |= {"load": load, "capacity": sometimes(None, capacity, 0.5 * bool(least))}
         limits = load, capacity + (np.inf if data["capacity"] is None else 0), least
         params["min_load"] = least
+    prices = np.full(m, np.inf)
+    if rng.random() < 0.5:
+        size = sometimes(m, None, 0.5)
+        prices[:] = usual * rng.choice([0, 0.5, 1, 1, 2, 30, 1e12, np.inf], size)
+        data["unserved_cost"] = prices
+        if has_limits and data["capacity"] is not None:
+            data["capacity"] *= sometimes(0.7, 1)
+            limits = load, data["capacity"], least
     best = cheapest(
         D, params["n_clusters"], weights, fees, (sites, fixed, root),
-        params["trunk_weight"], reach, params["objective"] == "network", limits,
+        params["trunk_weight"], reach, params["objective"] == "network", limits, prices,
     )  # fmt: skip
     return X, params, data, best
 

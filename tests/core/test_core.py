@@ -26,6 +26,7 @@ def make_core(costs, fees, k):
         by_site=by_site,
         by_node=by_site.transposed(costs.shape[1]),
         caps=costs.max(axis=0) + 1,
+        most_fines=np.full(costs.shape[1], 1e6),
         fees=fees[np.newaxis],
         root_sites=np.array([-1]),
         is_fixed=np.zeros(len(fees), bool),

@@ -27,9 +27,8 @@ def plain_step(A, X, k, model, lam, mu, metric="euclidean"):
     m = len(A)
     with Workers() as workers:
         ones, everyone = np.ones(m), np.ones(m, bool)
-        rows = Rows(
-            ones, np.full(m, SITE, np.int8), everyone, None, 0 * ones, ones, None
-        )
+        roles = np.full(m, SITE, np.int8)
+        rows = Rows(ones, roles, everyone, None, 0 * ones, np.inf * ones, ones, None)
         source = make_source(A, Context(metric))
         problem = make_problem(source, rows, Rules(k, 1.0, True), workers)
         scale = problem.source.scale

@@ -45,6 +45,14 @@ def test_format_2_opens_whole():
         assert set(vars(fit(X, 2))) <= set(vars(tree))
 
 
+def test_format_3_opens_whole():
+    planned, spelled = stored(3)
+    assert planned.predict([[0, 2], [0, 9]]).tolist() == [0, -1]
+    assert planned.score(X) == -planned.cost_ == -15
+    assert spelled.transform(["abcd"]).tolist() == [[3, 1]]
+    assert set(vars(fit(X, 2))) <= set(vars(planned))
+
+
 @pytest.mark.parametrize(
     "metric", ["euclidean", "mahalanobis", "cosine", "shortest_path"]
 )
