@@ -12,12 +12,13 @@ def optimum(
 ):  # fmt: skip
     """Return the least cost, or inf if no tree exists. `k` may be "auto"."""
     m = len(D)
-    weights, fees, capacity = (
-        np.broadcast_to(v, m) for v in (weights, opening_cost, capacity)
-    )
-    load = weights if load is None else load
-    is_limited = min_load > 0 or np.isfinite(capacity).any()
-    needy = (weights > 0) | (is_limited & (load > 0))
+    weights, fees = np.broadcast_to(weights, m), np.broadcast_to(opening_cost, m)
+    loads = np.atleast_2d(np.transpose(weights if load is None else load))
+    capacities = np.broadcast_to(capacity, loads.T.shape if len(loads) > 1 else m)
+    capacities = np.atleast_2d(capacities.T)
+    leasts = np.broadcast_to(min_load, len(loads))
+    is_limited = leasts.any() or np.isfinite(capacities).any()
+    needy = (weights > 0) | (is_limited & loads.any(axis=0))
     is_site = needy.copy() if sites is None else np.isin(np.arange(m), sites)
     is_site[list(fixed)] = True
 
@@ -61,9 +62,10 @@ def optimum(
         elif trunk_weight:
             rules += [([z[i, j], t[j]], [1, -1], -np.inf, 0) for i in range(m)]
         if is_limited:
-            most = min(capacity[j], load.sum())
-            rules.append(([*x[:, j], y[j]], [*load, -most], -np.inf, 0))
-            rules.append(([*x[:, j], y[j]], [*load, -min_load], 0, np.inf))
+            for own, most, least in zip(loads, capacities[:, j], leasts, strict=True):
+                room = min(most, own.sum())
+                rules.append(([*x[:, j], y[j]], [*own, -room], -np.inf, 0))
+                rules.append(([*x[:, j], y[j]], [*own, -least], 0, np.inf))
             if needy[j]:
                 rules.append(([x[j, j], y[j]], [1, -1], 0, 0))
 

@@ -1,10 +1,13 @@
 """Rows left out, a sparse table of sites, several loads, and any objects."""
 
 import csv
+from itertools import count, product
 
 import numpy as np
+from exact import optimum
 from instances import EARTH, HOME, P_MEDIAN, nearest_links, urban_area
 from report import excess, heading, ours, peak_bytes, row, run
+from scipy.spatial.distance import cdist
 from sklearn.metrics.pairwise import haversine_distances
 
 MATRIX = {"metric": "precomputed"}
@@ -69,5 +72,119 @@ def sparse_tables(options):
         row(f"{m:,}", f"{seconds:.0f} s", memory, f"{fit.cost_ / m:.5f}")
 
 
+def goods(m, is_regional, seed):
+    """Return points, and two loads. Heavy goods are small, and may lie in the east."""
+    rng = np.random.default_rng(seed)
+    X = rng.random((m, 2))
+    heaviness = X[:, 0] if is_regional else rng.random(m)
+    mix = np.column_stack([0.1 + heaviness, 1.1 - heaviness])
+    return X, mix * rng.uniform(0.5, 1.5, (m, 1)), rng
+
+
+def depots(m, is_regional, is_unlike, seed):
+    """Return clients, k, and what `fit` takes, with a fifth as many sites."""
+    X, load, rng = goods(m, is_regional, seed)
+    n, k = m // 5, 3 + m // 25
+    capacity = np.tile(1.15 * load.sum(axis=0) / k, (n, 1))
+    data = {"sites": rng.random((n, 2)), "load": load, "capacity": capacity}
+    if is_unlike:
+        capacity *= rng.uniform(0.6, 1.6, (n, 2))
+        k, data["opening_cost"] = "auto", rng.uniform(1, 3, n)
+    return X, k, data
+
+
+def depot_optimum(X, k, data):
+    m, n = len(X), len(data["sites"])
+    nodes = np.vstack([X, data["sites"]])
+    return optimum(
+        cdist(nodes, nodes), k, trunk_weight=0, weights=1.0 * (np.arange(m + n) < m),
+        sites=range(m, m + n), load=np.pad(data["load"], [(0, n), (0, 0)]),
+        opening_cost=np.pad(data.get("opening_cost", np.zeros(n)), (m, 0)),
+        capacity=np.pad(data["capacity"], [(m, 0), (0, 0)]),
+    )  # fmt: skip
+
+
+def first_load(data):
+    return data | {name: data[name][..., 0] for name in ("load", "capacity")}
+
+
+def several_loads(options):
+    heading(
+        "Two loads on 40, 70 and 100 clients: excess over the MILP, in %",
+        "heavy goods lie", "sites", "mean", "worst", "time over one load's", "worst",
+    )  # fmt: skip
+    X, k, data = depots(40, False, True, 0)
+    ours(X, k, data=data, **P_MEDIAN)
+    for is_regional, is_unlike in product([False, True], repeat=2):
+        results = []
+        for m, seed in product([40, 70, 100], range(options.seeds)):
+            X, k, data = depots(m, is_regional, is_unlike, seed)
+            fit, seconds = ours(X, k, seed, data, **P_MEDIAN)
+            plain = ours(X, k, seed, first_load(data), **P_MEDIAN)[1]
+            results.append(
+                (excess(fit.cost_, depot_optimum(X, k, data)), seconds / plain)
+            )
+        excesses, times = np.transpose(results)
+        figures = excesses.mean(), excesses.max(), np.median(times), times.max()
+        kind = (
+            "in the east" if is_regional else "anywhere",
+            "unlike" if is_unlike else "alike",
+        )
+        row(*kind, *(f"{figure:z.2f}" for figure in figures))
+
+
+def mutated_words(m, rng):
+    """Return strings that lie some edits away from one of 30."""
+    words = [rng.integers(4, size=rng.integers(12, 24)).tolist() for _ in range(30)]
+    strings = []
+    for origin in rng.integers(30, size=m):
+        word = words[origin].copy()
+        for _ in range(rng.integers(2, 9)):
+            place = rng.integers(len(word))
+            word[place : place + rng.integers(2)] = rng.integers(
+                4, size=rng.integers(2)
+            )
+        strings.append("".join("ACGT"[letter] for letter in word))
+    return strings
+
+
+def objects(options):
+    from rapidfuzz.distance.Levenshtein import distance
+
+    heading(
+        "5,000 objects under a function, k=10, in %",
+        "objects", "calls, of all pairs", "mean excess over the matrix's fit", "worst",
+    )  # fmt: skip
+    m, rng = 5000, np.random.default_rng(0)
+    baskets = [frozenset(rng.zipf(1.3, rng.integers(5, 30)) % 300) for _ in range(m)]
+    for label, X, function in [
+        ("strings, by edits", mutated_words(m, rng), distance),
+        ("sets, by Jaccard's", baskets, lambda a, b: len(a ^ b) / len(a | b)),
+        (
+            "complex numbers",
+            list(rng.random(m) + 1j * rng.random(m)),
+            lambda a, b: abs(a - b),
+        ),
+    ]:
+        D = np.array([[function(a, b) for b in X] for a in X], np.float64)
+        best, results = ours(D, 10, **MATRIX)[0].cost_, []
+        for seed in range(options.seeds):
+            calls = count()
+
+            def counted(a, b, calls=calls, function=function):
+                next(calls)
+                return function(a, b)
+
+            fit, _ = ours(X, 10, seed, metric=counted, n_jobs=1)
+            results.append((200 * next(calls) / m / (m - 1), excess(fit.cost_, best)))
+        shares, excesses = np.transpose(results)
+        row(
+            label,
+            f"{shares.max():.1f}",
+            f"{excesses.mean():z.2f}",
+            f"{excesses.max():z.2f}",
+        )
+
+
 if __name__ == "__main__":
-    run(__doc__, [covering, sparse_tables])
+    run(__doc__, [covering, sparse_tables, several_loads, objects])

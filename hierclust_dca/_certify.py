@@ -9,7 +9,7 @@ from ._bound.exists import any_tree
 from ._bound.ledger import Ledger
 from ._bound.proof import prove
 from ._input.settings import Settings
-from ._limits.assign import Assignment
+from ._limits.assignment import Assignment
 from ._linked import Fit, in_rows
 from ._problem.nodes import Problem, Rows
 from ._problem.tree import Tree

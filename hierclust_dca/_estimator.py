@@ -83,9 +83,10 @@ class BilevelDCAClustering(
         link from a row of weight 1 to its center.
     opening_cost : float, default=0.0
         Added to the cost for each cluster center.
-    capacity, min_load : float, default=None
+    capacity, min_load : float or array-like of shape (n_loads,), default=None
         The most and the least load of a cluster. Loads count rows, unless `fit`
-        gets `load` or `sample_weight`.
+        gets `load` or `sample_weight`. If `load` has columns, each has an entry,
+        which may be None.
     max_distance : float, default=None
         The longest link from a row to its center. Trunk links are exempt.
     unserved_cost : float, default=None
@@ -172,7 +173,7 @@ class BilevelDCAClustering(
         nearer to the total center links to it, and keeps its label.
     link_lengths_ : ndarray of shape (n_samples,)
         The distance from each row to its parent, and 0 where it has none.
-    loads_ : ndarray of shape (n_clusters_,)
+    loads_ : ndarray of shape (n_clusters_,) or (n_clusters_, n_loads)
         The summed load of the rows with each label.
     cost_ : float
         The weighted length of the tree, plus the opening and the unserved costs.
@@ -239,8 +240,8 @@ class BilevelDCAClustering(
         trunk_weight: float = 1.0,
         metric: str | Callable[..., float] = "euclidean",
         metric_params: dict[str, Any] | None = None,
-        capacity: float | None = None,
-        min_load: float | None = None,
+        capacity: ArrayLike | None = None,
+        min_load: ArrayLike | None = None,
         opening_cost: float = 0.0,
         max_distance: float | None = None,
         unserved_cost: float | None = None,
@@ -324,10 +325,12 @@ class BilevelDCAClustering(
             The rows that must be cluster centers. They count toward `n_clusters`.
         fixed_total_center : array-like of bool of shape (n_samples,), default=None
             The row that must be the total center, if any is marked.
-        load : array-like of shape (n_samples,), default=None
-            What each row takes of a capacity. By default `sample_weight`.
+        load : array-like of shape (n_samples,) or (n_samples, n_loads), default=None
+            What each row takes of a capacity, or of several, such as weight and
+            volume. By default `sample_weight`.
         capacity, opening_cost : array-like of shape (n_samples,), default=None
-            Those of each row as a center. They replace the parameters.
+            Those of each row as a center. They replace the parameters. `capacity`
+            has the columns of `load`.
         unserved_cost : array-like of shape (n_samples,), default=None
             Each row's price in place of the parameter, and inf if it must be served.
 
@@ -522,10 +525,13 @@ class BilevelDCAClustering(
         self._root_serves = fit.terms.root_serves
         self._trunk_weight = fit.terms.trunk_weight
         self._trunk_cost, self._opening_cost = outcome.trunk_cost, outcome.opening_cost
-        self._min_load, self._capacities = 0.0, np.full(len(centers), np.inf)
-        if limits := fit.limits:
-            self._min_load = limits.least
-            self._capacities = limits.capacities[fit.slot_rows[:-1]]
+        shape = self.loads_.shape
+        self._min_load, self._capacities = np.zeros(shape[1:]), np.full(shape, np.inf)
+        if rows.limits:
+            parts = rows.limits.each
+            capacities = [part.capacities[fit.slot_rows[:-1]] for part in parts]
+            self._min_load = np.reshape([part.least for part in parts], shape[1:])
+            self._capacities = np.column_stack(capacities).reshape(shape)
 
     def _keep_prices(self, rows: Rows, settings: Settings, given: Any) -> None:
         """A price for each row says nothing of new rows, but a single one does."""

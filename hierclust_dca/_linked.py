@@ -6,7 +6,7 @@ import numpy as np
 
 from ._distances import make_source
 from ._distances.source import Context, Slots
-from ._problem.nodes import Limits, Problem, Rows
+from ._problem.nodes import Problem, Rows
 from ._problem.outcome import Outcome, Terms, link_rows
 from ._problem.root import root_row
 from ._runtime.workers import Workers
@@ -23,7 +23,6 @@ class Fit(NamedTuple):
     slots: Slots
     terms: Terms
     outcome: Outcome
-    limits: Limits | None  # as the user gave them
     lower_bound: float | None = None
     is_cut_short: bool = False  # whether the time limit ended the proof
 
@@ -68,4 +67,4 @@ def in_rows(
     )
     server = make_source(X, context)
     outcome = link_rows(server, slot_rows, rows, terms, assigned, workers)
-    return Fit(problem, solution, slot_rows, slots, terms, outcome, rows.limits)
+    return Fit(problem, solution, slot_rows, slots, terms, outcome)

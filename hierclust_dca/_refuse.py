@@ -1,6 +1,7 @@
 """The errors for a problem without a tree: what is known, and what to loosen."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,8 +30,13 @@ def check_possible(
     is_quick = source.is_compiled or source.is_searched
     if not (problem.rules.penalty and is_quick):
         return
+    rng, parts = (
+        np.random.default_rng(0),
+        problem.limits.each if problem.limits else [None],
+    )
     with workers.stop.waived():
-        proof = refute(problem, np.random.default_rng(0), workers)
+        proofs = (refute(replace(problem, limits=own), rng, workers) for own in parts)
+        proof = next(filter(None, proofs), None)
     if proof is None:
         return
     if (stand_in := source.extent(problem.points).stand_in) < LARGEST_STAND_IN:
@@ -90,15 +96,16 @@ def _demands(problem: Problem, rows: Rows, terms: Terms) -> str:
 
 def _remedies(rows: Rows, terms: Terms, any_count: bool) -> list[str]:
     """Return what may let a tree serve more rows."""
-    limits, has_reach = rows.limits, terms.max_distance < math.inf
+    parts = rows.limits.each if rows.limits else ()
+    has_reach = terms.max_distance < math.inf
     remedies = {
         "raise max_distance": has_reach,
         "add the missing links": not has_reach,
         "raise n_clusters": not any_count,
         "mark more candidates": (rows.roles[rows.first_site :] == CLIENT).any(),
         "add sites": rows.n_sites,
-        "raise capacity": limits and np.isfinite(limits.capacities).any(),
-        "lower min_load": limits and limits.least,
+        "raise capacity": any(np.isfinite(own.capacities).any() for own in parts),
+        "lower min_load": any(own.least for own in parts),
         LEAVE_OUT: rows.is_due.any(),
     }
     return [remedy for remedy, applies in remedies.items() if applies]

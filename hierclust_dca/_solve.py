@@ -18,9 +18,9 @@ from ._effort import (
     is_trunk_dear,
 )
 from ._input.settings import Settings
-from ._limits.assign import Assignment
-from ._limits.possible import count_range
+from ._limits.assignment import Assignment
 from ._limits.stages import Limiter
+from ._limits.sums import count_range
 from ._problem.nodes import Problem
 from ._problem.sample import stand_in
 from ._problem.tree import Tree, by_cost, price_all

@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._distances import make_source
 from ._drawing.globe import great_circles, place_on_map
+from ._drawing.loads import draw_load, draw_shares
 from ._drawing.plane import links_on_paths, place, segments
 from ._drawing.scene import Scene, make_scene
 from ._estimator import BilevelDCAClustering
@@ -144,6 +145,8 @@ def plot_loads(
 ) -> Axes:
     """Draw each cluster's load as a bar, against its capacity and `min_load`.
 
+    Several loads get a bar each, as a share of their largest capacity or load.
+
     Parameters
     ----------
     estimator : BilevelDCAClustering
@@ -166,22 +169,19 @@ def plot_loads(
         whose = f"{n} sites" if n else f"{m} rows of X"
         raise ValueError(f"names must hold one name for each of the {whose}.")
     ax, clusters = _axes(ax), np.arange(len(loads))
-    ax.barh(clusters, loads, color=[_PALETTE[shade] for shade in _shades(clusters)])
-    limited = clusters[np.isfinite(estimator._capacities)]
-    if len(limited):
-        ends = limited - 0.45, limited + 0.45
-        ax.vlines(
-            estimator._capacities[limited], *ends, color=_DARK, lw=2, label="capacity"
-        )
-    if estimator._min_load:
-        ax.axvline(estimator._min_load, color=_DARK, ls=":", label="min_load")
-    ax.set(xlabel="load", ylabel="cluster", ylim=(len(loads) - 0.4, -0.6))
+    capacities, least = estimator._capacities, estimator._min_load
+    if loads.size > len(loads):
+        draw_shares(ax, loads, capacities, least, _DARK)
+    else:
+        colors = [_PALETTE[shade] for shade in _shades(clusters)]
+        draw_load(ax, loads.ravel(), capacities.ravel(), np.sum(least), colors, _DARK)
+    ax.set(ylabel="cluster", ylim=(len(loads) - 0.4, -0.6))
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     if names is not None and len(loads) <= _MOST_NAMES:
         own = np.asarray(names)[-n:][estimator.cluster_center_indices_]
         ax.set_yticks(clusters, own)
         ax.set_ylabel("")
-    if len(limited) or estimator._min_load:
+    if ax.get_legend_handles_labels()[0]:
         _legend_below(ax)
     return ax
 

@@ -138,3 +138,14 @@ def test_loads_are_drawn_against_their_limits(blobs):
     ].tolist()
     assert drawn(ax, "min_load")[0, 0] == 60
     assert [int(label.get_text()) for label in ax.get_yticklabels()] == centers.tolist()
+
+
+def test_several_loads_are_drawn_as_shares(blobs, rng):
+    load = rng.random((300, 2)) * [1, 1000]
+    tree = fit(blobs, 3, data={"load": load}, capacity=[60, None], min_load=[0, 4e4])
+    ax, wholes = plot_loads(tree), [60, tree.loads_[:, 1].max()]
+    widths = [bar.get_width() for bar in ax.patches]
+    np.testing.assert_allclose(widths, (tree.loads_ / wholes).T.ravel())
+    marks = [[ends[0, 0] for ends in own.get_segments()] for own in ax.collections]
+    np.testing.assert_allclose(marks, [[1] * 3, [4e4 / wholes[1]] * 3])
+    assert "load 0, of 60" in ax.get_legend_handles_labels()[1]

@@ -17,7 +17,7 @@ from .._core.tables import root_fees, weigh
 from .._distances.links import Links, Lister
 from .._effort.proof import MOST_PASSING_LINKS
 from .._limits.network import make_room
-from .._limits.possible import can_be_center, count_range
+from .._limits.sums import can_be_center, count_range
 from .._problem.cost import access_costs, forfeit_costs
 from .._problem.nodes import Problem, limits_of
 from .._problem.roles import CLIENT, FIXED_ROOT, SITE
@@ -89,6 +89,8 @@ class Dual:
         if problem.any_count:
             self.counts = count_range(limits, roles)[:2] if limits else (1, len(roles))
         self.room = make_room(limits, np.arange(len(roles))) if limits else None
+        parts = limits.each if limits else ()
+        self.each_room = [make_room(own, np.arange(len(roles))) for own in parts]
         self.own_links = np.zeros(len(roles))
         if limits and not problem.source.is_searched:
             self.own_links[self.sites] = _own_links(problem, self.sites, self.is_needy)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._limits.assign import Assignment
+from .._limits.assignment import Assignment
 from .._problem.nodes import Problem
 from .._problem.roles import SITE
 from .._problem.tree import Tree

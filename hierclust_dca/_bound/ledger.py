@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._limits.assign import Assignment
+from .._limits.assignment import Assignment
 from .._problem.tree import Tree
 from .._typing import Floats
 

@@ -8,7 +8,7 @@ from scipy.sparse import coo_array, csr_array, vstack
 
 from .._distances.links import Links, joined
 from .._effort.proof import MOST_MILP_LINKS
-from .._limits.assign import Assignment, judge
+from .._limits.assignment import Assignment, judge
 from .._problem.tree import Tree, price
 from .._typing import Floats, Mask
 from .dual import Case, Dual
@@ -46,8 +46,9 @@ def remaining_links(dual: Dual, case: Case, goal: float | None) -> Links | None:
             room, loads = dual.room.select(sites), dual.loads[nodes]
             tolls = pack_sites(links, room, case.bids, dual.rebate).tolls
             losses += tolls.clip(-dual.rebate, 0)[rows] * loads
-            is_heavy = loads > room.most[rows] * (1 + _TINY)
-            losses[is_heavy | (nodes == sites[rows])] = math.inf
+            losses[nodes == sites[rows]] = math.inf
+        for own in dual.each_room:
+            losses[own.loads[nodes] > own.most[sites[rows]] * (1 + _TINY)] = math.inf
         parts.append(links.where(losses < margins[places][rows]))
         count += len(parts[-1].ends)
         if count > MOST_MILP_LINKS or dual.workers.stop.is_due():
@@ -79,16 +80,16 @@ def make_model(dual: Dual, case: Case, links: Links, goal: float) -> Model:
     free = np.flatnonzero(~case.is_open[rows])
     each = np.arange(len(free))
     add(len(free), -math.inf, 0.0, (each, entries[free], 1.0), (each, rows[free], -1.0))
-    if dual.room:
+    for room in dual.each_room:
         # Loads are shares of their limits, since the solver's tolerances are absolute.
-        room, loads = dual.room.select(case.sites), dual.loads[links.ends]
+        room, loads = room.select(case.sites), room.loads[links.ends]
         shares = _shares(loads, room.most[rows])
         add(n, -math.inf, 0.0, (rows, entries, shares), (sites, sites, -1.0))
         shares = _shares(loads, room.least[rows])
         needs = (room.least > 0) - np.bincount(rows, shares * (shares < _TINY), n)
         add(n, 0.0, math.inf, (rows, entries, shares), (sites, sites, -needs))
-        if total := dual.loads[dual.forfeits >= goal].sum():
-            shares = _shares(room.most + dual.loads[case.sites], np.array(total))
+        if total := room.loads[dual.forfeits >= goal].sum():
+            shares = _shares(room.most + room.loads[case.sites], np.array(total))
             add(1, 1.0 - n * _TINY, math.inf, (0, sites, shares))
     matrix = csr_array(vstack(blocks))
     matrix.eliminate_zeros()

@@ -8,9 +8,9 @@ from .._core.around import Measured, measure_tree
 from .._core.scales import find_scales
 from .._effort import MEASURING_SHARE, MOST_TABLE_ENTRIES, N_PROBED, Effort, most_links
 from .._effort.proof import FIRST_BOUND_PACE, LEEWAY
-from .._limits.assign import Assignment
-from .._limits.possible import implied_limits
+from .._limits.assignment import Assignment
 from .._limits.search import LimitedSearch
+from .._limits.sums import implied_limits
 from .._problem.blocks import Layout, make_layout
 from .._problem.nodes import Problem, limits_of
 from .._problem.pace import affordable_links

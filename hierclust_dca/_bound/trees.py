@@ -8,7 +8,7 @@ import numpy as np
 from .._core.search import CoreSearch
 from .._effort import Effort
 from .._improve import improve
-from .._limits.assign import Assignment
+from .._limits.assignment import Assignment
 from .._limits.search import LimitedSearch
 from .._problem.blocks import Layout
 from .._problem.nodes import Problem

@@ -392,17 +392,25 @@ class Effort(NamedTuple):
         return self.rounds._replace(most=2 * self.rounds.most)
 
     def limited_work(
-        self, size: Size, n_links: int, gap: float, is_split: bool, sites_differ: bool
+        self,
+        size: Size,
+        n_links: int,
+        gap: float,
+        n_gains: int,
+        is_split: bool,
+        sites_differ: bool,
     ) -> float:
         """Return the links that a round's annealings look at, in some 10 ns each.
 
-        A small problem gets more under a wide gap, and most if its sites differ,
-        above all if few nodes fill a site, for those are the hardest to pack.
+        A small problem gets more under a wide gap, and most if its sites differ:
+        above all if few nodes fill a site, for those are the hardest to pack, or if
+        several rounds have gained, which shows that one is too short.
         """
         m, _, k = size
         hardness = min(max(gap / 0.01, 0.2), 3)
         if sites_differ:
-            hardness = 3 * max(n_links / 4000, min(100 * (k / m) ** 2, 8), 1)
+            need = max(100 * (k / m) ** 2, min(3.0 ** min(n_gains - 1, 2), gap / 0.005))
+            hardness = 3 * max(n_links / 4000, min(need, 8), 1)
         work = 1.5e5 * min(k, m / 5) if is_split else 3e4 * m
         work *= min(5000 / m, 1) ** 0.5
         work += min(1e7 * hardness, 4e8) / (4 if is_split else 1)

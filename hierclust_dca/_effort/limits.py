@@ -4,10 +4,16 @@ from . import Pace
 
 MOST_REACH_PAIRS = 10**9  # a second's check; beyond, the search names the rows
 AUCTION_STEP = 0.005  # of a mean link: the cost is off by about its square
+KEPT_PRICE = 0.8  # of an earlier one: an auction can only raise it
 AUCTION_ATTEMPTS = 8  # each doubles the options or quadruples the discount
 SMALLEST_BALANCED_CLUSTER = 40  # in smaller ones a core holds all sites that matter
 LARGEST_SEARCHED_CLUSTER = 400  # in larger ones prices leave nothing to gain
 RESERVED_LOAD = 0.2  # of a mean load: about what a good packing leaves unused
+N_PRIOR_NODES = 8  # of the usual mix of loads, added to an area's to calm its noise
+SOFTNESSES = 0.1, 0.02  # of a mean link, under several loads: the rough one is quick
+N_PRICE_STEPS = 300  # for each; they run out only where the options cannot hold all
+HIGHEST_PRICE = 1000.0  # mean links for a mean load, which ends such a climb
+MARGINS = 0.5, 1.0, 2.0, 4.0  # usual loads, left free for the rounding; tried in turn
 MOST_WIDENINGS = 12  # of a flow's links; each makes them half as long again
 
 COLD_PACE = Pace(200, 1.0, 0.02)

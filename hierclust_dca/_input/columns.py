@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .._problem.nodes import Limits, Rows
+from .._problem.limits import Limits, blended
+from .._problem.nodes import Rows
 from .._problem.roles import CLIENT, FIXED_CENTER, FIXED_ROOT, SITE
 from .._typing import Floats, Mask, Roles
 from .entries import Entries
+from .loads import read_loads
 from .settings import Settings
 
 
@@ -22,10 +24,10 @@ def read_columns(
     sites = Entries(n_sites, "site") if n_sites else clients
 
     def of_clients(values: Any) -> Any:
-        return np.pad(values, (0, n_sites)) if n_sites else values
+        return _padded(values, 0, n_sites) if n_sites else values
 
     def of_sites(values: Any) -> Any:
-        return np.pad(values, (n_rows, 0)) if n_sites else values
+        return _padded(values, n_rows, 0) if n_sites else values
 
     def chosen(name: str, default: Any) -> Any:
         return default if given[name] is None else given[name]
@@ -35,27 +37,21 @@ def read_columns(
         raise ValueError(
             "sample_weight is zero for all rows. Give at least one a positive weight."
         )
-    loads = clients.amounts(
-        "load", chosen("load", weights), "Use 0 for a row that takes no capacity."
+    loads, capacities, least = read_loads(
+        chosen("load", weights), given["capacity"], settings, clients, sites
     )
     fees = sites.amounts(
         "opening_cost",
         chosen("opening_cost", settings.opening_cost),
         "To bar a site, use candidates.",
     )
-    capacities = sites.amounts(
-        "capacity",
-        chosen("capacity", settings.capacity),
-        "Use np.inf for no limit.",
-        True,
-    )
     forfeits = read_forfeits(chosen("unserved_cost", settings.unserved_cost), n_rows)
-    is_limited = (
-        settings.min_load > 0
-        or given["capacity"] is not None
-        or settings.capacity < np.inf
+    is_limited = given["capacity"] is not None or bool(
+        least.any() or (capacities[0] < np.inf).any()
     )
-    needs_center = (weights > 0) | (loads > 0) if is_limited else weights > 0
+    needs_center = weights > 0
+    if is_limited:
+        needs_center |= loads.reshape(n_rows, -1).any(axis=1)
 
     candidates, is_center, is_root = (
         None if given[name] is None else sites.mask(name, given[name])
@@ -78,9 +74,15 @@ def read_columns(
         roles = np.pad(roles, (n_rows, 0), constant_values=CLIENT)
         candidates = roles != CLIENT
         forfeits = np.pad(forfeits, (0, n_sites), "edge")  # so equal rows still merge
-    limits = Limits(
-        of_clients(loads), of_sites(capacities), settings.min_load, forfeits == np.inf
-    )
+    loads, limits = of_clients(loads), None
+    if is_limited:
+        columns = np.atleast_2d(loads.T, of_sites(capacities).T)
+        limits = blended(
+            [
+                Limits(own, most, float(fewest), forfeits == np.inf)
+                for own, most, fewest in zip(*columns, least.flat, strict=True)
+            ]
+        )
     return Rows(
         weights=of_clients(weights),
         roles=roles,
@@ -88,8 +90,8 @@ def read_columns(
         candidates=candidates,
         fees=of_sites(fees),
         forfeits=forfeits,
-        loads=limits.loads,
-        limits=limits if is_limited else None,
+        loads=loads,
+        limits=limits,
         root_is_idle=root_is_idle,
         n_sites=n_sites,
     )
@@ -112,6 +114,10 @@ def read_forfeits(unserved_cost: Any, n_rows: int) -> Floats:
         "Use np.inf for a row that must be served.",
         True,
     )
+
+
+def _padded(values: Any, before: int, after: int) -> Any:
+    return np.pad(values, [(before, after), (0, 0)][: values.ndim])
 
 
 def _fix_roles(

@@ -14,20 +14,27 @@ class Entries(NamedTuple):
     noun: str = "row"  # or "site"
 
     def amounts(
-        self, name: str, value: Any, hint: str, may_be_inf: bool = False
+        self,
+        name: str,
+        value: Any,
+        hint: str,
+        may_be_inf: bool = False,
+        widths: tuple[int, ...] = (),
     ) -> Floats:
-        """Return a number of at least 0 for each. A single one counts for all."""
+        """Return numbers of at least 0 for each. A single one counts for all."""
         amounts = self.numbers(name, value)
         if amounts.ndim == 0:
-            amounts = np.broadcast_to(amounts, self.length)
-        if amounts.shape != (self.length,):
-            raise self.wrong_shape(name, amounts.shape, f"one {name.split('_')[-1]}")
+            amounts = np.broadcast_to(amounts, (self.length, *widths))
+        if amounts.shape != (self.length, *widths):
+            entry = "one row" if widths else f"one {name.split('_')[-1]}"
+            raise self.wrong_shape(name, amounts.shape, entry, *widths)
         is_bad = ~(amounts >= 0) | (np.isinf(amounts) & (not may_be_inf))
         if is_bad.any():
-            place = is_bad.argmax()
+            place = np.argwhere(is_bad)[0]
             raise ValueError(
                 f"{name} must be {'a number' if may_be_inf else 'finite'} and not "
-                f"negative, but is {amounts[place]} in {self.noun} {place}. {hint}"
+                f"negative, but is {amounts[tuple(place)]} in {self.noun} {place[0]}. "
+                f"{hint}"
             )
         return amounts
 

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
@@ -43,8 +43,8 @@ class Settings:
     trunk_weight: float
     metric: Any
     metric_params: dict[str, Any]
-    capacity: float
-    min_load: float
+    capacity: Any  # a number, or one or None for each kind of load
+    min_load: Any
     opening_cost: float
     max_distance: float
     unserved_cost: float
@@ -135,8 +135,8 @@ def read_settings(params: dict[str, Any]) -> Settings:
         trunk_weight=read.amount("trunk_weight"),
         metric=metric,
         metric_params=metric_params,
-        capacity=read.limit("capacity"),
-        min_load=0.0 if params["min_load"] is None else read.amount("min_load"),
+        capacity=read.for_each_load("capacity", _Reader.limit),
+        min_load=read.for_each_load("min_load", _Reader.amount),
         opening_cost=read.amount("opening_cost"),
         max_distance=read.limit("max_distance", zero=True),
         unserved_cost=read.limit("unserved_cost", zero=True),
@@ -170,9 +170,7 @@ class _Reader:
 
     def error(self, name: str, wanted: str) -> ValueError:
         value = self._params[name]
-        if name in ("capacity", "opening_cost", "unserved_cost") and hasattr(
-            value, "__len__"
-        ):
+        if name in ("capacity", "opening_cost", "unserved_cost") and _is_sized(value):
             return ValueError(
                 f"{name} must be {wanted}. For one for each row, pass it to fit."
             )
@@ -191,6 +189,14 @@ class _Reader:
                 name, f"None or a number {'of at least' if zero else 'above'} 0"
             )
         return float(value)
+
+    def for_each_load(self, name: str, read: Callable[["_Reader", str], float]) -> Any:
+        value = self._params[name]
+        is_list = isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
+        for entry in value if is_list else [value]:
+            if entry is not None:
+                read(_Reader({name: entry}), name)
+        return value
 
     def count(self, name: str, least: int = 1, auto: bool = False) -> int:
         value = self._params[name]
@@ -302,6 +308,10 @@ def _read_metric(read: _Reader, metric: Any, params: Any) -> tuple[Any, dict[str
     return metric if callable(metric) else str(metric), copy.deepcopy(
         dict(params or {})
     )
+
+
+def _is_sized(value: Any) -> bool:
+    return hasattr(value, "__len__") and not isinstance(value, str)
 
 
 def _is_integer(value: Any) -> bool:

@@ -22,7 +22,7 @@ from .kicks import (
     kick_sites,
     make_sites,
 )
-from .moves import clear_queue, descend, excess, try_random_move
+from .moves import NONE, clear_queue, descend, excess, try_random_move
 from .network import Choice, Network
 from .state import (
     State,
@@ -195,6 +195,20 @@ def _anneal_split(
 
 
 @inline
+def _add_up(state: State, place: int) -> None:
+    """Add up a site's loads afresh, since a limit allows for little rounding."""
+    site = state.sites[place]
+    site.held = 0.0
+    for member in state.members[site.first : site.border]:
+        site.held += state.nodes[state.links[member].node].load
+    for column in range(state.loads.shape[1]):
+        part = state.parts[place, column]
+        part.held = 0.0
+        for member in state.members[site.first : site.border]:
+            part.held += state.loads[state.links[member].node, column]
+
+
+@inline
 def _measure(state: State) -> tuple[float, float, float, int]:
     """Return what the noted changes add: to links, fines, excess and sites fined."""
     tally, change, fines, more, n_more = state.tally[0], 0.0, 0.0, 0.0, 0
@@ -203,11 +217,9 @@ def _measure(state: State) -> tuple[float, float, float, int]:
         change += (link.share - link.old_share) * link.cost
     for place in state.noted_sites[: tally.n_sites]:
         site = state.sites[place]
-        site.held = 0.0  # added up afresh, since a limit allows for little rounding
-        for member in state.members[site.first : site.border]:
-            site.held += state.nodes[state.links[member].node].load
-        after = site.is_open * excess(site, site.held)
-        before = site.was_open * excess(site, site.old_held)
+        _add_up(state, place)
+        site.excess = site.is_open * excess(state, place, place, NONE, NONE)
+        after, before = site.excess, site.old_excess
         fines += site.fine * (after - before)
         more += after - before
         n_more += int(after > 0.0) - int(before > 0.0)
@@ -240,7 +252,7 @@ def _adapt_fines(state: State, schedule: Schedule, n_open: float) -> None:
     rise, fall = _FINING_AMONG_KICKS if schedule.kicks else _FINING
     for place in range(len(state.sites) - 1):
         site = state.sites[place]
-        if site.is_open and excess(site, site.held) > 0.0:
+        if site.excess > 0.0:
             site.fine = min(site.fine * (1.0 + rise), 1e3 * state.tally[0].fine)
         else:
             site.fine = max(site.fine * (1.0 - fall / n_open), 0.01 * schedule.fine)
@@ -256,13 +268,13 @@ def _anneal_whole(
     for node in range(len(state.nodes)):
         if state.nodes[node].holder >= 0:
             set_share(state, state.nodes[node].holder, 1.0)
-    tally.cost = sites.trunks[tally.root] + _measure(state)[0]
-    commit(state)
     for place in range(n_sites):
         site = state.sites[place]
         site.fine = abs(site.toll) + schedule.fine
-        tally.n_fined += int(site.is_open and excess(site, site.held) > 0.0)
-        tally.excess += site.is_open * excess(site, site.held)
+        note(state, place)
+    cost, _, tally.excess, tally.n_fined = _measure(state)
+    tally.cost = sites.trunks[tally.root] + cost
+    commit(state)
     _keep(state, kept, tally.excess, tally.cost)
     tally.work, least = 0, -1e-11 * schedule.heat
     while tally.work < schedule.work and not stop[0]:

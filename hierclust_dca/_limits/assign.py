@@ -1,105 +1,24 @@
-"""A tree with each node assigned whole to one cluster, and how to get one."""
+"""Assign whole nodes to given centers, by auctions."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from .._effort import COLUMN_ENTRIES
-from .._effort.limits import AUCTION_ATTEMPTS, AUCTION_STEP, count_bids, count_options
-from .._problem.cost import access_costs
-from .._problem.nodes import ROUNDING, Problem, limits_of
-from .._problem.tree import Tree, upper_cost
+from .._effort.limits import (
+    AUCTION_ATTEMPTS,
+    KEPT_PRICE,
+    count_options,
+)
+from .._problem.limits import ROUNDING
+from .._problem.nodes import Problem, limits_of
 from .._runtime.compiling import frozen
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
-from .auction import Heaps, Market, Options, keep_cheapest, run_auction
-from .possible import scarcity_toll, violations
-
-OUT_OF_BOUNDS = 1e290  # more than any tree costs, even one that lacks links
-_KEPT = 0.8  # of an earlier price: an auction can only raise it
-_FEATHER = 1e-9  # the weight of a weightless node, which still prefers a near center
-
-
-class Assignment(NamedTuple):
-    """Sorts by how far it breaks the limits, and then by cost."""
-
-    violation: float
-    cost: float
-    slots: Ints
-    labels: Ints  # -1 for a node that is left out, whose length is inf
-    lengths: Floats
-    prices: Floats
-
-    @property
-    def rank(self) -> tuple[float, float]:
-        """What to minimise."""
-        return self.violation, self.cost
-
-    @property
-    def paid_tolls(self) -> Floats:
-        """The price of each node's center."""
-        return np.append(self.prices, 0.0)[self.labels]
-
-    @property
-    def served_lengths(self) -> Floats:
-        """The lengths, with 0 for the nodes that are left out."""
-        return np.where(self.labels < 0, 0.0, self.lengths)
-
-    @property
-    def tree(self) -> Tree:
-        """The tree, at a cost above any other while it breaks a limit."""
-        return Tree(
-            self.slots,
-            OUT_OF_BOUNDS * (1 + self.violation) if self.violation else self.cost,
-        )
-
-
-def pulls(problem: Problem) -> Floats:
-    """Return the weights by which nodes are assigned."""
-    return np.maximum(problem.weights, _FEATHER)
-
-
-def cluster_loads(problem: Problem, labels: Ints, n_clusters: int) -> Floats:
-    """Return the load of each cluster."""
-    return np.bincount(labels + 1, limits_of(problem).loads, n_clusters + 1)[1:].astype(
-        np.float64
-    )
-
-
-def judge(
-    problem: Problem, slots: Ints, labels: Ints, lengths: Floats, prices: Floats
-) -> Assignment:
-    """Return an assignment with its violation and its cost."""
-    limits, rules = limits_of(problem), problem.rules
-    loads = cluster_loads(problem, labels, len(slots) - 1)
-    violation = violations(loads, limits.capacities[slots[:-1]], limits.least).sum()
-    weights = np.where(
-        limits.loads > 0, np.maximum(problem.weights, 1e-300), problem.weights
-    )
-    lengths = np.where(labels < 0, math.inf, lengths)
-    forfeits = np.where(labels < 0, problem.forfeits, math.inf)
-    cost = access_costs(rules, lengths, weights, forfeits).sum()
-    cost += upper_cost(problem, slots)
-    return Assignment(float(violation), float(cost), slots, labels, lengths, prices)
-
-
-def shed(problem: Problem, tree: Assignment) -> Assignment:
-    """Relieve overloaded clusters of the nodes that lose least by being left out."""
-    if not (tree.violation and problem.rules.has_forfeits):
-        return tree
-    limits, centers, labels = limits_of(problem), tree.slots[:-1], tree.labels.copy()
-    may_go = (problem.forfeits < math.inf) & (limits.loads > 0) & (labels >= 0)
-    may_go[centers] = False
-    nodes = np.flatnonzero(may_go)
-    losses = (problem.forfeits[nodes] - tree.lengths[nodes]) * pulls(problem)[nodes]
-    nodes = nodes[np.lexsort((losses / limits.loads[nodes], labels[nodes]))]
-    loads, own = limits.loads[nodes], labels[nodes]
-    before = loads.cumsum() - loads
-    before -= before[own.searchsorted(own)]
-    held = cluster_loads(problem, labels, len(centers))
-    labels[nodes[before < violations(held, limits.capacities[centers], 0.0)[own]]] = -1
-    return judge(problem, tree.slots, labels, tree.lengths, tree.prices)
+from .assignment import Assignment, bounds, cluster_loads, judge, pulls, shed
+from .auction import Options, keep_cheapest, settle_one
+from .smoothed import settle_several
+from .sums import scarcity_toll, violations
 
 
 def assign(
@@ -114,26 +33,26 @@ def assign(
     Unless told to `insist`, it accepts a violation below the heaviest load.
     """
     limits, k = limits_of(problem), len(slots) - 1
-    sizes = limits.loads[limits.loads > 0]
-    tolerated = sizes.max() if len(sizes) and np.ptp(sizes) and not insist else 0.0
+    capacities, least = bounds(limits, slots[:-1])
+    heaviest = np.array([[own.loads.max()] for own in limits.each])
+    tolerated = heaviest * (not (insist or limits.are_equal))
     n_options, discount = count_options(len(limits.loads), k), 1 / 8
-    prices, best = np.where(prices > 0, prices, prices / _KEPT), None
+    prices, best = np.where(prices > 0, prices, prices / KEPT_PRICE), None
     for _ in range(AUCTION_ATTEMPTS):
         found, rebate, is_narrow = _hold_auction(
             problem, slots, prices, n_options, discount, workers
         )
         found = shed(problem, found)
         best = found if best is None or found.rank < best.rank else best
-        loads = cluster_loads(problem, found.labels, k)
-        is_out = (
-            violations(loads, limits.capacities[slots[:-1]], limits.least) > tolerated
-        )
-        is_short = is_out & (loads < limits.least)
-        has_room = (limits.capacities[slots[:-1]] - loads > limits.loads.max()).any()
-        is_over = (is_out & ~is_short).any() or (
-            is_narrow and has_room and n_options < k
-        )
-        if not (is_over or is_short.any()) or (n_options == k and not limits.least):
+        loads = cluster_loads(limits, found.labels, k)
+        is_out = violations(loads, capacities, least) > tolerated
+        is_short = (is_out & (loads < least)).any(axis=0)
+        has_room = (capacities - loads > heaviest).all(axis=0).any()
+        is_over = (is_out & (loads >= least)).any()
+        is_over |= is_narrow and has_room and n_options < k
+        is_over |= bool(limits.parts) and is_short.any()  # no discount helps there
+        is_last = n_options == k and (limits.parts or not least.any())
+        if not (is_over or is_short.any()) or is_last:
             break
         n_options = min(2 * n_options if is_over else n_options, k)
         discount = 4 * discount
@@ -156,35 +75,24 @@ def _hold_auction(
     """
     limits, centers, m = limits_of(problem), slots[:-1], len(problem.points)
     thrifts = limits.loads / pulls(problem)
-    capacities = limits.capacities[centers] * (1.0 + ROUNDING / 2)
-    floor = _least_price(problem, centers, capacities.sum())
-    prices = np.where(prices > floor, floor + _KEPT * (prices - floor), prices)
+    room = limits.capacities[centers].sum() * (1.0 + ROUNDING / 2)
+    floor = _least_price(problem, centers, room)
+    prices = np.where(prices > floor, floor + KEPT_PRICE * (prices - floor), prices)
     prices = prices.clip(floor) if floor else prices
     options, own = _list_options(problem, centers, thrifts, prices, n_options, workers)
     unit = _price_unit(problem, options.lengths[:, 0])
     may_gain = options.lengths[:, -1] < problem.forfeits
     # An equal discount changes no choice, but lets every center bid for min_load.
-    rebate = discount * unit if limits.least else 0.0
+    rebate = discount * unit if limits.least and not limits.parts else 0.0
     prices = np.append(prices - rebate, 0.0)
     if problem.rules.has_forfeits:
         options = _with_way_out(options, problem.forfeits, thrifts, prices)
-    market = Market(
-        options=options,
-        loads=frozen(limits.loads),
-        thrifts=thrifts,
-        capacities=np.append(capacities, math.inf),
-        least=limits.least * (1.0 - ROUNDING / 2),
-        prices=prices,
-        held=np.append(limits.loads[centers], 0.0),
-        choices=np.zeros(m, np.int64),
+    settle = settle_several if limits.parts else settle_one
+    choices = settle(
+        options, limits, centers, pulls(problem), prices, unit, workers.stop
     )
-    market.choices[centers] = -1
-    heaps = Heaps(np.full(len(prices), -1), np.empty(m), *np.empty((2, m), np.int64))
-    n_bids = count_bids(m, len(centers))
-    run_auction(market, heaps, AUCTION_STEP * unit, n_bids, workers.stop.signal)
-    workers.stop.check()
 
-    chosen = np.arange(m), market.choices
+    chosen = np.arange(m), choices
     labels, lengths = options.slots[chosen].astype(np.int64), options.lengths[chosen]
     labels[centers], lengths[centers] = np.arange(len(centers)), own
     labels[labels == len(centers)] = -1

@@ -12,8 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._runtime.compiling import helper, inline, kernel
-from .._runtime.stop import ABORT
+from .._effort.limits import AUCTION_STEP, count_bids
+from .._problem.limits import ROUNDING, Limits
+from .._runtime.compiling import frozen, helper, inline, kernel
+from .._runtime.stop import ABORT, Stop
 from .._typing import Floats, Ints, Signal
 
 
@@ -124,14 +126,14 @@ def _push(market: Market, heaps: Heaps, node: int, key: float) -> None:
 def run_auction(
     market: Market, heaps: Heaps, step: float, n_bids: int, stop: Signal
 ) -> None:
-    """Begin with each node's first option, and end when no center is overloaded."""
+    """Begin with each node's choice, and end when no center is overloaded."""
     slots = market.options.slots
     loads = market.loads
     prices = market.prices
     held = market.held
     for node in range(len(loads)):
         if market.choices[node] >= 0 and loads[node] > 0.0:
-            held[slots[node, 0]] += loads[node]
+            held[slots[node, market.choices[node]]] += loads[node]
             _push(market, heaps, node, _best_other(market, node)[1])
     slot, idle = 0, 0
     while idle < len(prices) and n_bids > 0 and stop[0] != ABORT:
@@ -159,3 +161,35 @@ def run_auction(
             held[slots[node, rank]] += loads[node]
             key = _best_other(market, node)[1]
         _push(market, heaps, node, key)
+
+
+def settle_one(
+    options: Options,
+    limits: Limits,
+    centers: Ints,
+    pulls: Floats,
+    prices: Floats,
+    unit: float,
+    stop: Stop,
+) -> Ints:
+    """Return each node's place among its options, and raise the prices.
+
+    The last price is for being left out.
+    """
+    m, capacities = len(pulls), limits.capacities[centers]
+    market = Market(
+        options=options,
+        loads=frozen(limits.loads),
+        thrifts=limits.loads / pulls,
+        capacities=np.append(capacities * (1.0 + ROUNDING / 2), math.inf),
+        least=limits.least * (1.0 - ROUNDING / 2),
+        prices=prices,
+        held=np.append(limits.loads[centers], 0.0),
+        choices=np.zeros(m, np.int64),
+    )
+    market.choices[centers] = -1
+    heaps = Heaps(np.full(len(prices), -1), np.empty(m), *np.empty((2, m), np.int64))
+    n_bids = count_bids(m, len(centers))
+    run_auction(market, heaps, AUCTION_STEP * unit, n_bids, stop.signal)
+    stop.check()
+    return market.choices

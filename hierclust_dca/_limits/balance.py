@@ -13,9 +13,10 @@ from .._problem.tree import ruled_root, site_fees
 from .._runtime.workers import Workers
 from .._search.median import best_site
 from .._typing import Floats, Ints, Mask
-from .assign import Assignment, assign, cluster_loads, judge
-from .possible import can_be_center
+from .assign import assign
+from .assignment import Assignment, cluster_loads, judge
 from .regions import grouped
+from .sums import can_be_center
 
 
 def balance(
@@ -53,10 +54,9 @@ def _recenter(problem: Problem, tree: Assignment, workers: Workers) -> Ints:
     """Move each center to the best of its members that could hold the cluster."""
     limits, rules, slots = limits_of(problem), problem.rules, tree.slots.copy()
     clusters = grouped(tree.labels + 1, len(slots))[1:]
-    needed = np.minimum(
-        cluster_loads(problem, tree.labels, len(clusters)),
-        limits.capacities[slots[:-1]],
-    )
+    capacities = np.column_stack([own.capacities for own in limits.each])
+    loads = cluster_loads(limits, tree.labels, len(clusters))
+    needed = np.minimum(loads.T, capacities[slots[:-1]])
     is_open = problem.is_site & can_be_center(limits)
     is_open[slots] = False
     by_median = problem.source.promises.coordinates and not rules.penalty
@@ -64,7 +64,7 @@ def _recenter(problem: Problem, tree: Assignment, workers: Workers) -> Ints:
 
     def move(slot: int) -> int:
         nodes = clusters[slot]
-        is_option = is_open[nodes] & (limits.capacities[nodes] >= needed[slot])
+        is_option = is_open[nodes] & (capacities[nodes] >= needed[slot]).all(axis=1)
         if not by_median:
             return _best_nearby(
                 problem, slots[slot], nodes, is_option, tree.lengths, fees

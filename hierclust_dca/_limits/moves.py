@@ -10,17 +10,38 @@ from .._runtime.compiling import helper, inline
 from .._typing import Floats
 from .state import State, close_site, draw_between, paid, set_share, toggle, unseat
 
+NONE = -1  # in place of a node
+
 
 @inline
-def excess(site: Any, load: float) -> float:
-    """Return how far a site would be out of bounds with some load."""
+def excess(state: State, place: int, holder: int, gained: int, lost: int) -> float:
+    """Return how far a site would be out of bounds with a holder's load, changed."""
+    if state.loads.shape[1]:
+        return _excess_of_parts(state.parts, state.loads, place, holder, gained, lost)
+    site, load = state.sites[place], state.sites[holder].held
+    if gained != NONE:
+        load += state.nodes[gained].load
+    if lost != NONE:
+        load -= state.nodes[lost].load
     return float(max(load - site.most, site.least - load, 0.0))
 
 
+@helper
+def _excess_of_parts(
+    parts: Any, loads: Floats, place: int, holder: int, gained: int, lost: int
+) -> float:
+    total = 0.0
+    for column in range(loads.shape[1]):
+        part, load = parts[place, column], parts[holder, column].held
+        load += loads[gained, column] - loads[lost, column]
+        total += max(load - part.most, part.least - load, 0.0)
+    return total
+
+
 @inline
-def _fined(site: Any, load: float) -> float:
-    """Return what a site would be fined with some load."""
-    return float(site.fine * excess(site, load))
+def _fined(state: State, place: int, gained: int, lost: int) -> float:
+    """Return what a site would be fined if it gained and lost a node."""
+    return float(state.sites[place].fine * excess(state, place, place, gained, lost))
 
 
 @inline
@@ -70,35 +91,32 @@ def open_site(state: State, place: int, donor: int) -> None:
 def _try_node(state: State, giver: int, taker: int, least: float) -> bool:
     """Move a node if that gains, perhaps ejecting a member of its target to a third."""
     links, sites = state.links, state.sites
-    own, target = sites[links[giver].site], sites[links[taker].site]
-    load = state.nodes[links[giver].node].load
-    detour = links[taker].cost - links[giver].cost
-    base = detour - (_fined(own, own.held) + _fined(target, target.held))
+    own, target, mover = links[giver].site, links[taker].site, links[giver].node
+    base = links[taker].cost - links[giver].cost
+    base -= _fined(state, own, NONE, NONE) + _fined(state, target, NONE, NONE)
     if base >= least:
         return False
-    left = _fined(own, own.held - load)
-    best = min(base + (left + _fined(target, target.held + load)), least)
+    left = _fined(state, own, NONE, mover)
+    best = min(base + (left + _fined(state, target, mover, NONE)), least)
     ejected, refuge, work = -1, -1, 4
-    is_none = links[taker].site == len(sites) - 1
-    for member in state.members[target.first : 0 if is_none else target.border]:
-        node = state.nodes[links[member].node]
-        start = base - links[member].cost
-        start += _fined(target, target.held + load - node.load)
+    border = 0 if target == len(sites) - 1 else sites[target].border
+    for member in state.members[sites[target].first : border]:
+        other = links[member].node
+        start = base - links[member].cost + _fined(state, target, mover, other)
         work += 1
         if start >= best:
             continue
+        node = state.nodes[other]
         work += node.border - node.first
         for option in state.options[node.first : node.border]:
-            change, third = start + links[option].cost, sites[links[option].site]
+            change, third = start + links[option].cost, links[option].site
             if change >= best or option == member:
                 continue
-            if links[option].site == links[giver].site:
-                change += _fined(own, own.held - load + node.load)
+            if third == own:
+                change += _fined(state, own, other, mover)
             else:
-                added = _fined(third, third.held + node.load) - _fined(
-                    third, third.held
-                )
-                change += left + added
+                before = _fined(state, third, NONE, NONE)
+                change += left + (_fined(state, third, other, NONE) - before)
             if change < best:
                 best, ejected, refuge = change, member, option
     state.tally[0].work += work
@@ -130,7 +148,7 @@ def _best_center(
     """Return the closed site that would serve a site's members best, or -1."""
     links, sites, site = state.links, state.sites, state.sites[place]
     owner = state.nodes[site.owner]
-    now, count, first = fees[place] + _fined(site, site.held), 0, owner
+    now, count, first = fees[place] + _fined(state, place, NONE, NONE), 0, owner
     for rank in range(site.first - int(owner.last - owner.first > 1), site.border):
         number = site.owner if rank < site.first else links[state.members[rank]].node
         node = state.nodes[number]
@@ -149,17 +167,14 @@ def _best_center(
         other = links[option].site
         rival = sites[other]
         is_fit = rival.n_seen == count and other != barred
-        change, load = fees[other] + rival.distance - now, site.held + owner.load
+        change, lost = fees[other] + rival.distance - now, rival.owner
         rival.n_seen, rival.distance = 0, math.inf
-        node = state.nodes[rival.owner]
-        holder = links[node.holder]
-        if holder.site == place:
-            load -= node.load
-        else:
-            home = sites[holder.site]
-            relief = _fined(home, home.held) - _fined(home, home.held - node.load)
-            change -= holder.cost + relief
-        change += _fined(rival, load)
+        holder = links[state.nodes[rival.owner].holder]
+        if holder.site != place:
+            relief = _fined(state, holder.site, NONE, NONE)
+            relief -= _fined(state, holder.site, NONE, lost)
+            change, lost = change - holder.cost - relief, NONE
+        change += rival.fine * excess(state, other, place, site.owner, lost)
         if is_fit and change < least:
             best, least = other, change
     return best

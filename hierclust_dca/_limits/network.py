@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._distances.links import Links
-from .._problem.nodes import ROUNDING, Limits
+from .._problem.limits import ROUNDING, Limits
 from .._typing import Floats, Ints, Mask
 
 
@@ -21,11 +21,15 @@ class Room(NamedTuple):
         """Return the room of some of the sites."""
         return Room._make([self.loads, *(own[places] for own in self[1:])])
 
+    def among(self, nodes: Ints, numbers: Ints) -> "Room":
+        """Return the room with some of the nodes, which get new `numbers`."""
+        return self._replace(loads=self.loads[nodes], owners=numbers[self.owners])
+
 
 def make_room(limits: Limits, sites: Ints) -> Room:
     """Return the room of some sites."""
     leeway = 0.0 if limits.are_equal else ROUNDING / 2
-    most = np.minimum(limits.capacities[sites], limits.loads.sum()) * (1 + leeway)
+    most = limits.sizes[sites] * (1 + leeway)
     own = limits.loads[sites]
     least = np.maximum(limits.least * (1 - leeway) - own, 0.0)
     return Room(limits.loads, sites.copy(), least, np.maximum(most - own, 0.0))
@@ -42,6 +46,7 @@ class Network(NamedTuple):
     fines: Floats  # what a node pays while unserved; 0 if it needs no center
     fine: float  # that of a node that must be served; others pay their forfeits
     any_count: bool
+    parts: list[Room]  # if there are several loads, whose blend is the `room`
 
     def lacks_service(self, labels: Ints) -> bool:
         """Tell whether a node that must be served is not."""

@@ -21,8 +21,8 @@ from .._problem.roles import CLIENT, FIXED_CENTER, FIXED_ROOT
 from .._runtime.workers import Workers
 from .._typing import Ints
 from .network import Room, make_room, own_links
-from .possible import can_be_center
 from .prices import ascend, rate_sites
+from .sums import can_be_center
 
 
 class Refutation(NamedTuple):

@@ -12,7 +12,7 @@ from .._distances.links import Links
 from .._problem.cells import cut_cells
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
-from .network import Choice, Network, Room
+from .network import Choice, Network
 
 Search = Callable[[Network, Choice, np.random.Generator], Choice]
 
@@ -42,16 +42,17 @@ def search_regions(
         is_inside = of_nodes[links.ends] == of_sites[sites[0]]
         starts = np.append(0, is_inside.cumsum())[links.starts]
         ends = numbers[links.ends[is_inside]].astype(np.uint32)
-        room, root_site = network.room.select(sites), network.root_sites[start.root]
+        root_site = network.root_sites[start.root]
         part = Network(
             links=Links(starts, ends, links.lengths[is_inside]),
-            room=Room(room.loads[nodes], numbers[room.owners], room.least, room.most),
+            room=network.room.select(sites).among(nodes, numbers),
             fees=network.fees[start.root, sites][np.newaxis],
             root_sites=np.append(np.flatnonzero(sites == root_site), -1)[:1],
             is_fixed=network.is_fixed[sites],
             fines=network.fines[nodes],
             fine=network.fine,
             any_count=network.any_count,
+            parts=[own.select(sites).among(nodes, numbers) for own in network.parts],
         )
         own = sites.searchsorted(start.labels[nodes])
         found = search(part, Choice(np.inf, np.inf, own, tolls[sites], 0), rng)

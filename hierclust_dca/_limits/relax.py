@@ -14,14 +14,15 @@ from .._distances.links import Links
 from .._effort import LEAST_OPENING, Effort
 from .._effort.limits import COLD_PACE, DIVING_PACE, WARM_PACE
 from .._problem.cost import forfeit_costs
-from .._problem.nodes import Limits, Problem, limits_of
+from .._problem.limits import Limits
+from .._problem.nodes import Problem, limits_of
 from .._problem.pace import affordable_links
 from .._problem.roles import FIXED_CENTER, SITE
 from .._runtime.stop import Stop
 from .._typing import Floats, Ints
 from .network import Room, make_room, own_links
-from .possible import can_be_center, count_range, scarcity_toll
 from .prices import ascend, rate_sites
+from .sums import can_be_center, count_range, scarcity_toll
 
 
 class Relaxation(NamedTuple):
@@ -125,7 +126,7 @@ def relax(
     known = last.sites[last.prices.openings > LEAST_OPENING] if last else own
     parts = [others[:n_listed], known, cheapest_sites(problem, measured)]
     usable = np.flatnonzero(is_usable & problem.is_site)
-    rooms = np.minimum(limits.capacities[usable], loads.sum())
+    rooms = limits.sizes[usable]
     if not is_usable[own].all() or (len(rooms) and np.ptp(rooms)):
         parts.append(usable[np.argsort(-rooms, kind="stable")[: len(own)]])
     sites = np.append(
@@ -157,7 +158,7 @@ def _price_of_room(problem: Problem, fees: Floats, sites: Ints) -> float:
     """Return the fee for a unit of load, of the last of the cheapest sites needed."""
     limits = limits_of(problem)
     sites = sites[fees[sites] < (problem.rules.penalty or math.inf)]
-    rooms = np.minimum(limits.capacities[sites], limits.loads.sum())
+    rooms = limits.sizes[sites]
     rates = fees[sites[rooms > 0]] / rooms[rooms > 0]
     order = np.argsort(rates)
     n_needed = 1 + rooms[rooms > 0][order].cumsum().searchsorted(limits.loads.sum())

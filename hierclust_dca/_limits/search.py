@@ -39,11 +39,11 @@ from .._problem.tree import Tree, ruled_root
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
 from .anneal import Schedule, anneal
-from .assign import OUT_OF_BOUNDS, Assignment, judge, pulls
+from .assignment import OUT_OF_BOUNDS, Assignment, judge, pulls
 from .network import Choice
-from .possible import can_be_center, implied_limits
 from .regions import search_regions
 from .relax import Relaxation, relax
+from .sums import can_be_center, implied_limits
 from .tables import Table, make_table
 from .trials import Trial
 
@@ -78,6 +78,7 @@ class LimitedSearch:
         self._is_sample, self._rng, self._workers = is_sample, rng, workers
         self._last: Relaxation | None = None
         self._n_repairs = 0
+        self._n_gains = 0  # of rounds that made a valid tree cheaper
 
     def place(self, tree: Assignment) -> Placed:
         """Return an assignment as the start of a round."""
@@ -187,7 +188,9 @@ class LimitedSearch:
         gap = (placed.tree.cost - relaxed.bound) / relaxed.stake
         size = Size(int(np.count_nonzero(problem.weights)), problem.n_features, k)
         n_links = len(table.lengths.ends)
-        work = effort.limited_work(size, n_links, gap, is_split, self._sites_differ)
+        work = effort.limited_work(
+            size, n_links, gap, self._n_gains, is_split, self._sites_differ
+        )
         trial = Trial(
             work=work / k,
             stake=relaxed.stake / k,
@@ -207,6 +210,7 @@ class LimitedSearch:
             measured = self._measure(slots)
             tree = table.assignment(self.problem, choice, measured)
             found = self._placed(tree, measured)
+        self._n_gains += found.tree.cost < placed.tree.cost < valid_below(problem)
         # The bound is for one root, and among few clusters another may do far better.
         is_loose = len(table.roots) > 1 and k <= FEW_CENTERS
         return Proposal(found, -math.inf if is_loose else relaxed.bound, relaxed.stake)
@@ -219,9 +223,8 @@ class LimitedSearch:
     @cached_property
     def _sites_differ(self) -> bool:
         """Whether the number or the sizes of the sites are to be chosen."""
-        limits, problem = self._limits, self._pulled
-        sizes = np.minimum(limits.capacities[problem.is_site], limits.loads.sum())
-        return problem.any_count or bool((sizes != sizes[:1]).any())
+        sizes = np.array([own.sizes[self._pulled.is_site] for own in self._limits.each])
+        return self._pulled.any_count or bool((sizes != sizes[:, :1]).any())
 
     def _wall(self, table: Table, stake: float) -> float:
         """A way to a better tree may pass dear sites, and a repair's broken trees."""

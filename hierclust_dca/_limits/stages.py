@@ -18,10 +18,12 @@ from .._improve import improve
 from .._problem.nodes import Problem, limits_of
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
-from .assign import Assignment, assign, judge, shed
+from .assign import assign
+from .assignment import Assignment, judge, shed
 from .balance import balance, with_best_root
-from .possible import can_hold, with_reserve
+from .narrow import with_one_load, with_reserve
 from .search import LimitedSearch, Placed, valid_below
+from .sums import can_hold
 
 
 class Limiter(NamedTuple):
@@ -81,7 +83,8 @@ class Limiter(NamedTuple):
     def _from_prices(self, search: LimitedSearch, start: Placed) -> Assignment:
         """Round prices off on all nodes, and move the centers of large clusters."""
         problem = search.problem
-        if (narrowed := with_reserve(problem)) is not problem:
+        narrowed = with_reserve(with_one_load(problem, start.measured.around.labels))
+        if narrowed is not problem:
             search = LimitedSearch(narrowed, False, self.rng, self.workers)
         tree = judge(problem, *self._round_off(search, start).assignment[2:])
         if _cluster_size(tree) < SMALLEST_BALANCED_CLUSTER:
@@ -116,6 +119,10 @@ class Limiter(NamedTuple):
             tree = self._balanced(problem, finish_freely())
             if _is_valid(problem, tree) and not tree.prices.clip(0).any():
                 return tree
+        if (
+            narrowed := with_one_load(sample, best.measured.around.labels)
+        ) is not sample:
+            search = LimitedSearch(narrowed, True, self.rng, self.workers)
         best = self._round_off(search, best)
         with stop.sharing(ROUNDING_SHARE):
             step = partial(search.search, effort)

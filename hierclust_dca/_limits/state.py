@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._runtime.compiling import helper, inline
-from .._typing import Ints
+from .._typing import Floats, Ints
 from .network import Choice, Network
 
 
@@ -23,10 +23,11 @@ def _record(**kinds: str) -> np.dtype[Any]:
 # A site's links, and a node's options, run from `first` to `last`. Those in use come
 # before the `border`: the links that have a share, and those to open sites.
 _SITE = _record(
-    f8="least most held toll fine old_held old_toll distance",
+    f8="least most held excess toll fine old_held old_excess old_toll distance",
     i8="first border last owner giver taker n_seen",
     b1="is_open is_fixed was_open is_noted is_queued",
 )
+_PART = _record(f8="least most held")  # of a site, for one of several loads
 _LINK = _record(f8="cost share old_share", i8="node site as_option as_member")
 _NODE = _record(f8="load", i8="first border last holder")  # a center's holder is -1
 # A flow may be out of bounds by a `leeway`, and no toll is above the `fine`. A
@@ -46,6 +47,8 @@ class State(NamedTuple):
     links: Any
     nodes: Any
     tally: Any  # one record
+    parts: Any  # (n_sites, n_parts)
+    loads: Floats  # (n_nodes + 1, n_parts); the last are 0
     options: Ints  # links, by node
     members: Ints  # links, by site
     noted_links: Ints  # changed since the last `commit` or `undo`
@@ -92,9 +95,17 @@ def make_state(network: Network, start: Choice, rng: np.random.Generator) -> Sta
     tally["leeway"] = 10 * TRACE * room.loads.max() + 1e-12 * total
     tally["fine"], tally["hop"] = fine, 1e-15 * fine
     tally["seed"], tally["root"] = rng.integers(1, _MODULUS), start.root
-    records = [own.view(np.recarray) for own in (sites, links, nodes, tally)]
+    parts = np.zeros((n + 1, len(network.parts)), _PART)
+    loads = np.zeros((m + 1, len(network.parts)))
+    for column, own in enumerate(network.parts):
+        # All loads get about the same total, so one fine does for all. This is exact.
+        unit = np.ldexp(1.0, np.frexp(own.loads.sum() / (total or 1.0) * 0.7)[1])
+        loads[:m, column] = own.loads / unit
+        parts["least"][:n, column] = own.least / unit
+        parts["most"][:, column] = np.append(own.most / unit, math.inf)
+    records = [own.view(np.recarray) for own in (sites, links, nodes, tally, parts)]
     notes = np.empty(len(ends), np.int64), *np.empty((2, n + 1), np.int64)
-    return State._make([*records, options, members, *notes])
+    return State._make([*records, loads, options, members, *notes])
 
 
 @inline
@@ -118,6 +129,7 @@ def note(state: State, place: int) -> None:
     if not site.is_noted:
         site.is_noted, site.was_open = True, site.is_open
         site.old_toll, site.old_held = site.toll, site.held
+        site.old_excess = site.excess
         state.noted_sites[tally.n_sites] = place
         tally.n_sites += 1
 
@@ -133,6 +145,9 @@ def set_share(state: State, place: int, share: float) -> None:
         tally.n_links += 1
     note(state, link.site)
     site.held += (share - link.share) * node.load
+    for column in range(state.loads.shape[1]):
+        part = state.parts[link.site, column]
+        part.held += (share - link.share) * state.loads[link.node, column]
     if (share > 0.0) != (link.share > 0.0):
         border = site.border - int(share == 0.0)
         other = state.members[link.as_member] = state.members[border]
@@ -231,4 +246,5 @@ def undo(state: State) -> None:
     for place in state.noted_sites[: tally.n_sites]:
         site = state.sites[place]
         site.toll, site.held = site.old_toll, site.old_held
+        site.excess = site.old_excess
     commit(state)

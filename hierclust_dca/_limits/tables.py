@@ -13,7 +13,7 @@ from .._problem.nodes import Problem, limits_of
 from .._problem.roles import SITE
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
-from .assign import Assignment, judge
+from .assignment import Assignment, judge
 from .network import Choice, Network, make_room, own_links
 
 
@@ -95,5 +95,6 @@ def make_table(
         fines=np.minimum(fines, forfeits),
         fine=fine,
         any_count=problem.any_count,
+        parts=[make_room(own, sites) for own in limits_of(problem).parts],
     )
     return Table(network, sites, roots, lengths)

@@ -11,42 +11,10 @@ from .._effort import N_PROBED, PARALLEL_ROWS, Size
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask, Roles
 from .cost import Rules, allowing_for_missing
+from .limits import Limits
 from .merge import Groups, group_rows
 from .roles import CLIENT, FIXED_CENTER, FIXED_ROOT, SITE
 from .twins import Repeats, Surplus, choose_twins
-
-ROUNDING = 1e-12  # of a limit: 0.1 + 0.2 fits into 0.3
-
-
-class Limits(NamedTuple):
-    """Bounds on the load of a cluster."""
-
-    loads: Floats  # of each node
-    capacities: Floats  # of each node as a center; inf for none
-    least: float
-    is_due: Mask  # the nodes that may not be left out
-
-    @property
-    def due_load(self) -> float:
-        """What the clusters must hold together."""
-        return float(self.loads.sum(where=self.is_due))
-
-    @property
-    def are_equal(self) -> bool:
-        """Whether all loads but those of 0 are the same."""
-        return not ((self.loads > 0) & (self.loads < self.loads.max())).any()
-
-    def scaled(self) -> "Limits":
-        """Return the limits for loads of at most 1. Equal loads get whole limits."""
-        loads, capacities, least, is_due = self
-        unit = float(loads.max()) or 1.0
-        with np.errstate(over="ignore"):
-            if not self.are_equal:
-                unit = float(np.ldexp(1.0, min(np.frexp(unit)[1], 1023)))
-                return Limits(loads / unit, capacities / unit, least / unit, is_due)
-            capacities = np.floor(capacities / unit * (1 + ROUNDING / 2))
-        least = float(np.ceil(least / unit * (1 - ROUNDING / 2)))
-        return Limits(loads / unit, capacities, least, is_due)
 
 
 class Rows(NamedTuple):
@@ -58,7 +26,7 @@ class Rows(NamedTuple):
     candidates: Mask | None
     fees: Floats
     forfeits: Floats  # the prices of leaving them out
-    loads: Floats
+    loads: Floats  # it may have a column for each kind
     limits: Limits | None
     root_is_idle: bool = False  # it serves no row and its trunk is free
     n_sites: int = 0  # the last rows, if they were given apart from X
@@ -209,9 +177,13 @@ def make_problem(
         fees[n_distinct:] += _trifle(source, points, rules)
     limits, is_real = given.limits, np.arange(len(rows)) < n_distinct
     if limits:
-        loads = limits.loads[rows] * is_real
-        limits = Limits(
-            loads, limits.capacities[rows], limits.least, limits.is_due[rows]
+        limits = limits.changed(
+            lambda own: Limits(
+                own.loads[rows] * is_real,
+                own.capacities[rows],
+                own.least,
+                own.is_due[rows],
+            )
         ).scaled()
     forfeits = _forfeits(
         source, given, rows, demand + limits.loads if limits else demand

@@ -57,9 +57,8 @@ def link_rows(
     is_due = rows.is_due
     if assigned is not None:
         nodes, own_labels, own_lengths = assigned
-        is_due[nodes] |= (own_labels >= 0) & rows.needs_center[
-            nodes
-        ]  # loads count on it
+        # The loads count on each assigned link.
+        is_due[nodes] |= (own_labels >= 0) & rows.needs_center[nodes]
         labels[nodes] = np.where(own_lengths < np.inf, own_labels, -1)
         lengths[nodes] = own_lengths
     parents = np.append(centers, -1)[labels]
@@ -88,7 +87,9 @@ def link_rows(
     lengths[is_cut_off] = 0.0
     parents[centers], lengths[centers] = root, to_root[centers]
     parents[root], lengths[root] = -1, 0.0
-    loads = np.bincount(labels + 1, rows.loads, len(slots))[1:].astype(np.float64)
+    columns = np.atleast_2d(rows.loads.T)
+    sums = [np.bincount(labels + 1, own, len(slots))[1:] for own in columns]
+    loads = np.column_stack(sums).reshape(-1, *rows.loads.shape[1:]).astype(np.float64)
     unserved = np.flatnonzero(is_unserved)
     return Outcome(
         labels, parents, lengths, loads, trunk_cost, opening_cost, cost, unserved

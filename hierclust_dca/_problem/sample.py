@@ -8,7 +8,8 @@ from .._effort import FEW_FEATURES, N_REMOTENESS_LANDMARKS, Effort, is_trunk_dea
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
 from .cells import cut_cells
-from .nodes import Limits, Problem
+from .limits import Limits
+from .nodes import Problem
 from .pace import affordable_links
 from .roles import CLIENT, SITE
 from .tables import tabulated
@@ -81,16 +82,15 @@ def draw_sample(
         totals = _sums(places[cells], shares, len(nodes))
         costs = _sums(places[cells], shares * np.nan_to_num(own, posinf=0), len(nodes))
         np.divide(costs, totals, out=forfeits, where=(totals > 0) & (forfeits < np.inf))
-    if limits:
-        loads = _sums(
-            places[cells],
-            limits.loads[pool] * weights / problem.weights[pool],
-            len(nodes),
-        )
-        loads *= limits.loads.sum() / (loads.sum() or 1.0)
-        capacities = limits.capacities[nodes]
-        capacities[capacities < limits.loads[nodes]] = -1.0  # it cannot be a center
-        limits = Limits(loads, capacities, limits.least, forfeits == np.inf)
+
+    def gathered(own: Limits) -> Limits:
+        shares = own.loads[pool] * weights / problem.weights[pool]
+        loads = _sums(places[cells], shares, len(nodes))
+        loads *= own.loads.sum() / (loads.sum() or 1.0)
+        capacities = own.capacities[nodes]
+        capacities[capacities < own.loads[nodes]] = -1.0  # it cannot be a center
+        return Limits(loads, capacities, own.least, forfeits == np.inf)
+
     sample = replace(
         problem,
         points=problem.points[nodes],
@@ -99,7 +99,7 @@ def draw_sample(
         forfeits=forfeits,
         roles=roles,
         rows=problem.rows[nodes],
-        limits=limits,
+        limits=limits and limits.changed(gathered),
         surplus=Surplus(),
     )
     return sample, nodes
@@ -135,7 +135,7 @@ def _with_more_sites(
         )
     if problem.limits and len(sites):
         every = np.flatnonzero(problem.is_site)
-        rooms = np.minimum(problem.limits.capacities[every], problem.limits.loads.sum())
+        rooms = problem.limits.sizes[every]
         count = size // 4 if np.ptp(rooms) else 0
         sites = np.append(sites, every[np.argsort(-rooms, kind="stable")[:count]])
     return sites

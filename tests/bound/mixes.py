@@ -43,7 +43,7 @@ def cheapest(
 ):
     """Return the least cost of all trees, or inf."""
     sites, fixed, root = roles
-    needy = np.flatnonzero((weights > 0) | (limits[0] > 0 if limits else False))
+    needy = np.flatnonzero((weights > 0) | (limits[0].any(axis=1) if limits else False))
     is_link = (D[needy] <= reach) & np.isfinite(D[needy])
     access = np.where(
         is_link, weights[needy, None] * np.where(is_link, D[needy], 0), np.inf
@@ -80,8 +80,8 @@ def cheapest_assignment(access, needy, centers, load, capacity, least):
     costs = access[np.arange(len(needy)), np.array([*centers, -1])[labels]].sum(axis=1)
     for label, center in enumerate(centers):
         held = (labels == label) @ load[needy]
-        costs[held > capacity[center] * (1 + 1e-12)] = np.inf
-        costs[held < least * (1 - 1e-12)] = np.inf
+        costs[(held > capacity[center] * (1 + 1e-12)).any(axis=1)] = np.inf
+        costs[(held < least * (1 - 1e-12)).any(axis=1)] = np.inf
     return costs.min()
 
 
@@ -146,8 +146,8 @@ def draw_mix(rng):
         "trunk_weight": rng.choice([0.0, 0.3, 1.0, 4.0]),
         "max_distance": reach,
     }
-    limits = None
-    if has_limits:
+
+    def draw_load():
         load = sometimes(
             1.0 + rng.integers(8, size=m), sometimes(rng.random(m), np.ones(m)), 0.5
         )
@@ -158,17 +158,26 @@ def draw_mix(rng):
         if rng.random() < 0.4:  # limits that some loads fill exactly
             load, capacity = np.ceil(load) / 10, np.ceil(capacity) / 10
             least = np.floor(least) / 10
-        data |= {"load": load, "capacity": sometimes(None, capacity, 0.5 * bool(least))}
-        limits = load, capacity + (np.inf if data["capacity"] is None else 0), least
-        params["min_load"] = least
+        return load, capacity + sometimes(np.inf, 0, 0.5 * bool(least)), least
+
+    limits = None
+    if has_limits:
+        width = sometimes(rng.integers(2, 4), 1, 0.4)
+        limits = [
+            np.transpose(own)
+            for own in zip(*(draw_load() for _ in range(width)), strict=True)
+        ]
+        columns = slice(None) if width > 1 else 0
+        data["load"], data["capacity"], params["min_load"] = (
+            own.T[columns].T for own in limits
+        )
     prices = np.full(m, np.inf)
     if rng.random() < 0.5:
         size = sometimes(m, None, 0.5)
         prices[:] = usual * rng.choice([0, 0.5, 1, 1, 2, 30, 1e12, np.inf], size)
         data["unserved_cost"] = prices
-        if has_limits and data["capacity"] is not None:
-            data["capacity"] *= sometimes(0.7, 1)
-            limits = load, data["capacity"], least
+        if has_limits:
+            data["capacity"] *= sometimes(0.7, 1)  # a view of the limits
     best = cheapest(
         D, params["n_clusters"], weights, fees, (sites, fixed, root),
         params["trunk_weight"], reach, params["objective"] == "network", limits, prices,

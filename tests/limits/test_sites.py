@@ -83,7 +83,9 @@ def test_a_flow_is_the_linear_programs_optimum(seed):
         root_sites=np.array([-1]),
         is_fixed=np.ones(k, bool),
         fines=np.repeat([1e5, 0.0], [m, k]),
+        fine=1e5,
         any_count=False,
+        parts=[],
     )
     start = Choice(0, 0, np.append(np.full(m, k), range(k)), rng.normal(0, 9, k), 0)
     (flow,) = anneal(network, start, Schedule(0, 0), rng, Stop(), is_split=True)

@@ -52,6 +52,11 @@ def fits():
         yield fit(
             rng.random((70, 2)), 2, crowd, capacity=57_000, effort=0, certify=True
         )
+    loads = {"load": np.column_stack([loads["load"], 5 - loads["load"]])}
+    yield fit(X[:12] ** 3, 3, loads, capacity=[12, 12], effort=0.05)
+    with mock.patch("hierclust_dca._limits.stages.SMALLEST_BALANCED_CLUSTER", 0):
+        loads["fixed_centers"] = X[:12, 0].argsort().argsort() < 3
+        yield fit(X[:12], 3, loads, capacity=[12, 12], effort=0)
     yield fit(X[:12] ** 3, 3, capacity=4, effort=0)
     yield fit(X[:12], 3, {"fixed_centers": np.arange(12) < 3}, capacity=4, effort=0)
     with mock.patch("hierclust_dca._distances.euclidean.screens_by_product"):

@@ -1,0 +1,45 @@
+"""Bars of the clusters' loads, with marks for their limits."""
+
+from typing import Any
+
+import numpy as np
+
+from .._typing import Floats
+
+
+def draw_load(
+    ax: Any, loads: Floats, capacities: Floats, least: float, colors: Any, ink: str
+) -> None:
+    """Draw one bar for each cluster, in the units of its load."""
+    places = np.arange(len(loads))
+    ax.barh(places, loads, color=colors)
+    _mark(ax, capacities, places, 0.9, color=ink, lw=2, label="capacity")
+    if least:
+        ax.axvline(least, color=ink, ls=":", label="min_load")
+    ax.set_xlabel("load")
+
+
+def draw_shares(
+    ax: Any, loads: Floats, capacities: Floats, least: Floats, ink: str
+) -> None:
+    """Draw a bar for each cluster and load. Their units differ, so they are shares."""
+    k, width = loads.shape
+    wholes = np.where(np.isfinite(capacities), capacities, loads).max(axis=0)
+    wholes[wholes == 0] = 1.0
+    height = 0.8 / width
+    places = np.arange(k)[:, np.newaxis] + height * (np.arange(width) - (width - 1) / 2)
+    for column, whole in enumerate(wholes):
+        label = f"load {column}, of {whole:.6g}"
+        ax.barh(places[:, column], loads[:, column] / whole, height, label=label)
+    _mark(ax, capacities / wholes, places, height, color=ink, lw=2, label="capacity")
+    leasts = np.tile(np.where(least > 0, least / wholes, np.inf), (k, 1))
+    _mark(ax, leasts, places, height, color=ink, ls=":", label="min_load")
+    ax.set_xlabel("share")
+
+
+def _mark(ax: Any, limits: Floats, places: Any, height: float, **style: Any) -> None:
+    if (has_limit := np.isfinite(limits)).any():
+        middles = places[has_limit]
+        ax.vlines(
+            limits[has_limit], middles - height / 2, middles + height / 2, **style
+        )

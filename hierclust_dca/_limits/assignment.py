@@ -1,0 +1,104 @@
+"""A tree with each node assigned whole to one cluster."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._problem.cost import access_costs
+from .._problem.limits import Limits
+from .._problem.nodes import Problem, limits_of
+from .._problem.tree import Tree, upper_cost
+from .._typing import Floats, Ints
+from .sums import violations
+
+OUT_OF_BOUNDS = 1e290  # more than any tree costs, even one that lacks links
+_FEATHER = 1e-9  # the weight of a weightless node, which still prefers a near center
+
+
+class Assignment(NamedTuple):
+    """Sorts by how far it breaks the limits, and then by cost."""
+
+    violation: float
+    cost: float
+    slots: Ints
+    labels: Ints  # -1 for a node that is left out, whose length is inf
+    lengths: Floats
+    prices: Floats
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """What to minimise."""
+        return self.violation, self.cost
+
+    @property
+    def paid_tolls(self) -> Floats:
+        """The price of each node's center."""
+        return np.append(self.prices, 0.0)[self.labels]
+
+    @property
+    def served_lengths(self) -> Floats:
+        """The lengths, with 0 for the nodes that are left out."""
+        return np.where(self.labels < 0, 0.0, self.lengths)
+
+    @property
+    def tree(self) -> Tree:
+        """The tree, at a cost above any other while it breaks a limit."""
+        return Tree(
+            self.slots,
+            OUT_OF_BOUNDS * (1 + self.violation) if self.violation else self.cost,
+        )
+
+
+def pulls(problem: Problem) -> Floats:
+    """Return the weights by which nodes are assigned."""
+    return np.maximum(problem.weights, _FEATHER)
+
+
+def cluster_loads(limits: Limits, labels: Ints, n_clusters: int) -> Floats:
+    """Return the (n_loads, n_clusters) sums."""
+    sums = [np.bincount(labels + 1, own.loads, n_clusters + 1) for own in limits.each]
+    return np.array(sums, np.float64)[:, 1:]
+
+
+def bounds(limits: Limits, centers: Ints) -> tuple[Floats, Floats]:
+    """Return the capacities and the least loads, to go with `cluster_loads`."""
+    capacities = np.array([own.capacities[centers] for own in limits.each])
+    return capacities, np.array([[own.least] for own in limits.each])
+
+
+def judge(
+    problem: Problem, slots: Ints, labels: Ints, lengths: Floats, prices: Floats
+) -> Assignment:
+    """Return an assignment with its violation and its cost."""
+    limits, rules = limits_of(problem), problem.rules
+    loads = cluster_loads(limits, labels, len(slots) - 1)
+    violation = violations(loads, *bounds(limits, slots[:-1])).sum()
+    weights = np.where(
+        limits.loads > 0, np.maximum(problem.weights, 1e-300), problem.weights
+    )
+    lengths = np.where(labels < 0, math.inf, lengths)
+    forfeits = np.where(labels < 0, problem.forfeits, math.inf)
+    cost = access_costs(rules, lengths, weights, forfeits).sum()
+    cost += upper_cost(problem, slots)
+    return Assignment(float(violation), float(cost), slots, labels, lengths, prices)
+
+
+def shed(problem: Problem, tree: Assignment) -> Assignment:
+    """Relieve overloaded clusters of the nodes that lose least by being left out."""
+    if not (tree.violation and problem.rules.has_forfeits):
+        return tree
+    centers, labels = tree.slots[:-1], tree.labels.copy()
+    for limits in limits_of(problem).each:
+        may_go = (problem.forfeits < math.inf) & (limits.loads > 0) & (labels >= 0)
+        may_go[centers] = False
+        nodes = np.flatnonzero(may_go)
+        losses = (problem.forfeits[nodes] - tree.lengths[nodes]) * pulls(problem)[nodes]
+        nodes = nodes[np.lexsort((losses / limits.loads[nodes], labels[nodes]))]
+        loads, own = limits.loads[nodes], labels[nodes]
+        before = loads.cumsum() - loads
+        before -= before[own.searchsorted(own)]
+        (held,) = cluster_loads(limits, labels, len(centers))
+        over = violations(held, limits.capacities[centers], 0.0)
+        labels[nodes[before < over[own]]] = -1
+    return judge(problem, tree.slots, labels, tree.lengths, tree.prices)
