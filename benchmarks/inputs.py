@@ -110,14 +110,14 @@ def first_load(data):
 
 def several_loads(options):
     heading(
-        "Two loads on 40, 70 and 100 clients: excess over the MILP, in %",
+        "Two loads on 30, 50 and 100 clients: excess over the MILP, in %",
         "heavy goods lie", "sites", "mean", "worst", "time over one load's", "worst",
     )  # fmt: skip
     X, k, data = depots(40, False, True, 0)
     ours(X, k, data=data, **P_MEDIAN)
     for is_regional, is_unlike in product([False, True], repeat=2):
         results = []
-        for m, seed in product([40, 70, 100], range(options.seeds)):
+        for m, seed in product([30, 50, 100], range(options.seeds)):
             X, k, data = depots(m, is_regional, is_unlike, seed)
             fit, seconds = ours(X, k, seed, data, **P_MEDIAN)
             plain = ours(X, k, seed, first_load(data), **P_MEDIAN)[1]
@@ -148,14 +148,27 @@ def mutated_words(m, rng):
     return strings
 
 
+def counted_fit(X, function, objective, seed):
+    """Return the cost, and the calls in % of all pairs."""
+    calls, m = count(), len(X)
+
+    def counted(a, b):
+        next(calls)
+        return function(a, b)
+
+    fit, _ = ours(X, 10, seed, metric=counted, objective=objective, n_jobs=1)
+    return fit.cost_, 200 * next(calls) / m / (m - 1)
+
+
 def objects(options):
     from rapidfuzz.distance.Levenshtein import distance
 
     heading(
-        "5,000 objects under a function, k=10, in %",
-        "objects", "calls, of all pairs", "mean excess over the matrix's fit", "worst",
+        "5,000 objects under a function, k=10, beside a fit of their matrix, in %",
+        "objects", "objective", "calls, of all pairs", "mean excess", "worst",
     )  # fmt: skip
     m, rng = 5000, np.random.default_rng(0)
+    seeds = range(options.seeds)
     baskets = [frozenset(rng.zipf(1.3, rng.integers(5, 30)) % 300) for _ in range(m)]
     for label, X, function in [
         ("strings, by edits", mutated_words(m, rng), distance),
@@ -167,23 +180,13 @@ def objects(options):
         ),
     ]:
         D = np.array([[function(a, b) for b in X] for a in X], np.float64)
-        best, results = ours(D, 10, **MATRIX)[0].cost_, []
-        for seed in range(options.seeds):
-            calls = count()
-
-            def counted(a, b, calls=calls, function=function):
-                next(calls)
-                return function(a, b)
-
-            fit, _ = ours(X, 10, seed, metric=counted, n_jobs=1)
-            results.append((200 * next(calls) / m / (m - 1), excess(fit.cost_, best)))
-        shares, excesses = np.transpose(results)
-        row(
-            label,
-            f"{shares.max():.1f}",
-            f"{excesses.mean():z.2f}",
-            f"{excesses.max():z.2f}",
-        )
+        for objective in ("strict", "clusters"):
+            best = ours(D, 10, objective=objective, **MATRIX)[0].cost_
+            results = [counted_fit(X, function, objective, seed) for seed in seeds]
+            costs, shares = np.transpose(results)
+            figures = excess(costs, best).mean(), excess(costs, best).max()
+            excesses = (f"{figure:z.2f}" for figure in figures)
+            row(label, f'`"{objective}"`', f"{shares.max():.1f}", *excesses)
 
 
 if __name__ == "__main__":

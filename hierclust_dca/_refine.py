@@ -9,7 +9,7 @@ import numpy as np
 
 from ._core.around import Measured, measure_tree
 from ._core.cover import covering_slots
-from ._core.roots import rival_trees
+from ._core.roots import rival_trees, sites_by_root
 from ._core.search import CoreSearch
 from ._core.sites import likely_sites
 from ._effort import (
@@ -25,7 +25,7 @@ from ._problem.nodes import Problem
 from ._problem.pace import affordable_links
 from ._problem.roles import CLIENT
 from ._problem.tables import tabulated
-from ._problem.tree import Tree, ruled_root
+from ._problem.tree import Tree, price_all, ruled_root
 from ._runtime.workers import Workers
 from ._search.polish import Polish
 from ._search.recenter import recenter
@@ -191,16 +191,32 @@ class Refiner(NamedTuple):
         layout = ground.layout or self._table_around(problem, slots)
         if layout is None:
             return slots
-        return layout.nodes[recenter(layout, layout.places[slots], stop)]
+        moved = layout.nodes[recenter(layout, layout.places[slots], stop)]
+        if ground.layout or problem.rules.root_is_fixed or stop.is_due():
+            return moved
+        # The table may lack the root that the rule picks, which can undo the gain.
+        trees = [
+            np.append(own[:-1], ruled_root(problem, own[:-1], self.workers))
+            for own in (moved, slots)
+        ]
+        return trees[np.argmin(price_all(problem, trees, self.workers))]
 
     def _table_around(self, problem: Problem, slots: Ints) -> Layout | None:
-        """Return the layout of a table of the links to some sites near the centers."""
+        """Return the layout of a table of the links to some sites near the tree's."""
         n_links = affordable_links(problem, self.workers.stop)
-        if not (count := count_recentering_sites(problem.size, n_links)):
+        is_dear = problem.source.remembers
+        if not (count := count_recentering_sites(problem.size, n_links, is_dear)):
             return None
         strict = problem.serving(False)
         measured = measure_tree(strict, None, slots)
-        sites = np.append(slots, likely_sites(strict, measured, count, self.rng))
+        near = likely_sites(
+            strict, measured, count // 3 if is_dear else count, self.rng
+        )
+        sites = np.append(slots, near)
+        if not problem.rules.root_is_fixed:
+            sites = np.append(
+                sites, sites_by_root(strict, measured, count // 3, self.rng)
+            )
         roles = np.full_like(problem.roles, CLIENT)
         roles[sites] = problem.roles[sites]
         table = tabulated(replace(problem, roles=roles), self.workers, exact=True)

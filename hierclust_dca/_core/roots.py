@@ -37,6 +37,21 @@ def nearby_roots(
     return np.append(root, np.setdiff1d(sites, root))
 
 
+def sites_by_root(
+    problem: Problem, measured: Measured, count: int, rng: np.random.Generator
+) -> Ints:
+    """Return likely roots, and as many sites all over the root's cluster.
+
+    A root that serves gains most if the center beside it moves far away.
+    """
+    slots, labels = measured.tree.slots, measured.around.labels
+    sites = np.flatnonzero(problem.is_site)
+    members = rng.permutation(sites[labels[sites] == labels[slots[-1]]])[:count]
+    if len(sites) > count:
+        sites = _mostly_least(sites, trunk_sums(problem, slots[:-1]), count, rng)
+    return np.append(sites, members)
+
+
 def rival_trees(
     problem: Problem, measured: Measured, rng: np.random.Generator, workers: Workers
 ) -> list[Tree]:

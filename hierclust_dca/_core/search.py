@@ -13,6 +13,7 @@ from .._effort import (
     Effort,
     Size,
     count_core_sites,
+    count_witnesses,
     near_miss_share,
 )
 from .._improve import Proposal
@@ -30,7 +31,7 @@ from .prices import Market, Prices, ascend, bound
 from .regions import choose
 from .roots import nearby_roots
 from .scales import Scales, find_scales
-from .sites import cheapest_sites, likely_sites, worthy_sites
+from .sites import cheapest_sites, hinted_sites, likely_sites, worthy_sites
 from .tables import Costs, make_core
 from .trials import search_core
 
@@ -62,6 +63,7 @@ class CoreSearch:
         self._problem, self._layout, self._known = problem, layout, known
         self._effort, self._rng, self._workers = effort, rng, workers
         self._last: Relaxation | None = None
+        self._rated = np.unique(known)
 
     def measure(self, slots: Ints, holds_root: bool = False) -> Measured:
         """Descend from a tree if the source is compiled, and measure the result."""
@@ -131,12 +133,16 @@ class CoreSearch:
             skips=source.is_compiled or source.is_searched,
             n_links=affordable_links(problem, self._workers.stop),
         )
-        sites = likely_sites(problem, measured, n_rated, rng)
+        if source.remembers:
+            rated = rng.permutation(self._rated)[: count_witnesses(size.n_nodes)]
+            sites = self._rated = hinted_sites(problem, measured, rated, n_rated, rng)
+        else:
+            sites = likely_sites(problem, measured, n_rated, rng)
         sites, heirs = worthy_sites(
             problem, measured, scales, sites, n_listed, rng, self._workers
         )
         known = self._known[problem.roles[self._known] == SITE][:n_listed]
-        cheapest = cheapest_sites(problem, measured)
+        cheapest = known[:0] if source.remembers else cheapest_sites(problem, measured)
         return np.concatenate([sites, heirs, known, cheapest]), heirs
 
     def _search(

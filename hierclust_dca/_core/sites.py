@@ -8,6 +8,7 @@ import numpy as np
 from .._distances.links import Links
 from .._problem.cost import charged, servers
 from .._problem.nodes import Problem
+from .._problem.sample import bounded
 from .._runtime.compiling import frozen, kernel
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
@@ -35,6 +36,40 @@ def likely_sites(
         return sites
     merits = measured.around.promise(problem.weights)[sites]
     return draw_worthy(problem, measured, sites, merits, count, rng)
+
+
+def hinted_sites(
+    problem: Problem,
+    measured: Measured,
+    rated: Ints,
+    count: int,
+    rng: np.random.Generator,
+) -> Ints:
+    """Return the closed sites that were `rated`, and more that their links point to.
+
+    Each rated site stands for the nodes that are nearest to it, so its links, read
+    backwards, say for free what every other site would save.
+    """
+    sites, around, points = (
+        _closed_sites(problem, measured),
+        measured.around,
+        problem.points,
+    )
+    if len(rated) < count:
+        rated = np.append(rated, rng.permutation(sites)[: count - len(rated)])
+    witnesses = np.union1d(rated, measured.tree.slots[:-1])
+    lengths = problem.source.lengths(points, points[witnesses])
+    cells = lengths.argmin(axis=0)
+    levels = charged(problem.rules, (around.near + around.far) / 2, measured.forfeits)
+    levels = np.where(levels < math.inf, levels, 2 * bounded(around.near))
+    weights = np.bincount(cells, problem.weights, len(witnesses))[:, np.newaxis]
+    paid = np.bincount(cells, problem.weights * levels, len(witnesses))[:, np.newaxis]
+    savings = (paid - weights * bounded(lengths)).clip(0).sum(axis=0) - measured.fees
+    is_new = ~np.isin(sites, witnesses)
+    new = draw_worthy(
+        problem, measured, sites[is_new], savings[sites[is_new]], count, rng
+    )
+    return np.union1d(new, sites[~is_new])
 
 
 def worthy_sites(

@@ -17,6 +17,7 @@ class Called(Pairwise):
     """Each link takes a call in Python, so a fit remembers them."""
 
     may_lack_links = True
+    remembers = True
 
     def __init__(self, X: Any, context: Context) -> None:
         super().__init__(X, context)
@@ -25,7 +26,7 @@ class Called(Pairwise):
 
     @property
     def link_work(self) -> float:
-        return 2000.0
+        return 5000.0
 
     def fresh_lengths(self, points: Floats, parents: Floats) -> Floats:
         return self._measure(self._rows_of(points), self._rows_of(parents))

@@ -117,6 +117,7 @@ class Source(Ruler, ABC):
     is_compiled = True  # whether it has a `metric`, which the search among nodes needs
     is_searched = False  # whether one search finds all nearest parents, however many
     may_lack_links = False
+    remembers = False  # whether a link is so dear that it is measured only once
     lacks_most_links = False  # then only its `bearings` show how the points lie
     plateau = math.inf  # the length of most links, if none is longer
     keeps_axes = False  # whether the points are the rows, to scale

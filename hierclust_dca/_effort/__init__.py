@@ -436,8 +436,15 @@ def count_exact_neighbours(n_nodes: int, n_cells: int) -> int:
     return min(n_cells, max(24, min(48, 8_000_000 // n_nodes)))
 
 
-def count_recentering_sites(size: Size, n_links: float) -> int:
+def count_witnesses(n_nodes: int) -> int:
+    """Return how many rated sites hint at others. Their links are still remembered."""
+    return MOST_TABLE_ENTRIES // 8 // n_nodes
+
+
+def count_recentering_sites(size: Size, n_links: float, is_dear: bool) -> int:
     """Return how many sites a table on all nodes gets, or 0 if it would be too few."""
     most = min(MOST_TABLE_ENTRIES / 4, n_links) / size.n_nodes
-    count = min(max(4 * size.n_clusters, 160), most - size.n_clusters)
+    count = min(
+        max(4 * size.n_clusters, 60 if is_dear else 160), most - size.n_clusters
+    )
     return int(count) if count >= 2 * size.n_clusters else 0

@@ -48,7 +48,10 @@ def draw_sample(
 ) -> tuple[Problem, Ints]:
     """Return a problem with about `size` weighted nodes, and which nodes it has."""
     pool, weights = _by_importance(problem, effort.cell_nodes * size, rng, workers)
-    is_flat = problem.n_features <= FEW_FEATURES
+    # Dear links buy more on all nodes than in the sample.
+    is_dear = problem.source.remembers
+    is_flat = problem.n_features <= FEW_FEATURES and not is_dear
+    n_sites = size // (4 if is_dear else 2)
     if is_flat and problem.source.promises.coordinates:
         cells, gaps = cut_cells(problem.points.take(pool, axis=0), weights, size)
     else:
@@ -62,12 +65,12 @@ def draw_sample(
         winners = _least_of_each(cells, lots[0])
         # As a center, a node that stands for others would seem to serve them for free.
         lots[1, winners] = np.inf
-        drawn, sites = pool[winners], pool[_least_of_each(cells, lots[1])[: size // 2]]
+        drawn, sites = pool[winners], pool[_least_of_each(cells, lots[1])[:n_sites]]
     if is_flat and is_trunk_dear(problem.size, problem.rules.trunk_weight):
         # Spare centers crowd round the root, so it prefers where sites are dense.
         crowds = np.bincount(cells)[cells] + cells / size
         sites = np.append(sites, pool[np.argsort(-crowds)[: size // 3]])
-    sites = _with_more_sites(problem, sites[problem.roles[sites] == SITE], size, rng)
+    sites = _with_more_sites(problem, sites[problem.roles[sites] == SITE], n_sites, rng)
 
     fixed = np.flatnonzero(problem.roles < SITE)
     nodes, places = np.unique(
@@ -120,23 +123,23 @@ def bearings(
 
 
 def _with_more_sites(
-    problem: Problem, sites: Ints, size: int, rng: np.random.Generator
+    problem: Problem, sites: Ints, n_sites: int, rng: np.random.Generator
 ) -> Ints:
     """Add random sites if there are few, and the cheapest and the largest, if any."""
-    if len(sites) < size // 2:
+    if len(sites) < n_sites:
         every = np.flatnonzero(problem.is_site)
         sites = np.append(
-            sites, rng.choice(every, min(size // 2, len(every)), replace=False)
+            sites, rng.choice(every, min(n_sites, len(every)), replace=False)
         )
     if np.ptp(problem.fees[sites]) if len(sites) else False:
         every = np.flatnonzero(problem.is_site)
         sites = np.append(
-            sites, every[np.argsort(problem.fees[every], kind="stable")[: size // 4]]
+            sites, every[np.argsort(problem.fees[every], kind="stable")[: n_sites // 2]]
         )
     if problem.limits and len(sites):
         every = np.flatnonzero(problem.is_site)
         rooms = problem.limits.sizes[every]
-        count = size // 4 if np.ptp(rooms) else 0
+        count = n_sites // 2 if np.ptp(rooms) else 0
         sites = np.append(sites, every[np.argsort(-rooms, kind="stable")[:count]])
     return sites
 

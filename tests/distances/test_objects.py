@@ -1,5 +1,6 @@
 """A function may measure any objects, and gets them as they are."""
 
+import itertools
 import pickle
 from dataclasses import dataclass, field
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import brute_force, fit
+from scipy.spatial.distance import cdist
 from sklearn.model_selection import cross_val_score
 
 from hierclust_dca import BilevelDCAClustering
@@ -112,6 +114,22 @@ def test_series_of_one_length_may_be_followed_by_others(rng):
 def test_equal_objects_are_one_node():
     tree = fit(["ab", "cde", "ab", "ab", "cde", "fghi"], 2, metric=edits)
     assert len({*tree.cluster_centers_, tree.total_center_}) == 3
+
+
+def test_few_calls_find_the_hubs_of_many_groups(rng):
+    """In many dimensions a good center is rare, and lies near no other."""
+    m = 5000
+    points = rng.normal(size=(m, 12)) + 2 * rng.normal(size=(25, 12))[np.arange(m) % 25]
+    D, calls = cdist(points, points), itertools.count()
+
+    def length(a, b):
+        next(calls)
+        return D[int(a), int(b)]
+
+    params = {"objective": "strict", "trunk_weight": 0}
+    tree = fit([str(row) for row in range(m)], 10, metric=length, **params)
+    assert next(calls) < m * (m - 1) / 2 / 5
+    assert tree.cost_ < 1.02 * fit(D, 10, metric="precomputed", **params).cost_
 
 
 def test_no_pair_is_measured_twice_in_a_search(rng):
