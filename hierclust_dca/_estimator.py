@@ -1,8 +1,9 @@
 """The scikit-learn estimator. Pickles name this module, so it must keep its name."""
 
+import copy
 import warnings
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
@@ -21,22 +22,24 @@ from ._bound.ledger import EXACT
 from ._distances import make_source
 from ._distances.source import Context, Slots, Source
 from ._effort import BRIEF_ENTRIES
-from ._fit import fit_tree
+from ._fit import Found, Request
 from ._input.columns import read_forfeits, read_weights
-from ._input.data import read_data
 from ._input.rows import read_rows, takes_sparse
 from ._input.settings import Settings, read_entropy, read_settings
 from ._linked import Fit
 from ._problem.nodes import Rows
 from ._problem.serve import center_lengths, serve, weighted_sum
-from ._runtime.progress import progress_bar
 from ._runtime.threads import off_main_thread
 from ._runtime.workers import Workers
+from ._shards.chunks import Shards, is_dense_table, is_lazy, is_probe
+from ._shards.door import fit_any
 from ._stored import FORMAT_VERSION, upgrade
 from ._typing import Floats, Ints, Mask
 
 Auto = float | Literal["auto"]
 Result = TypeVar("Result")
+
+_OF_EACH_ROW = ("labels_", "parents_", "link_lengths_")
 
 
 class BilevelDCAClustering(
@@ -108,8 +111,12 @@ class BilevelDCAClustering(
         If that ends first, or the problem is too large, a ``ConvergenceWarning``
         gives the gap. It implies `certify`, and needs the objective "network" or
         "strict", or load limits.
+    compute_labels : bool, default=True
+        False leaves out `labels_`, `parents_` and `link_lengths_`, which grow with
+        the rows.
     verbose : int, default=0
-        1 shows a progress bar with the best cost so far, and any bound and gap.
+        1 shows a progress bar with the best cost so far, any bound and gap, and the
+        passes over a Dask array.
     model : {"I", "II", 1, 2}, default="I"
         The paper's relaxation. The total center is the centroid of the centers in
         Model I, and a variable of its own in Model II.
@@ -180,7 +187,8 @@ class BilevelDCAClustering(
     restart_costs_ : ndarray of shape (n_init, M)
         The cost of each start after the DCA and snapping, before refinement. M is
         1 without `radial_search`. It ignores load limits; a missing link counts
-        as dearer than any tree; and a `time_limit` may leave out rows.
+        as dearer than any tree; and a `time_limit` may leave out rows. For a large
+        Dask array it is estimated from a sample.
     history_ : list of dict
         The stages of the winning restart, with the keys "lambda", "mu", "n_steps",
         "n_passes" (over the nodes) and "objective": an array of the smoothed
@@ -247,6 +255,7 @@ class BilevelDCAClustering(
         unserved_cost: float | None = None,
         certify: bool = False,
         target_gap: float | None = None,
+        compute_labels: bool = True,
         n_jobs: int | None = None,
         random_state: int | np.random.RandomState | np.random.Generator | None = None,
         verbose: int = 0,
@@ -280,6 +289,7 @@ class BilevelDCAClustering(
         self.unserved_cost = unserved_cost
         self.certify = certify
         self.target_gap = target_gap
+        self.compute_labels = compute_labels
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
@@ -306,7 +316,8 @@ class BilevelDCAClustering(
         X : {array-like, sparse matrix} of shape (n_samples, n_features)
             The nodes, in the form that `metric` takes. Equal rows are one node with
             their weights summed, unless loads are limited. Where it makes the tree
-            cheaper, "network" and "strict" give them several slots.
+            cheaper, "network" and "strict" give them several slots. A Dask array or
+            frame stays in its chunks, or a warning says why it is gathered.
         y : Ignored
             Present for the convention.
         sample_weight : array-like of shape (n_samples,), default=None
@@ -353,24 +364,17 @@ class BilevelDCAClustering(
         }
         draft = object.__new__(type(self))
         draft.__dict__.update(self.__dict__)
+        entropy = cache(partial(read_entropy, self.random_state))
         with Workers(settings.n_jobs, settings.time_limit) as workers:
-            data, rows, settings, is_warned = read_data(
-                draft, X, sites, columns, settings
+            found = fit_any(
+                draft, X, Request(sites, columns, settings, entropy), workers
             )
-            entropy = read_entropy(self.random_state)
-            n_steps = settings.n_init + settings.effort.rounds.most + 1
-            with progress_bar(n_steps, settings.verbose) as report:
-                fit = off_main_thread(
-                    lambda: fit_tree(data, rows, settings, entropy, workers, report),
-                    brief=data.size <= BRIEF_ENTRIES,
-                )
-                if report:
-                    report(fit.outcome.cost, fit.lower_bound, last=True)
-        draft._keep_tree(fit, rows)
+        fit, (_, rows, settings, is_warned) = found.fit, found.data
+        draft._keep_tree(found)
         draft._keep_prices(rows, settings, unserved_cost)
         draft._keep_search(fit)
         if not is_warned:
-            draft._warn_of_empty_clusters()
+            draft._warn_of_empty_clusters(found.n_filled)
         if settings.target_gap is not None:
             draft._warn_of_gap(settings.target_gap, fit)
         self.__dict__ = draft.__dict__  # one assignment, so never half of each fit
@@ -391,13 +395,16 @@ class BilevelDCAClustering(
             Also -1 where the link is longer than the parameter `unserved_cost` or,
             if the fit had any such price, than `max_distance`.
         """
-        rows, longest = self._read(X), min(self._unserved_cost, self._max_distance)
-        with_root = self._root_serves and longest < np.inf
-        labels, lengths, to_root = self._run(partial(serve, with_root=with_root), rows)
-        if longest < np.inf:
-            lengths = lengths if to_root is None else np.minimum(lengths, to_root)
-            labels[lengths > longest] = -1
-        return labels
+        return self._by_chunks(BilevelDCAClustering._labels, X, np.concatenate)
+
+    def fit_predict(self, X: ArrayLike, y: object = None, **kwargs: Any) -> Ints:
+        """Find the tree, and return `labels_`. The arguments are those of `fit`."""
+        if not read_settings(self.get_params(deep=False)).compute_labels:
+            raise ValueError(
+                "fit_predict returns labels_, which compute_labels=False leaves out. "
+                "Set compute_labels=True, or call fit and then predict."
+            )
+        return self.fit(X, **kwargs).labels_
 
     def transform(self, X: ArrayLike) -> Floats:
         """Measure the distance from each row to each cluster center.
@@ -412,7 +419,7 @@ class BilevelDCAClustering(
         distances : ndarray of shape (n_samples, n_clusters_)
             In float64.
         """
-        return self._run(center_lengths, self._read(X))
+        return self._by_chunks(BilevelDCAClustering._lengths, X, np.concatenate)
 
     def score(
         self,
@@ -442,20 +449,10 @@ class BilevelDCAClustering(
             `fit` got it is ``-cost_``, unless limits keep rows from their nearest
             center.
         """
-        rows, trunk_cost = self._read(X), self._trunk_cost
-        weights = read_weights(sample_weight, rows.shape[0])
-        price = self._unserved_cost if unserved_cost is None else unserved_cost
-        forfeits = read_forfeits(price, rows.shape[0])
-        _, lengths, to_root = self._run(serve, rows, weights > 0)
-        assert to_root is not None
-        if self._metric == "shortest_path":  # X has the trunk's new lengths too
-            trunk_cost = weighted_sum(
-                to_root[self.cluster_center_indices_], self._trunk_weight
-            )
-        lengths = np.minimum(lengths, to_root) if self._root_serves else lengths
-        is_out = lengths > np.minimum(forfeits, self._max_distance)
-        lengths = np.where(is_out & (forfeits < np.inf), forfeits, lengths)
-        return -(weighted_sum(lengths, weights) + trunk_cost + self._opening_cost)
+        columns = {"sample_weight": sample_weight, "unserved_cost": unserved_cost}
+        access = self._by_chunks(BilevelDCAClustering._access_cost, X, sum, **columns)
+        trunk_cost = 0.0 if self._metric == "shortest_path" else self._trunk_cost
+        return -(access + trunk_cost + self._opening_cost)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Open a pickle of any release. Parameters added since get their defaults."""
@@ -472,8 +469,61 @@ class BilevelDCAClustering(
         tags.transformer_tags.preserves_dtype = ["float64"]
         return tags
 
-    def _read(self, X: ArrayLike) -> Any:
+    def _by_chunks(
+        self,
+        method: Callable[..., Any],
+        X: Any,
+        merge: Callable[[list[Any]], Any],
+        **columns: Any,
+    ) -> Any:
+        """Call a method on X or, if that is a Dask collection, on each chunk."""
         check_is_fitted(self)
+        if not (is_lazy(X) and is_dense_table(X)):
+            return method(self, X.compute() if is_lazy(X) else X, **columns)
+        light = copy.copy(self)
+        light.n_jobs = 1
+        for name in _OF_EACH_ROW:
+            light.__dict__.pop(name, None)
+        return Shards(X, columns).apply(partial(method, light), merge)
+
+    def _labels(self, X: Any) -> Ints:
+        if self._is_blank(X):
+            return np.zeros(len(X), np.int64)
+        rows, longest = self._read(X), min(self._unserved_cost, self._max_distance)
+        with_root = self._root_serves and longest < np.inf
+        labels, lengths, to_root = self._run(partial(serve, with_root=with_root), rows)
+        if longest < np.inf:
+            lengths = lengths if to_root is None else np.minimum(lengths, to_root)
+            labels[lengths > longest] = -1
+        return labels
+
+    def _lengths(self, X: Any) -> Floats:
+        if self._is_blank(X):
+            return np.zeros((len(X), self.n_clusters_))
+        return self._run(center_lengths, self._read(X))
+
+    def _access_cost(self, X: Any, sample_weight: Any, unserved_cost: Any) -> float:
+        """A graph has new lengths for the trunk too, so there it is included."""
+        rows, trunk_cost = self._read(X), 0.0
+        weights = read_weights(sample_weight, rows.shape[0])
+        price = self._unserved_cost if unserved_cost is None else unserved_cost
+        forfeits = read_forfeits(price, rows.shape[0])
+        _, lengths, to_root = self._run(serve, rows, weights > 0)
+        assert to_root is not None
+        if self._metric == "shortest_path":
+            trunks = to_root[self.cluster_center_indices_]
+            trunk_cost = weighted_sum(trunks, self._trunk_weight)
+        lengths = np.minimum(lengths, to_root) if self._root_serves else lengths
+        is_out = lengths > np.minimum(forfeits, self._max_distance)
+        lengths = np.where(is_out & (forfeits < np.inf), forfeits, lengths)
+        return weighted_sum(lengths, weights) + trunk_cost
+
+    def _is_blank(self, X: Any) -> bool:
+        """Tell whether Dask passes an empty chunk, or only asks for the dtype."""
+        empty = 0, getattr(self, "n_features_in_", -1)
+        return is_probe(X) or (isinstance(X, np.ndarray) and X.shape == empty)
+
+    def _read(self, X: ArrayLike) -> Any:
         return read_rows(
             self, X, self._metric, reset=False, has_sites=self._n_sites > 0
         )
@@ -499,20 +549,20 @@ class BilevelDCAClustering(
         vectors[-1] = self.total_center_  # which may be any object
         return vectors
 
-    def _keep_tree(self, fit: Fit, rows: Rows) -> None:
-        outcome, source = fit.outcome.of_clients(rows), fit.problem.source
-        centers = fit.slot_rows[:-1] - rows.first_site
+    def _keep_tree(self, found: Found) -> None:
+        fit, rows, outcome = found.fit, found.data.rows, found.outcome
+        centers, source = found.numbers[:-1], fit.problem.source
         self.cluster_center_indices_ = centers
-        self.total_center_index_ = int(fit.slot_rows[-1]) - rows.first_site
+        self.total_center_index_ = int(found.numbers[-1])
         self.cluster_centers_ = fit.slots.vectors[:-1]
         self.total_center_ = fit.slots.vectors[-1]
         self.n_clusters_ = self._n_features_out = len(centers)
-        self.labels_ = outcome.labels
-        self.parents_ = outcome.parents
-        self.cost_ = outcome.cost
-        self.loads_, self.link_lengths_ = outcome.loads, outcome.link_lengths
-        for name in ("lower_bound_", "gap_"):
+        self.cost_, self.loads_ = outcome.cost, outcome.loads
+        for name in (*_OF_EACH_ROW, "lower_bound_", "gap_"):
             self.__dict__.pop(name, None)
+        if found.data.settings.compute_labels:
+            self.labels_, self.parents_ = outcome.labels, outcome.parents
+            self.link_lengths_ = outcome.link_lengths
         if fit.lower_bound is not None:
             self.lower_bound_ = fit.lower_bound
             self.gap_ = 1.0 - self.lower_bound_ / self.cost_ if self.cost_ else 0.0
@@ -540,8 +590,7 @@ class BilevelDCAClustering(
         has_price = min(self._unserved_cost, rows.forfeits.min()) < np.inf
         self._max_distance = settings.max_distance if has_price else np.inf
 
-    def _warn_of_empty_clusters(self) -> None:
-        n_filled = np.count_nonzero(np.bincount(self.labels_ + 1)[1:])
+    def _warn_of_empty_clusters(self, n_filled: int) -> None:
         if n_filled < self.n_clusters_:
             warnings.warn(
                 f"Only {n_filled} of the {self.n_clusters_} clusters have rows. X has "

@@ -1,30 +1,73 @@
-"""One fit, from checked input to a tree in the user's rows and units."""
+"""One fit, from the input to a tree in the user's rows and units."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from ._certify import certified, mended
 from ._distances import make_source
 from ._distances.source import Context, Source
 from ._distances.survey import LARGEST_STAND_IN
-from ._effort import RESERVED_PASSES, SEARCH_SHARE
+from ._effort import BRIEF_ENTRIES, RESERVED_PASSES, SEARCH_SHARE
 from ._effort.proof import before_optimum
+from ._input.data import Data, read_data
 from ._input.settings import Settings
 from ._limits.possible import check_reach, check_sums
 from ._linked import Fit, in_rows
 from ._problem.cost import Rules
 from ._problem.nodes import Rows, make_problem
-from ._problem.outcome import Terms
+from ._problem.outcome import Outcome, Terms
 from ._problem.pace import seconds_per_pass
 from ._refuse import NeedsStandIn, check_possible, check_tree
-from ._runtime.progress import Report
+from ._runtime.progress import Report, progress_bar
+from ._runtime.threads import off_main_thread
 from ._runtime.workers import Workers
 from ._solve import solve
 from ._typing import Ints
+
+
+class Request(NamedTuple):
+    """What `fit` is given beside X. Only the settings have been checked."""
+
+    sites: Any
+    columns: dict[str, Any]
+    settings: Settings
+    entropy: Callable[[], Ints]  # bad input must not advance the user's generator
+
+
+class Found(NamedTuple):
+    """A fit, and its tree as the user numbers the rows and the sites."""
+
+    data: Data
+    fit: Fit
+    numbers: Ints  # the centers, and last the root
+    outcome: Outcome
+    n_filled: int  # the clusters that have rows
+
+
+def fit_rows(
+    estimator: BaseEstimator, X: Any, request: Request, workers: Workers
+) -> Found:
+    """Check the input, and find its tree. The estimator learns the features."""
+    data = read_data(estimator, X, request.sites, request.columns, request.settings)
+    X, rows, settings, _ = data
+    entropy = request.entropy()
+    n_steps = settings.n_init + settings.effort.rounds.most + 1
+    with progress_bar(n_steps, settings.verbose) as report:
+        fit = off_main_thread(
+            lambda: fit_tree(X, rows, settings, entropy, workers, report),
+            brief=X.size <= BRIEF_ENTRIES,
+        )
+        if report:
+            report(fit.outcome.cost, fit.lower_bound, last=True)
+    outcome = fit.outcome.of_clients(rows)
+    n_filled = int(np.count_nonzero(np.bincount(outcome.labels + 1)[1:]))
+    return Found(data, fit, fit.slot_rows - rows.first_site, outcome, n_filled)
 
 
 def fit_tree(

@@ -83,7 +83,7 @@ def plot_tree(
     >>> X, _ = make_blobs(200, centers=4, random_state=0)
     >>> ax = plot_tree(BilevelDCAClustering(4, random_state=0).fit(X), X)
     """
-    check_is_fitted(estimator)
+    _check_labels(estimator)
     scene = make_scene(estimator, X, sites)
     rows, parents, is_client = scene.rows, scene.parents, scene.is_client
     centers, root, m = scene.slots[:-1], scene.slots[-1], len(parents)
@@ -161,7 +161,7 @@ def plot_loads(
     ax : matplotlib.axes.Axes
         What was drawn on.
     """
-    check_is_fitted(estimator)
+    _check_labels(estimator)
     loads, m, n = estimator.loads_, len(estimator.labels_), estimator._n_sites
     if np.isnan(loads).any():
         raise ValueError("This estimator was stored without its loads. Fit it again.")
@@ -360,4 +360,13 @@ def _write_names(ax: Axes, xy: Floats, names: np.ndarray, hubs: Ints) -> None:
             fontweight="bold" if is_hub else "normal",
             path_effects=halo,
             zorder=5 if is_hub else 4,
+        )
+
+
+def _check_labels(estimator: BilevelDCAClustering) -> None:
+    check_is_fitted(estimator)
+    if not hasattr(estimator, "labels_"):
+        raise ValueError(
+            "This picture needs labels_, which compute_labels=False leaves out. Fit "
+            "with compute_labels=True."
         )

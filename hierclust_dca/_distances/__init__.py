@@ -48,6 +48,13 @@ def make_source(X: Any, context: Context) -> Source:
     return _kind(context, scipy.sparse.issparse(X))(X, context)
 
 
+def has_coordinates(name: Any, params: dict[str, Any]) -> bool:
+    """Tell whether a metric places a dense row by itself, whatever the other rows."""
+    if callable(name):
+        return False
+    return _kind(Context(name, params), False) in (Euclidean, Manhattan, Globe, Cosine)
+
+
 def _kind(context: Context, is_sparse: bool) -> type[Source]:
     """`Pairwise` takes the metrics and the keywords that no other source knows."""
     name, keywords = _ALIASES.get(context.name, context.name), set(context.params)

@@ -27,6 +27,10 @@ class Coordinates(Source):
     def encode(self, rows: Floats) -> Floats:
         """Return the points of rows in the user's format."""
 
+    def decode(self, points: Floats) -> Floats:
+        """Return the rows whose points lie nearest to some places."""
+        raise NotImplementedError
+
     def points(self, rows: slice | Ints) -> Floats:
         return self.encode(self._take(rows))
 
@@ -74,6 +78,9 @@ class Normed(Coordinates):
         with np.errstate(over="ignore"):
             points = np.multiply(rows, self.scale, dtype=np.float64, order="C")
         return points.clip(-LONGEST, LONGEST, out=points)
+
+    def decode(self, points: Floats) -> Floats:
+        return points / self.scale
 
     def slot_points(self, slots: Slots) -> Floats:
         return np.asarray(slots.vectors, np.float64)  # scaled when they are used

@@ -57,6 +57,10 @@ class Cosine(Coordinates):
         points /= np.sqrt(norms)[:, np.newaxis]
         return points
 
+    def decode(self, points: Floats) -> Floats:
+        rows, blanks = points[:, :-1], points[:, -1:]
+        return np.where(blanks**2 > squared_norms(rows)[:, np.newaxis], 0.0, rows)
+
     def nearest(self, points: Floats, parents: Floats) -> tuple[Ints, Floats]:
         if not screens_by_product(points.shape[1], len(parents)):
             return super().nearest(points, parents)

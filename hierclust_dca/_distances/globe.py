@@ -68,6 +68,10 @@ class Globe(Coordinates):
             [ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)]
         )
 
+    def decode(self, points: Floats) -> Floats:
+        x, y, z = points.T
+        return np.column_stack([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)])
+
     def _place(self, start: Any) -> Floats:
         if start.ndim == 2:
             _check_radians(start, "init")

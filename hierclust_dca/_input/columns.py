@@ -33,10 +33,7 @@ def read_columns(
         return default if given[name] is None else given[name]
 
     weights = read_weights(given["sample_weight"], n_rows)
-    if not weights.any():
-        raise ValueError(
-            "sample_weight is zero for all rows. Give at least one a positive weight."
-        )
+    check_demand(bool(weights.any()))
     loads, capacities, least = read_loads(
         chosen("load", weights), given["capacity"], settings, clients, sites
     )
@@ -104,6 +101,14 @@ def read_weights(sample_weight: Any, n_rows: int) -> Floats:
     return Entries(n_rows).amounts(
         "sample_weight", sample_weight, "Use 0 for a row without demand."
     )
+
+
+def check_demand(has_any: bool) -> None:
+    """Refuse weights that are all 0."""
+    if not has_any:
+        raise ValueError(
+            "sample_weight is zero for all rows. Give at least one a positive weight."
+        )
 
 
 def read_forfeits(unserved_cost: Any, n_rows: int) -> Floats:

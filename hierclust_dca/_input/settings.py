@@ -50,6 +50,7 @@ class Settings:
     unserved_cost: float
     certify: bool
     target_gap: float | None
+    compute_labels: bool
     n_jobs: int | None
     verbose: bool
 
@@ -142,6 +143,7 @@ def read_settings(params: dict[str, Any]) -> Settings:
         unserved_cost=read.limit("unserved_cost", zero=True),
         certify=certify,
         target_gap=target_gap,
+        compute_labels=read.switch("compute_labels"),
         n_jobs=n_jobs and int(n_jobs),
         verbose=bool(
             verbose

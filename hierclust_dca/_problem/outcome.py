@@ -6,9 +6,9 @@ import numpy as np
 
 from .._distances.source import Source
 from .._runtime.workers import Workers
-from .._typing import Floats, Ints
+from .._typing import Floats, Ints, Mask
 from .nodes import Rows
-from .serve import serve, weighted_sum
+from .serve import Service, serve, weighted_sum
 
 
 class Terms(NamedTuple):
@@ -42,6 +42,28 @@ class Outcome(NamedTuple):
         )
 
 
+def link_access(
+    service: Service,
+    slots: Ints,
+    forfeits: Floats,
+    terms: Terms,
+    is_held: Mask | bool = False,
+) -> tuple[Ints, Ints, Floats]:
+    """Turn a service into the labels, the parents and the lengths that are paid."""
+    labels, lengths, to_root = service
+    parents = np.append(slots[:-1], -1)[labels]
+    if terms.root_serves:
+        assert to_root is not None
+        by_root = to_root < lengths
+        parents[by_root] = slots[-1]
+        lengths[by_root] = to_root[by_root]
+    is_out = (lengths > forfeits) & np.logical_not(is_held)
+    is_out |= lengths > terms.max_distance
+    labels[is_out] = parents[is_out] = -1
+    np.copyto(lengths, forfeits, where=parents < 0)
+    return labels, parents, lengths
+
+
 def link_rows(
     source: Source,
     slots: Ints,
@@ -61,18 +83,13 @@ def link_rows(
         is_due[nodes] |= (own_labels >= 0) & rows.needs_center[nodes]
         labels[nodes] = np.where(own_lengths < np.inf, own_labels, -1)
         lengths[nodes] = own_lengths
-    parents = np.append(centers, -1)[labels]
-    if terms.root_serves:
-        by_root = to_root < lengths
-        parents[by_root] = root
-        lengths[by_root] = to_root[by_root]
-    is_out = lengths > rows.forfeits
-    if assigned is not None:  # a least load may be worth a link beyond its price
-        is_out &= ~rows.needs_center
-    is_out |= lengths > terms.max_distance
-    labels[is_out] = parents[is_out] = -1
+    # A least load may be worth a link beyond its price.
+    is_held = rows.needs_center & (assigned is not None)
+    service = Service(labels, lengths, to_root)
+    labels, parents, lengths = link_access(
+        service, slots, rows.forfeits, terms, is_held
+    )
     is_cut_off = parents < 0
-    lengths[is_cut_off] = rows.forfeits[is_cut_off]
     lost = centers[
         np.isinf(to_root[centers]) & (terms.trunk_weight > 0) & source.may_lack_links
     ]

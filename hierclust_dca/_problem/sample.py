@@ -162,21 +162,37 @@ def _by_importance(
 
     def remoteness(part: slice) -> tuple[float, float]:
         lengths = source.nearest(points[part], landmarks)[1]
-        np.minimum(lengths, problem.forfeits[part], out=lengths)
-        odds[part] = bounded(lengths) * weights[part]
+        odds[part] = remote_costs(lengths, problem.forfeits[part], weights[part])
         return float(odds[part].sum()), float(weights[part].sum())
 
     remote, demand = np.sum(source.map_rows(workers, remoteness, points.shape), axis=0)
     phase = rng.random()
 
     def draw(part: slice) -> tuple[Ints, Floats]:
-        shares = odds[part] / (remote or 1.0) + weights[part] / demand
-        chances = np.minimum(0.5 * size * shares, 1.0)
-        hits = np.flatnonzero(np.diff(np.floor(phase + chances.cumsum()), prepend=0.0))
+        chances = importance(odds[part], weights[part], remote, demand, size)
+        hits = draw_evenly(chances, phase)
         return part.start + hits, weights[part][hits] / chances[hits]
 
     hits, stood_for = zip(*workers.map_rows(draw, points.shape), strict=True)
     return np.concatenate(hits), np.concatenate(stood_for)
+
+
+def remote_costs(lengths: Floats, forfeits: Floats, weights: Floats) -> Floats:
+    """Return what nodes would pay for links of some lengths."""
+    return bounded(np.minimum(lengths, forfeits)) * weights
+
+
+def importance(
+    costs: Floats, weights: Floats, all_costs: float, all_weights: float, size: int
+) -> Floats:
+    """Return the chances of some nodes: half of a draw goes by cost, half by weight."""
+    shares = costs / (all_costs or 1.0) + weights / all_weights
+    return np.minimum(0.5 * size * shares, 1.0)
+
+
+def draw_evenly(chances: Floats, phase: float) -> Ints:
+    """Return the places at which the running sum of the chances passes a number."""
+    return np.flatnonzero(np.diff(np.floor(phase + chances.cumsum()), prepend=0.0))
 
 
 def bounded(lengths: Floats) -> Floats:

@@ -19,7 +19,7 @@ class Report(Protocol):
 @contextmanager
 def progress_bar(n_steps: int, shown: bool) -> Iterator[Report | None]:
     """Yield a function that shows the best cost so far, if there is a place to."""
-    if not shown or sys.stderr is None or getattr(sys.stderr, "closed", False):
+    if not (shown and _has_stderr()):
         yield None
         return
     best = math.inf
@@ -38,6 +38,16 @@ def progress_bar(n_steps: int, shown: bool) -> Iterator[Report | None]:
             bar.update(n_steps - bar.n if last else int(bar.n < n_steps - 1))
 
         yield advance
+
+
+def say(line: str) -> None:
+    """Show a line, if there is a place to."""
+    if _has_stderr():
+        print(line, file=sys.stderr, flush=True)
+
+
+def _has_stderr() -> bool:
+    return sys.stderr is not None and not getattr(sys.stderr, "closed", False)
 
 
 def _private_tqdm() -> Callable[..., Any]:

@@ -32,9 +32,27 @@ def best_site(
     problem: Problem, here: int, nodes: Ints, weights: Floats, is_option: Mask
 ) -> int:
     """Return `here` or an option, whichever is nearest to the weighted nodes in sum."""
+    cluster, costs = _priced(problem, here, nodes, weights, is_option)
+    return int(cluster.options[(costs + problem.fees[cluster.options]).argmin()])
+
+
+def free_median(problem: Problem, here: int, nodes: Ints, weights: Floats) -> Floats:
+    """Return a point on the way from `here` to the median of the weighted nodes."""
+    none = np.zeros(len(nodes), np.bool_)
+    return _priced(problem, here, nodes, weights, none, n_sites=1)[0].median
+
+
+def _priced(
+    problem: Problem,
+    here: int,
+    nodes: Ints,
+    weights: Floats,
+    is_option: Mask,
+    n_sites: int = 0,
+) -> tuple[Cluster, Floats]:
     assert problem.source.promises.coordinates
     n, norm = problem.points.shape[1], problem.embedding.norm
-    width, n_options = 128 if n < 16 else 32, count_median_sites(n) + 1
+    width, n_options = 128 if n < 16 else 32, (n_sites or count_median_sites(n)) + 1
     weights = np.concatenate([weights, np.zeros(-len(nodes) % width)]).reshape(
         -1, width
     )
@@ -52,7 +70,7 @@ def best_site(
     costs = np.zeros(n_options)
     metric, points = problem.source.metric, frozen(problem.points)
     _price_options(metric, norm.metric, norm.smoothing.address, points, cluster, costs)
-    return int(cluster.options[(costs + problem.fees[cluster.options]).argmin()])
+    return cluster, costs
 
 
 @inline

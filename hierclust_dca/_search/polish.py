@@ -15,7 +15,7 @@ from .._problem.cost import access_costs, is_forfeited, servers
 from .._problem.nodes import Problem
 from .._problem.tree import Tree, ruled_root, upper_cost
 from .._runtime.workers import Workers
-from .._typing import Ints, Mask
+from .._typing import Floats, Ints, Mask
 from .median import best_site
 
 
@@ -39,7 +39,7 @@ class Polish:
         problem, workers = self._problem, self._workers
         if self._by_rule:
             slots = np.append(slots[:-1], ruled_root(problem, slots[:-1], workers))
-        cost, chunks = _assign(problem, slots, workers)
+        cost, chunks = assign_nodes(problem, slots, workers)
         return Clusters(Tree(slots, cost), chunks)
 
     def propose(self, seen: Clusters) -> Proposal[Clusters]:
@@ -60,7 +60,7 @@ class Polish:
         return Proposal(found, -math.inf, seen.tree.cost)
 
 
-def _assign(
+def assign_nodes(
     problem: Problem, slots: Ints, workers: Workers
 ) -> tuple[float, list[tuple[Ints, Ints]]]:
     """Return the cost and, chunk by chunk, the nodes by slot and where each begins."""
@@ -82,6 +82,18 @@ def _assign(
     return cost + sum(access for access, _ in results), [chunk for _, chunk in results]
 
 
+def pulling_nodes(
+    problem: Problem, slots: Ints, chunks: list[tuple[Ints, Ints]], slot: int
+) -> tuple[Ints, Floats]:
+    """Return a slot's members and the far ends of its trunk links, with weights."""
+    linked = slots[:-1] if slot == len(slots) - 1 else slots[-1:]
+    parts = [nodes[starts[slot] : starts[slot + 1]] for nodes, starts in chunks]
+    nodes = np.concatenate([*parts, linked])
+    weights = problem.weights.take(nodes)
+    weights[-len(linked) :] = problem.rules.trunk_weight
+    return nodes, weights
+
+
 def _best_member(
     problem: Problem,
     slots: Ints,
@@ -91,15 +103,10 @@ def _best_member(
     slot: int,
 ) -> int:
     """Return the site that a slot should take within its cluster."""
-    # The far ends of the slot's trunk links pull like members.
-    linked = slots[:-1] if slot == len(slots) - 1 else slots[-1:]
-    parts = [nodes[starts[slot] : starts[slot + 1]] for nodes, starts in chunks]
-    nodes = np.concatenate([*parts, linked])
+    nodes, weights = pulling_nodes(problem, slots, chunks, slot)
     situation = slots[slot], len(nodes), hash(nodes.tobytes())
     if situation in settled:
         return int(slots[slot])
-    weights = problem.weights.take(nodes)
-    weights[-len(linked) :] = problem.rules.trunk_weight
     site = best_site(problem, slots[slot], nodes, weights, is_open.take(nodes))
     if site == slots[slot]:
         settled.add(situation)

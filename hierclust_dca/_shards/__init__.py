@@ -1,0 +1,1 @@
+"""Rows that no machine holds at once: a Dask array or frame."""

@@ -1,0 +1,163 @@
+"""The chunks of a Dask collection, and passes over them. Only this file knows Dask."""
+
+import re
+import sys
+from collections.abc import Callable
+from functools import partial
+from importlib import import_module
+from traceback import walk_stack
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from .._effort.shards import FAN_IN
+from .._input.entries import Entries
+
+Result = TypeVar("Result")
+
+
+class Chunk(NamedTuple):
+    """Some rows, at least one, and what the user says of them."""
+
+    number: int
+    first: int  # its first row in X
+    X: Any
+    columns: dict[str, Any]
+
+
+def is_lazy(X: Any) -> bool:
+    """Tell whether X is a Dask collection, without importing Dask."""
+    return "dask" in sys.modules and bool(sys.modules["dask"].is_dask_collection(X))
+
+
+def is_dense_table(X: Any) -> bool:
+    """Tell whether a collection is a frame, or has 2-D NumPy arrays for chunks."""
+    if not hasattr(X, "chunks"):
+        return hasattr(X, "columns")
+    chunk = import_module("dask.array.utils").meta_from_array(X)
+    return isinstance(chunk, np.ndarray) and chunk.ndim == 2
+
+
+def is_probe(X: Any) -> bool:
+    """Tell whether `map_blocks` asks for a dtype, with one column whatever X has."""
+    if not (isinstance(X, np.ndarray) and X.shape == (1, 1)):
+        return False
+    return any(own.f_code.co_name == "apply_infer_dtype" for own, _ in walk_stack(None))
+
+
+def renumbered(error: ValueError, number: Callable[[int], int]) -> ValueError:
+    """Return an error about some rows, with the numbers that they have in X."""
+    pattern = r"(?<=\b[Rr]ow )\d+"
+    return type(error)(
+        re.sub(pattern, lambda row: str(number(int(row[0]))), str(error))
+    )
+
+
+def framed(rows: Any, names: Any) -> Any:
+    """Give rows the names of the columns, if X has any."""
+    if names is None:
+        return rows
+    return import_module("pandas").DataFrame(rows, columns=names, copy=False)
+
+
+class Shards:
+    """X in chunks of whole rows, and the arrays with an entry for each row."""
+
+    def __init__(self, X: Any, columns: dict[str, Any]) -> None:
+        self.names = getattr(X, "columns", None)
+        self._X = _as_array(X).rechunk({1: -1})
+        self.shape: tuple[int, int] = self._X.shape
+        self.n_chunks = len(self._X.chunks[0])
+        self._constants = {
+            name: own for name, own in columns.items() if not np.ndim(own)
+        }
+        self._columns = {
+            name: self._aligned(name, own)
+            for name, own in columns.items()
+            if name not in self._constants
+        }
+
+    def reduce(
+        self,
+        visit: Callable[[Chunk], Result],
+        merge: Callable[[list[Result]], Result],
+    ) -> Result:
+        """Visit all chunks, and merge the results in a tree that the chunks fix."""
+        firsts = np.cumsum([0, *self._X.chunks[0]])
+        task = partial(_visit, visit, firsts, list(self._columns), self._constants)
+        # As a block, a visit is fused with the task that loads its chunk.
+        blocks = self._X.map_blocks(
+            task, *self._columns.values(), chunks=(1, 1), meta=np.empty((0, 0), object)
+        )
+        level = list(blocks.to_delayed().ravel())
+        merging = import_module("dask").delayed(partial(_merge, merge))
+        while True:
+            starts = range(0, len(level), FAN_IN)
+            level = [merging(*level[start : start + FAN_IN]) for start in starts]
+            if len(level) == 1:
+                break
+        (result,) = level[0].compute().flat
+        if isinstance(result, ValueError):
+            raise result
+        return result
+
+    def apply(
+        self, function: Callable[..., Result], merge: Callable[[list[Result]], Result]
+    ) -> Result:
+        """Call a function on each chunk as the user would: with a frame if X is one."""
+        if not self.shape[0]:
+            return function(framed(np.empty(self.shape), self.names), **self._constants)
+        return self.reduce(partial(_apply, function, self.names), merge)
+
+    def _aligned(self, name: str, values: Any) -> Any:
+        m, chunks = self.shape[0], self._X.chunks[0]
+        values = _as_array(values) if is_lazy(values) else np.asanyarray(values)
+        is_mask = name not in ("sample_weight", "unserved_cost")
+        if values.shape != (m,) and not (is_mask and values.shape == (m, 1)):
+            raise Entries(m).wrong_shape(name, values.shape, "one entry")
+        values = values if values.ndim == 2 else values[:, np.newaxis]
+        if is_lazy(values):
+            return values.rechunk((chunks, -1))
+        return import_module("dask.array").from_array(values, (chunks, -1), name=False)
+
+
+def _as_array(X: Any) -> Any:
+    if hasattr(X, "to_dask_array"):
+        return X.to_dask_array(lengths=True)
+    return X.copy().compute_chunk_sizes() if np.isnan(X.shape).any() else X
+
+
+def _apply(function: Callable[..., Any], names: Any, chunk: Chunk) -> Any:
+    return function(framed(chunk.X, names), **chunk.columns)
+
+
+def _boxed(value: Any) -> Any:
+    box = np.empty((1, 1), object)
+    box[0, 0] = value
+    return box
+
+
+def _visit(
+    visit: Callable[[Chunk], Any],
+    firsts: Any,
+    names: list[str],
+    constants: dict[str, Any],
+    X: Any,
+    *columns: Any,
+    block_id: tuple[int, int],
+) -> Any:
+    """An error is a result, so that the first one is raised under any scheduler."""
+    if not X.shape[0]:
+        return _boxed(None)
+    number, first = block_id[0], int(firsts[block_id[0]])
+    own = {name: column[:, 0] for name, column in zip(names, columns, strict=True)}
+    try:
+        return _boxed(visit(Chunk(number, first, X, constants | own)))
+    except ValueError as error:
+        return _boxed(renumbered(error, lambda row: first + row))
+
+
+def _merge(merge: Callable[[list[Any]], Any], *boxes: Any) -> Any:
+    results = [box[0, 0] for box in boxes if box[0, 0] is not None]
+    errors = [own for own in results if isinstance(own, ValueError)]
+    return _boxed(errors[0] if errors else merge(results) if results else None)

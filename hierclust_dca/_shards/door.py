@@ -1,0 +1,54 @@
+"""Which fits take their rows in chunks, and which gather them."""
+
+import math
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from .._distances import has_coordinates
+from .._fit import Found, Request, fit_rows
+from .._input.doubts import warn
+from .._runtime.workers import Workers
+from .chunks import is_dense_table, is_lazy
+from .fit import ShardedFit
+
+
+def fit_any(
+    estimator: BaseEstimator, X: Any, request: Request, workers: Workers
+) -> Found:
+    """Find the tree of rows in memory, or in a Dask collection."""
+    if not is_lazy(X):
+        return fit_rows(estimator, X, request, workers)
+    if not (obstacle := _obstacle(X, request)):
+        return ShardedFit(X, request, workers).run(estimator)
+    warn(
+        f"X is a Dask collection, but {obstacle} needs all rows at once, so they are "
+        "gathered in this process. If they fit there, pass X.compute(). Otherwise do "
+        "without it, or fit a sample."
+    )
+    return fit_rows(estimator, X.compute(), request, workers)
+
+
+def _obstacle(X: Any, request: Request) -> str:
+    """Name what cannot be done in passes, if anything."""
+    settings, given = request.settings, request.columns
+    limits = np.array([settings.capacity], np.float64)
+    leasts = np.array([settings.min_load], np.float64)
+    price = given["unserved_cost"]
+    price = settings.unserved_cost if price is None else price
+    has_price = not np.ndim(price) and price != math.inf
+    obstacles = {
+        "capacity": given["capacity"] is not None or (limits < math.inf).any(),
+        "min_load": (leasts > 0).any(),
+        "load": given["load"] is not None,
+        "target_gap": settings.target_gap is not None,
+        "certify": settings.certify,
+        "this metric": not has_coordinates(settings.metric, settings.metric_params),
+        "an X that is no dense table": not is_dense_table(X),
+        "an opening_cost for each row": request.sites is None
+        and np.ndim(given["opening_cost"]),
+        "max_distance without a single unserved_cost": settings.max_distance < math.inf
+        and not has_price,
+    }
+    return next((name for name, is_met in obstacles.items() if is_met), "")

@@ -1,0 +1,210 @@
+"""What a task does with one chunk, and how the results of several are merged.
+
+A context's slots are the vectors that the rows are measured against.
+"""
+
+import math
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from .._core.sites import ranks_within
+from .._distances import make_source
+from .._distances.source import Context, Source
+from .._input.columns import read_forfeits, read_weights
+from .._input.entries import Entries
+from .._input.rows import read_rows
+from .._problem.outcome import Terms, link_access
+from .._problem.sample import draw_evenly, importance, remote_costs
+from .._problem.serve import serve, weighted_sum
+from .._runtime.workers import Workers
+from .._typing import Floats, Ints, Mask
+from .chunks import Chunk
+
+MASKS = ("candidates", "fixed_centers", "fixed_total_center")
+Record = TypeVar("Record", bound=tuple[Any, ...])
+
+
+def joined(parts: list[Record]) -> Record:
+    """Merge records: arrays are strung together, and numbers added up."""
+    fields = zip(*parts, strict=True)
+    kind: Any = type(parts[0])
+    return kind._make(
+        np.concatenate(own) if np.ndim(own[0]) else sum(own) for own in fields
+    )
+
+
+class _Rows:
+    """A chunk's rows and their columns, checked."""
+
+    def __init__(self, chunk: Chunk) -> None:
+        given, m = chunk.columns, len(chunk.X)
+        dtype = np.float32 if chunk.X.dtype == np.float32 else np.float64
+        self.X: Any = np.asarray(chunk.X, dtype)
+        self.weights = read_weights(given["sample_weight"], m)
+        self.forfeits = read_forfeits(given["unserved_cost"], m)
+        self.masks = {
+            name: Entries(m).mask(name, given[name])
+            for name in MASKS
+            if given.get(name) is not None
+        }
+
+    @property
+    def is_site(self) -> Mask:
+        return self.masks.get("candidates", self.weights > 0)
+
+    def source(self, context: Context) -> Source:
+        candidates = self.masks.get("candidates")
+        own = context._replace(has_demand=self.weights > 0, candidates=candidates)
+        return make_source(self.X, own)
+
+
+class Survey(NamedTuple):
+    """Totals, and a few rows that stand for all."""
+
+    demand: float
+    n_clients: int  # the rows of positive weight
+    n_sites: int
+    vectors: Floats
+    weights: Floats
+    forfeits: Floats
+
+
+def survey(metric: str, share: float, entropy: Ints, chunk: Chunk) -> Survey:
+    """Check a chunk, and draw a share of its rows by weight."""
+    read_rows(BaseEstimator(), chunk.X, metric, reset=True)
+    rows, rng = _Rows(chunk), np.random.default_rng([*entropy, chunk.number, 0])
+    demand, count = float(rows.weights.sum()), math.ceil(share * len(rows.X))
+    marks = (rng.random() + np.arange(count if demand else 0)) * demand / count
+    hits = rows.weights.cumsum()[:-1].searchsorted(marks, "right")
+    return Survey(
+        demand,
+        int(np.count_nonzero(rows.weights)),
+        int(np.count_nonzero(rows.is_site)),
+        rows.X[hits],
+        np.full(len(hits), demand / count),
+        rows.forfeits[hits],
+    )
+
+
+class Lottery(NamedTuple):
+    """How the pool is drawn."""
+
+    landmarks: Context | None  # None takes all rows with a weight
+    size: int
+    demand: float
+    remote: float  # an estimate of all rows' `remote_costs`
+    site_chance: float
+    wanted: Ints  # rows that must come
+    entropy: Ints
+
+
+class Pool(NamedTuple):
+    """Weighted rows that stand for all."""
+
+    rows: Ints
+    vectors: Floats
+    weights: Floats
+    forfeits: Floats
+    masks: Mask  # a column for each of MASKS
+
+
+def draw(lottery: Lottery, chunk: Chunk) -> Pool:
+    """Draw clients by importance and candidates evenly, and add all fixed rows."""
+    rows, m = _Rows(chunk), len(chunk.X)
+    rng = np.random.default_rng([*lottery.entropy, chunk.number, 1])
+    weights = rows.weights
+    if lottery.landmarks:
+        lengths = serve(rows.source(lottery.landmarks), Workers(1), False).to_center
+        costs = remote_costs(lengths, rows.forfeits, weights)
+        remote = max(lottery.remote, costs.sum())  # the survey may miss a far group
+        chances = importance(costs, weights, remote, lottery.demand, lottery.size)
+        hits, weights = draw_evenly(chances, rng.random()), np.zeros(m)
+        weights[hits] = rows.weights[hits] / chances[hits]
+    is_drawn = weights > 0
+    for name, mask in rows.masks.items():
+        chance = lottery.site_chance if name == "candidates" else 1.0
+        is_drawn[draw_evenly(np.where(mask, chance, 0.0), rng.random())] = True
+    wanted = lottery.wanted - chunk.first
+    is_drawn[wanted[(wanted >= 0) & (wanted < m)]] = True
+    hits, none = np.flatnonzero(is_drawn), np.zeros(m, bool)
+    masks = np.column_stack([rows.masks.get(name, none)[hits] for name in MASKS])
+    return Pool(
+        chunk.first + hits, rows.X[hits], weights[hits], rows.forfeits[hits], masks
+    )
+
+
+class Finds(NamedTuple):
+    """Sites, each with the target that it suits and by what length it misses it."""
+
+    rows: Ints
+    vectors: Floats
+    targets: Ints
+    lengths: Floats
+
+
+def best_finds(count: int, parts: list[Finds]) -> Finds:
+    """Keep the best few for each target, and of equals the first."""
+    finds = joined(parts)
+    is_kept = ranks_within(finds.targets, -finds.lengths) < count
+    return Finds._make(own[is_kept] for own in finds)
+
+
+def hunt(targets: Context, radii: Floats, count: int, chunk: Chunk) -> Finds:
+    """Find the sites nearest to some targets. Better ones are known beyond `radii`."""
+    rows = _Rows(chunk)
+    labels, lengths, _ = serve(rows.source(targets), Workers(1), False)
+    hits = np.flatnonzero(rows.is_site & (lengths < radii[labels]))
+    finds = Finds(chunk.first + hits, rows.X[hits], labels[hits], lengths[hits])
+    return best_finds(count, [finds])
+
+
+def rule_root(tree: Context, may_repeat: bool, chunk: Chunk) -> Finds:
+    """Find the site nearest to the centers in sum. It `may_repeat` a center's place."""
+    assert tree.slots is not None
+    rows, centers = _Rows(chunk), tree.slots.columns[:-1] - chunk.first
+    source = rows.source(tree)
+    points = source.slot_points(tree.slots)[:-1]
+
+    def sums_of(part: slice) -> Floats:
+        lengths = source.user_lengths(part, points)
+        return np.where(may_repeat or lengths.all(axis=0), lengths.sum(axis=0), np.inf)
+
+    sums = np.concatenate(
+        Workers(1).map_rows(sums_of, (len(rows.X), max(points.shape)))
+    )
+    sums[~rows.is_site] = sums[centers[(centers >= 0) & (centers < len(sums))]] = np.inf
+    best = np.array([sums.argmin()])
+    return Finds(chunk.first + best, rows.X[best], 0 * best, sums[best])
+
+
+class Linked(NamedTuple):
+    """The access links of some rows. The first three fields may be left empty."""
+
+    labels: Ints
+    parents: Ints
+    lengths: Floats
+    cost: float
+    totals: Floats  # (1, 2, n_clusters): the clusters' rows and loads
+
+
+def link(tree: Context, terms: Terms, has_labels: bool, chunk: Chunk) -> Linked:
+    """Link each row into the tree."""
+    assert tree.slots is not None
+    rows, slots = _Rows(chunk), tree.slots.columns
+    service = serve(rows.source(tree), Workers(1), terms.root_serves)
+    labels, parents, lengths = link_access(service, slots, rows.forfeits, terms)
+    cost = weighted_sum(lengths, rows.weights)
+    lengths[parents < 0] = 0.0
+    sums = [
+        np.bincount(labels + 1, own, len(slots))[1:] for own in (None, rows.weights)
+    ]
+    kept = [own if has_labels else own[:0].copy() for own in (labels, parents, lengths)]
+    return Linked._make([*kept, cost, np.array([sums])])
+
+
+def add_links(parts: list[Linked]) -> Linked:
+    """Merge the links of some chunks."""
+    linked = joined(parts)
+    return linked._replace(totals=linked.totals.sum(axis=0, keepdims=True))
