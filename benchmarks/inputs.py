@@ -1,6 +1,7 @@
 """Rows left out, a sparse table of sites, several loads, and any objects."""
 
 import csv
+from contextlib import suppress
 from itertools import count, product
 
 import numpy as np
@@ -99,7 +100,7 @@ def depot_optimum(X, k, data):
     return optimum(
         cdist(nodes, nodes), k, trunk_weight=0, weights=1.0 * (np.arange(m + n) < m),
         sites=range(m, m + n), load=np.pad(data["load"], [(0, n), (0, 0)]),
-        opening_cost=np.pad(data.get("opening_cost", np.zeros(n)), (m, 0)),
+        opening_cost=np.pad(data.get("opening_cost", np.zeros(n)), (m, 0)), seconds=20,
         capacity=np.pad(data["capacity"], [(m, 0), (0, 0)]),
     )  # fmt: skip
 
@@ -111,26 +112,26 @@ def first_load(data):
 def several_loads(options):
     heading(
         "Two loads on 30, 50 and 100 clients: excess over the MILP, in %",
-        "heavy goods lie", "sites", "mean", "worst", "time over one load's", "worst",
+        "heavy goods lie", "sites", "it solves in 20 s", "mean", "worst",
+        "time over one load's", "worst",
     )  # fmt: skip
     X, k, data = depots(40, False, True, 0)
     ours(X, k, data=data, **P_MEDIAN)
     for is_regional, is_unlike in product([False, True], repeat=2):
-        results = []
+        excesses, times = [], []
         for m, seed in product([30, 50, 100], range(options.seeds)):
             X, k, data = depots(m, is_regional, is_unlike, seed)
             fit, seconds = ours(X, k, seed, data, **P_MEDIAN)
-            plain = ours(X, k, seed, first_load(data), **P_MEDIAN)[1]
-            results.append(
-                (excess(fit.cost_, depot_optimum(X, k, data)), seconds / plain)
-            )
-        excesses, times = np.transpose(results)
-        figures = excesses.mean(), excesses.max(), np.median(times), times.max()
-        kind = (
+            times.append(seconds / ours(X, k, seed, first_load(data), **P_MEDIAN)[1])
+            with suppress(TimeoutError):
+                excesses.append(excess(fit.cost_, depot_optimum(X, k, data)))
+        figures = np.mean(excesses), max(excesses), np.median(times), max(times)
+        row(
             "in the east" if is_regional else "anywhere",
             "unlike" if is_unlike else "alike",
+            f"{len(excesses)} of {len(times)}",
+            *(f"{figure:z.2f}" for figure in figures),
         )
-        row(*kind, *(f"{figure:z.2f}" for figure in figures))
 
 
 def mutated_words(m, rng):

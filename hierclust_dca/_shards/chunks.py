@@ -15,6 +15,8 @@ from .._input.entries import Entries
 
 Result = TypeVar("Result")
 
+_AMOUNTS = ("sample_weight", "unserved_cost")  # the other columns are masks
+
 
 class Chunk(NamedTuple):
     """Some rows, at least one, and what the user says of them."""
@@ -69,7 +71,9 @@ class Shards:
         self.shape: tuple[int, int] = self._X.shape
         self.n_chunks = len(self._X.chunks[0])
         self._constants = {
-            name: own for name, own in columns.items() if not np.ndim(own)
+            name: own
+            for name, own in columns.items()
+            if own is None or (name in _AMOUNTS and not np.ndim(own))
         }
         self._columns = {
             name: self._aligned(name, own)
@@ -112,8 +116,7 @@ class Shards:
     def _aligned(self, name: str, values: Any) -> Any:
         m, chunks = self.shape[0], self._X.chunks[0]
         values = _as_array(values) if is_lazy(values) else np.asanyarray(values)
-        is_mask = name not in ("sample_weight", "unserved_cost")
-        if values.shape != (m,) and not (is_mask and values.shape == (m, 1)):
+        if values.shape != (m,) and (name in _AMOUNTS or values.shape != (m, 1)):
             raise Entries(m).wrong_shape(name, values.shape, "one entry")
         values = values if values.ndim == 2 else values[:, np.newaxis]
         if is_lazy(values):

@@ -18,8 +18,16 @@ def fit_any(
     estimator: BaseEstimator, X: Any, request: Request, workers: Workers
 ) -> Found:
     """Find the tree of rows in memory, or in a Dask collection."""
+    settings = request.settings
     if not is_lazy(X):
         return fit_rows(estimator, X, request, workers)
+    if getattr(X, "ndim", 2) != 2 and has_coordinates(
+        settings.metric, settings.metric_params
+    ):
+        raise ValueError(
+            f"X has shape {X.shape}, but must have rows and columns. For a single "
+            "feature, pass X[:, None]."
+        )
     if not (obstacle := _obstacle(X, request)):
         return ShardedFit(X, request, workers).run(estimator)
     warn(

@@ -31,6 +31,8 @@ from .pool import PoolSearch
 
 Result = TypeVar("Result")
 
+LARGEST_DEMAND = 1e150  # times a length, it must not overflow
+
 
 class ShardedFit:
     """One fit. Dask is called on the user's thread, whose scheduler it then takes."""
@@ -57,6 +59,11 @@ class ShardedFit:
         visit = partial(passes.survey, settings.metric, N_SURVEYED / m, entropy)
         survey = self._pass("checked the rows", visit, joined)
         check_demand(survey.demand > 0)
+        if survey.demand > LARGEST_DEMAND:
+            raise ValueError(
+                f"sample_weight adds up to more than {LARGEST_DEMAND:g}. Divide it, "
+                "trunk_weight and opening_cost by one large number."
+            )
 
         size = count_pool(settings.n_clusters or FIRST_COUNT_GUESS, n)
         while True:

@@ -17,6 +17,7 @@ from hierclust_dca import BilevelDCAClustering
 
 NOT_FOR_A_MATRIX = {
     "check_clustering": "it passes coordinates whatever the tags say",
+    "check_clusterer_compute_labels_predict": "so does this one",
     "check_estimators_nan_inf": "inf is a missing link",
 }
 

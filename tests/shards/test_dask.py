@@ -218,6 +218,8 @@ ONES = np.ones(M)
         (0, {"sample_weight": spoilt(ONES, 7001, -1)}, "is -1.0 in row 7001"),
         (0, {"sample_weight": 0 * ONES}, "zero for all rows"),
         (0, {"sample_weight": ONES[1:]}, r"\(19999,\), but X has 20000 rows"),
+        (0, {"sample_weight": 1e200 * ONES}, "adds up to more than"),
+        (0, {"candidates": True}, r"shape \(\), but X has 20000 rows"),
         (0, {"candidates": mask(M, [1, 9999])}, "only 2 are candidates"),
         (
             0,
@@ -249,6 +251,11 @@ def test_what_needs_all_rows_says_so(rng, params, cause):
     with pytest.warns(UserWarning, match=f"but {cause} .*gathered"):
         tree = fit(chunked(X, 25), **params, **QUICK)
     assert tree.cost_ == fit(X, **params, **QUICK).cost_
+
+
+def test_one_dimension_is_refused_before_it_is_gathered():
+    with pytest.raises(ValueError, match=r"shape \(20000,\).*X\[:, None\]"):
+        fit(chunked(ONES))
 
 
 def test_verbose_shows_the_passes(rng, capsys):
