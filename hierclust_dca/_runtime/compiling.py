@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from .cache import build_cached
 from .clock import compiling
+from .notice import announced
 from .threads import off_main_thread
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -43,11 +44,15 @@ class Compiled:
     def build(self, signature: Any, make: Callable[..., Any]) -> None:
         """Set `machine_code` to ``make(function, cache)``, once."""
 
+        def make_aloud(function: Callable[..., Any], cache: bool) -> Any:
+            with announced(cache):
+                return make(function, cache)
+
         def build_once() -> None:
             with compiling(), _lock:
                 if self.machine_code is None:
                     self.machine_code = build_cached(
-                        self.py_func, signature, OPTIONS, make
+                        self.py_func, signature, OPTIONS, make_aloud
                     )
 
         # LLVM calls back into Python, where Ctrl-C would be lost or misreported.

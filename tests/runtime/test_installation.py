@@ -25,22 +25,57 @@ def test_fits_with_nowhere_to_write(tmp_path):
     for folder in [package, *(path for path in package.iterdir() if path.is_dir())]:
         (folder / "__pycache__").touch()
     blocked = str(package / "__pycache__")
-    output, _ = start(FIT, tmp_path, HOME=blocked, XDG_CACHE_HOME=blocked).communicate()
-    assert output == f"12.0 {package / '__init__.py'}\n"
+    where = {"HOME": blocked, "XDG_CACHE_HOME": blocked, "HIERCLUST_DCA_QUIET": ""}
+    notice, result = start(FIT, tmp_path, **where).communicate()[0].splitlines()
+    assert "cannot write its cache" in notice
+    assert result == f"12.0 {package / '__init__.py'}"
     assert not list(tmp_path.rglob("*.nbi"))
 
 
 def test_processes_share_a_cold_cache_and_compile_only_what_they_need(tmp_path):
-    together = [start(FIT, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)]
-    outputs = [process.communicate()[0] for process in together]
+    def begin(quiet):
+        where = {"NUMBA_CACHE_DIR": str(tmp_path), "HIERCLUST_DCA_QUIET": quiet}
+        return start(FIT, tmp_path, **where)
+
+    outputs = [process.communicate()[0] for process in [begin(""), begin("1")]]
+    notice, outputs[0] = outputs[0].split("\n", 1)
+    assert "happens once" in notice
+    assert notice.endswith("python -m hierclust_dca.compile")
     written = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nbc")}
-    outputs.append(start(FIT, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)).communicate()[0])
+    outputs.append(begin("").communicate()[0])
     assert [output.split()[0] for output in outputs] == ["12.0"] * 3
     assert written == {
         path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nbc")
     }
     modules = {path.name.split(".")[0] for path in written}
     assert modules == {"merge", "starts", "euclidean", "pairs", "steps"}
+
+
+def test_workers_do_not_say_that_they_compile(tmp_path):
+    code = """
+import joblib, numpy as np
+from hierclust_dca._core.regions import _balanced
+call = joblib.delayed(_balanced)(np.array([1, -1]), np.array([3.0, -1]))
+print(len(joblib.Parallel(2)([call, call])))
+"""
+    where = {"NUMBA_CACHE_DIR": str(tmp_path), "HIERCLUST_DCA_QUIET": ""}
+    assert start(code, tmp_path, **where).communicate()[0] == "2\n"
+    assert list(tmp_path.rglob("*.nbc"))
+
+
+def test_the_compile_command_reaches_every_kernel(tmp_path):
+    code = """
+import gc, importlib, pkgutil, hierclust_dca
+from hierclust_dca import compile
+from hierclust_dca._runtime.compiling import Compiled
+for module in pkgutil.walk_packages(hierclust_dca.__path__, "hierclust_dca."):
+    importlib.import_module(module.name)
+for fits in compile._FITS:
+    fits()
+kernels = [own for own in gc.get_objects() if issubclass(type(own), Compiled)]
+print(len(kernels) > 40, [own.__name__ for own in kernels if not own.machine_code])
+"""
+    assert start(code, tmp_path).communicate()[0] == "True []\n"
 
 
 def test_plots_without_matplotlib_say_how_to_get_it(tmp_path):
