@@ -27,14 +27,16 @@ def clumps(m):
 
 @contextmanager
 def cluster(memory):
+    """Yield the client's size before its first fit."""
     local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with LocalCluster(n_workers=2, memory_limit=memory, **local) as own, Client(own):
+        size = psutil.Process().memory_info().rss
         ours(clumps(4 * CHUNK), K, compute_labels=False)  # loads the kernels
-        yield
+        yield size
 
 
-def growth(function, *args, **kwargs):
-    """Return the result of a call, and by how many MB this process grew at most."""
+def largest(function, *args, **kwargs):
+    """Return the result of a call, and the most memory that this process held."""
     process, is_done = psutil.Process(), threading.Event()
     sizes = [process.memory_info().rss]
 
@@ -44,19 +46,20 @@ def growth(function, *args, **kwargs):
 
     threading.Thread(target=watch).start()
     try:
-        return function(*args, **kwargs), (max(sizes) - sizes[0]) / 1e6
+        return function(*args, **kwargs), max(sizes)
     finally:
         is_done.set()
 
 
-def measure(X):
+def measure(X, size):
     """Return a fit, and its cells: the time, in plain passes too, and the memory."""
-    (fit, seconds), grown = growth(ours, X, K, compute_labels=False)
+    (fit, seconds), peak = largest(ours, X, K, compute_labels=False)
     labels = X.map_blocks(
         pairwise_distances_argmin, fit.cluster_centers_, drop_axis=1, dtype=int
     )
     plain = timed(labels.max().compute)[1]
-    return fit, [f"{seconds:.1f} s", f"{seconds / plain:.1f}", f"{grown:.0f} MB"]
+    grown = f"{(peak - size) / 1e6:.0f} MB"
+    return fit, [f"{seconds:.1f} s", f"{seconds / plain:.1f}", grown]
 
 
 def held(options):
@@ -66,10 +69,10 @@ def held(options):
         "excess over the fit in memory, %", "its time",
     )  # fmt: skip
     X = clumps(30_000_000)
-    with cluster("4GB"):
+    with cluster("4GB") as size:
         kept = X.persist()
         wait(kept)
-        fit, cells = measure(kept)
+        fit, cells = measure(kept, size)
     whole, seconds = ours(X.compute(), K, compute_labels=False)
     above = excess(fit.cost_, whole.cost_)
     row(f"{len(X):,}", *cells, f"{above:+.2f}", f"{seconds:.1f} s")
@@ -80,11 +83,11 @@ def streamed(options):
         "The same rows, made anew in each pass, on workers of 1 GB",
         "rows", "size", "time", "in plain passes", "the client grows by",
     )  # fmt: skip
-    with cluster("1GB"):
+    with cluster("1GB") as size:
         for m in (6_000_000, 20_000_000, 60_000_000):
             X = clumps(m)
-            row(f"{m:,}", f"{X.nbytes / 1e9:.1f} GB", *measure(X)[1])
+            row(f"{m:,}", f"{X.nbytes / 1e9:.1f} GB", *measure(X, size)[1])
 
 
 if __name__ == "__main__":
-    run(__doc__, [held, streamed])
+    run(__doc__, [streamed, held])
