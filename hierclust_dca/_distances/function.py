@@ -26,7 +26,7 @@ class Called(Pairwise):
 
     @property
     def link_work(self) -> float:
-        return 5000.0
+        return 4500.0
 
     def fresh_lengths(self, points: Floats, parents: Floats) -> Floats:
         return self._measure(self._rows_of(points), self._rows_of(parents))

@@ -47,9 +47,10 @@ def draw_sample(
     workers: Workers,
 ) -> tuple[Problem, Ints]:
     """Return a problem with about `size` weighted nodes, and which nodes it has."""
-    pool, weights = _by_importance(problem, effort.cell_nodes * size, rng, workers)
     # Dear links buy more on all nodes than in the sample.
-    is_dear = problem.source.remembers
+    if is_dear := problem.source.remembers:
+        size = max(2 * size // 3, min(size, 8 * problem.rules.n_clusters))
+    pool, weights = _by_importance(problem, effort.cell_nodes * size, rng, workers)
     is_flat = problem.n_features <= FEW_FEATURES and not is_dear
     n_sites = size // (4 if is_dear else 2)
     if is_flat and problem.source.promises.coordinates:

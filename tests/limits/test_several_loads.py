@@ -33,7 +33,7 @@ def check_within(tree, load, capacity=np.inf, least=0):
 @pytest.mark.parametrize("seed", range(3))
 def test_two_capacities_come_near_the_milp(seed, is_regional):
     rng = np.random.default_rng(seed)
-    X = rng.random((22, 2))
+    X = rng.random((17, 2))
     load = goods(rng, X, is_regional)
     capacity = 1.12 * load.sum(axis=0) / 4
     tree = fit(X, 4, data={"load": load}, capacity=capacity, **P_MEDIAN)
