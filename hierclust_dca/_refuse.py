@@ -30,10 +30,8 @@ def check_possible(
     is_quick = source.is_compiled or source.is_searched
     if not (problem.rules.penalty and is_quick):
         return
-    rng, parts = (
-        np.random.default_rng(0),
-        problem.limits.each if problem.limits else [None],
-    )
+    rng = np.random.default_rng(0)
+    parts = problem.limits.each if problem.limits else [None]
     with workers.stop.waived():
         proofs = (refute(replace(problem, limits=own), rng, workers) for own in parts)
         proof = next(filter(None, proofs), None)

@@ -50,11 +50,9 @@ def hinted_sites(
     Each rated site stands for the nodes that are nearest to it, so its links, read
     backwards, say for free what every other site would save.
     """
-    sites, around, points = (
-        _closed_sites(problem, measured),
-        measured.around,
-        problem.points,
-    )
+    sites = _closed_sites(problem, measured)
+    around = measured.around
+    points = problem.points
     if len(rated) < count:
         rated = np.append(rated, rng.permutation(sites)[: count - len(rated)])
     witnesses = np.union1d(rated, measured.tree.slots[:-1])

@@ -66,6 +66,14 @@ LEAST_SAMPLE = 3072  # a smaller one saves little, beside the passes over all no
 N_REMOTENESS_LANDMARKS = 32  # enough that only a small group is far from all
 
 
+def sample_shape(size: int, n_clusters: int, is_dear: bool) -> tuple[int, int]:
+    """Return a sample's nodes and sites. Dear links buy more on all nodes."""
+    if not is_dear:
+        return size, size // 2
+    size = max(2 * size // 3, min(size, 8 * n_clusters))
+    return size, size // 4
+
+
 def count_steps(
     n_nodes: int, n_sites: int, n_features: int, n_clusters: int
 ) -> tuple[int, int]:

@@ -4,7 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._effort import FEW_FEATURES, N_REMOTENESS_LANDMARKS, Effort, is_trunk_dear
+from .._effort import (
+    FEW_FEATURES,
+    N_REMOTENESS_LANDMARKS,
+    Effort,
+    is_trunk_dear,
+    sample_shape,
+)
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
 from .cells import cut_cells
@@ -47,12 +53,10 @@ def draw_sample(
     workers: Workers,
 ) -> tuple[Problem, Ints]:
     """Return a problem with about `size` weighted nodes, and which nodes it has."""
-    # Dear links buy more on all nodes than in the sample.
-    if is_dear := problem.source.remembers:
-        size = max(2 * size // 3, min(size, 8 * problem.rules.n_clusters))
+    is_dear = problem.source.remembers
+    size, n_sites = sample_shape(size, problem.rules.n_clusters, is_dear)
     pool, weights = _by_importance(problem, effort.cell_nodes * size, rng, workers)
     is_flat = problem.n_features <= FEW_FEATURES and not is_dear
-    n_sites = size // (4 if is_dear else 2)
     if is_flat and problem.source.promises.coordinates:
         cells, gaps = cut_cells(problem.points.take(pool, axis=0), weights, size)
     else:

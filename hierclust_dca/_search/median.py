@@ -32,7 +32,8 @@ def best_site(
     problem: Problem, here: int, nodes: Ints, weights: Floats, is_option: Mask
 ) -> int:
     """Return `here` or an option, whichever is nearest to the weighted nodes in sum."""
-    cluster, costs = _priced(problem, here, nodes, weights, is_option)
+    n_sites = count_median_sites(problem.points.shape[1])
+    cluster, costs = _priced(problem, here, nodes, weights, is_option, n_sites)
     return int(cluster.options[(costs + problem.fees[cluster.options]).argmin()])
 
 
@@ -48,11 +49,11 @@ def _priced(
     nodes: Ints,
     weights: Floats,
     is_option: Mask,
-    n_sites: int = 0,
+    n_sites: int,
 ) -> tuple[Cluster, Floats]:
     assert problem.source.promises.coordinates
     n, norm = problem.points.shape[1], problem.embedding.norm
-    width, n_options = 128 if n < 16 else 32, (n_sites or count_median_sites(n)) + 1
+    width, n_options = 128 if n < 16 else 32, n_sites + 1
     weights = np.concatenate([weights, np.zeros(-len(nodes) % width)]).reshape(
         -1, width
     )

@@ -38,11 +38,9 @@ class ShardedFit:
     """One fit. Dask is called on the user's thread, whose scheduler it then takes."""
 
     def __init__(self, X: Any, request: Request, workers: Workers) -> None:
-        self._request, self._settings, self._workers = (
-            request,
-            request.settings,
-            workers,
-        )
+        self._request = request
+        self._settings = request.settings
+        self._workers = workers
         names = ["sample_weight", "unserved_cost", *MASKS * (request.sites is None)]
         self._columns = {name: request.columns[name] for name in names}
         if self._columns["unserved_cost"] is None:

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from .._core.sites import ranks_within
 from .._distances.coordinates import Coordinates
 from .._effort import Effort, count_median_sites
 from .._improve import improve
@@ -55,12 +56,9 @@ class PoolSearch:
 
         sites = self.problem.points[self.problem.is_site]
         labels, lengths = source.nearest(sites, points[ghosts])
-        order = np.lexsort((lengths, labels))
-        rich = np.flatnonzero(np.bincount(labels) >= self.n_options)
+        is_last = ranks_within(labels, -lengths) == self.n_options - 1
         radii = np.full(len(slots), np.inf)
-        radii[rich] = lengths[
-            order[labels[order].searchsorted(rich) + self.n_options - 1]
-        ]
+        radii[labels[is_last]] = lengths[is_last]
         return source.decode(points[ghosts]), radii / source.scale
 
     def polish(
