@@ -39,30 +39,19 @@ def nodes(options):
 
 
 def cliffs(options):
-    sizes = [
-        2000,
-        3000,
-        4500,
-        4700,
-        6000,
-        9000,
-        12_000,
-        13_000,
-        25_000,
-        49_000,
-        51_000,
-        100_000,
-    ]
+    sizes = [100 * round(25 * 2 ** (step / 2)) for step in range(13)]
     heading(
         "Seconds for uniform points",
         "k",
         *(f"{m:,}" for m in sizes),
         "least ratio to a smaller size",
     )
-    for k in (10, 50, 200):
-        times = [
-            median_time(np.random.default_rng(m).random((m, 2)), k, 3) for m in sizes
-        ]
+    fit_time(blobs(10_000), 5, 0)
+    sets = [np.random.default_rng(m).random((m, 2)) for m in sizes]
+    for k in (10, 45, 200):
+        # The sizes take turns, so that the machine's drift is no cliff.
+        turns = [[fit_time(X, k, seed) for X in sets] for seed in range(options.seeds)]
+        times = np.median(turns, axis=0)
         row(
             k,
             *(f"{t:.2f}" for t in times),
@@ -72,7 +61,7 @@ def cliffs(options):
 
 def trunks(options):
     heading(
-        "The world's cities by population, haversine, strict, k=40",
+        "The world's cities by population, haversine, strict, k=30",
         "trunk weight",
         "time",
     )
@@ -82,9 +71,9 @@ def trunks(options):
         "metric": "haversine",
         "objective": "strict",
     }
-    for label, price in [("1", 1), ("total weight / 160", people.sum() / 160)]:
+    for label, price in [("1", 1), ("total weight / 100", people.sum() / 100)]:
         times = [
-            ours(X, 40, seed, trunk_weight=price, **params)[1] for seed in range(5)
+            ours(X, 30, seed, trunk_weight=price, **params)[1] for seed in range(5)
         ]
         row(label, f"{np.median(times):.2f} s")
 

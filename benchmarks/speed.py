@@ -72,36 +72,42 @@ def spread(options):
         print(f"\n{label}: {mean:.1f} times quick's time, {above.mean():+.2f}%")
 
 
-def middle_sizes(options):
-    warm_up()
+def quick(options):
     heading(
-        "The default beside OneBatchPAM, uniform points",
-        "nodes",
-        "k=30",
-        "k=60",
-        "k=100",
-    )
-    for m in (20_000, 35_000, 50_000, 100_000):
-        X, cells = np.random.default_rng(m).random((m, 2)), []
-        for k in (30, 60, 100):
-            (t, cost), (peer_t, peer_cost) = race(
-                X, k, {"": {}}, {"peer": peers.onebatch}, 2
-            ).values()
-            cells.append(f"{peer_t / t:.1f}x, {excess(cost, peer_cost):+.1f}%")
-        row(f"{m:,}", *cells)
+        "How many times as fast as `KMeans(n_init=1)` a quick fit is",
+        "rows", "data", "k=12", "k=60", "k=300",
+    )  # fmt: skip
+    warm_up()
+    ratios = []
+    for m in (1000, 6000, 35_000, 200_000):
+        for label, X in [
+            ("uniform, 2 features", np.random.default_rng(m).random((m, 2))),
+            ("blobs, 16 features", data(f"{m} x 16")),
+        ]:
+            for k in (12, 60, 300):
+                times = [
+                    (
+                        timed(KMeans(k, n_init=1, random_state=seed).fit, X)[1],
+                        ours(X, k, seed, **QUICK)[1],
+                    )
+                    for seed in range(options.seeds)
+                ]
+                ratios.append(np.divide(*np.median(times, axis=0)))
+            row(f"{m:,}", label, *(f"{ratio:.1f}" for ratio in ratios[-3:]))
+    print(f"\nGeometric mean: {np.exp(np.log(ratios).mean()):.2f}")
 
 
 def small(options):
-    heading("Small data, k=3", "rows", "default", "quick", "`KMeans(n_init=10)`")
-    for m in (30, 90, 150):
-        sets = np.random.default_rng(m).random((30, m, 2))
+    heading("Small data, k=4", "rows", "default", "quick", "`KMeans(n_init=10)`")
+    for m in (30, 80, 300):
+        sets = np.random.default_rng(m).random((50, m, 2))
         makers = [
             BilevelDCAClustering,
             partial(BilevelDCAClustering, **QUICK),
             partial(KMeans, n_init=10),
         ]
         times = [
-            [timed(make(3, random_state=0).fit, X)[1] for make in makers] for X in sets
+            [timed(make(4, random_state=0).fit, X)[1] for make in makers] for X in sets
         ]
         row(m, *(f"{1e3 * t:.1f} ms" for t in np.median(times, axis=0)))
 
@@ -145,4 +151,4 @@ def curves(options):
 
 
 if __name__ == "__main__":
-    run(__doc__, [spread, middle_sizes, small, curves])
+    run(__doc__, [spread, quick, small, curves])

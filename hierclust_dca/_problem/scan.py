@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._distances.metric import measure
-from .._runtime.compiling import frozen, helper, inline, kernel
-from .._typing import Floats, Ints
+from .._runtime.compiling import helper, inline
+from .._typing import Floats
 from .blocks import Blocks
 
 SHRINK = 1.0 - 1e-7  # of a lower bound: rounding must never hide a node
@@ -68,16 +68,3 @@ def saving(blocks: Blocks, levels: Levels, site: int) -> float:
                 drop = values[b, i] - lengths[i]
                 total += blocks.weights[b, i] * (drop if drop > 0.0 else 0.0)
     return total
-
-
-def savings(blocks: Blocks, levels: Levels, sites: Ints) -> Floats:
-    """Return the `saving` of each of some sites."""
-    out = np.empty(len(sites))
-    _fill_savings(blocks, levels, frozen(sites), out)
-    return out
-
-
-@kernel
-def _fill_savings(blocks: Blocks, levels: Levels, sites: Ints, out: Floats) -> None:
-    for place in range(len(sites)):
-        out[place] = saving(blocks, levels, sites[place])
