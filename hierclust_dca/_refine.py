@@ -80,7 +80,7 @@ class Refiner(NamedTuple):
         further = effort.on_all_nodes(problem.size, can_polish)
         slots = sample.nodes[tree.slots]
         if further is None:
-            slots = sample.nodes[self._recentered(problem, sample, tree.slots)]
+            slots = sample.nodes[self._recentered(problem, sample, tree.slots, effort)]
             tree = self._polish(problem, slots, by_rule, effort)
             if not problem.is_broken(tree.cost):
                 return tree.slots
@@ -88,7 +88,7 @@ class Refiner(NamedTuple):
         elif problem.source.is_compiled:
             slots = self._polish(searched, slots, by_rule, effort).slots
         if problem.any_count and problem.rules.penalty:  # a repair may add centers
-            further = max(further, effort.on_a_sample())
+            further = Effort(max(further.level, effort.on_a_sample().level))
         if self.workers.stop.is_due() and not problem.rules.penalty:
             return slots
         layout = make_layout(problem) if problem.source.is_compiled else None
@@ -172,7 +172,7 @@ class Refiner(NamedTuple):
             # There is no strict tree, but the root may serve the rest.
             whole = whole._replace(problem=whole.problem.serving(True))
             tree = self.search(whole, [tree.slots], effort)
-        slots = self._recentered(problem, whole, tree.slots)
+        slots = self._recentered(problem, whole, tree.slots, effort)
         rules = whole.problem.rules
         if rules.root_serves or rules.root_is_fixed or self.workers.stop.is_due():
             return slots
@@ -180,7 +180,9 @@ class Refiner(NamedTuple):
             slots[:-1], ruled_root(whole.problem, slots[:-1], self.workers)
         )
 
-    def _recentered(self, problem: Problem, ground: Ground, slots: Ints) -> Ints:
+    def _recentered(
+        self, problem: Problem, ground: Ground, slots: Ints, effort: Effort
+    ) -> Ints:
         """For "clusters", move each center within its cluster by the paper's cost."""
         stop = self.workers.stop
         if (
@@ -191,7 +193,7 @@ class Refiner(NamedTuple):
         layout = ground.layout or self._table_around(problem, slots)
         if layout is None:
             return slots
-        moved = layout.nodes[recenter(layout, layout.places[slots], stop)]
+        moved = layout.nodes[recenter(layout, layout.places[slots], effort, stop)]
         if ground.layout or problem.rules.root_is_fixed or stop.is_due():
             return moved
         # The table may lack the root that the rule picks, which can undo the gain.

@@ -59,7 +59,6 @@ STAND_IN_GAP = 1000.0  # entries above so wide a gap likely stand for "unreachab
 FEW_FEATURES = 8  # with more, the nodes of a cluster lie about equally far apart
 N_STEPS = 16  # the sites that a center tries at once: two rings of neighbours
 N_RECENTERING_SITES = 32  # the last step of "clusters" should not wander far
-RECENTERING_VISITS = 18  # orders tried times k: order matters only for a small k
 N_REMEMBERED_COLUMNS = 32  # while recentering, whose orders meet the same trees
 WEISZFELD_STEPS = 3  # from the present center, which is already close
 LEAST_SAMPLE = 3072  # a smaller one saves little, beside the passes over all nodes
@@ -220,6 +219,7 @@ class Effort(NamedTuple):
     level: float = 1.0
     is_timed: bool = False
     is_certified: bool = False
+    breadth: float = 1.0  # the share of its usual sites whose links a round keeps
 
     @property
     def n_init(self) -> int:
@@ -255,7 +255,7 @@ class Effort(NamedTuple):
         n_kept_links = most_links(m)
         if skips and n <= FEW_FEATURES:  # a large graph's paths take too long for that
             n_kept_links = min(n_kept_links, max(round(3e7 / link_work), 4 * m))
-        n_listed = n_kept_links / max(links_per_site, 1)
+        n_listed = self.breadth * n_kept_links / max(links_per_site, 1)
         n_rated = 2.5 * n_listed if n <= FEW_FEATURES else math.inf
         if n > FEW_FEATURES or not skips:
             work = 1e9 * min(self.level, 1) ** 0.5
@@ -309,7 +309,8 @@ class Effort(NamedTuple):
         """Return the effort of a search on all nodes after that on a sample, if any.
 
         Where polishing can stand in, it fades as the nodes grow, so that it is small
-        where it is dropped. Otherwise it keeps a third of its rounds.
+        where it is dropped: it keeps about the links of half the sample's round.
+        Otherwise it keeps a third of its rounds.
         """
         if not can_polish:
             fade = min(max(20_000 / size.n_nodes, 1 / 9), 1) ** 0.5
@@ -319,7 +320,17 @@ class Effort(NamedTuple):
             # Two rounds take a tenth of a bound's time, and may halve its gap.
             return Effort(1 / 3) if self.is_certified and self.level >= 1 else None
         level = self.level * share**1.5 * min(20_000 / size.n_nodes, 1) ** 2
-        return Effort(level if level >= 0.04 else 0.0)  # a quarter round, or a descent
+        # A quarter round, or a descent.
+        return Effort(level if level >= 0.04 else 0.0, breadth=share / 2)
+
+    def count_recentered(self, n_clusters: int) -> tuple[int, int]:
+        """Return how many centers "clusters" moves at last, and in how many orders.
+
+        Those nearest to the root bring nearly all of the gain, and their order matters
+        only if they are few.
+        """
+        n_visits = round(18 * min(self.level, 1))
+        return 8 + round(120 * self.level), max(n_visits // n_clusters, 1)
 
     @property
     def polishing(self) -> Rounds:

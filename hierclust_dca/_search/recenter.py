@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from .._distances.pairs import nearest
-from .._effort import N_RECENTERING_SITES, N_REMEMBERED_COLUMNS, RECENTERING_VISITS
+from .._effort import N_RECENTERING_SITES, N_REMEMBERED_COLUMNS, Effort
 from .._problem.blocks import Layout
 from .._problem.tree import Tree, by_cost, price, trunk_sums, with_ruled_root
 from .._runtime.stop import Stop
@@ -15,8 +15,8 @@ from .search import Search
 from .state import TOLERANCE
 
 
-def recenter(layout: Layout, slots: Ints, stop: Stop) -> Ints:
-    """Move each center inside its own cluster while the paper cost falls.
+def recenter(layout: Layout, slots: Ints, effort: Effort, stop: Stop) -> Ints:
+    """Move centers near the root inside their clusters while the paper cost falls.
 
     The root follows the paper's rule, so a move is priced with the root it brings.
     With few centers each move shifts the root and the order of the moves matters,
@@ -26,12 +26,14 @@ def recenter(layout: Layout, slots: Ints, stop: Stop) -> Ints:
     # In the problem's order, so that the search's history does not set the order.
     moving = slots[n_fixed:k][np.argsort(layout.nodes[slots[n_fixed:k]])]
     slots = with_ruled_root(layout, np.append(slots[:n_fixed], moving))
-    clusters, free = _clusters(layout, slots), tuple(range(n_fixed, k))
+    n_moved, n_orders = effort.count_recentered(k)
+    from_root = trunk_sums(layout, slots[-1:])[slots[n_fixed:k]]
+    free = tuple(np.sort(n_fixed + from_root.argsort(kind="stable")[:n_moved]).tolist())
     rotations = [free[first:] + free[:first] for first in range(min(len(free), 6))]
     orders = list(dict.fromkeys([*rotations, *(order[::-1] for order in rotations)]))
-    mover = _Mover(layout, slots, clusters, stop)
+    mover = _Mover(layout, slots, _clusters(layout, slots), stop)
     start = price(layout, slots)
-    tried = orders[: max(RECENTERING_VISITS // k, 1)] or [free]
+    tried = orders[:n_orders] or [free]
     return by_cost(_descend(mover, start, order, stop) for order in tried)[0].slots
 
 
