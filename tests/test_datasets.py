@@ -110,6 +110,7 @@ def test_an_open_last_line_is_read_only_if_it_looks_whole(tmp_path):
         read(tmp_path, content[:-1])
 
 
+@pytest.mark.slow
 def test_every_file_in_the_data_home_is_read_or_has_no_coordinates(tsplib):
     tsplib("eil76")
     home = Path(os.environ.get("HIERCLUST_DCA_DATA") or "~/hierclust_dca_data")

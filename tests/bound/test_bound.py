@@ -123,6 +123,7 @@ def test_the_bound_knows_the_least_load(rng):
 
 
 @pytest.mark.parametrize("kind", ["points", "graph", "sparse rows"])
+@pytest.mark.slow
 def test_a_large_problem_is_bounded_without_a_table(rng, kind):
     X, params = rng.random((12_000, 2)), {"trunk_weight": 0}
     if kind == "graph":

@@ -20,6 +20,7 @@ def test_auto_opens_no_more_centers_than_the_reach_needs():
 
 @pytest.mark.parametrize("seed", range(10, 13))
 @pytest.mark.parametrize("make", [unseen.reach, unseen.dear_trunk_of_tariffs])
+@pytest.mark.slow
 def test_generated_families_against_the_milp(make, seed):
     D, k, params = make(np.random.default_rng(seed))
     tree = fit(D, k, objective="strict", **MATRIX, **params)
@@ -40,6 +41,7 @@ def test_opening_costs_against_all_sets_of_sites(seed):
     ("name", "slack"),
     [("capb", 0), ("MO3", 0), ("D1.1", 0), ("gs250b-1", 6e-4), ("333GapCS", 0.08)],
 )
+@pytest.mark.slow
 def test_published_facility_location(published, name, slack):
     X, data, best = published.facility(name)
     tree = fit(X, "auto", data=data, **MATRIX, **P_MEDIAN, n_jobs=2)

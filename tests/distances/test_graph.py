@@ -53,6 +53,7 @@ def town():
 @pytest.mark.parametrize(
     ("objective", "trunk_weight"), [("strict", 0), ("network", 30), ("clusters", 1)]
 )
+@pytest.mark.slow
 def test_a_sampled_graph_is_near_its_matrix(town, objective, trunk_weight):
     graph, D = town
     params = {
@@ -124,6 +125,7 @@ def test_mistakes_are_named(monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["pmed1", "pmed5", "pmed9", "pmed13", "pmed17"])
+@pytest.mark.slow
 def test_published_optima(published, name):
     graph, k, best = published.orlib(name)
     tree = fit(graph, k, **GRAPH, **P_MEDIAN, certify=True)

@@ -46,6 +46,7 @@ def forms(X, metric, rng, folder):
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize("seed", range(16))
+@pytest.mark.slow
 def test_one_problem_has_one_cost(seed, tmp_path):
     rng = np.random.default_rng(seed)
     m, k = rng.integers(6, 11), rng.integers(1, 4)

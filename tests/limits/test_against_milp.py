@@ -124,6 +124,7 @@ def test_every_tree_is_valid_and_found_if_it_exists(seed, kind, objective, with_
 
 @pytest.mark.parametrize("with_limits", [False, True])
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_nearly_every_tree_is_optimal(kind, with_limits):
     objectives = ["strict", "clusters" if with_limits else "network"]
     excess = np.array(

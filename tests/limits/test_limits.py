@@ -25,6 +25,7 @@ def test_equal_sizes(blobs, limits, effort):
 
 @pytest.mark.parametrize("effort", [0, 0.2])
 @pytest.mark.parametrize(("m", "k"), [(60, 15), (300, 10), (900, 150)])
+@pytest.mark.slow
 def test_loads_that_fill_95_percent(rng, m, k, effort):
     X, load = rng.random((m, 2)), rng.integers(1, 30, m)
     capacity = load.sum() / k / 0.95
@@ -67,6 +68,7 @@ def test_large_clusters_get_the_optimal_transport(limit):
 @pytest.mark.parametrize(
     "metric", ["euclidean", "manhattan", "chebyshev", "shortest_path"]
 )
+@pytest.mark.slow
 def test_everything_at_once_on_a_sample(rng, metric, k):
     m = 6400
     X = road_like(m) if metric == "shortest_path" else 60 * rng.random((m, 2))
@@ -105,6 +107,7 @@ def test_everything_at_once_on_a_sample(rng, metric, k):
 
 @pytest.mark.parametrize("metric", ["euclidean", "chebyshev"])
 @pytest.mark.parametrize("k", [14, "auto"])
+@pytest.mark.slow
 def test_a_longest_link_holds_for_rows_outside_the_sample(rng, k, metric):
     X = rng.normal(size=(12_000, 2))
     tree = fit(
@@ -189,6 +192,7 @@ def test_the_impossible_fails_at_once(blobs, monkeypatch, params, data, message)
 
 
 @pytest.mark.parametrize("name", ["SJC1", "SJC2", "cpmp01", "cpmp11", "cpmp20"])
+@pytest.mark.slow
 def test_published_optima(published, name):
     X, params, load, best = published.capacitated(name)
     tree = fit(X, data={"load": load}, certify=True, **params)
@@ -196,6 +200,7 @@ def test_published_optima(published, name):
     assert name.startswith("cpmp") or tree.gap_ <= 0.02
 
 
+@pytest.mark.slow
 def test_a_longest_link_holds_in_clusters_too_large_for_regions(rng):
     X = rng.normal(size=(40_000, 2))
     tree = fit(X, 8, capacity=20_000, max_distance=2.6, n_init=2)

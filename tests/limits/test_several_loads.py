@@ -31,6 +31,7 @@ def check_within(tree, load, capacity=np.inf, least=0):
 
 @pytest.mark.parametrize("is_regional", [False, True])
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_two_capacities_come_near_the_milp(seed, is_regional):
     rng = np.random.default_rng(seed)
     X = rng.random((17, 2))

@@ -58,6 +58,7 @@ def test_unlike_sites_against_the_milp(seed):
 
 
 @pytest.mark.parametrize(("name", "slack"), [("holmberg58", 1e-3), ("yang3", 6e-3)])
+@pytest.mark.slow
 def test_published_capacitated_facility_location(published, name, slack):
     X, data, best = published.facility(name)
     tree = fit(X, "auto", data=data, **MATRIX, **P_MEDIAN, n_jobs=2)

@@ -86,6 +86,7 @@ def test_a_failed_write_is_harmless(load):
     assert result == load()(21) == 42
 
 
+@pytest.mark.slow
 def test_no_stale_kernel_runs_from_a_zip(load, tmp_path, tmp_path_factory):
     home = tmp_path_factory.mktemp("home")
     code = "import toy_kernel; print(toy_kernel.toy(10))"

@@ -17,6 +17,7 @@ print(tree.cost_, hierclust_dca.__file__)
 """
 
 
+@pytest.mark.slow
 def test_fits_with_nowhere_to_write(tmp_path):
     package = tmp_path / "hierclust_dca"
     source = Path(hierclust_dca.__file__).parent
@@ -32,6 +33,7 @@ def test_fits_with_nowhere_to_write(tmp_path):
     assert not list(tmp_path.rglob("*.nbi"))
 
 
+@pytest.mark.slow
 def test_processes_share_a_cold_cache_and_compile_only_what_they_need(tmp_path):
     def begin(quiet):
         where = {"NUMBA_CACHE_DIR": str(tmp_path), "HIERCLUST_DCA_QUIET": quiet}
@@ -51,6 +53,7 @@ def test_processes_share_a_cold_cache_and_compile_only_what_they_need(tmp_path):
     assert modules == {"merge", "starts", "euclidean", "pairs", "steps"}
 
 
+@pytest.mark.slow
 def test_workers_do_not_say_that_they_compile(tmp_path):
     code = """
 import joblib, numpy as np
@@ -96,6 +99,7 @@ threading.Thread(target=work).start()
     assert start(code, tmp_path).communicate()[0] == "900\n900\n"
 
 
+@pytest.mark.slow
 def test_a_fit_changes_nothing_in_the_process(tmp_path):
     code = """
 import gc, io, multiprocessing, signal, sys, threading, warnings

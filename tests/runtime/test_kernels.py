@@ -10,6 +10,7 @@ from helpers import start
 from hierclust_dca._runtime.compiling import Kernel
 
 
+@pytest.mark.slow
 def test_plain_python_stays_in_bounds_and_agrees_with_machine_code(tmp_path):
     code = f"import runpy; runpy.run_path({tour.__file__!r}, run_name='__main__')"
     process = start(code, tmp_path, NUMBA_DISABLE_JIT="1")

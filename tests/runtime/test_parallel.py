@@ -44,6 +44,7 @@ def test_a_backend_that_returns_all_results_at_once(X):
         assert_same_search(fit(X, 20, n_jobs=2), expected)
 
 
+@pytest.mark.slow
 def test_dask_workers_get_the_data_once(X):
     def count_arrivals(dask_worker):
         from hierclust_dca._problem.blocks import Layout

@@ -33,6 +33,7 @@ def seconds(monkeypatch):
 
 
 @pytest.mark.parametrize("path", PATHS)
+@pytest.mark.slow
 def test_a_long_search_ends_in_time(rng, seconds, path):
     m, k, params = PATHS[path]
     X = road_like(m) if "metric" in params else rng.random((m, 2))

@@ -63,6 +63,7 @@ def hurry_after(monkeypatch, n_polls):
 
 
 @pytest.mark.parametrize("n_polls", [0, 3, 10, 20, 30, 45, 70, 100, 150, 400])
+@pytest.mark.slow
 def test_a_tree_is_whole_whenever_the_time_runs_out(monkeypatch, rng, n_polls):
     X = rng.random((6000, 2))
     graph = road_like(1600)

@@ -62,6 +62,7 @@ def test_a_small_remote_group_gets_its_center(rng):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_sample_of_many_features_picks_the_best_clumps(seed):
     X, groups = clumps(np.random.default_rng(seed), 9000, 16, 14)
     members = [np.flatnonzero(groups == group) for group in np.unique(groups)]

@@ -272,6 +272,7 @@ def test_no_time_leaves_three_passes(rng, capsys):
     assert capsys.readouterr().err.count("Pass ") == 3
 
 
+@pytest.mark.slow
 def test_any_scheduler_gives_one_tree_even_if_a_worker_dies(rng, tmp_path):
     X = clumps(rng)
     lazy, flag = chunked(X, 1500), tmp_path / "died"
