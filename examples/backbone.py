@@ -37,7 +37,8 @@ for row in [*tree.cluster_center_indices_, tree.total_center_index_]:
 print(f"Cost: {tree.cost_:,.0f} km, at most {tree.gap_:.2%} above the optimum")
 
 positions = np.array([node["pos"] for node in network["nodes"]])
-ax = plot_tree(tree, fibres, names=names, positions=positions)
+is_hub = np.isin(np.arange(len(names)), tree.parents_)  # all names would overlap
+ax = plot_tree(tree, fibres, names=np.where(is_hub, names, ""), positions=positions)
 ax.set(xlabel="longitude (°)", ylabel="latitude (°)", aspect=1.6)
 ax.figure.set_size_inches(6.5, 7.5)
 ax.figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "backbone.png")

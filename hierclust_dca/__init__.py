@@ -3,4 +3,4 @@
 from ._estimator import BilevelDCAClustering
 
 __all__ = ["BilevelDCAClustering"]
-__version__ = "0.2.0"
+__version__ = "0.3.0"
