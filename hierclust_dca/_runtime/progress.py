@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Protocol
 
+_FORMAT = "{l_bar}{bar}| {elapsed}{postfix}"  # so that the gap shows in 80 columns
+
 
 class Report(Protocol):
     """Takes the cost after one more step. The last is exact, and ends the bar."""
@@ -23,7 +25,7 @@ def progress_bar(n_steps: int, shown: bool) -> Iterator[Report | None]:
         yield None
         return
     best = math.inf
-    with _private_tqdm()(total=n_steps, desc="Fitting", unit="step", miniters=0) as bar:
+    with _private_tqdm()(total=n_steps, bar_format=_FORMAT, miniters=0) as bar:
 
         def advance(
             cost: float, bound: float | None = None, last: bool = False

@@ -169,11 +169,14 @@ def test_an_interrupt_stops_the_solver(monkeypatch, rng):
 def test_progress_shows_the_gap_as_it_closes(monkeypatch, rng, capfd):
     ticks = itertools.count(time.time())  # so that every step is drawn
     monkeypatch.setattr("tqdm.std.time", lambda: next(ticks))
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setenv("LINES", "24")
     tree = fit(rng.random((60, 60)), 6, target_gap=0, verbose=1, **MATRIX)
     lines = [line for line in capfd.readouterr().err.split("\r") if "gap" in line]
     gaps = [float(line.split("gap ")[1].split("%")[0]) for line in lines]
     assert gaps == sorted(gaps, reverse=True)
     assert gaps[0] > 0.1
+    assert max(len(line.rstrip()) for line in lines) < 80
     assert f"best cost {tree.cost_:.9g}, bound {tree.lower_bound_:.9g}" in lines[-1]
 
 

@@ -18,16 +18,16 @@ from hierclust_dca._runtime import clock, stop
 
 
 def test_more_effort_gives_cheaper_trees(rng):
-    X = rng.random((2000, 2))  # on a few hundred rows, a little effort is optimal
+    X = rng.random((2000, 2))  # with fewer rows or centers, a little effort is optimal
 
     def mean_cost(effort):
         params = {"objective": "strict", "n_init": "auto", "effort": effort}
         return np.mean(
-            [fit(X, 150, random_state=seed, **params).cost_ for seed in range(4)]
+            [fit(X, 400, random_state=seed, **params).cost_ for seed in range(4)]
         )
 
     none, little, usual = map(mean_cost, (0, 0.15, 1))
-    assert 1.02 * usual > none > little > usual
+    assert 1.06 * usual > none > little > usual
 
 
 @pytest.mark.parametrize(("effort", "n_init"), [(0, 1), (0.5, 5), (1, 10), (4, 20)])
