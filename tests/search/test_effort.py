@@ -20,14 +20,16 @@ from hierclust_dca._runtime import clock, stop
 def test_more_effort_gives_cheaper_trees(rng):
     X = rng.random((2000, 2))  # with fewer rows or centers, a little effort is optimal
 
-    def mean_cost(effort):
+    def mean_cost(k, effort):
         params = {"objective": "strict", "n_init": "auto", "effort": effort}
         return np.mean(
-            [fit(X, 400, random_state=seed, **params).cost_ for seed in range(4)]
+            [fit(X, k, random_state=seed, **params).cost_ for seed in range(4)]
         )
 
-    none, little, usual = map(mean_cost, (0, 0.15, 1))
+    none, little, usual = (mean_cost(400, effort) for effort in (0, 0.15, 1))
     assert 1.06 * usual > none > little > usual
+    none, little, usual = (mean_cost(150, effort) for effort in (0, 0.15, 1))
+    assert 1.02 * usual > none > max(little, usual)
 
 
 @pytest.mark.parametrize(("effort", "n_init"), [(0, 1), (0.5, 5), (1, 10), (4, 20)])
