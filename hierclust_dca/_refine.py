@@ -9,7 +9,8 @@ import numpy as np
 
 from ._core.around import Measured, measure_tree
 from ._core.cover import covering_slots
-from ._core.roots import rival_trees, sites_by_root
+from ._core.rivals import rival_starts
+from ._core.roots import sites_by_root
 from ._core.search import CoreSearch
 from ._core.sites import likely_sites
 from ._effort import (
@@ -148,10 +149,9 @@ class Refiner(NamedTuple):
             if workers.stop.is_due():
                 break
             if not rivals:
-                rated = rival_trees(problem, best, self.rng, workers)
-                rivals = [slots for slots, _ in rated if slots[-1] not in losers][
-                    :count
-                ]
+                rivals = rival_starts(
+                    problem, ground.layout, best, losers, count, self.rng, workers
+                )
             batch, rivals = rivals[:N_CHAINS], rivals[N_CHAINS:]
             jobs = zip(batch, self.rng.spawn(len(batch)), strict=True)
             found = workers.map(attempt, jobs, problem.size.is_tiny)

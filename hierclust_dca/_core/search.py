@@ -23,7 +23,7 @@ from .._problem.nodes import Problem
 from .._problem.pace import affordable_links
 from .._problem.roles import SITE
 from .._runtime.workers import Workers
-from .._search.search import Search
+from .._search.search import descended
 from .._typing import Floats, Ints, Mask
 from .anneal import Schedule
 from .around import Measured, measure_tree
@@ -67,11 +67,9 @@ class CoreSearch:
 
     def measure(self, slots: Ints, holds_root: bool = False) -> Measured:
         """Descend from a tree if the source is compiled, and measure the result."""
-        layout, rules = self._layout, self._problem.rules
+        layout, rules, stop = self._layout, self._problem.rules, self._workers.stop
         if layout:
-            rules = rules._replace(root_is_fixed=rules.root_is_fixed or holds_root)
-            search = Search(layout, rules, layout.places[slots], self._workers.stop)
-            slots = layout.nodes[search.descend().slots]
+            slots = descended(layout, rules, slots, stop, holds_root).slots
         return measure_tree(self._problem, layout, slots)
 
     def propose(self, measured: Measured) -> Proposal[Measured]:

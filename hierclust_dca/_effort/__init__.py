@@ -138,6 +138,8 @@ MOST_FINING_SWEEPS = 12  # of those, for fines to grow a hundredfold
 MOST_SURPLUS = 256  # centers, while regions are chosen; it bounds the memory
 N_CORE_ROOTS = 32  # each costs a column of links, and time in every move
 N_RATED_ROOTS = 48  # the likeliest, and enough others to cover a map
+ROOT_REACH = 0.5  # of a rival's way from the root: a better one so near stands for it
+N_DESCENTS = 4  # for each rival root that gets a round, which takes as long as twenty
 
 
 def lists_all_links(n_nodes: int, n_sites: int) -> bool:
@@ -160,6 +162,11 @@ def count_core_roots(n_nodes: int, is_searched: bool) -> int:
     return (
         min(max(100_000 // n_nodes, 4), N_CORE_ROOTS) if is_searched else N_CORE_ROOTS
     )
+
+
+def count_rated_roots(n_nodes: int, is_compiled: bool) -> int:
+    """Where links are cheap, enough to hit the dense spots that spare centers seek."""
+    return min(max(is_compiled * 800_000 // n_nodes, N_RATED_ROOTS), 256)
 
 
 def near_miss_share(gap: float) -> float:

@@ -32,3 +32,12 @@ class Search:
         cost = descend(self._blocks, rules, self.state, self._nearby, self._stop.signal)
         self._stop.check()
         return Tree(self.state.slots.copy(), cost)
+
+
+def descended(
+    layout: Layout, rules: Rules, slots: Ints, stop: Stop, holds_root: bool = False
+) -> Tree:
+    """Return where a descent ends. Slots hold the problem's nodes, not the layout's."""
+    rules = rules._replace(root_is_fixed=rules.root_is_fixed or holds_root)
+    tree = Search(layout, rules, layout.places[slots], stop).descend()
+    return Tree(layout.nodes[tree.slots], tree.cost)

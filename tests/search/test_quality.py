@@ -52,6 +52,17 @@ def test_one_center_and_the_total_center_find_their_clumps(seed):
     assert fit(X, 1, objective="network").cost_ <= 1.003 * best
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(10))
+def test_a_dear_trunk_finds_the_clump_of_the_proved_optimum(seed):
+    rng = np.random.default_rng(seed)
+    X, _ = clumps(rng, 600, 2, int(rng.integers(5, 25)))
+    k = int(rng.integers(8, 30))
+    params = {"objective": ["strict", "network"][seed % 2], "trunk_weight": 600 / k}
+    bound = fit(X, k, target_gap=1e-3, time_limit=60, **params).lower_bound_
+    assert fit(X, k, **params).cost_ <= 1.003 * bound
+
+
 @pytest.mark.parametrize("side", [2, 3, 4, 5])
 def test_default_objective_recovers_a_grid_of_blobs(side, rng):
     grid = 10.0 * np.indices((side, side)).reshape(2, -1).T
