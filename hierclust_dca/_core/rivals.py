@@ -4,7 +4,13 @@ from itertools import compress
 
 import numpy as np
 
-from .._effort import N_DESCENTS, N_RATED_ROOTS, ROOT_REACH, count_rated_roots
+from .._effort import (
+    LEAST_ROOT_MOVE,
+    N_DESCENTS,
+    N_RATED_ROOTS,
+    ROOT_REACH,
+    count_rated_roots,
+)
 from .._problem.blocks import Layout
 from .._problem.cost import charged, trunk_costs
 from .._problem.nodes import Problem
@@ -27,6 +33,8 @@ def rival_starts(
 ) -> list[Ints]:
     """Return up to `count` trees whose roots deserve a round, the likeliest first."""
     rules, stop = problem.rules, workers.stop
+    trunks = measured.to_root[measured.tree.slots[:-1]]
+    reaches = ROOT_REACH * np.maximum(measured.to_root, LEAST_ROOT_MOVE * trunks.mean())
     barred = losers | {measured.tree.slots[-1]}
 
     def best_apart(trees: list[Tree], most: int) -> list[Ints]:
@@ -38,7 +46,7 @@ def rival_starts(
             roots = np.array([slots[-1] for slots in [kept[-1], *left]])
             points = problem.points[roots]
             gaps = problem.source.lengths(points, points[:1])[0]
-            is_far = gaps >= ROOT_REACH * measured.to_root[roots]
+            is_far = gaps >= reaches[roots]
             left = list(compress(left, is_far[1:]))
         return kept
 

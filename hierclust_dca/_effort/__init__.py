@@ -139,6 +139,7 @@ MOST_SURPLUS = 256  # centers, while regions are chosen; it bounds the memory
 N_CORE_ROOTS = 32  # each costs a column of links, and time in every move
 N_RATED_ROOTS = 48  # the likeliest, and enough others to cover a map
 ROOT_REACH = 0.5  # of a rival's way from the root: a better one so near stands for it
+LEAST_ROOT_MOVE = 0.25  # mean trunk links, or a tight clump would hold all rivals
 N_DESCENTS = 4  # for each rival root that gets a round, which takes as long as twenty
 
 
