@@ -9,7 +9,7 @@ import numpy as np
 
 from ._core.around import Measured, measure_tree
 from ._core.cover import covering_slots
-from ._core.rivals import rival_starts
+from ._core.rivals import least_reach, rival_starts
 from ._core.roots import sites_by_root
 from ._core.search import CoreSearch
 from ._core.sites import likely_sites
@@ -134,7 +134,7 @@ class Refiner(NamedTuple):
     def _try_roots(
         self, ground: Ground, best: Measured, count: int, effort: Effort
     ) -> Measured:
-        """Give other roots a round each, until `count` of them lose in a row."""
+        """Give other roots a round each, until `count` fail to move the root far."""
         problem, workers = ground.problem, self.workers
 
         def attempt(job: tuple[Ints, np.random.Generator]) -> Measured:
@@ -157,8 +157,11 @@ class Refiner(NamedTuple):
             found = workers.map(attempt, jobs, problem.size.is_tiny)
             winner = min([best, *found], key=lambda own: own.tree.cost)
             losers.update(own.tree.slots[-1] for own in found if own is not winner)
-            if winner is not best:
-                best, rivals = winner, []
+            # Seen from about the same place, the rivals would be the same.
+            has_moved = best.to_root[winner.tree.slots[-1]] > least_reach(best)
+            best = winner
+            if has_moved:
+                rivals = []
             elif not rivals:
                 break
         return best

@@ -5,7 +5,7 @@ from itertools import compress
 import numpy as np
 
 from .._effort import (
-    LEAST_ROOT_MOVE,
+    LEAST_ROOT_REACH,
     N_DESCENTS,
     N_RATED_ROOTS,
     ROOT_REACH,
@@ -22,6 +22,11 @@ from .around import Measured
 from .roots import mostly_least
 
 
+def least_reach(measured: Measured) -> float:
+    """Return the distance within which two roots count as one place."""
+    return LEAST_ROOT_REACH * float(measured.to_root[measured.tree.slots[:-1]].mean())
+
+
 def rival_starts(
     problem: Problem,
     layout: Layout | None,
@@ -33,8 +38,7 @@ def rival_starts(
 ) -> list[Ints]:
     """Return up to `count` trees whose roots deserve a round, the likeliest first."""
     rules, stop = problem.rules, workers.stop
-    trunks = measured.to_root[measured.tree.slots[:-1]]
-    reaches = ROOT_REACH * np.maximum(measured.to_root, LEAST_ROOT_MOVE * trunks.mean())
+    reaches = np.maximum(ROOT_REACH * measured.to_root, least_reach(measured))
     barred = losers | {measured.tree.slots[-1]}
 
     def best_apart(trees: list[Tree], most: int) -> list[Ints]:

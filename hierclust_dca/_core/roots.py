@@ -2,10 +2,7 @@
 
 import numpy as np
 
-from .._effort import (
-    N_PROBED,
-    count_core_roots,
-)
+from .._effort import N_PROBED, count_core_roots
 from .._problem.nodes import Problem
 from .._problem.tree import trunk_sums
 from .._typing import Floats, Ints, Mask

@@ -63,6 +63,9 @@ N_REMEMBERED_COLUMNS = 32  # while recentering, whose orders meet the same trees
 WEISZFELD_STEPS = 3  # from the present center, which is already close
 LEAST_SAMPLE = 3072  # a smaller one saves little, beside the passes over all nodes
 N_REMOTENESS_LANDMARKS = 32  # enough that only a small group is far from all
+N_PROBED_CELLS = 256  # tell how central a place is
+MOST_CROWDED = 64  # sites around one place; a larger crowd spans several places
+CENTRALITY_WEIGHT = 0.3  # beside crowding, for cells only hint where centers will be
 
 
 def sample_shape(size: int, n_clusters: int, is_dear: bool) -> tuple[int, int]:
@@ -139,7 +142,7 @@ MOST_SURPLUS = 256  # centers, while regions are chosen; it bounds the memory
 N_CORE_ROOTS = 32  # each costs a column of links, and time in every move
 N_RATED_ROOTS = 48  # the likeliest, and enough others to cover a map
 ROOT_REACH = 0.5  # of a rival's way from the root: a better one so near stands for it
-LEAST_ROOT_MOVE = 0.25  # mean trunk links, or a tight clump would hold all rivals
+LEAST_ROOT_REACH = 0.125  # mean trunk links, or a tight clump would hold all rivals
 N_DESCENTS = 4  # for each rival root that gets a round, which takes as long as twenty
 
 

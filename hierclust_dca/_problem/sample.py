@@ -14,6 +14,7 @@ from .._effort import (
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
 from .cells import cut_cells
+from .crowds import crowding_sites
 from .limits import Limits
 from .nodes import Problem
 from .pace import affordable_links
@@ -58,12 +59,18 @@ def draw_sample(
     pool, weights = _by_importance(problem, effort.cell_nodes * size, rng, workers)
     is_flat = problem.n_features <= FEW_FEATURES and not is_dear
     if is_flat and problem.source.promises.coordinates:
-        cells, gaps = cut_cells(problem.points.take(pool, axis=0), weights, size)
+        placed = problem.points.take(pool, axis=0)
     else:
-        cells, gaps = cut_cells(bearings(problem, pool, rng, workers), weights, size)
+        placed = bearings(problem, pool, rng, workers)
+    cells, gaps = cut_cells(placed, weights, size)
     if is_flat:
         # The errors of a cell's nodes about its most central one nearly cancel.
-        drawn = sites = pool[_least_of_each(cells, gaps)]
+        central = _least_of_each(cells, gaps)
+        drawn = sites = pool[central]
+        if is_trunk_dear(problem.size, problem.rules.trunk_weight):
+            is_free, k = problem.roles[pool] == SITE, problem.rules.n_clusters
+            crowds = crowding_sites(placed[is_free], placed[central], k, size // 3)
+            sites = np.append(sites, pool[is_free][crowds])
     else:
         # Here central nodes would understate all distances, so they are drawn by lot.
         lots = -rng.gumbel(np.log(weights), size=(2, len(pool)))
@@ -71,10 +78,6 @@ def draw_sample(
         # As a center, a node that stands for others would seem to serve them for free.
         lots[1, winners] = np.inf
         drawn, sites = pool[winners], pool[_least_of_each(cells, lots[1])[:n_sites]]
-    if is_flat and is_trunk_dear(problem.size, problem.rules.trunk_weight):
-        # Spare centers crowd round the root, so it prefers where sites are dense.
-        crowds = np.bincount(cells)[cells] + cells / size
-        sites = np.append(sites, pool[np.argsort(-crowds)[: size // 3]])
     sites = _with_more_sites(problem, sites[problem.roles[sites] == SITE], n_sites, rng)
 
     fixed = np.flatnonzero(problem.roles < SITE)

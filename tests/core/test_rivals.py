@@ -1,5 +1,7 @@
 """The starts of rival roots."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from helpers import distance_matrix, fit
@@ -8,41 +10,51 @@ from instances import clumps
 from hierclust_dca import _refine
 
 
-@pytest.mark.parametrize("objective", ["strict", "network"])
-def test_rivals_are_whole_trees_with_untried_roots(rng, monkeypatch, objective):
-    X, _ = clumps(rng, 300, 2, 12)
+@pytest.fixture
+def ratings(monkeypatch):
+    """Each rating's tree, tried roots, count and starts."""
     real, calls = _refine.rival_starts, []
 
     def spy(problem, layout, measured, losers, count, *rest):
         starts = real(problem, layout, measured, losers, count, *rest)
-        calls.append((starts, losers | {measured.tree.slots[-1]}, count))
+        calls.append((measured, losers | {measured.tree.slots[-1]}, count, starts))
         return starts
 
     monkeypatch.setattr(_refine, "rival_starts", spy)
+    return calls
+
+
+@pytest.mark.parametrize("objective", ["strict", "network"])
+def test_rivals_are_whole_trees_with_untried_roots(rng, ratings, objective):
+    X, _ = clumps(rng, 300, 2, 12)
     fixed = np.arange(300) < 2
     params = {"objective": objective, "trunk_weight": 30, "metric": "precomputed"}
     fit(distance_matrix(X), 10, data={"fixed_centers": fixed}, **params)
-    assert calls[0][0]
-    for starts, tried, count in calls:
+    first = ratings[0][-1][0]
+    for _, tried, count, starts in ratings:
         assert len(starts) <= count
         for slots in starts:
             assert len(set(slots)) == 11
             assert slots[-1] not in tried
-            assert set(slots[:2]) == set(calls[0][0][0][:2])
+            assert set(slots[:2]) == set(first[:2])
 
 
-def test_a_tight_clump_around_the_root_does_not_hold_all_rivals(rng, monkeypatch):
+def test_a_tight_clump_around_the_root_does_not_hold_all_rivals(rng, ratings):
     spreads = np.repeat([0.002, 0.05], [440, 60])[:, np.newaxis]
     middles = np.repeat([[0, 0], [1, 0], [0, 1], [1, 1]], [440, 20, 20, 20], axis=0)
     X = middles + spreads * rng.normal(size=(500, 2))
-    real, farthest = _refine.rival_starts, []
-
-    def spy(problem, layout, measured, *rest):
-        starts = real(problem, layout, measured, *rest)
-        moves = measured.to_root[[slots[-1] for slots in starts]]
-        farthest.append(moves.max() / measured.to_root.max())
-        return starts
-
-    monkeypatch.setattr(_refine, "rival_starts", spy)
     fit(X, 20, objective="network", trunk_weight=5)
-    assert farthest[0] > 0.5
+    measured, _, _, starts = ratings[0]
+    moves = measured.to_root[[slots[-1] for slots in starts]]
+    assert moves.max() > 0.5 * measured.to_root.max()
+
+
+def test_rivals_are_rated_again_only_after_the_root_has_moved_far(rng, ratings):
+    moves = []
+    for _ in range(12):
+        ratings.clear()
+        fit(clumps(rng, 300, 2, 12)[0], 20, objective="strict", trunk_weight=6)
+        for (old, *_), (new, *_) in pairwise(ratings):
+            trunks = old.to_root[old.tree.slots[:-1]]
+            moves.append(old.to_root[new.tree.slots[-1]] / trunks.mean())
+    assert min(moves) > 0.1

@@ -1,0 +1,29 @@
+"""The sites that spare centers take, when a dear trunk draws them round the root."""
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from .._effort import CENTRALITY_WEIGHT, LEAST_SAMPLE, MOST_CROWDED, N_PROBED_CELLS
+from .._typing import Floats, Ints
+
+
+def crowding_sites(sites: Floats, cells: Floats, n_clusters: int, count: int) -> Ints:
+    """Return the places of up to `count` sites, around the cells best for a root.
+
+    Such a cell has sites close by for the spare centers, and is central to the other
+    cells, which lie much as the other centers will.
+    """
+    roots = cells[:: max(len(cells) // LEAST_SAMPLE, 1)]
+    centers = cells[:: max(len(cells) // N_PROBED_CELLS, 1)]
+    n_near = min(n_clusters, MOST_CROWDED, len(sites))
+    if not n_near:
+        return np.empty(0, np.int64)
+    # A rough tree and rough neighbours will do, in a fraction of the time.
+    tree = KDTree(sites, balanced_tree=False, compact_nodes=False)
+    gaps, crowds = tree.query(roots, range(1, n_near + 1), eps=1)
+    keys = gaps[:, : (n_near + 1) // 2].mean(axis=1)
+    keys += CENTRALITY_WEIGHT * cdist(roots, centers).mean(axis=1)
+    best = np.argsort(keys, kind="stable")[:count]
+    places, turns = np.unique(crowds[best], return_index=True)
+    return places[np.argsort(turns)[:count]]

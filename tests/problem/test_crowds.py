@@ -1,0 +1,50 @@
+"""A sample has the sites that spare centers take under a dear trunk."""
+
+import numpy as np
+import pytest
+from helpers import distance_matrix, fit
+
+from hierclust_dca import _solve
+
+
+def tightest_central_crowd(sites):
+    central = sites[np.linalg.norm(sites, axis=1) < 0.3]
+    return np.sort(distance_matrix(central))[:, 1:11].mean(axis=1).min()
+
+
+@pytest.fixture
+def samples(monkeypatch):
+    """The rows of X that are sites in each sample."""
+    real, rows = _solve.stand_in, []
+
+    def spy(*args):
+        sample, nodes = real(*args)
+        rows.append(sample.rows[sample.is_site])
+        return sample, nodes
+
+    monkeypatch.setattr(_solve, "stand_in", spy)
+    return rows
+
+
+@pytest.mark.parametrize("share_of_sites", [1, 0.3])
+def test_sites_are_dense_at_a_central_town_not_a_remote_one(
+    rng, samples, share_of_sites
+):
+    remote = [1, 1] + 0.01 * rng.normal(size=(4000, 2))
+    central = 0.02 * rng.normal(size=(300, 2))
+    X = np.vstack([rng.uniform(-1, 1, (20_000, 2)), remote, central])
+    is_site = rng.random(len(X)) < share_of_sites
+    params = {"objective": "strict", "trunk_weight": 1000, "effort": 0}
+    fit(X, 20, data={"candidates": is_site}, **params)
+    (sites,) = samples
+    assert len(sites) < 4000
+    assert is_site[sites].all()
+    assert tightest_central_crowd(X[sites]) < 1.5 * tightest_central_crowd(X[is_site])
+
+
+@pytest.mark.parametrize("n_sites", [9, 200])
+def test_sites_may_be_few_and_without_weight(rng, n_sites):
+    X, is_site = rng.random((6000, 2)), np.arange(6000) < n_sites
+    data = {"candidates": is_site, "sample_weight": 1.0 * ~is_site}
+    tree = fit(X, 8, data=data, objective="strict", trunk_weight=500)
+    assert is_site[tree.cluster_center_indices_].all()
