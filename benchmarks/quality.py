@@ -114,11 +114,15 @@ def hard_cases(options):
             rng, rng.integers(500, 1200), rng.integers(10, 21), rng.integers(10, 40)
         )[0]
         groups["clumps in 10 to 20 dimensions"].append((X, int(rng.integers(5, 35)), 1))
-    dear = groups["clumps in the plane, a dear trunk"] = []
-    for _ in range(10):
-        X = clumps(rng, rng.integers(500, 1200), 2, rng.integers(5, 25))[0]
-        k = int(rng.integers(5, 35))
-        dear.append((X, k, rng.uniform(0.1, 1.5) * len(X) / k))
+    for label, count, sizes in [
+        ("clumps in the plane, a dear trunk", 10, (500, 1200)),
+        ("the same, on 6,000 to 40,000 nodes", 6, (6000, 40_000)),
+    ]:
+        groups[label] = []
+        for _ in range(count):
+            X = clumps(rng, rng.integers(*sizes), 2, rng.integers(5, 25))[0]
+            k = int(rng.integers(5, 35))
+            groups[label].append((X, k, rng.uniform(0.1, 1.5) * len(X) / k))
     for label, problems in groups.items():
         worst = []
         for X, k, price in problems:
