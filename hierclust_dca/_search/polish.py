@@ -1,6 +1,7 @@
-"""Move each center within its cluster: all that very large clusters have time for.
+"""Move each center within its cluster, or a spare one next to the root.
 
-It runs on all threads, in memory linear in the number of nodes.
+That is all that very large clusters have time for. It runs on all threads, in memory
+linear in the number of nodes.
 """
 
 import math
@@ -13,7 +14,7 @@ from .._effort import BRIEF_ENTRIES
 from .._improve import Proposal
 from .._problem.cost import access_costs, is_forfeited, servers
 from .._problem.nodes import Problem
-from .._problem.tree import Tree, ruled_root, upper_cost
+from .._problem.tree import Tree, ruled_root, trunk_sums, upper_cost
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
 from .median import best_site
@@ -54,10 +55,37 @@ class Polish:
             rules.n_fixed, len(slots) - (self._by_rule or rules.root_is_fixed)
         )
         is_brief = problem.points.size < BRIEF_ENTRIES * len(slots)
-        moved = slots.copy()
-        moved[moving] = self._workers.map(move, moving, is_brief)
+        moved, is_spare = slots.copy(), np.zeros(len(slots), np.bool_)
+        moves = self._workers.map(move, moving, is_brief)
+        moved[moving] = [site for site, _ in moves]
+        is_spare[moving] = [is_light for _, is_light in moves]
+        if is_spare[:-1].any():
+            moved = self._drawn_in(moved, np.flatnonzero(is_spare[:-1]), seen.chunks)
         found = seen if seen.tree.is_like(moved) else self.measure(moved)
         return Proposal(found, -math.inf, seen.tree.cost)
+
+    def _drawn_in(
+        self, slots: Ints, spares: Ints, chunks: list[tuple[Ints, Ints]]
+    ) -> Ints:
+        """Offer spare centers the free sites by the root, which other clusters hold."""
+        problem, slots = self._problem, slots.copy()
+        to_root = self._workers.map_rows(
+            partial(trunk_sums, problem, slots[-1:]), problem.points.shape
+        )
+        dues = problem.rules.trunk_weight * np.concatenate(to_root) + problem.fees
+        is_offered = problem.is_site & (dues < dues[slots[spares]].max())
+        is_offered[slots] = False
+        sites = np.flatnonzero(is_offered)
+        offers = list(sites[np.argsort(dues[sites], kind="stable")[: len(spares)]])
+        for slot in spares[np.argsort(-dues[slots[spares]], kind="stable")]:
+            if not offers or dues[offers[0]] >= dues[slots[slot]]:
+                break
+            nodes, weights = pulling_nodes(problem, slots, chunks, slot)
+            nodes, weights = np.append(nodes, offers[0]), np.append(weights, 0.0)
+            is_last = np.arange(len(nodes)) == len(nodes) - 1
+            if best_site(problem, slots[slot], nodes, weights, is_last) == offers[0]:
+                slots[slot] = offers.pop(0)
+        return slots
 
 
 def assign_nodes(
@@ -101,13 +129,14 @@ def _best_member(
     chunks: list[tuple[Ints, Ints]],
     settled: set[tuple[int, ...]],
     slot: int,
-) -> int:
-    """Return the site that a slot should take within its cluster."""
+) -> tuple[int, bool]:
+    """Return a slot's best member, and whether a trunk link outweighs them all."""
     nodes, weights = pulling_nodes(problem, slots, chunks, slot)
+    is_light = bool(weights[:-1].sum() < weights[-1])
     situation = slots[slot], len(nodes), hash(nodes.tobytes())
     if situation in settled:
-        return int(slots[slot])
+        return int(slots[slot]), is_light
     site = best_site(problem, slots[slot], nodes, weights, is_open.take(nodes))
     if site == slots[slot]:
         settled.add(situation)
-    return site
+    return site, is_light

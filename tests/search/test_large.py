@@ -55,6 +55,24 @@ def test_sample_loses_little_and_obeys_the_masks(monkeypatch, rng, metric, objec
     assert sampled.cost_ <= slack * fit(X, 3, **params).cost_
 
 
+@pytest.mark.parametrize("objective", ["strict", "network"])
+@pytest.mark.parametrize("n_features", [2, 12])
+@pytest.mark.parametrize("effort", [0, 1])
+def test_spare_centers_take_the_sites_beside_the_root(
+    rng, objective, n_features, effort
+):
+    X = rng.random((40_000, n_features))
+    X[20_000:] *= 0.1  # the root lies outside this crowd
+    X[0] = 0.6
+    params = {"objective": objective, "trunk_weight": 1e6, "effort": effort}
+    result = fit(X, 12, data={"fixed_total_center": mask(len(X), [0])}, **params)
+    nearest = cdist(X[:1], X)[0].argsort()[1:13]
+    servers = [*nearest, 0] if objective == "network" else nearest
+    cost = cdist(X, X[servers]).min(axis=1).sum() + 1e6 * cdist(X[:1], X[nearest]).sum()
+    assert_valid_tree(result, X)
+    assert result.cost_ <= 1.001 * cost
+
+
 def test_a_small_remote_group_gets_its_center(rng):
     X = rng.normal(size=(100_000, 2))
     X[:3] += 1e6
