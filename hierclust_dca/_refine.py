@@ -62,7 +62,7 @@ class Refiner(NamedTuple):
         n_rivals = effort.count_rival_roots(best.trunk_share(problem), pull)
         if n_rivals and np.count_nonzero(problem.is_site) > N_CORE_ROOTS:
             best = improve(method.propose, best, effort.rounds._replace(most=1), stop)
-            best = self._try_roots(ground, best, n_rivals, effort.on_a_rival())
+            best = self._try_roots(ground, best, n_rivals, effort)
         return improve(method.propose, best, effort.rounds, stop, self.announce).tree
 
     def finish(
@@ -135,13 +135,13 @@ class Refiner(NamedTuple):
         self, ground: Ground, best: Measured, count: int, effort: Effort
     ) -> Measured:
         """Give other roots a round each, until `count` fail to move the root far."""
-        problem, workers = ground.problem, self.workers
+        problem, workers, brief = ground.problem, self.workers, effort.on_a_rival()
 
         def attempt(job: tuple[Ints, np.random.Generator]) -> Measured:
             slots, rng = job
-            method = self._method(ground, best.tree.slots, effort, rng)
+            method = self._method(ground, best.tree.slots, brief, rng)
             start = method.measure(slots, holds_root=True)
-            return improve(method.propose, start, effort.rounds, workers.stop)
+            return improve(method.propose, start, brief.rounds, workers.stop)
 
         losers: set[int] = set()
         rivals: list[Ints] = []
@@ -150,7 +150,14 @@ class Refiner(NamedTuple):
                 break
             if not rivals:
                 rivals = rival_starts(
-                    problem, ground.layout, best, losers, count, self.rng, workers
+                    problem,
+                    ground.layout,
+                    best,
+                    losers,
+                    count,
+                    effort,
+                    self.rng,
+                    workers,
                 )
             batch, rivals = rivals[:N_CHAINS], rivals[N_CHAINS:]
             jobs = zip(batch, self.rng.spawn(len(batch)), strict=True)

@@ -9,7 +9,7 @@ from .._effort import (
     N_DESCENTS,
     N_RATED_ROOTS,
     ROOT_REACH,
-    count_rated_roots,
+    Effort,
 )
 from .._problem.blocks import Layout
 from .._problem.cost import charged, trunk_costs
@@ -33,6 +33,7 @@ def rival_starts(
     measured: Measured,
     losers: set[int],
     count: int,
+    effort: Effort,
     rng: np.random.Generator,
     workers: Workers,
 ) -> list[Ints]:
@@ -54,7 +55,7 @@ def rival_starts(
             left = list(compress(left, is_far[1:]))
         return kept
 
-    rated = _rated_trees(problem, measured, rng, workers)
+    rated = _rated_trees(problem, measured, effort, rng, workers)
     if layout is None:
         return best_apart(rated, count)
 
@@ -71,7 +72,11 @@ def rival_starts(
 
 
 def _rated_trees(
-    problem: Problem, measured: Measured, rng: np.random.Generator, workers: Workers
+    problem: Problem,
+    measured: Measured,
+    effort: Effort,
+    rng: np.random.Generator,
+    workers: Workers,
 ) -> list[Tree]:
     """Return trees with other roots and ratings in place of their costs.
 
@@ -98,7 +103,7 @@ def _rated_trees(
         problem.size.is_tiny,
     )
     others = sites[(measured.to_root[sites] > 0) & (sites != slots[-1])]
-    count = count_rated_roots(len(points), problem.source.is_compiled)
+    count = effort.count_rated_roots(len(points), problem.source.is_compiled)
     roots = mostly_least(others, np.add(*sums), count, rng)
     # Spare centers crowd where nodes are dense, as they are around a center.
     roots = np.union1d(roots, np.intersect1d(others, centers[: count // 2]))

@@ -168,11 +168,6 @@ def count_core_roots(n_nodes: int, is_searched: bool) -> int:
     )
 
 
-def count_rated_roots(n_nodes: int, is_compiled: bool) -> int:
-    """Where links are cheap, enough to hit the dense spots that spare centers seek."""
-    return min(max(is_compiled * 800_000 // n_nodes, N_RATED_ROOTS), 256)
-
-
 def near_miss_share(gap: float) -> float:
     """Return by what share of a cluster's stake a site may fail to pay, in a core."""
     return 0.02 + 5 * gap
@@ -307,6 +302,15 @@ class Effort(NamedTuple):
         """
         count = 8 * trunk_share * min(10 * pull, 1) * self.level**0.5
         return N_CHAINS * math.ceil(count / N_CHAINS) if count >= 0.5 else 0
+
+    def count_rated_roots(self, n_nodes: int, is_compiled: bool) -> int:
+        """Where links are cheap, enough to hit the dense spots that spare centers seek.
+
+        A sample grows as the root of the effort, so the work must grow faster.
+        """
+        level = 1.0 if self.is_timed else max(self.level, 1)
+        count = max(is_compiled * 800_000 * level // n_nodes, N_RATED_ROOTS)
+        return int(min(count, 256 * level**0.5))
 
     def on_a_rival(self) -> "Effort":
         """One short round tells roots apart."""

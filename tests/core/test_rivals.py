@@ -8,6 +8,7 @@ from helpers import distance_matrix, fit
 from instances import clumps
 
 from hierclust_dca import _refine
+from hierclust_dca._core import rivals
 
 
 @pytest.fixture
@@ -58,3 +59,19 @@ def test_rivals_are_rated_again_only_after_the_root_has_moved_far(rng, ratings):
             trunks = old.to_root[old.tree.slots[:-1]]
             moves.append(old.to_root[new.tree.slots[-1]] / trunks.mean())
     assert min(moves) > 0.1
+
+
+def test_more_effort_rates_more_roots_though_its_sample_is_larger(monkeypatch, rng):
+    real, counts = rivals._rated_trees, []
+
+    def spy(*arguments):
+        counts.append(len(trees := real(*arguments)))
+        return trees
+
+    monkeypatch.setattr(rivals, "_rated_trees", spy)
+    X, firsts = rng.random((16_000, 2)), []
+    for effort in (1, 8):
+        counts.clear()
+        fit(X, 5, objective="strict", trunk_weight=1500, effort=effort, n_init=1)
+        firsts.append(counts[0])
+    assert firsts[1] > firsts[0]
