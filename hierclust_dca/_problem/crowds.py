@@ -1,5 +1,7 @@
 """The sites that spare centers take, when a dear trunk draws them round the root."""
 
+import math
+
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
@@ -9,7 +11,7 @@ from .._typing import Floats, Ints
 
 
 def crowding_sites(sites: Floats, cells: Floats, n_clusters: int, count: int) -> Ints:
-    """Return the places of up to `count` sites, around the cells best for a root.
+    """Return the places of up to `count` sites, around cells that suit a root.
 
     Such a cell has sites close by for the spare centers, and is central to the other
     cells, which lie much as the other centers will.
@@ -23,7 +25,11 @@ def crowding_sites(sites: Floats, cells: Floats, n_clusters: int, count: int) ->
     tree = KDTree(sites, balanced_tree=False, compact_nodes=False)
     gaps, crowds = tree.query(roots, range(1, n_near + 1), eps=1)
     keys = gaps[:, : (n_near + 1) // 2].mean(axis=1)
-    keys += CENTRALITY_WEIGHT * cdist(roots, centers).mean(axis=1)
-    best = np.argsort(keys, kind="stable")[:count]
+    trunks = cdist(roots, centers)
+    order = np.argsort(keys + CENTRALITY_WEIGHT * trunks.mean(axis=1), kind="stable")
+    # That order is a guess, so up to half the sites go to the best cell of each area.
+    areas = trunks[:, :: math.ceil(len(centers) * 2 * n_near / count)].argmin(axis=1)
+    leaders = np.sort(np.unique(areas[order], return_index=True)[1])
+    best = np.append(order[leaders], order[:count])
     places, turns = np.unique(crowds[best], return_index=True)
     return places[np.argsort(turns)[:count]]

@@ -5,6 +5,7 @@ import pytest
 from helpers import distance_matrix, fit
 
 from hierclust_dca import _solve
+from hierclust_dca._problem.crowds import crowding_sites
 
 
 def tightest_central_crowd(sites):
@@ -48,3 +49,14 @@ def test_sites_may_be_few_and_without_weight(rng, n_sites):
     data = {"candidates": is_site, "sample_weight": 1.0 * ~is_site}
     tree = fit(X, 8, data=data, objective="strict", trunk_weight=500)
     assert is_site[tree.cluster_center_indices_].all()
+
+
+def test_the_town_that_seems_best_does_not_get_all_crowds(rng):
+    towns = np.repeat([[0, 0], [1, 0], [0, 1], [-1, -1]], [8000, 4000, 4000, 4000], 0)
+    sites = towns + 0.02 * rng.normal(size=towns.shape)
+    chosen = crowding_sites(sites, rng.permutation(sites)[:3000], 10, 1000)
+    counts = np.unique(towns[chosen], axis=0, return_counts=True)[1]
+    assert len(set(chosen)) == 1000
+    assert len(counts) == 4
+    assert counts.min() >= 10
+    assert np.mean(chosen < 8000) >= 0.5
