@@ -68,9 +68,9 @@ class Polish:
         self, slots: Ints, spares: Ints, chunks: list[tuple[Ints, Ints]]
     ) -> Ints:
         """Offer spare centers the free sites by the root, which other clusters hold."""
-        problem, slots = self._problem, slots.copy()
+        problem, points, slots = self._problem, self._problem.points, slots.copy()
         to_root = self._workers.map_rows(
-            partial(trunk_sums, problem, slots[-1:]), problem.points.shape
+            partial(trunk_sums, problem, slots[-1:]), points.shape
         )
         dues = problem.rules.trunk_weight * np.concatenate(to_root) + problem.fees
         is_offered = problem.is_site & (dues < dues[slots[spares]].max())
@@ -81,6 +81,11 @@ class Polish:
             if not offers or dues[offers[0]] >= dues[slots[slot]]:
                 break
             nodes, weights = pulling_nodes(problem, slots, chunks, slot)
+            if problem.rules.penalty:  # one broken link would sink the whole proposal
+                lengths = problem.source.lengths(points[nodes], points[offers[:1]])[0]
+                is_needy = (weights > 0) & (problem.forfeits[nodes] == np.inf)
+                if (is_needy & (lengths > problem.rules.reach))[:-1].any():
+                    continue
             nodes, weights = np.append(nodes, offers[0]), np.append(weights, 0.0)
             is_last = np.arange(len(nodes)) == len(nodes) - 1
             if best_site(problem, slots[slot], nodes, weights, is_last) == offers[0]:

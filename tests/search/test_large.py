@@ -13,6 +13,7 @@ from sklearn.cluster import KMeans
 from sklearn.datasets import make_blobs
 
 from hierclust_dca._effort import Effort
+from hierclust_dca._search.polish import Polish
 
 
 @pytest.mark.parametrize(
@@ -71,6 +72,22 @@ def test_spare_centers_take_the_sites_beside_the_root(
     cost = cdist(X, X[servers]).min(axis=1).sum() + 1e6 * cdist(X[:1], X[nearest]).sum()
     assert_valid_tree(result, X)
     assert result.cost_ <= 1.001 * cost
+
+
+def test_a_light_center_that_a_reach_needs_does_not_stop_polishing(monkeypatch, rng):
+    real, costs = Polish.propose, []
+
+    def spy(self, seen):
+        proposal = real(self, seen)
+        costs.append((seen.tree.cost, proposal.seen.tree.cost))
+        return proposal
+
+    monkeypatch.setattr(Polish, "propose", spy)
+    X = rng.random((60_000, 2))
+    X[:5] += 5
+    fit(X, 15, objective="strict", trunk_weight=20, max_distance=2)
+    before, after = costs[0]
+    assert after < before
 
 
 def test_a_small_remote_group_gets_its_center(rng):
