@@ -67,6 +67,7 @@ def test_dask_workers_get_the_data_once(X):
         LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
         Client(cluster) as client,
     ):
+        client.amm.stop()  # it drops an idle worker's copy, which then arrives again
         client.run(count_arrivals)
         with joblib.parallel_config(backend="dask"):
             result = fit(X, 20)
