@@ -63,7 +63,6 @@ N_REMEMBERED_COLUMNS = 32  # while recentering, whose orders meet the same trees
 WEISZFELD_STEPS = 3  # from the present center, which is already close
 LEAST_SAMPLE = 3072  # a smaller one saves little, beside the passes over all nodes
 N_REMOTENESS_LANDMARKS = 32  # enough that only a small group is far from all
-N_PROBED_CELLS = 256  # tell how central a place is
 MOST_CROWDED = 64  # sites around one place; a larger crowd spans several places
 CENTRALITY_WEIGHT = 0.3  # beside crowding, for cells only hint where centers will be
 

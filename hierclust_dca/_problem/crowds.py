@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from .._effort import CENTRALITY_WEIGHT, LEAST_SAMPLE, MOST_CROWDED, N_PROBED_CELLS
+from .._effort import CENTRALITY_WEIGHT, LEAST_SAMPLE, MOST_CROWDED, N_PROBED
 from .._typing import Floats, Ints
 
 
@@ -17,7 +17,7 @@ def crowding_sites(sites: Floats, cells: Floats, n_clusters: int, count: int) ->
     cells, which lie much as the other centers will.
     """
     roots = cells[:: max(len(cells) // LEAST_SAMPLE, 1)]
-    centers = cells[:: max(len(cells) // N_PROBED_CELLS, 1)]
+    centers = cells[:: max(len(cells) // N_PROBED, 1)]
     n_near = min(n_clusters, MOST_CROWDED, len(sites))
     if not n_near:
         return np.empty(0, np.int64)

@@ -12,9 +12,9 @@ import numpy as np
 
 from .._effort import BRIEF_ENTRIES
 from .._improve import Proposal
-from .._problem.cost import access_costs, is_forfeited, servers
+from .._problem.cost import access_costs, charged, is_forfeited, servers
 from .._problem.nodes import Problem
-from .._problem.tree import Tree, ruled_root, trunk_sums, upper_cost
+from .._problem.tree import Tree, ruled_root, site_fees, upper_cost
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
 from .median import best_site
@@ -69,10 +69,7 @@ class Polish:
     ) -> Ints:
         """Offer spare centers the free sites by the root, which other clusters hold."""
         problem, points, slots = self._problem, self._problem.points, slots.copy()
-        to_root = self._workers.map_rows(
-            partial(trunk_sums, problem, slots[-1:]), points.shape
-        )
-        dues = problem.rules.trunk_weight * np.concatenate(to_root) + problem.fees
+        dues = site_fees(problem, slots[-1])
         is_offered = problem.is_site & (dues < dues[slots[spares]].max())
         is_offered[slots] = False
         sites = np.flatnonzero(is_offered)
@@ -83,8 +80,8 @@ class Polish:
             nodes, weights = pulling_nodes(problem, slots, chunks, slot)
             if problem.rules.penalty:  # one broken link would sink the whole proposal
                 lengths = problem.source.lengths(points[nodes], points[offers[:1]])[0]
-                is_needy = (weights > 0) & (problem.forfeits[nodes] == np.inf)
-                if (is_needy & (lengths > problem.rules.reach))[:-1].any():
+                charges = charged(problem.rules, lengths, problem.forfeits[nodes])
+                if ((weights > 0) & (charges == np.inf))[:-1].any():
                     continue
             nodes, weights = np.append(nodes, offers[0]), np.append(weights, 0.0)
             is_last = np.arange(len(nodes)) == len(nodes) - 1
