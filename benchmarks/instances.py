@@ -9,6 +9,8 @@ facility/     UflLib (M. Hoefer), and with capacities Holmberg, Díaz and Ferná
               perhaps load and capacity, and best.csv
 covering/     Máximo, Cordeau and Nascimento (2023): NAME.csv.gz with latitude,
               longitude and people, and best.csv
+territories/  US counties and census tracts of 2010 (D. DeFord): NAME_nodes.csv.gz with
+              latitude, longitude and people, and best.csv
 large_p_median.csv  Duran-Mateluna, Ales and Elloumi (2023), Tables 2 to 5
 """
 
@@ -98,6 +100,25 @@ def urban_area(name):
     """Return some places in radians, and their people."""
     columns = table(f"covering/{name}")
     return np.radians(columns[:, :2]), columns[:, 2]
+
+
+def territory(name, k, tolerance, is_weighted):
+    """Return X, the parameters and what `fit` takes, for loads near their mean."""
+    columns = table(f"territories/{name}_nodes")
+    people, mean = columns[:, 2], columns[:, 2].sum() / k
+    limits = {"capacity": mean * (1 + tolerance), "min_load": mean * (1 - tolerance)}
+    data = {"load": people, "sample_weight": people.clip(1) if is_weighted else None}
+    return np.radians(columns[:, :2]), limits | {"metric": "haversine"} | P_MEDIAN, data
+
+
+def territories():
+    """Return what `territory` takes for each row, and its least listed cost."""
+    with open(HOME / "territories" / "best.csv", newline="") as file:
+        rows = list(csv.reader(file))[1:]
+    return {
+        (name, int(k), float(tolerance), weighted == "1"): min(map(float, costs))
+        for name, k, tolerance, weighted, *costs in rows
+    }
 
 
 def clumps(rng, n_nodes, n_features, n_clumps):

@@ -12,7 +12,8 @@ from .._runtime.workers import Workers
 from .._typing import Ints
 from .dual import Case, Dual, Start
 from .milp import Answer, solve_model
-from .model import make_model, read_tree, remaining_links
+from .model import make_model, remaining_links, solve_exactly
+from .program import Model
 from .start import prepare
 
 
@@ -28,30 +29,29 @@ def any_tree(
     zeros = np.zeros(len(problem.points))
     dearest = problem.rules.penalty or math.inf
 
-    def solve(case: Case) -> tuple[Answer, Tree | Assignment | None]:
+    def satisfy(model: Model) -> Answer:
+        model = model._replace(costs=np.zeros(len(model.costs)))
+        return solve_model(model, 1.0, math.inf, 0.0, workers.stop)
+
+    def solve(case: Case) -> tuple[float, Tree | Assignment | None]:
         is_usable = case.fees < dearest
         if (case.is_open & ~is_usable).any() or not is_usable.any():
-            return Answer(math.inf, None), None
+            return math.inf, None
         case = case.select(is_usable)
         if (links := remaining_links(dual, case, None)) is None:
-            return Answer(0.0, None), None
-        model = make_model(dual, case, links, math.inf)
-        model = model._replace(costs=np.zeros(len(model.costs)))
-        answer = solve_model(model, 1.0, math.inf, 0.0, workers.stop)
-        if answer.is_taken is None or case.root < 0:
-            return answer, None
-        return answer, read_tree(dual, case, links, answer.is_taken)
+            return 0.0, None
+        if case.root < 0:
+            return satisfy(make_model(dual, case, links, math.inf, 1)).bound, None
+        return solve_exactly(dual, case, links, math.inf, satisfy)
 
-    # Mostly the root plays no part, and then one answer does for all roots.
+    # Mostly the root plays no part, and then one refutation does for all roots.
     if len(dual.roots) > 1:
         is_open, fees = problem.roles[dual.sites] != SITE, dual.own_links[dual.sites]
-        answer, _ = solve(
-            Case(0.0, -1, zeros, zeros, dual.sites, is_open, fees, fees, fees)
-        )
-        if answer.is_taken is None:
-            return None, answer.bound == math.inf
+        rootless = Case(0.0, -1, zeros, zeros, dual.sites, is_open, fees, fees, fees)
+        if solve(rootless)[0] == math.inf:
+            return None, True
     for root in dual.roots[np.argsort(measured.to_root[dual.roots], kind="stable")]:
-        answer, tree = solve(dual.case(root, Start(zeros, zeros, zeros, zeros)))
-        if answer.bound < math.inf:
+        bound, tree = solve(dual.case(root, Start(zeros, zeros, zeros, zeros)))
+        if bound < math.inf:
             return tree, False
     return None, True

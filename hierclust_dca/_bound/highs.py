@@ -18,18 +18,21 @@ import numpy as np
 # Takes a bound, and the variables that a solution sets or None. True ends the run.
 Listener = Callable[[float, Any], bool]
 
+# The news follow this line. Python may print anything before it, as it starts.
+GREETING = b"hierclust_dca: news of HiGHS\n"
+
 
 def run(arrays: tuple[Any, ...], options: dict[str, Any], tell: Listener) -> None:
-    """Minimise over variables from 0 to 1. An infeasible model has the bound inf."""
+    """Minimise. An infeasible model has the bound inf."""
     import highspy  # imported late: most fits need no solver
 
-    costs, is_set, is_whole, starts, columns, factors, least, most = arrays
+    costs, lower, upper, is_whole, starts, columns, factors, least, most = arrays
     solver, kinds = highspy.Highs(), highspy.HighsModelStatus
     for name, value in options.items():
         solver.setOptionValue(name, value)
     solver.passModel(
         len(costs), len(least), len(factors), int(highspy.MatrixFormat.kRowwise),
-        int(highspy.ObjSense.kMinimize), 0.0, costs, is_set, np.ones(len(costs)),
+        int(highspy.ObjSense.kMinimize), 0.0, costs, lower, upper,
         least, most, starts, columns, factors, is_whole,
     )  # fmt: skip
 
@@ -53,10 +56,13 @@ def run(arrays: tuple[Any, ...], options: dict[str, Any], tell: Listener) -> Non
 def _serve() -> None:
     """Take one model from the parent process, and end with that process."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    arrays, options = pickle.load(sys.stdin.buffer)
     # Whatever HiGHS may print must not mix with the news.
-    pipe = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    pipe = os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    pipe.write(GREETING)
+    pipe.flush()
+
+    arrays, options = pickle.load(sys.stdin.buffer)
 
     def watch() -> None:
         os.read(sys.stdin.fileno(), 1)

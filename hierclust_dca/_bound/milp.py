@@ -17,7 +17,7 @@ from .._runtime.stop import Stop
 from .._runtime.threads import Task
 from .._typing import Mask
 from . import highs
-from .model import Model
+from .program import Model
 
 
 class Answer(NamedTuple):
@@ -42,15 +42,16 @@ def solve_model(
         "objective_bound": cutoff * scale,
         "mip_rel_gap": gap,
         "mip_abs_gap": 0.0,
-        "mip_feasibility_tolerance": 1e-8,
+        "presolve": "off",  # it is the least safe step, and the bound has done its work
         "mip_max_nodes": MOST_MILP_NODES,
         "time_limit": max(stop.seconds_left, 0.0),
     }
     matrix, n_variables = model.matrix, len(model.costs)
     arrays = (
         model.costs * scale,
-        model.is_set,
-        (np.arange(n_variables) < model.n_whole).astype(np.int32),
+        model.lower,
+        model.upper,
+        model.is_whole,
         matrix.indptr.astype(np.int32),
         matrix.indices.astype(np.int32),
         matrix.data,
@@ -90,6 +91,9 @@ def _run_apart(job: Any, note: highs.Listener, stop: Stop) -> None:
             assert child.stdin
             assert child.stdout
             with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
+                for line in child.stdout:
+                    if line.endswith(highs.GREETING):
+                        break
                 # Past the buffer, which would fail to close if the child is gone.
                 unsent = memoryview(pickle.dumps(job))
                 while unsent:

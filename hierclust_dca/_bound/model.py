@@ -1,31 +1,20 @@
 """What the bound leaves of a case, as a MILP."""
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Callable
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array, vstack
 
 from .._distances.links import Links, joined
 from .._effort.proof import MOST_MILP_LINKS
 from .._limits.assignment import Assignment, judge
+from .._problem.limits import ROUNDING
 from .._problem.tree import Tree, price
-from .._typing import Floats, Mask
+from .._typing import Mask
 from .dual import Case, Dual
+from .milp import Answer
+from .program import PRECISIONS, Model, Program
 from .worth import pack_sites
-
-_TINY = 1e-8  # of a limit: a solver may take a smaller load for none
-
-
-class Model(NamedTuple):
-    """The variables are the sites, the links, and the nodes that may be left out."""
-
-    costs: Floats
-    is_set: Floats  # the lower bounds
-    n_whole: int  # of the first variables
-    matrix: Any
-    least: Floats  # of each row
-    most: Floats
 
 
 def remaining_links(dual: Dual, case: Case, goal: float | None) -> Links | None:
@@ -48,7 +37,7 @@ def remaining_links(dual: Dual, case: Case, goal: float | None) -> Links | None:
             losses += tolls.clip(-dual.rebate, 0)[rows] * loads
             losses[nodes == sites[rows]] = math.inf
         for own in dual.each_room:
-            losses[own.loads[nodes] > own.most[sites[rows]] * (1 + _TINY)] = math.inf
+            losses[own.loads[nodes] > own.most[sites[rows]]] = math.inf
         parts.append(links.where(losses < margins[places][rows]))
         count += len(parts[-1].ends)
         if count > MOST_MILP_LINKS or dual.workers.stop.is_due():
@@ -56,57 +45,66 @@ def remaining_links(dual: Dual, case: Case, goal: float | None) -> Links | None:
     return joined(parts)
 
 
-def make_model(dual: Dual, case: Case, links: Links, goal: float) -> Model:
-    """Return the textbook model below a goal. Under limits a site serves itself."""
-    n, m, rows = len(case.sites), len(case.bids), links.rows()
-    sites, entries = np.arange(n), n + np.arange(len(rows))
+def solve_exactly(
+    dual: Dual, case: Case, links: Links, goal: float, solve: Callable[[Model], Answer]
+) -> tuple[float, Tree | Assignment | None]:
+    """Return a bound on a case, and the best tree found in it.
+
+    Rounded loads relax the limits, so they get more digits while that lets in a tree.
+    """
+    bound, tree = -math.inf, None
+    for n_digits in PRECISIONS:
+        answer = solve(make_model(dual, case, links, goal, n_digits))
+        bound = max(bound, answer.bound)
+        if answer.is_taken is None:
+            break
+        tree = _read_tree(dual, case, links, answer.is_taken)
+        if tree or not dual.room or dual.workers.stop.is_due():
+            break
+    return bound, tree
+
+
+def make_model(
+    dual: Dual, case: Case, links: Links, goal: float, n_digits: int
+) -> Model:
+    """Return the textbook model below a goal, with its loads to some digits.
+
+    The first variables are the sites and the links. Under limits a site serves itself.
+    """
+    program, rows, is_limited = Program(), links.rows(), bool(dual.room)
     optional = np.flatnonzero(dual.forfeits < goal)
-    costs = np.concatenate([case.fees, links.lengths, dual.forfeits[optional]])
-    blocks, least, most = [], [], []
+    sites = program.add_variables(case.fees, True, lower=case.is_open)
+    entries = program.add_variables(links.lengths, is_limited)
+    left_out = program.add_variables(dual.forfeits[optional], False)
 
-    def add(count: int, low: Any, high: Any, *terms: tuple[Any, Any, Any]) -> None:
-        """Add some rows. A term holds rows, variables and factors."""
-        parts = (np.broadcast_arrays(*term) for term in terms)
-        places, columns, factors = map(np.concatenate, zip(*parts, strict=True))
-        blocks.append(coo_array((factors, (places, columns)), (count, len(costs))))
-        least.append(np.broadcast_to(low, count))
-        most.append(np.broadcast_to(high, count))
-
-    own = case.sites, sites, dual.is_needy[case.sites] * float(bool(dual.room))
-    out = optional, np.arange(n + len(rows), len(costs)), 1.0
-    add(m, dual.is_needy, dual.is_needy, (links.ends, entries, 1.0), own, out)
-    serves = dual.problem.rules.root_serves
-    add(1, dual.counts[0] + serves, dual.counts[1] + serves, (0, sites, 1.0))
+    needs, count = dual.is_needy, np.add(dual.counts, dual.problem.rules.root_serves)
+    itself = case.sites, sites, needs[case.sites] * float(is_limited)
+    ways = (links.ends, entries, 1.0), itself, (optional, left_out, 1.0)
+    program.add_rows(len(needs), needs, needs, *ways)
+    program.add_rows(1, count[0], count[1], (0, sites, 1.0))
     free = np.flatnonzero(~case.is_open[rows])
     each = np.arange(len(free))
-    add(len(free), -math.inf, 0.0, (each, entries[free], 1.0), (each, rows[free], -1.0))
+    link, its_site = (each, entries[free], 1.0), (each, rows[free], -1.0)
+    program.add_rows(len(free), -math.inf, 0.0, link, its_site)
+
     for room in dual.each_room:
-        # Loads are shares of their limits, since the solver's tolerances are absolute.
         room, loads = room.select(case.sites), room.loads[links.ends]
-        shares = _shares(loads, room.most[rows])
-        add(n, -math.inf, 0.0, (rows, entries, shares), (sites, sites, -1.0))
-        shares = _shares(loads, room.least[rows])
-        needs = (room.least > 0) - np.bincount(rows, shares * (shares < _TINY), n)
-        add(n, 0.0, math.inf, (rows, entries, shares), (sites, sites, -needs))
-        if total := room.loads[dual.forfeits >= goal].sum():
-            shares = _shares(room.most + room.loads[case.sites], np.array(total))
-            add(1, 1.0 - n * _TINY, math.inf, (0, sites, shares))
-    matrix = csr_array(vstack(blocks))
-    matrix.eliminate_zeros()
-    return Model(
-        costs=costs,
-        is_set=np.append(case.is_open, np.zeros(len(costs) - n)),
-        n_whole=n + len(rows) * bool(dual.room),
-        matrix=matrix,
-        least=np.concatenate(least, dtype=np.float64),
-        most=np.concatenate(most, dtype=np.float64),
-    )
+        program.add_knapsacks((rows, entries, loads), room.most, sites, n_digits)
+        if room.least.any():
+            counted = rows, entries, -np.minimum(loads, room.least[rows])
+            program.add_knapsacks(counted, -room.least, sites, n_digits)
+        # The rows above imply that the sites hold all loads, but this one gives cuts.
+        if due := room.loads[dual.forfeits >= goal].sum() * (1 - ROUNDING):
+            sizes = np.minimum(room.most + room.loads[case.sites], due)
+            always = program.add_variables(np.zeros(1), True, lower=1.0)
+            program.add_knapsacks((0, sites, -sizes), np.array([-due]), always, 1)
+    return program.model()
 
 
-def read_tree(
+def _read_tree(
     dual: Dual, case: Case, links: Links, is_taken: Mask
 ) -> Tree | Assignment | None:
-    """Return a solution at its true cost, unless it only passed by a tolerance."""
+    """Return a solution at its true cost, unless only rounded loads let it pass."""
     problem, n = dual.problem, len(case.sites)
     slots = case.slots(is_taken[:n])
     fewest, most = dual.counts
@@ -126,8 +124,3 @@ def read_tree(
         lengths[members] = problem.source.lengths(points[members], center)[0]
     tree = judge(problem, slots, labels, lengths, np.zeros(len(centers)))
     return None if tree.violation else tree
-
-
-def _shares(loads: Floats, limits: Floats) -> Floats:
-    """Return loads as shares of their limits. None needs to count for more than 2."""
-    return np.minimum(loads, 2 * limits) / np.where(limits > 0, limits, 1.0)

@@ -3,6 +3,7 @@
 import bisect
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from .ascent import Ascent, narrowed
 from .dual import Case, Start
 from .ledger import Ledger
 from .milp import solve_model
-from .model import make_model, read_tree, remaining_links
+from .model import remaining_links, solve_exactly
 from .roots import Roots
 from .start import begin, prepare
 from .trees import rounded, searched_on
@@ -185,15 +186,16 @@ class _Prover:
         # In the user's units times a power of two, HiGHS can tell that costs are whole.
         power = min(_SOLVER_COST - math.frexp(cost)[1], 1000)
         scale = math.ldexp(math.frexp(dual.problem.weight_unit)[0], power)
-        bound, is_taken = solve_model(
-            make_model(dual, case, links, cost),
-            scale,
-            ledger.goal,
-            ledger.gap / 2,
-            dual.workers.stop,
-            lambda bound: self._show(max(bound, case.bound)),
+        solve = partial(
+            solve_model,
+            scale=scale,
+            cutoff=ledger.goal,
+            gap=ledger.gap / 2,
+            stop=dual.workers.stop,
+            show=lambda bound: self._show(max(bound, case.bound)),
         )
-        if is_taken is not None and (tree := read_tree(dual, case, links, is_taken)):
+        bound, tree = solve_exactly(dual, case, links, cost, solve)
+        if tree:
             ledger.offer(tree)
         if ledger.cost < cost / 2:  # then the solver's tolerances were too wide
             return self._keep(case)

@@ -158,6 +158,11 @@ def draw_mix(rng):
         if rng.random() < 0.4:  # limits that some loads fill exactly
             load, capacity = np.ceil(load) / 10, np.ceil(capacity) / 10
             least = np.floor(least) / 10
+        if rng.random() < 0.35:  # unlike loads, and limits at or next to a subset's sum
+            load = np.ceil(10 ** rng.uniform(0, rng.choice([3, 6, 9.5, 11]), m))
+            held = np.bincount(rng.integers(k, size=m), load, k)
+            most, least = rng.integers(-1, 2, 2) + np.sort(held)[[-1, 0]]
+            capacity, least = np.full(m, most), sometimes(max(least, 0), 0.0, 0.6)
         return load, capacity + sometimes(np.inf, 0, 0.5 * bool(least)), least
 
     limits = None

@@ -154,9 +154,9 @@ def test_the_time_limit_gets_the_bound_and_a_warning(rng):
 def test_an_interrupt_stops_the_solver(monkeypatch, rng):
     solve_model, known = proof.solve_model, set(threading.enumerate())
 
-    def interrupted(*arguments):
+    def interrupted(*arguments, **keywords):
         threading.Timer(0.5, _thread.interrupt_main).start()
-        return solve_model(*arguments)
+        return solve_model(*arguments, **keywords)
 
     monkeypatch.setattr(proof, "solve_model", interrupted)
     with pytest.raises(KeyboardInterrupt):  # the proof would take hours
