@@ -1,7 +1,6 @@
 """The scikit-learn estimator. Pickles name this module, so it must keep its name."""
 
 import copy
-import warnings
 from collections.abc import Callable
 from functools import cache, partial
 from typing import Any, Literal, Self, TypeVar
@@ -14,24 +13,25 @@ from sklearn.base import (
     ClusterMixin,
     TransformerMixin,
 )
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ._bound.ledger import EXACT
 from ._distances import make_source
 from ._distances.source import Context, Slots, Source
 from ._effort import BRIEF_ENTRIES
 from ._fit import Found, Request
 from ._input.columns import read_forfeits, read_weights
+from ._input.containers import is_lazy
+from ._input.labels import check_row_order
 from ._input.rows import read_rows, takes_sparse
 from ._input.settings import Settings, read_entropy, read_settings
 from ._linked import Fit
 from ._problem.nodes import Rows
 from ._problem.serve import center_lengths, serve, weighted_sum
+from ._remarks import remark_on
 from ._runtime.threads import off_main_thread
 from ._runtime.workers import Workers
-from ._shards.chunks import Shards, is_dense_table, is_lazy, is_probe
+from ._shards.chunks import Shards, is_dense_table, is_probe
 from ._shards.door import fit_any
 from ._stored import FORMAT_VERSION, upgrade
 from ._typing import Floats, Ints, Mask
@@ -60,7 +60,8 @@ class BilevelDCAClustering(
     n_clusters : int or "auto", default=8
         The number k of cluster centers. The total center needs one more row, unless
         the cost is strict and the trunk free. "auto" takes as many as make the tree
-        cheapest, so give centers or the trunk a price.
+        cheapest, so give centers or the trunk a price. None of them is empty
+        unless it is fixed.
     metric : str or callable, default="euclidean"
         Any metric of `sklearn.metrics.pairwise_distances`, or one of these.
         "haversine" takes latitude and longitude in radians, and gives radians.
@@ -75,7 +76,8 @@ class BilevelDCAClustering(
         the total center. "strict" finds the cheapest tree in which they may not.
         Under `capacity` or `min_load` the cost is always the strict one.
     effort : float, default=1.0
-        Scales the search among real nodes, and its time. 0 is one cheap descent.
+        Scales the search among real nodes, and its time. 0 is one cheap descent. Above
+        1,000,000 it needs a `time_limit`.
     n_jobs : int, default=None
         The number of workers. None is 1 unless in a ``joblib.parallel_config``
         context, and -1 is all cores. It does not change the result.
@@ -98,7 +100,8 @@ class BilevelDCAClustering(
     metric_params : dict, default=None
         Keywords for the metric.
     n_init : int or "auto", default=10
-        The number of restarts. "auto" follows `effort`: 1 at 0, and 10 at 1.
+        The number of restarts. "auto" follows `effort`: 1 at 0, and 10 at 1. Above
+        1,000,000 it needs a `time_limit`.
     time_limit : float, default=None
         Seconds, compiling aside, after which the best tree so far is returned. A
         first valid tree is always finished. The result is then not reproducible.
@@ -136,12 +139,13 @@ class BilevelDCAClustering(
     mu_min : float or "auto", default="auto"
         The end value that ``sigma2="auto"`` aims at. "auto" is ``0.0256 * mu0``.
     n_stages : int, default=4
-        The number of outer rounds, each at one λ and μ.
+        The number of outer rounds, each at one λ and μ. At most 100,000.
     max_iter : int, default=100
         The most DCA steps in a stage.
     tol : float, default=1e-4
         A stage ends when a step lowers the smoothed objective by no more than this
-        share of it. 0 runs all ``max_iter`` steps.
+        share of it. 0 runs all ``max_iter`` steps; above 10,000,000 of them it needs a
+        `time_limit`.
     solver : {"accelerated", "plain"}, default="accelerated"
         "plain" is the paper's step. "accelerated" takes longer steps on the same
         objective. Neither lets it rise.
@@ -151,7 +155,7 @@ class BilevelDCAClustering(
         numbers, or k vectors like the rows of X; for Model II perhaps one more.
     radial_search : bool or int, default=False
         With an int M, each restart keeps its radial directions and tries the radii
-        1/M, 2/M, ..., 1. True is 10.
+        1/M, 2/M, ..., 1. True is 10, and M is at most 100,000.
     refine : bool, default=True
         Whether to search among real nodes after the DCA. False only moves each
         center to its nearest node, as the paper does.
@@ -164,7 +168,7 @@ class BilevelDCAClustering(
         The rows or objects that are cluster centers. For a graph, and for
         ``sites="columns"``, a column of their numbers.
     cluster_center_indices_ : ndarray of shape (n_clusters_,)
-        Their row numbers.
+        Their row numbers. They ascend with `sites`, and if all centers are fixed.
     total_center_ : ndarray of shape (n_features,)
         The row of X that is the total center.
     total_center_index_ : int
@@ -187,8 +191,8 @@ class BilevelDCAClustering(
     restart_costs_ : ndarray of shape (n_init, M)
         The cost of each start after the DCA and snapping, before refinement. M is
         1 without `radial_search`. It ignores load limits; a missing link counts
-        as dearer than any tree; and a `time_limit` may leave out rows. For a large
-        Dask array it is estimated from a sample.
+        as dearer than any tree; and a `time_limit` may leave out rows, or leave inf
+        for a radius not tried. For a large Dask array it is estimated from a sample.
     history_ : list of dict
         The stages of the winning restart, with the keys "lambda", "mu", "n_steps",
         "n_passes" (over the nodes) and "objective": an array of the smoothed
@@ -328,8 +332,9 @@ class BilevelDCAClustering(
             Under "precomputed", X has a column for each, and may be sparse with a
             missing entry for no link. `sites` is then the table of trunk links among
             them, or "columns" for a free trunk and the strict cost. The masks,
-            `capacity` and `opening_cost` have an entry for each site. Centers and
-            parents are rows and numbers of sites, and so is `init`.
+            `capacity` and `opening_cost` have an entry for each site. If a frame names
+            the sites, a Series, a frame or a dict is matched by those names. Centers
+            and parents are rows and numbers of sites, and so is `init`.
         candidates : array-like of bool of shape (n_samples,), default=None
             The rows that may become a center or the total center.
         fixed_centers : array-like of bool of shape (n_samples,), default=None
@@ -341,7 +346,7 @@ class BilevelDCAClustering(
             volume. By default `sample_weight`.
         capacity, opening_cost : array-like of shape (n_samples,), default=None
             Those of each row as a center. They replace the parameters. `capacity`
-            has the columns of `load`.
+            has the columns of `load`, and None for no limit.
         unserved_cost : array-like of shape (n_samples,), default=None
             Each row's price in place of the parameter, and inf if it must be served.
 
@@ -365,18 +370,14 @@ class BilevelDCAClustering(
         draft = object.__new__(type(self))
         draft.__dict__.update(self.__dict__)
         entropy = cache(partial(read_entropy, self.random_state))
+        may_be_fold = draft.__dict__.pop("_is_clone", False)
+        request = Request(sites, columns, settings, entropy, may_be_fold)
         with Workers(settings.n_jobs, settings.time_limit) as workers:
-            found = fit_any(
-                draft, X, Request(sites, columns, settings, entropy), workers
-            )
-        fit, (_, rows, settings, is_warned) = found.fit, found.data
+            found = fit_any(draft, X, request, workers)
         draft._keep_tree(found)
-        draft._keep_prices(rows, settings, unserved_cost)
-        draft._keep_search(fit)
-        if not is_warned:
-            draft._warn_of_empty_clusters(found.n_filled)
-        if settings.target_gap is not None:
-            draft._warn_of_gap(settings.target_gap, fit)
+        draft._keep_prices(found.data.rows, found.data.settings, unserved_cost)
+        draft._keep_search(found.fit)
+        remark_on(found)
         self.__dict__ = draft.__dict__  # one assignment, so never half of each fit
         return self
 
@@ -450,6 +451,7 @@ class BilevelDCAClustering(
             center.
         """
         columns = {"sample_weight": sample_weight, "unserved_cost": unserved_cost}
+        check_row_order(X, columns)
         access = self._by_chunks(BilevelDCAClustering._access_cost, X, sum, **columns)
         trunk_cost = 0.0 if self._metric == "shortest_path" else self._trunk_cost
         return -(access + trunk_cost + self._opening_cost)
@@ -457,6 +459,12 @@ class BilevelDCAClustering(
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Open a pickle of any release. Parameters added since get their defaults."""
         super().__setstate__(upgrade(BilevelDCAClustering().get_params() | state))
+
+    def __sklearn_clone__(self) -> Self:
+        """Mark the copy: cross-validation fits clones, and may cut their sites."""
+        clone = super().__sklearn_clone__()
+        clone._is_clone = True
+        return clone
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -564,15 +572,15 @@ class BilevelDCAClustering(
             self.labels_, self.parents_ = outcome.labels, outcome.parents
             self.link_lengths_ = outcome.link_lengths
         if fit.lower_bound is not None:
-            self.lower_bound_ = fit.lower_bound
-            self.gap_ = 1.0 - self.lower_bound_ / self.cost_ if self.cost_ else 0.0
+            self.lower_bound_, self.gap_ = fit.lower_bound, found.gap
 
         # What the other methods need is kept apart from the parameters, which
         # set_params may change after the fit.
         self._format_version = FORMAT_VERSION
         self._metric, self._metric_params = source.context.name, source.params
         self._slot_columns, self._n_sites = fit.slots.columns, rows.n_sites
-        self._root_serves = fit.terms.root_serves
+        self._root_serves, self._root_is_idle = fit.terms.root_serves, rows.root_is_idle
+        self._load_names = found.data.load_names
         self._trunk_weight = fit.terms.trunk_weight
         self._trunk_cost, self._opening_cost = outcome.trunk_cost, outcome.opening_cost
         shape = self.loads_.shape
@@ -589,31 +597,6 @@ class BilevelDCAClustering(
         self._unserved_cost = float(given) if is_single else settings.unserved_cost
         has_price = min(self._unserved_cost, rows.forfeits.min()) < np.inf
         self._max_distance = settings.max_distance if has_price else np.inf
-
-    def _warn_of_empty_clusters(self, n_filled: int) -> None:
-        if n_filled < self.n_clusters_:
-            warnings.warn(
-                f"Only {n_filled} of the {self.n_clusters_} clusters have rows. X has "
-                "too few distinct rows that may be centers, or equal rows are fixed, "
-                "or a center does not pay for its trunk link: lower n_clusters.",
-                ConvergenceWarning,
-                stacklevel=3,
-            )
-
-    def _warn_of_gap(self, target: float, fit: Fit) -> None:
-        if self.gap_ <= max(target, EXACT):
-            return
-        cause = (
-            "what is left is too large for the exact stage, or finer than its "
-            "tolerances. Raise target_gap or effort, or mark fewer candidates."
-        )
-        if fit.is_cut_short:
-            cause = "time_limit ended the proof. Raise time_limit or target_gap."
-        warnings.warn(
-            f"gap_ is {self.gap_:.3g}, above target_gap={target:g}: {cause}",
-            ConvergenceWarning,
-            stacklevel=3,
-        )
 
     def _keep_search(self, fit: Fit) -> None:
         problem, solution = fit.problem, fit.solution

@@ -38,6 +38,7 @@ class Request(NamedTuple):
     columns: dict[str, Any]
     settings: Settings
     entropy: Callable[[], Ints]  # bad input must not advance the user's generator
+    may_be_fold: bool = False  # whether the estimator is a clone that is not yet fitted
 
 
 class Found(NamedTuple):
@@ -47,15 +48,22 @@ class Found(NamedTuple):
     fit: Fit
     numbers: Ints  # the centers, and last the root
     outcome: Outcome
-    n_filled: int  # the clusters that have rows
+    sizes: Ints  # each cluster's number of rows
+
+    @property
+    def gap(self) -> float:
+        """By what share of its cost the tree may be too dear, if it has a bound."""
+        cost, bound = self.outcome.cost, self.fit.lower_bound or 0.0
+        return 1.0 - bound / cost if cost else 0.0
 
 
 def fit_rows(
     estimator: BaseEstimator, X: Any, request: Request, workers: Workers
 ) -> Found:
     """Check the input, and find its tree. The estimator learns the features."""
-    data = read_data(estimator, X, request.sites, request.columns, request.settings)
-    X, rows, settings, _ = data
+    sites, columns, settings, _, may_be_fold = request
+    data = read_data(estimator, X, sites, columns, settings, may_be_fold)
+    X, rows, settings = data.X, data.rows, data.settings
     entropy = request.entropy()
     n_steps = settings.n_init + settings.effort.rounds.most + 1
     with progress_bar(n_steps, settings.verbose) as report:
@@ -66,8 +74,8 @@ def fit_rows(
         if report:
             report(fit.outcome.cost, fit.lower_bound, last=True)
     outcome = fit.outcome.of_clients(rows)
-    n_filled = int(np.count_nonzero(np.bincount(outcome.labels + 1)[1:]))
-    return Found(data, fit, fit.slot_rows - rows.first_site, outcome, n_filled)
+    sizes = np.bincount(outcome.labels + 1, minlength=len(fit.slot_rows))[1:]
+    return Found(data, fit, fit.slot_rows - rows.first_site, outcome, sizes)
 
 
 def fit_tree(

@@ -6,8 +6,10 @@ import numpy as np
 
 from ._distances import make_source
 from ._distances.source import Context, Slots
+from ._limits.assignment import with_only
 from ._problem.nodes import Problem, Rows
 from ._problem.outcome import Outcome, Terms, link_rows
+from ._problem.roles import FIXED_CENTER
 from ._problem.root import root_row
 from ._runtime.workers import Workers
 from ._solve import Solution
@@ -45,9 +47,41 @@ def in_rows(
     terms: Terms,
     workers: Workers,
 ) -> Fit:
-    """Link all rows into a tree of the problem's nodes."""
-    source = problem.source
-    order = np.argsort(solution.slots[:-1])
+    """Link all rows into a tree of the problem's nodes.
+
+    If the number of centers is open, those that serve nobody are closed.
+    """
+    fit = _linked(X, problem, solution, rows, terms, workers)
+    if not problem.any_count:
+        return fit
+    centers = fit.slot_rows[:-1]
+    is_needed = rows.roles[centers] == FIXED_CENTER
+    is_needed[np.setdiff1d(fit.outcome.labels[rows.needs_center], -1)] = True
+    is_needed[0] |= not is_needed.any()
+    if is_needed.all():
+        return fit
+    is_kept = np.isin(problem.rows[solution.slots[:-1]], centers[is_needed])
+    slots, assignment = solution.slots[np.append(is_kept, True)], solution.assignment
+    if assignment is not None:
+        assignment = with_only(problem, assignment, is_kept)
+    solution = solution._replace(slots=slots, assignment=assignment)
+    return _linked(X, problem, solution, rows, terms, workers)
+
+
+def _linked(
+    X: Any,
+    problem: Problem,
+    solution: Solution,
+    rows: Rows,
+    terms: Terms,
+    workers: Workers,
+) -> Fit:
+    source, centers = problem.source, solution.slots[:-1]
+    # Sites that the user chose keep the user's order. Others ignore the order of rows.
+    are_given = (
+        rows.n_sites or (rows.roles[problem.rows[centers]] == FIXED_CENTER).all()
+    )
+    order = np.argsort(problem.rows[centers] if are_given else centers)
     root = root_row(problem, solution.slots, rows.root_is_idle, workers)
     slot_rows = np.append(problem.rows[solution.slots[order]], root)
     slots = Slots(source.vectors(slot_rows), source.columns(slot_rows))

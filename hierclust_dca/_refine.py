@@ -85,11 +85,11 @@ class Refiner(NamedTuple):
             tree = self._polish(problem, slots, by_rule, effort)
             if not problem.is_broken(tree.cost):
                 return tree.slots
-            further = Effort(0.0)  # only a search on all nodes can repair it
+            further = effort.at(0.0)  # only a search on all nodes can repair it
         elif problem.source.is_compiled:
             slots = self._polish(searched, slots, by_rule, effort).slots
         if problem.any_count and problem.rules.penalty:  # a repair may add centers
-            further = Effort(max(further.level, effort.on_a_sample().level))
+            further = effort.at(max(further.level, effort.on_a_sample().level))
         if self.workers.stop.is_due() and not problem.rules.penalty:
             return slots
         layout = make_layout(problem) if problem.source.is_compiled else None

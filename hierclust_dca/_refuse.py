@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ._distances.survey import LARGEST_STAND_IN
+from ._limits.overload import Overload, find_overload
 from ._limits.possible import LEAVE_OUT, check_reach, check_within
 from ._limits.refute import refute
 from ._linked import Fit
@@ -13,6 +14,8 @@ from ._problem.nodes import Problem, Rows
 from ._problem.outcome import Terms
 from ._problem.roles import CLIENT
 from ._runtime.workers import Workers
+
+_NO_RELIEF = ("mark more candidates", "add sites", "raise capacity", "lower min_load")
 
 
 class NeedsStandIn(Exception):
@@ -27,17 +30,22 @@ def check_possible(
 ) -> None:
     """Refuse a problem that the relaxation shows to have no tree."""
     source = problem.source
-    is_quick = source.is_compiled or source.is_searched
-    if not (problem.rules.penalty and is_quick):
+    if not problem.rules.penalty:
         return
     rng = np.random.default_rng(0)
     parts = problem.limits.each if problem.limits else [None]
+    stand_in = source.extent(problem.points).stand_in
+    for column, own in enumerate(parts if stand_in >= LARGEST_STAND_IN else []):
+        if own and (overload := find_overload(problem, own)):
+            raise _overloaded(problem, rows, terms, column, overload)
+    if not (source.is_compiled or source.is_searched):
+        return
     with workers.stop.waived():
         proofs = (refute(replace(problem, limits=own), rng, workers) for own in parts)
         proof = next(filter(None, proofs), None)
     if proof is None:
         return
-    if (stand_in := source.extent(problem.points).stand_in) < LARGEST_STAND_IN:
+    if stand_in < LARGEST_STAND_IN:
         raise NeedsStandIn(stand_in)
     limits, remedies = rows.limits, _remedies(rows, terms, problem.any_count)
     raise ValueError(
@@ -74,13 +82,29 @@ def check_tree(fit: Fit, rows: Rows, workers: Workers) -> None:
             "center. Give such rows "
             f"sample_weight 0, or {', or '.join(remedies)}."
         )
-    if rows.limits:
-        check_within(rows.limits, fit.slot_rows[:-1], fit.outcome.loads)
+    check_within(rows, fit.slot_rows[:-1], fit.outcome.loads)
     if not math.isfinite(fit.outcome.cost):
         raise ValueError(
             "The cost of the tree overflows float64. Divide X, or the weights, by a "
             "large constant."
         )
+
+
+def _overloaded(
+    problem: Problem, rows: Rows, terms: Terms, column: int, overload: Overload
+) -> ValueError:
+    assert rows.limits
+    limits, (clients, sites) = rows.limits.each[column], overload
+    clients, sites = np.sort(problem.rows[clients]), np.sort(problem.rows[sites])
+    which = f" in column {column}" * bool(rows.limits.parts)
+    others = [own for own in _remedies(rows, terms, True) if own not in _NO_RELIEF]
+    return ValueError(
+        f"No tree exists: with {_demands(problem, rows, terms)}, {rows.name(sites)} "
+        f"would be overloaded. No other center reaches {len(clients)} of the rows, "
+        f"whose load{which} is {limits.loads[clients].sum():.12g}, against a capacity "
+        f"of {limits.capacities[sites].sum():.12g}. Raise capacity there, or add a "
+        f"center nearby, or {', or '.join(others)}."
+    )
 
 
 def _demands(problem: Problem, rows: Rows, terms: Terms) -> str:

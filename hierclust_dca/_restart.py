@@ -1,6 +1,6 @@
 """The restarts: each is a start, the DCA, snapping, and a descent."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -44,7 +44,7 @@ class Plan:
 class Restart(NamedTuple):
     """The outcome of a restart."""
 
-    snapped: list[Tree]  # one for each start
+    snapped: list[Tree]  # one for each start that there was time for
     history: list[Stage]  # of the cheapest of those
     tree: Tree  # that one, and if refined priced by the search's rules
 
@@ -131,6 +131,7 @@ def _run_restart(
     if number and stop.is_due():
         return None
     settings, layout = plan.settings, plan.layout
+    starts: Iterable[Floats]
     if settings.radial:
         starts = radial_starts(layout, plan.dca.n_rows, settings.n_radii, rng)
     elif settings.random_start:
@@ -139,11 +140,17 @@ def _run_restart(
         starts = [spread_start(layout, plan.fees, rng, stop)]
     else:
         starts = [plan.first_start]
-    runs = [plan.dca.run(start, stop) for start in starts]
-    centers: list[Ints] = [snap(layout, run) for run in runs]
-    snapped = [price(layout, with_ruled_root(layout, own)) for own in centers]
-    best = min(range(len(runs)), key=lambda run: snapped[run].cost)
-    tree = snapped[best]
-    if settings.refine:
-        tree = Search(layout, plan.rules, tree.slots, stop).descend()
-    return Restart(snapped, runs[best].history, tree)
+    snapped: list[Tree] = []
+    best = None
+    for start in starts:
+        run = plan.dca.run(start, stop)
+        snapped.append(price(layout, with_ruled_root(layout, snap(layout, run))))
+        if best is None or snapped[-1].cost < best.tree.cost:
+            best = Restart(snapped, run.history, snapped[-1])
+        if stop.is_due():
+            break
+    if not (best and settings.refine):
+        return best
+    return best._replace(
+        tree=Search(layout, plan.rules, best.tree.slots, stop).descend()
+    )

@@ -9,10 +9,11 @@ import numpy as np
 
 from ._dca.run import Stage
 from ._effort import (
-    COUNTING_EFFORT,
+    COUNTING_LEVEL,
     COUNTING_SHARE,
     FIRST_COUNT_GUESS,
     SEARCH_SHARE,
+    STARTS_PER_PASS,
     UNLIMITED_SHARE,
     Effort,
     is_trunk_dear,
@@ -79,7 +80,11 @@ def solve(
             restarts = run_restarts(plan, rng, workers, announce)
             nodes = drawn[plan.layout.nodes]
             costs = _snapped_costs(
-                None if is_whole else problem, nodes, restarts, workers
+                None if is_whole else problem,
+                nodes,
+                restarts,
+                settings.n_radii or 1,
+                workers,
             )
         trees = _ranked_trees(plan, restarts, sample.rows, stop)
         best, starts = trees[0], [tree.slots for tree in trees]
@@ -151,7 +156,9 @@ def _count_centers(
         sample, drawn = stand_in(problem.with_count(most), Effort(), True, rng, workers)
         plan, start = _quick_start(sample.with_count(count), settings, rng, workers)
         ground = _ground(replace(sample, limits=None), drawn, plan)
-        tree = Refiner(rng, workers).search(ground, [start], COUNTING_EFFORT)
+        tree = Refiner(rng, workers).search(
+            ground, [start], settings.effort.at(COUNTING_LEVEL)
+        )
         count = len(tree.slots) - 1
         # Half the usual nodes for each center do for an estimate.
         is_enough = count < 2 * most or len(drawn) == len(problem.points)
@@ -165,14 +172,22 @@ def _count_centers(
 
 
 def _snapped_costs(
-    problem: Problem | None, nodes: Ints, restarts: list[Restart], workers: Workers
+    problem: Problem | None,
+    nodes: Ints,
+    restarts: list[Restart],
+    n_starts: int,
+    workers: Workers,
 ) -> Floats:
     """Return each start's cost, on all nodes of `problem` while time allows."""
-    if problem is None:
-        return np.array([[tree.cost for tree in own.snapped] for own in restarts])
-    rows: list[list[float]] = []
-    for restart in restarts:
-        if not (rows and workers.stop.is_due()):
-            trees = [nodes[tree.slots] for tree in restart.snapped]
-            rows.append(price_all(problem, trees, workers))
-    return np.array(rows)
+    costs = np.full((len(restarts), n_starts), np.inf)
+    for row, restart in enumerate(restarts):
+        if problem is None:
+            costs[row, : len(restart.snapped)] = [tree.cost for tree in restart.snapped]
+            continue
+        for first in range(0, len(restart.snapped), STARTS_PER_PASS):
+            if (row or first) and workers.stop.is_due():
+                return costs[: row + bool(first)]
+            batch = restart.snapped[first : first + STARTS_PER_PASS]
+            trees = [nodes[tree.slots] for tree in batch]
+            costs[row, first : first + len(trees)] = price_all(problem, trees, workers)
+    return costs

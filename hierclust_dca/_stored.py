@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _ADDED_IN_FORMAT_3 = {
     "_format_version": 3,
     "_n_sites": 0,
@@ -19,6 +19,8 @@ def upgrade(state: dict[str, Any]) -> dict[str, Any]:
         state = state | _added_in_format_2(state)
     if state.get("_format_version") == 2:
         state = state | _ADDED_IN_FORMAT_3
+    if state.get("_format_version") == 3:
+        state = state | _added_in_format_4(state)
     return state
 
 
@@ -37,3 +39,9 @@ def _added_in_format_2(state: dict[str, Any]) -> dict[str, Any]:
         "_min_load": 0.0,
         "_capacities": np.full(len(centers), np.inf),
     }
+
+
+def _added_in_format_4(state: dict[str, Any]) -> dict[str, Any]:
+    """Format 3 kept no names of loads, nor whether the total center was fixed."""
+    is_idle = not (state["_root_serves"] or state["_trunk_weight"])
+    return {"_format_version": 4, "_root_is_idle": is_idle, "_load_names": None}

@@ -52,7 +52,8 @@ def plot_tree(
     More than two features are projected on their principal plane, and other
     distances are embedded. On the globe, links follow great circles. In a graph with
     `positions`, they follow its shortest paths. Otherwise, of more than 4,000 access
-    links an even share is drawn. Rows that are left out are crosses.
+    links an even share is drawn. Rows that are left out are crosses. Under the strict
+    cost with a free trunk, a total center and a trunk are drawn only if it was fixed.
 
     Parameters
     ----------
@@ -86,7 +87,7 @@ def plot_tree(
     _check_labels(estimator)
     scene = make_scene(estimator, X, sites)
     rows, parents, is_client = scene.rows, scene.parents, scene.is_client
-    centers, root, m = scene.slots[:-1], scene.slots[-1], len(parents)
+    centers, root, m = scene.centers, scene.root, len(parents)
     if names is not None:
         names = _of_nodes(estimator, scene, "names", np.asarray(names), ())
 
@@ -101,15 +102,14 @@ def plot_tree(
         xy = _set_up_plane(estimator, scene, ax)
 
     clients = np.setdiff1d(np.flatnonzero(parents >= 0), centers)
-    if positions is not None and estimator._metric == "shortest_path":
-        _draw_roads(ax, estimator, rows, xy, clients)
-        trunk = segments(*(xy[ends] for ends in links_on_paths(rows, centers, root)))
+    if is_routed := positions is not None and estimator._metric == "shortest_path":
+        _draw_roads(ax, scene, xy, clients)
         size = float(np.clip(30 / m**0.5, 0.5, 5.0))
     else:
         fade = float(np.clip(12 / np.sqrt(m), 0.15, 0.7))
         access = line(xy, clients[:: -(-m // _MOST_LINKS)])
         ax.plot(*access, color="0.5", lw=0.6, alpha=fade, zorder=1, label="access link")
-        trunk, size = line(xy, centers), float(np.clip(19 / m**0.25, 1.0, 5.0))
+        size = float(np.clip(19 / m**0.25, 1.0, 5.0))
     shades = _shades(scene.labels)
     style: dict[str, Any] = {"ms": size, "rasterized": m > _MOST_LINKS}
     is_out = is_client & (scene.labels < 0) & (parents < 0)
@@ -118,7 +118,7 @@ def plot_tree(
         ax.plot(*own.T, "o", color=_PALETTE[shade], mew=0, **style)
     if is_out.any():
         ax.plot(*xy[is_out].T, "x", color=_DARK, mew=0.9, label="unserved", **style)
-    if len(closed := np.setdiff1d(np.flatnonzero(~is_client), scene.slots)):
+    if len(closed := np.setdiff1d(np.flatnonzero(~is_client), scene.hubs)):
         ax.plot(
             *xy[closed].T,
             "s",
@@ -128,11 +128,16 @@ def plot_tree(
             zorder=1,
             label="closed site",
         )
-    ax.plot(*trunk, color=_DARK, lw=1.4, label="trunk link")
+    if root is not None:
+        trunk = line(xy, centers)
+        if is_routed:
+            trunk = segments(*(xy[own] for own in links_on_paths(rows, centers, root)))
+        ax.plot(*trunk, color=_DARK, lw=1.4, label="trunk link")
     ax.plot(*xy[centers].T, "s", ms=6, mfc="white", mec=_DARK, mew=1.4, label="center")
-    ax.plot(*xy[root], "*", ms=16, mfc=_ACCENT, mec=_DARK, label="total center")
+    if root is not None:
+        ax.plot(*xy[root], "*", ms=16, mfc=_ACCENT, mec=_DARK, label="total center")
     if names is not None:
-        _write_names(ax, xy, np.asarray(names), scene.slots)
+        _write_names(ax, xy, np.asarray(names), scene.hubs)
     _legend_below(ax)
     return ax
 
@@ -145,7 +150,8 @@ def plot_loads(
 ) -> Axes:
     """Draw each cluster's load as a bar, against its capacity and `min_load`.
 
-    Several loads get a bar each, as a share of their largest capacity or load.
+    Several loads get a bar each, as a share of their largest capacity or load. If
+    `load` was a frame, they have the names of its columns.
 
     Parameters
     ----------
@@ -170,11 +176,13 @@ def plot_loads(
         raise ValueError(f"names must hold one name for each of the {whose}.")
     ax, clusters = _axes(ax), np.arange(len(loads))
     capacities, least = estimator._capacities, estimator._min_load
+    kinds = estimator._load_names
     if loads.size > len(loads):
-        draw_shares(ax, loads, capacities, least, _DARK)
+        draw_shares(ax, loads, capacities, least, kinds, _DARK)
     else:
         colors = [_PALETTE[shade] for shade in _shades(clusters)]
         draw_load(ax, loads.ravel(), capacities.ravel(), np.sum(least), colors, _DARK)
+        ax.set_xlabel(kinds[0] if kinds else "load")
     ax.set(ylabel="cluster", ylim=(len(loads) - 0.4, -0.6))
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     if names is not None and len(loads) <= _MOST_NAMES:
@@ -324,18 +332,17 @@ def _arcs(parents: Ints, xy: Floats, children: Ints) -> Floats:
     return great_circles(xy[children], xy[parents[children]], west)
 
 
-def _draw_roads(
-    ax: Axes, estimator: BilevelDCAClustering, graph: Any, xy: Floats, clients: Ints
-) -> None:
+def _draw_roads(ax: Axes, scene: Scene, xy: Floats, clients: Ints) -> None:
     """Draw all links faintly, and over them each cluster's paths in its colour."""
+    graph = scene.rows
     links, width = graph.tocoo(), float(np.clip(50 / len(xy) ** 0.5, 0.5, 1.5))
     ax.plot(
         *segments(xy[links.row], xy[links.col]), color="0.85", lw=width / 2, zorder=0
     )
-    parents = estimator.parents_[clients]
+    parents = scene.parents[clients]
     for number, parent in enumerate(np.unique(parents)):
         tails, heads = links_on_paths(graph, clients[parents == parent], parent)
-        shade = _shades(np.flatnonzero(estimator.cluster_center_indices_ == parent))
+        shade = _shades(np.flatnonzero(scene.centers == parent))
         color = _PALETTE[shade[0]] if len(shade) else "0.4"
         label = "_" * bool(number) + "access link"  # the legend skips an underscore
         ax.plot(

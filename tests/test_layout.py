@@ -6,10 +6,11 @@ from pathlib import Path
 import hierclust_dca
 
 LAYERS = [
-    "_typing", "_effort", "_runtime", "_distances", "_problem", "_improve", "_dca",
-    "_search", "_core", "_limits", "_bound", "_input", "_refine", "_restart", "_solve",
-    "_linked", "_refuse", "_certify", "_fit", "_shards", "_stored", "_estimator",
-    "_tsplib", "datasets", "_drawing", "plot", "compile", "__init__",
+    "_typing", "_errors", "_effort", "_runtime", "_distances", "_problem", "_improve",
+    "_dca", "_search", "_core", "_limits", "_bound", "_input", "_refine", "_restart",
+    "_solve", "_linked", "_refuse", "_certify", "_fit", "_remarks", "_shards",
+    "_stored", "_estimator", "_tsplib", "datasets", "_drawing", "plot", "compile",
+    "__init__",
 ]  # fmt: skip
 
 

@@ -2,10 +2,13 @@
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
+import polars as pl
 import pytest
 from helpers import distance_matrix, fit
 from instances import road_like
 from scipy.sparse import csr_array
+from scipy.spatial.distance import cdist
 from sklearn.metrics.pairwise import haversine_distances
 
 from hierclust_dca.plot import (
@@ -149,3 +152,43 @@ def test_several_loads_are_drawn_as_shares(blobs, rng):
     marks = [[ends[0, 0] for ends in own.get_segments()] for own in ax.collections]
     np.testing.assert_allclose(marks, [[1] * 3, [4e4 / wholes[1]] * 3])
     assert "load 0, of 60" in ax.get_legend_handles_labels()[1]
+
+
+@pytest.mark.parametrize("form", ["rows", "columns", "sites", "graph", "fixed"])
+def test_a_total_center_without_a_role_is_not_drawn(rng, form):
+    X, data, drawing = rng.random((36, 2)), {}, {}
+    params = {"objective": "strict", "trunk_weight": 0}
+    if form == "columns":
+        X, data, params = (
+            cdist(X, X[:7]),
+            {"sites": "columns"},
+            {"metric": "precomputed"},
+        )
+    elif form == "sites":
+        data = drawing = {"sites": rng.random((7, 2))}
+    elif form == "graph":
+        X, drawing, params["metric"] = road_like(36), {"positions": X}, "shortest_path"
+    elif form == "fixed":
+        data = {"fixed_total_center": np.arange(36) == 5}
+    tree = fit(X, 3, data=data, **params)
+    lines = {line.get_label(): line for line in plot_tree(tree, X, **drawing).lines}
+    assert ("total center" in lines) == ("trunk link" in lines) == (form == "fixed")
+    if form == "rows":  # its row is linked as any other
+        assert np.isfinite(lines["access link"].get_xdata()).sum() == 2 * 33
+    if form == "sites":
+        assert len(lines["closed site"].get_xdata()) == 4
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+def test_loads_have_the_names_of_their_columns(rng, frame):
+    X, load = rng.random((20, 2)), rng.integers(1, 5, (20, 2))
+
+    def drawn(load):
+        ax = plot_loads(fit(X, 2, data={"load": load}))
+        return [
+            own.split(",")[0] for own in ax.get_legend_handles_labels()[1]
+        ] or ax.get_xlabel()
+
+    assert drawn(frame({"kg": load[:, 0], "m3": load[:, 1]})) == ["kg", "m3"]
+    assert drawn(frame({"kg": load[:, 0]})) == "kg"
+    assert drawn(frame(load)) == ["load 0", "load 1"]

@@ -59,24 +59,32 @@ class Dca:
         is_site[layout.fixed] = True
         self._any_site = int(is_site.argmax())
         demand, n_sites = float(blocks.weights.sum()), np.count_nonzero(is_site)
-        self._stages = []
-        for penalty, mu in solver.stages:
+        self._shared = hub, free, frozen(is_site.reshape(blocks.weights.shape))
+        self._totals = demand, n_sites
+        self._stages: dict[int, tuple[Objective, Stepping]] = {}
+
+    def _stage(self, number: int) -> tuple[Objective, Stepping]:
+        """Prepared when first reached, since a time limit may leave out most."""
+        if number not in self._stages:
+            solver, rules, norm = self._solver, self._layout.rules, self._layout.norm
+            (hub, free, is_site), (demand, n_sites) = self._shared, self._totals
+            penalty, mu = solver.stages[number]
             f = Objective(
-                n_clusters=k,
+                n_clusters=rules.n_clusters,
                 trunk_weight=rules.trunk_weight,
                 hub=hub,
-                is_site=frozen(is_site.reshape(blocks.weights.shape)),
+                is_site=is_site,
                 penalty=penalty,
                 mu=mu,
-                smoothing=layout.norm.smoothing.address,
-                bump_range=mu * layout.norm.bump_range,
+                smoothing=norm.smoothing.address,
+                bump_range=mu * norm.bump_range,
                 has_forfeits=rules.has_forfeits,
             )
             stiffness = demand + penalty * n_sites
             inverse = solver.model.inverse(stiffness, rules.trunk_weight, free)
-            self._stages.append(
-                (f, Stepping(solver.accelerated, solver.tol, free, inverse))
-            )
+            how = Stepping(solver.accelerated, solver.tol, free, inverse)
+            self._stages[number] = f, how
+        return self._stages[number]
 
     def __reduce__(self) -> tuple[type["Dca"], tuple[Layout, Solver]]:
         return Dca, (self._layout, self._solver)  # the stages hold an address
@@ -97,7 +105,7 @@ class Dca:
         scratch = make_scratch(blocks, n_rows, self._any_site)
 
         history = []
-        for f, how in self._stages:
+        for f, how in map(self._stage, range(len(self._solver.stages))):
             steps_left, goes_on, n_passes = self._solver.max_iter, True, 1
             parts: list[Floats] = []
             while goes_on and steps_left:

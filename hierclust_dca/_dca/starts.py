@@ -1,6 +1,7 @@
 """Starting centers for the DCA, as points of the relaxed space."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -52,7 +53,7 @@ def random_start(layout: Layout, rng: np.random.Generator) -> Floats:
 
 def radial_starts(
     layout: Layout, n_rows: int, n_radii: int | None, rng: np.random.Generator
-) -> list[Floats]:
+) -> Iterator[Floats]:
     """Return the paper's starts, median(A) + γ rad(A) U, which share directions U.
 
     γ is i / n_radii for i = 1..n_radii, or one uniform draw without `n_radii`.
@@ -64,7 +65,7 @@ def radial_starts(
     directions = rng.standard_normal((n_rows, points.shape[1]))
     directions /= distances(blocks.metric, directions, np.zeros_like(median)).T
     shares = np.arange(1, n_radii + 1) / n_radii if n_radii else rng.random(1)
-    return [median + share * radius * directions for share in shares]
+    return (median + share * radius * directions for share in shares)
 
 
 @inline

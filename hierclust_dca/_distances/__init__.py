@@ -1,8 +1,11 @@
 """Where a distance comes from: one file for each kind of source."""
 
+from functools import cache
 from typing import Any
 
+import numpy as np
 import scipy.sparse
+from sklearn.metrics import pairwise_distances
 
 from .cosine import Cosine
 from .euclidean import Euclidean
@@ -46,6 +49,18 @@ def make_source(X: Any, context: Context) -> Source:
         if factors is not None:
             return Whitened(X, context, factors)
     return _kind(context, scipy.sparse.issparse(X))(X, context)
+
+
+@cache
+def is_known(name: str) -> bool:
+    """Tell whether a metric has this name. scikit-learn publishes no full list."""
+    if name in _DENSE | _SPARSE:
+        return True
+    try:
+        pairwise_distances(np.eye(5, 3, dtype=bool), metric=name)
+    except ValueError:
+        return False
+    return True
 
 
 def has_coordinates(name: Any, params: dict[str, Any]) -> bool:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import InputError
 from .._typing import Floats, Ints, Mask
 from .source import Context, Embedding, Norm, Promises, Slots, Source, power_of_two
 
@@ -134,9 +135,11 @@ def _largest_with_demand(X: Floats, has_demand: Mask | None) -> float:
     if largest > _WIDEST_RANGE:
         sizes = _sizes(rows)
         if np.quantile(sizes[sizes > 0], 0.5, method="lower") < largest / _WIDEST_RANGE:
-            raise ValueError(
-                f"Row {np.argmax(_sizes(X) == largest)} of X holds a number of size "
-                f"{largest:.3g}, beside which float64 cannot tell the other rows "
-                "apart. If it marks missing data, drop the row or give it weight 0."
+            raise InputError(
+                "Row {row} of X holds a number of size {size:.3g}, beside which "
+                "float64 cannot tell the other rows apart. If it marks missing data, "
+                "drop the row or give it weight 0.",
+                row=int(np.argmax(_sizes(X) == largest)),
+                size=largest,
             )
     return largest

@@ -16,11 +16,15 @@ def draw_load(
     _mark(ax, capacities, places, 0.9, color=ink, lw=2, label="capacity")
     if least:
         ax.axvline(least, color=ink, ls=":", label="min_load")
-    ax.set_xlabel("load")
 
 
 def draw_shares(
-    ax: Any, loads: Floats, capacities: Floats, least: Floats, ink: str
+    ax: Any,
+    loads: Floats,
+    capacities: Floats,
+    least: Floats,
+    names: list[str] | None,
+    ink: str,
 ) -> None:
     """Draw a bar for each cluster and load. Their units differ, so they are shares."""
     k, width = loads.shape
@@ -29,7 +33,7 @@ def draw_shares(
     height = 0.8 / width
     places = np.arange(k)[:, np.newaxis] + height * (np.arange(width) - (width - 1) / 2)
     for column, whole in enumerate(wholes):
-        label = f"load {column}, of {whole:.6g}"
+        label = f"{names[column] if names else f'load {column}'}, of {whole:.6g}"
         ax.barh(places[:, column], loads[:, column] / whole, height, label=label)
     _mark(ax, capacities / wholes, places, height, color=ink, lw=2, label="capacity")
     leasts = np.tile(np.where(least > 0, least / wholes, np.inf), (k, 1))

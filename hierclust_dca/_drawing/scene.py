@@ -19,8 +19,14 @@ class Scene(NamedTuple):
     context: Context  # its candidates are the nodes whose distances are known
     labels: Ints
     parents: Ints
-    slots: Ints  # the centers, and last the total center
+    centers: Ints
+    root: int | None  # the total center, unless it has no role
     sites: Ints  # the user's numbers of the last nodes
+
+    @property
+    def hubs(self) -> Ints:
+        """The centers and any total center."""
+        return self.centers if self.root is None else np.append(self.centers, self.root)
 
     @property
     def is_client(self) -> Mask:
@@ -44,7 +50,9 @@ def make_scene(tree: BilevelDCAClustering, X: Any, sites: Any) -> Scene:
             rows = rows[:, np.unique(tree._slot_columns)]
             is_known = np.isin(np.arange(m), slots)
         context = Context(metric, tree._metric_params, tree.parents_ >= 0, is_known)
-        return Scene(rows, context, tree.labels_, tree.parents_, slots, slots[:0])
+        return _scene(
+            tree, rows, context, tree.labels_, tree.parents_, slots, slots[:0]
+        )
 
     shown = np.arange(n_sites)
     if sites is not None:
@@ -57,6 +65,7 @@ def make_scene(tree: BilevelDCAClustering, X: Any, sites: Any) -> Scene:
     elif metric == "precomputed":
         anchors = nearest_rows(rows)
     else:
+        slots[-1] = slots[0] if tree._root_is_idle else slots[-1]
         shown, firsts = np.unique(slots, return_index=True)
         rows = stacked(rows, tree._slot_vectors()[firsts], is_table=False)
     places = np.full(n_sites + 1, -1)
@@ -73,7 +82,25 @@ def make_scene(tree: BilevelDCAClustering, X: Any, sites: Any) -> Scene:
         n_sites=len(shown),
         anchors=anchors,
     )
-    return Scene(rows, context, labels, parents, slots, shown)
+    return _scene(tree, rows, context, labels, parents, slots, shown)
+
+
+def _scene(
+    tree: BilevelDCAClustering,
+    rows: Any,
+    context: Context,
+    labels: Ints,
+    parents: Ints,
+    slots: Ints,
+    sites: Ints,
+) -> Scene:
+    """A total center without a role is a client, or a closed site, like any other."""
+    centers, root = slots[:-1], int(slots[-1])
+    if not tree._root_is_idle:
+        return Scene(rows, context, labels, parents, centers, root, sites)
+    parents = parents.copy()
+    parents[root] = np.append(centers, -1)[labels[root]]
+    return Scene(rows, context, labels, parents, centers, None, sites)
 
 
 def _has_centers(tree: BilevelDCAClustering, rows: Any) -> bool:

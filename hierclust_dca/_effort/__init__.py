@@ -19,6 +19,7 @@ SORTED_ROWS = 2_000_000  # a sort cannot be interrupted, so none may be longer
 PARALLEL_ROWS = 50_000  # fewer are sorted before a second thread has started
 STEPS_PER_CALL = 4096  # so that max_iter reserves no memory that it may not use
 RESTARTS_PER_BATCH = 256  # the same for n_init, which a time limit may cut short
+STARTS_PER_PASS = 16  # that are priced together on all nodes, between looks at the time
 
 
 def block_width(n_nodes: int, n_clusters: int) -> int:
@@ -311,13 +312,17 @@ class Effort(NamedTuple):
         count = max(is_compiled * 800_000 * level // n_nodes, N_RATED_ROOTS)
         return int(min(count, 256 * level**0.5))
 
+    def at(self, level: float) -> "Effort":
+        """Return the effort of another stage of the same fit."""
+        return Effort(level, self.is_timed, self.is_certified)
+
     def on_a_rival(self) -> "Effort":
         """One short round tells roots apart."""
-        return Effort(min(self.level, 1) / 6)
+        return self.at(min(self.level, 1) / 6)
 
     def on_a_sample(self) -> "Effort":
         """A sample's last hundredth of a percent is lost on all nodes."""
-        return Effort(self.level / 2)
+        return self.at(self.level / 2)
 
     def on_all_nodes(self, size: Size, can_polish: bool) -> "Effort | None":
         """Return the effort of a search on all nodes after that on a sample, if any.
@@ -328,14 +333,14 @@ class Effort(NamedTuple):
         """
         if not can_polish:
             fade = min(max(20_000 / size.n_nodes, 1 / 9), 1) ** 0.5
-            return Effort(max(self.level * fade, 0.01))
+            return self.at(max(self.level * fade, 0.01))
         share = min(self.sample_size(size) / size.n_nodes or 1.0, 1.0)
         if share * (4 + 6 * min(self.level, 1)) < 1:
             # Two rounds take a tenth of a bound's time, and may halve its gap.
-            return Effort(1 / 3) if self.is_certified and self.level >= 1 else None
+            return self.at(1 / 3) if self.is_certified and self.level >= 1 else None
         level = self.level * share**1.5 * min(20_000 / size.n_nodes, 1) ** 2
         # A quarter round, or a descent.
-        return Effort(level if level >= 0.04 else 0.0, breadth=share / 2)
+        return self.at(level if level >= 0.04 else 0.0)._replace(breadth=share / 2)
 
     def count_recentered(self, n_clusters: int) -> tuple[int, int]:
         """Return how many centers "clusters" moves at last, and in how many orders.
@@ -395,15 +400,15 @@ class Effort(NamedTuple):
 
     def before_limits(self) -> "Effort":
         """Limits that bind move all centers, so one round without them will do."""
-        return Effort(min(self.level, 1 / 6))
+        return self.at(min(self.level, 1 / 6))
 
     def after_a_sample(self, share: float) -> "Effort":
         """Under limits, the larger the clusters, the less a share of them misleads."""
-        return Effort(self.level * share)
+        return self.at(self.level * share)
 
     def under_limits(self, n_nodes: int) -> "Effort":
         """The last rounds gain a hundredth of a percent, and grow dear."""
-        return Effort(self.level * min(20_000 / n_nodes, 1) ** 0.5)
+        return self.at(self.level * min(20_000 / n_nodes, 1) ** 0.5)
 
     def paced(self, pace: Pace) -> Pace:
         """A rounding needs prices even at no effort."""
@@ -458,7 +463,7 @@ class Effort(NamedTuple):
 
 
 FIRST_COUNT_GUESS = 64  # a sample for fewer centers would be no smaller
-COUNTING_EFFORT = Effort(0.3)  # two rounds, each of which may multiply the centers
+COUNTING_LEVEL = 0.3  # two rounds, each of which may multiply the centers
 
 
 # Links measured on demand

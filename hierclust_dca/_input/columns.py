@@ -12,16 +12,18 @@ from .entries import Entries
 from .loads import read_loads
 from .settings import Settings
 
+OF_CLIENTS = ("sample_weight", "load", "unserved_cost")  # the others are of the sites
+
 
 def read_columns(
-    given: dict[str, Any], n_rows: int, n_sites: int, settings: Settings
+    given: dict[str, Any], n_rows: int, apart: Entries | None, settings: Settings
 ) -> Rows:
     """Check the keywords of `fit`, and refuse what no tree can satisfy.
 
-    Sites that were given apart become the last rows.
+    Sites that were given `apart` become the last rows.
     """
-    clients = Entries(n_rows)
-    sites = Entries(n_sites, "site") if n_sites else clients
+    clients, n_sites = Entries(n_rows), apart.length if apart else 0
+    sites = apart or clients
 
     def of_clients(values: Any) -> Any:
         return _padded(values, 0, n_sites) if n_sites else values
@@ -57,7 +59,7 @@ def read_columns(
     is_site = np.ones(n_sites, bool) if n_sites else needs_center
     is_site = is_site if candidates is None else candidates
     roles = np.where(is_site, SITE, CLIENT).astype(np.int8)
-    _fix_roles(roles, is_center, is_root, settings.n_clusters, sites.noun)
+    _fix_roles(roles, is_center, is_root, settings.n_clusters, sites)
     is_strict = settings.objective == "strict" or is_limited
     root_is_idle = is_strict and not (settings.trunk_weight or FIXED_ROOT in roles)
     _check_enough(
@@ -130,8 +132,9 @@ def _fix_roles(
     is_center: Mask | None,
     is_root: Mask | None,
     n_clusters: int | None,
-    noun: str,
+    sites: Entries,
 ) -> None:
+    noun = sites.noun
     if is_center is not None:
         if n_clusters and is_center.sum() > n_clusters:
             raise ValueError(
@@ -146,10 +149,11 @@ def _fix_roles(
                 f"total center. Mark a single {noun}."
             )
         if (roles[is_root] == FIXED_CENTER).any():
-            raise ValueError(
-                f"{noun.title()} {is_root.argmax()} is in both fixed_centers and "
-                "fixed_total_center. The total center needs a node of its own: unmark "
-                f"one, or repeat the {noun}."
+            raise sites.error(
+                f"{noun.title()} ",
+                is_root.argmax(),
+                " is in both fixed_centers and fixed_total_center. The total center "
+                f"needs a node of its own: unmark one, or repeat the {noun}.",
             )
         roles[is_root] = FIXED_ROOT
 

@@ -10,12 +10,14 @@ from sklearn.base import BaseEstimator
 from .._problem.nodes import Rows
 from .._problem.roles import CLIENT, SITE
 from .._typing import Floats
-from .columns import read_columns
+from .columns import OF_CLIENTS, read_columns
 from .doubts import warn
+from .entries import Entries
+from .labels import Names, check_row_order, column_names, site_names
 from .matrix import check_labels, check_shape, is_adjacency
 from .rows import read_rows
 from .settings import Settings
-from .sites import check_kind, stack_sites
+from .sites import check_fold, check_kind, stack_sites, uncut
 
 
 class Data(NamedTuple):
@@ -25,6 +27,7 @@ class Data(NamedTuple):
     rows: Rows
     settings: Settings  # as the sites have changed them
     has_free_links: bool  # of which the user was warned
+    load_names: Names | None
 
 
 def read_data(
@@ -33,19 +36,25 @@ def read_data(
     sites: Any,
     columns: dict[str, Any],
     settings: Settings,
+    may_be_fold: bool,
 ) -> Data:
     """Check the input. The estimator learns the features."""
     metric, has_sites = settings.metric, sites is not None
+    sites = uncut(sites, metric)
     if has_sites:
         check_kind(sites, metric)
     data = read_rows(estimator, X, metric, reset=True, has_sites=has_sites)
-    n_rows, n_sites, anchors = data.shape[0], 0, None
+    n_rows, n_sites, anchors, apart = data.shape[0], 0, None, None
     if has_sites:
         data, n_sites, anchors = stack_sites(estimator, X, data, sites, metric)
+        apart = Entries(n_sites, "site", site_names(X, sites, metric == "precomputed"))
+    if may_be_fold:
+        check_fold(n_rows, n_sites)
+    check_row_order(X, {own: columns[own] for own in OF_CLIENTS} if apart else columns)
     if anchors is not None:
         settings = replace(settings, objective="strict", trunk_weight=0.0)
     settings = settings.with_start_among(n_rows, n_sites, data.shape[1:])
-    rows = read_columns(columns, n_rows, n_sites, settings)._replace(anchors=anchors)
+    rows = read_columns(columns, n_rows, apart, settings)._replace(anchors=anchors)
     is_for_clusters = settings.objective == "clusters" and rows.limits is None
     if is_for_clusters and settings.target_gap is not None:
         raise ValueError(
@@ -70,7 +79,7 @@ def read_data(
             f"max_distance={reach} limits no link, because under metric='haversine' it "
             f"is in radians. For kilometres, pass {reach} / 6371."
         )
-    return Data(data, rows, settings, has_free_links)
+    return Data(data, rows, settings, has_free_links, column_names(columns["load"]))
 
 
 def _is_no_angle(max_distance: float, places: Floats) -> bool:

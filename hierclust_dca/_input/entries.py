@@ -1,10 +1,15 @@
 """Checks of an array with an entry for each row of X, or for each site."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from .._errors import InputError
 from .._typing import Floats, Mask
+from .containers import as_array, is_lazy
+from .labels import Names, by_site
 
 
 class Entries(NamedTuple):
@@ -12,6 +17,19 @@ class Entries(NamedTuple):
 
     length: int
     noun: str = "row"  # or "site"
+    names: Names | None = None  # of the sites
+
+    def read(self, name: str, value: Any) -> NDArray[Any]:
+        """Return the values in the order of the rows or sites, with any mask."""
+        if self.noun == "site":
+            value = value.compute() if is_lazy(value) else value
+            value = by_site(name, value, self.names, self.length)
+        elif isinstance(value, Mapping):
+            raise ValueError(
+                f"{name} is a dict, but rows are matched by position. Pass a list or "
+                "an array in the order of the rows of X."
+            )
+        return as_array(name, value)
 
     def amounts(
         self,
@@ -25,31 +43,35 @@ class Entries(NamedTuple):
         amounts = self.numbers(name, value)
         if amounts.ndim == 0:
             amounts = np.broadcast_to(amounts, (self.length, *widths))
+        if not widths and amounts.shape == (self.length, 1):  # a frame of one column
+            amounts = amounts[:, 0]
         if amounts.shape != (self.length, *widths):
             entry = "one row" if widths else f"one {name.split('_')[-1]}"
             raise self.wrong_shape(name, amounts.shape, entry, *widths)
         is_bad = ~(amounts >= 0) | (np.isinf(amounts) & (not may_be_inf))
         if is_bad.any():
             place = np.argwhere(is_bad)[0]
-            raise ValueError(
+            raise self.error(
                 f"{name} must be {'a number' if may_be_inf else 'finite'} and not "
-                f"negative, but is {amounts[tuple(place)]} in {self.noun} {place[0]}. "
-                f"{hint}"
+                f"negative, but is {amounts[tuple(place)]} in {self.noun} ",
+                place[0],
+                f". {hint}",
             )
         return amounts
 
-    def numbers(self, name: str, value: Any) -> Floats:
-        """Return floats of any shape."""
-        self._check_unmasked(name, value)
+    def numbers(self, name: str, value: Any, empty: float = np.nan) -> Floats:
+        """Return floats of any shape, with some number for an `empty` cell."""
+        array = self._unmasked(name, value)
+        if array.dtype == object:
+            array = np.where(np.equal(array, np.array(None)), empty, array)
         try:
-            return np.asarray(value).astype(np.float64, copy=False)
+            return array.astype(np.float64, copy=False)
         except (TypeError, ValueError) as error:
             raise ValueError(f"{name} must hold numbers only: {error}") from error
 
     def mask(self, name: str, value: Any) -> Mask:
         """Return True or False for each."""
-        self._check_unmasked(name, value)
-        mask, length, noun = np.asarray(value), self.length, self.noun
+        mask, length, noun = self._unmasked(name, value), self.length, self.noun
         mask = mask[:, 0] if mask.shape == (length, 1) else mask
         if mask.dtype != bool:
             is_flag = mask.dtype.kind in "iufO" and mask.shape == (length,)
@@ -67,6 +89,12 @@ class Entries(NamedTuple):
             raise self.wrong_shape(name, mask.shape, "one True or False")
         return mask
 
+    def error(self, before: str, number: Any, after: str) -> InputError:
+        """Return an error whose text holds the number of one row or site."""
+        template = "{before}{" + self.noun + "}{after}"
+        place = {self.noun: int(number)}
+        return InputError(template, before=before, after=after, **place)
+
     def wrong_shape(
         self, name: str, shape: tuple[int, ...], entry: str, *widths: int
     ) -> ValueError:
@@ -79,13 +107,15 @@ class Entries(NamedTuple):
             f"in shape {(self.length, *widths)}."
         )
 
-    def _check_unmasked(self, name: str, value: Any) -> None:
-        if np.ma.is_masked(value):
-            raise ValueError(
-                f"{name} has masked entries, first in {self.noun} "
-                f"{np.argwhere(np.atleast_1d(value.mask))[0, 0]}. Say what they stand "
-                f"for, for example with {name}.filled(0)."
+    def _unmasked(self, name: str, value: Any) -> NDArray[Any]:
+        array = self.read(name, value)
+        if np.ma.is_masked(array):
+            raise self.error(
+                f"{name} has masked entries, first in {self.noun} ",
+                np.argwhere(np.atleast_1d(np.ma.getmask(array)))[0, 0],
+                f". Say what they stand for, for example with {name}.filled(0).",
             )
+        return np.asarray(array)
 
 
 def _is_flag(value: Any) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
+from .._errors import InputError
 from .._typing import Floats, Ints
 from .doubts import warn
 
@@ -14,7 +15,7 @@ def read_graph(X: Any, n_nodes: int | None) -> Any:
     """Return CSR with the shortest of parallel links. `n_nodes` is that of the fit."""
     _check_shape(X, n_nodes)
     tails, heads, lengths = _list_entries(X, has_loops=False)
-    _check_lengths(tails, heads, lengths, "from node {} to node {}")
+    _check_lengths(tails, heads, lengths, "from node {row} to node {column}")
     graph = _shortest(tails, heads, lengths, X.shape)
     if _is_stored_once(graph):
         _warn_of_one_way(is_plain=graph.nnz == len(lengths) and bool(lengths.all()))
@@ -26,7 +27,7 @@ def read_links(X: Any) -> Any:
     if X.format == "csr" and X.dtype == np.float64 and _is_tidy(X):
         return csr_array(X)  # it may be large, so it is read where it lies
     tails, heads, lengths = _list_entries(X, has_loops=True)
-    _check_lengths(tails, heads, lengths, "in row {}, column {} of X")
+    _check_lengths(tails, heads, lengths, "in row {row}, column {column} of {X}")
     return _shortest(tails, heads, lengths, X.shape)
 
 
@@ -79,10 +80,12 @@ def _check_lengths(tails: Ints, heads: Ints, lengths: Floats, place: str) -> Non
     is_bad = ~(lengths >= 0)
     if is_bad.any():
         link = is_bad.argmax()
-        raise ValueError(
-            f"The link {place.format(tails[link], heads[link])} has length "
-            f"{lengths[link]:.6g}, but lengths cannot be negative or NaN. Correct it, "
-            "or leave the link out."
+        raise InputError(
+            "The link " + place + " has length {length:.6g}, but lengths cannot be "
+            "negative or NaN. Correct it, or leave the link out.",
+            row=int(tails[link]),
+            column=int(heads[link]),
+            length=lengths[link],
         )
 
 

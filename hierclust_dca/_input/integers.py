@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from .._errors import InputError
+
 _EXACT_INTEGERS = 2**53
 
 
@@ -34,9 +36,9 @@ def check_blur(given: Any, rows: Any, largest: float) -> None:
         least, most = int(column.min()), int(column.max())
         size = float(max(-least, most))
         if 0 < most - least < 1e6 * np.spacing(size) and size >= _EXACT_INTEGERS:
-            raise ValueError(
-                "X has integers so large that float64 would blur their differences. "
-                "Pass X - X.min(axis=0), of the dense array if X is sparse."
+            raise InputError(
+                "{X} has integers so large that float64 would blur their differences. "
+                "Pass {X} - X.min(axis=0), of the dense array if {X} is sparse."
             )
 
 

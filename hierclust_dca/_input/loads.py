@@ -29,8 +29,13 @@ def read_loads(
         )
         return loads, np.broadcast_to(capacities, (sites.length, *width)), least
 
-    capacities = sites.numbers("capacity", capacity)
-    if width == (1,) and capacities.ndim < 2:
+    # A vector may have an entry for each load, and then its labels are theirs.
+    is_by_load = getattr(capacity, "shape", None) == width != ()
+    owners = Entries(width[0], "load") if is_by_load else sites
+    capacities = owners.numbers("capacity", capacity, empty=np.inf)
+    if not width and capacities.shape == (sites.length, 1):
+        capacities = capacities[:, 0]
+    elif width == (1,) and capacities.ndim < 2:
         capacities = capacities.reshape(-1, 1) if capacities.size > 1 else capacities
     elif capacities.shape[-1:] != width and (width or capacities.ndim == 2):
         raise ValueError(
@@ -44,12 +49,16 @@ def read_loads(
     return loads, sites.amounts("capacity", capacities, _NO_LIMIT, True, width), least
 
 
+def read_limit(name: str, limit: Any, none: float) -> Floats:
+    """Return the parameter capacity or min_load, with a number in place of None."""
+    return Entries(0, "load").numbers(name, limit, empty=none)
+
+
 def _for_each_load(
     name: str, limit: Any, none: float, load: Any, shape: tuple[int, ...]
 ) -> Floats:
     """Return a parameter with an entry for each column of the loads."""
-    limits, width = np.array(limit, np.float64), shape[1:]
-    limits[np.isnan(limits)] = none
+    limits, width = read_limit(name, limit, none), shape[1:]
     if not limits.ndim and (limits == none or width == (1,)):
         return np.broadcast_to(limits, width)
     if limits.shape == width:

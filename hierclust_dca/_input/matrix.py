@@ -8,6 +8,7 @@ from scipy.spatial.distance import squareform
 
 from .._distances.survey import some_rows
 from .._effort import STAND_IN_GAP
+from .._errors import InputError
 from .._typing import Floats, Mask
 
 _ROUNDING = 1e-3  # of a usual entry: float32 cosines of close rows are that far off
@@ -92,9 +93,13 @@ def check_signs(X: Floats, least: float, known: Floats | None) -> None:
         usual = np.quantile(links, 0.25, method="lower") if len(links) else 0.0
         if least < -_ROUNDING * usual:
             i, j = np.unravel_index(X.argmin(), X.shape)
-            raise ValueError(
-                f"Negative values in data: X[{i}, {j}] is {X[i, j]:.6g}, but distances "
-                "cannot be negative. If it marks a missing link, write np.inf."
+            raise InputError(
+                "Negative values in data: {X}[{row}, {column}] is {value:.6g}, but "
+                "distances cannot be negative. If it marks a missing link, write "
+                "np.inf.",
+                row=int(i),
+                column=int(j),
+                value=X[i, j],
             )
 
 
@@ -108,9 +113,10 @@ def check_meaning(X: Floats) -> None:
     }
     empty = [name for name, rows in halves.items() if not any(map(np.any, rows))]
     if len(empty) == 1:
-        raise ValueError(
-            f"Only one triangle of X is filled: the {empty[0]} one is all zeros, which "
-            "would make those links free. Pass np.maximum(X, X.T) to mirror it."
+        raise InputError(
+            "Only one triangle of {X} is filled: the {half} one is all zeros, which "
+            "would make those links free. Pass np.maximum({X}, {X}.T) to mirror it.",
+            half=empty[0],
         )
     step = 1 + len(X) // 256
     part = X[::step, ::step].astype(np.float64)
@@ -125,8 +131,8 @@ def check_meaning(X: Floats) -> None:
         and not is_stand_in
         and np.allclose(part, part.T, atol=1e-5 * own.max())
     ):
-        raise ValueError(
-            "X looks like similarities rather than distances: its diagonal holds the "
-            "largest entries. Pass distances, such as 1 - X for cosines or "
-            "correlations. If these are distances, call np.fill_diagonal(X, 0)."
+        raise InputError(
+            "{X} looks like similarities rather than distances: its diagonal holds the "
+            "largest entries. Pass distances, such as 1 - {X} for cosines or "
+            "correlations. If these are distances, call np.fill_diagonal({X}, 0)."
         )

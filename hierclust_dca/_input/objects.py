@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from .._errors import InputError
+
 
 def holds_objects(X: Any) -> bool:
     """Tell whether X is anything but a table of numbers."""
@@ -29,19 +31,21 @@ def read_objects(X: Any, n_axes: int | None) -> Any:
     is_sequence = hasattr(X, "__len__") and hasattr(X, "__getitem__")
     is_refused = isinstance(X, str | bytes | Mapping) or scipy.sparse.issparse(X)
     if is_refused or not is_sequence or getattr(X, "ndim", 1) == 0:
-        raise ValueError(
-            f"X must be a sequence of objects, but is of type {type(X).__name__}. "
-            "Pass a list of them, also for a single one."
+        raise InputError(
+            "{X} must be a sequence of objects, but is of type {kind}. Pass a list of "
+            "them, also for a single one.",
+            kind=type(X).__name__,
         )
     if not len(X):
-        raise ValueError("X is empty. Pass at least one object.")
+        raise InputError("{X} is empty. Pass at least one object.")
     own_axes = len(getattr(X, "shape", ()))
     if (n_axes or own_axes) == 2:
         rows = np.array(X.astype(object) if hasattr(X, "iloc") else X, dtype=object)
         if rows.ndim != 2:
-            raise ValueError(
-                f"The fit took a table, but X has shape {rows.shape}. Pass rows with "
-                "the columns of the fit, and a list of one row for a single one."
+            raise InputError(
+                "The fit took a table, but {X} has shape {shape}. Pass rows with the "
+                "columns of the fit, and a list of one row for a single one.",
+                shape=rows.shape,
             )
         return rows
     if own_axes > 1:  # a copy, or the centers would be views of the user's array

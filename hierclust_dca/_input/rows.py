@@ -7,12 +7,14 @@ import scipy.sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
+from .._errors import InputError, WrongForm
 from .._typing import Floats, Mask
 from .graph import read_graph, read_links
 from .integers import as_integers, check_blur
 from .matrix import check_meaning, check_signs, expand_condensed
 from .objects import holds_objects, read_objects
 
+_MAKE_FINITE = "Drop such rows, or replace the value with a finite one."
 # Some versions of pandas fill with NaN what a sparse matrix has left out.
 _NO_FILL = {"0", "0.0", "False", "nan"}
 _TAKE_SPARSE = {
@@ -24,10 +26,6 @@ _TAKE_SPARSE = {
     "manhattan",
     "shortest_path",
 }
-
-
-class WrongForm(ValueError, TypeError):
-    """X is not in the form that the metric needs."""
 
 
 def takes_sparse(metric: Any) -> bool:
@@ -93,10 +91,7 @@ def read_rows(
         is_new = reset or has_sites
         check_signs(rows, least, None if is_new else estimator.cluster_centers_)
     elif np.isinf([least, most]).any():
-        raise ValueError(
-            f"X contains infinity, first at {_first(np.isinf(rows))}. Drop such rows, "
-            "or replace the value with a finite one."
-        )
+        raise _bad_entry("infinity", *_first(np.isinf(rows)), _MAKE_FINITE)
     else:
         check_blur(X, rows, max(-float(least), float(most)))
     return rows
@@ -139,8 +134,9 @@ def _check_form(X: Any, metric: Any) -> None:
         )
     if is_sparse and not takes_sparse(metric):
         raise WrongForm(
-            f"metric {metric!r} does not take sparse data. Pass X.toarray(), or choose "
-            "'cosine', 'euclidean' or 'manhattan'."
+            "metric {metric!r} does not take sparse data. Pass {X}.toarray(), or "
+            "choose 'cosine', 'euclidean' or 'manhattan'.",
+            metric=metric,
         )
 
 
@@ -155,32 +151,50 @@ def _validate(estimator: BaseEstimator, X: Any, reset: bool) -> Any:
             ensure_all_finite=False,
         )
     except (TypeError, ValueError) as error:
-        if _holds_geometries(X):
-            raise WrongForm(
-                "X holds geometries, such as shapely points, but it must hold numbers. "
-                "Pass their coordinates: shapely.get_coordinates(points), or "
-                "frame.get_coordinates() for a GeoDataFrame. These give x before y, so "
-                "for metric='haversine' swap the columns and convert with np.radians."
-            ) from error
-        if "inhomogeneous" in str(error):
-            raise ValueError(
-                "The rows of X differ in length. Pad them, or pass a function as "
+        if not scipy.sparse.issparse(X) and (cause := _why_no_table(X)):
+            raise cause from error
+        raise
+
+
+def _why_no_table(X: Any) -> InputError | None:
+    """Look at the cells of what could not be read as a table of numbers."""
+    try:
+        cells = np.atleast_1d(np.asarray(X, dtype=object))
+    except ValueError:  # arrays of unlike shapes
+        cells = np.fromiter(X, object)
+    if any(hasattr(cell, "__geo_interface__") for cell in cells[:10].flat):
+        return WrongForm(
+            "{X} holds geometries, such as shapely points, but it must hold numbers. "
+            "Pass their coordinates: shapely.get_coordinates(points), or "
+            "frame.get_coordinates() for a GeoDataFrame. These give x before y, so "
+            "for metric='haversine' swap the columns and convert with np.radians."
+        )
+    if any(isinstance(cell, list | tuple | np.ndarray) for cell in cells[:10].flat):
+        lengths = {len(cell) if hasattr(cell, "__len__") else -1 for cell in cells.flat}
+        if len(lengths) > 1:
+            return InputError(
+                "The rows of {X} differ in length. Pad them, or pass a function as "
                 "metric, which gets them as they are."
-            ) from error
-        if "could not convert" not in str(error):
-            raise
-        raise ValueError(
-            f"X holds text ({error}). Drop the text columns, or encode them as "
-            "numbers, for example with sklearn.preprocessing.OneHotEncoder. Or pass a "
-            "function as metric, which gets the rows as they are."
-        ) from error
+            )
+    if (text := next(filter(_is_text, cells.flat), None)) is None:
+        return None
+    return InputError(
+        "{X} holds text, such as {text!r}. Drop the text columns, or encode them as "
+        "numbers, for example with sklearn.preprocessing.OneHotEncoder. Or pass a "
+        "function as metric, which gets the rows as they are.",
+        text=text[:40],
+    )
 
 
-def _holds_geometries(X: Any) -> bool:
-    if scipy.sparse.issparse(X):
+def _is_text(cell: Any) -> bool:
+    """Tell whether a cell is a string that spells no number."""
+    if not isinstance(cell, str | bytes):
         return False
-    first = np.atleast_1d(np.asarray(X, dtype=object))[:10].ravel()
-    return any(hasattr(item, "__geo_interface__") for item in first)
+    try:
+        float(cell)
+    except ValueError:
+        return True
+    return False
 
 
 def _check_gaps(rows: Floats, metric: Any, was_masked: bool) -> None:
@@ -190,10 +204,11 @@ def _check_gaps(rows: Floats, metric: Any, was_masked: bool) -> None:
     remedy = "Drop such rows, or fill the gaps, as sklearn.impute.SimpleImputer does."
     if metric == "precomputed":
         remedy = (
-            "If it marks unreachable pairs, pass np.where(np.isnan(X), np.inf, X). If "
-            "only one triangle is filled, pass np.fmin(X, X.T) with a diagonal of 0."
+            "If it marks unreachable pairs, pass np.where(np.isnan({X}), np.inf, {X}). "
+            "If only one triangle is filled, pass np.fmin({X}, {X}.T) with a diagonal "
+            "of 0."
         )
-    raise ValueError(f"X contains {found}, first at {_first(np.isnan(rows))}. {remedy}")
+    raise _bad_entry(found, *_first(np.isnan(rows)), remedy)
 
 
 def _with_dense_columns(X: Any, metric: Any) -> Any:
@@ -220,13 +235,14 @@ def _read_sparse(rows: Any) -> Any:
     if is_bad.any():
         entry = is_bad.argmax()
         i, j = rows.indptr.searchsorted(entry, "right") - 1, rows.indices[entry]
-        raise ValueError(
-            f"X contains NaN or infinity, first at row {i}, column {j}. Drop such "
-            "rows, or replace the value with a finite one."
-        )
+        raise _bad_entry("NaN or infinity", i, j, _MAKE_FINITE)
     return rows
 
 
-def _first(where: Mask) -> str:
-    row, column = np.unravel_index(where.argmax(), where.shape)
-    return f"row {row}, column {column}"
+def _first(where: Mask) -> tuple[int, int]:
+    return divmod(int(where.argmax()), where.shape[1])
+
+
+def _bad_entry(found: str, row: int, column: int, remedy: str) -> InputError:
+    template = "{X} contains {found}, first at row {row}, column {column}. " + remedy
+    return InputError(template, found=found, row=int(row), column=int(column))

@@ -12,12 +12,18 @@ from sklearn.utils import check_random_state
 
 from .._dca import MODELS
 from .._dca.schedule import Schedule
+from .._distances import is_known
 from .._effort import Effort
 from .._typing import Ints
+from .containers import as_array
 
 _DEFAULT_RADII = 10
 _STARTS = ("auto", "k-means++", "k-medoids++", "random", "radial")
 _MOST_EFFORT = 1e12  # longer than any fit will run, and short of overflow
+# Far beyond any use. These take memory whatever the time limit.
+_MOST = {"n_stages": 10**5, "radial_search": 10**5}
+# And these make a fit of a few rows take hours. max_iter does so only with tol=0.
+_MOST_UNTIMED = {"n_init": 10**6, "effort": 10**6, "max_iter": 10**7}
 _MODEL_NUMBERS = dict(enumerate(MODELS, start=1))
 
 
@@ -110,6 +116,7 @@ def read_settings(params: dict[str, Any]) -> Settings:
     verbose, time_limit = params["verbose"], read.limit("time_limit")
     target_gap = read.share("target_gap")
     certify = read.switch("certify") or target_gap is not None
+    _check_sizes(read, params, time_limit < math.inf)
     level = min(read.amount("effort"), _MOST_EFFORT)
     effort = Effort(level, time_limit < math.inf, certify)
     metric, metric_params = _read_metric(
@@ -185,8 +192,7 @@ class _Reader:
         value = self._params[name]
         if value is None:
             return math.inf
-        is_number = isinstance(value, Real) and not isinstance(value, bool)
-        if not is_number or not (value >= 0 if zero else value > 0):
+        if not _is_number(value) or not (value >= 0 if zero else value > 0):
             raise self.error(
                 name, f"None or a number {'of at least' if zero else 'above'} 0"
             )
@@ -194,8 +200,10 @@ class _Reader:
 
     def for_each_load(self, name: str, read: Callable[["_Reader", str], float]) -> Any:
         value = self._params[name]
-        is_list = isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
-        for entry in value if is_list else [value]:
+        entries = value if isinstance(value, list | tuple) else [value]
+        if hasattr(value, "__array__") and (array := as_array(name, value)).ndim == 1:
+            entries = array.tolist()
+        for entry in entries:
             if entry is not None:
                 read(_Reader({name: entry}), name)
         return value
@@ -246,6 +254,14 @@ class _Reader:
         return bool(self._params[name])
 
 
+def _check_sizes(read: _Reader, params: dict[str, Any], is_timed: bool) -> None:
+    for name, most in (_MOST if is_timed else _MOST | _MOST_UNTIMED).items():
+        is_idle = name == "max_iter" and read.amount("tol")
+        if _is_number(params[name]) and params[name] > most and not is_idle:
+            unless = " unless a time_limit is set" * (name in _MOST_UNTIMED)
+            raise read.error(name, f"at most {most:,}{unless}")
+
+
 def _read_schedule(read: _Reader) -> Schedule:
     schedule = Schedule(
         mu0=read.auto("mu0"),
@@ -277,10 +293,9 @@ def _read_start(init: Any, n_clusters: int | None, model: str) -> Any:
         f"{' or '.join(map(str, sorted(counts)))} centers as row numbers or as rows of "
         "finite numbers"
     )
+    init = as_array("init", init.toarray() if hasattr(init, "toarray") else init)
     try:
-        start = np.array(
-            init.toarray() if hasattr(init, "toarray") else init, np.float64
-        )
+        start = np.ma.filled(init.astype(np.float64), np.nan)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{wanted}, but is not numeric.") from error
     if start.ndim not in (1, 2) or len(start) not in counts:
@@ -289,11 +304,7 @@ def _read_start(init: Any, n_clusters: int | None, model: str) -> Any:
         raise ValueError(f"{wanted}, but holds NaN or infinity.")
     if start.ndim == 2:
         return start
-    if (
-        np.asarray(init).dtype.kind not in "iu"
-        or start.min() < 0
-        or len(set(start)) < len(start)
-    ):
+    if init.dtype.kind not in "iu" or start.min() < 0 or len(set(start)) < len(start):
         raise ValueError(
             f"{wanted}, but its row numbers are not distinct integers from 0."
         )
@@ -303,6 +314,12 @@ def _read_start(init: Any, n_clusters: int | None, model: str) -> Any:
 def _read_metric(read: _Reader, metric: Any, params: Any) -> tuple[Any, dict[str, Any]]:
     if not (callable(metric) or isinstance(metric, str)):
         raise read.error("metric", "a name or a function of two rows")
+    if isinstance(metric, str) and not is_known(metric):
+        raise ValueError(
+            f"metric {metric!r} is unknown. Pass 'shortest_path', a name that "
+            "sklearn.metrics.pairwise_distances takes, or a function of two rows, "
+            "which may be text or any objects."
+        )
     if params is not None and not isinstance(params, Mapping):
         raise read.error("metric_params", "None or a dict")
     if params and metric in ("precomputed", "shortest_path"):
@@ -316,11 +333,14 @@ def _is_sized(value: Any) -> bool:
     return hasattr(value, "__len__") and not isinstance(value, str)
 
 
+def _is_number(value: Any) -> bool:
+    """NumPy takes a duration for an integer."""
+    return isinstance(value, Real) and not isinstance(value, bool | np.timedelta64)
+
+
 def _is_integer(value: Any) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool)
+    return isinstance(value, Integral) and _is_number(value)
 
 
 def _is_finite(value: Any) -> bool:
-    return (
-        isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
-    )
+    return _is_number(value) and math.isfinite(value)

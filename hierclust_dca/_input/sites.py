@@ -2,7 +2,6 @@
 
 import copy
 import itertools
-import re
 from typing import Any
 
 import numpy as np
@@ -10,8 +9,10 @@ from scipy.sparse import csr_array, issparse, vstack
 from sklearn.base import BaseEstimator
 
 from .._effort import CHUNK_ENTRIES
+from .._errors import InputError
 from .._typing import Ints
-from .doubts import is_in_fold, warn
+from .doubts import warn
+from .labels import are_made_up
 from .objects import read_objects
 from .rows import read_rows
 
@@ -19,6 +20,14 @@ _FOLDS = (
     "Cross-validation cuts whatever is as long as X, and the columns of a square "
     "table. The guide's 'Clients by sites' shows how to keep the sites whole."
 )
+
+
+def uncut(sites: Any, metric: Any) -> Any:
+    """Cross-validation cuts even the word "columns", if X has seven rows."""
+    is_spelled = isinstance(sites, list) and all(isinstance(own, str) for own in sites)
+    if metric == "precomputed" and is_spelled and set() < set(sites) <= set("columns"):
+        return "columns"
+    return sites
 
 
 def check_kind(sites: Any, metric: Any) -> None:
@@ -52,12 +61,17 @@ def stack_sites(
         _check_labels(X, sites, is_table)
         sites = _read(copy.copy(estimator), clients, sites, metric)
         rows, n_sites = stacked(clients, sites, is_table), sites.shape[0]
-    if n_sites == clients.shape[0] and is_in_fold():
-        warn(
-            f"This fold has {n_sites} rows and as many sites. If all of X has as many "
-            f"rows as sites too, some sites were lost. {_FOLDS}"
-        )
     return rows, n_sites, anchors
+
+
+def check_fold(n_rows: int, n_sites: int) -> None:
+    """Warn if what may be a fold looks as if its sites were cut with its rows."""
+    if n_sites == n_rows:
+        warn(
+            f"This clone of the estimator got {n_sites} rows and as many sites. If it "
+            "fits a fold, and all of X has as many rows as sites too, some sites were "
+            f"lost. {_FOLDS}"
+        )
 
 
 def nearest_rows(table: Any) -> Ints:
@@ -107,7 +121,7 @@ def _check_shapes(clients: Any, sites: Any, is_table: bool) -> None:
         raise ValueError(
             f"{found}. Under metric='precomputed', pass the table of trunk links "
             f"among the columns of X, of shape {(n, n)}, or sites='columns' for a "
-            f"free trunk.{f' {_FOLDS}' * is_in_fold()}"
+            f"free trunk.{f' {_FOLDS}' * (shape[:1] == clients.shape[:1])}"
         )
     if shape[1:] != (n,) or not shape[0]:
         raise ValueError(
@@ -126,7 +140,7 @@ def _check_labels(X: Any, sites: Any, is_table: bool) -> None:
     labels = {name: [*map(str, own)] for name, own in axes.items() if own is not None}
     for (first, wanted), (name, found) in itertools.combinations(labels.items(), 2):
         is_reordered = sorted(found) == sorted(wanted)
-        is_unnamed = [*map(str, range(len(found)))] in (found, wanted)
+        is_unnamed = are_made_up(found) or are_made_up(wanted)
         if found == wanted or (is_unnamed and not is_reordered):
             continue
         place = int(np.argmax(np.array(found) != wanted))
@@ -145,5 +159,7 @@ def _read(scratch: BaseEstimator, clients: Any, sites: Any, metric: Any) -> Any:
         if clients.dtype == object:
             return read_objects(sites, clients.ndim)
         return read_rows(scratch, sites, metric, reset=True, has_sites=issparse(sites))
+    except InputError as error:
+        raise error.about("sites") from error.__cause__
     except ValueError as error:
-        raise type(error)(re.sub(r"\bX\b", "sites", str(error))) from error
+        raise ValueError(f"sites cannot be read as X was: {error}") from error

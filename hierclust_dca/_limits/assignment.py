@@ -9,7 +9,7 @@ from .._problem.cost import access_costs
 from .._problem.limits import Limits
 from .._problem.nodes import Problem, limits_of
 from .._problem.tree import Tree, upper_cost
-from .._typing import Floats, Ints
+from .._typing import Floats, Ints, Mask
 from .sums import violations
 
 OUT_OF_BOUNDS = 1e290  # more than any tree costs, even one that lacks links
@@ -82,6 +82,18 @@ def judge(
     cost = access_costs(rules, lengths, weights, forfeits).sum()
     cost += upper_cost(problem, slots)
     return Assignment(float(violation), float(cost), slots, labels, lengths, prices)
+
+
+def with_only(problem: Problem, tree: Assignment, is_kept: Mask) -> Assignment:
+    """Close some centers that hold no demand. Their nodes take the nearest others."""
+    slots, points = tree.slots[np.append(is_kept, True)], problem.points
+    labels = np.append(is_kept.cumsum() - 1, -1)[tree.labels]
+    lengths, moved = tree.lengths.copy(), ~np.append(is_kept, True)[tree.labels]
+    if moved.any():
+        labels[moved], lengths[moved] = problem.source.nearest(
+            points[moved], points[slots[:-1]]
+        )
+    return judge(problem, slots, labels, lengths, tree.prices[is_kept])
 
 
 def shed(problem: Problem, tree: Assignment) -> Assignment:

@@ -40,6 +40,8 @@ def check_sums(rows: Rows, n_clusters: int | None, objective: str) -> None:
         )
     remedy = f"n_clusters to {fewest}" if fewest <= most else "the number of candidates"
     remedy = f"raise {remedy}"
+    if fewest > most and not (rows.roles == SITE).any():
+        remedy = "add centers"
     if any(own.least * fewest > own.loads.sum() for own in parts):
         remedy = "lower min_load"
     for column, (own, held) in enumerate(zip(parts, helds, strict=True)):
@@ -145,14 +147,15 @@ def check_reach(
     )
 
 
-def check_within(limits: Limits, centers: Ints, loads: Floats) -> None:
+def check_within(rows: Rows, centers: Ints, loads: Floats) -> None:
     """Refuse to return a tree that breaks a limit."""
-    for column, own in enumerate(limits.each):
-        with _naming(column, len(limits.each)):
-            _check_held(own, centers, loads.reshape(len(centers), -1)[:, column])
+    parts = rows.limits.each if rows.limits else ()
+    for column, own in enumerate(parts):
+        with _naming(column, len(parts)):
+            _check_held(own, rows, centers, loads.reshape(len(centers), -1)[:, column])
 
 
-def _check_held(limits: Limits, centers: Ints, loads: Floats) -> None:
+def _check_held(limits: Limits, rows: Rows, centers: Ints, loads: Floats) -> None:
     capacities = limits.capacities[centers]
     # The loads were added up in another order than in the search.
     broken = violations(loads, capacities, limits.least) > ROUNDING * loads
@@ -169,9 +172,12 @@ def _check_held(limits: Limits, centers: Ints, loads: Floats) -> None:
             if is_over
             else "Lower min_load or n_clusters"
         )
+        place = (
+            f"{'site' if rows.n_sites else 'row'} {centers[worst] - rows.first_site}"
+        )
         raise ValueError(
             "The search found no tree within the limits, though one may exist: its "
-            f"best has a load of {loads[worst]:.12g} against {limit}. {remedy}, loosen "
-            "any other limit, or raise effort. With a target_gap, a small problem gets "
-            "a certain answer."
+            f"best has a load of {loads[worst]:.12g} against {limit}, at {place}. "
+            f"{remedy}, loosen any other limit, or raise effort. With a target_gap, a "
+            "small problem gets a certain answer."
         )

@@ -30,6 +30,7 @@ class Outcome(NamedTuple):
     opening_cost: float
     cost: float
     unserved: Ints  # the rows that need a way to the root, and have none
+    n_beyond_reach: int  # of the center that labels them, since the root serves them
 
     def of_clients(self, rows: Rows) -> "Outcome":
         """Leave out the sites that were given apart, and number parents among them."""
@@ -48,9 +49,13 @@ def link_access(
     forfeits: Floats,
     terms: Terms,
     is_held: Mask | bool = False,
-) -> tuple[Ints, Ints, Floats]:
-    """Turn a service into the labels, the parents and the lengths that are paid."""
+) -> tuple[Ints, Ints, Floats, Mask]:
+    """Turn a service into the labels, the parents and the lengths that are paid.
+
+    Also tell which rows have the label of a center beyond their reach.
+    """
     labels, lengths, to_root = service
+    is_far = lengths > terms.max_distance
     parents = np.append(slots[:-1], -1)[labels]
     if terms.root_serves:
         assert to_root is not None
@@ -61,7 +66,7 @@ def link_access(
     is_out |= lengths > terms.max_distance
     labels[is_out] = parents[is_out] = -1
     np.copyto(lengths, forfeits, where=parents < 0)
-    return labels, parents, lengths
+    return labels, parents, lengths, is_far & (labels >= 0)
 
 
 def link_rows(
@@ -86,7 +91,7 @@ def link_rows(
     # A least load may be worth a link beyond its price.
     is_held = rows.needs_center & (assigned is not None)
     service = Service(labels, lengths, to_root)
-    labels, parents, lengths = link_access(
+    labels, parents, lengths, is_beyond = link_access(
         service, slots, rows.forfeits, terms, is_held
     )
     is_cut_off = parents < 0
@@ -108,6 +113,15 @@ def link_rows(
     sums = [np.bincount(labels + 1, own, len(slots))[1:] for own in columns]
     loads = np.column_stack(sums).reshape(-1, *rows.loads.shape[1:]).astype(np.float64)
     unserved = np.flatnonzero(is_unserved)
+    n_beyond = int(np.count_nonzero(is_beyond[: rows.first_site or None]))
     return Outcome(
-        labels, parents, lengths, loads, trunk_cost, opening_cost, cost, unserved
+        labels,
+        parents,
+        lengths,
+        loads,
+        trunk_cost,
+        opening_cost,
+        cost,
+        unserved,
+        n_beyond,
     )

@@ -1,16 +1,16 @@
-"""The chunks of a Dask collection, and passes over them. Only this file knows Dask."""
+"""The chunks of a Dask collection, and passes over them."""
 
-import re
 import sys
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module
-from traceback import walk_stack
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from .._effort.shards import FAN_IN
+from .._errors import InputError
+from .._input.containers import is_lazy
 from .._input.entries import Entries
 
 Result = TypeVar("Result")
@@ -27,11 +27,6 @@ class Chunk(NamedTuple):
     columns: dict[str, Any]
 
 
-def is_lazy(X: Any) -> bool:
-    """Tell whether X is a Dask collection, without importing Dask."""
-    return "dask" in sys.modules and bool(sys.modules["dask"].is_dask_collection(X))
-
-
 def is_dense_table(X: Any) -> bool:
     """Tell whether a collection is a frame, or has 2-D NumPy arrays for chunks."""
     if not hasattr(X, "chunks"):
@@ -41,18 +36,14 @@ def is_dense_table(X: Any) -> bool:
 
 
 def is_probe(X: Any) -> bool:
-    """Tell whether `map_blocks` asks for a dtype, with one column whatever X has."""
-    if not (isinstance(X, np.ndarray) and X.shape == (1, 1)):
-        return False
-    return any(own.f_code.co_name == "apply_infer_dtype" for own, _ in walk_stack(None))
+    """Tell whether `map_blocks` asks for a dtype, with one column whatever X has.
 
-
-def renumbered(error: ValueError, number: Callable[[int], int]) -> ValueError:
-    """Return an error about some rows, with the numbers that they have in X."""
-    pattern = r"(?<=\b[Rr]ow )\d+"
-    return type(error)(
-        re.sub(pattern, lambda row: str(number(int(row[0]))), str(error))
-    )
+    Dask has no hook for that, but it silences NumPy meanwhile. If this ever misses,
+    Dask fails aloud and asks for `dtype=`, with which it makes no such call.
+    """
+    is_cell = isinstance(X, np.ndarray) and X.shape == (1, 1) and X[0, 0] in (0, 1)
+    is_silenced = set(np.geterr().values()) == {"ignore"}
+    return is_cell and is_silenced and "dask.array" in sys.modules
 
 
 def framed(rows: Any, names: Any) -> Any:
@@ -115,8 +106,8 @@ class Shards:
 
     def _aligned(self, name: str, values: Any) -> Any:
         m, chunks = self.shape[0], self._X.chunks[0]
-        values = _as_array(values) if is_lazy(values) else np.asanyarray(values)
-        if values.shape != (m,) and (name in _AMOUNTS or values.shape != (m, 1)):
+        values = _as_array(values) if is_lazy(values) else Entries(m).read(name, values)
+        if values.shape not in [(m,), (m, 1)]:
             raise Entries(m).wrong_shape(name, values.shape, "one entry")
         values = values if values.ndim == 2 else values[:, np.newaxis]
         if is_lazy(values):
@@ -156,8 +147,10 @@ def _visit(
     own = {name: column[:, 0] for name, column in zip(names, columns, strict=True)}
     try:
         return _boxed(visit(Chunk(number, first, X, constants | own)))
+    except InputError as error:
+        return _boxed(error.renumbered(lambda row: first + row))
     except ValueError as error:
-        return _boxed(renumbered(error, lambda row: first + row))
+        return _boxed(error)
 
 
 def _merge(merge: Callable[[list[Any]], Any], *boxes: Any) -> Any:

@@ -8,9 +8,11 @@ from sklearn.base import BaseEstimator
 
 from .._distances import has_coordinates
 from .._fit import Found, Request, fit_rows
+from .._input.containers import is_lazy
 from .._input.doubts import warn
+from .._input.loads import read_limit
 from .._runtime.workers import Workers
-from .chunks import is_dense_table, is_lazy
+from .chunks import is_dense_table
 from .fit import ShardedFit
 
 
@@ -41,8 +43,8 @@ def fit_any(
 def _obstacle(X: Any, request: Request) -> str:
     """Name what cannot be done in passes, if anything."""
     settings, given = request.settings, request.columns
-    limits = np.array([settings.capacity], np.float64)
-    leasts = np.array([settings.min_load], np.float64)
+    limits = read_limit("capacity", settings.capacity, math.inf)
+    leasts = read_limit("min_load", settings.min_load, 0.0)
     price = given["unserved_cost"]
     price = settings.unserved_cost if price is None else price
     has_price = not np.ndim(price) and price != math.inf

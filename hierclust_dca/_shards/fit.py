@@ -12,11 +12,13 @@ from .._distances import make_source
 from .._distances.source import Context, Slots
 from .._effort import FIRST_COUNT_GUESS, N_REMOTENESS_LANDMARKS, RESERVED_PASSES
 from .._effort.shards import LEAST_HUNTING_GAIN, N_SURVEYED, count_pool
+from .._errors import InputError
 from .._fit import Found, Request, fit_rows
 from .._input.columns import check_demand
 from .._input.rows import read_rows
+from .._input.sites import check_fold
 from .._problem.outcome import Outcome
-from .._problem.roles import FIXED_ROOT
+from .._problem.roles import FIXED_CENTER, FIXED_ROOT
 from .._problem.sample import remote_costs
 from .._problem.serve import serve, weighted_sum
 from .._runtime.clock import now
@@ -25,7 +27,7 @@ from .._runtime.threads import off_main_thread
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
 from . import passes
-from .chunks import Chunk, Shards, framed, renumbered
+from .chunks import Chunk, Shards, framed
 from .passes import MASKS, Lottery, Pool, Survey, joined
 from .pool import PoolSearch
 
@@ -53,6 +55,10 @@ class ShardedFit:
         settings, (m, n) = self._settings, self._shards.shape
         if not m * n:
             read_rows(estimator, np.empty((m, n)), settings.metric, reset=True)
+        if self._request.may_be_fold and hasattr(
+            sites := self._request.sites, "__len__"
+        ):
+            check_fold(m, sites.shape[0] if hasattr(sites, "shape") else len(sites))
         entropy = self._request.entropy()
         visit = partial(passes.survey, settings.metric, N_SURVEYED / m, entropy)
         survey = self._pass("checked the rows", visit, joined)
@@ -141,14 +147,14 @@ class ShardedFit:
                 columns[name] = mask
         if len(start := self._start_rows()):
             settings = replace(settings, start=pool.rows.searchsorted(start))
-        request = request._replace(columns=columns, settings=settings)
+        request = request._replace(
+            columns=columns, settings=settings, may_be_fold=False
+        )
         X = framed(pool.vectors, self._shards.names)
         try:
             return fit_rows(estimator, X, request, self._workers)
-        except ValueError as error:
-            if request.sites is not None and "sites" in str(error):
-                raise
-            raise renumbered(error, lambda row: int(pool.rows[row])) from None
+        except InputError as error:
+            raise error.renumbered(lambda row: int(pool.rows[row])) from None
 
     def _improve(self, found: Found, pool: Pool, slots: Slots) -> Slots:
         """Let the centers and the root move to rows that are not in the pool."""
@@ -196,6 +202,8 @@ class ShardedFit:
         if search.tree is first:
             return slots
         places = search.problem.rows[search.tree.slots]
+        if (found.data.rows.roles[found.numbers[:-1]] == FIXED_CENTER).all():
+            places[:-1] = found.numbers[:-1]  # in their order
         if found.data.rows.root_is_idle and found.numbers[-1] not in places[:-1]:
             places[-1] = found.numbers[-1]
         return Slots(vectors[places], rows[places])
@@ -221,6 +229,7 @@ class ShardedFit:
             opening_cost=opening_cost,
             cost=linked.cost + trunk_cost + opening_cost,
             unserved=np.empty(0, np.int64),
+            n_beyond_reach=linked.n_beyond_reach,
         )
         if self._settings.verbose:
             say(f"The cost over all rows is {outcome.cost:.9g}")
@@ -228,5 +237,5 @@ class ShardedFit:
             fit=found.fit._replace(slots=slots),
             numbers=slots.columns,
             outcome=outcome,
-            n_filled=int(np.count_nonzero(sizes)),
+            sizes=sizes,
         )

@@ -186,6 +186,7 @@ class Linked(NamedTuple):
     parents: Ints
     lengths: Floats
     cost: float
+    n_beyond_reach: int
     totals: Floats  # (1, 2, n_clusters): the clusters' rows and loads
 
 
@@ -194,14 +195,16 @@ def link(tree: Context, terms: Terms, has_labels: bool, chunk: Chunk) -> Linked:
     assert tree.slots is not None
     rows, slots = _Rows(chunk), tree.slots.columns
     service = serve(rows.source(tree), Workers(1), terms.root_serves)
-    labels, parents, lengths = link_access(service, slots, rows.forfeits, terms)
+    labels, parents, lengths, is_beyond = link_access(
+        service, slots, rows.forfeits, terms
+    )
     cost = weighted_sum(lengths, rows.weights)
     lengths[parents < 0] = 0.0
     sums = [
         np.bincount(labels + 1, own, len(slots))[1:] for own in (None, rows.weights)
     ]
     kept = [own if has_labels else own[:0].copy() for own in (labels, parents, lengths)]
-    return Linked._make([*kept, cost, np.array([sums])])
+    return Linked._make([*kept, cost, int(is_beyond.sum()), np.array([sums])])
 
 
 def add_links(parts: list[Linked]) -> Linked:

@@ -14,6 +14,8 @@ from scipy.sparse import csr_array
 from sklearn.base import clone
 from sklearn.exceptions import InconsistentVersionWarning
 
+from hierclust_dca.plot import plot_loads, plot_tree
+
 X = np.array([[0, 0], [0, 1], [0, -1], [8, 0], [8, 1], [8, -1], [4, 0]])
 
 
@@ -51,6 +53,21 @@ def test_format_3_opens_whole():
     assert planned.score(X) == -planned.cost_ == -15
     assert spelled.transform(["abcd"]).tolist() == [[3, 1]]
     assert set(vars(fit(X, 2))) <= set(vars(planned))
+
+
+def test_format_4_opens_whole():
+    tree = stored(4)
+    assert tree.predict(X).tolist() == tree.labels_.tolist()
+    assert tree.score(X) == -tree.cost_ == -8
+    assert plot_loads(tree).get_legend_handles_labels()[1][-1].startswith("m3")
+    assert set(vars(fit(X, 2))) <= set(vars(tree))
+
+
+@pytest.mark.parametrize("version", [1, 3, 4])
+def test_a_stored_tree_is_drawn_with_the_total_center_that_it_has(version):
+    tree = stored(version)[0] if version == 3 else stored(version)
+    drawn = plot_tree(tree, X).get_legend_handles_labels()[1]
+    assert ("total center" in drawn) == (version < 4)
 
 
 @pytest.mark.parametrize(

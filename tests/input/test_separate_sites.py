@@ -199,3 +199,38 @@ def test_cross_validation_never_cuts_the_sites_in_silence():
         search.fit(TRUNK, sites=TRUNK)
     with pytest.raises(ValueError, match="square"):
         search.fit(TABLE, sites="columns")
+
+
+def test_seven_rows_do_not_cut_the_word_columns():
+    tree = BilevelDCAClustering(2, random_state=0, **MATRIX)
+    rows_only = make_pipeline(FunctionTransformer(), tree)
+    params = {"bileveldcaclustering__sites": "columns"}
+    scores = cross_val_score(rows_only, TABLE[:7], cv=7, params=params)
+    fits = [
+        fit(np.delete(TABLE[:7], i, 0), 2, data={"sites": "columns"}, **MATRIX)
+        for i in range(7)
+    ]
+    assert scores.tolist() == [own.score(TABLE[[i]]) for i, own in enumerate(fits)]
+
+
+def test_a_fit_by_hand_on_as_many_sites_as_rows_is_silent():
+    with warnings.catch_warnings(action="error"):
+        fit(CLIENTS, 2, data={"sites": CLIENTS + 0.01})
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("limits", [{}, {"capacity": 6}])
+def test_label_j_is_the_j_th_open_site(form, limits):
+    X, sites, metric = FORMS[form]
+    tree = fit(X, 4, data={"sites": sites}, metric=metric, objective="strict", **limits)
+    centers = tree.cluster_center_indices_
+    assert centers.tolist() == sorted(centers)
+    assert tree.parents_.tolist() == centers[tree.labels_].tolist()
+
+
+@pytest.mark.parametrize("limits", [{}, {"capacity": 6}])
+def test_centers_that_are_all_fixed_keep_their_order(limits):
+    rows = [1, 4, 5, 11, 17]
+    tree = fit(CLIENTS, 5, data={"fixed_centers": mask(20, rows)}, **limits)
+    assert tree.cluster_center_indices_.tolist() == rows
+    assert tree.labels_[rows].tolist() == [0, 1, 2, 3, 4]

@@ -73,3 +73,21 @@ def test_a_site_must_hold_the_least_load_in_whole_rows(rng, fixed):
     data["load"] = np.arange(9) < 6
     with pytest.raises(ValueError, match=r"needs 4 sites|Row 0 is a fixed center"):
         fit(rng.random((9, 2)), 4 - len(fixed), data=data, min_load=1.3)
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "chebyshev"])
+@pytest.mark.parametrize("n_over", [1, 60])
+def test_fixed_centers_that_are_overloaded_are_named(rng, metric, n_over):
+    X = rng.random((600, 2))
+    X[:, 0] += np.repeat([0, 5, 10], [150, 300 + n_over, 150 - n_over])
+    sites = [[0.5, 0.5], [5.2, 0.5], [10.5, 0.5], [5.8, 0.5]]
+    data = {
+        "sites": sites,
+        "fixed_centers": [True] * 4,
+        "capacity": [999, 99, 999, 201],
+    }
+    words = (
+        rf"\(sites 1, 3\) would be overloaded.* is {300 + n_over}, against .* of 300"
+    )
+    with pytest.raises(ValueError, match=f"^No tree exists.*{words}"):
+        fit(X, data=data, max_distance=2, metric=metric, **P_MEDIAN)

@@ -26,7 +26,9 @@ def test_each_kernel_is_compiled_for_one_signature():
     list(tour.tour())
     kernels = [item for item in gc.get_objects() if type(item) is Kernel]
     counts = {
-        k.__name__: len(k.machine_code.signatures) for k in kernels if k.machine_code
+        f"{k.__module__}.{k.__name__}": len(k.machine_code.signatures)
+        for k in kernels
+        if k.machine_code
     }
     assert counts == dict.fromkeys(counts, 1)
-    assert "_anneal" in counts
+    assert sum(name.endswith("._ascend") for name in counts) == 2, "namesakes"

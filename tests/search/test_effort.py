@@ -14,6 +14,7 @@ from helpers import (
 from instances import road_like
 from scipy.sparse.csgraph import dijkstra
 
+from hierclust_dca._effort import Effort, Size
 from hierclust_dca._runtime import clock, stop
 
 
@@ -105,3 +106,38 @@ def test_the_clock_stands_still_while_compiling(monkeypatch):
         before = clock.now()
         assert clock.now() == before
     assert clock.now() == before + 100
+
+
+@pytest.mark.parametrize(
+    "params",
+    [
+        {"n_stages": 10**9, "time_limit": 1},
+        {"radial_search": 10**9, "time_limit": 1},
+        {"n_init": 10**9},
+        {"effort": 1e300},
+        {"max_iter": 10**12, "tol": 0},
+    ],
+)
+def test_a_count_beyond_any_use_is_refused(blobs, params):
+    with pytest.raises(ValueError, match=f"^{next(iter(params))} must be at most 1"):
+        fit(blobs, **params)
+
+
+@pytest.mark.parametrize("m", [300, 6000])
+def test_stages_and_radii_end_with_the_time(rng, m):
+    many = {"n_stages": 10**5, "radial_search": 10**5, "time_limit": 1e-9}
+    tree = fit(rng.random((m, 2)), **many)
+    assert len(tree.history_) == 1
+    assert tree.restart_costs_.shape == (1, 10**5)
+    assert np.isfinite(tree.restart_costs_).sum() == 1
+
+
+def test_every_stage_knows_of_the_time_limit():
+    effort, size = Effort(9.0, is_timed=True, is_certified=True), Size(5000, 2, 9)
+    stages = [
+        effort.on_a_rival(), effort.on_a_sample(), effort.before_limits(),
+        effort.after_a_sample(0.5), effort.under_limits(5000),
+        effort.on_all_nodes(size, True), effort.on_all_nodes(size, False),
+        effort.on_all_nodes(size._replace(n_nodes=10**7), True),
+    ]  # fmt: skip
+    assert all(own.is_timed and own.is_certified for own in stages)

@@ -16,7 +16,9 @@ from distributed import Client, LocalCluster, get_worker
 from helpers import fit, mask
 from scipy.spatial.distance import cdist
 from sklearn.metrics.pairwise import haversine_distances
+from sklearn.model_selection import cross_val_score
 
+from hierclust_dca import BilevelDCAClustering
 from hierclust_dca._shards import fit as sharded
 from hierclust_dca.plot import plot_loads, plot_tree
 
@@ -160,8 +162,9 @@ def test_odd_chunks_and_float32(rng):
     labels = lazy.rechunk({1: -1}).map_blocks(tree.predict, drop_axis=1)
     assert labels.dtype == np.int64
     np.testing.assert_array_equal(labels.compute(), tree.labels_)
-    with pytest.raises(ValueError, match="expecting 6 features"):
-        tree.predict(np.ones((1, 1)))
+    for value in (0, 1):
+        with pytest.raises(ValueError, match="expecting 6 features"):
+            tree.predict(np.full((1, 1), value))
 
 
 def test_a_frame_keeps_its_names(rng):
@@ -307,3 +310,29 @@ def test_dask_is_not_imported_for_rows_in_memory():
         "X = numpy.eye(5); Tree(2).fit(X).predict(X); sys.exit('dask' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_a_fold_that_cut_the_sites_warns_whatever_the_weights(rng):
+    X, tree = rng.random((40, 2)), BilevelDCAClustering(2, random_state=0, **QUICK)
+    data = {"sites": X + 0.01, "sample_weight": np.arange(40) % 3}
+    with pytest.warns(UserWarning, match="got 20 rows .* some sites were lost"):
+        cross_val_score(tree, chunked(X, 10), cv=2, params=data, error_score="raise")
+
+
+def test_an_error_about_the_sites_keeps_their_numbers(rng):
+    X, sites = rng.random((M, 2)), rng.random((9, 2))
+    sites[5, 1] = np.nan
+    data = {"sites": sites, "sample_weight": np.arange(M) % 2}
+    with pytest.raises(ValueError, match=r"^sites contains NaN, first at row 5, col"):
+        fit(chunked(X), data=data)
+
+
+def test_fixed_centers_keep_their_order_and_far_labels_are_counted(rng):
+    X, rows = rng.random((M, 2)), [3, 500, 9000, 15_000]
+    data = {"fixed_centers": mask(M, rows)}
+    params = {"objective": "network", "max_distance": 0.2, "unserved_cost": 9}
+    with pytest.warns(UserWarning, match="beyond max_distance") as caught:
+        tree = fit(chunked(X), data=data, **params, **QUICK)
+    assert tree.cluster_center_indices_.tolist() == rows
+    is_far = (tree.transform(X).min(axis=1) > 0.2) & (tree.labels_ >= 0)
+    assert f"puts {is_far.sum()} rows" in str(caught[0].message)

@@ -1,0 +1,37 @@
+"""An error that a caller can restate, where X is a part of the user's, or its sites."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+
+class InputError(ValueError):
+    """A message with fields. `X` names the array at fault, and `row` is one of X's."""
+
+    def __init__(self, template: str, /, **fields: Any) -> None:
+        self._template = template
+        self._fields: dict[str, Any] = {"X": "X"} | fields
+        super().__init__(template.format(**self._fields))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restore, (type(self), self._template, self._fields)
+
+    def about(self, name: str) -> Self:
+        """Return the error for another array than X."""
+        return type(self)(self._template, **self._fields | {"X": name})
+
+    def renumbered(self, number: Callable[[int], int]) -> Self:
+        """Return the error with the number that its row of X has among all rows."""
+        if "row" not in self._fields or self._fields["X"] != "X":
+            return self
+        row = number(self._fields["row"])
+        return type(self)(self._template, **self._fields | {"row": row})
+
+
+class WrongForm(InputError, TypeError):
+    """X is not in the form that the metric needs."""
+
+
+def _restore(
+    kind: type[InputError], template: str, fields: dict[str, Any]
+) -> InputError:
+    return kind(template, **fields)

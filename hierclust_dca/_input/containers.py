@@ -1,0 +1,59 @@
+"""An argument's values, read alike from a list, NumPy, pandas, polars or Dask."""
+
+import datetime
+import sys
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+_TIMES = np.timedelta64, np.datetime64, datetime.timedelta, datetime.date
+
+
+def is_lazy(X: Any) -> bool:
+    """Tell whether X is a Dask collection, without importing Dask."""
+    return "dask" in sys.modules and bool(sys.modules["dask"].is_dask_collection(X))
+
+
+def as_array(name: str, value: Any) -> NDArray[Any]:
+    """Return the values of any argument but X and sites, perhaps without a copy.
+
+    A mask stays, and an empty cell (NA or null) becomes None.
+    """
+    value = value.compute() if is_lazy(value) else value
+    if scipy.sparse.issparse(value):
+        raise ValueError(
+            f"{name} is sparse, but must be dense. Pass {name}.toarray(), with "
+            ".ravel() for a single row or column."
+        )
+    try:
+        array = value if np.ma.isMaskedArray(value) else np.asarray(value)
+    except ValueError as error:
+        raise ValueError(
+            f"The entries of {name} differ in length. Give all the same."
+        ) from error
+    if array.dtype.kind == "f" and array is not value and np.isnan(array).any():
+        array = np.array(_cells(value), object)  # NumPy has made empty cells NaN
+    kinds = set(map(type, array.flat)) if array.dtype == object else {array.dtype.type}
+    if any(issubclass(kind, _TIMES) for kind in kinds):
+        raise ValueError(
+            f"{name} holds times or durations, whose numbers depend on how they are "
+            f"stored. Choose a unit, as in {name} / np.timedelta64(1, 'm') for minutes."
+        )
+    if any(issubclass(kind, complex | np.complexfloating) for kind in kinds):
+        raise ValueError(f"{name} holds complex numbers. Pass real ones.")
+    if "pandas" in sys.modules and type(empty := sys.modules["pandas"].NA) in kinds:
+        cells = [None if cell is empty else cell for cell in array.flat]
+        array = np.array(cells, object).reshape(array.shape)
+    return array
+
+
+def _cells(value: Any) -> Any:
+    """Return the values as Python's objects."""
+    for method in ("to_pylist", "rows"):  # of Arrow, and of a polars frame
+        if hasattr(value, method):
+            return getattr(value, method)()
+    if hasattr(value, "astype"):
+        return value.astype(object)
+    return value.to_list() if hasattr(value, "to_list") else value
