@@ -392,11 +392,15 @@ class Effort(NamedTuple):
         is_wide = size.n_features * min(0.25 + self.level, 1.25) > 80
         return is_wide and size.n_nodes * n_sites <= MOST_TABLE_ENTRIES
 
-    def balancing_rounds(self, size: Size, is_compiled: bool = True) -> int:
-        """Centers drift far under prices, but each round looks at all links."""
+    def balancing(self, size: Size, is_compiled: bool = True) -> Rounds:
+        """Centers drift far under prices, but each round looks at all links.
+
+        One round that gains nothing may be the auction's rounding.
+        """
         links = size.n_nodes * (size.n_clusters + 40) * max(1, size.n_features / 8)
         affordable = 1e8 / links / (1 if is_compiled else 20)
-        return 1 + math.ceil(min(40, affordable) * max(self.level**0.5, 0.25))
+        most = 1 + math.ceil(min(40, affordable) * max(self.level**0.5, 0.25))
+        return Rounds(most, 2, self.least_polishing_gain)
 
     def before_limits(self) -> "Effort":
         """Limits that bind move all centers, so one round without them will do."""
@@ -418,6 +422,16 @@ class Effort(NamedTuple):
     def roundings(self) -> Rounds:
         """After the first: they pay where the limits move the centers far."""
         return Rounds(math.ceil(4 * min(self.level, 1)), 1, 0.01)
+
+    def relocations(self, size: Size, gap: float) -> Rounds:
+        """The wider the gap, the likelier a center is in the wrong clump.
+
+        Each looks at all links, so among many centers too few would get a turn.
+        """
+        m, _, k = size
+        affordable = 3e6 / (m * (k + 40))
+        most = min(400 * gap, 32, affordable) * self.level * (affordable >= k / 8)
+        return Rounds(max(round(most), 0), math.ceil(16 * self.level), 1e-3)
 
     @property
     def limited_rounds(self) -> Rounds:

@@ -1,12 +1,12 @@
 """The budgets of the search under limits."""
 
-from . import Pace
+from . import Pace, Rounds
 
 MOST_REACH_PAIRS = 10**9  # a second's check; beyond, the search names the rows
 AUCTION_STEP = 0.005  # of a mean link: the cost is off by about its square
 KEPT_PRICE = 0.8  # of an earlier one: an auction can only raise it
 AUCTION_ATTEMPTS = 8  # each doubles the options or quadruples the discount
-SMALLEST_BALANCED_CLUSTER = 40  # in smaller ones a core holds all sites that matter
+SMALLEST_BALANCED_CLUSTER = 16  # smaller ones are packings, of which prices say little
 LARGEST_SEARCHED_CLUSTER = 400  # in larger ones prices leave nothing to gain
 RESERVED_LOAD = 0.2  # of a mean load: about what a good packing leaves unused
 N_PRIOR_NODES = 8  # of the usual mix of loads, added to an area's to calm its noise
@@ -23,10 +23,17 @@ REFUTING_PACE = Pace(400, 1.0, 0.005)  # a proof needs bids that have come to re
 
 KICK_HEAT = 0.08  # of a cluster's spread: about what a kick that nearly pays loses
 PACKING_HEAT = 1.5  # of a node's spread: tight sites must melt to be packed anew
+BORDER_HEAT = 0.6  # and less, where the borders of larger clusters need only settle
 SCARCE_FINE = 3  # tolls: nodes that are left out press into all sites at once
 N_CHOICES = 80  # of sites, at most: the cheapest flows often cannot be packed
 N_LAPS = 3  # in which those are packed; a quarter goes on from each
 CHOOSING_SHARE, PACKING_SHARE = 0.35, 0.4  # of a trial's work; kicks get the rest
+N_CHEAPEST_CENTERS = 3  # with their tolls, that a node's links reach beside the nearest
+ROUGH_FOLLOWING = Rounds(20, 1, 1e-3)  # of a relocation, by auctions: some five rounds
+FINE_FOLLOWING = Rounds(10, 1, 3e-4)  # by flows, which take several times as long
+AUCTION_ERROR = 0.01  # of the cost: a tree that misses by less gets those too
+RELOCATIONS_PER_ROUND = 8  # a round by flows then tries the small swaps
+LEAST_CLOSING_ODDS = 0.1  # even a center that the relaxation opens fully may be wrong
 N_REGION_PASSES = 3  # of a round, each with other borders
 
 

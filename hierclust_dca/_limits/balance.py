@@ -1,43 +1,49 @@
-"""Move centers under prices: assign by auction, recenter, and again.
+"""Move centers under prices: assign, recenter, and again.
 
 This is the DCA's alternation for the priced objective, among real nodes. It suits
 large clusters, in which no single node matters.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
-from .._effort import BRIEF_ENTRIES, N_STEPS, Effort
+from .._effort import BRIEF_ENTRIES, N_STEPS, Rounds
 from .._problem.cost import access_costs
 from .._problem.nodes import Problem, limits_of
 from .._problem.tree import ruled_root, site_fees
 from .._runtime.workers import Workers
 from .._search.median import best_site
 from .._typing import Floats, Ints, Mask
-from .assign import assign
 from .assignment import Assignment, cluster_loads, judge
 from .regions import grouped
 from .sums import can_be_center
 
 
 def balance(
-    problem: Problem, start: Assignment, n_rounds: int, effort: Effort, workers: Workers
+    problem: Problem,
+    start: Assignment,
+    reassign: Callable[[Ints, Floats], Assignment],
+    rounds: Rounds,
+    workers: Workers,
 ) -> Assignment:
-    """Alternate while the cost falls, and return the best assignment."""
+    """Alternate while the cost falls, and return the best assignment.
+
+    `reassign` takes the new slots and the old prices.
+    """
     best = current = start
     n_failures = 0
-    for _ in range(n_rounds):
-        slots = (
-            current.slots
-            if workers.stop.is_due()
-            else _recenter(problem, current, workers)
-        )
+    for _ in range(rounds.most):
+        if workers.stop.is_due():
+            break
+        slots = _recenter(problem, current, workers)
         if (slots == current.slots).all():
             break
-        current = assign(problem, slots, current.prices, workers)
-        enough = best.violation, best.cost * (1.0 - effort.least_polishing_gain)
+        current = reassign(slots, current.prices)
+        enough = best.violation, best.cost * (1.0 - rounds.least_gain)
         n_failures = 0 if current.rank < enough else n_failures + 1
         best = min(best, current, key=lambda own: own.rank)
-        if n_failures == 2:  # one may be the auction's rounding
+        if n_failures == rounds.patience:
             break
     return best
 

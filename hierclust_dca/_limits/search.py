@@ -1,5 +1,6 @@
 """The rounds under limits: find prices, and round them off or search their core."""
 
+import copy
 import math
 from dataclasses import replace
 from functools import cached_property, partial
@@ -11,6 +12,7 @@ from .._core.around import Measured, measure_tree
 from .._core.roots import nearby_roots
 from .._core.scales import Scales, find_scales
 from .._core.tables import Costs
+from .._distances.links import Links
 from .._effort import (
     FEW_CENTERS,
     LEAST_OPENING,
@@ -23,6 +25,7 @@ from .._effort import (
 from .._effort.limits import (
     LARGEST_SEARCHED_CLUSTER,
     MOST_WIDENINGS,
+    N_CHEAPEST_CENTERS,
     N_CHOICES,
     N_REGION_PASSES,
     count_limited_sites,
@@ -79,6 +82,12 @@ class LimitedSearch:
         self._last: Relaxation | None = None
         self._n_repairs = 0
         self._n_gains = 0  # of rounds that made a valid tree cheaper
+
+    def with_split_nodes(self) -> "LimitedSearch":
+        """Return a search from the same prices whose trees are flows, as a sample's."""
+        search = copy.copy(self)
+        search._is_sample = True
+        return search
 
     def place(self, tree: Assignment) -> Placed:
         """Return an assignment as the start of a round."""
@@ -189,7 +198,7 @@ class LimitedSearch:
         size = Size(int(np.count_nonzero(problem.weights)), problem.n_features, k)
         n_links = len(table.lengths.ends)
         work = effort.limited_work(
-            size, n_links, gap, self._n_gains, is_split, self._sites_differ
+            size, n_links, gap, self._n_gains, is_split, self.sites_differ
         )
         trial = Trial(
             work=work / k,
@@ -197,7 +206,7 @@ class LimitedSearch:
             spread=float(scales.strides @ problem.weights) / k,
             wall=wall_share(k) * self._wall(table, relaxed.stake / k),
             is_split=is_split,
-            n_choices=N_CHOICES * (self._sites_differ or self._n_repairs > 1),
+            n_choices=N_CHOICES * (self.sites_differ or self._n_repairs > 1),
             n_repairs=self._n_repairs,
             goal=table.network.fine / 6 if self._n_repairs else -math.inf,
             stop=self._workers.stop,
@@ -221,7 +230,7 @@ class LimitedSearch:
         return make_layout(self._pulled) if self.problem.source.is_compiled else None
 
     @cached_property
-    def _sites_differ(self) -> bool:
+    def sites_differ(self) -> bool:
         """Whether the number or the sizes of the sites are to be chosen."""
         sizes = np.array([own.sizes[self._pulled.is_site] for own in self._limits.each])
         return self._pulled.any_count or bool((sizes != sizes[:, :1]).any())
@@ -264,15 +273,16 @@ class LimitedSearch:
 
         self._n_repairs = 0 if is_valid else self._n_repairs + 1
         radii = self._radii(placed, scales, len(sites))
-        near = Costs(problem, measured, radii, self._workers).lengths(sites[:k])
-        near = near.transposed(len(radii))
-        count = count_near_centers(self._sites_differ, self._n_repairs)
-        rich = np.flatnonzero(np.diff(near.starts) > count)
-        ranked = near.lengths[np.lexsort((near.lengths, near.rows()))]
-        farthest = np.maximum(
-            ranked[near.starts[rich] + count - 1], tree.served_lengths[rich]
-        )
-        radii[rich] = np.nextafter(farthest, math.inf)
+        near = Costs(problem, measured, self._radii(placed, scales, k), self._workers)
+        options = near.lengths(sites[:k]).transposed(len(radii))
+        count = count_near_centers(self.sites_differ, self._n_repairs)
+        is_rich = np.diff(options.starts) > count
+        farthest = _longest_of_best(options, options.lengths, count)
+        radii[is_rich] = np.maximum(farthest, _just_above(tree.served_lengths))[is_rich]
+        # Where tolls differ much, the centers that a node would pay least lie far off.
+        thrifts = self._limits.loads / problem.weights.clip(1e-200)
+        paid = options.lengths + tree.prices[options.ends] * thrifts[options.rows()]
+        radii = np.maximum(radii, _longest_of_best(options, paid, N_CHEAPEST_CENTERS))
         return make_table(problem, measured, sites, roots, radii, self._workers)
 
     def _anneal(self, table: Table, choice: Choice, trial: Trial) -> Choice:
@@ -302,6 +312,20 @@ class LimitedSearch:
                 network, choice, places, n_regions, trial.run, rng, workers
             )
         return choice
+
+
+def _longest_of_best(options: Links, keys: Floats, count: int) -> Floats:
+    """Return for each node a radius that holds its links of the few least keys."""
+    nodes, radii = options.rows(), np.zeros(len(options.starts) - 1)
+    best = np.lexsort((keys, nodes))[
+        np.arange(len(nodes)) - options.starts[nodes] < count
+    ]
+    np.maximum.at(radii, nodes[best], _just_above(options.lengths[best]))
+    return radii
+
+
+def _just_above(lengths: Floats) -> Floats:
+    return np.nextafter(lengths, math.inf)
 
 
 def valid_below(problem: Problem) -> float:

@@ -22,6 +22,7 @@ from .assign import assign
 from .assignment import Assignment, judge, shed
 from .balance import balance, with_best_root
 from .narrow import with_one_load, with_reserve
+from .relocate import relocated
 from .search import LimitedSearch, Placed, valid_below
 from .sums import can_hold
 
@@ -81,15 +82,21 @@ class Limiter(NamedTuple):
         return improve(step, search.place(tree), rounds, stop).assignment
 
     def _from_prices(self, search: LimitedSearch, start: Placed) -> Assignment:
-        """Round prices off on all nodes, and move the centers of large clusters."""
+        """Round prices off on all nodes. Then move the centers of larger clusters."""
         problem = search.problem
         narrowed = with_reserve(with_one_load(problem, start.measured.around.labels))
         if narrowed is not problem:
             search = LimitedSearch(narrowed, False, self.rng, self.workers)
-        tree = judge(problem, *self._round_off(search, start).assignment[2:])
-        if _cluster_size(tree) < SMALLEST_BALANCED_CLUSTER:
+        best = self._round_off(search, start)
+        tree, stop = judge(problem, *best.assignment[2:]), self.workers.stop
+        if _cluster_size(tree) > LARGEST_SEARCHED_CLUSTER:
+            balanced = self._balanced(problem, tree.slots, tree.prices)
+            return min(tree, balanced, key=_rank)
+        if _cluster_size(tree) < SMALLEST_BALANCED_CLUSTER or stop.is_due():
             return tree
-        return min(tree, self._balanced(problem, tree.slots, tree.prices), key=_rank)
+        with stop.sharing(ROUNDING_SHARE):
+            flow = relocated(search, best, self.effort, self.rng, self.workers)
+        return judge(problem, *flow[2:])
 
     def _round_off(self, search: LimitedSearch, start: Placed) -> Placed:
         """Round prices off, until the links that they see are those of their tree."""
@@ -138,9 +145,9 @@ class Limiter(NamedTuple):
     ) -> Assignment:
         effort, workers = self.effort, self.workers
         prices = np.zeros(len(slots) - 1) if prices is None else prices
-        start = assign(problem, slots, prices, workers)
-        n_rounds = effort.balancing_rounds(problem.size, problem.source.is_compiled)
-        return balance(problem, start, n_rounds, effort, workers)
+        auction = partial(assign, problem, workers=workers)
+        rounds = effort.balancing(problem.size, problem.source.is_compiled)
+        return balance(problem, auction(slots, prices), auction, rounds, workers)
 
     def _repair(self, search: LimitedSearch, tree: Assignment) -> Assignment:
         """Search until no limit is broken, at first whatever the effort and time."""

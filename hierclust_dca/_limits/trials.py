@@ -8,12 +8,14 @@ import numpy as np
 
 from .._effort import HOTTEST
 from .._effort.limits import (
+    BORDER_HEAT,
     CHOOSING_SHARE,
     KICK_HEAT,
     N_LAPS,
     PACKING_HEAT,
     PACKING_SHARE,
     SCARCE_FINE,
+    SMALLEST_BALANCED_CLUSTER,
     site_heat,
 )
 from .._runtime.stop import Stop
@@ -57,6 +59,12 @@ class Trial(NamedTuple):
         if self.n_choices and rng.random() < m / k / 6:
             start = self._best_packed(network, start, flows, whole, rng)
             whole = whole._replace(work=(1 - CHOOSING_SHARE - PACKING_SHARE) * work)
+        elif m / k >= SMALLEST_BALANCED_CLUSTER:  # its centers are good already
+            heat = BORDER_HEAT * self.spread * k / m / 8 ** rng.random()
+            whole = whole._replace(work=work / 2)
+            (start,) = run(
+                start, whole._replace(heat=heat, goal=-math.inf, kicks=False)
+            )
         return run(start, whole)[0]
 
     def _best_packed(

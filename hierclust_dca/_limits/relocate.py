@@ -1,0 +1,92 @@
+"""Move a center far away, and let all the others follow under new prices.
+
+On clumped data, tight limits couple the clusters: a center that leaves a town shifts
+every border around it. No local mending sees that gain, so a kick would be refused.
+"""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from .._effort import Effort, Rounds
+from .._effort.limits import (
+    AUCTION_ERROR,
+    FINE_FOLLOWING,
+    LEAST_CLOSING_ODDS,
+    RELOCATIONS_PER_ROUND,
+    ROUGH_FOLLOWING,
+)
+from .._improve import Proposal, improve
+from .._problem.nodes import limits_of
+from .._runtime.workers import Workers
+from .._typing import Floats, Ints
+from .assign import assign
+from .assignment import Assignment
+from .balance import balance
+from .search import LimitedSearch, Placed
+
+
+def relocated(
+    search: LimitedSearch,
+    start: Placed,
+    effort: Effort,
+    rng: np.random.Generator,
+    workers: Workers,
+) -> Assignment:
+    """Return the cheapest flow that some relocations lead to, with its nodes rounded.
+
+    Its cost is that of the flow, and what the rounding breaks is not counted.
+    """
+    problem, stop = search.problem, workers.stop
+
+    def auction(slots: Ints, tolls: Floats) -> Assignment:
+        return assign(problem, slots, tolls, workers)._replace(violation=0.0)
+
+    def flow(slots: Ints, tolls: Floats) -> Assignment:
+        return _as_flow(search.transport(slots, tolls, 0, math.inf))
+
+    def followed(slots: Ints, tolls: Floats, rival: Assignment) -> Assignment:
+        tree = balance(
+            problem, auction(slots, tolls), auction, ROUGH_FOLLOWING, workers
+        )
+        tree = flow(tree.slots, tree.prices)
+        if tree.cost > rival.cost * (1 + AUCTION_ERROR):
+            return tree
+        return balance(problem, tree, flow, FINE_FOLLOWING, workers)
+
+    best = _as_flow(start)
+    best = min(best, followed(best.slots, best.prices, best), key=lambda own: own.cost)
+    size = problem.size._replace(n_clusters=len(best.prices))
+    # Where sites differ, the rounds choose among them by flows.
+    if search.sites_differ or not effort.relocations(size, 1.0).most or stop.is_due():
+        return best
+    relaxed = search.relax(effort, search.place(best))
+    openings = np.zeros(len(problem.points))
+    openings[relaxed.sites] = relaxed.prices.openings
+
+    def propose(tree: Assignment) -> Proposal[Assignment]:
+        """Close a center and open a site, both as far as the relaxation does."""
+        slots, tolls = tree.slots.copy(), tree.prices.copy()
+        to_close = 1.0 + LEAST_CLOSING_ODDS - openings[slots[:-1]]
+        to_close *= problem.is_site[slots[:-1]]
+        to_open = openings * problem.is_site
+        to_open[slots] = 0.0
+        if to_close.any() and to_open.any():
+            slot = rng.choice(len(to_close), p=to_close / to_close.sum())
+            slots[slot] = rng.choice(len(to_open), p=to_open / to_open.sum())
+            tolls[slot] = tree.paid_tolls[slots[slot]]
+            tree = followed(slots, tolls, tree)
+        return Proposal(tree, relaxed.bound, relaxed.stake)
+
+    rounds = effort.relocations(size, (best.cost - relaxed.bound) / relaxed.stake)
+    best = improve(propose, best, rounds, stop)
+    swaps = Rounds(rounds.most // RELOCATIONS_PER_ROUND, 1, 1e-4)
+    if not swaps.most or limits_of(problem).are_equal:  # then all rounds are by flows
+        return best
+    step = partial(search.with_split_nodes().search, effort)
+    return _as_flow(improve(step, search.place(best), swaps, stop))
+
+
+def _as_flow(placed: Placed) -> Assignment:
+    return placed.assignment._replace(violation=0.0, cost=placed.tree.cost)
