@@ -7,11 +7,16 @@ import numpy as np
 from ._bound.copies import with_all_copies
 from ._bound.exists import any_tree
 from ._bound.ledger import Ledger
+from ._bound.milp import Allowance
+from ._bound.outright import solve_outright
 from ._bound.proof import prove
+from ._effort import Effort
+from ._effort.proof import outright_work
 from ._input.settings import Settings
 from ._limits.assignment import Assignment
 from ._linked import Fit, in_rows
 from ._problem.nodes import Problem, Rows
+from ._problem.roles import CLIENT
 from ._problem.tree import Tree
 from ._refuse import no_tree_exists
 from ._runtime.progress import Report
@@ -27,6 +32,38 @@ def mended(X: Any, fit: Fit, rows: Rows, workers: Workers) -> Fit:
     return fit if tree is None else _with_tree(X, fit, problem, tree, rows, workers)
 
 
+def settled(
+    X: Any,
+    fit: Fit,
+    rows: Rows,
+    effort: Effort,
+    rng: np.random.Generator,
+    workers: Workers,
+) -> Fit:
+    """Give the exact stage a short turn at a tiny problem under limits."""
+    if rows.limits is None:
+        return fit
+    n_sites = int(np.count_nonzero(rows.roles != CLIENT))
+    labels = fit.outcome.labels[rows.needs_center]
+    work = outright_work(effort, len(labels), n_sites, bool((labels < 0).any()))
+    if not work or workers.stop.is_due():
+        return fit
+    problem, allowance = with_all_copies(fit.problem, rows), Allowance(work)
+    if fit.is_broken:
+        tree, _ = any_tree(problem, fit.solution.slots, workers, allowance)
+        fit = fit if tree is None else _with_tree(X, fit, problem, tree, rows, workers)
+    if fit.is_broken or not 0 < fit.outcome.cost < np.inf:
+        return fit
+    ledger = _ledger(problem, fit, fit.outcome.cost, 0.0, _has_whole_costs(fit, rows))
+    first = ledger.tree
+    solve_outright(problem, ledger, allowance, rng, workers)
+    if ledger.tree is first:
+        return fit
+    return min(
+        fit, _with_tree(X, fit, problem, ledger.tree, rows, workers), key=Fit.rank
+    )
+
+
 def certified(
     X: Any,
     best: Fit,
@@ -40,13 +77,10 @@ def certified(
     """Bound the `last` fit's problem. With a target, take any cheaper tree."""
     if not best.outcome.cost:
         return best._replace(lower_bound=0.0)
-    problem, solution = with_all_copies(last.problem, rows), last.solution
-    target_gap = settings.target_gap
+    problem, target_gap = with_all_copies(last.problem, rows), settings.target_gap
     is_exact, is_whole = target_gap is not None, _has_whole_costs(last, rows)
-    cost = problem.own_cost(best.outcome.cost)
-    first = solution.assignment or Tree(solution.slots, cost)
-    grain = problem.own_cost(1.0) if is_whole else 0.0
-    ledger = Ledger(first, cost, target_gap or 0.0, grain)
+    ledger = _ledger(problem, last, best.outcome.cost, target_gap or 0.0, is_whole)
+    first = ledger.tree
 
     def show(bound: float) -> None:
         if report:
@@ -60,6 +94,15 @@ def certified(
         best = min(best, found, key=Fit.rank)
     bound = min(float(round(bound) if is_whole else bound), best.outcome.cost)
     return best._replace(lower_bound=bound, is_cut_short=workers.stop.is_due())
+
+
+def _ledger(
+    problem: Problem, fit: Fit, cost: float, gap: float, is_whole: bool
+) -> Ledger:
+    """Return a ledger with a fit's tree, and a `cost` to beat in the user's units."""
+    cost, solution = problem.own_cost(cost), fit.solution
+    tree = solution.assignment or Tree(solution.slots, cost)
+    return Ledger(tree, cost, gap, problem.own_cost(1.0) * is_whole)
 
 
 def _with_tree(

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from ._certify import certified, mended
+from ._certify import certified, mended, settled
 from ._distances import make_source
 from ._distances.source import Context, Source
 from ._distances.survey import LARGEST_STAND_IN
@@ -111,12 +111,15 @@ def fit_tree(
     while (stand_in := _doubtful_stand_in(last, rows)) < LARGEST_STAND_IN:
         last = attempt(context._replace(ordinary=stand_in))
         best = min(best, last, key=Fit.rank)
-    if best.is_broken and settings.target_gap is not None:
+    rng = np.random.default_rng(entropy)
+    if settings.target_gap is None and settings.refine:
+        last = settled(X, last, rows, settings.effort, rng, workers)
+        best = min(best, last, key=Fit.rank)
+    elif best.is_broken and settings.target_gap is not None:
         best = last = mended(X, last, rows, workers)
     check_tree(best, rows, workers)
     if not settings.certify:
         return best
-    rng = np.random.default_rng(entropy)
     return certified(X, best, last, rows, settings, rng, workers, report)
 
 

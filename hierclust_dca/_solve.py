@@ -7,20 +7,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ._bound.ledger import Ledger
+from ._bound.milp import Allowance
+from ._bound.outright import solve_outright
 from ._dca.run import Stage
 from ._effort import (
     COUNTING_LEVEL,
     COUNTING_SHARE,
     FIRST_COUNT_GUESS,
+    ROUNDING_SHARE,
     SEARCH_SHARE,
     STARTS_PER_PASS,
     UNLIMITED_SHARE,
     Effort,
     is_trunk_dear,
 )
+from ._effort.proof import RACING_SHARE
 from ._input.settings import Settings
 from ._limits.assignment import Assignment
-from ._limits.stages import Limiter
+from ._limits.stages import Draft, Limiter
 from ._limits.sums import count_range
 from ._problem.nodes import Problem
 from ._problem.sample import stand_in
@@ -100,14 +105,30 @@ def solve(
     if problem.limits:
         starts = [best.slots, *_uncrowded_start(sample, settings, rng, workers)]
         limiter = Limiter(effort.under_limits(len(drawn)), refute, rng, workers)
-        assignment = limiter.solve(
+        draft = limiter.draft(
             problem, sample, drawn, starts, lambda: finish(search(starts[:1], rounds))
         )
+        assignment = limiter.finish(_raced(draft, rng, workers))
         slots = assignment.slots
     else:
         slots = finish(best) if settings.refine else drawn[best.slots]
     history = min(restarts, key=lambda restart: restart.tree.cost).history
     return Solution(slots, assignment, costs, history, plan.layout.relaxed_scale)
+
+
+def _raced(draft: Draft, rng: np.random.Generator, workers: Workers) -> Draft:
+    """Before long rounds on a small problem, see whether HiGHS is quicker."""
+    if not draft.search.long_work:
+        return draft
+    ledger = Ledger(draft.tree, draft.tree.cost, 0.0, 0.0)
+    allowance = Allowance(RACING_SHARE * draft.search.long_work)
+    with workers.stop.sharing(ROUNDING_SHARE):
+        is_proved = solve_outright(
+            draft.search.problem, ledger, allowance, rng, workers
+        )
+    if is_proved and isinstance(ledger.tree, Assignment):
+        return draft._replace(tree=ledger.tree, effort=None)
+    return draft
 
 
 def _ranked_trees(

@@ -11,14 +11,14 @@ from .._problem.tree import Tree
 from .._runtime.workers import Workers
 from .._typing import Ints
 from .dual import Case, Dual, Start
-from .milp import Answer, solve_model
+from .milp import Allowance, Answer, solve_model
 from .model import make_model, remaining_links, solve_exactly
 from .program import Model
 from .start import prepare
 
 
 def any_tree(
-    problem: Problem, slots: Ints, workers: Workers
+    problem: Problem, slots: Ints, workers: Workers, allowance: Allowance | None = None
 ) -> tuple[Tree | Assignment | None, bool]:
     """Return a valid tree if one was found, and whether it is certain that none exists.
 
@@ -31,7 +31,7 @@ def any_tree(
 
     def satisfy(model: Model) -> Answer:
         model = model._replace(costs=np.zeros(len(model.costs)))
-        return solve_model(model, 1.0, math.inf, 0.0, workers.stop)
+        return solve_model(model, 1.0, math.inf, 0.0, workers.stop, allowance=allowance)
 
     def solve(case: Case) -> tuple[float, Tree | Assignment | None]:
         is_usable = case.fees < dearest

@@ -7,6 +7,7 @@ import pickle
 import subprocess
 import sys
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -19,12 +20,29 @@ from .._typing import Mask
 from . import highs
 from .program import Model
 
+# They run for long without a report.
+_SILENT_HEURISTICS = [
+    f"mip_heuristic_run_{name}"
+    for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
+]
+
 
 class Answer(NamedTuple):
     """What the solver knows."""
 
     bound: float  # at most the cutoff
     is_taken: Mask | None  # the variables of its best solution
+
+
+@dataclass
+class Allowance:
+    """The work that some models may still take, which no clock decides.
+
+    HiGHS reports after each round of cuts and each node, in a time that grows with
+    the model. So a report counts as the model's entries.
+    """
+
+    left: float = math.inf
 
 
 def solve_model(
@@ -34,6 +52,7 @@ def solve_model(
     gap: float,
     stop: Stop,
     show: Callable[[float], None] = lambda bound: None,
+    allowance: Allowance | None = None,
 ) -> Answer:
     """Seek the best solution below a cutoff. The solver sees costs times `scale`."""
     options = {
@@ -59,13 +78,17 @@ def solve_model(
         model.most,
     )
     answer = Answer(-math.inf, None)
+    if allowance:
+        options |= dict.fromkeys(_SILENT_HEURISTICS, False)
+    allowance = allowance or Allowance()
 
     def note(bound: float, is_taken: Mask | None) -> bool:
         nonlocal answer
         bound = max(answer.bound, min(bound / scale, cutoff))
         answer = Answer(bound, answer.is_taken if is_taken is None else is_taken)
         show(bound)
-        return bool(stop.signal[0])
+        allowance.left -= matrix.nnz
+        return bool(stop.signal[0]) or allowance.left < 0
 
     has_python = sys.executable and not hasattr(sys, "frozen")
     if n_variables <= QUICK_MILP_LINKS or not has_python:

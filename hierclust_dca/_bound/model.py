@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -12,9 +13,12 @@ from .._problem.limits import ROUNDING
 from .._problem.tree import Tree, price
 from .._typing import Mask
 from .dual import Case, Dual
-from .milp import Answer
+from .ledger import Ledger
+from .milp import Allowance, Answer, solve_model
 from .program import PRECISIONS, Model, Program
 from .worth import pack_sites
+
+_SOLVER_COST = 20  # the power of two at which HiGHS sees the best cost
 
 
 def remaining_links(dual: Dual, case: Case, goal: float | None) -> Links | None:
@@ -43,6 +47,33 @@ def remaining_links(dual: Dual, case: Case, goal: float | None) -> Links | None:
         if count > MOST_MILP_LINKS or dual.workers.stop.is_due():
             return None
     return joined(parts)
+
+
+def solve_case(
+    dual: Dual,
+    case: Case,
+    ledger: Ledger,
+    show: Callable[[float], None] = lambda bound: None,
+    allowance: Allowance | None = None,
+) -> float:
+    """Offer the ledger a case's best tree, and return the case's bound."""
+    if (links := remaining_links(dual, case, ledger.goal)) is None:
+        return case.bound
+    # In the user's units times a power of two, HiGHS can tell that costs are whole.
+    power = min(_SOLVER_COST - math.frexp(ledger.cost)[1], 1000)
+    solve = partial(
+        solve_model,
+        scale=math.ldexp(math.frexp(dual.problem.weight_unit)[0], power),
+        cutoff=ledger.goal,
+        gap=ledger.gap / 2,
+        stop=dual.workers.stop,
+        show=lambda bound: show(max(bound, case.bound)),
+        allowance=allowance,
+    )
+    bound, tree = solve_exactly(dual, case, links, ledger.cost, solve)
+    if tree:
+        ledger.offer(tree)
+    return max(bound, case.bound)
 
 
 def solve_exactly(

@@ -3,7 +3,6 @@
 import bisect
 import math
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -25,15 +24,12 @@ from .._runtime.workers import Workers
 from .ascent import Ascent, narrowed
 from .dual import Case, Start
 from .ledger import Ledger
-from .milp import solve_model
-from .model import remaining_links, solve_exactly
+from .model import solve_case
 from .roots import Roots
 from .start import begin, prepare
 from .trees import rounded, searched_on
 
 Show = Callable[[float], None]  # takes the bound
-
-_SOLVER_COST = 20  # the power of two at which HiGHS sees the best cost
 
 
 def prove(
@@ -179,24 +175,8 @@ class _Prover:
             self._keep(self._ascent.tune(half, BRANCH_TUNING, self._spare_epochs))
 
     def _solve(self, case: Case) -> None:
-        dual, ledger = self._dual, self._ledger
-        cost, links = ledger.cost, remaining_links(dual, case, ledger.goal)
-        if links is None:
-            return ledger.set_aside(case.bound)
-        # In the user's units times a power of two, HiGHS can tell that costs are whole.
-        power = min(_SOLVER_COST - math.frexp(cost)[1], 1000)
-        scale = math.ldexp(math.frexp(dual.problem.weight_unit)[0], power)
-        solve = partial(
-            solve_model,
-            scale=scale,
-            cutoff=ledger.goal,
-            gap=ledger.gap / 2,
-            stop=dual.workers.stop,
-            show=lambda bound: self._show(max(bound, case.bound)),
-        )
-        bound, tree = solve_exactly(dual, case, links, cost, solve)
-        if tree:
-            ledger.offer(tree)
+        ledger, cost = self._ledger, self._ledger.cost
+        bound = solve_case(self._dual, case, ledger, self._show)
         if ledger.cost < cost / 2:  # then the solver's tolerances were too wide
             return self._keep(case)
-        return ledger.set_aside(max(bound, case.bound))
+        return ledger.set_aside(bound)

@@ -451,12 +451,16 @@ class Effort(NamedTuple):
         n_gains: int,
         is_split: bool,
         sites_differ: bool,
-    ) -> float:
+        is_hard: bool,
+    ) -> tuple[float, float]:
         """Return the links that a round's annealings look at, in some 10 ns each.
 
         A small problem gets more under a wide gap, and most if its sites differ:
         above all if few nodes fill a site, for those are the hardest to pack, or if
-        several rounds have gained, which shows that one is too short.
+        several rounds have gained, which shows that one is too short. A tiny one gets
+        little, unless a probe has shown that it `is_hard`.
+
+        Also return the work of a short round, which is enough for an easy problem.
         """
         m, _, k = size
         hardness = min(max(gap / 0.01, 0.2), 3)
@@ -465,9 +469,11 @@ class Effort(NamedTuple):
             hardness = 3 * max(n_links / 4000, min(need, 8), 1)
         work = 1.5e5 * min(k, m / 5) if is_split else 3e4 * m
         work *= min(5000 / m, 1) ** 0.5
-        work += min(1e7 * hardness, 4e8) / (4 if is_split else 1)
-        work = min(work, 100 * n_links**2 + 3e5)
-        return work * min(0.2 + 5 * self.level, 1)
+        extra = min(1e7 * hardness, 4e8) / (4 if is_split else 1)
+        share = min(0.2 + 5 * self.level, 1)
+        long = min(work + extra, (1000 if is_hard else 100) * n_links**2 + 3e5)
+        short = min(work + 3e6, 100 * n_links**2 + 3e5)
+        return share * long, share * min(short, long)
 
     def exact_work(self, n_nodes: int, is_all_fixed: bool) -> float:
         """A flow takes time that grows with the square of a large cluster."""

@@ -34,6 +34,9 @@ FINE_FOLLOWING = Rounds(10, 1, 3e-4)  # by flows, which take several times as lo
 AUCTION_ERROR = 0.01  # of the cost: a tree that misses by less gets those too
 RELOCATIONS_PER_ROUND = 8  # a round by flows then tries the small swaps
 LEAST_CLOSING_ODDS = 0.1  # even a center that the relaxation opens fully may be wrong
+
+N_PROBES = 4  # short chains that must agree, for a small problem to count as easy
+MOST_PROBED_LINKS = 10_000  # nodes times sites: among more, short chains never agree
 N_REGION_PASSES = 3  # of a round, each with other borders
 
 

@@ -16,6 +16,8 @@ MOST_BRANCHED_CENTERS = 16  # among more, doubts lie apart, and their cases mult
 PASSES_PER_EPOCH = 4  # over all links: about what an epoch takes with its steps
 HARD_EPOCHS = 100  # about as long as a search, which may then shorten the rest
 SPLITTING_EPOCHS = 40  # without a target: the first splits lift a bound the most
+RACING_SHARE = 1e-3  # of a long round's work, in HiGHS's units: a fifth of the rounds
+LEAST_REPORTS = 4  # of HiGHS, for a model that its first linear program settles
 
 FIRST_BOUND_PACE = 0.6  # in strides
 FADING, SLOWING = 0.9, 0.5  # of the pace, after an epoch that gains and one that fails
@@ -38,6 +40,17 @@ def before_optimum(effort: Effort, n_nodes: int, n_sites: int) -> Effort:
     """A small problem is often proved sooner than a search would give up on it."""
     is_small = n_nodes * n_sites <= most_links(0)
     return effort._replace(level=effort.level / 10) if is_small else effort
+
+
+def outright_work(effort: Effort, n_nodes: int, n_sites: int, is_scarce: bool) -> float:
+    """Return what HiGHS may spend on a tiny problem under limits, in some 5 µs each.
+
+    There one node decides much, and a search can miss by several percent: most of all
+    if nodes are left out, when each unit of room that stays empty costs its price.
+    """
+    return (
+        (2e5 if is_scarce else 4e4) * min(effort.level, 10) * (n_nodes * n_sites <= 400)
+    )
 
 
 def most_bound_links(n_nodes: int, has_limits: bool) -> int:

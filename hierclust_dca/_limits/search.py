@@ -27,6 +27,7 @@ from .._effort.limits import (
     MOST_WIDENINGS,
     N_CHEAPEST_CENTERS,
     N_CHOICES,
+    N_PROBES,
     N_REGION_PASSES,
     count_limited_sites,
     count_near_centers,
@@ -59,6 +60,14 @@ class Placed(NamedTuple):
     measured: Measured  # as if there were no limits, but for its forfeits
 
 
+class _Plan(NamedTuple):
+    """A round's core, and how to search it if the problem is hard or easy."""
+
+    table: Table
+    long: Trial
+    short: Trial
+
+
 class LimitedSearch:
     """The rounds on one problem. Each begins with the last one's prices.
 
@@ -82,6 +91,8 @@ class LimitedSearch:
         self._last: Relaxation | None = None
         self._n_repairs = 0
         self._n_gains = 0  # of rounds that made a valid tree cheaper
+        self._is_easy: bool | None = None  # until a probe
+        self.long_work = 0.0  # of a round, if a probe has shown that it needs long ones
 
     def with_split_nodes(self) -> "LimitedSearch":
         """Return a search from the same prices whose trees are flows, as a sample's."""
@@ -182,23 +193,56 @@ class LimitedSearch:
         found = self.transport(np.append(centers, root), tolls, 0, work)
         return Proposal(found, relaxed.bound, relaxed.stake)
 
+    def probe(self, effort: Effort, placed: Placed) -> Placed:
+        """Run a short round, which tells whether a valid tree needs long ones."""
+        self._is_easy = False
+        plan = self._plan(effort, placed)
+        if plan is None or plan.short.work > plan.long.work / 2:
+            return placed
+        choice = self._race(plan, plan.table.choice(placed.assignment), N_PROBES)
+        if not self._is_easy:
+            self.long_work = plan.long.work * len(placed.assignment.prices)
+        found = self._found(plan.table, choice, placed)
+        return min(placed, found, key=lambda own: own.tree.cost)
+
     def search(self, effort: Effort, placed: Placed) -> Proposal[Placed]:
         """Return the best tree found on a core. A repair ends at the first valid."""
-        problem, tree = self._pulled, placed.assignment
+        tree = placed.assignment
         if not can_be_center(self._limits)[tree.slots[:-1]].all():
             found, bound, stake = self.round_off(effort, placed)
             return Proposal(found._replace(tree=found.assignment.tree), bound, stake)
-        scales, k = self._scales(placed.measured), len(tree.prices)
+        plan = self._plan(effort, placed)
+        assert self._last
+        bound, stake = self._last.bound, self._last.stake
+        if plan is None:
+            return Proposal(placed, bound, stake)
+        table, choice = plan.table, plan.table.choice(tree)
+        if self._is_easy:
+            choice = self._race(plan, choice, N_CHAINS)
+        if not self._is_easy:
+            choice = self._anneal(table, choice, plan.long)
+        # The bound is for one root, and among few clusters another may do far better.
+        is_loose = len(table.roots) > 1 and len(tree.prices) <= FEW_CENTERS
+        found = self._found(table, choice, placed)
+        return Proposal(found, -math.inf if is_loose else bound, stake)
+
+    def _plan(self, effort: Effort, placed: Placed) -> _Plan | None:
+        """Find prices, and prepare a round on their core unless the time is up."""
+        problem, k = self._pulled, len(placed.tree.slots) - 1
+        scales = self._scales(placed.measured)
         relaxed = self.relax(effort, placed, scales)
         if self._workers.stop.is_due():
-            return Proposal(placed, relaxed.bound, relaxed.stake)
+            return None
         table = self._core(placed, scales, relaxed)
         is_split = self._is_sample or self._limits.are_equal
-        gap = (placed.tree.cost - relaxed.bound) / relaxed.stake
-        size = Size(int(np.count_nonzero(problem.weights)), problem.n_features, k)
-        n_links = len(table.lengths.ends)
-        work = effort.limited_work(
-            size, n_links, gap, self._n_gains, is_split, self.sites_differ
+        work, short_work = effort.limited_work(
+            Size(int(np.count_nonzero(problem.weights)), problem.n_features, k),
+            n_links=len(table.lengths.ends),
+            gap=(placed.tree.cost - relaxed.bound) / relaxed.stake,
+            n_gains=self._n_gains,
+            is_split=is_split,
+            sites_differ=self.sites_differ,
+            is_hard=self._is_easy is False,
         )
         trial = Trial(
             work=work / k,
@@ -211,7 +255,9 @@ class LimitedSearch:
             goal=table.network.fine / 6 if self._n_repairs else -math.inf,
             stop=self._workers.stop,
         )
-        choice = self._anneal(table, table.choice(tree), trial)
+        return _Plan(table, trial, trial._replace(work=short_work / k))
+
+    def _found(self, table: Table, choice: Choice, start: Placed) -> Placed:
         slots, places = table.slots(choice)
         if self._is_sample:
             found = self.transport(slots, choice.tolls[places], 0, math.inf)
@@ -219,10 +265,8 @@ class LimitedSearch:
             measured = self._measure(slots)
             tree = table.assignment(self.problem, choice, measured)
             found = self._placed(tree, measured)
-        self._n_gains += found.tree.cost < placed.tree.cost < valid_below(problem)
-        # The bound is for one root, and among few clusters another may do far better.
-        is_loose = len(table.roots) > 1 and k <= FEW_CENTERS
-        return Proposal(found, -math.inf if is_loose else relaxed.bound, relaxed.stake)
+        self._n_gains += found.tree.cost < start.tree.cost < valid_below(self._pulled)
+        return found
 
     @cached_property
     def _layout(self) -> Layout | None:
@@ -285,6 +329,26 @@ class LimitedSearch:
         radii = np.maximum(radii, _longest_of_best(options, paid, N_CHEAPEST_CENTERS))
         return make_table(problem, measured, sites, roots, radii, self._workers)
 
+    def _race(self, plan: _Plan, start: Choice, count: int) -> Choice:
+        """Run short chains. A problem is easy as long as all end at one cost."""
+        found = self._chains(plan.table, start, plan.short, count)
+        best = min(found, key=lambda own: own.rank)
+        # Where nodes find no room, all chains may be stuck in one packing.
+        is_out = plan.table.network.fines[best.labels == len(best.tolls)].any()
+        agree = all(math.isclose(own.cost, best.cost) for own in found)
+        self._is_easy = agree and not (is_out and best.tolls.max() > 0)
+        return best
+
+    def _chains(
+        self, table: Table, start: Choice, trial: Trial, count: int
+    ) -> list[Choice]:
+        trial = trial._replace(work=trial.work / N_CHAINS)
+        run, is_tiny = (
+            partial(trial.run, table.network, start),
+            self._pulled.size.is_tiny,
+        )
+        return self._workers.map(run, self._rng.spawn(count), is_tiny)
+
     def _anneal(self, table: Table, choice: Choice, trial: Trial) -> Choice:
         """Search region by region. A small tree is one region, searched in chains."""
         network, rng, workers = table.network, self._rng, self._workers
@@ -294,10 +358,7 @@ class LimitedSearch:
         # that is still over may lie far off.
         is_unserved = network.lacks_service(choice.labels)
         if n_regions < 2 or self._is_sample or is_unserved or self._n_repairs > 2:
-            run = partial(
-                trial._replace(work=trial.work / N_CHAINS).run, network, choice
-            )
-            found = workers.map(run, rng.spawn(N_CHAINS), self._pulled.size.is_tiny)
+            found = self._chains(table, choice, trial, N_CHAINS)
             return min(found, key=lambda own: own.rank)
         trial = trial._replace(
             work=trial.work / N_REGION_PASSES, n_choices=trial.n_choices // 8

@@ -13,9 +13,14 @@ from .._effort import (
     Effort,
     Rounds,
 )
-from .._effort.limits import LARGEST_SEARCHED_CLUSTER, SMALLEST_BALANCED_CLUSTER
+from .._effort.limits import (
+    LARGEST_SEARCHED_CLUSTER,
+    MOST_PROBED_LINKS,
+    SMALLEST_BALANCED_CLUSTER,
+)
 from .._improve import improve
 from .._problem.nodes import Problem, limits_of
+from .._problem.roles import CLIENT
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
 from .assign import assign
@@ -27,6 +32,14 @@ from .search import LimitedSearch, Placed, valid_below
 from .sums import can_hold
 
 
+class Draft(NamedTuple):
+    """A first tree, valid if one was found, and the effort of the rounds to come."""
+
+    search: LimitedSearch
+    tree: Assignment
+    effort: Effort | None
+
+
 class Limiter(NamedTuple):
     """The stages of one fit. `refute` raises if it can prove that no tree exists."""
 
@@ -35,15 +48,15 @@ class Limiter(NamedTuple):
     rng: np.random.Generator
     workers: Workers
 
-    def solve(
+    def draft(
         self,
         problem: Problem,
         sample: Problem,
         drawn: Ints,
         starts: list[Ints],
         finish_freely: Callable[[], Ints],
-    ) -> Assignment:
-        """Return the best assignment found, from trees of a sample of the nodes.
+    ) -> Draft:
+        """Find a first assignment, from trees of a sample of the nodes.
 
         `finish_freely` gives a tree of all nodes that ignores the load limits.
         """
@@ -65,10 +78,27 @@ class Limiter(NamedTuple):
             else:
                 tree = self._from_prices(search, best)
 
-        tree, stop = self._repair(search, tree), self.workers.stop
+        tree = self._repair(search, tree)
+        if (
+            not _is_valid(problem, tree)
+            or _cluster_size(tree) > LARGEST_SEARCHED_CLUSTER
+        ):
+            return Draft(search, tree, None)
+        n_links = np.count_nonzero(problem.weights) * np.count_nonzero(
+            problem.roles < CLIENT
+        )
+        is_small = n_links <= MOST_PROBED_LINKS and not self.workers.stop.is_due()
+        if effort and effort.limited_rounds.most > 1 and is_small:
+            tree = search.probe(effort, search.place(tree)).assignment
+        return Draft(search, tree, effort)
+
+    def finish(self, draft: Draft) -> Assignment:
+        """Return the best assignment that the rounds find."""
+        (search, tree, effort), stop = draft, self.workers.stop
+        problem = search.problem
         if not _is_valid(problem, tree):
             return tree
-        if effort and _cluster_size(tree) <= LARGEST_SEARCHED_CLUSTER:
+        if effort:
             tree = self._improve(search, tree, effort, effort.limited_rounds)
         tree = self._exact(search, tree)
         return tree if stop.is_due() else with_best_root(problem, tree, self.workers)
