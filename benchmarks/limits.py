@@ -3,7 +3,7 @@
 import numpy as np
 import peers
 from exact import optimum
-from instances import P_MEDIAN, capacitated, cities, index
+from instances import P_MEDIAN, capacitated, cities, index, territories, territory
 from report import excess, heading, ours, peak_bytes, row, run, timed
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
@@ -63,6 +63,50 @@ def unlike_sites(options):
     solve("SJC1")
     for family in ("holmberg", "diaz", "yang", "orlib_large", "avella_boccia"):
         row(*facility_family(family, options))
+
+
+def balanced_territories(options):
+    heading(
+        "Loads near their mean: excess over the best known cost in %",
+        "state", "rows", "k", "mean", "worst", "mean time",
+    )  # fmt: skip
+    solve("SJC1")
+    results = {}
+    for (name, k, *terms), best in territories().items():
+        X, params, data = territory(name, k, *terms)
+        for seed in range(options.seeds):
+            fit, seconds = ours(X, k, seed, data, **params)
+            own = results.setdefault((name, f"{len(X):,}", k), [])
+            own.append((excess(fit.cost_, best), seconds))
+    for labels, own in results.items():
+        above, seconds = np.transpose(own)
+        figures = f"{above.mean():z.2f}", f"{above.max():z.2f}"
+        row(*labels, *figures, f"{seconds.mean():.1f} s")
+
+
+def late_trees(options):
+    heading("20,000 rows and `time_limit=2`", "request", "answer", "time")
+    X, rng = uniform(20_000), np.random.default_rng(1)
+    goods = rng.integers(1, 10, (len(X), 3))
+    sizes = rng.lognormal(size=len(X))
+
+    def band(k):
+        least, most = sizes.sum() / k * np.array([0.9999, 1.0001])
+        return k, sizes, {"min_load": least, "capacity": most}
+
+    three = {"capacity": [100] * 3, "opening_cost": 1}
+    ours(X[:900], "auto", data={"load": goods[:900]}, time_limit=1e-9, **three)
+    for label, (k, load, params) in {
+        "k=20, a reach that is just too short": (20, None, {"max_distance": 0.15}),
+        '`"auto"`, three loads': ("auto", goods, three),
+        "k=1,030, three loads, 3% spare": (1030, goods, three),
+        "k=20, loads within 0.01%": band(20),
+        "k=100, the same": band(100),
+        "k=500, the same": band(500),
+    }.items():
+        params |= {"data": {"load": load}, "objective": "strict", "time_limit": 2}
+        answer, seconds = timed(answer_to, X, k, **params)
+        row(label, answer, f"{seconds:.1f} s")
 
 
 def uniform(m):
@@ -125,13 +169,13 @@ def refusals(options):
         X, limit = np.random.default_rng(3).random((m, 2)), {"capacity": 26 * m / 1000}
         plain = min(ours(X, 40, **limit)[1] for _ in range(2))
         for reach in reaches:
-            answer, seconds = timed(answer_to, X, max_distance=reach, **limit)
+            answer, seconds = timed(answer_to, X, 40, max_distance=reach, **limit)
             row(f"{m:,}", reach, answer, f"{seconds:.1f} s", f"{plain:.1f} s")
 
 
-def answer_to(X, **params):
+def answer_to(X, k, **params):
     try:
-        ours(X, 40, **params)
+        ours(X, k, **params)
     except ValueError as error:
         return "none exists" if "No tree exists" in str(error) else "none was found"
     return "a tree"
@@ -308,6 +352,8 @@ if __name__ == "__main__":
         [
             published,
             unlike_sites,
+            balanced_territories,
+            late_trees,
             requests,
             refusals,
             bounds,

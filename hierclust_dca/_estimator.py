@@ -103,8 +103,9 @@ class BilevelDCAClustering(
         The number of restarts. "auto" follows `effort`: 1 at 0, and 10 at 1. Above
         1,000,000 it needs a `time_limit`.
     time_limit : float, default=None
-        Seconds, compiling aside, after which the best tree so far is returned. A
-        first valid tree is always finished. The result is then not reproducible.
+        Seconds, compiling aside, after which the best tree so far is returned. It is
+        then not reproducible. If no tree keeps the limits yet, the fit goes on to the
+        first that does, unless it stops getting nearer.
     certify : bool, default=False
         Whether to compute `lower_bound_` and `gap_`. Its time grows with the square of
         the rows. Beyond some 30,000 of them the search goes on a little longer too.

@@ -1,10 +1,12 @@
 """The one loop that improves a tree: propose another, and keep what is cheaper."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
-from ._effort import Rounds
+from ._effort import GRACE_SHARE, LEAST_GRACE, LEAST_RELIEF, MOST_STALLS, Rounds
 from ._problem.tree import Tree
+from ._runtime.clock import now
 from ._runtime.stop import Stop
 
 
@@ -48,5 +50,39 @@ def improve(
             0 if before.cost - cost > rounds.least_gain * stake else n_failures + 1
         )
         if n_failures and rounds.gives_up(n_failures, (cost - bound) / stake):
+            break
+    return best
+
+
+def repair(
+    propose: Callable[[Seen], Proposal[Seen]],
+    hurry: Callable[[Seen], Proposal[Seen]],
+    violation: Callable[[Seen], float],
+    best: Seen,
+    rounds: Rounds,
+    stop: Stop,
+) -> Seen:
+    """Improve a tree until it is valid, which `rounds.goal` tells.
+
+    When the time is up, `hurry` goes on for as long as the violation keeps falling.
+    """
+    mark, fell_at = violation(best), now()
+
+    def watched(step: Callable[[Seen], Proposal[Seen]], seen: Seen) -> Proposal[Seen]:
+        nonlocal mark, fell_at
+        proposal = step(seen)
+        if (left := violation(proposal.seen)) < (1 - LEAST_RELIEF) * mark:
+            mark, fell_at = left, now()
+        return proposal
+
+    best = improve(partial(watched, propose), best, rounds, stop)
+    grace, n_stalls = max(GRACE_SHARE * stop.limit, LEAST_GRACE), 0
+    while best.tree.cost > rounds.goal and stop.is_due():
+        stop.has_hurried_a_repair, before = True, mark
+        with stop.waived():
+            trial = watched(hurry, best).seen
+        best = trial if trial.tree.cost <= best.tree.cost else best
+        n_stalls = 0 if mark < before else n_stalls + 1
+        if n_stalls and (now() - fell_at > grace or n_stalls >= MOST_STALLS):
             break
     return best

@@ -20,7 +20,7 @@ from ._effort import (
     count_recentering_sites,
     repair_rounds,
 )
-from ._improve import Proposal, improve
+from ._improve import Proposal, improve, repair
 from ._problem.blocks import Layout, make_layout
 from ._problem.nodes import Problem
 from ._problem.pace import affordable_links
@@ -114,18 +114,25 @@ class Refiner(NamedTuple):
         ).tree
 
     def _repair(self, ground: Ground, best: Measured) -> Measured:
-        """Search until no link is missing, whatever the effort and the time."""
+        """Search until no link is missing, whatever the effort."""
+        problem, stop = ground.problem, self.workers.stop
         method = self._method(ground, best.tree.slots, Effort(), self.rng)
-        rounds = repair_rounds(ground.problem.size, bool(ground.problem.limits))
-        rounds = rounds._replace(goal=ground.problem.rules.penalty / 2)
-        stop = self.workers.stop
-        with self.workers.stop.waived():
-            if ground.problem.any_count:
+        rounds = repair_rounds(problem.size, bool(problem.limits))
+        rounds = rounds._replace(goal=problem.rules.penalty / 2)
+        if problem.any_count:
+            with stop.waived():
                 best = improve(partial(self._cover, ground), best, rounds, stop)
-            best = improve(method.propose, best, rounds._replace(most=1), stop)
-            if best.tree.cost > rounds.goal:
-                self.refute()
-            return improve(method.propose, best, rounds, stop)
+        best = improve(method.propose, best, rounds._replace(most=1), stop)
+        if best.tree.cost <= rounds.goal:
+            return best
+        self.refute()
+        brief = Effort.in_a_hurry(problem.size)
+        hurry = self._method(ground, best.tree.slots, brief, self.rng)
+
+        def n_missing(seen: Measured) -> float:
+            return seen.tree.cost // problem.rules.penalty
+
+        return repair(method.propose, hurry.propose, n_missing, best, rounds, stop)
 
     def _cover(self, ground: Ground, best: Measured) -> Proposal[Measured]:
         slots = covering_slots(ground.problem, best, self.rng, self.workers)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ._distances.survey import LARGEST_STAND_IN
+from ._effort import most_refuting_links
 from ._limits.overload import Overload, find_overload
 from ._limits.possible import LEAVE_OUT, check_reach, check_within
 from ._limits.refute import refute
@@ -40,8 +41,11 @@ def check_possible(
             raise _overloaded(problem, rows, terms, column, overload)
     if not (source.is_compiled or source.is_searched):
         return
+    n_links = most_refuting_links(workers.stop.seconds_left)
     with workers.stop.waived():
-        proofs = (refute(replace(problem, limits=own), rng, workers) for own in parts)
+        proofs = (
+            refute(replace(problem, limits=own), n_links, rng, workers) for own in parts
+        )
         proof = next(filter(None, proofs), None)
     if proof is None:
         return
@@ -72,6 +76,7 @@ def check_tree(fit: Fit, rows: Rows, workers: Workers) -> None:
             is_unserved &= rows.is_due
             check_reach(fit.problem, rows, is_unserved, terms.max_distance, workers)
         remedies = _remedies(rows, terms, fit.problem.any_count)
+        remedies += ["raise time_limit"] * workers.stop.has_hurried_a_repair
         if np.isinf(fit.outcome.link_lengths).any() and terms.trunk_weight:
             remedies.append(
                 "set trunk_weight=0 if the centers need no link to the total center"
@@ -82,7 +87,9 @@ def check_tree(fit: Fit, rows: Rows, workers: Workers) -> None:
             "center. Give such rows "
             f"sample_weight 0, or {', or '.join(remedies)}."
         )
-    check_within(rows, fit.slot_rows[:-1], fit.outcome.loads)
+    check_within(
+        rows, fit.slot_rows[:-1], fit.outcome.loads, workers.stop.has_hurried_a_repair
+    )
     if not math.isfinite(fit.outcome.cost):
         raise ValueError(
             "The cost of the tree overflows float64. Divide X, or the weights, by a "

@@ -43,6 +43,17 @@ ASCENT_SHARE = 0.7  # one root's levels, which must then be applied to all roots
 MEASURING_SHARE = 0.4  # one table or one rating of links that are measured on demand
 RESERVED_PASSES = 3  # over all nodes, which follow the search and cannot be cut short
 
+# After it, while no tree is valid
+
+GRACE_SHARE, LEAST_GRACE = 0.25, 0.5  # of the limit, and seconds: so long it may stall
+LEAST_RELIEF = 0.2  # of the violation: a smaller fall is a stall
+MOST_STALLS = 12  # in a row, however quick the rounds
+
+
+def most_refuting_links(seconds_left: float) -> float:
+    """A proof that no tree exists takes a second for a million, and is optional."""
+    return min(max(2e5 * seconds_left, 1 << 17), MOST_EXACT_LINKS / 2)
+
 
 # Distances without coordinates
 
@@ -316,6 +327,11 @@ class Effort(NamedTuple):
         """Return the effort of another stage of the same fit."""
         return Effort(level, self.is_timed, self.is_certified)
 
+    @staticmethod
+    def in_a_hurry(size: Size) -> "Effort":
+        """Return the effort of a repair after the time limit: short if it is large."""
+        return Effort(min(1000 / size.n_nodes, 1.0) ** 2, is_timed=True)
+
     def on_a_rival(self) -> "Effort":
         """One short round tells roots apart."""
         return self.at(min(self.level, 1) / 6)
@@ -452,28 +468,34 @@ class Effort(NamedTuple):
         is_split: bool,
         sites_differ: bool,
         is_hard: bool,
-    ) -> tuple[float, float]:
+    ) -> float:
         """Return the links that a round's annealings look at, in some 10 ns each.
 
         A small problem gets more under a wide gap, and most if its sites differ:
         above all if few nodes fill a site, for those are the hardest to pack, or if
         several rounds have gained, which shows that one is too short. A tiny one gets
         little, unless a probe has shown that it `is_hard`.
-
-        Also return the work of a short round, which is enough for an easy problem.
         """
         m, _, k = size
         hardness = min(max(gap / 0.01, 0.2), 3)
         if sites_differ:
             need = max(100 * (k / m) ** 2, min(3.0 ** min(n_gains - 1, 2), gap / 0.005))
             hardness = 3 * max(n_links / 4000, min(need, 8), 1)
-        work = 1.5e5 * min(k, m / 5) if is_split else 3e4 * m
-        work *= min(5000 / m, 1) ** 0.5
         extra = min(1e7 * hardness, 4e8) / (4 if is_split else 1)
-        share = min(0.2 + 5 * self.level, 1)
-        long = min(work + extra, (1000 if is_hard else 100) * n_links**2 + 3e5)
-        short = min(work + 3e6, 100 * n_links**2 + 3e5)
-        return share * long, share * min(short, long)
+        most = (1000 if is_hard else 100) * n_links**2
+        return self._round_work(size, is_split, extra, most)
+
+    def short_work(self, size: Size, n_links: int, is_split: bool) -> float:
+        """Return the work of a round that is enough for an easy problem."""
+        return self._round_work(size, is_split, 3e6, 100 * n_links**2)
+
+    def _round_work(
+        self, size: Size, is_split: bool, extra: float, most: float
+    ) -> float:
+        m, _, k = size
+        work = 1.5e5 * min(k, m / 5) if is_split else 3e4 * m
+        work = work * min(5000 / m, 1) ** 0.5 + extra
+        return min(work, most + 3e5) * min(0.2 + 5 * self.level, 1)
 
     def exact_work(self, n_nodes: int, is_all_fixed: bool) -> float:
         """A flow takes time that grows with the square of a large cluster."""

@@ -6,7 +6,8 @@ MOST_REACH_PAIRS = 10**9  # a second's check; beyond, the search names the rows
 AUCTION_STEP = 0.005  # of a mean link: the cost is off by about its square
 KEPT_PRICE = 0.8  # of an earlier one: an auction can only raise it
 AUCTION_ATTEMPTS = 8  # each doubles the options or quadruples the discount
-SMALLEST_BALANCED_CLUSTER = 16  # smaller ones are packings, of which prices say little
+SMALLEST_PRICED_CLUSTER = 16  # smaller ones are packings, of which prices say little
+SMALLEST_BALANCED_CLUSTER = 40  # in smaller ones a core holds all sites that matter
 LARGEST_SEARCHED_CLUSTER = 400  # in larger ones prices leave nothing to gain
 RESERVED_LOAD = 0.2  # of a mean load: about what a good packing leaves unused
 N_PRIOR_NODES = 8  # of the usual mix of loads, added to an area's to calm its noise
@@ -37,6 +38,11 @@ LEAST_CLOSING_ODDS = 0.1  # even a center that the relaxation opens fully may be
 
 N_PROBES = 4  # short chains that must agree, for a small problem to count as easy
 MOST_PROBED_LINKS = 10_000  # nodes times sites: among more, short chains never agree
+BEARABLE_OVERLOAD = 0.3  # of a capacity: in a hurry, a fuller cluster is split at once
+HURRIED_FLOW_WORK = 1e8  # a flow of unequal loads that takes more is left to a packing
+LOCAL_VIOLATION = 0.25  # of the first: if packings leave more, an area lacks room
+LARGE_PACKINGS = Rounds(4, 1, 0.0)  # the only repair of clusters too large for a round
+PACKING_WORK, PACKING_FINE = 3e3, 8.0  # in a hurry: for each node, and in spreads
 N_REGION_PASSES = 3  # of a round, each with other borders
 
 

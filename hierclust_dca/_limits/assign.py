@@ -52,6 +52,8 @@ def assign(
         is_over |= is_narrow and has_room and n_options < k
         is_over |= bool(limits.parts) and is_short.any()  # no discount helps there
         is_last = n_options == k and (limits.parts or not least.any())
+        # A packing mends unequal loads sooner than another auction would.
+        is_last = is_last or (workers.stop.is_due() and not limits.are_equal)
         if not (is_over or is_short.any()) or is_last:
             break
         n_options = min(2 * n_options if is_over else n_options, k)

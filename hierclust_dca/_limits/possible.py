@@ -147,15 +147,20 @@ def check_reach(
     )
 
 
-def check_within(rows: Rows, centers: Ints, loads: Floats) -> None:
+def check_within(rows: Rows, centers: Ints, loads: Floats, was_hurried: bool) -> None:
     """Refuse to return a tree that breaks a limit."""
     parts = rows.limits.each if rows.limits else ()
     for column, own in enumerate(parts):
         with _naming(column, len(parts)):
-            _check_held(own, rows, centers, loads.reshape(len(centers), -1)[:, column])
+            held = loads.reshape(len(centers), -1)[:, column]
+            _check_held(
+                own, rows, centers, held, "time_limit" if was_hurried else "effort"
+            )
 
 
-def _check_held(limits: Limits, rows: Rows, centers: Ints, loads: Floats) -> None:
+def _check_held(
+    limits: Limits, rows: Rows, centers: Ints, loads: Floats, budget: str
+) -> None:
     capacities = limits.capacities[centers]
     # The loads were added up in another order than in the search.
     broken = violations(loads, capacities, limits.least) > ROUNDING * loads
@@ -178,6 +183,6 @@ def _check_held(limits: Limits, rows: Rows, centers: Ints, loads: Floats) -> Non
         raise ValueError(
             "The search found no tree within the limits, though one may exist: its "
             f"best has a load of {loads[worst]:.12g} against {limit}, at {place}. "
-            f"{remedy}, loosen any other limit, or raise effort. With a target_gap, a "
-            "small problem gets a certain answer."
+            f"{remedy}, loosen any other limit, or raise {budget}. With a target_gap, "
+            "a small problem gets a certain answer."
         )

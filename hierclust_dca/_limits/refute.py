@@ -13,7 +13,7 @@ import numpy as np
 from .._core.around import measure_tree
 from .._core.prices import Market, Prices, bound
 from .._core.tables import Costs
-from .._effort import MOST_EXACT_LINKS, N_PROBED
+from .._effort import N_PROBED
 from .._effort.limits import REFUTING_PACE
 from .._problem.blocks import make_layout
 from .._problem.nodes import Problem
@@ -33,7 +33,7 @@ class Refutation(NamedTuple):
 
 
 def refute(
-    problem: Problem, rng: np.random.Generator, workers: Workers
+    problem: Problem, most_links: float, rng: np.random.Generator, workers: Workers
 ) -> Refutation | None:
     """Return a proof that no tree serves all nodes within the limits, or None."""
     limits, rules, roles = problem.limits, problem.rules, problem.roles
@@ -53,7 +53,7 @@ def refute(
     # Leaving nodes out only weakens the proof, so a large problem keeps some by lot.
     radii, probe = np.full(m, math.inf), rng.permutation(sites)[: N_PROBED // 4]
     n_links = len(Costs(unit, measured, radii, workers).lengths(probe).ends)
-    share = MOST_EXACT_LINKS / 2 / (1 + n_links * len(sites) / len(probe))
+    share = most_links / (1 + n_links * len(sites) / len(probe))
     is_kept = has_demand & (rng.random(m) < share)
     links = Costs(unit, measured, np.where(is_kept, radii, 0.0), workers).lengths(sites)
     links.lengths[:] = 0.0

@@ -9,13 +9,15 @@ from functools import partial
 
 import numpy as np
 
-from .._effort import Effort, Rounds
+from .._effort import Effort, Rounds, Size
 from .._effort.limits import (
     AUCTION_ERROR,
     FINE_FOLLOWING,
+    LARGEST_SEARCHED_CLUSTER,
     LEAST_CLOSING_ODDS,
     RELOCATIONS_PER_ROUND,
     ROUGH_FOLLOWING,
+    SMALLEST_PRICED_CLUSTER,
 )
 from .._improve import Proposal, improve
 from .._problem.nodes import limits_of
@@ -25,6 +27,17 @@ from .assign import assign
 from .assignment import Assignment
 from .balance import balance
 from .search import LimitedSearch, Placed
+
+
+def may_relocate(search: LimitedSearch, start: Placed, effort: Effort) -> bool:
+    """Where sites differ, the rounds choose among them by flows in any case."""
+    size, limits = _size(start), limits_of(search.problem)
+    nodes_per_cluster = size.n_nodes / size.n_clusters
+    return (
+        SMALLEST_PRICED_CLUSTER <= nodes_per_cluster <= LARGEST_SEARCHED_CLUSTER
+        and effort.relocations(size, 1.0).most > 0
+        and not (search.sites_differ or limits.parts)
+    )
 
 
 def relocated(
@@ -57,9 +70,7 @@ def relocated(
 
     best = _as_flow(start)
     best = min(best, followed(best.slots, best.prices, best), key=lambda own: own.cost)
-    size = problem.size._replace(n_clusters=len(best.prices))
-    # Where sites differ, the rounds choose among them by flows.
-    if search.sites_differ or not effort.relocations(size, 1.0).most or stop.is_due():
+    if stop.is_due():
         return best
     relaxed = search.relax(effort, search.place(best))
     openings = np.zeros(len(problem.points))
@@ -79,13 +90,19 @@ def relocated(
             tree = followed(slots, tolls, tree)
         return Proposal(tree, relaxed.bound, relaxed.stake)
 
-    rounds = effort.relocations(size, (best.cost - relaxed.bound) / relaxed.stake)
+    rounds = effort.relocations(
+        _size(start), (best.cost - relaxed.bound) / relaxed.stake
+    )
     best = improve(propose, best, rounds, stop)
     swaps = Rounds(rounds.most // RELOCATIONS_PER_ROUND, 1, 1e-4)
     if not swaps.most or limits_of(problem).are_equal:  # then all rounds are by flows
         return best
     step = partial(search.with_split_nodes().search, effort)
     return _as_flow(improve(step, search.place(best), swaps, stop))
+
+
+def _size(placed: Placed) -> Size:
+    return Size(len(placed.assignment.labels), 0, len(placed.assignment.prices))
 
 
 def _as_flow(placed: Placed) -> Assignment:

@@ -23,12 +23,16 @@ from .._effort import (
     most_links,
 )
 from .._effort.limits import (
+    BORDER_HEAT,
+    HURRIED_FLOW_WORK,
     LARGEST_SEARCHED_CLUSTER,
     MOST_WIDENINGS,
     N_CHEAPEST_CENTERS,
     N_CHOICES,
     N_PROBES,
     N_REGION_PASSES,
+    PACKING_FINE,
+    PACKING_WORK,
     count_limited_sites,
     count_near_centers,
     count_regions,
@@ -179,7 +183,9 @@ class LimitedSearch:
         )
         return self._last
 
-    def round_off(self, effort: Effort, placed: Placed) -> Proposal[Placed]:
+    def round_off(
+        self, effort: Effort, placed: Placed, is_hurried: bool = False
+    ) -> Proposal[Placed]:
         """Return the tree that prices point to, at the cost of its cheapest flow."""
         problem, slots, stop = self._pulled, placed.tree.slots, self._workers.stop
         relaxed = self.relax(effort, placed)
@@ -190,8 +196,32 @@ class LimitedSearch:
         m = len(problem.points)
         # Among large clusters a flow may take long, and an auction can stand in.
         work = 1e7 if m > LARGEST_SEARCHED_CLUSTER * len(centers) else math.inf
+        if is_hurried and not self._limits.are_equal:
+            work = min(work, HURRIED_FLOW_WORK)
         found = self.transport(np.append(centers, root), tolls, 0, work)
         return Proposal(found, relaxed.bound, relaxed.stake)
+
+    def pack(self, placed: Placed, more: Ints, n_earlier: int) -> Placed:
+        """Open some `more` sites, and move single nodes until no limit is broken."""
+        problem, tree, measured = self._pulled, placed.assignment, placed.measured
+        scales, m = self._scales(measured), len(tree.labels)
+        radii = np.maximum(scales.radii, tree.served_lengths + scales.strides)
+        radii += min(n_earlier, 4) * scales.strides
+        sites, roots = np.append(tree.slots[:-1], more), tree.slots[-1:]
+        table = make_table(problem, measured, sites, roots, radii, self._workers)
+        start, spread = table.choice(tree), float(scales.strides @ problem.weights)
+        start.labels[sites] = np.arange(len(sites))
+        schedule = Schedule(
+            work=PACKING_WORK * m,
+            heat=BORDER_HEAT * spread / m,
+            goal=table.network.fine / 6,
+            fine=PACKING_FINE * spread / (self._limits.loads.sum() or 1.0),
+            kicks=False,
+        )
+        (choice,) = anneal(
+            table.network, start, schedule, self._rng, self._workers.stop
+        )
+        return self._found(table, choice, placed)
 
     def probe(self, effort: Effort, placed: Placed) -> Placed:
         """Run a short round, which tells whether a valid tree needs long ones."""
@@ -235,9 +265,11 @@ class LimitedSearch:
             return None
         table = self._core(placed, scales, relaxed)
         is_split = self._is_sample or self._limits.are_equal
-        work, short_work = effort.limited_work(
-            Size(int(np.count_nonzero(problem.weights)), problem.n_features, k),
-            n_links=len(table.lengths.ends),
+        size = Size(int(np.count_nonzero(problem.weights)), problem.n_features, k)
+        n_links = len(table.lengths.ends)
+        work = effort.limited_work(
+            size,
+            n_links,
             gap=(placed.tree.cost - relaxed.bound) / relaxed.stake,
             n_gains=self._n_gains,
             is_split=is_split,
@@ -255,6 +287,7 @@ class LimitedSearch:
             goal=table.network.fine / 6 if self._n_repairs else -math.inf,
             stop=self._workers.stop,
         )
+        short_work = min(effort.short_work(size, n_links, is_split), work)
         return _Plan(table, trial, trial._replace(work=short_work / k))
 
     def _found(self, table: Table, choice: Choice, start: Placed) -> Placed:

@@ -162,6 +162,10 @@ def _climb(
         value = (pair * limits).sum() - share_nodes(sharing, softness)
         return value, (limits - [held, -held])[is_limit]
 
+    def heed_time(values: Floats) -> None:
+        if stop.is_due():
+            raise StopIteration
+
     if is_limit.any():
         options = {"maxfun": N_PRICE_STEPS, "gtol": MARGINS[0] / 4, "ftol": 0.0}
         found = minimize(
@@ -171,6 +175,7 @@ def _climb(
             jac=True,
             bounds=Bounds(0.0, HIGHEST_PRICE),
             options=options,
+            callback=heed_time,
         )
         pair[is_limit] = found.x
     prices[:] = pair[0] - pair[1]

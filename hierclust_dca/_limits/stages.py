@@ -1,6 +1,7 @@
 """The order of the stages under limits, from trees that ignore them."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import partial
 from typing import NamedTuple
 
@@ -14,11 +15,12 @@ from .._effort import (
     Rounds,
 )
 from .._effort.limits import (
+    LARGE_PACKINGS,
     LARGEST_SEARCHED_CLUSTER,
     MOST_PROBED_LINKS,
     SMALLEST_BALANCED_CLUSTER,
 )
-from .._improve import improve
+from .._improve import improve, repair
 from .._problem.nodes import Problem, limits_of
 from .._problem.roles import CLIENT
 from .._runtime.workers import Workers
@@ -26,8 +28,9 @@ from .._typing import Floats, Ints
 from .assign import assign
 from .assignment import Assignment, judge, shed
 from .balance import balance, with_best_root
+from .hurry import Hurry, violation
 from .narrow import with_one_load, with_reserve
-from .relocate import relocated
+from .relocate import may_relocate, relocated
 from .search import LimitedSearch, Placed, valid_below
 from .sums import can_hold
 
@@ -119,23 +122,25 @@ class Limiter(NamedTuple):
             search = LimitedSearch(narrowed, False, self.rng, self.workers)
         best = self._round_off(search, start)
         tree, stop = judge(problem, *best.assignment[2:]), self.workers.stop
-        if _cluster_size(tree) > LARGEST_SEARCHED_CLUSTER:
-            balanced = self._balanced(problem, tree.slots, tree.prices)
-            return min(tree, balanced, key=_rank)
-        if _cluster_size(tree) < SMALLEST_BALANCED_CLUSTER or stop.is_due():
+        if may_relocate(search, best, self.effort) and not stop.is_due():
+            with stop.sharing(ROUNDING_SHARE):
+                flow = relocated(search, best, self.effort, self.rng, self.workers)
+            return judge(problem, *flow[2:])
+        is_late = stop.is_due() and _cluster_size(tree) <= LARGEST_SEARCHED_CLUSTER
+        if is_late or _cluster_size(tree) < SMALLEST_BALANCED_CLUSTER:
             return tree
-        with stop.sharing(ROUNDING_SHARE):
-            flow = relocated(search, best, self.effort, self.rng, self.workers)
-        return judge(problem, *flow[2:])
+        return min(tree, self._balanced(problem, tree.slots, tree.prices), key=_rank)
 
     def _round_off(self, search: LimitedSearch, start: Placed) -> Placed:
         """Round prices off, until the links that they see are those of their tree."""
         step, stop = partial(search.round_off, self.effort), self.workers.stop
         with stop.sharing(ROUNDING_SHARE):
             best = step(start).seen
-            if best.tree.cost >= valid_below(search.problem) and stop.is_due():
+            is_broken = best.tree.cost >= valid_below(search.problem)
+            # Only prices tell how many of a given number of centers each area needs.
+            if is_broken and stop.is_due() and not search.problem.any_count:
                 with stop.waived():
-                    best = step(start).seen
+                    best = step(start, is_hurried=True).seen
             if best.tree.cost >= valid_below(search.problem):
                 self.refute()
             return improve(step, best, self.effort.roundings, stop)
@@ -180,23 +185,39 @@ class Limiter(NamedTuple):
         return balance(problem, auction(slots, prices), auction, rounds, workers)
 
     def _repair(self, search: LimitedSearch, tree: Assignment) -> Assignment:
-        """Search until no limit is broken, at first whatever the effort and time."""
-        problem, size = search.problem, _cluster_size(tree)
-        goal = valid_below(problem)
-        with self.workers.stop.waived():
-            if size > LARGEST_SEARCHED_CLUSTER and not _is_valid(problem, tree):
-                prices = np.zeros_like(tree.prices)
-                trial = assign(problem, tree.slots, prices, self.workers, insist=True)
-                tree = min(tree, trial, key=_rank)
-            if size > LARGEST_REPAIRED_CLUSTER or _is_valid(problem, tree):
-                return tree
-            rounds = Effort().repairs._replace(goal=goal)
-            tree = shed(problem, self._improve(search, tree, Effort(), rounds))
-        # A higher effort buys further rounds, which keep to the time.
-        further = Effort(max(self.effort.level - 1, 0)).repairs._replace(goal=goal)
+        """Search until no limit is broken, at first whatever the effort."""
+        problem, size, stop = search.problem, _cluster_size(tree), self.workers.stop
+        is_too_large = size > LARGEST_REPAIRED_CLUSTER
+        if size > LARGEST_SEARCHED_CLUSTER and not _is_valid(problem, tree):
+            # A packing can follow unless the clusters are too large, or it is a flow.
+            is_needed = is_too_large or limits_of(problem).are_equal
+            with stop.waived() if is_needed else nullcontext():
+                if not stop.is_due():
+                    prices = np.zeros_like(tree.prices)
+                    trial = assign(problem, tree.slots, prices, self.workers, True)
+                    tree = min(tree, trial, key=_rank)
+        if _is_valid(problem, tree) or (is_too_large and problem.is_broken(tree.cost)):
+            return tree
+
+        def mended(tree: Assignment, level: float) -> Assignment:
+            hurry = Hurry(search, self.rng, self.workers)
+            step = partial(search.search, Effort())
+            rounds = LARGE_PACKINGS if is_too_large else Effort(level).repairs
+            found = repair(
+                hurry.pack if is_too_large else step,
+                hurry.pack if is_too_large else hurry.propose,
+                lambda placed: violation(problem, placed.assignment),
+                search.place(tree),
+                rounds._replace(goal=valid_below(problem)),
+                stop,
+            )
+            return shed(problem, found.assignment)
+
+        tree = mended(tree, 1.0)
         if not _is_valid(problem, tree):
             self.refute()
-            tree = self._improve(search, tree, Effort(), further)
+            if self.effort.level > 1 and not stop.is_due():  # it buys further rounds
+                tree = mended(tree, self.effort.level - 1)
         return tree
 
     def _exact(self, search: LimitedSearch, tree: Assignment) -> Assignment:

@@ -15,7 +15,7 @@ from .._effort.limits import (
     PACKING_HEAT,
     PACKING_SHARE,
     SCARCE_FINE,
-    SMALLEST_BALANCED_CLUSTER,
+    SMALLEST_PRICED_CLUSTER,
     site_heat,
 )
 from .._runtime.stop import Stop
@@ -59,7 +59,7 @@ class Trial(NamedTuple):
         if self.n_choices and rng.random() < m / k / 6:
             start = self._best_packed(network, start, flows, whole, rng)
             whole = whole._replace(work=(1 - CHOOSING_SHARE - PACKING_SHARE) * work)
-        elif m / k >= SMALLEST_BALANCED_CLUSTER:  # its centers are good already
+        elif m / k >= SMALLEST_PRICED_CLUSTER:  # its centers are good already
             heat = BORDER_HEAT * self.spread * k / m / 8 ** rng.random()
             whole = whole._replace(work=work / 2)
             (start,) = run(

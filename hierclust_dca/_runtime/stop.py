@@ -24,7 +24,8 @@ class Stop:
 
     def __init__(self, seconds: float = math.inf) -> None:
         self.signal = np.full(1, GO_ON, np.int8)
-        self._deadline = now() + seconds
+        self.limit, self._deadline = seconds, now() + seconds
+        self.has_hurried_a_repair = False
         self._n_waivers = 0
         self._changed = threading.Condition()
         if seconds < math.inf:

@@ -15,7 +15,7 @@ from report import peak_bytes
 from scipy.sparse import csr_array
 from sklearn.exceptions import ConvergenceWarning
 
-from hierclust_dca._bound import proof
+from hierclust_dca._bound import model, proof
 from hierclust_dca._bound.choice import Quota, choose, probe
 
 POOR = {"refine": False, "init": "random", "max_iter": 1, "n_init": 1}
@@ -152,13 +152,13 @@ def test_the_time_limit_gets_the_bound_and_a_warning(rng):
 
 
 def test_an_interrupt_stops_the_solver(monkeypatch, rng):
-    solve_model, known = proof.solve_model, set(threading.enumerate())
+    solve_model, known = model.solve_model, set(threading.enumerate())
 
     def interrupted(*arguments, **keywords):
         threading.Timer(0.5, _thread.interrupt_main).start()
         return solve_model(*arguments, **keywords)
 
-    monkeypatch.setattr(proof, "solve_model", interrupted)
+    monkeypatch.setattr(model, "solve_model", interrupted)
     with pytest.raises(KeyboardInterrupt):  # the proof would take hours
         fit(rng.random((300, 300)), 25, target_gap=0, effort=0, **MATRIX)
     for thread in set(threading.enumerate()) - known:

@@ -5,6 +5,8 @@ import pytest
 from helpers import fit
 from instances import road_like
 
+from hierclust_dca._core.search import CoreSearch
+from hierclust_dca._limits.search import LimitedSearch
 from hierclust_dca._runtime import clock
 from hierclust_dca._runtime.compiling import Kernel
 
@@ -61,3 +63,50 @@ def test_a_hopeless_hunt_ends_in_time_at_any_effort(blobs, seconds):
             blobs[:6], data={"load": [3] * 5 + [1]}, capacity=5, effort=99, time_limit=4
         )
     assert seconds[0] <= 4.8
+
+
+def count_calls(monkeypatch, owner, name):
+    calls, method = [], getattr(owner, name)
+    monkeypatch.setattr(owner, name, lambda *own: calls.append(0) or method(*own))
+    return calls
+
+
+def test_a_repair_that_stalls_after_the_limit_gives_up(monkeypatch, rng, seconds):
+    propose = CoreSearch.propose
+
+    def slowly(*own):
+        seconds[0] += 0.5
+        return propose(*own)
+
+    monkeypatch.setattr(CoreSearch, "propose", slowly)
+    monkeypatch.setattr("hierclust_dca._refuse.refute", lambda *own: None)
+    with pytest.raises(ValueError, match=r"found no tree.*raise time_limit"):
+        fit(
+            rng.random((6000, 2)),
+            20,
+            objective="strict",
+            max_distance=0.14,
+            time_limit=2,
+        )
+    assert seconds[0] <= 6
+
+
+@pytest.mark.parametrize("width", [1, 3])
+def test_more_centers_make_a_tree_valid_at_once(monkeypatch, rng, width):
+    rounds = count_calls(monkeypatch, LimitedSearch, "_plan")
+    X, load = rng.random((3000, 2)), rng.integers(1, 10, (3000, width))
+    limits = {"capacity": [100] * width, "opening_cost": 1, "time_limit": 1e-9}
+    tree = fit(X, "auto", data={"load": load}, **limits)
+    assert not rounds
+    assert tree.loads_.max() <= 100
+    assert tree.n_clusters_ < 1.5 * load.sum(axis=0).max() / 100
+
+
+@pytest.mark.parametrize(("k", "limit"), [(12, 1e-9), (3, 1e-9), (3, None)])
+def test_a_narrow_band_of_loads_is_packed(rng, k, limit):
+    X, load = rng.random((6000, 2)), rng.lognormal(size=6000)
+    least, most = load.sum() / k * np.array([1 - 1e-5, 1 + 1e-5])
+    tree = fit(
+        X, k, data={"load": load}, min_load=least, capacity=most, time_limit=limit
+    )
+    assert least <= tree.loads_.min() <= tree.loads_.max() <= most
