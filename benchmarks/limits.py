@@ -88,7 +88,7 @@ def late_trees(options):
     heading("20,000 rows and `time_limit=2`", "request", "answer", "time")
     X, rng = uniform(20_000), np.random.default_rng(1)
     goods = rng.integers(1, 10, (len(X), 3))
-    sizes = rng.lognormal(size=len(X))
+    sizes = rng.lognormal(0, 0.5, len(X))
 
     def band(k):
         least, most = sizes.sum() / k * np.array([0.9999, 1.0001])

@@ -26,7 +26,7 @@ from .._typing import Floats, Ints
 from .assign import assign
 from .assignment import Assignment
 from .balance import balance
-from .search import LimitedSearch, Placed
+from .search import LimitedSearch, Placed, valid_below
 
 
 def may_relocate(search: LimitedSearch, start: Placed, effort: Effort) -> bool:
@@ -36,6 +36,7 @@ def may_relocate(search: LimitedSearch, start: Placed, effort: Effort) -> bool:
     return (
         SMALLEST_PRICED_CLUSTER <= nodes_per_cluster <= LARGEST_SEARCHED_CLUSTER
         and effort.relocations(size, 1.0).most > 0
+        and start.tree.cost < valid_below(search.problem)
         and not (search.sites_differ or limits.parts)
     )
 

@@ -33,6 +33,7 @@ from .._effort.limits import (
     N_REGION_PASSES,
     PACKING_FINE,
     PACKING_WORK,
+    SMALLEST_PRICED_CLUSTER,
     count_limited_sites,
     count_near_centers,
     count_regions,
@@ -350,16 +351,18 @@ class LimitedSearch:
 
         self._n_repairs = 0 if is_valid else self._n_repairs + 1
         radii = self._radii(placed, scales, len(sites))
-        near = Costs(problem, measured, self._radii(placed, scales, k), self._workers)
-        options = near.lengths(sites[:k]).transposed(len(radii))
+        is_priced = np.count_nonzero(problem.weights) >= SMALLEST_PRICED_CLUSTER * k
+        horizons = self._radii(placed, scales, k) if is_priced else radii
+        near = Costs(problem, measured, horizons, self._workers).lengths(sites[:k])
+        near = near.transposed(len(radii))
         count = count_near_centers(self.sites_differ, self._n_repairs)
-        is_rich = np.diff(options.starts) > count
-        farthest = _longest_of_best(options, options.lengths, count)
+        is_rich = np.diff(near.starts) > count
+        farthest = _longest_of_best(near, near.lengths, count)
         radii[is_rich] = np.maximum(farthest, _just_above(tree.served_lengths))[is_rich]
-        # Where tolls differ much, the centers that a node would pay least lie far off.
-        thrifts = self._limits.loads / problem.weights.clip(1e-200)
-        paid = options.lengths + tree.prices[options.ends] * thrifts[options.rows()]
-        radii = np.maximum(radii, _longest_of_best(options, paid, N_CHEAPEST_CENTERS))
+        if is_priced:  # where tolls differ much, a node's cheapest centers lie far off
+            thrifts = self._limits.loads / problem.weights.clip(1e-200)
+            paid = near.lengths + tree.prices[near.ends] * thrifts[near.rows()]
+            radii = np.maximum(radii, _longest_of_best(near, paid, N_CHEAPEST_CENTERS))
         return make_table(problem, measured, sites, roots, radii, self._workers)
 
     def _race(self, plan: _Plan, start: Choice, count: int) -> Choice:
