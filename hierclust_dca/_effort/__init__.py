@@ -482,7 +482,7 @@ class Effort(NamedTuple):
             need = max(100 * (k / m) ** 2, min(3.0 ** min(n_gains - 1, 2), gap / 0.005))
             hardness = 3 * max(n_links / 4000, min(need, 8), 1)
         extra = min(1e7 * hardness, 4e8) / (4 if is_split else 1)
-        most = (1000 if is_hard else 100) * n_links**2
+        most = 100 * n_links**2 + is_hard * min(900 * n_links**2, 1e7)
         return self._round_work(size, is_split, extra, most)
 
     def short_work(self, size: Size, n_links: int, is_split: bool) -> float:

@@ -231,6 +231,12 @@ class LimitedSearch:
         if plan is None or plan.short.work > plan.long.work / 2:
             return placed
         choice = self._race(plan, plan.table.choice(placed.assignment), N_PROBES)
+        # That no chain finds anything says less than that all find the same.
+        is_first = partial(math.isclose, placed.tree.cost, rel_tol=1e-6)
+        if self._is_easy and is_first(choice.cost):
+            longer = plan.short._replace(work=min(4 * plan.short.work, plan.long.work))
+            choice = self._race(plan._replace(short=longer), choice, N_PROBES)
+            self._is_easy = self._is_easy and is_first(choice.cost)
         if not self._is_easy:
             self.long_work = plan.long.work * len(placed.assignment.prices)
         found = self._found(plan.table, choice, placed)
