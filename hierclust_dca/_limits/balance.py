@@ -37,7 +37,7 @@ def balance(
         if workers.stop.is_due():
             break
         slots = _recenter(problem, current, workers)
-        if (slots == current.slots).all():
+        if (slots == current.slots).all() or workers.stop.is_due():
             break
         current = reassign(slots, current.prices)
         enough = best.violation, best.cost * (1.0 - rounds.least_gain)
@@ -69,6 +69,8 @@ def _recenter(problem: Problem, tree: Assignment, workers: Workers) -> Ints:
     fees = problem.fees if by_median else site_fees(problem, slots[-1])
 
     def move(slot: int) -> int:
+        if workers.stop.is_due():  # in a graph, each takes many searches
+            return int(slots[slot])
         nodes = clusters[slot]
         is_option = is_open[nodes] & (capacities[nodes] >= needed[slot]).all(axis=1)
         if not by_median:

@@ -64,6 +64,8 @@ def relocated(
         tree = balance(
             problem, auction(slots, tolls), auction, ROUGH_FOLLOWING, workers
         )
+        if stop.is_due():  # a flow that is cut short has no cost
+            return rival
         tree = flow(tree.slots, tree.prices)
         if tree.cost > rival.cost * (1 + AUCTION_ERROR):
             return tree
