@@ -102,7 +102,7 @@ def _ledger(
     """Return a ledger with a fit's tree, and a `cost` to beat in the user's units."""
     cost, solution = problem.own_cost(cost), fit.solution
     tree = solution.assignment or Tree(solution.slots, cost)
-    return Ledger(tree, cost, gap, problem.own_cost(1.0) * is_whole)
+    return Ledger(tree, cost, gap, problem.own_cost(1.0) if is_whole else 0.0)
 
 
 def _with_tree(

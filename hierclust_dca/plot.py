@@ -129,9 +129,10 @@ def plot_tree(
             label="closed site",
         )
     if root is not None:
-        trunk = line(xy, centers)
         if is_routed:
             trunk = segments(*(xy[own] for own in links_on_paths(rows, centers, root)))
+        else:
+            trunk = line(xy, centers)
         ax.plot(*trunk, color=_DARK, lw=1.4, label="trunk link")
     ax.plot(*xy[centers].T, "s", ms=6, mfc="white", mec=_DARK, mew=1.4, label="center")
     if root is not None:

@@ -64,8 +64,10 @@ class Hurry:
     def _more_centers(self, placed: Placed) -> Ints:
         """Draw sites for the unserved and the overloaded, if the number is open."""
         problem, tree = self._problem, placed.assignment
+        if not problem.any_count:
+            return tree.slots[:0]
         limits, k = limits_of(problem), len(tree.prices)
-        is_closed = problem.is_site & can_be_center(limits) & problem.any_count
+        is_closed = problem.is_site & can_be_center(limits)
         is_closed &= placed.measured.fees < (problem.rules.penalty or math.inf)
         is_closed[tree.slots] = False
         capacities = bounds(limits, tree.slots[:-1])[0].clip(1e-100)
@@ -78,7 +80,7 @@ class Hurry:
         sites = sites[
             ranks_within(clusters, -np.arange(float(len(sites)))) < wanted[clusters]
         ]
-        if problem.any_count and problem.is_broken(tree.cost):
+        if problem.is_broken(tree.cost):
             cover = covering_slots(problem, placed.measured, self._rng, self._workers)
             cover = cover[is_closed[cover]]
             sites = np.append(cover, np.setdiff1d(sites, cover))

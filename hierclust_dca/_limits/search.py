@@ -11,6 +11,7 @@ import numpy as np
 from .._core.around import Measured, measure_tree
 from .._core.roots import nearby_roots
 from .._core.scales import Scales, find_scales
+from .._core.sites import ranks_within
 from .._core.tables import Costs
 from .._distances.links import Links
 from .._effort import (
@@ -420,9 +421,7 @@ class LimitedSearch:
 def _longest_of_best(options: Links, keys: Floats, count: int) -> Floats:
     """Return for each node a radius that holds its links of the few least keys."""
     nodes, radii = options.rows(), np.zeros(len(options.starts) - 1)
-    best = np.lexsort((keys, nodes))[
-        np.arange(len(nodes)) - options.starts[nodes] < count
-    ]
+    best = ranks_within(nodes, -keys) < count
     np.maximum.at(radii, nodes[best], _just_above(options.lengths[best]))
     return radii
 
