@@ -10,8 +10,9 @@ from reference import BEST_KNOWN, PAPER_PROCEDURE
 from report import excess, heading, ours, row, run, timed
 
 from hierclust_dca import BilevelDCAClustering
-from hierclust_dca._core import search, trials
-from hierclust_dca._effort import Effort, Pace, Rounds
+from hierclust_dca._effort import Effort, Rounds, StepSizes
+from hierclust_dca._search.nearest import rounds as search
+from hierclust_dca._search.nearest import trials
 from hierclust_dca.datasets import fetch_tsplib
 
 # The plain step is proportional to μ, so this leaves every start where it is.
@@ -46,8 +47,12 @@ def switches():
 
     return {
         "nothing": nullcontext(),
-        "the ascent": patch.object(Effort, "ascent", return_value=Pace(8, 0.3, 0.02)),
-        "annealing (cold sweeps stay)": patch.object(search, "FIRST_HEAT", 1e-12),
+        "the ascent": patch.object(
+            Effort, "ascent", return_value=StepSizes(8, 0.3, 0.02)
+        ),
+        "annealing (cold sweeps stay)": patch.object(
+            search, "FIRST_TEMPERATURE", 1e-12
+        ),
         "choosing by region": patch.object(trials, "combine", cheaper),
         "heirs": patch.object(search, "worthy_sites", no_heirs),
         "descents between rounds": patch.object(

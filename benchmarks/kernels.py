@@ -18,9 +18,9 @@ from hierclust_dca._dca import objective
 from hierclust_dca._distances import euclidean, globe, make_source, manhattan, pairs
 from hierclust_dca._distances.source import Context
 from hierclust_dca._effort import screens_by_product
-from hierclust_dca._problem import scan
+from hierclust_dca._model import placement, scan
 from hierclust_dca._runtime.compiling import OPTIONS
-from hierclust_dca._search import state, steps
+from hierclust_dca._search.nearest import steps
 
 
 def best_time(function, *args):
@@ -69,7 +69,7 @@ def vectors(options):
             pairs._find_nearest.machine_code,
             objective.evaluate,
             scan.saving,
-            state.update,
+            placement.update,
             steps.price_steps,
         )
     }

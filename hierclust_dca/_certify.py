@@ -4,23 +4,23 @@ from typing import Any
 
 import numpy as np
 
-from ._bound.copies import with_all_copies
-from ._bound.exists import any_tree
-from ._bound.ledger import Ledger
-from ._bound.milp import Allowance
-from ._bound.outright import solve_outright
-from ._bound.proof import prove
 from ._effort import Effort
 from ._effort.proof import outright_work
+from ._exact.exists import any_tree
+from ._exact.incumbent import Incumbent
+from ._exact.milp import Allowance
+from ._exact.outright import solve_outright
+from ._exact.proof import prove
 from ._input.settings import Settings
-from ._limits.assignment import Assignment
 from ._linked import Fit, in_rows
-from ._problem.nodes import Problem, Rows
-from ._problem.roles import CLIENT
-from ._problem.tree import Tree
+from ._model.copies import with_all_copies
+from ._model.problem import Problem, Rows
+from ._model.roles import CLIENT
+from ._model.solution import Tree
 from ._refuse import no_tree_exists
 from ._runtime.progress import Report
 from ._runtime.workers import Workers
+from ._search.assigned.assignment import Assignment
 
 
 def mended(X: Any, fit: Fit, rows: Rows, workers: Workers) -> Fit:
@@ -46,7 +46,7 @@ def settled(
     n_sites = int(np.count_nonzero(rows.roles != CLIENT))
     labels = fit.outcome.labels[rows.needs_center]
     work = outright_work(effort, len(labels), n_sites, bool((labels < 0).any()))
-    if not work or workers.stop.is_due():
+    if not work or workers.stop.is_time_up():
         return fit
     problem, allowance = with_all_copies(fit.problem, rows), Allowance(work)
     if fit.is_broken:
@@ -54,13 +54,15 @@ def settled(
         fit = fit if tree is None else _with_tree(X, fit, problem, tree, rows, workers)
     if fit.is_broken or not 0 < fit.outcome.cost < np.inf:
         return fit
-    ledger = _ledger(problem, fit, fit.outcome.cost, 0.0, _has_whole_costs(fit, rows))
-    first = ledger.tree
-    solve_outright(problem, ledger, allowance, rng, workers)
-    if ledger.tree is first:
+    incumbent = _incumbent(
+        problem, fit, fit.outcome.cost, 0.0, _has_whole_costs(fit, rows)
+    )
+    first = incumbent.tree
+    solve_outright(problem, incumbent, allowance, rng, workers)
+    if incumbent.tree is first:
         return fit
     return min(
-        fit, _with_tree(X, fit, problem, ledger.tree, rows, workers), key=Fit.rank
+        fit, _with_tree(X, fit, problem, incumbent.tree, rows, workers), key=Fit.rank
     )
 
 
@@ -79,30 +81,32 @@ def certified(
         return best._replace(lower_bound=0.0)
     problem, target_gap = with_all_copies(last.problem, rows), settings.target_gap
     is_exact, is_whole = target_gap is not None, _has_whole_costs(last, rows)
-    ledger = _ledger(problem, last, best.outcome.cost, target_gap or 0.0, is_whole)
-    first = ledger.tree
+    incumbent = _incumbent(
+        problem, last, best.outcome.cost, target_gap or 0.0, is_whole
+    )
+    first = incumbent.tree
 
     def show(bound: float) -> None:
         if report:
-            shown = problem.user_cost(ledger.cost) if is_exact else best.outcome.cost
+            shown = problem.user_cost(incumbent.cost) if is_exact else best.outcome.cost
             report(shown, problem.user_cost(bound))
 
-    bound = prove(problem, ledger, is_exact, settings.effort, rng, workers, show)
+    bound = prove(problem, incumbent, is_exact, settings.effort, rng, workers, show)
     bound = problem.user_cost(bound)
-    if is_exact and ledger.tree is not first:
-        found = _with_tree(X, last, problem, ledger.tree, rows, workers)
+    if is_exact and incumbent.tree is not first:
+        found = _with_tree(X, last, problem, incumbent.tree, rows, workers)
         best = min(best, found, key=Fit.rank)
     bound = min(float(round(bound) if is_whole else bound), best.outcome.cost)
-    return best._replace(lower_bound=bound, is_cut_short=workers.stop.is_due())
+    return best._replace(lower_bound=bound, is_cut_short=workers.stop.is_time_up())
 
 
-def _ledger(
+def _incumbent(
     problem: Problem, fit: Fit, cost: float, gap: float, is_whole: bool
-) -> Ledger:
-    """Return a ledger with a fit's tree, and a `cost` to beat in the user's units."""
+) -> Incumbent:
+    """Return a incumbent with a fit's tree, and a `cost` to beat in the user's units."""
     cost, solution = problem.own_cost(cost), fit.solution
     tree = solution.assignment or Tree(solution.slots, cost)
-    return Ledger(tree, cost, gap, problem.own_cost(1.0) if is_whole else 0.0)
+    return Incumbent(tree, cost, gap, problem.own_cost(1.0) if is_whole else 0.0)
 
 
 def _with_tree(
@@ -121,5 +125,7 @@ def _with_tree(
 def _has_whole_costs(fit: Fit, rows: Rows) -> bool:
     """Tell whether every tree costs a whole number."""
     trunk = [fit.terms.trunk_weight]
-    prices = np.concatenate([rows.weights, rows.fees, rows.forfeits, trunk])
+    prices = np.concatenate(
+        [rows.weights, rows.opening_costs, rows.unserved_costs, trunk]
+    )
     return bool((prices == prices.round()).all()) and fit.problem.source.is_whole()

@@ -20,14 +20,14 @@ from ._distances import make_source
 from ._distances.source import Context, Slots, Source
 from ._effort import BRIEF_ENTRIES
 from ._fit import Found, Request
-from ._input.columns import read_forfeits, read_weights
+from ._input.columns import read_unserved_costs, read_weights
 from ._input.containers import is_lazy
 from ._input.labels import check_row_order
 from ._input.rows import read_rows, takes_sparse
 from ._input.settings import Settings, read_entropy, read_settings
 from ._linked import Fit
-from ._problem.nodes import Rows
-from ._problem.serve import center_lengths, serve, weighted_sum
+from ._model.problem import Rows
+from ._model.serve import center_lengths, serve, weighted_sum
 from ._remarks import remark_on
 from ._runtime.threads import off_main_thread
 from ._runtime.workers import Workers
@@ -516,15 +516,15 @@ class BilevelDCAClustering(
         rows, trunk_cost = self._read(X), 0.0
         weights = read_weights(sample_weight, rows.shape[0])
         price = self._unserved_cost if unserved_cost is None else unserved_cost
-        forfeits = read_forfeits(price, rows.shape[0])
+        unserved_costs = read_unserved_costs(price, rows.shape[0])
         _, lengths, to_root = self._run(serve, rows, weights > 0)
         assert to_root is not None
         if self._metric == "shortest_path":
             trunks = to_root[self.cluster_center_indices_]
             trunk_cost = weighted_sum(trunks, self._trunk_weight)
         lengths = np.minimum(lengths, to_root) if self._root_serves else lengths
-        is_out = lengths > np.minimum(forfeits, self._max_distance)
-        lengths = np.where(is_out & (forfeits < np.inf), forfeits, lengths)
+        is_out = lengths > np.minimum(unserved_costs, self._max_distance)
+        lengths = np.where(is_out & (unserved_costs < np.inf), unserved_costs, lengths)
         return weighted_sum(lengths, weights) + trunk_cost
 
     def _is_blank(self, X: Any) -> bool:
@@ -596,7 +596,7 @@ class BilevelDCAClustering(
         """A price for each row says nothing of new rows, but a single one does."""
         is_single = given is not None and np.ndim(given) == 0
         self._unserved_cost = float(given) if is_single else settings.unserved_cost
-        has_price = min(self._unserved_cost, rows.forfeits.min()) < np.inf
+        has_price = min(self._unserved_cost, rows.unserved_costs.min()) < np.inf
         self._max_distance = settings.max_distance if has_price else np.inf
 
     def _keep_search(self, fit: Fit) -> None:

@@ -16,18 +16,18 @@ from ._distances.survey import LARGEST_STAND_IN
 from ._effort import BRIEF_ENTRIES, RESERVED_PASSES, SEARCH_SHARE
 from ._effort.proof import before_optimum
 from ._input.data import Data, read_data
+from ._input.possible import check_reach, check_sums
 from ._input.settings import Settings
-from ._limits.possible import check_reach, check_sums
 from ._linked import Fit, in_rows
-from ._problem.cost import Rules
-from ._problem.nodes import Rows, make_problem
-from ._problem.outcome import Outcome, Terms
-from ._problem.pace import seconds_per_pass
+from ._model.objective import Rules
+from ._model.outcome import Outcome, Terms
+from ._model.pace import seconds_per_pass
+from ._model.problem import Rows, make_problem
 from ._refuse import NeedsStandIn, check_possible, check_tree
 from ._runtime.progress import Report, progress_bar
 from ._runtime.threads import off_main_thread
 from ._runtime.workers import Workers
-from ._solve import solve
+from ._search.pipeline import solve
 from ._typing import Ints
 
 
@@ -143,7 +143,7 @@ def _search(
     seeks_cheapest = settings.objective != "clusters"
     problem = make_problem(source, rows, rules, workers, seeks_cheapest)
     if source.is_compiled or source.is_searched:  # else it takes longer than the fit
-        check_reach(problem, rows, rows.is_due, terms.max_distance, workers)
+        check_reach(problem, rows, rows.is_required, terms.max_distance, workers)
     if settings.target_gap == 0:
         n_sites = int(np.count_nonzero(problem.is_site))
         effort = before_optimum(settings.effort, len(problem.points), n_sites)

@@ -6,13 +6,13 @@ import numpy as np
 
 from ._distances import make_source
 from ._distances.source import Context, Slots
-from ._limits.assignment import with_only
-from ._problem.nodes import Problem, Rows
-from ._problem.outcome import Outcome, Terms, link_rows
-from ._problem.roles import FIXED_CENTER
-from ._problem.root import root_row
+from ._model.outcome import Outcome, Terms, link_rows
+from ._model.problem import Problem, Rows
+from ._model.roles import FIXED_CENTER
+from ._model.root import root_row
 from ._runtime.workers import Workers
-from ._solve import Solution
+from ._search.assigned.assignment import with_only
+from ._search.pipeline import Solution
 from ._typing import Ints
 
 

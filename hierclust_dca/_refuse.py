@@ -7,13 +7,13 @@ import numpy as np
 
 from ._distances.survey import LARGEST_STAND_IN
 from ._effort import most_refuting_links
-from ._limits.overload import Overload, find_overload
-from ._limits.possible import LEAVE_OUT, check_reach, check_within
-from ._limits.refute import refute
+from ._input.possible import LEAVE_OUT, check_reach, check_within
 from ._linked import Fit
-from ._problem.nodes import Problem, Rows
-from ._problem.outcome import Terms
-from ._problem.roles import CLIENT
+from ._model.outcome import Terms
+from ._model.problem import Problem, Rows
+from ._model.roles import CLIENT
+from ._relax.overload import Overload, find_overload
+from ._relax.refute import refute
 from ._runtime.workers import Workers
 
 _NO_RELIEF = ("mark more candidates", "add sites", "raise capacity", "lower min_load")
@@ -71,9 +71,9 @@ def check_tree(fit: Fit, rows: Rows, workers: Workers) -> None:
     """Refuse a tree that leaves a row unserved, breaks a limit or overflows."""
     unserved, terms = fit.outcome.unserved, fit.terms
     if len(unserved):
-        if not workers.stop.is_due():
+        if not workers.stop.is_time_up():
             is_unserved = np.isin(np.arange(len(rows.roles)), unserved)
-            is_unserved &= rows.is_due
+            is_unserved &= rows.is_required
             check_reach(fit.problem, rows, is_unserved, terms.max_distance, workers)
         remedies = _remedies(rows, terms, fit.problem.any_count)
         remedies += ["raise time_limit"] * workers.stop.has_hurried_a_repair
@@ -135,6 +135,6 @@ def _remedies(rows: Rows, terms: Terms, any_count: bool) -> list[str]:
         "add sites": rows.n_sites,
         "raise capacity": any(np.isfinite(own.capacities).any() for own in parts),
         "lower min_load": any(own.least for own in parts),
-        LEAVE_OUT: rows.is_due.any(),
+        LEAVE_OUT: rows.is_required.any(),
     }
     return [remedy for remedy, applies in remedies.items() if applies]

@@ -5,10 +5,10 @@ from collections import defaultdict
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from ._bound.ledger import EXACT
+from ._exact.incumbent import EXACT
 from ._fit import Found
 from ._input.doubts import warn
-from ._problem.roles import CLIENT, FIXED_CENTER
+from ._model.roles import CLIENT, FIXED_CENTER
 
 _MOST_NAMED = 10
 
@@ -78,9 +78,11 @@ def _why_empty(found: Found, cluster: int) -> str:
         cause += ", or is left out"
     if is_fixed:
         return f"it is fixed, but {cause}. {remedy}."
-    if fit.terms.trunk_weight or rows.fees.any():
+    if fit.terms.trunk_weight or rows.opening_costs.any():
         price = "trunk link" if fit.terms.trunk_weight else "opening_cost"
-        price += " and opening_cost" * bool(fit.terms.trunk_weight and rows.fees.any())
+        price += " and opening_cost" * bool(
+            fit.terms.trunk_weight and rows.opening_costs.any()
+        )
         cause += f", and no {noun} was found that would save more than its {price}"
     return f"{cause}. {remedy}."
 

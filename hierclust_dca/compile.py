@@ -14,9 +14,9 @@ from scipy.spatial.distance import cdist
 from sklearn.neighbors import kneighbors_graph
 from tqdm import tqdm
 
-from ._core.regions import _balanced
 from ._estimator import BilevelDCAClustering
 from ._runtime.notice import NO_CACHE, QUIET, notice
+from ._search.nearest.crossover import _balanced
 
 __all__: list[str] = []
 

@@ -2,7 +2,7 @@
 
 Most of the paper's split g - h cancels. Up to a constant there remain the access
 links, λ times each center's distance to its nearest site, the smoothed trunk, and
-a bump for each pair of a center and a node that are within μ. A node's forfeit is one
+a bump for each pair of a center and a node that are within μ. A node's unserved cost is one
 more convex function in its minimum.
 """
 
@@ -13,8 +13,8 @@ import numpy as np
 
 from .._distances.metric import link_length, measure
 from .._distances.pairs import choose
-from .._problem.blocks import Blocks
-from .._problem.scan import SHRINK
+from .._model.blocks import Blocks
+from .._model.scan import SHRINK
 from .._runtime.compiling import helper, inline
 from .._runtime.routines import call
 from .._typing import Floats, Ints, Mask
@@ -22,7 +22,7 @@ from .._typing import Floats, Ints, Mask
 LENGTH, PULL, PUSH = range(3)  # the rows of a smoothing routine's links
 
 
-class Objective(NamedTuple):
+class Smoothed(NamedTuple):
     """Everything that defines f_λμ apart from the nodes."""
 
     n_clusters: int
@@ -33,7 +33,7 @@ class Objective(NamedTuple):
     mu: float
     smoothing: int  # the address of the norm's routine
     bump_range: float
-    has_forfeits: bool
+    may_leave_out: bool
 
 
 class Scratch(NamedTuple):
@@ -70,7 +70,7 @@ def make_scratch(blocks: Blocks, n_rows: int, any_site: int) -> Scratch:
 
 @inline
 def _assign_block(
-    blocks: Blocks, b: int, f: Objective, centers: Floats, work: Scratch
+    blocks: Blocks, b: int, f: Smoothed, centers: Floats, work: Scratch
 ) -> int:
     """Find the rows that matter to a block, its owners, and nearer sites in it."""
     k, radius, tile = f.n_clusters, blocks.radii[b], blocks.tiles[b]
@@ -81,7 +81,7 @@ def _assign_block(
         reach = to_rows[row] if to_rows[row] < reach else reach
     reach = max(reach + radius, f.bump_range)
     for i in range(width):
-        least[i], owners[i] = blocks.forfeits[b, i], len(centers)
+        least[i], owners[i] = blocks.unserved_costs[b, i], len(centers)
 
     count = 0
     for row in range(len(centers)):
@@ -107,7 +107,7 @@ def _assign_block(
 
 @inline
 def _add_block(
-    blocks: Blocks, b: int, f: Objective, centers: Floats, slopes: Floats, work: Scratch
+    blocks: Blocks, b: int, f: Smoothed, centers: Floats, slopes: Floats, work: Scratch
 ) -> float:
     """Add the access links and bumps of one block."""
     tile, weights, links = blocks.tiles[b], blocks.weights[b], work.links
@@ -125,7 +125,7 @@ def _add_block(
             links[LENGTH, i], links[PULL, i] = length, weight * owned
         if involved:
             value += call(f.smoothing, (tile, centers[row], links, slopes[row], f.mu))
-    for i in range(len(weights) if f.has_forfeits else 0):
+    for i in range(len(weights) if f.may_leave_out else 0):
         if work.owners[i] == len(centers):
             value += weights[i] * work.least[i]
     return value
@@ -134,7 +134,7 @@ def _add_block(
 @inline
 def _add_link(
     blocks: Blocks,
-    f: Objective,
+    f: Smoothed,
     end: Floats,
     point: Floats,
     slopes: Floats,
@@ -147,7 +147,7 @@ def _add_link(
 
 @helper
 def evaluate(
-    blocks: Blocks, f: Objective, centers: Floats, slopes: Floats, work: Scratch
+    blocks: Blocks, f: Smoothed, centers: Floats, slopes: Floats, work: Scratch
 ) -> float:
     """Return f_λμ, and write each row's gradient and curvature to `slopes`.
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._effort import STEPS_PER_CALL
-from .._problem.blocks import Layout
+from .._model.blocks import Layout
 from .._runtime.compiling import frozen
 from .._runtime.stop import Stop
 from .._typing import Floats, Ints
 from .model import Model
-from .objective import Objective, make_scratch
+from .objective import Smoothed, make_scratch
 from .steps import Stepping, take_steps
 
 
@@ -61,15 +61,15 @@ class Dca:
         demand, n_sites = float(blocks.weights.sum()), np.count_nonzero(is_site)
         self._shared = hub, free, frozen(is_site.reshape(blocks.weights.shape))
         self._totals = demand, n_sites
-        self._stages: dict[int, tuple[Objective, Stepping]] = {}
+        self._stages: dict[int, tuple[Smoothed, Stepping]] = {}
 
-    def _stage(self, number: int) -> tuple[Objective, Stepping]:
+    def _stage(self, number: int) -> tuple[Smoothed, Stepping]:
         """Prepared when first reached, since a time limit may leave out most."""
         if number not in self._stages:
             solver, rules, norm = self._solver, self._layout.rules, self._layout.norm
             (hub, free, is_site), (demand, n_sites) = self._shared, self._totals
             penalty, mu = solver.stages[number]
-            f = Objective(
+            f = Smoothed(
                 n_clusters=rules.n_clusters,
                 trunk_weight=rules.trunk_weight,
                 hub=hub,
@@ -78,7 +78,7 @@ class Dca:
                 mu=mu,
                 smoothing=norm.smoothing.address,
                 bump_range=mu * norm.bump_range,
-                has_forfeits=rules.has_forfeits,
+                may_leave_out=rules.may_leave_out,
             )
             stiffness = demand + penalty * n_sites
             inverse = solver.model.inverse(stiffness, rules.trunk_weight, free)
@@ -118,6 +118,6 @@ class Dca:
                 parts.append(values[bool(parts) : n_steps + 1])
                 steps_left, n_passes = steps_left - n_steps, n_passes + passes - 1
             history.append(Stage(f.penalty, f.mu, n_passes, np.concatenate(parts)))
-            if stop.is_due():
+            if stop.is_time_up():
                 break
         return Run(centers[0], scratch.sites, history)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._distances.pairs import distances
-from .._problem.blocks import Layout
+from .._model.blocks import Layout
 from .._typing import Ints
 from .run import Run
 

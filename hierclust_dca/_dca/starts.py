@@ -6,14 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._distances.pairs import distances
-from .._problem.blocks import Blocks, Layout
-from .._problem.scan import Levels, make_levels, measure_access, measure_bounds, saving
+from .._model.blocks import Blocks, Layout
+from .._model.scan import Levels, make_levels, measure_access, measure_bounds, saving
 from .._runtime.compiling import frozen, inline, kernel
 from .._runtime.stop import ABORT, Stop
 from .._typing import Floats, Ints, Signal
 
 
-def guess_fees(layout: Layout) -> Floats:
+def guess_fixed_costs(layout: Layout) -> Floats:
     """Return each node's opening cost, and a guess at its trunk link."""
     blocks, rules = layout.relaxed, layout.rules
     if rules.root_is_fixed:
@@ -22,16 +22,16 @@ def guess_fees(layout: Layout) -> Floats:
         weights = blocks.weights.ravel()
         hub = np.einsum("i,if->f", weights / weights.sum(), blocks.points)
     trunks = distances(blocks.metric, blocks.points, hub[np.newaxis])[0]
-    return rules.trunk_weight * trunks + blocks.fees
+    return rules.trunk_weight * trunks + blocks.opening_costs
 
 
 def spread_start(
-    layout: Layout, fees: Floats, rng: np.random.Generator, stop: Stop
+    layout: Layout, fixed_costs: Floats, rng: np.random.Generator, stop: Stop
 ) -> Floats:
     """Choose k nodes by greedy k-means++ seeding on unsquared distances.
 
     Of the nodes drawn for a slot, the one that saves most after paying
-    its fee is taken.
+    its fixed cost is taken.
     """
     blocks, rules = layout.relaxed, layout.rules
     levels = make_levels(blocks.ceilings.copy())
@@ -39,7 +39,7 @@ def spread_start(
     chosen[: rules.n_fixed] = layout.fixed[: rules.n_fixed]
     draws = rng.random((len(chosen), layout.size.seeding_trials))
     shares = levels.maxima * blocks.weights.sum(axis=1)
-    _seed(blocks, levels, frozen(fees), draws, shares, chosen, stop.signal)
+    _seed(blocks, levels, frozen(fixed_costs), draws, shares, chosen, stop.signal)
     stop.check()
     return blocks.points[chosen]
 
@@ -84,7 +84,7 @@ def _draw_node(blocks: Blocks, levels: Levels, shares: Floats, rest: float) -> i
 def _seed(
     blocks: Blocks,
     levels: Levels,
-    fees: Floats,
+    fixed_costs: Floats,
     draws: Floats,
     shares: Floats,
     chosen: Ints,
@@ -102,7 +102,7 @@ def _seed(
             # The first center is left to chance, which keeps the restarts diverse.
             for trial in range(1 if slot == 0 or stop[0] else draws.shape[1]):
                 node = _draw_node(blocks, levels, shares, draws[slot, trial] * total)
-                saved = saving(blocks, levels, node) - fees[node]
+                saved = saving(blocks, levels, node) - fixed_costs[node]
                 if saved > best:
                     best, chosen[slot] = saved, node
 

@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-from .._problem.blocks import Blocks
+from .._model.blocks import Blocks
 from .._runtime.compiling import helper, kernel
 from .._typing import Floats, Mask, Signal
 from .model import Inverse
-from .objective import Objective, Scratch, evaluate
+from .objective import Scratch, Smoothed, evaluate
 
 # Weiszfeld's curvature is about twice the true one, so a longer step usually holds.
 _LONGEST = 1.9
@@ -52,7 +52,7 @@ def _step(
 @kernel
 def take_steps(
     blocks: Blocks,
-    f: Objective,
+    f: Smoothed,
     how: Stepping,
     centers: Floats,
     slopes: Floats,

@@ -34,7 +34,7 @@ def choose(condition: bool, new: int, old: int) -> int:
     """Return one of two indices, to be stored where `old` was read.
 
     The mask changes no index. It keeps the compiler from making the store a masked
-    one, which on AMD processors is several times slower than a blend.
+    one, which on AMD processors is several times slower than a surrogate.
     """
     return (new if condition else old) & 0xFFFFFFFF
 

@@ -12,7 +12,9 @@ from typing import NamedTuple
 
 TILE_ENTRIES = 2048  # a tile stays in the first-level cache
 CHUNK_ENTRIES = 1 << 18  # a thread's rows stay in the second-level cache
-N_PROBED = 256  # nodes that tell a widest axis, a median or a pace as well as all would
+N_PROBED = (
+    256  # nodes that tell a widest axis, a median or a step size as well as all would
+)
 LEAST_ROWS = 256  # of a thread's share: fewer are not worth a call
 BRIEF_ENTRIES = 4096  # on fewer, a call is mostly Python, which threads cannot share
 SORTED_ROWS = 2_000_000  # a sort cannot be interrupted, so none may be longer
@@ -143,12 +145,14 @@ LEAST_OPENING = 0.02  # a site that the relaxation opens less is no candidate
 CORE_SLACK = 0.6  # cluster widths beyond the second center: neighbours move too
 FEW_CENTERS = 6  # of so few a better tree may keep none near a node: all links count
 N_CHAINS = 2  # of trials; a constant, so that n_jobs cannot change the tree
-FIRST_HEAT = 0.01  # of a cluster's stake: enough to mend a rounding, not to melt it
+FIRST_TEMPERATURE = (
+    0.01  # of a cluster's cost scale: enough to mend a rounding, not to melt it
+)
 HOTTEST = 30  # times that, for the walls of small and tight problems
 UPHILL_RATES = (0.07, 0.002)  # of the moves proposed, at the start and at the end
 FLIP_WORK = 3.0  # sweeps' worth for each sweep: where moves cost more, a run is shorter
 MOST_COLD_SWEEPS = 100  # to end on the right number of centers; it takes one or two
-MOST_FINING_SWEEPS = 12  # of those, for fines to grow a hundredfold
+MOST_PENALTY_SWEEPS = 12  # of those, for penalties to grow a hundredfold
 MOST_SURPLUS = 256  # centers, while regions are chosen; it bounds the memory
 N_CORE_ROOTS = 32  # each costs a column of links, and time in every move
 N_RATED_ROOTS = 48  # the likeliest, and enough others to cover a map
@@ -180,7 +184,7 @@ def count_core_roots(n_nodes: int, is_searched: bool) -> int:
 
 
 def near_miss_share(gap: float) -> float:
-    """Return by what share of a cluster's stake a site may fail to pay, in a core."""
+    """Return by what share of a cluster's cost scale a site may fail to pay, in a core."""
     return 0.02 + 5 * gap
 
 
@@ -193,7 +197,7 @@ def count_core_sites(k: int, n_opened: int, n_near: int, gap: float) -> int:
 
 
 class Rounds(NamedTuple):
-    """When `improve` ends. Gains and gaps are shares of what is at stake."""
+    """When `improve` ends. Gains and gaps are shares of what is at cost scale."""
 
     most: int
     patience: int  # so many in a row may gain too little
@@ -217,13 +221,15 @@ def repair_rounds(size: Size, has_limits: bool) -> Rounds:
     return Rounds(3 if has_limits and is_followed else 15, 5, 1e-3)
 
 
-class Pace(NamedTuple):
-    """How an ascent goes. Steps are in strides."""
+class StepSizes(NamedTuple):
+    """How an ascent goes. Steps are in step scales."""
 
     n_steps: int
     first: float
     last: float
-    boldness: float = 0.0  # of a cluster's stake: how far an open site ends up favoured
+    boldness: float = (
+        0.0  # of a cluster's cost scale: how far an open site ends up favoured
+    )
 
 
 class Effort(NamedTuple):
@@ -250,9 +256,11 @@ class Effort(NamedTuple):
         least_gain = 6e-4 / max(self.level, 1) ** 2
         return Rounds(int(most), math.ceil(4 * self.level), least_gain)
 
-    def ascent(self, is_warm: bool) -> Pace:
+    def ascent(self, is_warm: bool) -> StepSizes:
         """The next round goes on from these steps, so they need not converge."""
-        return Pace(int(120 * min(0.5 + self.level, 1)), 0.3 if is_warm else 1.0, 0.02)
+        return StepSizes(
+            int(120 * min(0.5 + self.level, 1)), 0.3 if is_warm else 1.0, 0.02
+        )
 
     def count_sites(
         self,
@@ -430,9 +438,11 @@ class Effort(NamedTuple):
         """The last rounds gain a hundredth of a percent, and grow dear."""
         return self.at(self.level * min(20_000 / n_nodes, 1) ** 0.5)
 
-    def paced(self, pace: Pace) -> Pace:
+    def scaled_steps(self, step_size: StepSizes) -> StepSizes:
         """A rounding needs prices even at no effort."""
-        return pace._replace(n_steps=round(pace.n_steps * min(0.4 + self.level, 1)))
+        return step_size._replace(
+            n_steps=round(step_size.n_steps * min(0.4 + self.level, 1))
+        )
 
     @property
     def roundings(self) -> Rounds:

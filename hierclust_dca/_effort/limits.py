@@ -1,6 +1,6 @@
 """The budgets of the search under limits."""
 
-from . import Pace, Rounds
+from . import Rounds, StepSizes
 
 MOST_REACH_PAIRS = 10**9  # a second's check; beyond, the search names the rows
 AUCTION_STEP = 0.005  # of a mean link: the cost is off by about its square
@@ -17,19 +17,31 @@ HIGHEST_PRICE = 1000.0  # mean links for a mean load, which ends such a climb
 MARGINS = 0.5, 1.0, 2.0, 4.0  # usual loads, left free for the rounding; tried in turn
 MOST_WIDENINGS = 12  # of a flow's links; each makes them half as long again
 
-COLD_PACE = Pace(200, 1.0, 0.02)
-WARM_PACE = Pace(60, 0.3, 0.02)
-DIVING_PACE = Pace(120, 0.5, 0.3, 0.7)  # slow enough for the bids to keep up
-REFUTING_PACE = Pace(400, 1.0, 0.005)  # a proof needs bids that have come to rest
+COLD_STEPS = StepSizes(200, 1.0, 0.02)
+WARM_STEPS = StepSizes(60, 0.3, 0.02)
+DIVING_STEPS = StepSizes(
+    120, 0.5, 0.3, 0.7
+)  # slow enough for the multipliers to keep up
+REFUTING_STEPS = StepSizes(
+    400, 1.0, 0.005
+)  # a proof needs multipliers that have come to rest
 
-KICK_HEAT = 0.08  # of a cluster's spread: about what a kick that nearly pays loses
-PACKING_HEAT = 1.5  # of a node's spread: tight sites must melt to be packed anew
-BORDER_HEAT = 0.6  # and less, where the borders of larger clusters need only settle
-SCARCE_FINE = 3  # tolls: nodes that are left out press into all sites at once
+KICK_TEMPERATURE = (
+    0.08  # of a cluster's spread: about what a kick that nearly pays loses
+)
+PACKING_TEMPERATURE = 1.5  # of a node's spread: tight sites must melt to be packed anew
+BORDER_TEMPERATURE = (
+    0.6  # and less, where the borders of larger clusters need only settle
+)
+SCARCE_PENALTY = (
+    3  # capacity duals: nodes that are left out press into all sites at once
+)
 N_CHOICES = 80  # of sites, at most: the cheapest flows often cannot be packed
 N_LAPS = 3  # in which those are packed; a quarter goes on from each
 CHOOSING_SHARE, PACKING_SHARE = 0.35, 0.4  # of a trial's work; kicks get the rest
-N_CHEAPEST_CENTERS = 3  # with their tolls, that a node's links reach beside the nearest
+N_CHEAPEST_CENTERS = (
+    3  # with their capacity duals, that a node's links reach beside the nearest
+)
 ROUGH_FOLLOWING = Rounds(20, 1, 1e-3)  # of a relocation, by auctions: some five rounds
 FINE_FOLLOWING = Rounds(10, 1, 3e-4)  # by flows, which take several times as long
 AUCTION_ERROR = 0.01  # of the cost: a tree that misses by less gets those too
@@ -42,7 +54,7 @@ BEARABLE_OVERLOAD = 0.3  # of a capacity: in a hurry, a fuller cluster is split 
 HURRIED_FLOW_WORK = 1e8  # a flow of unequal loads that takes more is left to a packing
 LOCAL_VIOLATION = 0.25  # of the first: if packings leave more, an area lacks room
 LARGE_PACKINGS = Rounds(4, 1, 0.0)  # the only repair of clusters too large for a round
-PACKING_WORK, PACKING_FINE = 3e3, 8.0  # in a hurry: for each node, and in spreads
+PACKING_WORK, PACKING_PENALTY = 3e3, 8.0  # in a hurry: for each node, and in spreads
 N_REGION_PASSES = 3  # of a round, each with other borders
 
 
@@ -56,8 +68,8 @@ def count_near_centers(sites_differ: bool, n_repairs: int) -> int:
     return (8 if sites_differ else 5) + 2 * max(n_repairs - 1, 0) ** 2
 
 
-def site_heat(cluster_size: float) -> float:
-    """Return a share of a cluster's stake. Each move of a small one is a large step."""
+def site_temperature(cluster_size: float) -> float:
+    """Return a share of a cluster's cost scale. Each move of a small one is a large step."""
     return min(max(10 / cluster_size**2, 0.02), 0.5)
 
 

@@ -8,24 +8,31 @@ KNAPSACK_ITEMS = 128  # with more, a site's continuous knapsack is nearly exact
 KNAPSACK_STATES = 512  # whole loads seldom need more, and with others little is left
 MOST_PROBED_SITES = 128  # each takes two knapsacks
 MOST_PASSING_LINKS = 1 << 21  # that a thread lists at once, at 12 bytes each
-MOST_CASE_ENTRIES = 1 << 22  # nodes times waiting cases, at up to 50 bytes each
+MOST_BRANCH_ENTRIES = (
+    1 << 22
+)  # nodes times waiting branch nodes, at up to 50 bytes each
 MOST_MILP_LINKS = 250_000  # HiGHS takes some 6 kB for each
 QUICK_MILP_LINKS = 10_000  # on more, its first linear program takes over a second
 MOST_MILP_NODES = 2_000_000  # of its own tree, which it keeps in memory
-MOST_BRANCHED_CENTERS = 16  # among more, doubts lie apart, and their cases multiply
+MOST_BRANCHED_CENTERS = (
+    16  # among more, doubts lie apart, and their branch nodes multiply
+)
 PASSES_PER_EPOCH = 4  # over all links: about what an epoch takes with its steps
 HARD_EPOCHS = 100  # about as long as a search, which may then shorten the rest
 SPLITTING_EPOCHS = 40  # without a target: the first splits lift a bound the most
 RACING_SHARE = 1e-3  # of a long round's work, in HiGHS's units: a fifth of the rounds
 LEAST_REPORTS = 4  # of HiGHS, for a model that its first linear program settles
 
-FIRST_BOUND_PACE = 0.6  # in strides
-FADING, SLOWING = 0.9, 0.5  # of the pace, after an epoch that gains and one that fails
-LEEWAY = 3.0  # the paces by which a bid may rise in an epoch, so that few links count
+FIRST_STEP_SIZE = 0.6  # in step scales
+FADING, SLOWING = (
+    0.9,
+    0.5,
+)  # of the step size, after an epoch that gains and one that fails
+LEEWAY = 3.0  # the step sizes by which a multiplier may rise in an epoch, so that few links count
 
 
 class Tuning(NamedTuple):
-    """When the ascent of a case ends."""
+    """When the ascent of a branch node ends."""
 
     n_steps: int  # of an epoch
     patience: int  # so many epochs may gain too little

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._problem.limits import Limits, blended
-from .._problem.nodes import Rows
-from .._problem.roles import CLIENT, FIXED_CENTER, FIXED_ROOT, SITE
+from .._model.limits import Limits, surrogate
+from .._model.problem import Rows
+from .._model.roles import CLIENT, FIXED_CENTER, FIXED_ROOT, SITE
 from .._typing import Floats, Mask, Roles
 from .entries import Entries
 from .loads import read_loads
@@ -39,12 +39,14 @@ def read_columns(
     loads, capacities, least = read_loads(
         chosen("load", weights), given["capacity"], settings, clients, sites
     )
-    fees = sites.amounts(
+    opening_costs = sites.amounts(
         "opening_cost",
         chosen("opening_cost", settings.opening_cost),
         "To bar a site, use candidates.",
     )
-    forfeits = read_forfeits(chosen("unserved_cost", settings.unserved_cost), n_rows)
+    unserved_costs = read_unserved_costs(
+        chosen("unserved_cost", settings.unserved_cost), n_rows
+    )
     is_limited = given["capacity"] is not None or bool(
         least.any() or (capacities[0] < np.inf).any()
     )
@@ -72,13 +74,15 @@ def read_columns(
     if n_sites:
         roles = np.pad(roles, (n_rows, 0), constant_values=CLIENT)
         candidates = roles != CLIENT
-        forfeits = np.pad(forfeits, (0, n_sites), "edge")  # so equal rows still merge
+        unserved_costs = np.pad(
+            unserved_costs, (0, n_sites), "edge"
+        )  # so equal rows still merge
     loads, limits = of_clients(loads), None
     if is_limited:
         columns = np.atleast_2d(loads.T, of_sites(capacities).T)
-        limits = blended(
+        limits = surrogate(
             [
-                Limits(own, most, float(fewest), forfeits == np.inf)
+                Limits(own, most, float(fewest), unserved_costs == np.inf)
                 for own, most, fewest in zip(*columns, least.flat, strict=True)
             ]
         )
@@ -87,8 +91,8 @@ def read_columns(
         roles=roles,
         needs_center=of_clients(needs_center),
         candidates=candidates,
-        fees=of_sites(fees),
-        forfeits=forfeits,
+        opening_costs=of_sites(opening_costs),
+        unserved_costs=unserved_costs,
         loads=loads,
         limits=limits,
         root_is_idle=root_is_idle,
@@ -113,7 +117,7 @@ def check_demand(has_any: bool) -> None:
         )
 
 
-def read_forfeits(unserved_cost: Any, n_rows: int) -> Floats:
+def read_unserved_costs(unserved_cost: Any, n_rows: int) -> Floats:
     """Return the price of leaving each row out."""
     return Entries(n_rows).amounts(
         "unserved_cost",

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._problem.nodes import Rows
-from .._problem.roles import CLIENT, SITE
+from .._model.problem import Rows
+from .._model.roles import CLIENT, SITE
 from .._typing import Floats
 from .columns import OF_CLIENTS, read_columns
 from .doubts import warn

@@ -81,7 +81,7 @@ class Stop:
         if self.signal[0] == ABORT:
             raise InterruptedError("The fit was stopped.")
 
-    def is_due(self) -> bool:
+    def is_time_up(self) -> bool:
         """`check`, and tell whether the time is up."""
         self.check()
         # The watcher may be late, where Python code holds the GIL.

@@ -1,1 +1,1 @@
-"""Search among real nodes, after the DCA."""
+"""From a problem to its tree. `pipeline` has the order of the stages."""

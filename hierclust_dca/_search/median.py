@@ -7,11 +7,11 @@ import numpy as np
 
 from .._distances.metric import Metric, measure
 from .._effort import WEISZFELD_STEPS, count_median_sites
-from .._problem.nodes import Problem
+from .._model.problem import Problem
 from .._runtime.compiling import frozen, inline, kernel
 from .._runtime.routines import call
 from .._typing import Floats, Ints, Mask
-from .descent import insert_sorted
+from .nearest.descent import insert_sorted
 
 
 class Cluster(NamedTuple):
@@ -34,7 +34,9 @@ def best_site(
     """Return `here` or an option, whichever is nearest to the weighted nodes in sum."""
     n_sites = count_median_sites(problem.points.shape[1])
     cluster, costs = _priced(problem, here, nodes, weights, is_option, n_sites)
-    return int(cluster.options[(costs + problem.fees[cluster.options]).argmin()])
+    return int(
+        cluster.options[(costs + problem.opening_costs[cluster.options]).argmin()]
+    )
 
 
 def free_median(problem: Problem, here: int, nodes: Ints, weights: Floats) -> Floats:

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._effort import BRIEF_ENTRIES
-from .._improve import Proposal
-from .._problem.cost import access_costs, charged, is_forfeited, servers
-from .._problem.nodes import Problem
-from .._problem.tree import Tree, ruled_root, site_fees, upper_cost
+from .._model.objective import access_costs, charged, is_left_out, servers
+from .._model.problem import Problem
+from .._model.solution import Tree, ruled_root, site_fixed_costs, upper_cost
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
+from .improve import Proposal
 from .median import best_site
 
 
@@ -69,7 +69,7 @@ class Polish:
     ) -> Ints:
         """Offer spare centers the free sites by the root, which other clusters hold."""
         problem, points, slots = self._problem, self._problem.points, slots.copy()
-        dues = site_fees(problem, slots[-1])
+        dues = site_fixed_costs(problem, slots[-1])
         is_offered = problem.is_site & (dues < dues[slots[spares]].max())
         is_offered[slots] = False
         sites = np.flatnonzero(is_offered)
@@ -80,7 +80,7 @@ class Polish:
             nodes, weights = pulling_nodes(problem, slots, chunks, slot)
             if problem.rules.penalty:  # one broken link would sink the whole proposal
                 lengths = problem.source.lengths(points[nodes], points[offers[:1]])[0]
-                charges = charged(problem.rules, lengths, problem.forfeits[nodes])
+                charges = charged(problem.rules, lengths, problem.unserved_costs[nodes])
                 if ((weights > 0) & (charges == np.inf))[:-1].any():
                     continue
             nodes, weights = np.append(nodes, offers[0]), np.append(weights, 0.0)
@@ -99,12 +99,14 @@ def assign_nodes(
 
     def assign(part: slice) -> tuple[float, tuple[Ints, Ints]]:
         labels, lengths = problem.source.nearest(points[part], centers)
-        weights, forfeits = problem.weights[part], problem.forfeits[part]
-        if problem.rules.has_forfeits:  # a node that is left out pulls no center
-            labels[is_forfeited(problem.rules, lengths, forfeits)] = len(slots)
+        weights, unserved_costs = problem.weights[part], problem.unserved_costs[part]
+        if problem.rules.may_leave_out:  # a node that is left out pulls no center
+            labels[is_left_out(problem.rules, lengths, unserved_costs)] = len(slots)
         narrow = labels.astype(np.min_scalar_type(len(slots)))  # sorts by radix
         starts = np.append(0, np.bincount(labels, minlength=len(slots)).cumsum())
-        access = float(access_costs(problem.rules, lengths, weights, forfeits).sum())
+        access = float(
+            access_costs(problem.rules, lengths, weights, unserved_costs).sum()
+        )
         return access, (part.start + np.argsort(narrow, kind="stable"), starts)
 
     results = workers.map_rows(assign, points.shape)

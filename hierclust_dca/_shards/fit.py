@@ -17,10 +17,10 @@ from .._fit import Found, Request, fit_rows
 from .._input.columns import check_demand
 from .._input.rows import read_rows
 from .._input.sites import check_fold
-from .._problem.outcome import Outcome
-from .._problem.roles import FIXED_CENTER, FIXED_ROOT
-from .._problem.sample import remote_costs
-from .._problem.serve import serve, weighted_sum
+from .._model.outcome import Outcome
+from .._model.roles import FIXED_CENTER, FIXED_ROOT
+from .._model.sample import remote_costs
+from .._model.serve import serve, weighted_sum
 from .._runtime.clock import now
 from .._runtime.progress import say
 from .._runtime.threads import off_main_thread
@@ -78,7 +78,7 @@ class ShardedFit:
             self._workers.stop.reserve(self._seconds - reserved)
             # "auto" may find more centers than the pool was meant for.
             needed = count_pool(len(found.numbers) - 1, n)
-            if min(needed / 2, survey.n_clients) <= size or self._is_due():
+            if min(needed / 2, survey.n_clients) <= size or self._is_time_up():
                 break
             size = needed
 
@@ -104,8 +104,8 @@ class ShardedFit:
             say(f"Pass {self._n_passes} over {chunks} {deed}, in {self._seconds:.1f} s")
         return result
 
-    def _is_due(self) -> bool:
-        return self._workers.stop.is_due()
+    def _is_time_up(self) -> bool:
+        return self._workers.stop.is_time_up()
 
     def _context(self, vectors: Floats, numbers: Ints | None = None) -> Context:
         """Without `numbers` the vectors are no tree, and get a root to be ignored."""
@@ -123,7 +123,7 @@ class ShardedFit:
             landmarks = self._context(drawn)
             source = make_source(survey.vectors, landmarks)
             lengths = serve(source, self._workers, False).to_center
-            remote = remote_costs(lengths, survey.forfeits, survey.weights).sum()
+            remote = remote_costs(lengths, survey.unserved_costs, survey.weights).sum()
         chance = min(size / max(survey.n_sites, 1), 1.0)
         lottery = Lottery(
             landmarks, size, survey.demand, remote, chance, self._start_rows(), entropy
@@ -141,7 +141,7 @@ class ShardedFit:
         request, settings = self._request, self._settings
         columns = request.columns | {"sample_weight": pool.weights}
         if np.ndim(columns["unserved_cost"]):
-            columns["unserved_cost"] = pool.forfeits
+            columns["unserved_cost"] = pool.unserved_costs
         for name, mask in zip(MASKS, pool.masks.T, strict=True):
             if self._columns.get(name) is not None:
                 columns[name] = mask
@@ -161,7 +161,7 @@ class ShardedFit:
         settings, given = self._settings, found.data.rows
         by_rule = settings.objective != "network"
         slots = self._hunt(found, pool, slots, by_rule)
-        if not by_rule or FIXED_ROOT in given.roles or self._is_due():
+        if not by_rule or FIXED_ROOT in given.roles or self._is_time_up():
             return slots
         tree = self._context(*slots)
         may_repeat = settings.objective == "strict" and not given.root_is_idle
@@ -182,7 +182,7 @@ class ShardedFit:
         search = PoolSearch(fit.problem, fit.solution.slots, by_rule, self._workers)
         first = search.tree
         for n_rounds in (effort.polishing.most, 1):
-            if self._is_due():
+            if self._is_time_up():
                 break
             before, count = search.tree.cost, search.n_options
             targets, radii = off_main_thread(partial(search.targets, n_rounds))

@@ -9,16 +9,16 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._core.sites import ranks_within
 from .._distances import make_source
 from .._distances.source import Context, Source
-from .._input.columns import read_forfeits, read_weights
+from .._input.columns import read_unserved_costs, read_weights
 from .._input.entries import Entries
 from .._input.rows import read_rows
-from .._problem.outcome import Terms, link_access
-from .._problem.sample import draw_evenly, importance, remote_costs
-from .._problem.serve import serve, weighted_sum
+from .._model.outcome import Terms, link_access
+from .._model.sample import draw_evenly, importance, remote_costs
+from .._model.serve import serve, weighted_sum
 from .._runtime.workers import Workers
+from .._search.sites import ranks_within
 from .._typing import Floats, Ints, Mask
 from .chunks import Chunk
 
@@ -35,7 +35,7 @@ def joined(parts: list[Record]) -> Record:
     )
 
 
-class _Rows:
+class _ChunkRows:
     """A chunk's rows and their columns, checked."""
 
     def __init__(self, chunk: Chunk) -> None:
@@ -43,7 +43,7 @@ class _Rows:
         dtype = np.float32 if chunk.X.dtype == np.float32 else np.float64
         self.X: Any = np.asarray(chunk.X, dtype)
         self.weights = read_weights(given["sample_weight"], m)
-        self.forfeits = read_forfeits(given["unserved_cost"], m)
+        self.unserved_costs = read_unserved_costs(given["unserved_cost"], m)
         self.masks = {
             name: Entries(m).mask(name, given[name])
             for name in MASKS
@@ -68,13 +68,13 @@ class Survey(NamedTuple):
     n_sites: int
     vectors: Floats
     weights: Floats
-    forfeits: Floats
+    unserved_costs: Floats
 
 
 def survey(metric: str, share: float, entropy: Ints, chunk: Chunk) -> Survey:
     """Check a chunk, and draw a share of its rows by weight."""
     read_rows(BaseEstimator(), chunk.X, metric, reset=True)
-    rows, rng = _Rows(chunk), np.random.default_rng([*entropy, chunk.number, 0])
+    rows, rng = _ChunkRows(chunk), np.random.default_rng([*entropy, chunk.number, 0])
     demand, count = float(rows.weights.sum()), math.ceil(share * len(rows.X))
     marks = (rng.random() + np.arange(count if demand else 0)) * demand / count
     hits = rows.weights.cumsum()[:-1].searchsorted(marks, "right")
@@ -84,7 +84,7 @@ def survey(metric: str, share: float, entropy: Ints, chunk: Chunk) -> Survey:
         int(np.count_nonzero(rows.is_site)),
         rows.X[hits],
         np.full(len(hits), demand / count),
-        rows.forfeits[hits],
+        rows.unserved_costs[hits],
     )
 
 
@@ -106,18 +106,18 @@ class Pool(NamedTuple):
     rows: Ints
     vectors: Floats
     weights: Floats
-    forfeits: Floats
+    unserved_costs: Floats
     masks: Mask  # a column for each of MASKS
 
 
 def draw(lottery: Lottery, chunk: Chunk) -> Pool:
     """Draw clients by importance and candidates evenly, and add all fixed rows."""
-    rows, m = _Rows(chunk), len(chunk.X)
+    rows, m = _ChunkRows(chunk), len(chunk.X)
     rng = np.random.default_rng([*lottery.entropy, chunk.number, 1])
     weights = rows.weights
     if lottery.landmarks:
         lengths = serve(rows.source(lottery.landmarks), Workers(1), False).to_center
-        costs = remote_costs(lengths, rows.forfeits, weights)
+        costs = remote_costs(lengths, rows.unserved_costs, weights)
         remote = max(lottery.remote, costs.sum())  # the survey may miss a far group
         chances = importance(costs, weights, remote, lottery.demand, lottery.size)
         hits, weights = draw_evenly(chances, rng.random()), np.zeros(m)
@@ -131,7 +131,11 @@ def draw(lottery: Lottery, chunk: Chunk) -> Pool:
     hits, none = np.flatnonzero(is_drawn), np.zeros(m, bool)
     masks = np.column_stack([rows.masks.get(name, none)[hits] for name in MASKS])
     return Pool(
-        chunk.first + hits, rows.X[hits], weights[hits], rows.forfeits[hits], masks
+        chunk.first + hits,
+        rows.X[hits],
+        weights[hits],
+        rows.unserved_costs[hits],
+        masks,
     )
 
 
@@ -153,7 +157,7 @@ def best_finds(count: int, parts: list[Finds]) -> Finds:
 
 def hunt(targets: Context, radii: Floats, count: int, chunk: Chunk) -> Finds:
     """Find the sites nearest to some targets. Better ones are known beyond `radii`."""
-    rows = _Rows(chunk)
+    rows = _ChunkRows(chunk)
     labels, lengths, _ = serve(rows.source(targets), Workers(1), False)
     hits = np.flatnonzero(rows.is_site & (lengths < radii[labels]))
     finds = Finds(chunk.first + hits, rows.X[hits], labels[hits], lengths[hits])
@@ -163,7 +167,7 @@ def hunt(targets: Context, radii: Floats, count: int, chunk: Chunk) -> Finds:
 def rule_root(tree: Context, may_repeat: bool, chunk: Chunk) -> Finds:
     """Find the site nearest to the centers in sum. It `may_repeat` a center's place."""
     assert tree.slots is not None
-    rows, centers = _Rows(chunk), tree.slots.columns[:-1] - chunk.first
+    rows, centers = _ChunkRows(chunk), tree.slots.columns[:-1] - chunk.first
     source = rows.source(tree)
     points = source.slot_points(tree.slots)[:-1]
 
@@ -193,10 +197,10 @@ class Linked(NamedTuple):
 def link(tree: Context, terms: Terms, has_labels: bool, chunk: Chunk) -> Linked:
     """Link each row into the tree."""
     assert tree.slots is not None
-    rows, slots = _Rows(chunk), tree.slots.columns
+    rows, slots = _ChunkRows(chunk), tree.slots.columns
     service = serve(rows.source(tree), Workers(1), terms.root_serves)
     labels, parents, lengths, is_beyond = link_access(
-        service, slots, rows.forfeits, terms
+        service, slots, rows.unserved_costs, terms
     )
     cost = weighted_sum(lengths, rows.weights)
     lengths[parents < 0] = 0.0

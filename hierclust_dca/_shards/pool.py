@@ -5,16 +5,16 @@ from functools import partial
 
 import numpy as np
 
-from .._core.sites import ranks_within
 from .._distances.coordinates import Coordinates
 from .._effort import Effort, count_median_sites
-from .._improve import improve
-from .._problem.nodes import Problem
-from .._problem.roles import SITE
-from .._problem.tree import Tree
+from .._model.problem import Problem
+from .._model.roles import SITE
+from .._model.solution import Tree
 from .._runtime.workers import Workers
+from .._search.improve import improve
 from .._search.median import free_median
 from .._search.polish import Polish, assign_nodes, pulling_nodes
+from .._search.sites import ranks_within
 from .._typing import Floats, Ints
 
 
@@ -48,7 +48,7 @@ class PoolSearch:
             return free_median(problem, ghosts[slot], nodes, weights)
 
         for _ in range(n_rounds if moving else 0):
-            if self._workers.stop.is_due():
+            if self._workers.stop.is_time_up():
                 break
             chunks = assign_nodes(problem, ghosts, self._workers)[1]
             medians = np.array(self._workers.map(partial(median, chunks), moving))
@@ -80,14 +80,14 @@ class PoolSearch:
 
 
 def _with_sites(problem: Problem, points: Floats, rows: Ints) -> Problem:
-    """All sites have one fee, or the rows would have been gathered."""
-    n, fee = len(points), problem.fees[problem.roles.argmin()]
+    """All sites have one opening cost, or the rows would have been gathered."""
+    n, opening_cost = len(points), problem.opening_costs[problem.roles.argmin()]
     return replace(
         problem,
         points=np.vstack([problem.points, points]),
         weights=np.append(problem.weights, np.zeros(n)),
-        fees=np.append(problem.fees, np.full(n, fee)),
-        forfeits=np.append(problem.forfeits, np.full(n, np.inf)),
+        opening_costs=np.append(problem.opening_costs, np.full(n, opening_cost)),
+        unserved_costs=np.append(problem.unserved_costs, np.full(n, np.inf)),
         roles=np.append(problem.roles, np.full(n, SITE, np.int8)),
         rows=np.append(problem.rows, rows),
     )

@@ -16,19 +16,19 @@ from scipy.spatial.distance import cdist
 from sklearn.exceptions import ConvergenceWarning
 
 from hierclust_dca import BilevelDCAClustering
-from hierclust_dca._bound.proof import prove
 from hierclust_dca._effort.proof import Tuning
-from hierclust_dca._problem.tree import Tree
+from hierclust_dca._exact.proof import prove
+from hierclust_dca._model.solution import Tree
 
-BOUND = "hierclust_dca._bound"
+BOUND = "hierclust_dca._exact"
 # Each sends a small problem down the path of a large one.
 DETOURS = {
     "proof.ROOT_TUNING": Tuning(8, 1, 0.9),
     "proof.BRANCH_TUNING": Tuning(8, 1, 0.9),
-    "proof.rounded": lambda problem, case: Tree(case.sites, np.inf),
+    "proof.rounded": lambda problem, branch: Tree(branch.sites, np.inf),
     "proof.MOST_BRANCHED_CENTERS": -1,
     "proof.HARD_EPOCHS": 0,
-    "proof.MOST_CASE_ENTRIES": 0,
+    "proof.MOST_BRANCH_ENTRIES": 0,
     "ascent.most_bound_links": lambda n_nodes, has_limits: 1,
     "steps.count_stepped_sites": lambda k: k + 1,
     "roots.most_trunk_links": lambda link_work: 20,
@@ -207,10 +207,10 @@ def check_mix(seed):
         params |= {"refine": False, "init": "random", "max_iter": 1}
     excess = rng.choice([0, 0.001, 0.03, 0.3])
 
-    def prove_blindly(problem, ledger, *arguments):
+    def prove_blindly(problem, incumbent, *arguments):
         """The search's tree is mostly optimal, and would cap a false bound."""
-        ledger.cost *= 1 + excess
-        bound = prove(problem, ledger, *arguments)
+        incumbent.cost *= 1 + excess
+        bound = prove(problem, incumbent, *arguments)
         assert problem.user_cost(bound) <= best * (1 + 1e-10)
         return bound
 

@@ -15,8 +15,8 @@ from report import peak_bytes
 from scipy.sparse import csr_array
 from sklearn.exceptions import ConvergenceWarning
 
-from hierclust_dca._bound import model, proof
-from hierclust_dca._bound.choice import Quota, choose, probe
+from hierclust_dca._exact import model, proof
+from hierclust_dca._exact.choice import Quota, choose, probe
 
 POOR = {"refine": False, "init": "random", "max_iter": 1, "n_init": 1}
 MATRIX = {"metric": "precomputed", **P_MEDIAN}
@@ -65,7 +65,7 @@ def test_a_poor_tree_of_tariffs_becomes_the_optimum(rng, objective):
 def test_the_solver_finds_and_proves_a_packing(monkeypatch, rng, quick_links):
     monkeypatch.setattr(proof, "MOST_BRANCHED_CENTERS", -1)
     monkeypatch.setattr(proof, "ROOT_TUNING", proof.ROOT_TUNING._replace(patience=0))
-    monkeypatch.setattr("hierclust_dca._bound.milp.QUICK_MILP_LINKS", quick_links)
+    monkeypatch.setattr("hierclust_dca._exact.milp.QUICK_MILP_LINKS", quick_links)
     problem = tight_sites(rng, 16, 7)
     X, data = clients_by_sites(*problem)
     tree = fit(X, "auto", data=data, target_gap=0, effort=0, **MATRIX)
@@ -76,9 +76,9 @@ def test_the_solver_finds_and_proves_a_packing(monkeypatch, rng, quick_links):
 def test_a_solver_that_dies_proves_nothing(monkeypatch, rng, tmp_path):
     (tmp_path / "dies.py").write_text("")
     monkeypatch.setattr(
-        "hierclust_dca._bound.highs.__file__", str(tmp_path / "dies.py")
+        "hierclust_dca._exact.highs.__file__", str(tmp_path / "dies.py")
     )
-    monkeypatch.setattr("hierclust_dca._bound.milp.QUICK_MILP_LINKS", 0)
+    monkeypatch.setattr("hierclust_dca._exact.milp.QUICK_MILP_LINKS", 0)
     with pytest.warns(ConvergenceWarning, match="exact stage"):
         tree = fit(rng.random((150, 150)), 25, target_gap=0, effort=0, **MATRIX)
     assert tree.gap_ > 1e-6
@@ -139,7 +139,7 @@ def test_a_large_problem_is_bounded_without_a_table(rng, kind):
 
 
 def test_too_large_a_remainder_gets_the_bound_and_a_warning(monkeypatch, rng):
-    monkeypatch.setattr("hierclust_dca._bound.model.MOST_MILP_LINKS", 10)
+    monkeypatch.setattr("hierclust_dca._exact.model.MOST_MILP_LINKS", 10)
     with pytest.warns(ConvergenceWarning, match="gap_ is 0.*too large for the exact"):
         tree = fit(rng.random((150, 150)), 25, target_gap=0, effort=0, **MATRIX)
     assert 1e-6 < tree.gap_ < 0.2

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from hierclust_dca._bound import knapsack
-from hierclust_dca._core.knapsack import make_items, pack_shares
+from hierclust_dca._exact import knapsack
+from hierclust_dca._relax.knapsack import make_items, pack_shares
 from hierclust_dca._runtime.compiling import kernel
 
 

@@ -10,9 +10,9 @@ from helpers import fit
 from instances import clients_by_sites
 from test_bound import MATRIX, tight_sites
 
-from hierclust_dca._bound import proof
-from hierclust_dca._bound.milp import solve_model
-from hierclust_dca._bound.program import PRECISIONS, Program
+from hierclust_dca._exact import proof
+from hierclust_dca._exact.milp import solve_model
+from hierclust_dca._exact.program import PRECISIONS, Program
 from hierclust_dca._runtime.stop import Stop
 
 
@@ -86,7 +86,7 @@ def test_text_at_start_up_does_not_reach_the_news(monkeypatch, rng, tmp_path, fl
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(proof, "MOST_BRANCHED_CENTERS", -1)
     monkeypatch.setattr(proof, "ROOT_TUNING", proof.ROOT_TUNING._replace(patience=0))
-    monkeypatch.setattr("hierclust_dca._bound.milp.QUICK_MILP_LINKS", 0)
+    monkeypatch.setattr("hierclust_dca._exact.milp.QUICK_MILP_LINKS", 0)
     problem = tight_sites(rng, 16, 7)
     X, data = clients_by_sites(*problem)
     tree = fit(X, "auto", data=data, target_gap=0, effort=0, **MATRIX)

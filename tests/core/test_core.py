@@ -10,43 +10,45 @@ from scipy.optimize import linprog
 from scipy.sparse import csr_array, eye, hstack, kron
 from scipy.spatial.distance import cdist
 
-from hierclust_dca._core.anneal import Schedule, anneal
-from hierclust_dca._core.prices import Market, Prices, ascend, bound
-from hierclust_dca._core.regions import choose, combine
-from hierclust_dca._core.service import Core
 from hierclust_dca._distances.links import links_of
-from hierclust_dca._effort import Pace
+from hierclust_dca._effort import StepSizes
+from hierclust_dca._relax.ascent import Iterate, Relaxation, ascend, bound
 from hierclust_dca._runtime.stop import Stop
+from hierclust_dca._search.nearest.anneal import Cooling, anneal
+from hierclust_dca._search.nearest.core import Core
+from hierclust_dca._search.nearest.crossover import combine, select
 
 
-def make_core(costs, fees, k):
+def make_core(costs, fixed_costs, k):
     """`costs` is sites by nodes. The root is idle."""
     by_site = links_of(csr_array(costs))
     return Core(
         by_site=by_site,
         by_node=by_site.transposed(costs.shape[1]),
         caps=costs.max(axis=0) + 1,
-        most_fines=np.full(costs.shape[1], 1e6),
-        fees=fees[np.newaxis],
+        most_penalties=np.full(costs.shape[1], 1e6),
+        fixed_costs=fixed_costs[np.newaxis],
         root_sites=np.array([-1]),
-        is_fixed=np.zeros(len(fees), bool),
+        is_fixed=np.zeros(len(fixed_costs), bool),
         root_serves=False,
         n_open=k,
         penalty=1e6,
     )
 
 
-def cost_of(costs, fees, is_open):
-    return costs[is_open].min(axis=0).sum() + fees[is_open].sum()
+def cost_of(costs, fixed_costs, is_open):
+    return costs[is_open].min(axis=0).sum() + fixed_costs[is_open].sum()
 
 
-def linear_optimum(costs, fees, k):
+def linear_optimum(costs, fixed_costs, k):
     n, m = costs.shape
     linked = hstack([eye(n * m), -kron(eye(n), np.ones((m, 1)))])
     served = np.hstack([np.tile(np.eye(m), n), np.zeros((m, n))])
     counted = np.append(np.zeros(n * m), np.ones(n))
     sums = (np.vstack([served, counted]), [1] * m + [k]) if k else (served, [1] * m)
-    return linprog(np.append(costs, fees), linked, np.zeros(n * m), *sums, (0, 1)).fun
+    return linprog(
+        np.append(costs, fixed_costs), linked, np.zeros(n * m), *sums, (0, 1)
+    ).fun
 
 
 @pytest.mark.parametrize("k", [0, 3, 8])
@@ -54,16 +56,16 @@ def linear_optimum(costs, fees, k):
 def test_the_prices_near_the_linear_program_from_below(rng, kind, k):
     costs = cdist(rng.random((25, 2)), rng.random((40, 2)))
     costs = costs if kind == "plane" else rng.random((25, 40))
-    fees, floors = rng.uniform(0.2, 1, 25), costs[:5].min(axis=0)
-    market = Market(
-        links_of(csr_array(costs)), fees, np.zeros(25, bool), k, floors,
-        caps=np.full(40, np.inf), strides=np.full(40, 0.1),
+    fixed_costs, floors = rng.uniform(0.2, 1, 25), costs[:5].min(axis=0)
+    relaxation = Relaxation(
+        links_of(csr_array(costs)), fixed_costs, np.zeros(25, bool), k, floors,
+        caps=np.full(40, np.inf), step_scales=np.full(40, 0.1),
     )  # fmt: skip
-    start = Prices(floors + 0.1, 1.0 * (np.arange(25) < 5))
-    prices = ascend(market, start, 5, Pace(600, 1.0, 0.02), Stop())
-    optimum = linear_optimum(costs, fees, k)
-    assert 0.995 * optimum <= bound(market, prices) <= optimum + 1e-9
-    assert not k or prices.openings.sum() == pytest.approx(k, rel=0.05)
+    start = Iterate(floors + 0.1, 1.0 * (np.arange(25) < 5))
+    iterate = ascend(relaxation, start, 5, StepSizes(600, 1.0, 0.02), Stop())
+    optimum = linear_optimum(costs, fixed_costs, k)
+    assert 0.995 * optimum <= bound(relaxation, iterate) <= optimum + 1e-9
+    assert not k or iterate.openings.sum() == pytest.approx(k, rel=0.05)
 
 
 @settings(max_examples=200)
@@ -72,32 +74,35 @@ def test_far_groups_each_keep_the_better_tree(seed, any_count):
     rng, n_groups = np.random.default_rng(seed), 4
     shifts = 100.0 * np.arange(n_groups).repeat(5)[:, np.newaxis]
     costs = cdist(rng.random((20, 2)) + shifts, rng.random((20, 2)) + shifts)
-    fees, counts = rng.random(20), rng.integers(1, 4, n_groups)
+    fixed_costs, counts = rng.random(20), rng.integers(1, 4, n_groups)
     trees = [
         np.concatenate([rng.permutation(5) < count for count in own]).reshape(-1, 5)
         for own in (counts, rng.permutation(counts))
     ]
-    core = make_core(costs, fees, 0 if any_count else int(counts.sum()))
-    best = combine(core, *(choose(core, own.ravel(), 0) for own in trees))
-    assert best.cost == pytest.approx(cost_of(costs, fees, best.is_open))
+    core = make_core(costs, fixed_costs, 0 if any_count else int(counts.sum()))
+    best = combine(core, *(select(core, own.ravel(), 0) for own in trees))
+    assert best.cost == pytest.approx(cost_of(costs, fixed_costs, best.is_open))
     assert any_count or best.is_open.sum() == counts.sum()
     for picks in itertools.product([[False], [True]], repeat=n_groups):
         mixed = np.where(picks, *trees).ravel()
         if any_count or mixed.sum() == counts.sum():
-            assert best.cost <= cost_of(costs, fees, mixed) + 1e-9
+            assert best.cost <= cost_of(costs, fixed_costs, mixed) + 1e-9
 
 
 @settings(max_examples=100)
 @given(st.integers(0, 2**32 - 1), st.integers(0, 5))
 def test_an_annealing_ends_on_the_count_and_no_dearer_than_a_descent(seed, k):
     rng = np.random.default_rng(seed)
-    costs, fees = rng.uniform(0.1, 1, (9, 14)), rng.random(9)
-    core, start = make_core(costs, fees, k), rng.permutation(9) < rng.integers(1, 9)
+    costs, fixed_costs = rng.uniform(0.1, 1, (9, 14)), rng.random(9)
+    core, start = (
+        make_core(costs, fixed_costs, k),
+        rng.permutation(9) < rng.integers(1, 9),
+    )
     is_open, _ = anneal(
-        core, start, 0, core.caps.copy(), Schedule(200, 0.3, 0.0), rng, Stop()
+        core, start, 0, core.caps.copy(), Cooling(200, 0.3, 0.0), rng, Stop()
     )
     assert is_open.sum() == k or not k
-    cost = cost_of(costs, fees, is_open)
+    cost = cost_of(costs, fixed_costs, is_open)
     for pair in itertools.product(np.flatnonzero(is_open), np.flatnonzero(~is_open)):
         swapped = is_open ^ np.isin(np.arange(9), pair)
-        assert cost <= cost_of(costs, fees, swapped) + 1e-9
+        assert cost <= cost_of(costs, fixed_costs, swapped) + 1e-9

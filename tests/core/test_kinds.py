@@ -30,10 +30,10 @@ def test_generated_families_against_the_milp(make, seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_opening_costs_against_all_sets_of_sites(seed):
     rng = np.random.default_rng(seed)
-    costs, fees = rng.uniform(0, 1000, (60, 13)), rng.uniform(500, 3000, 13)
+    costs, fixed_costs = rng.uniform(0, 1000, (60, 13)), rng.uniform(500, 3000, 13)
     sets = (np.arange(1, 2**13)[:, np.newaxis] >> np.arange(13)) % 2 == 1
-    best = min(costs[:, own].min(axis=1).sum() + fees[own].sum() for own in sets)
-    X, data = clients_by_sites(costs, fees)
+    best = min(costs[:, own].min(axis=1).sum() + fixed_costs[own].sum() for own in sets)
+    X, data = clients_by_sites(costs, fixed_costs)
     assert fit(X, "auto", data=data, **MATRIX, **P_MEDIAN).cost_ == pytest.approx(best)
 
 

@@ -7,21 +7,20 @@ import pytest
 from helpers import distance_matrix, fit
 from instances import clumps
 
-from hierclust_dca import _refine
-from hierclust_dca._core import rivals
+from hierclust_dca._search.nearest import rivals, stages
 
 
 @pytest.fixture
 def ratings(monkeypatch):
     """Each rating's tree, tried roots, count and starts."""
-    real, calls = _refine.rival_starts, []
+    real, calls = stages.rival_starts, []
 
     def spy(problem, layout, measured, losers, count, *rest):
         starts = real(problem, layout, measured, losers, count, *rest)
         calls.append((measured, losers | {measured.tree.slots[-1]}, count, starts))
         return starts
 
-    monkeypatch.setattr(_refine, "rival_starts", spy)
+    monkeypatch.setattr(stages, "rival_starts", spy)
     return calls
 
 

@@ -12,10 +12,10 @@ from hierclust_dca._dca import MODELS
 from hierclust_dca._dca.run import Dca, Solver
 from hierclust_dca._distances import make_source
 from hierclust_dca._distances.source import Context
-from hierclust_dca._problem.blocks import make_layout
-from hierclust_dca._problem.cost import Rules
-from hierclust_dca._problem.nodes import Rows, make_problem
-from hierclust_dca._problem.roles import SITE
+from hierclust_dca._model.blocks import make_layout
+from hierclust_dca._model.objective import Rules
+from hierclust_dca._model.problem import Rows, make_problem
+from hierclust_dca._model.roles import SITE
 from hierclust_dca._runtime.workers import Workers
 
 seeds = st.integers(0, 2**32 - 1)

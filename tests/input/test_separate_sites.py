@@ -102,7 +102,7 @@ def test_columns_take_every_setting(seed):
     for X, size in [(table, 0), (as_links(table), 0), (as_links(table), 9)]:
         with (
             mock.patch.object(Effort, "sample_size", return_value=size),
-            mock.patch("hierclust_dca._bound.start.MOST_TABLE_ENTRIES", 0),
+            mock.patch("hierclust_dca._exact.start.MOST_TABLE_ENTRIES", 0),
             warnings.catch_warnings(),
         ):
             warnings.filterwarnings("ignore", "Only . of")

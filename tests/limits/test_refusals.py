@@ -9,7 +9,7 @@ from helpers import distance_matrix, fit
 from instances import P_MEDIAN
 from scipy.optimize import LinearConstraint, milp
 
-from hierclust_dca._limits.search import LimitedSearch
+from hierclust_dca._search.assigned.rounds import LimitedSearch
 
 
 @pytest.mark.parametrize("limits", [{}, {"capacity": 26}, {"time_limit": 1e-9}])

@@ -9,9 +9,9 @@ from scipy.optimize import linear_sum_assignment, linprog
 from scipy.spatial.distance import cdist
 
 from hierclust_dca._distances.links import Links
-from hierclust_dca._limits.anneal import Schedule, anneal
-from hierclust_dca._limits.network import Choice, Network, Room
 from hierclust_dca._runtime.stop import Stop
+from hierclust_dca._search.assigned.anneal import Annealing, anneal
+from hierclust_dca._search.assigned.network import Capacities, Choice, Network
 
 MATRIX = {"metric": "precomputed"}
 
@@ -79,17 +79,19 @@ def test_a_flow_is_the_linear_programs_optimum(seed):
     nodes = np.tile(np.arange(m, dtype=np.uint32), k)
     network = Network(
         links=Links(m * np.arange(k + 1), nodes, costs.ravel()),
-        room=Room(np.append(loads, np.zeros(k)), m + np.arange(k), least, most),
-        fees=np.zeros((1, k)),
+        capacities=Capacities(
+            np.append(loads, np.zeros(k)), m + np.arange(k), least, most
+        ),
+        fixed_costs=np.zeros((1, k)),
         root_sites=np.array([-1]),
         is_fixed=np.ones(k, bool),
-        fines=np.repeat([1e5, 0.0], [m, k]),
-        fine=1e5,
+        penalties=np.repeat([1e5, 0.0], [m, k]),
+        penalty=1e5,
         any_count=False,
         parts=[],
     )
     start = Choice(0, 0, np.append(np.full(m, k), range(k)), rng.normal(0, 9, k), 0)
-    (flow,) = anneal(network, start, Schedule(0, 0), rng, Stop(), is_split=True)
+    (flow,) = anneal(network, start, Annealing(0, 0), rng, Stop(), is_split=True)
     assert flow.cost == pytest.approx(best.fun, abs=1e-4)
 
 

@@ -7,7 +7,7 @@ from helpers import distance_matrix, fit
 from instances import P_MEDIAN
 from mixes import cheapest_assignment, draw_mix
 
-from hierclust_dca._limits.search import LimitedSearch
+from hierclust_dca._search.assigned.rounds import LimitedSearch
 
 
 def cheapest_with_prices(table, weights, capacity, price):

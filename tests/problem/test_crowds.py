@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from helpers import distance_matrix, fit
 
-from hierclust_dca import _solve
-from hierclust_dca._problem.crowds import crowding_sites
+from hierclust_dca._model.crowds import crowding_sites
+from hierclust_dca._search import pipeline
 
 
 def tightest_central_crowd(sites):
@@ -16,14 +16,14 @@ def tightest_central_crowd(sites):
 @pytest.fixture
 def samples(monkeypatch):
     """The rows of X that are sites in each sample."""
-    real, rows = _solve.stand_in, []
+    real, rows = pipeline.stand_in, []
 
     def spy(*args):
         sample, nodes = real(*args)
         rows.append(sample.rows[sample.is_site])
         return sample, nodes
 
-    monkeypatch.setattr(_solve, "stand_in", spy)
+    monkeypatch.setattr(pipeline, "stand_in", spy)
     return rows
 
 

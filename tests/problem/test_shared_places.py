@@ -49,7 +49,7 @@ def test_repeated_rows_against_all_trees(seed, is_short_of_twins):
     )
     with pytest.MonkeyPatch.context() as patch:
         if is_short_of_twins:  # as a large problem is
-            patch.setattr("hierclust_dca._problem.twins.count_twins", lambda *_: 0)
+            patch.setattr("hierclust_dca._model.twins.count_twins", lambda *_: 0)
         tree = fit(
             X, k, data=data, objective=objective, trunk_weight=trunk_weight,
             certify=True,

@@ -58,7 +58,7 @@ def test_processes_share_a_cold_cache_and_compile_only_what_they_need(tmp_path):
 def test_workers_do_not_say_that_they_compile(tmp_path):
     code = """
 import joblib, numpy as np
-from hierclust_dca._core.regions import _balanced
+from hierclust_dca._search.nearest.crossover import _balanced
 call = joblib.delayed(_balanced)(np.array([1, -1]), np.array([3.0, -1]))
 print(len(joblib.Parallel(2)([call, call])))
 """

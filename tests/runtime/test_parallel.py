@@ -47,7 +47,7 @@ def test_a_backend_that_returns_all_results_at_once(X):
 @pytest.mark.slow
 def test_dask_workers_get_the_data_once(X):
     def count_arrivals(dask_worker):
-        from hierclust_dca._problem.blocks import Layout
+        from hierclust_dca._model.blocks import Layout
 
         restore, dask_worker.arrivals = Layout.__setstate__, []
 

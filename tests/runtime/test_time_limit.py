@@ -5,10 +5,10 @@ import pytest
 from helpers import fit
 from instances import road_like
 
-from hierclust_dca._core.search import CoreSearch
-from hierclust_dca._limits.search import LimitedSearch
 from hierclust_dca._runtime import clock
 from hierclust_dca._runtime.compiling import Kernel
+from hierclust_dca._search.assigned.rounds import LimitedSearch
+from hierclust_dca._search.nearest.rounds import CoreSearch
 
 PATHS = {
     "free": (3000, 150, {}),

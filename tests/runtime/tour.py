@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
 
 from hierclust_dca import BilevelDCAClustering, _effort
-from hierclust_dca._core.regions import _balanced
+from hierclust_dca._search.nearest.crossover import _balanced
 
 
 def fit(X, k=3, data=None, **params):
@@ -47,14 +47,16 @@ def fits():
     yield fit(X[:12], "auto", opening_cost=0.3, max_distance=0.5, effort=0.02)
     loads = {"load": rng.integers(1, 5, 12)}
     yield fit(X[:12], "auto", loads, capacity=12, min_load=5, effort=0.05, certify=True)
-    with mock.patch("hierclust_dca._bound.proof.count_epochs", return_value=2):
+    with mock.patch("hierclust_dca._exact.proof.count_epochs", return_value=2):
         crowd = {"candidates": np.arange(70) < 3, "load": np.arange(70) ** 2}
         yield fit(
             rng.random((70, 2)), 2, crowd, capacity=57_000, effort=0, certify=True
         )
     loads = {"load": np.column_stack([loads["load"], 5 - loads["load"]])}
     yield fit(X[:12] ** 3, 3, loads, capacity=[12, 12], effort=0.05)
-    with mock.patch("hierclust_dca._limits.stages.SMALLEST_BALANCED_CLUSTER", 0):
+    with mock.patch(
+        "hierclust_dca._search.assigned.stages.SMALLEST_BALANCED_CLUSTER", 0
+    ):
         loads["fixed_centers"] = X[:12, 0].argsort().argsort() < 3
         yield fit(X[:12], 3, loads, capacity=[12, 12], effort=0)
     yield fit(X[:12] ** 3, 3, capacity=4, effort=0)

@@ -54,15 +54,15 @@ def test_a_limit_ends_an_endless_fit(blobs, params, n_jobs):
 
 
 def hurry_after(monkeypatch, n_polls):
-    """Let the time run out at some call of `is_due`."""
-    polls, is_due = itertools.count(), stop.Stop.is_due
+    """Let the time run out at some call of `is_time_up`."""
+    polls, is_time_up = itertools.count(), stop.Stop.is_time_up
 
     def counting(self):
         if next(polls) == n_polls:
             self.reserve(1e9)
-        return is_due(self)
+        return is_time_up(self)
 
-    monkeypatch.setattr(stop.Stop, "is_due", counting)
+    monkeypatch.setattr(stop.Stop, "is_time_up", counting)
 
 
 @pytest.mark.parametrize("n_polls", [0, 3, 10, 20, 30, 45, 70, 100, 150, 400])

@@ -1,1 +1,0 @@
-"""The search that prices lead: on a core of sites, in rounds."""

@@ -1,0 +1,136 @@
+"""Solve a model, so that Ctrl-C and the time limit can end it at any moment."""
+
+import contextlib
+import math
+import os
+import pickle
+import subprocess
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._effort.proof import MOST_MILP_NODES, QUICK_MILP_LINKS
+from .._runtime.stop import Stop
+from .._runtime.threads import Task
+from .._typing import Mask
+from . import highs
+from .program import Milp
+
+# They run for long without a report.
+_SILENT_HEURISTICS = [
+    f"mip_heuristic_run_{name}"
+    for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
+]
+
+
+class Answer(NamedTuple):
+    """What the solver knows."""
+
+    bound: float  # at most the cutoff
+    is_taken: Mask | None  # the variables of its best solution
+
+
+@dataclass
+class Allowance:
+    """The work that some models may still take, which no clock decides.
+
+    HiGHS reports after each round of cuts and each node, in a time that grows with
+    the model. So a report counts as the model's entries.
+    """
+
+    left: float = math.inf
+
+
+def solve_model(
+    model: Milp,
+    scale: float,
+    cutoff: float,
+    gap: float,
+    stop: Stop,
+    show: Callable[[float], None] = lambda bound: None,
+    allowance: Allowance | None = None,
+) -> Answer:
+    """Seek the best solution below a cutoff. The solver sees costs times `scale`."""
+    options = {
+        "output_flag": False,
+        "threads": 1,
+        "objective_bound": cutoff * scale,
+        "mip_rel_gap": gap,
+        "mip_abs_gap": 0.0,
+        "presolve": "off",  # it is the least safe step, and the bound has done its work
+        "mip_max_nodes": MOST_MILP_NODES,
+        "time_limit": max(stop.seconds_left, 0.0),
+    }
+    matrix, n_variables = model.matrix, len(model.costs)
+    arrays = (
+        model.costs * scale,
+        model.lower,
+        model.upper,
+        model.is_whole,
+        matrix.indptr.astype(np.int32),
+        matrix.indices.astype(np.int32),
+        matrix.data,
+        model.least,
+        model.most,
+    )
+    answer = Answer(-math.inf, None)
+    if allowance:
+        options |= dict.fromkeys(_SILENT_HEURISTICS, False)
+    allowance = allowance or Allowance()
+
+    def note(bound: float, is_taken: Mask | None) -> bool:
+        nonlocal answer
+        bound = max(answer.bound, min(bound / scale, cutoff))
+        answer = Answer(bound, answer.is_taken if is_taken is None else is_taken)
+        show(bound)
+        allowance.left -= matrix.nnz
+        return bool(stop.signal[0]) or allowance.left < 0
+
+    has_python = sys.executable and not hasattr(sys, "frozen")
+    if n_variables <= QUICK_MILP_LINKS or not has_python:
+        Task(partial(highs.run, arrays, options, note)).result(stop.check)
+    else:
+        _run_apart((arrays, options), note, stop)
+    return answer
+
+
+def _run_apart(job: Any, note: highs.Listener, stop: Stop) -> None:
+    """HiGHS heeds nothing during a large linear program, but a process can be killed.
+
+    If it dies, as for lack of memory, what it has told still holds.
+    """
+    with subprocess.Popen(
+        [sys.executable, "-P", highs.__file__],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+    ) as child:
+
+        def listen() -> None:
+            assert child.stdin
+            assert child.stdout
+            with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
+                for line in child.stdout:
+                    if line.endswith(highs.GREETING):
+                        break
+                # Past the buffer, which would fail to close if the child is gone.
+                unsent = memoryview(pickle.dumps(job))
+                while unsent:
+                    unsent = unsent[os.write(child.stdin.fileno(), unsent) :]
+                while True:
+                    note(*pickle.load(child.stdout))
+
+        def end_if_stopped() -> None:
+            if stop.signal[0]:
+                child.kill()
+
+        listener = Task(listen)
+        try:
+            listener.result(end_if_stopped)
+        finally:
+            child.kill()
+    stop.check()

@@ -1,0 +1,92 @@
+"""The roots that have no branch node yet. One root's multipliers bound them all."""
+
+import math
+
+import numpy as np
+
+from .._effort import COLUMN_ENTRIES
+from .._effort.proof import most_trunk_links
+from .._model.roles import FIXED_CENTER
+from .._relax.costs import root_fixed_costs
+from .._typing import Floats, Ints
+from .dual import SAFETY, BranchNode, Dual, Start
+
+
+class Roots:
+    """Each has a bound, and the start that gave it."""
+
+    def __init__(self, dual: Dual, start: Start) -> None:
+        self._dual = dual
+        # inf once a root has its branch node
+        self.bounds = self._bounds(start, dual.roots, 0).clip(0)
+        self._starts = [start] * len(dual.roots)
+        self._first = start
+
+    def place_of(self, root: int) -> int:
+        """Return the place of a root, or of its copy."""
+        originals = self._dual.originals
+        return int(np.argmax(originals[self._dual.roots] == originals[root]))
+
+    def take(self, place: int) -> BranchNode:
+        """Return a root's branch node."""
+        branch = self._dual.branch(int(self._dual.roots[place]), self._starts[place])
+        branch = branch._replace(bound=float(self.bounds[place]))
+        self.bounds[place], self._starts[place] = math.inf, self._first
+        return branch
+
+    def lift(self, branch: BranchNode, goal: float) -> int:
+        """Bound the roots below a goal by a branch node's multipliers. Return the links measured."""
+        dual, low = self._dual, np.flatnonzero(self.bounds < goal)
+        rated = dual.site_values(dual.sites, branch.multipliers) if len(low) else None
+        if rated is None:
+            return 0
+        site_values, openings = np.zeros((2, len(branch.multipliers)))
+        site_values[dual.sites], openings[branch.sites] = rated, branch.openings
+        start = Start(branch.multipliers, branch.step_scales, site_values, openings)
+        n_sites = most_trunk_links(dual.problem.source.link_work) // len(low)
+        n_sites = min(n_sites, len(dual.sites)) * bool(dual.problem.rules.trunk_weight)
+        bounds = self._bounds(start, dual.roots[low], n_sites)
+        for place, bound in zip(low, bounds, strict=True):
+            if bound > self.bounds[place]:
+                # A root that is ruled out must not keep a start alive.
+                self._starts[place] = start if bound < goal else self._first
+                self.bounds[place] = bound
+        return n_sites * len(low)
+
+    def _bounds(self, start: Start, roots: Ints, n_sites: int) -> Floats:
+        """Measure the trunk links of the least reduced costs. The others count as free."""
+        dual, problem = self._dual, self._dual.problem
+        gains = start.site_values - dual.own_links
+        reduced_costs = problem.opening_costs - gains
+        fixed = np.flatnonzero(problem.roles == FIXED_CENTER)
+        sites = dual.sites[problem.is_site[dual.sites]]
+        sites = sites[np.argsort(reduced_costs[sites], kind="stable")]
+        count = max(dual.counts[0] - len(fixed), 0)
+        savings = np.append(reduced_costs[sites].clip(max=0)[::-1].cumsum()[::-1], 0.0)
+
+        def least_sums(part: Ints) -> Floats:
+            n_measured = 0 if dual.workers.stop.is_time_up() else n_sites
+            # Of the others only the first few can be chosen, and any that pay.
+            kept = np.append(fixed, sites[: n_measured + count + 1])
+            values = np.tile(np.append(reduced_costs[kept], math.inf), (len(part), 1))
+            if n_measured:
+                near = kept[: len(fixed) + n_measured]
+                values[:, : len(near)] = (
+                    root_fixed_costs(problem, near, part) - gains[near]
+                )
+            values[:, :-1][kept == part[:, np.newaxis]] = math.inf
+            free = values[:, len(fixed) :]
+            free.partition(min(count, free.shape[1] - 1), axis=1)
+            sums = values[:, : len(fixed) + count].sum(axis=1)
+            if problem.any_count:
+                sums += free[:, count:].clip(max=0).sum(axis=1)
+                sums += savings[len(kept) - len(fixed)]
+            return sums
+
+        n_entries = len(roots) * (n_sites + dual.counts[0])
+        parts = np.array_split(roots, min(1 + n_entries // COLUMN_ENTRIES, len(roots)))
+        sums = np.concatenate(dual.workers.map(least_sums, parts))
+        if problem.rules.root_serves:
+            sums -= start.site_values[dual.originals[roots]]
+        terms = np.abs(start.multipliers).sum() + start.site_values.clip(0).sum()
+        return sums + dual.total(start.multipliers) - SAFETY * terms

@@ -1,0 +1,188 @@
+"""Requests that no tree can meet, refused with the numbers."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from .._effort.limits import MOST_REACH_PAIRS
+from .._model.limits import ROUNDING, Limits
+from .._model.problem import Problem, Rows
+from .._model.roles import CLIENT, FIXED_CENTER, SITE
+from .._model.sums import can_be_center, count_range, violations
+from .._runtime.workers import Workers
+from .._typing import Floats, Ints, Mask
+
+LEAVE_OUT = "set a finite unserved_cost to leave rows out"
+
+
+def check_sums(rows: Rows, n_clusters: int | None, objective: str) -> None:
+    """Refuse limits that simple sums show to be impossible."""
+    if rows.limits is None:
+        return
+    if objective == "network":
+        raise ValueError(
+            "objective='network' lets rows link to the total center, where no cluster "
+            "would carry their load. Under capacity or min_load, use 'strict'."
+        )
+    parts = rows.limits.each
+    for column, own in enumerate(parts):
+        with _naming(column, len(parts)):
+            _check_rows(own, rows)
+    fewest, most, helds = count_range(rows.limits, rows.roles, rows.root_is_idle)
+    k = n_clusters or max(most, 1)
+    if k > len(helds[0]):
+        raise ValueError(
+            f"n_clusters={k} needs {k} sites whose capacity covers their own load and "
+            f"min_load, but there are {len(helds[0])}. Raise capacity, or lower "
+            "n_clusters."
+        )
+    remedy = f"n_clusters to {fewest}" if fewest <= most else "the number of candidates"
+    remedy = f"raise {remedy}"
+    if fewest > most and not (rows.roles == SITE).any():
+        remedy = "add centers"
+    if any(own.least * fewest > own.loads.sum() for own in parts):
+        remedy = "lower min_load"
+    for column, (own, held) in enumerate(zip(parts, helds, strict=True)):
+        least, total, due = own.least, own.loads.sum(), own.required_load
+        with _naming(column, len(parts)):
+            if k * least > total * (1.0 + ROUNDING):
+                raise ValueError(
+                    f"{k} clusters with min_load={least:.12g} need a load of "
+                    f"{k * least:.12g}, but the total load is {total:.12g}. Lower "
+                    "min_load" + (f", or n_clusters to {most}." if most else ".")
+                )
+            if held[k - 1] < due * (1.0 - ROUNDING):
+                whose = " that must be served" * bool(due < total * (1.0 - ROUNDING))
+                raise ValueError(
+                    f"The total load{whose} is {due:.12g}, but {k} centers can hold at "
+                    f"most {held[k - 1]:.12g}. Raise capacity, or {remedy}, or "
+                    f"{LEAVE_OUT}."
+                )
+    if k < fewest:
+        raise ValueError(
+            f"fixed_centers marks {fewest} centers, but the loads reach min_load in at "
+            f"most {most} clusters. Lower min_load, or fix fewer centers."
+        )
+
+
+@contextmanager
+def _naming(column: int, n_columns: int) -> Iterator[None]:
+    """Let an error say which of several loads it is about."""
+    try:
+        yield
+    except ValueError as error:
+        if n_columns > 1:
+            error.args = (f"Column {column} of load: {error}",)
+        raise
+
+
+def _check_rows(limits: Limits, rows: Rows) -> None:
+    roles = rows.roles
+    largest = limits.capacities[(roles == SITE) | (roles == FIXED_CENTER)].max()
+    if limits.least > largest:
+        raise ValueError(
+            f"min_load={limits.least:.12g} is above the largest capacity, "
+            f"{largest:.12g}. Lower min_load, or raise capacity."
+        )
+    if (due := limits.loads * limits.is_required).max() > largest:
+        raise ValueError(
+            f"Row {due.argmax()} has a load of {due.max():.12g}, but "
+            f"the largest capacity is {largest:.12g}, and a row goes whole to one "
+            f"cluster. Raise capacity, split the row into several, or {LEAVE_OUT}."
+        )
+    unfit = np.flatnonzero((roles == FIXED_CENTER) & ~can_be_center(limits))
+    if len(unfit):
+        row = unfit[0]
+        raise ValueError(
+            f"{'Site' if rows.n_sites else 'Row'} {row - rows.first_site} is a fixed "
+            f"center with capacity {limits.capacities[row]:.12g}, "
+            f"too little for its own load of {limits.loads[row]:.12g}, or for "
+            "min_load in whole rows. Raise its capacity, or unmark it."
+        )
+
+
+def check_reach(
+    problem: Problem,
+    given: Rows,
+    is_doubtful: Mask,
+    max_distance: float,
+    workers: Workers,
+) -> None:
+    """Refuse those of some rows that no site can serve, if that is quick to see."""
+    source = problem.source
+    if not problem.rules.penalty or not (
+        source.may_lack_links or max_distance < math.inf
+    ):
+        return
+    # Only a table can forbid a site to serve itself.
+    is_table = source.is_compiled and not source.promises.coordinates
+    doubtful = np.flatnonzero(is_doubtful & ((given.roles == CLIENT) | is_table))
+    sites = problem.points[problem.roles != CLIENT]
+    is_slow = len(doubtful) * len(sites) > MOST_REACH_PAIRS and not source.is_searched
+    if is_slow or not len(doubtful):
+        return
+
+    def measure(part: slice) -> Floats:
+        return source.nearest(source.points(doubtful[part]), sites)[1] / source.scale
+
+    lengths = np.concatenate(
+        source.map_rows(workers, measure, (len(doubtful), len(sites)))
+    )
+    is_remote = np.isinf(lengths) | (lengths > max_distance)
+    if not is_remote.any():
+        return
+    rows, farthest = given.name(doubtful[is_remote]), lengths.max()
+    more = "add sites" if given.n_sites else "mark more candidates"
+    if farthest < math.inf:
+        raise ValueError(
+            f"No site is within max_distance={max_distance:.12g} of {rows}: one is "
+            f"{farthest:.12g} from its nearest. Raise max_distance, or {more}, "
+            f"or {LEAVE_OUT}."
+        )
+    raise ValueError(
+        f"No tree serves every row: {rows} cannot reach any site. Give such rows "
+        f"sample_weight 0, {more}, add the missing links, or {LEAVE_OUT}."
+    )
+
+
+def check_within(rows: Rows, centers: Ints, loads: Floats, was_hurried: bool) -> None:
+    """Refuse to return a tree that breaks a limit."""
+    parts = rows.limits.each if rows.limits else ()
+    for column, own in enumerate(parts):
+        with _naming(column, len(parts)):
+            held = loads.reshape(len(centers), -1)[:, column]
+            _check_held(
+                own, rows, centers, held, "time_limit" if was_hurried else "effort"
+            )
+
+
+def _check_held(
+    limits: Limits, rows: Rows, centers: Ints, loads: Floats, budget: str
+) -> None:
+    capacities = limits.capacities[centers]
+    # The loads were added up in another order than in the search.
+    broken = violations(loads, capacities, limits.least) > ROUNDING * loads
+    if broken.any():
+        worst = violations(loads, capacities, limits.least).argmax()
+        is_over = loads[worst] > capacities[worst]
+        limit = (
+            f"a capacity of {capacities[worst]:.12g}"
+            if is_over
+            else f"min_load={limits.least:.12g}"
+        )
+        remedy = (
+            f"Raise capacity or n_clusters, {LEAVE_OUT}"
+            if is_over
+            else "Lower min_load or n_clusters"
+        )
+        place = (
+            f"{'site' if rows.n_sites else 'row'} {centers[worst] - rows.first_site}"
+        )
+        raise ValueError(
+            "The search found no tree within the limits, though one may exist: its "
+            f"best has a load of {loads[worst]:.12g} against {limit}, at {place}. "
+            f"{remedy}, loosen any other limit, or raise {budget}. With a target_gap, "
+            "a small problem gets a certain answer."
+        )

@@ -1,1 +1,0 @@
-"""Assignment under capacities and least loads."""

@@ -1,0 +1,1 @@
+"""A problem, what its trees cost, and a solution."""

@@ -1,0 +1,97 @@
+"""Bounds on the load of a cluster, for one kind of load or several."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._typing import Floats, Mask
+
+ROUNDING = 1e-12  # of a limit: 0.1 + 0.2 fits into 0.3
+_SHARPNESS = 6  # a load that is a tenth less tight counts half in a surrogate
+
+
+class Limits(NamedTuple):
+    """Several loads are `parts`, and the other fields then hold a weighted sum of them.
+
+    Every valid tree keeps that surrogate's limits, so prices, flows and bounds can work
+    with one load. Whatever decides that a tree is valid must look at `each`.
+    """
+
+    loads: Floats  # of each node
+    capacities: Floats  # of each node as a center; inf for none
+    least: float
+    is_required: Mask  # the nodes that may not be left out
+    parts: tuple[Any, ...] = ()
+
+    @property
+    def each(self) -> tuple["Limits", ...]:
+        """The limits on each of the user's loads."""
+        return self.parts or (self,)
+
+    @property
+    def required_load(self) -> float:
+        """What the clusters must hold together."""
+        return float(self.loads.sum(where=self.is_required))
+
+    @property
+    def are_equal(self) -> bool:
+        """Whether there is one load, which is the same for all nodes that have any."""
+        is_less = (self.loads > 0) & (self.loads < self.loads.max())
+        return not (self.parts or is_less.any())
+
+    @property
+    def sizes(self) -> Floats:
+        """The capacities, with none above the total load."""
+        return np.minimum(self.capacities, self.loads.sum())
+
+    def changed(self, change: Callable[["Limits"], "Limits"]) -> "Limits":
+        """Change the surrogate and the parts alike."""
+        return change(self)._replace(parts=tuple(map(change, self.parts)))
+
+    def scaled(self) -> "Limits":
+        """Return the limits for loads of at most 1. Equal loads get whole limits."""
+        return self.changed(_scaled)
+
+
+def surrogate(parts: Sequence[Limits]) -> Limits:
+    """Return the limits on all of some loads. The tightest counts most in the surrogate."""
+    if len(parts) == 1:
+        return parts[0]
+    loads, sizes, leasts = in_shares([part.scaled() for part in parts])
+    has_room = (sizes > 0).all(axis=0)
+    rooms = sizes[:, has_room].mean(axis=1) if has_room.any() else np.ones(len(parts))
+    weights = surrogate_weights(1 / rooms if rooms.min() < 1 else leasts)[:, np.newaxis]
+    return Limits(
+        (weights * loads).sum(axis=0),
+        (weights * sizes).sum(axis=0),
+        float((weights[:, 0] * leasts).sum()),
+        parts[0].is_required,
+        tuple(parts),
+    )
+
+
+def in_shares(parts: Sequence[Limits]) -> tuple[Floats, Floats, Floats]:
+    """Return each part's loads, sizes and least load, as shares of its total."""
+    totals = np.array([[part.loads.sum() or 1.0] for part in parts])
+    loads = np.array([part.loads for part in parts]) / totals
+    sizes = np.minimum([part.capacities for part in parts], totals) / totals
+    return loads, sizes, np.array([part.least for part in parts]) / totals[:, 0]
+
+
+def surrogate_weights(tightness: Floats) -> Floats:
+    """Return weights that add up to 1 along the first axis. None is 0."""
+    weights = (tightness / tightness.max(axis=0).clip(1e-300)) ** _SHARPNESS + 1e-9
+    return np.asarray(weights / weights.sum(axis=0))
+
+
+def _scaled(limits: Limits) -> Limits:
+    loads, capacities, least, is_required, _ = limits
+    unit = float(loads.max()) or 1.0
+    with np.errstate(over="ignore"):
+        if not limits.are_equal:
+            unit = float(np.ldexp(1.0, min(np.frexp(unit)[1], 1023)))
+            return Limits(loads / unit, capacities / unit, least / unit, is_required)
+        capacities = np.floor(capacities / unit * (1 + ROUNDING / 2))
+    least = float(np.ceil(least / unit * (1 - ROUNDING / 2)))
+    return Limits(loads / unit, capacities, least, is_required)

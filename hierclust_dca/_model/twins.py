@@ -1,0 +1,90 @@
+"""Equal rows are one node, but each may fill a slot of its own.
+
+One can be a center and another the root, or stand idle beside the root where a
+trunk link costs more than a center saves. A *twin* is such a row with a weightless
+node. A *spare* has none, because too many twins would slow the search.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._effort import Size, count_twins
+from .._typing import Ints, Roles
+from .roles import CLIENT, FIXED_CENTER, FIXED_ROOT, SITE
+
+_NONE = np.empty(0, np.int64)
+
+
+class Repeats(NamedTuple):
+    """Rows that equal the row of a node. They are sorted by node, role and opening cost."""
+
+    nodes: Ints = _NONE
+    rows: Ints = _NONE
+
+    def select(self, which: np.ndarray) -> "Repeats":
+        """Return some of them."""
+        return Repeats(*(column[which] for column in self))
+
+    def ranks(self) -> Ints:
+        """Return each one's place among those of its node."""
+        return np.arange(len(self.nodes)) - self.nodes.searchsorted(self.nodes)
+
+
+class Surplus(NamedTuple):
+    """How a problem differs from one with a node for each distinct row."""
+
+    origins: Ints = _NONE  # the nodes that the last ones copy: twins, and an idle root
+    spares: Repeats = Repeats()  # only if they can make a tree cheaper
+    forced: Ints = _NONE  # sites that were fixed so that their clusters have rows
+
+
+def choose_twins(
+    repeats: Repeats,
+    row_roles: Roles,
+    rows: Ints,
+    size: Size,
+    trunk_weight: float,
+    has_opening_costs: bool,
+    seeks_cheapest: bool,
+) -> tuple[Ints, Roles, Surplus]:
+    """Return the twins' rows, the roles of the nodes with the twins, and the rest.
+
+    `rows` are those of the nodes. Every fixed row gets a node.
+    """
+    fixed = repeats.select(row_roles[repeats.rows] < SITE)
+    roles, forced = row_roles[np.append(rows, fixed.rows)], _NONE
+    sites = repeats.select(row_roles[repeats.rows] == SITE)
+    sites = sites.select(sites.ranks() < size.n_clusters)
+    n_lacking = size.n_clusters + 1 - int(np.count_nonzero(roles != CLIENT))
+    may_pay = trunk_weight > 0 or has_opening_costs
+    if n_lacking > 0 and not (seeks_cheapest and may_pay):
+        forced = np.flatnonzero(roles == SITE)
+        roles[forced] = FIXED_CENTER
+        chosen = _for_empty_slots(sites, roles, n_lacking)
+    elif seeks_cheapest:
+        count = max(count_twins(size, trunk_weight) * may_pay, n_lacking)
+        chosen = _most_repeated(sites, roles, count)
+    else:
+        chosen = _NONE
+    twins = sites.rows[chosen]
+    origins = np.append(fixed.nodes, sites.nodes[chosen])
+    surplus = Surplus(origins)
+    if may_pay:
+        spares = sites.select(np.delete(np.arange(len(sites.rows)), chosen))
+        surplus = surplus._replace(spares=spares, forced=forced)
+    return np.append(fixed.rows, twins), np.append(roles, row_roles[twins]), surplus
+
+
+def _for_empty_slots(sites: Repeats, roles: Roles, n_empty: int) -> Ints:
+    if (roles == FIXED_ROOT).any():  # the root's place is the one without a center
+        return np.argsort(roles[sites.nodes] != FIXED_ROOT, kind="stable")[:n_empty]
+    # The slots may all go to one node, but no node needs more twins.
+    return np.flatnonzero(sites.ranks() < n_empty)
+
+
+def _most_repeated(sites: Repeats, roles: Roles, count: int) -> Ints:
+    """Beside these, a fixed root gets one, or no center could serve from its place."""
+    is_needed = (roles[sites.nodes] == FIXED_ROOT) & (sites.ranks() == 0)
+    order = np.lexsort((-np.bincount(sites.nodes)[sites.nodes], ~is_needed))
+    return np.sort(order[: count + np.count_nonzero(is_needed)])

@@ -1,1 +1,0 @@
-"""Nodes, rules, samples and blocks; a tree and its cost."""

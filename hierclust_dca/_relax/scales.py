@@ -1,0 +1,64 @@
+"""What each node might multiplier and how far it looks for sites, judged from a tree."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._effort import CORE_SLACK, lists_all_links
+from .._model.objective import charged, servers
+from .._model.problem import Problem
+from .._typing import Floats
+from .around import Measured
+from .ascent import STEP_SCALE_SHARE
+
+
+class Scales(NamedTuple):
+    """Lengths, one for each node. A limit of inf lists all links."""
+
+    floors: Floats  # its link
+    levels: Floats  # its multiplier, for each unit of its weight
+    step_scales: Floats  # about how far a level lies above the link
+    horizons: Floats  # the limit of its links in the relaxation
+    radii: Floats  # and in the core: no tree near this one links it farther
+
+
+def find_scales(problem: Problem, measured: Measured, levels: Floats | None) -> Scales:
+    """Measure each cluster by how much farther its nodes' second centers are.
+
+    Without `levels` from an earlier round, they are guessed.
+    """
+    rules, weights, around = problem.rules, problem.weights, measured.around
+    near = charged(rules, around.near, measured.unserved_costs)
+    far = charged(rules, around.far, measured.unserved_costs)
+    near = np.where(near < math.inf, near, near[near < math.inf].max(initial=0.0))
+    gaps = np.where(far < math.inf, far - near, near)
+    demands = np.maximum(np.bincount(around.labels, weights), 1e-300)[around.labels]
+
+    def cluster_mean(values: Floats) -> Floats:
+        return np.bincount(around.labels, values * weights)[around.labels] / demands
+
+    # Where centers crowd, the second is no farther than the first.
+    spreads = cluster_mean(np.abs(near - cluster_mean(near)))
+    widths = np.maximum(cluster_mean(gaps), spreads)
+    widths = np.maximum(widths, 0.01 * np.median(widths))
+    widths[widths == 0] = widths.max() or near.max() or problem.source.scale
+
+    # Where a trunk link is dear, its nodes may do better at a center by the root.
+    to_root = measured.to_root
+    trunks = to_root[servers(rules, measured.tree.slots)][around.labels]
+    with np.errstate(over="ignore", invalid="ignore"):
+        dues = np.fmin(near + rules.trunk_weight * trunks / demands, to_root)
+    dues[(weights == 0) | (dues == math.inf)] = 0.0
+
+    if levels is None:
+        levels = np.maximum(near + np.minimum(gaps, 3 * widths) / 2, dues)
+    levels = np.minimum(levels, measured.unserved_costs)
+    step_scales = np.maximum(widths / 2, STEP_SCALE_SHARE * (levels - near))
+    radii = np.maximum(far, dues) + CORE_SLACK * widths
+    n_sites = int(np.count_nonzero(problem.is_site))
+    is_small = lists_all_links(int(np.count_nonzero(weights)), n_sites)
+    radii[(radii > rules.reach) | is_small] = math.inf
+    horizons = np.maximum(levels + step_scales, np.nextafter(near, math.inf))
+    horizons[radii == math.inf] = math.inf
+    return Scales(near, levels, step_scales, horizons, radii)

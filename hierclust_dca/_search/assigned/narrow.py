@@ -1,0 +1,67 @@
+"""Narrower limits for flows, whose trees must keep the true ones with whole nodes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._effort.limits import N_PRIOR_NODES, RESERVED_LOAD
+from ..._model.limits import Limits, in_shares, surrogate_weights
+from ..._model.problem import Problem, limits_of
+from ..._model.roles import CLIENT
+from ..._model.sums import can_be_center, can_hold
+from ..._typing import Ints
+
+
+def with_reserve(problem: Problem) -> Problem:
+    """Narrow the limits of like sites by a part of a load, as far as sums allow.
+
+    A flow fills whole areas to the brim, and unequal loads cannot be packed so.
+    """
+    limits, k = limits_of(problem), problem.rules.n_clusters
+    loads, capacities, least, is_required, parts = limits
+    most = capacities[problem.roles != CLIENT]
+    if problem.any_count or limits.are_equal or (most != most[0]).any():
+        return problem
+    mean, part = min(loads.sum() / k, most[0]), RESERVED_LOAD * loads[loads > 0].mean()
+    lowered = capacities - min(part, (most[0] - mean) / 2)
+    capacities = np.maximum(lowered, np.minimum(capacities, loads))
+    least += min(part, (mean - least) / 2) if least else 0.0
+    narrowed = replace(
+        problem, limits=Limits(loads, capacities, least, is_required, parts)
+    )
+    return narrowed if can_hold(narrowed) else problem
+
+
+def with_one_load(problem: Problem, areas: Ints) -> Problem:
+    """Let one load stand for several: in each of some areas, that which binds there.
+
+    The surrogate of `Limits` lets a cluster trade one load for another, which it cannot
+    where all its nodes are heavy, or all bulky.
+    """
+    limits, k = limits_of(problem), problem.rules.n_clusters
+    if not (limits.parts and limits.loads.any()):
+        return problem
+    is_fit = can_be_center(limits) & (problem.roles != CLIENT)
+    shares, sizes, leasts = in_shares(limits.parts)
+    usual = sizes[:, is_fit].mean(axis=1, keepdims=True).clip(1e-100)
+    mixes = np.array([np.bincount(areas, own) for own in shares])
+    mixes = (mixes + N_PRIOR_NODES / np.count_nonzero(limits.loads)) / usual
+    weights = surrogate_weights(mixes)
+    loads = (weights[:, areas] * shares / usual).sum(axis=0)
+    mixes /= (weights * mixes).sum(axis=0)
+    capacities = (sizes / usual / mixes[:, areas]).min(axis=0)
+
+    def room(sizes: np.ndarray) -> float:
+        return float(np.sort(sizes[is_fit])[-k:].sum())
+
+    # Chance makes some load bind in each small area, so keep half of the true slack.
+    if not problem.any_count:
+        slack = min(map(room, sizes))
+        wanted = min(slack, (1 + slack) / 2) * loads.sum()
+        capacities *= max(wanted / (room(capacities) or 1.0), 1.0)
+    least = leasts.max() * loads.sum()
+    capacities = np.where(is_fit, np.maximum(capacities, loads.clip(least)), -1.0)
+    unit = loads.sum() / limits.loads.sum()  # so that capacity duals carry over
+    single = Limits(loads / unit, capacities / unit, least / unit, limits.is_required)
+    narrowed = replace(problem, limits=single.scaled() if single.are_equal else single)
+    return narrowed if can_hold(narrowed) else problem

@@ -1,0 +1,1 @@
+"""The back end in which each node takes its cheapest center."""

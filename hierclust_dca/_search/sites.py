@@ -1,0 +1,189 @@
+"""Which sites a round looks at, where there are too many for all."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._distances.links import Links
+from .._model.objective import charged, servers
+from .._model.problem import Problem
+from .._model.sample import bounded
+from .._relax.around import Measured
+from .._relax.ascent import site_values
+from .._relax.costs import Costs
+from .._relax.scales import Scales
+from .._runtime.compiling import frozen, kernel
+from .._runtime.workers import Workers
+from .._typing import Floats, Ints
+
+
+class _Swapped(NamedTuple):
+    """What each node pays with and without its center, and each center's loss."""
+
+    labels: Ints
+    near: Floats
+    far: Floats
+    losses: Floats
+
+
+def likely_sites(
+    problem: Problem, measured: Measured, count: int, rng: np.random.Generator
+) -> Ints:
+    """Draw closed sites, in each cluster mostly those that the source favours."""
+    sites = _closed_sites(problem, measured)
+    if len(sites) <= count:
+        return sites
+    merits = measured.around.promise(problem.weights)[sites]
+    return draw_worthy(problem, measured, sites, merits, count, rng)
+
+
+def hinted_sites(
+    problem: Problem,
+    measured: Measured,
+    rated: Ints,
+    count: int,
+    rng: np.random.Generator,
+) -> Ints:
+    """Return the closed sites that were `rated`, and more that their links point to.
+
+    Each rated site stands for the nodes that are nearest to it, so its links, read
+    backwards, say for free what every other site would save.
+    """
+    sites = _closed_sites(problem, measured)
+    around = measured.around
+    points = problem.points
+    if len(rated) < count:
+        rated = np.append(rated, rng.permutation(sites)[: count - len(rated)])
+    witnesses = np.union1d(rated, measured.tree.slots[:-1])
+    lengths = problem.source.lengths(points, points[witnesses])
+    cells = lengths.argmin(axis=0)
+    levels = charged(
+        problem.rules, (around.near + around.far) / 2, measured.unserved_costs
+    )
+    levels = np.where(levels < math.inf, levels, 2 * bounded(around.near))
+    weights = np.bincount(cells, problem.weights, len(witnesses))[:, np.newaxis]
+    paid = np.bincount(cells, problem.weights * levels, len(witnesses))[:, np.newaxis]
+    savings = (paid - weights * bounded(lengths)).clip(0).sum(
+        axis=0
+    ) - measured.fixed_costs
+    is_new = ~np.isin(sites, witnesses)
+    new = draw_worthy(
+        problem, measured, sites[is_new], savings[sites[is_new]], count, rng
+    )
+    return np.union1d(new, sites[~is_new])
+
+
+def worthy_sites(
+    problem: Problem,
+    measured: Measured,
+    scales: Scales,
+    sites: Ints,
+    count: int,
+    rng: np.random.Generator,
+    workers: Workers,
+) -> tuple[Ints, Ints]:
+    """Draw from some sites, mostly the worthiest. Also return each center's best best swap.
+
+    Prices alone would overlook a lone site behind the many that stand by a center.
+    """
+    around, weights = measured.around, problem.weights
+    centers = servers(problem.rules, measured.tree.slots)
+    far = charged(problem.rules, around.far, measured.unserved_costs)
+    far = np.where(far < math.inf, far, scales.levels + 6 * scales.step_scales)
+    far = np.maximum(far, scales.floors)
+    losses = np.bincount(around.labels, (far - scales.floors) * weights, len(centers))
+    losses = losses.astype(np.float64) - measured.fixed_costs[centers]
+    losses[: problem.rules.n_fixed] = math.inf
+    tree = _Swapped(
+        frozen(around.labels), scales.floors * weights, far * weights, losses
+    )
+    multipliers = scales.levels * weights
+
+    def rate(_: Ints, links: Links) -> Floats:
+        ratings = np.empty((len(links.starts) - 1, 3))
+        _rate_swaps(links, tree, int(losses.argmin()), np.zeros(len(losses)), ratings)
+        ratings[:, 2] = site_values(links, multipliers)
+        return ratings
+
+    costs = Costs(problem, measured, np.maximum(scales.levels, far), workers)
+    partners, savings, merits = costs.rate(sites, rate).T
+    fixed_costs = measured.fixed_costs[sites]
+    savings[sites == measured.tree.slots[-1]] = -math.inf  # the root stands there
+    best_swaps = sites[
+        ranks_within(partners.astype(np.int64), savings - fixed_costs) == 0
+    ]
+    return draw_worthy(
+        problem, measured, sites, merits - fixed_costs, count, rng
+    ), best_swaps
+
+
+def draw_worthy(
+    problem: Problem,
+    measured: Measured,
+    sites: Ints,
+    merits: Floats,
+    count: int,
+    rng: np.random.Generator,
+) -> Ints:
+    """Draw sites, with odds that fall with the rank in the cluster but reach the last.
+
+    Nodes that nothing serves count as one more cluster.
+    """
+    if len(sites) <= count:
+        return sites
+    around = measured.around
+    groups = np.where(
+        around.near[sites] > problem.rules.reach, -1, around.labels[sites]
+    )
+    lots = (1 + ranks_within(groups, merits)) ** 1.5 * rng.random(len(sites))
+    return sites[np.sort(lots.argpartition(count)[:count])]
+
+
+def cheapest_sites(problem: Problem, measured: Measured) -> Ints:
+    """Return the closed sites of least fixed cost, for centers that do not pay their way."""
+    sites = _closed_sites(problem, measured)
+    fixed_costs, count = measured.fixed_costs[sites], len(measured.tree.slots)
+    if len(sites) <= count:
+        return sites
+    return (
+        sites[fixed_costs.argpartition(count)[:count]]
+        if np.ptp(fixed_costs)
+        else sites[:0]
+    )
+
+
+def ranks_within(groups: Ints, merits: Floats) -> Ints:
+    """Return each one's rank in its group, by falling merit."""
+    order = np.lexsort((-merits, groups))
+    ranks = np.empty(len(order), np.int64)
+    ranks[order] = np.arange(len(order)) - groups[order].searchsorted(groups[order])
+    return ranks
+
+
+def _closed_sites(problem: Problem, measured: Measured) -> Ints:
+    is_closed = problem.is_site
+    is_closed[servers(problem.rules, measured.tree.slots)] = False
+    return np.flatnonzero(is_closed)
+
+
+@kernel
+def _rate_swaps(
+    links: Links, tree: _Swapped, idlest: int, refunds: Floats, ratings: Floats
+) -> None:
+    """Write the center that each site had best replace, and what that would save."""
+    for site in range(len(ratings)):
+        span = slice(links.starts[site], links.starts[site + 1])
+        nodes, costs, saving = links.ends[span], links.lengths[span], 0.0
+        for entry in range(len(nodes)):
+            node, cost = nodes[entry], costs[entry]
+            saving += max(tree.near[node] - cost, 0.0)
+            refund = tree.far[node] - max(cost, tree.near[node])
+            refunds[tree.labels[node]] += max(refund, 0.0)
+        partner, least = idlest, tree.losses[idlest]
+        for node in nodes:
+            center = tree.labels[node]
+            if tree.losses[center] - refunds[center] < least:
+                partner, least = center, tree.losses[center] - refunds[center]
+            refunds[center] = 0.0
+        ratings[site, 0], ratings[site, 1] = partner, saving - least
