@@ -10,9 +10,11 @@ from reference import BEST_KNOWN, PAPER_PROCEDURE
 from report import excess, heading, ours, row, run, timed
 
 from hierclust_dca import BilevelDCAClustering
-from hierclust_dca._effort import Effort, Rounds, StepSizes
+from hierclust_dca._effort import Effort
+from hierclust_dca._relax.relaxation import StepSizes
 from hierclust_dca._search.nearest import rounds as search
 from hierclust_dca._search.nearest import trials
+from hierclust_dca._search.round import Rounds
 from hierclust_dca.datasets import fetch_tsplib
 
 # The plain step is proportional to μ, so this leaves every start where it is.

@@ -16,8 +16,8 @@ from threadpoolctl import threadpool_limits
 from hierclust_dca import BilevelDCAClustering
 from hierclust_dca._dca import objective
 from hierclust_dca._distances import euclidean, globe, make_source, manhattan, pairs
+from hierclust_dca._distances.products import screens_by_product
 from hierclust_dca._distances.source import Context
-from hierclust_dca._effort import screens_by_product
 from hierclust_dca._model import placement, scan
 from hierclust_dca._runtime.compiling import OPTIONS
 from hierclust_dca._search.nearest import steps

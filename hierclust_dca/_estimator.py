@@ -1,9 +1,8 @@
 """The scikit-learn estimator. Pickles name this module, so it must keep its name."""
 
-import copy
 from collections.abc import Callable
 from functools import cache, partial
-from typing import Any, Literal, Self, TypeVar
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,32 +13,19 @@ from sklearn.base import (
     TransformerMixin,
 )
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
 
-from ._distances import make_source
-from ._distances.source import Context, Slots, Source
-from ._effort import BRIEF_ENTRIES
-from ._fit import Found, Request
-from ._input.columns import read_unserved_costs, read_weights
-from ._input.containers import is_lazy
+from ._fit import Request
 from ._input.labels import check_row_order
-from ._input.rows import read_rows, takes_sparse
-from ._input.settings import Settings, read_entropy, read_settings
-from ._linked import Fit
-from ._model.problem import Rows
-from ._model.serve import center_lengths, serve, weighted_sum
+from ._input.rows import takes_sparse
+from ._input.settings import read_entropy, read_settings
 from ._remarks import remark_on
-from ._runtime.threads import off_main_thread
 from ._runtime.workers import Workers
-from ._shards.chunks import Shards, is_dense_table, is_probe
+from ._serving import by_chunks, cost_of, labels_of, lengths_of
 from ._shards.door import fit_any
-from ._stored import FORMAT_VERSION, upgrade
-from ._typing import Floats, Ints, Mask
+from ._stored import keep, upgrade
+from ._typing import Floats, Ints
 
 Auto = float | Literal["auto"]
-Result = TypeVar("Result")
-
-_OF_EACH_ROW = ("labels_", "parents_", "link_lengths_")
 
 
 class BilevelDCAClustering(
@@ -374,11 +360,9 @@ class BilevelDCAClustering(
         may_be_fold = draft.__dict__.pop("_is_clone", False)
         request = Request(sites, columns, settings, entropy, may_be_fold)
         with Workers(settings.n_jobs, settings.time_limit) as workers:
-            found = fit_any(draft, X, request, workers)
-        draft._keep_tree(found)
-        draft._keep_prices(found.data.rows, found.data.settings, unserved_cost)
-        draft._keep_search(found.fit)
-        remark_on(found)
+            fit = fit_any(draft, X, request, workers)
+        keep(draft, fit, unserved_cost)
+        remark_on(fit)
         self.__dict__ = draft.__dict__  # one assignment, so never half of each fit
         return self
 
@@ -397,7 +381,7 @@ class BilevelDCAClustering(
             Also -1 where the link is longer than the parameter `unserved_cost` or,
             if the fit had any such price, than `max_distance`.
         """
-        return self._by_chunks(BilevelDCAClustering._labels, X, np.concatenate)
+        return by_chunks(labels_of, self, X, np.concatenate)
 
     def fit_predict(self, X: ArrayLike, y: object = None, **kwargs: Any) -> Ints:
         """Find the tree, and return `labels_`. The arguments are those of `fit`."""
@@ -421,7 +405,7 @@ class BilevelDCAClustering(
         distances : ndarray of shape (n_samples, n_clusters_)
             In float64.
         """
-        return self._by_chunks(BilevelDCAClustering._lengths, X, np.concatenate)
+        return by_chunks(lengths_of, self, X, np.concatenate)
 
     def score(
         self,
@@ -453,9 +437,7 @@ class BilevelDCAClustering(
         """
         columns = {"sample_weight": sample_weight, "unserved_cost": unserved_cost}
         check_row_order(X, columns)
-        access = self._by_chunks(BilevelDCAClustering._access_cost, X, sum, **columns)
-        trunk_cost = 0.0 if self._metric == "shortest_path" else self._trunk_cost
-        return -(access + trunk_cost + self._opening_cost)
+        return -cost_of(self, X, columns)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Open a pickle of any release. Parameters added since get their defaults."""
@@ -477,140 +459,3 @@ class BilevelDCAClustering(
         tags.input_tags.allow_nan = name == "nan_euclidean" or callable(self.metric)
         tags.transformer_tags.preserves_dtype = ["float64"]
         return tags
-
-    def _by_chunks(
-        self,
-        method: Callable[..., Any],
-        X: Any,
-        merge: Callable[[list[Any]], Any],
-        **columns: Any,
-    ) -> Any:
-        """Call a method on X or, if that is a Dask collection, on each chunk."""
-        check_is_fitted(self)
-        if not (is_lazy(X) and is_dense_table(X)):
-            return method(self, X.compute() if is_lazy(X) else X, **columns)
-        light = copy.copy(self)
-        light.n_jobs = 1
-        for name in _OF_EACH_ROW:
-            light.__dict__.pop(name, None)
-        return Shards(X, columns).apply(partial(method, light), merge)
-
-    def _labels(self, X: Any) -> Ints:
-        if self._is_blank(X):
-            return np.zeros(len(X), np.int64)
-        rows, longest = self._read(X), min(self._unserved_cost, self._max_distance)
-        with_root = self._root_serves and longest < np.inf
-        labels, lengths, to_root = self._run(partial(serve, with_root=with_root), rows)
-        if longest < np.inf:
-            lengths = lengths if to_root is None else np.minimum(lengths, to_root)
-            labels[lengths > longest] = -1
-        return labels
-
-    def _lengths(self, X: Any) -> Floats:
-        if self._is_blank(X):
-            return np.zeros((len(X), self.n_clusters_))
-        return self._run(center_lengths, self._read(X))
-
-    def _access_cost(self, X: Any, sample_weight: Any, unserved_cost: Any) -> float:
-        """A graph has new lengths for the trunk too, so there it is included."""
-        rows, trunk_cost = self._read(X), 0.0
-        weights = read_weights(sample_weight, rows.shape[0])
-        price = self._unserved_cost if unserved_cost is None else unserved_cost
-        unserved_costs = read_unserved_costs(price, rows.shape[0])
-        _, lengths, to_root = self._run(serve, rows, weights > 0)
-        assert to_root is not None
-        if self._metric == "shortest_path":
-            trunks = to_root[self.cluster_center_indices_]
-            trunk_cost = weighted_sum(trunks, self._trunk_weight)
-        lengths = np.minimum(lengths, to_root) if self._root_serves else lengths
-        is_out = lengths > np.minimum(unserved_costs, self._max_distance)
-        lengths = np.where(is_out & (unserved_costs < np.inf), unserved_costs, lengths)
-        return weighted_sum(lengths, weights) + trunk_cost
-
-    def _is_blank(self, X: Any) -> bool:
-        """Tell whether Dask passes an empty chunk, or only asks for the dtype."""
-        empty = 0, getattr(self, "n_features_in_", -1)
-        return is_probe(X) or (isinstance(X, np.ndarray) and X.shape == empty)
-
-    def _read(self, X: ArrayLike) -> Any:
-        return read_rows(
-            self, X, self._metric, reset=False, has_sites=self._n_sites > 0
-        )
-
-    def _run(
-        self,
-        job: Callable[[Source, Workers], Result],
-        rows: Any,
-        has_demand: Mask | None = None,
-    ) -> Result:
-        """Measure some rows against the fitted tree."""
-        slots = Slots(self._slot_vectors(), self._slot_columns)
-        context = Context(self._metric, self._metric_params, has_demand, slots=slots)
-        source = make_source(rows, context)
-        with Workers(self.n_jobs) as workers:
-            return off_main_thread(
-                lambda: job(source, workers), rows.size <= BRIEF_ENTRIES
-            )
-
-    def _slot_vectors(self) -> Any:
-        centers = self.cluster_centers_
-        vectors = np.concatenate([centers, centers[:1]])
-        vectors[-1] = self.total_center_  # which may be any object
-        return vectors
-
-    def _keep_tree(self, found: Found) -> None:
-        fit, rows, outcome = found.fit, found.data.rows, found.outcome
-        centers, source = found.numbers[:-1], fit.problem.source
-        self.cluster_center_indices_ = centers
-        self.total_center_index_ = int(found.numbers[-1])
-        self.cluster_centers_ = fit.slots.vectors[:-1]
-        self.total_center_ = fit.slots.vectors[-1]
-        self.n_clusters_ = self._n_features_out = len(centers)
-        self.cost_, self.loads_ = outcome.cost, outcome.loads
-        for name in (*_OF_EACH_ROW, "lower_bound_", "gap_"):
-            self.__dict__.pop(name, None)
-        if found.data.settings.compute_labels:
-            self.labels_, self.parents_ = outcome.labels, outcome.parents
-            self.link_lengths_ = outcome.link_lengths
-        if fit.lower_bound is not None:
-            self.lower_bound_, self.gap_ = fit.lower_bound, found.gap
-
-        # What the other methods need is kept apart from the parameters, which
-        # set_params may change after the fit.
-        self._format_version = FORMAT_VERSION
-        self._metric, self._metric_params = source.context.name, source.params
-        self._slot_columns, self._n_sites = fit.slots.columns, rows.n_sites
-        self._root_serves, self._root_is_idle = fit.terms.root_serves, rows.root_is_idle
-        self._load_names = found.data.load_names
-        self._trunk_weight = fit.terms.trunk_weight
-        self._trunk_cost, self._opening_cost = outcome.trunk_cost, outcome.opening_cost
-        shape = self.loads_.shape
-        self._min_load, self._capacities = np.zeros(shape[1:]), np.full(shape, np.inf)
-        if rows.limits:
-            parts = rows.limits.each
-            capacities = [part.capacities[fit.slot_rows[:-1]] for part in parts]
-            self._min_load = np.reshape([part.least for part in parts], shape[1:])
-            self._capacities = np.column_stack(capacities).reshape(shape)
-
-    def _keep_prices(self, rows: Rows, settings: Settings, given: Any) -> None:
-        """A price for each row says nothing of new rows, but a single one does."""
-        is_single = given is not None and np.ndim(given) == 0
-        self._unserved_cost = float(given) if is_single else settings.unserved_cost
-        has_price = min(self._unserved_cost, rows.unserved_costs.min()) < np.inf
-        self._max_distance = settings.max_distance if has_price else np.inf
-
-    def _keep_search(self, fit: Fit) -> None:
-        problem, solution = fit.problem, fit.solution
-        self.restart_costs_ = problem.user_cost(solution.restart_costs)
-        to_exact = problem.source.scale / solution.relaxed_scale
-        self.history_: list[dict[str, Any]] = [
-            {
-                "lambda": stage.penalty,
-                "mu": stage.mu / solution.relaxed_scale,
-                "n_steps": len(stage.values) - 1,
-                "n_passes": stage.n_passes,
-                "objective": problem.user_cost(stage.values * to_exact),
-            }
-            for stage in solution.history
-        ]
-        self.n_iter_ = sum(stage["n_steps"] for stage in self.history_)

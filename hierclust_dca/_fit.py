@@ -2,32 +2,29 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from ._certify import certified, mended, settled
 from ._distances import make_source
-from ._distances.source import Context, Source
-from ._distances.survey import LARGEST_STAND_IN
-from ._effort import BRIEF_ENTRIES, RESERVED_PASSES, SEARCH_SHARE
-from ._effort.proof import before_optimum
+from ._distances.source import Context
+from ._effort import BRIEF_ENTRIES
 from ._input.data import Data, read_data
 from ._input.possible import check_reach, check_sums
 from ._input.settings import Settings
 from ._linked import Fit, in_rows
-from ._model.objective import Rules
-from ._model.outcome import Outcome, Terms
-from ._model.pace import seconds_per_pass
-from ._model.problem import Rows, make_problem
-from ._refuse import NeedsStandIn, check_possible, check_tree
+from ._model.nodes import make_problem
+from ._model.pace import RESERVED_PASSES, seconds_per_pass
+from ._model.problem import Problem
+from ._refuse import check_tree, no_tree_exists
+from ._relax.refute import NoTree
 from ._runtime.progress import Report, progress_bar
 from ._runtime.threads import off_main_thread
 from ._runtime.workers import Workers
-from ._search.pipeline import solve
+from ._search.pipeline import SEARCH_SHARE, Pipeline
+from ._search.round import stopping_of
 from ._typing import Ints
 
 
@@ -41,128 +38,100 @@ class Request(NamedTuple):
     may_be_fold: bool = False  # whether the estimator is a clone that is not yet fitted
 
 
-class Found(NamedTuple):
-    """A fit, and its tree as the user numbers the rows and the sites."""
-
-    data: Data
-    fit: Fit
-    numbers: Ints  # the centers, and last the root
-    outcome: Outcome
-    sizes: Ints  # each cluster's number of rows
-
-    @property
-    def gap(self) -> float:
-        """By what share of its cost the tree may be too dear, if it has a bound."""
-        cost, bound = self.outcome.cost, self.fit.lower_bound or 0.0
-        return 1.0 - bound / cost if cost else 0.0
-
-
 def fit_rows(
     estimator: BaseEstimator, X: Any, request: Request, workers: Workers
-) -> Found:
+) -> Fit:
     """Check the input, and find its tree. The estimator learns the features."""
     sites, columns, settings, _, may_be_fold = request
     data = read_data(estimator, X, sites, columns, settings, may_be_fold)
-    X, rows, settings = data.X, data.rows, data.settings
-    entropy = request.entropy()
-    n_steps = settings.n_init + settings.effort.rounds.most + 1
+    entropy, n_steps = (
+        request.entropy(),
+        settings.n_init + stopping_of(settings.effort).most + 1,
+    )
     with progress_bar(n_steps, settings.verbose) as report:
-        fit = off_main_thread(
-            lambda: fit_tree(X, rows, settings, entropy, workers, report),
-            brief=X.size <= BRIEF_ENTRIES,
-        )
+        job = partial(_fit_tree, data, entropy, workers, report)
+        fit = off_main_thread(job, brief=data.X.size <= BRIEF_ENTRIES)
         if report:
-            report(fit.outcome.cost, fit.lower_bound, last=True)
-    outcome = fit.outcome.of_clients(rows)
-    sizes = np.bincount(outcome.labels + 1, minlength=len(fit.slot_rows))[1:]
-    return Found(data, fit, fit.slot_rows - rows.first_site, outcome, sizes)
+            report(fit.outcome.tree.cost, fit.lower_bound, last=True)
+    return fit._replace(outcome=fit.outcome.of_clients(data.rows))
 
 
-def fit_tree(
-    X: Any,
-    rows: Rows,
-    settings: Settings,
-    entropy: Ints,
-    workers: Workers,
-    report: Report | None,
+def _fit_tree(
+    data: Data, entropy: Ints, workers: Workers, report: Report | None
 ) -> Fit:
-    """Find the tree, or raise a ValueError that says why there is none."""
+    """Find the tree, or raise a ValueError that says why there is none.
+
+    Huge entries are first taken for missing links. That is right only if none can pay.
+    """
+    rows, settings = data.rows, data.settings
     check_sums(rows, settings.n_clusters, settings.objective)
+    fits, ordinary = [], 0.0
+    while ordinary < math.inf:
+        problem = _make_problem(data, ordinary, workers)
+        pipeline = Pipeline(
+            problem, settings, np.random.default_rng(entropy), workers, report
+        )
+        try:
+            fits.append(last := _search(data, pipeline))
+        except NoTree as proof:
+            if (ordinary := problem.stand_in) == math.inf:
+                raise no_tree_exists(problem, proof.cause) from None
+            continue
+        tree, ordinary = last.outcome.tree, problem.stand_in
+        if (
+            ordinary < math.inf
+            and not tree.violation
+            and tree.cost / rows.least_price < ordinary
+        ):
+            break
+    best = min(fits, key=lambda fit: fit.outcome.tree)
+    check_tree(best, workers)
+    if not settings.certify:
+        return best
+    tree, bound = pipeline.prove(last.result.tree, best.outcome.tree.cost)
+    if tree is not last.result.tree:
+        found = in_rows(
+            data, pipeline.proved_problem, last.result._replace(tree=tree), workers
+        )
+        best = min(best, found, key=lambda fit: fit.outcome.tree)
+    bound = min(bound, best.outcome.tree.cost)
+    return best._replace(lower_bound=bound, is_cut_short=workers.stop.is_time_up())
+
+
+def _make_problem(data: Data, ordinary: float, workers: Workers) -> Problem:
+    rows, settings = data.rows, data.settings
     context = Context(
         settings.metric,
         settings.metric_params,
         rows.needs_center,
         rows.candidates,
+        ordinary=ordinary,
         weights=rows.weights,
         n_sites=rows.n_sites,
         anchors=rows.anchors,
     )
-
-    def attempt(context: Context) -> Fit:
-        source, rng = make_source(X, context), np.random.default_rng(entropy)
-        try:
-            with workers.stop.sharing(SEARCH_SHARE if settings.certify else 1.0):
-                return _search(X, source, rows, settings, rng, workers, report)
-        except NeedsStandIn as need:
-            return attempt(context._replace(ordinary=need.length))
-
-    best = last = attempt(context)
-    # Huge entries were taken for missing links. That is right only if none can pay.
-    while (stand_in := _doubtful_stand_in(last, rows)) < LARGEST_STAND_IN:
-        last = attempt(context._replace(ordinary=stand_in))
-        best = min(best, last, key=Fit.rank)
-    rng = np.random.default_rng(entropy)
-    if settings.target_gap is None and settings.refine:
-        last = settled(X, last, rows, settings.effort, rng, workers)
-        best = min(best, last, key=Fit.rank)
-    elif best.is_broken and settings.target_gap is not None:
-        best = last = mended(X, last, rows, workers)
-    check_tree(best, rows, workers)
-    if not settings.certify:
-        return best
-    return certified(X, best, last, rows, settings, rng, workers, report)
-
-
-def _search(
-    X: Any,
-    source: Source,
-    rows: Rows,
-    settings: Settings,
-    rng: np.random.Generator,
-    workers: Workers,
-    report: Report | None,
-) -> Fit:
-    root_serves = settings.objective != "strict" and rows.limits is None
-    terms = Terms(settings.trunk_weight, root_serves, settings.max_distance)
-    rules = Rules(
-        settings.n_clusters or 0,
-        terms.trunk_weight,
-        root_serves,
-        reach=terms.max_distance,
+    source = make_source(data.X, context)
+    problem = make_problem(
+        source, rows, settings.n_clusters, settings.objective, workers
     )
-    seeks_cheapest = settings.objective != "clusters"
-    problem = make_problem(source, rows, rules, workers, seeks_cheapest)
     if source.is_compiled or source.is_searched:  # else it takes longer than the fit
-        check_reach(problem, rows, rows.is_required, terms.max_distance, workers)
-    if settings.target_gap == 0:
-        n_sites = int(np.count_nonzero(problem.is_site))
-        effort = before_optimum(settings.effort, len(problem.points), n_sites)
-        settings = replace(settings, effort=effort)
-    reserved = 0.0
-    if settings.time_limit < math.inf:
-        reserved = RESERVED_PASSES * seconds_per_pass(problem, workers)
-    workers.stop.reserve(reserved)
-    check = cache(partial(check_possible, problem, rows, terms, workers))
-    solution = solve(problem, settings, rng, workers, report, check)
-    workers.stop.reserve(-reserved)
-    return in_rows(X, problem, solution, rows, terms, workers)
+        check_reach(problem, rows.is_required, workers)
+    return problem
 
 
-def _doubtful_stand_in(fit: Fit, rows: Rows) -> float:
-    """Return the least entry taken for a missing link, if using it might pay."""
-    if not fit.problem.rules.penalty:
-        return math.inf
-    stand_in = fit.problem.source.extent(fit.problem.points).stand_in
-    prices = [rows.weights[rows.weights > 0].min(), fit.terms.trunk_weight or math.inf]
-    may_pay = fit.is_broken or fit.outcome.cost / min(prices) >= stand_in
-    return stand_in if may_pay else math.inf
+def _search(data: Data, pipeline: Pipeline) -> Fit:
+    """Leave time to link the rows, and for any bound."""
+    problem, settings, workers = pipeline.problem, data.settings, pipeline.workers
+    with workers.stop.sharing(SEARCH_SHARE if settings.certify else 1.0):
+        is_timed = settings.time_limit < math.inf
+        reserved = (
+            RESERVED_PASSES * seconds_per_pass(problem, workers) if is_timed else 0.0
+        )
+        with workers.stop.keeping(reserved):
+            result = pipeline.search()
+        fit = in_rows(data, problem, result, workers)
+    is_last = fit.outcome.tree.violation and problem.stand_in == math.inf
+    if not is_last or settings.target_gap is None:
+        return fit
+    result = fit.result._replace(tree=pipeline.mend(fit.result.tree))
+    return in_rows(data, pipeline.proved_problem, result, workers)

@@ -19,5 +19,8 @@ class Model(Protocol):
     def hub(self, n_clusters: int) -> Floats:
         """Return the combination of the rows that is the total center."""
 
-    def inverse(self, stiffness: float, trunk_weight: float, free: Mask) -> Inverse:
-        """Return the closed form of ∇g*; `stiffness` is the paper's (1 + λ) m."""
+    def inverse(self, stiffness: float, tau: float, free: Mask) -> Inverse:
+        """Return the closed form of ∇g*; `stiffness` is the paper's (1 + λ) m.
+
+        `tau` weighs the trunk, and is 1 in the paper.
+        """

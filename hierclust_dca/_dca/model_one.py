@@ -12,10 +12,10 @@ class ModelOne:
     def hub(self, n_clusters: int) -> Floats:
         return np.full(n_clusters, 1.0 / n_clusters)
 
-    def inverse(self, stiffness: float, trunk_weight: float, free: Mask) -> Inverse:
-        # With every row free and a trunk weight of 1, this is the paper's
+    def inverse(self, stiffness: float, tau: float, free: Mask) -> Inverse:
+        # With every row free and tau at 1, this is the paper's
         # I / (1 + (1 + λ)m) + J / ((1 + (1 + λ)m) (1 + λ)m).
         k, n_pinned = len(free), np.count_nonzero(~free)
-        diagonal = free / (stiffness + trunk_weight)
-        coupling = trunk_weight / (k * stiffness + trunk_weight * n_pinned)
+        diagonal = free / (stiffness + tau)
+        coupling = tau / (k * stiffness + tau * n_pinned)
         return Inverse(diagonal, diagonal, coupling * free)

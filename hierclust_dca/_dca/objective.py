@@ -26,17 +26,16 @@ class Smoothed(NamedTuple):
     """Everything that defines f_λμ apart from the nodes."""
 
     n_clusters: int
-    trunk_weight: float
+    tau: float  # the weight of the trunk
     hub: Floats  # the combination of the variable's rows that is the total center
     is_site: Mask  # (n_blocks, width)
     penalty: float  # λ
     mu: float
     smoothing: int  # the address of the norm's routine
     bump_range: float
-    may_leave_out: bool
 
 
-class Scratch(NamedTuple):
+class Pass(NamedTuple):
     """Working memory for one pass."""
 
     row_tile: Floats
@@ -51,10 +50,10 @@ class Scratch(NamedTuple):
     links: Floats
 
 
-def make_scratch(blocks: Blocks, n_rows: int, any_site: int) -> Scratch:
+def make_pass(blocks: Blocks, n_rows: int, any_site: int) -> Pass:
     """Allocate the working memory for a variable of `n_rows` rows."""
     _, n_features, width = blocks.tiles.shape
-    return Scratch(
+    return Pass(
         row_tile=np.empty((n_features, n_rows)),
         total_center=np.empty(n_features),
         to_rows=np.empty(n_rows),
@@ -70,7 +69,7 @@ def make_scratch(blocks: Blocks, n_rows: int, any_site: int) -> Scratch:
 
 @inline
 def _assign_block(
-    blocks: Blocks, b: int, f: Smoothed, centers: Floats, work: Scratch
+    blocks: Blocks, b: int, f: Smoothed, centers: Floats, work: Pass
 ) -> int:
     """Find the rows that matter to a block, its owners, and nearer sites in it."""
     k, radius, tile = f.n_clusters, blocks.radii[b], blocks.tiles[b]
@@ -107,7 +106,7 @@ def _assign_block(
 
 @inline
 def _add_block(
-    blocks: Blocks, b: int, f: Smoothed, centers: Floats, slopes: Floats, work: Scratch
+    blocks: Blocks, b: int, f: Smoothed, centers: Floats, slopes: Floats, work: Pass
 ) -> float:
     """Add the access links and bumps of one block."""
     tile, weights, links = blocks.tiles[b], blocks.weights[b], work.links
@@ -125,7 +124,7 @@ def _add_block(
             links[LENGTH, i], links[PULL, i] = length, weight * owned
         if involved:
             value += call(f.smoothing, (tile, centers[row], links, slopes[row], f.mu))
-    for i in range(len(weights) if f.may_leave_out else 0):
+    for i in range(len(weights) if blocks.prices.may_leave_out else 0):
         if work.owners[i] == len(centers):
             value += weights[i] * work.least[i]
     return value
@@ -147,7 +146,7 @@ def _add_link(
 
 @helper
 def evaluate(
-    blocks: Blocks, f: Smoothed, centers: Floats, slopes: Floats, work: Scratch
+    blocks: Blocks, f: Smoothed, centers: Floats, slopes: Floats, work: Pass
 ) -> float:
     """Return f_λμ, and write each row's gradient and curvature to `slopes`.
 
@@ -174,7 +173,7 @@ def evaluate(
         links[PULL, 0], links[PUSH, 0] = f.penalty, 0.0
         value += _add_link(blocks, f, site, center, slopes[row], links)
         if row < f.n_clusters:  # a trunk link pulls on both its ends
-            links[PULL, 0] = links[PUSH, 0] = f.trunk_weight
+            links[PULL, 0] = links[PUSH, 0] = f.tau
             value += _add_link(blocks, f, total, center, slopes[row], links)
             _add_link(blocks, f, center, total, shared, links)
     for row in range(n_rows):

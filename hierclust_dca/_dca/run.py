@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._effort import STEPS_PER_CALL
 from .._model.blocks import Layout
 from .._runtime.compiling import frozen
 from .._runtime.stop import Stop
 from .._typing import Floats, Ints
 from .model import Model
-from .objective import Smoothed, make_scratch
+from .objective import Smoothed, make_pass
 from .steps import Stepping, take_steps
+
+STEPS_PER_CALL = 4096  # so that max_iter reserves no memory that it may not use
 
 
 @dataclass(frozen=True)
@@ -48,15 +49,18 @@ class Dca:
 
     def __init__(self, layout: Layout, solver: Solver) -> None:
         self._layout, self._solver = layout, solver
-        blocks, rules = layout.relaxed, layout.rules
-        k = rules.n_clusters
+        blocks, k = layout.relaxed, layout.n_clusters
         hub = solver.model.hub(k)
         self.n_rows = len(hub)
-        self._pinned = [*range(rules.n_fixed), *([k] if rules.root_is_fixed else [])]
+        self._fixed = np.append(layout.fixed_centers, layout.fixed_roots)
+        self._pinned = [
+            *range(len(layout.fixed_centers)),
+            *range(k, k + len(layout.fixed_roots)),
+        ]
         free = np.ones(len(hub), bool)
         free[self._pinned] = False
         is_site = layout.is_site.copy()
-        is_site[layout.fixed] = True
+        is_site[self._fixed] = True
         self._any_site = int(is_site.argmax())
         demand, n_sites = float(blocks.weights.sum()), np.count_nonzero(is_site)
         self._shared = hub, free, frozen(is_site.reshape(blocks.weights.shape))
@@ -66,22 +70,21 @@ class Dca:
     def _stage(self, number: int) -> tuple[Smoothed, Stepping]:
         """Prepared when first reached, since a time limit may leave out most."""
         if number not in self._stages:
-            solver, rules, norm = self._solver, self._layout.rules, self._layout.norm
+            solver, layout, norm = self._solver, self._layout, self._layout.norm
             (hub, free, is_site), (demand, n_sites) = self._shared, self._totals
             penalty, mu = solver.stages[number]
             f = Smoothed(
-                n_clusters=rules.n_clusters,
-                trunk_weight=rules.trunk_weight,
+                n_clusters=layout.n_clusters,
+                tau=layout.objective.trunk_pull,
                 hub=hub,
                 is_site=is_site,
                 penalty=penalty,
                 mu=mu,
                 smoothing=norm.smoothing.address,
                 bump_range=mu * norm.bump_range,
-                may_leave_out=rules.may_leave_out,
             )
             stiffness = demand + penalty * n_sites
-            inverse = solver.model.inverse(stiffness, rules.trunk_weight, free)
+            inverse = solver.model.inverse(stiffness, f.tau, free)
             how = Stepping(solver.accelerated, solver.tol, free, inverse)
             self._stages[number] = f, how
         return self._stages[number]
@@ -100,9 +103,9 @@ class Dca:
         if len(start) < n_rows:
             centers[0, -1] = start.mean(axis=0)
         if self._pinned:
-            centers[0, self._pinned] = blocks.points[self._layout.fixed]
+            centers[0, self._pinned] = blocks.points[self._fixed]
         slopes = np.empty((2, n_rows + 1, 2, start.shape[1]))
-        scratch = make_scratch(blocks, n_rows, self._any_site)
+        scratch = make_pass(blocks, n_rows, self._any_site)
 
         history = []
         for f, how in map(self._stage, range(len(self._solver.stages))):

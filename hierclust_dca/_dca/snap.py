@@ -14,8 +14,10 @@ def snap(layout: Layout, run: Run) -> Ints:
     Of centers that want one site the nearest gets it; the others take the nearest
     site that is left.
     """
-    rules, relaxed = layout.rules, layout.relaxed
-    moving = slice(rules.n_fixed, rules.n_clusters)
+    relaxed, moving = (
+        layout.relaxed,
+        slice(len(layout.fixed_centers), layout.n_clusters),
+    )
     centers, choices = run.variable[moving], run.sites[moving].copy()
     if len(set(choices.tolist())) < len(choices) or not layout.is_site[choices].all():
         offsets = centers - relaxed.points[choices]
@@ -28,4 +30,4 @@ def snap(layout: Layout, run: Run) -> Ints:
             lengths = distances(relaxed.metric, relaxed.points, centers[[loser]])[0]
             choices[loser] = np.where(is_free, lengths, np.inf).argmin()
             is_free[choices[loser]] = False
-    return np.concatenate([layout.fixed[: rules.n_fixed], choices])
+    return np.concatenate([layout.fixed_centers, choices])

@@ -15,14 +15,14 @@ from .._typing import Floats, Ints, Signal
 
 def guess_fixed_costs(layout: Layout) -> Floats:
     """Return each node's opening cost, and a guess at its trunk link."""
-    blocks, rules = layout.relaxed, layout.rules
-    if rules.root_is_fixed:
-        hub = blocks.points[layout.fixed[-1]]
+    blocks = layout.relaxed
+    if len(layout.fixed_roots):
+        hub = blocks.points[layout.fixed_roots[0]]
     else:
         weights = blocks.weights.ravel()
         hub = np.einsum("i,if->f", weights / weights.sum(), blocks.points)
     trunks = distances(blocks.metric, blocks.points, hub[np.newaxis])[0]
-    return rules.trunk_weight * trunks + blocks.opening_costs
+    return layout.objective.trunk_pull * trunks + blocks.opening_costs
 
 
 def spread_start(
@@ -33,11 +33,13 @@ def spread_start(
     Of the nodes drawn for a slot, the one that saves most after paying
     its fixed cost is taken.
     """
-    blocks, rules = layout.relaxed, layout.rules
+    blocks = layout.relaxed
     levels = make_levels(blocks.ceilings.copy())
-    chosen = np.full(rules.n_clusters, -1)
-    chosen[: rules.n_fixed] = layout.fixed[: rules.n_fixed]
-    draws = rng.random((len(chosen), layout.size.seeding_trials))
+    chosen = np.full(layout.n_clusters, -1)
+    chosen[: len(layout.fixed_centers)] = layout.fixed_centers
+    # Fewer nodes are drawn for each center where they are dear.
+    n_trials = max(min(512 // blocks.n_features, 3200 // len(chosen), 32), 8)
+    draws = rng.random((len(chosen), n_trials))
     shares = levels.maxima * blocks.weights.sum(axis=1)
     _seed(blocks, levels, frozen(fixed_costs), draws, shares, chosen, stop.signal)
     stop.check()
@@ -46,9 +48,9 @@ def spread_start(
 
 def random_start(layout: Layout, rng: np.random.Generator) -> Floats:
     """Choose the free centers among the sites, all equally likely."""
-    n_free = layout.rules.n_clusters - layout.rules.n_fixed
+    n_free = layout.n_clusters - len(layout.fixed_centers)
     drawn = rng.choice(np.flatnonzero(layout.is_site), n_free, replace=False)
-    return layout.relaxed.points[np.append(layout.fixed[: layout.rules.n_fixed], drawn)]
+    return layout.relaxed.points[np.append(layout.fixed_centers, drawn)]
 
 
 def radial_starts(

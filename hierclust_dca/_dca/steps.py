@@ -6,7 +6,7 @@ from .._model.blocks import Blocks
 from .._runtime.compiling import helper, kernel
 from .._typing import Floats, Mask, Signal
 from .model import Inverse
-from .objective import Scratch, Smoothed, evaluate
+from .objective import Pass, Smoothed, evaluate
 
 # Weiszfeld's curvature is about twice the true one, so a longer step usually holds.
 _LONGEST = 1.9
@@ -57,7 +57,7 @@ def take_steps(
     centers: Floats,
     slopes: Floats,
     values: Floats,
-    work: Scratch,
+    work: Pass,
     stop: Signal,
 ) -> tuple[int, int, bool]:
     """Step from `centers[0]`, writing f_λμ before and after each step to `values`.

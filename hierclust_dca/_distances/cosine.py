@@ -8,13 +8,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._effort import screens_by_product
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
 from .coordinates import Coordinates
 from .euclidean import euclidean_norm, sum_squares
 from .metric import COMPARE, FINISH, Words, make_metric, measuring
-from .products import nearest_squares, squared_norms, squares_among
+from .products import nearest_squares, screens_by_product, squared_norms, squares_among
 from .source import Bounds, Context, Promises, ball_bounds
 from .survey import Extent
 

@@ -5,13 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._effort import screens_by_product
 from .._runtime.compiling import inline
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
 from .coordinates import Normed
 from .metric import COMPARE, FINISH, Words, make_metric, measuring, smoothing
-from .products import nearest_squares, squares_among
+from .products import nearest_squares, screens_by_product, squares_among
 from .source import Norm
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from .._effort import CHUNK_ENTRIES, count_exact_neighbours
+from .._effort import CHUNK_ENTRIES
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
 from .dijkstra import add_up_subtrees, first_places, grow_forest, path_lister
@@ -164,3 +164,8 @@ def _table(graph: Links, origins: Ints, targets: Ints) -> Floats:
     repeats = np.flatnonzero(firsts != np.arange(len(targets)))
     table[:, repeats] = table[:, firsts[repeats]]
     return table
+
+
+def count_exact_neighbours(n_nodes: int, n_cells: int) -> int:
+    """Return to how many cells each has true paths, at as many whole searches' cost."""
+    return min(n_cells, max(24, min(48, 8_000_000 // n_nodes)))

@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from .._effort import EMBEDDED_FEATURES, N_LANDMARKS
 from .._typing import Floats, Mask
 from .euclidean import euclidean_norm
 from .source import Embedding, Source, power_of_two
+
+N_LANDMARKS = 48  # several for each axis, so that no single link decides one
+EMBEDDED_FEATURES = 8  # the DCA gives starts only, and more would slow it
 
 
 def embed_by_landmarks(source: Source, points: Floats, is_site: Mask) -> Embedding:

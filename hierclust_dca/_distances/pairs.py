@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from .._effort import TILE_ENTRIES
 from .._runtime.compiling import frozen, inline, kernel
 from .._runtime.routines import call
 from .._typing import Floats, Ints
 from .metric import COMPARE, FINISH, Metric, measure
+
+TILE_ENTRIES = 2048  # a tile stays in the first-level cache
 
 
 def distances(metric: Metric, points: Floats, parents: Floats) -> Floats:

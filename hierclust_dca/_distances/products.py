@@ -78,3 +78,8 @@ def _settle(
                 if square < least or (square == least and parent < labels[i]):
                     least, labels[i] = square, parent
         squares[i] = least
+
+
+def screens_by_product(n_features: int, n_parents: int) -> bool:
+    """Tell whether a matrix product finds nearest parents faster than a routine."""
+    return n_features >= 128 and n_parents >= 16

@@ -25,10 +25,11 @@ class Promises(NamedTuple):
 
 
 class Slots(NamedTuple):
-    """What a fitted estimator keeps of its centers and, last, its total center."""
+    """What a fitted estimator keeps of its centers, and then of its roots."""
 
     vectors: Any  # their rows of X
     columns: Ints  # their places among the parents that X has distances to
+    n_centers: int
 
 
 class Context(NamedTuple):
@@ -99,6 +100,13 @@ class Ruler:
     def lengths_from(self, children: Floats, points: Floats) -> Floats:
         """Return the (n_children, n_points) links from a few points to many."""
         return distances(self.metric.reversed(), points, children)
+
+    def own_lengths(self, points: Floats) -> Floats:
+        """Return each point's link to itself, which in a table need not be 0."""
+        parts = [points[first : first + 32] for first in range(0, len(points), 32)]
+        return np.concatenate(
+            [[], *(self.lengths(part, part).diagonal() for part in parts)]
+        )
 
     def nearest(self, points: Floats, parents: Floats) -> tuple[Ints, Floats]:
         """Return each point's nearest parent, the first of equals, and its distance."""

@@ -67,7 +67,7 @@ class SparseManhattan(SparseRows):
 
     def __init__(self, X: Any, context: Context) -> None:
         if context.slots is not None:
-            values = context.slots.vectors[:-1]
+            values = context.slots.vectors[: context.slots.n_centers]
         else:
             values = (
                 X.data if context.has_demand is None else X[context.has_demand].data

@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._effort import CHUNK_ENTRIES, STAND_IN_GAP, SURVEYED_ENTRIES
+from .._effort import CHUNK_ENTRIES
 from .._typing import Floats
 
+SURVEYED_ENTRIES = 1 << 16  # of a user's matrix, to learn what is an ordinary entry
+STAND_IN_GAP = 1000.0  # entries above so wide a gap likely stand for "unreachable"
 LARGEST_STAND_IN = 1e200  # a larger one can only mean "unreachable"
 _ROUNDING = 1e-12  # of an entry, by which its mirror image may differ
 _SQUARE = 256  # the side of a piece that is transposed within the cache

@@ -2,11 +2,12 @@
 
 import math
 
-from .._effort import TABLE_FEATURES
 from .._typing import Floats, Ints, Mask
 from .grid import ROW
 from .source import Context, Embedding, Source
 from .table import Table
+
+TABLE_FEATURES = 64  # a search on a table of more features is as slow as on so many
 
 
 class Tabulated(Table):

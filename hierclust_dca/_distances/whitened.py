@@ -21,7 +21,11 @@ class Whitened(Euclidean):
         self._given, self._factors = X, factors
         slots = context.slots
         # A large offset would take the digits of the differences.
-        usual = X[_counted(X, context)[0]] if slots is None else slots.vectors[:-1]
+        usual = (
+            X[_counted(X, context)[0]]
+            if slots is None
+            else slots.vectors[: slots.n_centers]
+        )
         self._origin = np.median(usual[:: 1 + len(usual) // N_PROBED], axis=0)
         if slots is not None:
             slots = slots._replace(vectors=self._whiten(slots.vectors))

@@ -9,6 +9,8 @@ from .._distances.source import Context
 from .._estimator import BilevelDCAClustering
 from .._input.rows import read_rows
 from .._input.sites import nearest_rows, stack_sites, stacked
+from .._model.solution import Solution
+from .._stored import stored_slots
 from .._typing import Ints, Mask
 
 
@@ -38,7 +40,7 @@ def make_scene(tree: BilevelDCAClustering, X: Any, sites: Any) -> Scene:
     """Without `sites`, only those of the tree are known, or the columns of a table."""
     metric, n_sites = tree._metric, tree._n_sites
     rows = read_rows(tree, X, metric, reset=False, has_sites=n_sites > 0)
-    slots = np.append(tree.cluster_center_indices_, tree.total_center_index_)
+    upper = Solution(tree.cluster_center_indices_, np.array([tree.total_center_index_]))
     m, anchors = len(tree.labels_), None
     if rows.shape[0] != m or not (n_sites or _has_centers(tree, rows)):
         raise ValueError("X is not the data that was fitted. Pass the X given to fit.")
@@ -48,10 +50,10 @@ def make_scene(tree: BilevelDCAClustering, X: Any, sites: Any) -> Scene:
         is_known = np.ones(m, bool)
         if metric == "precomputed" and rows.shape[1] < m:
             rows = rows[:, np.unique(tree._slot_columns)]
-            is_known = np.isin(np.arange(m), slots)
+            is_known = np.isin(np.arange(m), upper.slots)
         context = Context(metric, tree._metric_params, tree.parents_ >= 0, is_known)
         return _scene(
-            tree, rows, context, tree.labels_, tree.parents_, slots, slots[:0]
+            tree, rows, context, tree.labels_, tree.parents_, upper, upper.roots[:0]
         )
 
     shown = np.arange(n_sites)
@@ -65,15 +67,18 @@ def make_scene(tree: BilevelDCAClustering, X: Any, sites: Any) -> Scene:
     elif metric == "precomputed":
         anchors = nearest_rows(rows)
     else:
-        slots[-1] = slots[0] if tree._root_is_idle else slots[-1]
-        shown, firsts = np.unique(slots, return_index=True)
-        rows = stacked(rows, tree._slot_vectors()[firsts], is_table=False)
+        upper = (
+            Solution(upper.centers, upper.centers[:1]) if tree._root_is_idle else upper
+        )
+        shown, firsts = np.unique(upper.slots, return_index=True)
+        rows = stacked(rows, stored_slots(tree).vectors[firsts], is_table=False)
     places = np.full(n_sites + 1, -1)
     places[shown] = m + np.arange(len(shown))
-    slots, nobody = places[slots], np.full(len(shown), -1)
+    upper, nobody = upper.renumbered(places), np.full(len(shown), -1)
     labels = np.append(tree.labels_, nobody)
     parents = np.append(places[tree.parents_], nobody)
-    labels[slots[:-1]], parents[slots[:-1]] = np.arange(len(slots) - 1), slots[-1]
+    labels[upper.centers] = np.arange(len(upper.centers))
+    parents[upper.centers] = upper.roots[0]
     context = Context(
         metric,
         tree._metric_params,
@@ -82,7 +87,7 @@ def make_scene(tree: BilevelDCAClustering, X: Any, sites: Any) -> Scene:
         n_sites=len(shown),
         anchors=anchors,
     )
-    return _scene(tree, rows, context, labels, parents, slots, shown)
+    return _scene(tree, rows, context, labels, parents, upper, shown)
 
 
 def _scene(
@@ -91,11 +96,11 @@ def _scene(
     context: Context,
     labels: Ints,
     parents: Ints,
-    slots: Ints,
+    upper: Solution,
     sites: Ints,
 ) -> Scene:
     """A total center without a role is a client, or a closed site, like any other."""
-    centers, root = slots[:-1], int(slots[-1])
+    centers, root = upper.centers, int(upper.roots[0])
     if not tree._root_is_idle:
         return Scene(rows, context, labels, parents, centers, root, sites)
     parents = parents.copy()

@@ -3,22 +3,30 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from .._distances.links import Links, joined
-from .._effort.proof import (
-    FADING,
-    FIRST_STEP_SIZE,
-    LEEWAY,
-    SLOWING,
-    Tuning,
-    most_bound_links,
-)
 from .._typing import Floats, Ints
 from .dual import BranchNode, Dual
 from .incumbent import Incumbent
 from .steps import by_openings, by_subgradients
+
+FIRST_STEP_SIZE = 0.6  # in step scales
+FADING, SLOWING = (
+    0.9,
+    0.5,
+)  # of the step size, after an epoch that gains and one that fails
+LEEWAY = 3.0  # the step sizes by which a multiplier may rise in an epoch, so that few links count
+
+
+class Tuning(NamedTuple):
+    """When the ascent of a branch node ends."""
+
+    n_steps: int  # of an epoch
+    patience: int  # so many epochs may gain too little
+    least_gain: float  # of what is left to the goal
 
 
 def fix_by_reduced_costs(
@@ -97,7 +105,7 @@ class Ascent:
             branch.multipliers + LEEWAY * step_size * branch.step_scales
         ) * dual.is_needy
         highest = np.minimum(
-            highest, dual.unserved_costs.clip(max=4 * self.incumbent.cost)
+            highest, dual.leaving_costs.clip(max=4 * self.incumbent.cost)
         )
         places, links = self._table(branch, highest)
         table = branch.select(places)
@@ -120,12 +128,10 @@ class Ascent:
         openings[places] = table.openings
         if len(places) < len(reduced_costs):
             others = np.delete(np.arange(len(reduced_costs)), places)
-            site_values = dual.site_values(
-                branch.sites[others], table.multipliers, branch.root
-            )
-            if site_values is None:
+            values = dual.values(branch.sites[others], table.multipliers, branch.root)
+            if values is None:
                 return None
-            reduced_costs[others] = branch.fixed_costs[others] - site_values
+            reduced_costs[others] = branch.fixed_costs[others] - values
         return branch._replace(
             multipliers=table.multipliers,
             step_scales=table.step_scales,
@@ -142,7 +148,7 @@ class Ascent:
         if count < len(places):
             is_needed = branch.is_open | (branch.openings > 1e-3)
             n_needed = min(int(np.count_nonzero(is_needed)), 2 * count)
-            count = max(count, n_needed + 2 * dual.problem.rules.n_clusters + 2)
+            count = max(count, n_needed + 2 * dual.problem.n_clusters + 2)
             # The least reduced costs alone would all lie in the one area that multipliers too much.
             ranks = 1 + branch.reduced_costs.argsort().argsort()
             lots = ranks**0.5 * self.rng.random(len(ranks))
@@ -152,3 +158,9 @@ class Ascent:
         links = joined(parts) if len(parts) > 1 else parts[0]
         self.links_per_site = 1 + len(links.ends) / len(places)
         return places, links
+
+
+def most_bound_links(n_nodes: int, has_limits: bool) -> int:
+    """Return how many links an epoch steps on. In a knapsack each takes longer."""
+    count = max(min(200 * n_nodes, 8_000_000), 16 * n_nodes, 1 << 19)
+    return count // 4 if has_limits else count

@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._effort.proof import MOST_PROBED_SITES
 from .._relax.knapsack import Items, make_items
 from .._runtime.compiling import kernel
 from .._typing import Floats
 from .knapsack import make_states, pack_whole
+
+MOST_PROBED_SITES = 128  # each takes two knapsacks
 
 
 class Quota(NamedTuple):

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from .._model.solution import Tree
-from .._search.assigned.assignment import Assignment
+from .._model.solution import Solution
 from .._typing import Floats
 
 EXACT = 1e-6  # a gap that counts as none
@@ -15,26 +14,23 @@ _WHOLE = 1e-9  # of a bound: by so much it must pass a whole cost, to reach the 
 class Incumbent:
     """The `cost` to beat is at most the tree's. Costs are multiples of a `grain`."""
 
-    def __init__(
-        self, tree: Tree | Assignment, cost: float, gap: float, grain: float
-    ) -> None:
+    def __init__(self, tree: Solution, cost: float, gap: float, grain: float) -> None:
         self.tree, self.cost, self._floor = tree, cost, math.inf
         self.gap = max(gap, EXACT) * 0.999  # the user's cost is summed in another order
-        self._grain = grain  # 0 for none
+        self.grain = grain  # 0 for none
 
     @property
     def goal(self) -> float:
         """Trees that cost so much need no closer look."""
         goal = min(self.cost * (1 - self.gap), self._floor)
-        if not self._grain:
+        if not self.grain:
             return goal
-        below = (math.ceil(goal / self._grain) - 1) * self._grain
+        below = (math.ceil(goal / self.grain) - 1) * self.grain
         return min(goal, below + 2 * _WHOLE * self.cost)
 
-    def offer(self, tree: Tree | Assignment) -> None:
-        """Keep a tree that is within the limits, and cheaper by more than rounding."""
-        is_within = isinstance(tree, Tree) or not tree.violation
-        if is_within and tree.cost < self.cost * (1 - 1e-12):
+    def offer(self, tree: Solution) -> None:
+        """Keep a tree that is valid, and cheaper by more than rounding."""
+        if not tree.violation and tree.cost < self.cost * (1 - 1e-12):
             self.tree, self.cost = tree, tree.cost
 
     def set_aside(self, bounds: float | Floats) -> None:
@@ -44,6 +40,6 @@ class Incumbent:
     def bound(self, least_open: float) -> float:
         """Return the bound on all trees, given that of those not yet set aside."""
         bound = max(min(self._floor, least_open, self.cost), 0.0)
-        if not self._grain:
+        if not self.grain:
             return bound
-        return max(bound, math.ceil(bound * (1 - _WHOLE) / self._grain) * self._grain)
+        return max(bound, math.ceil(bound * (1 - _WHOLE) / self.grain) * self.grain)

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .._effort.proof import KNAPSACK_STATES
 from .._relax.knapsack import Items, pack_shares
 from .._runtime.compiling import helper, inline
 
+KNAPSACK_STATES = 512  # whole loads seldom need more, and with others little is left
 _STATE = np.dtype([("load", "f8"), ("profit", "f8"), ("flips", "i8")], align=True)
 _MOST_FLIPS = 62  # the bits of a state
 

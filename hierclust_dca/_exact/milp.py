@@ -13,13 +13,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._effort.proof import MOST_MILP_NODES, QUICK_MILP_LINKS
 from .._runtime.stop import Stop
 from .._runtime.threads import Task
 from .._typing import Mask
 from . import highs
 from .program import Milp
 
+QUICK_MILP_LINKS = 10_000  # on more, its first linear program takes over a second
+MOST_MILP_NODES = 2_000_000  # of its own tree, which it keeps in memory
 # They run for long without a report.
 _SILENT_HEURISTICS = [
     f"mip_heuristic_run_{name}"

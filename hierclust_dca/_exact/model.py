@@ -7,10 +7,8 @@ from functools import partial
 import numpy as np
 
 from .._distances.links import Links, joined
-from .._effort.proof import MOST_MILP_LINKS
 from .._model.limits import ROUNDING
-from .._model.solution import Tree, price
-from .._search.assigned.assignment import Assignment, judge
+from .._model.solution import Assignment, Solution
 from .._typing import Mask
 from .dual import BranchNode, Dual
 from .incumbent import Incumbent
@@ -18,6 +16,7 @@ from .milp import Allowance, Answer, solve_model
 from .program import PRECISIONS, Milp, Program
 from .subproblems import pack_sites
 
+MOST_MILP_LINKS = 250_000  # HiGHS takes some 6 kB for each
 _SOLVER_COST = 20  # the power of two at which HiGHS sees the best cost
 
 
@@ -46,8 +45,8 @@ def remaining_links(dual: Dual, branch: BranchNode, goal: float | None) -> Links
             ).capacity_duals
             losses += capacity_duals.clip(-dual.rebate, 0)[rows] * loads
             losses[nodes == sites[rows]] = math.inf
-        for own in dual.each_capacities:
-            losses[own.loads[nodes] > own.most[sites[rows]]] = math.inf
+        for part in dual.each_capacities:
+            losses[part.loads[nodes] > part.most[sites[rows]]] = math.inf
         parts.append(links.where(losses < margins[places][rows]))
         count += len(parts[-1].ends)
         if count > MOST_MILP_LINKS or dual.workers.stop.is_time_up():
@@ -88,7 +87,7 @@ def solve_exactly(
     links: Links,
     goal: float,
     solve: Callable[[Milp], Answer],
-) -> tuple[float, Tree | Assignment | None]:
+) -> tuple[float, Solution | None]:
     """Return a bound on a branch node, and the best tree found in it.
 
     Rounded loads relax the limits, so they get more digits while that lets in a tree.
@@ -113,12 +112,12 @@ def make_model(
     The first variables are the sites and the links. Under limits a site serves itself.
     """
     program, rows, is_limited = Program(), links.rows(), bool(dual.capacities)
-    optional = np.flatnonzero(dual.unserved_costs < goal)
+    optional = np.flatnonzero(dual.leaving_costs < goal)
     sites = program.add_variables(branch.fixed_costs, True, lower=branch.is_open)
     entries = program.add_variables(links.lengths, is_limited)
-    left_out = program.add_variables(dual.unserved_costs[optional], False)
+    left_out = program.add_variables(dual.leaving_costs[optional], False)
 
-    needs, count = dual.is_needy, np.add(dual.counts, dual.problem.rules.root_serves)
+    needs, count = dual.is_needy, np.add(dual.counts, dual.problem.n_serving_roots)
     itself = branch.sites, sites, needs[branch.sites] * float(is_limited)
     ways = (links.ends, entries, 1.0), itself, (optional, left_out, 1.0)
     program.add_rows(len(needs), needs, needs, *ways)
@@ -138,7 +137,7 @@ def make_model(
             counted = rows, entries, -np.minimum(loads, capacities.least[rows])
             program.add_knapsacks(counted, -capacities.least, sites, n_digits)
         # The rows above imply that the sites hold all loads, but this one gives cuts.
-        if due := capacities.loads[dual.unserved_costs >= goal].sum() * (1 - ROUNDING):
+        if due := capacities.loads[dual.leaving_costs >= goal].sum() * (1 - ROUNDING):
             sizes = np.minimum(capacities.most + capacities.loads[branch.sites], due)
             always = program.add_variables(np.zeros(1), True, lower=1.0)
             program.add_knapsacks((0, sites, -sizes), np.array([-due]), always, 1)
@@ -147,24 +146,25 @@ def make_model(
 
 def _read_tree(
     dual: Dual, branch: BranchNode, links: Links, is_taken: Mask
-) -> Tree | Assignment | None:
+) -> Solution | None:
     """Return a solution at its true cost, unless only rounded loads let it pass."""
-    problem, n = dual.problem, len(branch.sites)
-    slots = branch.slots(is_taken[:n])
-    fewest, most = dual.counts
-    if not (fewest <= len(slots) - 1 <= most and is_taken[:n][branch.is_open].all()):
+    problem, is_open = dual.problem, is_taken[: len(branch.sites)]
+    tree, (fewest, most) = branch.tree(problem, is_open), dual.counts
+    if not (fewest <= len(tree.centers) <= most and is_open[branch.is_open].all()):
         return None
     if not dual.capacities:
-        return price(problem, slots)
-    centers, points = slots[:-1], problem.points
+        return problem.objective.price(tree)
+    centers, points = tree.centers, problem.points
     nearest, lengths = problem.source.nearest(points, points[centers])
     labels = np.where(problem.unserved_costs < math.inf, -1, nearest)
-    taken = links.where(is_taken[n : n + len(links.ends)])
-    labels[taken.ends] = centers.searchsorted(branch.sites[taken.rows()])
     labels[centers] = np.arange(len(centers))
+    taken = links.where(is_taken[len(is_open) : len(is_open) + len(links.ends)])
+    labels[taken.ends] = labels[branch.sites[taken.rows()]]
     for label in np.unique(labels[(labels != nearest) & (labels >= 0)]):
         members = np.flatnonzero(labels == label)
         center = points[centers[[label]]]
         lengths[members] = problem.source.lengths(points[members], center)[0]
-    tree = judge(problem, slots, labels, lengths, np.zeros(len(centers)))
-    return None if tree.violation else tree
+    tree = problem.objective.judge(
+        tree, Assignment(labels, lengths, np.zeros(len(centers)))
+    )
+    return tree if tree.keeps_limits else None

@@ -1,4 +1,4 @@
-"""Branch and bound: take the lowest branch node, and tune it, split it or give it to HiGHS."""
+"""Branch and bound: take the lowest node, and tune it, split it or give it to HiGHS."""
 
 import bisect
 import math
@@ -6,108 +6,104 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._effort import ASCENT_SHARE, SEARCH_SHARE, Effort
-from .._effort.proof import (
-    BRANCH_TUNING,
-    HARD_EPOCHS,
-    MOST_BRANCH_ENTRIES,
-    MOST_BRANCHED_CENTERS,
-    PASSES_PER_EPOCH,
-    ROOT_TUNING,
-    SPLITTING_EPOCHS,
-    count_epochs,
-)
-from .._model.blocks import Layout
 from .._model.problem import Problem
-from .._model.solution import price
-from .._runtime.workers import Workers
-from .ascent import Ascent, fix_by_reduced_costs
+from .._model.solution import Solution
+from .._typing import Ints
+from .ascent import Ascent, Tuning, fix_by_reduced_costs, most_bound_links
 from .dual import BranchNode, Start
-from .incumbent import Incumbent
+from .milp import Allowance
 from .model import solve_branch
 from .roots import Roots
-from .start import begin, prepare
-from .trees import rounded, searched_on
 
-Show = Callable[[float], None]  # takes the bound
+_ROOT_TUNING = Tuning(100, 4, 0.01)
+_BRANCH_TUNING = Tuning(50, 1, 0.5)  # a split gains more than a slow ascent
+_ASCENT_SHARE = 0.7  # of the time left: one root's multipliers must yet bound all roots
+_MOST_BRANCH_ENTRIES = (
+    1 << 22
+)  # nodes times waiting branch nodes, at up to 50 bytes each
+_MOST_BRANCHED_CENTERS = 16  # among more, doubts lie apart, and their splits multiply
+_PASSES_PER_EPOCH = 4  # over all links: about what an epoch takes with its steps
+_HARD_EPOCHS = 100  # about as long as a search, which may then shorten the rest
+_SPLITTING_EPOCHS = 40  # without a target: the first splits lift a bound the most
+_LEAST_REPORTS = 4  # of HiGHS, for a model that its first linear program settles
 
 
-def prove(
-    problem: Problem,
-    incumbent: Incumbent,
-    is_exact: bool,
-    effort: Effort,
-    rng: np.random.Generator,
-    workers: Workers,
-    show: Show,
-) -> float:
-    """Return a bound on a problem that has all its copies, and note cheaper trees.
+class Proof:
+    """Every tree is in a waiting branch node, under a root without one, or set aside.
 
-    If `is_exact` it goes on to the incumbent's goal, and else while a budget lasts. A
-    hard proof gives the search more rounds, at some `effort`.
+    If `is_exact` it goes on to the incumbent's goal, and else while a budget lasts.
     """
-    if workers.stop.is_time_up() or not incumbent.cost:
-        return 0.0
-    problem, layout, measured = prepare(problem, incumbent.tree.slots, workers)
-    if not (first := begin(problem, measured, incumbent.tree, incumbent, rng, workers)):
-        return 0.0
-    return _Prover(*first, layout, is_exact, effort, show).run()
-
-
-class _Prover:
-    """Every tree is in a waiting branch node, under a root without one, or set aside."""
 
     def __init__(
         self,
         ascent: Ascent,
         start: Start,
-        layout: Layout | None,
         is_exact: bool,
-        effort: Effort,
-        show: Show,
+        show: Callable[[float], None],
     ) -> None:
-        self._ascent, self._dual, self._incumbent = (
-            ascent,
-            ascent.dual,
-            ascent.incumbent,
-        )
-        self._layout, self._is_exact, self._report = layout, is_exact, show
+        self._ascent, self._dual, self._start = ascent, ascent.dual, start
+        self._incumbent, self._is_exact, self._report = ascent.incumbent, is_exact, show
         self._roots = Roots(ascent.dual, start)
         self._branches: list[BranchNode] = []  # by bound
         self._in_hand = math.inf  # the bound of the half of a split that has to wait
-        self._effort, self._may_search = effort, is_exact
+        self._may_pause = is_exact
         self._pass_links = len(self._dual.sites) * ascent.links_per_site
-        problem = self._dual.problem
-        self._budget = count_epochs(
-            len(problem.points),
-            self._pass_links,
-            problem.source.link_work,
-            bool(problem.limits),
-        )
+        self._budget = count_epochs(self._dual.problem, self._pass_links)
         ascent.show = self._show
 
-    def run(self) -> float:
-        """Work until the goal is reached, or the time or the budget is spent."""
+    @property
+    def bound(self) -> float:
+        """No tree costs less."""
+        return self._bound(math.inf)
+
+    def run(self) -> Ints | None:
+        """Work until the goal is reached, or the time or the budget is spent.
+
+        An exact proof that turns out hard pauses once, since a cheaper tree would
+        shorten it. It then returns the sites that it favours, the best first.
+        """
         roots, branches, incumbent = self._roots, self._branches, self._incumbent
         # The best tree's root comes first, since the first multipliers were made for it.
-        first = roots.place_of(int(incumbent.tree.slots[-1]))
+        first = roots.place_of(int(incumbent.tree.roots[0]))
         if roots.bounds[first] < incumbent.goal:
             self._tune_root(first)
         while not self._dual.workers.stop.is_time_up() and self._spare_epochs > 0:
-            lowest, place = (
-                branches[0].bound if branches else math.inf,
-                roots.bounds.argmin(),
-            )
-            if min(lowest, roots.bounds[place]) >= incumbent.goal:
+            lowest = branches[0].bound if branches else math.inf
+            if min(lowest, roots.bounds.min()) >= incumbent.goal:
                 break
-            if roots.bounds[place] <= lowest:
-                self._tune_root(int(place))
+            if roots.bounds.min() <= lowest:
+                self._tune_root(int(roots.bounds.argmin()))
             else:
                 # The highest branch nodes end soonest, and so free their memory.
-                is_full = len(branches) * len(self._dual.loads) > MOST_BRANCH_ENTRIES
-                self._settle(branches.pop(-1 if is_full else 0))
+                is_full = len(branches) * len(self._dual.loads) > _MOST_BRANCH_ENTRIES
+                if hard := self._settle(branches.pop(-1 if is_full else 0)):
+                    return hard.sites[np.argsort(-hard.openings, kind="stable")]
             self._show(math.inf)
-        return self._bound(math.inf)
+        return None
+
+    def run_outright(self, allowance: Allowance) -> bool:
+        """Give each root to HiGHS, and tell whether the work was enough for a proof.
+
+        The multipliers are not tuned: on so few links that takes longer than HiGHS.
+        """
+        dual, roots, incumbent = self._dual, self._roots, self._incumbent
+        roots.lift(dual.branch(int(dual.roots[0]), self._start), incumbent.goal)
+        # A link has three entries, and one for each limit.
+        n_entries = (
+            (3 + len(dual.each_capacities)) * dual.is_needy.sum() * len(dual.sites)
+        )
+        while roots.bounds.min() < incumbent.goal:
+            if (
+                _LEAST_REPORTS * n_entries > allowance.left
+                or dual.workers.stop.is_time_up()
+            ):
+                return False
+            if (
+                self._solve(roots.take(int(roots.bounds.argmin())), allowance)
+                < incumbent.goal
+            ):
+                return False
+        return True
 
     @property
     def _spare_epochs(self) -> int:
@@ -126,54 +122,47 @@ class _Prover:
         ascent, roots, incumbent = self._ascent, self._roots, self._incumbent
         branch = roots.take(place)
         is_last = roots.bounds.min() >= incumbent.goal
-        with self._dual.workers.stop.sharing(1.0 if is_last else ASCENT_SHARE):
-            branch = ascent.tune(branch, ROOT_TUNING, self._spare_epochs, fixes=is_last)
+        with self._dual.workers.stop.sharing(1.0 if is_last else _ASCENT_SHARE):
+            branch = ascent.tune(
+                branch, _ROOT_TUNING, self._spare_epochs, fixes=is_last
+            )
         self._keep(fix_by_reduced_costs(self._dual, branch, incumbent))
         n_links = roots.lift(branch, incumbent.goal)
-        ascent.n_epochs += round(n_links / self._pass_links / PASSES_PER_EPOCH)
+        ascent.n_epochs += round(n_links / self._pass_links / _PASSES_PER_EPOCH)
 
     def _keep(self, branch: BranchNode) -> None:
         """Queue a tuned branch node, unless it needs no more work."""
         if branch.bound < self._incumbent.goal and not self._dual.capacities:
-            self._incumbent.offer(rounded(self._dual.problem, branch))
+            self._incumbent.offer(_rounded(self._dual.problem, branch))
         if branch.bound < self._incumbent.goal:
-            bisect.insort(self._branches, branch, key=lambda own: own.bound)
+            bisect.insort(self._branches, branch, key=lambda waiting: waiting.bound)
         else:
             self._incumbent.set_aside(branch.bound)
 
-    def _settle(self, branch: BranchNode) -> None:
-        """Split a branch node with few centers in doubt, and give any other to HiGHS."""
-        dual, incumbent = self._dual, self._incumbent
+    def _settle(self, branch: BranchNode) -> BranchNode | None:
+        """Split it if few centers are in doubt, or solve it. Return it for a pause."""
+        dual, incumbent, n_epochs = self._dual, self._incumbent, self._ascent.n_epochs
         branch = fix_by_reduced_costs(dual, branch, incumbent)
         free = np.flatnonzero(~branch.is_open)
-        n_epochs = self._ascent.n_epochs
-        splits = len(free) and branch.openings[free].sum() <= MOST_BRANCHED_CENTERS
-        splits = splits and (self._is_exact or n_epochs < SPLITTING_EPOCHS)
+        splits = len(free) and branch.openings[free].sum() <= _MOST_BRANCHED_CENTERS
+        splits = splits and (self._is_exact or n_epochs < _SPLITTING_EPOCHS)
         if branch.bound >= incumbent.goal:
             incumbent.set_aside(branch.bound)
         elif not len(free) and not dual.capacities:
-            tree = price(dual.problem, branch.slots(branch.is_open))
+            tree = dual.problem.objective.price(
+                branch.tree(dual.problem, branch.is_open)
+            )
             incumbent.offer(tree)
             incumbent.set_aside(tree.cost)
-        elif self._may_search and not (splits and n_epochs < HARD_EPOCHS):
-            self._search_on(branch)
+        elif self._may_pause and not (splits and n_epochs < _HARD_EPOCHS):
+            self._may_pause = False
+            self._keep(branch)
+            return branch
         elif splits:
             self._split(branch, int(free[np.abs(branch.openings[free] - 0.5).argmin()]))
-        elif self._is_exact:
-            self._solve(branch)
         else:
-            incumbent.set_aside(branch.bound)
-
-    def _search_on(self, branch: BranchNode) -> None:
-        self._may_search = False
-        problem, workers, rng = self._dual.problem, self._dual.workers, self._ascent.rng
-        tree, effort = self._incumbent.tree, self._effort
-        with workers.stop.sharing(SEARCH_SHARE):
-            tree = searched_on(
-                problem, self._layout, tree, branch, effort, rng, workers
-            )
-        self._incumbent.offer(tree)
-        self._keep(branch)
+            incumbent.set_aside(self._solve(branch) if self._is_exact else branch.bound)
+        return None
 
     def _split(self, branch: BranchNode, place: int) -> None:
         is_site = np.arange(len(branch.sites)) == place
@@ -181,11 +170,34 @@ class _Prover:
         shut = branch.select(~is_site)
         for half, other_bound in (opened, branch.bound), (shut, math.inf):
             self._in_hand = other_bound
-            self._keep(self._ascent.tune(half, BRANCH_TUNING, self._spare_epochs))
+            self._keep(self._ascent.tune(half, _BRANCH_TUNING, self._spare_epochs))
 
-    def _solve(self, branch: BranchNode) -> None:
-        incumbent, cost = self._incumbent, self._incumbent.cost
-        bound = solve_branch(self._dual, branch, incumbent, self._show)
-        if incumbent.cost < cost / 2:  # then the solver's tolerances were too wide
-            return self._keep(branch)
-        return incumbent.set_aside(bound)
+    def _solve(self, branch: BranchNode, allowance: Allowance | None = None) -> float:
+        """Return the bound that HiGHS gives."""
+        dual, incumbent, cost = self._dual, self._incumbent, math.inf
+        while incumbent.cost < cost / 2:  # then the solver's tolerances were too wide
+            branch, cost = fix_by_reduced_costs(dual, branch, incumbent), incumbent.cost
+            if (bound := branch.bound) < incumbent.goal:
+                bound = solve_branch(dual, branch, incumbent, self._show, allowance)
+        return bound
+
+
+def count_epochs(problem: Problem, n_links: float) -> int:
+    """Return the epochs of a bound without a target: some 20 seconds', or a dozen.
+
+    All sites together have `n_links`.
+    """
+    stepped = min(n_links, most_bound_links(len(problem.points), bool(problem.limits)))
+    work = n_links * (2 + problem.source.link_work)
+    work += stepped * (400 if problem.limits else 40)
+    return int(min(max(2e10 / work, 12), 600))
+
+
+def _rounded(problem: Problem, branch: BranchNode) -> Solution:
+    """Return the tree of the sites that a branch node opens most, if loads are free."""
+    openings = np.where(branch.is_open, math.inf, branch.openings)
+    count = problem.n_clusters + problem.n_serving_roots
+    if problem.any_count:
+        count = max(int(np.count_nonzero(openings > 0.5)), 1 + problem.n_serving_roots)
+    places = np.argsort(-openings, kind="stable")[:count]
+    return problem.objective.price(branch.tree(problem, places))

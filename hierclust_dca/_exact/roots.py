@@ -5,9 +5,7 @@ import math
 import numpy as np
 
 from .._effort import COLUMN_ENTRIES
-from .._effort.proof import most_trunk_links
-from .._model.roles import FIXED_CENTER
-from .._relax.costs import root_fixed_costs
+from .._model.rows import FIXED_CENTER
 from .._typing import Floats, Ints
 from .dual import SAFETY, BranchNode, Dual, Start
 
@@ -37,14 +35,16 @@ class Roots:
     def lift(self, branch: BranchNode, goal: float) -> int:
         """Bound the roots below a goal by a branch node's multipliers. Return the links measured."""
         dual, low = self._dual, np.flatnonzero(self.bounds < goal)
-        rated = dual.site_values(dual.sites, branch.multipliers) if len(low) else None
+        rated = dual.values(dual.sites, branch.multipliers) if len(low) else None
         if rated is None:
             return 0
-        site_values, openings = np.zeros((2, len(branch.multipliers)))
-        site_values[dual.sites], openings[branch.sites] = rated, branch.openings
-        start = Start(branch.multipliers, branch.step_scales, site_values, openings)
+        values, openings = np.zeros((2, len(branch.multipliers)))
+        values[dual.sites], openings[branch.sites] = rated, branch.openings
+        start = Start(branch.multipliers, branch.step_scales, values, openings)
         n_sites = most_trunk_links(dual.problem.source.link_work) // len(low)
-        n_sites = min(n_sites, len(dual.sites)) * bool(dual.problem.rules.trunk_weight)
+        n_sites = min(n_sites, len(dual.sites)) * bool(
+            dual.problem.objective.trunk_pull
+        )
         bounds = self._bounds(start, dual.roots[low], n_sites)
         for place, bound in zip(low, bounds, strict=True):
             if bound > self.bounds[place]:
@@ -56,7 +56,7 @@ class Roots:
     def _bounds(self, start: Start, roots: Ints, n_sites: int) -> Floats:
         """Measure the trunk links of the least reduced costs. The others count as free."""
         dual, problem = self._dual, self._dual.problem
-        gains = start.site_values - dual.own_links
+        gains = start.values - dual.own_links
         reduced_costs = problem.opening_costs - gains
         fixed = np.flatnonzero(problem.roles == FIXED_CENTER)
         sites = dual.sites[problem.is_site[dual.sites]]
@@ -72,7 +72,7 @@ class Roots:
             if n_measured:
                 near = kept[: len(fixed) + n_measured]
                 values[:, : len(near)] = (
-                    root_fixed_costs(problem, near, part) - gains[near]
+                    problem.objective.site_costs(part, near) - gains[near]
                 )
             values[:, :-1][kept == part[:, np.newaxis]] = math.inf
             free = values[:, len(fixed) :]
@@ -86,7 +86,11 @@ class Roots:
         n_entries = len(roots) * (n_sites + dual.counts[0])
         parts = np.array_split(roots, min(1 + n_entries // COLUMN_ENTRIES, len(roots)))
         sums = np.concatenate(dual.workers.map(least_sums, parts))
-        if problem.rules.root_serves:
-            sums -= start.site_values[dual.originals[roots]]
-        terms = np.abs(start.multipliers).sum() + start.site_values.clip(0).sum()
+        sums -= problem.n_serving_roots * start.values[dual.originals[roots]]
+        terms = np.abs(start.multipliers).sum() + start.values.clip(0).sum()
         return sums + dual.total(start.multipliers) - SAFETY * terms
+
+
+def most_trunk_links(link_work: float) -> int:
+    """Return how many are measured to bound all roots: some seconds' worth."""
+    return int(1e10 / (5 + link_work))

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._distances.links import Links
-from .._effort import StepSizes
-from .._effort.proof import count_stepped_sites
-from .._relax.ascent import PERIOD, Iterate, Relaxation, ascend
-from .._search.assigned.network import Capacities
+from .._relax.ascent import ascend
+from .._relax.capacitated import Capacities
+from .._relax.relaxation import PERIOD, Iterate, Relaxation, StepSizes
 from .._typing import Floats, Ints
 from .choice import Quota
 from .dual import BranchNode, Dual
@@ -33,7 +32,7 @@ def by_openings(
 ) -> BranchNode:
     """Without limits the search's own ascent solves the relaxation."""
     problem = dual.problem
-    k = problem.rules.n_clusters + problem.rules.root_serves
+    k = problem.n_clusters + problem.n_serving_roots
     relaxation = Relaxation(
         links=links,
         fixed_costs=branch.fixed_costs,
@@ -74,14 +73,14 @@ def by_subgradients(
         np.zeros(len(multipliers)),
     )
     near = whole = _Part.of(dual, branch, links, np.arange(len(branch.sites)))
-    n_near = count_stepped_sites(dual.problem.rules.n_clusters)
+    n_near = count_stepped_sites(dual.problem.n_clusters)
     for step in range(n_steps):
         part = near if step % PERIOD and step < n_steps - 1 else whole
-        site_values, _, taken = pack_sites(
+        values, _, taken = pack_sites(
             part.links, part.capacities, multipliers, dual.rebate
         )
         stepped = part.branch._replace(
-            multipliers=multipliers, reduced_costs=part.branch.fixed_costs - site_values
+            multipliers=multipliers, reduced_costs=part.branch.fixed_costs - values
         )
         value, shares = dual.value(stepped, part.quota)
         if part is whole and value > top:
@@ -92,7 +91,7 @@ def by_subgradients(
             part.links.ends, taken * shares[part.rows], len(multipliers)
         )
         lack[stepped.sites] -= shares
-        lack[(lack > 0) & (multipliers >= dual.unserved_costs)] = 0.0
+        lack[(lack > 0) & (multipliers >= dual.leaving_costs)] = 0.0
         direction += (lack * demands - direction) * max(_MEMORY, 1 / (step + 1))
         openings *= 1 - _MEMORY
         openings[part.places] += shares * _MEMORY
@@ -135,3 +134,8 @@ class _Part(NamedTuple):
 def _dot(left: Floats, right: Floats) -> float:
     """BLAS would add up in an order that depends on its threads."""
     return float(np.einsum("i,i->", left, right))
+
+
+def count_stepped_sites(k: int) -> int:
+    """Return how many sites are packed in every step."""
+    return 3 * k + 32

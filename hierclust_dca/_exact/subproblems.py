@@ -5,18 +5,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._distances.links import Links
-from .._effort.proof import KNAPSACK_ITEMS
+from .._relax.capacitated import Capacities
 from .._relax.knapsack import Items, make_items, pack_shares
 from .._runtime.compiling import kernel
-from .._search.assigned.network import Capacities
 from .._typing import Floats
 from .knapsack import make_states, pack_whole
+
+KNAPSACK_ITEMS = 128  # with more, a site's continuous knapsack is nearly exact
 
 
 class Packing(NamedTuple):
     """The knapsacks of some sites."""
 
-    site_values: Floats
+    values: Floats
     capacity_duals: (
         Floats  # of each site; below 0 where it takes a loss to reach its least load
     )
@@ -61,14 +62,12 @@ def _pack_sites(
         items.profits[count], items.loads[count] = -rebate * least, least
         count, most = count + (least > 0.0), capacities.most[site]
         if count <= KNAPSACK_ITEMS:
-            site_value, out.capacity_duals[site] = pack_whole(
+            value, out.capacity_duals[site] = pack_whole(
                 items, states, count, least, most
             )
         else:
-            site_value, out.capacity_duals[site] = pack_shares(
-                items, count, least, most
-            )
-        out.site_values[site], count = site_value + multipliers[owner], 0
+            value, out.capacity_duals[site] = pack_shares(items, count, least, most)
+        out.values[site], count = value + multipliers[owner], 0
         for entry in range(starts[site], starts[site + 1]):
             if out.taken[entry]:
                 out.taken[entry] = items.taken[count]

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from .._model.limits import Limits, surrogate
-from .._model.problem import Rows
-from .._model.roles import CLIENT, FIXED_CENTER, FIXED_ROOT, SITE
+from .._model.objective import Prices
+from .._model.rows import CLIENT, FIXED_CENTER, FIXED_ROOT, SITE, Rows
 from .._typing import Floats, Mask, Roles
 from .entries import Entries
 from .loads import read_loads
@@ -95,6 +95,7 @@ def read_columns(
         unserved_costs=unserved_costs,
         loads=loads,
         limits=limits,
+        prices=Prices(settings.trunk_weight, not is_strict, settings.max_distance),
         root_is_idle=root_is_idle,
         n_sites=n_sites,
     )

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._model.problem import Rows
-from .._model.roles import CLIENT, SITE
+from .._model.rows import CLIENT, SITE, Rows
 from .._typing import Floats
 from .columns import OF_CLIENTS, read_columns
 from .doubts import warn

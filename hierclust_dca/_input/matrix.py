@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import squareform
 
-from .._distances.survey import some_rows
-from .._effort import STAND_IN_GAP
+from .._distances.survey import STAND_IN_GAP, some_rows
 from .._errors import InputError
 from .._typing import Floats, Mask
 

@@ -6,14 +6,14 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from .._effort.limits import MOST_REACH_PAIRS
-from .._model.limits import ROUNDING, Limits
-from .._model.problem import Problem, Rows
-from .._model.roles import CLIENT, FIXED_CENTER, SITE
-from .._model.sums import can_be_center, count_range, violations
+from .._model.limits import ROUNDING, Limits, violations
+from .._model.problem import Problem
+from .._model.rows import CLIENT, FIXED_CENTER, SITE, Rows
+from .._model.sums import count_range
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
 
+MOST_REACH_PAIRS = 10**9  # a second's check; beyond, the search names the rows
 LEAVE_OUT = "set a finite unserved_cost to leave rows out"
 
 
@@ -27,9 +27,9 @@ def check_sums(rows: Rows, n_clusters: int | None, objective: str) -> None:
             "would carry their load. Under capacity or min_load, use 'strict'."
         )
     parts = rows.limits.each
-    for column, own in enumerate(parts):
+    for column, part in enumerate(parts):
         with _naming(column, len(parts)):
-            _check_rows(own, rows)
+            _check_rows(part, rows)
     fewest, most, helds = count_range(rows.limits, rows.roles, rows.root_is_idle)
     k = n_clusters or max(most, 1)
     if k > len(helds[0]):
@@ -42,10 +42,10 @@ def check_sums(rows: Rows, n_clusters: int | None, objective: str) -> None:
     remedy = f"raise {remedy}"
     if fewest > most and not (rows.roles == SITE).any():
         remedy = "add centers"
-    if any(own.least * fewest > own.loads.sum() for own in parts):
+    if any(part.least * fewest > part.loads.sum() for part in parts):
         remedy = "lower min_load"
-    for column, (own, held) in enumerate(zip(parts, helds, strict=True)):
-        least, total, due = own.least, own.loads.sum(), own.required_load
+    for column, (part, held) in enumerate(zip(parts, helds, strict=True)):
+        least, total, due = part.least, part.loads.sum(), part.required_load
         with _naming(column, len(parts)):
             if k * least > total * (1.0 + ROUNDING):
                 raise ValueError(
@@ -92,7 +92,7 @@ def _check_rows(limits: Limits, rows: Rows) -> None:
             f"the largest capacity is {largest:.12g}, and a row goes whole to one "
             f"cluster. Raise capacity, split the row into several, or {LEAVE_OUT}."
         )
-    unfit = np.flatnonzero((roles == FIXED_CENTER) & ~can_be_center(limits))
+    unfit = np.flatnonzero((roles == FIXED_CENTER) & ~limits.can_be_center)
     if len(unfit):
         row = unfit[0]
         raise ValueError(
@@ -105,14 +105,12 @@ def _check_rows(limits: Limits, rows: Rows) -> None:
 
 def check_reach(
     problem: Problem,
-    given: Rows,
     is_doubtful: Mask,
-    max_distance: float,
     workers: Workers,
 ) -> None:
     """Refuse those of some rows that no site can serve, if that is quick to see."""
-    source = problem.source
-    if not problem.rules.penalty or not (
+    source, given, max_distance = problem.source, problem.given, problem.given.reach
+    if not problem.may_lack_links or not (
         source.may_lack_links or max_distance < math.inf
     ):
         return
@@ -150,11 +148,11 @@ def check_reach(
 def check_within(rows: Rows, centers: Ints, loads: Floats, was_hurried: bool) -> None:
     """Refuse to return a tree that breaks a limit."""
     parts = rows.limits.each if rows.limits else ()
-    for column, own in enumerate(parts):
+    for column, part in enumerate(parts):
         with _naming(column, len(parts)):
             held = loads.reshape(len(centers), -1)[:, column]
             _check_held(
-                own, rows, centers, held, "time_limit" if was_hurried else "effort"
+                part, rows, centers, held, "time_limit" if was_hurried else "effort"
             )
 
 

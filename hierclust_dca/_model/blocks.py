@@ -1,7 +1,7 @@
 """Nodes in compact blocks, so that kernels can skip the distant ones."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,12 +9,12 @@ import numpy as np
 
 from .._distances.metric import Metric
 from .._distances.source import Bounds, Norm, Ruler, ball_bounds
-from .._effort import N_PROBED, Size, block_width
+from .._effort import N_PROBED, Size
 from .._runtime.compiling import frozen
 from .._typing import Floats, Ints, Mask
-from .objective import Rules, ceilings
+from .objective import Objective, Prices
 from .problem import Problem
-from .roles import FIXED_CENTER, FIXED_ROOT
+from .rows import FIXED_CENTER, FIXED_ROOT
 
 
 class Blocks(NamedTuple):
@@ -24,10 +24,10 @@ class Blocks(NamedTuple):
     points: Floats  # (m, n)
     tiles: Floats  # (n_blocks, n, width)
     weights: Floats  # (n_blocks, width)
-    unserved_costs: Floats  # this and the next have the same shape; see `cost`
+    unserved_costs: Floats  # this and the next have the same shape; an unserved node pays its ceiling
     ceilings: Floats
-    opening_costs: Floats  # (m,) the opening costs
-    reach: float
+    opening_costs: Floats  # (m,)
+    prices: Prices
     n_features: int  # of the data, or 1 if it has none
     pivots: Ints  # a central node of each block
     proxy_metric: Metric  # this and the rest: see `Bounds`
@@ -46,33 +46,20 @@ class Layout:
     relaxed_scale: float  # lengths there are the user's times this
     nodes: Ints  # each node's number in the problem
     is_site: Mask
-    fixed: Ints  # the fixed centers, then the fixed root
-    rules: Rules
+    fixed_centers: Ints
+    fixed_roots: Ints
+    n_clusters: int
 
     @property
-    def source(self) -> Ruler:
-        """With this and the next three, a layout is priced as a problem is."""
-        return Ruler(self.exact.metric)
+    def objective(self) -> Objective:
+        """What its trees cost."""
+        exact = self.exact
+        costs = exact.weights.ravel(), exact.opening_costs, exact.unserved_costs.ravel()
+        return Objective(Ruler(exact.metric), exact.points, *costs, exact.prices)
 
-    @property
-    def points(self) -> Floats:
-        """The nodes as the source measures them."""
-        return self.exact.points
-
-    @property
-    def weights(self) -> Floats:
-        """One for each node."""
-        return self.exact.weights.ravel()
-
-    @property
-    def opening_costs(self) -> Floats:
-        """The opening costs."""
-        return self.exact.opening_costs
-
-    @property
-    def unserved_costs(self) -> Floats:
-        """One for each node."""
-        return self.exact.unserved_costs.ravel()
+    def priced_like(self, problem: Problem) -> "Layout":
+        """Return the layout of the same nodes under another of the two costs."""
+        return replace(self, exact=self.exact._replace(prices=problem.prices))
 
     @property
     def n_nodes(self) -> int:
@@ -82,7 +69,7 @@ class Layout:
     @property
     def size(self) -> Size:
         """How large the problem is, with the padding."""
-        counts = len(self.nodes), self.exact.n_features, self.rules.n_clusters
+        counts = len(self.nodes), self.exact.n_features, self.n_clusters
         return Size(*counts)
 
     @cached_property
@@ -96,9 +83,9 @@ class Layout:
 
 def make_layout(problem: Problem) -> Layout:
     """Arrange the nodes of a problem in blocks."""
-    source, rules, m = problem.source, problem.rules, len(problem.points)
+    source, prices, m = problem.source, problem.prices, len(problem.points)
     embedding = problem.embedding
-    width = block_width(m, rules.n_clusters)
+    width = block_width(m, problem.n_clusters)
     nodes = _spatial_order(embedding.points, width)
     nodes = np.concatenate([nodes, np.repeat(nodes[-1], -m % width)])
     is_real = np.arange(len(nodes)) < m
@@ -110,12 +97,14 @@ def make_layout(problem: Problem) -> Layout:
     unserved_costs = problem.unserved_costs[nodes].reshape(-1, width)
 
     def arrange(
-        metric: Metric, grouped: Floats, bounds: Bounds, own: Rules, scale: float
+        metric: Metric, grouped: Floats, bounds: Bounds, terms: Prices, scale: float
     ) -> Blocks:
         lengths = unserved_costs
-        if own.reach > rules.reach:  # beyond the reach, a unserved cost pulls no center
+        if (
+            terms.reach > prices.reach
+        ):  # beyond the reach, a unserved cost pulls no center
             lengths = np.where(
-                unserved_costs < np.inf, unserved_costs.clip(max=rules.reach), np.inf
+                unserved_costs < np.inf, unserved_costs.clip(max=prices.reach), np.inf
             )
         with np.errstate(over="ignore"):
             lengths = lengths * (scale / source.scale)
@@ -125,10 +114,10 @@ def make_layout(problem: Problem) -> Layout:
             tiles=grouped.transpose(0, 2, 1),
             weights=weights,
             unserved_costs=lengths,
-            ceilings=ceilings(own, weights, lengths, bounds.diameter),
+            ceilings=_ceilings(terms, weights, lengths, bounds.diameter),
             opening_costs=problem.opening_costs[nodes] * (scale / source.scale),
-            reach=own.reach,
-            n_features=problem.n_features,
+            prices=terms,
+            n_features=source.n_features,
             pivots=pivots,
             proxy_metric=bounds.metric,
             proxies=bounds.proxies,
@@ -139,14 +128,13 @@ def make_layout(problem: Problem) -> Layout:
 
     metric = embedding.norm.metric
     bounds = ball_bounds(metric, places, embedding.points[nodes[pivots]])
-    unlimited = rules._replace(reach=math.inf, penalty=0.0)
+    unlimited = prices._replace(reach=math.inf, penalty=0.0)
     exact = relaxed = arrange(metric, places, bounds, unlimited, embedding.scale)
-    if metric is not source.metric or rules.penalty:
+    if metric is not source.metric or prices.penalty:
         grouped = problem.points[nodes].reshape(len(weights), width, -1)
         bounds = source.bounds(grouped, problem.points[nodes[pivots]])
-        exact = arrange(source.metric, grouped, bounds, rules, source.scale)
+        exact = arrange(source.metric, grouped, bounds, prices, source.scale)
     roles = problem.roles[nodes[:m]]
-    fixed = [np.flatnonzero(roles == role) for role in (FIXED_CENTER, FIXED_ROOT)]
     return Layout(
         exact=exact,
         relaxed=relaxed,
@@ -154,9 +142,26 @@ def make_layout(problem: Problem) -> Layout:
         relaxed_scale=embedding.scale,
         nodes=nodes,
         is_site=frozen(problem.is_site[nodes] & is_real),
-        fixed=frozen(np.concatenate(fixed)),
-        rules=rules,
+        fixed_centers=frozen(np.flatnonzero(roles == FIXED_CENTER)),
+        fixed_roots=frozen(np.flatnonzero(roles == FIXED_ROOT)),
+        n_clusters=problem.n_clusters,
     )
+
+
+def layout_of(problem: Problem) -> Layout | None:
+    """Return the layout, unless the links are measured on demand."""
+    return make_layout(problem) if problem.source.is_compiled else None
+
+
+def _ceilings(
+    prices: Prices, weights: Floats, unserved: Floats, diameter: float
+) -> Floats:
+    """Return for each node the length that it is charged while nothing serves it."""
+    with np.errstate(divide="ignore", over="ignore"):
+        most = (
+            np.minimum(prices.penalty / weights, 1e300) if prices.penalty else diameter
+        )
+    return np.where(weights > 0, np.minimum(unserved, most), 0.0)
 
 
 def _most_central(blocks: Floats) -> Ints:
@@ -186,3 +191,8 @@ def _freeze(value: Any) -> Any:
     if isinstance(value, tuple):
         return type(value)(*map(_freeze, value))
     return frozen(value) if isinstance(value, np.ndarray) else value
+
+
+def block_width(n_nodes: int, n_clusters: int) -> int:
+    """Wide blocks cost less overhead, but can be skipped only in wider clusters."""
+    return 64 if n_nodes >= 128 * n_clusters else 32

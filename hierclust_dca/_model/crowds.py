@@ -6,8 +6,12 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from .._effort import CENTRALITY_WEIGHT, LEAST_SAMPLE, MOST_CROWDED, N_PROBED
+from .._effort import N_PROBED
 from .._typing import Floats, Ints
+
+LEAST_SAMPLE = 3072  # a smaller one saves little, beside the passes over all nodes
+MOST_CROWDED = 64  # sites around one place; a larger crowd spans several places
+CENTRALITY_WEIGHT = 0.3  # beside crowding, for cells only hint where centers will be
 
 
 def crowding_sites(sites: Floats, cells: Floats, n_clusters: int, count: int) -> Ints:

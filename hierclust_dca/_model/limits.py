@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._typing import Floats, Mask
+from .._typing import Floats, Ints, Mask
 
 ROUNDING = 1e-12  # of a limit: 0.1 + 0.2 fits into 0.3
 _SHARPNESS = 6  # a load that is a tenth less tight counts half in a surrogate
@@ -45,6 +45,40 @@ class Limits(NamedTuple):
         """The capacities, with none above the total load."""
         return np.minimum(self.capacities, self.loads.sum())
 
+    @property
+    def can_be_center(self) -> Mask:
+        """Which nodes can hold their own load, and the least one."""
+        parts = self.scaled().each  # equal loads come whole
+        fits = [part.capacities >= np.maximum(part.loads, part.least) for part in parts]
+        return np.asarray(np.all(fits, axis=0))
+
+    def held(self, labels: Ints, n_clusters: int) -> Floats:
+        """Return the (n_loads, n_clusters) sums."""
+        sums = [
+            np.bincount(labels + 1, part.loads, n_clusters + 1) for part in self.each
+        ]
+        return np.array(sums, np.float64)[:, 1:]
+
+    def bounds(self, centers: Ints) -> tuple[Floats, Floats]:
+        """Return the capacities and the least loads, to go with `held`."""
+        capacities = np.array([part.capacities[centers] for part in self.each])
+        return capacities, np.array([[part.least] for part in self.each])
+
+    def excess(self, centers: Ints, labels: Ints) -> float:
+        """Return by how much all clusters' loads are out of bounds."""
+        held = self.held(labels, len(centers))
+        return float(violations(held, *self.bounds(centers)).sum())
+
+    def of_nodes(self, rows: Ints, n_real: int) -> "Limits":
+        """Return the scaled limits of some rows, of which only the first have loads."""
+        is_real = np.arange(len(rows)) < n_real
+
+        def select(part: Limits) -> Limits:
+            loads, capacities = part.loads[rows] * is_real, part.capacities[rows]
+            return Limits(loads, capacities, part.least, part.is_required[rows])
+
+        return self.changed(select).scaled()
+
     def changed(self, change: Callable[["Limits"], "Limits"]) -> "Limits":
         """Change the surrogate and the parts alike."""
         return change(self)._replace(parts=tuple(map(change, self.parts)))
@@ -52,6 +86,12 @@ class Limits(NamedTuple):
     def scaled(self) -> "Limits":
         """Return the limits for loads of at most 1. Equal loads get whole limits."""
         return self.changed(_scaled)
+
+
+def violations(loads: Floats, capacities: Floats, least: Floats | float) -> Floats:
+    """Return by how much each cluster's load is out of bounds."""
+    over = loads - capacities * (1.0 + ROUNDING)
+    return np.maximum(np.maximum(over, least * (1.0 - ROUNDING) - loads), 0.0)
 
 
 def surrogate(parts: Sequence[Limits]) -> Limits:

@@ -6,10 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._distances.source import Source
-from .._effort import CHUNK_ENTRIES, PARALLEL_ROWS, SORTED_ROWS
+from .._effort import CHUNK_ENTRIES
 from .._runtime.compiling import frozen, kernel
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
+
+SORTED_ROWS = 2_000_000  # a sort cannot be interrupted, so none may be longer
+PARALLEL_ROWS = 50_000  # fewer are sorted before a second thread has started
 
 
 class Groups(NamedTuple):

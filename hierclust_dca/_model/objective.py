@@ -1,144 +1,229 @@
-"""What a tree costs: access links, trunk links and opening costs.
+"""What a tree costs. With c(i) the server of node i, and r the root, that is
 
-A missing link costs a penalty that exceeds any whole tree. So every tree has a
-finite cost, and a search repairs a broken tree as it improves any other. A node's
-*unserved cost* is the length that it is charged if it is left out, and inf if it may not be.
+    Σ_i w_i · min(d(i, c(i)), unserved_i)  +  Σ_j [trunk_weight · d(j, r) + opening_j]
+
+over the nodes i and the centers j. The servers are the centers and, under the paper's
+cost, the root. Load limits cost nothing: a load out of bounds is a violation.
+
+A missing link is a violation too. It also adds a penalty above the cost of any whole
+tree, so that a kernel repairs a broken tree as it improves any other.
 """
 
 import math
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._distances.source import Ruler
 from .._distances.survey import Extent
 from .._runtime.compiling import inline
-from .._typing import Floats, Mask
+from .._typing import Floats, Ints, Mask
+from .limits import Limits
+from .solution import Assignment, Solution
+
+_ALL = slice(None)
 
 
-class Rules(NamedTuple):
-    """What a tree costs and which of its slots are settled.
+class Prices(NamedTuple):
+    """The terms that are the same for all nodes, in the user's units or a problem's."""
 
-    A tree has k + 1 slots: the fixed centers, the free centers, and last the
-    total center, called the root in this package.
-    """
-
-    n_clusters: int
     trunk_weight: float
-    root_serves: bool  # the paper cost if true, else the strict cost
-    n_fixed: int = 0
-    root_is_fixed: bool = False
+    root_serves: bool  # the paper's cost if true, else the strict one
     reach: float = math.inf  # a longer access link is missing
     trunk_reach: float = math.inf  # and a longer trunk link
     penalty: float = 0.0  # 0 if no link can be missing
-    may_leave_out: bool = False  # whether any is finite
+    may_leave_out: bool = False  # whether any unserved cost is finite
+
+    def paid_lengths(
+        self,
+        to_center: Floats,
+        to_root: Floats,
+        unserved_costs: Any,
+        is_held: Any = False,
+    ) -> tuple[Floats, Mask, Mask]:
+        """Return what the user's rows pay for a unit of weight, in `to_center`.
+
+        Also tell which link to the root, and which to nothing. A row that `is_held`
+        keeps its link beyond its unserved cost.
+        """
+        by_root = (to_root < to_center) & self.root_serves
+        np.copyto(to_center, to_root, where=by_root)
+        is_out = (to_center > unserved_costs) & np.logical_not(is_held)
+        is_out |= (to_center > self.reach) | (to_center == math.inf)
+        np.copyto(to_center, unserved_costs, where=is_out & (unserved_costs < math.inf))
+        return to_center, by_root, is_out
+
+    def trunk_total(self, lengths: Floats) -> float:
+        """Return the cost of the user's trunk links."""
+        return weighted_sum(lengths, self.trunk_weight)
 
 
-def allowing_for_missing(
-    rules: Rules,
-    extent: Extent,
-    reach: float,
-    weights: Floats,
-    opening_costs: Floats,
-    unserved_costs: Floats,
-) -> Rules:
-    """Return the rules for links of some extent, with access links up to `reach`."""
-    if not extent.may_miss and reach >= extent.longest:
-        return rules._replace(reach=math.inf, trunk_reach=math.inf, penalty=0.0)
-    # The number of centers may still change, so the bound allows for any.
-    trunk = rules.trunk_weight * len(weights) * extent.longest
-    dearest = (
-        float(weights.sum()) * min(reach, extent.longest)
-        + trunk
-        + float(opening_costs.sum())
-    )
-    if rules.may_leave_out:
-        dearest += 2.0 * float(
-            leaving_costs(unserved_costs, weights).sum(where=unserved_costs < np.inf)
+@dataclass(frozen=True)
+class Objective:
+    """The prices of some nodes. An unserved cost is for a unit of weight, or inf."""
+
+    source: Ruler
+    points: Floats
+    weights: Floats
+    opening_costs: Floats
+    unserved_costs: Floats
+    prices: Prices
+    limits: Limits | None = None
+
+    # A whole tree
+
+    def price(self, tree: Solution) -> Solution:
+        """Return a tree at its cost, with each node at its nearest server."""
+        return self.priced(tree, self.access_cost(tree) + self.upper_cost(tree))
+
+    def judge(self, tree: Solution, assignment: Assignment) -> Solution:
+        """Return a tree at the cost and the violation of an assignment."""
+        assert self.limits
+        labels, lengths, duals = assignment
+        lengths = np.where(labels < 0, math.inf, lengths)
+        unserved_costs = np.where(labels < 0, self.unserved_costs, math.inf)
+        cost = self._link_costs(lengths, self._served_weights, unserved_costs).sum()
+        tree = self.priced(tree, cost + self.upper_cost(tree))
+        violation = tree.violation + self.limits.excess(tree.centers, labels)
+        assignment = Assignment(labels, lengths, duals)
+        return replace(tree, violation=violation, assignment=assignment)
+
+    def priced(self, tree: Solution, cost: float) -> Solution:
+        """Return a tree at a cost that was added up from the parts below."""
+        n_missing = int(cost // self.prices.penalty) if self.prices.penalty else 0
+        return Solution(tree.centers, tree.roots, n_missing, float(cost), n_missing)
+
+    def access_cost(self, tree: Solution, part: slice = _ALL) -> float:
+        """Return what some nodes pay for their links to their nearest servers."""
+        servers = self.points[self.servers(tree)]
+        _, lengths = self.source.nearest(self.points[part], servers)
+        return float(self.link_costs(lengths, part).sum())
+
+    def upper_cost(self, tree: Solution) -> float:
+        """Return the cost of a tree's trunk and of opening its centers."""
+        lengths = self.source.lengths(
+            self.points[tree.centers], self.points[tree.roots]
         )
-    return rules._replace(
-        reach=min(reach, extent.longest),
-        trunk_reach=extent.longest,
-        penalty=min(2.0 * dearest, 1e280) or 1.0,
-    )
+        trunks = self.trunk_costs(lengths.min(axis=0))
+        return float(trunks.sum() + self.opening_costs[tree.centers].sum())
 
+    # Access links
 
-def servers(rules: Rules, slots: NDArray[Any]) -> NDArray[Any]:
-    """Return those of the k + 1 slots that nodes may link to."""
-    return slots if rules.root_serves else slots[:-1]
+    def servers(self, tree: Solution) -> Ints:
+        """Return what the nodes may link to. These are a tree's first slots."""
+        return tree.slots if self.prices.root_serves else tree.centers
 
+    def serving(self, roots: Ints) -> Ints:
+        """Return those of some roots that nodes may link to."""
+        return roots if self.prices.root_serves else roots[:0]
 
-def charged(rules: Rules, lengths: Floats, unserved_costs: Floats) -> Floats:
-    """Return the lesser of each node's link and unserved cost, or inf if it has neither."""
-    return np.minimum(np.where(lengths > rules.reach, np.inf, lengths), unserved_costs)
+    def link_costs(self, lengths: Floats, nodes: slice | Ints = _ALL) -> Floats:
+        """Return the cost of each node's link, or of leaving it out if that is less."""
+        return self._link_costs(
+            lengths, self.weights[nodes], self.unserved_costs[nodes]
+        )
 
+    def served_costs(self, lengths: Floats, nodes: Ints) -> Floats:
+        """Return the cost of the links of some nodes that are not left out."""
+        return self._link_costs(lengths, self._served_weights[nodes], math.inf)
 
-def is_left_out(rules: Rules, lengths: Floats, unserved_costs: Floats) -> Mask:
-    """Tell which nodes are better left out than linked."""
-    return (lengths > np.minimum(unserved_costs, rules.reach)) & (
-        unserved_costs < np.inf
-    )
+    def charged(self, lengths: Floats, unserved_costs: Floats | float) -> Floats:
+        """Return the lesser of each link and unserved cost, or inf for neither."""
+        lengths = np.where(lengths > self.prices.reach, math.inf, lengths)
+        return np.minimum(lengths, unserved_costs)
 
+    def is_left_out(self, lengths: Floats, nodes: slice = _ALL) -> Mask:
+        """Tell which nodes are better left out than linked."""
+        costs = self.unserved_costs[nodes]
+        return (lengths > np.minimum(costs, self.prices.reach)) & (costs < math.inf)
 
-def leaving_costs(unserved_costs: Floats, weights: Floats) -> Floats:
-    """Return what it costs to leave each node out."""
-    return unserved_costs * np.where(unserved_costs < np.inf, weights, 1.0)
+    def leaving_costs(self, unserved_costs: Floats) -> Floats:
+        """Return what it costs to leave each node out, at some unserved costs."""
+        return _weighted(unserved_costs, self.weights)
 
+    def payable(self, tree: Solution) -> Floats:
+        """Return the unserved costs, with inf for those that no tree as cheap pays.
 
-def payable(unserved_costs: Floats, weights: Floats, cost: float) -> Floats:
-    """Return the unserved costs, with inf for those that no tree near some cost would pay.
+        They might be so large that they would round all gains away.
+        """
+        most = 2.0 * tree.cost if tree.keeps_limits else math.inf
+        costs = self.unserved_costs
+        return np.where(self.leaving_costs(costs) <= most, costs, math.inf)
 
-    They might be so large that they would round all gains away.
-    """
-    return np.where(
-        leaving_costs(unserved_costs, weights) <= 2.0 * cost, unserved_costs, np.inf
-    )
+    # Sites
 
+    def site_costs(self, roots: Ints, sites: slice | Ints = _ALL) -> Floats:
+        """Return the (n_roots, n_sites) fixed costs: opening, and the trunk link."""
+        costs = np.tile(self.opening_costs[sites], (len(roots), 1))
+        if self.trunk_pull:
+            lengths = self.source.lengths(self.points[sites], self.points[roots])
+            costs += self.trunk_costs(lengths)
+        return costs
 
-def access_costs(
-    rules: Rules, lengths: Floats, weights: Floats, unserved_costs: Floats | None = None
-) -> Floats:
-    """Return the cost of each access link, or of a unserved cost that is cheaper."""
-    if rules.may_leave_out and unserved_costs is not None:
-        lengths = charged(rules, lengths, unserved_costs)
-        costs = leaving_costs(lengths, weights)
-        return np.where(lengths < np.inf, costs, rules.penalty * (weights > 0))
-    if not rules.penalty:
-        return lengths * weights
-    costs = np.minimum(lengths, rules.reach, dtype=np.float64) * weights
-    return np.where(lengths > rules.reach, rules.penalty * (weights > 0), costs)
+    def trunk_costs(self, lengths: Floats) -> Floats:
+        """Return the cost of each trunk link. A free trunk needs no links."""
+        weight, _, _, reach, penalty, _ = self.prices
+        if not penalty:
+            return np.multiply(lengths, weight, dtype=np.float64)
+        costs = np.minimum(lengths, reach, dtype=np.float64) * weight
+        return np.where(lengths > reach, penalty * (weight > 0), costs)
 
+    @property
+    def trunk_pull(self) -> float:
+        """The slope of a trunk link's cost: how hard it pulls on a point that moves."""
+        return self.prices.trunk_weight
 
-def trunk_costs(rules: Rules, lengths: Floats) -> Floats:
-    """Return the cost of each trunk link. A free trunk needs no links."""
-    if not rules.penalty:
-        return np.multiply(lengths, rules.trunk_weight, dtype=np.float64)
-    weights = np.asarray(rules.trunk_weight)
-    return access_costs(rules._replace(reach=rules.trunk_reach), lengths, weights)
+    def is_whole(self, costs: Floats) -> Mask:
+        """Tell which of some costs hold no missing link."""
+        return costs < (self.prices.penalty or math.inf)
 
+    @cached_property
+    def _served_weights(self) -> Floats:
+        """A node with a load needs its link, even if it has no weight."""
+        has_load = self.limits.loads > 0 if self.limits else False
+        return np.maximum(self.weights, 1e-300 * has_load)
 
-def trunk_lengths(rules: Rules, lengths: Floats) -> Floats:
-    """Return the lengths of trunk links, a missing one as long as its penalty says."""
-    if not rules.penalty:
-        return lengths
-    missing = min(rules.penalty / (rules.trunk_weight or 1.0), 1e300)
-    return np.where(lengths > rules.trunk_reach, missing, lengths)
+    def _link_costs(self, lengths: Floats, weights: Floats, unserved: Any) -> Floats:
+        if not (self.prices.penalty or self.prices.may_leave_out):
+            return lengths * weights
+        lengths = self.charged(lengths, unserved)
+        missing = self.prices.penalty * (weights > 0)
+        return np.where(lengths < math.inf, _weighted(lengths, weights), missing)
+
+    def allowing_for_missing(self, extent: Extent) -> Prices:
+        """Return the prices for links of some extent, with the penalty that it takes."""
+        prices, weights, longest = self.prices, self.weights, extent.longest
+        if not extent.may_miss and prices.reach >= longest:
+            return prices._replace(reach=math.inf, trunk_reach=math.inf, penalty=0.0)
+        reach, leaving = (
+            min(prices.reach, longest),
+            self.leaving_costs(self.unserved_costs),
+        )
+        # The number of centers may still change, so this allows for any.
+        dearest = (
+            float(weights.sum()) * reach + prices.trunk_weight * len(weights) * longest
+        )
+        dearest += float(self.opening_costs.sum())
+        dearest += 2.0 * float(leaving.sum(where=self.unserved_costs < math.inf))
+        penalty = min(2.0 * dearest, 1e280) or 1.0
+        return prices._replace(reach=reach, trunk_reach=longest, penalty=penalty)
 
 
 @inline
-def trunk_cost(rules: Rules, length: float) -> float:
-    """Return `trunk_costs` of one link, in a kernel."""
-    if length <= rules.trunk_reach:
-        return rules.trunk_weight * length
-    return rules.penalty if rules.trunk_weight > 0.0 else 0.0
+def trunk_cost(prices: Prices, length: float) -> float:
+    """Return `Objective.trunk_costs` of one link, in a kernel."""
+    if length <= prices.trunk_reach:
+        return prices.trunk_weight * length
+    return prices.penalty if prices.trunk_weight > 0.0 else 0.0
 
 
-def ceilings(
-    rules: Rules, weights: Floats, unserved_costs: Floats, diameter: float
-) -> Floats:
-    """Return for each node the length that it is charged while nothing serves it."""
-    if not rules.penalty:
-        return np.where(weights > 0, np.minimum(unserved_costs, diameter), 0.0)
-    with np.errstate(divide="ignore", over="ignore"):
-        penalties = np.minimum(rules.penalty / weights, 1e300)
-    return np.where(weights > 0, np.minimum(unserved_costs, penalties), 0.0)
+def _weighted(lengths: Floats, weights: Floats) -> Floats:
+    return lengths * np.where(lengths < math.inf, weights, 1.0)
+
+
+def weighted_sum(lengths: Floats, weights: Floats | float) -> float:
+    """Return the cost of some links. One of weight 0 is free, however long."""
+    with np.errstate(over="ignore"):
+        return float(np.sum(np.where(np.greater(weights, 0), lengths, 0.0) * weights))

@@ -1,42 +1,38 @@
 """A tree in the user's rows and units, and what it leaves unserved."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._distances.source import Source
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
-from .problem import Rows
-from .serve import Service, serve, weighted_sum
-
-
-class Terms(NamedTuple):
-    """The user's prices and limits that do not differ by row."""
-
-    trunk_weight: float
-    root_serves: bool
-    max_distance: float
+from .objective import Prices, weighted_sum
+from .rows import Rows
+from .serve import Service, serve
+from .solution import Solution
 
 
 class Outcome(NamedTuple):
     """Everything that the attributes say of a tree."""
 
+    tree: Solution
     labels: Ints
     parents: Ints
     link_lengths: Floats
     loads: Floats
+    sizes: Ints  # each cluster's number of rows, apart from sites
     trunk_cost: float
     opening_cost: float
-    cost: float
     unserved: Ints  # the rows that need a way to the root, and have none
     n_beyond_reach: int  # of the center that labels them, since the root serves them
 
     def of_clients(self, rows: Rows) -> "Outcome":
-        """Leave out the sites that were given apart, and number parents among them."""
+        """Leave out the sites that were given apart, and number them from 0."""
         if not (m := rows.first_site):
             return self
         return self._replace(
+            tree=self.tree.renumbered(np.arange(len(rows.roles)) - m),
             labels=self.labels[:m],
             parents=np.maximum(self.parents[:m] - m, -1),
             link_lengths=self.link_lengths[:m],
@@ -45,83 +41,79 @@ class Outcome(NamedTuple):
 
 def link_access(
     service: Service,
-    slots: Ints,
+    tree: Solution,
+    prices: Prices,
     unserved_costs: Floats,
-    terms: Terms,
-    is_held: Mask | bool = False,
+    is_held: Any = False,
 ) -> tuple[Ints, Ints, Floats, Mask]:
     """Turn a service into the labels, the parents and the lengths that are paid.
 
     Also tell which rows have the label of a center beyond their reach.
     """
-    labels, lengths, to_root = service
-    is_far = lengths > terms.max_distance
-    parents = np.append(slots[:-1], -1)[labels]
-    if terms.root_serves:
-        assert to_root is not None
-        by_root = to_root < lengths
-        parents[by_root] = slots[-1]
-        lengths[by_root] = to_root[by_root]
-    is_out = (lengths > unserved_costs) & np.logical_not(is_held)
-    is_out |= lengths > terms.max_distance
+    labels, to_center, to_root = service
+    is_far = to_center > prices.reach
+    lengths, by_root, is_out = prices.paid_lengths(
+        to_center, to_root, unserved_costs, is_held
+    )
+    parents = np.append(tree.centers, -1)[labels]
+    parents[by_root] = tree.roots[0]
     labels[is_out] = parents[is_out] = -1
-    np.copyto(lengths, unserved_costs, where=parents < 0)
     return labels, parents, lengths, is_far & (labels >= 0)
 
 
+def link_trunks(tree: Solution, trunks: Floats, parents: Ints, lengths: Floats) -> None:
+    """Enter the upper level in the parents and the link lengths."""
+    parents[tree.centers], lengths[tree.centers] = tree.roots[0], trunks
+    parents[tree.roots], lengths[tree.roots] = -1, 0.0
+
+
 def link_rows(
-    source: Source,
-    slots: Ints,
-    rows: Rows,
-    terms: Terms,
-    assigned: tuple[Ints, Ints, Floats] | None,
-    workers: Workers,
+    source: Source, tree: Solution, rows: Rows, assigned: Ints, workers: Workers
 ) -> Outcome:
-    """Link each row to its nearest center, or as the rows, labels and lengths say."""
-    centers, root = slots[:-1], slots[-1]
-    labels, lengths, to_root = serve(source, workers)
-    assert to_root is not None
-    is_required = rows.is_required
-    if assigned is not None:
-        nodes, own_labels, own_lengths = assigned
-        # The loads count on each assigned link.
-        is_required[nodes] |= (own_labels >= 0) & rows.needs_center[nodes]
-        labels[nodes] = np.where(own_lengths < np.inf, own_labels, -1)
-        lengths[nodes] = own_lengths
-    # A least load may be worth a link beyond its price.
-    is_held = rows.needs_center & (assigned is not None)
-    service = Service(labels, lengths, to_root)
-    labels, parents, lengths, is_beyond = link_access(
-        service, slots, rows.unserved_costs, terms, is_held
+    """Link each row to its nearest server, but those `assigned` as the tree says."""
+    service, centers, is_required = (
+        serve(source, workers),
+        tree.centers,
+        rows.is_required,
     )
-    is_cut_off = parents < 0
-    lost = centers[
-        np.isinf(to_root[centers]) & (terms.trunk_weight > 0) & source.may_lack_links
-    ]
-    is_unserved = is_cut_off & is_required
-    if len(lost):
+    if tree.assignment:
+        labels, lengths, _ = tree.assignment
+        # The loads count on each assigned link.
+        is_required[assigned] |= (labels >= 0) & rows.needs_center[assigned]
+        service.labels[assigned] = np.where(lengths < np.inf, labels, -1)
+        service.to_center[assigned] = lengths
+    # A least load may be worth a link beyond its price.
+    is_held = rows.needs_center & bool(tree.assignment)
+    labels, parents, lengths, is_beyond = link_access(
+        service, tree, rows.prices, rows.unserved_costs, is_held
+    )
+    trunks, is_unserved = service.to_root[centers], (parents < 0) & is_required
+    if rows.prices.trunk_weight and source.may_lack_links:
+        lost = centers[np.isinf(trunks)]
         is_unserved |= np.isin(parents, lost) & rows.needs_center
-    is_unserved[lost] = True
-    trunk_cost = weighted_sum(to_root[centers], terms.trunk_weight)
+        is_unserved[lost] = True
+    unserved, trunk_cost = np.flatnonzero(is_unserved), rows.prices.trunk_total(trunks)
     opening_cost = float(rows.opening_costs[centers].sum())
     cost = weighted_sum(lengths, rows.weights) + trunk_cost + opening_cost
+    violation = len(unserved) + (tree.violation if tree.assignment else 0.0)
 
-    lengths[is_cut_off] = 0.0
-    parents[centers], lengths[centers] = root, to_root[centers]
-    parents[root], lengths[root] = -1, 0.0
-    columns = np.atleast_2d(rows.loads.T)
-    sums = [np.bincount(labels + 1, own, len(slots))[1:] for own in columns]
-    loads = np.column_stack(sums).reshape(-1, *rows.loads.shape[1:]).astype(np.float64)
-    unserved = np.flatnonzero(is_unserved)
-    n_beyond = int(np.count_nonzero(is_beyond[: rows.first_site or None]))
+    lengths[parents < 0] = 0.0
+    link_trunks(tree, trunks, parents, lengths)
+    clients, k = slice(rows.first_site or None), len(centers)
+    sums = [
+        np.bincount(labels + 1, kind, k + 1)[1:] for kind in np.atleast_2d(rows.loads.T)
+    ]
     return Outcome(
-        labels,
-        parents,
-        lengths,
-        loads,
-        trunk_cost,
-        opening_cost,
-        cost,
-        unserved,
-        n_beyond,
+        tree=Solution(centers, tree.roots, violation, cost, len(unserved)),
+        labels=labels,
+        parents=parents,
+        link_lengths=lengths,
+        loads=np.column_stack(sums)
+        .reshape(k, *rows.loads.shape[1:])
+        .astype(np.float64),
+        sizes=np.bincount(labels[clients] + 1, minlength=k + 1)[1:],
+        trunk_cost=trunk_cost,
+        opening_cost=opening_cost,
+        unserved=unserved,
+        n_beyond_reach=int(np.count_nonzero(is_beyond[clients])),
     )

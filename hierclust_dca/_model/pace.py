@@ -4,12 +4,15 @@ import math
 
 import numpy as np
 
-from .._effort import MEASURING_SHARE, N_PROBED
+from .._effort import N_PROBED
 from .._runtime.clock import now
 from .._runtime.stop import Stop
 from .._runtime.workers import Workers
 from .problem import Problem
-from .roles import CLIENT
+from .rows import CLIENT
+
+MEASURING_SHARE = 0.4  # one table or one rating of links that are measured on demand
+RESERVED_PASSES = 3  # over all nodes, which follow the search and cannot be cut short
 
 
 def seconds_per_pass(problem: Problem, workers: Workers) -> float:
@@ -18,7 +21,7 @@ def seconds_per_pass(problem: Problem, workers: Workers) -> float:
     probe = points if source.is_searched else points[: max(N_PROBED, len(points) // 64)]
     sites = np.flatnonzero(problem.roles != CLIENT)
     start = now()
-    source.nearest(probe, points[sites[: problem.rules.n_clusters]])
+    source.nearest(probe, points[sites[: problem.n_clusters]])
     n_threads = workers.n_threads if source.is_compiled else 1
     return (now() - start) * len(points) / len(probe) / n_threads
 
@@ -39,4 +42,4 @@ def affordable_links(problem: Problem, stop: Stop) -> float:
         if seconds > stop.seconds_left / 500:
             break
     n_affordable = MEASURING_SHARE * stop.seconds_left * n_links / max(seconds, 1e-9)
-    return max(n_affordable, len(points) * problem.rules.n_clusters / 2)
+    return max(n_affordable, len(points) * problem.n_clusters / 2)

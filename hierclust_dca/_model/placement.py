@@ -9,9 +9,10 @@ from .._distances.metric import measure, measure_from
 from .._distances.pairs import choose
 from .._runtime.compiling import helper, inline
 from .._typing import Floats, Ints, Mask
-from .blocks import Blocks
-from .objective import Rules, trunk_cost
+from .blocks import Blocks, Layout
+from .objective import trunk_cost
 from .scan import SHRINK, Levels, largest, make_levels, measure_access, measure_bounds
+from .solution import Solution
 
 TOLERANCE = 1e-13  # of the cost: a smaller gain may be rounding
 
@@ -21,9 +22,12 @@ class Placement(NamedTuple):
 
     wanted: Ints
     slots: Ints  # the node in each slot
+    parents: Ints  # the slot that each one's trunk link leads to, or -1
+    n_servers: int  # nodes may link to so many of the first slots
+    is_held: Mask  # slots that may not move
     slot_of: Ints  # the slot of each node, or -1
-    slot_tile: Floats  # (n, k + 1)
-    trunks: Floats  # the cost of each center's trunk link, and 0 for the root
+    slot_tile: Floats  # (n_features, n_slots)
+    trunks: Floats  # the cost of each center's trunk link, and 0 for a root
     active: Mask  # slots whose surroundings changed since they were last tried
     owner: Ints  # each node's nearest serving slot
     near: Levels  # the distance to it; 0 for a node without weight
@@ -33,14 +37,19 @@ class Placement(NamedTuple):
     to_slots: Floats  # scratch
 
 
-def make_placement(blocks: Blocks, slots: Ints) -> Placement:
-    """Return the state of a tree, still to be updated."""
-    shape = blocks.weights.shape
+def make_placement(layout: Layout, tree: Solution) -> Placement:
+    """Return the state of a tree in the layout's nodes, still to be updated."""
+    blocks, slots, parents = layout.exact, tree.slots, tree.parents
+    shape, is_held = blocks.weights.shape, (parents < 0) & bool(len(layout.fixed_roots))
+    is_held[: len(layout.fixed_centers)] = True
     slot_of = np.full(len(blocks.points), -1)
     slot_of[slots] = np.arange(len(slots))
     return Placement(
         wanted=slots.copy(),
         slots=slots.copy(),
+        parents=parents,
+        n_servers=len(layout.objective.servers(tree)),
+        is_held=is_held,
         slot_of=slot_of,
         slot_tile=blocks.points[slots].T.copy(),
         trunks=np.zeros(len(slots)),
@@ -56,7 +65,7 @@ def make_placement(blocks: Blocks, slots: Ints) -> Placement:
 
 @inline
 def measure_slots(blocks: Blocks, state: Placement, site: int, out: Floats) -> None:
-    """Write the links from the k + 1 slots to a site."""
+    """Write the links from all slots to a site."""
     measure(blocks.metric, state.slot_tile, blocks.points[site], out)
 
 
@@ -76,14 +85,14 @@ def _mark_stale(blocks: Blocks, state: Placement, site: int) -> None:
 
 
 @inline
-def reassign(blocks: Blocks, n_servers: int, state: Placement, b: int) -> None:
+def reassign(blocks: Blocks, state: Placement, b: int) -> None:
     """Find the two nearest centers of each node of a block."""
     owner, near, far = state.owner[b], state.near.values[b], state.far[b]
     to_slots, lengths, width = state.to_slots, state.near.lengths, len(owner)
     measure_from(blocks.proxy_metric, blocks.proxies[b], state.slot_tile, to_slots)
     # The two centers nearest to the proxy go first: they rule out most others.
     first, second, least, next_least = 0, 0, math.inf, math.inf
-    for slot in range(n_servers):
+    for slot in range(state.n_servers):
         if to_slots[slot] < least:
             first, second, least, next_least = slot, first, to_slots[slot], least
         elif to_slots[slot] < next_least:
@@ -91,10 +100,10 @@ def reassign(blocks: Blocks, n_servers: int, state: Placement, b: int) -> None:
     for i in range(width):
         near[i] = far[i] = blocks.ceilings[b, i]
     farthest, radius = 1e308, blocks.radii[b]
-    for turn in range(-2, n_servers):
+    for turn in range(-2, state.n_servers):
         slot = turn if turn >= 0 else (first if turn == -2 else second)
         bound = to_slots[slot] * SHRINK - radius
-        if bound >= farthest or bound > blocks.reach:
+        if bound >= farthest or bound > blocks.prices.reach:
             continue
         to_slots[slot] = math.inf
         measure_access(blocks, blocks.tiles[b], state.slots[slot], lengths)
@@ -111,10 +120,10 @@ def reassign(blocks: Blocks, n_servers: int, state: Placement, b: int) -> None:
 
 
 @helper
-def update(blocks: Blocks, rules: Rules, state: Placement) -> float:
+def update(blocks: Blocks, state: Placement) -> float:
     """Move the slots to the wanted nodes, and return the cost of the tree."""
-    k, slots, slot_of = rules.n_clusters, state.slots, state.slot_of
-    for slot in range(k + 1):
+    slots, slot_of = state.slots, state.slot_of
+    for slot in range(len(slots)):
         old, new = slots[slot], state.wanted[slot]
         if old == new:
             continue
@@ -123,17 +132,20 @@ def update(blocks: Blocks, rules: Rules, state: Placement) -> float:
         slots[slot], slot_of[new], state.active[slot] = new, slot, True
         for j in range(len(state.slot_tile)):
             state.slot_tile[j, slot] = blocks.points[new, j]
-        if slot < k or rules.root_serves:
+        if slot < state.n_servers:
             for site in (old, new):
                 _mark_stale(blocks, state, site)
 
-    measure_slots(blocks, state, slots[k], state.to_slots)
     cost = 0.0
-    for slot in range(k):
-        state.trunks[slot] = trunk_cost(rules, state.to_slots[slot])
-        cost += state.trunks[slot] + blocks.opening_costs[slots[slot]]
+    for root in range(len(slots)):
+        if state.parents[root] < 0:
+            measure_slots(blocks, state, slots[root], state.to_slots)
+            for slot in range(len(slots)):
+                if state.parents[slot] == root:
+                    state.trunks[slot] = trunk_cost(blocks.prices, state.to_slots[slot])
+                    cost += state.trunks[slot] + blocks.opening_costs[slots[slot]]
     for b in range(len(state.access)):
         if state.far_maxima[b] == math.inf:
-            reassign(blocks, k + rules.root_serves, state, b)
+            reassign(blocks, state, b)
         cost += state.access[b]
     return cost

@@ -1,32 +1,93 @@
-"""The row of the total center, where the search could not choose it."""
+"""The paper's rule for the root: the free site nearest to the centers in sum."""
+
+from functools import partial
 
 import numpy as np
 
+from .._effort import CHUNK_ENTRIES
 from .._runtime.workers import Workers
-from .._typing import Ints
-from .objective import trunk_lengths
+from .._typing import Floats, Ints, Mask
+from .blocks import Layout
+from .objective import Prices
 from .problem import Problem
-from .solution import ruled_root
+from .solution import Solution
+
+_ALL = slice(None)
 
 
-def root_row(problem: Problem, slots: Ints, is_idle: bool, workers: Workers) -> int:
-    """Return the row of a tree's root.
+def trunk_lengths(prices: Prices, lengths: Floats) -> Floats:
+    """Return the lengths of trunk links, a missing one as long as its penalty says."""
+    if not prices.penalty:
+        return lengths
+    missing = min(prices.penalty / (prices.trunk_weight or 1.0), 1e300)
+    return np.where(lengths > prices.trunk_reach, missing, lengths)
 
-    An idle root follows the paper's rule. If no site is left, it is a center too.
+
+def trunk_sums(
+    nodes: Problem | Layout,
+    centers: Ints,
+    part: slice | Ints = _ALL,
+    longest: Floats | None = None,
+) -> Floats:
+    """Return each node's links from all centers. A center's counts up to `longest`."""
+    objective = nodes.objective
+    roots = objective.points[part]
+    sums, step = np.zeros(len(roots)), max(1, CHUNK_ENTRIES // len(roots))
+    for first in range(0, len(centers), step):
+        batch = slice(first, first + step)
+        lengths = objective.source.lengths_from(objective.points[centers[batch]], roots)
+        lengths = trunk_lengths(objective.prices, lengths)
+        if longest is not None:
+            lengths = np.minimum(lengths, longest[batch, np.newaxis])
+        sums += lengths.sum(axis=0)
+    return sums
+
+
+def rooted_in(layout: Layout, centers: Ints) -> Solution:
+    """Return the tree of some centers with the fixed root, or else the rule's."""
+    if len(layout.fixed_roots):
+        return Solution(centers, layout.fixed_roots)
+    return _with_least(layout.is_site, centers, trunk_sums(layout, centers))
+
+
+def rooted(problem: Problem, centers: Ints, workers: Workers) -> Solution:
+    """Return `rooted_in` for a whole problem, on all threads."""
+    if len(problem.fixed_roots):
+        return Solution(centers, problem.fixed_roots)
+    return _with_least(problem.is_site, centers, _sums(problem, centers, workers))
+
+
+def root_rows(problem: Problem, tree: Solution, workers: Workers) -> Ints:
+    """Return the rows of a tree's roots, where the search could not choose them.
+
+    An idle root follows the rule. If no site is left, it is a center too.
     """
-    rules, centers = problem.rules, slots[:-1]
-    if is_idle:
-        if np.count_nonzero(problem.is_site) == np.count_nonzero(
-            problem.is_site[centers]
-        ):
-            return int(problem.rows[centers].min())
+    rows, centers, is_site = problem.rows, tree.centers, problem.is_site
+    if problem.given.root_is_idle:
+        if np.count_nonzero(is_site) == np.count_nonzero(is_site[centers]):
+            return rows[centers].min(keepdims=True)
         counted = centers[:1] if workers.stop.is_time_up() else centers
-        return int(problem.rows[ruled_root(problem, centers, workers, counted)])
+        return rows[
+            _with_least(is_site, centers, _sums(problem, counted, workers)).roots
+        ]
     spares = problem.surplus.spares
-    if rules.root_serves or rules.root_is_fixed or not len(spares.rows):
-        return int(problem.rows[slots[-1]])
+    if problem.prices.root_serves or len(problem.fixed_roots) or not len(spares.rows):
+        return rows[tree.roots]
     spares = spares.select(np.isin(spares.nodes, centers) & (spares.ranks() == 0))
-    rows = np.append(problem.rows[slots[-1]], spares.rows)
-    options = problem.points[np.append(slots[-1], spares.nodes)]
-    lengths = problem.source.lengths(problem.points[centers], options)
-    return int(rows[trunk_lengths(rules, lengths).sum(axis=1).argmin()])
+    sums = trunk_sums(problem, centers, np.append(tree.roots, spares.nodes))
+    return np.append(rows[tree.roots], spares.rows)[sums.argmin(0, keepdims=True)]
+
+
+def _sums(problem: Problem, centers: Ints, workers: Workers) -> Floats:
+    if problem.source.is_searched:  # each center takes a search, however few the nodes
+        sites, sums = np.flatnonzero(problem.is_site), np.zeros(len(problem.points))
+        job = partial(trunk_sums, problem, part=sites)
+        sums[sites] = np.sum(workers.map(job, np.array_split(centers, 8)), axis=0)
+        return sums
+    job = partial(trunk_sums, problem, centers)
+    return np.concatenate(workers.map_rows(job, problem.points.shape))
+
+
+def _with_least(is_site: Mask, centers: Ints, sums: Floats) -> Solution:
+    sums[~is_site] = sums[centers] = np.inf
+    return Solution(centers, sums.argmin(0, keepdims=True))

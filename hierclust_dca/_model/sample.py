@@ -1,49 +1,89 @@
 """A small weighted stand-in for a large problem, made of some of its nodes."""
 
-from dataclasses import replace
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from .._effort import (
-    FEW_FEATURES,
-    N_REMOTENESS_LANDMARKS,
-    Effort,
-    is_trunk_dear,
-    sample_shape,
-)
+from .._effort import FEW_FEATURES, MOST_TABLE_ENTRIES, Effort, Size
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
+from .blocks import Layout, layout_of
 from .cells import cut_cells
-from .crowds import crowding_sites
+from .crowds import LEAST_SAMPLE, crowding_sites
 from .limits import Limits
 from .pace import affordable_links
 from .problem import Problem
-from .roles import CLIENT, SITE
-from .tables import tabulated
-from .twins import Surplus
+from .rows import CLIENT, SITE
+from .tables import pays_to_tabulate, tabulated
+from .twins import Surplus, is_trunk_dear
+
+N_REMOTENESS_LANDMARKS = 32  # enough that only a small group is far from all
 
 
-def stand_in(
+@dataclass(frozen=True)
+class Sample:
+    """The nodes that a search runs on: some of a problem's, or all."""
+
+    problem: Problem
+    nodes: Ints  # each one's number in the whole problem
+    share: float = 1.0  # of the whole problem's nodes, not counting mere sites
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it has all nodes."""
+        return self.share == 1
+
+    @cached_property
+    def layout(self) -> Layout | None:
+        """The nodes in blocks."""
+        return layout_of(self.problem)
+
+
+def searched_sample(
     problem: Problem,
     effort: Effort,
     refine: bool,
     rng: np.random.Generator,
     workers: Workers,
-) -> tuple[Problem, Ints]:
-    """Return the problem to search in place of this one, and which nodes it has.
+) -> Sample:
+    """Return the problem to search in place of this one, on a table if it needs one.
 
     The paper's procedure keeps to all nodes if it can, and so does a user's table.
     """
-    source, sample, nodes = problem.source, problem, None
+    source, m = problem.source, len(problem.points)
+    sample, nodes, size = problem, np.arange(m), 0
     if not source.is_compiled or (refine and source.promises.coordinates):
         n_links = affordable_links(problem, workers.stop)
-        size = effort.sample_size(problem.size, source.is_compiled, n_links)
+        size = sample_size(problem.size, effort, source.is_compiled, n_links)
         if size:
             sample, nodes = draw_sample(problem, size, effort, rng, workers)
-        n_parents = int(np.count_nonzero(sample.roles != CLIENT))
-        if not source.is_compiled or effort.tabulates(sample.size, n_parents):
+        if not source.is_compiled or pays_to_tabulate(sample, effort):
             sample = tabulated(sample, workers, exact=not (size or source.is_compiled))
-    return sample, np.arange(len(problem.points)) if nodes is None else nodes
+    return Sample(sample, nodes, size / m if len(nodes) < m else 1.0)
+
+
+def sample_size(
+    size: Size, effort: Effort, is_compiled: bool = True, n_links: float = math.inf
+) -> int:
+    """Return the size of the sample to search, or 0 to search all nodes.
+
+    Some 30 nodes outline a cluster. A sample that is not much smaller than the
+    problem saves nothing. There is time to measure `n_links`.
+    """
+    # Drawing it cannot be cut short, so under a time limit it does not grow.
+    level = min(effort.level, 1) if effort.is_timed else effort.level
+    per_cluster = 32 if size.n_features <= FEW_FEATURES else 24
+    nodes = max(LEAST_SAMPLE, per_cluster * size.n_clusters)
+    nodes = round(nodes * max(2 / 3, level**0.5))
+    if not is_compiled:  # its table takes long to fill, and has to fit
+        nodes = min(
+            max(1024, 16 * size.n_clusters) * max(1, level**0.25),
+            min(MOST_TABLE_ENTRIES, n_links) ** 0.5 / 1.5,
+        )
+        nodes = max(round(nodes), 3 * size.n_clusters, N_REMOTENESS_LANDMARKS)
+    return nodes if size.n_nodes > 1.5 * nodes else 0
 
 
 def draw_sample(
@@ -55,9 +95,12 @@ def draw_sample(
 ) -> tuple[Problem, Ints]:
     """Return a problem with about `size` weighted nodes, and which nodes it has."""
     is_dear = problem.source.remembers
-    size, n_sites = sample_shape(size, problem.rules.n_clusters, is_dear)
-    pool, weights = _by_importance(problem, effort.cell_nodes * size, rng, workers)
-    is_flat = problem.n_features <= FEW_FEATURES and not is_dear
+    if is_dear:  # such links buy more on all nodes
+        size = max(2 * size // 3, min(size, 8 * problem.n_clusters))
+    n_sites = size // (4 if is_dear else 2)
+    n_drawn = size * (8 + round(8 * min(effort.level, 1)))  # a cell's errors cancel
+    pool, weights = _by_importance(problem, n_drawn, rng, workers)
+    is_flat = problem.source.n_features <= FEW_FEATURES and not is_dear
     if is_flat and problem.source.promises.coordinates:
         placed = problem.points.take(pool, axis=0)
     else:
@@ -67,8 +110,8 @@ def draw_sample(
         # The errors of a cell's nodes about its most central one nearly cancel.
         central = _least_of_each(cells, gaps)
         drawn = sites = pool[central]
-        if is_trunk_dear(problem.size, problem.rules.trunk_weight):
-            is_free, k = problem.roles[pool] == SITE, problem.rules.n_clusters
+        if is_trunk_dear(problem.size, problem.prices.trunk_weight):
+            is_free, k = problem.roles[pool] == SITE, problem.n_clusters
             crowds = crowding_sites(placed[is_free], placed[central], k, size // 3)
             sites = np.append(sites, pool[is_free][crowds])
     else:
@@ -87,11 +130,13 @@ def draw_sample(
     roles, limits = problem.roles[nodes], problem.limits
     roles[(roles == SITE) & ~np.isin(nodes, sites)] = CLIENT
     unserved_costs = problem.unserved_costs[nodes]
-    if problem.rules.may_leave_out:  # a node that may be left out takes its cell's mean
-        own = problem.unserved_costs[pool]
-        shares = weights * (own < np.inf)
+    if problem.may_leave_out:  # a node that may be left out takes its cell's mean
+        prices = problem.unserved_costs[pool]
+        shares = weights * (prices < np.inf)
         totals = _sums(places[cells], shares, len(nodes))
-        costs = _sums(places[cells], shares * np.nan_to_num(own, posinf=0), len(nodes))
+        costs = _sums(
+            places[cells], shares * np.nan_to_num(prices, posinf=0), len(nodes)
+        )
         np.divide(
             costs,
             totals,
@@ -99,13 +144,13 @@ def draw_sample(
             where=(totals > 0) & (unserved_costs < np.inf),
         )
 
-    def gathered(own: Limits) -> Limits:
-        shares = own.loads[pool] * weights / problem.weights[pool]
+    def gathered(part: Limits) -> Limits:
+        shares = part.loads[pool] * weights / problem.weights[pool]
         loads = _sums(places[cells], shares, len(nodes))
-        loads *= own.loads.sum() / (loads.sum() or 1.0)
-        capacities = own.capacities[nodes]
-        capacities[capacities < own.loads[nodes]] = -1.0  # it cannot be a center
-        return Limits(loads, capacities, own.least, unserved_costs == np.inf)
+        loads *= part.loads.sum() / (loads.sum() or 1.0)
+        capacities = part.capacities[nodes]
+        capacities[capacities < part.loads[nodes]] = -1.0  # it cannot be a center
+        return Limits(loads, capacities, part.least, unserved_costs == np.inf)
 
     sample = replace(
         problem,

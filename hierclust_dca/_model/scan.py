@@ -7,7 +7,7 @@ import numpy as np
 
 from .._distances.metric import measure
 from .._runtime.compiling import helper, inline
-from .._typing import Floats
+from .._typing import Floats, Ints
 from .blocks import Blocks
 
 SHRINK = 1.0 - 1e-7  # of a lower bound: rounding must never hide a node
@@ -31,9 +31,9 @@ def make_levels(values: Floats) -> Levels:
 def measure_access(blocks: Blocks, tile: Floats, site: int, out: Floats) -> None:
     """Write the access links from a tile to a site, with inf for those too long."""
     measure(blocks.metric, tile, blocks.points[site], out)
-    if blocks.reach < math.inf:
+    if blocks.prices.reach < math.inf:
         for i in range(tile.shape[1]):
-            out[i] = out[i] if out[i] <= blocks.reach else math.inf
+            out[i] = out[i] if out[i] <= blocks.prices.reach else math.inf
 
 
 @inline
@@ -42,7 +42,7 @@ def measure_bounds(blocks: Blocks, site: int, out: Floats) -> None:
     measure(blocks.proxy_metric, blocks.proxy_tile, blocks.points[site], out)
     for b in range(len(out)):
         bound = out[b] * SHRINK - blocks.radii[b]
-        out[b] = bound if bound <= blocks.reach else math.inf
+        out[b] = bound if bound <= blocks.prices.reach else math.inf
 
 
 @inline
@@ -68,3 +68,12 @@ def saving(blocks: Blocks, levels: Levels, site: int) -> float:
                 drop = values[b, i] - lengths[i]
                 total += blocks.weights[b, i] * (drop if drop > 0.0 else 0.0)
     return total
+
+
+@helper
+def insert_sorted(found: Ints, gaps: Floats, rank: int, node: int, gap: float) -> None:
+    """Sort a node into a row, in place of the entry at `rank`."""
+    while rank > 0 and gaps[rank - 1] > gap:
+        found[rank], gaps[rank] = found[rank - 1], gaps[rank - 1]
+        rank -= 1
+    found[rank], gaps[rank] = node, gap

@@ -14,23 +14,22 @@ class Service(NamedTuple):
 
     labels: Ints  # the nearest center, or -1 if none can be reached
     to_center: Floats
-    to_root: Floats | None
+    to_root: Floats  # inf if it was not asked for
 
 
 def serve(source: Source, workers: Workers, with_root: bool = True) -> Service:
     """Measure each row against its nearest center, and perhaps against the root."""
-    slots, m = _slot_points(source), source.n_rows
+    (centers, roots), m = _slot_points(source), source.n_rows
     labels, to_center = np.empty(m, np.int64), np.empty(m)
-    to_root = np.empty(m) if with_root else None
+    to_root = np.empty(m) if with_root else np.broadcast_to(np.inf, m)
 
     def serve_rows(rows: slice) -> None:
-        labels[rows], to_center[rows] = source.user_nearest(rows, slots[:-1])
-        if to_root is not None:
-            to_root[rows] = source.user_lengths(rows, slots[-1:])[0]
+        labels[rows], to_center[rows] = source.user_nearest(rows, centers)
+        if with_root:
+            to_root[rows] = source.user_lengths(rows, roots).min(axis=0)
 
-    source.map_rows(
-        workers, serve_rows, (m, slots.shape[1] if source.is_compiled else len(slots))
-    )
+    width = centers.shape[1] if source.is_compiled else len(centers) + len(roots)
+    source.map_rows(workers, serve_rows, (m, width))
     if source.may_lack_links:
         labels[to_center == np.inf] = -1
     return Service(labels, to_center, to_root)
@@ -38,7 +37,7 @@ def serve(source: Source, workers: Workers, with_root: bool = True) -> Service:
 
 def center_lengths(source: Source, workers: Workers) -> Floats:
     """Return the distance from each row to each center."""
-    centers = _slot_points(source)[:-1]
+    centers, _ = _slot_points(source)
     out = np.empty((source.n_rows, len(centers)))
 
     def measure_rows(rows: slice) -> None:
@@ -48,12 +47,8 @@ def center_lengths(source: Source, workers: Workers) -> Floats:
     return out
 
 
-def weighted_sum(lengths: Floats, weights: Floats | float) -> float:
-    """Return the cost of some links. One of weight 0 is free, however long."""
-    with np.errstate(over="ignore"):
-        return float(np.sum(np.where(np.greater(weights, 0), lengths, 0.0) * weights))
-
-
-def _slot_points(source: Source) -> Floats:
-    assert source.context.slots is not None
-    return source.slot_points(source.context.slots)
+def _slot_points(source: Source) -> tuple[Floats, Floats]:
+    slots = source.context.slots
+    assert slots is not None
+    points = source.slot_points(slots)
+    return points[: slots.n_centers], points[slots.n_centers :]

@@ -4,24 +4,10 @@ import math
 
 import numpy as np
 
-from .._typing import Floats, Mask, Roles
+from .._typing import Floats, Roles
 from .limits import ROUNDING, Limits
-from .objective import leaving_costs
 from .problem import Problem, limits_of
-from .roles import CLIENT, FIXED_CENTER, SITE
-
-
-def violations(loads: Floats, capacities: Floats, least: Floats | float) -> Floats:
-    """Return by how much each cluster's load is out of bounds."""
-    over = loads - capacities * (1.0 + ROUNDING)
-    return np.maximum(np.maximum(over, least * (1.0 - ROUNDING) - loads), 0.0)
-
-
-def can_be_center(limits: Limits) -> Mask:
-    """Tell which nodes can hold their own load, and the least one."""
-    parts = limits.scaled().each  # equal loads come whole
-    fits = [own.capacities >= np.maximum(own.loads, own.least) for own in parts]
-    return np.asarray(np.all(fits, axis=0))
+from .rows import CLIENT, FIXED_CENTER, SITE
 
 
 def count_range(
@@ -31,19 +17,19 @@ def count_range(
 
     Also return, for each load, what 1, 2... centers hold.
     """
-    is_fixed, is_free = roles == FIXED_CENTER, (roles == SITE) & can_be_center(limits)
+    is_fixed, is_free = roles == FIXED_CENTER, (roles == SITE) & limits.can_be_center
     fewest, helds = int(is_fixed.sum()), []
     most = int(np.count_nonzero(roles != CLIENT)) - (not root_is_idle)
-    for own in limits.each:
-        capacities = own.capacities
-        if own.are_equal and own.loads.any():  # then only whole loads fit
-            capacities = own.scaled().capacities * own.loads.max()
+    for part in limits.each:
+        capacities = part.capacities
+        if part.are_equal and part.loads.any():  # then only whole loads fit
+            capacities = part.scaled().capacities * part.loads.max()
         free = np.sort(capacities[is_free])[::-1]
         held = np.append(capacities[is_fixed], free).cumsum()
-        n_needed = 1 + int(held.searchsorted(own.required_load * (1.0 - ROUNDING)))
+        n_needed = 1 + int(held.searchsorted(part.required_load * (1.0 - ROUNDING)))
         fewest, most = max(fewest, n_needed), min(most, len(held))
-        if own.least:
-            most = int(min(most, own.loads.sum() * (1.0 + ROUNDING) / own.least))
+        if part.least:
+            most = int(min(most, part.loads.sum() * (1.0 + ROUNDING) / part.least))
         helds.append(held)
     return fewest, most, helds
 
@@ -51,13 +37,13 @@ def count_range(
 def implied_limits(problem: Problem) -> Limits:
     """Return the limits, with no capacity above what the other clusters can spare."""
 
-    def implied(own: Limits) -> Limits:
-        if problem.any_count or not own.least:
-            return own
-        total = own.loads.sum() * (1.0 if own.are_equal else 1.0 + ROUNDING)
-        spare = total - (problem.rules.n_clusters - 1) * own.least
-        most = max(spare, own.least, own.loads.max())
-        return own._replace(capacities=np.minimum(own.capacities, most))
+    def implied(part: Limits) -> Limits:
+        if problem.any_count or not part.least:
+            return part
+        total = part.loads.sum() * (1.0 if part.are_equal else 1.0 + ROUNDING)
+        spare = total - (problem.n_clusters - 1) * part.least
+        most = max(spare, part.least, part.loads.max())
+        return part._replace(capacities=np.minimum(part.capacities, most))
 
     return limits_of(problem).changed(implied)
 
@@ -65,9 +51,9 @@ def implied_limits(problem: Problem) -> Limits:
 def scarcity_dual(problem: Problem, lengths: Floats, room: float) -> float:
     """Return the capacity dual at which the nodes that would still pay for their links fit."""
     loads = limits_of(problem).loads
-    if not problem.rules.may_leave_out or loads.sum() <= room:
+    if not problem.may_leave_out or loads.sum() <= room:
         return 0.0
-    savings = leaving_costs(problem.unserved_costs - lengths, problem.weights)
+    savings = problem.objective.leaving_costs(problem.unserved_costs - lengths)
     rates = savings[loads > 0] / loads[loads > 0]
     order = np.argsort(-rates)
     n_held = int(loads[loads > 0][order].cumsum()[:-1].searchsorted(room, "right"))
@@ -79,5 +65,5 @@ def can_hold(problem: Problem) -> bool:
     """Tell whether sums allow the problem's number of centers. A sample's may not."""
     limits = limits_of(problem)
     fewest, most, _ = count_range(limits, problem.roles)
-    is_fit = can_be_center(limits)[problem.roles == FIXED_CENTER].all()
-    return bool(is_fit) and fewest <= problem.rules.n_clusters <= most
+    is_fit = limits.can_be_center[problem.roles == FIXED_CENTER].all()
+    return bool(is_fit) and fewest <= problem.n_clusters <= most

@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from .._distances.tabulated import Tabulated
-from .._effort import COLUMN_ENTRIES, LEAST_ROWS
-from .._runtime.workers import Workers
-from .objective import allowing_for_missing
+from .._effort import COLUMN_ENTRIES, MOST_TABLE_ENTRIES, Effort
+from .._runtime.workers import LEAST_ROWS, Workers
 from .problem import Problem
-from .roles import CLIENT
+from .rows import CLIENT
 
 
 def tabulated(problem: Problem, workers: Workers, exact: bool) -> Problem:
@@ -20,21 +19,23 @@ def tabulated(problem: Problem, workers: Workers, exact: bool) -> Problem:
     measure = None if exact else source.sample_lengths(points, workers)
 
     def fill(part: slice) -> None:
-        own = parents[part]
-        links[part] = measure(own) if measure else source.lengths(points, points[own])
+        batch = parents[part]
+        links[part] = (
+            measure(batch) if measure else source.lengths(points, points[batch])
+        )
 
     step = max(1, min(COLUMN_ENTRIES // len(points), LEAST_ROWS))
     workers.map(
         fill, (slice(start, start + step) for start in range(0, len(parents), step))
     )
     table = Tabulated(source, points, problem.roles != CLIENT, links)
-    points = table.points(slice(None))
-    rules = allowing_for_missing(
-        problem.rules,
-        table.extent(points),
-        problem.rules.reach,
-        problem.weights,
-        problem.opening_costs,
-        problem.unserved_costs,
-    )
-    return replace(problem, source=table, points=points, rules=rules)
+    problem = replace(problem, source=table, points=table.points(slice(None)))
+    prices = problem.objective.allowing_for_missing(table.extent(problem.points))
+    return replace(problem, prices=prices)
+
+
+def pays_to_tabulate(problem: Problem, effort: Effort) -> bool:
+    """Tell whether measuring all links once is quicker than as they are needed."""
+    is_wide = problem.source.n_features * min(0.25 + effort.level, 1.25) > 80
+    n_links = len(problem.points) * np.count_nonzero(problem.roles != CLIENT)
+    return bool(is_wide and n_links <= MOST_TABLE_ENTRIES)

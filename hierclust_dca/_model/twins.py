@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._effort import Size, count_twins
+from .._effort import Size
 from .._typing import Ints, Roles
-from .roles import CLIENT, FIXED_CENTER, FIXED_ROOT, SITE
+from .rows import CLIENT, FIXED_CENTER, FIXED_ROOT, SITE, Rows
 
 _NONE = np.empty(0, np.int64)
 
@@ -39,31 +39,47 @@ class Surplus(NamedTuple):
     forced: Ints = _NONE  # sites that were fixed so that their clusters have rows
 
 
+def is_trunk_dear(size: Size, trunk_weight: float) -> bool:
+    """Tell whether a remote center's trunk link can cost more than the center saves.
+
+    Weights have mean 1. A trunk is about the root of k times as long as a cluster.
+    """
+    return trunk_weight * size.n_clusters**1.5 > size.n_nodes / 2
+
+
+def count_twins(size: Size, trunk_weight: float) -> int:
+    """Return how many repeated rows get nodes: under a cheap trunk they gain little."""
+    return 256 + size.n_nodes * is_trunk_dear(size, trunk_weight)
+
+
 def choose_twins(
     repeats: Repeats,
-    row_roles: Roles,
+    given: Rows,
     rows: Ints,
     size: Size,
     trunk_weight: float,
-    has_opening_costs: bool,
     seeks_cheapest: bool,
 ) -> tuple[Ints, Roles, Surplus]:
     """Return the twins' rows, the roles of the nodes with the twins, and the rest.
 
     `rows` are those of the nodes. Every fixed row gets a node.
     """
+    row_roles = given.roles
     fixed = repeats.select(row_roles[repeats.rows] < SITE)
     roles, forced = row_roles[np.append(rows, fixed.rows)], _NONE
     sites = repeats.select(row_roles[repeats.rows] == SITE)
     sites = sites.select(sites.ranks() < size.n_clusters)
     n_lacking = size.n_clusters + 1 - int(np.count_nonzero(roles != CLIENT))
-    may_pay = trunk_weight > 0 or has_opening_costs
+    costs = given.opening_costs
+    may_pay = trunk_weight > 0 or (
+        costs.any() and np.ptp(costs[row_roles != CLIENT]) > 0
+    )
     if n_lacking > 0 and not (seeks_cheapest and may_pay):
         forced = np.flatnonzero(roles == SITE)
         roles[forced] = FIXED_CENTER
         chosen = _for_empty_slots(sites, roles, n_lacking)
     elif seeks_cheapest:
-        count = max(count_twins(size, trunk_weight) * may_pay, n_lacking)
+        count = max(count_twins(size, trunk_weight) * int(may_pay), n_lacking)
         chosen = _most_repeated(sites, roles, count)
     else:
         chosen = _NONE

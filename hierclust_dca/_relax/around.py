@@ -9,11 +9,10 @@ import numpy as np
 from .._distances.links import Links, Lister, Neighbourhood, list_in_batches
 from .._distances.on_demand import OnDemand
 from .._model.blocks import Blocks, Layout
-from .._model.objective import access_costs, payable, servers, trunk_costs
 from .._model.placement import Placement, make_placement, reassign
 from .._model.problem import Problem
 from .._model.scan import Levels, make_levels, measure_access, measure_bounds
-from .._model.solution import Tree
+from .._model.solution import Solution
 from .._runtime.compiling import frozen, kernel
 from .._typing import Floats, Ints
 
@@ -23,53 +22,42 @@ _UNREACHED = 1e308
 class Measured(NamedTuple):
     """A tree, and how all nodes lie to it."""
 
-    tree: Tree
+    tree: Solution
     around: Neighbourhood
     to_root: Floats  # each node's link to the root; 0 where it cannot matter
     fixed_costs: (
-        Floats  # what each node would pay as a center; 0 for the root if it serves
+        Floats  # what each node would pay as a center; 0 for a root that serves
     )
     unserved_costs: Floats  # those that a tree as cheap might pay
 
-    def trunk_share(self, problem: Problem) -> float:
-        """Return the share of the cost that a better place for the root could lower."""
-        if problem.rules.root_is_fixed or not self.tree.cost:
-            return 0.0
-        trunks = trunk_costs(problem.rules, self.to_root[self.tree.slots[:-1]])
-        return float(trunks.sum() / self.tree.cost)
 
-
-def measure_tree(problem: Problem, layout: Layout | None, slots: Ints) -> Measured:
-    """Measure a tree, in the problem's layout if its source is compiled."""
-    source, points, rules = problem.source, problem.points, problem.rules
+def measure_tree(problem: Problem, layout: Layout | None, tree: Solution) -> Measured:
+    """Price a tree by its nearest servers. Without a layout, links come on demand."""
+    source, points, objective = problem.source, problem.points, problem.objective
     if layout is None:
         assert isinstance(source, OnDemand)
-        around = source.around(points, points[servers(rules, slots)])
+        around = source.around(points, points[objective.servers(tree)])
     else:
-        around = _AmongBlocks(layout, servers(rules, slots))
+        around = _AmongBlocks(layout.priced_like(problem), tree)
     to_root = np.zeros(len(points))
-    if rules.trunk_weight or not rules.root_is_fixed:
-        to_root = source.lengths(points, points[slots[-1:]])[0]
-    fixed_costs = trunk_costs(rules, to_root) + problem.opening_costs
-    if rules.root_serves:
-        fixed_costs[slots[-1]] = 0.0
-    access = access_costs(
-        rules, around.near, problem.weights, problem.unserved_costs
-    ).sum()
-    cost = float(access + fixed_costs[slots[:-1]].sum())
-    unserved_costs = payable(problem.unserved_costs, problem.weights, cost)
-    return Measured(Tree(slots, cost), around, to_root, fixed_costs, unserved_costs)
+    if objective.trunk_pull or not len(problem.fixed_roots):
+        to_root = source.lengths(points, points[tree.roots]).min(axis=0)
+    fixed_costs = objective.trunk_costs(to_root) + problem.opening_costs
+    fixed_costs[objective.serving(tree.roots)] = 0.0
+    cost = objective.link_costs(around.near).sum() + fixed_costs[tree.centers].sum()
+    tree = objective.priced(tree, cost)
+    return Measured(tree, around, to_root, fixed_costs, objective.payable(tree))
 
 
 class _AmongBlocks(Neighbourhood):
     """Nodes have their numbers in the problem, not those in the layout."""
 
-    def __init__(self, layout: Layout, centers: Ints) -> None:
+    def __init__(self, layout: Layout, tree: Solution) -> None:
         self._layout = layout
         # A node without weight needs its nearest centers too, as a site.
         ceilings = frozen(np.full(layout.exact.weights.shape, _UNREACHED))
         blocks = layout.exact._replace(ceilings=ceilings)
-        state = make_placement(blocks, layout.places[centers])
+        state = make_placement(layout, tree.renumbered(layout.places))
         _assign(blocks, state)
         self.labels = state.owner.ravel()[layout.places]
         both = np.array([state.near.values, state.far]).reshape(2, -1)[:, layout.places]
@@ -94,7 +82,7 @@ class _AmongBlocks(Neighbourhood):
 @kernel
 def _assign(blocks: Blocks, state: Placement) -> None:
     for b in range(len(state.access)):
-        reassign(blocks, len(state.slots), state, b)
+        reassign(blocks, state, b)
 
 
 @kernel

@@ -1,204 +1,175 @@
-"""Which sites are worth opening under limits: each one's worth is a knapsack.
+"""The relaxation under load limits, where a site's subproblem is a knapsack.
 
-The steps are those of `_core/prices.py`. A site's *capacity dual* is the price of a unit of load
-in its knapsack. That may take shares of nodes: whole ones led to worse prices, since so
-many tie that a knapsack cannot be solved in time.
+Its capacity dual is the price of a unit of load there. The knapsack may take shares of
+nodes: so many tie that whole ones cannot be packed in time, and led to worse openings.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from .._effort import StepSizes
+from .._distances.links import Links
+from .._model.limits import ROUNDING, Limits
 from .._runtime.compiling import helper, inline, kernel
-from .._runtime.stop import Stop
-from .._search.assigned.network import Capacities
 from .._typing import Floats, Ints, Signal
-from .ascent import DAMPING, MEMORY, PERIOD, STEP_SCALE_SHARE, Iterate, Relaxation
 from .knapsack import Items, make_items, pack_shares
+from .relaxation import (
+    DAMPING,
+    PERIOD,
+    STEP_SCALE_SHARE,
+    Iterate,
+    Relaxation,
+    Scratch,
+    StepSizes,
+    average_openings,
+)
 
 
-class _Knapsacks(NamedTuple):
-    shares: Floats  # how far each site is open
-    rates: Floats  # of each site's steps
-    near_ends: Ints  # a site's links from here on are far from being taken
-    service: Floats  # (n_nodes, 3): how far each is served, by how many, and usually
+class Capacities(NamedTuple):
+    """What sites may hold beside their own nodes, which an open site always serves."""
+
+    loads: Floats  # of the nodes
+    owners: Ints  # each site's node
+    least: Floats
+    most: Floats
+
+    def select(self, places: Ints) -> "Capacities":
+        """Return the room of some of the sites."""
+        return Capacities._make([self.loads, *(field[places] for field in self[1:])])
+
+    def among(self, nodes: Ints, numbers: Ints) -> "Capacities":
+        """Return the room with some of the nodes, which get new `numbers`."""
+        return self._replace(loads=self.loads[nodes], owners=numbers[self.owners])
+
+
+def make_capacities(limits: Limits, sites: Ints) -> Capacities:
+    """Return the room of some sites."""
+    leeway = 0.0 if limits.are_equal else ROUNDING / 2
+    most = limits.sizes[sites] * (1 + leeway)
+    itself = limits.loads[sites]
+    least = np.maximum(limits.least * (1 - leeway) - itself, 0.0)
+    return Capacities(limits.loads, sites.copy(), least, np.maximum(most - itself, 0.0))
+
+
+def own_links(links: Links, sites: Ints, missing: Floats) -> Floats:
+    """Return each site's link to itself, or its node's `missing` if none is listed."""
+    rows, costs = links.rows(), missing[sites]
+    is_own = links.ends == sites[rows]
+    costs[rows[is_own]] = links.lengths[is_own]
+    return costs
+
+
+class Knapsacks(NamedTuple):
+    """The sites' subproblems, and room to solve one."""
+
+    relaxation: Relaxation
+    capacities: Capacities
     items: Items
     takers: Ints  # the node of each item
 
 
-def rate_sites(
-    relaxation: Relaxation, capacities: Capacities, multipliers: Floats
-) -> tuple[Floats, Floats]:
-    """Return each site's fixed cost less its worth, and its capacity dual."""
-    site_values, duals = np.empty((2, len(relaxation.fixed_costs)))
-    _rate(
-        relaxation,
-        capacities,
-        multipliers,
-        _make_work(np.empty(0), len(multipliers)),
-        site_values,
-        duals,
-    )
-    return relaxation.fixed_costs - site_values, duals
+def make_knapsacks(relaxation: Relaxation, capacities: Capacities) -> Knapsacks:
+    """Allocate the room."""
+    m = len(capacities.loads)
+    return Knapsacks(relaxation, capacities, make_items(m), np.empty(m, np.int64))
 
 
-def ascend(
-    relaxation: Relaxation,
-    capacities: Capacities,
-    start: Iterate,
-    k: int,
-    step_size: StepSizes,
-    stop: Stop,
-) -> Iterate:
-    """Return the prices, from a guess at the multipliers and openings of about k sites."""
-    multipliers = np.minimum(start.multipliers, relaxation.caps)
-    shares = np.maximum(start.openings * (start.openings > 1e-3), relaxation.is_fixed)
-    reduced_costs, _ = rate_sites(relaxation, capacities, multipliers)
-    is_free = (shares > 0) & ~relaxation.is_fixed & (reduced_costs < np.inf)
-    count_dual = (
-        -float(np.median(reduced_costs[is_free]))
-        if relaxation.n_open and is_free.any()
-        else 0.0
-    )
-    iterate = Iterate(multipliers, shares.copy(), reduced_costs, count_dual)
-    work, unit = (
-        _make_work(shares, len(multipliers)),
-        float(relaxation.step_scales.sum() / k),
-    )
-    count_dual = _ascend(
-        relaxation, capacities, iterate, work, step_size, unit, stop.signal
-    )
-    stop.check()
-    return iterate._replace(
-        reduced_costs=rate_sites(relaxation, capacities, multipliers)[0],
-        count_dual=count_dual,
-    )
-
-
-def _make_work(shares: Floats, n_nodes: int) -> _Knapsacks:
-    return _Knapsacks(
-        shares=shares,
-        rates=np.empty(len(shares)),
-        near_ends=np.empty(len(shares), np.int64),
-        service=np.zeros((n_nodes, 3)),
-        items=make_items(n_nodes),
-        takers=np.empty(n_nodes, np.int64),
-    )
+def solve_knapsacks(
+    relaxation: Relaxation, capacities: Capacities, u: Floats
+) -> Floats:
+    """Return two rows: each site's subproblem value, and its capacity dual."""
+    out = np.empty((2, len(relaxation.fixed_costs)))
+    _solve_all(make_knapsacks(relaxation, capacities), u, out)
+    return out
 
 
 @helper
-def _fill(
-    relaxation: Relaxation,
-    capacities: Capacities,
-    multipliers: Floats,
-    work: _Knapsacks,
-    site: int,
-    end: int,
+def _solve(
+    sacks: Knapsacks, u: Floats, site: int, end: int
 ) -> tuple[float, float, int]:
-    """Pack a site's links up to `end`. Return its worth, its capacity dual and the items."""
-    starts, nodes, costs = relaxation.links
-    items, owner, count = work.items, capacities.owners[site], 0
-    takes_losses = capacities.least[site] > 0.0
+    """Pack a site's links up to `end`. Return the value, the dual and the items."""
+    starts, nodes, costs = sacks.relaxation.links
+    loads, owners, least, most = sacks.capacities
+    items, count, takes_losses = sacks.items, 0, least[site] > 0.0
     for entry in range(starts[site], end):
         node = nodes[entry]
-        profit = multipliers[node] - costs[entry]
-        if (profit > 0.0 or takes_losses) and node != owner:
-            items.profits[count], items.loads[count] = profit, capacities.loads[node]
-            work.takers[count] = node
+        profit = u[node] - costs[entry]
+        if (profit > 0.0 or takes_losses) and node != owners[site]:
+            items.profits[count], items.loads[count] = profit, loads[node]
+            sacks.takers[count] = node
             count += 1
-    site_value, dual = pack_shares(
-        items, count, capacities.least[site], capacities.most[site]
-    )
-    return site_value + multipliers[owner], dual, count
+    value, dual = pack_shares(items, count, least[site], most[site])
+    return value + u[owners[site]], dual, count
 
 
 @kernel
-def _rate(
-    relaxation: Relaxation,
-    capacities: Capacities,
-    multipliers: Floats,
-    work: _Knapsacks,
-    site_values: Floats,
-    duals: Floats,
-) -> None:
-    for site in range(len(site_values)):
-        end = relaxation.links.starts[site + 1]
-        site_values[site], duals[site], _ = _fill(
-            relaxation, capacities, multipliers, work, site, end
-        )
+def _solve_all(sacks: Knapsacks, u: Floats, out: Floats) -> None:
+    for site in range(out.shape[1]):
+        end = sacks.relaxation.links.starts[site + 1]
+        out[0, site], out[1, site], _ = _solve(sacks, u, site, end)
 
 
 @inline
 def _bring_forward(
-    relaxation: Relaxation,
-    capacities: Capacities,
-    multipliers: Floats,
-    site: int,
-    dual: float,
-    leeway: float,
+    sacks: Knapsacks, u: Floats, site: int, dual: float, by: float
 ) -> int:
-    """Put first the links that a site may soon take, and return their end."""
-    starts, nodes, costs = relaxation.links
-    end = starts[site]
+    """Put first the links that a site takes if u rises `by` so many step scales."""
+    starts, nodes, costs = sacks.relaxation.links
+    end, loads, scales = (
+        starts[site],
+        sacks.capacities.loads,
+        sacks.relaxation.step_scales,
+    )
     for entry in range(end, starts[site + 1]):
         node, cost = nodes[entry], costs[entry]
         nodes[entry], costs[entry] = nodes[end], costs[end]
         nodes[end], costs[end] = node, cost
-        reach = multipliers[node] + leeway * relaxation.step_scales[node]
-        end += int(cost + dual * capacities.loads[node] <= reach)
+        end += int(cost + dual * loads[node] <= u[node] + by * scales[node])
     return end
 
 
 @kernel
-def _ascend(
-    relaxation: Relaxation,
-    capacities: Capacities,
+def step_under_limits(
+    sacks: Knapsacks,
     iterate: Iterate,
-    work: _Knapsacks,
-    plan: StepSizes,
+    work: Scratch,
+    sizes: StepSizes,
     unit: float,
     stop: Signal,
 ) -> float:
-    links, fixed_costs, is_fixed, n_open, floors, caps, step_scales = relaxation
-    multipliers, openings, _, count_dual = iterate
-    shares, rates, near_ends, service, items, takers = work
-    n_steps, step_size, last_step_size, boldness = plan
+    """Take the steps of an ascent, and return the price of one more center."""
+    relaxation, capacities, items, takers = sacks
+    links, fixed_costs, is_fixed, n_open, floors, caps, scales = relaxation
+    u, openings, _, count_dual = iterate
+    shares, rates, near_ends, service = work
+    n_steps, size, last_size, last_favour = sizes
     per_center = 1e-300
     for load in capacities.loads:
         per_center += load / max(n_open, 1)
-    decay = (last_step_size / step_size) ** (1.0 / n_steps)
+    decay = (last_size / size) ** (1.0 / n_steps)
     for step in range(n_steps):
         if stop[0]:
             break
         total = total_rate = shift = 0.0
-        favour = boldness * unit * (step / n_steps) ** 2
+        favour = last_favour * unit * (step / n_steps) ** 2
         for site in range(len(fixed_costs)):
             share, owner = shares[site], capacities.owners[site]
             sees_all = (step + site) % PERIOD == 0 or not step
             if share == 0.0 and not sees_all:
                 continue
             end = links.starts[site + 1] if sees_all else near_ends[site]
-            site_value, dual, count = _fill(
-                relaxation, capacities, multipliers, work, site, end
-            )
-            margin = (
-                site_value - fixed_costs[site] - count_dual + favour * (share - 0.5)
-            )
+            value, dual, count = _solve(sacks, u, site, end)
+            margin = value - fixed_costs[site] - count_dual + favour * (share - 0.5)
             if share == 0.0 and margin <= 0.0:
                 continue
             if sees_all:
-                near_ends[site] = _bring_forward(
-                    relaxation, capacities, multipliers, site, dual, 2 * step_size
-                )
-                pull = step_scales[owner]
+                near_ends[site] = _bring_forward(sacks, u, site, dual, 2 * size)
+                pull = scales[owner]
                 for item in range(count):
-                    pull += items.taken[item] * step_scales[takers[item]]
+                    pull += items.taken[item] * scales[takers[item]]
                 rates[site] = DAMPING / max(pull, 0.1 * unit)
             if not is_fixed[site]:
-                shares[site] = min(
-                    max(share + rates[site] / step_size * margin, 0.0), 1.0
-                )
+                shares[site] = min(max(share + rates[site] / size * margin, 0.0), 1.0)
             ahead = 2.0 * shares[site] - share
             total += ahead
             total_rate += rates[site]
@@ -208,30 +179,24 @@ def _ascend(
                 service[takers[item], 0] += ahead * items.taken[item]
                 service[takers[item], 1] += items.taken[item]
         if n_open:
-            count_dual += (
-                step_size * (total - n_open) * DAMPING / max(total_rate, DAMPING / unit)
-            )
-            # Full sites do not mind if all multipliers and the price of a center move as one,
+            surplus = total - n_open
+            count_dual += size * surplus * DAMPING / max(total_rate, DAMPING / unit)
+            # Full sites do not mind if all u and the price of a center move as one,
             # so the steps above would take long to move them.
-            shift = step_size * unit * min(max(total / n_open - 1.0, -0.1), 0.1)
+            shift = size * unit * min(max(total / n_open - 1.0, -0.1), 0.1)
             count_dual += shift
-        for node in range(len(multipliers)):
+        for node in range(len(u)):
             # Full sites all want the same nodes at once, so a step scaled by the
             # present number of takers would drive the multipliers up.
-            service[node, 2] += (service[node, 1] - service[node, 2]) / min(
-                step + 1, 16
-            )
+            surprise = service[node, 1] - service[node, 2]
+            service[node, 2] += surprise / min(step + 1, 16)
             lack = (1.0 - service[node, 0]) / max(service[node, 2], 1.0)
-            multiplier = multipliers[node] + step_size * step_scales[node] * lack
-            multiplier += shift * capacities.loads[node] / per_center
-            multipliers[node] = min(max(multiplier, -caps[node]), caps[node])
-            step_scales[node] = max(
-                step_scales[node],
-                STEP_SCALE_SHARE * abs(multipliers[node] - floors[node]),
-            )
+            moved = u[node] + size * scales[node] * lack
+            moved += shift * capacities.loads[node] / per_center
+            u[node] = min(max(moved, -caps[node]), caps[node])
+            least = STEP_SCALE_SHARE * abs(u[node] - floors[node])
+            scales[node] = max(scales[node], least)
             service[node, 0] = service[node, 1] = 0.0
-        weight = 1.0 / min(MEMORY * n_steps, step + 1)
-        for site in range(len(fixed_costs)):
-            openings[site] += weight * (shares[site] - openings[site])
-        step_size *= decay
+        average_openings(openings, shares, step, n_steps)
+        size *= decay
     return count_dual

@@ -1,4 +1,4 @@
-"""The two tables of a round: many sites' short links, and the core's longer ones."""
+"""The links of some sites, as far as their nodes look."""
 
 import math
 from collections.abc import Callable
@@ -7,14 +7,11 @@ from typing import TypeVar
 import numpy as np
 
 from .._distances.links import Links, joined
-from .._effort import count_parts
-from .._model.objective import trunk_costs
+from .._effort import CHUNK_ENTRIES
 from .._model.problem import Problem
-from .._model.roles import SITE
 from .._runtime.compiling import frozen, kernel
 from .._runtime.workers import Workers
-from .._search.nearest.core import Core
-from .._typing import Floats, Ints, Mask
+from .._typing import Floats, Ints
 from .around import Measured
 
 Result = TypeVar("Result")
@@ -28,7 +25,7 @@ class Costs:
     ) -> None:
         self._weights, self._workers = problem.weights, workers
         radii = np.where(problem.weights > 0, radii, 0.0)
-        in_reach = np.nextafter(problem.rules.reach, math.inf)
+        in_reach = np.nextafter(problem.reach, math.inf)
         self._lister = measured.around.lister(np.minimum(radii, in_reach))
         self.caps = radii * problem.weights  # a link that is left out costs no less
 
@@ -61,66 +58,9 @@ class Costs:
     def _in_parts(
         self, function: Callable[[Ints], Result], sites: Ints
     ) -> list[Result]:
-        n_parts = count_parts(len(self._weights), len(sites))
+        n_calls = 1 + len(sites) * len(self._weights) // (2 * CHUNK_ENTRIES)
+        n_parts = max(min(len(sites), n_calls, 64), 1)
         return self._workers.map(function, np.array_split(sites, n_parts))
-
-
-def root_fixed_costs(problem: Problem, sites: Ints, roots: Ints) -> Floats:
-    """Return what each site pays for its opening and its trunk link, a row a root."""
-    rules, points = problem.rules, problem.points
-    fixed_costs = np.tile(problem.opening_costs[sites], (len(roots), 1))
-    if rules.trunk_weight:
-        fixed_costs += trunk_costs(
-            rules, problem.source.lengths(points[sites], points[roots])
-        )
-    return fixed_costs
-
-
-def make_core(
-    problem: Problem,
-    costs: Costs,
-    sites: Ints,
-    roots: Ints,
-    n_open: int,
-    least_penalties: Floats,
-    may_leave: Mask,
-) -> Core:
-    """Return the core of some sites and roots. `n_open` is 0 for any number.
-
-    A node that `may_leave` pays its cap for that, and no more.
-    """
-    rules, points = problem.rules, problem.points
-    by_site = costs.links(sites)
-    by_node = by_site.transposed(len(points))
-    dearest_links = np.maximum.reduceat(
-        np.append(by_node.lengths, 0.0), by_node.starts[:-1]
-    )
-    caps = np.where(
-        costs.caps < math.inf, costs.caps, dearest_links * (1 + 1e-9) + least_penalties
-    )
-
-    fixed_costs = root_fixed_costs(problem, sites, roots)
-    places = np.full(len(points), -1)
-    places[sites] = np.arange(len(sites))
-    if rules.root_serves:
-        fixed_costs[np.arange(len(roots)), places[roots]] = 0.0
-    dearest_site = fixed_costs[fixed_costs < (rules.penalty or math.inf)].max(
-        initial=0.0
-    )
-    # The problem's own penalty may be so large that it would round all gains away.
-    penalty = 2.0 * float(caps.sum() + (n_open or len(sites)) * dearest_site)
-    return Core(
-        by_site=by_site,
-        by_node=by_node,
-        caps=caps,
-        most_penalties=np.where(may_leave | (caps == 0), caps, penalty),
-        fixed_costs=np.minimum(fixed_costs, penalty),
-        root_sites=places[roots],
-        is_fixed=problem.roles[sites] != SITE,
-        root_serves=rules.root_serves,
-        n_open=n_open,
-        penalty=penalty,
-    )
 
 
 def weigh(links: Links, weights: Floats) -> None:

@@ -7,9 +7,9 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from .._effort import MOST_EXACT_LINKS
-from .._model.limits import ROUNDING, Limits
-from .._model.problem import Problem
-from .._model.roles import CLIENT, FIXED_CENTER, FIXED_ROOT
+from .._model.limits import ROUNDING
+from .._model.problem import Problem, limits_of
+from .._model.rows import CLIENT, FIXED_CENTER, FIXED_ROOT
 from .._typing import Ints
 
 _WHOLE_LOAD = 2**30  # scipy's flows are integers of 32 bits
@@ -20,20 +20,21 @@ class Overload(NamedTuple):
 
     nodes: Ints
     sites: Ints
+    column: int  # which of the loads
 
 
-def find_overload(problem: Problem, limits: Limits) -> Overload | None:
+def find_overload(problem: Problem, column: int) -> Overload | None:
     """Return the near side of a minimum cut, if the loads cannot all flow."""
-    rules, roles = problem.rules, problem.roles
+    limits, roles = limits_of(problem).each[column], problem.roles
     centers = np.flatnonzero((roles != CLIENT) & (roles != FIXED_ROOT))
-    if rules.n_fixed == rules.n_clusters and not problem.any_count:
+    if problem.is_all_fixed:
         centers = np.flatnonzero(roles == FIXED_CENTER)
     nodes = np.flatnonzero(limits.is_required & (limits.loads > 0))
     m, k, points = len(nodes), len(centers), problem.points
-    if k > rules.n_clusters or not 0 < m * k <= MOST_EXACT_LINKS:
+    if k > problem.n_clusters or not 0 < m * k <= MOST_EXACT_LINKS:
         return None
     heads, tails = np.nonzero(
-        problem.source.lengths(points[nodes], points[centers]) <= rules.reach
+        problem.source.lengths(points[nodes], points[centers]) <= problem.reach
     )
     unit = limits.required_load / _WHOLE_LOAD
     sizes = np.minimum(limits.sizes[centers] * (1 + ROUNDING), limits.required_load)
@@ -50,4 +51,4 @@ def find_overload(problem: Problem, limits: Limits) -> Overload | None:
     near = np.sort(breadth_first_order(left, source, return_predecessors=False))[:-1]
     if not (near >= m).any():
         return None
-    return Overload(nodes[near[near < m]], centers[near[near >= m] - m])
+    return Overload(nodes[near[near < m]], centers[near[near >= m] - m], column)

@@ -1,7 +1,7 @@
 """The proof that no tree exists, where links are missing or out of reach.
 
 With all costs at 0 and a penalty of 1 for an unserved node, the relaxation bounds the
-number of nodes that any tree leaves unserved. The nodes that multiplier most are the cause.
+number of nodes that any tree leaves unserved. The highest multipliers name the cause.
 """
 
 import math
@@ -10,19 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._effort import N_PROBED
-from .._effort.limits import REFUTING_STEPS
-from .._model.blocks import make_layout
+from .._effort import MOST_EXACT_LINKS, N_PROBED
+from .._model.blocks import layout_of
 from .._model.problem import Problem
-from .._model.roles import CLIENT, FIXED_CENTER, FIXED_ROOT
-from .._model.sums import can_be_center
+from .._model.solution import Solution
 from .._runtime.workers import Workers
-from .._search.assigned.network import Capacities, make_capacities, own_links
 from .._typing import Ints
 from .around import measure_tree
-from .ascent import Iterate, Relaxation, bound
-from .capacitated import ascend, rate_sites
+from .ascent import ascend, reduced_costs
+from .capacitated import Capacities, make_capacities, own_links
 from .costs import Costs
+from .overload import Overload, find_overload
+from .relaxation import Iterate, Relaxation, StepSizes, bound
+
+_STEPS = StepSizes(400, 1.0, 0.005)  # a proof needs multipliers that have come to rest
 
 
 class Refutation(NamedTuple):
@@ -32,63 +33,76 @@ class Refutation(NamedTuple):
     nodes: Ints  # among these, the hardest to serve first
 
 
+class NoTree(Exception):
+    """It is proved that a problem has no tree, and perhaps the cause is known."""
+
+    def __init__(self, cause: Overload | Refutation | None = None) -> None:
+        self.cause = cause
+
+
+def check_possible(problem: Problem, workers: Workers) -> None:
+    """Raise `NoTree` if a flow or the relaxation shows that there is none."""
+    if not problem.may_lack_links:
+        return
+    parts = problem.limits.each if problem.limits else [None]
+    for column, limits in enumerate(parts):
+        if limits and (overload := find_overload(problem, column)):
+            raise NoTree(overload)
+    if not (problem.source.is_compiled or problem.source.is_searched):
+        return
+    # The proof takes a second for a million links, and is optional.
+    n_links = min(max(2e5 * workers.stop.seconds_left, 1 << 17), MOST_EXACT_LINKS / 2)
+    rng = np.random.default_rng(0)
+    with workers.stop.waived():
+        for limits in parts:
+            if proof := refute(replace(problem, limits=limits), n_links, rng, workers):
+                raise NoTree(proof)
+
+
 def refute(
     problem: Problem, most_links: float, rng: np.random.Generator, workers: Workers
 ) -> Refutation | None:
     """Return a proof that no tree serves all nodes within the limits, or None."""
-    limits, rules, roles = problem.limits, problem.rules, problem.roles
-    m, has_demand = len(roles), problem.weights > 0
-    may_serve = (roles != CLIENT) & ((roles != FIXED_ROOT) | rules.root_serves)
-    if limits:
-        has_demand = has_demand | (limits.loads > 0)
-        may_serve = may_serve & can_be_center(limits)
-    has_demand &= problem.unserved_costs == math.inf
-    sites = np.flatnonzero(may_serve)
-    if not has_demand.any():
+    limits, sites, m = (
+        problem.limits,
+        np.flatnonzero(problem.may_serve),
+        len(problem.roles),
+    )
+    is_required = problem.needs_center & (problem.unserved_costs == math.inf)
+    if not is_required.any():
         return None
-    unit = replace(problem, weights=has_demand.astype(np.float64))
-    layout = make_layout(unit) if problem.source.is_compiled else None
-    measured = measure_tree(unit, layout, sites[[0, -1]])
+    unit = replace(problem, weights=is_required.astype(np.float64))
+    measured = measure_tree(unit, layout_of(unit), Solution(sites[:1], sites[-1:]))
 
     # Leaving nodes out only weakens the proof, so a large problem keeps some by lot.
     radii, probe = np.full(m, math.inf), rng.permutation(sites)[: N_PROBED // 4]
     n_links = len(Costs(unit, measured, radii, workers).lengths(probe).ends)
     share = most_links / (1 + n_links * len(sites) / len(probe))
-    is_kept = has_demand & (rng.random(m) < share)
+    is_kept = is_required & (rng.random(m) < share)
     links = Costs(unit, measured, np.where(is_kept, radii, 0.0), workers).lengths(sites)
     links.lengths[:] = 0.0
 
-    fixed_costs, caps = np.zeros(len(sites)), np.append(1.0 * is_kept, 0.0)
+    costs, caps = np.zeros(len(sites)), np.append(1.0 * is_kept, 0.0)
     # Without limits a site need not serve itself, so its own node is a spare one.
-    capacities = Capacities(
-        caps.copy(), np.full(len(sites), m), fixed_costs.copy(), fixed_costs + m
-    )
+    capacities = Capacities(caps.copy(), np.full(len(sites), m), 0 * costs, costs + m)
     if limits:
-        has_all = share >= 1 and not rules.may_leave_out
-        capacities = make_capacities(
-            limits._replace(least=limits.least * has_all), sites
-        )
+        least = limits.least * (share >= 1 and not problem.may_leave_out)
+        capacities = make_capacities(limits._replace(least=least), sites)
         capacities = capacities._replace(loads=np.append(capacities.loads, 0.0))
-        fixed_costs = own_links(links, sites, m * caps)
-    is_fixed = np.isin(roles[sites], (FIXED_CENTER, FIXED_ROOT))
-    is_fixed &= ~np.isin(sites, problem.surplus.forced)
-    k = min(rules.n_clusters + rules.root_serves, len(sites))
+        costs = own_links(links, sites, m * caps)
+    is_fixed = ~problem.is_site[sites] & ~np.isin(sites, problem.surplus.forced)
+    k = min(problem.n_clusters + problem.n_serving_roots, len(sites))
     n_open = 0 if problem.any_count else k
-    relaxation = Relaxation(
-        links, fixed_costs, is_fixed, n_open, caps / 2, caps, caps / 4
-    )
+    relaxation = Relaxation(links, costs, is_fixed, n_open, caps / 2, caps, caps / 4)
     start = Iterate(caps / 2, np.full(len(sites), k / len(sites)))
-    iterate = ascend(relaxation, capacities, start, k, REFUTING_STEPS, workers.stop)
-    is_cause = iterate.multipliers > max(iterate.multipliers.max() / 2, 0.0)
-    # Where an area lacks room, its nodes alone make the proof; other multipliers are noise.
-    alone = Iterate(is_cause.astype(np.float64), iterate.openings)
-    alone = alone._replace(
-        reduced_costs=rate_sites(relaxation, capacities, alone.multipliers)[0]
-    )
+    end = ascend(relaxation, start, k, _STEPS, workers.stop, capacities)
+    # Where an area lacks room, its nodes alone make the proof; other u are noise.
+    causes = np.where(end.multipliers > max(end.multipliers.max() / 2, 0.0), 1.0, 0.0)
+    alone = Iterate(causes, end.openings, reduced_costs(relaxation, causes, capacities))
     n_unserved = (
-        min(max(bound(relaxation, iterate), bound(relaxation, alone)), m) - 1e-6 * m
+        min(max(bound(relaxation, end), bound(relaxation, alone)), m) - 1e-6 * m
     )
     if n_unserved <= 0:
         return None
-    causes = np.argsort(-iterate.multipliers[:m], kind="stable")[: is_cause.sum()]
-    return Refutation(math.ceil(n_unserved), causes)
+    hardest = np.argsort(-end.multipliers[:m], kind="stable")[: int(causes.sum())]
+    return Refutation(math.ceil(n_unserved), hardest)

@@ -1,16 +1,16 @@
-"""What each node might multiplier and how far it looks for sites, judged from a tree."""
+"""A guess at each node's multiplier, and how far it looks for sites, from a tree."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from .._effort import CORE_SLACK, lists_all_links
-from .._model.objective import charged, servers
 from .._model.problem import Problem
 from .._typing import Floats
 from .around import Measured
-from .ascent import STEP_SCALE_SHARE
+from .relaxation import STEP_SCALE_SHARE
+
+CORE_SLACK = 0.6  # cluster widths beyond the second center: neighbours move too
 
 
 class Scales(NamedTuple):
@@ -28,9 +28,9 @@ def find_scales(problem: Problem, measured: Measured, levels: Floats | None) -> 
 
     Without `levels` from an earlier round, they are guessed.
     """
-    rules, weights, around = problem.rules, problem.weights, measured.around
-    near = charged(rules, around.near, measured.unserved_costs)
-    far = charged(rules, around.far, measured.unserved_costs)
+    objective, weights, around = problem.objective, problem.weights, measured.around
+    near = objective.charged(around.near, measured.unserved_costs)
+    far = objective.charged(around.far, measured.unserved_costs)
     near = np.where(near < math.inf, near, near[near < math.inf].max(initial=0.0))
     gaps = np.where(far < math.inf, far - near, near)
     demands = np.maximum(np.bincount(around.labels, weights), 1e-300)[around.labels]
@@ -46,19 +46,20 @@ def find_scales(problem: Problem, measured: Measured, levels: Floats | None) -> 
 
     # Where a trunk link is dear, its nodes may do better at a center by the root.
     to_root = measured.to_root
-    trunks = to_root[servers(rules, measured.tree.slots)][around.labels]
+    trunks = to_root[objective.servers(measured.tree)][around.labels]
     with np.errstate(over="ignore", invalid="ignore"):
-        dues = np.fmin(near + rules.trunk_weight * trunks / demands, to_root)
-    dues[(weights == 0) | (dues == math.inf)] = 0.0
+        at_root = np.fmin(near + objective.trunk_pull * trunks / demands, to_root)
+    at_root[(weights == 0) | (at_root == math.inf)] = 0.0
 
     if levels is None:
-        levels = np.maximum(near + np.minimum(gaps, 3 * widths) / 2, dues)
+        levels = np.maximum(near + np.minimum(gaps, 3 * widths) / 2, at_root)
     levels = np.minimum(levels, measured.unserved_costs)
     step_scales = np.maximum(widths / 2, STEP_SCALE_SHARE * (levels - near))
-    radii = np.maximum(far, dues) + CORE_SLACK * widths
+    radii = np.maximum(far, at_root) + CORE_SLACK * widths
     n_sites = int(np.count_nonzero(problem.is_site))
-    is_small = lists_all_links(int(np.count_nonzero(weights)), n_sites)
-    radii[(radii > rules.reach) | is_small] = math.inf
+    # In so small a problem, leaving links out would save less than it risks.
+    is_small = np.count_nonzero(weights) * n_sites <= 1 << 15
+    radii[(radii > problem.reach) | is_small] = math.inf
     horizons = np.maximum(levels + step_scales, np.nextafter(near, math.inf))
     horizons[radii == math.inf] = math.inf
     return Scales(near, levels, step_scales, horizons, radii)

@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 import numpy as np
@@ -49,15 +49,18 @@ class Stop:
             self._changed.notify()
 
     @contextmanager
-    def sharing(self, share: float) -> Iterator[None]:
-        """Give a stage only a share of the time that is left."""
-        left = self.seconds_left
-        kept = (1.0 - share) * left if 0 < left < math.inf else 0.0
-        self.reserve(kept)
+    def keeping(self, seconds: float) -> Iterator[None]:
+        """Keep some seconds back from a stage."""
+        self.reserve(seconds)
         try:
             yield
         finally:
-            self.reserve(-kept)
+            self.reserve(-seconds)
+
+    def sharing(self, share: float) -> AbstractContextManager[None]:
+        """Give a stage only a share of the time that is left."""
+        left = self.seconds_left
+        return self.keeping((1.0 - share) * left if 0 < left < math.inf else 0.0)
 
     @contextmanager
     def waived(self) -> Iterator[None]:

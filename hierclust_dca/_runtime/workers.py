@@ -9,10 +9,11 @@ from typing import Any, Self, TypeVar
 import joblib
 from joblib.parallel import get_active_backend
 
-from .._effort import CHUNK_ENTRIES, LEAST_ROWS
+from .._effort import CHUNK_ENTRIES
 from .stop import Stop
 from .threads import Task
 
+LEAST_ROWS = 256  # of a thread's share: fewer are not worth a call
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 

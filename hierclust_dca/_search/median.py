@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._distances.metric import Metric, measure
-from .._effort import WEISZFELD_STEPS, count_median_sites
 from .._model.problem import Problem
+from .._model.scan import insert_sorted
 from .._runtime.compiling import frozen, inline, kernel
 from .._runtime.routines import call
 from .._typing import Floats, Ints, Mask
-from .nearest.descent import insert_sorted
+
+WEISZFELD_STEPS = 3  # from the present center, which is already close
 
 
 class Cluster(NamedTuple):
@@ -132,3 +133,8 @@ def _price_options(
             for i in range(width):
                 total += cluster.weights[t, i] * lengths[i]
             costs[rank] += total
+
+
+def count_median_sites(n_features: int) -> int:
+    """With many features the site nearest to a median is often not the best."""
+    return min(4 * n_features, 32)

@@ -1,8 +1,8 @@
 """The restarts: each is a start, the DCA, snapping, and a descent."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,16 +12,21 @@ from .._dca.snap import snap
 from .._dca.starts import guess_fixed_costs, radial_starts, random_start, spread_start
 from .._distances.coordinates import LONGEST
 from .._distances.pairs import nearest
-from .._effort import RESTARTS_PER_BATCH
 from .._input.settings import Settings
-from .._model.blocks import Layout, make_layout
-from .._model.objective import Rules
+from .._model.blocks import Layout
 from .._model.problem import Problem
-from .._model.solution import Tree, price, with_ruled_root
+from .._model.root import rooted_in
+from .._model.sample import Sample
+from .._model.solution import Solution
 from .._runtime.stop import Stop
 from .._runtime.workers import Workers
-from .._typing import Floats, Ints
-from .nearest.driver import Search
+from .._typing import Floats
+from .nearest.descent import descend
+
+_RESTARTS_PER_BATCH = 256  # so that n_init reserves no memory that it may not use
+_STARTS_PER_PASS = (
+    16  # that are priced together on all nodes, between looks at the time
+)
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,7 @@ class Plan:
     """What every restart of a fit does. It is all that another process needs."""
 
     layout: Layout
-    rules: Rules  # of the search, in place of the layout's
+    searched: Layout  # "clusters" is searched by the strict cost
     dca: Dca
     settings: Settings
     fixed_costs: Floats
@@ -44,24 +49,111 @@ class Plan:
 class Restart(NamedTuple):
     """The outcome of a restart."""
 
-    snapped: list[Tree]  # one for each start that there was time for
+    snapped: list[Solution]  # one for each start that there was time for
     history: list[Stage]  # of the cheapest of those
-    tree: Tree  # that one, and if refined priced by the search's rules
+    tree: Solution  # that one, and if refined at the cost that is searched
 
 
-def make_plan(
-    problem: Problem, settings: Settings, rng: np.random.Generator, stop: Stop
+def run_restarts(
+    sample: Sample,
+    settings: Settings,
+    rng: np.random.Generator,
+    workers: Workers,
+    announce: Callable[[float], None] = lambda cost: None,
+) -> list[Restart]:
+    """Run all restarts or, when the time is up, at least the first."""
+    plan = _make_plan(sample, settings, rng, workers.stop)
+    n_init, is_tiny = settings.n_init, plan.layout.size.is_tiny
+    restarts: list[Restart] = []
+
+    def keep(restart: Restart | None) -> None:
+        if restart:
+            announce(restart.tree.cost)
+
+    for first in range(0, n_init, _RESTARTS_PER_BATCH):
+        streams = enumerate(rng.spawn(min(_RESTARTS_PER_BATCH, n_init - first)), first)
+        calls = [(plan, number, stream, workers.stop) for number, stream in streams]
+        restarts += filter(None, workers.distribute(_run_restart, calls, keep, is_tiny))
+        if workers.stop.is_time_up():
+            break
+    return restarts
+
+
+def quick_tree(
+    sample: Sample, settings: Settings, rng: np.random.Generator, workers: Workers
+) -> Solution:
+    """Return the tree of a single restart."""
+    quick = replace(settings, n_init=1, n_radii=None, radial=False, refine=True)
+    return run_restarts(sample, quick, rng, workers)[0].tree
+
+
+def warm_trees(sample: Sample, settings: Settings, stop: Stop) -> list[Solution]:
+    """Descend from the rows that init names, if they can be a tree's centers.
+
+    The DCA may leave a start for a worse place.
+    """
+    layout, start, problem = sample.layout, settings.start, sample.problem
+    if not (layout and settings.refine) or start is None or start.ndim != 1:
+        return []
+    chosen = np.flatnonzero(np.isin(problem.rows[layout.nodes], start) & layout.is_site)
+    centers = np.append(layout.fixed_centers, chosen)
+    if len(centers) != problem.n_clusters:
+        return []
+    tree = rooted_in(layout, centers).renumbered(layout.nodes)
+    return [descend(layout.priced_like(problem.as_searched()), tree, stop)]
+
+
+def snapped_costs(
+    problem: Problem,
+    sample: Sample,
+    restarts: list[Restart],
+    n_starts: int,
+    workers: Workers,
+) -> Floats:
+    """Return the user's cost of each start, on all nodes while time allows."""
+    costs = np.full((len(restarts), n_starts), np.inf)
+    for row, restart in enumerate(restarts):
+        for first in range(0, len(restart.snapped), _STARTS_PER_PASS):
+            trees = restart.snapped[first : first + _STARTS_PER_PASS]
+            if not sample.is_whole:
+                if (row or first) and workers.stop.is_time_up():
+                    return problem.user_cost(costs[: row + bool(first)])
+                trees = [tree.renumbered(sample.nodes) for tree in trees]
+                trees = problem.price_all(trees, workers)
+            costs[row, first : first + len(trees)] = [tree.cost for tree in trees]
+    return problem.user_cost(costs)
+
+
+def history_of(sample: Sample, restarts: list[Restart]) -> list[dict[str, Any]]:
+    """Return the stages of the winning restart, in the user's units."""
+    problem, scale = sample.problem, sample.problem.embedding.scale
+    return [
+        {
+            "lambda": stage.penalty,
+            "mu": stage.mu / scale,
+            "n_steps": len(stage.values) - 1,
+            "n_passes": stage.n_passes,
+            "objective": problem.user_cost(
+                stage.values * (problem.source.scale / scale)
+            ),
+        }
+        for stage in min(restarts, key=lambda restart: restart.tree).history
+    ]
+
+
+def _make_plan(
+    sample: Sample, settings: Settings, rng: np.random.Generator, stop: Stop
 ) -> Plan:
-    """Prepare what the restarts share."""
-    layout = make_layout(problem)
-    blocks, rules, fixed_costs = layout.relaxed, layout.rules, guess_fixed_costs(layout)
+    problem, layout = sample.problem, sample.layout
+    assert layout
+    blocks, fixed_costs = layout.relaxed, guess_fixed_costs(layout)
     start = spread_start(layout, fixed_costs, rng, stop)
     _, lengths = nearest(blocks.metric, blocks.points, start)
     lengths = np.minimum(lengths, blocks.unserved_costs.ravel())
     typical = float((lengths * blocks.weights.ravel()).sum() / blocks.weights.sum())
     stages = settings.schedule.stages(typical, layout.relaxed_scale)
     # Model I ties the root to the centroid, which a fixed root overrules.
-    model = MODELS["II" if rules.root_is_fixed else settings.model]
+    model = MODELS["II" if len(layout.fixed_roots) else settings.model]
     solver = Solver(
         model, stages, settings.accelerated, settings.max_iter, settings.tol
     )
@@ -69,63 +161,12 @@ def make_plan(
         with np.errstate(over="ignore", invalid="ignore"):
             start = problem.embedding.place(settings.start)
             start = np.nan_to_num(start).clip(-LONGEST, LONGEST)
-    # "clusters" is searched by the strict cost, and reported by the paper's.
-    rules = rules._replace(root_serves=settings.objective == "network")
-    return Plan(
-        layout,
-        rules,
-        Dca(layout, solver),
-        settings,
-        fixed_costs,
-        start,
-    )
-
-
-def warm_tree(plan: Plan, rows: Ints, stop: Stop) -> list[Tree]:
-    """Return the tree on the rows that init names, if they can be its centers.
-
-    `rows` are the problem's. The DCA may leave a start for a worse place.
-    """
-    layout, start = plan.layout, plan.settings.start
-    if start is None or start.ndim != 1:
-        return []
-    chosen = np.flatnonzero(np.isin(rows[layout.nodes], start) & layout.is_site)
-    centers = np.append(layout.fixed[: layout.rules.n_fixed], chosen)
-    if len(centers) != layout.rules.n_clusters:
-        return []
-    return [
-        Search(layout, plan.rules, with_ruled_root(layout, centers), stop).descend()
-    ]
-
-
-def run_restarts(
-    plan: Plan,
-    rng: np.random.Generator,
-    workers: Workers,
-    announce: Callable[[float], None],
-) -> list[Restart]:
-    """Run all restarts or, when the time is up, at least the first."""
-    n_init, is_tiny = plan.settings.n_init, plan.layout.size.is_tiny
-    restarts: list[Restart] = []
-
-    def keep(restart: Restart | None) -> None:
-        if restart:
-            announce(restart.tree.cost)
-
-    for first in range(0, n_init, RESTARTS_PER_BATCH):
-        streams = enumerate(rng.spawn(min(RESTARTS_PER_BATCH, n_init - first)), first)
-        calls = [(plan, number, own, workers.stop) for number, own in streams]
-        restarts += filter(None, workers.distribute(_run_restart, calls, keep, is_tiny))
-        if workers.stop.is_time_up():
-            break
-    return restarts
+    searched = layout.priced_like(problem.as_searched())
+    return Plan(layout, searched, Dca(layout, solver), settings, fixed_costs, start)
 
 
 def _run_restart(
-    plan: Plan,
-    number: int,
-    rng: np.random.Generator,
-    stop: Stop,
+    plan: Plan, number: int, rng: np.random.Generator, stop: Stop
 ) -> Restart | None:
     """Run one restart. It may run in another process."""
     if number and stop.is_time_up():
@@ -140,17 +181,16 @@ def _run_restart(
         starts = [spread_start(layout, plan.fixed_costs, rng, stop)]
     else:
         starts = [plan.first_start]
-    snapped: list[Tree] = []
+    snapped: list[Solution] = []
     best = None
     for start in starts:
         run = plan.dca.run(start, stop)
-        snapped.append(price(layout, with_ruled_root(layout, snap(layout, run))))
-        if best is None or snapped[-1].cost < best.tree.cost:
+        tree = layout.objective.price(rooted_in(layout, snap(layout, run)))
+        snapped.append(tree.renumbered(layout.nodes))
+        if best is None or tree < best.tree:
             best = Restart(snapped, run.history, snapped[-1])
         if stop.is_time_up():
             break
-    if not (best and settings.refine):
-        return best
-    return best._replace(
-        tree=Search(layout, plan.rules, best.tree.slots, stop).descend()
-    )
+    if best and settings.refine:
+        return best._replace(tree=descend(plan.searched, best.tree, stop))
+    return best

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from .._effort import N_PROBED, count_core_roots
+from .._effort import N_PROBED
 from .._model.problem import Problem
-from .._model.solution import trunk_sums
+from .._model.root import trunk_sums
 from .._relax.around import Measured
 from .._typing import Floats, Ints, Mask
+
+N_CORE_ROOTS = 32  # each costs a column of links, and time in every move
 
 
 def nearby_roots(
@@ -17,21 +19,30 @@ def nearby_roots(
     rng: np.random.Generator,
 ) -> Ints:
     """Return the root and some sites that it may move to, mostly the likeliest."""
-    root = measured.tree.slots[-1:]
-    if problem.rules.root_is_fixed:
+    root, count = measured.tree.roots, N_CORE_ROOTS
+    if len(problem.fixed_roots):
         return root
     sites = np.flatnonzero(problem.is_site)
-    count = count_core_roots(len(problem.points), problem.source.is_searched)
-    if problem.rules.root_serves:  # then it needs links
+    if problem.source.is_searched:  # in a graph each takes a search of all nodes
+        count = min(max(100_000 // len(problem.points), 4), count)
+    if problem.n_serving_roots:  # they need links
         is_large = len(core) > count
         sites = np.intersect1d(sites, core[is_favoured] if is_large else core)
     if len(sites) > count:
         gaps = measured.to_root
         if not problem.source.promises.triangle_inequality:  # then nearness says little
-            centers = rng.permutation(measured.tree.slots[:-1])[:N_PROBED]
+            centers = rng.permutation(measured.tree.centers)[:N_PROBED]
             gaps = trunk_sums(problem, centers)
         sites = mostly_least(sites, gaps, count, rng)
     return np.append(root, np.setdiff1d(sites, root))
+
+
+def trunk_share(problem: Problem, measured: Measured) -> float:
+    """Return the share of the cost that a better place for the root could lower."""
+    if len(problem.fixed_roots) or not measured.tree.cost:
+        return 0.0
+    trunks = problem.objective.trunk_costs(measured.to_root[measured.tree.centers])
+    return float(trunks.sum() / measured.tree.cost)
 
 
 def sites_by_root(
@@ -41,11 +52,11 @@ def sites_by_root(
 
     A root that serves gains most if the center beside it moves far away.
     """
-    slots, labels = measured.tree.slots, measured.around.labels
+    tree, labels = measured.tree, measured.around.labels
     sites = np.flatnonzero(problem.is_site)
-    members = rng.permutation(sites[labels[sites] == labels[slots[-1]]])[:count]
+    members = rng.permutation(sites[labels[sites] == labels[tree.roots[0]]])[:count]
     if len(sites) > count:
-        sites = mostly_least(sites, trunk_sums(problem, slots[:-1]), count, rng)
+        sites = mostly_least(sites, trunk_sums(problem, tree.centers), count, rng)
     return np.append(sites, members)
 
 

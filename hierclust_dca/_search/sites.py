@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._distances.links import Links
-from .._model.objective import charged, servers
+from .._model.groups import ranks_within
 from .._model.problem import Problem
 from .._model.sample import bounded
 from .._relax.around import Measured
-from .._relax.ascent import site_values
+from .._relax.ascent import subproblem_values
 from .._relax.costs import Costs
 from .._relax.scales import Scales
 from .._runtime.compiling import frozen, kernel
@@ -35,7 +35,7 @@ def likely_sites(
     if len(sites) <= count:
         return sites
     merits = measured.around.promise(problem.weights)[sites]
-    return draw_worthy(problem, measured, sites, merits, count, rng)
+    return draw_by_merit(problem, measured, sites, merits, count, rng)
 
 
 def hinted_sites(
@@ -55,11 +55,11 @@ def hinted_sites(
     points = problem.points
     if len(rated) < count:
         rated = np.append(rated, rng.permutation(sites)[: count - len(rated)])
-    witnesses = np.union1d(rated, measured.tree.slots[:-1])
+    witnesses = np.union1d(rated, measured.tree.centers)
     lengths = problem.source.lengths(points, points[witnesses])
     cells = lengths.argmin(axis=0)
-    levels = charged(
-        problem.rules, (around.near + around.far) / 2, measured.unserved_costs
+    levels = problem.objective.charged(
+        (around.near + around.far) / 2, measured.unserved_costs
     )
     levels = np.where(levels < math.inf, levels, 2 * bounded(around.near))
     weights = np.bincount(cells, problem.weights, len(witnesses))[:, np.newaxis]
@@ -68,13 +68,13 @@ def hinted_sites(
         axis=0
     ) - measured.fixed_costs
     is_new = ~np.isin(sites, witnesses)
-    new = draw_worthy(
+    new = draw_by_merit(
         problem, measured, sites[is_new], savings[sites[is_new]], count, rng
     )
     return np.union1d(new, sites[~is_new])
 
 
-def worthy_sites(
+def promising_sites(
     problem: Problem,
     measured: Measured,
     scales: Scales,
@@ -83,18 +83,18 @@ def worthy_sites(
     rng: np.random.Generator,
     workers: Workers,
 ) -> tuple[Ints, Ints]:
-    """Draw from some sites, mostly the worthiest. Also return each center's best best swap.
+    """Draw from some sites, mostly by reduced cost, and return each center's best swap.
 
-    Prices alone would overlook a lone site behind the many that stand by a center.
+    Reduced costs alone would overlook a lone site behind the many that stand by a center.
     """
     around, weights = measured.around, problem.weights
-    centers = servers(problem.rules, measured.tree.slots)
-    far = charged(problem.rules, around.far, measured.unserved_costs)
+    centers = problem.objective.servers(measured.tree)
+    far = problem.objective.charged(around.far, measured.unserved_costs)
     far = np.where(far < math.inf, far, scales.levels + 6 * scales.step_scales)
     far = np.maximum(far, scales.floors)
-    losses = np.bincount(around.labels, (far - scales.floors) * weights, len(centers))
-    losses = losses.astype(np.float64) - measured.fixed_costs[centers]
-    losses[: problem.rules.n_fixed] = math.inf
+    detours = np.bincount(around.labels, (far - scales.floors) * weights, len(centers))
+    losses = detours.astype(np.float64) - measured.fixed_costs[centers]
+    losses[: problem.n_fixed] = math.inf
     tree = _Swapped(
         frozen(around.labels), scales.floors * weights, far * weights, losses
     )
@@ -103,22 +103,22 @@ def worthy_sites(
     def rate(_: Ints, links: Links) -> Floats:
         ratings = np.empty((len(links.starts) - 1, 3))
         _rate_swaps(links, tree, int(losses.argmin()), np.zeros(len(losses)), ratings)
-        ratings[:, 2] = site_values(links, multipliers)
+        ratings[:, 2] = subproblem_values(links, multipliers)
         return ratings
 
     costs = Costs(problem, measured, np.maximum(scales.levels, far), workers)
     partners, savings, merits = costs.rate(sites, rate).T
     fixed_costs = measured.fixed_costs[sites]
-    savings[sites == measured.tree.slots[-1]] = -math.inf  # the root stands there
+    savings[np.isin(sites, measured.tree.roots)] = -math.inf
     best_swaps = sites[
         ranks_within(partners.astype(np.int64), savings - fixed_costs) == 0
     ]
-    return draw_worthy(
+    return draw_by_merit(
         problem, measured, sites, merits - fixed_costs, count, rng
     ), best_swaps
 
 
-def draw_worthy(
+def draw_by_merit(
     problem: Problem,
     measured: Measured,
     sites: Ints,
@@ -133,9 +133,7 @@ def draw_worthy(
     if len(sites) <= count:
         return sites
     around = measured.around
-    groups = np.where(
-        around.near[sites] > problem.rules.reach, -1, around.labels[sites]
-    )
+    groups = np.where(around.near[sites] > problem.reach, -1, around.labels[sites])
     lots = (1 + ranks_within(groups, merits)) ** 1.5 * rng.random(len(sites))
     return sites[np.sort(lots.argpartition(count)[:count])]
 
@@ -153,17 +151,9 @@ def cheapest_sites(problem: Problem, measured: Measured) -> Ints:
     )
 
 
-def ranks_within(groups: Ints, merits: Floats) -> Ints:
-    """Return each one's rank in its group, by falling merit."""
-    order = np.lexsort((-merits, groups))
-    ranks = np.empty(len(order), np.int64)
-    ranks[order] = np.arange(len(order)) - groups[order].searchsorted(groups[order])
-    return ranks
-
-
 def _closed_sites(problem: Problem, measured: Measured) -> Ints:
     is_closed = problem.is_site
-    is_closed[servers(problem.rules, measured.tree.slots)] = False
+    is_closed[problem.objective.servers(measured.tree)] = False
     return np.flatnonzero(is_closed)
 
 

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._effort.shards import FAN_IN
 from .._errors import InputError
 from .._input.containers import is_lazy
 from .._input.entries import Entries
 
+FAN_IN = 8  # results that one task merges
 Result = TypeVar("Result")
 
 _AMOUNTS = ("sample_weight", "unserved_cost")  # the other columns are masks

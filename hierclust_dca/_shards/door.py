@@ -7,10 +7,11 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._distances import has_coordinates
-from .._fit import Found, Request, fit_rows
+from .._fit import Request, fit_rows
 from .._input.containers import is_lazy
 from .._input.doubts import warn
 from .._input.loads import read_limit
+from .._linked import Fit
 from .._runtime.workers import Workers
 from .chunks import is_dense_table
 from .fit import ShardedFit
@@ -18,7 +19,7 @@ from .fit import ShardedFit
 
 def fit_any(
     estimator: BaseEstimator, X: Any, request: Request, workers: Workers
-) -> Found:
+) -> Fit:
     """Find the tree of rows in memory, or in a Dask collection."""
     settings = request.settings
     if not is_lazy(X):

@@ -10,27 +10,32 @@ from sklearn.base import BaseEstimator
 
 from .._distances import make_source
 from .._distances.source import Context, Slots
-from .._effort import FIRST_COUNT_GUESS, N_REMOTENESS_LANDMARKS, RESERVED_PASSES
-from .._effort.shards import LEAST_HUNTING_GAIN, N_SURVEYED, count_pool
 from .._errors import InputError
-from .._fit import Found, Request, fit_rows
+from .._fit import Request, fit_rows
 from .._input.columns import check_demand
 from .._input.rows import read_rows
 from .._input.sites import check_fold
-from .._model.outcome import Outcome
-from .._model.roles import FIXED_CENTER, FIXED_ROOT
-from .._model.sample import remote_costs
-from .._model.serve import serve, weighted_sum
+from .._linked import Fit
+from .._model.outcome import link_trunks
+from .._model.pace import RESERVED_PASSES
+from .._model.rows import FIXED_ROOT
+from .._model.sample import N_REMOTENESS_LANDMARKS, remote_costs
+from .._model.serve import serve
 from .._runtime.clock import now
 from .._runtime.progress import say
 from .._runtime.threads import off_main_thread
 from .._runtime.workers import Workers
+from .._search.pipeline import FIRST_COUNT_GUESS
+from .._search.polish import polishing
 from .._typing import Floats, Ints
 from . import passes
 from .chunks import Chunk, Shards, framed
-from .passes import MASKS, Lottery, Pool, Survey, joined
+from .passes import MASKS, Lottery, Pool, Survey, merged
 from .pool import PoolSearch
 
+N_SURVEYED = 4096  # rows, which tell about how remote all rows are together
+MOST_POOL_ENTRIES = 1 << 23  # 64 MB, of which a fit makes a few copies
+LEAST_HUNTING_GAIN = 0.003  # of the cost: after less, another pass would gain nothing
 Result = TypeVar("Result")
 
 LARGEST_DEMAND = 1e150  # times a length, it must not overflow
@@ -50,7 +55,7 @@ class ShardedFit:
         self._shards = Shards(X, self._columns)
         self._n_passes, self._seconds = 0, 0.0
 
-    def run(self, estimator: BaseEstimator) -> Found:
+    def run(self, estimator: BaseEstimator) -> Fit:
         """Find the tree. The estimator learns the features."""
         settings, (m, n) = self._settings, self._shards.shape
         if not m * n:
@@ -61,7 +66,7 @@ class ShardedFit:
             check_fold(m, sites.shape[0] if hasattr(sites, "shape") else len(sites))
         entropy = self._request.entropy()
         visit = partial(passes.survey, settings.metric, N_SURVEYED / m, entropy)
-        survey = self._pass("checked the rows", visit, joined)
+        survey = self._pass("checked the rows", visit, merged)
         check_demand(survey.demand > 0)
         if survey.demand > LARGEST_DEMAND:
             raise ValueError(
@@ -77,15 +82,15 @@ class ShardedFit:
             found = self._fit_pool(estimator, pool)
             self._workers.stop.reserve(self._seconds - reserved)
             # "auto" may find more centers than the pool was meant for.
-            needed = count_pool(len(found.numbers) - 1, n)
+            needed = count_pool(found.slots.n_centers, n)
             if min(needed / 2, survey.n_clients) <= size or self._is_time_up():
                 break
             size = needed
 
-        slots = Slots(found.fit.slots.vectors, found.numbers)
+        slots = found.slots._replace(columns=found.outcome.tree.slots)
         if self._request.sites is None:
-            slots = slots._replace(columns=pool.rows[found.numbers])
-            if np.count_nonzero(found.fit.problem.is_site) and settings.refine:
+            slots = slots._replace(columns=pool.rows[slots.columns])
+            if np.count_nonzero(found.problem.is_site) and settings.refine:
                 has_all = max(survey.n_clients, survey.n_sites) <= size
                 slots = slots if has_all else self._improve(found, pool, slots)
         return self._link(found, slots)
@@ -107,12 +112,8 @@ class ShardedFit:
     def _is_time_up(self) -> bool:
         return self._workers.stop.is_time_up()
 
-    def _context(self, vectors: Floats, numbers: Ints | None = None) -> Context:
-        """Without `numbers` the vectors are no tree, and get a root to be ignored."""
-        if numbers is None:
-            vectors, numbers = np.vstack([vectors, vectors[:1]]), np.empty(0, np.int64)
-        settings, slots = self._settings, Slots(vectors, numbers)
-        return Context(settings.metric, settings.metric_params, slots=slots)
+    def _context(self, slots: Slots) -> Context:
+        return Context(self._settings.metric, self._settings.metric_params, slots=slots)
 
     def _draw(self, survey: Survey, size: int) -> Pool:
         entropy, landmarks, remote = self._request.entropy(), None, 0.0
@@ -120,7 +121,7 @@ class ShardedFit:
             shares = survey.weights / survey.weights.sum()
             rng = np.random.default_rng(entropy)
             drawn = rng.choice(survey.vectors, N_REMOTENESS_LANDMARKS, p=shares)
-            landmarks = self._context(drawn)
+            landmarks = self._context(_as_centers(drawn))
             source = make_source(survey.vectors, landmarks)
             lengths = serve(source, self._workers, False).to_center
             remote = remote_costs(lengths, survey.unserved_costs, survey.weights).sum()
@@ -128,7 +129,7 @@ class ShardedFit:
         lottery = Lottery(
             landmarks, size, survey.demand, remote, chance, self._start_rows(), entropy
         )
-        return self._pass("drew a sample", partial(passes.draw, lottery), joined)
+        return self._pass("drew a sample", partial(passes.draw, lottery), merged)
 
     def _start_rows(self) -> Ints:
         """Return the rows of X that `init` names."""
@@ -137,7 +138,7 @@ class ShardedFit:
             return np.empty(0, np.int64)
         return self._settings.with_start_among(m, 0, (n,)).start
 
-    def _fit_pool(self, estimator: BaseEstimator, pool: Pool) -> Found:
+    def _fit_pool(self, estimator: BaseEstimator, pool: Pool) -> Fit:
         request, settings = self._request, self._settings
         columns = request.columns | {"sample_weight": pool.weights}
         if np.ndim(columns["unserved_cost"]):
@@ -156,37 +157,43 @@ class ShardedFit:
         except InputError as error:
             raise error.renumbered(lambda row: int(pool.rows[row])) from None
 
-    def _improve(self, found: Found, pool: Pool, slots: Slots) -> Slots:
+    def _improve(self, found: Fit, pool: Pool, slots: Slots) -> Slots:
         """Let the centers and the root move to rows that are not in the pool."""
         settings, given = self._settings, found.data.rows
-        by_rule = settings.objective != "network"
-        slots = self._hunt(found, pool, slots, by_rule)
-        if not by_rule or FIXED_ROOT in given.roles or self._is_time_up():
+        slots = self._hunt(found, pool, slots)
+        if (
+            not found.problem.follows_rule
+            or FIXED_ROOT in given.roles
+            or self._is_time_up()
+        ):
             return slots
-        tree = self._context(*slots)
+        tree = self._context(slots)
         may_repeat = settings.objective == "strict" and not given.root_is_idle
         visit = partial(passes.rule_root, tree, may_repeat)
         root = self._pass(
             "found the total center", visit, partial(passes.best_finds, 1)
         )
         if root.lengths[0] < np.inf:
-            slots.vectors[-1], slots.columns[-1] = root.vectors[0], root.rows[0]
+            roots = slice(slots.n_centers, None)
+            slots.vectors[roots], slots.columns[roots] = root.vectors, root.rows
         return slots
 
-    def _hunt(self, found: Found, pool: Pool, slots: Slots, by_rule: bool) -> Slots:
+    def _hunt(self, found: Fit, pool: Pool, slots: Slots) -> Slots:
         """The pool says where a center belongs, and a pass finds the rows there.
 
         The second aims at the clusters that real rows make, which may differ.
         """
-        effort, fit, rows, vectors = self._settings.effort, found.fit, *pool[:2]
-        search = PoolSearch(fit.problem, fit.solution.slots, by_rule, self._workers)
+        effort, rows, vectors = self._settings.effort, *pool[:2]
+        search = PoolSearch(found.problem, found.result.tree, self._workers)
         first = search.tree
-        for n_rounds in (effort.polishing.most, 1):
+        for n_rounds in (polishing(effort).most, 1):
             if self._is_time_up():
                 break
             before, count = search.tree.cost, search.n_options
             targets, radii = off_main_thread(partial(search.targets, n_rounds))
-            visit = partial(passes.hunt, self._context(targets), radii, count)
+            visit = partial(
+                passes.hunt, self._context(_as_centers(targets)), radii, count
+            )
             finds = self._pass(
                 "found centers", visit, partial(passes.best_finds, count)
             )
@@ -201,41 +208,53 @@ class ShardedFit:
                 break
         if search.tree is first:
             return slots
-        places = search.problem.rows[search.tree.slots]
-        if (found.data.rows.roles[found.numbers[:-1]] == FIXED_CENTER).all():
-            places[:-1] = found.numbers[:-1]  # in their order
-        if found.data.rows.root_is_idle and found.numbers[-1] not in places[:-1]:
-            places[-1] = found.numbers[-1]
-        return Slots(vectors[places], rows[places])
+        old, new = found.outcome.tree, search.tree.renumbered(search.problem.rows)
+        keeps_root = (
+            found.data.rows.root_is_idle and not np.isin(old.roots, new.centers).any()
+        )
+        centers = (
+            old.centers if found.problem.n_fixed == len(old.centers) else new.centers
+        )
+        places = np.append(centers, old.roots if keeps_root else new.roots)
+        return Slots(vectors[places], rows[places], len(centers))
 
-    def _link(self, found: Found, slots: Slots) -> Found:
-        tree, terms = self._context(*slots), found.fit.terms
-        has_labels = self._settings.compute_labels
-        visit = partial(passes.link, tree, terms, has_labels)
+    def _link(self, found: Fit, slots: Slots) -> Fit:
+        context, tree = self._context(slots), found.outcome.tree.moved_to(slots.columns)
+        prices, has_labels = found.data.rows.prices, self._settings.compute_labels
+        visit = partial(passes.link, context, tree, prices, has_labels)
         linked = self._pass("linked the rows", visit, passes.add_links)
-        trunks = serve(make_source(slots.vectors[:-1], tree), self._workers).to_root
-        assert trunks is not None
+        centers = make_source(slots.vectors[: slots.n_centers], context)
+        trunks = serve(centers, self._workers).to_root
         if has_labels and self._request.sites is None:
-            centers, root = slots.columns[:-1], slots.columns[-1]
-            linked.parents[centers], linked.lengths[centers] = root, trunks
-            linked.parents[root], linked.lengths[root] = -1, 0.0
-        sizes, loads = linked.totals[0]
-        trunk_cost = weighted_sum(trunks, terms.trunk_weight)
-        opening_cost = found.outcome.opening_cost
-        outcome = Outcome(
-            *linked[:3],
+            link_trunks(tree, trunks, linked.parents, linked.lengths)
+        trunk_cost, opening_cost = (
+            prices.trunk_total(trunks),
+            found.outcome.opening_cost,
+        )
+        cost, (sizes, loads) = linked.cost + trunk_cost + opening_cost, linked.totals[0]
+        if self._settings.verbose:
+            say(f"The cost over all rows is {cost:.9g}")
+        outcome = found.outcome._replace(
+            tree=replace(tree, violation=0.0, cost=cost),
+            labels=linked.labels,
+            parents=linked.parents,
+            link_lengths=linked.lengths,
             loads=loads,
+            sizes=sizes,
             trunk_cost=trunk_cost,
-            opening_cost=opening_cost,
-            cost=linked.cost + trunk_cost + opening_cost,
-            unserved=np.empty(0, np.int64),
             n_beyond_reach=linked.n_beyond_reach,
         )
-        if self._settings.verbose:
-            say(f"The cost over all rows is {outcome.cost:.9g}")
-        return found._replace(
-            fit=found.fit._replace(slots=slots),
-            numbers=slots.columns,
-            outcome=outcome,
-            sizes=sizes,
-        )
+        return found._replace(slots=slots, outcome=outcome)
+
+
+def _as_centers(vectors: Floats) -> Slots:
+    return Slots(vectors, np.empty(0, np.int64), len(vectors))
+
+
+def count_pool(n_clusters: int, n_features: int) -> int:
+    """Return how many rows come to the client.
+
+    A median of n rows costs about 1 / 2n more than that of all. Wide rows get fewer.
+    """
+    affordable = max(MOST_POOL_ENTRIES // n_features, 200 * n_clusters, 16_384)
+    return min(max(100_000, 1000 * n_clusters), affordable)

@@ -14,11 +14,13 @@ from .._distances.source import Context, Source
 from .._input.columns import read_unserved_costs, read_weights
 from .._input.entries import Entries
 from .._input.rows import read_rows
-from .._model.outcome import Terms, link_access
+from .._model.groups import ranks_within
+from .._model.objective import Prices, weighted_sum
+from .._model.outcome import link_access
 from .._model.sample import draw_evenly, importance, remote_costs
-from .._model.serve import serve, weighted_sum
+from .._model.serve import serve
+from .._model.solution import Solution
 from .._runtime.workers import Workers
-from .._search.sites import ranks_within
 from .._typing import Floats, Ints, Mask
 from .chunks import Chunk
 
@@ -26,12 +28,12 @@ MASKS = ("candidates", "fixed_centers", "fixed_total_center")
 Record = TypeVar("Record", bound=tuple[Any, ...])
 
 
-def joined(parts: list[Record]) -> Record:
+def merged(parts: list[Record]) -> Record:
     """Merge records: arrays are strung together, and numbers added up."""
     fields = zip(*parts, strict=True)
     kind: Any = type(parts[0])
     return kind._make(
-        np.concatenate(own) if np.ndim(own[0]) else sum(own) for own in fields
+        np.concatenate(field) if np.ndim(field[0]) else sum(field) for field in fields
     )
 
 
@@ -56,8 +58,8 @@ class _ChunkRows:
 
     def source(self, context: Context) -> Source:
         candidates = self.masks.get("candidates")
-        own = context._replace(has_demand=self.weights > 0, candidates=candidates)
-        return make_source(self.X, own)
+        field = context._replace(has_demand=self.weights > 0, candidates=candidates)
+        return make_source(self.X, field)
 
 
 class Survey(NamedTuple):
@@ -150,9 +152,9 @@ class Finds(NamedTuple):
 
 def best_finds(count: int, parts: list[Finds]) -> Finds:
     """Keep the best few for each target, and of equals the first."""
-    finds = joined(parts)
+    finds = merged(parts)
     is_kept = ranks_within(finds.targets, -finds.lengths) < count
-    return Finds._make(own[is_kept] for own in finds)
+    return Finds._make(field[is_kept] for field in finds)
 
 
 def hunt(targets: Context, radii: Floats, count: int, chunk: Chunk) -> Finds:
@@ -167,9 +169,12 @@ def hunt(targets: Context, radii: Floats, count: int, chunk: Chunk) -> Finds:
 def rule_root(tree: Context, may_repeat: bool, chunk: Chunk) -> Finds:
     """Find the site nearest to the centers in sum. It `may_repeat` a center's place."""
     assert tree.slots is not None
-    rows, centers = _ChunkRows(chunk), tree.slots.columns[:-1] - chunk.first
+    rows, centers = (
+        _ChunkRows(chunk),
+        tree.slots.columns[: tree.slots.n_centers] - chunk.first,
+    )
     source = rows.source(tree)
-    points = source.slot_points(tree.slots)[:-1]
+    points = source.slot_points(tree.slots)[: len(centers)]
 
     def sums_of(part: slice) -> Floats:
         lengths = source.user_lengths(part, points)
@@ -194,24 +199,26 @@ class Linked(NamedTuple):
     totals: Floats  # (1, 2, n_clusters): the clusters' rows and loads
 
 
-def link(tree: Context, terms: Terms, has_labels: bool, chunk: Chunk) -> Linked:
+def link(
+    context: Context, tree: Solution, prices: Prices, has_labels: bool, chunk: Chunk
+) -> Linked:
     """Link each row into the tree."""
-    assert tree.slots is not None
-    rows, slots = _ChunkRows(chunk), tree.slots.columns
-    service = serve(rows.source(tree), Workers(1), terms.root_serves)
+    rows, k = _ChunkRows(chunk), len(tree.centers)
+    service = serve(rows.source(context), Workers(1))
     labels, parents, lengths, is_beyond = link_access(
-        service, slots, rows.unserved_costs, terms
+        service, tree, prices, rows.unserved_costs
     )
     cost = weighted_sum(lengths, rows.weights)
     lengths[parents < 0] = 0.0
-    sums = [
-        np.bincount(labels + 1, own, len(slots))[1:] for own in (None, rows.weights)
+    sums = [np.bincount(labels + 1, field, k + 1)[1:] for field in (None, rows.weights)]
+    kept = [
+        field if has_labels else field[:0].copy()
+        for field in (labels, parents, lengths)
     ]
-    kept = [own if has_labels else own[:0].copy() for own in (labels, parents, lengths)]
     return Linked._make([*kept, cost, int(is_beyond.sum()), np.array([sums])])
 
 
 def add_links(parts: list[Linked]) -> Linked:
     """Merge the links of some chunks."""
-    linked = joined(parts)
+    linked = merged(parts)
     return linked._replace(totals=linked.totals.sum(axis=0, keepdims=True))

@@ -13,9 +13,9 @@ from hierclust_dca._dca.run import Dca, Solver
 from hierclust_dca._distances import make_source
 from hierclust_dca._distances.source import Context
 from hierclust_dca._model.blocks import make_layout
-from hierclust_dca._model.objective import Rules
-from hierclust_dca._model.problem import Rows, make_problem
-from hierclust_dca._model.roles import SITE
+from hierclust_dca._model.nodes import make_problem
+from hierclust_dca._model.objective import Prices
+from hierclust_dca._model.rows import SITE, Rows
 from hierclust_dca._runtime.workers import Workers
 
 seeds = st.integers(0, 2**32 - 1)
@@ -28,9 +28,10 @@ def plain_step(A, X, k, model, lam, mu, metric="euclidean"):
     with Workers() as workers:
         ones, everyone = np.ones(m), np.ones(m, bool)
         roles = np.full(m, SITE, np.int8)
-        rows = Rows(ones, roles, everyone, None, 0 * ones, np.inf * ones, ones, None)
+        costs = 0 * ones, np.inf * ones
+        rows = Rows(ones, roles, everyone, None, *costs, ones, None, Prices(1.0, True))
         source = make_source(A, Context(metric))
-        problem = make_problem(source, rows, Rules(k, 1.0, True), workers)
+        problem = make_problem(source, rows, k, "clusters", workers)
         scale = problem.source.scale
         solver = Solver(MODELS[model], [(lam, mu * scale)], False, 1, 0.0)
         result, _, (stage,) = Dca(make_layout(problem), solver).run(

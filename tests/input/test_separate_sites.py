@@ -19,7 +19,6 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from hierclust_dca import BilevelDCAClustering
-from hierclust_dca._effort import Effort
 from hierclust_dca.plot import plot_loads, plot_tree
 
 CLIENTS, SITES = np.split(np.random.default_rng(0).random((27, 2)), [20])
@@ -101,7 +100,7 @@ def test_columns_take_every_setting(seed):
     )  # fmt: skip
     for X, size in [(table, 0), (as_links(table), 0), (as_links(table), 9)]:
         with (
-            mock.patch.object(Effort, "sample_size", return_value=size),
+            mock.patch("hierclust_dca._model.sample.sample_size", return_value=size),
             mock.patch("hierclust_dca._exact.start.MOST_TABLE_ENTRIES", 0),
             warnings.catch_warnings(),
         ):
@@ -135,7 +134,7 @@ def test_a_sparse_table_is_never_made_dense():
             "auto", opening_cost=0.1, n_init=1, effort=0, random_state=0, **MATRIX
         )
         tracemalloc.start()
-        with mock.patch.object(Effort, "sample_size", return_value=300):
+        with mock.patch("hierclust_dca._model.sample.sample_size", return_value=300):
             tree.fit(X, sites="columns")
         size = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()

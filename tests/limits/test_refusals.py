@@ -9,12 +9,12 @@ from helpers import distance_matrix, fit
 from instances import P_MEDIAN
 from scipy.optimize import LinearConstraint, milp
 
-from hierclust_dca._search.assigned.rounds import LimitedSearch
+from hierclust_dca._search.assigned.rounds import AssignedRounds
 
 
 @pytest.mark.parametrize("limits", [{}, {"capacity": 26}, {"time_limit": 1e-9}])
 def test_a_reach_too_short_is_refuted_before_any_long_search(monkeypatch, limits):
-    monkeypatch.setattr(LimitedSearch, "search", None)
+    monkeypatch.setattr(AssignedRounds, "propose", None)
     X = np.random.default_rng(3).random((1000, 2))
     with pytest.raises(ValueError, match=r"^No tree exists.*raise max_distance"):
         fit(X, 40, max_distance=0.085, **limits)
@@ -63,6 +63,8 @@ def test_a_packing_that_is_not_found_is_not_called_impossible(blobs):
     X, load = blobs[:6], np.array([3, 3, 3, 3, 3, 1])
     assert optimum(distance_matrix(X), 4, load=load, capacity=5) == np.inf
     with pytest.raises(ValueError, match=r"found no tree within.*may exist.*Raise cap"):
+        fit(X, data={"load": load}, capacity=5, effort=0)
+    with pytest.raises(ValueError, match=r"4 and the load limits. Raise n_clusters"):
         fit(X, data={"load": load}, capacity=5)
 
 

@@ -9,9 +9,10 @@ from scipy.optimize import linear_sum_assignment, linprog
 from scipy.spatial.distance import cdist
 
 from hierclust_dca._distances.links import Links
+from hierclust_dca._relax.capacitated import Capacities
 from hierclust_dca._runtime.stop import Stop
 from hierclust_dca._search.assigned.anneal import Annealing, anneal
-from hierclust_dca._search.assigned.network import Capacities, Choice, Network
+from hierclust_dca._search.assigned.network import Choice, Network
 
 MATRIX = {"metric": "precomputed"}
 

@@ -7,7 +7,7 @@ from helpers import distance_matrix, fit
 from instances import P_MEDIAN
 from mixes import cheapest_assignment, draw_mix
 
-from hierclust_dca._search.assigned.rounds import LimitedSearch
+from hierclust_dca._search.assigned.rounds import AssignedRounds
 
 
 def cheapest_with_prices(table, weights, capacity, price):
@@ -51,13 +51,13 @@ def test_the_default_finds_the_optimum_of_a_tiny_mix_with_limits(seeds):
 
 
 def test_most_small_problems_get_no_long_round(monkeypatch):
-    anneal, n_long = LimitedSearch._anneal, []
+    anneal, n_long = AssignedRounds._anneal, []
 
     def counted(search, table, choice, trial):
         n_long[-1] += not trial.n_repairs
         return anneal(search, table, choice, trial)
 
-    monkeypatch.setattr(LimitedSearch, "_anneal", counted)
+    monkeypatch.setattr(AssignedRounds, "_anneal", counted)
     for seed in range(4):
         rng, limits = np.random.default_rng(seed), {"min_load": 12, "opening_cost": 0.2}
         X, load = rng.random((24, 2)), rng.integers(1, 10, 24)

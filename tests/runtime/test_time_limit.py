@@ -7,8 +7,8 @@ from instances import road_like
 
 from hierclust_dca._runtime import clock
 from hierclust_dca._runtime.compiling import Kernel
-from hierclust_dca._search.assigned.rounds import LimitedSearch
-from hierclust_dca._search.nearest.rounds import CoreSearch
+from hierclust_dca._search.assigned.rounds import AssignedRounds
+from hierclust_dca._search.nearest.rounds import NearestRounds
 
 PATHS = {
     "free": (3000, 150, {}),
@@ -72,14 +72,14 @@ def count_calls(monkeypatch, owner, name):
 
 
 def test_a_repair_that_stalls_after_the_limit_gives_up(monkeypatch, rng, seconds):
-    propose = CoreSearch.propose
+    propose = NearestRounds.propose
 
     def slowly(*own):
         seconds[0] += 0.5
         return propose(*own)
 
-    monkeypatch.setattr(CoreSearch, "propose", slowly)
-    monkeypatch.setattr("hierclust_dca._refuse.refute", lambda *own: None)
+    monkeypatch.setattr(NearestRounds, "propose", slowly)
+    monkeypatch.setattr("hierclust_dca._relax.refute.refute", lambda *own: None)
     with pytest.raises(ValueError, match=r"found no tree.*raise time_limit"):
         fit(
             rng.random((6000, 2)),
@@ -93,7 +93,7 @@ def test_a_repair_that_stalls_after_the_limit_gives_up(monkeypatch, rng, seconds
 
 @pytest.mark.parametrize("width", [1, 3])
 def test_more_centers_make_a_tree_valid_at_once(monkeypatch, rng, width):
-    rounds = count_calls(monkeypatch, LimitedSearch, "_plan")
+    rounds = count_calls(monkeypatch, AssignedRounds, "_plan")
     X, load = rng.random((3000, 2)), rng.integers(1, 10, (3000, width))
     limits = {"capacity": [100] * width, "opening_cost": 1, "time_limit": 1e-9}
     tree = fit(X, "auto", data={"load": load}, **limits)

@@ -13,6 +13,7 @@ from scipy.spatial.distance import cdist
 
 from hierclust_dca import BilevelDCAClustering, _effort
 from hierclust_dca._search.nearest.crossover import _balanced
+from hierclust_dca._search.round import Rounds
 
 
 def fit(X, k=3, data=None, **params):
@@ -23,7 +24,9 @@ def fit(X, k=3, data=None, **params):
 
 
 def tour():
-    with mock.patch.object(_effort.Effort, "limited_work", return_value=4e4):
+    with mock.patch(
+        "hierclust_dca._search.assigned.rounds.count_work", return_value=4e4
+    ):
         yield from fits()
 
 
@@ -42,7 +45,7 @@ def fits():
         yield fit(rng.random((7, 7)).astype(dtype), 2, metric="precomputed", effort=0.1)
     table = csr_array(cdist(X[:12], X[12:16]))
     data = {"sites": "columns"}
-    with mock.patch.object(_effort.Effort, "sample_size", return_value=8):
+    with mock.patch("hierclust_dca._model.sample.sample_size", return_value=8):
         yield fit(table, 2, data, metric="precomputed", effort=0.1)
     yield fit(X[:12], "auto", opening_cost=0.3, max_distance=0.5, effort=0.02)
     loads = {"load": rng.integers(1, 5, 12)}
@@ -54,9 +57,7 @@ def fits():
         )
     loads = {"load": np.column_stack([loads["load"], 5 - loads["load"]])}
     yield fit(X[:12] ** 3, 3, loads, capacity=[12, 12], effort=0.05)
-    with mock.patch(
-        "hierclust_dca._search.assigned.stages.SMALLEST_BALANCED_CLUSTER", 0
-    ):
+    with mock.patch("hierclust_dca._search.pipeline._SMALLEST_BALANCED_CLUSTER", 0):
         loads["fixed_centers"] = X[:12, 0].argsort().argsort() < 3
         yield fit(X[:12], 3, loads, capacity=[12, 12], effort=0)
     yield fit(X[:12] ** 3, 3, capacity=4, effort=0)
@@ -64,10 +65,10 @@ def fits():
     with mock.patch("hierclust_dca._distances.euclidean.screens_by_product"):
         yield fit(X[:12], 2, refine=False)
     yield float(_balanced(np.array([1, -1, 1]), np.array([3.0, -1, 2])).sum())
-    with mock.patch.object(_effort.Effort, "sample_size", return_value=12):
+    with mock.patch("hierclust_dca._model.sample.sample_size", return_value=12):
         yield fit(X, 2, objective="strict")
         graph = csr_array(cdist(X, X) * (cdist(X, X) < 0.35))
-        with mock.patch.object(_effort.Effort, "count_sites", return_value=(12, 8)):
+        with mock.patch.object(Rounds, "_count_sites", return_value=(12, 8)):
             yield fit(graph, 2, metric="shortest_path", effort=0.1)
 
 
@@ -76,7 +77,7 @@ def compiled_functions():
     marks = {"kernel", "helper", "inline", "measuring", "smoothing"}
     return {
         (str(path), node.name)
-        for path in Path(_effort.__file__).parents[1].rglob("*.py")
+        for path in Path(_effort.__file__).parent.rglob("*.py")
         for node in ast.parse(path.read_text("utf-8")).body
         if {getattr(mark, "id", "") for mark in getattr(node, "decorator_list", [])}
         & marks

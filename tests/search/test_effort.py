@@ -14,8 +14,8 @@ from helpers import (
 from instances import road_like
 from scipy.sparse.csgraph import dijkstra
 
-from hierclust_dca._effort import Effort, Size
 from hierclust_dca._runtime import clock, stop
+from hierclust_dca._search.round import Rounds
 
 
 def test_more_effort_gives_cheaper_trees(rng):
@@ -132,12 +132,15 @@ def test_stages_and_radii_end_with_the_time(rng, m):
     assert np.isfinite(tree.restart_costs_).sum() == 1
 
 
-def test_every_stage_knows_of_the_time_limit():
-    effort, size = Effort(9.0, is_timed=True, is_certified=True), Size(5000, 2, 9)
-    stages = [
-        effort.on_a_rival(), effort.on_a_sample(), effort.before_limits(),
-        effort.after_a_sample(0.5), effort.under_limits(5000),
-        effort.on_all_nodes(size, True), effort.on_all_nodes(size, False),
-        effort.on_all_nodes(size._replace(n_nodes=10**7), True),
-    ]  # fmt: skip
-    assert all(own.is_timed and own.is_certified for own in stages)
+@pytest.mark.parametrize("limits", [{}, {"capacity": 530}])
+def test_every_round_knows_of_the_time_limit(monkeypatch, rng, limits):
+    run, efforts = Rounds.run, []
+
+    def spy(rounds, start, effort, *rest, **keywords):
+        efforts.append(effort)
+        return run(rounds, start, effort, *rest, **keywords)
+
+    monkeypatch.setattr(Rounds, "run", spy)
+    fit(rng.random((8000, 2)), 16, time_limit=1e6, trunk_weight=90, **limits)
+    assert len({effort.level for effort in efforts}) > 2
+    assert all(effort.is_timed for effort in efforts)

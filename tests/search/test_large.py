@@ -12,7 +12,6 @@ from scipy.spatial.distance import cdist
 from sklearn.cluster import KMeans
 from sklearn.datasets import make_blobs
 
-from hierclust_dca._effort import Effort
 from hierclust_dca._search.polish import Polish
 
 
@@ -50,7 +49,7 @@ def test_sample_loses_little_and_obeys_the_masks(monkeypatch, rng, metric, objec
     chosen = {*sampled.cluster_center_indices_, sampled.total_center_index_}
     assert 5 in sampled.cluster_center_indices_
     assert data["candidates"][list(chosen - {5})].all()
-    monkeypatch.setattr(Effort, "sample_size", lambda *arguments: 0)
+    monkeypatch.setattr("hierclust_dca._model.sample.sample_size", lambda *arguments: 0)
     # "clusters" promises no optimum of its cost, so its two results may differ more.
     slack = 1.05 if objective == "clusters" else 1.003
     assert sampled.cost_ <= slack * fit(X, 3, **params).cost_

@@ -22,7 +22,7 @@ from .kicks import (
     kick_sites,
     make_sites,
 )
-from .moves import NONE, clear_queue, descend, excess, try_random_move
+from .moves import NONE, clear_queue, excess, mend, try_random_move
 from .network import Choice, Network
 from .state import (
     State,
@@ -304,7 +304,7 @@ def _anneal_whole(
             if tally.n_queued:
                 barred = sites.root_sites[tally.root]
                 most_work = min(schedule.work, tally.work + _LONGEST_DESCENT)
-                descend(state, sites.fixed_costs[tally.root], barred, least, most_work)
+                mend(state, sites.fixed_costs[tally.root], barred, least, most_work)
                 _decide(state, sites, kept, _allowance(state, schedule))
             kicked += tally.work
         _adapt_penalty_weights(state, schedule, sites.totals[2])

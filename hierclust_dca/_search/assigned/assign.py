@@ -5,42 +5,48 @@ import math
 import numpy as np
 
 from ..._effort import COLUMN_ENTRIES
-from ..._effort.limits import AUCTION_ATTEMPTS, KEPT_PRICE, count_options
-from ..._model.limits import ROUNDING
+from ..._model.limits import ROUNDING, violations
 from ..._model.problem import Problem, limits_of
-from ..._model.sums import scarcity_dual, violations
+from ..._model.solution import Assignment, Solution
+from ..._model.sums import scarcity_dual
 from ..._runtime.compiling import frozen
 from ..._runtime.workers import Workers
 from ..._typing import Floats, Ints
-from .assignment import Assignment, bounds, cluster_loads, judge, pulls, shed
+from .assignment import pulls, shed
 from .auction import Options, keep_cheapest, settle_one
 from .smoothed import settle_several
+
+KEPT_PRICE = 0.8  # of an earlier one: an auction can only raise it
+AUCTION_ATTEMPTS = 8  # each doubles the options or quadruples the discount
 
 
 def assign(
     problem: Problem,
-    slots: Ints,
+    tree: Solution,
     prices: Floats,
     workers: Workers,
     insist: bool = False,
-) -> Assignment:
+) -> Solution:
     """Assign the nodes to the centers of a tree, from a guess at their prices.
 
     Unless told to `insist`, it accepts a violation below the heaviest load.
     """
-    limits, k = limits_of(problem), len(slots) - 1
-    capacities, least = bounds(limits, slots[:-1])
-    heaviest = np.array([[own.loads.max()] for own in limits.each])
+    limits, k = limits_of(problem), len(tree.centers)
+    capacities, least = limits.bounds(tree.centers)
+    heaviest = np.array([[part.loads.max()] for part in limits.each])
     tolerated = heaviest * (not (insist or limits.are_equal))
     n_options, discount = count_options(len(limits.loads), k), 1 / 8
-    prices, best = np.where(prices > 0, prices, prices / KEPT_PRICE), None
+    prices, best = (
+        np.where(prices > 0, prices, prices / KEPT_PRICE),
+        Solution(tree.centers, tree.roots),
+    )
     for _ in range(AUCTION_ATTEMPTS):
         found, rebate, is_narrow = _hold_auction(
-            problem, slots, prices, n_options, discount, workers
+            problem, tree, prices, n_options, discount, workers
         )
         found = shed(problem, found)
-        best = found if best is None or found.rank < best.rank else best
-        loads = cluster_loads(limits, found.labels, k)
+        best = min(best, found)
+        loads = limits.held(found.assigned.labels, k)
         is_out = violations(loads, capacities, least) > tolerated
         is_short = (is_out & (loads < least)).any(axis=0)
         has_room = (capacities - loads > heaviest).all(axis=0).any()
@@ -54,36 +60,37 @@ def assign(
             break
         n_options = min(2 * n_options if is_over else n_options, k)
         discount = 4 * discount
-        prices = found.duals - rebate * is_short
-    assert best is not None
+        prices = found.assigned.duals - rebate * is_short
     return best
 
 
 def _hold_auction(
     problem: Problem,
-    slots: Ints,
+    tree: Solution,
     prices: Floats,
     n_options: int,
     discount: float,
     workers: Workers,
-) -> tuple[Assignment, float, bool]:
+) -> tuple[Solution, float, bool]:
     """Return one auction's assignment, and the `discount` in terms of prices.
 
     Also tell whether a node was left out that might take a center not on its list.
     """
-    limits, centers, m = limits_of(problem), slots[:-1], len(problem.points)
+    limits, centers, m = limits_of(problem), tree.centers, len(problem.points)
     thrifts = limits.loads / pulls(problem)
     room = limits.capacities[centers].sum() * (1.0 + ROUNDING / 2)
     floor = _least_price(problem, centers, room)
     prices = np.where(prices > floor, floor + KEPT_PRICE * (prices - floor), prices)
     prices = prices.clip(floor) if floor else prices
-    options, own = _list_options(problem, centers, thrifts, prices, n_options, workers)
+    options, to_itself = _list_options(
+        problem, centers, thrifts, prices, n_options, workers
+    )
     unit = _price_unit(problem, options.lengths[:, 0])
     may_gain = options.lengths[:, -1] < problem.unserved_costs
     # An equal discount changes no choice, but lets every center bid for min_load.
     rebate = discount * unit if limits.least and not limits.parts else 0.0
     prices = np.append(prices - rebate, 0.0)
-    if problem.rules.may_leave_out:
+    if problem.may_leave_out:
         options = _with_way_out(options, problem.unserved_costs, thrifts, prices)
     settle = settle_several if limits.parts else settle_one
     choices = settle(
@@ -92,15 +99,15 @@ def _hold_auction(
 
     chosen = np.arange(m), choices
     labels, lengths = options.slots[chosen].astype(np.int64), options.lengths[chosen]
-    labels[centers], lengths[centers] = np.arange(len(centers)), own
+    labels[centers], lengths[centers] = np.arange(len(centers)), to_itself
     labels[labels == len(centers)] = -1
-    tree = judge(problem, slots, labels, lengths, prices[:-1])
+    tree = problem.objective.judge(tree, Assignment(labels, lengths, prices[:-1]))
     return tree, rebate, bool(may_gain[labels < 0].any())
 
 
 def _least_price(problem: Problem, centers: Ints, room: float) -> float:
     """Return a price that all centers reach, for which bids would take very long."""
-    if problem.rules.penalty or not problem.rules.may_leave_out:
+    if problem.may_lack_links or not problem.may_leave_out:
         return 0.0  # missing links may leave some center with room
     hub = problem.points[centers[:1]]
     lengths = problem.source.lengths(problem.points, hub)[0]
@@ -138,7 +145,7 @@ def _list_options(
     """Return each node's cheapest centers, and each center's link to itself."""
     source, points, shape = problem.source, problem.points, (len(thrifts), count)
     options = Options(np.zeros(shape, np.int32), np.full(shape, math.inf))
-    own = np.empty(len(centers))
+    to_itself = np.empty(len(centers))
 
     def fill(part: slice) -> None:
         rows = Options(options.slots[part], options.lengths[part])
@@ -148,10 +155,15 @@ def _list_options(
             batch = centers[first : first + step]
             lengths = frozen(source.lengths(points[part], points[batch]))
             keep_cheapest(
-                lengths, first, problem.rules.reach, thrifts[part], prices, rows, values
+                lengths, first, problem.reach, thrifts[part], prices, rows, values
             )
             inside = np.flatnonzero((batch >= part.start) & (batch < part.stop))
-            own[first + inside] = lengths[inside, batch[inside] - part.start]
+            to_itself[first + inside] = lengths[inside, batch[inside] - part.start]
 
     source.map_rows(workers, fill, (len(points), max(points.shape[1], 2 * count)))
-    return options, own
+    return options, to_itself
+
+
+def count_options(n_nodes: int, n_clusters: int) -> int:
+    """Return the centers that a node chooses from: a ring of them, or three."""
+    return min(n_clusters, max(6, min(24, 2_000_000 // n_nodes)))

@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._effort.limits import AUCTION_STEP, count_bids
 from ..._model.limits import ROUNDING, Limits
 from ..._runtime.compiling import frozen, helper, inline, kernel
 from ..._runtime.stop import ABORT, Stop
 from ..._typing import Floats, Ints, Signal
+
+AUCTION_STEP = 0.005  # of a mean link: the cost is off by about its square
 
 
 class Options(NamedTuple):
@@ -193,3 +194,8 @@ def settle_one(
     run_auction(auction, heaps, AUCTION_STEP * unit, n_bids, stop.signal)
     stop.check()
     return auction.choices
+
+
+def count_bids(n_nodes: int, n_clusters: int) -> int:
+    """Return when an auction gives up, since unequal loads can make it circle."""
+    return 60 * n_nodes + 2000 * n_clusters

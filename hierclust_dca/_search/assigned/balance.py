@@ -1,117 +1,92 @@
-"""Move centers under prices: assign, recenter, and again.
+"""Polishing under limits: the DCA's alternation for the priced objective.
 
-This is the DCA's alternation for the priced objective, among real nodes. It suits
-large clusters, in which no single node matters.
+It suits large clusters, in which no single node matters.
 """
 
+import math
 from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 
-from ..._effort import BRIEF_ENTRIES, N_STEPS, Rounds
-from ..._model.objective import access_costs
+from ..._effort import Effort
+from ..._model.groups import by_group
 from ..._model.problem import Problem, limits_of
-from ..._model.solution import ruled_root, site_fixed_costs
-from ..._model.sums import can_be_center
+from ..._model.solution import Solution
 from ..._runtime.workers import Workers
 from ..._typing import Floats, Ints, Mask
+from ..improve import Proposal
 from ..median import best_site
-from .assignment import Assignment, cluster_loads, judge
-from .popmusic import grouped
+from ..nearest.descent import N_STEPS
+from ..polish import Clusters, Polish, polishing
+from .assign import assign
+
+Reassign = Callable[[Solution, Floats], Solution]  # from a guess at the capacity duals
 
 
-def balance(
-    problem: Problem,
-    start: Assignment,
-    reassign: Callable[[Ints, Floats], Assignment],
-    rounds: Rounds,
-    workers: Workers,
-) -> Assignment:
-    """Alternate while the cost falls, and return the best assignment.
+def balanced(
+    problem: Problem, tree: Solution, duals: Floats, effort: Effort, workers: Workers
+) -> Solution:
+    """Alternate auctions and moves of the centers, for as long as that is affordable.
 
-    `reassign` takes the new slots and the old prices.
+    Centers drift far under capacity duals. One round that gains nothing may be the
+    auction's rounding.
     """
-    best = current = start
-    n_failures = 0
-    for _ in range(rounds.most):
-        if workers.stop.is_time_up():
-            break
-        slots = _recenter(problem, current, workers)
-        if (slots == current.slots).all() or workers.stop.is_time_up():
-            break
-        current = reassign(slots, current.duals)
-        enough = best.violation, best.cost * (1.0 - rounds.least_gain)
-        n_failures = 0 if current.rank < enough else n_failures + 1
-        best = min(best, current, key=lambda own: own.rank)
-        if n_failures == rounds.patience:
-            break
-    return best
+    m, n, k = problem.size
+    n_links = m * (k + 40) * max(1, n / 8) * (1 if problem.source.is_compiled else 20)
+    most = 1 + math.ceil(min(40, 1e8 / n_links) * max(effort.level**0.5, 0.25))
+    auction = partial(assign, problem, workers=workers)
+    stopping = polishing(effort)._replace(most=most, patience=2)
+    return Balance(problem, auction, workers).run(auction(tree, duals), stopping)
 
 
-def with_best_root(problem: Problem, tree: Assignment, workers: Workers) -> Assignment:
-    """Return the assignment with the root that is nearest to its centers."""
-    if problem.rules.root_is_fixed:
-        return tree
-    slots = np.append(tree.slots[:-1], ruled_root(problem, tree.slots[:-1], workers))
-    return judge(problem, slots, tree.labels, tree.lengths, tree.duals)
+class Balance(Polish):
+    """The roots stay, and a center moves only to a site that could hold its cluster."""
 
+    def __init__(self, problem: Problem, reassign: Reassign, workers: Workers) -> None:
+        super().__init__(problem, workers)
+        self._reassign, self._limits = reassign, limits_of(problem)
+        self._may_serve = problem.may_serve
+        self._last: Clusters | None = None
 
-def _recenter(problem: Problem, tree: Assignment, workers: Workers) -> Ints:
-    """Move each center to the best of its members that could hold the cluster."""
-    limits, rules, slots = limits_of(problem), problem.rules, tree.slots.copy()
-    clusters = grouped(tree.labels + 1, len(slots))[1:]
-    capacities = np.column_stack([own.capacities for own in limits.each])
-    loads = cluster_loads(limits, tree.labels, len(clusters))
-    needed = np.minimum(loads.T, capacities[slots[:-1]])
-    is_open = problem.is_site & can_be_center(limits)
-    is_open[slots] = False
-    by_median = problem.source.promises.coordinates and not rules.penalty
-    fixed_costs = (
-        problem.opening_costs if by_median else site_fixed_costs(problem, slots[-1])
-    )
+    def measure(self, tree: Solution) -> Clusters:
+        """The first tree comes with its assignment."""
+        if self._last:
+            tree = self._reassign(tree, self._last.tree.assigned.duals)
+        k = len(tree.centers)
+        self._last = Clusters(tree, [by_group(tree.assigned.labels % (k + 1), k)])
+        return self._last
 
-    def move(slot: int) -> int:
-        if workers.stop.is_time_up():  # in a graph, each takes many searches
-            return int(slots[slot])
-        nodes = clusters[slot]
-        is_option = is_open[nodes] & (capacities[nodes] >= needed[slot]).all(axis=1)
-        if not by_median:
-            return _best_nearby(
-                problem, slots[slot], nodes, is_option, tree.lengths, fixed_costs
+    def propose(self, seen: Clusters) -> Proposal[Clusters]:
+        """Go on from the last tree, even if it was no gain."""
+        return super().propose(self._last or seen)
+
+    def _best_site(
+        self, tree: Solution, here: int, nodes: Ints, weights: Floats, is_option: Mask
+    ) -> int:
+        problem, members = self._problem, nodes[: -len(tree.roots)]
+        is_option &= self._may_serve[nodes]
+        for loads, capacities, *_ in self._limits.each:
+            is_option &= capacities[nodes] >= min(
+                loads[members].sum(), capacities[here]
             )
-        weights = np.append(problem.weights[nodes], rules.trunk_weight)
-        return best_site(
-            problem,
-            slots[slot],
-            np.append(nodes, slots[-1]),
-            weights,
-            np.append(is_option, False),
-        )
+        if problem.source.promises.coordinates and not problem.may_lack_links:
+            return best_site(problem, here, nodes, weights, is_option)
+        if self._workers.stop.is_time_up():  # in a graph, each takes many searches
+            return here
+        # Sites at all distances from the center are tried, but mostly near it.
+        sites = nodes[is_option][np.argsort(tree.assigned.lengths[nodes[is_option]])]
+        ranks = np.geomspace(1, max(len(sites) / 2, N_STEPS), N_STEPS).astype(np.int64)
+        options = np.append(here, sites[np.unique(ranks[ranks <= len(sites)]) - 1])
+        links = problem.source.lengths(problem.points[members], problem.points[options])
+        costs = problem.objective.served_costs(links, members).sum(axis=1)
+        return int(options[(costs + self._site_costs[options]).argmin()])
 
-    moving = range(rules.n_fixed, len(clusters))
-    slots[moving] = workers.map(
-        move, moving, by_median and problem.points.size < BRIEF_ENTRIES * len(slots)
-    )
-    return slots
+    @cached_property
+    def _site_costs(self) -> Floats:
+        assert self._last
+        return self._problem.objective.site_costs(self._last.tree.roots)[0]
 
-
-def _best_nearby(
-    problem: Problem,
-    here: int,
-    nodes: Ints,
-    is_option: Mask,
-    lengths: Floats,
-    fixed_costs: Floats,
-) -> int:
-    """Try sites at all distances from the center, but mostly near it."""
-    sites = nodes[is_option][np.argsort(lengths[nodes[is_option]])]
-    ranks = (
-        np.unique(
-            np.geomspace(1, max(len(sites) / 2, N_STEPS), N_STEPS).astype(np.int64)
-        )
-        - 1
-    )
-    options = np.append(here, sites[ranks[ranks < len(sites)]])
-    links = problem.source.lengths(problem.points[nodes], problem.points[options])
-    costs = access_costs(problem.rules, links, problem.weights[nodes]).sum(axis=1)
-    return int(options[(costs + fixed_costs[options]).argmin()])
+    def _drawn_in(self, seen: Clusters, spares: Ints) -> Solution:
+        """A site in another cluster might not hold a spare center's load."""
+        return seen.tree

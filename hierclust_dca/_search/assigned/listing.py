@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._distances.links import Links
-from ..._model.objective import leaving_costs
+from ..._distances.links import Links, Neighbourhood
 from ..._model.problem import Problem, limits_of
-from ..._model.roles import SITE
+from ..._model.rows import SITE
+from ..._model.solution import Assignment, Solution
 from ..._relax.around import Measured
-from ..._relax.costs import Costs, root_fixed_costs
+from ..._relax.capacitated import make_capacities, own_links
+from ..._relax.costs import Costs
 from ..._runtime.workers import Workers
 from ..._typing import Floats, Ints
-from .assignment import Assignment, judge
-from .network import Choice, Network, make_capacities, own_links
+from .network import Choice, Network
 
 
 class Listing(NamedTuple):
@@ -25,42 +25,45 @@ class Listing(NamedTuple):
     roots: Ints
     lengths: Links
 
-    def choice(self, tree: Assignment) -> Choice:
+    def choice(self, tree: Solution) -> Choice:
         """Return a tree whose centers are the first sites, and whose root the first."""
-        penalties, duals = self.network.penalties, np.zeros(len(self.sites))
-        labels = np.full(len(penalties), len(self.sites))
-        links = self.network.links
-        served = links.ends[tree.labels[links.ends] == links.rows()]
-        labels[served] = tree.labels[served]
-        labels[tree.slots[:-1]] = np.arange(len(tree.duals))
-        duals[: len(tree.duals)] = tree.duals
-        return Choice(math.inf, math.inf, labels, duals, 0)
+        (labels, _, duals), links, n = (
+            tree.assigned,
+            self.network.links,
+            len(self.sites),
+        )
+        listed = np.full(len(labels), n)
+        served = links.ends[labels[links.ends] == links.rows()]
+        listed[served], listed[tree.centers] = labels[served], np.arange(len(duals))
+        return Choice(math.inf, math.inf, listed, np.pad(duals, (0, n - len(duals))), 0)
 
-    def slots(self, choice: Choice) -> tuple[Ints, Ints]:
-        """Return the slots of a choice, and the places of its centers."""
+    def tree(self, choice: Choice) -> tuple[Solution, Ints]:
+        """Return the tree of a choice, not yet priced, and the places of its centers."""
         places = np.flatnonzero(choice.is_open(self.network))
         places = places[np.argsort(~self.network.is_fixed[places], kind="stable")]
-        return np.append(self.sites[places], self.roots[choice.root]), places
+        return Solution(self.sites[places], self.roots[[choice.root]]), places
 
-    def assignment(
-        self, problem: Problem, choice: Choice, measured: Measured
-    ) -> Assignment:
+    def judge(
+        self, problem: Problem, choice: Choice, around: Neighbourhood
+    ) -> Solution:
         """Return a choice at its exact cost.
 
         An unserved node takes its nearest center, unless it may be left out.
         """
-        slots, places = self.slots(choice)
+        tree, places = self.tree(choice)
         slot_of = np.full(len(self.sites) + 1, -1)
         slot_of[places] = np.arange(len(places))
         labels, links = slot_of[choice.labels], self.lengths
-        lengths = np.where(self.network.penalties > 0, math.inf, measured.around.near)
-        lengths[labels < 0] = measured.around.near[labels < 0]
+        lengths = np.where(
+            (self.network.penalties > 0) & (labels >= 0), np.inf, around.near
+        )
         is_chosen = choice.labels[links.ends] == links.rows()
         lengths[links.ends[is_chosen]] = links.lengths[is_chosen]
-        is_out = (labels < 0) & (problem.unserved_costs < math.inf)
-        labels = np.where(labels < 0, measured.around.labels, labels)
-        labels[is_out] = -1
-        return judge(problem, slots, labels, lengths, choice.duals[places])
+        is_lost = (labels < 0) & (problem.unserved_costs == math.inf)
+        labels[is_lost] = around.labels[is_lost]
+        return problem.objective.judge(
+            tree, Assignment(labels, lengths, choice.duals[places])
+        )
 
 
 def make_listing(
@@ -72,32 +75,32 @@ def make_listing(
     workers: Workers,
 ) -> Listing:
     """List the links to some sites, each shorter than its node's radius."""
+    objective, limits = problem.objective, limits_of(problem)
     lengths = Costs(problem, measured, radii, workers).lengths(sites)
     links = lengths._replace(lengths=lengths.lengths * problem.weights[lengths.ends])
-    fixed_costs = root_fixed_costs(problem, sites, roots)
-    dearest = np.zeros(len(radii))
+    fixed_costs, dearest = objective.site_costs(roots, sites), np.zeros(len(radii))
     np.maximum.at(dearest, links.ends, links.lengths)
     count = len(sites) if problem.any_count else len(measured.tree.slots)
     # The problem's own penalty may be so large that it would round all gains away.
-    dearest_site = fixed_costs[fixed_costs < (problem.rules.penalty or math.inf)].max(
-        initial=0.0
-    )
-    unserved_costs = leaving_costs(measured.unserved_costs, problem.weights)
-    dearest += np.nan_to_num(unserved_costs, posinf=0.0)
+    dearest_site = fixed_costs[objective.is_whole(fixed_costs)].max(initial=0.0)
+    leaving = objective.leaving_costs(measured.unserved_costs)
+    dearest += np.nan_to_num(leaving, posinf=0.0)
     penalty = 8.0 * float(dearest.sum() + count * dearest_site) or 1.0
-    penalties = np.where(problem.weights > 0, penalty, 0.0)
-    places = np.full(len(radii), -1)
+    penalties, places = (
+        np.where(problem.weights > 0, penalty, 0.0),
+        np.full(len(radii), -1),
+    )
     places[sites] = np.arange(len(sites))
     network = Network(
         links=links,
-        capacities=make_capacities(limits_of(problem), sites),
+        capacities=make_capacities(limits, sites),
         fixed_costs=np.minimum(fixed_costs, penalty)
         + own_links(links, sites, penalties),
         root_sites=places[roots],
         is_fixed=problem.roles[sites] != SITE,
-        penalties=np.minimum(penalties, unserved_costs),
+        penalties=np.minimum(penalties, leaving),
         penalty=penalty,
         any_count=problem.any_count,
-        parts=[make_capacities(own, sites) for own in limits_of(problem).parts],
+        parts=[make_capacities(part, sites) for part in limits.parts],
     )
     return Listing(network, sites, roots, lengths)

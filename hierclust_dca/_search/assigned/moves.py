@@ -198,7 +198,7 @@ def hand_over(state: State, place: int, successor: int) -> None:
 
 
 @helper
-def descend(
+def mend(
     state: State, fixed_costs: Floats, barred: int, least: float, most_work: float
 ) -> None:
     """Change the queued sites while a move costs less than `least`, a trifle."""

@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._effort.limits import N_PRIOR_NODES, RESERVED_LOAD
 from ..._model.limits import Limits, in_shares, surrogate_weights
 from ..._model.problem import Problem, limits_of
-from ..._model.roles import CLIENT
-from ..._model.sums import can_be_center, can_hold
+from ..._model.rows import CLIENT
+from ..._model.sums import can_hold
 from ..._typing import Ints
+
+RESERVED_LOAD = 0.2  # of a mean load: about what a good packing leaves unused
+N_PRIOR_NODES = 8  # of the usual mix of loads, added to an area's to calm its noise
 
 
 def with_reserve(problem: Problem) -> Problem:
@@ -17,7 +19,7 @@ def with_reserve(problem: Problem) -> Problem:
 
     A flow fills whole areas to the brim, and unequal loads cannot be packed so.
     """
-    limits, k = limits_of(problem), problem.rules.n_clusters
+    limits, k = limits_of(problem), problem.n_clusters
     loads, capacities, least, is_required, parts = limits
     most = capacities[problem.roles != CLIENT]
     if problem.any_count or limits.are_equal or (most != most[0]).any():
@@ -38,13 +40,13 @@ def with_one_load(problem: Problem, areas: Ints) -> Problem:
     The surrogate of `Limits` lets a cluster trade one load for another, which it cannot
     where all its nodes are heavy, or all bulky.
     """
-    limits, k = limits_of(problem), problem.rules.n_clusters
+    limits, k = limits_of(problem), problem.n_clusters
     if not (limits.parts and limits.loads.any()):
         return problem
-    is_fit = can_be_center(limits) & (problem.roles != CLIENT)
+    is_fit = limits.can_be_center & (problem.roles != CLIENT)
     shares, sizes, leasts = in_shares(limits.parts)
     usual = sizes[:, is_fit].mean(axis=1, keepdims=True).clip(1e-100)
-    mixes = np.array([np.bincount(areas, own) for own in shares])
+    mixes = np.array([np.bincount(areas, share) for share in shares])
     mixes = (mixes + N_PRIOR_NODES / np.count_nonzero(limits.loads)) / usual
     weights = surrogate_weights(mixes)
     loads = (weights[:, areas] * shares / usual).sum(axis=0)

@@ -5,34 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._distances.links import Links
-from ..._model.limits import ROUNDING, Limits
+from ..._relax.capacitated import Capacities
 from ..._typing import Floats, Ints, Mask
-
-
-class Capacities(NamedTuple):
-    """What sites may hold beside their own nodes, which an open site always serves."""
-
-    loads: Floats  # of the nodes
-    owners: Ints  # each site's node
-    least: Floats
-    most: Floats
-
-    def select(self, places: Ints) -> "Capacities":
-        """Return the room of some of the sites."""
-        return Capacities._make([self.loads, *(own[places] for own in self[1:])])
-
-    def among(self, nodes: Ints, numbers: Ints) -> "Capacities":
-        """Return the room with some of the nodes, which get new `numbers`."""
-        return self._replace(loads=self.loads[nodes], owners=numbers[self.owners])
-
-
-def make_capacities(limits: Limits, sites: Ints) -> Capacities:
-    """Return the room of some sites."""
-    leeway = 0.0 if limits.are_equal else ROUNDING / 2
-    most = limits.sizes[sites] * (1 + leeway)
-    own = limits.loads[sites]
-    least = np.maximum(limits.least * (1 - leeway) - own, 0.0)
-    return Capacities(limits.loads, sites.copy(), least, np.maximum(most - own, 0.0))
 
 
 class Network(NamedTuple):
@@ -53,6 +27,11 @@ class Network(NamedTuple):
     parts: list[
         Capacities
     ]  # if there are several loads, whose surrogate is the `capacities`
+
+    @property
+    def served_cost(self) -> float:
+        """A tree costs less than this if, and only if, it pays no penalty."""
+        return self.penalty / 6
 
     def lacks_service(self, labels: Ints) -> bool:
         """Tell whether a node that must be served is not."""
@@ -78,11 +57,3 @@ class Choice(NamedTuple):
     def is_open(self, network: Network) -> Mask:
         """Tell which sites are open."""
         return self.labels[network.capacities.owners] == np.arange(len(self.duals))
-
-
-def own_links(links: Links, sites: Ints, missing: Floats) -> Floats:
-    """Return each site's link to itself, or its node's `missing` if none is listed."""
-    rows, own = links.rows(), missing[sites]
-    is_own = links.ends == sites[rows]
-    own[rows[is_own]] = links.lengths[is_own]
-    return own

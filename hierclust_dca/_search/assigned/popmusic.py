@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._distances.links import Links
 from ..._model.cells import cut_cells
+from ..._model.groups import grouped
 from ..._runtime.workers import Workers
 from ..._typing import Floats, Ints
 from .network import Choice, Network
@@ -61,12 +62,6 @@ def search_regions(
 
     workers.map(run, zip(regions, rng.spawn(len(regions)), strict=True))
     return start._replace(labels=labels, duals=duals)
-
-
-def grouped(labels: Ints, count: int = 0) -> list[Ints]:
-    """Return the places of each label, of at least a count."""
-    order = np.argsort(labels.astype(np.min_scalar_type(labels.max())), kind="stable")
-    return np.split(order, np.bincount(labels, minlength=count).cumsum()[:-1])
 
 
 def _part(

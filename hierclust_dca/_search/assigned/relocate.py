@@ -1,112 +1,106 @@
-"""Move a center far away, and let all the others follow under new prices.
+"""Move a center far away, and let all the others follow under new capacity duals.
 
 On clumped data, tight limits couple the clusters: a center that leaves a town shifts
 every border around it. No local mending sees that gain, so a kick would be refused.
 """
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from ..._effort import Effort, Rounds, Size
-from ..._effort.limits import (
-    AUCTION_ERROR,
-    FINE_FOLLOWING,
-    LARGEST_SEARCHED_CLUSTER,
-    LEAST_CLOSING_ODDS,
-    RELOCATIONS_PER_ROUND,
-    ROUGH_FOLLOWING,
-    SMALLEST_PRICED_CLUSTER,
-)
+from ..._effort import Effort
 from ..._model.problem import limits_of
-from ..._runtime.workers import Workers
-from ..._typing import Floats, Ints
-from ..improve import Proposal, improve
+from ..._model.solution import Solution
+from ..._typing import Floats
+from ..improve import Proposal, Stopping, improve
+from ..polish import Clusters
 from .assign import assign
-from .assignment import Assignment
-from .balance import balance
-from .rounds import LimitedSearch, Placed, valid_below
+from .assignment import cluster_size
+from .balance import Balance
+from .rounds import LARGEST_SEARCHED_CLUSTER, AssignedRounds
+from .trials import SMALLEST_PRICED_CLUSTER
+
+_ROUGH_FOLLOWING = Stopping(20, 1, 1e-3)  # by auctions: some five rounds
+_FINE_FOLLOWING = Stopping(10, 1, 3e-4)  # by flows, which take several times as long
+_AUCTION_ERROR = 0.01  # of the cost: a tree that misses by less gets those too
+_RELOCATIONS_PER_ROUND = 8  # a round by flows then tries the small swaps
+_LEAST_CLOSING_ODDS = 0.1  # even a center that the relaxation opens fully may be wrong
 
 
-def may_relocate(search: LimitedSearch, start: Placed, effort: Effort) -> bool:
+def may_relocate(rounds: AssignedRounds, flow: Solution, effort: Effort) -> bool:
     """Where sites differ, the rounds choose among them by flows in any case."""
-    size, limits = _size(start), limits_of(search.problem)
-    nodes_per_cluster = size.n_nodes / size.n_clusters
     return (
-        SMALLEST_PRICED_CLUSTER <= nodes_per_cluster <= LARGEST_SEARCHED_CLUSTER
-        and effort.relocations(size, 1.0).most > 0
-        and start.tree.cost < valid_below(search.problem)
-        and not (search.sites_differ or limits.parts)
+        SMALLEST_PRICED_CLUSTER <= cluster_size(flow) <= LARGEST_SEARCHED_CLUSTER
+        and _stopping(flow, effort, 1.0).most > 0
+        and not (
+            flow.violation or rounds.sites_differ or limits_of(rounds.problem).parts
+        )
     )
 
 
-def relocated(
-    search: LimitedSearch,
-    start: Placed,
-    effort: Effort,
-    rng: np.random.Generator,
-    workers: Workers,
-) -> Assignment:
-    """Return the cheapest flow that some relocations lead to, with its nodes rounded.
+def relocated(rounds: AssignedRounds, start: Solution, effort: Effort) -> Solution:
+    """Return the cheapest flow that some relocations lead to."""
+    problem, rng, workers = rounds.assigner.problem, rounds.rng, rounds.workers
 
-    Its cost is that of the flow, and what the rounding breaks is not counted.
-    """
-    problem, stop = search.problem, workers.stop
+    def auction(tree: Solution, duals: Floats) -> Solution:
+        tree = assign(problem, tree, duals, workers)
+        return replace(tree, violation=tree.n_missing)  # the rest is its rounding
 
-    def auction(slots: Ints, duals: Floats) -> Assignment:
-        return assign(problem, slots, duals, workers)._replace(violation=0.0)
+    def flow(tree: Solution, duals: Floats) -> Solution:
+        return rounds.assigner.flow(tree, duals).tree
 
-    def flow(slots: Ints, duals: Floats) -> Assignment:
-        return _as_flow(search.transport(slots, duals, 0, math.inf))
-
-    def followed(slots: Ints, duals: Floats, rival: Assignment) -> Assignment:
-        tree = balance(
-            problem, auction(slots, duals), auction, ROUGH_FOLLOWING, workers
+    def followed(tree: Solution, duals: Floats, rival: Solution) -> Clusters:
+        tree = Balance(problem, auction, workers).run(
+            auction(tree, duals), _ROUGH_FOLLOWING
         )
-        if stop.is_time_up():  # a flow that is cut short has no cost
-            return rival
-        tree = flow(tree.slots, tree.duals)
-        if tree.cost > rival.cost * (1 + AUCTION_ERROR):
-            return tree
-        return balance(problem, tree, flow, FINE_FOLLOWING, workers)
+        if rounds.stop.is_time_up():  # a flow that is cut short has no cost
+            return Clusters(rival, [])
+        tree = flow(tree, tree.assigned.duals)
+        if not (tree.violation or tree.cost > rival.cost * (1 + _AUCTION_ERROR)):
+            tree = Balance(problem, flow, workers).run(tree, _FINE_FOLLOWING)
+        return Clusters(tree, [])
 
-    best = _as_flow(start)
-    best = min(best, followed(best.slots, best.duals, best), key=lambda own: own.cost)
-    if stop.is_time_up():
+    best = min(start, followed(start, start.assigned.duals, start).tree)
+    if rounds.stop.is_time_up():
         return best
-    relaxed = search.relax(effort, search.place(best))
-    openings = np.zeros(len(problem.points))
+    relaxed, openings = (
+        rounds.relax(effort, rounds.start(best)),
+        np.zeros(len(problem.points)),
+    )
     openings[relaxed.sites] = relaxed.iterate.openings
 
-    def propose(tree: Assignment) -> Proposal[Assignment]:
+    def propose(seen: Clusters) -> Proposal[Clusters]:
         """Close a center and open a site, both as far as the relaxation does."""
-        slots, duals = tree.slots.copy(), tree.duals.copy()
-        to_close = 1.0 + LEAST_CLOSING_ODDS - openings[slots[:-1]]
-        to_close *= problem.is_site[slots[:-1]]
-        to_open = openings * problem.is_site
-        to_open[slots] = 0.0
+        tree, to_open = seen.tree, openings * problem.is_site
+        centers, duals = tree.centers.copy(), tree.assigned.duals.copy()
+        to_close = (1.0 + _LEAST_CLOSING_ODDS - openings[centers]) * problem.is_site[
+            centers
+        ]
+        to_open[tree.slots] = 0.0
         if to_close.any() and to_open.any():
             slot = rng.choice(len(to_close), p=to_close / to_close.sum())
-            slots[slot] = rng.choice(len(to_open), p=to_open / to_open.sum())
-            duals[slot] = tree.paid_duals[slots[slot]]
-            tree = followed(slots, duals, tree)
-        return Proposal(tree, relaxed.bound, relaxed.cost_scale)
+            centers[slot] = rng.choice(len(to_open), p=to_open / to_open.sum())
+            duals[slot] = tree.assigned.paid_duals[centers[slot]]
+            seen = followed(Solution(centers, tree.roots), duals, tree)
+        return Proposal(seen, relaxed.bound, relaxed.cost_scale)
 
-    rounds = effort.relocations(
-        _size(start), (best.cost - relaxed.bound) / relaxed.cost_scale
-    )
-    best = improve(propose, best, rounds, stop)
-    swaps = Rounds(rounds.most // RELOCATIONS_PER_ROUND, 1, 1e-4)
+    stopping = _stopping(best, effort, (best.cost - relaxed.bound) / relaxed.cost_scale)
+    best = improve(propose, Clusters(best, []), stopping, rounds.stop).tree
+    swaps = Stopping(stopping.most // _RELOCATIONS_PER_ROUND, 1, 1e-4)
     if not swaps.most or limits_of(problem).are_equal:  # then all rounds are by flows
         return best
-    step = partial(search.with_split_nodes().search, effort)
-    return _as_flow(improve(step, search.place(best), swaps, stop))
+    step = partial(rounds.with_split_nodes().propose, effort)
+    return improve(step, rounds.start(best), swaps, rounds.stop).tree
 
 
-def _size(placed: Placed) -> Size:
-    return Size(len(placed.assignment.labels), 0, len(placed.assignment.duals))
+def _stopping(flow: Solution, effort: Effort, gap: float) -> Stopping:
+    """The wider the gap, the likelier a center is in the wrong clump.
 
-
-def _as_flow(placed: Placed) -> Assignment:
-    return placed.assignment._replace(violation=0.0, cost=placed.tree.cost)
+    Each relocation looks at all links, so among many centers too few would get a turn.
+    """
+    m, k = len(flow.assigned.labels), len(flow.centers)
+    affordable = 3e6 / (m * (k + 40))
+    most = min(400 * gap, 32, affordable) * effort.level * (affordable >= k / 8)
+    return Stopping(max(round(most), 0), math.ceil(16 * effort.level), 1e-3)

@@ -11,15 +11,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from ..._effort.limits import HIGHEST_PRICE, MARGINS, N_PRICE_STEPS, SOFTNESSES
-from ..._model.limits import Limits
-from ..._model.sums import violations
+from ..._model.limits import Limits, violations
 from ..._runtime.compiling import helper, kernel
 from ..._runtime.stop import Stop
 from ..._typing import Floats, Ints
-from .assignment import bounds
 from .auction import Options
 
+SOFTNESSES = 0.1, 0.02  # of a mean link, under several loads: the rough one is quick
+N_PRICE_STEPS = 300  # for each; they run out only where the options cannot hold all
+HIGHEST_PRICE = 1000.0  # mean links for a mean load, which ends such a climb
+MARGINS = 0.5, 1.0, 2.0, 4.0  # usual loads, left free for the rounding; tried in turn
 _FAINT = 12.0  # times the softness: an option that is so much dearer gets no share
 
 
@@ -113,7 +114,7 @@ def settle_several(
     loads = np.column_stack([own.loads for own in limits.parts])
     means = np.where(loads.any(axis=0), loads.mean(axis=0), 1.0)
     loads /= means
-    most, least = (own.T / means for own in bounds(limits, centers))
+    most, least = (own.T / means for own in limits.bounds(centers))
     # Half of the slack may go to a margin for the rounding.
     totals, k = loads.sum(axis=0), len(centers)
     slacks = np.minimum(most.clip(max=totals).sum(axis=0) - totals, totals - k * least)

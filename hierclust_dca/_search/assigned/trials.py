@@ -6,21 +6,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._effort import HOTTEST
-from ..._effort.limits import (
-    BORDER_TEMPERATURE,
-    CHOOSING_SHARE,
-    KICK_TEMPERATURE,
-    N_LAPS,
-    PACKING_SHARE,
-    PACKING_TEMPERATURE,
-    SCARCE_PENALTY,
-    SMALLEST_PRICED_CLUSTER,
-    site_temperature,
-)
 from ..._runtime.stop import Stop
+from ..round import HOTTEST
 from .anneal import Annealing, anneal
 from .network import Choice, Network
+
+SMALLEST_PRICED_CLUSTER = 16  # smaller ones are packings, of which prices say little
+KICK_TEMPERATURE = (
+    0.08  # of a cluster's spread: about what a kick that nearly pays loses
+)
+PACKING_TEMPERATURE = 1.5  # of a node's spread: tight sites must melt to be packed anew
+BORDER_TEMPERATURE = (
+    0.6  # and less, where the borders of larger clusters need only settle
+)
+SCARCE_PENALTY = (
+    3  # capacity duals: nodes that are left out press into all sites at once
+)
+N_LAPS = 3  # in which those are packed; a quarter goes on from each
+CHOOSING_SHARE, PACKING_SHARE = 0.35, 0.4  # of a trial's work; kicks get the rest
 
 
 class Trial(NamedTuple):
@@ -108,3 +111,8 @@ class Trial(NamedTuple):
     ) -> float:
         """Draw a temperature up to a factor higher, or up to the wall."""
         return float(least * max(factor, self.wall / least) ** rng.random())
+
+
+def site_temperature(cluster_size: float) -> float:
+    """Return a share of a cluster's cost scale. Each move of a small one is a large step."""
+    return min(max(10 / cluster_size**2, 0.02), 0.5)

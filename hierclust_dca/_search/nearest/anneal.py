@@ -10,12 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._effort import FLIP_WORK, MOST_COLD_SWEEPS, MOST_PENALTY_SWEEPS, UPHILL_RATES
 from ..._runtime.compiling import helper, inline, kernel
 from ..._runtime.stop import Stop
 from ..._typing import Floats, Ints, Mask, Signal
 from .core import Core, TwoCheapest, flip, make_two_cheapest, refresh
 
+UPHILL_RATES = (0.07, 0.002)  # of the moves proposed, at the start and at the end
+FLIP_WORK = 3.0  # sweeps' worth for each sweep: where moves cost more, a run is shorter
+MOST_COLD_SWEEPS = 100  # to end on the right number of centers; it takes one or two
+MOST_PENALTY_SWEEPS = 12  # of those, for penalties to grow a hundredfold
 _MODULUS = 2**31 - 1  # of Lehmer's generator
 _FIRST_RATE, _LAST_RATE = UPHILL_RATES
 # Shares of a run. Until the first, the root and a free number of centers are held, so
@@ -31,7 +34,7 @@ class Cooling(NamedTuple):
     count_dual: float  # of one more center
 
 
-class _Scratch(NamedTuple):
+class _Ratings(NamedTuple):
     refunds: Floats  # zero between uses
     is_touched: Mask  # false between uses
     touched: Ints
@@ -73,7 +76,7 @@ def anneal(
 ) -> tuple[Mask, int] | None:
     """Return the best tree met after the start has melted. The penalties are adapted."""
     size = len(is_open) + 1
-    work = _Scratch(
+    work = _Ratings(
         refunds=np.zeros(size),
         is_touched=np.zeros(size, bool),
         touched=np.empty(size + 1, np.int64),
@@ -96,7 +99,7 @@ def anneal(
 def _rate_opening(
     core: Core,
     now: TwoCheapest,
-    work: _Scratch,
+    work: _Ratings,
     climate: _Climate,
     site: int,
     root: int,
@@ -142,7 +145,7 @@ def _rate_opening(
 def _propose(
     core: Core,
     now: TwoCheapest,
-    work: _Scratch,
+    work: _Ratings,
     climate: _Climate,
     site: int,
     root: int,
@@ -155,7 +158,7 @@ def _propose(
     if core.is_fixed[site] or site == core.root_sites[root]:
         return -1, math.inf, 0.0
     if now.is_open[site]:
-        if count <= 1 + core.root_serves or (is_strict and surplus <= 0):
+        if count <= 1 + core.n_open_roots or (is_strict and surplus <= 0):
             return -1, math.inf, 0.0
         return (
             site,
@@ -180,7 +183,7 @@ def _propose(
 def _sweep(
     core: Core,
     now: TwoCheapest,
-    work: _Scratch,
+    work: _Ratings,
     walk: _Walk,
     climate: _Climate,
     access: float,
@@ -199,7 +202,7 @@ def _sweep(
                 core.root_sites[rival] >= 0 and now.is_open[core.root_sites[rival]]
             )
             is_dear = now.trunks[rival] - now.trunks[root] >= allowed
-            if is_open != core.root_serves or is_dear or climate.progress < _MELTED:
+            if is_open != core.n_open_roots or is_dear or climate.progress < _MELTED:
                 continue
             root = rival
         else:
@@ -221,7 +224,7 @@ def _sweep(
                 root = work.roots[site]
             access -= now.trunks[root]
         cost = access + now.trunks[root] + n_unserved * core.penalty
-        is_tree = core.n_open in (0, count) and count > core.root_serves
+        is_tree = core.n_open in (0, count) and count > core.n_open_roots
         if cost < best_cost and is_tree and climate.progress >= _MELTED:
             best_cost, best_root = cost, root
             for other in range(n_sites):
@@ -245,7 +248,7 @@ def _find_idlest(core: Core, now: TwoCheapest, root: int) -> int:
 def _anneal(
     core: Core,
     now: TwoCheapest,
-    work: _Scratch,
+    work: _Ratings,
     walk: _Walk,
     cooling: Cooling,
     most_work: float,

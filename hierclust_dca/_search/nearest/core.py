@@ -1,11 +1,15 @@
 """A core of sites, and a tree on it that knows each node's two cheapest links."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._distances.links import Links
+from ..._model.problem import Problem
+from ..._model.rows import SITE
+from ..._relax.costs import Costs
 from ..._runtime.compiling import helper, inline
 from ..._typing import Floats, Ints, Mask
 
@@ -24,7 +28,7 @@ class Core(NamedTuple):
     )
     root_sites: Ints  # the site of each root, or -1 if it is none
     is_fixed: Mask
-    root_serves: bool  # then the root's site is open, and else it is closed
+    n_open_roots: int  # a root that serves is among the open sites, another is closed
     n_open: int  # 0 for any number
     penalty: float  # more than any tree costs
 
@@ -45,6 +49,46 @@ class TwoCheapest(NamedTuple):
     penalties: Floats
     losses: Floats  # what each site's nodes would pay more without it
     trunks: Floats  # the fixed costs of all open sites, for each root
+
+
+def make_core(
+    problem: Problem,
+    costs: Costs,
+    sites: Ints,
+    roots: Ints,
+    n_open: int,
+    margins: Floats,
+    may_leave: Mask,
+) -> Core:
+    """Return the core of some sites and roots. `n_open` is 0 for any number.
+
+    A node that `may_leave` pays its cap for that, and no more. One whose links are all
+    listed pays at least a margin above the dearest.
+    """
+    objective, by_site = problem.objective, costs.links(sites)
+    by_node = by_site.transposed(len(problem.points))
+    dearest = np.maximum.reduceat(np.append(by_node.lengths, 0.0), by_node.starts[:-1])
+    caps = np.where(costs.caps < math.inf, costs.caps, dearest * (1 + 1e-9) + margins)
+
+    fixed_costs, places = objective.site_costs(roots, sites), np.full(len(caps), -1)
+    places[sites] = np.arange(len(sites))
+    serving = places[objective.serving(roots)]
+    fixed_costs[np.arange(len(serving)), serving] = 0.0
+    dearest_site = fixed_costs[objective.is_whole(fixed_costs)].max(initial=0.0)
+    # The problem's own penalty may be so large that it would round all gains away.
+    penalty = 2.0 * float(caps.sum() + (n_open or len(sites)) * dearest_site)
+    return Core(
+        by_site=by_site,
+        by_node=by_node,
+        caps=caps,
+        most_penalties=np.where(may_leave | (caps == 0), caps, penalty),
+        fixed_costs=np.minimum(fixed_costs, penalty),
+        root_sites=places[roots],
+        is_fixed=problem.roles[sites] != SITE,
+        n_open_roots=problem.n_serving_roots,
+        n_open=n_open,
+        penalty=penalty,
+    )
 
 
 def make_two_cheapest(core: Core, penalties: Floats) -> TwoCheapest:

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._effort import MOST_SURPLUS
 from ..._runtime.compiling import helper, kernel
 from ..._typing import Floats, Ints, Mask
 from .core import Core
+
+MOST_SURPLUS = 256  # centers, while regions are chosen; it bounds the memory
 
 
 class Selection(NamedTuple):
@@ -50,7 +51,7 @@ def combine(core: Core, left: Selection, right: Selection) -> Selection:
         is_taken[uneven] = _balanced(surpluses[uneven], savings[uneven])
     is_open = np.where(is_taken[regions[:-1]], other.is_open, base.is_open)
     return (
-        select(core, is_open, base.root) if is_open.sum() > core.root_serves else base
+        select(core, is_open, base.root) if is_open.sum() > core.n_open_roots else base
     )
 
 

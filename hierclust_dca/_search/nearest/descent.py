@@ -6,14 +6,24 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._distances.metric import measure
-from ..._effort import count_steps
-from ..._model.blocks import Blocks
-from ..._model.objective import Rules, trunk_cost
-from ..._model.placement import TOLERANCE, Placement, measure_slots, update
-from ..._model.scan import SHRINK
+from ..._effort import FEW_FEATURES
+from ..._model.blocks import Blocks, Layout
+from ..._model.objective import trunk_cost
+from ..._model.placement import (
+    TOLERANCE,
+    Placement,
+    make_placement,
+    measure_slots,
+    update,
+)
+from ..._model.scan import SHRINK, insert_sorted
+from ..._model.solution import Solution
 from ..._runtime.compiling import helper, inline, kernel
+from ..._runtime.stop import Stop
 from ..._typing import Floats, Ints, Mask, Signal
 from .steps import Steps, make_steps, price_steps
+
+N_STEPS = 16  # the sites that a center tries at once: two rings of neighbours
 
 
 class Nearby(NamedTuple):
@@ -26,21 +36,28 @@ class Nearby(NamedTuple):
     steps: Steps
 
 
-def make_nearby(blocks: Blocks, is_site: Mask, n_clusters: int) -> Nearby:
-    """Return an empty table."""
-    m, n_sites = len(is_site), int(np.count_nonzero(is_site))
-    n_steps, n_short = count_steps(m, n_sites, blocks.n_features, n_clusters)
+def descend(
+    layout: Layout, tree: Solution, stop: Stop, holds_roots: bool = False
+) -> Solution:
+    """Take short steps until none gains. The tree has the problem's nodes."""
+    state = make_placement(layout, tree.renumbered(layout.places))
+    state.is_held[state.parents < 0] |= holds_roots
+    nearby = _make_nearby(layout, len(tree.centers))
+    cost = _descend(layout.exact, state, nearby, stop.signal)
+    stop.check()
+    return layout.objective.priced(tree.moved_to(layout.nodes[state.slots]), cost)
+
+
+def _make_nearby(layout: Layout, k: int) -> Nearby:
+    blocks, is_site = layout.exact, layout.is_site
+    m, n_sites = len(is_site), np.count_nonzero(is_site)
+    # In a large cluster, short steps cannot cross the gaps between clumps.
+    is_wide = m >= 64 * k and blocks.n_features <= FEW_FEATURES
+    n_steps, n_short = N_STEPS, N_STEPS - 4 * is_wide
+    if m > 8 * n_sites and n_sites < N_STEPS * k:  # they would span many clusters
+        n_steps = n_short = 6
     table, known = np.empty((m, n_steps), np.int64), np.zeros(m, bool)
     return Nearby(is_site, table, known, n_short, make_steps(blocks, n_steps))
-
-
-@helper
-def insert_sorted(found: Ints, gaps: Floats, rank: int, node: int, gap: float) -> None:
-    """Sort a node into a row, in place of the entry at `rank`."""
-    while rank > 0 and gaps[rank - 1] > gap:
-        found[rank], gaps[rank] = found[rank - 1], gaps[rank - 1]
-        rank -= 1
-    found[rank], gaps[rank] = node, gap
 
 
 @helper
@@ -70,75 +87,75 @@ def _find_nearby(
 
 
 @inline
-def _trade_gain(blocks: Blocks, rules: Rules, state: Placement, slot: int) -> float:
+def _trade_gain(blocks: Blocks, state: Placement, slot: int) -> float:
     """Return what the upper level saves if a center and the root change places."""
-    k, here = rules.n_clusters, state.slots[slot]
+    parent, here = state.parents[slot], state.slots[slot]
     measure_slots(blocks, state, here, state.to_slots)
-    gain = blocks.opening_costs[here] - blocks.opening_costs[state.slots[k]]
-    for other in range(k):
-        length = state.to_slots[k if other == slot else other]
-        gain += state.trunks[other] - trunk_cost(rules, length)
+    gain = blocks.opening_costs[here] - blocks.opening_costs[state.slots[parent]]
+    for other in range(len(state.slots)):
+        if state.parents[other] == parent:
+            length = state.to_slots[parent if other == slot else other]
+            gain += state.trunks[other] - trunk_cost(blocks.prices, length)
     return gain
 
 
 @inline
 def _best_step(
-    blocks: Blocks, rules: Rules, state: Placement, nearby: Nearby, slot: int
+    blocks: Blocks, state: Placement, nearby: Nearby, slot: int
 ) -> tuple[int, float]:
     """Return the site that `slot` gains most by taking, and the gain.
 
     The root's node is on offer too: the root then gets this slot's node.
     """
-    k, here, root = rules.n_clusters, state.slots[slot], state.slots[-1]
+    parent, here = state.parents[slot], state.slots[slot]
+    root = state.slots[parent] if parent >= 0 else -1
     if not nearby.known[here]:
         _find_nearby(blocks, state.near.bounds, state.near.lengths, nearby, here)
     sites = nearby.table[here]
-    price_steps(blocks, rules, state, nearby.steps, slot, sites)
+    price_steps(blocks, state, nearby.steps, slot, sites)
     best_site, best_gain = here, 0.0
-    can_trade, access_gain = rules.root_serves, 0.0
+    can_trade, access_gain = 0 <= parent < state.n_servers, 0.0
     for rank in range(len(sites)):
         site, gain = sites[rank], nearby.steps.gains[rank]
         if state.slot_of[site] < 0 and gain > best_gain:
             best_site, best_gain = site, gain
-        if site == root and not rules.root_serves:
+        if site == root and parent >= state.n_servers:
             upper_gain = (
                 state.trunks[slot]
                 + blocks.opening_costs[here]
                 - blocks.opening_costs[root]
             )
             can_trade, access_gain = True, gain - upper_gain
-    if can_trade and slot < k and not rules.root_is_fixed:
-        gain = access_gain + _trade_gain(blocks, rules, state, slot)
+    if can_trade and not state.is_held[parent]:
+        gain = access_gain + _trade_gain(blocks, state, slot)
         if gain > best_gain:
             best_site, best_gain = root, gain
     return best_site, best_gain
 
 
 @kernel
-def descend(
-    blocks: Blocks, rules: Rules, state: Placement, nearby: Nearby, stop: Signal
-) -> float:
+def _descend(blocks: Blocks, state: Placement, nearby: Nearby, stop: Signal) -> float:
     """Step the active slots until none gains, and return the cost.
 
     Only a new least cost prolongs the descent, so it ends whatever the distances and
     their rounding.
     """
-    k, active, wanted = rules.n_clusters, state.active, state.wanted
-    n_slots = k + 1 - rules.root_is_fixed
-    least = cost = update(blocks, rules, state)
+    active, wanted, n_slots = state.active, state.wanted, len(state.slots)
+    least = cost = update(blocks, state)
     slot, idle = n_slots, 0
     while idle <= n_slots and not stop[0]:
         slot = slot + 1 if slot + 1 < n_slots else 0
         idle += 1
-        if slot < rules.n_fixed or not active[slot]:
+        if state.is_held[slot] or not active[slot]:
             continue
         active[slot] = False
-        site, gain = _best_step(blocks, rules, state, nearby, slot)
+        site, gain = _best_step(blocks, state, nearby, slot)
         if gain > TOLERANCE * cost:
-            if site == wanted[k]:
-                wanted[k] = wanted[slot]
-            wanted[slot], active[k] = site, True
-            cost = update(blocks, rules, state)
+            root = state.parents[slot] if state.parents[slot] >= 0 else slot
+            if site == wanted[root]:
+                wanted[root] = wanted[slot]
+            wanted[slot], active[root] = site, True
+            cost = update(blocks, state)
             if cost < least:
                 least, idle = cost, 0
     return cost

@@ -1,108 +1,138 @@
-"""The second half of objective="clusters": lower the paper cost, keep the clusters."""
+"""The second half of objective="clusters": lower the paper's cost, keep the clusters."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from ..._distances.pairs import nearest
-from ..._effort import N_RECENTERING_SITES, N_REMEMBERED_COLUMNS, Effort
-from ..._model.blocks import Layout
-from ..._model.placement import TOLERANCE
-from ..._model.solution import Tree, by_cost, price, trunk_sums, with_ruled_root
+from ..._effort import MOST_TABLE_ENTRIES, Effort
+from ..._model.blocks import Layout, make_layout
+from ..._model.groups import grouped
+from ..._model.pace import affordable_links
+from ..._model.placement import TOLERANCE, make_placement
+from ..._model.problem import Problem
+from ..._model.root import rooted, rooted_in, trunk_sums
+from ..._model.rows import CLIENT
+from ..._model.solution import Solution
+from ..._model.tables import tabulated
+from ..._relax.around import measure_tree
 from ..._runtime.stop import Stop
-from ..._typing import Ints
-from .driver import Search
-from .ruled import best_move, make_moves
+from ..._runtime.workers import Workers
+from ..roots import sites_by_root
+from ..sites import likely_sites
+from .ruled import N_RECENTERING_SITES, best_move, make_moves
+
+_N_REMEMBERED_COLUMNS = 32  # since the orders meet the same trees
 
 
-def recenter(layout: Layout, slots: Ints, effort: Effort, stop: Stop) -> Ints:
-    """Move centers near the root inside their clusters while the paper cost falls.
+def recentered(
+    problem: Problem, layout: Layout, tree: Solution, effort: Effort, stop: Stop
+) -> Solution:
+    """Move centers near the root inside their clusters while the paper's cost falls.
 
     The root follows the paper's rule, so a move is priced with the root it brings.
-    With few centers each move shifts the root and the order of the moves matters,
-    so several orders are tried.
+    The centers nearest to the root bring nearly all of the gain. If they are few, the
+    order of their moves matters, so several are tried.
     """
-    n_fixed, k = layout.rules.n_fixed, len(slots) - 1
     # In the problem's order, so that the search's history does not set the order.
-    moving = slots[n_fixed:k][np.argsort(layout.nodes[slots[n_fixed:k]])]
-    slots = with_ruled_root(layout, np.append(slots[:n_fixed], moving))
-    n_moved, n_orders = effort.count_recentered(k)
-    from_root = trunk_sums(layout, slots[-1:])[slots[n_fixed:k]]
-    free = tuple(np.sort(n_fixed + from_root.argsort(kind="stable")[:n_moved]).tolist())
+    n_fixed, centers = problem.n_fixed, tree.centers.copy()
+    centers[n_fixed:].sort()
+    start = layout.objective.price(rooted_in(layout, layout.places[centers]))
+    from_root = trunk_sums(layout, start.roots)[start.centers[n_fixed:]]
+    closest = from_root.argsort(kind="stable")[: 8 + round(120 * effort.level)]
+    free = tuple(np.sort(n_fixed + closest).tolist())
     rotations = [free[first:] + free[:first] for first in range(min(len(free), 6))]
     orders = list(dict.fromkeys([*rotations, *(order[::-1] for order in rotations)]))
-    mover = _Mover(layout, slots, _clusters(layout, slots), stop)
-    start = price(layout, slots)
-    tried = orders[:n_orders] or [free]
-    return by_cost(_descend(mover, start, order, stop) for order in tried)[0].slots
+    n_orders = max(round(18 * min(effort.level, 1)) // len(centers), 1)
+    mover = _Mover(layout, layout.priced_like(problem.as_searched()), start)
+    trees = (mover.descend(start, order, stop) for order in orders[:n_orders])
+    best = min(trees, key=lambda tree: tree.cost, default=start)
+    return layout.objective.priced(best, best.cost).renumbered(layout.nodes)
 
 
-def _descend(mover: "_Mover", tree: Tree, order: tuple[int, ...], stop: Stop) -> Tree:
-    idle, turn = 0, 0
-    while idle < len(order) and not stop.is_time_up():
-        trial = mover.best(tree.slots, order[turn % len(order)])
-        if trial.cost < tree.cost * (1.0 - TOLERANCE):
-            tree, idle = trial, 0
-        else:
-            idle, turn = idle + 1, turn + 1
-    return tree
+def recentered_on_demand(
+    problem: Problem,
+    tree: Solution,
+    effort: Effort,
+    rng: np.random.Generator,
+    workers: Workers,
+) -> Solution:
+    """Recenter on a table of the links to some sites near the tree's, if that fits."""
+    (m, _, k), stop, is_dear = problem.size, workers.stop, problem.source.remembers
+    most = min(MOST_TABLE_ENTRIES / 4, affordable_links(problem, stop)) / m
+    if (count := int(min(max(4 * k, 60 if is_dear else 160), most - k))) < 2 * k:
+        return tree
+    strict = problem.as_searched()
+    measured = measure_tree(strict, None, tree)
+    sites = [
+        tree.slots,
+        likely_sites(strict, measured, count // 3 if is_dear else count, rng),
+    ]
+    if not len(problem.fixed_roots):
+        sites.append(sites_by_root(strict, measured, count // 3, rng))
+    roles, kept = np.full_like(problem.roles, CLIENT), np.concatenate(sites)
+    roles[kept] = problem.roles[kept]
+    table = tabulated(replace(problem, roles=roles), workers, exact=True)
+    moved = recentered(table, make_layout(table), tree, effort, stop)
+    if len(problem.fixed_roots) or stop.is_time_up():
+        return moved
+    # The table may lack the root that the rule picks, which can undo the gain.
+    trees = [rooted(problem, each.centers, workers) for each in (moved, tree)]
+    return min(problem.price_all(trees, workers))
 
 
 class _Mover:
     """Prices a center's moves. Orders meet the same trees, so it remembers them."""
 
-    def __init__(self, layout: Layout, slots: Ints, clusters: list[Ints], stop: Stop):
-        self._layout, self._clusters, self._slots = layout, clusters, slots
-        strict = layout.rules._replace(root_serves=False)
-        self._search = Search(layout, strict, slots, stop)
-        self._search.move_to(slots)
-        self._moves = make_moves(layout.exact, layout.rules)
-        self._known: dict[tuple[int, bytes], Tree] = {}
-        self._trunks_from = lru_cache(N_REMEMBERED_COLUMNS)(
+    def __init__(self, layout: Layout, strict: Layout, tree: Solution) -> None:
+        self._layout, self._tree = layout, tree
+        self._state, self._moves = make_placement(strict, tree), make_moves(layout)
+        blocks, sites = layout.exact, np.flatnonzero(layout.is_site)
+        labels, _ = nearest(
+            blocks.metric, blocks.points[sites], blocks.points[tree.centers]
+        )
+        self._clusters = [
+            sites[places] for places in grouped(labels, len(tree.centers))
+        ]
+        self._known: dict[tuple[int, bytes], Solution] = {}
+        self._trunks_from = lru_cache(_N_REMEMBERED_COLUMNS)(
             lambda center: trunk_sums(layout, np.array([center]))
         )
-        self._sums = trunk_sums(layout, slots[:-1])
-        is_root = layout.is_site
-        if layout.rules.root_is_fixed:
-            is_root = np.arange(len(is_root)) == slots[-1]
-        self._sums[~is_root] = np.inf
+        self._sums, may_be_root = trunk_sums(layout, tree.centers), layout.is_site
+        if len(layout.fixed_roots):
+            may_be_root = np.isin(np.arange(len(may_be_root)), layout.fixed_roots)
+        self._sums[~may_be_root] = np.inf
 
-    def best(self, slots: Ints, slot: int) -> Tree:
-        """Return the cheapest tree in which `slot` has moved within its cluster."""
-        key = slot, slots.tobytes()
-        if key not in self._known:
-            if slots is not self._slots:
-                self._move_to(slots)
-            self._known[key] = self._price(slots, slot)
-        return self._known[key]
+    def descend(self, tree: Solution, order: tuple[int, ...], stop: Stop) -> Solution:
+        """Move the centers in turn, until none gains."""
+        idle, turn = 0, 0
+        while idle < len(order) and not stop.is_time_up():
+            key = order[turn % len(order)], tree.slots.tobytes()
+            if key not in self._known:
+                self._known[key] = self._best(tree, key[0])
+            if self._known[key].cost < tree.cost * (1.0 - TOLERANCE):
+                tree, idle = self._known[key], 0
+            else:
+                idle, turn = idle + 1, turn + 1
+        return tree
 
-    def _move_to(self, slots: Ints) -> None:
-        for slot in np.flatnonzero(slots[:-1] != self._slots[:-1]):
-            old, new = self._slots[slot], slots[slot]
-            self._sums += self._trunks_from(new) - self._trunks_from(old)
-        self._search.move_to(slots)
-        self._slots = slots
-
-    def _price(self, slots: Ints, slot: int) -> Tree:
-        layout, state, moves = self._layout, self._search.state, self._moves
-        here, members = slots[slot], self._clusters[slot]
-        from_here, holders = self._trunks_from(here), state.slot_of[members]
-        members = members[(holders < 0) | (holders == len(slots) - 1)]
+    def _best(self, tree: Solution, slot: int) -> Solution:
+        """Return the cheapest tree in which a center has moved within its cluster."""
+        layout, moves, centers = self._layout, self._moves, tree.centers.copy()
+        if tree is not self._tree:
+            for moved in np.flatnonzero(centers != self._tree.centers):
+                old, new = self._tree.centers[moved], centers[moved]
+                self._sums += self._trunks_from(new) - self._trunks_from(old)
+            self._tree, self._state.wanted[:] = tree, tree.slots
+        from_here, members = self._trunks_from(centers[slot]), self._clusters[slot]
+        members = members[~(members[:, np.newaxis] == centers).any(axis=1)]
         sites = members[from_here[members].argsort()[:N_RECENTERING_SITES]]
 
         rests = np.subtract(self._sums, from_here, out=moves.rests.ravel())
-        rests[slots[:slot]] = rests[slots[slot + 1 : -1]] = np.inf
+        rests[centers[:slot]] = rests[centers[slot + 1 :]] = np.inf
         moves.rests.min(axis=1, out=moves.floors)
-        moved = slots.copy()
-        moved[slot], moved[-1], cost = best_move(
-            layout.exact, layout.rules, state, moves, slot, sites
+        centers[slot], root, cost = best_move(
+            layout.exact, self._state, moves, slot, sites
         )
-        return Tree(moved, cost)
-
-
-def _clusters(layout: Layout, slots: Ints) -> list[Ints]:
-    """Return the sites of each center's cluster."""
-    blocks, sites = layout.exact, np.flatnonzero(layout.is_site)
-    labels, _ = nearest(blocks.metric, blocks.points[sites], blocks.points[slots[:-1]])
-    ends = np.bincount(labels, minlength=len(slots) - 1).cumsum()
-    return np.split(sites[np.argsort(labels, kind="stable")], ends[:-1])
+        return Solution(centers, np.array([root]), cost=cost)

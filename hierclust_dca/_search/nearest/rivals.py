@@ -1,117 +1,163 @@
 """Roots far from the present one, which the centers would have to follow."""
 
+import math
 from itertools import compress
 
 import numpy as np
 
-from ..._effort import LEAST_ROOT_REACH, N_DESCENTS, N_RATED_ROOTS, ROOT_REACH, Effort
-from ..._model.blocks import Layout
-from ..._model.objective import charged, trunk_costs
+from ..._effort import Effort
 from ..._model.problem import Problem
-from ..._model.solution import Tree, by_cost, trunk_sums
+from ..._model.root import trunk_sums
+from ..._model.solution import Solution
 from ..._relax.around import Measured
-from ..._runtime.workers import Workers
 from ..._typing import Ints
-from ..roots import mostly_least
-from .driver import descended
+from ..roots import N_CORE_ROOTS, mostly_least, trunk_share
+from ..round import N_CHAINS
+from .descent import descend
+from .rounds import NearestRounds
+
+_N_RATED = 48  # the likeliest, and enough others to cover a map
+_REACH = 0.5  # of a rival's way from the root: a better one so near stands for it
+_LEAST_REACH = 0.125  # mean trunk links, or a tight clump would hold all rivals
+_N_DESCENTS = 4  # for each rival that gets a round, which takes as long as twenty
 
 
-def least_reach(measured: Measured) -> float:
-    """Return the distance within which two roots count as one place."""
-    return LEAST_ROOT_REACH * float(measured.to_root[measured.tree.slots[:-1]].mean())
+def count_rivals(problem: Problem, measured: Measured, effort: Effort) -> int:
+    """A trunk that is a small share of the cost cannot pay for moving all centers.
+
+    Nor do they follow a root whose pull is far below a cluster's weight.
+    """
+    pull = (
+        problem.objective.trunk_pull * len(measured.tree.slots) / problem.weights.sum()
+    )
+    count = 8 * trunk_share(problem, measured) * min(10 * pull, 1) * effort.level**0.5
+    if count < 0.5 or np.count_nonzero(problem.is_site) <= N_CORE_ROOTS:
+        return 0
+    return N_CHAINS * math.ceil(count / N_CHAINS)
+
+
+def try_rivals(
+    rounds: NearestRounds, best: Measured, count: int, effort: Effort
+) -> Measured:
+    """Give other roots a short round each, until `count` fail to move the root far."""
+    brief, is_tiny = effort.at(min(effort.level, 1) / 6), rounds.problem.size.is_tiny
+
+    def attempt(job: tuple[Solution, np.random.Generator]) -> Measured:
+        apart = rounds.anew(best.tree, job[1])
+        return apart.run(apart.start(job[0], holds_roots=True), brief)
+
+    losers: set[int] = set()
+    rivals: list[Solution] = []
+    for _ in range(2 + count):
+        if rounds.stop.is_time_up():
+            break
+        rivals = rivals or rival_starts(rounds, best, losers, count, effort)
+        batch, rivals = rivals[:N_CHAINS], rivals[N_CHAINS:]
+        jobs = zip(batch, rounds.rng.spawn(len(batch)), strict=True)
+        found = rounds.workers.map(attempt, jobs, is_tiny)
+        winner = min([best, *found], key=lambda seen: seen.tree)
+        losers.update(seen.tree.roots[0] for seen in found if seen is not winner)
+        # Seen from about the same place, the rivals would be the same.
+        has_moved = best.to_root[winner.tree.roots[0]] > _least_reach(best)
+        best = winner
+        if has_moved:
+            rivals = []
+        elif not rivals:
+            break
+    return best
 
 
 def rival_starts(
-    problem: Problem,
-    layout: Layout | None,
+    rounds: NearestRounds,
     measured: Measured,
     losers: set[int],
     count: int,
     effort: Effort,
-    rng: np.random.Generator,
-    workers: Workers,
-) -> list[Ints]:
+) -> list[Solution]:
     """Return up to `count` trees whose roots deserve a round, the likeliest first."""
-    rules, stop = problem.rules, workers.stop
-    reaches = np.maximum(ROOT_REACH * measured.to_root, least_reach(measured))
-    barred = losers | {measured.tree.slots[-1]}
+    problem, layout, stop = rounds.problem, rounds.layout, rounds.stop
+    reaches = np.maximum(_REACH * measured.to_root, _least_reach(measured))
+    barred = losers | set(measured.tree.roots)
 
-    def best_apart(trees: list[Tree], most: int) -> list[Ints]:
+    def best_apart(trees: list[Solution], most: int) -> list[Solution]:
         """Leave out roots near a better one: a search leads them to the same tree."""
-        left = [slots for slots, _ in by_cost(trees) if slots[-1] not in barred]
-        kept: list[Ints] = []
+        left = [tree for tree in sorted(trees) if barred.isdisjoint(tree.roots)]
+        kept: list[Solution] = []
         while left and len(kept) < most and not stop.is_time_up():
+            roots = np.concatenate([tree.roots for tree in left])
+            gaps = problem.source.lengths(
+                problem.points[roots], problem.points[roots[:1]]
+            )
             kept.append(left.pop(0))
-            roots = np.array([slots[-1] for slots in [kept[-1], *left]])
-            points = problem.points[roots]
-            gaps = problem.source.lengths(points, points[:1])[0]
-            is_far = gaps >= reaches[roots]
-            left = list(compress(left, is_far[1:]))
+            left = list(compress(left, (gaps[0] >= reaches[roots])[1:]))
         return kept
 
-    rated = _rated_trees(problem, measured, effort, rng, workers)
+    rated = _rated_trees(rounds, measured, effort)
     if layout is None:
         return best_apart(rated, count)
 
-    def settle(slots: Ints) -> Tree:
+    def settle(tree: Solution) -> Solution:
         # The centers move first, or the root would run back to them.
-        slots = descended(layout, rules, slots, stop, holds_root=True).slots
-        return descended(layout, rules, slots, stop)
+        return descend(layout, descend(layout, tree, stop, holds_roots=True), stop)
 
     # The rating hopes for too much. A descent hopes for too little where centers must
     # leap, so the best rated root is spared that test.
-    starts = best_apart(rated, N_DESCENTS * count)
-    settled = workers.map(settle, starts[1:], problem.size.is_tiny)
+    starts = best_apart(rated, _N_DESCENTS * count)
+    settled = rounds.workers.map(settle, starts[1:], problem.size.is_tiny)
     return starts[:1] + best_apart(settled, count - 1)
 
 
-def _rated_trees(
-    problem: Problem,
-    measured: Measured,
-    effort: Effort,
-    rng: np.random.Generator,
-    workers: Workers,
-) -> list[Tree]:
-    """Return trees with other roots and ratings in place of their costs.
+def _least_reach(measured: Measured) -> float:
+    """Return the distance within which two roots count as one place."""
+    return _LEAST_REACH * float(measured.to_root[measured.tree.centers].mean())
 
-    They are rated as if each center kept its worth, or else moved next to the root.
+
+def _rated_trees(
+    rounds: NearestRounds, measured: Measured, effort: Effort
+) -> list[Solution]:
+    """Return trees with other roots, and ratings in place of their costs.
+
+    They are rated as if each center kept its value, or else moved next to the root.
     """
-    rules, points, around = problem.rules, problem.points, measured.around
-    slots, sites = measured.tree.slots, np.flatnonzero(problem.is_site)
-    fixed, free = np.split(slots[:-1], [rules.n_fixed])
-    detours = np.zeros(len(points))
-    near, far = (
-        charged(rules, own, measured.unserved_costs)
-        for own in (around.near, around.far)
+    problem, rng, workers = rounds.problem, rounds.rng, rounds.workers
+    objective, around, tree = problem.objective, measured.around, measured.tree
+    sites, k, m = (
+        np.flatnonzero(problem.is_site),
+        len(tree.centers),
+        len(problem.points),
     )
-    np.subtract(far, near, out=detours, where=far < np.inf)
-    keys = np.array(problem.opening_costs)
-    losses = np.bincount(around.labels, detours * problem.weights, len(slots))
-    keys[slots[:-1]] -= losses[:-1]
+    near = objective.charged(around.near, measured.unserved_costs)
+    far = objective.charged(around.far, measured.unserved_costs)
+    detours = np.subtract(far, near, out=np.zeros(m), where=far < np.inf)
+    values = np.zeros(m)
+    values[tree.centers] = np.bincount(around.labels, detours * problem.weights, k)[:k]
 
     # A center's own part of the rating takes one search for all roots at once.
-    centers = rng.permutation(slots[:-1])[:N_RATED_ROOTS]
-    longest = np.where(problem.is_site, -keys / rules.trunk_weight, np.inf)
+    centers = rng.permutation(tree.centers)[:_N_RATED]
+    longest = (values - problem.opening_costs) / objective.trunk_pull
+    longest[~problem.is_site] = np.inf
     sums = workers.map(
         lambda part: trunk_sums(problem, part, longest=longest[part]),
         np.array_split(centers, 2),
         problem.size.is_tiny,
     )
-    others = sites[(measured.to_root[sites] > 0) & (sites != slots[-1])]
-    count = effort.count_rated_roots(len(points), problem.source.is_compiled)
+    # Where links are cheap, enough are rated to hit the dense spots that spare centers
+    # seek. A sample grows as the root of the effort, so the work must grow faster.
+    level = 1.0 if effort.is_timed else max(effort.level, 1)
+    count = max(problem.source.is_compiled * 800_000 * level // m, _N_RATED)
+    count = int(min(count, 256 * level**0.5))
+    others = np.setdiff1d(sites[measured.to_root[sites] > 0], tree.roots)
     roots = mostly_least(others, np.add(*sums), count, rng)
     # Spare centers crowd where nodes are dense, as they are around a center.
     roots = np.union1d(roots, np.intersect1d(others, centers[: count // 2]))
 
-    def rate(root: int) -> Tree:
-        if workers.stop.is_time_up():
-            return Tree(slots, np.inf)
-        dues = trunk_costs(rules, problem.source.lengths(points, points[[root]])[0])
-        dues += keys
-        dues[root] = np.inf
-        centers = np.append(
-            fixed, sites[dues[sites].argpartition(len(free))[: len(free)]]
-        )
-        return Tree(np.append(centers, root), float(dues[centers].sum()))
+    def rate(root: Ints) -> Solution:
+        if rounds.stop.is_time_up():
+            return Solution(tree.centers, tree.roots)
+        costs, n_free = objective.site_costs(root)[0] - values, k - problem.n_fixed
+        costs[root] = np.inf
+        free = sites[costs[sites].argpartition(n_free)[:n_free]]
+        centers = np.append(tree.centers[: problem.n_fixed], free)
+        return Solution(centers, root, 0.0, float(costs[centers].sum()))
 
-    return workers.map(rate, roots, problem.size.is_tiny)
+    return workers.map(rate, roots[:, np.newaxis], problem.size.is_tiny)

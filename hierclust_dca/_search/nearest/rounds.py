@@ -1,218 +1,221 @@
-"""A round: find prices on many sites, and search the core that they point to."""
+"""A round where each node takes its cheapest center."""
 
 import math
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
 from ..._distances.links import joined
-from ..._effort import (
-    FEW_CENTERS,
-    FIRST_TEMPERATURE,
-    LEAST_OPENING,
-    Effort,
-    Size,
-    count_core_sites,
-    count_witnesses,
-    near_miss_share,
-)
+from ..._effort import MOST_TABLE_ENTRIES, Effort
 from ..._model.blocks import Layout
-from ..._model.objective import servers
-from ..._model.pace import affordable_links
 from ..._model.problem import Problem
-from ..._model.roles import SITE
+from ..._model.rows import SITE
+from ..._model.solution import Solution
 from ..._relax.around import Measured, measure_tree
-from ..._relax.ascent import Iterate, Relaxation, ascend, bound
-from ..._relax.costs import Costs, make_core
+from ..._relax.costs import Costs
+from ..._relax.relaxation import LEAST_OPENING, Relaxation, Relaxed, StepSizes
 from ..._relax.scales import Scales, find_scales
 from ..._runtime.workers import Workers
 from ..._typing import Floats, Ints, Mask
-from ..improve import Proposal
-from ..roots import nearby_roots
-from ..sites import cheapest_sites, hinted_sites, likely_sites, worthy_sites
+from ..cover import covering_sites
+from ..improve import Proposal, Stopping, improve, repair
+from ..roots import nearby_roots, trunk_share
+from ..round import FEW_CENTERS, LARGEST_REPAIRED_CLUSTER, Rounds
+from ..sites import cheapest_sites, hinted_sites, likely_sites, promising_sites
 from .anneal import Cooling
+from .core import Core, make_core
 from .crossover import select
-from .driver import descended
+from .descent import descend
 from .trials import search_core
 
-
-class Relaxed(NamedTuple):
-    """The prices of some sites, of which the tree's own come first."""
-
-    sites: Ints
-    is_best_swap: Mask  # the best to replace some center
-    iterate: Iterate
-    levels: Floats
-    bound: float  # for these sites, and the tree's root
-    cost_scale: float  # about what the nodes multiplier beyond their links
+_FIRST_TEMPERATURE = 0.01  # of a cluster's cost scale: it mends a rounding, but no more
 
 
-class CoreSearch:
-    """The rounds on one problem. Each begins with the last one's prices."""
+class NearestRounds(Rounds):
+    """`known` holds sites that good trees open, the best first."""
 
     def __init__(
         self,
         problem: Problem,
         layout: Layout | None,
         known: Ints,
-        effort: Effort,
         rng: np.random.Generator,
         workers: Workers,
     ) -> None:
-        """`known` holds sites that good trees open, the best first."""
-        self._problem, self._layout, self._known = problem, layout, known
-        self._effort, self._rng, self._workers = effort, rng, workers
-        self._last: Relaxed | None = None
-        self._rated = np.unique(known)
+        super().__init__(problem, rng, workers)
+        self.layout = layout and layout.priced_like(problem)
+        self._known, self._rated = known, np.unique(known)
 
-    def measure(self, slots: Ints, holds_root: bool = False) -> Measured:
+    def anew(self, tree: Solution, rng: np.random.Generator) -> "NearestRounds":
+        """Return rounds that know nothing but a tree."""
+        return NearestRounds(self.problem, self.layout, tree.slots, rng, self.workers)
+
+    def start(self, tree: Solution, holds_roots: bool = False) -> Measured:
         """Descend from a tree if the source is compiled, and measure the result."""
-        layout, rules, stop = self._layout, self._problem.rules, self._workers.stop
-        if layout:
-            slots = descended(layout, rules, slots, stop, holds_root).slots
-        return measure_tree(self._problem, layout, slots)
+        if self.layout:
+            tree = descend(self.layout, tree, self.stop, holds_roots)
+        return measure_tree(self.problem, self.layout, tree)
 
-    def propose(self, measured: Measured) -> Proposal[Measured]:
-        """Return the best tree that the search of a core finds."""
-        problem, last = self._problem, self._last
-        slots, cost = measured.tree
-        size = problem.size._replace(n_clusters=len(servers(problem.rules, slots)))
-        scales = find_scales(problem, measured, last.levels if last else None)
-        relaxed = self._last = self._relax(measured, scales, size)
-        is_proved = problem.rules.root_is_fixed and relaxed.bound >= cost * (1 - 1e-9)
-        if not (is_proved or self._workers.stop.is_time_up()):
+    def propose(self, effort: Effort, measured: Measured) -> Proposal[Measured]:
+        problem, last, tree = self.problem, self._last, measured.tree
+        scales = find_scales(problem, measured, self._levels(last) if last else None)
+        relaxed, is_best_swap = self._relax(effort, measured, scales)
+        self._last, cost, bound = relaxed, tree.cost, relaxed.bound
+        is_proved = len(problem.fixed_roots) and bound >= cost * (1 - 1e-9)
+        if not (is_proved or self.stop.is_time_up()):
             # The gap of a first round tells more of the start than of the problem.
-            gap = (
-                np.clip((cost - relaxed.bound) / relaxed.cost_scale, 0, 1)
-                if last
-                else 0
-            )
-            slots = self._search(measured, scales, size, relaxed, float(gap))
-        found = measured if measured.tree.is_like(slots) else self.measure(slots)
-        return Proposal(found, relaxed.bound, min(relaxed.cost_scale, cost))
+            gap = min(max((cost - bound) / relaxed.cost_scale, 0), 1) if last else 0
+            tree = self._search(effort, measured, scales, relaxed, is_best_swap, gap)
+        found = measured if measured.tree.is_like(tree) else self.start(tree)
+        return Proposal(found, bound, min(relaxed.cost_scale, cost))
 
-    def _relax(self, measured: Measured, scales: Scales, size: Size) -> Relaxed:
-        problem, weights, last = self._problem, self._problem.weights, self._last
+    def first_repair(self, broken: Measured) -> Measured:
+        """Open centers for the unserved if their number is open, and run one round."""
+
+        def cover(seen: Measured) -> Proposal[Measured]:
+            sites = covering_sites(self.problem, seen, self.rng, self.workers)
+            tree = Solution(np.append(seen.tree.centers, sites), seen.tree.roots)
+            return Proposal(measure_tree(self.problem, self.layout, tree))
+
+        if self.problem.any_count:
+            with self.stop.waived():
+                broken = improve(cover, broken, self._repairs, self.stop)
+        return self.run(broken, Effort(), most=int(broken.tree.violation > 0))
+
+    def repair(self, broken: Measured) -> Measured:
+        """Search until no link is missing, whatever the effort."""
+        hurried = self.anew(broken.tree, self.rng)
+        hurry = partial(hurried.propose, Effort.in_a_hurry(self.problem.size))
+        step = partial(self.propose, Effort())
+        return repair(step, hurry, broken, self._repairs, self.stop)
+
+    @property
+    def _repairs(self) -> Stopping:
+        """A tree that serves all is worth some seconds. Limits bring their own repair."""
+        m, _, k = self.problem.size
+        is_followed = self.problem.limits and m <= LARGEST_REPAIRED_CLUSTER * k
+        return Stopping(3 if is_followed else 15, 5, 1e-3, until_valid=True)
+
+    def _levels(self, relaxed: Relaxed) -> Floats:
+        u, weights = relaxed.iterate.multipliers, self.problem.weights
+        return np.divide(u, weights, out=0 * weights, where=weights > 0)
+
+    def _relax(
+        self, effort: Effort, measured: Measured, scales: Scales
+    ) -> tuple[Relaxed, Mask]:
+        """Also tell which of the sites are the best swap of some center."""
+        problem, weights, rng = self.problem, self.problem.weights, self.rng
         horizons = np.minimum(scales.horizons, measured.unserved_costs)
-        costs = Costs(problem, measured, horizons, self._workers)
-        own = servers(problem.rules, measured.tree.slots)
-        own_links = costs.links(own)
-        others, best_swaps = self._choose_sites(
-            measured, scales, size, len(own_links.ends)
+        costs = Costs(problem, measured, horizons, self.workers)
+        servers = problem.objective.servers(measured.tree)
+        own_links = costs.links(servers)
+        n_rated, n_listed = self._count_sites(effort, own_links)
+        if problem.source.remembers:  # the links of so many are still known
+            rated = rng.permutation(self._rated)[
+                : MOST_TABLE_ENTRIES // 8 // len(weights)
+            ]
+            others = self._rated = hinted_sites(problem, measured, rated, n_rated, rng)
+        else:
+            others = likely_sites(problem, measured, n_rated, rng)
+        others, best_swaps = promising_sites(
+            problem, measured, scales, others, n_listed, rng, self.workers
         )
-        others = np.setdiff1d(others, own)
-        sites = np.append(own, others)
+        parts = [
+            others,
+            best_swaps,
+            self._known[problem.is_site[self._known]][:n_listed],
+        ]
+        parts += [] if problem.source.remembers else [cheapest_sites(problem, measured)]
+        others = np.setdiff1d(np.concatenate(parts), servers)
+        sites = np.append(servers, others)
         relaxation = Relaxation(
             links=joined([own_links, costs.links(others)]),
             fixed_costs=measured.fixed_costs[sites],
             is_fixed=problem.roles[sites] != SITE,
-            n_open=0 if problem.any_count else len(own),
+            n_open=0 if problem.any_count else len(servers),
             floors=scales.floors * weights,
             caps=costs.caps,
             step_scales=scales.step_scales * weights,
         )
-        openings = np.zeros(len(weights))
-        openings[last.sites if last else own] = last.iterate.openings if last else 1.0
-        start = Iterate(scales.levels * weights, openings[sites])
-        step_size = self._effort.ascent(is_warm=last is not None)
-        iterate = ascend(relaxation, start, len(own), step_size, self._workers.stop)
-        return Relaxed(
-            sites=sites,
-            is_best_swap=np.isin(sites, best_swaps),
-            iterate=iterate,
-            levels=np.divide(
-                iterate.multipliers, weights, out=0 * weights, where=weights > 0
-            ),
-            bound=bound(relaxation, iterate),
-            cost_scale=float(relaxation.step_scales.sum()),
-        )
-
-    def _choose_sites(
-        self, measured: Measured, scales: Scales, size: Size, n_own_links: int
-    ) -> tuple[Ints, Ints]:
-        """Return the worthy, known and cheapest sites, and the best swaps among them."""
-        problem, source, rng = self._problem, self._problem.source, self._rng
-        n_rated, n_listed = self._effort.count_sites(
-            size,
-            links_per_site=n_own_links / size.n_clusters,
-            link_work=source.link_work,
-            skips=source.is_compiled or source.is_searched,
-            n_links=affordable_links(problem, self._workers.stop),
-        )
-        if source.remembers:
-            rated = rng.permutation(self._rated)[: count_witnesses(size.n_nodes)]
-            sites = self._rated = hinted_sites(problem, measured, rated, n_rated, rng)
-        else:
-            sites = likely_sites(problem, measured, n_rated, rng)
-        sites, best_swaps = worthy_sites(
-            problem, measured, scales, sites, n_listed, rng, self._workers
-        )
-        known = self._known[problem.roles[self._known] == SITE][:n_listed]
-        cheapest = known[:0] if source.remembers else cheapest_sites(problem, measured)
-        return np.concatenate([sites, best_swaps, known, cheapest]), best_swaps
+        sizes, u = _step_sizes(effort, bool(self._last)), scales.levels * weights
+        relaxed = self._ascend(measured.tree, sites, relaxation, u, sizes)
+        return relaxed, np.isin(sites, best_swaps)
 
     def _search(
         self,
+        effort: Effort,
         measured: Measured,
         scales: Scales,
-        size: Size,
         relaxed: Relaxed,
+        is_best_swap: Mask,
         gap: float,
-    ) -> Ints:
-        problem, rng, k = self._problem, self._rng, size.n_clusters
-        places = _choose_core(relaxed, k, gap)
+    ) -> Solution:
+        problem, rng, levels = self.problem, self.rng, self._levels(relaxed)
+        k = len(problem.objective.servers(measured.tree))
+        places = _choose_core(relaxed, is_best_swap, k, gap)
         sites = self._known = relaxed.sites[places]
         iterate = relaxed.iterate._replace(openings=relaxed.iterate.openings[places])
         is_opened = iterate.openings > LEAST_OPENING
         roots = nearby_roots(
-            problem, measured, sites, is_opened | relaxed.is_best_swap[places], rng
+            problem, measured, sites, is_opened | is_best_swap[places], rng
         )
-        radii = np.maximum(
-            scales.radii, relaxed.levels if k > FEW_CENTERS else math.inf
-        )
-        may_leave = (radii >= measured.unserved_costs) & (
-            measured.unserved_costs < math.inf
-        )
-        radii = np.minimum(radii, measured.unserved_costs)
-        costs = Costs(problem, measured, radii, self._workers)
-        margins = np.maximum(scales.step_scales, 1.5 * (relaxed.levels - scales.floors))
-        n_open = 0 if problem.any_count else k
-        core = make_core(
-            problem, costs, sites, roots, n_open, margins * problem.weights, may_leave
-        )
+        radii = np.maximum(scales.radii, levels if k > FEW_CENTERS else math.inf)
+        unserved = measured.unserved_costs
+        may_leave = (radii >= unserved) & (unserved < math.inf)
+        costs = Costs(problem, measured, np.minimum(radii, unserved), self.workers)
+        margins = np.maximum(scales.step_scales, 1.5 * (levels - scales.floors))
+        n_open, margins = relaxed.relaxation.n_open, margins * problem.weights
+        core = make_core(problem, costs, sites, roots, n_open, margins, may_leave)
 
-        n_trials, n_sweeps = self._effort.count_trials(
-            size,
-            n_doubts=int(
-                np.count_nonzero(is_opened & (iterate.openings < 1 - LEAST_OPENING))
-            ),
-            n_roots=len(roots),
-            root_share=1.0
-            if problem.rules.root_serves
-            else measured.trunk_share(problem),
-            sweep_work=core.sweep_work,
-            gap=gap,
-            any_count=problem.any_count,
-        )
-        cooling = Cooling(
-            n_sweeps, FIRST_TEMPERATURE * relaxed.cost_scale / k, iterate.count_dual
-        )
+        # Each site in doubt is a choice to make, and so is a root that matters.
+        n_doubts = np.count_nonzero(is_opened & (iterate.openings < 1 - LEAST_OPENING))
+        share = 1.0 if problem.n_serving_roots else trunk_share(problem, measured)
+        n_choices = 2 + n_doubts + min(len(roots) - 1, 8, 50 * share)
+        n_trials, n_sweeps = _count_trials(effort, core, k, n_choices, gap)
+        temperature = _FIRST_TEMPERATURE * relaxed.cost_scale / k
+        cooling = Cooling(n_sweeps, temperature, iterate.count_dual)
         start = select(core, np.arange(len(sites)) < k, 0)
+        is_tiny = problem.size._replace(n_clusters=k).is_tiny
         best = search_core(
-            core, start, iterate, n_trials, cooling, rng, self._workers, size.is_tiny
+            core, start, iterate, n_trials, cooling, rng, self.workers, is_tiny
         )
-        centers = np.setdiff1d(sites[best.is_open], roots[best.root])
-        fixed_first = np.argsort(problem.roles[centers], kind="stable")
-        return np.append(centers[fixed_first], roots[best.root])
+        root = roots[[best.root]]
+        return problem.tree(np.setdiff1d(sites[best.is_open], root), root)
 
 
-def _choose_core(relaxed: Relaxed, k: int, gap: float) -> Ints:
-    """Return the places of the tree's sites, their best swaps, the opened and the near."""
+def _step_sizes(effort: Effort, is_warm: bool) -> StepSizes:
+    """The next round goes on from these steps, so they need not converge."""
+    return StepSizes(
+        int(120 * min(0.5 + effort.level, 1)), 0.3 if is_warm else 1.0, 0.02
+    )
+
+
+def _choose_core(relaxed: Relaxed, is_best_swap: Mask, k: int, gap: float) -> Ints:
+    """On a lattice many sites tie, and under a wide gap the reduced costs say little.
+
+    Beyond a dozen sites a center, each move takes too long.
+    """
     _, openings, reduced_costs, count_dual = relaxed.iterate
-    merits = np.where(openings > LEAST_OPENING, openings, 0.0)
-    merits[relaxed.is_best_swap] = 2.0
-    merits[:k] = math.inf
-    is_near = reduced_costs + count_dual < near_miss_share(gap) * relaxed.cost_scale / k
-    n_opened, n_near = np.count_nonzero([merits > 0, is_near & (merits == 0)], axis=1)
-    count = count_core_sites(k, n_opened, n_near, gap)
-    return np.sort(np.lexsort((reduced_costs, -merits))[:count])
+    is_sure = (openings > LEAST_OPENING) | is_best_swap
+    is_sure[:k] = True
+    is_near = reduced_costs + count_dual < (0.02 + 5 * gap) * relaxed.cost_scale / k
+    n_near = min(float(np.count_nonzero(is_near & ~is_sure)), 1.5 * k + 1000 * gap)
+    count = int(min(np.count_nonzero(is_sure) + n_near + 12, 12 * k + 64))
+    return relaxed.core(k, count, is_best_swap)
+
+
+def _count_trials(
+    effort: Effort, core: Core, k: int, n_choices: float, gap: float
+) -> tuple[int, int]:
+    """Return the trials of a chain, and the sweeps of each.
+
+    A wide gap and an open number of centers leave more to the search. Many short
+    trials beat few long ones, since the crossover keeps the best parts of each.
+    """
+    level, any_count = effort.level, not core.n_open
+    most = 100 * min(max(core.sweep_work / 4000, 1) ** 0.5, 3 if any_count else 1)
+    hardness = min(1 + 9 * any_count + (gap / 0.006) ** 2, most)
+    work = (2e5 * hardness ** min(level, 1) + 7e3 * k) * min(2 * level, 1)
+    n_sweeps = min(work / core.sweep_work, 10 * n_choices**1.5)
+    n_trials = int(min(max(n_sweeps / 4, 1), 16, n_choices))
+    return n_trials, max(int(n_sweeps / n_trials), 3)

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._distances.metric import measure_from
-from ..._effort import N_RECENTERING_SITES
-from ..._model.blocks import Blocks
-from ..._model.objective import Rules, trunk_lengths
-from ..._model.placement import Placement
+from ..._model.blocks import Blocks, Layout
+from ..._model.placement import Placement, update
+from ..._model.root import trunk_lengths
 from ..._model.scan import (
     Levels,
     largest,
@@ -21,6 +20,8 @@ from ..._model.scan import (
 from ..._runtime.compiling import inline, kernel
 from ..._typing import Floats, Ints
 
+N_RECENTERING_SITES = 32  # the last step of "clusters" should not wander far
+
 
 class Moves(NamedTuple):
     """Working memory for pricing one center's moves."""
@@ -28,18 +29,20 @@ class Moves(NamedTuple):
     rests: Floats  # each node's links from the other centers; inf if it is no root
     floors: Floats  # the least of those in each block
     missing: float  # the length that a missing trunk link counts as
+    pull: float  # the cost of a unit of that length
     roots: Ints  # of each site on offer, or -1 once it is priced
     trunks: Floats
     levels: Levels  # each node's link to the other centers or to a root
 
 
-def make_moves(blocks: Blocks, rules: Rules) -> Moves:
+def make_moves(layout: Layout) -> Moves:
     """Allocate it. The caller fills `rests`."""
-    n_blocks, width = blocks.weights.shape
+    n_blocks, width = layout.exact.weights.shape
     return Moves(
         rests=np.empty((n_blocks, width)),
         floors=np.empty(n_blocks),
-        missing=float(trunk_lengths(rules, np.array(math.inf))),
+        missing=float(trunk_lengths(layout.exact.prices, np.array(math.inf))),
+        pull=layout.objective.trunk_pull,
         roots=np.empty(N_RECENTERING_SITES, np.int64),
         trunks=np.empty(N_RECENTERING_SITES),
         levels=make_levels(np.zeros((n_blocks, width))),
@@ -48,11 +51,11 @@ def make_moves(blocks: Blocks, rules: Rules) -> Moves:
 
 @inline
 def _ruled_root(
-    blocks: Blocks, rules: Rules, state: Placement, moves: Moves, site: int
+    blocks: Blocks, state: Placement, moves: Moves, root: int, site: int
 ) -> tuple[int, float]:
     """Return the root that a center at `site` brings, and the length of its trunk."""
     lengths, n_blocks = state.near.lengths, len(moves.floors)
-    root, least, width = state.slots[-1], math.inf, len(lengths)
+    least, width = math.inf, len(lengths)
     b = root // width - 1  # the present root's block first, which rules out most others
     for _ in range(n_blocks):
         b = b + 1 if b + 1 < n_blocks else 0
@@ -60,7 +63,9 @@ def _ruled_root(
             continue
         measure_from(blocks.metric, blocks.points[site], blocks.tiles[b], lengths)
         for i in range(width):
-            link = lengths[i] if lengths[i] <= rules.trunk_reach else moves.missing
+            link = (
+                lengths[i] if lengths[i] <= blocks.prices.trunk_reach else moves.missing
+            )
             if moves.rests[b, i] + link < least and b * width + i != site:
                 root, least = b * width + i, moves.rests[b, i] + link
     return root, least
@@ -90,21 +95,23 @@ def _serve_without(
 
 @kernel
 def best_move(
-    blocks: Blocks, rules: Rules, state: Placement, moves: Moves, slot: int, sites: Ints
+    blocks: Blocks, state: Placement, moves: Moves, slot: int, sites: Ints
 ) -> tuple[int, int, float]:
     """Return the best of some sites for a slot, its root, and the cost of that tree.
 
-    In `state` the root serves no node. Without sites, the cost is inf.
+    The tree is that which `state` wants, whose root serves no node. Without sites, the cost is inf.
     """
+    update(blocks, state)
+    now = state.slots[state.parents[slot]]
     roots, trunks, opening_costs = moves.roots, moves.trunks, 0.0
-    for other in range(rules.n_clusters):
+    for other in range(state.n_servers):
         opening_costs += (
             blocks.opening_costs[state.slots[other]] if other != slot else 0.0
         )
     for i in range(len(sites)):
-        roots[i], trunks[i] = _ruled_root(blocks, rules, state, moves, sites[i])
+        roots[i], trunks[i] = _ruled_root(blocks, state, moves, now, sites[i])
 
-    best_site, best_root, least = state.slots[slot], state.slots[-1], math.inf
+    best_site, best_root, least = state.slots[slot], now, math.inf
     for first in range(len(sites)):
         root = roots[first]
         if root < 0:
@@ -113,11 +120,7 @@ def best_move(
         for i in range(first, len(sites)):
             if roots[i] == root:
                 roots[i] = -1
-                cost = (
-                    rest
-                    + rules.trunk_weight * trunks[i]
-                    + blocks.opening_costs[sites[i]]
-                )
+                cost = rest + moves.pull * trunks[i] + blocks.opening_costs[sites[i]]
                 cost -= saving(blocks, moves.levels, sites[i])
                 if cost < least:
                     best_site, best_root, least = sites[i], root, cost

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._distances.metric import measure, measure_from
 from ..._model.blocks import Blocks
-from ..._model.objective import Rules, trunk_cost
+from ..._model.objective import trunk_cost
 from ..._model.placement import Placement
 from ..._model.scan import SHRINK, largest, measure_access, measure_bounds
 from ..._runtime.compiling import helper, inline
@@ -40,30 +40,34 @@ def make_steps(blocks: Blocks, size: int) -> Steps:
 
 @inline
 def _price_upper_level(
-    blocks: Blocks, rules: Rules, state: Placement, steps: Steps, slot: int, sites: Ints
+    blocks: Blocks, state: Placement, steps: Steps, slot: int, sites: Ints
 ) -> None:
     """Start the gains with what the steps save on the trunk and on opening."""
-    k, gains, tile = rules.n_clusters, steps.gains, steps.site_tile
+    parent, gains, tile = state.parents[slot], steps.gains, steps.site_tile
     lengths = state.near.lengths
     for rank in range(len(sites)):
         gains[rank] = 0.0
         for j in range(len(tile)):
             tile[j, rank] = blocks.points[sites[rank], j]
-    if slot < k:
-        measure(blocks.metric, tile, blocks.points[state.slots[k]], lengths)
+    if parent >= 0:
+        measure(blocks.metric, tile, blocks.points[state.slots[parent]], lengths)
         for rank in range(len(sites)):
-            gains[rank] = state.trunks[slot] - trunk_cost(rules, lengths[rank])
+            gains[rank] = state.trunks[slot] - trunk_cost(blocks.prices, lengths[rank])
             gains[rank] += (
                 blocks.opening_costs[state.slots[slot]]
                 - blocks.opening_costs[sites[rank]]
             )
     else:
-        for center in range(k):
+        for center in range(len(state.slots)):
+            if state.parents[center] != slot:
+                continue
             measure_from(
                 blocks.metric, blocks.points[state.slots[center]], tile, lengths
             )
             for rank in range(len(sites)):
-                gains[rank] += state.trunks[center] - trunk_cost(rules, lengths[rank])
+                gains[rank] += state.trunks[center] - trunk_cost(
+                    blocks.prices, lengths[rank]
+                )
 
 
 @inline
@@ -80,12 +84,14 @@ def _list_affected(blocks: Blocks, state: Placement, steps: Steps, slot: int) ->
     measure_bounds(blocks, here, bounds)
     for b in range(len(bounds)):
         # A node that nothing serves lies beyond the bounds, and may yet be won.
-        if bounds[b] <= maxima[b] + stride or maxima[b] > blocks.reach:
+        if bounds[b] <= maxima[b] + stride or maxima[b] > blocks.prices.reach:
             measure(blocks.metric, blocks.tiles[b], blocks.points[here], lengths)
             for i in range(width):
                 level = near[b, i]
                 limit = min(max(level + likely, state.far[b, i]), level + stride)
-                may_change = (lengths[i] * SHRINK <= limit) | (level > blocks.reach)
+                may_change = (lengths[i] * SHRINK <= limit) | (
+                    level > blocks.prices.reach
+                )
                 steps.affected[count] = b * width + i
                 count += int(may_change & (blocks.weights[b, i] > 0.0))
     return count
@@ -93,15 +99,15 @@ def _list_affected(blocks: Blocks, state: Placement, steps: Steps, slot: int) ->
 
 @helper
 def price_steps(
-    blocks: Blocks, rules: Rules, state: Placement, steps: Steps, slot: int, sites: Ints
+    blocks: Blocks, state: Placement, steps: Steps, slot: int, sites: Ints
 ) -> None:
     """Write to `steps.gains` what moving `slot` to each of `sites` would save.
 
     With more than four features, or without the triangle inequality, a gain may be
     underrated. It is never overrated.
     """
-    _price_upper_level(blocks, rules, state, steps, slot, sites)
-    if slot == rules.n_clusters and not rules.root_serves:
+    _price_upper_level(blocks, state, steps, slot, sites)
+    if slot >= state.n_servers:
         return
     tile, weights, fallbacks = steps.node_tile, steps.weights, steps.fallbacks
     lengths, width = state.near.lengths, len(weights)

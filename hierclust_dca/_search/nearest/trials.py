@@ -5,12 +5,11 @@ from itertools import cycle
 
 import numpy as np
 
-from ..._distances.links import Links
-from ..._effort import HOTTEST, LEAST_OPENING, N_CHAINS
-from ..._relax.ascent import Iterate
-from ..._runtime.compiling import kernel
+from ..._relax.relaxation import LEAST_OPENING, Iterate
 from ..._runtime.workers import Workers
-from ..._typing import Floats, Ints, Mask
+from ..._typing import Mask
+from ..cover import open_in_order
+from ..round import HOTTEST, N_CHAINS
 from .anneal import Cooling, anneal
 from .core import Core
 from .crossover import Selection, combine, select
@@ -39,17 +38,17 @@ def search_core(
                 break
             root = next(roots) if trial >= 2 else best.root
             is_open = best.is_open.copy() if trial % 2 else _rounded(core, iterate, rng)
-            if not trial and core.root_serves:  # the old root may be no center of it
+            if not trial and core.n_open_roots:  # the old root may be no center of it
                 trunks = core.fixed_costs[:, is_open].sum(axis=1)
                 root = int(np.lexsort((trunks, ~is_open[core.root_sites]))[0])
             if trial % 2 and not core.n_open:  # a center more or fewer
                 options = np.flatnonzero((is_open == rng.integers(2)) & ~core.is_fixed)
                 is_open[rng.permutation(options)[:1]] ^= True
             if (site := core.root_sites[root]) >= 0:
-                is_open[site] = core.root_serves
+                is_open[site] = bool(core.n_open_roots)
             warming = HOTTEST ** (rng.random() * min(trial / 4, 1))
-            own = cooling._replace(temperature=cooling.temperature * warming)
-            found = anneal(core, is_open, root, penalties, own, rng, workers.stop)
+            warmer = cooling._replace(temperature=cooling.temperature * warming)
+            found = anneal(core, is_open, root, penalties, warmer, rng, workers.stop)
             if found:
                 best = combine(core, best, select(core, *found))
         return best
@@ -59,42 +58,11 @@ def search_core(
 
 
 def _rounded(core: Core, iterate: Iterate, rng: np.random.Generator) -> Mask:
-    """Open sites by falling opening, but none whose bidders are served already."""
+    """Open sites by falling opening, but none whose nodes are served already."""
     is_open = core.is_fixed.copy()
     merits = iterate.openings * (1 + 0.6 * rng.random(len(is_open)))
     merits[is_open] = np.inf
     order = np.argsort(-merits)[: np.count_nonzero(merits > LEAST_OPENING)]
-    overlap = rng.uniform(0.15, 0.55)  # of a site's worth; it sets how many open
+    overlap = rng.uniform(0.15, 0.55)  # of a site's value; it sets how many open
     open_in_order(core.by_site, iterate.multipliers, order, overlap, is_open)
     return is_open
-
-
-def open_in_order(
-    links: Links, multipliers: Floats, order: Ints, overlap: float, is_open: Mask
-) -> None:
-    """Open each site unless earlier ones hold more than a share of its worth."""
-    _round(
-        links, multipliers, order, overlap, np.zeros(len(multipliers), bool), is_open
-    )
-
-
-@kernel
-def _round(
-    links: Links,
-    multipliers: Floats,
-    order: Ints,
-    overlap: float,
-    is_taken: Mask,
-    is_open: Mask,
-) -> None:
-    starts, nodes, costs = links
-    for site in order:
-        site_value = shared = 0.0
-        for entry in range(starts[site], starts[site + 1]):
-            margin = max(multipliers[nodes[entry]] - costs[entry], 0.0)
-            site_value += margin
-            shared += margin * is_taken[nodes[entry]]
-        is_open[site] |= shared <= overlap * site_value
-        if is_open[site]:
-            for entry in range(starts[site], starts[site + 1]):
-                is_taken[nodes[entry]] |= multipliers[nodes[entry]] > costs[entry]

@@ -11,8 +11,8 @@ from scipy.sparse import csr_array, eye, hstack, kron
 from scipy.spatial.distance import cdist
 
 from hierclust_dca._distances.links import links_of
-from hierclust_dca._effort import StepSizes
-from hierclust_dca._relax.ascent import Iterate, Relaxation, ascend, bound
+from hierclust_dca._relax.ascent import ascend
+from hierclust_dca._relax.relaxation import Iterate, Relaxation, StepSizes, bound
 from hierclust_dca._runtime.stop import Stop
 from hierclust_dca._search.nearest.anneal import Cooling, anneal
 from hierclust_dca._search.nearest.core import Core
@@ -30,7 +30,7 @@ def make_core(costs, fixed_costs, k):
         fixed_costs=fixed_costs[np.newaxis],
         root_sites=np.array([-1]),
         is_fixed=np.zeros(len(fixed_costs), bool),
-        root_serves=False,
+        n_open_roots=0,
         n_open=k,
         penalty=1e6,
     )

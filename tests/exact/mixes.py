@@ -1,6 +1,6 @@
 """Small random mixes of every feature, proved and then solved by brute force.
 
-`python tests/bound/mixes.py 0 5000` checks so many seeds; the tests take a few.
+`python tests/exact/mixes.py 0 5000` checks so many seeds; the tests take a few.
 """
 
 import contextlib
@@ -16,19 +16,19 @@ from scipy.spatial.distance import cdist
 from sklearn.exceptions import ConvergenceWarning
 
 from hierclust_dca import BilevelDCAClustering
-from hierclust_dca._effort.proof import Tuning
-from hierclust_dca._exact.proof import prove
-from hierclust_dca._model.solution import Tree
+from hierclust_dca._exact.ascent import Tuning
+from hierclust_dca._model.solution import Solution
+from hierclust_dca._search.pipeline import Pipeline
 
 BOUND = "hierclust_dca._exact"
 # Each sends a small problem down the path of a large one.
 DETOURS = {
-    "proof.ROOT_TUNING": Tuning(8, 1, 0.9),
-    "proof.BRANCH_TUNING": Tuning(8, 1, 0.9),
-    "proof.rounded": lambda problem, branch: Tree(branch.sites, np.inf),
-    "proof.MOST_BRANCHED_CENTERS": -1,
-    "proof.HARD_EPOCHS": 0,
-    "proof.MOST_BRANCH_ENTRIES": 0,
+    "proof._ROOT_TUNING": Tuning(8, 1, 0.9),
+    "proof._BRANCH_TUNING": Tuning(8, 1, 0.9),
+    "proof._rounded": lambda problem, branch: Solution(branch.sites, branch.sites),
+    "proof._MOST_BRANCHED_CENTERS": -1,
+    "proof._HARD_EPOCHS": 0,
+    "proof._MOST_BRANCH_ENTRIES": 0,
     "ascent.most_bound_links": lambda n_nodes, has_limits: 1,
     "steps.count_stepped_sites": lambda k: k + 1,
     "roots.most_trunk_links": lambda link_work: 20,
@@ -207,15 +207,14 @@ def check_mix(seed):
         params |= {"refine": False, "init": "random", "max_iter": 1}
     excess = rng.choice([0, 0.001, 0.03, 0.3])
 
-    def prove_blindly(problem, incumbent, *arguments):
+    def prove_blindly(pipeline, tree, cost, prove=Pipeline.prove):
         """The search's tree is mostly optimal, and would cap a false bound."""
-        incumbent.cost *= 1 + excess
-        bound = prove(problem, incumbent, *arguments)
-        assert problem.user_cost(bound) <= best * (1 + 1e-10)
-        return bound
+        tree, bound = prove(pipeline, tree, cost * (1 + excess))
+        assert bound <= best * (1 + 1e-10)
+        return tree, bound
 
     with contextlib.ExitStack() as stack, warnings.catch_warnings():
-        stack.enter_context(mock.patch("hierclust_dca._certify.prove", prove_blindly))
+        stack.enter_context(mock.patch.object(Pipeline, "prove", prove_blindly))
         warnings.simplefilter("error", RuntimeWarning)
         warnings.simplefilter("ignore", ConvergenceWarning)
         warnings.filterwarnings("ignore", "X looks like")

@@ -7,20 +7,20 @@ import pytest
 from helpers import distance_matrix, fit
 from instances import clumps
 
-from hierclust_dca._search.nearest import rivals, stages
+from hierclust_dca._search.nearest import rivals
 
 
 @pytest.fixture
 def ratings(monkeypatch):
     """Each rating's tree, tried roots, count and starts."""
-    real, calls = stages.rival_starts, []
+    real, calls = rivals.rival_starts, []
 
-    def spy(problem, layout, measured, losers, count, *rest):
-        starts = real(problem, layout, measured, losers, count, *rest)
-        calls.append((measured, losers | {measured.tree.slots[-1]}, count, starts))
+    def spy(rounds, measured, losers, count, *rest):
+        starts = real(rounds, measured, losers, count, *rest)
+        calls.append((measured, losers | set(measured.tree.roots), count, starts))
         return starts
 
-    monkeypatch.setattr(stages, "rival_starts", spy)
+    monkeypatch.setattr(rivals, "rival_starts", spy)
     return calls
 
 
@@ -33,10 +33,10 @@ def test_rivals_are_whole_trees_with_untried_roots(rng, ratings, objective):
     first = ratings[0][-1][0]
     for _, tried, count, starts in ratings:
         assert len(starts) <= count
-        for slots in starts:
-            assert len(set(slots)) == 11
-            assert slots[-1] not in tried
-            assert set(slots[:2]) == set(first[:2])
+        for tree in starts:
+            assert len(set(tree.slots)) == 11
+            assert tried.isdisjoint(tree.roots)
+            assert set(tree.centers[:2]) == set(first.centers[:2])
 
 
 def test_a_tight_clump_around_the_root_does_not_hold_all_rivals(rng, ratings):
@@ -45,7 +45,7 @@ def test_a_tight_clump_around_the_root_does_not_hold_all_rivals(rng, ratings):
     X = middles + spreads * rng.normal(size=(500, 2))
     fit(X, 20, objective="network", trunk_weight=5)
     measured, _, _, starts = ratings[0]
-    moves = measured.to_root[[slots[-1] for slots in starts]]
+    moves = measured.to_root[[tree.roots[0] for tree in starts]]
     assert moves.max() > 0.5 * measured.to_root.max()
 
 
@@ -55,8 +55,8 @@ def test_rivals_are_rated_again_only_after_the_root_has_moved_far(rng, ratings):
         ratings.clear()
         fit(clumps(rng, 300, 2, 12)[0], 20, objective="strict", trunk_weight=6)
         for (old, *_), (new, *_) in pairwise(ratings):
-            trunks = old.to_root[old.tree.slots[:-1]]
-            moves.append(old.to_root[new.tree.slots[-1]] / trunks.mean())
+            trunks = old.to_root[old.tree.centers]
+            moves.append(old.to_root[new.tree.roots[0]] / trunks.mean())
     assert min(moves) > 0.1
 
 

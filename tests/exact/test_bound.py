@@ -63,8 +63,8 @@ def test_a_poor_tree_of_tariffs_becomes_the_optimum(rng, objective):
 
 @pytest.mark.parametrize("quick_links", [0, 10_000], ids=["a process", "a thread"])
 def test_the_solver_finds_and_proves_a_packing(monkeypatch, rng, quick_links):
-    monkeypatch.setattr(proof, "MOST_BRANCHED_CENTERS", -1)
-    monkeypatch.setattr(proof, "ROOT_TUNING", proof.ROOT_TUNING._replace(patience=0))
+    monkeypatch.setattr(proof, "_MOST_BRANCHED_CENTERS", -1)
+    monkeypatch.setattr(proof, "_ROOT_TUNING", proof._ROOT_TUNING._replace(patience=0))
     monkeypatch.setattr("hierclust_dca._exact.milp.QUICK_MILP_LINKS", quick_links)
     problem = tight_sites(rng, 16, 7)
     X, data = clients_by_sites(*problem)
@@ -102,7 +102,7 @@ def test_certify_keeps_the_tree_and_a_target_improves_it(rng):
 
 
 def test_before_a_bound_a_sample_is_followed_by_rounds_on_all_nodes(monkeypatch, rng):
-    monkeypatch.setattr("hierclust_dca._effort.Effort.sample_size", lambda *own: 100)
+    monkeypatch.setattr("hierclust_dca._model.sample.sample_size", lambda *own: 100)
     X = rng.random((2000, 2))
     plain, certified = fit(X, 20, **P_MEDIAN), fit(X, 20, certify=True, **P_MEDIAN)
     assert certified.cost_ < 0.998 * plain.cost_
@@ -183,9 +183,9 @@ def test_progress_shows_the_gap_as_it_closes(monkeypatch, rng, capfd):
 def test_a_packing_that_sums_allow_is_refuted(rng):
     X, data = rng.random((9, 2)), {"load": np.full(9, 3.0) + np.arange(9) / 100}
     with pytest.raises(ValueError, match=r"though one may exist.*target_gap"):
-        fit(X, 4, data=data, capacity=8.5)
+        fit(X, 4, data=data, capacity=8.5, effort=0)
     with pytest.raises(ValueError, match=r"No tree exists with n_clusters=4.*capacity"):
-        fit(X, 4, data=data, capacity=8.5, target_gap=0.5)
+        fit(X, 4, data=data, capacity=8.5, effort=0, target_gap=0.5)
 
 
 @pytest.mark.parametrize("value", [-0.1, 1, 5, np.nan, True, "0"])

@@ -16,14 +16,14 @@ def tightest_central_crowd(sites):
 @pytest.fixture
 def samples(monkeypatch):
     """The rows of X that are sites in each sample."""
-    real, rows = pipeline.stand_in, []
+    real, rows = pipeline.searched_sample, []
 
     def spy(*args):
-        sample, nodes = real(*args)
-        rows.append(sample.rows[sample.is_site])
-        return sample, nodes
+        sample = real(*args)
+        rows.append(sample.problem.rows[sample.problem.is_site])
+        return sample
 
-    monkeypatch.setattr(pipeline, "stand_in", spy)
+    monkeypatch.setattr(pipeline, "searched_sample", spy)
     return rows
 
 

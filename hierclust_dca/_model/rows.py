@@ -1,0 +1,62 @@
+"""What the user says of the rows, checked, in the user's units."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Floats, Ints, Mask, Roles
+from .limits import Limits
+from .objective import Prices
+
+# What a row may or must be. Of equal rows, the lowest names the node.
+FIXED_CENTER, FIXED_ROOT, SITE, CLIENT = range(4)
+
+
+class Rows(NamedTuple):
+    """What the user says of each row, beside X."""
+
+    weights: Floats
+    roles: Roles
+    needs_center: Mask  # it has a weight, or a load that counts
+    candidates: Mask | None
+    opening_costs: Floats
+    unserved_costs: Floats  # the prices of leaving them out
+    loads: Floats  # it may have a column for each kind
+    limits: Limits | None
+    prices: Prices
+    root_is_idle: bool = False  # it serves no row and its trunk is free
+    n_sites: int = 0  # the last rows, if they were given apart from X
+    anchors: Ints | None = None  # see `Context`
+
+    @property
+    def is_required(self) -> Mask:
+        """Which rows a tree must serve."""
+        return self.needs_center & (self.unserved_costs == np.inf)
+
+    @property
+    def first_site(self) -> int:
+        """The row that the user calls center 0."""
+        return len(self.roles) - self.n_sites if self.n_sites else 0
+
+    @property
+    def reach(self) -> float:
+        """The longest access link."""
+        return self.prices.reach
+
+    @property
+    def least_price(self) -> float:
+        """The least that a unit of length costs, on a link that is not free."""
+        least = self.weights[self.weights > 0].min()
+        return min(float(least), self.prices.trunk_weight or math.inf)
+
+    def name(self, rows: Ints) -> str:
+        """Return a count of some rows and the first few, or if none is of X, sites."""
+        noun, is_site = "row", rows >= len(self.roles) - self.n_sites
+        if is_site.all():
+            noun, rows = "site", rows - self.first_site
+        else:
+            rows = rows[~is_site]
+        first = ", ".join(map(str, rows[:10])) + (", ..." if len(rows) > 10 else "")
+        noun += "s" * (len(rows) > 1)
+        return f"{len(rows)} {noun} ({noun} {first})"

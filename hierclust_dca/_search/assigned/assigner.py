@@ -1,0 +1,159 @@
+"""The nodes at given centers: at their nearest, by the cheapest flow, or packed."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ..._effort import MOST_EXACT_LINKS, Effort, most_links
+from ..._model.blocks import Layout, layout_of
+from ..._model.problem import Problem, limits_of
+from ..._model.solution import Solution
+from ..._model.sums import implied_limits
+from ..._relax.around import Measured, measure_tree
+from ..._relax.scales import Scales, find_scales
+from ..._runtime.workers import Workers
+from ..._typing import Floats, Ints
+from .anneal import Annealing, anneal
+from .assignment import assign_freely, judged, pulls
+from .listing import Listing, make_listing
+from .network import Choice
+from .trials import BORDER_TEMPERATURE
+
+_MOST_WIDENINGS = 12  # of a flow's links; each makes them half as long again
+_PACKING_WORK, _PACKING_PENALTY = 3e3, 8.0  # for each node, and in spreads
+
+
+class Assigner:
+    """Trees are judged in the `problem`, and their links listed in the `pulled` one."""
+
+    def __init__(self, problem: Problem, rng: np.random.Generator, workers: Workers):
+        self.problem, self._rng, self._workers = problem, rng, workers
+        # A node with a load but no weight must be listed too, and prefers near centers.
+        weights = pulls(problem) * problem.needs_center
+        self.pulled = replace(problem, weights=weights, limits=implied_limits(problem))
+        self.n_repairs = 0  # rounds in a row that began with a broken tree
+
+    def measure(self, tree: Solution, measured: Measured | None = None) -> Measured:
+        """Return how the nodes lie to a tree that keeps its assignment and cost."""
+        measured = measured or measure_tree(self.pulled, self._layout, tree)
+        unserved_costs = self.problem.objective.payable(tree)
+        return measured._replace(tree=tree, unserved_costs=unserved_costs)
+
+    def nearest(self, tree: Solution) -> Measured:
+        """Send each node to its nearest center, whatever the limits."""
+        measured = measure_tree(self.pulled, self._layout, tree)
+        labels, lengths = measured.around.labels, measured.around.near
+        return self.measure(
+            assign_freely(self.problem, tree, labels, lengths), measured
+        )
+
+    def chosen(self, listing: Listing, choice: Choice) -> Measured:
+        """Return a choice on a network at its exact cost."""
+        measured = measure_tree(self.pulled, self._layout, listing.tree(choice)[0])
+        return self.measure(
+            listing.judge(self.problem, choice, measured.around), measured
+        )
+
+    def flow(
+        self, tree: Solution, duals: Floats, n_links: float = 0, work: float = math.inf
+    ) -> Measured:
+        """Return a tree at the cost of its cheapest flow, if that takes no more work.
+
+        Up to a number of links are listed, until none is lacking that the duals favour.
+        """
+        problem, best, stop = self.pulled, self.nearest(tree), self._workers.stop
+        weights, scales = problem.weights, self.scales(best)
+        radii = self.radii(best, scales, len(tree.slots))
+        start = replace(tree, assignment=best.tree.assigned._replace(duals=duals))
+        for _ in range(_MOST_WIDENINGS):
+            listing = make_listing(
+                problem, best, tree.centers, tree.roots, radii, self._workers
+            )
+            once, first = Annealing(0, 0, first_work=work), listing.choice(start)
+            if not (
+                flows := anneal(listing.network, first, once, self._rng, stop, True)
+            ):
+                break
+            flow, whole = flows[0], listing.judge(self.problem, flows[0], best.around)
+            found = Solution(
+                whole.centers, whole.roots, *flow.rank, 0, whole.assignment
+            )
+            best, needed = best._replace(tree=found), 1.5 * radii
+            if not flow.violation:
+                start, (labels, lengths, duals) = whole, whole.assigned
+                thrifts = limits_of(problem).loads / weights.clip(1e-200)
+                needed = np.where(labels < 0, problem.unserved_costs, lengths)
+                needed += (whole.assigned.paid_duals - duals.min()) * thrifts
+            is_lacking = (needed > radii) & (weights > 0) & (radii <= problem.reach)
+            most = 4 * most_links(len(radii)) if flow.violation else n_links
+            if not is_lacking.any() or 2 * len(listing.lengths.ends) > most:
+                break
+            radii = needed.clip(radii, 1.5 * radii) + scales.step_scales
+        return best
+
+    def pack(self, measured: Measured, more: Ints, n_earlier: int) -> Measured:
+        """Open some `more` sites, and move single nodes until no limit is broken."""
+        problem, tree, scales = self.pulled, measured.tree, self.scales(measured)
+        radii = np.maximum(
+            scales.radii, tree.assigned.served_lengths + scales.step_scales
+        )
+        radii += min(n_earlier, 4) * scales.step_scales
+        sites, spread = (
+            np.append(tree.centers, more),
+            float(scales.step_scales @ problem.weights),
+        )
+        listing = make_listing(
+            problem, measured, sites, tree.roots, radii, self._workers
+        )
+        start, total = listing.choice(tree), limits_of(problem).loads.sum() or 1.0
+        start.labels[sites] = np.arange(len(sites))
+        annealing = Annealing(
+            work=_PACKING_WORK * len(radii),
+            temperature=BORDER_TEMPERATURE * spread / len(radii),
+            goal=listing.network.served_cost,
+            penalty_weight=_PACKING_PENALTY * spread / total,
+            kicks=False,
+        )
+        (choice,) = anneal(
+            listing.network, start, annealing, self._rng, self._workers.stop
+        )
+        return self.chosen(listing, choice)
+
+    def scales(self, measured: Measured) -> Scales:
+        """Under limits a dear trunk cannot draw a node's center far away."""
+        return find_scales(self.pulled.without_trunk(), measured, None)
+
+    def radii(self, measured: Measured, scales: Scales, n_sites: int) -> Floats:
+        """Reach past a node's second center and its own, and farther in each repair."""
+        if np.count_nonzero(self.pulled.weights) * n_sites <= most_links(0):
+            return np.full(len(scales.radii), math.inf)
+        past_own = measured.tree.assigned.served_lengths + scales.step_scales
+        return (
+            np.maximum(scales.radii, past_own)
+            + (2 + self.n_repairs) * scales.step_scales
+        )
+
+    @cached_property
+    def _layout(self) -> Layout | None:
+        """Made when needed: very large clusters get no round."""
+        return layout_of(self.pulled)
+
+
+def exactly_assigned(assigner: Assigner, tree: Solution, effort: Effort) -> Solution:
+    """Return the cheapest assignment of equal loads, if that is within reach.
+
+    A flow takes time that grows with the square of a large cluster.
+    """
+    problem, m = assigner.problem, len(assigner.problem.points)
+    work = 5e7 * (m <= 30_000) * min(effort.level, 1)
+    if problem.is_all_fixed:  # then the assignment is all there is
+        work = 1e9 * (m <= MOST_EXACT_LINKS / 4)
+    if (
+        not (work and limits_of(problem).are_equal)
+        or assigner._workers.stop.is_time_up()
+    ):
+        return tree
+    flow = assigner.flow(tree, tree.assigned.duals, MOST_EXACT_LINKS, work).tree
+    return min(tree, judged(problem, flow))

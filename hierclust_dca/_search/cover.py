@@ -1,0 +1,67 @@
+"""More centers for the nodes that none serves, where their number is open."""
+
+import math
+
+import numpy as np
+
+from .._distances.links import Links
+from .._effort import N_PROBED, most_links
+from .._model.problem import Problem
+from .._relax.around import Measured
+from .._relax.costs import Costs
+from .._runtime.compiling import kernel
+from .._runtime.workers import Workers
+from .._typing import Floats, Ints, Mask
+
+
+def covering_sites(
+    problem: Problem, measured: Measured, rng: np.random.Generator, workers: Workers
+) -> Ints:
+    """Return sites by falling number of unserved nodes, unless most are served by then."""
+    is_unserved = (measured.around.near > problem.reach) & (problem.weights > 0)
+    is_unserved &= problem.unserved_costs == math.inf
+    is_closed = problem.is_site & problem.objective.is_whole(measured.fixed_costs)
+    is_closed[measured.tree.slots] = False
+    sites = np.flatnonzero(is_closed)
+    # Those that are unserved themselves come first, since they surely serve someone.
+    sites = sites[np.argsort(rng.random(len(sites)) - is_unserved[sites])]
+    costs = Costs(problem, measured, np.where(is_unserved, math.inf, 0.0), workers)
+    per_site = 1 + len(costs.lengths(sites[:N_PROBED]).ends) / N_PROBED
+    sites = sites[: N_PROBED + int(most_links(len(is_closed)) / per_site)]
+    links = costs.lengths(sites)
+    links.lengths[:] = 0.0
+    counts, is_open = np.diff(links.starts), np.zeros(len(sites), bool)
+    order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+    open_in_order(links, np.ones(len(is_closed)), order, 0.3, is_open)
+    return sites[is_open]
+
+
+def open_in_order(
+    links: Links, multipliers: Floats, order: Ints, overlap: float, is_open: Mask
+) -> None:
+    """Open each site unless earlier ones hold more than a share of its value."""
+    _round(
+        links, multipliers, order, overlap, np.zeros(len(multipliers), bool), is_open
+    )
+
+
+@kernel
+def _round(
+    links: Links,
+    multipliers: Floats,
+    order: Ints,
+    overlap: float,
+    is_taken: Mask,
+    is_open: Mask,
+) -> None:
+    starts, nodes, costs = links
+    for site in order:
+        value = shared = 0.0
+        for entry in range(starts[site], starts[site + 1]):
+            margin = max(multipliers[nodes[entry]] - costs[entry], 0.0)
+            value += margin
+            shared += margin * is_taken[nodes[entry]]
+        is_open[site] |= shared <= overlap * value
+        if is_open[site]:
+            for entry in range(starts[site], starts[site + 1]):
+                is_taken[nodes[entry]] |= multipliers[nodes[entry]] > costs[entry]

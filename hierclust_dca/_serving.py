@@ -1,0 +1,111 @@
+"""New rows at a fitted estimator's tree: their labels, lengths and cost."""
+
+import copy
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from ._distances import make_source
+from ._distances.source import Context, Source
+from ._effort import BRIEF_ENTRIES
+from ._input.columns import read_unserved_costs, read_weights
+from ._input.containers import is_lazy
+from ._input.rows import read_rows
+from ._model.objective import weighted_sum
+from ._model.serve import center_lengths, serve
+from ._runtime.threads import off_main_thread
+from ._runtime.workers import Workers
+from ._shards.chunks import Shards, is_dense_table, is_probe
+from ._stored import OF_EACH_ROW, stored_prices, stored_slots
+from ._typing import Floats, Ints, Mask
+
+Answer = TypeVar("Answer")
+
+
+def by_chunks(
+    job: Callable[..., Any],
+    tree: Any,
+    X: Any,
+    merge: Callable[[list[Any]], Any],
+    **columns: Any,
+) -> Any:
+    """Run a job on X or, if that is a Dask collection, on each chunk."""
+    check_is_fitted(tree)
+    if not (is_lazy(X) and is_dense_table(X)):
+        return job(tree, X.compute() if is_lazy(X) else X, **columns)
+    light = copy.copy(tree)
+    light.n_jobs = 1
+    for name in OF_EACH_ROW:
+        light.__dict__.pop(name, None)
+    return Shards(X, columns).apply(partial(job, light), merge)
+
+
+def labels_of(tree: Any, X: Any) -> Ints:
+    """Return each row's nearest center, or -1."""
+    if _is_blank(tree, X):
+        return np.zeros(len(X), np.int64)
+    prices = stored_prices(tree)
+    has_limit = min(tree._unserved_cost, prices.reach) < np.inf
+    job = partial(serve, with_root=has_limit)
+    labels, to_center, to_root = _measured(tree, _read(tree, X), job)
+    if has_limit:
+        labels[prices.paid_lengths(to_center, to_root, tree._unserved_cost)[2]] = -1
+    return labels
+
+
+def lengths_of(tree: Any, X: Any) -> Floats:
+    """Return each row's distance to each center."""
+    if _is_blank(tree, X):
+        return np.zeros((len(X), tree.n_clusters_))
+    return _measured(tree, _read(tree, X), center_lengths)
+
+
+def cost_of(tree: Any, X: Any, columns: dict[str, Any]) -> float:
+    """Return what the tree costs with these rows."""
+    cost = by_chunks(_cost_of_rows, tree, X, sum, **columns)
+    trunk_cost = 0.0 if tree._metric == "shortest_path" else tree._trunk_cost
+    return cost + trunk_cost + tree._opening_cost
+
+
+def _cost_of_rows(tree: Any, X: Any, sample_weight: Any, unserved_cost: Any) -> float:
+    """A graph has new lengths for the trunk too, so there it is included."""
+    rows, prices = _read(tree, X), stored_prices(tree)
+    weights = read_weights(sample_weight, rows.shape[0])
+    price = tree._unserved_cost if unserved_cost is None else unserved_cost
+    unserved_costs = read_unserved_costs(price, rows.shape[0])
+    _, to_center, to_root = _measured(tree, rows, serve, weights > 0)
+    cost = weighted_sum(
+        prices.paid_lengths(to_center, to_root, unserved_costs)[0], weights
+    )
+    if tree._metric == "shortest_path":
+        cost += prices.trunk_total(to_root[tree.cluster_center_indices_])
+    return cost
+
+
+def _is_blank(tree: Any, X: Any) -> bool:
+    """Tell whether Dask passes an empty chunk, or only asks for the dtype."""
+    empty = 0, getattr(tree, "n_features_in_", -1)
+    return is_probe(X) or (isinstance(X, np.ndarray) and X.shape == empty)
+
+
+def _read(tree: Any, X: Any) -> Any:
+    return read_rows(tree, X, tree._metric, reset=False, has_sites=tree._n_sites > 0)
+
+
+def _measured(
+    tree: Any,
+    rows: Any,
+    job: Callable[[Source, Workers], Answer],
+    has_demand: Mask | None = None,
+) -> Answer:
+    context = Context(
+        tree._metric, tree._metric_params, has_demand, slots=stored_slots(tree)
+    )
+    source = make_source(rows, context)
+    with Workers(tree.n_jobs) as workers:
+        return off_main_thread(
+            partial(job, source, workers), rows.size <= BRIEF_ENTRIES
+        )
