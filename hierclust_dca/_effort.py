@@ -55,6 +55,10 @@ class Effort(NamedTuple):
         """Return the effort of another stage of the same fit."""
         return Effort(level, self.is_timed, self.is_certified)
 
+    def scaled(self, share: float) -> "Effort":
+        """Return a share of the effort."""
+        return self.at(self.level * share)
+
     @staticmethod
     def in_a_hurry(size: Size) -> "Effort":
         """Return the effort of a repair after the time limit: short if it is large."""

@@ -44,10 +44,8 @@ def fit_rows(
     """Check the input, and find its tree. The estimator learns the features."""
     sites, columns, settings, _, may_be_fold = request
     data = read_data(estimator, X, sites, columns, settings, may_be_fold)
-    entropy, n_steps = (
-        request.entropy(),
-        settings.n_init + stopping_of(settings.effort).most + 1,
-    )
+    entropy = request.entropy()
+    n_steps = settings.n_init + stopping_of(settings.effort).most + 1
     with progress_bar(n_steps, settings.verbose) as report:
         job = partial(_fit_tree, data, entropy, workers, report)
         fit = off_main_thread(job, brief=data.X.size <= BRIEF_ENTRIES)
@@ -68,9 +66,8 @@ def _fit_tree(
     fits, ordinary = [], 0.0
     while ordinary < math.inf:
         problem = _make_problem(data, ordinary, workers)
-        pipeline = Pipeline(
-            problem, settings, np.random.default_rng(entropy), workers, report
-        )
+        rng = np.random.default_rng(entropy)
+        pipeline = Pipeline(problem, settings, rng, workers, report)
         try:
             fits.append(last := _search(data, pipeline))
         except NoTree as proof:
@@ -78,11 +75,8 @@ def _fit_tree(
                 raise no_tree_exists(problem, proof.cause) from None
             continue
         tree, ordinary = last.outcome.tree, problem.stand_in
-        if (
-            ordinary < math.inf
-            and not tree.violation
-            and tree.cost / rows.least_price < ordinary
-        ):
+        may_pay = tree.violation or tree.cost / rows.least_price >= ordinary
+        if not may_pay:
             break
     best = min(fits, key=lambda fit: fit.outcome.tree)
     check_tree(best, workers)
@@ -90,9 +84,8 @@ def _fit_tree(
         return best
     tree, bound = pipeline.prove(last.result.tree, best.outcome.tree.cost)
     if tree is not last.result.tree:
-        found = in_rows(
-            data, pipeline.proved_problem, last.result._replace(tree=tree), workers
-        )
+        result = last.result._replace(tree=tree)
+        found = in_rows(data, pipeline.proved_problem, result, workers)
         best = min(best, found, key=lambda fit: fit.outcome.tree)
     bound = min(bound, best.outcome.tree.cost)
     return best._replace(lower_bound=bound, is_cut_short=workers.stop.is_time_up())
@@ -111,9 +104,8 @@ def _make_problem(data: Data, ordinary: float, workers: Workers) -> Problem:
         anchors=rows.anchors,
     )
     source = make_source(data.X, context)
-    problem = make_problem(
-        source, rows, settings.n_clusters, settings.objective, workers
-    )
+    k, goal = settings.n_clusters, settings.objective
+    problem = make_problem(source, rows, k, goal, workers)
     if source.is_compiled or source.is_searched:  # else it takes longer than the fit
         check_reach(problem, rows.is_required, workers)
     return problem
@@ -124,9 +116,7 @@ def _search(data: Data, pipeline: Pipeline) -> Fit:
     problem, settings, workers = pipeline.problem, data.settings, pipeline.workers
     with workers.stop.sharing(SEARCH_SHARE if settings.certify else 1.0):
         is_timed = settings.time_limit < math.inf
-        reserved = (
-            RESERVED_PASSES * seconds_per_pass(problem, workers) if is_timed else 0.0
-        )
+        reserved = is_timed and RESERVED_PASSES * seconds_per_pass(problem, workers)
         with workers.stop.keeping(reserved):
             result = pipeline.search()
         fit = in_rows(data, problem, result, workers)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ._distances import make_source
-from ._distances.source import Context, Slots
+from ._distances.source import Slots
 from ._input.data import Data
 from ._model.outcome import Outcome, link_rows
 from ._model.problem import Problem
@@ -56,7 +56,7 @@ def in_rows(data: Data, problem: Problem, result: Searched, workers: Workers) ->
 
 
 def _center_order(rows: Rows, center_rows: Ints, nodes: Ints) -> Ints:
-    """Sites that the user chose keep the user's order. Others ignore that of the rows."""
+    """Given sites keep the user's order. Others ignore the order of the rows."""
     are_given = rows.n_sites or (rows.roles[center_rows] == FIXED_CENTER).all()
     return np.argsort(center_rows if are_given else nodes)
 
@@ -69,23 +69,15 @@ def _linked(data: Data, problem: Problem, result: Searched, workers: Workers) ->
         labels, lengths, duals = tree.assignment
         labels = np.append(np.argsort(order), -1)[labels[real]]
         assignment = Assignment(labels, lengths[real] / source.scale, duals)
-    centers, roots = (
-        problem.rows[tree.centers[order]],
-        root_rows(problem, tree, workers),
-    )
+    centers = problem.rows[tree.centers[order]]
+    roots = root_rows(problem, tree, workers)
     tree = replace(tree, centers=centers, roots=roots, assignment=assignment)
     slots = Slots(source.vectors(tree.slots), source.columns(tree.slots), len(centers))
-    context = Context(
-        source.context.name,
-        source.params,
-        rows.needs_center,
-        slots=slots,
-        n_sites=rows.n_sites,
-        anchors=rows.anchors,
+    context = source.context._replace(
+        params=source.params, slots=slots, candidates=None, weights=None, ordinary=0.0
     )
-    outcome = link_rows(
-        make_source(data.X, context), tree, rows, problem.rows[real], workers
-    )
+    server = make_source(data.X, context)
+    outcome = link_rows(server, tree, rows, problem.rows[real], workers)
     return Fit(data, problem, result, slots, outcome)
 
 

@@ -29,10 +29,8 @@ def no_tree_exists(problem: Problem, cause: Overload | Refutation | None) -> Val
     if not (cause and rows.limits):
         return ValueError(f"No tree exists with {demands}. {remedies.capitalize()}.")
     limits, which = rows.limits.each[cause.column], f" in column {cause.column}"
-    clients, sites = (
-        np.sort(problem.rows[cause.nodes]),
-        np.sort(problem.rows[cause.sites]),
-    )
+    clients = np.sort(problem.rows[cause.nodes])
+    sites = np.sort(problem.rows[cause.sites])
     others = [remedy for remedy in _remedies(problem, True) if remedy not in _NO_RELIEF]
     return ValueError(
         f"No tree exists: with {demands}, {rows.name(sites)} would be overloaded. No "
@@ -59,7 +57,8 @@ def check_tree(fit: Fit, workers: Workers) -> None:
         raise ValueError(
             "The search found no tree that serves every row, though one may exist: "
             f"{rows.name(outcome.unserved)} cannot reach a center that reaches the "
-            f"total center. Give such rows sample_weight 0, or {', or '.join(remedies)}."
+            "total center. Give such rows sample_weight 0, or "
+            f"{', or '.join(remedies)}."
         )
     check_within(rows, outcome.tree.centers, outcome.loads, stop.has_hurried_a_repair)
     if not math.isfinite(outcome.tree.cost):

@@ -53,15 +53,11 @@ def _empty_clusters(fit: Fit) -> str:
 
 def _why_empty(fit: Fit, cluster: int) -> str:
     """Return the cause and the remedy."""
-    rows, noun, n_filled = (
-        fit.data.rows,
-        _noun(fit),
-        np.count_nonzero(fit.outcome.sizes),
-    )
+    rows, noun = fit.data.rows, _noun(fit)
+    n_filled = np.count_nonzero(fit.outcome.sizes)
     row = fit.outcome.tree.centers[cluster] + rows.first_site
-    remedy = (
-        f"set n_clusters to {n_filled} or 'auto'" if n_filled else "raise the limits"
-    )
+    remedy = f"set n_clusters to {n_filled} or 'auto'"
+    remedy = remedy if n_filled else "raise the limits"
     if is_fixed := rows.roles[row] == FIXED_CENTER:
         remedy = f"unmark such a {noun} in fixed_centers"
     if rows.limits:
@@ -73,17 +69,12 @@ def _why_empty(fit: Fit, cluster: int) -> str:
 
 
 def _why_needless(fit: Fit, is_fixed: bool, shares_place: bool) -> str:
-    rows, problem, noun, sizes = (
-        fit.data.rows,
-        fit.problem,
-        _noun(fit),
-        fit.outcome.sizes,
-    )
+    rows, problem, noun = fit.data.rows, fit.problem, _noun(fit)
+    sizes = fit.outcome.sizes
     if is_fixed and shares_place:
         return f"equal {noun}s are fixed, or one is at another center"
-    n_distinct = np.count_nonzero(problem.roles != CLIENT) - len(
-        problem.surplus.origins
-    )
+    n_copies = len(problem.surplus.origins)
+    n_distinct = np.count_nonzero(problem.roles != CLIENT) - n_copies
     if shares_place and n_distinct <= len(sizes):
         return f"only {n_distinct} distinct {noun}s may be centers"
     cause = "every row has another center that is no farther"
@@ -92,7 +83,8 @@ def _why_needless(fit: Fit, is_fixed: bool, shares_place: bool) -> str:
     prices += ["opening_cost"] * bool(rows.opening_costs.any())
     if is_fixed or not prices:
         return "it is fixed, but " * bool(is_fixed) + cause
-    return f"{cause}, and no {noun} was found that would save more than its {' and '.join(prices)}"
+    cause += f", and no {noun} was found that would save more than its "
+    return cause + " and ".join(prices)
 
 
 def _shares_a_place(fit: Fit, cluster: int) -> bool:

@@ -77,9 +77,8 @@ def _cost_of_rows(tree: Any, X: Any, sample_weight: Any, unserved_cost: Any) -> 
     price = tree._unserved_cost if unserved_cost is None else unserved_cost
     unserved_costs = read_unserved_costs(price, rows.shape[0])
     _, to_center, to_root = _measured(tree, rows, serve, weights > 0)
-    cost = weighted_sum(
-        prices.paid_lengths(to_center, to_root, unserved_costs)[0], weights
-    )
+    lengths, *_ = prices.paid_lengths(to_center, to_root, unserved_costs)
+    cost = weighted_sum(lengths, weights)
     if tree._metric == "shortest_path":
         cost += prices.trunk_total(to_root[tree.cluster_center_indices_])
     return cost
@@ -101,11 +100,9 @@ def _measured(
     job: Callable[[Source, Workers], Answer],
     has_demand: Mask | None = None,
 ) -> Answer:
-    context = Context(
-        tree._metric, tree._metric_params, has_demand, slots=stored_slots(tree)
-    )
+    metric = tree._metric, tree._metric_params
+    context = Context(*metric, has_demand, slots=stored_slots(tree))
     source = make_source(rows, context)
     with Workers(tree.n_jobs) as workers:
-        return off_main_thread(
-            partial(job, source, workers), rows.size <= BRIEF_ENTRIES
-        )
+        is_brief = rows.size <= BRIEF_ENTRIES
+        return off_main_thread(partial(job, source, workers), is_brief)

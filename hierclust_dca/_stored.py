@@ -20,18 +20,12 @@ _ADDED_IN_FORMAT_3 = {
 
 def keep(tree: Any, fit: Fit, unserved_cost: Any) -> None:
     """Set the attributes of a fit, which was given some `unserved_cost`."""
-    rows, settings, outcome, k = (
-        fit.data.rows,
-        fit.data.settings,
-        fit.outcome,
-        fit.slots.n_centers,
-    )
+    rows, settings, outcome = fit.data.rows, fit.data.settings, fit.outcome
+    k = fit.slots.n_centers
     tree.cluster_center_indices_ = outcome.tree.centers
     tree.total_center_index_ = int(outcome.tree.roots[0])
-    tree.cluster_centers_, tree.total_center_ = (
-        fit.slots.vectors[:k],
-        fit.slots.vectors[k],
-    )
+    tree.cluster_centers_ = fit.slots.vectors[:k]
+    tree.total_center_ = fit.slots.vectors[k]
     tree.n_clusters_ = tree._n_features_out = k
     tree.cost_, tree.loads_ = outcome.tree.cost, outcome.loads
     _, tree.restart_costs_, tree.history_ = fit.result
@@ -56,10 +50,8 @@ def keep(tree: Any, fit: Fit, unserved_cost: Any) -> None:
     tree._min_load, tree._capacities = np.zeros(shape[1:]), np.full(shape, np.inf)
     if rows.limits:
         capacities, least = rows.limits.bounds(centers)
-        tree._capacities, tree._min_load = (
-            capacities.T.reshape(shape),
-            least.reshape(shape[1:]),
-        )
+        tree._capacities = capacities.T.reshape(shape)
+        tree._min_load = least.reshape(shape[1:])
     # A price for each row says nothing of new rows, but a single one does.
     is_single = unserved_cost is not None and np.ndim(unserved_cost) == 0
     tree._unserved_cost = float(unserved_cost) if is_single else settings.unserved_cost

@@ -114,8 +114,8 @@ def plot_tree(
     style: dict[str, Any] = {"ms": size, "rasterized": m > _MOST_LINKS}
     is_out = is_client & (scene.labels < 0) & (parents < 0)
     for shade in np.unique(shades[is_client & ~is_out]):
-        own = xy[is_client & ~is_out & (shades == shade)]
-        ax.plot(*own.T, "o", color=_PALETTE[shade], mew=0, **style)
+        members = xy[is_client & ~is_out & (shades == shade)]
+        ax.plot(*members.T, "o", color=_PALETTE[shade], mew=0, **style)
     if is_out.any():
         ax.plot(*xy[is_out].T, "x", color=_DARK, mew=0.9, label="unserved", **style)
     if len(closed := np.setdiff1d(np.flatnonzero(~is_client), scene.hubs)):
@@ -130,7 +130,9 @@ def plot_tree(
         )
     if root is not None:
         if is_routed:
-            trunk = segments(*(xy[own] for own in links_on_paths(rows, centers, root)))
+            trunk = segments(
+                *(xy[ends] for ends in links_on_paths(rows, centers, root))
+            )
         else:
             trunk = line(xy, centers)
         ax.plot(*trunk, color=_DARK, lw=1.4, label="trunk link")
@@ -187,8 +189,8 @@ def plot_loads(
     ax.set(ylabel="cluster", ylim=(len(loads) - 0.4, -0.6))
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     if names is not None and len(loads) <= _MOST_NAMES:
-        own = np.asarray(names)[-n:][estimator.cluster_center_indices_]
-        ax.set_yticks(clusters, own)
+        of_centers = np.asarray(names)[-n:][estimator.cluster_center_indices_]
+        ax.set_yticks(clusters, of_centers)
         ax.set_ylabel("")
     if ax.get_legend_handles_labels()[0]:
         _legend_below(ax)

@@ -2,8 +2,8 @@
 
 Most of the paper's split g - h cancels. Up to a constant there remain the access
 links, λ times each center's distance to its nearest site, the smoothed trunk, and
-a bump for each pair of a center and a node that are within μ. A node's unserved cost is one
-more convex function in its minimum.
+a bump for each pair of a center and a node that are within μ. A node's unserved cost
+is one more convex function in its minimum.
 """
 
 import math

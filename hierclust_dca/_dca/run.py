@@ -53,10 +53,8 @@ class Dca:
         hub = solver.model.hub(k)
         self.n_rows = len(hub)
         self._fixed = np.append(layout.fixed_centers, layout.fixed_roots)
-        self._pinned = [
-            *range(len(layout.fixed_centers)),
-            *range(k, k + len(layout.fixed_roots)),
-        ]
+        n_fixed, n_roots = len(layout.fixed_centers), len(layout.fixed_roots)
+        self._pinned = [*range(n_fixed), *range(k, k + n_roots)]
         free = np.ones(len(hub), bool)
         free[self._pinned] = False
         is_site = layout.is_site.copy()

@@ -14,10 +14,8 @@ def snap(layout: Layout, run: Run) -> Ints:
     Of centers that want one site the nearest gets it; the others take the nearest
     site that is left.
     """
-    relaxed, moving = (
-        layout.relaxed,
-        slice(len(layout.fixed_centers), layout.n_clusters),
-    )
+    relaxed = layout.relaxed
+    moving = slice(len(layout.fixed_centers), layout.n_clusters)
     centers, choices = run.variable[moving], run.sites[moving].copy()
     if len(set(choices.tolist())) < len(choices) or not layout.is_site[choices].all():
         offsets = centers - relaxed.points[choices]

@@ -170,11 +170,7 @@ def _settle(
 
 @kernel
 def _grow(
-    graph: Links,
-    work: Frontier,
-    horizon: Horizon,
-    origins: Ints,
-    head_starts: Floats,
+    graph: Links, work: Frontier, horizon: Horizon, origins: Ints, head_starts: Floats
 ) -> int:
     size = 0
     for label in range(len(origins)):

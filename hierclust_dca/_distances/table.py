@@ -93,8 +93,10 @@ class Table(Grid):
 
     def sort_direction(self, weights: Floats) -> Floats:
         # Columns are shuffled with the rows, so the direction has to follow them.
-        own = weights[self._rows_of_columns]
-        return own / weights.max() if own.any() else np.ones(len(own))
+        of_columns = weights[self._rows_of_columns]
+        return (
+            of_columns / weights.max() if of_columns.any() else np.ones(len(of_columns))
+        )
 
     def extent(self, points: Floats) -> Extent:
         return self._extent

@@ -14,11 +14,7 @@ class Tabulated(Table):
     """The links from some points to those of them that may be parents."""
 
     def __init__(
-        self,
-        origin: Source,
-        points: Floats,
-        is_parent: Mask,
-        links: Floats,
+        self, origin: Source, points: Floats, is_parent: Mask, links: Floats
     ) -> None:
         """`links` is (n_parents, n_points)."""
         super().__init__(links.T, Context(candidates=is_parent, ordinary=math.inf))
@@ -29,8 +25,8 @@ class Tabulated(Table):
     def embed(self, points: Floats, is_site: Mask) -> Embedding:
         if not self._origin.lacks_most_links:
             return super().embed(points, is_site)
-        own = self._origin_points[self._places(points, ROW)]
-        return self._origin.embed(own, is_site)
+        original = self._origin_points[self._places(points, ROW)]
+        return self._origin.embed(original, is_site)
 
     def start_lengths(self, start: Floats | Ints, parents: Floats) -> Floats:
         return self._origin.start_lengths(

@@ -14,11 +14,8 @@ from .incumbent import Incumbent
 from .steps import by_openings, by_subgradients
 
 FIRST_STEP_SIZE = 0.6  # in step scales
-FADING, SLOWING = (
-    0.9,
-    0.5,
-)  # of the step size, after an epoch that gains and one that fails
-LEEWAY = 3.0  # the step sizes by which a multiplier may rise in an epoch, so that few links count
+_FADING, _SLOWING = 0.9, 0.5  # of the step size, after a gain and after a failure
+LEEWAY = 3.0  # the steps that a multiplier may rise in an epoch, so few links count
 
 
 class Tuning(NamedTuple):
@@ -60,15 +57,13 @@ class Ascent:
     def tune(
         self, branch: BranchNode, tuning: Tuning, most_epochs: float, fixes: bool = True
     ) -> BranchNode:
-        """Return a branch node at its best multipliers. Unless it `fixes`, they suit all sites."""
+        """Return the best multipliers. Unless it `fixes` sites, they suit all."""
         dual, incumbent = self.dual, self.incumbent
 
         def judged(branch: BranchNode) -> BranchNode:
-            return (
-                fix_by_reduced_costs(dual, branch, incumbent)
-                if fixes
-                else dual.bounded(branch)
-            )
+            if fixes:
+                return fix_by_reduced_costs(dual, branch, incumbent)
+            return dual.bounded(branch)
 
         best = branch = judged(branch)
         top, step_size, n_stalls = dual.value(branch)[0], FIRST_STEP_SIZE, 0
@@ -81,7 +76,7 @@ class Ascent:
             gain = dual.value(stepped)[0] - top
             is_slow = not gain > tuning.least_gain * (incumbent.goal - top)
             n_stalls = n_stalls + 1 if is_slow else max(n_stalls - 1, 0)
-            step_size *= FADING if gain > 0 else SLOWING
+            step_size *= _FADING if gain > 0 else _SLOWING
             branch = judged(stepped)
             if gain > 0:
                 best, top = branch, top + gain
@@ -101,12 +96,9 @@ class Ascent:
         if dual.workers.stop.is_time_up():
             return None
         self.n_epochs += 1
-        highest = (
-            branch.multipliers + LEEWAY * step_size * branch.step_scales
-        ) * dual.is_needy
-        highest = np.minimum(
-            highest, dual.leaving_costs.clip(max=4 * self.incumbent.cost)
-        )
+        highest = branch.multipliers + LEEWAY * step_size * branch.step_scales
+        ceilings = dual.leaving_costs.clip(max=4 * self.incumbent.cost)
+        highest = np.minimum(highest * dual.is_needy, ceilings)
         places, links = self._table(branch, highest)
         table = branch.select(places)
         if dual.capacities:
@@ -118,13 +110,10 @@ class Ascent:
                 dual, table, links, highest, n_steps, step_size, self.floors
             )
 
-        reduced_costs, openings = (
-            np.empty(len(branch.sites)),
-            np.zeros(len(branch.sites)),
-        )
-        reduced_costs[places] = table.fixed_costs - dual.rate(
-            links, table.sites, table.multipliers
-        )
+        reduced_costs = np.empty(len(branch.sites))
+        openings = np.zeros(len(branch.sites))
+        rated = dual.rate(links, table.sites, table.multipliers)
+        reduced_costs[places] = table.fixed_costs - rated
         openings[places] = table.openings
         if len(places) < len(reduced_costs):
             others = np.delete(np.arange(len(reduced_costs)), places)
@@ -142,14 +131,13 @@ class Ascent:
     def _table(self, branch: BranchNode, highest: Floats) -> tuple[Ints, Links]:
         """List the links of all sites if they fit, and else of some drawn by lot."""
         dual, places = self.dual, np.arange(len(branch.sites))
-        count = int(
-            most_bound_links(len(highest), bool(dual.capacities)) / self.links_per_site
-        )
+        n_links = most_bound_links(len(highest), bool(dual.capacities))
+        count = int(n_links / self.links_per_site)
         if count < len(places):
             is_needed = branch.is_open | (branch.openings > 1e-3)
             n_needed = min(int(np.count_nonzero(is_needed)), 2 * count)
             count = max(count, n_needed + 2 * dual.problem.n_clusters + 2)
-            # The least reduced costs alone would all lie in the one area that multipliers too much.
+            # The least reduced costs alone would all lie in the area of highest u.
             ranks = 1 + branch.reduced_costs.argsort().argsort()
             lots = ranks**0.5 * self.rng.random(len(ranks))
             places = np.sort(np.lexsort((lots, ~is_needed, ~branch.is_open))[:count])

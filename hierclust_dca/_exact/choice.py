@@ -1,4 +1,4 @@
-"""Which sites the relaxation opens: the least reduced costs, that together hold all loads."""
+"""Which sites the bound opens: the least reduced costs that hold all loads."""
 
 import math
 from typing import Any, NamedTuple
@@ -23,7 +23,7 @@ class Quota(NamedTuple):
 
 
 def choose(reduced_costs: Floats, quota: Quota) -> tuple[float, Floats]:
-    """Return a bound on the sum of the open sites' reduced costs, and how far each is open."""
+    """Return a bound on the open sites' reduced costs, and how far each is open."""
     if quota.fewest > min(quota.most, len(reduced_costs)):
         return math.inf, np.zeros(len(reduced_costs))
     count = min(max(int(np.count_nonzero(reduced_costs < 0)), quota.fewest), quota.most)
@@ -68,9 +68,8 @@ def _cover(reduced_costs: Floats, sizes: Floats, load: float) -> tuple[float, Fl
     items.profits[:], items.loads[:] = reduced_costs[is_dear], sizes[is_dear]
     saved = _pack(items, make_states(), spare)
     shares[is_dear] -= items.taken
-    return float(
-        reduced_costs.sum() - saved - 1e-12 * np.abs(reduced_costs).sum()
-    ), shares
+    rounding = 1e-12 * np.abs(reduced_costs).sum()
+    return float(reduced_costs.sum() - saved - rounding), shares
 
 
 @kernel

@@ -95,9 +95,8 @@ class Dual:
         objective, centers = self.problem.objective, self.sites[self.sites != root]
         serving = objective.serving(np.array([root]))
         sites = np.append(centers, serving)
-        costs = (
-            objective.site_costs(np.array([root]), centers)[0] + self.own_links[centers]
-        )
+        costs = objective.site_costs(np.array([root]), centers)[0]
+        costs += self.own_links[centers]
         costs = np.pad(costs, (0, len(serving)))
         values = start.values[np.append(centers, self.originals[serving])]
         is_open = ~self.problem.is_site[sites] | (sites == root)
@@ -163,10 +162,8 @@ class Dual:
         if self.capacities is None:
             return Quota(fewest, most)
         sizes = (self.capacities.most + self.loads)[branch.sites]
-        load = (
-            limits_of(self.problem).required_load * (1 - 1e-9)
-            - sizes[branch.is_open].sum()
-        )
+        load = limits_of(self.problem).required_load * (1 - 1e-9)
+        load -= sizes[branch.is_open].sum()
         sizes = sizes[~branch.is_open]
         is_alike = not len(sizes) or not np.ptp(sizes)
         return Quota(fewest, most, None if is_alike and load <= 0 else sizes, load)
@@ -176,18 +173,14 @@ class Dual:
     ) -> tuple[float, Floats]:
         """Return the bound that the reduced costs give, and how far each site opens."""
         shares, is_free = np.ones(len(branch.reduced_costs)), ~branch.is_open
-        total, shares[is_free] = choose(
-            branch.reduced_costs[is_free], quota or self.quota(branch)
-        )
+        quota = quota or self.quota(branch)
+        total, shares[is_free] = choose(branch.reduced_costs[is_free], quota)
         return self._settled(branch) + total, shares
 
     def bounded(self, branch: BranchNode) -> BranchNode:
         """Return a branch node with the best bound that is known of it."""
-        bound = max(
-            branch.bound,
-            self.value(branch)[0],
-            branch.fixed_costs[branch.is_open].sum(),
-        )
+        opened = branch.fixed_costs[branch.is_open].sum()
+        bound = max(branch.bound, self.value(branch)[0], opened)
         return branch._replace(bound=float(bound))
 
     def probe(self, branch: BranchNode) -> tuple[Floats, Floats]:
@@ -201,11 +194,6 @@ class Dual:
 
     def _settled(self, branch: BranchNode) -> float:
         """Return Σ u and the open sites' reduced costs, less what rounding may add."""
-        terms = (
-            np.abs(branch.multipliers).sum() - branch.reduced_costs.clip(max=0).sum()
-        )
-        return float(
-            self.total(branch.multipliers)
-            + branch.reduced_costs[branch.is_open].sum()
-            - SAFETY * terms
-        )
+        u, costs = branch.multipliers, branch.reduced_costs
+        terms = np.abs(u).sum() - costs.clip(max=0).sum()
+        return float(self.total(u) + costs[branch.is_open].sum() - SAFETY * terms)

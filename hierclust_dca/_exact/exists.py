@@ -18,7 +18,7 @@ from .start import prepare
 def any_tree(
     problem: Problem, broken: Solution, workers: Workers, allowance: Allowance | None
 ) -> Solution:
-    """Return a valid tree, or the `broken` one if the work runs out, or raise `NoTree`."""
+    """Return a valid tree, or the broken one if work runs out, or raise `NoTree`."""
     problem, _, measured = prepare(problem, broken, workers)
     dual = Dual(problem, measured, 0.0, workers)
     zeros = np.zeros(len(problem.points))

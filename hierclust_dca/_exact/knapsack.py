@@ -74,14 +74,14 @@ def pack_whole(
             if losses[order[other]] < losses[order[rank]]:
                 order[rank], order[other] = order[other], order[rank]
         loss = losses[order[rank]] if rank < count else math.inf
-        own, n_kept, hope = states[rank % 2], 0, -math.inf
-        for state in own[:n_states]:
+        listed, n_kept, hope = states[rank % 2], 0, -math.inf
+        for state in listed[:n_states]:
             if state["load"] <= most and state["profit"] > best:
                 best, flips = state["profit"], state["flips"]
-        for state in own[:n_states]:
+        for state in listed[:n_states]:
             # Any further flip loses at least so much of the continuous bound.
             reach = state["profit"] + price * (most - state["load"]) - loss
-            own[n_kept] = state
+            listed[n_kept] = state
             n_kept += int(reach > best)
             hope = max(hope, reach)
         if not 0 < n_kept <= KNAPSACK_STATES or rank == _MOST_FLIPS:
@@ -89,7 +89,7 @@ def pack_whole(
         item = order[rank]
         sign = 1.0 - 2.0 * taken[item]
         load, profit = sign * loads[item], sign * profits[item]
-        n_states = _merge(own, states[1 - rank % 2], n_kept, load, profit, 1 << rank)
+        n_states = _merge(listed, states[1 - rank % 2], n_kept, load, profit, 1 << rank)
     for rank in range(min(count, _MOST_FLIPS)):
         if flips >> rank & 1:
             taken[order[rank]] = 1.0 - taken[order[rank]]

@@ -67,17 +67,9 @@ def solve_model(
         "time_limit": max(stop.seconds_left, 0.0),
     }
     matrix, n_variables = model.matrix, len(model.costs)
-    arrays = (
-        model.costs * scale,
-        model.lower,
-        model.upper,
-        model.is_whole,
-        matrix.indptr.astype(np.int32),
-        matrix.indices.astype(np.int32),
-        matrix.data,
-        model.least,
-        model.most,
-    )
+    rows = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
+    variables = model.costs * scale, model.lower, model.upper, model.is_whole
+    arrays = *variables, *rows, model.least, model.most
     answer = Answer(-math.inf, None)
     if allowance:
         options |= dict.fromkeys(_SILENT_HEURISTICS, False)

@@ -26,12 +26,9 @@ def remaining_links(dual: Dual, branch: BranchNode, goal: float | None) -> Links
     Without a goal all links count. A link adds to its site's bound what it costs
     beyond its node's multiplier.
     """
-    margins = (
-        goal - dual.probe(branch)[0] if goal else np.full(len(branch.sites), math.inf)
-    )
-    costs_to = dual.lister(
-        dual.caps(branch.multipliers) + margins.max(initial=0), branch.root
-    )
+    u, margins = branch.multipliers, np.full(len(branch.sites), math.inf)
+    margins = goal - dual.probe(branch)[0] if goal else margins
+    costs_to = dual.lister(dual.caps(u) + margins.max(initial=0), branch.root)
     parts, count = [], 0
     for places in dual.in_parts(np.arange(len(branch.sites))):
         sites = branch.sites[places]
@@ -40,10 +37,8 @@ def remaining_links(dual: Dual, branch: BranchNode, goal: float | None) -> Links
         losses = links.lengths - branch.multipliers[nodes]
         if dual.capacities:
             capacities, loads = dual.capacities.select(sites), dual.loads[nodes]
-            capacity_duals = pack_sites(
-                links, capacities, branch.multipliers, dual.rebate
-            ).capacity_duals
-            losses += capacity_duals.clip(-dual.rebate, 0)[rows] * loads
+            duals = pack_sites(links, capacities, u, dual.rebate).duals
+            losses += duals.clip(-dual.rebate, 0)[rows] * loads
             losses[nodes == sites[rows]] = math.inf
         for part in dual.each_capacities:
             losses[part.loads[nodes] > part.most[sites[rows]]] = math.inf
@@ -61,7 +56,7 @@ def solve_branch(
     show: Callable[[float], None] = lambda bound: None,
     allowance: Allowance | None = None,
 ) -> float:
-    """Offer the incumbent a branch node's best tree, and return the branch node's bound."""
+    """Offer the incumbent a branch node's best tree, and return its bound."""
     if (links := remaining_links(dual, branch, incumbent.goal)) is None:
         return branch.bound
     # In the user's units times a power of two, HiGHS can tell that costs are whole.
@@ -128,10 +123,8 @@ def make_model(
     program.add_rows(len(free), -math.inf, 0.0, link, its_site)
 
     for capacities in dual.each_capacities:
-        capacities, loads = (
-            capacities.select(branch.sites),
-            capacities.loads[links.ends],
-        )
+        loads = capacities.loads[links.ends]
+        capacities = capacities.select(branch.sites)
         program.add_knapsacks((rows, entries, loads), capacities.most, sites, n_digits)
         if capacities.least.any():
             counted = rows, entries, -np.minimum(loads, capacities.least[rows])
@@ -164,7 +157,6 @@ def _read_tree(
         members = np.flatnonzero(labels == label)
         center = points[centers[[label]]]
         lengths[members] = problem.source.lengths(points[members], center)[0]
-    tree = problem.objective.judge(
-        tree, Assignment(labels, lengths, np.zeros(len(centers)))
-    )
+    assignment = Assignment(labels, lengths, np.zeros(len(centers)))
+    tree = problem.objective.judge(tree, assignment)
     return tree if tree.keeps_limits else None

@@ -52,7 +52,7 @@ class Program:
         for rows, variables, factors in terms:
             entries = np.broadcast_arrays(rows + self._n_rows, variables, factors)
             self._entries.append(entries)
-        self._rows.append([np.broadcast_to(own, count) for own in (least, most)])
+        self._rows.append([np.broadcast_to(limit, count) for limit in (least, most)])
         self._n_rows += count
 
     def add_knapsacks(

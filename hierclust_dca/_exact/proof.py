@@ -18,9 +18,7 @@ from .roots import Roots
 _ROOT_TUNING = Tuning(100, 4, 0.01)
 _BRANCH_TUNING = Tuning(50, 1, 0.5)  # a split gains more than a slow ascent
 _ASCENT_SHARE = 0.7  # of the time left: one root's multipliers must yet bound all roots
-_MOST_BRANCH_ENTRIES = (
-    1 << 22
-)  # nodes times waiting branch nodes, at up to 50 bytes each
+_MOST_BRANCH_ENTRIES = 1 << 22  # nodes times waiting branch nodes, of 50 bytes each
 _MOST_BRANCHED_CENTERS = 16  # among more, doubts lie apart, and their splits multiply
 _PASSES_PER_EPOCH = 4  # over all links: about what an epoch takes with its steps
 _HARD_EPOCHS = 100  # about as long as a search, which may then shorten the rest
@@ -39,7 +37,7 @@ class Proof:
         ascent: Ascent,
         start: Start,
         is_exact: bool,
-        show: Callable[[float], None],
+        show: Callable[[float], None] = lambda bound: None,
     ) -> None:
         self._ascent, self._dual, self._start = ascent, ascent.dual, start
         self._incumbent, self._is_exact, self._report = ascent.incumbent, is_exact, show
@@ -63,7 +61,7 @@ class Proof:
         shorten it. It then returns the sites that it favours, the best first.
         """
         roots, branches, incumbent = self._roots, self._branches, self._incumbent
-        # The best tree's root comes first, since the first multipliers were made for it.
+        # The best tree's root comes first: the first multipliers were made for it.
         first = roots.place_of(int(incumbent.tree.roots[0]))
         if roots.bounds[first] < incumbent.goal:
             self._tune_root(first)
@@ -89,19 +87,13 @@ class Proof:
         dual, roots, incumbent = self._dual, self._roots, self._incumbent
         roots.lift(dual.branch(int(dual.roots[0]), self._start), incumbent.goal)
         # A link has three entries, and one for each limit.
-        n_entries = (
-            (3 + len(dual.each_capacities)) * dual.is_needy.sum() * len(dual.sites)
-        )
+        n_entries = (3 + len(dual.each_capacities)) * dual.problem.n_pairs
         while roots.bounds.min() < incumbent.goal:
-            if (
-                _LEAST_REPORTS * n_entries > allowance.left
-                or dual.workers.stop.is_time_up()
-            ):
+            is_dear = _LEAST_REPORTS * n_entries > allowance.left
+            if is_dear or dual.workers.stop.is_time_up():
                 return False
-            if (
-                self._solve(roots.take(int(roots.bounds.argmin())), allowance)
-                < incumbent.goal
-            ):
+            branch = roots.take(int(roots.bounds.argmin()))
+            if self._solve(branch, allowance) < incumbent.goal:
                 return False
         return True
 
@@ -123,9 +115,7 @@ class Proof:
         branch = roots.take(place)
         is_last = roots.bounds.min() >= incumbent.goal
         with self._dual.workers.stop.sharing(1.0 if is_last else _ASCENT_SHARE):
-            branch = ascent.tune(
-                branch, _ROOT_TUNING, self._spare_epochs, fixes=is_last
-            )
+            branch = ascent.tune(branch, _ROOT_TUNING, self._spare_epochs, is_last)
         self._keep(fix_by_reduced_costs(self._dual, branch, incumbent))
         n_links = roots.lift(branch, incumbent.goal)
         ascent.n_epochs += round(n_links / self._pass_links / _PASSES_PER_EPOCH)
@@ -149,9 +139,8 @@ class Proof:
         if branch.bound >= incumbent.goal:
             incumbent.set_aside(branch.bound)
         elif not len(free) and not dual.capacities:
-            tree = dual.problem.objective.price(
-                branch.tree(dual.problem, branch.is_open)
-            )
+            tree = branch.tree(dual.problem, branch.is_open)
+            tree = dual.problem.objective.price(tree)
             incumbent.offer(tree)
             incumbent.set_aside(tree.cost)
         elif self._may_pause and not (splits and n_epochs < _HARD_EPOCHS):

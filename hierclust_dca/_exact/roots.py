@@ -33,7 +33,7 @@ class Roots:
         return branch
 
     def lift(self, branch: BranchNode, goal: float) -> int:
-        """Bound the roots below a goal by a branch node's multipliers. Return the links measured."""
+        """Bound the roots below a goal by some multipliers. Count the links used."""
         dual, low = self._dual, np.flatnonzero(self.bounds < goal)
         rated = dual.values(dual.sites, branch.multipliers) if len(low) else None
         if rated is None:
@@ -42,9 +42,8 @@ class Roots:
         values[dual.sites], openings[branch.sites] = rated, branch.openings
         start = Start(branch.multipliers, branch.step_scales, values, openings)
         n_sites = most_trunk_links(dual.problem.source.link_work) // len(low)
-        n_sites = min(n_sites, len(dual.sites)) * bool(
-            dual.problem.objective.trunk_pull
-        )
+        n_sites = min(n_sites, len(dual.sites))
+        n_sites *= bool(dual.problem.objective.trunk_pull)
         bounds = self._bounds(start, dual.roots[low], n_sites)
         for place, bound in zip(low, bounds, strict=True):
             if bound > self.bounds[place]:
@@ -54,7 +53,7 @@ class Roots:
         return n_sites * len(low)
 
     def _bounds(self, start: Start, roots: Ints, n_sites: int) -> Floats:
-        """Measure the trunk links of the least reduced costs. The others count as free."""
+        """Measure the trunks of the least reduced costs. The others count as free."""
         dual, problem = self._dual, self._dual.problem
         gains = start.values - dual.own_links
         reduced_costs = problem.opening_costs - gains
@@ -71,9 +70,8 @@ class Roots:
             values = np.tile(np.append(reduced_costs[kept], math.inf), (len(part), 1))
             if n_measured:
                 near = kept[: len(fixed) + n_measured]
-                values[:, : len(near)] = (
-                    problem.objective.site_costs(part, near) - gains[near]
-                )
+                costs = problem.objective.site_costs(part, near)
+                values[:, : len(near)] = costs - gains[near]
             values[:, :-1][kept == part[:, np.newaxis]] = math.inf
             free = values[:, len(fixed) :]
             free.partition(min(count, free.shape[1] - 1), axis=1)

@@ -32,18 +32,13 @@ class Prepared(NamedTuple):
 
 def prepare(problem: Problem, tree: Solution, workers: Workers) -> Prepared:
     """Put a problem that has all its copies on a table, if that pays."""
-    problem, source, stop = (
-        problem.with_count(len(tree.centers)),
-        problem.source,
-        workers.stop,
-    )
+    stop, source = workers.stop, problem.source
+    problem = problem.with_count(len(tree.centers))
     most = min(MOST_TABLE_ENTRIES, affordable_links(problem, stop))
     most = min(most, MEASURING_SHARE * stop.seconds_left * 1e9 / source.link_work)
     is_slow = not source.is_compiled or pays_to_tabulate(problem, Effort())
-    if (
-        is_slow
-        and np.count_nonzero(problem.roles != CLIENT) * len(problem.points) <= most
-    ):
+    n_links = np.count_nonzero(problem.roles != CLIENT) * len(problem.points)
+    if is_slow and n_links <= most:
         problem = tabulated(problem, workers, exact=True)
     if problem.limits:
         problem = replace(problem, limits=implied_limits(problem))
@@ -57,31 +52,25 @@ def begin(
     relaxed: Relaxed | None,
     rng: np.random.Generator,
     workers: Workers,
-) -> tuple[Ascent, Start] | None:
-    """Guess the multipliers, or take those of a search. None means that time is up."""
+) -> tuple[Ascent, Start]:
+    """Guess the multipliers, or take those of a search."""
     problem, _, measured = prepared
-    scales, weights, tree = (
-        find_scales(problem, measured, None),
-        problem.weights,
-        incumbent.tree,
-    )
+    scales, weights = find_scales(problem, measured, None), problem.weights
+    tree = incumbent.tree
     u, step_scales, rebate = scales.levels * weights, scales.step_scales * weights, 0.0
     if relaxed:
         u, step_scales = relaxed.iterate.multipliers, relaxed.relaxation.step_scales
     if relaxed and (limits := limits_of(problem)).least:  # few sites will reach this
         is_small = len(u) ** 2 <= most_links(0)
         cost_scale = len(u) * tree.cost if is_small else 4 * relaxed.cost_scale
-        rebate = cost_scale / limits.loads.sum() - 2 * min(
-            tree.assigned.duals.min(), 0.0
-        )
+        paid = min(tree.assigned.duals.min(), 0.0)
+        rebate = cost_scale / limits.loads.sum() - 2 * paid
     dual = Dual(problem, measured, rebate, workers)
     u = u.clip(-4 * incumbent.cost, 4 * incumbent.cost) * dual.is_needy
-    u, step_scales = (
-        np.minimum(u, dual.leaving_costs),
-        np.minimum(step_scales, incumbent.cost),
-    )
-    if (rated := dual.values(dual.sites, u)) is None:
-        return None
+    u = np.minimum(u, dual.leaving_costs)
+    step_scales = np.minimum(step_scales, incumbent.cost)
+    if (rated := dual.values(dual.sites, u)) is None:  # the time is up
+        u, rated = 0 * u, np.zeros(len(dual.sites))
     values, openings = np.zeros((2, len(weights)))
     values[dual.sites], openings[tree.centers] = rated, 1.0
     costs_to = dual.lister(dual.caps(u + LEEWAY * FIRST_STEP_SIZE * step_scales))

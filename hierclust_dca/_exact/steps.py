@@ -1,4 +1,4 @@
-"""The steps of an epoch, on a table that lists all links up to the `highest` multipliers."""
+"""The steps of an epoch, on a table of all links up to the `highest` multipliers."""
 
 import math
 from typing import NamedTuple
@@ -44,10 +44,9 @@ def by_openings(
     )
     start = Iterate(branch.multipliers, branch.openings)
     plan = StepSizes(n_steps, step_size, step_size * _LAST_STEP_SIZE)
-    multipliers, openings, *_ = ascend(relaxation, start, k, plan, dual.workers.stop)
-    return branch._replace(
-        multipliers=multipliers, step_scales=relaxation.step_scales, openings=openings
-    )
+    u, openings, *_ = ascend(relaxation, start, k, plan, dual.workers.stop)
+    scales = relaxation.step_scales
+    return branch._replace(multipliers=u, step_scales=scales, openings=openings)
 
 
 def by_subgradients(
@@ -64,34 +63,25 @@ def by_subgradients(
     Each step follows the mean of the last subgradients (Barahona and Anbil, 2000).
     """
     demands, loads = dual.is_needy.astype(np.float64), dual.loads
-    # Full sites hardly mind if all multipliers rise with the loads, so that slope is gentle.
+    # Full sites hardly mind if all u rise with the loads, so that slope is gentle.
     common = _COMMON_STEP * branch.step_scales.sum() / (loads.sum() or 1.0) ** 2 * loads
-    best = multipliers = np.minimum(branch.multipliers, highest)
-    top, openings, direction = (
-        -math.inf,
-        branch.openings.copy(),
-        np.zeros(len(multipliers)),
-    )
+    best = u = np.minimum(branch.multipliers, highest)
+    top, openings, direction = -math.inf, branch.openings.copy(), np.zeros(len(u))
     near = whole = _Part.of(dual, branch, links, np.arange(len(branch.sites)))
     n_near = count_stepped_sites(dual.problem.n_clusters)
     for step in range(n_steps):
         part = near if step % PERIOD and step < n_steps - 1 else whole
-        values, _, taken = pack_sites(
-            part.links, part.capacities, multipliers, dual.rebate
-        )
-        stepped = part.branch._replace(
-            multipliers=multipliers, reduced_costs=part.branch.fixed_costs - values
-        )
+        values, _, taken = pack_sites(part.links, part.capacities, u, dual.rebate)
+        costs = part.branch.fixed_costs - values
+        stepped = part.branch._replace(multipliers=u, reduced_costs=costs)
         value, shares = dual.value(stepped, part.quota)
         if part is whole and value > top:
-            top, best = value, multipliers
+            top, best = value, u
         if top >= incumbent.goal or dual.workers.stop.is_time_up():
             break
-        lack = 1.0 - np.bincount(
-            part.links.ends, taken * shares[part.rows], len(multipliers)
-        )
+        lack = 1.0 - np.bincount(part.links.ends, taken * shares[part.rows], len(u))
         lack[stepped.sites] -= shares
-        lack[(lack > 0) & (multipliers >= dual.leaving_costs)] = 0.0
+        lack[(lack > 0) & (u >= dual.leaving_costs)] = 0.0
         direction += (lack * demands - direction) * max(_MEMORY, 1 / (step + 1))
         openings *= 1 - _MEMORY
         openings[part.places] += shares * _MEMORY
@@ -102,13 +92,9 @@ def by_subgradients(
         move = branch.step_scales * direction + common * _dot(loads, direction)
         if not (slope := _dot(move, direction)):
             break
-        move *= (
-            step_size
-            * _STEP
-            * np.clip(incumbent.cost - value, 0, incumbent.cost)
-            / slope
-        )
-        multipliers = np.minimum(multipliers + move, highest)
+        gap = np.clip(incumbent.cost - value, 0, incumbent.cost)
+        move *= step_size * _STEP * gap / slope
+        u = np.minimum(u + move, highest)
         step_size *= _LAST_STEP_SIZE ** (1 / n_steps)
     return branch._replace(multipliers=best, openings=openings)
 

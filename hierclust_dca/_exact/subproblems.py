@@ -1,4 +1,4 @@
-"""What a site is worth under limits: the best set of whole nodes that it can hold."""
+"""A site's subproblem under limits: the best set of whole nodes that it can hold."""
 
 from typing import Any, NamedTuple
 
@@ -18,24 +18,18 @@ class Packing(NamedTuple):
     """The knapsacks of some sites."""
 
     values: Floats
-    capacity_duals: (
-        Floats  # of each site; below 0 where it takes a loss to reach its least load
-    )
+    duals: Floats  # below 0 where a site takes a loss to reach its least load
     taken: Floats  # the share of each link, but none of a site's own
 
 
 def pack_sites(
-    links: Links, capacities: Capacities, multipliers: Floats, rebate: float
+    links: Links, capacities: Capacities, u: Floats, rebate: float
 ) -> Packing:
     """Pack each site. An unlisted link loses `rebate` or more for a unit of load."""
-    n_sites, n_items = (
-        len(capacities.owners),
-        int(np.diff(links.starts).max(initial=0)) + 1,
-    )
+    n_sites = len(capacities.owners)
+    n_items = int(np.diff(links.starts).max(initial=0)) + 1
     out = Packing(np.empty(n_sites), np.empty(n_sites), np.empty(len(links.ends)))
-    _pack_sites(
-        links, capacities, multipliers, rebate, make_items(n_items), make_states(), out
-    )
+    _pack_sites(links, capacities, u, rebate, make_items(n_items), make_states(), out)
     return out
 
 
@@ -43,7 +37,7 @@ def pack_sites(
 def _pack_sites(
     links: Links,
     capacities: Capacities,
-    multipliers: Floats,
+    u: Floats,
     rebate: float,
     items: Items,
     states: Any,
@@ -54,7 +48,7 @@ def _pack_sites(
         owner, least, count = capacities.owners[site], capacities.least[site], 0
         for entry in range(starts[site], starts[site + 1]):
             node = nodes[entry]
-            profit = multipliers[node] - costs[entry]
+            profit = u[node] - costs[entry]
             items.profits[count], items.loads[count] = profit, capacities.loads[node]
             out.taken[entry] = 1.0 * ((profit > 0.0 or least > 0.0) and node != owner)
             count += int(out.taken[entry])
@@ -62,12 +56,10 @@ def _pack_sites(
         items.profits[count], items.loads[count] = -rebate * least, least
         count, most = count + (least > 0.0), capacities.most[site]
         if count <= KNAPSACK_ITEMS:
-            value, out.capacity_duals[site] = pack_whole(
-                items, states, count, least, most
-            )
+            value, out.duals[site] = pack_whole(items, states, count, least, most)
         else:
-            value, out.capacity_duals[site] = pack_shares(items, count, least, most)
-        out.values[site], count = value + multipliers[owner], 0
+            value, out.duals[site] = pack_shares(items, count, least, most)
+        out.values[site], count = value + u[owner], 0
         for entry in range(starts[site], starts[site + 1]):
             if out.taken[entry]:
                 out.taken[entry] = items.taken[count]

@@ -82,8 +82,8 @@ def read_columns(
         columns = np.atleast_2d(loads.T, of_sites(capacities).T)
         limits = surrogate(
             [
-                Limits(own, most, float(fewest), unserved_costs == np.inf)
-                for own, most, fewest in zip(*columns, least.flat, strict=True)
+                Limits(column, most, float(fewest), unserved_costs == np.inf)
+                for column, most, fewest in zip(*columns, least.flat, strict=True)
             ]
         )
     return Rows(

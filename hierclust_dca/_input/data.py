@@ -49,7 +49,9 @@ def read_data(
         apart = Entries(n_sites, "site", site_names(X, sites, metric == "precomputed"))
     if may_be_fold:
         check_fold(n_rows, n_sites)
-    check_row_order(X, {own: columns[own] for own in OF_CLIENTS} if apart else columns)
+    check_row_order(
+        X, {name: columns[name] for name in OF_CLIENTS} if apart else columns
+    )
     if anchors is not None:
         settings = replace(settings, objective="strict", trunk_weight=0.0)
     settings = settings.with_start_among(n_rows, n_sites, data.shape[1:])

@@ -90,8 +90,8 @@ def _places(name: str, labels: Names, names: Names) -> Any:
     if labels == names:
         return np.arange(len(names))
     places, known = {label: place for place, label in enumerate(labels)}, set(names)
-    missing = [own for own in names if own not in places]
-    unknown = [own for own in labels if own not in known]
+    missing = [site for site in names if site not in places]
+    unknown = [label for label in labels if label not in known]
     faults = [f"it lacks {_quoted(missing)}"] * bool(missing)
     faults += [f"no site is called {_quoted(unknown)}"] * bool(unknown)
     if not faults and min(len(places), len(known)) < max(len(labels), len(names)):
@@ -101,7 +101,7 @@ def _places(name: str, labels: Names, names: Names) -> Any:
             f"{name} is matched to the sites by name, but {', and '.join(faults)}. "
             "Give it one entry for each site, or pass a plain array in their order."
         )
-    return np.array([places[own] for own in names])
+    return np.array([places[site] for site in names])
 
 
 def _quoted(names: Names) -> str:

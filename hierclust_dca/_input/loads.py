@@ -79,10 +79,10 @@ def _for_each_load(
 
 def _check_order(name: str, limits: Any, load: Any) -> None:
     """Columns are matched by their places, so labels in another order are a mistake."""
-    own = list(getattr(limits, "columns", getattr(limits, "keys", list)()))
+    labels = list(getattr(limits, "columns", getattr(limits, "keys", list)()))
     wanted = list(getattr(load, "columns", []))
-    if own != wanted and set(own) == set(wanted):
+    if labels != wanted and set(labels) == set(wanted):
         raise ValueError(
-            f"{name} has the labels {own}, but load has {wanted}. Put them in the "
+            f"{name} has the labels {labels}, but load has {wanted}. Put them in the "
             f"same order: {name}[load.columns]."
         )

@@ -119,16 +119,21 @@ def check_meaning(X: Floats) -> None:
         )
     step = 1 + len(X) // 256
     part = X[::step, ::step].astype(np.float64)
-    own, others = part.diagonal(), part[~np.eye(len(part), dtype=bool)]
-    if not 0 <= own.min() <= own.max() < math.inf or own.max() <= others.min():
+    diagonal, others = part.diagonal(), part[~np.eye(len(part), dtype=bool)]
+    if (
+        not 0 <= diagonal.min() <= diagonal.max() < math.inf
+        or diagonal.max() <= others.min()
+    ):
         return
     # A similarity of two rows is at most that of each with itself, in the mean.
-    is_bounded = (np.abs(part) <= (1 + _ROUNDING) * np.outer(*[np.sqrt(own)] * 2)).all()
-    is_stand_in = own.min() / STAND_IN_GAP > max(others.max(), STAND_IN_GAP)
+    is_bounded = (
+        np.abs(part) <= (1 + _ROUNDING) * np.outer(*[np.sqrt(diagonal)] * 2)
+    ).all()
+    is_stand_in = diagonal.min() / STAND_IN_GAP > max(others.max(), STAND_IN_GAP)
     if (
         is_bounded
         and not is_stand_in
-        and np.allclose(part, part.T, atol=1e-5 * own.max())
+        and np.allclose(part, part.T, atol=1e-5 * diagonal.max())
     ):
         raise InputError(
             "{X} looks like similarities rather than distances: its diagonal holds the "

@@ -103,11 +103,7 @@ def _check_rows(limits: Limits, rows: Rows) -> None:
         )
 
 
-def check_reach(
-    problem: Problem,
-    is_doubtful: Mask,
-    workers: Workers,
-) -> None:
+def check_reach(problem: Problem, is_doubtful: Mask, workers: Workers) -> None:
     """Refuse those of some rows that no site can serve, if that is quick to see."""
     source, given, max_distance = problem.source, problem.given, problem.given.reach
     if not problem.may_lack_links or not (

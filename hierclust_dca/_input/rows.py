@@ -226,7 +226,7 @@ def _with_dense_columns(X: Any, metric: Any) -> Any:
 
 def _read_sparse(rows: Any) -> Any:
     index = np.int32 if max(rows.nnz, *rows.shape) < 2**31 else np.int64
-    places = (own.astype(index, copy=False) for own in (rows.indices, rows.indptr))
+    places = (array.astype(index, copy=False) for array in (rows.indices, rows.indptr))
     values = rows.data.astype(np.float64) if rows.dtype == np.float32 else rows.data
     rows = scipy.sparse.csr_array((values, *places), rows.shape)
     rows.sum_duplicates()

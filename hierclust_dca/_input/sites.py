@@ -24,7 +24,9 @@ _FOLDS = (
 
 def uncut(sites: Any, metric: Any) -> Any:
     """Cross-validation cuts even the word "columns", if X has seven rows."""
-    is_spelled = isinstance(sites, list) and all(isinstance(own, str) for own in sites)
+    is_spelled = isinstance(sites, list) and all(
+        isinstance(site, str) for site in sites
+    )
     if metric == "precomputed" and is_spelled and set() < set(sites) <= set("columns"):
         return "columns"
     return sites
@@ -137,7 +139,9 @@ def _check_labels(X: Any, sites: Any, is_table: bool) -> None:
         "sites.columns": getattr(sites, "columns", None),
         "sites.index": sites.index if is_table and hasattr(sites, "iloc") else None,
     }
-    labels = {name: [*map(str, own)] for name, own in axes.items() if own is not None}
+    labels = {
+        name: [*map(str, axis)] for name, axis in axes.items() if axis is not None
+    }
     for (first, wanted), (name, found) in itertools.combinations(labels.items(), 2):
         is_reordered = sorted(found) == sorted(wanted)
         is_unnamed = are_made_up(found) or are_made_up(wanted)

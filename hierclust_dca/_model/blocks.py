@@ -24,8 +24,8 @@ class Blocks(NamedTuple):
     points: Floats  # (m, n)
     tiles: Floats  # (n_blocks, n, width)
     weights: Floats  # (n_blocks, width)
-    unserved_costs: Floats  # this and the next have the same shape; an unserved node pays its ceiling
-    ceilings: Floats
+    unserved_costs: Floats  # the same shape
+    ceilings: Floats  # the length that a node is charged while nothing serves it
     opening_costs: Floats  # (m,)
     prices: Prices
     n_features: int  # of the data, or 1 if it has none
@@ -100,12 +100,9 @@ def make_layout(problem: Problem) -> Layout:
         metric: Metric, grouped: Floats, bounds: Bounds, terms: Prices, scale: float
     ) -> Blocks:
         lengths = unserved_costs
-        if (
-            terms.reach > prices.reach
-        ):  # beyond the reach, a unserved cost pulls no center
-            lengths = np.where(
-                unserved_costs < np.inf, unserved_costs.clip(max=prices.reach), np.inf
-            )
+        if terms.reach > prices.reach:  # a node beyond the reach pulls no center
+            clipped = unserved_costs.clip(max=prices.reach)
+            lengths = np.where(unserved_costs < np.inf, clipped, np.inf)
         with np.errstate(over="ignore"):
             lengths = lengths * (scale / source.scale)
         blocks = Blocks(
@@ -156,12 +153,11 @@ def layout_of(problem: Problem) -> Layout | None:
 def _ceilings(
     prices: Prices, weights: Floats, unserved: Floats, diameter: float
 ) -> Floats:
-    """Return for each node the length that it is charged while nothing serves it."""
-    with np.errstate(divide="ignore", over="ignore"):
-        most = (
-            np.minimum(prices.penalty / weights, 1e300) if prices.penalty else diameter
-        )
-    return np.where(weights > 0, np.minimum(unserved, most), 0.0)
+    with np.errstate(all="ignore"):
+        missing = np.minimum(prices.penalty / weights, 1e300)
+    return np.where(
+        weights > 0, np.minimum(unserved, missing if prices.penalty else diameter), 0.0
+    )
 
 
 def _most_central(blocks: Floats) -> Ints:

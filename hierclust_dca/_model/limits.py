@@ -14,8 +14,8 @@ _SHARPNESS = 6  # a load that is a tenth less tight counts half in a surrogate
 class Limits(NamedTuple):
     """Several loads are `parts`, and the other fields then hold a weighted sum of them.
 
-    Every valid tree keeps that surrogate's limits, so prices, flows and bounds can work
-    with one load. Whatever decides that a tree is valid must look at `each`.
+    Every valid tree keeps that surrogate's limits, so flows and bounds can work with
+    one load. Whatever decides that a tree is valid must look at `each`.
     """
 
     loads: Floats  # of each node
@@ -54,9 +54,8 @@ class Limits(NamedTuple):
 
     def held(self, labels: Ints, n_clusters: int) -> Floats:
         """Return the (n_loads, n_clusters) sums."""
-        sums = [
-            np.bincount(labels + 1, part.loads, n_clusters + 1) for part in self.each
-        ]
+        bins = labels + 1
+        sums = [np.bincount(bins, part.loads, n_clusters + 1) for part in self.each]
         return np.array(sums, np.float64)[:, 1:]
 
     def bounds(self, centers: Ints) -> tuple[Floats, Floats]:
@@ -95,20 +94,16 @@ def violations(loads: Floats, capacities: Floats, least: Floats | float) -> Floa
 
 
 def surrogate(parts: Sequence[Limits]) -> Limits:
-    """Return the limits on all of some loads. The tightest counts most in the surrogate."""
+    """Return the limits on all of some loads. The tightest counts most in the sum."""
     if len(parts) == 1:
         return parts[0]
     loads, sizes, leasts = in_shares([part.scaled() for part in parts])
     has_room = (sizes > 0).all(axis=0)
     rooms = sizes[:, has_room].mean(axis=1) if has_room.any() else np.ones(len(parts))
     weights = surrogate_weights(1 / rooms if rooms.min() < 1 else leasts)[:, np.newaxis]
-    return Limits(
-        (weights * loads).sum(axis=0),
-        (weights * sizes).sum(axis=0),
-        float((weights[:, 0] * leasts).sum()),
-        parts[0].is_required,
-        tuple(parts),
-    )
+    loads, sizes = (weights * loads).sum(axis=0), (weights * sizes).sum(axis=0)
+    least = float((weights[:, 0] * leasts).sum())
+    return Limits(loads, sizes, least, parts[0].is_required, tuple(parts))
 
 
 def in_shares(parts: Sequence[Limits]) -> tuple[Floats, Floats, Floats]:

@@ -35,13 +35,11 @@ def group_rows(
     cuts = [-np.inf, np.inf]
     brief = len(keys) < PARALLEL_ROWS
     if not brief:
-        n_parts = workers.n_threads * (
-            1 + len(keys) // (SORTED_ROWS * workers.n_threads)
-        )
+        n_threads = workers.n_threads
+        n_parts = n_threads * (1 + len(keys) // (SORTED_ROWS * n_threads))
         shares = np.arange(1, n_parts) / n_parts
-        cuts[1:1] = np.quantile(
-            keys[present][:: 1 + np.count_nonzero(present) // 1000], shares
-        )
+        probe = keys[present][:: 1 + np.count_nonzero(present) // 1000]
+        cuts[1:1] = np.quantile(probe, shares)
 
     def sort_range(limits: tuple[float, float]) -> Groups:
         rows = np.flatnonzero(present & (keys >= limits[0]) & (keys < limits[1]))

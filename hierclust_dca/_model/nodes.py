@@ -90,13 +90,10 @@ def with_all_copies(problem: Problem) -> Problem:
     origins, spares, forced = problem.surplus
     if not len(origins) + len(spares.nodes) + len(forced):
         return problem
-    problem = replace(
-        problem,
-        opening_costs=_opening_costs(problem, problem.rows),
-        surplus=Surplus(np.append(origins, spares.nodes)),
-    ).with_sites(
-        problem.points[spares.nodes], spares.rows, _opening_costs(problem, spares.rows)
-    )
+    costs = _opening_costs(problem, np.append(problem.rows, spares.rows))
+    problem = problem.with_sites(problem.points[spares.nodes], spares.rows, 0.0)
+    surplus = Surplus(np.append(origins, spares.nodes))
+    problem = replace(problem, opening_costs=costs, surplus=surplus)
     problem.roles[forced] = SITE
     return problem
 
@@ -109,17 +106,16 @@ def _opening_costs(problem: Problem, rows: Ints) -> Floats:
 def _unserved_costs(source: Source, given: Rows, rows: Ints, needs: Floats) -> Floats:
     """A node's links that are no shorter than its unserved cost need not be looked at.
 
-    So a length that most links have, and none exceeds, is a unserved cost too, unless they
-    carry loads.
+    So a length that most links have, and none exceeds, is an unserved cost too,
+    unless they carry loads.
     """
     longest = np.inf if given.limits else source.plateau
     if min(given.unserved_costs.min(), longest) == np.inf:
         return np.broadcast_to(np.inf, len(rows))
     prices = given.unserved_costs[rows]
     with np.errstate(over="ignore"):
-        lengths = np.where(
-            prices < np.inf, np.minimum(prices * source.scale, 1e200), np.inf
-        )
+        lengths = np.minimum(prices * source.scale, 1e200)
+        lengths[prices == np.inf] = np.inf
     return np.where(needs > 0, np.minimum(lengths, longest), np.inf)
 
 
@@ -139,9 +135,8 @@ def _merge(
             return rows, weights[rows] / unit, rows[:0], np.zeros(len(rows), np.int64)
         sizes = np.diff(starts, append=len(rows))
         owners = np.arange(len(starts)).repeat(sizes)
-        ranked = rows[
-            np.lexsort((rows, given.opening_costs[rows], roles[rows], owners))
-        ]
+        costs = given.opening_costs[rows]
+        ranked = rows[np.lexsort((rows, costs, roles[rows], owners))]
         demand = np.add.reduceat(weights[rows] / unit, starts)
         return ranked[starts], demand, np.delete(ranked, starts), sizes - 1
 
@@ -155,8 +150,6 @@ def _merge(
 def _trifle(problem: Problem) -> float:
     """Return a cost that decides a tie and nothing else."""
     lengths = problem.source.lengths(problem.points[:N_PROBED], problem.points[:1])
-    shortest, weight = (
-        lengths[lengths > 0].min(initial=np.inf),
-        problem.prices.trunk_weight,
-    )
+    shortest = lengths[lengths > 0].min(initial=np.inf)
+    weight = problem.prices.trunk_weight
     return 1e-10 * min(weight, 1.0) * shortest if shortest < np.inf else 0.0

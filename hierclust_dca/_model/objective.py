@@ -103,9 +103,8 @@ class Objective:
 
     def upper_cost(self, tree: Solution) -> float:
         """Return the cost of a tree's trunk and of opening its centers."""
-        lengths = self.source.lengths(
-            self.points[tree.centers], self.points[tree.roots]
-        )
+        centers, roots = self.points[tree.centers], self.points[tree.roots]
+        lengths = self.source.lengths(centers, roots)
         trunks = self.trunk_costs(lengths.min(axis=0))
         return float(trunks.sum() + self.opening_costs[tree.centers].sum())
 
@@ -121,9 +120,8 @@ class Objective:
 
     def link_costs(self, lengths: Floats, nodes: slice | Ints = _ALL) -> Floats:
         """Return the cost of each node's link, or of leaving it out if that is less."""
-        return self._link_costs(
-            lengths, self.weights[nodes], self.unserved_costs[nodes]
-        )
+        weights, unserved_costs = self.weights[nodes], self.unserved_costs[nodes]
+        return self._link_costs(lengths, weights, unserved_costs)
 
     def served_costs(self, lengths: Floats, nodes: Ints) -> Floats:
         """Return the cost of the links of some nodes that are not left out."""
@@ -193,18 +191,15 @@ class Objective:
         return np.where(lengths < math.inf, _weighted(lengths, weights), missing)
 
     def allowing_for_missing(self, extent: Extent) -> Prices:
-        """Return the prices for links of some extent, with the penalty that it takes."""
+        """Return the prices for links of some extent, with the penalty it takes."""
         prices, weights, longest = self.prices, self.weights, extent.longest
         if not extent.may_miss and prices.reach >= longest:
             return prices._replace(reach=math.inf, trunk_reach=math.inf, penalty=0.0)
-        reach, leaving = (
-            min(prices.reach, longest),
-            self.leaving_costs(self.unserved_costs),
-        )
+        reach = min(prices.reach, longest)
+        leaving = self.leaving_costs(self.unserved_costs)
         # The number of centers may still change, so this allows for any.
-        dearest = (
-            float(weights.sum()) * reach + prices.trunk_weight * len(weights) * longest
-        )
+        dearest = float(weights.sum()) * reach
+        dearest += prices.trunk_weight * len(weights) * longest
         dearest += float(self.opening_costs.sum())
         dearest += 2.0 * float(leaving.sum(where=self.unserved_costs < math.inf))
         penalty = min(2.0 * dearest, 1e280) or 1.0

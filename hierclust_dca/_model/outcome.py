@@ -71,11 +71,8 @@ def link_rows(
     source: Source, tree: Solution, rows: Rows, assigned: Ints, workers: Workers
 ) -> Outcome:
     """Link each row to its nearest server, but those `assigned` as the tree says."""
-    service, centers, is_required = (
-        serve(source, workers),
-        tree.centers,
-        rows.is_required,
-    )
+    service, centers = serve(source, workers), tree.centers
+    is_required = rows.is_required
     if tree.assignment:
         labels, lengths, _ = tree.assignment
         # The loads count on each assigned link.
@@ -100,9 +97,8 @@ def link_rows(
     lengths[parents < 0] = 0.0
     link_trunks(tree, trunks, parents, lengths)
     clients, k = slice(rows.first_site or None), len(centers)
-    sums = [
-        np.bincount(labels + 1, kind, k + 1)[1:] for kind in np.atleast_2d(rows.loads.T)
-    ]
+    kinds = np.atleast_2d(rows.loads.T)
+    sums = [np.bincount(labels + 1, loads, k + 1)[1:] for loads in kinds]
     return Outcome(
         tree=Solution(centers, tree.roots, violation, cost, len(unserved)),
         labels=labels,

@@ -15,7 +15,7 @@ from .limits import Limits
 from .objective import Objective, Prices
 from .rows import CLIENT, FIXED_CENTER, FIXED_ROOT, SITE, Rows
 from .solution import Solution
-from .twins import Surplus
+from .twins import Surplus, is_trunk_dear
 
 
 @dataclass(frozen=True)
@@ -104,20 +104,29 @@ class Problem:
     @property
     def stand_in(self) -> float:
         """The least of the huge entries that were taken for missing links, or inf."""
-        least = (
-            self.source.extent(self.points).stand_in if self.may_lack_links else np.inf
-        )
+        if not self.may_lack_links:
+            return np.inf
+        least = self.source.extent(self.points).stand_in
         return least if least < LARGEST_STAND_IN else np.inf
 
     @property
     def grain(self) -> float:
         """A cost of which every tree's is a multiple, or 0 if none is known."""
         given, trunk = self.given, [self.given.prices.trunk_weight]
-        prices = np.hstack(
-            [given.weights, given.opening_costs, given.unserved_costs, trunk]
-        )
+        costs = given.opening_costs, given.unserved_costs
+        prices = np.hstack([given.weights, *costs, trunk])
         is_whole = (prices == prices.round()).all() and self.source.is_whole()
         return self.from_user(1.0) if is_whole else 0.0
+
+    @property
+    def n_pairs(self) -> int:
+        """How many links there are, from a node with demand to a site."""
+        return int(self.needs_center.sum() * self.may_serve.sum())
+
+    @property
+    def has_dear_trunk(self) -> bool:
+        """Whether a remote center's trunk link can cost more than the center saves."""
+        return is_trunk_dear(self.size, self.prices.trunk_weight)
 
     @property
     def size(self) -> Size:
@@ -142,22 +151,21 @@ class Problem:
         """Return the problem with a free trunk."""
         return replace(self, prices=self.prices._replace(trunk_weight=0.0))
 
-    def with_sites(
-        self, points: Floats, rows: Ints, opening_costs: Floats
-    ) -> "Problem":
+    def with_sites(self, points: Floats, rows: Ints, opening_cost: float) -> "Problem":
         """Return the problem with more sites, which have no weight."""
+        n = len(rows)
         return replace(
             self,
             points=np.vstack([self.points, points]),
-            weights=np.append(self.weights, np.zeros(len(rows))),
-            opening_costs=np.append(self.opening_costs, opening_costs),
-            unserved_costs=np.append(self.unserved_costs, np.full(len(rows), np.inf)),
-            roles=np.append(self.roles, np.full(len(rows), SITE, np.int8)),
+            weights=np.append(self.weights, np.zeros(n)),
+            opening_costs=np.append(self.opening_costs, np.full(n, opening_cost)),
+            unserved_costs=np.append(self.unserved_costs, np.full(n, np.inf)),
+            roles=np.append(self.roles, np.full(n, SITE, np.int8)),
             rows=np.append(self.rows, rows),
         )
 
     def price_all(self, trees: list[Solution], workers: Workers) -> list[Solution]:
-        """Return some trees at their costs, on all threads and reading the nodes once."""
+        """Return some trees at their costs, on all threads and in one pass."""
         objective = self.objective
         parts = self.source.map_rows(
             workers,

@@ -67,9 +67,8 @@ def root_rows(problem: Problem, tree: Solution, workers: Workers) -> Ints:
         if np.count_nonzero(is_site) == np.count_nonzero(is_site[centers]):
             return rows[centers].min(keepdims=True)
         counted = centers[:1] if workers.stop.is_time_up() else centers
-        return rows[
-            _with_least(is_site, centers, _sums(problem, counted, workers)).roots
-        ]
+        sums = _sums(problem, counted, workers)
+        return rows[_with_least(is_site, centers, sums).roots]
     spares = problem.surplus.spares
     if problem.prices.root_serves or len(problem.fixed_roots) or not len(spares.rows):
         return rows[tree.roots]

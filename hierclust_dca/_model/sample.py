@@ -17,7 +17,7 @@ from .pace import affordable_links
 from .problem import Problem
 from .rows import CLIENT, SITE
 from .tables import pays_to_tabulate, tabulated
-from .twins import Surplus, is_trunk_dear
+from .twins import Surplus
 
 N_REMOTENESS_LANDMARKS = 32  # enough that only a small group is far from all
 
@@ -78,10 +78,8 @@ def sample_size(
     nodes = max(LEAST_SAMPLE, per_cluster * size.n_clusters)
     nodes = round(nodes * max(2 / 3, level**0.5))
     if not is_compiled:  # its table takes long to fill, and has to fit
-        nodes = min(
-            max(1024, 16 * size.n_clusters) * max(1, level**0.25),
-            min(MOST_TABLE_ENTRIES, n_links) ** 0.5 / 1.5,
-        )
+        fitting = min(MOST_TABLE_ENTRIES, n_links) ** 0.5 / 1.5
+        nodes = min(max(1024, 16 * size.n_clusters) * max(1, level**0.25), fitting)
         nodes = max(round(nodes), 3 * size.n_clusters, N_REMOTENESS_LANDMARKS)
     return nodes if size.n_nodes > 1.5 * nodes else 0
 
@@ -110,7 +108,7 @@ def draw_sample(
         # The errors of a cell's nodes about its most central one nearly cancel.
         central = _least_of_each(cells, gaps)
         drawn = sites = pool[central]
-        if is_trunk_dear(problem.size, problem.prices.trunk_weight):
+        if problem.has_dear_trunk:
             is_free, k = problem.roles[pool] == SITE, problem.n_clusters
             crowds = crowding_sites(placed[is_free], placed[central], k, size // 3)
             sites = np.append(sites, pool[is_free][crowds])
@@ -124,9 +122,7 @@ def draw_sample(
     sites = _with_more_sites(problem, sites[problem.roles[sites] == SITE], n_sites, rng)
 
     fixed = np.flatnonzero(problem.roles < SITE)
-    nodes, places = np.unique(
-        np.concatenate([drawn, sites, fixed]), return_inverse=True
-    )
+    nodes, places = np.unique(np.hstack([drawn, sites, fixed]), return_inverse=True)
     roles, limits = problem.roles[nodes], problem.limits
     roles[(roles == SITE) & ~np.isin(nodes, sites)] = CLIENT
     unserved_costs = problem.unserved_costs[nodes]
@@ -134,15 +130,10 @@ def draw_sample(
         prices = problem.unserved_costs[pool]
         shares = weights * (prices < np.inf)
         totals = _sums(places[cells], shares, len(nodes))
-        costs = _sums(
-            places[cells], shares * np.nan_to_num(prices, posinf=0), len(nodes)
-        )
-        np.divide(
-            costs,
-            totals,
-            out=unserved_costs,
-            where=(totals > 0) & (unserved_costs < np.inf),
-        )
+        costs = shares * np.nan_to_num(prices, posinf=0)
+        costs = _sums(places[cells], costs, len(nodes))
+        may_go = (totals > 0) & (unserved_costs < np.inf)
+        np.divide(costs, totals, out=unserved_costs, where=may_go)
 
     def gathered(part: Limits) -> Limits:
         shares = part.loads[pool] * weights / problem.weights[pool]
@@ -186,17 +177,12 @@ def _with_more_sites(
     """Add random sites if there are few, and the cheapest and the largest, if any."""
     if len(sites) < n_sites:
         every = np.flatnonzero(problem.is_site)
-        sites = np.append(
-            sites, rng.choice(every, min(n_sites, len(every)), replace=False)
-        )
+        more = rng.choice(every, min(n_sites, len(every)), replace=False)
+        sites = np.append(sites, more)
     if np.ptp(problem.opening_costs[sites]) if len(sites) else False:
         every = np.flatnonzero(problem.is_site)
-        sites = np.append(
-            sites,
-            every[
-                np.argsort(problem.opening_costs[every], kind="stable")[: n_sites // 2]
-            ],
-        )
+        order = np.argsort(problem.opening_costs[every], kind="stable")
+        sites = np.append(sites, every[order[: n_sites // 2]])
     if problem.limits and len(sites):
         every = np.flatnonzero(problem.is_site)
         rooms = problem.limits.sizes[every]
@@ -273,3 +259,25 @@ def _least_of_each(cells: Ints, keys: Floats) -> Ints:
 
 def _sums(groups: Ints, values: Floats, count: int) -> Floats:
     return np.asarray(np.bincount(groups, values, count), np.float64)
+
+
+def effort_on_all_nodes(
+    problem: Problem, share: float, effort: Effort
+) -> Effort | None:
+    """Return the effort of rounds on all nodes after those on a sample, if any.
+
+    Where polishing can stand in, it fades as the nodes grow, so that it is small where
+    it is dropped: it keeps about the links of half the sample's round. Otherwise it
+    keeps a third of its rounds.
+    """
+    m, level = len(problem.points), effort.level
+    # A cost that leaps at a reach misleads a sample, and no median minds it.
+    leaps = problem.may_leave_out and problem.may_lack_links
+    if leaps or not problem.source.is_compiled:
+        return effort.at(max(level * min(max(20_000 / m, 1 / 9), 1) ** 0.5, 0.01))
+    if share * (4 + 6 * min(level, 1)) < 1:
+        # Two rounds take a tenth of a bound's time, and may halve its gap.
+        return effort.at(1 / 3) if effort.is_certified and level >= 1 else None
+    level = level * share**1.5 * min(20_000 / m, 1) ** 2
+    # A quarter round, or a descent.
+    return effort.at(level if level >= 0.04 else 0.0)._replace(breadth=share / 2)

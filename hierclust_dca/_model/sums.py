@@ -49,7 +49,7 @@ def implied_limits(problem: Problem) -> Limits:
 
 
 def scarcity_dual(problem: Problem, lengths: Floats, room: float) -> float:
-    """Return the capacity dual at which the nodes that would still pay for their links fit."""
+    """Return the capacity dual at which the nodes that would still pay just fit."""
     loads = limits_of(problem).loads
     if not problem.may_leave_out or loads.sum() <= room:
         return 0.0

@@ -19,15 +19,12 @@ def tabulated(problem: Problem, workers: Workers, exact: bool) -> Problem:
     measure = None if exact else source.sample_lengths(points, workers)
 
     def fill(part: slice) -> None:
-        batch = parents[part]
-        links[part] = (
-            measure(batch) if measure else source.lengths(points, points[batch])
-        )
+        some = parents[part]
+        links[part] = measure(some) if measure else source.lengths(points, points[some])
 
     step = max(1, min(COLUMN_ENTRIES // len(points), LEAST_ROWS))
-    workers.map(
-        fill, (slice(start, start + step) for start in range(0, len(parents), step))
-    )
+    starts = range(0, len(parents), step)
+    workers.map(fill, (slice(start, start + step) for start in starts))
     table = Tabulated(source, points, problem.roles != CLIENT, links)
     problem = replace(problem, source=table, points=table.points(slice(None)))
     prices = problem.objective.allowing_for_missing(table.extent(problem.points))

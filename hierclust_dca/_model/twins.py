@@ -17,7 +17,7 @@ _NONE = np.empty(0, np.int64)
 
 
 class Repeats(NamedTuple):
-    """Rows that equal the row of a node. They are sorted by node, role and opening cost."""
+    """Rows that equal a node's row, sorted by node, role and opening cost."""
 
     nodes: Ints = _NONE
     rows: Ints = _NONE
@@ -71,9 +71,8 @@ def choose_twins(
     sites = sites.select(sites.ranks() < size.n_clusters)
     n_lacking = size.n_clusters + 1 - int(np.count_nonzero(roles != CLIENT))
     costs = given.opening_costs
-    may_pay = trunk_weight > 0 or (
-        costs.any() and np.ptp(costs[row_roles != CLIENT]) > 0
-    )
+    costs_differ = costs.any() and np.ptp(costs[row_roles != CLIENT]) > 0
+    may_pay = trunk_weight > 0 or costs_differ
     if n_lacking > 0 and not (seeks_cheapest and may_pay):
         forced = np.flatnonzero(roles == SITE)
         roles[forced] = FIXED_CENTER

@@ -25,9 +25,7 @@ class Measured(NamedTuple):
     tree: Solution
     around: Neighbourhood
     to_root: Floats  # each node's link to the root; 0 where it cannot matter
-    fixed_costs: (
-        Floats  # what each node would pay as a center; 0 for a root that serves
-    )
+    fixed_costs: Floats  # what each node would pay as a center; 0 for a serving root
     unserved_costs: Floats  # those that a tree as cheap might pay
 
 

@@ -149,9 +149,8 @@ def _step(
         for node in range(len(u)):
             lack = (1.0 - service[node, 0]) / max(service[node, 1], 1.0)
             u[node] = min(max(u[node] + size * scales[node] * lack, 0.0), caps[node])
-            scales[node] = max(
-                scales[node], STEP_SCALE_SHARE * (u[node] - floors[node])
-            )
+            least = STEP_SCALE_SHARE * (u[node] - floors[node])
+            scales[node] = max(scales[node], least)
             service[node, 0] = service[node, 1] = 0.0
         average_openings(openings, shares, step, n_steps)
         size *= decay

@@ -115,11 +115,8 @@ def _bring_forward(
 ) -> int:
     """Put first the links that a site takes if u rises `by` so many step scales."""
     starts, nodes, costs = sacks.relaxation.links
-    end, loads, scales = (
-        starts[site],
-        sacks.capacities.loads,
-        sacks.relaxation.step_scales,
-    )
+    end, loads = starts[site], sacks.capacities.loads
+    scales = sacks.relaxation.step_scales
     for entry in range(end, starts[site + 1]):
         node, cost = nodes[entry], costs[entry]
         nodes[entry], costs[entry] = nodes[end], costs[end]

@@ -39,9 +39,8 @@ class Costs:
 
     def rate(self, sites: Ints, rating: Callable[[Ints, Links], Floats]) -> Floats:
         """Rate some sites by their links, and keep none of those."""
-        return np.concatenate(
-            self._in_parts(lambda part: rating(part, self._list(part)), sites)
-        )
+        parts = self._in_parts(lambda part: rating(part, self._list(part)), sites)
+        return np.concatenate(parts)
 
     def _list_in_time(self, sites: Ints) -> Links:
         """Once the time is up, the round is given up, and needs no more links."""

@@ -33,9 +33,8 @@ def find_overload(problem: Problem, column: int) -> Overload | None:
     m, k, points = len(nodes), len(centers), problem.points
     if k > problem.n_clusters or not 0 < m * k <= MOST_EXACT_LINKS:
         return None
-    heads, tails = np.nonzero(
-        problem.source.lengths(points[nodes], points[centers]) <= problem.reach
-    )
+    lengths = problem.source.lengths(points[nodes], points[centers])
+    heads, tails = np.nonzero(lengths <= problem.reach)
     unit = limits.required_load / _WHOLE_LOAD
     sizes = np.minimum(limits.sizes[centers] * (1 + ROUNDING), limits.required_load)
     loads, rooms = np.floor(limits.loads[nodes] / unit), np.ceil(sizes / unit)

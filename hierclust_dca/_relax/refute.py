@@ -63,11 +63,8 @@ def refute(
     problem: Problem, most_links: float, rng: np.random.Generator, workers: Workers
 ) -> Refutation | None:
     """Return a proof that no tree serves all nodes within the limits, or None."""
-    limits, sites, m = (
-        problem.limits,
-        np.flatnonzero(problem.may_serve),
-        len(problem.roles),
-    )
+    limits, sites = problem.limits, np.flatnonzero(problem.may_serve)
+    m = len(problem.roles)
     is_required = problem.needs_center & (problem.unserved_costs == math.inf)
     if not is_required.any():
         return None
@@ -99,9 +96,8 @@ def refute(
     # Where an area lacks room, its nodes alone make the proof; other u are noise.
     causes = np.where(end.multipliers > max(end.multipliers.max() / 2, 0.0), 1.0, 0.0)
     alone = Iterate(causes, end.openings, reduced_costs(relaxation, causes, capacities))
-    n_unserved = (
-        min(max(bound(relaxation, end), bound(relaxation, alone)), m) - 1e-6 * m
-    )
+    best = max(bound(relaxation, end), bound(relaxation, alone))
+    n_unserved = min(best, m) - 1e-6 * m
     if n_unserved <= 0:
         return None
     hardest = np.argsort(-end.multipliers[:m], kind="stable")[: int(causes.sum())]

@@ -57,9 +57,7 @@ class Scratch(NamedTuple):
     shares: Floats  # how far each site is open
     rates: Floats  # of each site's steps
     near_ends: Ints  # a site's links from here on are far from being taken
-    service: (
-        Floats  # how far each node is served, by how many, and by how many as a rule
-    )
+    service: Floats  # how far each node is served, by how many, and usually
 
 
 def bound(relaxation: Relaxation, iterate: Iterate) -> float:
@@ -88,7 +86,7 @@ class Relaxed(NamedTuple):
     cost_scale: float  # the part of the cost that a choice of sites can change
 
     def core(self, k: int, count: int, favoured: Any, noise: Any = 0.0) -> Ints:
-        """Return the places of the tree's sites, the favoured, opened and near misses."""
+        """Return the places of the tree's sites, the favoured, opened and near."""
         _, openings, reduced_costs, _ = self.iterate
         merits = np.where(openings > LEAST_OPENING, openings, 0.0)
         merits[favoured], merits[:k] = 2.0, math.inf

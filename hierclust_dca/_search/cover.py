@@ -17,7 +17,7 @@ from .._typing import Floats, Ints, Mask
 def covering_sites(
     problem: Problem, measured: Measured, rng: np.random.Generator, workers: Workers
 ) -> Ints:
-    """Return sites by falling number of unserved nodes, unless most are served by then."""
+    """Return sites by falling number of unserved nodes, unless most are served."""
     is_unserved = (measured.around.near > problem.reach) & (problem.weights > 0)
     is_unserved &= problem.unserved_costs == math.inf
     is_closed = problem.is_site & problem.objective.is_whole(measured.fixed_costs)
@@ -40,9 +40,8 @@ def open_in_order(
     links: Links, multipliers: Floats, order: Ints, overlap: float, is_open: Mask
 ) -> None:
     """Open each site unless earlier ones hold more than a share of its value."""
-    _round(
-        links, multipliers, order, overlap, np.zeros(len(multipliers), bool), is_open
-    )
+    is_taken = np.zeros(len(multipliers), bool)
+    _round(links, multipliers, order, overlap, is_taken, is_open)
 
 
 @kernel

@@ -10,10 +10,7 @@ from .._runtime.clock import now
 from .._runtime.stop import Stop
 
 # After the time limit, while no tree is valid
-_GRACE_SHARE, _LEAST_GRACE = (
-    0.25,
-    0.5,
-)  # of the limit, and seconds: so long it may stall
+_GRACE_SHARE, _LEAST_GRACE = 0.25, 0.5  # of the limit, and seconds, that it may stall
 LEAST_RELIEF = 0.2  # of the violation: a smaller fall is a stall
 _MOST_STALLS = 12  # in a row, however quick the rounds
 
@@ -71,9 +68,8 @@ def improve(
         tree = best.tree
         announce(tree.cost)
         is_cheaper = before.cost - tree.cost > stopping.least_gain * cost_scale
-        has_gained = tree.violation < before.violation or (
-            is_cheaper and tree.keeps_limits
-        )
+        is_nearer = tree.violation < before.violation
+        has_gained = is_nearer or (is_cheaper and tree.keeps_limits)
         n_failures = 0 if has_gained else n_failures + 1
         gap = math.inf if tree.violation else (tree.cost - bound) / cost_scale
         if n_failures and stopping.gives_up(n_failures, gap):

@@ -35,9 +35,8 @@ def best_site(
     """Return `here` or an option, whichever is nearest to the weighted nodes in sum."""
     n_sites = count_median_sites(problem.points.shape[1])
     cluster, costs = _priced(problem, here, nodes, weights, is_option, n_sites)
-    return int(
-        cluster.options[(costs + problem.opening_costs[cluster.options]).argmin()]
-    )
+    costs += problem.opening_costs[cluster.options]
+    return int(cluster.options[costs.argmin()])
 
 
 def free_median(problem: Problem, here: int, nodes: Ints, weights: Floats) -> Floats:
@@ -57,9 +56,7 @@ def _priced(
     assert problem.source.promises.coordinates
     n, norm = problem.points.shape[1], problem.embedding.norm
     width, n_options = 128 if n < 16 else 32, n_sites + 1
-    weights = np.concatenate([weights, np.zeros(-len(nodes) % width)]).reshape(
-        -1, width
-    )
+    weights = np.append(weights, np.zeros(-len(nodes) % width)).reshape(-1, width)
     cluster = Cluster(
         nodes=nodes,
         is_option=is_option,
@@ -122,9 +119,8 @@ def _price_options(
         measure(metric, tiles[t], cluster.median, lengths)
         for i in range(min(width, len(nodes) - t * width)):
             if lengths[i] < gaps[-1] and cluster.is_option[t * width + i]:
-                insert_sorted(
-                    options, gaps, len(gaps) - 1, nodes[t * width + i], lengths[i]
-                )
+                node = nodes[t * width + i]
+                insert_sorted(options, gaps, len(gaps) - 1, node, lengths[i])
 
     for t in range(n_tiles):
         for rank in range(len(costs)):

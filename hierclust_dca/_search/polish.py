@@ -20,9 +20,7 @@ from .._typing import Floats, Ints, Mask
 from .improve import Proposal, Stopping, improve
 from .median import best_site
 
-Chunks = list[
-    tuple[Ints, Ints]
-]  # in each, the nodes by slot and where each slot's begin
+Chunks = list[tuple[Ints, Ints]]  # the nodes by slot, and where each slot's begin
 
 
 class Clusters(NamedTuple):
@@ -46,9 +44,8 @@ class Polish:
 
     def run(self, tree: Solution, stopping: Stopping) -> Solution:
         """Alternate while the cost falls."""
-        return improve(
-            self.propose, self.measure(tree), stopping, self._workers.stop
-        ).tree
+        start, stop = self.measure(tree), self._workers.stop
+        return improve(self.propose, start, stopping, stop).tree
 
     def measure(self, tree: Solution) -> Clusters:
         """Return a tree with its exact cost."""
@@ -83,9 +80,8 @@ class Polish:
         """Return a slot's best member, and whether a trunk link outweighs them all."""
         nodes, weights = pulling_nodes(self._problem, seen, slot)
         site = here = int(slots[slot])
-        if (
-            situation := (here, len(nodes), hash(nodes.tobytes()))
-        ) not in self._settled:
+        situation = here, len(nodes), hash(nodes.tobytes())
+        if situation not in self._settled:
             site = self._best_site(seen.tree, here, nodes, weights, is_free.take(nodes))
         if site == here:
             self._settled.add(situation)
@@ -112,9 +108,8 @@ class Polish:
             nodes, weights = pulling_nodes(problem, seen, slot)
             if problem.may_lack_links:  # one broken link would sink the whole proposal
                 lengths = problem.source.lengths(points[nodes], points[offers[:1]])[0]
-                if not objective.is_whole(objective.link_costs(lengths, nodes))[
-                    :-1
-                ].all():
+                members = objective.link_costs(lengths, nodes)[: -len(tree.roots)]
+                if not objective.is_whole(members).all():
                     continue
             nodes, weights = np.append(nodes, offers[0]), np.append(weights, 0.0)
             is_last = np.arange(len(nodes)) == len(nodes) - 1

@@ -24,9 +24,7 @@ from .._typing import Floats
 from .nearest.descent import descend
 
 _RESTARTS_PER_BATCH = 256  # so that n_init reserves no memory that it may not use
-_STARTS_PER_PASS = (
-    16  # that are priced together on all nodes, between looks at the time
-)
+_STARTS_PER_PASS = 16  # priced together on all nodes, between looks at the time
 
 
 @dataclass(frozen=True)
@@ -107,11 +105,11 @@ def snapped_costs(
     problem: Problem,
     sample: Sample,
     restarts: list[Restart],
-    n_starts: int,
+    settings: Settings,
     workers: Workers,
 ) -> Floats:
     """Return the user's cost of each start, on all nodes while time allows."""
-    costs = np.full((len(restarts), n_starts), np.inf)
+    costs = np.full((len(restarts), settings.n_radii or 1), np.inf)
     for row, restart in enumerate(restarts):
         for first in range(0, len(restart.snapped), _STARTS_PER_PASS):
             trees = restart.snapped[first : first + _STARTS_PER_PASS]
@@ -154,9 +152,8 @@ def _make_plan(
     stages = settings.schedule.stages(typical, layout.relaxed_scale)
     # Model I ties the root to the centroid, which a fixed root overrules.
     model = MODELS["II" if len(layout.fixed_roots) else settings.model]
-    solver = Solver(
-        model, stages, settings.accelerated, settings.max_iter, settings.tol
-    )
+    limits = settings.max_iter, settings.tol
+    solver = Solver(model, stages, settings.accelerated, *limits)
     if settings.start is not None:
         with np.errstate(over="ignore", invalid="ignore"):
             start = problem.embedding.place(settings.start)

@@ -56,9 +56,8 @@ class Rounds(ABC):
         """Run rounds while they gain, and at `most` as many as the effort buys."""
         stopping = stopping_of(effort)
         stopping = stopping if most is None else stopping._replace(most=most)
-        return improve(
-            partial(self.propose, effort), start, stopping, self.stop, announce
-        )
+        step = partial(self.propose, effort)
+        return improve(step, start, stopping, self.stop, announce)
 
     def _count_sites(self, effort: Effort, own_links: Links) -> tuple[int, int]:
         """Return how many sites a round rates, and of how many it keeps the links.
@@ -66,11 +65,8 @@ class Rounds(ABC):
         In few dimensions a site's place says much, and a source that skips measures
         only near nodes. Otherwise rating takes up to a second.
         """
-        source, m, k = (
-            self.problem.source,
-            len(self.problem.points),
-            len(own_links.starts) - 1,
-        )
+        source, m = self.problem.source, len(self.problem.points)
+        k = len(own_links.starts) - 1
         is_flat, n_kept = source.n_features <= FEW_FEATURES, most_links(m)
         skips = is_flat and (source.is_compiled or source.is_searched)
         if skips:  # a large graph's paths take too long for all that would fit
@@ -95,9 +91,10 @@ class Rounds(ABC):
         """Solve a relaxation, from the openings of the last one or else of the tree."""
         servers, last = self.problem.objective.servers(tree), self._last
         openings = np.zeros(len(multipliers))
-        openings[last.sites if last else servers] = (
-            last.iterate.openings if last else 1.0
+        sites_before, before = (
+            (last.sites, last.iterate.openings) if last else (servers, 1)
         )
+        openings[sites_before] = before
         start = Iterate(multipliers, openings[sites])
         end = ascend(relaxation, start, len(servers), sizes, self.stop, capacities)
         cost_scale = float(relaxation.step_scales.sum())

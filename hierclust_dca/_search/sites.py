@@ -58,19 +58,16 @@ def hinted_sites(
     witnesses = np.union1d(rated, measured.tree.centers)
     lengths = problem.source.lengths(points, points[witnesses])
     cells = lengths.argmin(axis=0)
-    levels = problem.objective.charged(
-        (around.near + around.far) / 2, measured.unserved_costs
-    )
+    halfway = (around.near + around.far) / 2
+    levels = problem.objective.charged(halfway, measured.unserved_costs)
     levels = np.where(levels < math.inf, levels, 2 * bounded(around.near))
     weights = np.bincount(cells, problem.weights, len(witnesses))[:, np.newaxis]
     paid = np.bincount(cells, problem.weights * levels, len(witnesses))[:, np.newaxis]
-    savings = (paid - weights * bounded(lengths)).clip(0).sum(
-        axis=0
-    ) - measured.fixed_costs
+    savings = (paid - weights * bounded(lengths)).clip(0).sum(axis=0)
+    savings -= measured.fixed_costs
     is_new = ~np.isin(sites, witnesses)
-    new = draw_by_merit(
-        problem, measured, sites[is_new], savings[sites[is_new]], count, rng
-    )
+    new = sites[is_new]
+    new = draw_by_merit(problem, measured, new, savings[new], count, rng)
     return np.union1d(new, sites[~is_new])
 
 
@@ -85,7 +82,7 @@ def promising_sites(
 ) -> tuple[Ints, Ints]:
     """Draw from some sites, mostly by reduced cost, and return each center's best swap.
 
-    Reduced costs alone would overlook a lone site behind the many that stand by a center.
+    Reduced costs alone would overlook a lone site behind the many by a center.
     """
     around, weights = measured.around, problem.weights
     centers = problem.objective.servers(measured.tree)
@@ -95,9 +92,8 @@ def promising_sites(
     detours = np.bincount(around.labels, (far - scales.floors) * weights, len(centers))
     losses = detours.astype(np.float64) - measured.fixed_costs[centers]
     losses[: problem.n_fixed] = math.inf
-    tree = _Swapped(
-        frozen(around.labels), scales.floors * weights, far * weights, losses
-    )
+    near = scales.floors * weights
+    tree = _Swapped(frozen(around.labels), near, far * weights, losses)
     multipliers = scales.levels * weights
 
     def rate(_: Ints, links: Links) -> Floats:
@@ -110,12 +106,9 @@ def promising_sites(
     partners, savings, merits = costs.rate(sites, rate).T
     fixed_costs = measured.fixed_costs[sites]
     savings[np.isin(sites, measured.tree.roots)] = -math.inf
-    best_swaps = sites[
-        ranks_within(partners.astype(np.int64), savings - fixed_costs) == 0
-    ]
-    return draw_by_merit(
-        problem, measured, sites, merits - fixed_costs, count, rng
-    ), best_swaps
+    ranks = ranks_within(partners.astype(np.int64), savings - fixed_costs)
+    drawn = draw_by_merit(problem, measured, sites, merits - fixed_costs, count, rng)
+    return drawn, sites[ranks == 0]
 
 
 def draw_by_merit(
@@ -139,16 +132,12 @@ def draw_by_merit(
 
 
 def cheapest_sites(problem: Problem, measured: Measured) -> Ints:
-    """Return the closed sites of least fixed cost, for centers that do not pay their way."""
+    """Return the closed sites of least fixed cost, for centers that do not pay."""
     sites = _closed_sites(problem, measured)
     fixed_costs, count = measured.fixed_costs[sites], len(measured.tree.slots)
     if len(sites) <= count:
         return sites
-    return (
-        sites[fixed_costs.argpartition(count)[:count]]
-        if np.ptp(fixed_costs)
-        else sites[:0]
-    )
+    return sites[fixed_costs.argpartition(count)[: count if np.ptp(fixed_costs) else 0]]
 
 
 def _closed_sites(problem: Problem, measured: Measured) -> Ints:

@@ -62,20 +62,18 @@ class Shards:
         self.shape: tuple[int, int] = self._X.shape
         self.n_chunks = len(self._X.chunks[0])
         self._constants = {
-            name: own
-            for name, own in columns.items()
-            if own is None or (name in _AMOUNTS and not np.ndim(own))
+            name: column
+            for name, column in columns.items()
+            if column is None or (name in _AMOUNTS and not np.ndim(column))
         }
         self._columns = {
-            name: self._aligned(name, own)
-            for name, own in columns.items()
+            name: self._aligned(name, column)
+            for name, column in columns.items()
             if name not in self._constants
         }
 
     def reduce(
-        self,
-        visit: Callable[[Chunk], Result],
-        merge: Callable[[list[Result]], Result],
+        self, visit: Callable[[Chunk], Result], merge: Callable[[list[Result]], Result]
     ) -> Result:
         """Visit all chunks, and merge the results in a tree that the chunks fix."""
         firsts = np.cumsum([0, *self._X.chunks[0]])
@@ -144,9 +142,9 @@ def _visit(
     if not X.shape[0]:
         return _boxed(None)
     number, first = block_id[0], int(firsts[block_id[0]])
-    own = {name: column[:, 0] for name, column in zip(names, columns, strict=True)}
+    entries = {name: column[:, 0] for name, column in zip(names, columns, strict=True)}
     try:
-        return _boxed(visit(Chunk(number, first, X, constants | own)))
+        return _boxed(visit(Chunk(number, first, X, constants | entries)))
     except InputError as error:
         return _boxed(error.renumbered(lambda row: first + row))
     except ValueError as error:
@@ -155,5 +153,5 @@ def _visit(
 
 def _merge(merge: Callable[[list[Any]], Any], *boxes: Any) -> Any:
     results = [box[0, 0] for box in boxes if box[0, 0] is not None]
-    errors = [own for own in results if isinstance(own, ValueError)]
+    errors = [result for result in results if isinstance(result, ValueError)]
     return _boxed(errors[0] if errors else merge(results) if results else None)

@@ -60,9 +60,8 @@ class ShardedFit:
         settings, (m, n) = self._settings, self._shards.shape
         if not m * n:
             read_rows(estimator, np.empty((m, n)), settings.metric, reset=True)
-        if self._request.may_be_fold and hasattr(
-            sites := self._request.sites, "__len__"
-        ):
+        sites = self._request.sites
+        if self._request.may_be_fold and hasattr(sites, "__len__"):
             check_fold(m, sites.shape[0] if hasattr(sites, "shape") else len(sites))
         entropy = self._request.entropy()
         visit = partial(passes.survey, settings.metric, N_SURVEYED / m, entropy)
@@ -161,18 +160,14 @@ class ShardedFit:
         """Let the centers and the root move to rows that are not in the pool."""
         settings, given = self._settings, found.data.rows
         slots = self._hunt(found, pool, slots)
-        if (
-            not found.problem.follows_rule
-            or FIXED_ROOT in given.roles
-            or self._is_time_up()
-        ):
+        has_root = FIXED_ROOT in given.roles or not found.problem.follows_rule
+        if has_root or self._is_time_up():
             return slots
         tree = self._context(slots)
         may_repeat = settings.objective == "strict" and not given.root_is_idle
         visit = partial(passes.rule_root, tree, may_repeat)
-        root = self._pass(
-            "found the total center", visit, partial(passes.best_finds, 1)
-        )
+        merge = partial(passes.best_finds, 1)
+        root = self._pass("found the total center", visit, merge)
         if root.lengths[0] < np.inf:
             roots = slice(slots.n_centers, None)
             slots.vectors[roots], slots.columns[roots] = root.vectors, root.rows
@@ -191,29 +186,25 @@ class ShardedFit:
                 break
             before, count = search.tree.cost, search.n_options
             targets, radii = off_main_thread(partial(search.targets, n_rounds))
-            visit = partial(
-                passes.hunt, self._context(_as_centers(targets)), radii, count
-            )
-            finds = self._pass(
-                "found centers", visit, partial(passes.best_finds, count)
-            )
+            context = self._context(_as_centers(targets))
+            visit = partial(passes.hunt, context, radii, count)
+            merge = partial(passes.best_finds, count)
+            finds = self._pass("found centers", visit, merge)
             is_new = ~np.isin(finds.rows, rows)
             places = len(rows) + np.arange(np.count_nonzero(is_new))
             rows = np.append(rows, finds.rows[is_new])
             vectors = np.vstack([vectors, finds.vectors[is_new]])
-            off_main_thread(
-                partial(search.polish, vectors[places], places, targets, effort)
-            )
+            polish = partial(search.polish, vectors[places], places, targets, effort)
+            off_main_thread(polish)
             if search.tree.cost > before * (1 - LEAST_HUNTING_GAIN):
                 break
         if search.tree is first:
             return slots
         old, new = found.outcome.tree, search.tree.renumbered(search.problem.rows)
-        keeps_root = (
-            found.data.rows.root_is_idle and not np.isin(old.roots, new.centers).any()
-        )
+        is_idle = found.data.rows.root_is_idle
+        keeps_root = is_idle and not np.isin(old.roots, new.centers).any()
         centers = (
-            old.centers if found.problem.n_fixed == len(old.centers) else new.centers
+            old.centers if search.problem.n_fixed == len(old.centers) else new.centers
         )
         places = np.append(centers, old.roots if keeps_root else new.roots)
         return Slots(vectors[places], rows[places], len(centers))
@@ -227,10 +218,8 @@ class ShardedFit:
         trunks = serve(centers, self._workers).to_root
         if has_labels and self._request.sites is None:
             link_trunks(tree, trunks, linked.parents, linked.lengths)
-        trunk_cost, opening_cost = (
-            prices.trunk_total(trunks),
-            found.outcome.opening_cost,
-        )
+        trunk_cost = prices.trunk_total(trunks)
+        opening_cost = found.outcome.opening_cost
         cost, (sizes, loads) = linked.cost + trunk_cost + opening_cost, linked.totals[0]
         if self._settings.verbose:
             say(f"The cost over all rows is {cost:.9g}")

@@ -132,13 +132,8 @@ def draw(lottery: Lottery, chunk: Chunk) -> Pool:
     is_drawn[wanted[(wanted >= 0) & (wanted < m)]] = True
     hits, none = np.flatnonzero(is_drawn), np.zeros(m, bool)
     masks = np.column_stack([rows.masks.get(name, none)[hits] for name in MASKS])
-    return Pool(
-        chunk.first + hits,
-        rows.X[hits],
-        weights[hits],
-        rows.unserved_costs[hits],
-        masks,
-    )
+    drawn = chunk.first + hits, rows.X[hits], weights[hits]
+    return Pool(*drawn, rows.unserved_costs[hits], masks)
 
 
 class Finds(NamedTuple):
@@ -169,10 +164,8 @@ def hunt(targets: Context, radii: Floats, count: int, chunk: Chunk) -> Finds:
 def rule_root(tree: Context, may_repeat: bool, chunk: Chunk) -> Finds:
     """Find the site nearest to the centers in sum. It `may_repeat` a center's place."""
     assert tree.slots is not None
-    rows, centers = (
-        _ChunkRows(chunk),
-        tree.slots.columns[: tree.slots.n_centers] - chunk.first,
-    )
+    rows = _ChunkRows(chunk)
+    centers = tree.slots.columns[: tree.slots.n_centers] - chunk.first
     source = rows.source(tree)
     points = source.slot_points(tree.slots)[: len(centers)]
 
@@ -180,9 +173,8 @@ def rule_root(tree: Context, may_repeat: bool, chunk: Chunk) -> Finds:
         lengths = source.user_lengths(part, points)
         return np.where(may_repeat or lengths.all(axis=0), lengths.sum(axis=0), np.inf)
 
-    sums = np.concatenate(
-        Workers(1).map_rows(sums_of, (len(rows.X), max(points.shape)))
-    )
+    shape = len(rows.X), max(points.shape)
+    sums = np.concatenate(Workers(1).map_rows(sums_of, shape))
     sums[~rows.is_site] = sums[centers[(centers >= 0) & (centers < len(sums))]] = np.inf
     best = np.array([sums.argmin()])
     return Finds(chunk.first + best, rows.X[best], 0 * best, sums[best])
@@ -211,10 +203,8 @@ def link(
     cost = weighted_sum(lengths, rows.weights)
     lengths[parents < 0] = 0.0
     sums = [np.bincount(labels + 1, field, k + 1)[1:] for field in (None, rows.weights)]
-    kept = [
-        field if has_labels else field[:0].copy()
-        for field in (labels, parents, lengths)
-    ]
+    of_rows = labels, parents, lengths
+    kept = [field if has_labels else field[:0].copy() for field in of_rows]
     return Linked._make([*kept, cost, int(is_beyond.sum()), np.array([sums])])
 
 

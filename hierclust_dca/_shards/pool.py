@@ -20,10 +20,8 @@ class PoolSearch:
 
     def __init__(self, problem: Problem, tree: Solution, workers: Workers) -> None:
         assert isinstance(problem.source, Coordinates)
-        self.problem, self._source = (
-            problem.with_count(len(tree.centers)),
-            problem.source,
-        )
+        self.problem = problem.with_count(len(tree.centers))
+        self._source = problem.source
         self.tree, self._workers = assign_nodes(problem, tree, workers).tree, workers
         self.n_options = count_median_sites(problem.points.shape[1])
         last = len(tree.centers if len(problem.fixed_roots) else tree.slots)
@@ -36,10 +34,8 @@ class PoolSearch:
         """
         slots, source, moving = self.tree.slots, self._source, self._moving
         ghosts = len(self.problem.points) + np.arange(len(slots))
-        problem, tree = (
-            self._with_sites(self.problem.points[slots], ghosts),
-            self.tree.moved_to(ghosts),
-        )
+        problem = self._with_sites(self.problem.points[slots], ghosts)
+        tree = self.tree.moved_to(ghosts)
 
         def median(clusters: Clusters, slot: int) -> Floats:
             nodes, weights = pulling_nodes(problem, clusters, slot)
@@ -54,10 +50,8 @@ class PoolSearch:
             medians = np.array(self._workers.map(partial(median, clusters), moving))
             problem.points[ghosts[moving]] = source.encode(source.decode(medians))
 
-        sites, points = (
-            self.problem.points[self.problem.is_site],
-            problem.points[ghosts],
-        )
+        sites = self.problem.points[self.problem.is_site]
+        points = problem.points[ghosts]
         labels, lengths = source.nearest(sites, points)
         is_last = ranks_within(labels, -lengths) == self.n_options - 1
         radii = np.full(len(slots), np.inf)
@@ -69,22 +63,17 @@ class PoolSearch:
     ) -> None:
         """Add sites, and polish from the tree and from the sites nearest to targets."""
         problem = self.problem = self._with_sites(self._source.encode(vectors), rows)
-        sites, snapped, starts = (
-            np.flatnonzero(problem.is_site),
-            self.tree.slots,
-            [self.tree],
-        )
+        sites, snapped = np.flatnonzero(problem.is_site), self.tree.slots
+        starts = [self.tree]
         points = self._source.encode(targets[self._moving])
-        snapped[self._moving] = sites[
-            self._source.nearest(points, problem.points[sites])[0]
-        ]
+        places, _ = self._source.nearest(points, problem.points[sites])
+        snapped[self._moving] = sites[places]
         starts += [self.tree.moved_to(snapped)] * (len(set(snapped)) == len(snapped))
         for tree in starts:
-            self.tree = min(
-                self.tree, Polish(problem, self._workers).run(tree, polishing(effort))
-            )
+            tree = Polish(problem, self._workers).run(tree, polishing(effort))
+            self.tree = min(self.tree, tree)
 
     def _with_sites(self, points: Floats, rows: Ints) -> Problem:
         """All sites have one opening cost, or the rows would have been gathered."""
         cost = self.problem.opening_costs[self.problem.roles.argmin()]
-        return self.problem.with_sites(points, rows, np.full(len(rows), cost))
+        return self.problem.with_sites(points, rows, cost)

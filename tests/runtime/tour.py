@@ -57,7 +57,9 @@ def fits():
         )
     loads = {"load": np.column_stack([loads["load"], 5 - loads["load"]])}
     yield fit(X[:12] ** 3, 3, loads, capacity=[12, 12], effort=0.05)
-    with mock.patch("hierclust_dca._search.pipeline._SMALLEST_BALANCED_CLUSTER", 0):
+    with mock.patch(
+        "hierclust_dca._search.assigned.draft._SMALLEST_BALANCED_CLUSTER", 0
+    ):
         loads["fixed_centers"] = X[:12, 0].argsort().argsort() < 3
         yield fit(X[:12], 3, loads, capacity=[12, 12], effort=0)
     yield fit(X[:12] ** 3, 3, capacity=4, effort=0)

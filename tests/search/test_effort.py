@@ -142,5 +142,5 @@ def test_every_round_knows_of_the_time_limit(monkeypatch, rng, limits):
 
     monkeypatch.setattr(Rounds, "run", spy)
     fit(rng.random((8000, 2)), 16, time_limit=1e6, trunk_weight=90, **limits)
-    assert len({effort.level for effort in efforts}) > 2
+    assert any(effort.level < 1 for effort in efforts)
     assert all(effort.is_timed for effort in efforts)

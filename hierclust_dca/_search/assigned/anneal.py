@@ -42,8 +42,8 @@ _COOLING = 0.05  # the last temperature, as a share of the first
 _KICK_SHARE = 0.95  # of the work, where there are kicks; single moves get the rest
 _LONGEST_DESCENT = 1e7  # in work: among many small loads, moves go on and on
 _SITE_KICKS = 0.6  # the share of the kicks that open and close sites
-# After each turn of the nodes: the rise of a penalty that fails, and the falls of all the
-# others together. Among kicks, turns are rare.
+# After each turn of the nodes: the rise of a penalty weight that fails, and the falls
+# of all the others together. Among kicks, turns are rare.
 _PENALTY_STEPS, _PENALTY_STEPS_AMONG_KICKS = (0.1, 0.1), (0.3, 0.08)
 
 
@@ -54,9 +54,7 @@ class Annealing(NamedTuple):
     temperature: float
     goal: float = -math.inf  # a cost that is enough
     first_work: float = math.inf  # for the flow of the start
-    penalty_weight: float = (
-        0.0  # among whole nodes: the first, for a unit of load, beside a capacity dual
-    )
+    penalty_weight: float = 0.0  # the first for a unit of load, beside a site's dual
     kicks: bool = True  # else only single nodes move
 
 
@@ -72,7 +70,7 @@ class _Kept(NamedTuple):
 def anneal(
     network: Network,
     start: Choice,
-    schedule: Annealing,
+    annealing: Annealing,
     rng: np.random.Generator,
     stop: Stop,
     is_split: bool = False,
@@ -83,19 +81,15 @@ def anneal(
     There is none only if the flow of the start was cut short.
     """
     m, n = len(start.labels), len(start.duals)
-    kept = _Kept(
-        np.full((count, 2), math.inf),
-        np.empty((count, m), np.int64),
-        np.empty((count, n)),
-        np.empty(count, np.int64),
-    )
+    ranks, labels = np.full((count, 2), math.inf), np.empty((count, m), np.int64)
+    kept = _Kept(ranks, labels, np.empty((count, n)), np.empty(count, np.int64))
     state = make_state(network, start, rng)
     sites = make_sites(network, start.is_open(network))
-    schedule = Annealing._make([*map(float, schedule[:-1]), schedule.kicks])
+    annealing = Annealing._make([*map(float, annealing[:-1]), annealing.kicks])
     if is_split:
-        _anneal_split(state, sites, schedule, kept, make_items(m), stop.signal)
+        _anneal_split(state, sites, annealing, kept, make_items(m), stop.signal)
     else:
-        _anneal_whole(state, sites, schedule, kept, stop.signal)
+        _anneal_whole(state, sites, annealing, kept, stop.signal)
     stop.check()
     found = [
         Choice(violation, cost, labels, duals, int(root))
@@ -103,14 +97,14 @@ def anneal(
         if cost < math.inf
     ]
     if is_split:
-        found = [_judged(network, own, state.tally[0].most_dual) for own in found]
+        found = [_judged(network, flow, state.tally[0].most_dual) for flow in found]
     return sorted(found, key=lambda choice: choice.rank)
 
 
 def _judged(network: Network, flow: Choice, most_dual: float) -> Choice:
     """Mark a flow that pays a penalty. Its capacity duals say nothing."""
     is_out = np.abs(flow.duals[flow.is_open(network)]).max() >= most_dual
-    if is_out or network.lacks_service(flow.labels):
+    if is_out or flow.cost >= network.served_cost or network.lacks_service(flow.labels):
         return flow._replace(violation=1.0, duals=0 * flow.duals)
     return flow
 
@@ -136,11 +130,10 @@ def _keep(state: State, kept: _Kept, violation: float, cost: float) -> None:
 
 
 @inline
-def _allowance(state: State, schedule: Annealing) -> float:
+def _allowance(state: State, annealing: Annealing) -> float:
     """Draw by how much a kick may raise the cost."""
-    temperature = schedule.temperature * _COOLING ** (
-        state.tally[0].work / schedule.work
-    )
+    progress = state.tally[0].work / annealing.work
+    temperature = annealing.temperature * _COOLING**progress
     return float(-temperature * math.log(draw(state)))
 
 
@@ -148,7 +141,7 @@ def _allowance(state: State, schedule: Annealing) -> float:
 def _anneal_split(
     state: State,
     sites: Sites,
-    schedule: Annealing,
+    annealing: Annealing,
     kept: _Kept,
     items: Items,
     stop: Signal,
@@ -167,7 +160,7 @@ def _anneal_split(
         if state.sites[place].is_open:
             note(state, place)
             cost -= rent(state.sites[place])
-    change = settle(state, math.inf, schedule.first_work, stop)
+    change = settle(state, math.inf, annealing.first_work, stop)
     if change == math.inf:
         return
     is_taken, tally.work = True, 0
@@ -177,7 +170,7 @@ def _anneal_split(
             commit(state)
             cost += change
             _keep(state, kept, 0.0, cost)
-        if tally.work >= schedule.work or stop[0] or cost <= schedule.goal:
+        if tally.work >= annealing.work or stop[0] or cost <= annealing.goal:
             break
         flips = sites.flips[: draw_flips(state, sites, draw_between(state, 0, n_sites))]
         is_taken, change = False, 0.0
@@ -190,9 +183,9 @@ def _anneal_split(
             if not (state.sites[place].is_noted and state.sites[place].was_open):
                 change += open_at_dual(state, items, place)
         root, fixed_costs = best_root(state, sites)
-        change, allowed = change + fixed_costs, _allowance(state, schedule)
+        change, allowed = change + fixed_costs, _allowance(state, annealing)
         if change < allowed:
-            change += settle(state, allowed - change, schedule.work, stop)
+            change += settle(state, allowed - change, annealing.work, stop)
         is_taken = change < allowed
         if not is_taken:
             undo(state)
@@ -214,7 +207,7 @@ def _add_up(state: State, place: int) -> None:
 
 @inline
 def _measure(state: State) -> tuple[float, float, float, int]:
-    """Return what the noted changes add: to links, penalties, excess and sites penalised."""
+    """Return what the noted changes add: to links, penalties, excess, broken sites."""
     tally, change, penalties, more, n_more = state.tally[0], 0.0, 0.0, 0.0, 0
     for place in state.noted_links[: tally.n_links]:
         link = state.links[place]
@@ -251,50 +244,48 @@ def _decide(state: State, sites: Sites, kept: _Kept, allowed: float) -> None:
 
 
 @inline
-def _adapt_penalty_weights(state: State, schedule: Annealing, n_open: float) -> None:
+def _adapt_penalty_weights(state: State, annealing: Annealing, n_open: float) -> None:
     """Raise the penalties of the sites out of bounds, and slowly lower the others."""
-    rise, fall = _PENALTY_STEPS_AMONG_KICKS if schedule.kicks else _PENALTY_STEPS
+    least, most = 0.01 * annealing.penalty_weight, 1e3 * state.tally[0].most_dual
+    rise, fall = _PENALTY_STEPS_AMONG_KICKS if annealing.kicks else _PENALTY_STEPS
     for place in range(len(state.sites) - 1):
         site = state.sites[place]
         if site.excess > 0.0:
-            site.penalty_weight = min(
-                site.penalty_weight * (1.0 + rise), 1e3 * state.tally[0].most_dual
-            )
+            site.penalty_weight = min(site.penalty_weight * (1.0 + rise), most)
         else:
-            site.penalty_weight = max(
-                site.penalty_weight * (1.0 - fall / n_open),
-                0.01 * schedule.penalty_weight,
-            )
+            site.penalty_weight = max(site.penalty_weight * (1 - fall / n_open), least)
     state.tally[0].work += len(state.sites) // 2
 
 
 @kernel
 def _anneal_whole(
-    state: State, sites: Sites, schedule: Annealing, kept: _Kept, stop: Signal
+    state: State, sites: Sites, annealing: Annealing, kept: _Kept, stop: Signal
 ) -> None:
-    """Limits are soft, with penalties that adapt (Yagiura, Ibaraki and Glover, 2004)."""
+    """Limits are soft, at weights that adapt (Yagiura, Ibaraki and Glover, 2004)."""
     tally, n_sites, kicked = state.tally[0], len(state.sites) - 1, 0
     for node in range(len(state.nodes)):
         if state.nodes[node].holder >= 0:
             set_share(state, state.nodes[node].holder, 1.0)
     for place in range(n_sites):
         site = state.sites[place]
-        site.penalty_weight = abs(site.dual) + schedule.penalty_weight
+        site.penalty_weight = abs(site.dual) + annealing.penalty_weight
         note(state, place)
     cost, _, tally.excess, tally.n_broken = _measure(state)
     tally.cost = sites.trunks[tally.root] + cost
     commit(state)
     _keep(state, kept, tally.excess, tally.cost)
-    tally.work, least = 0, -1e-11 * schedule.temperature
-    while tally.work < schedule.work and not stop[0]:
-        if not kept.ranks[0, 0] and kept.ranks[0, 1] <= schedule.goal:
+    tally.work, least = 0, -1e-11 * annealing.temperature
+    while tally.work < annealing.work and not stop[0]:
+        if not kept.ranks[0, 0] and kept.ranks[0, 1] <= annealing.goal:
             break
         for node in range(len(state.nodes)):
-            allowed = least if schedule.kicks else _allowance(state, schedule)
+            allowed = least if annealing.kicks else _allowance(state, annealing)
             if try_random_move(state, node, allowed):
                 _decide(state, sites, kept, math.inf)
-        turn = schedule.kicks * _KICK_SHARE
-        while kicked < turn * tally.work and tally.work < schedule.work and not stop[0]:
+        turn = annealing.kicks * _KICK_SHARE
+        while (
+            kicked < turn * tally.work and tally.work < annealing.work and not stop[0]
+        ):
             kicked -= tally.work
             place = draw_between(state, 0, n_sites)
             if draw(state) < _SITE_KICKS:
@@ -303,8 +294,8 @@ def _anneal_whole(
                 kick_nodes(state, place)
             if tally.n_queued:
                 barred = sites.root_sites[tally.root]
-                most_work = min(schedule.work, tally.work + _LONGEST_DESCENT)
+                most_work = min(annealing.work, tally.work + _LONGEST_DESCENT)
                 mend(state, sites.fixed_costs[tally.root], barred, least, most_work)
-                _decide(state, sites, kept, _allowance(state, schedule))
+                _decide(state, sites, kept, _allowance(state, annealing))
             kicked += tally.work
-        _adapt_penalty_weights(state, schedule, sites.totals[2])
+        _adapt_penalty_weights(state, annealing, sites.totals[2])

@@ -5,10 +5,9 @@ import math
 import numpy as np
 
 from ..._effort import COLUMN_ENTRIES
-from ..._model.limits import ROUNDING, violations
+from ..._model.limits import violations
 from ..._model.problem import Problem, limits_of
 from ..._model.solution import Assignment, Solution
-from ..._model.sums import scarcity_dual
 from ..._runtime.compiling import frozen
 from ..._runtime.workers import Workers
 from ..._typing import Floats, Ints
@@ -21,25 +20,19 @@ AUCTION_ATTEMPTS = 8  # each doubles the options or quadruples the discount
 
 
 def assign(
-    problem: Problem,
-    tree: Solution,
-    prices: Floats,
-    workers: Workers,
-    insist: bool = False,
+    problem: Problem, tree: Solution, prices: Floats, workers: Workers
 ) -> Solution:
     """Assign the nodes to the centers of a tree, from a guess at their prices.
 
-    Unless told to `insist`, it accepts a violation below the heaviest load.
+    It accepts a violation below the heaviest load.
     """
     limits, k = limits_of(problem), len(tree.centers)
     capacities, least = limits.bounds(tree.centers)
     heaviest = np.array([[part.loads.max()] for part in limits.each])
-    tolerated = heaviest * (not (insist or limits.are_equal))
+    tolerated = heaviest * (not limits.are_equal)
     n_options, discount = count_options(len(limits.loads), k), 1 / 8
-    prices, best = (
-        np.where(prices > 0, prices, prices / KEPT_PRICE),
-        Solution(tree.centers, tree.roots),
-    )
+    prices = np.where(prices > 0, prices, prices / KEPT_PRICE)
+    best = Solution(tree.centers, tree.roots)
     for _ in range(AUCTION_ATTEMPTS):
         found, rebate, is_narrow = _hold_auction(
             problem, tree, prices, n_options, discount, workers
@@ -78,10 +71,7 @@ def _hold_auction(
     """
     limits, centers, m = limits_of(problem), tree.centers, len(problem.points)
     thrifts = limits.loads / pulls(problem)
-    room = limits.capacities[centers].sum() * (1.0 + ROUNDING / 2)
-    floor = _least_price(problem, centers, room)
-    prices = np.where(prices > floor, floor + KEPT_PRICE * (prices - floor), prices)
-    prices = prices.clip(floor) if floor else prices
+    prices = np.where(prices > 0, KEPT_PRICE * prices, prices)
     options, to_itself = _list_options(
         problem, centers, thrifts, prices, n_options, workers
     )
@@ -105,24 +95,14 @@ def _hold_auction(
     return tree, rebate, bool(may_gain[labels < 0].any())
 
 
-def _least_price(problem: Problem, centers: Ints, room: float) -> float:
-    """Return a price that all centers reach, for which bids would take very long."""
-    if problem.may_lack_links or not problem.may_leave_out:
-        return 0.0  # missing links may leave some center with room
-    hub = problem.points[centers[:1]]
-    lengths = problem.source.lengths(problem.points, hub)[0]
-    return scarcity_dual(problem, lengths + lengths[centers].max(), room)
-
-
 def _with_way_out(
     options: Options, unserved_costs: Floats, thrifts: Floats, prices: Floats
 ) -> Options:
     """Add an option that stands for being left out. It has the last of the prices."""
     slots = np.pad(options.slots, [(0, 0), (0, 1)], constant_values=len(prices) - 1)
     lengths = np.column_stack([options.lengths, unserved_costs])
-    leaving = np.flatnonzero(
-        unserved_costs < lengths[:, 0] + thrifts * prices[slots[:, 0]]
-    )
+    first = lengths[:, 0] + thrifts * prices[slots[:, 0]]
+    leaving = np.flatnonzero(unserved_costs < first)
     for listing in (slots, lengths):
         listing[leaving] = np.roll(listing[leaving], 1, axis=1)
     return Options(slots, lengths)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._effort import MOST_EXACT_LINKS, Effort, most_links
+from ..._effort import most_links
 from ..._model.blocks import Layout, layout_of
 from ..._model.problem import Problem, limits_of
 from ..._model.solution import Solution
@@ -16,7 +16,7 @@ from ..._relax.scales import Scales, find_scales
 from ..._runtime.workers import Workers
 from ..._typing import Floats, Ints
 from .anneal import Annealing, anneal
-from .assignment import assign_freely, judged, pulls
+from .assignment import at_nearest, pulls
 from .listing import Listing, make_listing
 from .network import Choice
 from .trials import BORDER_TEMPERATURE
@@ -29,7 +29,7 @@ class Assigner:
     """Trees are judged in the `problem`, and their links listed in the `pulled` one."""
 
     def __init__(self, problem: Problem, rng: np.random.Generator, workers: Workers):
-        self.problem, self._rng, self._workers = problem, rng, workers
+        self.problem, self.rng, self.workers = problem, rng, workers
         # A node with a load but no weight must be listed too, and prefers near centers.
         weights = pulls(problem) * problem.needs_center
         self.pulled = replace(problem, weights=weights, limits=implied_limits(problem))
@@ -44,17 +44,13 @@ class Assigner:
     def nearest(self, tree: Solution) -> Measured:
         """Send each node to its nearest center, whatever the limits."""
         measured = measure_tree(self.pulled, self._layout, tree)
-        labels, lengths = measured.around.labels, measured.around.near
-        return self.measure(
-            assign_freely(self.problem, tree, labels, lengths), measured
-        )
+        return self.measure(at_nearest(self.problem, tree, measured.around), measured)
 
     def chosen(self, listing: Listing, choice: Choice) -> Measured:
         """Return a choice on a network at its exact cost."""
         measured = measure_tree(self.pulled, self._layout, listing.tree(choice)[0])
-        return self.measure(
-            listing.judge(self.problem, choice, measured.around), measured
-        )
+        tree = listing.judge(self.problem, choice, measured.around)
+        return self.measure(tree, measured)
 
     def flow(
         self, tree: Solution, duals: Floats, n_links: float = 0, work: float = math.inf
@@ -63,22 +59,21 @@ class Assigner:
 
         Up to a number of links are listed, until none is lacking that the duals favour.
         """
-        problem, best, stop = self.pulled, self.nearest(tree), self._workers.stop
+        problem, best, stop = self.pulled, self.nearest(tree), self.workers.stop
         weights, scales = problem.weights, self.scales(best)
         radii = self.radii(best, scales, len(tree.slots))
         start = replace(tree, assignment=best.tree.assigned._replace(duals=duals))
         for _ in range(_MOST_WIDENINGS):
             listing = make_listing(
-                problem, best, tree.centers, tree.roots, radii, self._workers
+                problem, best, tree.centers, tree.roots, radii, self.workers
             )
             once, first = Annealing(0, 0, first_work=work), listing.choice(start)
-            if not (
-                flows := anneal(listing.network, first, once, self._rng, stop, True)
-            ):
+            flows = anneal(listing.network, first, once, self.rng, stop, is_split=True)
+            if not flows:
                 break
             flow, whole = flows[0], listing.judge(self.problem, flows[0], best.around)
-            found = Solution(
-                whole.centers, whole.roots, *flow.rank, 0, whole.assignment
+            found = replace(
+                whole, violation=flow.violation, cost=flow.cost, n_missing=0
             )
             best, needed = best._replace(tree=found), 1.5 * radii
             if not flow.violation:
@@ -96,16 +91,12 @@ class Assigner:
     def pack(self, measured: Measured, more: Ints, n_earlier: int) -> Measured:
         """Open some `more` sites, and move single nodes until no limit is broken."""
         problem, tree, scales = self.pulled, measured.tree, self.scales(measured)
-        radii = np.maximum(
-            scales.radii, tree.assigned.served_lengths + scales.step_scales
-        )
+        radii = _past_own(tree, scales)
         radii += min(n_earlier, 4) * scales.step_scales
-        sites, spread = (
-            np.append(tree.centers, more),
-            float(scales.step_scales @ problem.weights),
-        )
+        sites = np.append(tree.centers, more)
+        spread = float(scales.step_scales @ problem.weights)
         listing = make_listing(
-            problem, measured, sites, tree.roots, radii, self._workers
+            problem, measured, sites, tree.roots, radii, self.workers
         )
         start, total = listing.choice(tree), limits_of(problem).loads.sum() or 1.0
         start.labels[sites] = np.arange(len(sites))
@@ -116,9 +107,8 @@ class Assigner:
             penalty_weight=_PACKING_PENALTY * spread / total,
             kicks=False,
         )
-        (choice,) = anneal(
-            listing.network, start, annealing, self._rng, self._workers.stop
-        )
+        stop = self.workers.stop
+        (choice,) = anneal(listing.network, start, annealing, self.rng, stop)
         return self.chosen(listing, choice)
 
     def scales(self, measured: Measured) -> Scales:
@@ -129,10 +119,8 @@ class Assigner:
         """Reach past a node's second center and its own, and farther in each repair."""
         if np.count_nonzero(self.pulled.weights) * n_sites <= most_links(0):
             return np.full(len(scales.radii), math.inf)
-        past_own = measured.tree.assigned.served_lengths + scales.step_scales
         return (
-            np.maximum(scales.radii, past_own)
-            + (2 + self.n_repairs) * scales.step_scales
+            _past_own(measured.tree, scales) + (2 + self.n_repairs) * scales.step_scales
         )
 
     @cached_property
@@ -141,19 +129,5 @@ class Assigner:
         return layout_of(self.pulled)
 
 
-def exactly_assigned(assigner: Assigner, tree: Solution, effort: Effort) -> Solution:
-    """Return the cheapest assignment of equal loads, if that is within reach.
-
-    A flow takes time that grows with the square of a large cluster.
-    """
-    problem, m = assigner.problem, len(assigner.problem.points)
-    work = 5e7 * (m <= 30_000) * min(effort.level, 1)
-    if problem.is_all_fixed:  # then the assignment is all there is
-        work = 1e9 * (m <= MOST_EXACT_LINKS / 4)
-    if (
-        not (work and limits_of(problem).are_equal)
-        or assigner._workers.stop.is_time_up()
-    ):
-        return tree
-    flow = assigner.flow(tree, tree.assigned.duals, MOST_EXACT_LINKS, work).tree
-    return min(tree, judged(problem, flow))
+def _past_own(tree: Solution, scales: Scales) -> Floats:
+    return np.maximum(scales.radii, tree.assigned.served_lengths + scales.step_scales)

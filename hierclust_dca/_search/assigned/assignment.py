@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from ..._distances.links import Neighbourhood
 from ..._model.limits import violations
 from ..._model.problem import Problem, limits_of
 from ..._model.solution import Assignment, Solution
-from ..._typing import Floats, Ints
+from ..._typing import Floats
 
 _FEATHER = 1e-9  # the weight of a weightless node, which still prefers a near center
 
@@ -27,23 +28,22 @@ def cluster_size(tree: Solution) -> float:
     return len(tree.assigned.labels) / len(tree.centers)
 
 
-def assign_freely(
-    problem: Problem, tree: Solution, labels: Ints, lengths: Floats
+def at_nearest(
+    problem: Problem, tree: Solution, around: Neighbourhood | None = None
 ) -> Solution:
-    """Keep the nodes at their nearest centers, whatever the limits."""
-    centers, labels, lengths = tree.centers, labels.copy(), lengths.copy()
+    """Send each node to its nearest center, whatever the limits."""
+    centers, points, slots = tree.centers, problem.points, np.arange(len(tree.centers))
+    if around:
+        labels, lengths = around.labels.copy(), around.near.copy()
+    else:
+        labels, lengths = problem.source.nearest(points, points[centers])
     # A center that is as near to another must still serve itself.
-    is_moved = (labels[centers] != np.arange(len(centers))) & problem.needs_center[
-        centers
-    ]
-    lengths[centers[is_moved]] = problem.source.own_lengths(
-        problem.points[centers[is_moved]]
-    )
+    moved = centers[(labels[centers] != slots) & problem.needs_center[centers]]
+    lengths[moved] = problem.source.own_lengths(points[moved])
     labels[problem.objective.is_left_out(lengths)] = -1
-    labels[centers] = np.arange(len(centers))
-    return problem.objective.judge(
-        tree, Assignment(labels, lengths, np.zeros(len(centers)))
-    )
+    labels[centers] = slots
+    duals = np.zeros(len(slots))
+    return problem.objective.judge(tree, Assignment(labels, lengths, duals))
 
 
 def shed(problem: Problem, tree: Solution) -> Solution:
@@ -52,9 +52,8 @@ def shed(problem: Problem, tree: Solution) -> Solution:
         return tree
     centers, labels = tree.centers, tree.assigned.labels.copy()
     for limits in limits_of(problem).each:
-        may_go = (
-            (problem.unserved_costs < math.inf) & (limits.loads > 0) & (labels >= 0)
-        )
+        may_go = (problem.unserved_costs < math.inf) & (limits.loads > 0)
+        may_go &= labels >= 0
         may_go[centers] = False
         nodes = np.flatnonzero(may_go)
         losses = problem.unserved_costs[nodes] - tree.assigned.lengths[nodes]
@@ -67,3 +66,10 @@ def shed(problem: Problem, tree: Solution) -> Solution:
         over = violations(held, limits.capacities[centers], 0.0)
         labels[nodes[before < over[clusters]]] = -1
     return problem.objective.judge(tree, tree.assigned._replace(labels=labels))
+
+
+def limits_bind(problem: Problem, free: Solution) -> bool:
+    """Tell whether a tree that ignores any load limits says little of the best one."""
+    if not problem.limits:
+        return False
+    return problem.any_count or not at_nearest(problem, free).keeps_limits

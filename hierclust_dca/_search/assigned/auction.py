@@ -106,14 +106,14 @@ def _pop(heaps: Heaps, slot: int) -> None:
 def _best_other(auction: Auction, node: int) -> tuple[int, float]:
     """Return a node's best other option, and the price at which it would take it."""
     slots, lengths = auction.options.slots[node], auction.options.lengths[node]
-    own, best, least = auction.choices[node], 0, math.inf
+    held, best, least = auction.choices[node], 0, math.inf
     for rank in range(len(slots)):
         value = lengths[rank] + auction.thrifts[node] * auction.prices[slots[rank]]
-        if value < least and rank != own:
+        if value < least and rank != held:
             best, least = rank, value
-    return best, (least - lengths[own]) / auction.thrifts[
-        node
-    ] if least < math.inf else least
+    if least == math.inf:
+        return best, least
+    return best, (least - lengths[held]) / auction.thrifts[node]
 
 
 @inline
@@ -140,11 +140,8 @@ def run_auction(
     while idle < len(prices) and n_bids > 0 and stop[0] != ABORT:
         node = heaps.tops[slot]
         is_full = held[slot] > auction.capacities[slot]
-        has_spare = (
-            node >= 0
-            and prices[slot] < 0.0
-            and held[slot] - loads[node] >= auction.least
-        )
+        has_spare = node >= 0 and prices[slot] < 0.0
+        has_spare = has_spare and held[slot] - loads[node] >= auction.least
         if node < 0 or heaps.keys[node] == math.inf or not (is_full or has_spare):
             slot, idle = (slot + 1) % len(prices), idle + 1
             continue

@@ -3,13 +3,11 @@
 It suits large clusters, in which no single node matters.
 """
 
-import math
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
-from ..._effort import Effort
 from ..._model.groups import by_group
 from ..._model.problem import Problem, limits_of
 from ..._model.solution import Solution
@@ -18,26 +16,9 @@ from ..._typing import Floats, Ints, Mask
 from ..improve import Proposal
 from ..median import best_site
 from ..nearest.descent import N_STEPS
-from ..polish import Clusters, Polish, polishing
-from .assign import assign
+from ..polish import Clusters, Polish
 
 Reassign = Callable[[Solution, Floats], Solution]  # from a guess at the capacity duals
-
-
-def balanced(
-    problem: Problem, tree: Solution, duals: Floats, effort: Effort, workers: Workers
-) -> Solution:
-    """Alternate auctions and moves of the centers, for as long as that is affordable.
-
-    Centers drift far under capacity duals. One round that gains nothing may be the
-    auction's rounding.
-    """
-    m, n, k = problem.size
-    n_links = m * (k + 40) * max(1, n / 8) * (1 if problem.source.is_compiled else 20)
-    most = 1 + math.ceil(min(40, 1e8 / n_links) * max(effort.level**0.5, 0.25))
-    auction = partial(assign, problem, workers=workers)
-    stopping = polishing(effort)._replace(most=most, patience=2)
-    return Balance(problem, auction, workers).run(auction(tree, duals), stopping)
 
 
 class Balance(Polish):
@@ -67,9 +48,8 @@ class Balance(Polish):
         problem, members = self._problem, nodes[: -len(tree.roots)]
         is_option &= self._may_serve[nodes]
         for loads, capacities, *_ in self._limits.each:
-            is_option &= capacities[nodes] >= min(
-                loads[members].sum(), capacities[here]
-            )
+            needed = min(loads[members].sum(), capacities[here])
+            is_option &= capacities[nodes] >= needed
         if problem.source.promises.coordinates and not problem.may_lack_links:
             return best_site(problem, here, nodes, weights, is_option)
         if self._workers.stop.is_time_up():  # in a graph, each takes many searches

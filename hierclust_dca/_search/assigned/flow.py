@@ -1,9 +1,9 @@
 """The cheapest way to serve all nodes from the open sites, if nodes may be split.
 
-Each site has a capacity dual, and a node is only ever held where its cost and its capacity duals are
-least. A site with too much or too little load is relieved along a shortest path, which
-moves the capacity duals (successive shortest paths; Ahuja, Magnanti and Orlin, 1993). The dual
-value rises with each path, so a hopeless change of sites is given up early.
+Each site has a capacity dual, and a node is only ever held where its link and the dual
+for its load cost least. A site with too much or too little load is relieved along a
+shortest path, which moves the duals (successive shortest paths; Ahuja, Magnanti and
+Orlin, 1993). The dual value rises with each path, so a hopeless kick is given up early.
 """
 
 import math
@@ -23,7 +23,7 @@ def rent(site: Any) -> float:
 
 @helper
 def open_at_dual(state: State, items: Items, place: int) -> float:
-    """Open a site at the capacity dual that fills it. Return the change of the dual value."""
+    """Open a site at the dual that fills it. Return the change of the dual value."""
     site, links, most_dual = state.sites[place], state.links, state.tally[0].most_dual
     change, count = -paid(state, state.nodes[site.owner].holder), 0
     unseat(state, site.owner)
@@ -34,9 +34,8 @@ def open_at_dual(state: State, items: Items, place: int) -> float:
             items.profits[count], items.loads[count] = profit, node.load
             count += int(profit > 0.0 or site.least > 0.0)
     toggle(state, place)
-    site.dual = min(
-        max(pack_shares(items, count, site.least, site.most)[1], -most_dual), most_dual
-    )
+    _, dual = pack_shares(items, count, site.least, site.most)
+    site.dual = min(max(dual, -most_dual), most_dual)
     for link in range(site.first, site.last):
         holder = state.nodes[links[link].node].holder
         if holder >= 0 and paid(state, link) < paid(state, holder):
@@ -49,7 +48,7 @@ def open_at_dual(state: State, items: Items, place: int) -> float:
 
 @inline
 def _slack(site: Any, sign: float, most_dual: float) -> float:
-    """Return how much load a site can take at its capacity dual, or for a sign of -1 give."""
+    """Return how much load a site can take at its dual, or for a sign of -1 give."""
     dual = sign * site.dual
     if dual >= most_dual:
         return math.inf
@@ -151,9 +150,7 @@ def _relieve(state: State, source: int, sign: float, allowed: float) -> float:
             break
         pending[nearest], pending[n_settled] = pending[n_settled], place
         n_settled += 1
-        dual = (
-            sign * site.dual
-        )  # at 0, and at the largest dual, the site gets more slack
+        dual = sign * site.dual  # at 0 and at its largest, the site gets more slack
         turn = site.distance + (tally.most_dual - dual if dual >= 0.0 else -dual)
         if turn < limit:
             limit, end = turn, place
@@ -171,13 +168,8 @@ def _relieve(state: State, source: int, sign: float, allowed: float) -> float:
         turn = tally.most_dual if dual >= 0.0 else 0.0
         site.dual = sign * (turn if place == end else min(dual + step, turn))
     if end >= 0:
-        _send(
-            state,
-            source,
-            end,
-            sign,
-            min(surplus, _slack(sites[end], sign, tally.most_dual)),
-        )
+        amount = min(surplus, _slack(sites[end], sign, tally.most_dual))
+        _send(state, source, end, sign, amount)
     for place in pending[: tally.n_queued]:
         sites[place].distance = math.inf
     tally.n_queued = 0

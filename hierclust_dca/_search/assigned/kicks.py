@@ -31,10 +31,10 @@ class Sites(NamedTuple):
 def make_sites(network: Network, is_open: Mask) -> Sites:
     """Return what is known of some open sites."""
     capacities = network.capacities
-    own, total = capacities.loads[capacities.owners], capacities.loads.sum()
+    own_loads, total = capacities.loads[capacities.owners], capacities.loads.sum()
     due = capacities.loads[network.penalties >= network.penalty].sum()
-    spare = (capacities.most + own)[is_open].sum() - due
-    totals = spare, total - (capacities.least + own)[is_open].sum(), is_open.sum()
+    spare = (capacities.most + own_loads)[is_open].sum() - due
+    totals = spare, total - (capacities.least + own_loads)[is_open].sum(), is_open.sum()
     return Sites(
         kinds=np.array(_CHANGES if network.any_count else _SWAPS),
         flips=np.empty(4, np.int64),
@@ -90,9 +90,9 @@ def draw_flips(state: State, sites: Sites, place: int) -> int:
             if other == place:
                 return 0
         sites.flips[rank], closes = place, not closes
-        own = state.nodes[site.owner].load
-        room += sign * (site.most + own)
-        load -= sign * (site.least + own)
+        own_load = state.nodes[site.owner].load
+        room += sign * (site.most + own_load)
+        load -= sign * (site.least + own_load)
         count += sign
     before = min(sites.totals[0], 0.0) + min(sites.totals[1], 0.0)
     fits = min(room, 0.0) + min(load, 0.0) >= before - state.tally[0].leeway
@@ -101,16 +101,15 @@ def draw_flips(state: State, sites: Sites, place: int) -> int:
 
 @helper
 def best_root(state: State, sites: Sites) -> tuple[int, float]:
-    """Return the best root after the noted changes, and how the fixed costs then change."""
+    """Return the best root after the noted changes, and the change in fixed costs."""
     tally, best, least = state.tally[0], 0, math.inf
     for root in range(len(sites.trunks)):
         taken, fixed_costs = sites.root_sites[root], sites.trunks[root]
         for place in state.noted_sites[: tally.n_sites]:
             site = state.sites[place]
             if site.is_open != site.was_open:
-                fixed_costs += sites.fixed_costs[root, place] * (
-                    1.0 if site.is_open else -1.0
-                )
+                sign = 1.0 if site.is_open else -1.0
+                fixed_costs += sign * sites.fixed_costs[root, place]
         if fixed_costs < least and (taken < 0 or not state.sites[taken].is_open):
             best, least = root, fixed_costs
     tally.work += len(sites.trunks) * tally.n_sites
@@ -124,11 +123,11 @@ def accept(state: State, sites: Sites, root: int) -> None:
     for place in state.noted_sites[: state.tally[0].n_sites]:
         site = state.sites[place]
         if site.is_open != site.was_open:
-            sign, own = 1.0 if site.is_open else -1.0, state.nodes[site.owner].load
+            sign, own_load = 1.0 if site.is_open else -1.0, state.nodes[site.owner].load
             for other in range(len(sites.trunks)):
                 sites.trunks[other] += sign * sites.fixed_costs[other, place]
-            sites.totals[0] += sign * (site.most + own)
-            sites.totals[1] -= sign * (site.least + own)
+            sites.totals[0] += sign * (site.most + own_load)
+            sites.totals[1] -= sign * (site.least + own_load)
             sites.totals[2] += sign
 
 

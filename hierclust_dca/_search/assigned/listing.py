@@ -27,18 +27,15 @@ class Listing(NamedTuple):
 
     def choice(self, tree: Solution) -> Choice:
         """Return a tree whose centers are the first sites, and whose root the first."""
-        (labels, _, duals), links, n = (
-            tree.assigned,
-            self.network.links,
-            len(self.sites),
-        )
+        (labels, _, duals), links = tree.assigned, self.network.links
+        n = len(self.sites)
         listed = np.full(len(labels), n)
         served = links.ends[labels[links.ends] == links.rows()]
         listed[served], listed[tree.centers] = labels[served], np.arange(len(duals))
         return Choice(math.inf, math.inf, listed, np.pad(duals, (0, n - len(duals))), 0)
 
     def tree(self, choice: Choice) -> tuple[Solution, Ints]:
-        """Return the tree of a choice, not yet priced, and the places of its centers."""
+        """Return the unpriced tree of a choice, and the places of its centers."""
         places = np.flatnonzero(choice.is_open(self.network))
         places = places[np.argsort(~self.network.is_fixed[places], kind="stable")]
         return Solution(self.sites[places], self.roots[[choice.root]]), places
@@ -54,16 +51,14 @@ class Listing(NamedTuple):
         slot_of = np.full(len(self.sites) + 1, -1)
         slot_of[places] = np.arange(len(places))
         labels, links = slot_of[choice.labels], self.lengths
-        lengths = np.where(
-            (self.network.penalties > 0) & (labels >= 0), np.inf, around.near
-        )
+        is_listed = (self.network.penalties > 0) & (labels >= 0)
+        lengths = np.where(is_listed, np.inf, around.near)
         is_chosen = choice.labels[links.ends] == links.rows()
         lengths[links.ends[is_chosen]] = links.lengths[is_chosen]
         is_lost = (labels < 0) & (problem.unserved_costs == math.inf)
         labels[is_lost] = around.labels[is_lost]
-        return problem.objective.judge(
-            tree, Assignment(labels, lengths, choice.duals[places])
-        )
+        duals = choice.duals[places]
+        return problem.objective.judge(tree, Assignment(labels, lengths, duals))
 
 
 def make_listing(
@@ -86,10 +81,8 @@ def make_listing(
     leaving = objective.leaving_costs(measured.unserved_costs)
     dearest += np.nan_to_num(leaving, posinf=0.0)
     penalty = 8.0 * float(dearest.sum() + count * dearest_site) or 1.0
-    penalties, places = (
-        np.where(problem.weights > 0, penalty, 0.0),
-        np.full(len(radii), -1),
-    )
+    penalties = np.where(problem.weights > 0, penalty, 0.0)
+    places = np.full(len(radii), -1)
     places[sites] = np.arange(len(sites))
     network = Network(
         links=links,

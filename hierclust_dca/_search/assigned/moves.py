@@ -40,10 +40,9 @@ def _excess_of_parts(
 
 @inline
 def _penalty(state: State, place: int, gained: int, lost: int) -> float:
-    """Return what a site would be penalised if it gained and lost a node."""
-    return float(
-        state.sites[place].penalty_weight * excess(state, place, place, gained, lost)
-    )
+    """Return a site's penalty if it gained and lost a node."""
+    weight = state.sites[place].penalty_weight
+    return float(weight * excess(state, place, place, gained, lost))
 
 
 @inline
@@ -93,12 +92,12 @@ def open_site(state: State, place: int, donor: int) -> None:
 def _try_node(state: State, giver: int, taker: int, least: float) -> bool:
     """Move a node if that gains, perhaps ejecting a member of its target to a third."""
     links, sites = state.links, state.sites
-    own, target, mover = links[giver].site, links[taker].site, links[giver].node
+    origin, target, mover = links[giver].site, links[taker].site, links[giver].node
     base = links[taker].cost - links[giver].cost
-    base -= _penalty(state, own, NONE, NONE) + _penalty(state, target, NONE, NONE)
+    base -= _penalty(state, origin, NONE, NONE) + _penalty(state, target, NONE, NONE)
     if base >= least:
         return False
-    left = _penalty(state, own, NONE, mover)
+    left = _penalty(state, origin, NONE, mover)
     best = min(base + (left + _penalty(state, target, mover, NONE)), least)
     ejected, refuge, work = -1, -1, 4
     border = 0 if target == len(sites) - 1 else sites[target].border
@@ -114,8 +113,8 @@ def _try_node(state: State, giver: int, taker: int, least: float) -> bool:
             change, third = start + links[option].cost, links[option].site
             if change >= best or option == member:
                 continue
-            if third == own:
-                change += _penalty(state, own, other, mover)
+            if third == origin:
+                change += _penalty(state, origin, other, mover)
             else:
                 before = _penalty(state, third, NONE, NONE)
                 change += left + (_penalty(state, third, other, NONE) - before)
@@ -150,11 +149,8 @@ def _best_center(
     """Return the closed site that would serve a site's members best, or -1."""
     links, sites, site = state.links, state.sites, state.sites[place]
     owner = state.nodes[site.owner]
-    now, count, first = (
-        fixed_costs[place] + _penalty(state, place, NONE, NONE),
-        0,
-        owner,
-    )
+    now, count = fixed_costs[place] + _penalty(state, place, NONE, NONE), 0
+    first = owner
     for rank in range(site.first - int(owner.last - owner.first > 1), site.border):
         number = site.owner if rank < site.first else links[state.members[rank]].node
         node = state.nodes[number]
@@ -202,7 +198,7 @@ def mend(
     state: State, fixed_costs: Floats, barred: int, least: float, most_work: float
 ) -> None:
     """Change the queued sites while a move costs less than `least`, a trifle."""
-    links, tally = state.links, state.tally[0]
+    links, sites, tally = state.links, state.sites, state.tally[0]
     while tally.n_queued and tally.work < most_work:
         tally.n_queued -= 1
         place = state.pending[tally.n_queued]
@@ -218,9 +214,7 @@ def mend(
                 for option in state.options[node.first : node.border]:
                     if option != link and _try_node(state, link, option, least):
                         break
-            elif (
-                node.holder >= 0 and not state.sites[links[node.holder].site].is_queued
-            ):
+            elif node.holder >= 0 and not sites[links[node.holder].site].is_queued:
                 _try_node(state, node.holder, link, least)
         if not (site.is_fixed or site.is_queued):
             successor = _best_center(state, place, fixed_costs, barred, least)

@@ -14,19 +14,13 @@ class Network(NamedTuple):
 
     links: Links  # by site
     capacities: Capacities
-    fixed_costs: (
-        Floats  # (n_roots, n_sites): the opening, the trunk and the site's own link
-    )
+    fixed_costs: Floats  # (n_roots, n_sites), with each site's link to itself
     root_sites: Ints  # the site that each root would take, or -1
     is_fixed: Mask
     penalties: Floats  # what a node pays while unserved; 0 if it needs no center
-    penalty: (
-        float  # that of a node that must be served; others pay their unserved costs
-    )
+    penalty: float  # that of a node that must be served
     any_count: bool
-    parts: list[
-        Capacities
-    ]  # if there are several loads, whose surrogate is the `capacities`
+    parts: list[Capacities]  # of several loads, whose surrogate is the `capacities`
 
     @property
     def served_cost(self) -> float:
@@ -35,9 +29,8 @@ class Network(NamedTuple):
 
     def lacks_service(self, labels: Ints) -> bool:
         """Tell whether a node that must be served is not."""
-        return bool(
-            (self.penalties[labels == len(self.is_fixed)] >= self.penalty).any()
-        )
+        is_out = labels == len(self.is_fixed)
+        return bool((self.penalties[is_out] >= self.penalty).any())
 
 
 class Choice(NamedTuple):

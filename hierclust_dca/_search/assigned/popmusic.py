@@ -1,7 +1,6 @@
-"""Part a tree into regions of neighbouring clusters, and search each by itself.
+"""POPMUSIC (Taillard and Voss, 2002): search regions of neighbouring clusters apart.
 
-This is the decomposition of Stefanello and others (2015), with annealing in place of
-their MILP.
+Stefanello and others (2015) solve each by a MILP. Here they are annealed.
 """
 
 from collections.abc import Callable
@@ -53,10 +52,10 @@ def search_regions(
             penalties=network.penalties[nodes],
             penalty=network.penalty,
             any_count=network.any_count,
-            parts=[own.select(sites).among(nodes, numbers) for own in network.parts],
+            parts=[kind.select(sites).among(nodes, numbers) for kind in network.parts],
         )
-        own = sites.searchsorted(start.labels[nodes])
-        found = search(part, Choice(np.inf, np.inf, own, duals[sites], 0), rng)
+        held = sites.searchsorted(start.labels[nodes])
+        found = search(part, Choice(np.inf, np.inf, held, duals[sites], 0), rng)
         labels[nodes] = np.append(sites, len(duals))[found.labels]
         duals[sites] = found.duals
 
@@ -83,11 +82,8 @@ def _part(
     order = np.argsort(-offers.lengths, kind="stable")
     of_nodes[offers.ends[order]] = of_sites[offers.rows()[order]]
     # A closed site goes with its own node, or if that needs none, with its nearest.
-    lone = np.flatnonzero(
-        (tree.labels[owners] == n_sites)
-        & (network.penalties[owners] == 0)
-        & (np.diff(links.starts) > 0)
-    )
+    is_idle = (tree.labels[owners] == n_sites) & (network.penalties[owners] == 0)
+    lone = np.flatnonzero(is_idle & (np.diff(links.starts) > 0))
     near = links.select(lone)
     rates = near.lengths / np.maximum(network.capacities.loads[near.ends], 1e-100)
     anchors[lone] = near.ends[np.lexsort((rates, near.rows()))[near.starts[:-1]]]

@@ -44,29 +44,22 @@ def guess_multipliers(
     scarcity = scarcity_dual(problem, scales.floors, room)
     leaving = problem.objective.leaving_costs(measured.unserved_costs)
     floors = np.minimum(scales.floors * weights + scarcity * loads, leaving)
-    u = (
-        scales.levels * weights
-        + (scarcity + (rate if problem.any_count else duals)) * loads
-    )
+    first = scarcity + (rate if problem.any_count else duals)
+    u = scales.levels * weights + first * loads
     u = np.minimum(u if last is None else last, leaving)
     step_scales = np.maximum(scales.step_scales * weights, 0.05 * np.abs(u - floors))
     spread, total = float(step_scales.sum()), loads.sum() or 1.0
     # A node can be served beyond its listed links, though at a capacity dual there too.
-    highest = (
-        tree.assigned.paid_duals.clip(scarcity)
-        + 4 * rate
-        + 2 * np.ptp(duals)
-        + 2 * spread / total
-    )
-    ceilings = (
-        4 * (floors.sum() + rate * total + fixed_costs.sum() + spread) * (weights > 0)
-    )
+    highest = tree.assigned.paid_duals.clip(scarcity) + 4 * rate + 2 * np.ptp(duals)
+    highest += 2 * spread / total
+    whole_tree = floors.sum() + rate * total + fixed_costs.sum() + spread
+    ceilings = 4 * whole_tree * (weights > 0)
     caps = np.minimum(1.5 * unlisted + highest * loads, np.minimum(ceilings, leaving))
     return Guess(floors, u, step_scales, caps, ceilings)
 
 
 def _first_duals(limits: Limits, centers: Ints, fixed_costs: Floats) -> Floats:
-    """Guess the capacity duals that keep a given number of centers from the cheapest sites.
+    """Guess the duals that keep a given number of centers from the cheapest sites.
 
     Under a capacity the dear ones charge, and under a least load the cheap ones pay.
     """
@@ -77,7 +70,7 @@ def _first_duals(limits: Limits, centers: Ints, fixed_costs: Floats) -> Floats:
 
 
 def _price_of_room(problem: Problem, fixed_costs: Floats, sites: Ints) -> float:
-    """Return the fixed cost for a unit of load, of the last of the cheapest sites needed."""
+    """Return the fixed cost of a unit of room at the dearest site that is needed."""
     limits = limits_of(problem)
     sites = sites[problem.objective.is_whole(fixed_costs[sites])]
     rooms = limits.sizes[sites]

@@ -1,6 +1,5 @@
 """Rounds that seek a valid tree whatever it costs, also when the time is up."""
 
-from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
@@ -15,9 +14,8 @@ from ..._typing import Ints
 from ..cover import covering_sites
 from ..improve import LEAST_RELIEF, Proposal, Stopping, repair
 from ..round import LARGEST_REPAIRED_CLUSTER, stopping_of
-from .assign import assign
 from .assignment import cluster_size, judged, shed
-from .rounds import LARGEST_SEARCHED_CLUSTER, AssignedRounds
+from .rounds import AssignedRounds
 
 _BEARABLE_OVERLOAD = 0.3  # of a capacity: in a hurry, a fuller cluster is split at once
 _LOCAL_VIOLATION = 0.25  # of the first: if packings leave more, an area lacks room
@@ -25,23 +23,15 @@ _LARGE_PACKINGS = Stopping(4)  # the only repair of clusters too large for a rou
 
 
 def repaired(rounds: AssignedRounds, tree: Solution, level: float) -> Solution:
-    """Search until no limit is broken. A hopeless repair takes about as long as a fit."""
-    problem, size, stop = rounds.assigner.problem, cluster_size(tree), rounds.stop
-    is_too_large = size > LARGEST_REPAIRED_CLUSTER
-    if size > LARGEST_SEARCHED_CLUSTER and tree.violation:
-        # A packing can follow unless the clusters are too large, or it is a flow.
-        is_needed = is_too_large or limits_of(problem).are_equal
-        with stop.waived() if is_needed else nullcontext():
-            if not stop.is_time_up():
-                duals = np.zeros(len(tree.centers))
-                tree = min(tree, assign(problem, tree, duals, rounds.workers, True))
+    """Search until no limit is broken. A hopeless repair takes as long as a fit."""
+    problem, stop = rounds.assigner.problem, rounds.stop
+    is_too_large = cluster_size(tree) > LARGEST_REPAIRED_CLUSTER
     if not tree.violation or (is_too_large and tree.n_missing):
         return tree
     hurry, start = _Hurry(rounds), rounds.start(tree)
     if is_too_large:
-        return shed(
-            problem, repair(hurry.pack, hurry.pack, start, _LARGE_PACKINGS, stop).tree
-        )
+        found = repair(hurry.pack, hurry.pack, start, _LARGE_PACKINGS, stop)
+        return shed(problem, found.tree)
     step, stopping = partial(rounds.propose, Effort()), stopping_of(Effort(level))
     stopping = stopping._replace(most=2 * stopping.most)
     return shed(problem, repair(step, hurry.propose, start, stopping, stop).tree)
@@ -76,9 +66,8 @@ class _Hurry:
 
     def pack(self, seen: Measured) -> Proposal[Measured]:
         """Return the tree of one more packing."""
-        found = self._rounds.assigner.pack(
-            seen, self._more_centers(seen), self._n_packings
-        )
+        more = self._more_centers(seen)
+        found = self._rounds.assigner.pack(seen, more, self._n_packings)
         self._n_packings += 1
         return Proposal(found)
 
@@ -94,9 +83,7 @@ class _Hurry:
         capacities = limits.bounds(tree.centers)[0].clip(1e-100)
         fills = (limits.held(tree.assigned.labels, k) / capacities).max(axis=0)
         # At first its neighbours may take a small surplus.
-        wanted = np.ceil(
-            fills - (1.0 if self._n_packings else 1.0 + _BEARABLE_OVERLOAD)
-        )
+        wanted = np.ceil(fills - (1.0 + _BEARABLE_OVERLOAD * (not self._n_packings)))
         sites = rng.permutation(np.flatnonzero(is_closed))
         sites = sites[np.argsort(-limits.sizes[sites], kind="stable")]
         clusters = seen.around.labels[sites]

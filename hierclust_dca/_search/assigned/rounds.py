@@ -9,10 +9,9 @@ import numpy as np
 
 from ..._distances.links import Links
 from ..._effort import Effort
-from ..._model.groups import ranks_within
 from ..._model.problem import Problem, limits_of
 from ..._model.root import rooted
-from ..._model.rows import CLIENT, SITE
+from ..._model.rows import SITE
 from ..._model.sample import bounded
 from ..._model.solution import Solution
 from ..._model.sums import count_range
@@ -25,29 +24,22 @@ from ..._relax.scales import Scales
 from ..._runtime.workers import Workers
 from ..._typing import Floats, Ints
 from ..improve import Proposal
-from ..roots import nearby_roots
 from ..round import FEW_CENTERS, N_CHAINS, Rounds
 from ..sites import cheapest_sites, draw_by_merit, likely_sites
 from .assigner import Assigner
 from .assignment import judged
-from .listing import Listing, make_listing
+from .core import list_core
+from .listing import Listing
 from .network import Choice
 from .popmusic import search_regions
 from .relax import guess_multipliers
-from .trials import SMALLEST_PRICED_CLUSTER, Trial
+from .trials import Trial
 
 N_CHOICES = 80  # of sites, at most: the cheapest flows often cannot be packed
-LARGEST_SEARCHED_CLUSTER = (
-    400  # in larger ones the capacity duals leave nothing to gain
-)
+LARGEST_SEARCHED_CLUSTER = 400  # in larger ones the duals leave nothing to gain
 _COLD_STEPS, _WARM_STEPS = StepSizes(200, 1.0, 0.02), StepSizes(60, 0.3, 0.02)
-_DIVING_STEPS = StepSizes(
-    120, 0.5, 0.3, 0.7
-)  # slow enough for the multipliers to keep up
+_DIVING_STEPS = StepSizes(120, 0.5, 0.3, 0.7)  # slow, so that the multipliers keep up
 _HURRIED_FLOW_WORK = 1e8  # a flow of unequal loads that takes more is left to a packing
-_N_CHEAPEST_CENTERS = (
-    3  # with their duals, that a node's links reach beside the nearest
-)
 _N_PROBES = 4  # short chains that must agree, for a small problem to count as easy
 _MOST_PROBED_LINKS = 10_000  # nodes times sites: among more, short chains never agree
 _N_REGION_PASSES = 3  # of a round, each with other borders
@@ -74,7 +66,6 @@ class AssignedRounds(Rounds):
         self.assigner = Assigner(problem, rng, workers)
         super().__init__(self.assigner.pulled, rng, workers)
         self._limits, self._split = limits_of(self.problem), split
-        self._n_gains = 0  # of rounds that made a valid tree cheaper
         self._is_easy: bool | None = None  # until a probe
         self.long_work = 0.0  # of a round, if a probe has shown that it needs long ones
 
@@ -87,9 +78,8 @@ class AssignedRounds(Rounds):
     @cached_property
     def sites_differ(self) -> bool:
         """Whether the number or the sizes of the sites are to be chosen."""
-        sizes = np.array(
-            [part.sizes[self.problem.is_site] for part in self._limits.each]
-        )
+        parts, is_site = self._limits.each, self.problem.is_site
+        sizes = np.array([part.sizes[is_site] for part in parts])
         return self.problem.any_count or bool((sizes != sizes[:, :1]).any())
 
     def start(self, tree: Solution) -> Measured:
@@ -112,10 +102,9 @@ class AssignedRounds(Rounds):
             choice = self._anneal(listing, choice, plan.long)
         # The bound is for one root, and among few clusters another may do far better.
         is_loose = len(listing.roots) > 1 and len(measured.tree.centers) <= FEW_CENTERS
-        found = self._found(listing, choice, measured.tree)
-        return Proposal(
-            found, -math.inf if is_loose else relaxed.bound, relaxed.cost_scale
-        )
+        found = self._found(listing, choice)
+        bound = -math.inf if is_loose else relaxed.bound
+        return Proposal(found, bound, relaxed.cost_scale)
 
     def relax(
         self, effort: Effort, measured: Measured, scales: Scales | None = None
@@ -123,17 +112,10 @@ class AssignedRounds(Rounds):
         """Solve the relaxation around a tree."""
         problem, tree, last = self.problem, measured.tree, self._last
         scales = scales or self.assigner.scales(measured)
-        radii = self.assigner.radii(
-            measured, scales, int(np.count_nonzero(problem.is_site))
-        )
+        radii = self.assigner.radii(measured, scales, int(problem.is_site.sum()))
         costs = Costs(problem, measured, radii, self.workers)
-        guess = guess_multipliers(
-            problem,
-            measured,
-            scales,
-            costs.caps,
-            last.iterate.multipliers if last else None,
-        )
+        known = last.iterate.multipliers if last else None
+        guess = guess_multipliers(problem, measured, scales, costs.caps, known)
         u = guess.multipliers
 
         def relaxation(sites: Ints, links: Links) -> Relaxation:
@@ -149,28 +131,22 @@ class AssignedRounds(Rounds):
             )
 
         def merits(sites: Ints, links: Links) -> Floats:
-            return -reduced_costs(
-                relaxation(sites, links), u, make_capacities(self._limits, sites)
-            )
+            capacities = make_capacities(self._limits, sites)
+            return -reduced_costs(relaxation(sites, links), u, capacities)
 
         n_rated, n_listed = self._count_sites(effort, costs.links(tree.centers))
         others = likely_sites(problem, measured, n_rated, self.rng)
         if len(others) > n_listed and not self.stop.is_time_up():
             rated = costs.rate(others, merits)
             others = draw_by_merit(problem, measured, others, rated, n_listed, self.rng)
-        sites, spread = (
-            self._with_known(measured, others[:n_listed]),
-            guess.step_scales.sum(),
-        )
+        sites = self._with_known(measured, others[:n_listed])
+        spread = guess.step_scales.sum()
         sizes = _WARM_STEPS if last else _COLD_STEPS
         # A dive needs multipliers even at no effort.
-        sizes = sizes._replace(
-            n_steps=round(sizes.n_steps * min(0.4 + effort.level, 1))
-        )
-        table, capacities = (
-            relaxation(sites, costs.links(sites)),
-            make_capacities(self._limits, sites),
-        )
+        n_steps = round(sizes.n_steps * min(0.4 + effort.level, 1))
+        sizes = sizes._replace(n_steps=n_steps)
+        table = relaxation(sites, costs.links(sites))
+        capacities = make_capacities(self._limits, sites)
         relaxed = self._ascend(tree, sites, table, u, sizes, capacities)
         margin = (relaxed.iterate.multipliers - guess.floors).sum()
         self._last = relaxed._replace(cost_scale=float(max(spread, margin / 2)))
@@ -186,20 +162,16 @@ class AssignedRounds(Rounds):
         problem, limits, k = self.problem, self._limits, len(measured.tree.centers)
         sites, relaxation, iterate, bound, cost_scale = self.relax(effort, measured)
         capacities = make_capacities(limits, sites)
-        u, openings, costs, _ = ascend(
-            relaxation, iterate, k, _DIVING_STEPS, self.stop, capacities
-        )
+        end = ascend(relaxation, iterate, k, _DIVING_STEPS, self.stop, capacities)
+        u, openings, costs, _ = end
         if self.stop.is_time_up():  # an unfinished choice is worse than the tree's own
             openings = np.where(np.arange(len(sites)) < k, 1.0, 0.0)
         order = np.lexsort((costs, -openings, ~relaxation.is_fixed))
         if problem.any_count:
             fewest, most, _ = count_range(limits, problem.roles)
-            enough = 1 + limits.capacities[sites[order]].cumsum().searchsorted(
-                limits.required_load
-            )
-            k = min(
-                max(int(np.count_nonzero(openings > 0.5)), fewest, int(enough)), most
-            )
+            held = limits.capacities[sites[order]].cumsum()
+            enough = 1 + int(held.searchsorted(limits.required_load))
+            k = min(max(int(np.count_nonzero(openings > 0.5)), fewest, enough), most)
         tree = Solution(sites[order[:k]], measured.tree.roots)
         if np.isin(tree.roots, tree.centers).any():
             tree = rooted(problem, tree.centers, self.workers)
@@ -211,11 +183,8 @@ class AssignedRounds(Rounds):
         return Proposal(self.assigner.flow(tree, duals, work=work), bound, cost_scale)
 
     def probe(self, effort: Effort, tree: Solution) -> Solution:
-        """Give a small problem a short round, which tells whether it needs long ones."""
-        n_sites = np.count_nonzero(self.problem.roles != CLIENT)
-        is_small = (
-            np.count_nonzero(self.problem.weights) * n_sites <= _MOST_PROBED_LINKS
-        )
+        """Give a small problem a short round, to tell whether it needs long ones."""
+        is_small = self.problem.n_pairs <= _MOST_PROBED_LINKS
         if not is_small or effort.level <= 1 / 6 or self.stop.is_time_up():
             return tree
         self._is_easy = False
@@ -231,64 +200,48 @@ class AssignedRounds(Rounds):
             self._is_easy = self._is_easy and is_first(choice.cost)
         if not self._is_easy:
             self.long_work = plan.long.work * len(tree.centers)
-        return min(tree, self._found(plan.listing, choice, tree).tree)
+        return min(tree, self._found(plan.listing, choice).tree)
 
     def _with_known(self, measured: Measured, sites: Ints) -> Ints:
         """Put the centers first, and add the opened, the cheapest and the largest."""
         problem, last, centers = self.problem, self._last, measured.tree.centers
         known = last.sites[last.iterate.openings > LEAST_OPENING] if last else centers
-        parts, may_serve = (
-            [sites, known, cheapest_sites(problem, measured)],
-            problem.may_serve,
-        )
+        parts = [sites, known, cheapest_sites(problem, measured)]
+        may_serve = problem.may_serve
         usable = np.flatnonzero(may_serve & problem.is_site)
         sizes = self._limits.sizes[usable]
         if not may_serve[centers].all() or (len(sizes) and np.ptp(sizes)):
             parts.append(usable[np.argsort(-sizes, kind="stable")[: len(centers)]])
         others = np.setdiff1d(np.intersect1d(np.hstack(parts), usable), centers)
-        return np.append(
-            centers[may_serve[centers] | ~problem.is_site[centers]], others
-        )
+        is_kept = may_serve[centers] | ~problem.is_site[centers]
+        return np.append(centers[is_kept], others)
 
     def _plan(self, effort: Effort, measured: Measured) -> _Round | None:
         """Solve the relaxation, and prepare a round on its core unless time is up."""
-        problem, tree, k = self.problem, measured.tree, len(measured.tree.centers)
+        problem, k = self.problem, len(measured.tree.centers)
         scales = self.assigner.scales(measured)
         relaxed = self.relax(effort, measured, scales)
         if self.stop.is_time_up():
             return None
-        listing, n_repairs = (
-            self._core(measured, scales, relaxed),
-            self.assigner.n_repairs,
-        )
+        n_repairs = self.assigner.n_repairs + 1 if measured.tree.violation else 0
+        self.assigner.n_repairs = n_repairs
+        # Each center more that a node's links reach slows every move.
+        n_near = (8 if self.sites_differ else 5) + 2 * max(n_repairs - 1, 0) ** 2
+        listing = list_core(self.assigner, measured, scales, relaxed, n_near)
         network, is_split = listing.network, self._split or self._limits.are_equal
         m, n_links = int(np.count_nonzero(problem.weights)), len(network.links.ends)
-        gap = (
-            math.inf
-            if tree.violation
-            else (tree.cost - relaxed.bound) / relaxed.cost_scale
-        )
-        hardness = min(max(gap / 0.01, 0.2), 3)
-        if self.sites_differ:
-            need = max(
-                100 * (k / m) ** 2, min(3.0 ** min(self._n_gains - 1, 2), gap / 0.005)
-            )
-            hardness = 3 * max(n_links / 4000, min(need, 8), 1)
         work = partial(count_work, effort, m, k, n_links, is_split)
-        long = work(
-            min(1e7 * hardness, 4e8) / (4 if is_split else 1), self._is_easy is False
-        )
+        gap = (measured.tree.cost - relaxed.bound) / relaxed.cost_scale
+        hardness = 3 if measured.tree.violation else min(max(gap / 0.01, 0.2), 3)
+        if self.sites_differ:  # they take longest to choose if few nodes fill one
+            hardness = 3 * max(n_links / 4000, min(100 * (k / m) ** 2, 8), 1)
+        extra = min(1e7 * hardness, 4e8) / (4 if is_split else 1)
+        long = work(extra, is_hard=self._is_easy is False)
         short = min(work(3e6, False), long)
-        fixed_costs = network.fixed_costs[0]
-        wall = relaxed.cost_scale / k + float(
-            np.median(np.append(fixed_costs[fixed_costs < network.penalty], 0.0))
-        )
         trial = Trial(
             work=long / k,
             cost_scale=relaxed.cost_scale / k,
             spread=float(scales.step_scales @ problem.weights) / k,
-            wall=float(min(6 / k, 1.3) ** 6)
-            * (network.penalty if n_repairs > 1 else wall),
             is_split=is_split,
             n_choices=N_CHOICES * (self.sites_differ or n_repairs > 1),
             n_repairs=n_repairs,
@@ -297,50 +250,11 @@ class AssignedRounds(Rounds):
         )
         return _Round(listing, trial, trial._replace(work=short / k))
 
-    def _core(self, measured: Measured, scales: Scales, relaxed: Relaxed) -> Listing:
-        """List the likely sites' links, each node's as far as its nearest centers."""
-        problem, tree, assigner = self.problem, measured.tree, self.assigner
-        k, n_sites = len(tree.centers), len(relaxed.sites)
-        # Whole nodes favour sites that a flow passes over, so many near misses get in.
-        noise = 0.1 * relaxed.cost_scale / k * self.rng.random(n_sites)
-        places = relaxed.core(k, 6 * k + 24, [], noise)
-        sites, is_opened = (
-            relaxed.sites[places],
-            relaxed.iterate.openings[places] > LEAST_OPENING,
-        )
-        roots = nearby_roots(problem, measured, sites, is_opened, self.rng)
-
-        assigner.n_repairs = assigner.n_repairs + 1 if tree.violation else 0
-        radii = assigner.radii(measured, scales, len(sites))
-        is_priced = np.count_nonzero(problem.weights) >= SMALLEST_PRICED_CLUSTER * k
-        horizons = assigner.radii(measured, scales, k) if is_priced else radii
-        near = Costs(problem, measured, horizons, self.workers).lengths(sites[:k])
-        near = near.transposed(len(radii))
-        # Each center more that a node's links reach slows every move.
-        count = (8 if self.sites_differ else 5) + 2 * max(
-            assigner.n_repairs - 1, 0
-        ) ** 2
-        is_rich, own = (
-            np.diff(near.starts) > count,
-            _just_above(tree.assigned.served_lengths),
-        )
-        radii[is_rich] = np.maximum(_longest_of_best(near, near.lengths, count), own)[
-            is_rich
-        ]
-        if is_priced:  # where duals differ much, a node's cheapest centers lie far off
-            thrifts = self._limits.loads / problem.weights.clip(1e-200)
-            paid = near.lengths + tree.assigned.duals[near.ends] * thrifts[near.rows()]
-            radii = np.maximum(radii, _longest_of_best(near, paid, _N_CHEAPEST_CENTERS))
-        return make_listing(problem, measured, sites, roots, radii, self.workers)
-
-    def _found(self, listing: Listing, choice: Choice, start: Solution) -> Measured:
+    def _found(self, listing: Listing, choice: Choice) -> Measured:
         tree, places = listing.tree(choice)
         if self._split:
-            found = self.assigner.flow(tree, choice.duals[places])
-        else:
-            found = self.assigner.chosen(listing, choice)
-        self._n_gains += found.tree < start and not start.violation
-        return found
+            return self.assigner.flow(tree, choice.duals[places])
+        return self.assigner.chosen(listing, choice)
 
     def _race(self, plan: _Round, start: Choice, count: int) -> Choice:
         """Run short chains. A problem is easy as long as all end at one cost."""
@@ -355,9 +269,8 @@ class AssignedRounds(Rounds):
     def _chains(
         self, listing: Listing, start: Choice, trial: Trial, count: int
     ) -> list[Choice]:
-        run = partial(
-            trial._replace(work=trial.work / N_CHAINS).run, listing.network, start
-        )
+        trial = trial._replace(work=trial.work / N_CHAINS)
+        run = partial(trial.run, listing.network, start)
         return self.workers.map(run, self.rng.spawn(count), self.problem.size.is_tiny)
 
     def _anneal(self, listing: Listing, choice: Choice, trial: Trial) -> Choice:
@@ -400,15 +313,3 @@ def count_work(
     work = (1.5e5 * min(k, m / 5) if is_split else 3e4 * m) * min(5000 / m, 1) ** 0.5
     most = 100 * n_links**2 + is_hard * min(900 * n_links**2, 1e7)
     return min(work + extra, most + 3e5) * min(0.2 + 5 * effort.level, 1)
-
-
-def _longest_of_best(options: Links, keys: Floats, count: int) -> Floats:
-    """Return for each node a radius that holds its links of the few least keys."""
-    nodes, radii = options.rows(), np.zeros(len(options.starts) - 1)
-    best = ranks_within(nodes, -keys) < count
-    np.maximum.at(radii, nodes[best], _just_above(options.lengths[best]))
-    return radii
-
-
-def _just_above(lengths: Floats) -> Floats:
-    return np.nextafter(lengths, math.inf)

@@ -111,16 +111,15 @@ def settle_several(
     stop: Stop,
 ) -> Ints:
     """Return each node's place among its options, and update the surrogate's prices."""
-    loads = np.column_stack([own.loads for own in limits.parts])
+    loads = np.column_stack([part.loads for part in limits.parts])
     means = np.where(loads.any(axis=0), loads.mean(axis=0), 1.0)
     loads /= means
-    most, least = (own.T / means for own in limits.bounds(centers))
+    most, least = (part.T / means for part in limits.bounds(centers))
     # Half of the slack may go to a margin for the rounding.
     totals, k = loads.sum(axis=0), len(centers)
     slacks = np.minimum(most.clip(max=totals).sum(axis=0) - totals, totals - k * least)
-    slacks = np.where(limits.is_required.all() | (slacks > 0), slacks, math.inf) / (
-        2 * k
-    )
+    has_slack = limits.is_required.all() | (slacks > 0)
+    slacks = np.where(has_slack, slacks, math.inf) / (2 * k)
     usual = (loads**2).sum(axis=0) / totals.clip(1.0)
     most, least = most - loads[centers], least - loads[centers]
     loads[centers] = 0.0
@@ -139,7 +138,9 @@ def settle_several(
         sharing.held[:] = 0.0
         round_shares(sharing, SOFTNESSES[-1], choices)
         slots = options.slots[np.arange(len(loads)), choices]
-        held = np.array([np.bincount(slots, own, k + 1) for own in loads.T], np.float64)
+        held = np.array(
+            [np.bincount(slots, part, k + 1) for part in loads.T], np.float64
+        )
         worst = violations(held.T[:k], most, least).max()
         if not 0 < worst <= MARGINS[-1] * usual.max() or (margins >= slacks).all():
             break

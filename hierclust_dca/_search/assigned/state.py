@@ -23,14 +23,15 @@ def _record(**kinds: str) -> np.dtype[Any]:
 # A site's links, and a node's options, run from `first` to `last`. Those in use come
 # before the `border`: the links that have a share, and those to open sites.
 _SITE = _record(
-    f8="least most held excess dual penalty_weight old_held old_excess old_dual distance",
+    f8="least most held excess dual penalty_weight distance "
+    "old_held old_excess old_dual",
     i8="first border last owner giver taker n_seen",
     b1="is_open is_fixed was_open is_noted is_queued",
 )
 _PART = _record(f8="least most held")  # of a site, for one of several loads
 _LINK = _record(f8="cost share old_share", i8="node site as_option as_member")
 _NODE = _record(f8="load", i8="first border last holder")  # a center's holder is -1
-# A flow may be out of bounds by a `leeway`, and no capacity dual is above `most_dual`. A
+# A flow may be out of bounds by a `leeway`, and no dual is above `most_dual`. A
 # `hop` is a trifle that makes the shorter of equal paths win, or a flow could circle.
 _TALLY = _record(
     f8="leeway most_dual hop cost excess",
@@ -88,10 +89,8 @@ def make_state(network: Network, start: Choice, rng: np.random.Generator) -> Sta
     sites["last"] = np.append(starts[1:], len(ends))
     sites["owner"][:n], sites["least"][:n] = capacities.owners, capacities.least
     sites["most"] = np.append(capacities.most, 2 * total + 1)
-    sites["dual"][:n], sites["distance"] = (
-        start.duals.clip(-most_dual, most_dual),
-        math.inf,
-    )
+    sites["dual"][:n] = start.duals.clip(-most_dual, most_dual)
+    sites["distance"] = math.inf
     sites["is_open"], sites["is_fixed"] = is_open, np.append(network.is_fixed, True)
 
     tally = np.zeros(5, _TALLY)[2:3]  # so that no other thread writes to its cache line
@@ -100,13 +99,13 @@ def make_state(network: Network, start: Choice, rng: np.random.Generator) -> Sta
     tally["seed"], tally["root"] = rng.integers(1, _MODULUS), start.root
     parts = np.zeros((n + 1, len(network.parts)), _PART)
     loads = np.zeros((m + 1, len(network.parts)))
-    for column, own in enumerate(network.parts):
-        # All loads get about the same total, so one penalty does for all. This is exact.
-        unit = np.ldexp(1.0, np.frexp(own.loads.sum() / (total or 1.0) * 0.7)[1])
-        loads[:m, column] = own.loads / unit
-        parts["least"][:n, column] = own.least / unit
-        parts["most"][:, column] = np.append(own.most / unit, math.inf)
-    records = [own.view(np.recarray) for own in (sites, links, nodes, tally, parts)]
+    for column, part in enumerate(network.parts):
+        # All loads get about the same total, so one weight does for all. It is exact.
+        unit = np.ldexp(1.0, np.frexp(part.loads.sum() / (total or 1.0) * 0.7)[1])
+        loads[:m, column] = part.loads / unit
+        parts["least"][:n, column] = part.least / unit
+        parts["most"][:, column] = np.append(part.most / unit, math.inf)
+    records = [array.view(np.recarray) for array in (sites, links, nodes, tally, parts)]
     notes = np.empty(len(ends), np.int64), *np.empty((2, n + 1), np.int64)
     return State._make([*records, loads, options, members, *notes])
 
@@ -174,13 +173,13 @@ def toggle(state: State, place: int) -> None:
     site = state.sites[place]
     note(state, place)
     site.is_open = not site.is_open
-    for own in range(site.first, site.last):
-        link = state.links[own]
+    for number in range(site.first, site.last):
+        link = state.links[number]
         node = state.nodes[link.node]
         border = node.border - int(not site.is_open)
         other = state.options[link.as_option] = state.options[border]
         state.links[other].as_option = link.as_option
-        state.options[border], link.as_option = own, border
+        state.options[border], link.as_option = number, border
         node.border = border + int(site.is_open)
     state.tally[0].work += 2 * (site.last - site.first)
 
@@ -194,7 +193,7 @@ def paid(state: State, place: int) -> float:
 
 @helper
 def best_option(state: State, node: int, barred: int) -> int:
-    """Return a node's link to an open site of least cost and capacity dual, but not `barred`."""
+    """Return a node's cheapest link to an open site, dual included, but `barred`."""
     best, least = barred, math.inf
     for option in state.options[state.nodes[node].first : state.nodes[node].border]:
         if option != barred and paid(state, option) < least:

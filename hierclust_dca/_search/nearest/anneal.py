@@ -1,8 +1,8 @@
 """Simulated annealing on a core. Sites open, close and swap, and the root moves.
 
-The temperature follows a falling rate of uphill moves, so it suits costs of any kind. Where
-the number of centers is given, it may stray at a price that draws it back: a center
-can then close in one region long before another opens elsewhere.
+The temperature follows a falling rate of uphill moves, so it suits costs of any kind.
+Where the number of centers is given, it may stray at a price that draws it back: a
+center can then close in one area long before another opens elsewhere.
 """
 
 import math
@@ -74,7 +74,7 @@ def anneal(
     rng: np.random.Generator,
     stop: Stop,
 ) -> tuple[Mask, int] | None:
-    """Return the best tree met after the start has melted. The penalties are adapted."""
+    """Return the best tree met after the start has melted, and adapt the penalties."""
     size = len(is_open) + 1
     work = _Ratings(
         refunds=np.zeros(size),
@@ -160,11 +160,8 @@ def _propose(
     if now.is_open[site]:
         if count <= 1 + core.n_open_roots or (is_strict and surplus <= 0):
             return -1, math.inf, 0.0
-        return (
-            site,
-            now.losses[site] - core.fixed_costs[root, site],
-            -climate.count_dual,
-        )
+        closing = now.losses[site] - core.fixed_costs[root, site]
+        return site, closing, -climate.count_dual
     if work.wakes[site] > climate.sweep:
         return -1, math.inf, 0.0
     change, swap, partner = _rate_opening(core, now, work, climate, site, root)
@@ -198,9 +195,8 @@ def _sweep(
         allowed = -temperature * math.log(seed / _MODULUS) - margin
         if site >= n_sites:
             rival = site - n_sites
-            is_open = (
-                core.root_sites[rival] >= 0 and now.is_open[core.root_sites[rival]]
-            )
+            place = core.root_sites[rival]
+            is_open = place >= 0 and now.is_open[place]
             is_dear = now.trunks[rival] - now.trunks[root] >= allowed
             if is_open != core.n_open_roots or is_dear or climate.progress < _MELTED:
                 continue
@@ -267,9 +263,8 @@ def _anneal(
         progress = max(sweep / n_sweeps, walk.work / most_work)
         n_cold += int(progress >= 1.0)
         access = refresh(core, now, walk.n_unserved, n_cold > 0)
-        climate = _Climate(
-            sweep, progress, temperature, count_dual, _find_idlest(core, now, walk.root)
-        )
+        idlest = _find_idlest(core, now, walk.root)
+        climate = _Climate(sweep, progress, temperature, count_dual, idlest)
         walk, n_uphill, n_downhill = _sweep(core, now, work, walk, climate, access)
 
         is_whole = core.n_open in (0, walk.n_open)
@@ -277,18 +272,15 @@ def _anneal(
         if stop[0] or (n_cold and is_whole and not is_moving):
             break
         if not n_cold:
-            wanted = (
-                len(now.is_open) * _FIRST_RATE * (_LAST_RATE / _FIRST_RATE) ** progress
-            )
-            temperature *= math.exp(
-                0.2 * max((wanted - n_uphill) / (wanted + 1.0), -1.0)
-            )
+            fall = (_LAST_RATE / _FIRST_RATE) ** progress
+            wanted = len(now.is_open) * _FIRST_RATE * fall
+            lacking = max((wanted - n_uphill) / (wanted + 1.0), -1.0)
+            temperature *= math.exp(0.2 * lacking)
         if is_whole:
             dual_step *= 0.7
         else:  # the price moves ever faster while the count stays on one side
             before, lack = lack, 1 if walk.n_open < core.n_open else -1
-            dual_step = max(
-                dual_step * (1.2 if lack == before else 0.5), 0.05 * temperature
-            )
+            dual_step *= 1.2 if lack == before else 0.5
+            dual_step = max(dual_step, 0.05 * temperature)
             count_dual -= lack * dual_step
     return walk.best_root

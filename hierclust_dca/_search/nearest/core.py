@@ -19,13 +19,9 @@ class Core(NamedTuple):
 
     by_site: Links
     by_node: Links
-    caps: (
-        Floats  # a node's least penalty, while no open site serves it; 0 without weight
-    )
+    caps: Floats  # a node's least penalty while it is unserved; 0 without weight
     most_penalties: Floats  # the penalty if it must be served, and else its cap
-    fixed_costs: (
-        Floats  # (n_roots, n_sites): for opening, and for the trunk to each root
-    )
+    fixed_costs: Floats  # (n_roots, n_sites)
     root_sites: Ints  # the site of each root, or -1 if it is none
     is_fixed: Mask
     n_open_roots: int  # a root that serves is among the open sites, another is closed
@@ -157,8 +153,8 @@ def flip(core: Core, now: TwoCheapest, site: int) -> tuple[int, int]:
 def refresh(core: Core, now: TwoCheapest, n_unserved: int, is_urgent: bool) -> float:
     """Adapt the penalties, add up the losses anew, and return the cost of access.
 
-    The penalty of an unserved node rises until serving it beats serving others. That leads
-    off the plateaus of a plain count. While all are served, all penalties fall.
+    An unserved node's rises until serving it beats serving others. That leads off the
+    plateaus of a plain count. While all are served, all penalties fall.
     """
     none, access = len(now.is_open), 0.0
     growth = 1.5 if is_urgent else 1.05
@@ -166,9 +162,8 @@ def refresh(core: Core, now: TwoCheapest, n_unserved: int, is_urgent: bool) -> f
         now.losses[site] = 0.0
     for node in range(len(now.near)):
         if now.first[node] == none:
-            now.penalties[node] = min(
-                now.penalties[node] * growth, core.most_penalties[node]
-            )
+            raised = now.penalties[node] * growth
+            now.penalties[node] = min(raised, core.most_penalties[node])
             now.near[node] = now.penalties[node]
         elif now.second[node] == none and not n_unserved:
             now.penalties[node] = max(now.penalties[node] * 0.97, core.caps[node])

@@ -1,4 +1,4 @@
-"""Of two trees, the better in each region where they differ.
+"""Partition crossover (Whitley, Hains and Howe, 2009): of two trees, the better parts.
 
 A region is a set of sites that only one of the trees opens, and that no node joins to
 another such set. So the regions' savings add up, and any choice of them is a tree.
@@ -50,9 +50,8 @@ def combine(core: Core, left: Selection, right: Selection) -> Selection:
         uneven = np.flatnonzero(surpluses)
         is_taken[uneven] = _balanced(surpluses[uneven], savings[uneven])
     is_open = np.where(is_taken[regions[:-1]], other.is_open, base.is_open)
-    return (
-        select(core, is_open, base.root) if is_open.sum() > core.n_open_roots else base
-    )
+    has_center = is_open.sum() > core.n_open_roots
+    return select(core, is_open, base.root) if has_center else base
 
 
 def _balanced(surpluses: Ints, savings: Floats) -> Mask:

@@ -111,7 +111,7 @@ def _best_step(
     root = state.slots[parent] if parent >= 0 else -1
     if not nearby.known[here]:
         _find_nearby(blocks, state.near.bounds, state.near.lengths, nearby, here)
-    sites = nearby.table[here]
+    sites, opening_costs = nearby.table[here], blocks.opening_costs
     price_steps(blocks, state, nearby.steps, slot, sites)
     best_site, best_gain = here, 0.0
     can_trade, access_gain = 0 <= parent < state.n_servers, 0.0
@@ -120,11 +120,7 @@ def _best_step(
         if state.slot_of[site] < 0 and gain > best_gain:
             best_site, best_gain = site, gain
         if site == root and parent >= state.n_servers:
-            upper_gain = (
-                state.trunks[slot]
-                + blocks.opening_costs[here]
-                - blocks.opening_costs[root]
-            )
+            upper_gain = state.trunks[slot] + opening_costs[here] - opening_costs[root]
             can_trade, access_gain = True, gain - upper_gain
     if can_trade and not state.is_held[parent]:
         gain = access_gain + _trade_gain(blocks, state, slot)

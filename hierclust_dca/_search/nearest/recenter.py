@@ -1,4 +1,4 @@
-"""The second half of objective="clusters": lower the paper's cost, keep the clusters."""
+"""The second half of objective="clusters": lower the paper's cost within clusters."""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -14,6 +14,7 @@ from ..._model.placement import TOLERANCE, make_placement
 from ..._model.problem import Problem
 from ..._model.root import rooted, rooted_in, trunk_sums
 from ..._model.rows import CLIENT
+from ..._model.sample import Sample
 from ..._model.solution import Solution
 from ..._model.tables import tabulated
 from ..._relax.around import measure_tree
@@ -27,6 +28,22 @@ _N_REMEMBERED_COLUMNS = 32  # since the orders meet the same trees
 
 
 def recentered(
+    sample: Sample,
+    tree: Solution,
+    effort: Effort,
+    rng: np.random.Generator,
+    workers: Workers,
+) -> Solution:
+    """Return a tree of the strict cost as the problem wants it. Most want no change."""
+    problem = sample.problem
+    if problem.as_searched() is problem or workers.stop.is_time_up():
+        return tree
+    if sample.layout:
+        return _in_layout(problem, sample.layout, tree, effort, workers.stop)
+    return _on_demand(problem.with_count(len(tree.centers)), tree, effort, rng, workers)
+
+
+def _in_layout(
     problem: Problem, layout: Layout, tree: Solution, effort: Effort, stop: Stop
 ) -> Solution:
     """Move centers near the root inside their clusters while the paper's cost falls.
@@ -51,7 +68,7 @@ def recentered(
     return layout.objective.priced(best, best.cost).renumbered(layout.nodes)
 
 
-def recentered_on_demand(
+def _on_demand(
     problem: Problem,
     tree: Solution,
     effort: Effort,
@@ -65,16 +82,14 @@ def recentered_on_demand(
         return tree
     strict = problem.as_searched()
     measured = measure_tree(strict, None, tree)
-    sites = [
-        tree.slots,
-        likely_sites(strict, measured, count // 3 if is_dear else count, rng),
-    ]
+    n_near = count // 3 if is_dear else count
+    sites = [tree.slots, likely_sites(strict, measured, n_near, rng)]
     if not len(problem.fixed_roots):
         sites.append(sites_by_root(strict, measured, count // 3, rng))
     roles, kept = np.full_like(problem.roles, CLIENT), np.concatenate(sites)
     roles[kept] = problem.roles[kept]
     table = tabulated(replace(problem, roles=roles), workers, exact=True)
-    moved = recentered(table, make_layout(table), tree, effort, stop)
+    moved = _in_layout(table, make_layout(table), tree, effort, stop)
     if len(problem.fixed_roots) or stop.is_time_up():
         return moved
     # The table may lack the root that the rule picks, which can undo the gain.
@@ -89,12 +104,9 @@ class _Mover:
         self._layout, self._tree = layout, tree
         self._state, self._moves = make_placement(strict, tree), make_moves(layout)
         blocks, sites = layout.exact, np.flatnonzero(layout.is_site)
-        labels, _ = nearest(
-            blocks.metric, blocks.points[sites], blocks.points[tree.centers]
-        )
-        self._clusters = [
-            sites[places] for places in grouped(labels, len(tree.centers))
-        ]
+        centers = blocks.points[tree.centers]
+        labels, _ = nearest(blocks.metric, blocks.points[sites], centers)
+        self._clusters = [sites[places] for places in grouped(labels, len(centers))]
         self._known: dict[tuple[int, bytes], Solution] = {}
         self._trunks_from = lru_cache(_N_REMEMBERED_COLUMNS)(
             lambda center: trunk_sums(layout, np.array([center]))
@@ -132,7 +144,6 @@ class _Mover:
         rests = np.subtract(self._sums, from_here, out=moves.rests.ravel())
         rests[centers[:slot]] = rests[centers[slot + 1 :]] = np.inf
         moves.rests.min(axis=1, out=moves.floors)
-        centers[slot], root, cost = best_move(
-            layout.exact, self._state, moves, slot, sites
-        )
+        blocks, state = layout.exact, self._state
+        centers[slot], root, cost = best_move(blocks, state, moves, slot, sites)
         return Solution(centers, np.array([root]), cost=cost)

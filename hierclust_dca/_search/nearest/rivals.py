@@ -27,9 +27,8 @@ def count_rivals(problem: Problem, measured: Measured, effort: Effort) -> int:
 
     Nor do they follow a root whose pull is far below a cluster's weight.
     """
-    pull = (
-        problem.objective.trunk_pull * len(measured.tree.slots) / problem.weights.sum()
-    )
+    mean_weight = problem.weights.sum() / len(measured.tree.slots)
+    pull = problem.objective.trunk_pull / mean_weight
     count = 8 * trunk_share(problem, measured) * min(10 * pull, 1) * effort.level**0.5
     if count < 0.5 or np.count_nonzero(problem.is_site) <= N_CORE_ROOTS:
         return 0
@@ -85,9 +84,8 @@ def rival_starts(
         kept: list[Solution] = []
         while left and len(kept) < most and not stop.is_time_up():
             roots = np.concatenate([tree.roots for tree in left])
-            gaps = problem.source.lengths(
-                problem.points[roots], problem.points[roots[:1]]
-            )
+            points = problem.points[roots]
+            gaps = problem.source.lengths(points, points[:1])
             kept.append(left.pop(0))
             left = list(compress(left, (gaps[0] >= reaches[roots])[1:]))
         return kept
@@ -121,11 +119,8 @@ def _rated_trees(
     """
     problem, rng, workers = rounds.problem, rounds.rng, rounds.workers
     objective, around, tree = problem.objective, measured.around, measured.tree
-    sites, k, m = (
-        np.flatnonzero(problem.is_site),
-        len(tree.centers),
-        len(problem.points),
-    )
+    sites, k = np.flatnonzero(problem.is_site), len(tree.centers)
+    m = len(problem.points)
     near = objective.charged(around.near, measured.unserved_costs)
     far = objective.charged(around.far, measured.unserved_costs)
     detours = np.subtract(far, near, out=np.zeros(m), where=far < np.inf)

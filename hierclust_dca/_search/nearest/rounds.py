@@ -91,7 +91,7 @@ class NearestRounds(Rounds):
 
     @property
     def _repairs(self) -> Stopping:
-        """A tree that serves all is worth some seconds. Limits bring their own repair."""
+        """A tree that serves all is worth some seconds. Limits have their repair."""
         m, _, k = self.problem.size
         is_followed = self.problem.limits and m <= LARGEST_REPAIRED_CLUSTER * k
         return Stopping(3 if is_followed else 15, 5, 1e-3, until_valid=True)
@@ -111,20 +111,16 @@ class NearestRounds(Rounds):
         own_links = costs.links(servers)
         n_rated, n_listed = self._count_sites(effort, own_links)
         if problem.source.remembers:  # the links of so many are still known
-            rated = rng.permutation(self._rated)[
-                : MOST_TABLE_ENTRIES // 8 // len(weights)
-            ]
+            n_known = MOST_TABLE_ENTRIES // 8 // len(weights)
+            rated = rng.permutation(self._rated)[:n_known]
             others = self._rated = hinted_sites(problem, measured, rated, n_rated, rng)
         else:
             others = likely_sites(problem, measured, n_rated, rng)
         others, best_swaps = promising_sites(
             problem, measured, scales, others, n_listed, rng, self.workers
         )
-        parts = [
-            others,
-            best_swaps,
-            self._known[problem.is_site[self._known]][:n_listed],
-        ]
+        known = self._known[problem.is_site[self._known]]
+        parts = [others, best_swaps, known[:n_listed]]
         parts += [] if problem.source.remembers else [cheapest_sites(problem, measured)]
         others = np.setdiff1d(np.concatenate(parts), servers)
         sites = np.append(servers, others)
@@ -156,9 +152,8 @@ class NearestRounds(Rounds):
         sites = self._known = relaxed.sites[places]
         iterate = relaxed.iterate._replace(openings=relaxed.iterate.openings[places])
         is_opened = iterate.openings > LEAST_OPENING
-        roots = nearby_roots(
-            problem, measured, sites, is_opened | is_best_swap[places], rng
-        )
+        is_favoured = is_opened | is_best_swap[places]
+        roots = nearby_roots(problem, measured, sites, is_favoured, rng)
         radii = np.maximum(scales.radii, levels if k > FEW_CENTERS else math.inf)
         unserved = measured.unserved_costs
         may_leave = (radii >= unserved) & (unserved < math.inf)
@@ -185,9 +180,8 @@ class NearestRounds(Rounds):
 
 def _step_sizes(effort: Effort, is_warm: bool) -> StepSizes:
     """The next round goes on from these steps, so they need not converge."""
-    return StepSizes(
-        int(120 * min(0.5 + effort.level, 1)), 0.3 if is_warm else 1.0, 0.02
-    )
+    n_steps = int(120 * min(0.5 + effort.level, 1))
+    return StepSizes(n_steps, 0.3 if is_warm else 1.0, 0.02)
 
 
 def _choose_core(relaxed: Relaxed, is_best_swap: Mask, k: int, gap: float) -> Ints:

@@ -63,9 +63,8 @@ def _ruled_root(
             continue
         measure_from(blocks.metric, blocks.points[site], blocks.tiles[b], lengths)
         for i in range(width):
-            link = (
-                lengths[i] if lengths[i] <= blocks.prices.trunk_reach else moves.missing
-            )
+            is_link = lengths[i] <= blocks.prices.trunk_reach
+            link = lengths[i] if is_link else moves.missing
             if moves.rests[b, i] + link < least and b * width + i != site:
                 root, least = b * width + i, moves.rests[b, i] + link
     return root, least
@@ -99,15 +98,15 @@ def best_move(
 ) -> tuple[int, int, float]:
     """Return the best of some sites for a slot, its root, and the cost of that tree.
 
-    The tree is that which `state` wants, whose root serves no node. Without sites, the cost is inf.
+    The tree is the one that `state` wants, where the root serves no node. Without
+    sites, the cost is inf.
     """
     update(blocks, state)
     now = state.slots[state.parents[slot]]
     roots, trunks, opening_costs = moves.roots, moves.trunks, 0.0
     for other in range(state.n_servers):
-        opening_costs += (
-            blocks.opening_costs[state.slots[other]] if other != slot else 0.0
-        )
+        if other != slot:
+            opening_costs += blocks.opening_costs[state.slots[other]]
     for i in range(len(sites)):
         roots[i], trunks[i] = _ruled_root(blocks, state, moves, now, sites[i])
 

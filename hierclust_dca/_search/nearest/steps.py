@@ -44,7 +44,11 @@ def _price_upper_level(
 ) -> None:
     """Start the gains with what the steps save on the trunk and on opening."""
     parent, gains, tile = state.parents[slot], steps.gains, steps.site_tile
-    lengths = state.near.lengths
+    lengths, prices, opening_costs = (
+        state.near.lengths,
+        blocks.prices,
+        blocks.opening_costs,
+    )
     for rank in range(len(sites)):
         gains[rank] = 0.0
         for j in range(len(tile)):
@@ -52,29 +56,23 @@ def _price_upper_level(
     if parent >= 0:
         measure(blocks.metric, tile, blocks.points[state.slots[parent]], lengths)
         for rank in range(len(sites)):
-            gains[rank] = state.trunks[slot] - trunk_cost(blocks.prices, lengths[rank])
-            gains[rank] += (
-                blocks.opening_costs[state.slots[slot]]
-                - blocks.opening_costs[sites[rank]]
-            )
+            gains[rank] = state.trunks[slot] - trunk_cost(prices, lengths[rank])
+            gains[rank] += opening_costs[state.slots[slot]] - opening_costs[sites[rank]]
     else:
         for center in range(len(state.slots)):
             if state.parents[center] != slot:
                 continue
-            measure_from(
-                blocks.metric, blocks.points[state.slots[center]], tile, lengths
-            )
+            point = blocks.points[state.slots[center]]
+            measure_from(blocks.metric, point, tile, lengths)
             for rank in range(len(sites)):
-                gains[rank] += state.trunks[center] - trunk_cost(
-                    blocks.prices, lengths[rank]
-                )
+                gains[rank] += state.trunks[center] - trunk_cost(prices, lengths[rank])
 
 
 @inline
 def _list_affected(blocks: Blocks, state: Placement, steps: Steps, slot: int) -> int:
     """List a center's members and the nodes that a step may win; return the count."""
     near, maxima, bounds, lengths = state.near
-    here, width = state.slots[slot], len(lengths)
+    here, width, reach = state.slots[slot], len(lengths), blocks.prices.reach
     measure(blocks.metric, steps.site_tile, blocks.points[here], lengths)
     for rank in range(len(steps.gains)):
         lengths[rank] = lengths[rank] if lengths[rank] < math.inf else 0.0
@@ -84,14 +82,12 @@ def _list_affected(blocks: Blocks, state: Placement, steps: Steps, slot: int) ->
     measure_bounds(blocks, here, bounds)
     for b in range(len(bounds)):
         # A node that nothing serves lies beyond the bounds, and may yet be won.
-        if bounds[b] <= maxima[b] + stride or maxima[b] > blocks.prices.reach:
+        if bounds[b] <= maxima[b] + stride or maxima[b] > reach:
             measure(blocks.metric, blocks.tiles[b], blocks.points[here], lengths)
             for i in range(width):
                 level = near[b, i]
                 limit = min(max(level + likely, state.far[b, i]), level + stride)
-                may_change = (lengths[i] * SHRINK <= limit) | (
-                    level > blocks.prices.reach
-                )
+                may_change = (lengths[i] * SHRINK <= limit) | (level > reach)
                 steps.affected[count] = b * width + i
                 count += int(may_change & (blocks.weights[b, i] > 0.0))
     return count

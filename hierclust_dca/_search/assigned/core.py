@@ -1,0 +1,59 @@
+"""The core of a round under limits: its sites, and how far each node's links reach."""
+
+import math
+
+import numpy as np
+
+from ..._distances.links import Links
+from ..._model.groups import ranks_within
+from ..._model.problem import limits_of
+from ..._relax.around import Measured
+from ..._relax.costs import Costs
+from ..._relax.relaxation import LEAST_OPENING, Relaxed
+from ..._relax.scales import Scales
+from ..._typing import Floats
+from ..roots import nearby_roots
+from .assigner import Assigner
+from .listing import Listing, make_listing
+from .trials import SMALLEST_PRICED_CLUSTER
+
+_N_CHEAPEST_CENTERS = 3  # with their duals, that the links reach beside the nearest
+
+
+def list_core(
+    assigner: Assigner,
+    measured: Measured,
+    scales: Scales,
+    relaxed: Relaxed,
+    n_near: int,
+) -> Listing:
+    """List the likely sites' links, each node's as far as some nearest centers."""
+    problem, rng, workers = assigner.pulled, assigner.rng, assigner.workers
+    assignment, k = measured.tree.assigned, len(measured.tree.centers)
+    # Whole nodes favour sites that a flow passes over, so many near misses get in.
+    noise = 0.1 * relaxed.cost_scale / k * rng.random(len(relaxed.sites))
+    places = relaxed.core(k, 6 * k + 24, [], noise)
+    sites, openings = relaxed.sites[places], relaxed.iterate.openings[places]
+    roots = nearby_roots(problem, measured, sites, openings > LEAST_OPENING, rng)
+
+    radii = assigner.radii(measured, scales, len(sites))
+    is_priced = np.count_nonzero(problem.weights) >= SMALLEST_PRICED_CLUSTER * k
+    horizons = assigner.radii(measured, scales, k) if is_priced else radii
+    near = Costs(problem, measured, horizons, workers).lengths(sites[:k])
+    near = near.transposed(len(radii))
+    enough = _longest_of_best(near, near.lengths, n_near)
+    enough = np.maximum(enough, np.nextafter(assignment.served_lengths, math.inf))
+    radii = np.where(np.diff(near.starts) > n_near, enough, radii)
+    if is_priced:  # where duals differ much, a node's cheapest centers lie far off
+        thrifts = limits_of(problem).loads / problem.weights.clip(1e-200)
+        paid = near.lengths + assignment.duals[near.ends] * thrifts[near.rows()]
+        radii = np.maximum(radii, _longest_of_best(near, paid, _N_CHEAPEST_CENTERS))
+    return make_listing(problem, measured, sites, roots, radii, workers)
+
+
+def _longest_of_best(options: Links, keys: Floats, count: int) -> Floats:
+    """Return for each node a radius that holds its links of the few least keys."""
+    nodes, radii = options.rows(), np.zeros(len(options.starts) - 1)
+    best = ranks_within(nodes, -keys) < count
+    np.maximum.at(radii, nodes[best], np.nextafter(options.lengths[best], math.inf))
+    return radii
