@@ -1,20 +1,19 @@
 """What each stage adds, and when the paper's parameters matter (strict cost)."""
 
 import itertools
-from contextlib import nullcontext
 from unittest.mock import patch
 
 import numpy as np
 from instances import P_MEDIAN, clumps, facility
+from limited_cases import GROUPS
 from reference import BEST_KNOWN, PAPER_PROCEDURE
 from report import excess, heading, ours, row, run, timed
 
 from hierclust_dca import BilevelDCAClustering
-from hierclust_dca._effort import Effort
 from hierclust_dca._relax.relaxation import StepSizes
-from hierclust_dca._search.nearest import rounds as search
-from hierclust_dca._search.nearest import trials
-from hierclust_dca._search.round import Rounds
+from hierclust_dca._search import pipeline
+from hierclust_dca._search.improve import Stopping
+from hierclust_dca._search.nearest import rounds, trials
 from hierclust_dca.datasets import fetch_tsplib
 
 # The plain step is proportional to μ, so this leaves every start where it is.
@@ -37,35 +36,76 @@ def measure(name, k, seeds, **params):
 def switches():
     """Return for each stage a patch that takes it out."""
 
-    def no_heirs(*arguments, worthy=search.worthy_sites):
-        sites, heirs = worthy(*arguments)
-        return sites, heirs[:0]
+    def no_best_swaps(*arguments, promising=rounds.promising_sites):
+        sites, best_swaps = promising(*arguments)
+        return sites, best_swaps[:0]
 
     def cheaper(core, *trees):
         return min(trees, key=lambda tree: tree.cost)
 
-    def no_descent(self, slots, holds_root=False):
-        return search.measure_tree(self._problem, self._layout, slots)
-
     return {
-        "nothing": nullcontext(),
         "the ascent": patch.object(
-            Effort, "ascent", return_value=StepSizes(8, 0.3, 0.02)
+            rounds, "_step_sizes", return_value=StepSizes(8, 0.3, 0.02)
         ),
         "annealing (cold sweeps stay)": patch.object(
-            search, "FIRST_TEMPERATURE", 1e-12
+            rounds, "_FIRST_TEMPERATURE", 1e-12
         ),
-        "choosing by region": patch.object(trials, "combine", cheaper),
-        "heirs": patch.object(search, "worthy_sites", no_heirs),
+        "the crossover": patch.object(trials, "combine", cheaper),
+        "best swaps": patch.object(rounds, "promising_sites", no_best_swaps),
         "descents between rounds": patch.object(
-            search.CoreSearch, "measure", no_descent
+            rounds, "descend", lambda _, tree, *rest: tree
         ),
-        "rival roots": patch.object(Effort, "count_rival_roots", return_value=0),
+        "rival roots": patch.object(pipeline, "count_rivals", return_value=0),
         "the search on all nodes": patch.object(
-            Effort, "on_all_nodes", return_value=None
+            pipeline, "effort_on_all_nodes", return_value=None
         ),
-        "polishing": patch.object(Effort, "polishing", Rounds(0, 0, 0.0)),
+        "polishing": patch.object(pipeline, "polishing", return_value=Stopping(0)),
     }
+
+
+def limited_switches():
+    def off(name, value):
+        return patch(f"hierclust_dca._search.{name}", value)
+
+    return {
+        "a start without the trunk": off("pipeline.Pipeline._uncrowded", lambda *_: []),
+        "one load for the dive": off(
+            "assigned.draft.with_one_load", lambda problem, _: problem
+        ),
+        "further dives": off("assigned.draft.improve", lambda _, flow, *rest: flow),
+        "relocations": off("assigned.draft.may_relocate", lambda *_: False),
+        "following by flows": off("assigned.relocate._AUCTION_ERROR", -1),
+        "links to the cheapest centers": off("assigned.core._N_CHEAPEST_CENTERS", 0),
+        "the race of packings": off("assigned.rounds.N_CHOICES", 0),
+        "settling the borders": off("assigned.trials.SMALLEST_PRICED_CLUSTER", np.inf),
+        "the penalty for scarce room": off("assigned.trials._SCARCE_PENALTY", 0),
+    }
+
+
+def compare(title, groups, patches, seeds):
+    """Print the mean rise in each group's costs under each patch."""
+
+    def costs():
+        return [
+            [
+                ours(X, k, seed, data, **params)[0].cost_
+                for X, k, params, data in fits
+                for seed in range(seeds)
+            ]
+            for fits in groups.values()
+        ]
+
+    heading(title, "without", *groups)
+    usual = costs()
+    for stage, switch in patches.items():
+        with switch:
+            pairs = zip(costs(), usual, strict=True)
+        row(stage, *(f"{excess(*pair).mean():z.3f}" for pair in pairs))
+
+
+def limited_stages(options):
+    groups = {group.__name__.replace("_", " "): list(group()) for group in GROUPS}
+    compare("The same under load limits", groups, limited_switches(), options.seeds)
 
 
 def stages(options):
@@ -73,39 +113,19 @@ def stages(options):
     for seed in range(10):
         rng = np.random.default_rng(seed)
         X = clumps(rng, 900, 2, 20)[0]
-        groups["few clumps"].append((X, 1 + seed % 5, {"objective": "network"}))
+        groups["few clumps"].append((X, 1 + seed % 5, {"objective": "network"}, {}))
         groups["dear trunk"].append(
-            (X, 12, {"objective": "strict", "trunk_weight": 30})
+            (X, 12, {"objective": "strict", "trunk_weight": 30}, {})
         )
     for name in ("MP1", "D1.1", "gs250b-1", "331GapBS"):
         X, data, _ = facility(name)
-        params = {"data": data, "metric": "precomputed", **P_MEDIAN}
-        groups["opening costs"].append((X, "auto", params))
-    groups["fl1400, k=300"] = [(fetch_tsplib("fl1400"), 300, P_MEDIAN)]
-    groups["usa13509, k=150"] = [(fetch_tsplib("usa13509"), 150, P_MEDIAN)]
-    groups["pla85900, k=50"] = [(fetch_tsplib("pla85900"), 50, P_MEDIAN)]
+        params = {"metric": "precomputed", **P_MEDIAN}
+        groups["opening costs"].append((X, "auto", params, data))
+    groups["fl1400, k=300"] = [(fetch_tsplib("fl1400"), 300, P_MEDIAN, {})]
+    groups["usa13509, k=150"] = [(fetch_tsplib("usa13509"), 150, P_MEDIAN, {})]
+    groups["pla85900, k=50"] = [(fetch_tsplib("pla85900"), 50, P_MEDIAN, {})]
 
-    heading("Mean rise in cost, in %, without a stage", "without", *groups)
-    seeds, usual = range(options.seeds), None
-    for stage, switch in switches().items():
-        with switch:
-            costs = [
-                [
-                    ours(X, k, seed, **params)[0].cost_
-                    for X, k, params in own
-                    for seed in seeds
-                ]
-                for own in groups.values()
-            ]
-        if usual:
-            row(
-                stage,
-                *(
-                    f"{excess(*pair).mean():z.3f}"
-                    for pair in zip(costs, usual, strict=True)
-                ),
-            )
-        usual = usual or costs
+    compare("Mean rise in cost, in %", groups, switches(), options.seeds)
 
 
 def efforts(options):
@@ -203,4 +223,4 @@ def parameters(options):
 
 
 if __name__ == "__main__":
-    run(__doc__, [stages, efforts, passes, parameters])
+    run(__doc__, [stages, limited_stages, efforts, passes, parameters])

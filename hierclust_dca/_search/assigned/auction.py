@@ -1,9 +1,9 @@
 """Assignment by an auction (after Bertsekas, 1988).
 
-Each center has a price, and a node picks the least of weight x distance + load x
-price. A center with too much load raises its price until its least attached member
-leaves. A center with a negative price holds only the least load; that is how
-`min_load` is met. With equal loads this solves the transport problem, within `step`.
+Each center has a price, its capacity dual, and a node picks the least of weight x
+distance + load x price. A center with too much load raises its price until its least
+attached member leaves. One with a negative price holds only the least load; that is how
+`min_load` is met. With equal loads each node ends within about a `step` of its best.
 """
 
 import math

@@ -12,6 +12,7 @@ from ..._model.solution import Solution
 from ..._model.sums import can_hold
 from ..._relax.around import Measured
 from ..._typing import Floats
+from ..improve import Stopping, improve
 from ..polish import polishing
 from .assign import assign
 from .assignment import cluster_size, judged
@@ -52,7 +53,12 @@ class Draft:
 
     def settle(self, flow: Measured) -> Solution:
         """Move the centers of a flow, and return it with all nodes assigned whole."""
-        rounds, effort, stop, tree = self._rounds, self._effort, self._stop, flow.tree
+        rounds, effort, stop = self._rounds, self._effort, self._stop
+        # More dives pay where the limits move the centers far.
+        dives = Stopping(math.ceil(4 * min(effort.level, 1)), 1, 0.01)
+        with stop.sharing(DRAFTING_SHARE):
+            flow = improve(partial(rounds.dive, effort), flow, dives, stop)
+        tree = flow.tree
         if relocates := may_relocate(rounds, tree, effort) and not stop.is_time_up():
             with stop.sharing(DRAFTING_SHARE):
                 tree = relocated(rounds, flow, effort)

@@ -22,7 +22,9 @@ from .balance import Balance
 from .rounds import AssignedRounds
 from .trials import SMALLEST_PRICED_CLUSTER
 
-_FOLLOWING = Stopping(20, 1, 1e-3)  # by auctions: some five rounds
+_ROUGH_FOLLOWING = Stopping(20, 1, 1e-3)  # by auctions: some five rounds
+_FINE_FOLLOWING = Stopping(10, 1, 3e-4)  # by flows, which take several times as long
+_AUCTION_ERROR = 0.01  # of the cost: a tree that misses by less gets those too
 _RELOCATIONS_PER_ROUND = 8  # a round by flows then tries the small swaps
 _LEAST_CLOSING_ODDS = 0.1  # even a center that the relaxation opens fully may be wrong
 
@@ -43,13 +45,21 @@ def relocated(rounds: AssignedRounds, start: Measured, effort: Effort) -> Soluti
         tree = assign(problem, tree, duals, workers)
         return replace(tree, violation=tree.n_missing)  # the rest is its rounding
 
-    def followed(tree: Solution, duals: Floats) -> Measured:
-        tree = Balance(problem, auction, workers).run(auction(tree, duals), _FOLLOWING)
+    def flow(tree: Solution, duals: Floats) -> Solution:
+        return rounds.assigner.flow(tree, duals).tree
+
+    def followed(tree: Solution, duals: Floats, rival: Solution) -> Measured:
+        tree = auction(tree, duals)
+        tree = Balance(problem, auction, workers).run(tree, _ROUGH_FOLLOWING)
         if rounds.stop.is_time_up():  # a flow that is cut short has no cost
             return start
-        return rounds.assigner.flow(tree, tree.assigned.duals)
+        found = rounds.assigner.flow(tree, tree.assigned.duals)
+        if found.tree.violation or found.tree.cost > rival.cost * (1 + _AUCTION_ERROR):
+            return found
+        finely = Balance(problem, flow, workers)
+        return rounds.start(finely.run(found.tree, _FINE_FOLLOWING))
 
-    first = followed(start.tree, start.tree.assigned.duals)
+    first = followed(start.tree, start.tree.assigned.duals, start.tree)
     best = first if first.tree < start.tree else start
     if rounds.stop.is_time_up():
         return best.tree
@@ -67,7 +77,7 @@ def relocated(rounds: AssignedRounds, start: Measured, effort: Effort) -> Soluti
             slot = rng.choice(len(to_close), p=to_close / to_close.sum())
             centers[slot] = rng.choice(len(to_open), p=to_open / to_open.sum())
             duals[slot] = tree.assigned.paid_duals[centers[slot]]
-            seen = followed(Solution(centers, tree.roots), duals)
+            seen = followed(Solution(centers, tree.roots), duals, tree)
         return Proposal(seen, relaxed.bound, relaxed.cost_scale)
 
     gap = (best.tree.cost - relaxed.bound) / relaxed.cost_scale

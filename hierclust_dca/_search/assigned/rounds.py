@@ -66,6 +66,7 @@ class AssignedRounds(Rounds):
         self.assigner = Assigner(problem, rng, workers)
         super().__init__(self.assigner.pulled, rng, workers)
         self._limits, self._split = limits_of(self.problem), split
+        self._n_gains = 0  # of rounds that made a valid tree cheaper
         self._is_easy: bool | None = None  # until a probe
         self.long_work = 0.0  # of a round, if a probe has shown that it needs long ones
 
@@ -103,6 +104,7 @@ class AssignedRounds(Rounds):
         # The bound is for one root, and among few clusters another may do far better.
         is_loose = len(listing.roots) > 1 and len(measured.tree.centers) <= FEW_CENTERS
         found = self._found(listing, choice)
+        self._n_gains += found.tree < measured.tree and not measured.tree.violation
         bound = -math.inf if is_loose else relaxed.bound
         return Proposal(found, bound, relaxed.cost_scale)
 
@@ -200,7 +202,9 @@ class AssignedRounds(Rounds):
             self._is_easy = self._is_easy and is_first(choice.cost)
         if not self._is_easy:
             self.long_work = plan.long.work * len(tree.centers)
-        return min(tree, self._found(plan.listing, choice).tree)
+        found = self._found(plan.listing, choice).tree
+        self._n_gains += found < tree
+        return min(tree, found)
 
     def _with_known(self, measured: Measured, sites: Ints) -> Ints:
         """Put the centers first, and add the opened, the cheapest and the largest."""
@@ -232,9 +236,12 @@ class AssignedRounds(Rounds):
         m, n_links = int(np.count_nonzero(problem.weights)), len(network.links.ends)
         work = partial(count_work, effort, m, k, n_links, is_split)
         gap = (measured.tree.cost - relaxed.bound) / relaxed.cost_scale
-        hardness = 3 if measured.tree.violation else min(max(gap / 0.01, 0.2), 3)
-        if self.sites_differ:  # they take longest to choose if few nodes fill one
-            hardness = 3 * max(n_links / 4000, min(100 * (k / m) ** 2, 8), 1)
+        gap = math.inf if measured.tree.violation else gap
+        hardness = min(max(gap / 0.01, 0.2), 3)
+        if self.sites_differ:  # several gains show that a round is too short
+            shortage = min(3.0 ** min(self._n_gains - 1, 2), gap / 0.005)
+            need = max(100 * (k / m) ** 2, shortage)
+            hardness = 3 * max(n_links / 4000, min(need, 8), 1)
         extra = min(1e7 * hardness, 4e8) / (4 if is_split else 1)
         long = work(extra, is_hard=self._is_easy is False)
         short = min(work(3e6, False), long)
