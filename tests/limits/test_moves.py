@@ -53,7 +53,7 @@ def act(state, sites, deed, place):
         kick_sites(state, sites, place % N_SITES)
     else:
         enqueue(state, place % N_SITES)
-        mend(state, sites.fixed_costs[state.tally[0].root], -1, -1e-9, 1e12)
+        mend(state, sites.fixed_costs[state.tally[0].root], -1, -1e-9, 1e7)
     change, penalties, _, _ = _measure(state)
     root, fixed_costs = best_root(state, sites)
     clear_queue(state)
@@ -64,7 +64,7 @@ def act(state, sites, deed, place):
 def swap_in_flow(state, items, closed, opened, stop):
     change = close_site(state, closed) + rent(state.sites[closed])
     change += open_at_dual(state, items, opened)
-    return change + settle(state, math.inf, 1e12, stop)
+    return change + settle(state, math.inf, 1e7, stop)
 
 
 @kernel
