@@ -1,7 +1,7 @@
 """Nodes in compact blocks, so that kernels can skip the distant ones."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -50,7 +50,7 @@ class Layout:
     fixed_roots: Ints
     n_clusters: int
 
-    @property
+    @cached_property
     def objective(self) -> Objective:
         """What its trees cost."""
         exact = self.exact
@@ -59,6 +59,8 @@ class Layout:
 
     def priced_like(self, problem: Problem) -> "Layout":
         """Return the layout of the same nodes under another of the two costs."""
+        if problem.prices == self.exact.prices:
+            return self
         return replace(self, exact=self.exact._replace(prices=problem.prices))
 
     @property
@@ -76,6 +78,9 @@ class Layout:
     def places(self) -> Ints:
         """Return where in the layout each node of the problem is."""
         return np.argsort(self.nodes[: self.n_nodes])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update({name: _freeze(value) for name, value in state.items()})

@@ -57,9 +57,7 @@ class Solution:
     @property
     def parents(self) -> Ints:
         """The slot that each slot's trunk link leads to, and -1 for a root."""
-        parents = np.full(len(self.centers) + len(self.roots), -1)
-        parents[: len(self.centers)] = len(self.centers)
-        return parents
+        return np.repeat([len(self.centers), -1], [len(self.centers), len(self.roots)])
 
     def moved_to(self, slots: Ints) -> "Solution":
         """Return the tree with other nodes in its slots, not yet priced."""
@@ -72,5 +70,5 @@ class Solution:
 
     def is_like(self, other: "Solution") -> bool:
         """Tell whether two trees have the same roots and centers, in any order."""
-        is_rooted_alike = np.array_equal(self.roots, other.roots)
-        return is_rooted_alike and not len(np.setxor1d(self.centers, other.centers))
+        pairs = (self.roots, other.roots), (self.centers, other.centers)
+        return all(set(ours.tolist()) == set(its.tolist()) for ours, its in pairs)

@@ -105,7 +105,7 @@ def promising_sites(
     costs = Costs(problem, measured, np.maximum(scales.levels, far), workers)
     partners, savings, merits = costs.rate(sites, rate).T
     fixed_costs = measured.fixed_costs[sites]
-    savings[np.isin(sites, measured.tree.roots)] = -math.inf
+    savings[(sites[:, np.newaxis] == measured.tree.roots).any(axis=1)] = -math.inf
     ranks = ranks_within(partners.astype(np.int64), savings - fixed_costs)
     drawn = draw_by_merit(problem, measured, sites, merits - fixed_costs, count, rng)
     return drawn, sites[ranks == 0]

@@ -41,7 +41,8 @@ def descend(
 ) -> Solution:
     """Take short steps until none gains. The tree has the problem's nodes."""
     state = make_placement(layout, tree.renumbered(layout.places))
-    state.is_held[state.parents < 0] |= holds_roots
+    if holds_roots:
+        state.is_held[state.parents < 0] = True
     nearby = _make_nearby(layout, len(tree.centers))
     cost = _descend(layout.exact, state, nearby, stop.signal)
     stop.check()
