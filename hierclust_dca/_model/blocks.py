@@ -57,11 +57,11 @@ class Layout:
         costs = exact.weights.ravel(), exact.opening_costs, exact.unserved_costs.ravel()
         return Objective(Ruler(exact.metric), exact.points, *costs, exact.prices)
 
-    def priced_like(self, problem: Problem) -> "Layout":
+    def at(self, prices: Prices) -> "Layout":
         """Return the layout of the same nodes under another of the two costs."""
-        if problem.prices == self.exact.prices:
+        if prices == self.exact.prices:
             return self
-        return replace(self, exact=self.exact._replace(prices=problem.prices))
+        return replace(self, exact=self.exact._replace(prices=prices))
 
     @property
     def n_nodes(self) -> int:

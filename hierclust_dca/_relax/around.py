@@ -36,7 +36,7 @@ def measure_tree(problem: Problem, layout: Layout | None, tree: Solution) -> Mea
         assert isinstance(source, OnDemand)
         around = source.around(points, points[objective.servers(tree)])
     else:
-        around = _AmongBlocks(layout.priced_like(problem), tree)
+        around = _AmongBlocks(layout.at(problem.prices), tree)
     to_root = np.zeros(len(points))
     if objective.trunk_pull or not len(problem.fixed_roots):
         to_root = source.lengths(points, points[tree.roots]).min(axis=0)

@@ -1,7 +1,7 @@
 """What a fit does, in order. No stage calls back into this file.
 
-    count → sample → restarts ┬ rounds → on all nodes ───────────────┬ (bound, proof)
-                              └ dive → relocations → repair → rounds ┘
+    count → sample → restarts → rounds ┬ on all nodes ────────────────────────┬ (proof)
+                                       └ dive → relocations → repair → rounds ┘
 
 The upper way is `nearest/`. The lower one is `assigned/`, and is taken if load limits
 bind. Every stage heeds the time limit, but a first valid tree is always finished.
@@ -101,10 +101,11 @@ class Pipeline:
         if not (settings.refine or problem.limits):
             return Searched(best.renumbered(sample.nodes), costs, history)
 
-        # 3. Rounds improve the best, unless load limits will move all its centers.
-        # A sample gets half: its last hundredth of a percent is lost on all nodes.
-        is_bound = limits_bind(sample.problem, best)
-        rounds = effort.scaled(0.0 if is_bound else 1.0 if sample.is_whole else 0.5)
+        # 3. Rounds improve the best. A sample gets half, since its last gains are lost
+        # on all nodes. Load limits that bind move all centers, so then one will do.
+        rounds = effort.scaled(1.0 if sample.is_whole else 0.5)
+        if is_bound := limits_bind(sample.problem, best):
+            rounds = effort.at(min(rounds.level, 1 / 6))
         if rounds.level or best.violation:
             with stop.sharing(_UNLIMITED_SHARE if is_bound else share):
                 best = self._nearest_rounds(sample, trees, rounds)

@@ -14,6 +14,7 @@ from .._distances.coordinates import LONGEST
 from .._distances.pairs import nearest
 from .._input.settings import Settings
 from .._model.blocks import Layout
+from .._model.objective import Prices
 from .._model.problem import Problem
 from .._model.root import rooted_in
 from .._model.sample import Sample
@@ -32,7 +33,7 @@ class Plan:
     """What every restart of a fit does. It is all that another process needs."""
 
     layout: Layout
-    searched: Layout  # "clusters" is searched by the strict cost
+    searched: Prices  # "clusters" is searched by the strict cost
     dca: Dca
     settings: Settings
     fixed_costs: Floats
@@ -98,7 +99,7 @@ def warm_trees(sample: Sample, settings: Settings, stop: Stop) -> list[Solution]
     if len(centers) != problem.n_clusters:
         return []
     tree = rooted_in(layout, centers).renumbered(layout.nodes)
-    return [descend(layout.priced_like(problem.as_searched()), tree, stop)]
+    return [descend(layout.at(problem.as_searched().prices), tree, stop)]
 
 
 def snapped_costs(
@@ -158,7 +159,7 @@ def _make_plan(
         with np.errstate(over="ignore", invalid="ignore"):
             start = problem.embedding.place(settings.start)
             start = np.nan_to_num(start).clip(-LONGEST, LONGEST)
-    searched = layout.priced_like(problem.as_searched())
+    searched = problem.as_searched().prices
     return Plan(layout, searched, Dca(layout, solver), settings, fixed_costs, start)
 
 
@@ -189,5 +190,5 @@ def _run_restart(
         if stop.is_time_up():
             break
     if best and settings.refine:
-        return best._replace(tree=descend(plan.searched, best.tree, stop))
+        return best._replace(tree=descend(layout.at(plan.searched), best.tree, stop))
     return best

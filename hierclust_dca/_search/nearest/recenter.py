@@ -62,7 +62,7 @@ def _in_layout(
     rotations = [free[first:] + free[:first] for first in range(min(len(free), 6))]
     orders = list(dict.fromkeys([*rotations, *(order[::-1] for order in rotations)]))
     n_orders = max(round(18 * min(effort.level, 1)) // len(centers), 1)
-    mover = _Mover(layout, layout.priced_like(problem.as_searched()), start)
+    mover = _Mover(layout, layout.at(problem.as_searched().prices), start)
     trees = (mover.descend(start, order, stop) for order in orders[:n_orders])
     best = min(trees, key=lambda tree: tree.cost, default=start)
     return layout.objective.priced(best, best.cost).renumbered(layout.nodes)

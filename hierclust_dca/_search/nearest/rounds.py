@@ -43,7 +43,7 @@ class NearestRounds(Rounds):
         workers: Workers,
     ) -> None:
         super().__init__(problem, rng, workers)
-        self.layout = layout and layout.priced_like(problem)
+        self.layout = layout and layout.at(problem.prices)
         self._known, self._rated = known, np.unique(known)
 
     def anew(self, tree: Solution, rng: np.random.Generator) -> "NearestRounds":
