@@ -72,6 +72,7 @@ def limited_switches():
         "one load for the dive": off(
             "assigned.draft.with_one_load", lambda problem, _: problem
         ),
+        "the reserve of load": off("assigned.draft.with_reserve", lambda same: same),
         "further dives": off("assigned.draft.improve", lambda _, flow, *rest: flow),
         "relocations": off("assigned.draft.may_relocate", lambda *_: False),
         "following by flows": off("assigned.relocate._AUCTION_ERROR", -1),

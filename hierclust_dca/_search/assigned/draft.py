@@ -17,7 +17,7 @@ from ..polish import polishing
 from .assign import assign
 from .assignment import cluster_size, judged
 from .balance import Balance
-from .narrow import with_one_load
+from .narrow import with_one_load, with_reserve
 from .relocate import may_relocate, relocated
 from .rounds import LARGEST_SEARCHED_CLUSTER, AssignedRounds
 
@@ -40,13 +40,14 @@ class Draft:
             starts = [tree.renumbered(self._sample.nodes) for tree in starts]
         assigner, effort, stop = self._rounds.assigner, self._effort, self._stop
         start = min(map(assigner.nearest, starts), key=lambda seen: seen.tree)
-        single = with_one_load(assigner.problem, start.around.labels)
-        if single is not assigner.problem:
-            self._rounds = self._rounds_on(single)
+        narrowed = with_one_load(assigner.problem, start.around.labels)
+        narrowed = narrowed if self.is_sampled else with_reserve(narrowed)
+        if narrowed is not assigner.problem:
+            self._rounds = self._rounds_on(narrowed)
         with stop.sharing(DRAFTING_SHARE):
             flow = self._rounds.dive(effort, start).seen
             # Only the relaxation tells how many of k centers each area needs.
-            if flow.tree.violation and stop.is_time_up() and not single.any_count:
+            if flow.tree.violation and stop.is_time_up() and not narrowed.any_count:
                 with stop.waived():
                     return self._rounds.dive(effort, start, is_hurried=True).seen
         return flow

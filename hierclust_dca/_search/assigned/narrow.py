@@ -1,4 +1,4 @@
-"""One load in place of several, for a dive. docs/method.md derives the formulas."""
+"""Narrower limits for a dive, whose tree must keep the true ones with whole nodes."""
 
 from dataclasses import replace
 
@@ -10,14 +10,35 @@ from ..._model.rows import CLIENT
 from ..._model.sums import can_hold
 from ..._typing import Ints
 
+RESERVED_LOAD = 0.2  # of a mean load: about what a good packing leaves unused
 N_PRIOR_NODES = 8  # of the usual mix of loads, added to an area's to calm its noise
+
+
+def with_reserve(problem: Problem) -> Problem:
+    """Narrow the limits of like sites by a part of a load, as far as sums allow.
+
+    A flow fills whole areas to the brim, and unequal loads cannot be packed so.
+    """
+    limits, k = limits_of(problem), problem.n_clusters
+    loads, capacities, least, is_required, parts = limits
+    most = capacities[problem.roles != CLIENT]
+    if problem.any_count or limits.are_equal or (most != most[0]).any():
+        return problem
+    mean, part = min(loads.sum() / k, most[0]), RESERVED_LOAD * loads[loads > 0].mean()
+    lowered = capacities - min(part, (most[0] - mean) / 2)
+    capacities = np.maximum(lowered, np.minimum(capacities, loads))
+    least += min(part, (mean - least) / 2) if least else 0.0
+    narrowed = replace(
+        problem, limits=Limits(loads, capacities, least, is_required, parts)
+    )
+    return narrowed if can_hold(narrowed) else problem
 
 
 def with_one_load(problem: Problem, areas: Ints) -> Problem:
     """Let one load stand for several: in each of some areas, that which binds there.
 
     The surrogate of `Limits` lets a cluster trade one load for another, which it cannot
-    where all its nodes are heavy, or all bulky.
+    where all its nodes are heavy, or all bulky. docs/method.md has the formulas.
     """
     limits, k = limits_of(problem), problem.n_clusters
     if not (limits.parts and limits.loads.any()):

@@ -316,7 +316,7 @@ def count_work(
     extra: float,
     is_hard: bool,
 ) -> float:
-    """Return the links that a round's annealings look at; as docs/method.md explains."""
+    """Return the links that a round looks at. docs/method.md explains the terms."""
     work = (1.5e5 * min(k, m / 5) if is_split else 3e4 * m) * min(5000 / m, 1) ** 0.5
     most = 100 * n_links**2 + is_hard * min(900 * n_links**2, 1e7)
     return min(work + extra, most + 3e5) * min(0.2 + 5 * effort.level, 1)
