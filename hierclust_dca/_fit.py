@@ -120,8 +120,9 @@ def _search(data: Data, pipeline: Pipeline) -> Fit:
         with workers.stop.keeping(reserved):
             result = pipeline.search()
         fit = in_rows(data, problem, result, workers)
-    is_last = fit.outcome.tree.violation and problem.stand_in == math.inf
-    if not is_last or settings.target_gap is None:
+    if settings.target_gap is None or not fit.outcome.tree.violation:
+        return fit
+    if problem.stand_in < math.inf:  # the next attempt has more links
         return fit
     result = fit.result._replace(tree=pipeline.mend(fit.result.tree))
     return in_rows(data, pipeline.proved_problem, result, workers)

@@ -67,7 +67,7 @@ class Polish:
         holds_roots = problem.follows_rule or len(problem.fixed_roots)
         moving = range(problem.n_fixed, len(tree.centers if holds_roots else slots))
         is_brief = problem.points.size < BRIEF_ENTRIES * len(slots)
-        move = partial(self._best_member, seen, slots.copy(), is_free)
+        move = partial(self._best_member, seen, slots, is_free)
         moves = self._workers.map(move, moving, is_brief and problem.source.is_compiled)
         slots[moving] = [site for site, _ in moves]
         spares = np.array(moving, np.int64)[[is_spare for _, is_spare in moves]]

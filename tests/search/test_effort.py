@@ -15,6 +15,7 @@ from instances import road_like
 from scipy.sparse.csgraph import dijkstra
 
 from hierclust_dca._runtime import clock, stop
+from hierclust_dca._search.pipeline import Pipeline
 from hierclust_dca._search.round import Rounds
 
 
@@ -133,7 +134,7 @@ def test_stages_and_radii_end_with_the_time(rng, m):
 
 
 @pytest.mark.parametrize("limits", [{}, {"capacity": 530}])
-def test_every_round_knows_of_the_time_limit(monkeypatch, rng, limits):
+def test_every_round_knows_of_the_time_limit_and_the_bound(monkeypatch, rng, limits):
     run, efforts = Rounds.run, []
 
     def spy(rounds, start, effort, *rest, **keywords):
@@ -141,6 +142,8 @@ def test_every_round_knows_of_the_time_limit(monkeypatch, rng, limits):
         return run(rounds, start, effort, *rest, **keywords)
 
     monkeypatch.setattr(Rounds, "run", spy)
-    fit(rng.random((8000, 2)), 16, time_limit=1e6, trunk_weight=90, **limits)
+    monkeypatch.setattr(Pipeline, "prove", lambda _, tree, cost: (tree, 0.0))
+    params = {"time_limit": 1e6, "certify": True, "trunk_weight": 90}
+    fit(rng.random((8000, 2)), 16, **params, **limits)
     assert any(effort.level < 1 for effort in efforts)
-    assert all(effort.is_timed for effort in efforts)
+    assert all(effort.is_timed and effort.is_certified for effort in efforts)
