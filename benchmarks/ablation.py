@@ -13,7 +13,7 @@ from hierclust_dca import BilevelDCAClustering
 from hierclust_dca._relax.relaxation import StepSizes
 from hierclust_dca._search import pipeline
 from hierclust_dca._search.improve import Stopping
-from hierclust_dca._search.nearest import rounds, trials
+from hierclust_dca._search.nearest import crossover, rounds
 from hierclust_dca.datasets import fetch_tsplib
 
 # The plain step is proportional to μ, so this leaves every start where it is.
@@ -40,9 +40,6 @@ def switches():
         sites, best_swaps = promising(*arguments)
         return sites, best_swaps[:0]
 
-    def cheaper(core, *trees):
-        return min(trees, key=lambda tree: tree.cost)
-
     return {
         "the ascent": patch.object(
             rounds, "_step_sizes", return_value=StepSizes(8, 0.3, 0.02)
@@ -50,7 +47,7 @@ def switches():
         "annealing (cold sweeps stay)": patch.object(
             rounds, "_FIRST_TEMPERATURE", 1e-12
         ),
-        "the crossover": patch.object(trials, "combine", cheaper),
+        "the crossover": patch.object(crossover, "LEAST_SAVING", np.inf),
         "best swaps": patch.object(rounds, "promising_sites", no_best_swaps),
         "descents between rounds": patch.object(
             rounds, "descend", lambda _, tree, *rest: tree

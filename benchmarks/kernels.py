@@ -10,6 +10,7 @@ os.environ["NUMBA_CACHE_DIR"] = CACHE.name
 
 import numba
 import numpy as np
+from hierclust_dca._runtime.compiling import OPTIONS
 from report import heading, row, run, timed
 from threadpoolctl import threadpool_limits
 
@@ -19,7 +20,6 @@ from hierclust_dca._distances import euclidean, globe, make_source, manhattan, p
 from hierclust_dca._distances.products import screens_by_product
 from hierclust_dca._distances.source import Context
 from hierclust_dca._model import placement, scan
-from hierclust_dca._runtime.compiling import OPTIONS
 from hierclust_dca._search.nearest import steps
 
 

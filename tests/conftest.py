@@ -11,7 +11,6 @@ from sklearn.datasets import make_blobs
 from hierclust_dca.datasets import fetch_tsplib
 
 os.environ["MPLBACKEND"] = "Agg"
-os.environ["HIERCLUST_DCA_QUIET"] = "1"
 
 settings.register_profile(
     "seeded",

@@ -76,9 +76,8 @@ def assert_same_tree(left, right):
 
 def start(code, folder, **variables):
     """Start Python in a process of its own."""
-    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
     return subprocess.Popen(
-        [sys.executable, "-c", code], cwd=folder, env=environment | variables,
+        [sys.executable, "-c", code], cwd=folder, env=os.environ | variables,
         stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True,
     )  # fmt: skip
 

@@ -7,23 +7,30 @@ from pathlib import Path
 
 import pytest
 
-import hierclust_dca
-
-PACKAGE = Path(hierclust_dca.__file__).parent
+PACKAGE = Path(__file__).parents[1] / "src" / "hierclust_dca"
 LAYERS = [
     "_typing", "_errors", "_effort", "_runtime", "_distances", "_model", "_dca",
-    "_relax", "_exact", "_input", "_search.improve", "_search.sites", "_search.roots",
-    "_search.cover", "_search.median", "_search.polish", "_search.round",
+    "_relax", "_exact", "_input", "_search.improve", "_search.ratings", "_search.sites",
+    "_search.roots",
+    "_search.cover", "_search.weiszfeld", "_search.median", "_search.polish", "_search.round",
     "_search.nearest", "_search.restarts", "_search.assigned", "_search.pipeline",
     "_search", "_linked", "_refuse", "_fit", "_remarks", "_shards", "_stored",
     "_serving", "_estimator", "_tsplib", "datasets", "_drawing", "plot", "compile",
     "__init__",
 ]  # fmt: skip
+
+
+def name_of(path):
+    return ".".join(path.relative_to(PACKAGE).with_suffix("").parts)
+
+
 MODULES = {
-    ".".join(path.relative_to(PACKAGE).with_suffix("").parts): ast.parse(
-        path.read_text("utf-8")
-    )
-    for path in PACKAGE.rglob("*.py")
+    name_of(path): ast.parse(path.read_text("utf-8")) for path in PACKAGE.rglob("*.py")
+}
+KERNELS = {
+    path: path.read_text("utf-8")
+    for path in PACKAGE.rglob("*.p[yx][xd]")
+    if path.suffix != ".pyd"
 }
 
 
@@ -44,18 +51,43 @@ def modules_with(is_wanted):
 
 def test_imports_run_one_way():
     imports = [
-        (
-            name,
-            ".".join(
-                [*name.split(".")[: -node.level], node.module or node.names[0].name]
-            ),
-        )
+        (name, node.level, node.module or node.names[0].name)
         for name, tree in MODULES.items()
         for node in ast.walk(tree)
         if isinstance(node, ast.ImportFrom) and node.level
     ]
+    of_kernels = [
+        (name_of(path), len(dots), module)
+        for path, text in KERNELS.items()
+        for dots, module in re.findall(r"(?m)^from (\.+)([\w.]+) c?import", text)
+    ]
     assert imports
-    assert [pair for pair in imports if layer(pair[0]) < layer(pair[1])] == []
+    assert of_kernels
+    pairs = [
+        (name, ".".join([*name.split(".")[:-level], module]))
+        for name, level, module in imports + of_kernels
+    ]
+    assert [pair for pair in pairs if layer(pair[0]) < layer(pair[1])] == []
+
+
+@pytest.mark.parametrize("path", sorted(PACKAGE.rglob("*.pyx")), ids=name_of)
+def test_a_stub_has_the_functions_of_its_kernel_and_their_arguments(path):
+    def names(arguments):
+        return [
+            re.sub("=.*", "", part).split()[-1]
+            for part in arguments.split(",")
+            if part.strip()
+        ]
+
+    found = re.findall(r"(?m)^ *(?:def|cpdef .*?) (\w+)\(([^)]*)\)", KERNELS[path])
+    real = [(name, names(arguments)) for name, arguments in found]
+    stubbed = [
+        (node.name, [argument.arg for argument in node.args.args])
+        for node in ast.walk(ast.parse(path.with_suffix(".pyi").read_text("utf-8")))
+        if isinstance(node, ast.FunctionDef) and not node.decorator_list
+    ]
+    assert [each for each in stubbed if each not in real] == []
+    assert [each for each in real if each not in stubbed and each[0][0] != "_"] == []
 
 
 @pytest.mark.parametrize("price", ["trunk_weight", "root_serves"])
@@ -64,6 +96,9 @@ def test_the_solver_asks_the_objective_for_its_prices(price):
         return price in (getattr(node, field, "") for field in ("id", "attr", "arg"))
 
     assert {"_model"} <= modules_with(is_price) <= {"_model", "_input", "_estimator"}
+    assert {path.parent.name for path, text in KERNELS.items() if price in text} <= {
+        "_model"
+    }
 
 
 def test_no_code_takes_the_last_slot_for_the_root():

@@ -6,22 +6,11 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from hierclust_dca._exact import knapsack
-from hierclust_dca._relax.knapsack import make_items, pack_shares
-from hierclust_dca._runtime.compiling import kernel
-
-
-@kernel
-def pack(items, states, least, most, is_whole):
-    if is_whole:
-        return knapsack.pack_whole(items, states, len(items.loads), least, most)
-    return pack_shares(items, len(items.loads), least, most)
+from hierclust_dca._exact.knapsack import pack
 
 
 def packed(profits, loads, most, least=0, is_whole=True):
-    items, states = make_items(len(loads)), knapsack.make_states()
-    items.profits[:], items.loads[:] = profits, loads
-    return pack(items, states, float(least), float(most), is_whole)[0], items.taken
+    return pack(profits, loads, least, most, is_whole)
 
 
 def test_ties_do_not_keep_a_packing_from_being_exact():

@@ -14,8 +14,10 @@ from hierclust_dca._relax.ascent import ascend
 from hierclust_dca._relax.capacitated import Capacities
 from hierclust_dca._relax.relaxation import Iterate, Relaxation, StepSizes, bound
 from hierclust_dca._runtime.stop import Stop
-from hierclust_dca._search.assigned.auction import AUCTION_STEP, Options, settle_one
-from hierclust_dca._search.assigned.smoothed import Sharing, settle_several, share_nodes
+from hierclust_dca._search.assigned.auction import AUCTION_STEP, settle_one
+from hierclust_dca._search.assigned.options import Options
+from hierclust_dca._search.assigned.shares import Shares
+from hierclust_dca._search.assigned.smoothed import Sharing, settle_several
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -61,11 +63,11 @@ def test_the_smoothed_dual_is_the_soft_minimum_and_its_slope_the_load_held(seed)
     rng, m, k, softness = np.random.default_rng(seed), 20, 4, 0.1
     (lengths, options), loads = random_options(rng, m, k), rng.uniform(0.5, 1.5, (m, 2))
     prices = rng.random((k + 1, 2))
-    sharing = Sharing(options, np.ones(m), loads, prices, 0 * prices, np.empty(k))
+    sharing = Sharing(options, np.ones(m), loads, prices, 0 * prices)
     widths = softness * loads.mean(axis=1, keepdims=True)
     scores = -(lengths + loads @ prices[:k].T) / widths
     soft_minimum = -widths.ravel() @ logsumexp(scores, axis=1)
-    assert share_nodes(sharing, softness) == pytest.approx(soft_minimum, abs=1e-4)
+    assert Shares(sharing, softness).add() == pytest.approx(soft_minimum, abs=1e-4)
     slope = softmax(scores, axis=1).T @ loads
     np.testing.assert_allclose(sharing.held[:k], slope, atol=1e-3)
 

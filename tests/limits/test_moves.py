@@ -1,6 +1,6 @@
 """Moves and kicks on a network: each delta is recomputed, and each undo checked."""
 
-import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,23 +10,13 @@ from scipy.optimize import linprog
 
 from hierclust_dca._distances.links import Links
 from hierclust_dca._relax.capacitated import Capacities
-from hierclust_dca._relax.knapsack import make_items
-from hierclust_dca._runtime.compiling import kernel
 from hierclust_dca._runtime.stop import Stop
-from hierclust_dca._search.assigned.anneal import (
-    Annealing,
-    _anneal_split,
-    _anneal_whole,
-    _Kept,
-    _measure,
-)
-from hierclust_dca._search.assigned.flow import open_at_dual, rent, settle
+from hierclust_dca._search.assigned.anneal import Annealing
 from hierclust_dca._search.assigned.kicks import (
     accept,
     best_root,
     kick_nodes,
     kick_sites,
-    make_sites,
 )
 from hierclust_dca._search.assigned.moves import (
     clear_queue,
@@ -35,45 +25,37 @@ from hierclust_dca._search.assigned.moves import (
     try_random_move,
 )
 from hierclust_dca._search.assigned.network import Choice, Network
-from hierclust_dca._search.assigned.state import close_site, commit, make_state, undo
+from hierclust_dca._search.assigned.state import commit, undo
+from hierclust_dca._search.assigned.walk import Walk, measure
 
 seeds = st.integers(0, 2**32 - 1)
 N_SITES, N_NODES = 7, 18
 MOVE, KICK_NODES, KICK_SITES, MEND = range(4)
 
 
-@kernel
-def act(state, sites, deed, place):
+def act(state, deed, place):
     """Return the changes in links and fixed costs, in penalties, and the new root."""
     if deed == MOVE:
         try_random_move(state, place, 0.0)
     elif deed == KICK_NODES:
         kick_nodes(state, place % N_SITES)
     elif deed == KICK_SITES:
-        kick_sites(state, sites, place % N_SITES)
+        kick_sites(state, place % N_SITES)
     else:
         enqueue(state, place % N_SITES)
-        mend(state, sites.fixed_costs[state.tally[0].root], -1, -1e-9, 1e7)
-    change, penalties, _, _ = _measure(state)
-    root, fixed_costs = best_root(state, sites)
+        mend(state, -1e-9, 1e7)
+    change = measure(state)
+    root, fixed_costs = best_root(state)
     clear_queue(state)
-    return change + fixed_costs, penalties, root
+    return change["links"] + fixed_costs, change["penalties"], root
 
 
-@kernel
-def swap_in_flow(state, items, closed, opened, stop):
-    change = close_site(state, closed) + rent(state.sites[closed])
-    change += open_at_dual(state, items, opened)
-    return change + settle(state, math.inf, 1e7, stop)
-
-
-@kernel
-def end(state, sites, root):
+def end(state, root):
     """Keep the changes under a root, or for -1 take them back."""
     if root < 0:
         undo(state)
     else:
-        accept(state, sites, root)
+        accept(state, root)
         commit(state)
 
 
@@ -102,23 +84,21 @@ def random_walk(rng, n_loads=1, is_split=False):
         parts=kinds * (n_loads > 1),
     )
     start = Choice(0, 0, np.arange(N_NODES) % 3, np.zeros(N_SITES), 0)
-    state, sites = (
-        make_state(network, start, rng),
-        make_sites(network, start.is_open(network)),
-    )
-    shape = (1, N_NODES), np.int64
-    kept = _Kept(
-        np.full((1, 2), np.inf),
-        np.empty(*shape),
-        np.empty((1, N_SITES)),
-        np.empty(1, np.int64),
-    )
     once = Annealing(0.0, 1.0, -np.inf, np.inf, rng.uniform(0.1, 2))
-    if is_split:
-        _anneal_split(state, sites, once, kept, make_items(N_NODES), Stop().signal)
-    else:
-        _anneal_whole(state, sites, once, kept, Stop().signal)
-    return network, state, sites
+    state = Walk(network, start, once, rng, Stop(), 1)
+    state.run(is_split)
+    return network, state
+
+
+def seen(state):
+    """Return a copy of the state's records, as arrays."""
+    records = state.records()
+    for name in ("sites", "links", "nodes", "parts"):
+        if rows := records[name]:
+            values = [tuple(row.values()) for row in rows]
+            records[name] = np.rec.fromrecords(values, names=list(rows[0]))
+    records["loads"] = records["loads"].reshape(N_NODES + 1, -1)
+    return SimpleNamespace(**records)
 
 
 def shares_of(state):
@@ -128,6 +108,7 @@ def shares_of(state):
 
 def recomputed(network, state, root):
     """Return the cost of links and sites, and the penalties, from the shares alone."""
+    state = seen(state)
     shares, is_open = shares_of(state), state.sites.is_open[:-1]
     served = shares.sum(axis=0)
     served[:N_SITES] += is_open
@@ -146,6 +127,7 @@ def recomputed(network, state, root):
 
 
 def snapshot(state):
+    state = seen(state)
     sites, nodes = state.sites, state.nodes
     members = [sorted(state.members[site.first : site.border]) for site in sites]
     options = [sorted(state.options[node.first : node.border]) for node in nodes]
@@ -154,7 +136,7 @@ def snapshot(state):
         sites.dual,
         sites.excess,
         sites.is_open,
-        state.parts.held.round(9),
+        np.round([part.held for part in state.parts], 9),
     )
     return (
         members,
@@ -168,13 +150,13 @@ def snapshot(state):
 @given(seeds, st.sampled_from([1, 2]))
 def test_a_delta_is_the_recomputed_change_and_an_undo_restores(seed, n_loads):
     rng = np.random.default_rng(seed)
-    (network, state, sites), n_changes = random_walk(rng, n_loads), 0
+    (network, state), n_changes = random_walk(rng, n_loads), 0
     for deed in rng.integers(4, size=40):
-        before, old_root = snapshot(state), state.tally.root[0]
+        before, old_root = snapshot(state), state.root
         cost, penalties = recomputed(network, state, old_root)
-        weights = state.sites.penalty_weight.copy()
-        change, more, root = act(state, sites, deed, rng.integers(N_NODES))
-        assert (state.sites.penalty_weight == weights).all()
+        weights = seen(state).sites.penalty_weight
+        change, more, root = act(state, deed, rng.integers(N_NODES))
+        assert (seen(state).sites.penalty_weight == weights).all()
         after = recomputed(network, state, root)
         assert change == pytest.approx(after[0] - cost, abs=1e-8)
         assert more == pytest.approx(after[1] - penalties, abs=1e-8)
@@ -183,7 +165,7 @@ def test_a_delta_is_the_recomputed_change_and_an_undo_restores(seed, n_loads):
             assert change + more <= 1e-9
         n_changes += snapshot(state) != before
         is_kept = rng.random() < 0.5
-        end(state, sites, root if is_kept else -1)
+        end(state, root if is_kept else -1)
         assert is_kept or snapshot(state) == before
     assert n_changes
 
@@ -202,11 +184,14 @@ def cheapest_flow(network, is_open):
 @given(seeds)
 def test_a_swap_in_a_flow_costs_what_two_linear_programs_differ_by(seed):
     rng = np.random.default_rng(seed)
-    network, state, sites = random_walk(rng, is_split=True)
-    before, first = snapshot(state), cheapest_flow(network, state.sites.is_open[:-1])
+    network, state = random_walk(rng, is_split=True)
+    before, first = (
+        snapshot(state),
+        cheapest_flow(network, seen(state).sites.is_open[:-1]),
+    )
     swap = rng.integers(3), rng.integers(3, N_SITES)
-    change = swap_in_flow(state, make_items(N_NODES), *swap, Stop().signal)
-    second = cheapest_flow(network, state.sites.is_open[:-1])
+    change = state.flip_in_flow(np.array(swap))
+    second = cheapest_flow(network, seen(state).sites.is_open[:-1])
     assert change == pytest.approx(second - first, abs=1e-6)
-    end(state, sites, -1)
+    end(state, -1)
     assert snapshot(state) == before

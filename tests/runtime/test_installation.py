@@ -19,7 +19,7 @@ print(tree.cost_, hierclust_dca.__file__)
 
 
 @pytest.mark.slow
-def test_fits_with_nowhere_to_write(tmp_path):
+def test_fits_silently_with_nowhere_to_write_and_with_old_variables(tmp_path):
     package = tmp_path / "hierclust_dca"
     source = Path(hierclust_dca.__file__).parent
     shutil.copytree(source, package, ignore=shutil.ignore_patterns("__pycache__"))
@@ -27,59 +27,13 @@ def test_fits_with_nowhere_to_write(tmp_path):
     for folder in [package, *(path for path in package.iterdir() if path.is_dir())]:
         (folder / "__pycache__").touch()
     blocked = str(package / "__pycache__")
-    where = {"HOME": blocked, "XDG_CACHE_HOME": blocked, "HIERCLUST_DCA_QUIET": ""}
-    notice, result = start(FIT, tmp_path, **where).communicate()[0].splitlines()
-    assert "cannot write its cache" in notice
-    assert result == f"12.0 {package / '__init__.py'}"
-    assert not list(tmp_path.rglob("*.nbi"))
-
-
-@pytest.mark.slow
-def test_processes_share_a_cold_cache_and_compile_only_what_they_need(tmp_path):
-    def begin(quiet):
-        where = {"NUMBA_CACHE_DIR": str(tmp_path), "HIERCLUST_DCA_QUIET": quiet}
-        return start(FIT, tmp_path, **where)
-
-    outputs = [process.communicate()[0] for process in [begin(""), begin("1")]]
-    notice, outputs[0] = outputs[0].split("\n", 1)
-    assert "happens once" in notice
-    assert notice.endswith("python -m hierclust_dca.compile")
-    written = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nbc")}
-    outputs.append(begin("").communicate()[0])
-    assert [output.split()[0] for output in outputs] == ["12.0"] * 3
-    assert written == {
-        path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nbc")
-    }
-    modules = {path.name.split(".")[0] for path in written}
-    assert modules == {"merge", "starts", "euclidean", "pairs", "steps"}
-
-
-@pytest.mark.slow
-def test_workers_do_not_say_that_they_compile(tmp_path):
-    code = """
-import joblib, numpy as np
-from hierclust_dca._search.nearest.crossover import _balanced
-call = joblib.delayed(_balanced)(np.array([1, -1]), np.array([3.0, -1]))
-print(len(joblib.Parallel(2)([call, call])))
-"""
-    where = {"NUMBA_CACHE_DIR": str(tmp_path), "HIERCLUST_DCA_QUIET": ""}
-    assert start(code, tmp_path, **where).communicate()[0] == "2\n"
-    assert list(tmp_path.rglob("*.nbc"))
-
-
-def test_the_compile_command_reaches_every_kernel(tmp_path):
-    code = """
-import gc, importlib, pkgutil, hierclust_dca
-from hierclust_dca import compile
-from hierclust_dca._runtime.compiling import Compiled
-for module in pkgutil.walk_packages(hierclust_dca.__path__, "hierclust_dca."):
-    importlib.import_module(module.name)
-for fits in compile._FITS:
-    fits()
-kernels = [own for own in gc.get_objects() if issubclass(type(own), Compiled)]
-print(len(kernels) > 40, [own.__name__ for own in kernels if not own.machine_code])
-"""
-    assert start(code, tmp_path).communicate()[0] == "True []\n"
+    old = dict.fromkeys(
+        ["NUMBA_CACHE_DIR", "NUMBA_DISABLE_JIT", "HIERCLUST_DCA_QUIET"], "1"
+    )
+    output = start(
+        FIT, tmp_path, HOME=blocked, XDG_CACHE_HOME=blocked, **old
+    ).communicate()[0]
+    assert output == f"12.0 {package / '__init__.py'}\n"
 
 
 def test_plots_without_matplotlib_say_how_to_get_it(tmp_path):
@@ -104,23 +58,20 @@ threading.Thread(target=work).start()
 def test_a_fit_changes_nothing_in_the_process(tmp_path):
     code = """
 import gc, io, multiprocessing, signal, sys, threading, warnings
-import numba, numpy as np, scipy.optimize, sklearn.cluster, tqdm
+import numpy as np, scipy.optimize, sklearn.cluster, tqdm
 def state():
     return (
         gc.isenabled(), gc.get_threshold(), np.geterr(), np.random.get_state()[1][0],
         signal.getsignal(signal.SIGINT), multiprocessing.get_start_method(True),
     )
-seen, before = set(), state()
-class Witness(numba.core.event.Listener):
-    on_start = on_end = lambda self, event: seen.add(gc.isenabled())
+before = state()
 import hierclust_dca
-numba.core.event.register("numba:compile", Witness())
 sys.stderr = io.StringIO()
 tree = hierclust_dca.BilevelDCAClustering(1, refine=False, random_state=0, verbose=1)
 tree.fit([[0], [1]])
 for thread in set(threading.enumerate()) - {threading.main_thread()}:
     thread.join(20)
-print(state() == before, seen, threading.active_count())
+print(state() == before, threading.active_count())
 """
-    output = start(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)).communicate()[0]
-    assert output == "True {True} 1\n"
+    output = start(code, tmp_path).communicate()[0]
+    assert output == "True 1\n"

@@ -1,12 +1,15 @@
 """Every path keeps to `time_limit`, on a clock that only kernels advance."""
 
+import sys
+import threading
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from helpers import fit
 from instances import road_like
 
 from hierclust_dca._runtime import clock
-from hierclust_dca._runtime.compiling import Kernel
 from hierclust_dca._search.assigned.rounds import AssignedRounds
 from hierclust_dca._search.nearest.rounds import NearestRounds
 
@@ -23,15 +26,19 @@ PATHS = {
 
 @pytest.fixture
 def seconds(monkeypatch):
-    seconds, call = [0.0], Kernel.__call__
+    seconds = [0.0]
 
-    def ticking(kernel, *arguments):
-        seconds[0] += 0.005
-        return call(kernel, *arguments)
+    def tick(frame, event, function):
+        if event == "c_call":
+            module = function.__module__ or type(function.__self__).__module__
+            seconds[0] += 0.005 * module.startswith("hierclust_dca")
 
-    monkeypatch.setattr(Kernel, "__call__", ticking)
-    monkeypatch.setattr(clock._clock, "read", lambda more_compiling=0: seconds[0])
-    return seconds
+    monkeypatch.setattr(clock, "time", SimpleNamespace(monotonic=lambda: seconds[0]))
+    threading.setprofile(tick)
+    sys.setprofile(tick)
+    yield seconds
+    sys.setprofile(None)
+    threading.setprofile(None)
 
 
 @pytest.mark.parametrize("path", PATHS)

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -51,7 +52,7 @@ def test_a_slow_function_heeds_the_time_limit(rng, monkeypatch, m, data):
         seconds[0] = 4e-6 * next(calls)
         return abs(a[0] - b[0]) + abs(a[1] - b[1])
 
-    monkeypatch.setattr(clock._clock, "read", lambda more_compiling=0: seconds[0])
+    monkeypatch.setattr(clock, "time", SimpleNamespace(monotonic=lambda: seconds[0]))
     data = {name: column[:m] for name, column in data.items()}
     params = {"data": data, "max_distance": 0.7, "objective": "strict"}
     tree = fit(X, 8, metric=slow, time_limit=1, **params)

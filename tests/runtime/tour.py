@@ -1,18 +1,13 @@
 """Small fits that between them run every kernel. Prints the costs as JSON."""
 
-import ast
 import json
-import sys
-import threading
-from pathlib import Path
 from unittest import mock
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
 
-from hierclust_dca import BilevelDCAClustering, _effort
-from hierclust_dca._search.nearest.crossover import _balanced
+from hierclust_dca import BilevelDCAClustering
 from hierclust_dca._search.round import Rounds
 
 
@@ -66,7 +61,6 @@ def fits():
     yield fit(X[:12], 3, {"fixed_centers": np.arange(12) < 3}, capacity=4, effort=0)
     with mock.patch("hierclust_dca._distances.euclidean.screens_by_product"):
         yield fit(X[:12], 2, refine=False)
-    yield float(_balanced(np.array([1, -1, 1]), np.array([3.0, -1, 2])).sum())
     with mock.patch("hierclust_dca._model.sample.sample_size", return_value=12):
         yield fit(X, 2, objective="strict")
         graph = csr_array(cdist(X, X) * (cdist(X, X) < 0.35))
@@ -74,24 +68,5 @@ def fits():
             yield fit(graph, 2, metric="shortest_path", effort=0.1)
 
 
-def compiled_functions():
-    """Return the file and name of every kernel, routine and helper."""
-    marks = {"kernel", "helper", "inline", "measuring", "smoothing"}
-    return {
-        (str(path), node.name)
-        for path in Path(_effort.__file__).parent.rglob("*.py")
-        for node in ast.parse(path.read_text("utf-8")).body
-        if {getattr(mark, "id", "") for mark in getattr(node, "decorator_list", [])}
-        & marks
-    }
-
-
 if __name__ == "__main__":
-    missed = compiled_functions()
-
-    def note_call(frame, event, argument):
-        missed.discard((frame.f_code.co_filename, frame.f_code.co_name))
-
-    threading.settrace(note_call)
-    sys.settrace(note_call)
-    print(json.dumps({"costs": list(tour()), "missed": sorted(missed)}))
+    print(json.dumps(list(tour())))

@@ -14,9 +14,10 @@ from hierclust_dca._distances.links import links_of
 from hierclust_dca._relax.ascent import ascend
 from hierclust_dca._relax.relaxation import Iterate, Relaxation, StepSizes, bound
 from hierclust_dca._runtime.stop import Stop
-from hierclust_dca._search.nearest.anneal import Cooling, anneal
+from hierclust_dca._search.nearest.anneal import Annealer
 from hierclust_dca._search.nearest.core import Core
-from hierclust_dca._search.nearest.crossover import combine, select
+from hierclust_dca._search.nearest.crossover import Crossover
+from hierclust_dca._search.nearest.trials import Cooling
 
 
 def make_core(costs, fixed_costs, k):
@@ -80,13 +81,15 @@ def test_far_groups_each_keep_the_better_tree(seed, any_count):
         for own in (counts, rng.permutation(counts))
     ]
     core = make_core(costs, fixed_costs, 0 if any_count else int(counts.sum()))
-    best = combine(core, *(select(core, own.ravel(), 0) for own in trees))
-    assert best.cost == pytest.approx(cost_of(costs, fixed_costs, best.is_open))
-    assert any_count or best.is_open.sum() == counts.sum()
+    crossover = Crossover(core, trees[0].ravel(), 0)
+    crossover.offer(trees[1].ravel(), 0)
+    is_open, _, cost = crossover.tree()
+    assert cost == pytest.approx(cost_of(costs, fixed_costs, is_open))
+    assert any_count or is_open.sum() == counts.sum()
     for picks in itertools.product([[False], [True]], repeat=n_groups):
         mixed = np.where(picks, *trees).ravel()
         if any_count or mixed.sum() == counts.sum():
-            assert best.cost <= cost_of(costs, fixed_costs, mixed) + 1e-9
+            assert cost <= cost_of(costs, fixed_costs, mixed) + 1e-9
 
 
 @settings(max_examples=100)
@@ -98,9 +101,7 @@ def test_an_annealing_ends_on_the_count_and_no_dearer_than_a_descent(seed, k):
         make_core(costs, fixed_costs, k),
         rng.permutation(9) < rng.integers(1, 9),
     )
-    is_open, _ = anneal(
-        core, start, 0, core.caps.copy(), Cooling(200, 0.3, 0.0), rng, Stop()
-    )
+    is_open, _ = Annealer(core, rng).run(start, 0, Cooling(200, 0.3, 0.0), Stop())
     assert is_open.sum() == k or not k
     cost = cost_of(costs, fixed_costs, is_open)
     for pair in itertools.product(np.flatnonzero(is_open), np.flatnonzero(~is_open)):

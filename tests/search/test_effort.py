@@ -14,7 +14,7 @@ from helpers import (
 from instances import road_like
 from scipy.sparse.csgraph import dijkstra
 
-from hierclust_dca._runtime import clock, stop
+from hierclust_dca._runtime import stop
 from hierclust_dca._search.pipeline import Pipeline
 from hierclust_dca._search.round import Rounds
 
@@ -95,18 +95,6 @@ def test_a_tree_is_whole_whenever_the_time_runs_out(monkeypatch, rng, n_polls):
                 assert tree.cost_ == pytest.approx(
                     recomputed_cost(tree, dijkstra(graph))
                 )
-
-
-def test_the_clock_stands_still_while_compiling(monkeypatch):
-    seconds = itertools.count(0, 100)
-    monkeypatch.setattr(
-        clock, "time", type("Time", (), {"monotonic": lambda: next(seconds)})
-    )
-    monkeypatch.setattr(clock, "_clock", clock._Clock())
-    with clock.compiling():
-        before = clock.now()
-        assert clock.now() == before
-    assert clock.now() == before + 100
 
 
 @pytest.mark.parametrize(

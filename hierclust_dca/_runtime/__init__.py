@@ -1,1 +1,0 @@
-"""Compiling, workers, stopping and progress."""

@@ -1,0 +1,75 @@
+"""Loops over the entries of a table of `Links`."""
+
+from .._runtime.views cimport INF, READ, WRITE, Arena, Index
+from .links cimport view_links
+
+import numpy as np
+
+
+def weigh(links, weights):
+    """Turn lengths into costs, in place."""
+    arena = Arena()
+    table, factors = view_links(arena, links, WRITE), arena.floats(weights)
+    with nogil:
+        for entry in range(table.ends.size):
+            table.lengths[entry] *= factors[table.ends[entry]]
+
+
+def spread(links, origins, ends, Index n_ends):
+    """Return a dense table of the links from some rows to some ends."""
+    arena, result = Arena(), np.empty((len(origins), len(ends)))
+    table, out = view_links(arena, links, READ), arena.rows(result, WRITE)
+    rows, columns = arena.ints(origins), arena.ints(ends)
+    line = arena.new_floats(n_ends).fill(INF)
+    with nogil:
+        for place in range(rows.size):
+            first, last = table.starts[rows[place]], table.starts[rows[place] + 1]
+            for entry in range(first, last):
+                line[table.ends[entry]] = table.lengths[entry]
+            for column in range(columns.size):
+                out[place][column] = line[columns[column]]
+            for entry in range(first, last):
+                line[table.ends[entry]] = INF
+    return result
+
+
+def two_shortest(links, origins, Index n_ends):
+    """Return which of some rows is nearest to each end, how near, and the next's."""
+    arena = Arena()
+    result = np.zeros(n_ends, np.int64), np.full(n_ends, INF), np.full(n_ends, INF)
+    table, rows = view_links(arena, links, READ), arena.ints(origins)
+    labels = arena.ints(result[0], WRITE)
+    near, far = arena.floats(result[1], WRITE), arena.floats(result[2], WRITE)
+    with nogil:
+        for label in range(rows.size):
+            first, last = table.starts[rows[label]], table.starts[rows[label] + 1]
+            for entry in range(first, last):
+                end, length = table.ends[entry], table.lengths[entry]
+                far[end] = min(far[end], max(length, near[end]))
+                if length < near[end]:
+                    labels[end], near[end] = label, length
+    return result
+
+
+def list_shorter(links, end_names, end_limits, origins, batch):
+    """List the links of some rows that are below their end's limit, by its name.
+
+    Return for how many rows the batch had room.
+    """
+    arena = Arena()
+    table, out = view_links(arena, links, READ), view_links(arena, batch, WRITE)
+    names, limits = arena.ints(end_names), arena.floats(end_limits)
+    rows = arena.ints(origins)
+    cdef Index count = 0, n_done = 0
+    with nogil:
+        for row in rows:
+            first, last = table.starts[row], table.starts[row + 1]
+            if count + last - first > out.ends.size:
+                break
+            for entry in range(first, last):
+                end, length = table.ends[entry], table.lengths[entry]
+                out.ends[count], out.lengths[count] = names[end], length
+                count += length < limits[end]
+            n_done += 1
+            out.starts[n_done] = count
+    return n_done

@@ -1,0 +1,172 @@
+"""Shortest paths in a directed graph, in memory linear in its links."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from .._effort import CHUNK_ENTRIES
+from .._runtime.workers import Workers
+from .._typing import Floats, Ints
+from .dijkstra import add_up_subtrees
+from .links import Links, Lister, Neighbourhood, joined, links_of
+from .on_demand import OnDemand, numbers
+from .paths import first_places, grow_forest, path_lister
+from .source import Context, Promises, Result, Slots
+from .survey import Extent
+
+
+class Graph(OnDemand):
+    """X is a CSR matrix of finite links, none parallel.
+
+    Paths may pass rows that are no nodes of the tree, and two points may be one row.
+    """
+
+    promises = Promises(coordinates=False, triangle_inequality=True)
+    may_merge, may_lack_links, is_searched = False, True, True
+    n_features = 2  # as on a map
+
+    def __init__(self, X: Any, context: Context) -> None:
+        super().__init__(X, context)
+        # A search from a parent runs against the links.
+        self.forward, self.backward = links_of(X), links_of(X.tocsc())
+
+    @cached_property
+    def tails(self) -> Ints:
+        """The node at which each link begins."""
+        return self.forward.rows()
+
+    def slot_points(self, slots: Slots) -> Floats:
+        return self.points(slots.columns)
+
+    def vectors(self, rows: Ints) -> Any:
+        return rows[:, np.newaxis]  # a row of X would be as long as the graph
+
+    def identities(self, rows: slice | Ints) -> Floats:
+        return self.points(rows)
+
+    def map_rows(
+        self,
+        workers: Workers,
+        function: Callable[[slice], Result],
+        shape: tuple[int, ...],
+    ) -> list[Result]:
+        return [function(slice(0, shape[0]))]  # each part would search the whole graph
+
+    def lengths(self, points: Floats, parents: Floats) -> Floats:
+        return _table(self.backward, numbers(parents), numbers(points))
+
+    def lengths_from(self, children: Floats, points: Floats) -> Floats:
+        return _table(self.forward, numbers(children), numbers(points))
+
+    def nearest(self, points: Floats, parents: Floats) -> tuple[Ints, Floats]:
+        forest, nodes = grow_forest(self.backward, numbers(parents)), numbers(points)
+        return forest.labels[nodes], forest.distances[nodes]
+
+    def extent(self, points: Floats) -> Extent:
+        n_parts = connected_components(self.X, connection="strong", return_labels=False)
+        with np.errstate(over="ignore"):  # no path takes a link twice
+            total = 2.0 * float(self.forward.lengths.sum())
+        return Extent(min(total, 1e200), n_parts > 1 or total > 1e200)
+
+    def is_whole(self) -> bool:
+        return bool((self.forward.lengths == self.forward.lengths.round()).all())
+
+    @property
+    def link_work(self) -> float:
+        return 50.0
+
+    def around(self, points: Floats, centers: Floats) -> Neighbourhood:
+        return _Catchments(self, numbers(points), numbers(centers))
+
+    def sample_lengths(
+        self, points: Floats, workers: Workers
+    ) -> Callable[[Ints], Floats]:
+        """Contract the graph to the points, each with true paths to its nearest."""
+        nodes, places = np.unique(numbers(points), return_inverse=True)
+        n_exact = count_exact_neighbours(self.X.shape[0], len(nodes))
+        paths_to = path_lister(self.backward, nodes, n_wanted=n_exact)
+        exact = joined(workers.map(paths_to, np.array_split(nodes, 8)))
+        parents, children, lengths = self._bridges(nodes)
+        parents = np.append(exact.rows(), parents)
+        children = np.append(exact.ends, children)
+        lengths = np.append(exact.lengths, lengths)
+        # Parallel links stay apart, where a conversion from COO would add them up.
+        order = np.argsort(parents, kind="stable")
+        starts = np.append(0, np.bincount(parents, minlength=len(nodes)).cumsum())
+        shape = len(nodes), len(nodes)
+        contracted = links_of(
+            csr_array((lengths[order], children[order], starts), shape)
+        )
+        return lambda parents: _table(contracted, places[parents], places)
+
+    def _bridges(self, nodes: Ints) -> tuple[Ints, Ints, Floats]:
+        """Return paths between the nodes whose cells touch, which join far groups."""
+        out, back = grow_forest(self.forward, nodes), grow_forest(self.backward, nodes)
+        children, parents = out.labels[self.tails], back.labels[self.forward.ends]
+        links = np.flatnonzero(children != parents)
+        lengths = out.distances[self.tails[links]] + self.forward.lengths[links]
+        lengths += back.distances[self.forward.ends[links]]
+        order = np.argsort(lengths)
+        links, lengths = links[order], lengths[order]
+        _, shortest = np.unique(
+            parents[links] * len(nodes) + children[links], return_index=True
+        )
+        links = links[shortest]
+        return parents[links], children[links], lengths[shortest]
+
+
+class _Catchments(Neighbourhood):
+    """Two searches from all centers at once give each node its nearest two."""
+
+    def __init__(self, graph: Graph, nodes: Ints, centers: Ints) -> None:
+        self._graph, self._nodes = graph, nodes
+        self._forest = forest = grow_forest(graph.backward, centers)
+        # The path to a second center leaves the first one's cell over some link.
+        tails, heads, lengths = graph.tails, graph.forward.ends, graph.forward.lengths
+        borders = np.flatnonzero(forest.labels[tails] != forest.labels[heads])
+        exits = np.full(len(forest.labels), math.inf)
+        np.minimum.at(
+            exits, tails[borders], lengths[borders] + forest.distances[heads[borders]]
+        )
+        outdone = centers[forest.labels[centers] != np.arange(len(centers))]
+        exits[outdone] = 0.0
+        origins = np.flatnonzero(exits < math.inf)
+        self._far = grow_forest(graph.backward, origins, exits[origins]).distances
+        self.labels, self.near = forest.labels[nodes], forest.distances[nodes]
+        self.far = self._far[nodes]
+
+    def promise(self, weights: Floats) -> Floats:
+        """Return the demand that passes each node on its way to the center."""
+        flows = np.bincount(self._nodes, weights, len(self._far)).astype(np.float64)
+        add_up_subtrees(self._forest, flows)
+        return flows[self._nodes]
+
+    def lister(self, radii: Floats) -> Lister:
+        graph, nodes = self._graph, self._nodes
+        # A search must go on for as long as a radius behind a node may hold it.
+        head_starts = -np.minimum(radii, 1e300)
+        levels = -grow_forest(graph.forward, nodes, head_starts).distances
+        paths_to = path_lister(graph.backward, nodes, radii, levels * (1 + 1e-9))
+        return lambda sites: paths_to(nodes[sites])
+
+
+def _table(graph: Links, origins: Ints, targets: Ints) -> Floats:
+    table = np.full((len(origins), len(targets)), math.inf)
+    paths_to, step = path_lister(graph, targets), 1 + CHUNK_ENTRIES // len(targets)
+    for start in range(0, len(origins), step):
+        links = paths_to(origins[start : start + step])
+        table[start + links.rows(), links.ends] = links.lengths
+    firsts = first_places(targets, len(graph.starts) - 1)[targets]
+    repeats = np.flatnonzero(firsts != np.arange(len(targets)))
+    table[:, repeats] = table[:, firsts[repeats]]
+    return table
+
+
+def count_exact_neighbours(n_nodes: int, n_cells: int) -> int:
+    """Return to how many cells each has true paths, at as many whole searches' cost."""
+    return min(n_cells, max(24, min(48, 8_000_000 // n_nodes)))

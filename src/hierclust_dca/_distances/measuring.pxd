@@ -1,0 +1,52 @@
+from .._runtime.views cimport Arena, Floats, Index, Matrix, Rows
+
+
+cpdef enum Routine:
+    PLANE  # the Euclidean norm of two features
+    SPACE  # and of any number
+    GRID  # the Manhattan norm
+    ARCS  # between unit vectors on the globe
+    ANGLES  # the cosine distance between unit vectors
+    DOWN  # a column of a table
+    ALONG  # a row of a table
+
+
+# A search for the nearest compares many, and finishes only one.
+cdef enum Phase:
+    COMPARE = 1  # write values that rank like the distances
+    FINISH = 2  # turn them into distances
+    BOTH = 3
+
+
+cdef struct Metric:
+    Routine inward, outward
+    Rows doubles  # the table, if it is of float64
+    Matrix[float] singles
+
+
+cdef Metric view_metric(Arena arena, metric) except *
+cdef Index run_routine(
+    Routine routine, Metric* metric, Rows tile, Floats point, Floats out, Phase phase
+) noexcept nogil
+
+
+cdef inline void measure(
+    Metric* metric, Rows tile, Floats parent, Floats out
+) noexcept nogil:
+    """Write the lengths of the links from the points of `tile` to `parent`."""
+    run_routine(metric.inward, metric, tile, parent, out, BOTH)
+
+
+cdef inline void measure_from(
+    Metric* metric, Floats child, Rows tile, Floats out
+) noexcept nogil:
+    """Write the lengths of the links from `child` to the points of `tile`."""
+    run_routine(metric.outward, metric, tile, child, out, BOTH)
+
+
+cdef inline double link_length(
+    Metric* metric, Floats child, Floats parent
+) noexcept nogil:
+    cdef double length
+    measure(metric, child.reshaped(child.size, 1), parent, Floats(&length, 1))
+    return length

@@ -1,0 +1,47 @@
+"""A source of distances as kernels see it."""
+
+import os
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .measuring import Routine
+
+
+class Metric(NamedTuple):
+    """A source's routines, and the table that they may read."""
+
+    inward: Routine  # measures the links from a tile to a point
+    outward: Routine  # and from the point to the tile
+    table: NDArray[Any] | None = None  # of float32 or float64
+
+    def reversed(self) -> "Metric":
+        """Return the metric in which every link runs the other way."""
+        return Metric(self.outward, self.inward, self.table)
+
+
+def symmetric_metric(routine: Routine) -> Metric:
+    """Return the metric of points that are coordinates."""
+    return Metric(routine, routine)
+
+
+def table_metric(inward: Routine, outward: Routine, table: NDArray[Any]) -> Metric:
+    """Return the metric of a table, which is copied only if it has gaps in memory."""
+    table = np.require(table, requirements=["C", "ALIGNED", "ENSUREARRAY"])
+    if not _is_safe_to_reopen(table):
+        table = np.asarray(table.data)  # the same memory, with the file hidden
+    return Metric(inward, outward, table)
+
+
+def _is_safe_to_reopen(array: Any) -> bool:
+    """Tell whether joblib may send an array as the name of the file that it maps.
+
+    It reopens the file in the order of the whole mapping, without private changes.
+    """
+    while isinstance(array.base, np.ndarray):
+        array = array.base
+    if not isinstance(array, np.memmap):
+        return True
+    is_shared = array.mode != "c" and os.path.exists(array.filename or "")
+    return is_shared and not array.flags.f_contiguous

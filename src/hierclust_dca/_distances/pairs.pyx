@@ -1,0 +1,82 @@
+"""Links from many points to a few parents, for callers in Python."""
+
+from .._runtime.views cimport (
+    INF, WRITE, Arena, Floats, Index, Ints, Rows, choose, set_column, vectorised
+)
+from .measuring cimport COMPARE, FINISH, Metric, measure, run_routine, view_metric
+
+import numpy as np
+
+cdef enum:
+    TILE_ENTRIES = 2048  # a tile stays in the first-level cache
+
+
+cdef class Tiling(Arena):
+    """Some points, of which one tile at a time is loaded."""
+
+    cdef Metric metric
+    cdef Rows points, parents, tile
+    cdef Floats values, least
+    cdef Ints winners
+
+    def __init__(self, metric, points, parents):
+        self.metric = view_metric(self, metric)
+        self.points, self.parents = self.rows(points), self.rows(parents)
+        # Whole vectors only, so that a point's distance never depends on its position.
+        m, n = self.points.size, self.points.width
+        width = 32 * max(1, min(TILE_ENTRIES // (32 * n), (m + 31) // 32, 8))
+        self.tile, self.winners = self.new_rows(n, width), self.new_ints(width)
+        self.values, self.least = self.new_floats(width), self.new_floats(width)
+        self.tile.flat().fill(0.0)
+
+
+cdef inline Index load(Tiling work, Index first) noexcept nogil:
+    """Load the points from `first` on, and return their end."""
+    points, tile = work.points, work.tile
+    last = min(first + tile.width, points.size)
+    for i in range(first, last):
+        set_column(tile, i - first, points[i])
+    return last
+
+
+def distances(metric, points, parents):
+    """Return the (n_parents, n_points) matrix of lengths."""
+    work, result = Tiling(metric, points, parents), np.empty((len(parents), len(points)))
+    out = work.rows(result, WRITE)
+    cdef Index first = 0
+    with nogil:
+        while first < out.width:
+            last = load(work, first)
+            for parent in range(out.size):
+                measure(&work.metric, work.tile, work.parents[parent], work.values)
+                out[parent].part(first, last).assign(work.values)
+            first = last
+    return result
+
+
+cdef inline Index find_nearest(Tiling work) noexcept nogil:
+    metric, tile, values = &work.metric, work.tile, work.values
+    winners, least = work.winners.fill(0), work.least.fill(INF)
+    for parent in range(work.parents.size):
+        run_routine(metric.inward, metric, tile, work.parents[parent], values, COMPARE)
+        for i in range(values.size):
+            value, best = values[i], least[i]
+            winners[i] = choose(value < best, parent, winners[i])
+            least[i] = min(best, value)
+    run_routine(metric.inward, metric, tile, work.points[0], least, FINISH)
+
+
+def nearest(metric, points, parents):
+    """Return each point's nearest parent, the first of equals, and its distance."""
+    work = Tiling(metric, points, parents)
+    result = np.empty(len(points), np.int64), np.empty(len(points))
+    labels, lengths = work.ints(result[0], WRITE), work.floats(result[1], WRITE)
+    cdef Index first = 0
+    with nogil:
+        while first < labels.size:
+            last = load(work, first)
+            vectorised(find_nearest(work))
+            labels.part(first, last).assign(work.winners)
+            lengths.part(first, last).assign(work.least)
+            first = last
+    return result

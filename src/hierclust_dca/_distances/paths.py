@@ -1,0 +1,61 @@
+"""Shortest paths from some origins, to all nodes or to the nearest of some targets."""
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Floats, Ints
+from .dijkstra import Frontier
+from .links import Links, Lister, list_in_batches
+
+
+class Forest(NamedTuple):
+    """The shortest paths from the nearest of some origins."""
+
+    distances: Floats
+    labels: Ints
+    previous: Ints
+    order: Ints
+
+
+def grow_forest(
+    graph: Links, origins: Ints, head_starts: Floats | None = None
+) -> Forest:
+    """Search from all origins at once, each as if it had already come some way."""
+    m = len(graph.starts) - 1
+    head_starts = np.zeros(len(origins)) if head_starts is None else head_starts
+    frontier = Frontier(graph, np.full(m, math.inf), np.full(m, -1), 1)
+    return Forest(*frontier.grow(origins, head_starts))
+
+
+def first_places(targets: Ints, n_nodes: int) -> Ints:
+    """Return each node's first place among the targets, or -1."""
+    places = np.full(n_nodes, len(targets))
+    np.minimum.at(places, targets, np.arange(len(targets)))
+    return np.where(places < len(targets), places, -1)
+
+
+def path_lister(
+    graph: Links,
+    targets: Ints,
+    radii: Floats | None = None,
+    levels: Floats | None = None,
+    n_wanted: int | None = None,
+) -> Lister:
+    """Return a lister of the paths from some origins to their nearest targets.
+
+    A path is shorter than its target's radius, and enters no node beyond its level.
+    """
+    m = len(graph.starts) - 1
+    places = first_places(targets, m)
+    levels = np.full(m, math.inf) if levels is None else levels
+    radii = np.full(len(targets), math.inf) if radii is None else radii
+    n_wanted = n_wanted or int(np.count_nonzero(places >= 0))
+
+    def links(origins: Ints) -> Links:
+        fill = partial(Frontier(graph, levels, places, n_wanted).list_paths, radii)
+        return list_in_batches(fill, origins, n_wanted)
+
+    return links

@@ -1,0 +1,246 @@
+"""The interface of a source of distances."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from .._runtime.workers import Workers
+from .._typing import Floats, Ints, Mask
+from .metric import Metric
+from .pairs import distances, nearest
+from .survey import Extent
+
+Result = TypeVar("Result")
+
+
+class Promises(NamedTuple):
+    """What a search may take for granted. One that needs more has to ask."""
+
+    coordinates: bool  # the points are those of the embedding, so means make sense
+    triangle_inequality: bool
+
+
+class Slots(NamedTuple):
+    """What a fitted estimator keeps of its centers, and then of its roots."""
+
+    vectors: Any  # their rows of X
+    columns: Ints  # their places among the parents that X has distances to
+    n_centers: int
+
+
+class Context(NamedTuple):
+    """What a source knows beside X. With `slots`, X holds rows to be served."""
+
+    name: Any = None
+    params: Mapping[str, Any] = {}
+    has_demand: Mask | None = None
+    candidates: Mask | None = None
+    slots: Slots | None = None
+    ordinary: float = 0.0  # no length up to this stands for "unreachable"
+    weights: Floats | None = None
+    n_sites: int = 0  # the last rows, if they were given apart from X
+    anchors: Ints | None = (
+        None  # if a table has no rows for them, a near client of each
+    )
+
+
+class Norm(NamedTuple):
+    """A norm, which kernels can smooth as Nesterov does."""
+
+    metric: Metric
+    bump_range: float  # no bump reaches farther than this many μ
+
+
+class Embedding(NamedTuple):
+    """The normed space in which the DCA moves its free centers."""
+
+    norm: Norm
+    points: Floats
+    scale: float  # lengths here are about the user's times this
+    place: Callable[[Any], Floats]  # a start: row numbers, or vectors like rows of X
+
+
+class Bounds(NamedTuple):
+    """No link from a block's node is shorter than its proxy's, less its radius."""
+
+    metric: Metric
+    proxies: Floats
+    radii: Floats
+    diameter: float  # no link is longer, missing ones aside
+
+
+def power_of_two(largest: float) -> float:
+    """Return the power of two that brings `largest` to about 2**300.
+
+    Scaling by it is exact. Afterwards no square overflows, and differences as
+    small as 1e-240 of the largest entry can be squared without underflow.
+    """
+    return math.ldexp(1.0, min(300 - math.frexp(largest)[1], 1000))
+
+
+class Ruler:
+    """Measures links between points, by a compiled metric."""
+
+    def __init__(self, metric: Metric) -> None:
+        self.metric = metric
+
+    def lengths(self, points: Floats, parents: Floats) -> Floats:
+        """Return the (n_parents, n_points) links from many points to a few."""
+        return distances(self.metric, points, parents)
+
+    def fresh_lengths(self, points: Floats, parents: Floats) -> Floats:
+        """Return `lengths`, in the time that they take when none is remembered."""
+        return self.lengths(points, parents)
+
+    def lengths_from(self, children: Floats, points: Floats) -> Floats:
+        """Return the (n_children, n_points) links from a few points to many."""
+        return distances(self.metric.reversed(), points, children)
+
+    def own_lengths(self, points: Floats) -> Floats:
+        """Return each point's link to itself, which in a table need not be 0."""
+        parts = [points[first : first + 32] for first in range(0, len(points), 32)]
+        return np.concatenate(
+            [[], *(self.lengths(part, part).diagonal() for part in parts)]
+        )
+
+    def nearest(self, points: Floats, parents: Floats) -> tuple[Ints, Floats]:
+        """Return each point's nearest parent, the first of equals, and its distance."""
+        return nearest(self.metric, points, parents)
+
+
+class Source(Ruler, ABC):
+    """Gives the length of a link from one row of X to another as its parent.
+
+    A *point* is a row in the form that the source measures: coordinates, or numbers
+    to look up. Lengths are the user's times `scale`, and inf for a missing link.
+    """
+
+    promises: Promises
+    scale = 1.0
+    is_compiled = True  # whether it has a `metric`, which the search among nodes needs
+    is_searched = False  # whether one search finds all nearest parents, however many
+    may_lack_links = False
+    remembers = False  # whether a link is so dear that it is measured only once
+    lacks_most_links = False  # then only its `bearings` show how the points lie
+    plateau = math.inf  # the length of most links, if none is longer
+    keeps_axes = False  # whether the points are the rows, to scale
+    n_features = 1  # how many dimensions the distances seem to have
+    may_merge = True  # whether rows of equal `identities` are one node
+
+    def __init__(self, X: Any, context: Context) -> None:
+        self.X, self.context, self.params = X, context, dict(context.params)
+
+    @property
+    def n_rows(self) -> int:
+        """How many rows there are."""
+        return int(self.X.shape[0])
+
+    @property
+    def link_work(self) -> float:
+        """About the nanoseconds that it takes to measure a link."""
+        return 1 + self.n_features / 8
+
+    @abstractmethod
+    def points(self, rows: slice | Ints) -> Floats:
+        """Return the points of some rows."""
+
+    @abstractmethod
+    def slot_points(self, slots: Slots) -> Floats:
+        """Return the points of a fitted tree's slots."""
+
+    @abstractmethod
+    def identities(self, rows: slice | Ints) -> Floats:
+        """Return vectors that put the rows in order."""
+
+    @abstractmethod
+    def embed(self, points: Floats, is_site: Mask) -> Embedding:
+        """Return the space in which the DCA works on these points."""
+
+    def sort_direction(self, weights: Floats) -> Floats:
+        """Return the direction along which the identities are put in order."""
+        # Unrelated irrational entries keep the points of a lattice apart.
+        return np.cos(1.0 + np.arange(self.identities(slice(1)).shape[1]))
+
+    def bounds(self, blocks: Floats, pivots: Floats) -> Bounds:
+        """Return the bounds of blocks of points, each with a central one."""
+        assert self.promises.triangle_inequality
+        return ball_bounds(self.metric, blocks, pivots)
+
+    def extent(self, points: Floats) -> Extent:
+        """Return the range of the links among some points."""
+        assert self.promises.triangle_inequality
+        return Extent(2.0 * float(self.lengths(points, points[:1]).max()))
+
+    def is_whole(self) -> bool:
+        """Tell whether all of the user's lengths are known to be whole numbers."""
+        return False
+
+    def bearings(self, points: Floats, landmarks: Floats) -> Floats:
+        """Return `lengths`, or whatever else tells best which points lie together."""
+        return self.lengths(points, landmarks)
+
+    def sample_lengths(
+        self, points: Floats, workers: Workers
+    ) -> Callable[[Ints], Floats]:
+        """Return a function that gives `lengths` to some of the points, about."""
+        return lambda parents: self.lengths(points, points[parents])
+
+    def start_lengths(self, start: Floats | Ints, parents: Floats) -> Floats:
+        """Return `lengths` from starting centers: row numbers, or vectors."""
+        if start.ndim == 1:
+            return self.lengths(self.points(start.astype(np.int64)), parents)
+        return self.vector_lengths(start.astype(np.float64), parents)
+
+    def vector_lengths(self, vectors: Floats, parents: Floats) -> Floats:
+        """Return `lengths` from vectors in the format of the rows of X."""
+        raise ValueError("init cannot be vectors with this metric. Pass row numbers.")
+
+    def vectors(self, rows: Ints) -> Any:
+        """Return what a fitted estimator keeps of some rows."""
+        return np.array(self.X[rows])
+
+    def columns(self, rows: Ints) -> Ints:
+        """Return the places of some rows among the parents."""
+        return rows
+
+    def map_rows(
+        self,
+        workers: Workers,
+        function: Callable[[slice], Result],
+        shape: tuple[int, ...],
+    ) -> list[Result]:
+        """Run `function` on slices of some points, of a size that suits this source."""
+        return workers.map_rows(function, shape)
+
+    def user_lengths(self, rows: slice, slots: Floats) -> Floats:
+        """Return `lengths` from rows to slot points, in the user's units."""
+        with np.errstate(over="ignore"):
+            return self.lengths(self.points(rows), slots) / self.scale
+
+    def user_nearest(self, rows: slice, slots: Floats) -> tuple[Ints, Floats]:
+        """Return `nearest` from rows to slot points, in the user's units."""
+        labels, lengths = self.nearest(self.points(rows), slots)
+        with np.errstate(over="ignore"):
+            return labels, lengths / self.scale
+
+    def _take(self, rows: slice | Ints) -> Floats:
+        if isinstance(rows, slice) or not self.X.flags.c_contiguous:
+            return self.X[rows]
+        return self.X.take(rows, axis=0)  # several times faster on narrow rows
+
+
+def ball_bounds(metric: Metric, blocks: Floats, pivots: Floats) -> Bounds:
+    """Return the bounds that the triangle inequality gives."""
+    radii = np.empty(len(blocks))
+    group = 8  # measuring a few needless pairs is cheaper than a call for each block
+    for start in range(0, len(blocks), group):
+        part = blocks[start : start + group]
+        members = part.reshape(-1, part.shape[2])
+        lengths = distances(metric, members, pivots[start : start + group])
+        farthest = lengths.reshape(len(part), len(part), -1).max(axis=2)
+        radii[start : start + group] = farthest.diagonal()
+    radius = float((distances(metric, pivots, pivots[:1])[0] + radii).max())
+    return Bounds(metric, pivots, radii, 2.0 * radius)

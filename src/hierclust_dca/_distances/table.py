@@ -1,0 +1,84 @@
+"""Distances that are looked up in a matrix, which is read where it lies."""
+
+import numpy as np
+
+from .._effort import CHUNK_ENTRIES
+from .._typing import Floats, Ints, Mask
+from .grid import ROW, Grid
+from .landmarks import embed_by_landmarks
+from .measuring import Routine
+from .metric import Metric, table_metric
+from .source import Bounds, Context, Embedding, Promises
+from .survey import Extent, is_symmetric, measure_extent, some_rows, strips
+
+
+class Table(Grid):
+    """X is dense."""
+
+    promises = Promises(coordinates=False, triangle_inequality=False)
+    may_lack_links = True
+
+    def __init__(self, X: Floats, context: Context) -> None:
+        super().__init__(X, context)
+        is_training, is_square = context.slots is None, self.n_rows == X.shape[1]
+        symmetric = is_training and is_square and is_symmetric(X)
+        self.may_merge = symmetric  # or equal rows might differ as parents
+        self._is_transposed = X.flags.f_contiguous and not X.flags.c_contiguous
+        self.metric = self._metric_of(X, symmetric)
+        self._extent = (
+            measure_extent(X, context.ordinary) if is_training else Extent(0.0)
+        )
+        longest, may_miss, _ = self._extent
+        if is_training and not may_miss and (some_rows(X) == longest).mean() > 0.5:
+            self.plateau = longest
+
+    def identities(self, rows: slice | Ints) -> Floats:
+        if self.context.anchors is not None:
+            rows = self._anchored(self._numbers(rows))
+        entries, longest = self._take(rows).astype(np.float64), self._extent.longest
+        # All ways to write a missing link give one order, and so one tree.
+        entries[entries > longest] = -longest
+        entries /= longest or 1.0
+        return entries
+
+    def sort_direction(self, weights: Floats) -> Floats:
+        # Columns are shuffled with the rows, so the direction has to follow them.
+        of_columns = weights[self._rows_of_columns]
+        return (
+            of_columns / weights.max() if of_columns.any() else np.ones(len(of_columns))
+        )
+
+    def extent(self, points: Floats) -> Extent:
+        return self._extent
+
+    def is_whole(self) -> bool:
+        return all((strip == strip.round()).all() for strip in strips(self.X))
+
+    def embed(self, points: Floats, is_site: Mask) -> Embedding:
+        return embed_by_landmarks(self, points, is_site)
+
+    def bounds(self, blocks: Floats, pivots: Floats) -> Bounds:
+        """Return a table of each block's shortest link to each parent."""
+        rows, n_parents = self._places(blocks, ROW), self.X.shape[1]
+        if self._is_transposed:
+            least = np.empty((n_parents, len(blocks)), self.X.dtype)
+            step = max(1, CHUNK_ENTRIES // rows.size)
+            for start in range(0, n_parents, step):
+                strip = self.X.T[start : start + step]
+                least[start : start + step] = strip.take(rows.T, axis=1).min(axis=1)
+            least = least.T
+        else:
+            least = np.array([self.X[members].min(axis=0) for members in rows])
+        numbers = np.arange(len(blocks))
+        metric = self._metric_of(least, symmetric=False)
+        proxies = self._pair(numbers, np.zeros_like(numbers))
+        return Bounds(metric, proxies, np.zeros(len(blocks)), self._extent.longest)
+
+    def _metric_of(self, table: Floats, symmetric: bool) -> Metric:
+        down, along = Routine.DOWN, Routine.ALONG
+        stored = table.T if self._is_transposed else table
+        if symmetric:  # rows are much quicker to read than columns
+            return table_metric(along, along, stored)
+        if self._is_transposed:
+            return table_metric(along, down, stored)
+        return table_metric(down, along, stored)

@@ -1,0 +1,199 @@
+"""The bound that some multipliers give, for the trees of a branch node.
+
+Any multipliers give a bound, so nothing here trusts the ascent that found them. One
+counts up to what it costs to leave its node out.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._distances.entries import weigh
+from .._distances.links import Links, Lister
+from .._model.problem import Problem, limits_of
+from .._model.rows import FIXED_ROOT, SITE
+from .._model.solution import Solution
+from .._model.sums import count_range
+from .._relax.around import Measured
+from .._relax.capacitated import make_capacities
+from .._relax.steps import subproblem_values
+from .._runtime.workers import Workers
+from .._typing import Floats, Ints, Mask
+from .choice import Quota, choose, probe
+from .knapsack import pack_sites
+
+MOST_PASSING_LINKS = 1 << 21  # that a thread lists at once, at 12 bytes each
+SAFETY = 1e-12  # of the terms of a bound, whose rounding must not lift it
+
+
+class Start(NamedTuple):
+    """Where an ascent can begin. The arrays are of all nodes."""
+
+    multipliers: Floats
+    step_scales: Floats
+    values: Floats
+    openings: Floats
+
+
+class BranchNode(NamedTuple):
+    """The trees with one root whose centers are among some sites, and their ascent."""
+
+    bound: float
+    root: int
+    multipliers: Floats
+    step_scales: Floats
+    sites: Ints  # with the root, if it serves
+    is_open: Mask  # in all these trees
+    fixed_costs: Floats
+    reduced_costs: Floats  # at these multipliers
+    openings: Floats
+
+    def select(self, places: Ints | Mask) -> "BranchNode":
+        """Return the branch node with some of its sites."""
+        return BranchNode._make([*self[:4], *(field[places] for field in self[4:])])
+
+    def tree(self, problem: Problem, places: Ints | Mask) -> Solution:
+        """Return the tree that opens some of its sites, not yet priced."""
+        centers = np.setdiff1d(self.sites[places], self.root)
+        return problem.tree(centers, np.array([self.root]))
+
+
+class Dual:
+    """The relaxation of one problem. `rebate` is the most that a least load may pay."""
+
+    def __init__(
+        self, problem: Problem, measured: Measured, rebate: float, workers: Workers
+    ) -> None:
+        self.problem, self.rebate, self.workers = problem, rebate, workers
+        limits, roles, objective = problem.limits, problem.roles, problem.objective
+        nodes, origins = np.arange(len(roles)), problem.surplus.origins
+        # A copy need not serve, since the first node at its place serves as well.
+        self.originals = np.append(nodes[: len(nodes) - len(origins)], origins)
+        self._is_copy = (self.originals != nodes) & (roles == SITE)
+        self._is_copy &= roles[self.originals] != FIXED_ROOT
+        self._around, self.is_needy = measured.around, problem.needs_center
+        self.loads = limits.loads if limits else np.zeros(len(roles))
+        self.leaving_costs = objective.leaving_costs(problem.unserved_costs)
+        self.sites, self.roots = np.flatnonzero(problem.may_serve), problem.fixed_roots
+        if not len(self.roots):  # of the rows at one place, a root takes the dearest
+            lasts = np.flatnonzero(problem.is_site)[::-1]
+            self.roots = lasts[np.unique(self.originals[lasts], return_index=True)[1]]
+        self.counts = problem.n_clusters, problem.n_clusters
+        if problem.any_count:
+            self.counts = count_range(limits, roles)[:2] if limits else (1, len(roles))
+        self.capacities = make_capacities(limits, nodes) if limits else None
+        parts = limits.each if limits else ()
+        self.each_capacities = [make_capacities(part, nodes) for part in parts]
+        self.own_links = np.zeros(len(roles))
+        if limits and not problem.source.is_searched:  # a center serves itself
+            lengths = problem.source.own_lengths(problem.points[self.sites])
+            self.own_links[self.sites] = objective.served_costs(lengths, self.sites)
+
+    def branch(self, root: int, start: Start) -> BranchNode:
+        """Return the branch node of all trees with a root."""
+        objective, centers = self.problem.objective, self.sites[self.sites != root]
+        serving = objective.serving(np.array([root]))
+        sites = np.append(centers, serving)
+        costs = objective.site_costs(np.array([root]), centers)[0]
+        costs += self.own_links[centers]
+        costs = np.pad(costs, (0, len(serving)))
+        values = start.values[np.append(centers, self.originals[serving])]
+        is_open = ~self.problem.is_site[sites] | (sites == root)
+        of_sites = sites, is_open, costs, costs - values, start.openings[sites]
+        return BranchNode(0.0, root, start.multipliers, start.step_scales, *of_sites)
+
+    def lister(self, caps: Floats, root: int = -1) -> Lister:
+        """Return a lister of costs. A link that it leaves out costs its cap or more."""
+        weights, reach = self.problem.weights, self.problem.reach
+        radii = np.where(self.is_needy & (caps > 0), math.inf, 0.0)
+        with np.errstate(over="ignore"):
+            np.divide(caps.clip(0), weights, out=radii, where=weights > 0)
+        lengths_to = self._around.lister(radii.clip(max=np.nextafter(reach, math.inf)))
+
+        def costs_to(sites: Ints) -> Links:
+            serves = ~self._is_copy[sites] | (sites == root)
+            links = lengths_to(sites[serves])
+            weigh(links, weights)
+            return links._replace(starts=links.starts[np.append(0, serves.cumsum())])
+
+        return costs_to
+
+    def in_parts(self, sites: Ints) -> list[Ints]:
+        """Split some sites so that the links of a part take little memory."""
+        step = max(MOST_PASSING_LINKS // len(self.loads), 1)
+        return [sites[start : start + step] for start in range(0, len(sites), step)]
+
+    def total(self, multipliers: Floats) -> float:
+        """Return what some multipliers add to a bound."""
+        return float(np.minimum(multipliers, self.leaving_costs).sum())
+
+    def caps(self, multipliers: Floats) -> Floats:
+        """Return up to what cost links must be listed, for some multipliers."""
+        return multipliers + self.rebate * self.loads
+
+    def rate(self, links: Links, sites: Ints, multipliers: Floats) -> Floats:
+        """Return the subproblem values of some sites, with links up to the caps."""
+        if self.capacities is None:
+            return subproblem_values(links, multipliers)
+        return pack_sites(
+            links, self.capacities.select(sites), multipliers, self.rebate
+        )[0]
+
+    def values(self, sites: Ints, multipliers: Floats, root: int = -1) -> Floats | None:
+        """Return the subproblem values of any sites, or None if the time is up."""
+        costs_to, stop = self.lister(self.caps(multipliers), root), self.workers.stop
+
+        def rate(part: Ints) -> Floats | None:
+            return (
+                None
+                if stop.is_time_up()
+                else self.rate(costs_to(part), part, multipliers)
+            )
+
+        parts = self.workers.map(rate, self.in_parts(sites))
+        rated = [part for part in parts if part is not None]
+        return np.concatenate([[], *rated]) if len(rated) == len(parts) else None
+
+    def quota(self, branch: BranchNode) -> Quota:
+        """Return what the sites that are not yet open must come to."""
+        n_open = int(np.count_nonzero(branch.is_open)) - self.problem.n_serving_roots
+        fewest, most = max(self.counts[0] - n_open, 0), self.counts[1] - n_open
+        if self.capacities is None:
+            return Quota(fewest, most)
+        sizes = (self.capacities.most + self.loads)[branch.sites]
+        load = limits_of(self.problem).required_load * (1 - 1e-9)
+        load -= sizes[branch.is_open].sum()
+        sizes = sizes[~branch.is_open]
+        is_alike = not len(sizes) or not np.ptp(sizes)
+        return Quota(fewest, most, None if is_alike and load <= 0 else sizes, load)
+
+    def value(
+        self, branch: BranchNode, quota: Quota | None = None
+    ) -> tuple[float, Floats]:
+        """Return the bound that the reduced costs give, and how far each site opens."""
+        shares, is_free = np.ones(len(branch.reduced_costs)), ~branch.is_open
+        quota = quota or self.quota(branch)
+        total, shares[is_free] = choose(branch.reduced_costs[is_free], quota)
+        return self._settled(branch) + total, shares
+
+    def bounded(self, branch: BranchNode) -> BranchNode:
+        """Return a branch node with the best bound that is known of it."""
+        opened = branch.fixed_costs[branch.is_open].sum()
+        bound = max(branch.bound, self.value(branch)[0], opened)
+        return branch._replace(bound=float(bound))
+
+    def probe(self, branch: BranchNode) -> tuple[Floats, Floats]:
+        """Return the bound if each site is open, and if it is shut."""
+        opened, shut = np.full((2, len(branch.reduced_costs)), math.inf)
+        is_free, settled = ~branch.is_open, self._settled(branch)
+        opened[branch.is_open] = self.value(branch)[0]
+        both = probe(branch.reduced_costs[is_free], self.quota(branch))
+        opened[is_free], shut[is_free] = settled + np.array(both)
+        return opened, shut
+
+    def _settled(self, branch: BranchNode) -> float:
+        """Return Σ u and the open sites' reduced costs, less what rounding may add."""
+        u, costs = branch.multipliers, branch.reduced_costs
+        terms = np.abs(u).sum() - costs.clip(max=0).sum()
+        return float(self.total(u) + costs[branch.is_open].sum() - SAFETY * terms)

@@ -1,0 +1,188 @@
+"""Nodes in compact blocks, so that kernels can skip the distant ones."""
+
+import math
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._distances.metric import Metric
+from .._distances.source import Bounds, Norm, Ruler, ball_bounds
+from .._effort import N_PROBED, Size
+from .._typing import Floats, Ints, Mask
+from .objective import Objective, Prices
+from .problem import Problem
+from .rows import FIXED_CENTER, FIXED_ROOT
+
+
+class Blocks(NamedTuple):
+    """Node j is entry j % width of block j // width. Padding has no weight."""
+
+    metric: Metric
+    points: Floats  # (m, n)
+    tiles: Floats  # (n_blocks, n, width)
+    weights: Floats  # (n_blocks, width)
+    unserved_costs: Floats  # the same shape
+    ceilings: Floats  # the length that a node is charged while nothing serves it
+    opening_costs: Floats  # (m,)
+    prices: Prices
+    n_features: int  # of the data, or 1 if it has none
+    pivots: Ints  # a central node of each block
+    proxy_metric: Metric  # this and the rest: see `Bounds`
+    proxies: Floats
+    proxy_tile: Floats
+    radii: Floats
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A problem in block order. It is all that a restart needs of the data."""
+
+    exact: Blocks  # under the true distances
+    relaxed: Blocks  # in the normed space of the DCA
+    norm: Norm
+    relaxed_scale: float  # lengths there are the user's times this
+    nodes: Ints  # each node's number in the problem
+    is_site: Mask
+    fixed_centers: Ints
+    fixed_roots: Ints
+    n_clusters: int
+
+    @cached_property
+    def objective(self) -> Objective:
+        """What its trees cost."""
+        exact = self.exact
+        costs = exact.weights.ravel(), exact.opening_costs, exact.unserved_costs.ravel()
+        return Objective(Ruler(exact.metric), exact.points, *costs, exact.prices)
+
+    def at(self, prices: Prices) -> "Layout":
+        """Return the layout of the same nodes under another of the two costs."""
+        if prices == self.exact.prices:
+            return self
+        return replace(self, exact=self.exact._replace(prices=prices))
+
+    @property
+    def n_nodes(self) -> int:
+        """The number of nodes before the padding."""
+        return int(self.nodes.max()) + 1
+
+    @property
+    def size(self) -> Size:
+        """How large the problem is, with the padding."""
+        counts = len(self.nodes), self.exact.n_features, self.n_clusters
+        return Size(*counts)
+
+    @cached_property
+    def places(self) -> Ints:
+        """Return where in the layout each node of the problem is."""
+        return np.argsort(self.nodes[: self.n_nodes])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
+def make_layout(problem: Problem) -> Layout:
+    """Arrange the nodes of a problem in blocks."""
+    source, prices, m = problem.source, problem.prices, len(problem.points)
+    embedding = problem.embedding
+    width = block_width(m, problem.n_clusters)
+    nodes = _spatial_order(embedding.points, width)
+    nodes = np.concatenate([nodes, np.repeat(nodes[-1], -m % width)])
+    is_real = np.arange(len(nodes)) < m
+    weights = (problem.weights[nodes] * is_real).reshape(-1, width)
+
+    places = embedding.points.take(nodes, axis=0).reshape(len(weights), width, -1)
+    pivots = width * np.arange(len(weights)) + _most_central(places)
+
+    unserved_costs = problem.unserved_costs[nodes].reshape(-1, width)
+
+    def arrange(
+        metric: Metric, grouped: Floats, bounds: Bounds, terms: Prices, scale: float
+    ) -> Blocks:
+        lengths = unserved_costs
+        if terms.reach > prices.reach:  # a node beyond the reach pulls no center
+            clipped = unserved_costs.clip(max=prices.reach)
+            lengths = np.where(unserved_costs < np.inf, clipped, np.inf)
+        with np.errstate(over="ignore"):
+            lengths = lengths * (scale / source.scale)
+        return Blocks(
+            metric=metric,
+            points=grouped.reshape(len(nodes), -1),
+            tiles=np.ascontiguousarray(grouped.transpose(0, 2, 1)),
+            weights=weights,
+            unserved_costs=lengths,
+            ceilings=_ceilings(terms, weights, lengths, bounds.diameter),
+            opening_costs=problem.opening_costs[nodes] * (scale / source.scale),
+            prices=terms,
+            n_features=source.n_features,
+            pivots=pivots,
+            proxy_metric=bounds.metric,
+            proxies=bounds.proxies,
+            proxy_tile=np.ascontiguousarray(bounds.proxies.T),
+            radii=bounds.radii,
+        )
+
+    metric = embedding.norm.metric
+    bounds = ball_bounds(metric, places, embedding.points[nodes[pivots]])
+    unlimited = prices._replace(reach=math.inf, penalty=0.0)
+    exact = relaxed = arrange(metric, places, bounds, unlimited, embedding.scale)
+    if metric is not source.metric or prices.penalty:
+        grouped = problem.points[nodes].reshape(len(weights), width, -1)
+        bounds = source.bounds(grouped, problem.points[nodes[pivots]])
+        exact = arrange(source.metric, grouped, bounds, prices, source.scale)
+    roles = problem.roles[nodes[:m]]
+    return Layout(
+        exact=exact,
+        relaxed=relaxed,
+        norm=embedding.norm,
+        relaxed_scale=embedding.scale,
+        nodes=nodes,
+        is_site=problem.is_site[nodes] & is_real,
+        fixed_centers=np.flatnonzero(roles == FIXED_CENTER),
+        fixed_roots=np.flatnonzero(roles == FIXED_ROOT),
+        n_clusters=problem.n_clusters,
+    )
+
+
+def layout_of(problem: Problem) -> Layout | None:
+    """Return the layout, unless the links are measured on demand."""
+    return make_layout(problem) if problem.source.is_compiled else None
+
+
+def _ceilings(
+    prices: Prices, weights: Floats, unserved: Floats, diameter: float
+) -> Floats:
+    with np.errstate(all="ignore"):
+        missing = np.minimum(prices.penalty / weights, 1e300)
+    return np.where(
+        weights > 0, np.minimum(unserved, missing if prices.penalty else diameter), 0.0
+    )
+
+
+def _most_central(blocks: Floats) -> Ints:
+    """Return the point of each block that is nearest to the middle of its box."""
+    tiles = np.ascontiguousarray(blocks.transpose(0, 2, 1))
+    offsets = tiles - (tiles.min(axis=2) + tiles.max(axis=2))[:, :, np.newaxis] / 2
+    return np.einsum("bfi,bfi->bi", offsets, offsets).argmin(axis=1)
+
+
+def _spatial_order(points: Floats, width: int) -> Ints:
+    """Halve the points along their widest feature until each part is one block."""
+    columns = np.ascontiguousarray(points.T)
+    order = np.arange(len(points))
+    pending = [order]
+    while pending:
+        part = pending.pop()
+        if len(part) > width:
+            probe = columns.take(part[:: 1 + len(part) // N_PROBED], axis=1)
+            widest = (probe.max(axis=1) - probe.min(axis=1)).argmax()
+            half = (len(part) + width) // (2 * width) * width
+            part[:] = part[columns[widest].take(part).argpartition(half)]
+            pending += [part[:half], part[half:]]
+    return order
+
+
+def block_width(n_nodes: int, n_clusters: int) -> int:
+    """Wide blocks cost less overhead, but can be skipped only in wider clusters."""
+    return 64 if n_nodes >= 128 * n_clusters else 32

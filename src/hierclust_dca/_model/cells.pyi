@@ -1,0 +1,3 @@
+from .._typing import Floats, Ints
+
+def cut_cells(points: Floats, weights: Floats, size: int) -> tuple[Ints, Floats]: ...

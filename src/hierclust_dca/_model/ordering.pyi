@@ -1,0 +1,3 @@
+from .._typing import Floats
+
+def project(points: Floats, direction: Floats, keys: Floats) -> None: ...

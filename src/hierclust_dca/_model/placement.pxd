@@ -1,0 +1,33 @@
+from .._distances.measuring cimport measure
+from .._runtime.views cimport Arena, Floats, Index, Ints, Mask, Matrix, Rows
+from .scan cimport Blocks, Levels
+
+cdef extern from *:
+    double TOLERANCE "1e-13"  # of the cost: a smaller gain may be rounding
+
+
+cdef class Placement(Arena):
+    cdef Blocks blocks
+    cdef Ints wanted  # to change the tree, edit these and call `update`
+    cdef Ints slots  # the node in each slot
+    cdef Ints parents  # the slot that each one's trunk link leads to, or -1
+    cdef Index n_servers  # nodes may link to so many of the first slots
+    cdef Ints slot_of  # the slot of each node, or -1
+    cdef Rows slot_tile  # (n_features, n_slots)
+    cdef Floats trunks  # the cost of each center's trunk link, and 0 for a root
+    cdef Mask active  # slots whose surroundings changed since they were last tried
+    cdef Matrix[Index] owner  # each node's nearest serving slot
+    cdef Levels near  # the distance to it; 0 for a node without weight
+    cdef Rows far  # the distance to the second nearest
+    cdef Floats far_maxima  # of each block; infinite if the block is stale
+    cdef Floats access  # each block's share of the cost
+    cdef Floats to_slots  # scratch
+
+
+cdef double update(Placement state) noexcept nogil
+
+
+cdef inline void measure_slots(Placement state, Index site) noexcept nogil:
+    """Write to `to_slots` the links from all slots to a site."""
+    point = state.blocks.points[site]
+    measure(&state.blocks.metric, state.slot_tile, point, state.to_slots)

@@ -1,0 +1,62 @@
+"""The links of some sites, as far as their nodes look."""
+
+import math
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from .._distances.entries import weigh
+from .._distances.links import Links, joined
+from .._effort import CHUNK_ENTRIES
+from .._model.problem import Problem
+from .._runtime.workers import Workers
+from .._typing import Floats, Ints
+from .around import Measured
+
+Result = TypeVar("Result")
+
+
+class Costs:
+    """Lists the costs of the links that are shorter than their nodes' radii."""
+
+    def __init__(
+        self, problem: Problem, measured: Measured, radii: Floats, workers: Workers
+    ) -> None:
+        self._weights, self._workers = problem.weights, workers
+        radii = np.where(problem.weights > 0, radii, 0.0)
+        in_reach = np.nextafter(problem.reach, math.inf)
+        self._lister = measured.around.lister(np.minimum(radii, in_reach))
+        self.caps = radii * problem.weights  # a link that is left out costs no less
+
+    def lengths(self, sites: Ints) -> Links:
+        """Return the links to some sites, without the weights."""
+        return joined(self._in_parts(self._list_in_time, sites))
+
+    def links(self, sites: Ints) -> Links:
+        """Return the links to some sites."""
+        return joined(self._in_parts(self._list, sites))
+
+    def rate(self, sites: Ints, rating: Callable[[Ints, Links], Floats]) -> Floats:
+        """Rate some sites by their links, and keep none of those."""
+        parts = self._in_parts(lambda part: rating(part, self._list(part)), sites)
+        return np.concatenate(parts)
+
+    def _list_in_time(self, sites: Ints) -> Links:
+        """Once the time is up, the round is given up, and needs no more links."""
+        if self._workers.stop.is_time_up():
+            starts = np.zeros(len(sites) + 1, np.int64)
+            return Links(starts, np.empty(0, np.uint32), np.empty(0))
+        return self._lister(sites)
+
+    def _list(self, sites: Ints) -> Links:
+        links = self._list_in_time(sites)
+        weigh(links, self._weights)
+        return links
+
+    def _in_parts(
+        self, function: Callable[[Ints], Result], sites: Ints
+    ) -> list[Result]:
+        n_calls = 1 + len(sites) * len(self._weights) // (2 * CHUNK_ENTRIES)
+        n_parts = max(min(len(sites), n_calls, 64), 1)
+        return self._workers.map(function, np.array_split(sites, n_parts))

@@ -1,0 +1,15 @@
+from .._runtime.views cimport Arena, Floats, Index, Ints
+
+
+# The first so many entries are the items.
+cdef struct Items:
+    Floats profits, loads
+    Floats taken  # the answer: a share of each
+    Floats rates  # profit per load
+    Ints order
+
+
+cdef Items make_items(Arena arena, Index size) except *
+cdef (double, double) pack_shares(
+    Items* items, Index count, double least, double most
+) noexcept nogil

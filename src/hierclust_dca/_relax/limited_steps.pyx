@@ -1,0 +1,144 @@
+"""The steps of the ascent under load limits, where a site's subproblem is a knapsack.
+
+Its capacity dual is the price of a unit of load there. The knapsack may take shares of
+nodes: so many tie that whole ones cannot be packed in time, and led to worse openings.
+"""
+
+from .._distances.links cimport Links, view_links
+from .._runtime.views cimport (
+    READ, WRITE, Arena, Floats, Index, Ints, add_up, vectorised
+)
+from .capacitated cimport Capacities, view_capacities
+from .knapsack cimport Items, make_items, pack_shares
+from .steps cimport Climb, move_count_dual, move_share, sees_all, set_rate
+
+import numpy as np
+
+
+# The sites' subproblems, and the answer to the last one
+cdef struct Knapsacks:
+    Links links
+    Capacities capacities
+    Items items
+    Ints takers  # the node of each item
+    Index count
+    double value, dual
+
+
+cdef Knapsacks make_knapsacks(Arena arena, relaxation, capacities) except *:
+    cdef Knapsacks sacks
+    sacks.links = view_links(arena, relaxation.links, READ)
+    sacks.capacities = view_capacities(arena, capacities)
+    room = sacks.capacities.loads.size + 1
+    sacks.items, sacks.takers = make_items(arena, room), arena.new_ints(room)
+    return sacks
+
+
+def solve_knapsacks(relaxation, capacities, multipliers):
+    """Return two rows: each site's subproblem value, and its capacity dual."""
+    arena, result = Arena(), np.empty((2, len(relaxation.fixed_costs)))
+    sacks, u = make_knapsacks(arena, relaxation, capacities), arena.floats(multipliers)
+    out = arena.rows(result, WRITE)
+    with nogil:
+        for site in range(out.width):
+            solve(&sacks, u, site, sacks.links.starts[site + 1])
+            out[0][site], out[1][site] = sacks.value, sacks.dual
+    return result
+
+
+cdef class LimitedClimb(Climb):
+    cdef Knapsacks sacks
+    cdef Floats usual_takers  # of each node
+    cdef double per_center  # its load
+
+    def __init__(self, relaxation, iterate, unit, capacities):
+        Climb.__init__(self, relaxation, iterate, unit)
+        self.sacks = make_knapsacks(self, relaxation, capacities)
+        self.usual_takers = self.new_floats(self.u.size).fill(0.0)
+        total = add_up(self.sacks.capacities.loads)
+        self.per_center = max(total / max(self.n_open, 1), 1e-300)
+
+    cdef void take_step(self) noexcept nogil:
+        step_sites(self)
+        move_count_dual(self)
+        # Full sites do not mind if all u and the price of a center move as one, so the
+        # other steps would take long to move them.
+        surplus = self.total / self.n_open - 1.0 if self.n_open else 0.0
+        shift = self.size * self.unit * min(max(surplus, -0.1), 0.1)
+        self.count_dual += shift
+        vectorised(step_nodes(self, shift / self.per_center))
+
+
+cdef void solve(Knapsacks* sacks, Floats u, Index site, Index end) noexcept nogil:
+    """Pack a site's links up to `end`."""
+    links, items, takers, limits = sacks.links, sacks.items, sacks.takers, sacks.capacities
+    owner, least, most = limits.owners[site], limits.least[site], limits.most[site]
+    cdef Index count = 0
+    for entry in range(links.starts[site], end):
+        node = links.ends[entry]
+        profit = u[node] - links.lengths[entry]
+        items.profits[count], items.loads[count] = profit, limits.loads[node]
+        takers[count] = node
+        count += ((profit > 0.0) | (least > 0.0)) & (node != owner)
+    sacks.value, sacks.dual = pack_shares(&sacks.items, count, least, most)
+    sacks.value, sacks.count = sacks.value + u[owner], count
+
+
+cdef void bring_forward(LimitedClimb climb, Index site) noexcept nogil:
+    """Put first the links that a site would take if u rose by two steps."""
+    cdef Index end = climb.links.starts[site]
+    nodes, costs, u, scales = climb.links.ends, climb.links.lengths, climb.u, climb.scales
+    loads, dual, rise = climb.sacks.capacities.loads, climb.sacks.dual, 2 * climb.size
+    for entry in range(end, climb.links.starts[site + 1]):
+        node, cost = nodes[entry], costs[entry]
+        nodes[entry], costs[entry] = nodes[end], costs[end]
+        nodes[end], costs[end] = node, cost
+        end += cost + dual * loads[node] <= u[node] + rise * scales[node]
+    climb.near_ends[site] = end
+
+
+cdef void step_sites(LimitedClimb climb) noexcept nogil:
+    sacks, service = &climb.sacks, climb.service
+    taken, takers = sacks.items.taken, sacks.takers
+    progress = climb.step / <double>climb.n_steps
+    favour = climb.favour * climb.unit * progress * progress
+    for site in range(climb.shares.size):
+        share, owner = climb.shares[site], sacks.capacities.owners[site]
+        if sees_all(climb, site):
+            solve(sacks, climb.u, site, climb.links.starts[site + 1])
+        elif share > 0.0:
+            solve(sacks, climb.u, site, climb.near_ends[site])
+        else:
+            continue
+        price = climb.fixed_costs[site] + climb.count_dual - favour * (share - 0.5)
+        if share == 0.0 and sacks.value <= price:
+            continue
+        if sees_all(climb, site):
+            bring_forward(climb, site)
+            pull = climb.scales[owner]
+            for item in range(sacks.count):
+                pull += taken[item] * climb.scales[takers[item]]
+            set_rate(climb, site, pull)
+        ahead = move_share(climb, site, sacks.value - price)
+        service[owner].served += ahead
+        service[owner].n_takers += 1.0
+        for item in range(sacks.count):
+            node, part = takers[item], taken[item]
+            service[node].served += ahead * part
+            service[node].n_takers += part
+
+
+cdef inline Index step_nodes(LimitedClimb climb, double shift) noexcept nogil:
+    """All multipliers also move by `shift` for a unit of their load."""
+    u, scales, service, usual = climb.u, climb.scales, climb.service, climb.usual_takers
+    floors, caps, loads = climb.floors, climb.caps, climb.sacks.capacities.loads
+    size, scale_share, weight = climb.size, climb.scale_share, 1.0 / min(climb.step + 1, 16)
+    # Full sites all want the same nodes at once, so a step scaled by the present number
+    # of takers would drive the multipliers up.
+    for node in range(u.size):
+        usual[node] += weight * (service[node].n_takers - usual[node])
+        lack = (1.0 - service[node].served) / max(usual[node], 1.0)
+        u[node] += size * scales[node] * lack + shift * loads[node]
+    for node in range(u.size):
+        u[node] = min(max(u[node], -caps[node]), caps[node])
+        scales[node] = max(scales[node], scale_share * abs(u[node] - floors[node]))

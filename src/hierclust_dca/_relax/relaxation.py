@@ -1,0 +1,72 @@
+"""The Lagrangian relaxation of "each node is served once", on a table of links.
+
+Each node has a multiplier u. A site's subproblem takes the nodes whose multipliers
+exceed their links, and has that surplus as its value. Its reduced cost is its fixed
+cost less that value. No tree costs less than Σ u plus the least reduced costs.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._distances.links import Links
+from .._typing import Floats, Ints, Mask
+
+STEP_SCALE_SHARE = 0.25  # of a multiplier's margin, so that it can run far
+LEAST_OPENING = 0.02  # a site that the relaxation opens less is no candidate
+
+
+class Relaxation(NamedTuple):
+    """What the relaxation chooses from. The lengths of its links are costs."""
+
+    links: Links  # an ascent puts each site's in another order
+    fixed_costs: Floats
+    is_fixed: Mask
+    n_open: int  # 0 for as many as pay
+    floors: Floats  # what each node pays now
+    caps: Floats  # no multiplier is higher
+    step_scales: Floats  # of each multiplier; it grows with one that runs off
+
+
+class Iterate(NamedTuple):
+    """The state of an ascent."""
+
+    multipliers: Floats
+    openings: Floats  # how far each site was open in the last steps
+    reduced_costs: Floats = np.empty(0)
+    count_dual: float = 0.0  # the price of one more center
+
+
+class StepSizes(NamedTuple):
+    """How an ascent goes. The sizes are in step scales."""
+
+    n_steps: int
+    first: float
+    last: float
+    favour: float = 0.0  # of a cluster's cost scale: an open site's bonus at the end
+
+
+def bound(relaxation: Relaxation, iterate: Iterate) -> float:
+    """Return a cost below which there is no tree on the relaxation's sites."""
+    costs, is_fixed = iterate.reduced_costs, relaxation.is_fixed
+    free, n_free = costs[~is_fixed], relaxation.n_open - np.count_nonzero(is_fixed)
+    chosen = np.sort(free)[:n_free] if relaxation.n_open else free[free < 0]
+    return float(iterate.multipliers.sum() + costs[is_fixed].sum() + chosen.sum())
+
+
+class Relaxed(NamedTuple):
+    """A relaxation after its ascent. The servers of the tree are its first sites."""
+
+    sites: Ints
+    relaxation: Relaxation
+    iterate: Iterate
+    bound: float  # for these sites and links, and the tree's root
+    cost_scale: float  # the part of the cost that a choice of sites can change
+
+    def core(self, k: int, count: int, favoured: Any, noise: Any = 0.0) -> Ints:
+        """Return the places of the tree's sites, the favoured, opened and near."""
+        _, openings, reduced_costs, _ = self.iterate
+        merits = np.where(openings > LEAST_OPENING, openings, 0.0)
+        merits[favoured], merits[:k] = 2.0, math.inf
+        return np.sort(np.lexsort((reduced_costs + noise, -merits))[:count])

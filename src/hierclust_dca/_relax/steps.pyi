@@ -1,0 +1,15 @@
+from .._distances.links import Links
+from .._runtime.stop import Stop
+from .._runtime.views import Arena
+from .._typing import Floats
+from .relaxation import Iterate, Relaxation, StepSizes
+
+PERIOD: int
+
+class Climb(Arena):
+    def __init__(
+        self, relaxation: Relaxation, iterate: Iterate, unit: float
+    ) -> None: ...
+    def run(self, sizes: StepSizes, stop: Stop) -> float: ...
+
+def subproblem_values(site_links: Links, multipliers: Floats) -> Floats: ...

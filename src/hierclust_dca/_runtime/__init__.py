@@ -1,0 +1,1 @@
+"""The kernels' memory, workers, stopping and progress."""

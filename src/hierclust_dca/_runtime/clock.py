@@ -1,0 +1,8 @@
+"""The one clock that time limits are measured on."""
+
+import time
+
+
+def now() -> float:
+    """Return the seconds since some moment."""
+    return time.monotonic()

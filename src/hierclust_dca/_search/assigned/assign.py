@@ -1,0 +1,150 @@
+"""Assign whole nodes to given centers, by auctions."""
+
+import math
+
+import numpy as np
+
+from ..._effort import COLUMN_ENTRIES
+from ..._model.limits import violations
+from ..._model.problem import Problem, limits_of
+from ..._model.solution import Assignment, Solution
+from ..._runtime.workers import Workers
+from ..._typing import Floats, Ints
+from .assignment import pulls, shed
+from .auction import settle_one
+from .bids import keep_cheapest
+from .options import Options
+from .smoothed import settle_several
+
+KEPT_PRICE = 0.8  # of an earlier one: an auction can only raise it
+AUCTION_ATTEMPTS = 8  # each doubles the options or quadruples the discount
+
+
+def assign(
+    problem: Problem, tree: Solution, prices: Floats, workers: Workers
+) -> Solution:
+    """Assign the nodes to the centers of a tree, from a guess at their prices.
+
+    It accepts a violation below the heaviest load.
+    """
+    limits, k = limits_of(problem), len(tree.centers)
+    capacities, least = limits.bounds(tree.centers)
+    heaviest = np.array([[part.loads.max()] for part in limits.each])
+    tolerated = heaviest * (not limits.are_equal)
+    n_options, discount = count_options(len(limits.loads), k), 1 / 8
+    prices = np.where(prices > 0, prices, prices / KEPT_PRICE)
+    best = Solution(tree.centers, tree.roots)
+    for _ in range(AUCTION_ATTEMPTS):
+        found, rebate, is_narrow = _hold_auction(
+            problem, tree, prices, n_options, discount, workers
+        )
+        found = shed(problem, found)
+        best = min(best, found)
+        loads = limits.held(found.assigned.labels, k)
+        is_out = violations(loads, capacities, least) > tolerated
+        is_short = (is_out & (loads < least)).any(axis=0)
+        has_room = (capacities - loads > heaviest).all(axis=0).any()
+        is_over = (is_out & (loads >= least)).any()
+        is_over |= is_narrow and has_room and n_options < k
+        is_over |= bool(limits.parts) and is_short.any()  # no discount helps there
+        is_last = n_options == k and (limits.parts or not least.any())
+        # A packing mends unequal loads sooner than another auction would.
+        is_last = is_last or (workers.stop.is_time_up() and not limits.are_equal)
+        if not (is_over or is_short.any()) or is_last:
+            break
+        n_options = min(2 * n_options if is_over else n_options, k)
+        discount = 4 * discount
+        prices = found.assigned.duals - rebate * is_short
+    return best
+
+
+def _hold_auction(
+    problem: Problem,
+    tree: Solution,
+    prices: Floats,
+    n_options: int,
+    discount: float,
+    workers: Workers,
+) -> tuple[Solution, float, bool]:
+    """Return one auction's assignment, and the `discount` in terms of prices.
+
+    Also tell whether a node was left out that might take a center not on its list.
+    """
+    limits, centers, m = limits_of(problem), tree.centers, len(problem.points)
+    thrifts = limits.loads / pulls(problem)
+    prices = np.where(prices > 0, KEPT_PRICE * prices, prices)
+    options, to_itself = _list_options(
+        problem, centers, thrifts, prices, n_options, workers
+    )
+    unit = _price_unit(problem, options.lengths[:, 0])
+    may_gain = options.lengths[:, -1] < problem.unserved_costs
+    # An equal discount changes no choice, but lets every center bid for min_load.
+    rebate = discount * unit if limits.least and not limits.parts else 0.0
+    prices = np.append(prices - rebate, 0.0)
+    if problem.may_leave_out:
+        options = _with_way_out(options, problem.unserved_costs, thrifts, prices)
+    settle = settle_several if limits.parts else settle_one
+    choices = settle(
+        options, limits, centers, pulls(problem), prices, unit, workers.stop
+    )
+
+    chosen = np.arange(m), choices
+    labels, lengths = options.slots[chosen].astype(np.int64), options.lengths[chosen]
+    labels[centers], lengths[centers] = np.arange(len(centers)), to_itself
+    labels[labels == len(centers)] = -1
+    tree = problem.objective.judge(tree, Assignment(labels, lengths, prices[:-1]))
+    return tree, rebate, bool(may_gain[labels < 0].any())
+
+
+def _with_way_out(
+    options: Options, unserved_costs: Floats, thrifts: Floats, prices: Floats
+) -> Options:
+    """Add an option that stands for being left out. It has the last of the prices."""
+    slots = np.pad(options.slots, [(0, 0), (0, 1)], constant_values=len(prices) - 1)
+    lengths = np.column_stack([options.lengths, unserved_costs])
+    first = lengths[:, 0] + thrifts * prices[slots[:, 0]]
+    leaving = np.flatnonzero(unserved_costs < first)
+    for listing in (slots, lengths):
+        listing[leaving] = np.roll(listing[leaving], 1, axis=1)
+    return Options(slots, lengths)
+
+
+def _price_unit(problem: Problem, lengths: Floats) -> float:
+    """Return the access cost of a unit of load, the scale of all prices."""
+    cost = (np.where(lengths < math.inf, lengths, 0.0) * problem.weights).sum()
+    return float(cost / (limits_of(problem).loads.sum() or 1.0)) or problem.source.scale
+
+
+def _list_options(
+    problem: Problem,
+    centers: Ints,
+    thrifts: Floats,
+    prices: Floats,
+    count: int,
+    workers: Workers,
+) -> tuple[Options, Floats]:
+    """Return each node's cheapest centers, and each center's link to itself."""
+    source, points, shape = problem.source, problem.points, (len(thrifts), count)
+    options = Options(np.zeros(shape, np.int32), np.full(shape, math.inf))
+    to_itself = np.empty(len(centers))
+
+    def fill(part: slice) -> None:
+        rows = Options(options.slots[part], options.lengths[part])
+        values = np.full(rows.lengths.shape, math.inf)
+        step = max(1, COLUMN_ENTRIES // len(values))
+        for first in range(0, len(centers), step):
+            batch = centers[first : first + step]
+            lengths = source.lengths(points[part], points[batch])
+            keep_cheapest(
+                lengths, first, problem.reach, thrifts[part], prices, rows, values
+            )
+            inside = np.flatnonzero((batch >= part.start) & (batch < part.stop))
+            to_itself[first + inside] = lengths[inside, batch[inside] - part.start]
+
+    source.map_rows(workers, fill, (len(points), max(points.shape[1], 2 * count)))
+    return options, to_itself
+
+
+def count_options(n_nodes: int, n_clusters: int) -> int:
+    """Return the centers that a node chooses from: a ring of them, or three."""
+    return min(n_clusters, max(6, min(24, 2_000_000 // n_nodes)))

@@ -1,0 +1,19 @@
+from ..._runtime.stop import Stop
+from ..._runtime.views import Arena
+from ..._typing import Floats
+from .auction import Auction
+from .options import Options
+
+def keep_cheapest(
+    table: Floats,
+    first: int,
+    reach: float,
+    node_thrifts: Floats,
+    duals: Floats,
+    kept: Options,
+    paid: Floats,
+) -> None: ...
+
+class Bidding(Arena):
+    def __init__(self, auction: Auction) -> None: ...
+    def run(self, step: float, n_bids: int, stop: Stop) -> None: ...

@@ -1,0 +1,16 @@
+from ..._runtime.views cimport Floats, Index, Ints, Matrix
+from .state cimport State
+
+
+cdef class Kicked(State):
+    cdef Matrix[Index] kinds  # how many sites open and close in a kick
+    cdef Ints flips  # the sites of the present kick
+    cdef Floats trunks  # for each root, the fixed costs of the open sites
+    cdef double spare_room, spare_load, n_open  # of the open sites together
+
+
+cdef Ints draw_flips(Kicked state, Index place) noexcept nogil
+cpdef (Index, double) best_root(Kicked state) noexcept nogil
+cpdef void accept(Kicked state, Index root) noexcept nogil
+cpdef void kick_sites(Kicked state, Index place) noexcept nogil
+cpdef void kick_nodes(State state, Index place) noexcept nogil

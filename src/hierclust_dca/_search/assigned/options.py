@@ -1,0 +1,15 @@
+"""The few centers among which each node is assigned."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._typing import Floats
+
+
+class Options(NamedTuple):
+    """A few centers for each node, the cheapest first as prices were."""
+
+    slots: NDArray[np.int32]
+    lengths: Floats  # inf for an empty place

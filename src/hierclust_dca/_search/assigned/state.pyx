@@ -1,0 +1,223 @@
+"""A tree under search on a network, with a journal that can take changes back.
+
+One more site stands for none. It is always open, and serves any node at the node's
+penalty.
+"""
+
+from libc.math cimport frexp, ldexp
+from libc.string cimport memset
+
+from ..._distances.links cimport Links, view_links
+from ..._relax.capacitated cimport Capacities, view_capacities
+from ..._runtime.lehmer cimport seed_from
+from ..._runtime.views cimport INF, READ, Floats, Mask, add_up, float_array, int_array
+
+
+cdef class State(Arena):
+    """At first each node has a holder, but no share there yet."""
+
+    def __init__(self, network, start, rng):
+        table = view_links(self, network.links, READ)
+        limits, labels = view_capacities(self, network.capacities), self.ints(start.labels)
+        m, n, n_parts = limits.loads.size, limits.owners.size, len(network.parts)
+        size = table.ends.size + m
+        self.sites = Vector[Site](<Site*>self.allocate((n + 1) * sizeof(Site)), n + 1)
+        self.links = Vector[Link](<Link*>self.allocate(size * sizeof(Link)), size)
+        self.nodes = Vector[Node](<Node*>self.allocate(m * sizeof(Node)), m)
+        parts = <Part*>self.allocate((n + 1) * n_parts * sizeof(Part))
+        self.parts, self.loads = Matrix[Part](parts, n + 1, n_parts), self.new_rows(m + 1, n_parts)
+        self.options, self.members = self.new_ints(size), self.new_ints(size)
+        self.noted_links, self.noted_sites = self.new_ints(size), self.new_ints(n + 1)
+        self.pending, self.none = self.new_ints(n + 1), n
+        self.fixed_costs = self.rows(network.fixed_costs)
+        self.root_sites, self.root = self.ints(network.root_sites), start.root
+
+        total, self.seed = add_up(limits.loads), seed_from(rng)
+        self.most_dual = network.penalty / 4.0 / (total / m or 1.0)
+        self.leeway = 10 * TRACE * network.capacities.loads.max() + 1e-12 * total
+        self.hop = 1e-15 * self.most_dual
+        for column in range(n_parts):
+            fill_part(self, column, view_capacities(self, network.parts[column]), total)
+        duals, is_fixed = self.floats(start.duals), self.mask(network.is_fixed)
+        penalties = self.floats(network.penalties)
+        with nogil:
+            fill_sites(self, table, limits, labels, duals, is_fixed)
+            fill_links(self, table, limits.loads, penalties)
+            list_options(self, labels)
+
+    def records(self):
+        """Return a copy of all records, for a test to look into."""
+        return {
+            "sites": [site for site in self.sites],
+            "links": [link for link in self.links],
+            "nodes": [node for node in self.nodes],
+            "parts": [part for part in self.parts.flat()],
+            "loads": float_array(self.loads.flat()),
+            "options": int_array(self.options),
+            "members": int_array(self.members),
+        }
+
+
+cdef void fill_sites(
+    State state, Links table, Capacities limits, Ints labels, Floats duals, Mask is_fixed
+) noexcept nogil:
+    memset(state.sites.begin(), 0, state.sites.size * sizeof(Site))
+    for place in range(state.sites.size):
+        site = &state.sites[place]
+        site.first = site.border = table.starts[place]
+        site.distance = INF
+        if place == state.none:
+            site.last, site.most = state.links.size, 2 * add_up(limits.loads) + 1
+            site.is_open = site.is_fixed = True
+            break
+        site.last, site.owner = table.starts[place + 1], limits.owners[place]
+        site.least, site.most = limits.least[place], limits.most[place]
+        site.dual = min(max(duals[place], -state.most_dual), state.most_dual)
+        site.is_open, site.is_fixed = labels[site.owner] == place, is_fixed[place]
+
+
+cdef void fill_links(State state, Links table, Floats loads, Floats penalties) noexcept nogil:
+    """A node's `border` and `last` only count its links as yet."""
+    cdef Index node
+    for node in range(loads.size):
+        state.nodes[node] = Node(loads[node], 0, 0, 0, table.ends.size + node)
+    for place in range(state.sites.size):
+        site = &state.sites[place]
+        for link in range(site.first, site.last):
+            if place == state.none:
+                node, cost = link - site.first, penalties[link - site.first]
+            else:
+                node, cost = table.ends[link], table.lengths[link]
+            state.links[link] = Link(cost, 0.0, -1.0, node, place, 0, link)
+            state.members[link] = link
+            state.nodes[node].border += site.is_open
+            state.nodes[node].last += 1
+
+
+cdef void list_options(State state, Ints labels) noexcept nogil:
+    """Sort the links by node, those to open sites first, and choose the holders."""
+    cdef Index first = 0
+    for number in range(state.nodes.size):
+        node = &state.nodes[number]
+        n_open, count = node.border, node.last
+        node.first, node.border, node.last = first, first, first + n_open
+        first += count
+    for place in range(state.links.size):
+        link = &state.links[place]
+        node = &state.nodes[link.node]
+        end = &node.border if state.sites[link.site].is_open else &node.last
+        link.as_option, state.options[end[0]] = end[0], place
+        end[0] += 1
+        if labels[link.node] == link.site:
+            node.holder = place
+    for place in range(state.none):
+        if state.sites[place].is_open:
+            state.nodes[state.sites[place].owner].holder = -1
+
+
+cdef void fill_part(State state, Index column, Capacities part, double total) noexcept nogil:
+    """All loads get about the same total, so one weight does for all. It is exact."""
+    cdef int power
+    frexp(add_up(part.loads) / (total or 1.0) * 0.7, &power)
+    unit = ldexp(1.0, power)
+    for node in range(part.loads.size):
+        state.loads[node][column] = part.loads[node] / unit
+    for place in range(state.none):
+        least, most = part.least[place] / unit, part.most[place] / unit
+        state.parts[place][column] = Part(least, most, 0.0)
+    state.loads[part.loads.size][column] = 0.0
+    state.parts[state.none][column] = Part(0.0, INF, 0.0)
+
+
+cdef void set_share(State state, Index place, double share) noexcept nogil:
+    """Say how much of its node a link carries."""
+    cdef Index border
+    link = &state.links[place]
+    site, node, change = &state.sites[link.site], &state.nodes[link.node], share - link.share
+    if link.old_share < 0.0:
+        link.old_share = link.share
+        state.noted_links[state.n_links] = place
+        state.n_links += 1
+    note(state, link.site)
+    site.held += change * node.load
+    for column in range(state.loads.width):
+        state.parts[link.site][column].held += change * state.loads[link.node][column]
+    if (share > 0.0) != (link.share > 0.0):
+        border = site.border - (share == 0.0)
+        other = state.members[border]
+        state.members[link.as_member], state.links[other].as_member = other, link.as_member
+        state.members[border], link.as_member = place, border
+        site.border = border + (share > 0.0)
+    link.share = share
+    if share > 0.0:
+        node.holder = place
+    elif node.holder == place:
+        node.holder = -1
+        for other in options_of(state, node):
+            if state.links[other].share > 0.0:
+                node.holder = other
+    state.work += 6
+
+
+cdef void toggle(State state, Index place) noexcept nogil:
+    """Open or close a site, and leave the shares as they are."""
+    site = &state.sites[place]
+    note(state, place)
+    site.is_open = not site.is_open
+    cdef Index opens = site.is_open
+    for number in range(site.first, site.last):
+        link = &state.links[number]
+        node = &state.nodes[link.node]
+        border = node.border - 1 + opens
+        other = state.options[border]
+        state.options[link.as_option], state.links[other].as_option = other, link.as_option
+        state.options[border], link.as_option = number, border
+        node.border = border + opens
+    state.work += 2 * (site.last - site.first)
+
+
+cdef Index best_option(State state, Index node, Index barred) noexcept nogil:
+    """Return a node's cheapest link to an open site, dual included, but `barred`."""
+    best, least = barred, INF
+    for option in options_of(state, &state.nodes[node]):
+        if option != barred and paid(state, option) < least:
+            best, least = option, paid(state, option)
+    return best
+
+
+cpdef double close_site(State state, Index place) noexcept nogil:
+    """Send a site's nodes to their best options. Return how much more they pay."""
+    site = &state.sites[place]
+    toggle(state, place)
+    taker = best_option(state, site.owner, -1)
+    set_share(state, taker, 1.0)
+    change = paid(state, taker)
+    while site.border > site.first:
+        giver = state.members[site.border - 1]
+        taker = best_option(state, state.links[giver].node, -1)
+        set_share(state, taker, state.links[taker].share + state.links[giver].share)
+        set_share(state, giver, 0.0)
+        change += paid(state, taker) - paid(state, giver)
+    return change
+
+
+cpdef void commit(State state) noexcept nogil:
+    """Keep the changes."""
+    for link in state.noted_links.head(state.n_links):
+        state.links[link].old_share = -1.0
+    for place in changed_sites(state):
+        state.sites[place].is_noted = False
+    state.n_links = state.n_sites = 0
+
+
+cpdef void undo(State state) noexcept nogil:
+    """Take back the changes."""
+    for place in changed_sites(state):
+        if state.sites[place].is_open != state.sites[place].was_open:
+            toggle(state, place)
+    for link in state.noted_links.head(state.n_links):
+        set_share(state, link, state.links[link].old_share)
+    for place in changed_sites(state):
+        site = &state.sites[place]
+        site.dual, site.held, site.excess = site.old_dual, site.old_held, site.old_excess
+    commit(state)

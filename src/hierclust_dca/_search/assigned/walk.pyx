@@ -1,0 +1,294 @@
+"""The walk of an annealing on a network: kick the tree, mend it, and keep it or not.
+
+Where nodes may be split, the cheapest flow mends it. Among whole nodes a descent does.
+"""
+
+from libc.math cimport log
+
+from ..._relax.knapsack cimport Items, make_items
+from ..._runtime.lehmer cimport draw, draw_between
+from ..._runtime.views cimport (
+    INF, Index, Ints, Matrix, Rows, Signal, Vector, float_array, int_array
+)
+from .flow cimport open_at_dual, rent, settle
+from .kicks cimport Kicked, accept, best_root, draw_flips, kick_nodes, kick_sites
+from .moves cimport clear_queue, excess_of, mend, try_random_move
+from .state cimport (
+    State,
+    best_option,
+    changed_sites,
+    close_site,
+    commit,
+    members_of,
+    note,
+    paid,
+    set_share,
+    undo,
+)
+
+cdef double COOLING = 0.05  # the last temperature, as a share of the first
+cdef double KICK_SHARE = 0.95  # of the work, with kicks; single moves get the rest
+cdef double LONGEST_DESCENT = 1e7  # in work: among many small loads, moves go on and on
+cdef double SITE_KICKS = 0.6  # the share of the kicks that open and close sites
+
+
+# See anneal.py
+cdef struct Annealing:
+    double work, temperature, goal, first_work, penalty_weight
+    bint kicks
+
+
+# One of the best distinct trees met
+cdef struct Kept:
+    double violation, cost
+    Index root
+
+
+# What the noted changes add
+cdef struct Change:
+    double links, penalties, excess
+    Index n_broken
+
+
+cdef class Walk(Kicked):
+    """Keeps up to a count of the best trees."""
+
+    cdef Annealing annealing
+    cdef Signal stop
+    cdef Items items
+    cdef Change total  # of all changes since the empty state, with the fixed costs
+    cdef Vector[Kept] kept
+    cdef Matrix[Index] kept_labels
+    cdef Rows kept_duals
+
+    def __init__(self, network, start, annealing, rng, stop, Index count):
+        Kicked.__init__(self, network, start, rng)
+        self.annealing, self.stop, m = annealing._asdict(), self.signal(stop), self.nodes.size
+        self.kept = Vector[Kept](<Kept*>self.allocate(count * sizeof(Kept)), count)
+        self.kept.fill(Kept(INF, INF, 0))
+        self.kept_labels = self.new_ints(count * m).reshaped(count, m)
+        self.kept_duals = self.new_rows(count, self.none)
+
+    def run(self, bint is_split):
+        """Return the fields of a `Choice` for each tree that was kept."""
+        if is_split:
+            self.items = make_items(self, self.nodes.size)
+        with nogil:
+            if is_split:
+                anneal_split(self)
+            else:
+                anneal_whole(self)
+        found = []
+        for place in range(self.kept.size):
+            tree = self.kept[place]
+            if tree.cost < INF:
+                labels = int_array(self.kept_labels[place])
+                duals = float_array(self.kept_duals[place])
+                found.append((tree.violation, tree.cost, labels, duals, tree.root))
+        return found
+
+    def flip_in_flow(self, sites):
+        """Open and close some sites, and return the change of the cheapest flow."""
+        return flip_sites(self, self.ints(sites)) + settle(self, INF, INF, self.stop)
+
+
+cdef inline bint is_better(Kept one, Kept other) noexcept nogil:
+    if one.violation != other.violation:
+        return one.violation < other.violation
+    return one.cost < other.cost
+
+
+cdef void keep(Walk state, double violation, double cost) noexcept nogil:
+    cdef Index worst = 0
+    kept, tree = state.kept, Kept(violation, cost, state.root)
+    for place in range(kept.size):
+        if kept[place].violation == violation:
+            if abs(kept[place].cost - cost) <= 1e-11 * cost:
+                return
+        worst = place if is_better(kept[worst], kept[place]) else worst
+    if not is_better(tree, kept[worst]):
+        return
+    kept[worst], labels, duals = tree, state.kept_labels[worst], state.kept_duals[worst]
+    for node in range(labels.size):
+        holder = state.nodes[node].holder
+        labels[node] = state.links[holder].site if holder >= 0 else state.none
+    for place in range(duals.size):
+        duals[place] = state.sites[place].dual
+        if state.sites[place].is_open:
+            labels[state.sites[place].owner] = place
+    state.work += labels.size
+
+
+cdef double allowance(Walk state) noexcept nogil:
+    """Draw by how much a kick may raise the cost."""
+    progress = state.work / state.annealing.work
+    return -state.annealing.temperature * COOLING**progress * log(draw(&state.seed))
+
+
+cdef inline bint has_time(Walk state) noexcept nogil:
+    return state.work < state.annealing.work and not state.stop[0]
+
+
+cdef double first_flow(Walk state) noexcept nogil:
+    """Give each node to its best option, settle the flow, and return its cost."""
+    cost = 0.0
+    for node in range(state.nodes.size):
+        held = state.nodes[node].holder
+        if held >= 0:
+            link = best_option(state, node, -1)
+            link = held if paid(state, held) <= paid(state, link) else link
+            set_share(state, link, 1.0)
+            cost += paid(state, link)
+    for place in range(state.none):
+        if state.sites[place].is_open:
+            note(state, place)
+            cost -= rent(&state.sites[place])
+    return cost + settle(state, INF, state.annealing.first_work, state.stop)
+
+
+cdef double flip_sites(Walk state, Ints flips) noexcept nogil:
+    """Open and close some sites of a flow, and return the change of the dual value."""
+    change = 0.0
+    for place in flips:
+        if state.sites[place].is_open:
+            change += close_site(state, place)
+            change += rent(&state.sites[place])
+    for place in flips:
+        if not (state.sites[place].is_noted and state.sites[place].was_open):
+            change += open_at_dual(state, &state.items, place)
+    return change
+
+
+cdef void anneal_split(Walk state) noexcept nogil:
+    """The cost includes the penalties for loads out of bounds."""
+    cdef Index root
+    cdef double fixed_costs
+    root, fixed_costs = best_root(state)
+    cost = fixed_costs + state.trunks[state.root] + first_flow(state)
+    if cost == INF:
+        return
+    state.work = 0
+    accept(state, root)
+    commit(state)
+    keep(state, 0.0, cost)
+    while has_time(state) and cost > state.annealing.goal:
+        flips = draw_flips(state, draw_between(&state.seed, 0, state.none))
+        if not flips.size:
+            continue
+        change = flip_sites(state, flips)
+        root, fixed_costs = best_root(state)
+        change, allowed = change + fixed_costs, allowance(state)
+        if change < allowed:
+            change += settle(state, allowed - change, state.annealing.work, state.stop)
+        if change < allowed:
+            accept(state, root)
+            commit(state)
+            cost += change
+            keep(state, 0.0, cost)
+        else:
+            undo(state)
+
+
+cdef inline void add_up(State state, Index place) noexcept nogil:
+    """Add up a site's loads afresh, since a limit allows for little rounding."""
+    members, held = members_of(state, &state.sites[place]), 0.0
+    for member in members:
+        held += state.nodes[state.links[member].node].load
+    state.sites[place].held = held
+    for column in range(state.loads.width):
+        held = 0.0
+        for member in members:
+            held += state.loads[state.links[member].node][column]
+        state.parts[place][column].held = held
+
+
+cpdef Change measure(State state) noexcept nogil:
+    """Return what the noted changes add."""
+    change = Change(0.0, 0.0, 0.0, 0)
+    for place in state.noted_links.head(state.n_links):
+        link = &state.links[place]
+        change.links += (link.share - link.old_share) * link.cost
+    for place in changed_sites(state):
+        site = &state.sites[place]
+        add_up(state, place)
+        site.excess = excess_of(state, place) if site.is_open else 0.0
+        change.penalties += site.penalty_weight * (site.excess - site.old_excess)
+        change.excess += site.excess - site.old_excess
+        change.n_broken += <Index>(site.excess > 0.0) - <Index>(site.old_excess > 0.0)
+    return change
+
+
+cdef void decide(Walk state, double allowed) noexcept nogil:
+    """Keep the noted changes if they and their penalties cost less than is allowed."""
+    cdef Index root
+    cdef double fixed_costs
+    change, total = measure(state), &state.total
+    root, fixed_costs = best_root(state)
+    clear_queue(state)
+    if change.links + fixed_costs + change.penalties >= allowed:
+        undo(state)
+        return
+    accept(state, root)
+    commit(state)
+    total.links += change.links + fixed_costs
+    total.n_broken += change.n_broken
+    # A running sum is rounded, so the count says whether any excess is left.
+    total.excess = max(total.excess + change.excess, 1e-300) if total.n_broken else 0.0
+    if is_better(Kept(total.excess, total.links, root), state.kept[0]):
+        keep(state, total.excess, total.links)
+
+
+cdef void adapt_penalty_weights(Walk state) noexcept nogil:
+    """Raise the penalties of the sites out of bounds, and slowly lower the others.
+
+    It follows each turn of the nodes, and among kicks those are rare.
+    """
+    least, most = 0.01 * state.annealing.penalty_weight, 1e3 * state.most_dual
+    rise = 0.3 if state.annealing.kicks else 0.1
+    fall = (0.08 if state.annealing.kicks else 0.1) / state.n_open
+    for place in range(state.none):
+        site = &state.sites[place]
+        if site.excess > 0.0:
+            site.penalty_weight = min(site.penalty_weight * (1.0 + rise), most)
+        else:
+            site.penalty_weight = max(site.penalty_weight * (1.0 - fall), least)
+    state.work += state.sites.size // 2
+
+
+cdef void seat_all(Walk state) noexcept nogil:
+    """Give each whole node to its holder."""
+    for node in range(state.nodes.size):
+        if state.nodes[node].holder >= 0:
+            set_share(state, state.nodes[node].holder, 1.0)
+    for place in range(state.none):
+        site = &state.sites[place]
+        site.penalty_weight = abs(site.dual) + state.annealing.penalty_weight
+        note(state, place)
+    state.total = measure(state)
+    state.total.links += state.trunks[state.root]
+    commit(state)
+    keep(state, state.total.excess, state.total.links)
+    state.work = 0
+
+
+cdef void anneal_whole(Walk state) noexcept nogil:
+    """Limits are soft, at weights that adapt (Yagiura, Ibaraki and Glover, 2004)."""
+    cdef Index kicked = 0
+    annealing, best, least = state.annealing, &state.kept[0], -1e-11 * state.annealing.temperature
+    seat_all(state)
+    while has_time(state) and (best.violation or best.cost > annealing.goal):
+        for node in range(state.nodes.size):
+            if try_random_move(state, node, least if annealing.kicks else allowance(state)):
+                decide(state, INF)
+        while annealing.kicks and kicked < KICK_SHARE * state.work and has_time(state):
+            kicked -= state.work
+            place = draw_between(&state.seed, 0, state.none)
+            if draw(&state.seed) < SITE_KICKS:
+                kick_sites(state, place)
+            else:
+                kick_nodes(state, place)
+            if state.n_queued:
+                mend(state, least, min(annealing.work, state.work + LONGEST_DESCENT))
+                decide(state, allowance(state))
+            kicked += state.work
+        adapt_penalty_weights(state)

@@ -1,0 +1,14 @@
+import numpy as np
+
+from ..._runtime.stop import Stop
+from ..._typing import Mask
+from .cheapest import TwoCheapest
+from .core import Core
+from .trials import Cooling
+
+class Annealer(TwoCheapest):
+    def __init__(self, core: Core, rng: np.random.Generator) -> None: ...
+    def run(
+        self, is_open: Mask, root: int, cooling: Cooling, stop: Stop
+    ) -> tuple[Mask, int] | None: ...
+    def rate(self, site: int) -> tuple[float, float, int]: ...

@@ -1,0 +1,18 @@
+import numpy as np
+
+from ..._relax.relaxation import Iterate
+from ..._runtime.stop import Stop
+from ..._typing import Mask
+from .core import Core
+from .crossover import Crossover
+from .trials import Cooling
+
+def run_chain(
+    core: Core,
+    is_open: Mask,
+    iterate: Iterate,
+    n_trials: int,
+    cooling: Cooling,
+    rng: np.random.Generator,
+    stop: Stop,
+) -> Crossover: ...

@@ -1,0 +1,109 @@
+"""A chain of trials: anneal by turns from a rounding and from the best tree so far.
+
+Later trials venture more: they begin hotter, and with other roots.
+"""
+
+from ..._runtime.lehmer cimport draw, draw_between
+from ..._runtime.sorting cimport Keyed, make_keyed, sort_by_key
+from ..._runtime.views cimport INF, Floats, Index, Ints, Mask, Signal, Vector
+from ..ratings cimport open_greedily
+from .anneal cimport Annealer, Cooling, anneal
+from .crossover cimport Crossover, combine
+
+from ..._relax.relaxation import LEAST_OPENING
+from ..round import HOTTEST
+
+
+def run_chain(core, is_open, iterate, Index n_trials, cooling, rng, stop):
+    """Return the crossover of a tree at the first root and of all that trials find."""
+    chain, trees = Chain(core, iterate, rng), Crossover(core, is_open, 0)
+    cdef Cooling first = cooling._asdict()
+    signal = chain.signal(stop)
+    with nogil:
+        for trial in range(n_trials):
+            if not signal[0]:
+                run_trial(chain, trees, trial, first, signal)
+    stop.check()
+    return trees
+
+
+cdef class Chain(Annealer):
+    cdef Floats multipliers, openings
+    cdef double least_opening, hottest
+    cdef Ints root_order
+    cdef Mask start  # the open sites with which a trial begins
+    cdef Vector[Keyed] merits
+    cdef Ints order
+    cdef Mask is_taken
+
+    def __init__(self, core, iterate, rng):
+        Annealer.__init__(self, core, rng)
+        self.multipliers = self.floats(iterate.multipliers)
+        self.openings = self.floats(iterate.openings)
+        self.least_opening, self.hottest = LEAST_OPENING, HOTTEST
+        self.root_order = self.ints(rng.permutation(self.core.root_sites.size))
+        n = self.core.n_sites
+        self.start, self.merits = self.new_mask(n), make_keyed(self, n)
+        self.order, self.is_taken = self.new_ints(n), self.new_mask(self.multipliers.size)
+
+
+cdef void round_openings(Chain chain) noexcept nogil:
+    """Open sites by falling opening, but none whose nodes are served already."""
+    cdef Index count = 0
+    is_open = chain.start.assign(chain.core.is_fixed)
+    for site in range(is_open.size):
+        merit = INF if is_open[site] else chain.openings[site] * (1 + 0.6 * draw(&chain.seed))
+        chain.merits[count] = Keyed(-merit, site)
+        count += merit > chain.least_opening
+    sort_by_key(chain.merits.head(count))
+    for rank in range(count):
+        chain.order[rank] = chain.merits[rank].item
+    overlap = 0.15 + 0.4 * draw(&chain.seed)  # of a site's value; it sets how many open
+    links, order = chain.core.by_site, chain.order.head(count)
+    open_greedily(links, chain.multipliers, order, overlap, chain.is_taken, is_open)
+
+
+cdef Index cheapest_root(Chain chain) noexcept nogil:
+    """Return the best serving root for the start, if possible among its open sites."""
+    cdef Index best = 0
+    cdef bint is_open, is_best_open = False
+    core, least = &chain.core, INF
+    for root in range(core.root_sites.size):
+        is_open, trunks = chain.start[core.root_sites[root]], 0.0
+        for site in range(core.n_sites):
+            trunks += core.fixed_costs[root][site] if chain.start[site] else 0.0
+        if is_open > is_best_open or (is_open == is_best_open and trunks < least):
+            best, least, is_best_open = root, trunks, is_open
+    return best
+
+
+cdef void flip_any(Chain chain) noexcept nogil:
+    """Start with a center more or fewer."""
+    cdef Index count = 0
+    cdef bint is_open = draw(&chain.seed) < 0.5
+    for site in range(chain.start.size):
+        chain.order[count] = site
+        count += chain.start[site] == is_open and not chain.core.is_fixed[site]
+    if count:
+        chain.start[chain.order[draw_between(&chain.seed, 0, count)]] = not is_open
+
+
+cdef void run_trial(
+    Chain chain, Crossover trees, Index trial, Cooling cooling, Signal stop
+) noexcept nogil:
+    core, root = &chain.core, trees.best.root
+    if trial % 2:
+        chain.start.assign(trees.best.is_open)
+        if not core.n_open:
+            flip_any(chain)
+    else:
+        round_openings(chain)
+    if trial >= 2:
+        root = chain.root_order[(trial - 2) % chain.root_order.size]
+    elif not trial and core.n_open_roots:  # the old root may be no center of it
+        root = cheapest_root(chain)
+    if core.root_sites[root] >= 0:
+        chain.start[core.root_sites[root]] = core.n_open_roots > 0
+    cooling.temperature *= chain.hottest ** (draw(&chain.seed) * min(trial / 4.0, 1.0))
+    if anneal(chain, chain.start, root, cooling, stop):
+        combine(trees, chain.best, chain.best_root)

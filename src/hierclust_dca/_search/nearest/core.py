@@ -1,0 +1,72 @@
+"""A core of sites, on which a round anneals."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._distances.links import Links
+from ..._model.problem import Problem
+from ..._model.rows import SITE
+from ..._relax.costs import Costs
+from ..._typing import Floats, Ints, Mask
+
+
+class Core(NamedTuple):
+    """Some sites, with the links that matter. Their lengths are costs."""
+
+    by_site: Links
+    by_node: Links
+    caps: Floats  # a node's least penalty while it is unserved; 0 without weight
+    most_penalties: Floats  # the penalty if it must be served, and else its cap
+    fixed_costs: Floats  # (n_roots, n_sites)
+    root_sites: Ints  # the site of each root, or -1 if it is none
+    is_fixed: Mask
+    n_open_roots: int  # a root that serves is among the open sites, another is closed
+    n_open: int  # 0 for any number
+    penalty: float  # more than any tree costs
+
+    @property
+    def sweep_work(self) -> int:
+        """About the links' worth of time that a look at every site takes."""
+        return len(self.by_site.ends) + 20 * len(self.is_fixed) + 2 * len(self.caps)
+
+
+def make_core(
+    problem: Problem,
+    costs: Costs,
+    sites: Ints,
+    roots: Ints,
+    n_open: int,
+    margins: Floats,
+    may_leave: Mask,
+) -> Core:
+    """Return the core of some sites and roots. `n_open` is 0 for any number.
+
+    A node that `may_leave` pays its cap for that, and no more. One whose links are all
+    listed pays at least a margin above the dearest.
+    """
+    objective, by_site = problem.objective, costs.links(sites)
+    by_node = by_site.transposed(len(problem.points))
+    dearest = np.maximum.reduceat(np.append(by_node.lengths, 0.0), by_node.starts[:-1])
+    caps = np.where(costs.caps < math.inf, costs.caps, dearest * (1 + 1e-9) + margins)
+
+    fixed_costs, places = objective.site_costs(roots, sites), np.full(len(caps), -1)
+    places[sites] = np.arange(len(sites))
+    serving = places[objective.serving(roots)]
+    fixed_costs[np.arange(len(serving)), serving] = 0.0
+    dearest_site = fixed_costs[objective.is_whole(fixed_costs)].max(initial=0.0)
+    # The problem's own penalty may be so large that it would round all gains away.
+    penalty = 2.0 * float(caps.sum() + (n_open or len(sites)) * dearest_site)
+    return Core(
+        by_site=by_site,
+        by_node=by_node,
+        caps=caps,
+        most_penalties=np.where(may_leave | (caps == 0), caps, penalty),
+        fixed_costs=np.minimum(fixed_costs, penalty),
+        root_sites=places[roots],
+        is_fixed=problem.roles[sites] != SITE,
+        n_open_roots=problem.n_serving_roots,
+        n_open=n_open,
+        penalty=penalty,
+    )

@@ -1,0 +1,139 @@
+"""Local search by short steps, which tries only the centers around a change."""
+
+from ..._distances.measuring cimport measure
+from ..._model.objective cimport trunk_cost
+from ..._model.placement cimport TOLERANCE, measure_slots, update
+from ..._model.scan cimport SHRINK, insert_sorted
+from ..._runtime.views cimport INF, Index, Ints, Mask, Matrix, Signal, int_array
+from .steps cimport Steps, price_steps
+
+import numpy as np
+
+from ..._effort import FEW_FEATURES
+
+N_STEPS = 16  # the sites that a center tries at once: two rings of neighbours
+
+
+def descend(layout, tree, stop, holds_roots=False):
+    """Take short steps until none gains. The tree has the problem's nodes."""
+    state = Descent(layout, tree.renumbered(layout.places), holds_roots)
+    signal = state.signal(stop)
+    with nogil:
+        cost = step_down(state, signal)
+    stop.check()
+    slots = layout.nodes[int_array(state.slots)]
+    return layout.objective.priced(tree.moved_to(slots), cost)
+
+
+cdef class Descent(Steps):
+    cdef Mask is_held  # slots that may not move
+    cdef Mask is_site
+    # The sites nearest to each site, found when first needed
+    cdef Matrix[Index] nearby  # the site itself fills up a short row
+    cdef Mask is_known
+    cdef Index n_short  # the rest of a row holds long steps, to pivots of near blocks
+
+    def __init__(self, layout, tree, bint holds_roots):
+        cdef Index n_steps = N_STEPS, n_sites = np.count_nonzero(layout.is_site)
+        m, k = len(layout.is_site), len(tree.centers)
+        # In a large cluster, short steps cannot cross the gaps between clumps.
+        is_wide = m >= 64 * k and layout.exact.n_features <= FEW_FEATURES
+        self.n_short = n_steps - 4 * is_wide
+        if m > 8 * n_sites and n_sites < n_steps * k:  # they would span many clusters
+            n_steps = self.n_short = 6
+        Steps.__init__(self, layout, tree, n_steps)
+        self.is_site, self.is_known = self.mask(layout.is_site), self.new_mask(m).fill(False)
+        self.nearby = self.new_ints(m * n_steps).reshaped(m, n_steps)
+        self.is_held = self.new_mask(self.slots.size)
+        n_fixed, holds_roots = len(layout.fixed_centers), holds_roots or len(layout.fixed_roots)
+        for slot in range(self.slots.size):
+            self.is_held[slot] = holds_roots if self.parents[slot] < 0 else slot < n_fixed
+
+
+cdef void find_nearby(Descent state, Index site) noexcept nogil:
+    """Fill the table's row for a site."""
+    blocks, bounds, lengths = &state.blocks, state.near.bounds, state.near.lengths
+    found, gaps = state.nearby[site].fill(site), state.gains.fill(INF)
+    point, last_short, last = blocks.points[site], state.n_short - 1, found.size - 1
+    measure(&blocks.proxy_metric, blocks.proxy_tile, point, bounds)
+    b = site // blocks.width - 1  # its own block first, which rules out most others
+    for _ in range(blocks.size):
+        b = b + 1 if b + 1 < blocks.size else 0
+        if bounds[b] * SHRINK - blocks.radii[b] >= gaps[last_short]:
+            continue
+        measure(&blocks.metric, blocks.tiles[b], point, lengths)
+        for i in range(lengths.size):
+            other = b * lengths.size + i
+            if lengths[i] < gaps[last_short] and other != site and state.is_site[other]:
+                insert_sorted(found, gaps, last_short, other, lengths[i])
+    for b in range(blocks.size):
+        if gaps[last_short] < bounds[b] < gaps[last] and state.is_site[blocks.pivots[b]]:
+            insert_sorted(found, gaps, last, blocks.pivots[b], bounds[b])
+    state.is_known[site] = True
+
+
+cdef double trade_gain(Descent state, Index slot) noexcept nogil:
+    """Return what the upper level saves if a center and the root change places."""
+    blocks, parent, here = &state.blocks, state.parents[slot], state.slots[slot]
+    measure_slots(state, here)
+    gain = blocks.opening_costs[here] - blocks.opening_costs[state.slots[parent]]
+    for other in range(state.slots.size):
+        if state.parents[other] == parent:
+            length = state.to_slots[parent if other == slot else other]
+            gain += state.trunks[other] - trunk_cost(&blocks.prices, length)
+    return gain
+
+
+cdef (Index, double) best_step(Descent state, Index slot) noexcept nogil:
+    """Return the site that `slot` gains most by taking, and the gain.
+
+    The root's node is on offer too: the root then gets this slot's node.
+    """
+    parent, here = state.parents[slot], state.slots[slot]
+    root = state.slots[parent] if parent >= 0 else -1
+    if not state.is_known[here]:
+        find_nearby(state, here)
+    sites, opening_costs = state.nearby[here], state.blocks.opening_costs
+    price_steps(state, slot, sites)
+    best_site, best_gain, access_gain = here, 0.0, 0.0
+    cdef bint can_trade = 0 <= parent < state.n_servers
+    for rank in range(sites.size):
+        site, gain = sites[rank], state.gains[rank]
+        if state.slot_of[site] < 0 and gain > best_gain:
+            best_site, best_gain = site, gain
+        if site == root and parent >= state.n_servers:
+            upper_gain = state.trunks[slot] + (opening_costs[here] - opening_costs[root])
+            can_trade, access_gain = True, gain - upper_gain
+    if can_trade and not state.is_held[parent]:
+        gain = access_gain + trade_gain(state, slot)
+        if gain > best_gain:
+            best_site, best_gain = root, gain
+    return best_site, best_gain
+
+
+cdef double step_down(Descent state, Signal stop) noexcept nogil:
+    """Step the active slots until none gains, and return the cost.
+
+    Only a new least cost prolongs the descent, so it ends whatever the distances and
+    their rounding.
+    """
+    cdef Index site, slot = state.slots.size, idle = 0
+    cdef double gain
+    active, wanted, n_slots = state.active, state.wanted, state.slots.size
+    least = cost = update(state)
+    while idle <= n_slots and not stop[0]:
+        slot = slot + 1 if slot + 1 < n_slots else 0
+        idle += 1
+        if state.is_held[slot] or not active[slot]:
+            continue
+        active[slot] = False
+        site, gain = best_step(state, slot)
+        if gain > TOLERANCE * cost:
+            root = state.parents[slot] if state.parents[slot] >= 0 else slot
+            if site == wanted[root]:
+                wanted[root] = wanted[slot]
+            wanted[slot], active[root] = site, True
+            cost = update(state)
+            if cost < least:
+                least, idle = cost, 0
+    return cost

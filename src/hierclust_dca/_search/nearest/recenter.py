@@ -1,0 +1,107 @@
+"""The second half of objective="clusters": lower the paper's cost within clusters."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._distances.pairs import nearest
+from ..._effort import MOST_TABLE_ENTRIES, Effort
+from ..._model.blocks import Layout, make_layout
+from ..._model.pace import affordable_links
+from ..._model.problem import Problem
+from ..._model.root import rooted, rooted_in, trunk_lengths, trunk_sums
+from ..._model.rows import CLIENT
+from ..._model.sample import Sample
+from ..._model.solution import Solution
+from ..._model.tables import tabulated
+from ..._relax.around import measure_tree
+from ..._runtime.stop import Stop
+from ..._runtime.workers import Workers
+from ..roots import sites_by_root
+from ..sites import likely_sites
+from .ruled import Mover
+
+
+def recentered(
+    sample: Sample,
+    tree: Solution,
+    effort: Effort,
+    rng: np.random.Generator,
+    workers: Workers,
+) -> Solution:
+    """Return a tree of the strict cost as the problem wants it. Most want no change."""
+    problem = sample.problem
+    if problem.as_searched() is problem or workers.stop.is_time_up():
+        return tree
+    if sample.layout:
+        return _in_layout(problem, sample.layout, tree, effort, workers.stop)
+    return _on_demand(problem.with_count(len(tree.centers)), tree, effort, rng, workers)
+
+
+def _in_layout(
+    problem: Problem, layout: Layout, tree: Solution, effort: Effort, stop: Stop
+) -> Solution:
+    """Move centers near the root inside their clusters while the paper's cost falls.
+
+    The root follows the paper's rule, so a move is priced with the root it brings.
+    The centers nearest to the root bring nearly all of the gain. If they are few, the
+    order of their moves matters, so several are tried.
+    """
+    # In the problem's order, so that the search's history does not set the order.
+    n_fixed, centers = problem.n_fixed, tree.centers.copy()
+    centers[n_fixed:].sort()
+    start = layout.objective.price(rooted_in(layout, layout.places[centers]))
+    from_root = trunk_sums(layout, start.roots)[start.centers[n_fixed:]]
+    closest = from_root.argsort(kind="stable")[: 8 + round(120 * effort.level)]
+    free = tuple(np.sort(n_fixed + closest).tolist())
+    rotations = [free[first:] + free[:first] for first in range(min(len(free), 6))]
+    orders = list(dict.fromkeys([*rotations, *(order[::-1] for order in rotations)]))
+    n_orders = max(round(18 * min(effort.level, 1)) // len(centers), 1)
+    mover = _make_mover(layout.at(problem.as_searched().prices), start)
+    found = (
+        mover.descend(start, np.array(order, np.int64), stop)
+        for order in orders[:n_orders]
+    )
+    slots, cost = min(found, key=lambda end: end[1], default=(start.slots, start.cost))
+    stop.check()
+    return layout.objective.priced(start.moved_to(slots), cost).renumbered(layout.nodes)
+
+
+def _make_mover(strict: Layout, tree: Solution) -> Mover:
+    blocks, may_be_root = strict.exact, strict.is_site
+    labels, _ = nearest(blocks.metric, blocks.points, blocks.points[tree.centers])
+    labels[~strict.is_site] = -1
+    if len(strict.fixed_roots):
+        may_be_root = np.isin(np.arange(len(labels)), strict.fixed_roots)
+    sums = np.where(may_be_root, trunk_sums(strict, tree.centers), np.inf)
+    missing = float(trunk_lengths(blocks.prices, np.array(np.inf)))
+    return Mover(strict, tree, labels, sums, missing)
+
+
+def _on_demand(
+    problem: Problem,
+    tree: Solution,
+    effort: Effort,
+    rng: np.random.Generator,
+    workers: Workers,
+) -> Solution:
+    """Recenter on a table of the links to some sites near the tree's, if that fits."""
+    (m, _, k), stop, is_dear = problem.size, workers.stop, problem.source.remembers
+    most = min(MOST_TABLE_ENTRIES / 4, affordable_links(problem, stop)) / m
+    if (count := int(min(max(4 * k, 60 if is_dear else 160), most - k))) < 2 * k:
+        return tree
+    strict = problem.as_searched()
+    measured = measure_tree(strict, None, tree)
+    n_near = count // 3 if is_dear else count
+    sites = [tree.slots, likely_sites(strict, measured, n_near, rng)]
+    if not len(problem.fixed_roots):
+        sites.append(sites_by_root(strict, measured, count // 3, rng))
+    roles, kept = np.full_like(problem.roles, CLIENT), np.concatenate(sites)
+    roles[kept] = problem.roles[kept]
+    table = tabulated(replace(problem, roles=roles), workers, exact=True)
+    moved = _in_layout(table, make_layout(table), tree, effort, stop)
+    if len(problem.fixed_roots) or stop.is_time_up():
+        return moved
+    # The table may lack the root that the rule picks, which can undo the gain.
+    trees = [rooted(problem, each.centers, workers) for each in (moved, tree)]
+    return min(problem.price_all(trees, workers))

@@ -1,0 +1,13 @@
+from ..._model.blocks import Layout
+from ..._model.placement import Placement
+from ..._model.solution import Solution
+from ..._runtime.stop import Stop
+from ..._typing import Floats, Ints
+
+class Mover(Placement):
+    def __init__(
+        self, strict: Layout, tree: Solution, labels: Ints, sums: Floats, missing: float
+    ) -> None: ...
+    def descend(
+        self, start: Solution, turns: Ints, stop: Stop
+    ) -> tuple[Ints, float]: ...

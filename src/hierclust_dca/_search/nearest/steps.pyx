@@ -1,0 +1,109 @@
+"""Short steps of one center: what moving it to each of a few sites would gain."""
+
+from libc.math cimport sqrt
+
+from ..._distances.measuring cimport measure, measure_from
+from ..._model.objective cimport trunk_cost
+from ..._model.scan cimport SHRINK, largest, measure_access, measure_bounds
+from ..._runtime.views cimport INF, float_array, set_column, vectorised
+
+
+cdef class Steps(Placement):
+    """Prices an even number of steps at once, at most the width of a block."""
+
+    def __init__(self, layout, tree, Index size):
+        Placement.__init__(self, layout, tree)
+        points, width = self.blocks.points, self.blocks.width
+        self.gains, self.site_tile = self.new_floats(size), self.new_rows(points.width, size)
+        self.affected = self.new_ints(points.size)
+        self.node_tile = self.new_rows(points.width, width)
+        self.weights, self.fallbacks = self.new_floats(width), self.new_floats(width)
+
+    def gains_of(self, Index slot, sites):
+        """Return what `price_steps` finds."""
+        price_steps(self, slot, self.ints(sites))
+        return float_array(self.gains)
+
+
+cdef void price_upper_level(Steps state, Index slot, Ints sites) noexcept nogil:
+    """Start the gains with what the steps save on the trunk and on opening."""
+    blocks, gains, tile = &state.blocks, state.gains.fill(0.0), state.site_tile
+    parent, lengths, prices = state.parents[slot], state.near.lengths, &blocks.prices
+    for rank in range(sites.size):
+        set_column(tile, rank, blocks.points[sites[rank]])
+    if parent >= 0:
+        measure(&blocks.metric, tile, blocks.points[state.slots[parent]], lengths)
+        opening_cost = blocks.opening_costs[state.slots[slot]]
+        for rank in range(sites.size):
+            gains[rank] = state.trunks[slot] - trunk_cost(prices, lengths[rank])
+            gains[rank] += opening_cost - blocks.opening_costs[sites[rank]]
+        return
+    for center in range(state.slots.size):
+        if state.parents[center] == slot:
+            measure_from(&blocks.metric, blocks.points[state.slots[center]], tile, lengths)
+            for rank in range(sites.size):
+                gains[rank] += state.trunks[center] - trunk_cost(prices, lengths[rank])
+
+
+cdef inline Index list_affected(Steps state, Index slot) noexcept nogil:
+    """List a center's members and the nodes that a step may win; return the count."""
+    cdef Index count = 0
+    blocks, here, affected = &state.blocks, state.slots[slot], state.affected
+    bounds, maxima, lengths = state.near.bounds, state.near.maxima, state.near.lengths
+    point, reach, width = blocks.points[here], blocks.prices.reach, blocks.width
+    measure(&blocks.metric, state.site_tile, point, lengths)
+    for rank in range(state.gains.size):
+        lengths[rank] = lengths[rank] if lengths[rank] < INF else 0.0
+    stride = largest(lengths.head(state.gains.size))
+    # With many features, little of a stride points at any one node.
+    likely = stride * 2.0 / sqrt(blocks.n_features)
+    measure_bounds(blocks, here, bounds)
+    for b in range(blocks.size):
+        # A node that nothing serves lies beyond the bounds, and may yet be won.
+        if bounds[b] <= maxima[b] + stride or maxima[b] > reach:
+            measure(&blocks.metric, blocks.tiles[b], point, lengths)
+            near, far, weights = state.near.values[b], state.far[b], blocks.weights[b]
+            for i in range(width):
+                limit = min(max(near[i] + likely, far[i]), near[i] + stride)
+                affected[count] = b * width + i
+                count += (weights[i] > 0.0) & (
+                    (lengths[i] * SHRINK <= limit) | (near[i] > reach)
+                )
+    return count
+
+
+cdef inline double load_nodes(Steps state, Index slot, Ints nodes) noexcept nogil:
+    """Fill the tile with the first of some nodes, and return what they pay now."""
+    blocks, weights, tile, present = &state.blocks, state.weights, state.node_tile, 0.0
+    near, far, owner = state.near.values.flat(), state.far.flat(), state.owner.flat()
+    for i in range(weights.size):
+        node = nodes[min(i, nodes.size - 1)]
+        weights[i] = blocks.weights.flat()[node] if i < nodes.size else 0.0
+        state.fallbacks[i] = far[node] if owner[node] == slot else near[node]
+        present += weights[i] * near[node]
+        set_column(tile, i, blocks.points[node])
+    return present
+
+
+cdef inline Index price_access(Steps state, Index slot, Ints sites) noexcept nogil:
+    weights, fallbacks, lengths = state.weights, state.fallbacks, state.near.lengths
+    count = list_affected(state, slot)
+    for tile in range((count + weights.size - 1) // weights.size):
+        present = load_nodes(state, slot, state.affected.part(tile * weights.size, count))
+        for rank in range(sites.size):
+            measure_access(&state.blocks, state.node_tile, sites[rank], lengths)
+            paid = 0.0
+            for i in range(weights.size):
+                paid += weights[i] * min(fallbacks[i], lengths[i])
+            state.gains[rank] += present - paid
+
+
+cdef void price_steps(Steps state, Index slot, Ints sites) noexcept nogil:
+    """Write to `gains` what moving `slot` to each of `sites` would save.
+
+    With more than four features, or without the triangle inequality, a gain may be
+    underrated. It is never overrated.
+    """
+    price_upper_level(state, slot, sites)
+    if slot < state.n_servers:
+        vectorised(price_access(state, slot, sites))

@@ -1,0 +1,42 @@
+"""The search of a core: many short annealings, of which the best regions are kept."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._relax.relaxation import Iterate
+from ..._runtime.workers import Workers
+from ..._typing import Mask
+from ..round import N_CHAINS
+from .chain import run_chain
+from .core import Core
+from .crossover import Crossover
+
+
+class Cooling(NamedTuple):
+    """How long an annealing takes, and how it begins."""
+
+    n_sweeps: int
+    temperature: float
+    count_dual: float  # of one more center
+
+
+def search_core(
+    core: Core,
+    is_open: Mask,
+    iterate: Iterate,
+    n_trials: int,
+    cooling: Cooling,
+    rng: np.random.Generator,
+    workers: Workers,
+    is_brief: bool,
+) -> tuple[Mask, int]:
+    """Return the open sites and the root of a tree, from one at the first root."""
+
+    def chain(rng: np.random.Generator) -> Crossover:
+        return run_chain(core, is_open, iterate, n_trials, cooling, rng, workers.stop)
+
+    best, *others = workers.map(chain, rng.spawn(N_CHAINS), is_brief)
+    for other in others:
+        best.offer(*other.tree()[:2])
+    return best.tree()[:2]

@@ -1,0 +1,61 @@
+"""What sites are worth by their links: in a swap, and beside other open sites."""
+
+from .._distances.links cimport view_links
+from .._runtime.views cimport READ, WRITE, Arena, Index, indicator
+
+import numpy as np
+
+
+def rate_swaps(site_links, tree):
+    """Return two rows: the center that each site had best replace, and the saving."""
+    arena, result = Arena(), np.empty((2, len(site_links.starts) - 1))
+    links, out = view_links(arena, site_links, READ), arena.rows(result, WRITE)
+    labels, losses = arena.ints(tree.labels), arena.floats(tree.losses)
+    near, far = arena.floats(tree.near), arena.floats(tree.far)
+    refunds = arena.new_floats(losses.size).fill(0.0)
+    cdef Index idlest = tree.losses.argmin()
+    with nogil:
+        for site in range(out.width):
+            first, last, saving = links.starts[site], links.starts[site + 1], 0.0
+            for entry in range(first, last):
+                node, cost = links.ends[entry], links.lengths[entry]
+                saving += max(near[node] - cost, 0.0)
+                refunds[labels[node]] += max(far[node] - max(cost, near[node]), 0.0)
+            partner, least = idlest, losses[idlest]
+            for node in links.ends.part(first, last):
+                center = labels[node]
+                if losses[center] - refunds[center] < least:
+                    partner, least = center, losses[center] - refunds[center]
+                refunds[center] = 0.0
+            out[0][site], out[1][site] = partner, saving - least
+    return result
+
+
+def open_in_order(site_links, multipliers, sites, double overlap):
+    """Tell which sites `open_greedily` opens."""
+    arena, result = Arena(), np.zeros(len(site_links.starts) - 1, bool)
+    links, u = view_links(arena, site_links, READ), arena.floats(multipliers)
+    order, is_taken = arena.ints(sites), arena.new_mask(u.size)
+    is_open = arena.mask(result, WRITE)
+    with nogil:
+        open_greedily(links, u, order, overlap, is_taken, is_open)
+    return result
+
+
+cdef void open_greedily(
+    Links links, Floats u, Ints order, double overlap, Mask is_taken, Mask is_open
+) noexcept nogil:
+    """Open each site unless earlier ones hold more than a share of its value."""
+    is_taken.fill(False)
+    for site in order:
+        first, last, value, shared = links.starts[site], links.starts[site + 1], 0.0, 0.0
+        for entry in range(first, last):
+            node = links.ends[entry]
+            margin = max(u[node] - links.lengths[entry], 0.0)
+            value += margin
+            shared += margin * indicator(is_taken[node])
+        is_open[site] |= shared <= overlap * value
+        if is_open[site]:
+            for entry in range(first, last):
+                node = links.ends[entry]
+                is_taken[node] |= u[node] > links.lengths[entry]

@@ -1,0 +1,195 @@
+"""The restarts: each is a start, the DCA, snapping, and a descent."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._dca import MODELS
+from .._dca.run import Dca, Solver, Stage
+from .._dca.snap import snap
+from .._dca.starts import guess_fixed_costs, radial_starts, random_start, spread_start
+from .._distances.coordinates import LONGEST
+from .._distances.pairs import nearest
+from .._input.settings import Settings
+from .._model.blocks import Layout
+from .._model.objective import Prices
+from .._model.problem import Problem
+from .._model.root import rooted_in
+from .._model.sample import Sample
+from .._model.solution import Solution
+from .._runtime.stop import Stop
+from .._runtime.workers import Workers
+from .._typing import Floats
+from .nearest.descent import descend
+
+_RESTARTS_PER_BATCH = 256  # so that n_init reserves no memory that it may not use
+_STARTS_PER_PASS = 16  # priced together on all nodes, between looks at the time
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What every restart of a fit does. It is all that another process needs."""
+
+    layout: Layout
+    searched: Prices  # "clusters" is searched by the strict cost
+    dca: Dca
+    settings: Settings
+    fixed_costs: Floats
+    first_start: Floats  # the user's for all restarts, or else the first one's
+
+    def __sizeof__(self) -> int:
+        # joblib's Dask backend sends an argument once only if it looks large.
+        blocks = self.layout.exact
+        table = 0 if blocks.metric.table is None else blocks.metric.table.nbytes
+        return 2 * blocks.points.nbytes + table + 2000
+
+
+class Restart(NamedTuple):
+    """The outcome of a restart."""
+
+    snapped: list[Solution]  # one for each start that there was time for
+    history: list[Stage]  # of the cheapest of those
+    tree: Solution  # that one, and if refined at the cost that is searched
+
+
+def run_restarts(
+    sample: Sample,
+    settings: Settings,
+    rng: np.random.Generator,
+    workers: Workers,
+    announce: Callable[[float], None] = lambda cost: None,
+) -> list[Restart]:
+    """Run all restarts or, when the time is up, at least the first."""
+    plan = _make_plan(sample, settings, rng, workers.stop)
+    n_init, is_tiny = settings.n_init, plan.layout.size.is_tiny
+    restarts: list[Restart] = []
+
+    def keep(restart: Restart | None) -> None:
+        if restart:
+            announce(restart.tree.cost)
+
+    for first in range(0, n_init, _RESTARTS_PER_BATCH):
+        streams = enumerate(rng.spawn(min(_RESTARTS_PER_BATCH, n_init - first)), first)
+        calls = [(plan, number, stream, workers.stop) for number, stream in streams]
+        restarts += filter(None, workers.distribute(_run_restart, calls, keep, is_tiny))
+        if workers.stop.is_time_up():
+            break
+    return restarts
+
+
+def quick_tree(
+    sample: Sample, settings: Settings, rng: np.random.Generator, workers: Workers
+) -> Solution:
+    """Return the tree of a single restart."""
+    quick = replace(settings, n_init=1, n_radii=None, radial=False, refine=True)
+    return run_restarts(sample, quick, rng, workers)[0].tree
+
+
+def warm_trees(sample: Sample, settings: Settings, stop: Stop) -> list[Solution]:
+    """Descend from the rows that init names, if they can be a tree's centers.
+
+    The DCA may leave a start for a worse place.
+    """
+    layout, start, problem = sample.layout, settings.start, sample.problem
+    if not (layout and settings.refine) or start is None or start.ndim != 1:
+        return []
+    chosen = np.flatnonzero(np.isin(problem.rows[layout.nodes], start) & layout.is_site)
+    centers = np.append(layout.fixed_centers, chosen)
+    if len(centers) != problem.n_clusters:
+        return []
+    tree = rooted_in(layout, centers).renumbered(layout.nodes)
+    return [descend(layout.at(problem.as_searched().prices), tree, stop)]
+
+
+def snapped_costs(
+    problem: Problem,
+    sample: Sample,
+    restarts: list[Restart],
+    settings: Settings,
+    workers: Workers,
+) -> Floats:
+    """Return the user's cost of each start, on all nodes while time allows."""
+    costs = np.full((len(restarts), settings.n_radii or 1), np.inf)
+    for row, restart in enumerate(restarts):
+        for first in range(0, len(restart.snapped), _STARTS_PER_PASS):
+            trees = restart.snapped[first : first + _STARTS_PER_PASS]
+            if not sample.is_whole:
+                if (row or first) and workers.stop.is_time_up():
+                    return problem.user_cost(costs[: row + bool(first)])
+                trees = [tree.renumbered(sample.nodes) for tree in trees]
+                trees = problem.price_all(trees, workers)
+            costs[row, first : first + len(trees)] = [tree.cost for tree in trees]
+    return problem.user_cost(costs)
+
+
+def history_of(sample: Sample, restarts: list[Restart]) -> list[dict[str, Any]]:
+    """Return the stages of the winning restart, in the user's units."""
+    problem, scale = sample.problem, sample.problem.embedding.scale
+    return [
+        {
+            "lambda": stage.penalty,
+            "mu": stage.mu / scale,
+            "n_steps": len(stage.values) - 1,
+            "n_passes": stage.n_passes,
+            "objective": problem.user_cost(
+                stage.values * (problem.source.scale / scale)
+            ),
+        }
+        for stage in min(restarts, key=lambda restart: restart.tree).history
+    ]
+
+
+def _make_plan(
+    sample: Sample, settings: Settings, rng: np.random.Generator, stop: Stop
+) -> Plan:
+    problem, layout = sample.problem, sample.layout
+    assert layout
+    blocks, fixed_costs = layout.relaxed, guess_fixed_costs(layout)
+    start = spread_start(layout, fixed_costs, rng, stop)
+    _, lengths = nearest(blocks.metric, blocks.points, start)
+    lengths = np.minimum(lengths, blocks.unserved_costs.ravel())
+    typical = float((lengths * blocks.weights.ravel()).sum() / blocks.weights.sum())
+    stages = settings.schedule.stages(typical, layout.relaxed_scale)
+    # Model I ties the root to the centroid, which a fixed root overrules.
+    model = MODELS["II" if len(layout.fixed_roots) else settings.model]
+    limits = settings.max_iter, settings.tol
+    solver = Solver(model, stages, settings.accelerated, *limits)
+    if settings.start is not None:
+        with np.errstate(over="ignore", invalid="ignore"):
+            start = problem.embedding.place(settings.start)
+            start = np.nan_to_num(start).clip(-LONGEST, LONGEST)
+    searched = problem.as_searched().prices
+    return Plan(layout, searched, Dca(layout, solver), settings, fixed_costs, start)
+
+
+def _run_restart(
+    plan: Plan, number: int, rng: np.random.Generator, stop: Stop
+) -> Restart | None:
+    """Run one restart. It may run in another process."""
+    if number and stop.is_time_up():
+        return None
+    settings, layout = plan.settings, plan.layout
+    starts: Iterable[Floats]
+    if settings.radial:
+        starts = radial_starts(layout, plan.dca.n_rows, settings.n_radii, rng)
+    elif settings.random_start:
+        starts = [random_start(layout, rng)]
+    elif number and settings.start is None:
+        starts = [spread_start(layout, plan.fixed_costs, rng, stop)]
+    else:
+        starts = [plan.first_start]
+    snapped: list[Solution] = []
+    best = None
+    for start in starts:
+        run = plan.dca.run(start, stop)
+        tree = layout.objective.price(rooted_in(layout, snap(layout, run)))
+        snapped.append(tree.renumbered(layout.nodes))
+        if best is None or tree < best.tree:
+            best = Restart(snapped, run.history, snapped[-1])
+        if stop.is_time_up():
+            break
+    if best and settings.refine:
+        return best._replace(tree=descend(layout.at(plan.searched), best.tree, stop))
+    return best

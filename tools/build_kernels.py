@@ -1,0 +1,76 @@
+"""How the kernels are translated and compiled."""
+
+import os
+from pathlib import Path
+
+from setuptools.command.build_ext import build_ext
+from toolchain import check_headers, use_some_compiler
+
+IS_CHECKED = os.environ.get("HIERCLUST_DCA_CHECKED", "") not in ("", "0")
+
+_TRANSLATED = Path("build", "cython")
+_DIRECTIVES = {
+    "language_level": 3,
+    "infer_types": True,
+    "cdivision": True,  # so 1 / 2 is 0, and 1.0 / 0 is inf
+    "cpow": True,
+    "auto_pickle": False,
+    "binding": False,
+}
+_FLAGS = ["-std=c++17", "-fno-exceptions", "-fno-rtti", "-fvisibility=hidden"]
+# Enough freedom to vectorise sums, while infinity keeps its meaning.
+_FAST = [
+    "-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-fno-signed-zeros",
+    "-fassociative-math", "-ffp-contract=fast",
+]  # fmt: skip
+_CHECKED = ["-O1", "-g1"]
+
+
+class BuildKernels(build_ext):
+    """Builds on all cores. Only `--inplace` reuses what an earlier build has left."""
+
+    def finalize_options(self) -> None:
+        super().finalize_options()
+        self.parallel = self.parallel or min(os.cpu_count() or 1, 8)
+        self.force = self.force or self.editable_mode or not self.inplace
+        self._sources = [module.sources for module in self.extensions]
+
+    def run(self) -> None:
+        check_headers()
+        use_some_compiler()
+        self._translate()
+        super().run()
+        # An sdist or an editable install asks for the sources afterwards.
+        for module, sources in zip(self.extensions, self._sources, strict=True):
+            module.sources = sources
+
+    def build_extension(self, module) -> None:
+        if self.compiler.compiler_type == "msvc":
+            module.extra_compile_args = ["/std:c++17"]
+        else:
+            module.extra_compile_args = _FLAGS + (_CHECKED if IS_CHECKED else _FAST)
+        module.define_macros = [("HIERCLUST_DCA_CHECKED", str(int(IS_CHECKED)))]
+        super().build_extension(module)
+
+    def _translate(self) -> None:
+        from Cython.Build import cythonize
+
+        translated = cythonize(
+            self.extensions,
+            build_dir=str(_TRANSLATED),
+            compiler_directives=_DIRECTIVES,
+            force=self.force or _is_any_declaration_new(),
+            include_path=["src"],
+            nthreads=self.parallel,
+            quiet=True,
+        )
+        by_name = {module.name: module for module in translated}
+        for module in self.extensions:
+            module.sources = by_name[module.name].sources
+
+
+def _is_any_declaration_new() -> bool:
+    """Cython does not follow relative cimports when it looks for changes."""
+    made = [path.stat().st_mtime for path in _TRANSLATED.rglob("*.cpp")]
+    edited = [path.stat().st_mtime for path in Path("src").rglob("*.pxd")]
+    return max(edited) > min(made, default=0.0)
