@@ -26,7 +26,7 @@ PARTS = {
     "scaling": "nodes shapes cliffs trunks deadlines",
     "costs": "large_graphs cosine",
     "limits": "late_trees requests refusals rivals scale auto",
-    "shards": "passes",
+    "shards": "held streamed",
 }
 TOLERATED = 1.1
 
@@ -83,10 +83,9 @@ def compare(other, parts, seeds, turns):
             for _ in range(turns)
         ]
         found = []
-        for label in runs[0][0]:
-            theirs, ours = np.min(
-                [[np.median(run[label]) for run in turn] for turn in runs], axis=0
-            )
+        # A label may hold a result, such as a number of centers, so the order pairs them.
+        times = [[[*map(np.median, run.values())] for run in turn] for turn in runs]
+        for label, theirs, ours in zip(runs[0][1], *np.min(times, axis=0), strict=True):
             found.append(ours / theirs)
             if found[-1] > TOLERATED:
                 slower.append((part, f"`{label}`", f"{theirs:.3g} s", f"{ours:.3g} s"))

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from setuptools.command.build_ext import build_ext
-from toolchain import check_headers, use_some_compiler
+from toolchain import check_headers, is_gcc, use_some_compiler
 
 IS_CHECKED = os.environ.get("HIERCLUST_DCA_CHECKED", "") not in ("", "0")
 
@@ -22,6 +22,12 @@ _FLAGS = ["-std=c++17", "-fno-exceptions", "-fno-rtti", "-fvisibility=hidden"]
 _FAST = [
     "-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-fno-signed-zeros",
     "-fassociative-math", "-ffp-contract=fast",
+]  # fmt: skip
+# The loops are short: calls of memset and interleaved rounds would slow them. And no
+# sum may be rounded otherwise because an array lies elsewhere.
+_FAST_GCC = [
+    "-fno-tree-loop-distribute-patterns", "-fno-loop-unroll-and-jam",
+    "--param=vect-max-peeling-for-alignment=0",
 ]  # fmt: skip
 _CHECKED = ["-O1", "-g1"]
 
@@ -44,13 +50,17 @@ class BuildKernels(build_ext):
         for module, sources in zip(self.extensions, self._sources, strict=True):
             module.sources = sources
 
-    def build_extension(self, module) -> None:
+    def build_extensions(self) -> None:
         if self.compiler.compiler_type == "msvc":
-            module.extra_compile_args = ["/std:c++17"]
+            flags = ["/std:c++17"]
+        elif IS_CHECKED:
+            flags = _FLAGS + _CHECKED
         else:
-            module.extra_compile_args = _FLAGS + (_CHECKED if IS_CHECKED else _FAST)
-        module.define_macros = [("HIERCLUST_DCA_CHECKED", str(int(IS_CHECKED)))]
-        super().build_extension(module)
+            flags = _FLAGS + _FAST + _FAST_GCC * is_gcc()
+        for module in self.extensions:
+            module.extra_compile_args = flags
+            module.define_macros = [("HIERCLUST_DCA_CHECKED", str(int(IS_CHECKED)))]
+        super().build_extensions()
 
     def _translate(self) -> None:
         from Cython.Build import cythonize

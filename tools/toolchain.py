@@ -54,6 +54,12 @@ def use_some_compiler() -> None:
     os.environ.setdefault("CXXFLAGS", "-DNDEBUG")  # Python's own are for its compiler
 
 
+def is_gcc() -> bool:
+    """Tell whether the compiler is GCC. Others go by its name too."""
+    version = subprocess.check_output([*shlex.split(_usual_compiler()), "--version"])
+    return b"Free Software Foundation" in version
+
+
 def _usual_compiler() -> str:
     return os.environ.get("CXX") or sysconfig.get_config_var("CXX") or "c++"
 

@@ -15,13 +15,24 @@ cdef class Smoothed(Arena):
 
     # The working memory of a pass
     cdef Rows row_tile
-    cdef Floats total_center, to_rows, site_gaps
+    cdef Floats total_center, site_gaps
     cdef Ints sites  # each row's nearest site; the last pass's is a good first guess
+    cdef Index n_near
     cdef Ints near_rows  # the rows of the variable that matter to a block
     cdef Rows lengths  # from those rows to the block's nodes
+    cdef Floats gaps  # the least of each row's
     cdef Ints owners
     cdef Floats least
     cdef Pulls links
+
+    # What a pass tells the next, as in Elkan's k-means (2003). With too many blocks
+    # and rows, there is one line of bounds for all blocks, and nothing is remembered.
+    cdef bint remembers
+    cdef Rows bounds  # no row is nearer to any node of a block
+    cdef Floats reaches  # the longest access link of each block
+    cdef Rows last  # the variable
+    cdef Floats moves  # of each row since then
+
 
 
 cdef double evaluate(Smoothed f, Rows centers, Tiles slopes) noexcept nogil

@@ -9,7 +9,10 @@ is one more convex function in its minimum.
 from .._distances.measuring cimport link_length, measure
 from .._distances.smoothing cimport smooth
 from .._model.scan cimport SHRINK, view_blocks
-from .._runtime.views cimport INF, choose, set_column, vectorised
+from .._runtime.views cimport add_up, choose, indicator, largest, set_column, shortest, vectorised
+
+cdef enum:
+    MOST_BOUNDS = 1 << 20
 
 
 cdef class Smoothed(Arena):
@@ -21,11 +24,15 @@ cdef class Smoothed(Arena):
         self.hub, self.is_site = self.floats(hub), self.rows(is_site)
         n_rows, n, width = self.hub.size, self.blocks.points.width, self.blocks.width
         self.row_tile, self.total_center = self.new_rows(n, n_rows), self.new_floats(n)
-        self.to_rows, self.site_gaps = self.new_floats(n_rows), self.new_floats(n_rows)
+        self.moves, self.site_gaps = self.new_floats(n_rows), self.new_floats(n_rows)
         self.sites = self.new_ints(n_rows).fill(any_site)
         self.near_rows, self.lengths = self.new_ints(n_rows), self.new_rows(n_rows, width)
+        self.gaps = self.new_floats(n_rows)
         self.owners, self.least = self.new_ints(width), self.new_floats(width)
         self.links.pull, self.links.push = self.new_floats(width), self.new_floats(width)
+        n_lines = self.blocks.size if self.blocks.size * n_rows <= MOST_BOUNDS else 1
+        self.bounds = self.new_rows(n_lines, n_rows)
+        self.reaches, self.last = self.new_floats(self.blocks.size), self.new_rows(n_rows, n)
 
 
 cdef inline void note_site(Smoothed f, Index b, Index row, Floats lengths) noexcept nogil:
@@ -37,55 +44,76 @@ cdef inline void note_site(Smoothed f, Index b, Index row, Floats lengths) noexc
             f.sites[row] = b * lengths.size + i
 
 
-cdef inline Index assign_block(Smoothed f, Index b, Rows centers) noexcept nogil:
-    """Find the rows that matter to a block, its owners, and nearer sites in it."""
-    blocks, k, to_rows = &f.blocks, f.n_clusters, f.to_rows
-    radius, reach = blocks.radii[b], INF
-    measure(&blocks.metric, f.row_tile, blocks.proxies[b], to_rows)
-    for row in range(k):
-        reach = min(reach, to_rows[row])
-    reach = max(reach + radius, f.mu * f.bump_range)
-    owners, least = f.owners.fill(centers.size), f.least.assign(blocks.unserved_costs[b])
+cdef inline Floats bound_rows(Smoothed f, Index b) noexcept nogil:
+    """Return for each row a lower bound on its links to a block, and guess the reach."""
+    blocks, bounds, moves = &f.blocks, f.bounds[min(b, f.bounds.size - 1)], f.moves
+    if f.remembers:
+        for row in range(bounds.size):
+            bounds[row] -= moves[row]
+        return bounds
+    measure(&blocks.metric, f.row_tile, blocks.proxies[b], bounds)
+    f.reaches[b], radius = shortest(bounds.head(f.n_clusters)), blocks.radii[b]
+    for row in range(bounds.size):
+        bounds[row] = bounds[row] * SHRINK - radius
+    return bounds
 
-    cdef Index count = 0
-    for row in range(centers.size):
-        bound, gap = to_rows[row] * SHRINK - radius, f.site_gaps[row]
-        if bound > reach and bound >= gap:
-            continue
-        lengths = f.lengths[count]
-        f.near_rows[count] = row
-        count += 1
-        measure(&blocks.metric, blocks.tiles[b], centers[row], lengths)
-        if bound < gap:
-            note_site(f, b, row, lengths)
-        if row < k:
-            for i in range(lengths.size):
-                length, best = lengths[i], least[i]
-                owners[i] = choose(length < best, row, owners[i])
-                least[i] = min(best, length)
-    return count
+
+cdef inline void meet_row(Smoothed f, Index b, Index row, Floats center) noexcept nogil:
+    """Measure a row against a block, whose nodes it may win."""
+    lengths, owners, least = f.lengths[f.n_near], f.owners, f.least
+    f.near_rows[f.n_near], f.n_near = row, f.n_near + 1
+    measure(&f.blocks.metric, f.blocks.tiles[b], center, lengths)
+    if row < f.n_clusters:
+        for i in range(lengths.size):
+            length, best = lengths[i], least[i]
+            owners[i] = choose(length < best, row, owners[i])
+            least[i] = min(best, length)
+
+
+cdef inline void assign_block(Smoothed f, Index b, Rows centers) noexcept nogil:
+    """Find the rows that matter to a block, its owners, and nearer sites in it."""
+    bounds, site_gaps, f.n_near = bound_rows(f, b), f.site_gaps, 0
+    f.owners.fill(centers.size)
+    f.least.assign(f.blocks.unserved_costs[b])
+    guess = max(f.reaches[b], f.mu * f.bump_range)
+    for row in range(bounds.size):
+        if bounds[row] <= max(guess, site_gaps[row]):
+            meet_row(f, b, row, centers[row])
+    reach = largest(f.least)
+    if reach > guess:
+        for row in range(f.n_clusters):
+            if max(guess, site_gaps[row]) < bounds[row] <= reach:
+                meet_row(f, b, row, centers[row])
+                reach = largest(f.least)
+    f.reaches[b] = reach
+    for place in range(f.n_near):
+        row, gap = f.near_rows[place], shortest(f.lengths[place])
+        bounds[row], f.gaps[place] = gap * SHRINK, gap
+        if gap < site_gaps[row]:
+            note_site(f, b, row, f.lengths[place])
 
 
 cdef inline double add_block(
     Smoothed f, Index b, Rows centers, Tiles slopes
 ) noexcept nogil:
     """Add the access links and bumps of one block."""
-    cdef Index n_involved
     blocks, links, owners, value = &f.blocks, f.links, f.owners, 0.0
     weights, is_site = blocks.weights[b], f.is_site[b]
     penalty, bump_range = f.penalty, f.mu * f.bump_range
-    for place in range(assign_block(f, b, centers)):
+    assign_block(f, b, centers)
+    serves = -1.0
+    for place in range(f.n_near):
+        if f.gaps[place] > max(f.reaches[b], bump_range):
+            continue
         row, links.lengths = f.near_rows[place], f.lengths[place]
-        if place == 0 or row == f.n_clusters:  # Model II's last row serves no node
-            serves = 1.0 if row < f.n_clusters else 0.0
+        if serves != indicator(row < f.n_clusters):  # Model II's last row serves none
+            serves = indicator(row < f.n_clusters)
             for i in range(weights.size):
                 links.push[i] = weights[i] * serves + penalty * is_site[i]
-        n_involved = 0
         for i in range(weights.size):
             weight = weights[i]
-            n_involved += (owners[i] == row) | (links.lengths[i] < bump_range)
             links.pull[i] = weight if owners[i] == row else 0.0
-        if n_involved:
+        if f.gaps[place] < bump_range or add_up(links.pull) > 0.0:
             tile, point = blocks.tiles[b], centers[row]
             value += smooth(&blocks.metric, tile, point, &links, slopes[row], f.mu)
     if blocks.prices.may_leave_out:
@@ -114,7 +142,9 @@ cdef double evaluate(Smoothed f, Rows centers, Tiles slopes) noexcept nogil:
     slopes.rows.flat().fill(0.0)
     for row in range(n_rows):
         center, site = centers[row], blocks.points[f.sites[row]]
-        set_column(f.row_tile, row, center)
+        if f.remembers:
+            f.moves[row] = link_length(&blocks.metric, f.last[row], center) / SHRINK
+        set_column(f.row_tile, row, f.last[row].assign(center))
         for j in range(n):
             total[j] += f.hub[row] * center[j]
         f.site_gaps[row] = link_length(&blocks.metric, site, center)
@@ -122,6 +152,7 @@ cdef double evaluate(Smoothed f, Rows centers, Tiles slopes) noexcept nogil:
     value = 0.0
     for b in range(blocks.size):
         value += vectorised(add_block(f, b, centers, slopes))
+    f.remembers = f.bounds.size == blocks.size
 
     for row in range(n_rows):
         center, site = centers[row], blocks.points[f.sites[row]]

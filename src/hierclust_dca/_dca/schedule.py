@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from .._distances.coordinates import LONGEST
 
 _MU0 = 1.3  # of the mean distance from a node to its center
@@ -32,10 +30,10 @@ class Schedule:
     def stages(self, typical_length: float, scale: float) -> list[tuple[float, float]]:
         """Return (λ, μ) for each stage, μ in internal lengths like `typical_length`."""
         mu0 = self.mu0 * scale if self.mu0 else _MU0 * typical_length
-        mu_min = self.mu_min and float(np.clip(self.mu_min * scale, *_MU_RANGE))
-        mu0 = float(np.clip(max(mu0, mu_min or 0.0), *_MU_RANGE))
+        mu_min = self.mu_min and _within(self.mu_min * scale, _MU_RANGE)
+        mu0 = _within(max(mu0, mu_min or 0.0), _MU_RANGE)
         lambda0 = self.lambda0 or min(_LAMBDA0, self.lambda_max or math.inf)
-        lambda0 = float(np.clip(lambda0, *_LAMBDA_RANGE))
+        lambda0 = _within(lambda0, _LAMBDA_RANGE)
 
         # The paper's recipe. The end values are reached after the last stage.
         growth = max((self.lambda_max or _LAMBDA_MAX) / lambda0, 1.0)
@@ -49,3 +47,7 @@ class Schedule:
             penalty = min(penalty * sigma1, _LAMBDA_RANGE[1])
             stages.append((penalty, max(mu * sigma2, _MU_RANGE[0])))
         return stages
+
+
+def _within(value: float, limits: tuple[float, float]) -> float:
+    return min(max(value, limits[0]), limits[1])

@@ -3,7 +3,6 @@
 from .._model.scan cimport (
     Blocks,
     Levels,
-    largest,
     make_levels,
     measure_access,
     measure_bounds,
@@ -12,14 +11,15 @@ from .._model.scan cimport (
 )
 from .._runtime.stop cimport ABORT
 from .._runtime.views cimport (
-    INF, Arena, Floats, Index, add_up, dot, int_array, vectorised
+    INF, largest, Arena, Floats, Index, add_up, dot, int_array, vectorised
 )
 
 
 def seed(layout, site_costs, lots, stop):
-    """Return k nodes, the fixed centers first. Each slot has a row of random lots.
+    """Return k nodes, the fixed centers first, and the mean link to them.
 
-    Of the nodes that they draw, the one that saves most beyond its cost is taken.
+    Each slot has a row of random lots. Of the nodes that they draw, the one that saves
+    most beyond its cost is taken.
     """
     arena = Arena()
     blocks, signal = view_blocks(arena, layout.relaxed), arena.signal(stop)
@@ -40,7 +40,7 @@ def seed(layout, site_costs, lots, stop):
             else:
                 chosen[slot] = best_drawn(&blocks, &levels, shares, costs, trials)
             vectorised(lower_levels(&blocks, levels, shares, chosen[slot]))
-    return int_array(chosen)
+    return int_array(chosen), add_up(shares) / add_up(blocks.weights.flat())
 
 
 cdef Index draw_node(

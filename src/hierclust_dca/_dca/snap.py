@@ -4,6 +4,7 @@ import numpy as np
 
 from .._distances.pairs import distances
 from .._model.blocks import Layout
+from .._model.scan import take_nearest
 from .._typing import Ints
 from .run import Run
 
@@ -21,11 +22,8 @@ def snap(layout: Layout, run: Run) -> Ints:
         offsets = centers - relaxed.points[choices]
         gaps = distances(relaxed.metric, offsets, np.zeros_like(offsets[:1]))[0]
         is_free, losers = layout.is_site.copy(), []
-        for center in np.argsort(gaps, kind="stable"):
+        for center in np.argsort(gaps, kind="stable").tolist():
             losers += [] if is_free[choices[center]] else [center]
             is_free[choices[center]] = False
-        for loser in losers:
-            lengths = distances(relaxed.metric, relaxed.points, centers[[loser]])[0]
-            choices[loser] = np.where(is_free, lengths, np.inf).argmin()
-            is_free[choices[loser]] = False
+        choices[losers] = take_nearest(relaxed, centers[losers], is_free)
     return np.concatenate([layout.fixed_centers, choices])

@@ -25,18 +25,18 @@ def guess_fixed_costs(layout: Layout) -> Floats:
 
 def spread_start(
     layout: Layout, fixed_costs: Floats, rng: np.random.Generator, stop: Stop
-) -> Floats:
+) -> tuple[Floats, float]:
     """Choose k nodes by greedy k-means++ seeding on unsquared distances.
 
     Of the nodes drawn for a slot, the one that saves most after paying
-    its fixed cost is taken.
+    its fixed cost is taken. Also return a node's mean distance to the chosen.
     """
     blocks, k = layout.relaxed, layout.n_clusters
     # Fewer nodes are drawn for each center where they are dear.
     n_trials = max(min(512 // blocks.n_features, 3200 // k, 32), 8)
-    chosen = seed(layout, fixed_costs, rng.random((k, n_trials)), stop)
+    chosen, typical = seed(layout, fixed_costs, rng.random((k, n_trials)), stop)
     stop.check()
-    return blocks.points[chosen]
+    return blocks.points[chosen], typical
 
 
 def random_start(layout: Layout, rng: np.random.Generator) -> Floats:
@@ -54,7 +54,7 @@ def radial_starts(
     γ is i / n_radii for i = 1..n_radii, or one uniform draw without `n_radii`.
     """
     blocks = layout.relaxed
-    points = blocks.points[: layout.n_nodes]
+    points = blocks.points[: len(layout.places)]
     median = np.median(points, axis=0, keepdims=True)
     radius = distances(blocks.metric, points, median).max()
     directions = rng.standard_normal((n_rows, points.shape[1]))

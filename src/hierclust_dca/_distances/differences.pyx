@@ -3,20 +3,13 @@
 from libc.math cimport sqrt
 
 from .._runtime.views cimport (
-    INF, READ, WRITE, Arena, Floats, Index, Ints, Rows, vectorised
+    INF, READ, WRITE, Arena, Floats, Index, Ints, Rows, squared_distance, vectorised
 )
 from .links cimport Links, view_links
 
 import numpy as np
 
 cdef double CANCELLED = 1e-4  # of the sizes: a smaller distance has lost too many digits
-
-
-cdef inline double squared_distance(Floats left, Floats right) noexcept nogil:
-    total = 0.0
-    for f in range(left.size):
-        total += (left[f] - right[f]) * (left[f] - right[f])
-    return total
 
 
 def settle_nearest(points, parents, scores, double rounding, double offset):

@@ -1,3 +1,6 @@
+import numpy as np
+from numpy.typing import NDArray
+
 from .._typing import Floats, Ints
 from .links import Links
 
@@ -9,3 +12,4 @@ def two_shortest(
 def list_shorter(
     links: Links, end_names: Ints, end_limits: Floats, origins: Ints, batch: Links
 ) -> int: ...
+def transpose(links: Links, n_ends: int) -> tuple[Ints, NDArray[np.uint32], Floats]: ...

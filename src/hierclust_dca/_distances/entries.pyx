@@ -73,3 +73,22 @@ def list_shorter(links, end_names, end_limits, origins, batch):
             n_done += 1
             out.starts[n_done] = count
     return n_done
+
+
+def transpose(links, Index n_ends):
+    """Return the fields of the same links, with a row for each end."""
+    arena, size = Arena(), len(links.ends)
+    result = np.zeros(n_ends + 2, np.int64), np.empty(size, np.uint32), np.empty(size)
+    table, starts = view_links(arena, links, READ), arena.ints(result[0], WRITE)
+    rows, lengths = arena.ends(result[1], WRITE), arena.floats(result[2], WRITE)
+    with nogil:
+        for end in table.ends:  # two places on, so that the filling leaves the starts
+            starts[end + 2] += 1
+        for place in range(2, starts.size):
+            starts[place] += starts[place - 1]
+        for row in range(table.starts.size - 1):
+            for entry in range(table.starts[row], table.starts[row + 1]):
+                place = starts[table.ends[entry] + 1]
+                rows[place], lengths[place] = row, table.lengths[entry]
+                starts[table.ends[entry] + 1] = place + 1
+    return result[0][:-1], result[1], result[2]

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
 
 from .._effort import CHUNK_ENTRIES
 from .._typing import Floats, Ints, Mask
+from .entries import transpose
 
 
 class Links(NamedTuple):
@@ -39,9 +39,7 @@ class Links(NamedTuple):
 
     def transposed(self, n_ends: int) -> "Links":
         """Return the same links, with a row for each end."""
-        shape = len(self.starts) - 1, n_ends
-        matrix = csr_array((self.lengths, self.ends.view(np.int32), self.starts), shape)
-        return links_of(matrix.tocsc())
+        return Links(*transpose(self, n_ends))
 
 
 Lister = Callable[[Ints], Links]  # gives some sites' links, a row for each site
@@ -58,7 +56,9 @@ def links_of(matrix: Any) -> Links:
 def joined(parts: Iterable[Links]) -> Links:
     """Return the rows of all parts, in order."""
     starts, ends, lengths = zip(*parts, strict=True)
-    counts = np.concatenate([[0], *map(np.diff, starts)])
+    if len(starts) == 1:
+        return Links(starts[0], ends[0], lengths[0])
+    counts = np.concatenate([[0], *(part[1:] - part[:-1] for part in starts)])
     return Links(counts.cumsum(), np.concatenate(ends), np.concatenate(lengths))
 
 
@@ -76,7 +76,7 @@ def list_in_batches(
         ends, lengths = batch.ends[entries].copy(), batch.lengths[entries].copy()
         parts.append(Links(starts[: n_done + 1].copy(), ends, lengths))
         sites = sites[n_done:]
-    return joined(parts) if len(parts) > 1 else parts[0]
+    return joined(parts)
 
 
 class Neighbourhood(ABC):

@@ -6,13 +6,14 @@ vector instructions.
 
 from libc.math cimport M_PI, sqrt
 
-from .._runtime.views cimport READ, vectorised
+from .._runtime.views cimport READ, positive, squared_distance, vectorised
 
 from math import comb
 
 cdef enum:
     ROW, COLUMN  # the features of a table's point, as in grid.py
     N_TERMS = 24
+    STRIP = 32  # points whose sums stay in registers while the features go by
 
 # Taylor's series of asin(x) / x in x²: exact to rounding up to x = 1/2.
 cdef double[N_TERMS] SERIES = [comb(2 * n, n) / (4**n * (2 * n + 1)) for n in [*range(N_TERMS)]]
@@ -30,21 +31,28 @@ cdef Metric view_metric(Arena arena, metric) except *:
     return view
 
 
+cdef inline void add_squares(
+    Rows tile, Index first, Floats point, Floats sums
+) noexcept nogil:
+    """Write the squared distances of as many points as there are sums."""
+    sums.fill(0.0)
+    for f in range(tile.size):
+        row, coordinate = tile[f].part(first, first + sums.size), point[f]
+        for i in range(sums.size):
+            sums[i] += (row[i] - coordinate) * (row[i] - coordinate)
+
+
 cdef inline void sum_squares(Rows tile, Floats point, Floats out) noexcept nogil:
-    n = tile.size
-    out.fill(0.0)
-    # Four features a round: else loads and stores of `out` would set the pace.
-    for f in range(0, n - 3, 4):
-        row0, row1, row2, row3 = tile[f], tile[f + 1], tile[f + 2], tile[f + 3]
-        x0, x1, x2, x3 = point[f], point[f + 1], point[f + 2], point[f + 3]
-        for i in range(out.size):
-            d0, d1, d2, d3 = row0[i] - x0, row1[i] - x1, row2[i] - x2, row3[i] - x3
-            out[i] += d0 * d0 + d1 * d1 + d2 * d2 + d3 * d3
-    for f in range(n - n % 4, n):
-        row0, x0 = tile[f], point[f]
-        for i in range(out.size):
-            d0 = row0[i] - x0
-            out[i] += d0 * d0
+    cdef double[STRIP] sums
+    if tile.width == 1:
+        out[0] = squared_distance(tile.flat(), point)
+        return
+    rest = out.size - out.size % STRIP
+    for strip in range(out.size // STRIP):
+        add_squares(tile, strip * STRIP, point, Floats(sums, STRIP))
+        out.part(strip * STRIP, (strip + 1) * STRIP).assign(Floats(sums, STRIP))
+    if rest < out.size:
+        add_squares(tile, rest, point, out.part(rest, out.size))
 
 
 cdef inline void take_roots(Floats squares) noexcept nogil:
@@ -122,8 +130,8 @@ cdef inline Index measure_angles(
 cdef inline double look_up(Metric* metric, double row, double column) noexcept nogil:
     """Rounding may have made an entry negative."""
     if metric.singles.size:
-        return max(<double>metric.singles[<Index>row][<Index>column], 0.0)
-    return max(metric.doubles[<Index>row][<Index>column], 0.0)
+        return positive(metric.singles[<Index>row][<Index>column])
+    return positive(metric.doubles[<Index>row][<Index>column])
 
 
 cdef inline void read_table(

@@ -1,7 +1,7 @@
 """Links from many points to a few parents, for callers in Python."""
 
 from .._runtime.views cimport (
-    INF, WRITE, Arena, Floats, Index, Ints, Rows, choose, set_column, vectorised
+    INF, WRITE, Arena, Floats, Index, Ints, Rows, choose, largest, set_column, vectorised
 )
 from .measuring cimport COMPARE, FINISH, Metric, measure, run_routine, view_metric
 
@@ -19,12 +19,12 @@ cdef class Tiling(Arena):
     cdef Floats values, least
     cdef Ints winners
 
-    def __init__(self, metric, points, parents):
+    def __init__(self, metric, points, parents, Index width=0):
         self.metric = view_metric(self, metric)
         self.points, self.parents = self.rows(points), self.rows(parents)
         # Whole vectors only, so that a point's distance never depends on its position.
         m, n = self.points.size, self.points.width
-        width = 32 * max(1, min(TILE_ENTRIES // (32 * n), (m + 31) // 32, 8))
+        width = width or 32 * max(1, min(TILE_ENTRIES // (32 * n), (m + 31) // 32, 8))
         self.tile, self.winners = self.new_rows(n, width), self.new_ints(width)
         self.values, self.least = self.new_floats(width), self.new_floats(width)
         self.tile.flat().fill(0.0)
@@ -48,8 +48,12 @@ def distances(metric, points, parents):
         while first < out.width:
             last = load(work, first)
             for parent in range(out.size):
-                measure(&work.metric, work.tile, work.parents[parent], work.values)
-                out[parent].part(first, last).assign(work.values)
+                part, point = out[parent].part(first, last), work.parents[parent]
+                if part.size == work.tile.width:
+                    measure(&work.metric, work.tile, point, part)
+                else:
+                    measure(&work.metric, work.tile, point, work.values)
+                    part.assign(work.values)
             first = last
     return result
 
@@ -79,4 +83,39 @@ def nearest(metric, points, parents):
             labels.part(first, last).assign(work.winners)
             lengths.part(first, last).assign(work.least)
             first = last
+    return result
+
+
+cdef inline Index add_lengths(Tiling work) noexcept nogil:
+    sums, values = work.least.fill(0.0), work.values
+    for parent in range(work.parents.size):
+        measure(&work.metric, work.tile, work.parents[parent], values)
+        for i in range(sums.size):
+            sums[i] += values[i]
+
+
+def summed_distances(metric, points, parents):
+    """Return each point's sum of `distances`."""
+    work, result = Tiling(metric, points, parents), np.empty(len(points))
+    sums = work.floats(result, WRITE)
+    cdef Index first = 0
+    with nogil:
+        while first < sums.size:
+            last = load(work, first)
+            vectorised(add_lengths(work))
+            sums.part(first, last).assign(work.least)
+            first = last
+    return result
+
+
+def farthest_members(metric, blocks, pivots):
+    """Return the longest link from the points of each block to its pivot."""
+    work = Tiling(metric, blocks.reshape(-1, blocks.shape[2]), pivots, blocks.shape[1])
+    result = np.empty(len(pivots))
+    radii = work.floats(result, WRITE)
+    with nogil:
+        for b in range(radii.size):
+            load(work, b * work.tile.width)
+            measure(&work.metric, work.tile, work.parents[b], work.values)
+            radii[b] = largest(work.values)
     return result

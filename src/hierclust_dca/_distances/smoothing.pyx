@@ -4,7 +4,7 @@ It turns d into d - μ/2 + bump(d), where bump(d) is (μ - d)² / 2μ for d < μ
 beyond.
 """
 
-from .._runtime.views cimport indicator, vectorised
+from .._runtime.views cimport indicator, positive, vectorised
 from .measuring cimport GRID
 
 
@@ -18,17 +18,24 @@ cdef inline double smooth_links(
         length = lengths[i]
         # On a node the subgradient 0 is taken: any finite factor meets a zero offset.
         inverse = 1.0 / (length if length > 0.0 else mu)
-        depth = max(mu - length, 0.0)
+        depth = positive(mu - length)
         relief = steep * depth * push[i]
         value += pull[i] * length + 0.5 * depth * relief
         curvature += pull[i] * min(inverse, steep)
         lengths[i] = (pull[i] - relief) * inverse
+    gradients, curvatures = slopes[0], slopes[1]
+    for f in range(tile.size):
+        curvatures[f] += curvature
+    if tile.width == 1:  # then the vectors run along the features
+        end, factor = tile.flat(), lengths[0]
+        for f in range(tile.size):
+            gradients[f] += factor * (point[f] - end[f])
+        return value
     for f in range(tile.size):
         row, coordinate, gradient = tile[f], point[f], 0.0
         for i in range(tile.width):
             gradient += lengths[i] * (coordinate - row[i])
-        slopes[0][f] += gradient
-        slopes[1][f] += curvature
+        gradients[f] += gradient
     return value
 
 
@@ -44,7 +51,7 @@ cdef inline double smooth_coordinates(
             offset = coordinate - row[i]
             length = abs(offset)
             sign = indicator(offset > 0.0) - indicator(offset < 0.0)
-            depth = max(mu - length, 0.0)
+            depth = positive(mu - length)
             relief = steep * depth * push[i]
             value += pull[i] * length + 0.5 * depth * relief
             gradient += sign * (pull[i] - relief)

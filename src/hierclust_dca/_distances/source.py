@@ -10,7 +10,7 @@ import numpy as np
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
 from .metric import Metric
-from .pairs import distances, nearest
+from .pairs import distances, farthest_members, nearest
 from .survey import Extent
 
 Result = TypeVar("Result")
@@ -84,6 +84,8 @@ def power_of_two(largest: float) -> float:
 class Ruler:
     """Measures links between points, by a compiled metric."""
 
+    is_compiled = True  # whether it has a `metric`, which the search among nodes needs
+
     def __init__(self, metric: Metric) -> None:
         self.metric = metric
 
@@ -120,7 +122,6 @@ class Source(Ruler, ABC):
 
     promises: Promises
     scale = 1.0
-    is_compiled = True  # whether it has a `metric`, which the search among nodes needs
     is_searched = False  # whether one search finds all nearest parents, however many
     may_lack_links = False
     remembers = False  # whether a link is so dear that it is measured only once
@@ -234,13 +235,6 @@ class Source(Ruler, ABC):
 
 def ball_bounds(metric: Metric, blocks: Floats, pivots: Floats) -> Bounds:
     """Return the bounds that the triangle inequality gives."""
-    radii = np.empty(len(blocks))
-    group = 8  # measuring a few needless pairs is cheaper than a call for each block
-    for start in range(0, len(blocks), group):
-        part = blocks[start : start + group]
-        members = part.reshape(-1, part.shape[2])
-        lengths = distances(metric, members, pivots[start : start + group])
-        farthest = lengths.reshape(len(part), len(part), -1).max(axis=2)
-        radii[start : start + group] = farthest.diagonal()
+    radii = farthest_members(metric, blocks, pivots)
     radius = float((distances(metric, pivots, pivots[:1])[0] + radii).max())
     return Bounds(metric, pivots, radii, 2.0 * radius)

@@ -9,9 +9,10 @@ import numpy as np
 
 from .._distances.metric import Metric
 from .._distances.source import Bounds, Norm, Ruler, ball_bounds
-from .._effort import N_PROBED, Size
+from .._effort import Size
 from .._typing import Floats, Ints, Mask
 from .objective import Objective, Prices
+from .ordering import into_blocks
 from .problem import Problem
 from .rows import FIXED_CENTER, FIXED_ROOT
 
@@ -44,6 +45,7 @@ class Layout:
     norm: Norm
     relaxed_scale: float  # lengths there are the user's times this
     nodes: Ints  # each node's number in the problem
+    places: Ints  # and where in the layout each node of the problem is
     is_site: Mask
     fixed_centers: Ints
     fixed_roots: Ints
@@ -63,20 +65,10 @@ class Layout:
         return replace(self, exact=self.exact._replace(prices=prices))
 
     @property
-    def n_nodes(self) -> int:
-        """The number of nodes before the padding."""
-        return int(self.nodes.max()) + 1
-
-    @property
     def size(self) -> Size:
         """How large the problem is, with the padding."""
         counts = len(self.nodes), self.exact.n_features, self.n_clusters
         return Size(*counts)
-
-    @cached_property
-    def places(self) -> Ints:
-        """Return where in the layout each node of the problem is."""
-        return np.argsort(self.nodes[: self.n_nodes])
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -87,14 +79,11 @@ def make_layout(problem: Problem) -> Layout:
     source, prices, m = problem.source, problem.prices, len(problem.points)
     embedding = problem.embedding
     width = block_width(m, problem.n_clusters)
-    nodes = _spatial_order(embedding.points, width)
-    nodes = np.concatenate([nodes, np.repeat(nodes[-1], -m % width)])
+    nodes, pivots = into_blocks(embedding.points, width)
     is_real = np.arange(len(nodes)) < m
     weights = (problem.weights[nodes] * is_real).reshape(-1, width)
 
     places = embedding.points.take(nodes, axis=0).reshape(len(weights), width, -1)
-    pivots = width * np.arange(len(weights)) + _most_central(places)
-
     unserved_costs = problem.unserved_costs[nodes].reshape(-1, width)
 
     def arrange(
@@ -131,13 +120,15 @@ def make_layout(problem: Problem) -> Layout:
         grouped = problem.points[nodes].reshape(len(weights), width, -1)
         bounds = source.bounds(grouped, problem.points[nodes[pivots]])
         exact = arrange(source.metric, grouped, bounds, prices, source.scale)
-    roles = problem.roles[nodes[:m]]
+    roles, positions = problem.roles[nodes[:m]], np.empty(m, np.int64)
+    positions[nodes[:m]] = np.arange(m)
     return Layout(
         exact=exact,
         relaxed=relaxed,
         norm=embedding.norm,
         relaxed_scale=embedding.scale,
         nodes=nodes,
+        places=positions,
         is_site=problem.is_site[nodes] & is_real,
         fixed_centers=np.flatnonzero(roles == FIXED_CENTER),
         fixed_roots=np.flatnonzero(roles == FIXED_ROOT),
@@ -158,29 +149,6 @@ def _ceilings(
     return np.where(
         weights > 0, np.minimum(unserved, missing if prices.penalty else diameter), 0.0
     )
-
-
-def _most_central(blocks: Floats) -> Ints:
-    """Return the point of each block that is nearest to the middle of its box."""
-    tiles = np.ascontiguousarray(blocks.transpose(0, 2, 1))
-    offsets = tiles - (tiles.min(axis=2) + tiles.max(axis=2))[:, :, np.newaxis] / 2
-    return np.einsum("bfi,bfi->bi", offsets, offsets).argmin(axis=1)
-
-
-def _spatial_order(points: Floats, width: int) -> Ints:
-    """Halve the points along their widest feature until each part is one block."""
-    columns = np.ascontiguousarray(points.T)
-    order = np.arange(len(points))
-    pending = [order]
-    while pending:
-        part = pending.pop()
-        if len(part) > width:
-            probe = columns.take(part[:: 1 + len(part) // N_PROBED], axis=1)
-            widest = (probe.max(axis=1) - probe.min(axis=1)).argmax()
-            half = (len(part) + width) // (2 * width) * width
-            part[:] = part[columns[widest].take(part).argpartition(half)]
-            pending += [part[:half], part[half:]]
-    return order
 
 
 def block_width(n_nodes: int, n_clusters: int) -> int:

@@ -1,8 +1,8 @@
-"""Things in groups, such as nodes in clusters."""
+"""Sets of nodes, and things in groups, such as nodes in clusters."""
 
 import numpy as np
 
-from .._typing import Floats, Ints
+from .._typing import Floats, Ints, Mask
 
 
 def by_group(labels: Ints, count: int) -> tuple[Ints, Ints]:
@@ -24,3 +24,24 @@ def ranks_within(groups: Ints, merits: Floats) -> Ints:
     ranks = np.empty(len(order), np.int64)
     ranks[order] = np.arange(len(order)) - groups[order].searchsorted(groups[order])
     return ranks
+
+
+def marked(nodes: Ints, n_nodes: int) -> Mask:
+    """Return the mask of some nodes. NumPy's routines for sets are slow on few."""
+    mask = np.zeros(n_nodes, bool)
+    mask[nodes] = True
+    return mask
+
+
+def without(nodes: Ints, others: Ints, n_nodes: int) -> Ints:
+    """Return those of some nodes that are not among others, in order and once."""
+    mask = marked(nodes, n_nodes)
+    mask[others] = False
+    return mask.nonzero()[0]
+
+
+def median(values: Floats) -> float:
+    """Return `np.median` of some numbers, in a tenth of its time if they are few."""
+    places = (len(values) - 1) // 2, len(values) // 2
+    ranked = np.partition(values, places)
+    return (float(ranked[places[0]]) + float(ranked[places[1]])) / 2

@@ -153,7 +153,7 @@ class Objective:
 
     def site_costs(self, roots: Ints, sites: slice | Ints = _ALL) -> Floats:
         """Return the (n_roots, n_sites) fixed costs: opening, and the trunk link."""
-        costs = np.tile(self.opening_costs[sites], (len(roots), 1))
+        costs = self.opening_costs[np.newaxis, sites].repeat(len(roots), axis=0)
         if self.trunk_pull:
             lengths = self.source.lengths(self.points[sites], self.points[roots])
             costs += self.trunk_costs(lengths)

@@ -1,6 +1,18 @@
 """Orders of points: along a direction, and in compact blocks."""
 
-from .._runtime.views cimport WRITE, Arena, Floats, Index, Rows, dot
+from .._runtime.sorting cimport Keyed, make_keyed, put_least_first
+from .._runtime.views cimport (
+    INF, WRITE, Arena, Floats, Index, Rows, Vector, dot, squared_distance, vectorised
+)
+
+import numpy as np
+
+from .._effort import N_PROBED
+
+
+# The least and the greatest value of each feature among some points
+cdef struct Box:
+    Floats low, high
 
 
 def project(points, direction, keys):
@@ -13,3 +25,71 @@ def project(points, direction, keys):
     with nogil:
         for i in range(rows.size):
             out[i] = dot(rows[i], axis)
+
+
+def into_blocks(points, Index width):
+    """Halve the points along their widest feature until each part is one block.
+
+    Return their order, with the last repeated to fill its block, and the place in that
+    order of each block's most central point.
+    """
+    arena = Arena()
+    rows = arena.rows(points)
+    n_blocks, entries = (rows.size + width - 1) // width, make_keyed(arena, rows.size)
+    box = Box(arena.new_floats(rows.width), arena.new_floats(rows.width))
+    result = np.empty(n_blocks * width, np.int64), np.empty(n_blocks, np.int64)
+    order, pivots = arena.ints(result[0], WRITE), arena.ints(result[1], WRITE)
+    cdef Index n_probed = N_PROBED
+    with nogil:
+        for i in range(rows.size):
+            entries[i].item = i
+        halve(rows, entries, width, n_probed, box)
+        for i in range(order.size):
+            order[i] = entries[min(i, rows.size - 1)].item
+        for b in range(n_blocks):
+            block = entries.part(b * width, min((b + 1) * width, rows.size))
+            pivots[b] = b * width + vectorised(most_central(rows, block, box))
+    return result
+
+
+cdef inline Index fit_box(
+    Rows points, Vector[Keyed] entries, Index step, Box box
+) noexcept nogil:
+    """Fit the box around every so many of some points, and return its widest side."""
+    cdef Index i = 0, widest = 0
+    low, high = box.low.fill(INF), box.high.fill(-INF)
+    while i < entries.size:
+        point, i = points[entries[i].item], i + step
+        for f in range(point.size):
+            low[f], high[f] = min(low[f], point[f]), max(high[f], point[f])
+    for f in range(low.size):
+        widest = f if high[f] - low[f] > high[widest] - low[widest] else widest
+    return widest
+
+
+cdef void halve(
+    Rows points, Vector[Keyed] entries, Index width, Index n_probed, Box box
+) noexcept nogil:
+    if entries.size <= width:
+        return
+    widest = vectorised(fit_box(points, entries, 1 + entries.size // n_probed, box))
+    for i in range(entries.size):
+        entries[i].key = points[entries[i].item][widest]
+    half = (entries.size + width) // (2 * width) * width
+    put_least_first(entries, half)
+    halve(points, entries.head(half), width, n_probed, box)
+    halve(points, entries.part(half, entries.size), width, n_probed, box)
+
+
+cdef inline Index most_central(Rows points, Vector[Keyed] block, Box box) noexcept nogil:
+    """Return the place of the point that is nearest to the middle of their box."""
+    cdef Index best = 0
+    fit_box(points, block, 1, box)
+    middle, least = box.low, INF
+    for f in range(middle.size):
+        middle[f] = (box.low[f] + box.high[f]) / 2
+    for i in range(block.size):
+        square = squared_distance(points[block[i].item], middle)
+        if square < least:
+            best, least = i, square
+    return best

@@ -1,10 +1,10 @@
 """A tree under search, with each node's two nearest centers kept up to date."""
 
 from .._distances.measuring cimport measure_from
-from .._runtime.views cimport INF, WRITE, choose, dot, set_column, vectorised
+from .._runtime.views cimport INF, largest, WRITE, choose, dot, set_column, vectorised
 from .objective cimport trunk_cost
 from .scan cimport (
-    SHRINK, largest, make_levels, measure_access, measure_bounds, view_blocks
+    SHRINK, make_levels, measure_access, measure_bounds, view_blocks
 )
 
 import numpy as np

@@ -143,8 +143,10 @@ class Problem:
 
     def as_searched(self) -> "Problem":
         """Return the problem under the strict cost, unless it seeks the best root."""
-        if not (self.follows_rule and self.prices.root_serves):
-            return self
+        return self._strict if self.follows_rule and self.prices.root_serves else self
+
+    @cached_property
+    def _strict(self) -> "Problem":
         return replace(self, prices=self.prices._replace(root_serves=False))
 
     def without_trunk(self) -> "Problem":

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from .._distances.pairs import summed_distances
 from .._effort import CHUNK_ENTRIES
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
@@ -32,6 +33,13 @@ def trunk_sums(
     """Return each node's links from all centers. A center's counts up to `longest`."""
     objective = nodes.objective
     roots = objective.points[part]
+    if (
+        objective.source.is_compiled
+        and longest is None
+        and not objective.prices.penalty
+    ):
+        outward = objective.source.metric.reversed()
+        return summed_distances(outward, roots, objective.points[centers])
     sums, step = np.zeros(len(roots)), max(1, CHUNK_ENTRIES // len(roots))
     for first in range(0, len(centers), step):
         batch = slice(first, first + step)
@@ -43,11 +51,12 @@ def trunk_sums(
     return sums
 
 
-def rooted_in(layout: Layout, centers: Ints) -> Solution:
+def rooted_in(layout: Layout, centers: Ints, sums: Floats | None = None) -> Solution:
     """Return the tree of some centers with the fixed root, or else the rule's."""
     if len(layout.fixed_roots):
         return Solution(centers, layout.fixed_roots)
-    return _with_least(layout.is_site, centers, trunk_sums(layout, centers))
+    sums = trunk_sums(layout, centers) if sums is None else sums.copy()
+    return _with_least(layout.is_site, centers, sums)
 
 
 def rooted(problem: Problem, centers: Ints, workers: Workers) -> Solution:
@@ -89,4 +98,4 @@ def _sums(problem: Problem, centers: Ints, workers: Workers) -> Floats:
 
 def _with_least(is_site: Mask, centers: Ints, sums: Floats) -> Solution:
     sums[~is_site] = sums[centers] = np.inf
-    return Solution(centers, sums.argmin(0, keepdims=True))
+    return Solution(centers, np.array([sums.argmin()]))

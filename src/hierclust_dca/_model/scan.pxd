@@ -50,14 +50,6 @@ cdef inline void measure_bounds(Blocks* blocks, Index site, Floats out) noexcept
         out[b] = bound if bound <= reach else INF
 
 
-cdef inline double largest(Floats lengths) noexcept nogil:
-    """Return the largest of an even number of lengths."""
-    even = odd = 0.0  # two chains, since the compiler will not vectorise a maximum
-    for i in range(0, lengths.size, 2):
-        even, odd = max(even, lengths[i]), max(odd, lengths[i + 1])
-    return max(even, odd)
-
-
 cdef inline void insert_sorted(
     Ints found, Floats gaps, Index rank, Index node, double gap
 ) noexcept nogil:

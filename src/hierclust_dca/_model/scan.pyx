@@ -2,7 +2,7 @@
 
 from .._distances.links cimport Links, view_links
 from .._distances.measuring cimport view_metric
-from .._runtime.views cimport WRITE, vectorised
+from .._runtime.views cimport WRITE, int_array, vectorised
 from .objective cimport view_prices
 
 
@@ -89,3 +89,24 @@ cdef inline Index list_site(
                 out.ends[count], out.lengths[count] = names[b * width + i], length
                 count += length < radii[i]
     return count
+
+
+def take_nearest(normed, places, free):
+    """Give each of some places in turn the nearest node that is still free."""
+    arena = Arena()
+    blocks, points = view_blocks(arena, normed), arena.rows(places)
+    is_free, taken = arena.mask(free, WRITE), arena.new_ints(points.size).fill(0)
+    bounds, lengths = arena.new_floats(blocks.size), arena.new_floats(blocks.width)
+    with nogil:
+        for turn in range(points.size):
+            measure(&blocks.metric, blocks.proxy_tile, points[turn], bounds)
+            least = INF
+            for b in range(blocks.size):
+                if bounds[b] * SHRINK - blocks.radii[b] >= least:
+                    continue
+                measure(&blocks.metric, blocks.tiles[b], points[turn], lengths)
+                for i in range(lengths.size):
+                    if lengths[i] < least and is_free[b * lengths.size + i]:
+                        taken[turn], least = b * lengths.size + i, lengths[i]
+            is_free[taken[turn]] = False
+    return int_array(taken)

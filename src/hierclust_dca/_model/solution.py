@@ -57,7 +57,8 @@ class Solution:
     @property
     def parents(self) -> Ints:
         """The slot that each slot's trunk link leads to, and -1 for a root."""
-        return np.repeat([len(self.centers), -1], [len(self.centers), len(self.roots)])
+        k = len(self.centers)
+        return np.array([k] * k + [-1] * len(self.roots))
 
     def moved_to(self, slots: Ints) -> "Solution":
         """Return the tree with other nodes in its slots, not yet priced."""

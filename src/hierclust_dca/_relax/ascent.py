@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._model.groups import median
 from .._runtime.stop import Stop
 from .._typing import Floats
 from .capacitated import Capacities
@@ -24,7 +25,7 @@ def ascend(
     shares = np.maximum(start.openings * (start.openings > 1e-3), is_fixed)
     costs = reduced_costs(relaxation, u, capacities)
     chosen = costs[(shares > 0) & ~is_fixed & (costs < np.inf)]
-    dual = -float(np.median(chosen)) if relaxation.n_open and len(chosen) else 0.0
+    dual = -median(chosen) if relaxation.n_open and len(chosen) else 0.0
     shared = (
         relaxation,
         Iterate(u, shares, costs, dual),

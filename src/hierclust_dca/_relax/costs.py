@@ -58,5 +58,6 @@ class Costs:
         self, function: Callable[[Ints], Result], sites: Ints
     ) -> list[Result]:
         n_calls = 1 + len(sites) * len(self._weights) // (2 * CHUNK_ENTRIES)
-        n_parts = max(min(len(sites), n_calls, 64), 1)
+        if (n_parts := min(len(sites), n_calls, 64)) <= 1:
+            return [function(sites)]
         return self._workers.map(function, np.array_split(sites, n_parts))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._model.groups import median
 from .._model.problem import Problem
 from .._typing import Floats
 from .around import Measured
@@ -41,7 +42,7 @@ def find_scales(problem: Problem, measured: Measured, levels: Floats | None) -> 
     # Where centers crowd, the second is no farther than the first.
     spreads = cluster_mean(np.abs(near - cluster_mean(near)))
     widths = np.maximum(cluster_mean(gaps), spreads)
-    widths = np.maximum(widths, 0.01 * np.median(widths))
+    widths = np.maximum(widths, 0.01 * median(widths))
     widths[widths == 0] = widths.max() or near.max() or problem.source.scale
 
     # Where a trunk link is dear, its nodes may do better at a center by the root.

@@ -1,5 +1,6 @@
 # Sorting in kernels. Ties go to the lower item, so every library gives one order.
 
+from .lehmer cimport draw_between
 from .views cimport Arena, Flag, Index, Vector
 
 
@@ -24,3 +25,23 @@ cdef inline Flag precedes(Keyed one, Keyed other) noexcept nogil:
 
 cdef inline void sort_by_key(Vector[Keyed] entries) noexcept nogil:
     sort(entries.begin(), entries.end(), precedes)
+
+
+cdef inline void put_least_first(Vector[Keyed] entries, Index count) noexcept nogil:
+    """A quickselect. The library's would leave an order that depends on the library."""
+    cdef Index seed = 123456789, n_less
+    while 0 < count < entries.size:
+        place, last, n_less = draw_between(&seed, 0, entries.size), entries.size - 1, 0
+        pivot = entries[place]
+        entries[place] = entries[last]
+        for i in range(last):  # it always swaps: a branch would be unpredictable
+            entry = entries[i]
+            entries[i] = entries[n_less]
+            entries[n_less] = entry
+            n_less += precedes(entry, pivot)
+        entries[last] = entries[n_less]
+        entries[n_less] = pivot
+        if count <= n_less:
+            entries = entries.head(n_less)
+        else:
+            entries, count = entries.part(n_less + 1, entries.size), count - n_less - 1

@@ -3,11 +3,10 @@
 import math
 import threading
 import time
+from array import array
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
-
-import numpy as np
 
 from .clock import now
 from .threads import Task
@@ -23,7 +22,7 @@ class Stop:
     """
 
     def __init__(self, seconds: float = math.inf) -> None:
-        self.signal = np.full(1, GO_ON, np.int8)
+        self.signal = array("b", [GO_ON])
         self.limit, self._deadline = seconds, now() + seconds
         self.has_hurried_a_repair = False
         self._n_waivers = 0

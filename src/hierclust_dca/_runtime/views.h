@@ -5,6 +5,7 @@
 #include <Python.h>
 #include <stdint.h>
 #include <stdio.h>
+#include <string.h>
 
 #if HIERCLUST_DCA_CHECKED
 [[noreturn]] __attribute__((noinline, unused)) static void refuse_range(
@@ -20,6 +21,18 @@
 #endif
 
 typedef const volatile signed char Alarm;  // another thread writes it
+
+static inline int64_t bits_of(double value) {
+    int64_t bits;
+    memcpy(&bits, &value, sizeof bits);
+    return bits;
+}
+
+static inline double from_bits(int64_t bits) {
+    double value;
+    memcpy(&value, &bits, sizeof value);
+    return value;
+}
 
 template <class T>
 struct Matrix;

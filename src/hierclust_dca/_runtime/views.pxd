@@ -7,6 +7,9 @@ cdef extern from "views.h" nogil:
     ctypedef signed char Alarm
     double INF "HUGE_VAL"
 
+    Index bits_of(double value)
+    double from_bits(Index bits)
+
     cdef cppclass Vector[T]:
         Index size
         Vector()
@@ -93,10 +96,22 @@ cdef inline double indicator(bint condition) noexcept nogil:
     return <double><int>condition
 
 
+cdef inline double positive(double value) noexcept nogil:
+    """Return max(value, 0), which compilers would turn into a branch."""
+    return from_bits(max(bits_of(value), <Index>0))
+
+
 cdef inline double dot(Floats left, Floats right) noexcept nogil:
     total = 0.0
     for i in range(left.size):
         total += left[i] * right[i]
+    return total
+
+
+cdef inline double squared_distance(Floats left, Floats right) noexcept nogil:
+    total = 0.0
+    for f in range(left.size):
+        total += (left[f] - right[f]) * (left[f] - right[f])
     return total
 
 
@@ -105,6 +120,25 @@ cdef inline double add_up(Floats values) noexcept nogil:
     for i in range(values.size):
         total += values[i]
     return total
+
+
+cdef inline double largest(Floats lengths) noexcept nogil:
+    """Return the largest of some numbers that are at least 0.
+
+    Their bits rank alike, and compilers vectorise only the maximum of integers.
+    """
+    cdef Index most = 0
+    for i in range(lengths.size):
+        most = max(most, bits_of(lengths[i]))
+    return from_bits(most)
+
+
+cdef inline double shortest(Floats lengths) noexcept nogil:
+    """Return the least of some numbers that are at least 0."""
+    least = bits_of(INF)
+    for i in range(lengths.size):
+        least = min(least, bits_of(lengths[i]))
+    return from_bits(least)
 
 
 cdef inline void set_column(Rows tile, Index column, Floats point) noexcept nogil:

@@ -7,7 +7,7 @@ from functools import cache
 from typing import Any, Self, TypeVar
 
 import joblib
-from joblib.parallel import get_active_backend
+from joblib.parallel import LokyBackend, get_active_backend
 
 from .._effort import CHUNK_ENTRIES
 from .stop import Stop
@@ -114,8 +114,11 @@ def _process_pool(n_jobs: int) -> Any:
 
 def _fair_share(n_jobs: int | None) -> int:
     """Count the jobs. Inside a joblib worker, "all cores" means that worker's share."""
-    count = int(joblib.effective_n_jobs(n_jobs))
     backend, _ = get_active_backend()
+    asked = n_jobs
+    if n_jobs is not None and n_jobs < 0 and isinstance(backend, LokyBackend):
+        asked = max(_count_cores() + 1 + n_jobs, 1)  # joblib would count them anew
+    count = int(joblib.effective_n_jobs(asked))
     nested = backend.nesting_level and getattr(backend, "uses_threads", False)
     if nested and n_jobs is not None and n_jobs < 0:
         share = os.environ.get("OMP_NUM_THREADS", "1")  # joblib sets it in workers

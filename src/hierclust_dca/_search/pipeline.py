@@ -223,10 +223,12 @@ class Pipeline:
             # There is no strict tree, but the root may serve the rest.
             served = replace(sample.problem, follows_rule=False)
             return self._nearest_rounds(replace(sample, problem=served), [tree], effort)
-        tree = recentered(sample, tree, effort, self.rng, workers)
-        if not problem.follows_rule or self._stop.is_time_up():
-            return tree
-        return rooted(sample.problem, tree.centers, workers)
+        moved = recentered(sample, tree, effort, self.rng, workers)
+        # Its running sums find the rule's root, unless missing links round them.
+        is_rooted = moved is not tree and not problem.may_lack_links
+        if is_rooted or not problem.follows_rule or self._stop.is_time_up():
+            return moved
+        return rooted(sample.problem, moved.centers, workers)
 
     # The assignment is a decision
 

@@ -1,7 +1,7 @@
 """What sites are worth by their links: in a swap, and beside other open sites."""
 
 from .._distances.links cimport view_links
-from .._runtime.views cimport READ, WRITE, Arena, Index, indicator
+from .._runtime.views cimport READ, WRITE, Arena, Index, indicator, positive
 
 import numpy as np
 
@@ -19,8 +19,8 @@ def rate_swaps(site_links, tree):
             first, last, saving = links.starts[site], links.starts[site + 1], 0.0
             for entry in range(first, last):
                 node, cost = links.ends[entry], links.lengths[entry]
-                saving += max(near[node] - cost, 0.0)
-                refunds[labels[node]] += max(far[node] - max(cost, near[node]), 0.0)
+                saving += positive(near[node] - cost)
+                refunds[labels[node]] += positive(far[node] - max(cost, near[node]))
             partner, least = idlest, losses[idlest]
             for node in links.ends.part(first, last):
                 center = labels[node]
@@ -51,7 +51,7 @@ cdef void open_greedily(
         first, last, value, shared = links.starts[site], links.starts[site + 1], 0.0, 0.0
         for entry in range(first, last):
             node = links.ends[entry]
-            margin = max(u[node] - links.lengths[entry], 0.0)
+            margin = positive(u[node] - links.lengths[entry])
             value += margin
             shared += margin * indicator(is_taken[node])
         is_open[site] |= shared <= overlap * value

@@ -11,10 +11,8 @@ from .._dca.run import Dca, Solver, Stage
 from .._dca.snap import snap
 from .._dca.starts import guess_fixed_costs, radial_starts, random_start, spread_start
 from .._distances.coordinates import LONGEST
-from .._distances.pairs import nearest
 from .._input.settings import Settings
 from .._model.blocks import Layout
-from .._model.objective import Prices
 from .._model.problem import Problem
 from .._model.root import rooted_in
 from .._model.sample import Sample
@@ -33,7 +31,7 @@ class Plan:
     """What every restart of a fit does. It is all that another process needs."""
 
     layout: Layout
-    searched: Prices  # "clusters" is searched by the strict cost
+    searched: Layout  # "clusters" is searched by the strict cost
     dca: Dca
     settings: Settings
     fixed_costs: Floats
@@ -146,11 +144,8 @@ def _make_plan(
 ) -> Plan:
     problem, layout = sample.problem, sample.layout
     assert layout
-    blocks, fixed_costs = layout.relaxed, guess_fixed_costs(layout)
-    start = spread_start(layout, fixed_costs, rng, stop)
-    _, lengths = nearest(blocks.metric, blocks.points, start)
-    lengths = np.minimum(lengths, blocks.unserved_costs.ravel())
-    typical = float((lengths * blocks.weights.ravel()).sum() / blocks.weights.sum())
+    fixed_costs = guess_fixed_costs(layout)
+    start, typical = spread_start(layout, fixed_costs, rng, stop)
     stages = settings.schedule.stages(typical, layout.relaxed_scale)
     # Model I ties the root to the centroid, which a fixed root overrules.
     model = MODELS["II" if len(layout.fixed_roots) else settings.model]
@@ -160,7 +155,7 @@ def _make_plan(
         with np.errstate(over="ignore", invalid="ignore"):
             start = problem.embedding.place(settings.start)
             start = np.nan_to_num(start).clip(-LONGEST, LONGEST)
-    searched = problem.as_searched().prices
+    searched = layout.at(problem.as_searched().prices)
     return Plan(layout, searched, Dca(layout, solver), settings, fixed_costs, start)
 
 
@@ -177,7 +172,7 @@ def _run_restart(
     elif settings.random_start:
         starts = [random_start(layout, rng)]
     elif number and settings.start is None:
-        starts = [spread_start(layout, plan.fixed_costs, rng, stop)]
+        starts = [spread_start(layout, plan.fixed_costs, rng, stop)[0]]
     else:
         starts = [plan.first_start]
     snapped: list[Solution] = []
@@ -191,5 +186,5 @@ def _run_restart(
         if stop.is_time_up():
             break
     if best and settings.refine:
-        return best._replace(tree=descend(layout.at(plan.searched), best.tree, stop))
+        return best._replace(tree=descend(plan.searched, best.tree, stop))
     return best

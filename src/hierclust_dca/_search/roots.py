@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._effort import N_PROBED
+from .._model.groups import without
 from .._model.problem import Problem
 from .._model.root import trunk_sums
 from .._relax.around import Measured
@@ -34,7 +35,7 @@ def nearby_roots(
             centers = rng.permutation(measured.tree.centers)[:N_PROBED]
             gaps = trunk_sums(problem, centers)
         sites = mostly_least(sites, gaps, count, rng)
-    return np.append(root, np.setdiff1d(sites, root))
+    return np.append(root, without(sites, root, len(problem.points)))
 
 
 def trunk_share(problem: Problem, measured: Measured) -> float:

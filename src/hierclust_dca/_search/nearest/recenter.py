@@ -17,6 +17,7 @@ from ..._model.tables import tabulated
 from ..._relax.around import measure_tree
 from ..._runtime.stop import Stop
 from ..._runtime.workers import Workers
+from ..._typing import Floats
 from ..roots import sites_by_root
 from ..sites import likely_sites
 from .ruled import Mover
@@ -50,14 +51,15 @@ def _in_layout(
     # In the problem's order, so that the search's history does not set the order.
     n_fixed, centers = problem.n_fixed, tree.centers.copy()
     centers[n_fixed:].sort()
-    start = layout.objective.price(rooted_in(layout, layout.places[centers]))
-    from_root = trunk_sums(layout, start.roots)[start.centers[n_fixed:]]
+    sums = trunk_sums(layout, centers := layout.places[centers])
+    start = layout.objective.price(rooted_in(layout, centers, sums))
+    from_root = trunk_sums(layout, start.roots, centers)[n_fixed:]
     closest = from_root.argsort(kind="stable")[: 8 + round(120 * effort.level)]
     free = tuple(np.sort(n_fixed + closest).tolist())
     rotations = [free[first:] + free[:first] for first in range(min(len(free), 6))]
     orders = list(dict.fromkeys([*rotations, *(order[::-1] for order in rotations)]))
     n_orders = max(round(18 * min(effort.level, 1)) // len(centers), 1)
-    mover = _make_mover(layout.at(problem.as_searched().prices), start)
+    mover = _make_mover(problem, layout, start, sums)
     found = (
         mover.descend(start, np.array(order, np.int64), stop)
         for order in orders[:n_orders]
@@ -67,15 +69,20 @@ def _in_layout(
     return layout.objective.priced(start.moved_to(slots), cost).renumbered(layout.nodes)
 
 
-def _make_mover(strict: Layout, tree: Solution) -> Mover:
+def _make_mover(
+    problem: Problem, layout: Layout, tree: Solution, sums: Floats
+) -> Mover:
+    strict = layout.at(problem.as_searched().prices)
     blocks, may_be_root = strict.exact, strict.is_site
     labels, _ = nearest(blocks.metric, blocks.points, blocks.points[tree.centers])
     labels[~strict.is_site] = -1
     if len(strict.fixed_roots):
         may_be_root = np.isin(np.arange(len(labels)), strict.fixed_roots)
-    sums = np.where(may_be_root, trunk_sums(strict, tree.centers), np.inf)
+    sums = np.where(may_be_root, sums, np.inf)
     missing = float(trunk_lengths(blocks.prices, np.array(np.inf)))
-    return Mover(strict, tree, labels, sums, missing)
+    return Mover(
+        strict, tree, labels, sums, missing, problem.source.promises.triangle_inequality
+    )
 
 
 def _on_demand(

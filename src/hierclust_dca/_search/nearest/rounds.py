@@ -8,6 +8,7 @@ import numpy as np
 from ..._distances.links import joined
 from ..._effort import MOST_TABLE_ENTRIES, Effort
 from ..._model.blocks import Layout
+from ..._model.groups import marked, without
 from ..._model.problem import Problem
 from ..._model.rows import SITE
 from ..._model.solution import Solution
@@ -42,7 +43,10 @@ class NearestRounds(Rounds):
     ) -> None:
         super().__init__(problem, rng, workers)
         self.layout = layout and layout.at(problem.prices)
-        self._known, self._rated = known, np.unique(known)
+        self._known, self._rated = (
+            known,
+            marked(known, len(problem.points)).nonzero()[0],
+        )
 
     def anew(self, tree: Solution, rng: np.random.Generator) -> "NearestRounds":
         """Return rounds that know nothing but a tree."""
@@ -120,7 +124,7 @@ class NearestRounds(Rounds):
         known = self._known[problem.is_site[self._known]]
         parts = [others, best_swaps, known[:n_listed]]
         parts += [] if problem.source.remembers else [cheapest_sites(problem, measured)]
-        others = np.setdiff1d(np.concatenate(parts), servers)
+        others = without(np.concatenate(parts), servers, len(weights))
         sites = np.append(servers, others)
         relaxation = Relaxation(
             links=joined([own_links, costs.links(others)]),
@@ -133,7 +137,7 @@ class NearestRounds(Rounds):
         )
         sizes, u = _step_sizes(effort, bool(self._last)), scales.levels * weights
         relaxed = self._ascend(measured.tree, sites, relaxation, u, sizes)
-        return relaxed, np.isin(sites, best_swaps)
+        return relaxed, marked(best_swaps, len(weights))[sites]
 
     def _search(
         self,
@@ -173,7 +177,7 @@ class NearestRounds(Rounds):
             core, start, iterate, n_trials, cooling, rng, self.workers, is_tiny
         )
         root = roots[[best_root]]
-        return problem.tree(np.setdiff1d(sites[is_open], root), root)
+        return problem.tree(without(sites[is_open], root, len(radii)), root)
 
 
 def _step_sizes(effort: Effort, is_warm: bool) -> StepSizes:

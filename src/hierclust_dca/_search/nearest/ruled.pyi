@@ -6,7 +6,13 @@ from ..._typing import Floats, Ints
 
 class Mover(Placement):
     def __init__(
-        self, strict: Layout, tree: Solution, labels: Ints, sums: Floats, missing: float
+        self,
+        strict: Layout,
+        tree: Solution,
+        labels: Ints,
+        sums: Floats,
+        missing: float,
+        is_metric: bool,
     ) -> None: ...
     def descend(
         self, start: Solution, turns: Ints, stop: Stop

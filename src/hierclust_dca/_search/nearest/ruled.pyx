@@ -3,10 +3,10 @@
 from ..._distances.measuring cimport measure_from
 from ..._model.placement cimport TOLERANCE, Placement, update
 from ..._model.scan cimport (
-    Levels, insert_sorted, largest, make_levels, measure_access, measure_bounds, saving
+    SHRINK, Levels, insert_sorted, make_levels, measure_access, measure_bounds, saving
 )
 from ..._runtime.views cimport (
-    INF, Floats, Index, Ints, Mask, Rows, Signal, dot, int_array, vectorised
+    INF, largest, Floats, Index, Ints, Mask, Rows, Signal, dot, int_array, shortest, vectorised
 )
 
 cdef enum:
@@ -24,19 +24,21 @@ cdef class Mover(Placement):
     cdef Ints labels  # the cluster of each site at the start, and -1 for other nodes
     cdef Floats first_sums, sums  # each node's links from all centers; inf if no root
     cdef Rows rests  # and from all but the one that moves
-    cdef Floats floors  # the least of those in each block
+    cdef Floats floors, sum_floors  # the least rest and the least sum in each block
+    cdef bint is_metric  # whether a link changes by no more than its end moves
     cdef double missing  # the length that a missing trunk link counts as
     cdef double pull  # the cost of a unit of that length
     cdef Ints sites  # on offer
     cdef Ints roots  # of each of those, or -1 once it is priced
-    cdef Floats trunk_lengths
+    cdef Floats trunk_lengths  # of each, and until its root is found the way to it
     cdef Levels levels  # each node's link to the other centers or to a root
 
-    def __init__(self, strict, tree, labels, sums, double missing):
+    def __init__(self, strict, tree, labels, sums, double missing, bint is_metric):
         Placement.__init__(self, strict, tree)
         self.labels, self.first_sums = self.ints(labels), self.floats(sums)
         self.missing, self.pull = missing, strict.objective.trunk_pull
         self.sums, self.floors = self.new_floats(len(sums)), self.new_floats(self.blocks.size)
+        self.sum_floors, self.is_metric = self.new_floats(self.blocks.size), is_metric
         self.rests = self.new_rows(self.blocks.size, self.blocks.width)
         self.sites = self.new_ints(N_RECENTERING_SITES)
         self.roots = self.new_ints(N_RECENTERING_SITES)
@@ -70,34 +72,42 @@ cdef inline Index take_out(Mover state, Index slot) noexcept nogil:
     cdef Index count = 0, last = N_RECENTERING_SITES - 1
     gaps, width = state.trunk_lengths.fill(INF), state.blocks.width
     for b in range(state.blocks.size):
-        lengths, rests, floor = trunks_from(state, state.slots[slot], b), state.rests[b], INF
+        lengths, rests = trunks_from(state, state.slots[slot], b), state.rests[b]
+        sums = state.sums.part(b * width, (b + 1) * width)
+        for i in range(width):
+            rests[i] = max(0.0, sums[i] - lengths[i])
+        state.floors[b], state.sum_floors[b] = shortest(rests), shortest(sums)
+        if shortest(lengths) >= gaps[last]:
+            continue
         for i in range(width):
             node = b * width + i
-            rests[i] = state.sums[node] - lengths[i]
-            floor = min(floor, rests[i])
             if state.labels[node] == slot and lengths[i] < gaps[last]:
                 if not 0 <= state.slot_of[node] < state.n_servers:
                     insert_sorted(state.sites, gaps, min(count, last), node, lengths[i])
                     count += 1
-        state.floors[b] = floor
     return min(count, last + 1)
 
 
-cdef inline void find_root(Mover state, Index slot, Index rank) noexcept nogil:
+cdef inline Index find_root(Mover state, Index slot, Index rank) noexcept nogil:
     """Note the root that a site on offer brings, and the length of its trunk."""
     site, root = state.sites[rank], state.slots[state.parents[slot]]
     n_blocks, width, least = state.blocks.size, state.blocks.width, INF
+    stride = state.trunk_lengths[rank] if state.is_metric else INF
     b = root // width - 1  # the present root's block first, which rules out most others
     for _ in range(n_blocks):
         b = b + 1 if b + 1 < n_blocks else 0
-        if state.floors[b] >= least:
+        if max(state.floors[b], state.sum_floors[b] * SHRINK - stride) >= least:
             continue
         lengths, rests = trunks_from(state, site, b), state.rests[b]
         for i in range(width):
-            if rests[i] + lengths[i] < least and b * width + i != site:
+            lengths[i] += rests[i]
+        if shortest(lengths) >= least:
+            continue
+        for i in range(width):
+            if lengths[i] < least and b * width + i != site:
                 holder = state.slot_of[b * width + i]
                 if holder == slot or not 0 <= holder < state.n_servers:
-                    root, least = b * width + i, rests[i] + lengths[i]
+                    root, least = b * width + i, lengths[i]
     state.roots[rank], state.trunk_lengths[rank] = root, least
 
 
@@ -126,9 +136,9 @@ cdef Move best_move(Mover state, Index slot) noexcept nogil:
     for other in range(state.n_servers):
         if other != slot:
             opening_costs += blocks.opening_costs[state.slots[other]]
-    count = take_out(state, slot)
+    count = vectorised(take_out(state, slot))
     for rank in range(count):
-        find_root(state, slot, rank)
+        vectorised(find_root(state, slot, rank))
 
     best = Move(-1, -1, INF)
     for first in range(count):

@@ -4,8 +4,8 @@ from libc.math cimport sqrt
 
 from ..._distances.measuring cimport measure, measure_from
 from ..._model.objective cimport trunk_cost
-from ..._model.scan cimport SHRINK, largest, measure_access, measure_bounds
-from ..._runtime.views cimport INF, float_array, set_column, vectorised
+from ..._model.scan cimport SHRINK, measure_access, measure_bounds
+from ..._runtime.views cimport INF, largest, float_array, set_column, vectorised
 
 
 cdef class Steps(Placement):
@@ -15,7 +15,7 @@ cdef class Steps(Placement):
         Placement.__init__(self, layout, tree)
         points, width = self.blocks.points, self.blocks.width
         self.gains, self.site_tile = self.new_floats(size), self.new_rows(points.width, size)
-        self.affected = self.new_ints(points.size)
+        self.affected, self.may_change = self.new_ints(points.size), self.new_ints(width)
         self.node_tile = self.new_rows(points.width, width)
         self.weights, self.fallbacks = self.new_floats(width), self.new_floats(width)
 
@@ -47,8 +47,9 @@ cdef void price_upper_level(Steps state, Index slot, Ints sites) noexcept nogil:
 
 cdef inline Index list_affected(Steps state, Index slot) noexcept nogil:
     """List a center's members and the nodes that a step may win; return the count."""
-    cdef Index count = 0
-    blocks, here, affected = &state.blocks, state.slots[slot], state.affected
+    cdef Index is_near, count = 0
+    blocks, here = &state.blocks, state.slots[slot]
+    affected, may_change = state.affected, state.may_change
     bounds, maxima, lengths = state.near.bounds, state.near.maxima, state.near.lengths
     point, reach, width = blocks.points[here], blocks.prices.reach, blocks.width
     measure(&blocks.metric, state.site_tile, point, lengths)
@@ -65,10 +66,11 @@ cdef inline Index list_affected(Steps state, Index slot) noexcept nogil:
             near, far, weights = state.near.values[b], state.far[b], blocks.weights[b]
             for i in range(width):
                 limit = min(max(near[i] + likely, far[i]), near[i] + stride)
+                is_near = (lengths[i] * SHRINK <= limit) | (near[i] > reach)
+                may_change[i] = is_near & (weights[i] > 0.0)
+            for i in range(width):
                 affected[count] = b * width + i
-                count += (weights[i] > 0.0) & (
-                    (lengths[i] * SHRINK <= limit) | (near[i] > reach)
-                )
+                count += may_change[i]
     return count
 
 
