@@ -1,13 +1,13 @@
 """The time of every fit behind docs/performance.md, over that of another release.
 
 Install the other release in an environment of its own, with the benchmarks' peers, and
-pass its Python. The two take turns, part by part, and run this checkout's benchmarks.
+pass its Python. The two take turns, part by part, and run this checkout's benchmarks,
+whose own tables go to stderr.
 """
 
 import argparse
 import contextlib
 import importlib
-import io
 import json
 import subprocess
 import sys
@@ -61,7 +61,7 @@ def time_fits(part, seeds):
     warm_up()
     BilevelDCAClustering.fit = timed_fit
     with (
-        contextlib.redirect_stdout(io.StringIO()),
+        contextlib.redirect_stdout(sys.stderr),
         warnings.catch_warnings(action="ignore"),
     ):
         options = argparse.Namespace(seeds=seeds, effort=1.0, pictures=Path())

@@ -74,12 +74,11 @@ def test_a_stored_tree_is_drawn_with_the_total_center_that_it_has(version):
     "metric", ["euclidean", "mahalanobis", "cosine", "shortest_path"]
 )
 def test_a_pickle_holds_only_the_class_arrays_and_plain_values(blobs, metric):
-    data = {"shortest_path": road_like(100), "cosine": csr_array(blobs)}.get(
-        metric, blobs
-    )
+    X = blobs[:100]
+    data = {"shortest_path": road_like(100), "cosine": csr_array(X)}.get(metric, X)
     listing = io.StringIO()
     pickletools.dis(
-        pickle.dumps(fit(data, metric=metric, capacity=99, effort=0, certify=True)),
+        pickle.dumps(fit(data, metric=metric, capacity=33, effort=0, certify=True)),
         listing,
     )
     assert listing.getvalue().count("hierclust_dca") == 1

@@ -16,6 +16,7 @@ from scipy.spatial.distance import cdist
 from sklearn.exceptions import ConvergenceWarning
 
 from hierclust_dca import BilevelDCAClustering
+from hierclust_dca._exact import milp
 from hierclust_dca._exact.ascent import Tuning
 from hierclust_dca._model.solution import Solution
 from hierclust_dca._search.pipeline import Pipeline
@@ -198,6 +199,12 @@ def fit_or_refusal(tree, X, data):
     return None
 
 
+def run_apart_once(*arguments, run=milp._run_apart):
+    """A process takes long to start, and a proof may solve hundreds of programs."""
+    milp.QUICK_MILP_LINKS = np.inf
+    run(*arguments)
+
+
 def check_mix(seed):
     """Check a bound and a proof, mostly from a poor tree. Return what was proved."""
     rng = np.random.default_rng(seed)
@@ -222,7 +229,8 @@ def check_mix(seed):
             if rng.random() < 0.45:
                 stack.enter_context(mock.patch(f"{BOUND}.{name}", value))
         if rng.random() < 0.02:
-            stack.enter_context(mock.patch(f"{BOUND}.milp.QUICK_MILP_LINKS", 0))
+            stack.enter_context(mock.patch.object(milp, "QUICK_MILP_LINKS", 0))
+            stack.enter_context(mock.patch.object(milp, "_run_apart", run_apart_once))
         for target in (None, rng.choice([0, 0, 0, 0.05])):
             tree = BilevelDCAClustering(certify=True, target_gap=target, **params)
             if refusal := fit_or_refusal(tree, X, data):

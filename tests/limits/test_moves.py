@@ -10,6 +10,7 @@ from scipy.optimize import linprog
 
 from hierclust_dca._distances.links import Links
 from hierclust_dca._relax.capacitated import Capacities
+from hierclust_dca._runtime.seeds import draw_seeds
 from hierclust_dca._runtime.stop import Stop
 from hierclust_dca._search.assigned.anneal import Annealing
 from hierclust_dca._search.assigned.kicks import (
@@ -85,7 +86,7 @@ def random_walk(rng, n_loads=1, is_split=False):
     )
     start = Choice(0, 0, np.arange(N_NODES) % 3, np.zeros(N_SITES), 0)
     once = Annealing(0.0, 1.0, -np.inf, np.inf, rng.uniform(0.1, 2))
-    state = Walk(network, start, once, rng, Stop(), 1)
+    state = Walk(network, start, once, *draw_seeds(rng, 1), Stop(), 1)
     state.run(is_split)
     return network, state
 
@@ -108,7 +109,6 @@ def shares_of(state):
 
 def recomputed(network, state, root):
     """Return the cost of links and sites, and the penalties, from the shares alone."""
-    state = seen(state)
     shares, is_open = shares_of(state), state.sites.is_open[:-1]
     served = shares.sum(axis=0)
     served[:N_SITES] += is_open
@@ -127,16 +127,17 @@ def recomputed(network, state, root):
 
 
 def snapshot(state):
-    state = seen(state)
     sites, nodes = state.sites, state.nodes
-    members = [sorted(state.members[site.first : site.border]) for site in sites]
-    options = [sorted(state.options[node.first : node.border]) for node in nodes]
+    members, options = (
+        [sorted(links[a:b]) for a, b in zip(rows.first, rows.border, strict=True)]
+        for links, rows in [(state.members, sites), (state.options, nodes)]
+    )
     numbers = (
         sites.held,
         sites.dual,
         sites.excess,
         sites.is_open,
-        np.round([part.held for part in state.parts], 9),
+        np.round(state.parts.held if len(state.parts) else [], 9),
     )
     return (
         members,
@@ -152,21 +153,21 @@ def test_a_delta_is_the_recomputed_change_and_an_undo_restores(seed, n_loads):
     rng = np.random.default_rng(seed)
     (network, state), n_changes = random_walk(rng, n_loads), 0
     for deed in rng.integers(4, size=40):
-        before, old_root = snapshot(state), state.root
-        cost, penalties = recomputed(network, state, old_root)
-        weights = seen(state).sites.penalty_weight
+        old = seen(state)
+        before, (cost, penalties) = snapshot(old), recomputed(network, old, state.root)
         change, more, root = act(state, deed, rng.integers(N_NODES))
-        assert (seen(state).sites.penalty_weight == weights).all()
-        after = recomputed(network, state, root)
+        new = seen(state)
+        assert (new.sites.penalty_weight == old.sites.penalty_weight).all()
+        after = recomputed(network, new, root)
         assert change == pytest.approx(after[0] - cost, abs=1e-8)
         assert more == pytest.approx(after[1] - penalties, abs=1e-8)
-        assert after[0] <= recomputed(network, state, 1 - root)[0] + 1e-9
+        assert after[0] <= recomputed(network, new, 1 - root)[0] + 1e-9
         if deed in (MOVE, MEND):
             assert change + more <= 1e-9
-        n_changes += snapshot(state) != before
+        n_changes += snapshot(new) != before
         is_kept = rng.random() < 0.5
         end(state, root if is_kept else -1)
-        assert is_kept or snapshot(state) == before
+        assert is_kept or snapshot(seen(state)) == before
     assert n_changes
 
 
@@ -186,7 +187,7 @@ def test_a_swap_in_a_flow_costs_what_two_linear_programs_differ_by(seed):
     rng = np.random.default_rng(seed)
     network, state = random_walk(rng, is_split=True)
     before, first = (
-        snapshot(state),
+        snapshot(seen(state)),
         cheapest_flow(network, seen(state).sites.is_open[:-1]),
     )
     swap = rng.integers(3), rng.integers(3, N_SITES)
@@ -194,4 +195,4 @@ def test_a_swap_in_a_flow_costs_what_two_linear_programs_differ_by(seed):
     second = cheapest_flow(network, seen(state).sites.is_open[:-1])
     assert change == pytest.approx(second - first, abs=1e-6)
     end(state, -1)
-    assert snapshot(state) == before
+    assert snapshot(seen(state)) == before

@@ -13,6 +13,7 @@ from scipy.spatial.distance import cdist
 from hierclust_dca._distances.links import links_of
 from hierclust_dca._relax.ascent import ascend
 from hierclust_dca._relax.relaxation import Iterate, Relaxation, StepSizes, bound
+from hierclust_dca._runtime.seeds import draw_seeds
 from hierclust_dca._runtime.stop import Stop
 from hierclust_dca._search.nearest.anneal import Annealer
 from hierclust_dca._search.nearest.core import Core
@@ -101,7 +102,9 @@ def test_an_annealing_ends_on_the_count_and_no_dearer_than_a_descent(seed, k):
         make_core(costs, fixed_costs, k),
         rng.permutation(9) < rng.integers(1, 9),
     )
-    is_open, _ = Annealer(core, rng).run(start, 0, Cooling(200, 0.3, 0.0), Stop())
+    is_open, _ = Annealer(core, *draw_seeds(rng, 1)).run(
+        start, 0, Cooling(200, 0.3, 0.0), Stop()
+    )
     assert is_open.sum() == k or not k
     cost = cost_of(costs, fixed_costs, is_open)
     for pair in itertools.product(np.flatnonzero(is_open), np.flatnonzero(~is_open)):

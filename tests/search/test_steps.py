@@ -14,6 +14,7 @@ from hierclust_dca._distances.source import Context
 from hierclust_dca._model.blocks import make_layout
 from hierclust_dca._model.nodes import make_problem
 from hierclust_dca._model.objective import Prices
+from hierclust_dca._model.placement import price
 from hierclust_dca._model.rows import SITE, Rows
 from hierclust_dca._model.solution import Solution
 from hierclust_dca._relax.around import measure_tree
@@ -60,6 +61,7 @@ def test_the_objective_is_the_formula_and_counts_the_missing_links(seed, goal, r
     for priced in (
         problem.objective.price(tree),
         layout.objective.price(tree.renumbered(layout.places)),
+        price(layout, tree.renumbered(layout.places)),
         measure_tree(problem, layout, tree).tree,
         *problem.price_all([tree], Workers()),
     ):
@@ -100,7 +102,7 @@ def test_a_step_gains_what_the_formula_says(seed, goal):
 def test_opening_closing_and_the_best_swap_cost_what_is_recomputed(seed):
     rng, n = np.random.default_rng(seed), 9
     costs, fixed_costs = rng.uniform(0.1, 1, (n, 14)), rng.random(n)
-    now, is_open = Annealer(make_core(costs, fixed_costs, 0), rng), np.arange(n) < 2
+    now, is_open = Annealer(make_core(costs, fixed_costs, 0), 1), np.arange(n) < 2
 
     def change(*sites):
         moved = is_open ^ np.isin(np.arange(n), sites)

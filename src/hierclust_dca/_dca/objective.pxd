@@ -17,6 +17,8 @@ cdef class Smoothed(Arena):
     cdef Rows row_tile
     cdef Floats total_center, site_gaps
     cdef Ints sites  # each row's nearest site; the last pass's is a good first guess
+    cdef Rows trunk_slopes
+    cdef Ints listed
     cdef Index n_near
     cdef Ints near_rows  # the rows of the variable that matter to a block
     cdef Rows lengths  # from those rows to the block's nodes
@@ -32,7 +34,6 @@ cdef class Smoothed(Arena):
     cdef Floats reaches  # the longest access link of each block
     cdef Rows last  # the variable
     cdef Floats moves  # of each row since then
-
 
 
 cdef double evaluate(Smoothed f, Rows centers, Tiles slopes) noexcept nogil

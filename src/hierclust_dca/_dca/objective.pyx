@@ -9,33 +9,48 @@ is one more convex function in its minimum.
 from .._distances.measuring cimport link_length, measure
 from .._distances.smoothing cimport smooth
 from .._model.scan cimport SHRINK, view_blocks
-from .._runtime.views cimport add_up, choose, indicator, largest, set_column, shortest, vectorised
+from .._runtime.views cimport (
+    add_up, choose, indicator, largest, set_column, shortest, vectorised
+)
+
+cdef double GROWTH = 1.05  # of a block's reach in one pass, as a guess
 
 cdef enum:
     MOST_BOUNDS = 1 << 20
+
+
+cdef struct Pull:
+    double length, pull, push
 
 
 cdef class Smoothed(Arena):
     """f_λμ on a layout. Set λ and μ before a pass."""
 
     def __init__(self, layout, hub, is_site, Index any_site):
-        self.blocks, self.n_clusters = view_blocks(self, layout.relaxed), layout.n_clusters
+        self.blocks = view_blocks(self, layout.relaxed)
+        self.n_clusters = layout.n_clusters
         self.tau, self.bump_range = layout.objective.trunk_pull, layout.norm.bump_range
         self.hub, self.is_site = self.floats(hub), self.rows(is_site)
         n_rows, n, width = self.hub.size, self.blocks.points.width, self.blocks.width
         self.row_tile, self.total_center = self.new_rows(n, n_rows), self.new_floats(n)
         self.moves, self.site_gaps = self.new_floats(n_rows), self.new_floats(n_rows)
         self.sites = self.new_ints(n_rows).fill(any_site)
-        self.near_rows, self.lengths = self.new_ints(n_rows), self.new_rows(n_rows, width)
-        self.gaps = self.new_floats(n_rows)
+        self.near_rows = self.new_ints(n_rows)
+        self.lengths = self.new_rows(n_rows, width)
+        self.gaps, self.listed = self.new_floats(n_rows), self.new_ints(n_rows)
+        self.trunk_slopes = self.new_rows(2, n)
         self.owners, self.least = self.new_ints(width), self.new_floats(width)
-        self.links.pull, self.links.push = self.new_floats(width), self.new_floats(width)
+        self.links.pull = self.new_floats(width)
+        self.links.push = self.new_floats(width)
         n_lines = self.blocks.size if self.blocks.size * n_rows <= MOST_BOUNDS else 1
         self.bounds = self.new_rows(n_lines, n_rows)
-        self.reaches, self.last = self.new_floats(self.blocks.size), self.new_rows(n_rows, n)
+        self.reaches = self.new_floats(self.blocks.size)
+        self.last = self.new_rows(n_rows, n)
 
 
-cdef inline void note_site(Smoothed f, Index b, Index row, Floats lengths) noexcept nogil:
+cdef inline void note_site(
+    Smoothed f, Index b, Index row, Floats lengths
+) noexcept nogil:
     """Note a block's site that is nearer to a row than any so far."""
     gap, is_site = f.site_gaps[row], f.is_site[b]
     for i in range(lengths.size):
@@ -45,16 +60,16 @@ cdef inline void note_site(Smoothed f, Index b, Index row, Floats lengths) noexc
 
 
 cdef inline Floats bound_rows(Smoothed f, Index b) noexcept nogil:
-    """Return for each row a lower bound on its links to a block, and guess the reach."""
+    """Return a lower bound on each row's links to a block, and guess the reach."""
     blocks, bounds, moves = &f.blocks, f.bounds[min(b, f.bounds.size - 1)], f.moves
     if f.remembers:
         for row in range(bounds.size):
             bounds[row] -= moves[row]
         return bounds
     measure(&blocks.metric, f.row_tile, blocks.proxies[b], bounds)
-    f.reaches[b], radius = shortest(bounds.head(f.n_clusters)), blocks.radii[b]
+    f.reaches[b] = shortest(bounds.head(f.n_clusters))
     for row in range(bounds.size):
-        bounds[row] = bounds[row] * SHRINK - radius
+        bounds[row] *= SHRINK
     return bounds
 
 
@@ -70,19 +85,30 @@ cdef inline void meet_row(Smoothed f, Index b, Index row, Floats center) noexcep
             least[i] = min(best, length)
 
 
+cdef inline Ints rows_between(
+    Smoothed f, Floats bounds, double least, double most
+) noexcept nogil:
+    """List the rows that may be nearer than their site or `most`, but not `least`."""
+    cdef Index count = 0
+    rows, site_gaps = f.listed, f.site_gaps
+    for row in range(bounds.size):
+        rows[count], bound, gap = row, bounds[row], site_gaps[row]
+        count += (bound <= max(most, gap)) & ((least < 0.0) | (bound > max(least, gap)))
+    return rows.head(count)
+
+
 cdef inline void assign_block(Smoothed f, Index b, Rows centers) noexcept nogil:
     """Find the rows that matter to a block, its owners, and nearer sites in it."""
     bounds, site_gaps, f.n_near = bound_rows(f, b), f.site_gaps, 0
     f.owners.fill(centers.size)
     f.least.assign(f.blocks.unserved_costs[b])
-    guess = max(f.reaches[b], f.mu * f.bump_range)
-    for row in range(bounds.size):
-        if bounds[row] <= max(guess, site_gaps[row]):
-            meet_row(f, b, row, centers[row])
+    guess = max(f.reaches[b] * GROWTH, f.mu * f.bump_range)
+    for row in rows_between(f, bounds, -1.0, guess):
+        meet_row(f, b, row, centers[row])
     reach = largest(f.least)
     if reach > guess:
-        for row in range(f.n_clusters):
-            if max(guess, site_gaps[row]) < bounds[row] <= reach:
+        for row in rows_between(f, bounds, guess, reach):
+            if bounds[row] <= reach:
                 meet_row(f, b, row, centers[row])
                 reach = largest(f.least)
     f.reaches[b] = reach
@@ -123,13 +149,33 @@ cdef inline double add_block(
     return value
 
 
-cdef double add_link(
-    Smoothed f, Floats end, Floats point, double pull, double push, Rows slopes
+cdef inline double add_link(
+    Smoothed f, Floats end, Floats point, Pull link, Rows slopes
 ) noexcept nogil:
     """Add one link's pull on `point`."""
-    length, tile = link_length(&f.blocks.metric, end, point), end.reshaped(end.size, 1)
-    links = Pulls(Floats(&length, 1), Floats(&pull, 1), Floats(&push, 1))
+    links = Pulls(Floats(&link.length, 1), Floats(&link.pull, 1), Floats(&link.push, 1))
+    tile = end.reshaped(end.size, 1)
     return smooth(&f.blocks.metric, tile, point, &links, slopes, f.mu)
+
+
+cdef double add_trunk(Smoothed f, Rows centers, Tiles slopes) noexcept nogil:
+    """Each link pulls on both its ends, and the total center passes its pull on."""
+    total, shared = f.total_center, slopes[centers.size]
+    own, value = f.trunk_slopes, 0.0
+    measure(&f.blocks.metric, f.row_tile, total, f.gaps)
+    for row in range(f.n_clusters):
+        own.flat().fill(0.0)
+        value += add_link(f, total, centers[row], Pull(f.gaps[row], f.tau, f.tau), own)
+        for j in range(total.size):
+            slopes[row][0][j] += own[0][j]
+            slopes[row][1][j] += own[1][j]
+            shared[0][j] -= own[0][j]
+            shared[1][j] += own[1][j]
+    for row in range(centers.size):
+        for j in range(total.size):
+            slopes[row][0][j] += f.hub[row] * shared[0][j]
+            slopes[row][1][j] += f.hub[row] * f.hub[row] * shared[1][j]
+    return value
 
 
 cdef double evaluate(Smoothed f, Rows centers, Tiles slopes) noexcept nogil:
@@ -138,7 +184,7 @@ cdef double evaluate(Smoothed f, Rows centers, Tiles slopes) noexcept nogil:
     `slopes` is (n_rows + 1, 2, n); the total center's are summed in its last row.
     """
     blocks, n_rows, n = &f.blocks, centers.size, centers.width
-    total, shared = f.total_center.fill(0.0), slopes[n_rows]
+    total = f.total_center.fill(0.0)
     slopes.rows.flat().fill(0.0)
     for row in range(n_rows):
         center, site = centers[row], blocks.points[f.sites[row]]
@@ -156,12 +202,6 @@ cdef double evaluate(Smoothed f, Rows centers, Tiles slopes) noexcept nogil:
 
     for row in range(n_rows):
         center, site = centers[row], blocks.points[f.sites[row]]
-        value += add_link(f, site, center, f.penalty, 0.0, slopes[row])
-        if row < f.n_clusters:  # a trunk link pulls on both its ends
-            value += add_link(f, total, center, f.tau, f.tau, slopes[row])
-            add_link(f, center, total, f.tau, f.tau, shared)
-    for row in range(n_rows):
-        for j in range(n):
-            slopes[row][0][j] += f.hub[row] * shared[0][j]
-            slopes[row][1][j] += f.hub[row] * f.hub[row] * shared[1][j]
-    return value
+        link = Pull(f.site_gaps[row], f.penalty, 0.0)
+        value += add_link(f, site, center, link, slopes[row])
+    return value + add_trunk(f, centers, slopes)

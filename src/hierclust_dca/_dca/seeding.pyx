@@ -1,30 +1,24 @@
 """Greedy k-means++ seeding on unsquared distances."""
 
 from .._model.scan cimport (
-    Blocks,
-    Levels,
-    make_levels,
-    measure_access,
-    measure_bounds,
-    saving,
-    view_blocks,
+    Blocks, Levels, make_levels, measure_access, measure_bounds, saving, view_blocks
 )
+from .._runtime.lehmer cimport draw
 from .._runtime.stop cimport ABORT
 from .._runtime.views cimport (
-    INF, largest, Arena, Floats, Index, add_up, dot, int_array, vectorised
+    INF, Arena, Floats, Index, add_up, dot, int_array, largest, vectorised
 )
 
 
-def seed(layout, site_costs, lots, stop):
+def spread_nodes(layout, site_costs, Index n_trials, Index seed, stop):
     """Return k nodes, the fixed centers first, and the mean link to them.
 
-    Each slot has a row of random lots. Of the nodes that they draw, the one that saves
-    most beyond its cost is taken.
+    Of the nodes drawn for a slot, the one that saves most beyond its cost is taken.
     """
     arena = Arena()
     blocks, signal = view_blocks(arena, layout.relaxed), arena.signal(stop)
-    costs, draws = arena.floats(site_costs), arena.rows(lots)
-    fixed, chosen = arena.ints(layout.fixed_centers), arena.new_ints(draws.size).fill(0)
+    costs, k = arena.floats(site_costs), layout.n_clusters
+    fixed, chosen = arena.ints(layout.fixed_centers), arena.new_ints(k).fill(0)
     levels, shares = make_levels(arena, &blocks), arena.new_floats(blocks.size)
     with nogil:
         for b in range(blocks.size):
@@ -34,11 +28,11 @@ def seed(layout, site_costs, lots, stop):
             if signal[0] == ABORT:
                 break
             # The first center is left to chance, which keeps the restarts diverse.
-            trials = draws[slot].head(1 if slot == 0 or signal[0] else draws.width)
+            count = 1 if slot == 0 or signal[0] else n_trials
             if slot < fixed.size:
                 chosen[slot] = fixed[slot]
             else:
-                chosen[slot] = best_drawn(&blocks, &levels, shares, costs, trials)
+                chosen[slot] = best_drawn(&blocks, &levels, shares, costs, count, &seed)
             vectorised(lower_levels(&blocks, levels, shares, chosen[slot]))
     return int_array(chosen), add_up(shares) / add_up(blocks.weights.flat())
 
@@ -57,13 +51,18 @@ cdef Index draw_node(
 
 
 cdef Index best_drawn(
-    Blocks* blocks, Levels* levels, Floats shares, Floats costs, Floats trials
+    Blocks* blocks,
+    Levels* levels,
+    Floats shares,
+    Floats costs,
+    Index count,
+    Index* seed,
 ) noexcept nogil:
     """`shares` is each block's cost."""
     cdef Index best = -1
     total, most = add_up(shares), -INF
-    for lot in trials:
-        node = draw_node(blocks, levels, shares, lot * total)
+    for _ in range(count):
+        node = draw_node(blocks, levels, shares, draw(seed) * total)
         saved = saving(blocks, levels, node) - costs[node]
         if saved > most or best < 0:
             best, most = node, saved
@@ -81,4 +80,5 @@ cdef inline Index lower_levels(
             values = levels.values[b]
             for i in range(lengths.size):
                 values[i] = min(values[i], lengths[i])
-            shares[b], levels.maxima[b] = dot(blocks.weights[b], values), largest(values)
+            shares[b] = dot(blocks.weights[b], values)
+            levels.maxima[b] = largest(values)

@@ -10,7 +10,7 @@ from .run import Run
 
 
 def snap(layout: Layout, run: Run) -> Ints:
-    """Return the nearest site of each center.
+    """Return the nearest site of each center: the fixed ones, and the rest in order.
 
     Of centers that want one site the nearest gets it; the others take the nearest
     site that is left.
@@ -26,4 +26,5 @@ def snap(layout: Layout, run: Run) -> Ints:
             losers += [] if is_free[choices[center]] else [center]
             is_free[choices[center]] = False
         choices[losers] = take_nearest(relaxed, centers[losers], is_free)
+    choices.sort()
     return np.concatenate([layout.fixed_centers, choices])

@@ -8,7 +8,7 @@ from .._distances.pairs import distances
 from .._model.blocks import Layout
 from .._runtime.stop import Stop
 from .._typing import Floats
-from .seeding import seed
+from .seeding import spread_nodes
 
 
 def guess_fixed_costs(layout: Layout) -> Floats:
@@ -24,7 +24,7 @@ def guess_fixed_costs(layout: Layout) -> Floats:
 
 
 def spread_start(
-    layout: Layout, fixed_costs: Floats, rng: np.random.Generator, stop: Stop
+    layout: Layout, fixed_costs: Floats, seed: int, stop: Stop
 ) -> tuple[Floats, float]:
     """Choose k nodes by greedy k-means++ seeding on unsquared distances.
 
@@ -34,7 +34,7 @@ def spread_start(
     blocks, k = layout.relaxed, layout.n_clusters
     # Fewer nodes are drawn for each center where they are dear.
     n_trials = max(min(512 // blocks.n_features, 3200 // k, 32), 8)
-    chosen, typical = seed(layout, fixed_costs, rng.random((k, n_trials)), stop)
+    chosen, typical = spread_nodes(layout, fixed_costs, n_trials, seed, stop)
     stop.check()
     return blocks.points[chosen], typical
 

@@ -25,7 +25,8 @@ cdef class Stepper(Smoothed):
         self.accelerated, self.tol = solver.accelerated, solver.tol
         self.free, self.centers = self.mask(free), self.rows(variable, WRITE)
         n_rows, n = self.centers.size, self.centers.width
-        self.trial, self.slopes = self.new_rows(n_rows, n), self.new_tiles(n_rows + 1, 2, n)
+        self.trial = self.new_rows(n_rows, n)
+        self.slopes = self.new_tiles(n_rows + 1, 2, n)
         self.trial_slopes = self.new_tiles(n_rows + 1, 2, n)
 
     def nearest_sites(self):
@@ -41,9 +42,10 @@ cdef class Stepper(Smoothed):
         self.left, self.right = self.floats(inverse.left), self.floats(inverse.right)
         if self.values.size <= most:
             self.values = self.new_floats(most + 1)
+        values = self.values.head(most + 1)
         with nogil:
-            n_steps, n_passes, goes_on = descend(self, self.values.head(most + 1), signal)
-        return float_array(self.values.head(n_steps + 1)), n_passes, goes_on
+            n_steps, n_passes, goes_on = descend(self, values, signal)
+        return float_array(values.head(n_steps + 1)), n_passes, goes_on
 
 
 cdef void step(Stepper f, double length) noexcept nogil:

@@ -15,7 +15,7 @@ from .euclidean import euclidean_norm
 from .measuring import Routine
 from .metric import symmetric_metric
 from .products import nearest_squares, screens_by_product, squared_norms, squares_among
-from .source import Bounds, Context, Promises, ball_bounds
+from .source import Context, Promises
 from .survey import Extent
 
 _LONGEST = 2.0 + 1e-9
@@ -62,8 +62,3 @@ class Cosine(Coordinates):
 
     def extent(self, points: Floats) -> Extent:
         return Extent(_LONGEST)
-
-    def bounds(self, blocks: Floats, pivots: Floats) -> Bounds:
-        # A chord c is at most 2, so c² / 2 changes at most twice as much as c.
-        chords = ball_bounds(self.norm.metric, blocks, pivots)
-        return Bounds(self.metric, pivots, 2.0 * chords.radii, chords.diameter**2 / 2)

@@ -3,13 +3,13 @@
 from libc.math cimport sqrt
 
 from .._runtime.views cimport (
-    INF, READ, WRITE, Arena, Floats, Index, Ints, Rows, squared_distance, vectorised
+    INF, READ, WRITE, Arena, Floats, Index, squared_distance, vectorised
 )
 from .links cimport Links, view_links
 
 import numpy as np
 
-cdef double CANCELLED = 1e-4  # of the sizes: a smaller distance has lost too many digits
+cdef double CANCELLED = 1e-4  # of the sizes: a smaller one has lost too many digits
 
 
 def settle_nearest(points, parents, scores, double rounding, double offset):

@@ -16,7 +16,9 @@ cdef enum:
     STRIP = 32  # points whose sums stay in registers while the features go by
 
 # Taylor's series of asin(x) / x in x²: exact to rounding up to x = 1/2.
-cdef double[N_TERMS] SERIES = [comb(2 * n, n) / (4**n * (2 * n + 1)) for n in [*range(N_TERMS)]]
+cdef double[N_TERMS] SERIES
+for term in range(N_TERMS):
+    SERIES[term] = comb(2 * term, term) / (4.0**term * (2 * term + 1))
 
 
 cdef Metric view_metric(Arena arena, metric) except *:
@@ -146,11 +148,31 @@ cdef inline void read_table(
             out[i] = look_up(&metric, row, columns[i])
 
 
+cdef inline Index measure_gaps(
+    Rows tile, Floats box, bint is_squared, Floats out
+) noexcept nogil:
+    """Compare boxes with a point, or points with a box, by their nearest places."""
+    n = min(tile.size, box.size)
+    out.fill(0.0)
+    for f in range(n):
+        lows, highs = tile[f], tile[tile.size - n + f]
+        low, high = box[f], box[box.size - n + f]
+        for i in range(out.size):
+            gap = positive(max(lows[i] - high, low - highs[i]))
+            out[i] += gap * gap if is_squared else gap
+
+
 cdef Index run_routine(
     Routine routine, Metric* metric, Rows tile, Floats point, Floats out, Phase phase
 ) noexcept nogil:
-    """Write a value for each point of the tile, at the start of `out`."""
+    """Write a value for each point of the tile, at the start of `out`.
+
+    Either side may be boxes, with twice the features: two opposite corners.
+    """
     out = out.head(tile.width)
+    if tile.size != point.size:
+        vectorised(measure_gaps(tile, point, routine != GRID, out))
+        phase = FINISH
     if routine == PLANE:
         return vectorised(measure_plane(tile, point, out, phase))
     if routine == SPACE:

@@ -1,7 +1,7 @@
 """Links from many points to a few parents, for callers in Python."""
 
 from .._runtime.views cimport (
-    INF, WRITE, Arena, Floats, Index, Ints, Rows, choose, largest, set_column, vectorised
+    INF, WRITE, Arena, Floats, Index, Ints, Rows, choose, set_column, vectorised
 )
 from .measuring cimport COMPARE, FINISH, Metric, measure, run_routine, view_metric
 
@@ -19,12 +19,12 @@ cdef class Tiling(Arena):
     cdef Floats values, least
     cdef Ints winners
 
-    def __init__(self, metric, points, parents, Index width=0):
+    def __init__(self, metric, points, parents):
         self.metric = view_metric(self, metric)
         self.points, self.parents = self.rows(points), self.rows(parents)
         # Whole vectors only, so that a point's distance never depends on its position.
         m, n = self.points.size, self.points.width
-        width = width or 32 * max(1, min(TILE_ENTRIES // (32 * n), (m + 31) // 32, 8))
+        width = 32 * max(1, min(TILE_ENTRIES // (32 * n), (m + 31) // 32, 8))
         self.tile, self.winners = self.new_rows(n, width), self.new_ints(width)
         self.values, self.least = self.new_floats(width), self.new_floats(width)
         self.tile.flat().fill(0.0)
@@ -41,7 +41,8 @@ cdef inline Index load(Tiling work, Index first) noexcept nogil:
 
 def distances(metric, points, parents):
     """Return the (n_parents, n_points) matrix of lengths."""
-    work, result = Tiling(metric, points, parents), np.empty((len(parents), len(points)))
+    work = Tiling(metric, points, parents)
+    result = np.empty((len(parents), len(points)))
     out = work.rows(result, WRITE)
     cdef Index first = 0
     with nogil:
@@ -108,14 +109,16 @@ def summed_distances(metric, points, parents):
     return result
 
 
-def farthest_members(metric, blocks, pivots):
-    """Return the longest link from the points of each block to its pivot."""
-    work = Tiling(metric, blocks.reshape(-1, blocks.shape[2]), pivots, blocks.shape[1])
-    result = np.empty(len(pivots))
-    radii = work.floats(result, WRITE)
+def boxes_around(tiles):
+    """Return for each tile its least coordinates, and then its greatest."""
+    arena = Arena()
+    points, result = arena.tiles(tiles), np.empty((len(tiles), 2 * tiles.shape[1]))
+    boxes, n = arena.rows(result, WRITE), points.height
     with nogil:
-        for b in range(radii.size):
-            load(work, b * work.tile.width)
-            measure(&work.metric, work.tile, work.parents[b], work.values)
-            radii[b] = largest(work.values)
+        for t in range(points.size):
+            for f in range(n):
+                low, high = INF, -INF
+                for coordinate in points[t][f]:
+                    low, high = min(low, coordinate), max(high, coordinate)
+                boxes[t][f], boxes[t][n + f] = low, high
     return result

@@ -10,7 +10,7 @@ import numpy as np
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
 from .metric import Metric
-from .pairs import distances, farthest_members, nearest
+from .pairs import boxes_around, distances, nearest
 from .survey import Extent
 
 Result = TypeVar("Result")
@@ -64,11 +64,10 @@ class Embedding(NamedTuple):
 
 
 class Bounds(NamedTuple):
-    """No link from a block's node is shorter than its proxy's, less its radius."""
+    """No link from a block's node is shorter than its proxy's."""
 
     metric: Metric
     proxies: Floats
-    radii: Floats
     diameter: float  # no link is longer, missing ones aside
 
 
@@ -165,10 +164,10 @@ class Source(Ruler, ABC):
         # Unrelated irrational entries keep the points of a lattice apart.
         return np.cos(1.0 + np.arange(self.identities(slice(1)).shape[1]))
 
-    def bounds(self, blocks: Floats, pivots: Floats) -> Bounds:
-        """Return the bounds of blocks of points, each with a central one."""
-        assert self.promises.triangle_inequality
-        return ball_bounds(self.metric, blocks, pivots)
+    def bounds(self, tiles: Floats) -> Bounds:
+        """Return the bounds of the blocks of some points."""
+        assert self.promises.coordinates
+        return box_bounds(self.metric, tiles)
 
     def extent(self, points: Floats) -> Extent:
         """Return the range of the links among some points."""
@@ -233,8 +232,9 @@ class Source(Ruler, ABC):
         return self.X.take(rows, axis=0)  # several times faster on narrow rows
 
 
-def ball_bounds(metric: Metric, blocks: Floats, pivots: Floats) -> Bounds:
-    """Return the bounds that the triangle inequality gives."""
-    radii = farthest_members(metric, blocks, pivots)
-    radius = float((distances(metric, pivots, pivots[:1])[0] + radii).max())
-    return Bounds(metric, pivots, radii, 2.0 * radius)
+def box_bounds(metric: Metric, tiles: Floats) -> Bounds:
+    """Return the bounds of some tiles of coordinates: the box around each."""
+    boxes, n = boxes_around(tiles), tiles.shape[1]
+    corners = boxes[:, :n].min(0, keepdims=True), boxes[:, n:].max(0, keepdims=True)
+    diagonal = float(distances(metric, *corners)[0, 0])
+    return Bounds(metric, boxes, 2.0 * diagonal)

@@ -57,8 +57,9 @@ class Table(Grid):
     def embed(self, points: Floats, is_site: Mask) -> Embedding:
         return embed_by_landmarks(self, points, is_site)
 
-    def bounds(self, blocks: Floats, pivots: Floats) -> Bounds:
+    def bounds(self, tiles: Floats) -> Bounds:
         """Return a table of each block's shortest link to each parent."""
+        blocks = tiles.transpose(0, 2, 1)
         rows, n_parents = self._places(blocks, ROW), self.X.shape[1]
         if self._is_transposed:
             least = np.empty((n_parents, len(blocks)), self.X.dtype)
@@ -72,7 +73,7 @@ class Table(Grid):
         numbers = np.arange(len(blocks))
         metric = self._metric_of(least, symmetric=False)
         proxies = self._pair(numbers, np.zeros_like(numbers))
-        return Bounds(metric, proxies, np.zeros(len(blocks)), self._extent.longest)
+        return Bounds(metric, proxies, self._extent.longest)
 
     def _metric_of(self, table: Floats, symmetric: bool) -> Metric:
         down, along = Routine.DOWN, Routine.ALONG

@@ -14,7 +14,7 @@ from .._runtime.views cimport (
 import numpy as np
 
 cdef enum:
-    KNAPSACK_STATES = 512  # whole loads seldom need more, and with others little is left
+    KNAPSACK_STATES = 512  # whole loads seldom need more; with others little is left
     KNAPSACK_ITEMS = 128  # with more, a site's continuous knapsack is nearly exact
     MOST_FLIPS = 62  # the bits of a state
 
@@ -48,14 +48,16 @@ def pack_sites(site_links, capacities, multipliers, double rebate):
     result = np.empty(n_sites), np.empty(n_sites), np.empty(len(site_links.ends))
     values, duals = arena.floats(result[0], WRITE), arena.floats(result[1], WRITE)
     taken, u = arena.floats(result[2], WRITE), arena.floats(multipliers)
-    links, limits = view_links(arena, site_links, READ), view_capacities(arena, capacities)
+    links = view_links(arena, site_links, READ)
+    limits = view_capacities(arena, capacities)
     items = make_items(arena, np.diff(site_links.starts).max(initial=0) + 1)
     states = make_states(arena)
     cdef Index count
     cdef (double, double) packed
     with nogil:
         for site in range(n_sites):
-            owner, least, most = limits.owners[site], limits.least[site], limits.most[site]
+            owner, least = limits.owners[site], limits.least[site]
+            most = limits.most[site]
             first, last, count = links.starts[site], links.starts[site + 1], 0
             for entry in range(first, last):
                 node = links.ends[entry]

@@ -2,6 +2,7 @@
 
 import copy
 import math
+import threading
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
@@ -25,6 +26,7 @@ _MOST = {"n_stages": 10**5, "radial_search": 10**5}
 # And these make a fit of a few rows take hours. max_iter does so only with tol=0.
 _MOST_UNTIMED = {"n_init": 10**6, "effort": 10**6, "max_iter": 10**7}
 _MODEL_NUMBERS = dict(enumerate(MODELS, start=1))
+_of_thread = threading.local()
 
 
 @dataclass(frozen=True)
@@ -165,12 +167,22 @@ def read_entropy(random_state: Any) -> Ints:
     if isinstance(random_state, np.random.Generator):
         return random_state.integers(2**31 - 1, size=4)
     try:
-        return check_random_state(random_state).randint(2**31 - 1, size=4)
+        return _legacy_generator(random_state).randint(2**31 - 1, size=4)
     except ValueError as error:
         raise ValueError(
             "random_state must be None, an integer from 0 to 2**32 - 1, a Generator or "
             f"a RandomState, but is {random_state!r}."
         ) from error
+
+
+def _legacy_generator(random_state: Any) -> np.random.RandomState:
+    """Seeding a thread's generator again takes a twentieth of the time of a new one."""
+    if not isinstance(random_state, Integral):
+        return check_random_state(random_state)
+    if not hasattr(_of_thread, "generator"):
+        _of_thread.generator = np.random.RandomState()
+    _of_thread.generator.seed(random_state)
+    return _of_thread.generator
 
 
 class _Reader:

@@ -1,14 +1,15 @@
 """Nodes in compact blocks, so that kernels can skip the distant ones."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._distances.metric import Metric
-from .._distances.source import Bounds, Norm, Ruler, ball_bounds
+from .._distances.source import Bounds, Norm, Ruler, box_bounds
 from .._effort import Size
 from .._typing import Floats, Ints, Mask
 from .objective import Objective, Prices
@@ -33,7 +34,6 @@ class Blocks(NamedTuple):
     proxy_metric: Metric  # this and the rest: see `Bounds`
     proxies: Floats
     proxy_tile: Floats
-    radii: Floats
 
 
 @dataclass(frozen=True)
@@ -83,12 +83,18 @@ def make_layout(problem: Problem) -> Layout:
     is_real = np.arange(len(nodes)) < m
     weights = (problem.weights[nodes] * is_real).reshape(-1, width)
 
-    places = embedding.points.take(nodes, axis=0).reshape(len(weights), width, -1)
     unserved_costs = problem.unserved_costs[nodes].reshape(-1, width)
 
     def arrange(
-        metric: Metric, grouped: Floats, bounds: Bounds, terms: Prices, scale: float
+        metric: Metric,
+        points: Floats,
+        bound: Callable[[Floats], Bounds],
+        terms: Prices,
+        scale: float,
     ) -> Blocks:
+        points = points.take(nodes, axis=0)
+        tiles = points.reshape(len(weights), width, -1).transpose(0, 2, 1).copy()
+        bounds = bound(tiles)
         lengths = unserved_costs
         if terms.reach > prices.reach:  # a node beyond the reach pulls no center
             clipped = unserved_costs.clip(max=prices.reach)
@@ -97,8 +103,8 @@ def make_layout(problem: Problem) -> Layout:
             lengths = lengths * (scale / source.scale)
         return Blocks(
             metric=metric,
-            points=grouped.reshape(len(nodes), -1),
-            tiles=np.ascontiguousarray(grouped.transpose(0, 2, 1)),
+            points=points,
+            tiles=tiles,
             weights=weights,
             unserved_costs=lengths,
             ceilings=_ceilings(terms, weights, lengths, bounds.diameter),
@@ -109,17 +115,18 @@ def make_layout(problem: Problem) -> Layout:
             proxy_metric=bounds.metric,
             proxies=bounds.proxies,
             proxy_tile=np.ascontiguousarray(bounds.proxies.T),
-            radii=bounds.radii,
         )
 
     metric = embedding.norm.metric
-    bounds = ball_bounds(metric, places, embedding.points[nodes[pivots]])
+    boxes = partial(box_bounds, metric)
     unlimited = prices._replace(reach=math.inf, penalty=0.0)
-    exact = relaxed = arrange(metric, places, bounds, unlimited, embedding.scale)
+    exact = relaxed = arrange(
+        metric, embedding.points, boxes, unlimited, embedding.scale
+    )
     if metric is not source.metric or prices.penalty:
-        grouped = problem.points[nodes].reshape(len(weights), width, -1)
-        bounds = source.bounds(grouped, problem.points[nodes[pivots]])
-        exact = arrange(source.metric, grouped, bounds, prices, source.scale)
+        exact = arrange(
+            source.metric, problem.points, source.bounds, prices, source.scale
+        )
     roles, positions = problem.roles[nodes[:m]], np.empty(m, np.int64)
     positions[nodes[:m]] = np.arange(m)
     return Layout(

@@ -21,7 +21,8 @@ def project(points, direction, keys):
     Not by BLAS, which may round equal rows differently at different positions.
     """
     arena = Arena()
-    rows, axis, out = arena.rows(points), arena.floats(direction), arena.floats(keys, WRITE)
+    rows, axis = arena.rows(points), arena.floats(direction)
+    out = arena.floats(keys, WRITE)
     with nogil:
         for i in range(rows.size):
             out[i] = dot(rows[i], axis)
@@ -81,7 +82,9 @@ cdef void halve(
     halve(points, entries.part(half, entries.size), width, n_probed, box)
 
 
-cdef inline Index most_central(Rows points, Vector[Keyed] block, Box box) noexcept nogil:
+cdef inline Index most_central(
+    Rows points, Vector[Keyed] block, Box box
+) noexcept nogil:
     """Return the place of the point that is nearest to the middle of their box."""
     cdef Index best = 0
     fit_box(points, block, 1, box)

@@ -1,11 +1,9 @@
 """A tree under search, with each node's two nearest centers kept up to date."""
 
 from .._distances.measuring cimport measure_from
-from .._runtime.views cimport INF, largest, WRITE, choose, dot, set_column, vectorised
+from .._runtime.views cimport INF, WRITE, choose, dot, largest, set_column, vectorised
 from .objective cimport trunk_cost
-from .scan cimport (
-    SHRINK, make_levels, measure_access, measure_bounds, view_blocks
-)
+from .scan cimport SHRINK, make_levels, measure_access, measure_bounds, view_blocks
 
 import numpy as np
 
@@ -16,10 +14,16 @@ cdef class Placement(Arena):
     """The state of a tree in a layout's nodes, still to be updated."""
 
     def __init__(self, layout, tree):
-        self.blocks, self.parents = view_blocks(self, layout.exact), self.ints(tree.parents)
-        self.slots = self.ints(tree.slots, WRITE)  # a new array
-        self.n_servers = len(layout.objective.servers(tree))
-        n_slots, points = self.slots.size, self.blocks.points
+        self.blocks = view_blocks(self, layout.exact)
+        centers, roots = self.ints(tree.centers), self.ints(tree.roots)
+        points = self.blocks.points
+        k, n_slots = centers.size, centers.size + roots.size
+        self.slots = self.new_ints(n_slots)
+        self.parents = self.new_ints(n_slots).fill(-1)
+        self.slots.head(k).assign(centers)
+        self.slots.part(k, n_slots).assign(roots)
+        self.parents.head(k).fill(k)
+        self.n_servers = k + len(layout.objective.serving(tree.roots))
         self.wanted = self.new_ints(n_slots).assign(self.slots)
         self.slot_of = self.new_ints(points.size).fill(-1)
         self.slot_tile = self.new_rows(points.width, n_slots)
@@ -31,7 +35,8 @@ cdef class Placement(Arena):
         self.to_slots = self.new_floats(n_slots)
         n_blocks, width = self.blocks.size, self.blocks.width
         self.owner = self.new_ints(points.size).fill(0).reshaped(n_blocks, width)
-        self.near, self.far = make_levels(self, &self.blocks), self.new_rows(n_blocks, width)
+        self.near = make_levels(self, &self.blocks)
+        self.far = self.new_rows(n_blocks, width)
         self.far.flat().fill(0.0)
         self.far_maxima = self.new_floats(n_blocks).fill(INF)
         self.access = self.new_floats(n_blocks)
@@ -44,6 +49,14 @@ cdef class Placement(Arena):
         return cost
 
 
+def price(layout, tree):
+    """Return `Objective.price` of a tree in a layout, without its distant links."""
+    state = Placement(layout, tree)
+    with nogil:
+        cost = update(state)
+    return layout.objective.priced(tree, cost)
+
+
 def two_nearest(layout, tree):
     """Return each node's nearest server, and how far that and the next one are.
 
@@ -53,7 +66,7 @@ def two_nearest(layout, tree):
     blocks, places = &state.blocks, state.ints(layout.places)
     # A node without weight needs its nearest centers too, as a site.
     blocks.ceilings = state.new_rows(blocks.size, blocks.width)
-    result = np.empty(places.size, np.int64), np.empty(places.size), np.empty(places.size)
+    result = np.empty(places.size, np.int64), *np.empty((2, places.size))
     labels = state.ints(result[0], WRITE)
     near, far = state.floats(result[1], WRITE), state.floats(result[2], WRITE)
     with nogil:
@@ -102,10 +115,10 @@ cdef inline Index reassign(Placement state, Index b) noexcept nogil:
     # The two centers nearest to the proxy go first: they rule out most others.
     first, second = two_least(to_slots.head(state.n_servers))
     far.assign(near.assign(blocks.ceilings[b]))
-    farthest, radius = UNREACHED, blocks.radii[b]
+    farthest = UNREACHED
     for turn in range(-2, state.n_servers):
         slot = turn if turn >= 0 else (first if turn == -2 else second)
-        bound = to_slots[slot] * SHRINK - radius
+        bound = to_slots[slot] * SHRINK
         if bound >= farthest or bound > blocks.prices.reach:
             continue
         to_slots[slot] = INF
@@ -140,7 +153,8 @@ cdef double update(Placement state) noexcept nogil:
             measure_slots(state, slots[root])
             for slot in range(slots.size):
                 if state.parents[slot] == root:
-                    state.trunks[slot] = trunk_cost(&blocks.prices, state.to_slots[slot])
+                    length = state.to_slots[slot]
+                    state.trunks[slot] = trunk_cost(&blocks.prices, length)
                     cost += state.trunks[slot] + blocks.opening_costs[slots[slot]]
     for b in range(blocks.size):
         if state.far_maxima[b] == INF:

@@ -12,7 +12,7 @@ cdef struct Blocks:
     Metric metric, proxy_metric
     Rows points, weights, unserved_costs, ceilings, proxies, proxy_tile
     Tiles tiles
-    Floats opening_costs, radii
+    Floats opening_costs
     Ints pivots
     Prices prices
 
@@ -44,9 +44,9 @@ cdef inline void measure_access(
 cdef inline void measure_bounds(Blocks* blocks, Index site, Floats out) noexcept nogil:
     """Write for each block a lower bound on its nodes' access links to a site."""
     measure(&blocks.proxy_metric, blocks.proxy_tile, blocks.points[site], out)
-    radii, reach = blocks.radii, blocks.prices.reach
+    reach = blocks.prices.reach
     for b in range(out.size):
-        bound = out[b] * SHRINK - radii[b]
+        bound = out[b] * SHRINK
         out[b] = bound if bound <= reach else INF
 
 

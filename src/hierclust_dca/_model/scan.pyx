@@ -21,7 +21,6 @@ cdef Blocks view_blocks(Arena arena, blocks) except *:
     view.proxy_metric = view_metric(arena, blocks.proxy_metric)
     view.proxies = arena.rows(blocks.proxies)
     view.proxy_tile = arena.rows(blocks.proxy_tile)
-    view.radii = arena.floats(blocks.radii)
     view.size, view.width = view.weights.size, view.weights.width
     return view
 
@@ -102,7 +101,7 @@ def take_nearest(normed, places, free):
             measure(&blocks.metric, blocks.proxy_tile, points[turn], bounds)
             least = INF
             for b in range(blocks.size):
-                if bounds[b] * SHRINK - blocks.radii[b] >= least:
+                if bounds[b] * SHRINK >= least:
                     continue
                 measure(&blocks.metric, blocks.tiles[b], points[turn], lengths)
                 for i in range(lengths.size):

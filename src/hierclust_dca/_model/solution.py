@@ -54,12 +54,6 @@ class Solution:
         """The centers and the roots in one array, for code that moves both."""
         return np.concatenate([self.centers, self.roots])
 
-    @property
-    def parents(self) -> Ints:
-        """The slot that each slot's trunk link leads to, and -1 for a root."""
-        k = len(self.centers)
-        return np.array([k] * k + [-1] * len(self.roots))
-
     def moved_to(self, slots: Ints) -> "Solution":
         """Return the tree with other nodes in its slots, not yet priced."""
         return Solution(slots[: len(self.centers)], slots[len(self.centers) :])

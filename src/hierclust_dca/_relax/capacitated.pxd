@@ -10,6 +10,8 @@ cdef struct Capacities:
 
 cdef inline Capacities view_capacities(Arena arena, capacities) except *:
     cdef Capacities view
-    view.loads, view.owners = arena.floats(capacities.loads), arena.ints(capacities.owners)
-    view.least, view.most = arena.floats(capacities.least), arena.floats(capacities.most)
+    view.loads = arena.floats(capacities.loads)
+    view.owners = arena.ints(capacities.owners)
+    view.least = arena.floats(capacities.least)
+    view.most = arena.floats(capacities.most)
     return view

@@ -71,7 +71,8 @@ cdef class LimitedClimb(Climb):
 
 cdef void solve(Knapsacks* sacks, Floats u, Index site, Index end) noexcept nogil:
     """Pack a site's links up to `end`."""
-    links, items, takers, limits = sacks.links, sacks.items, sacks.takers, sacks.capacities
+    links, items = sacks.links, sacks.items
+    takers, limits = sacks.takers, sacks.capacities
     owner, least, most = limits.owners[site], limits.least[site], limits.most[site]
     cdef Index count = 0
     for entry in range(links.starts[site], end):
@@ -87,7 +88,8 @@ cdef void solve(Knapsacks* sacks, Floats u, Index site, Index end) noexcept nogi
 cdef void bring_forward(LimitedClimb climb, Index site) noexcept nogil:
     """Put first the links that a site would take if u rose by two steps."""
     cdef Index end = climb.links.starts[site]
-    nodes, costs, u, scales = climb.links.ends, climb.links.lengths, climb.u, climb.scales
+    nodes, costs = climb.links.ends, climb.links.lengths
+    u, scales = climb.u, climb.scales
     loads, dual, rise = climb.sacks.capacities.loads, climb.sacks.dual, 2 * climb.size
     for entry in range(end, climb.links.starts[site + 1]):
         node, cost = nodes[entry], costs[entry]
@@ -132,7 +134,8 @@ cdef inline Index step_nodes(LimitedClimb climb, double shift) noexcept nogil:
     """All multipliers also move by `shift` for a unit of their load."""
     u, scales, service, usual = climb.u, climb.scales, climb.service, climb.usual_takers
     floors, caps, loads = climb.floors, climb.caps, climb.sacks.capacities.loads
-    size, scale_share, weight = climb.size, climb.scale_share, 1.0 / min(climb.step + 1, 16)
+    size, scale_share = climb.size, climb.scale_share
+    weight = 1.0 / min(climb.step + 1, 16)
     # Full sites all want the same nodes at once, so a step scaled by the present number
     # of takers would drive the multipliers up.
     for node in range(u.size):

@@ -24,7 +24,8 @@ cdef class Climb(Arena):
         self.links = view_links(self, relaxation.links, WRITE)
         self.fixed_costs = self.floats(relaxation.fixed_costs)
         self.is_fixed, self.n_open = self.mask(relaxation.is_fixed), relaxation.n_open
-        self.floors, self.caps = self.floats(relaxation.floors), self.floats(relaxation.caps)
+        self.floors = self.floats(relaxation.floors)
+        self.caps = self.floats(relaxation.caps)
         self.scales = self.floats(relaxation.step_scales, WRITE)
         self.u = self.floats(iterate.multipliers, WRITE)
         self.openings = self.floats(iterate.openings, WRITE)
@@ -97,7 +98,9 @@ cdef void average_openings(Climb climb) noexcept nogil:
         openings[site] += weight * (shares[site] - openings[site])
 
 
-cdef inline double value_of(Links links, Index site, Index end, Floats u) noexcept nogil:
+cdef inline double value_of(
+    Links links, Index site, Index end, Floats u
+) noexcept nogil:
     value = 0.0
     for entry in range(links.starts[site], end):
         value += max(0.0, u[links.ends[entry]] - links.lengths[entry])
@@ -107,7 +110,8 @@ cdef inline double value_of(Links links, Index site, Index end, Floats u) noexce
 cdef inline void bring_forward(Climb climb, Index site) noexcept nogil:
     """Put first a site's links that a multiplier may soon exceed."""
     cdef Index end = climb.links.starts[site]
-    nodes, costs, u, scales = climb.links.ends, climb.links.lengths, climb.u, climb.scales
+    nodes, costs = climb.links.ends, climb.links.lengths
+    u, scales = climb.u, climb.scales
     size, pull = climb.size, 0.0
     for entry in range(end, climb.links.starts[site + 1]):
         node, cost = nodes[entry], costs[entry]
@@ -142,7 +146,8 @@ cdef inline Index step_sites(Climb climb) noexcept nogil:
 
 cdef inline Index step_nodes(Climb climb) noexcept nogil:
     u, scales, service = climb.u, climb.scales, climb.service
-    floors, caps, size, scale_share = climb.floors, climb.caps, climb.size, climb.scale_share
+    floors, caps = climb.floors, climb.caps
+    size, scale_share = climb.size, climb.scale_share
     for node in range(u.size):
         lack = (1.0 - service[node].served) / max(service[node].n_takers, 1.0)
         u[node] = min(max(u[node] + size * scales[node] * lack, 0.0), caps[node])

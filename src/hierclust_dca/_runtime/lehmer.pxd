@@ -7,10 +7,6 @@ cdef enum:
     MODULUS = 2147483647
 
 
-cdef inline Index seed_from(rng) except -1:
-    return rng.integers(1, <Index>MODULUS)
-
-
 cdef inline double draw(Index* seed) noexcept nogil:
     """Return a random number between 0 and 1."""
     seed[0] = <unsigned long long>seed[0] * 48271 % <unsigned long long>MODULUS

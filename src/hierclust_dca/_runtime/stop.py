@@ -5,7 +5,7 @@ import threading
 import time
 from array import array
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 from .clock import now
@@ -47,9 +47,12 @@ class Stop:
                 self.signal[0] = GO_ON if self.seconds_left > 0 else HURRY
             self._changed.notify()
 
-    @contextmanager
-    def keeping(self, seconds: float) -> Iterator[None]:
+    def keeping(self, seconds: float) -> AbstractContextManager[None]:
         """Keep some seconds back from a stage."""
+        return self._reserved(seconds) if seconds else nullcontext()
+
+    @contextmanager
+    def _reserved(self, seconds: float) -> Iterator[None]:
         self.reserve(seconds)
         try:
             yield

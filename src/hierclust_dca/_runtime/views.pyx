@@ -1,7 +1,8 @@
 """The memory of kernels: views of NumPy's arrays, and scratch."""
 
-from cpython.buffer cimport PyBUF_RECORDS_RO, PyBuffer_IsContiguous, PyBuffer_Release
-from cpython.buffer cimport PyObject_GetBuffer
+from cpython.buffer cimport (
+    PyBUF_RECORDS_RO, PyBuffer_IsContiguous, PyBuffer_Release, PyObject_GetBuffer
+)
 from libc.string cimport memset, strchr
 
 import numpy as np

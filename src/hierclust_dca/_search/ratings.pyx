@@ -48,7 +48,8 @@ cdef void open_greedily(
     """Open each site unless earlier ones hold more than a share of its value."""
     is_taken.fill(False)
     for site in order:
-        first, last, value, shared = links.starts[site], links.starts[site + 1], 0.0, 0.0
+        first, last = links.starts[site], links.starts[site + 1]
+        value, shared = 0.0, 0.0
         for entry in range(first, last):
             node = links.ends[entry]
             margin = positive(u[node] - links.lengths[entry])

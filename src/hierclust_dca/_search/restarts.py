@@ -1,7 +1,7 @@
 """The restarts: each is a start, the DCA, snapping, and a descent."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,13 +13,15 @@ from .._dca.starts import guess_fixed_costs, radial_starts, random_start, spread
 from .._distances.coordinates import LONGEST
 from .._input.settings import Settings
 from .._model.blocks import Layout
+from .._model.placement import price
 from .._model.problem import Problem
 from .._model.root import rooted_in
 from .._model.sample import Sample
 from .._model.solution import Solution
+from .._runtime.seeds import draw_seeds
 from .._runtime.stop import Stop
 from .._runtime.workers import Workers
-from .._typing import Floats
+from .._typing import Floats, Ints
 from .nearest.descent import descend
 
 _RESTARTS_PER_BATCH = 256  # so that n_init reserves no memory that it may not use
@@ -36,6 +38,22 @@ class Plan:
     settings: Settings
     fixed_costs: Floats
     first_start: Floats  # the user's for all restarts, or else the first one's
+    # Restarts of few centers often snap to the same ones.
+    _rooted: dict[bytes, Solution] = field(default_factory=dict)
+    _descended: dict[bytes, Solution] = field(default_factory=dict)
+
+    def rooted(self, centers: Ints) -> Solution:
+        """Return the tree of some centers of the layout, in the problem's nodes."""
+        if (key := centers.tobytes()) not in self._rooted:
+            tree = price(self.layout, rooted_in(self.layout, centers))
+            self._rooted[key] = tree.renumbered(self.layout.nodes)
+        return self._rooted[key]
+
+    def descended(self, tree: Solution, stop: Stop) -> Solution:
+        """Return where a descent from such a tree ends."""
+        if (key := tree.centers.tobytes()) not in self._descended:
+            self._descended[key] = descend(self.searched, tree, stop)
+        return self._descended[key]
 
     def __sizeof__(self) -> int:
         # joblib's Dask backend sends an argument once only if it looks large.
@@ -69,8 +87,8 @@ def run_restarts(
             announce(restart.tree.cost)
 
     for first in range(0, n_init, _RESTARTS_PER_BATCH):
-        streams = enumerate(rng.spawn(min(_RESTARTS_PER_BATCH, n_init - first)), first)
-        calls = [(plan, number, stream, workers.stop) for number, stream in streams]
+        seeds = draw_seeds(rng, min(_RESTARTS_PER_BATCH, n_init - first))
+        calls = [(plan, first + i, seed, workers.stop) for i, seed in enumerate(seeds)]
         restarts += filter(None, workers.distribute(_run_restart, calls, keep, is_tiny))
         if workers.stop.is_time_up():
             break
@@ -145,7 +163,7 @@ def _make_plan(
     problem, layout = sample.problem, sample.layout
     assert layout
     fixed_costs = guess_fixed_costs(layout)
-    start, typical = spread_start(layout, fixed_costs, rng, stop)
+    start, typical = spread_start(layout, fixed_costs, draw_seeds(rng, 1)[0], stop)
     stages = settings.schedule.stages(typical, layout.relaxed_scale)
     # Model I ties the root to the centroid, which a fixed root overrules.
     model = MODELS["II" if len(layout.fixed_roots) else settings.model]
@@ -159,32 +177,30 @@ def _make_plan(
     return Plan(layout, searched, Dca(layout, solver), settings, fixed_costs, start)
 
 
-def _run_restart(
-    plan: Plan, number: int, rng: np.random.Generator, stop: Stop
-) -> Restart | None:
+def _run_restart(plan: Plan, number: int, seed: int, stop: Stop) -> Restart | None:
     """Run one restart. It may run in another process."""
     if number and stop.is_time_up():
         return None
     settings, layout = plan.settings, plan.layout
     starts: Iterable[Floats]
     if settings.radial:
+        rng = np.random.default_rng(seed)
         starts = radial_starts(layout, plan.dca.n_rows, settings.n_radii, rng)
     elif settings.random_start:
-        starts = [random_start(layout, rng)]
+        starts = [random_start(layout, np.random.default_rng(seed))]
     elif number and settings.start is None:
-        starts = [spread_start(layout, plan.fixed_costs, rng, stop)[0]]
+        starts = [spread_start(layout, plan.fixed_costs, seed, stop)[0]]
     else:
         starts = [plan.first_start]
     snapped: list[Solution] = []
     best = None
     for start in starts:
         run = plan.dca.run(start, stop)
-        tree = layout.objective.price(rooted_in(layout, snap(layout, run)))
-        snapped.append(tree.renumbered(layout.nodes))
+        snapped.append(tree := plan.rooted(snap(layout, run)))
         if best is None or tree < best.tree:
-            best = Restart(snapped, run.history, snapped[-1])
+            best = Restart(snapped, run.history, tree)
         if stop.is_time_up():
             break
     if best and settings.refine:
-        return best._replace(tree=descend(plan.searched, best.tree, stop))
+        return Restart(snapped, best.history, plan.descended(best.tree, stop))
     return best

@@ -42,13 +42,16 @@ cdef class Cluster(Arena):
         assert problem.source.promises.coordinates
         self.metric = view_metric(self, problem.source.metric)
         self.norm = view_metric(self, problem.embedding.norm.metric)
-        self.points, self.nodes, self.here = self.rows(problem.points), self.ints(nodes), here
+        self.points, self.nodes = self.rows(problem.points), self.ints(nodes)
+        self.here = here
         n, given = self.points.width, self.floats(weights)
         width = 128 if n < 16 else 32
         n_tiles = (self.nodes.size + width - 1) // width
-        self.weights, self.tiles = self.new_rows(n_tiles, width), self.new_tiles(n_tiles, n, width)
+        self.weights = self.new_rows(n_tiles, width)
+        self.tiles = self.new_tiles(n_tiles, n, width)
         self.links.lengths, self.links.pull = self.new_floats(width), self.weights[0]
-        self.links.push, self.slopes = self.new_floats(width).fill(0.0), self.new_rows(2, n)
+        self.links.push = self.new_floats(width).fill(0.0)
+        self.slopes = self.new_rows(2, n)
         self.median = self.new_floats(n).assign(self.points[here])
         with nogil:
             load(self, given)
@@ -61,7 +64,8 @@ cdef class Cluster(Arena):
     def price_options(self, options, Index n_sites):
         """Return `here` and the marked nodes nearest to the point, and their costs."""
         is_option, lengths = self.mask(options), self.links.lengths
-        sites, costs = self.new_ints(n_sites + 1).fill(self.here), self.new_floats(n_sites + 1)
+        sites = self.new_ints(n_sites + 1).fill(self.here)
+        costs = self.new_floats(n_sites + 1)
         nearest, gaps = sites.part(1, sites.size), self.new_floats(n_sites).fill(INF)
         with nogil:
             for t in range(self.tiles.size):
@@ -87,7 +91,8 @@ cdef void load(Cluster cluster, Floats weights) noexcept nogil:
 
 
 cdef void move_median(Cluster cluster) noexcept nogil:
-    tiles, links, slopes, median = cluster.tiles, cluster.links, cluster.slopes, cluster.median
+    tiles, links = cluster.tiles, cluster.links
+    slopes, median = cluster.slopes, cluster.median
     n, count, mu = median.size, min(links.lengths.size, cluster.nodes.size), 0.0
     for step in range(WEISZFELD_STEPS):
         slopes.flat().fill(0.0)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._runtime.seeds import draw_seeds
 from ..._runtime.stop import Stop
 from .network import Choice, Network
 from .walk import Walk
@@ -34,7 +35,7 @@ def anneal(
 
     There is none only if the flow of the start was cut short.
     """
-    walk = Walk(network, start, annealing, rng, stop, count)
+    walk = Walk(network, start, annealing, draw_seeds(rng, 1)[0], stop, count)
     found = [Choice(*fields) for fields in walk.run(is_split)]
     stop.check()
     if is_split:

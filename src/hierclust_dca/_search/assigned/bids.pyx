@@ -13,7 +13,8 @@ def keep_cheapest(table, Index first, double reach, node_thrifts, duals, kept, p
     all_values = arena.rows(paid, WRITE)
     with nogil:
         for node in range(all_values.size):
-            slots, links, values = options.slots[node], options.lengths[node], all_values[node]
+            slots, links = options.slots[node], options.lengths[node]
+            values = all_values[node]
             for offset in range(lengths.size):
                 length, rank = lengths[offset][node], values.size - 1
                 value = length + thrifts[node] * prices[first + offset]
@@ -39,12 +40,14 @@ cdef class Bidding(Arena):
 
     def __init__(self, auction):
         self.options = view_options(self, auction.options, READ)
-        self.loads, self.thrifts = self.floats(auction.loads), self.floats(auction.thrifts)
+        self.loads = self.floats(auction.loads)
+        self.thrifts = self.floats(auction.thrifts)
         self.capacities, self.least = self.floats(auction.capacities), auction.least
         self.prices = self.floats(auction.prices, WRITE)
         self.held = self.floats(auction.held, WRITE)
         self.choices, m = self.ints(auction.choices, WRITE), self.loads.size
-        self.tops, self.keys = self.new_ints(self.prices.size).fill(-1), self.new_floats(m)
+        self.tops = self.new_ints(self.prices.size).fill(-1)
+        self.keys = self.new_floats(m)
         self.children, self.siblings = self.new_ints(m), self.new_ints(m)
 
     def run(self, double step, Index n_bids, stop):
@@ -107,7 +110,8 @@ cdef void bid(Bidding auction, double step, Index n_bids, Signal stop) noexcept 
     cdef Index slot = 0, idle = 0, rank
     cdef bint is_full, has_spare
     cdef double key
-    loads, prices, held, keys = auction.loads, auction.prices, auction.held, auction.keys
+    loads, prices = auction.loads, auction.prices
+    held, keys = auction.held, auction.keys
     while idle < prices.size and n_bids > 0 and stop[0] != ABORT:
         node, is_full = auction.tops[slot], held[slot] > auction.capacities[slot]
         has_spare = node >= 0 and prices[slot] < 0.0

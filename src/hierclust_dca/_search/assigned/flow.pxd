@@ -4,7 +4,9 @@ from .state cimport Site, State
 
 
 cdef double open_at_dual(State state, Items* items, Index place) noexcept nogil
-cdef double settle(State state, double allowed, double most_work, Signal stop) noexcept nogil
+cdef double settle(
+    State state, double allowed, double most_work, Signal stop
+) noexcept nogil
 
 
 cdef inline double rent(Site* site) noexcept nogil:

@@ -97,11 +97,14 @@ cdef inline void look_back(State state, Site* site, double limit) noexcept nogil
                 reach(state, other, there, giver, taker)
 
 
-cdef void send(State state, Index source, Index end, double sign, double amount) noexcept nogil:
+cdef void send(
+    State state, Index source, Index end, double sign, double amount
+) noexcept nogil:
     """Move up to an amount of load along the path that the search found."""
     links, place = state.links, end
     while place != source:
-        giver, taker = &links[state.sites[place].giver], &links[state.sites[place].taker]
+        giver = &links[state.sites[place].giver]
+        taker = &links[state.sites[place].taker]
         amount = min(amount, giver.share * state.nodes[giver.node].load)
         place = giver.site if sign > 0.0 else taker.site
     place = end
@@ -115,7 +118,9 @@ cdef void send(State state, Index source, Index end, double sign, double amount)
         place = giver.site if sign > 0.0 else taker.site
 
 
-cdef double relieve(State state, Index source, double sign, double allowed) noexcept nogil:
+cdef double relieve(
+    State state, Index source, double sign, double allowed
+) noexcept nogil:
     """Send some of a site's surplus along one path. Return the rise of the dual value.
 
     It is inf where it would be more than is allowed.
@@ -165,7 +170,9 @@ cdef double relieve(State state, Index source, double sign, double allowed) noex
     return rise
 
 
-cdef double settle(State state, double allowed, double most_work, Signal stop) noexcept nogil:
+cdef double settle(
+    State state, double allowed, double most_work, Signal stop
+) noexcept nogil:
     """Bring the changed sites within their bounds, and return the rise in cost.
 
     It is inf, and the flow unfinished, if it takes more cost or work than is allowed.

@@ -15,8 +15,8 @@ CHANGES = np.array([(1, 1), (1, 1), (1, 0), (0, 1), (2, 1), (1, 2), (2, 2)])
 cdef class Kicked(State):
     """A state with the totals of its open sites."""
 
-    def __init__(self, network, start, rng):
-        State.__init__(self, network, start, rng)
+    def __init__(self, network, start, seed):
+        State.__init__(self, network, start, seed)
         self.kinds = self.int_rows(CHANGES if network.any_count else SWAPS)
         self.flips = self.new_ints(4)
         self.trunks = self.new_floats(self.root_sites.size).fill(0.0)

@@ -39,7 +39,9 @@ cdef double excess_of(State state, Index place) noexcept nogil:
     return excess(state, place, place, NONE, NONE)
 
 
-cdef inline double penalty(State state, Index place, Index gained, Index lost) noexcept nogil:
+cdef inline double penalty(
+    State state, Index place, Index gained, Index lost
+) noexcept nogil:
     """Return a site's penalty if it gained and lost a node."""
     return state.sites[place].penalty_weight * excess(state, place, place, gained, lost)
 
@@ -84,7 +86,9 @@ cdef void open_site(State state, Index place, Index donor) noexcept nogil:
             move(state, holder, link)
 
 
-cdef inline bint try_node(State state, Index giver, Index taker, double least) noexcept nogil:
+cdef inline bint try_node(
+    State state, Index giver, Index taker, double least
+) noexcept nogil:
     """Move a node if that gains, perhaps ejecting a member of its target to a third."""
     origin, target = state.links[giver].site, state.links[taker].site
     base = state.links[taker].cost - state.links[giver].cost
@@ -99,7 +103,8 @@ cdef bint try_ejections(
     cdef Index ejected = -1, refuge = -1, work = 4
     links = state.links
     origin, target, mover = links[giver].site, links[taker].site, links[giver].node
-    left, members = penalty(state, origin, NONE, mover), members_of(state, &state.sites[target])
+    left = penalty(state, origin, NONE, mover)
+    members = members_of(state, &state.sites[target])
     best = min(base + (left + penalty(state, target, mover, NONE)), least)
     for member in members.head(0 if target == state.none else members.size):
         other = links[member].node

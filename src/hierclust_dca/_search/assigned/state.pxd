@@ -80,7 +80,8 @@ cdef inline void note(State state, Index place) noexcept nogil:
     site = &state.sites[place]
     if not site.is_noted:
         site.is_noted, site.was_open = True, site.is_open
-        site.old_dual, site.old_held, site.old_excess = site.dual, site.held, site.excess
+        site.old_dual, site.old_held = site.dual, site.held
+        site.old_excess = site.excess
         state.noted_sites[state.n_sites] = place
         state.n_sites += 1
 

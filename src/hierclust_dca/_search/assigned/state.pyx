@@ -9,30 +9,31 @@ from libc.string cimport memset
 
 from ..._distances.links cimport Links, view_links
 from ..._relax.capacitated cimport Capacities, view_capacities
-from ..._runtime.lehmer cimport seed_from
 from ..._runtime.views cimport INF, READ, Floats, Mask, add_up, float_array, int_array
 
 
 cdef class State(Arena):
     """At first each node has a holder, but no share there yet."""
 
-    def __init__(self, network, start, rng):
+    def __init__(self, network, start, Index seed):
         table = view_links(self, network.links, READ)
-        limits, labels = view_capacities(self, network.capacities), self.ints(start.labels)
+        limits = view_capacities(self, network.capacities)
+        labels = self.ints(start.labels)
         m, n, n_parts = limits.loads.size, limits.owners.size, len(network.parts)
         size = table.ends.size + m
         self.sites = Vector[Site](<Site*>self.allocate((n + 1) * sizeof(Site)), n + 1)
         self.links = Vector[Link](<Link*>self.allocate(size * sizeof(Link)), size)
         self.nodes = Vector[Node](<Node*>self.allocate(m * sizeof(Node)), m)
         parts = <Part*>self.allocate((n + 1) * n_parts * sizeof(Part))
-        self.parts, self.loads = Matrix[Part](parts, n + 1, n_parts), self.new_rows(m + 1, n_parts)
+        self.parts = Matrix[Part](parts, n + 1, n_parts)
+        self.loads = self.new_rows(m + 1, n_parts)
         self.options, self.members = self.new_ints(size), self.new_ints(size)
         self.noted_links, self.noted_sites = self.new_ints(size), self.new_ints(n + 1)
         self.pending, self.none = self.new_ints(n + 1), n
         self.fixed_costs = self.rows(network.fixed_costs)
         self.root_sites, self.root = self.ints(network.root_sites), start.root
 
-        total, self.seed = add_up(limits.loads), seed_from(rng)
+        total, self.seed = add_up(limits.loads), seed
         self.most_dual = network.penalty / 4.0 / (total / m or 1.0)
         self.leeway = 10 * TRACE * network.capacities.loads.max() + 1e-12 * total
         self.hop = 1e-15 * self.most_dual
@@ -59,7 +60,12 @@ cdef class State(Arena):
 
 
 cdef void fill_sites(
-    State state, Links table, Capacities limits, Ints labels, Floats duals, Mask is_fixed
+    State state,
+    Links table,
+    Capacities limits,
+    Ints labels,
+    Floats duals,
+    Mask is_fixed,
 ) noexcept nogil:
     memset(state.sites.begin(), 0, state.sites.size * sizeof(Site))
     for place in range(state.sites.size):
@@ -76,7 +82,9 @@ cdef void fill_sites(
         site.is_open, site.is_fixed = labels[site.owner] == place, is_fixed[place]
 
 
-cdef void fill_links(State state, Links table, Floats loads, Floats penalties) noexcept nogil:
+cdef void fill_links(
+    State state, Links table, Floats loads, Floats penalties
+) noexcept nogil:
     """A node's `border` and `last` only count its links as yet."""
     cdef Index node
     for node in range(loads.size):
@@ -115,7 +123,9 @@ cdef void list_options(State state, Ints labels) noexcept nogil:
             state.nodes[state.sites[place].owner].holder = -1
 
 
-cdef void fill_part(State state, Index column, Capacities part, double total) noexcept nogil:
+cdef void fill_part(
+    State state, Index column, Capacities part, double total
+) noexcept nogil:
     """All loads get about the same total, so one weight does for all. It is exact."""
     cdef int power
     frexp(add_up(part.loads) / (total or 1.0) * 0.7, &power)
@@ -133,7 +143,8 @@ cdef void set_share(State state, Index place, double share) noexcept nogil:
     """Say how much of its node a link carries."""
     cdef Index border
     link = &state.links[place]
-    site, node, change = &state.sites[link.site], &state.nodes[link.node], share - link.share
+    site, node = &state.sites[link.site], &state.nodes[link.node]
+    change = share - link.share
     if link.old_share < 0.0:
         link.old_share = link.share
         state.noted_links[state.n_links] = place
@@ -145,7 +156,8 @@ cdef void set_share(State state, Index place, double share) noexcept nogil:
     if (share > 0.0) != (link.share > 0.0):
         border = site.border - (share == 0.0)
         other = state.members[border]
-        state.members[link.as_member], state.links[other].as_member = other, link.as_member
+        state.members[link.as_member] = other
+        state.links[other].as_member = link.as_member
         state.members[border], link.as_member = place, border
         site.border = border + (share > 0.0)
     link.share = share
@@ -170,7 +182,8 @@ cdef void toggle(State state, Index place) noexcept nogil:
         node = &state.nodes[link.node]
         border = node.border - 1 + opens
         other = state.options[border]
-        state.options[link.as_option], state.links[other].as_option = other, link.as_option
+        state.options[link.as_option] = other
+        state.links[other].as_option = link.as_option
         state.options[border], link.as_option = number, border
         node.border = border + opens
     state.work += 2 * (site.last - site.first)
@@ -219,5 +232,6 @@ cpdef void undo(State state) noexcept nogil:
         set_share(state, link, state.links[link].old_share)
     for place in changed_sites(state):
         site = &state.sites[place]
-        site.dual, site.held, site.excess = site.old_dual, site.old_held, site.old_excess
+        site.dual, site.held = site.old_dual, site.old_held
+        site.excess = site.old_excess
     commit(state)

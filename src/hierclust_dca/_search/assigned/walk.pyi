@@ -1,5 +1,3 @@
-import numpy as np
-
 from ..._runtime.stop import Stop
 from ..._typing import Floats, Ints
 from .anneal import Annealing
@@ -13,7 +11,7 @@ class Walk(Kicked):
         network: Network,
         start: Choice,
         annealing: Annealing,
-        rng: np.random.Generator,
+        seed: int,
         stop: Stop,
         count: int,
     ) -> None: ...

@@ -61,9 +61,10 @@ cdef class Walk(Kicked):
     cdef Matrix[Index] kept_labels
     cdef Rows kept_duals
 
-    def __init__(self, network, start, annealing, rng, stop, Index count):
-        Kicked.__init__(self, network, start, rng)
-        self.annealing, self.stop, m = annealing._asdict(), self.signal(stop), self.nodes.size
+    def __init__(self, network, start, annealing, seed, stop, Index count):
+        Kicked.__init__(self, network, start, seed)
+        self.annealing, self.stop = annealing._asdict(), self.signal(stop)
+        m = self.nodes.size
         self.kept = Vector[Kept](<Kept*>self.allocate(count * sizeof(Kept)), count)
         self.kept.fill(Kept(INF, INF, 0))
         self.kept_labels = self.new_ints(count * m).reshaped(count, m)
@@ -274,11 +275,13 @@ cdef void seat_all(Walk state) noexcept nogil:
 cdef void anneal_whole(Walk state) noexcept nogil:
     """Limits are soft, at weights that adapt (Yagiura, Ibaraki and Glover, 2004)."""
     cdef Index kicked = 0
-    annealing, best, least = state.annealing, &state.kept[0], -1e-11 * state.annealing.temperature
+    annealing, best = state.annealing, &state.kept[0]
+    least = -1e-11 * state.annealing.temperature
     seat_all(state)
     while has_time(state) and (best.violation or best.cost > annealing.goal):
         for node in range(state.nodes.size):
-            if try_random_move(state, node, least if annealing.kicks else allowance(state)):
+            allowed = least if annealing.kicks else allowance(state)
+            if try_random_move(state, node, allowed):
                 decide(state, INF)
         while annealing.kicks and kicked < KICK_SHARE * state.work and has_time(state):
             kicked -= state.work

@@ -1,5 +1,3 @@
-import numpy as np
-
 from ..._runtime.stop import Stop
 from ..._typing import Mask
 from .cheapest import TwoCheapest
@@ -7,7 +5,7 @@ from .core import Core
 from .trials import Cooling
 
 class Annealer(TwoCheapest):
-    def __init__(self, core: Core, rng: np.random.Generator) -> None: ...
+    def __init__(self, core: Core, seed: int) -> None: ...
     def run(
         self, is_open: Mask, root: int, cooling: Cooling, stop: Stop
     ) -> tuple[Mask, int] | None: ...

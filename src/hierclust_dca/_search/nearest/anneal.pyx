@@ -7,12 +7,12 @@ center can then close in one area long before another opens elsewhere.
 
 from libc.math cimport exp, log
 
-from ..._runtime.lehmer cimport draw, seed_from
+from ..._runtime.lehmer cimport draw
 from ..._runtime.views cimport INF, mask_array
 from .cheapest cimport close_all, flip, refresh
 
 cdef double FIRST_RATE = 0.07, LAST_RATE = 0.002  # of uphill moves among the proposed
-cdef double FLIP_WORK = 3.0  # sweeps' worth a sweep: where moves cost more, runs shorten
+cdef double FLIP_WORK = 3.0  # sweeps' worth a sweep: dearer moves shorten a run
 # Shares of a run. Until the first, the root and a free number of centers are held, so
 # that the rest adapts to them. From the second, a given number may no longer stray.
 cdef double MELTED = 0.25, SETTLING = 0.8
@@ -31,10 +31,10 @@ cdef struct Flip:
 cdef class Annealer(TwoCheapest):
     """Its penalties go on adapting from one annealing to the next."""
 
-    def __init__(self, core, rng):
+    def __init__(self, core, Index seed):
         TwoCheapest.__init__(self, core)
         size, root_sites = self.core.n_sites + 1, self.core.root_sites
-        self.seed, self.best = seed_from(rng), self.new_mask(size - 1)
+        self.seed, self.best = seed, self.new_mask(size - 1)
         self.refunds = self.new_floats(size).fill(0.0)
         self.is_touched = self.new_mask(size).fill(False)
         self.touched, self.wakes = self.new_ints(size + 1), self.new_ints(size)
@@ -49,7 +49,7 @@ cdef class Annealer(TwoCheapest):
             return mask_array(self.best), self.best_root
 
     def rate(self, Index site):
-        """Return what flipping a site costs, and its best swap: the cost, the partner."""
+        """Return what a site's flip costs, what its best swap costs, and with which."""
         if self.is_open[site]:
             return closing_cost(self, site), INF, -1
         self.idlest = find_idlest(self)
@@ -64,7 +64,9 @@ cdef inline bint is_held(Annealer walk, Index site) noexcept nogil:
     return walk.core.is_fixed[site] or site == walk.core.root_sites[walk.root]
 
 
-cdef inline (double, double, Index) rate_opening(Annealer walk, Index site) noexcept nogil:
+cdef inline (double, double, Index) rate_opening(
+    Annealer walk, Index site
+) noexcept nogil:
     """Return what opening a site costs, what its best swap costs, and with which.
 
     The swaps are rated as in FasterPAM (Schubert and Rousseeuw, 2021).
@@ -72,7 +74,8 @@ cdef inline (double, double, Index) rate_opening(Annealer walk, Index site) noex
     cdef Index count = 1, partner = -1
     core, links, root = &walk.core, walk.core.by_site, walk.root
     refunds, touched, is_touched = walk.refunds, walk.touched, walk.is_touched
-    first, near, far, fixed_costs = walk.first, walk.near, walk.far, core.fixed_costs[root]
+    first, near = walk.first, walk.near
+    far, fixed_costs = walk.far, core.fixed_costs[root]
     opening, touched[0] = fixed_costs[site], walk.idlest
     for entry in range(links.starts[site], links.starts[site + 1]):
         node, cost = links.ends[entry], links.lengths[entry]
@@ -187,7 +190,9 @@ cdef Index find_idlest(Annealer walk) noexcept nogil:
     return idlest
 
 
-cdef void begin(Annealer walk, Mask is_open, Index root, Cooling cooling) noexcept nogil:
+cdef void begin(
+    Annealer walk, Mask is_open, Index root, Cooling cooling
+) noexcept nogil:
     close_all(walk)
     for site in range(is_open.size):
         if is_open[site]:
@@ -218,7 +223,8 @@ cdef bint anneal(
         if stop[0] or (n_cold and is_whole(walk) and not is_moving):
             break
         if not n_cold:
-            wanted = is_open.size * FIRST_RATE * (LAST_RATE / FIRST_RATE) ** walk.progress
+            fall = (LAST_RATE / FIRST_RATE) ** walk.progress
+            wanted = is_open.size * FIRST_RATE * fall
             lacking = max((wanted - n_uphill) / (wanted + 1.0), -1.0)
             walk.temperature *= exp(0.2 * lacking)
         if is_whole(walk):

@@ -1,5 +1,3 @@
-import numpy as np
-
 from ..._relax.relaxation import Iterate
 from ..._runtime.stop import Stop
 from ..._typing import Mask
@@ -13,6 +11,6 @@ def run_chain(
     iterate: Iterate,
     n_trials: int,
     cooling: Cooling,
-    rng: np.random.Generator,
+    seed: int,
     stop: Stop,
 ) -> Crossover: ...

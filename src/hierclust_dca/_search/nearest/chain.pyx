@@ -14,9 +14,9 @@ from ..._relax.relaxation import LEAST_OPENING
 from ..round import HOTTEST
 
 
-def run_chain(core, is_open, iterate, Index n_trials, cooling, rng, stop):
+def run_chain(core, is_open, iterate, Index n_trials, cooling, seed, stop):
     """Return the crossover of a tree at the first root and of all that trials find."""
-    chain, trees = Chain(core, iterate, rng), Crossover(core, is_open, 0)
+    chain, trees = Chain(core, iterate, seed), Crossover(core, is_open, 0)
     cdef Cooling first = cooling._asdict()
     signal = chain.signal(stop)
     with nogil:
@@ -36,15 +36,19 @@ cdef class Chain(Annealer):
     cdef Ints order
     cdef Mask is_taken
 
-    def __init__(self, core, iterate, rng):
-        Annealer.__init__(self, core, rng)
+    def __init__(self, core, iterate, seed):
+        Annealer.__init__(self, core, seed)
         self.multipliers = self.floats(iterate.multipliers)
         self.openings = self.floats(iterate.openings)
         self.least_opening, self.hottest = LEAST_OPENING, HOTTEST
-        self.root_order = self.ints(rng.permutation(self.core.root_sites.size))
+        self.root_order = self.new_ints(self.core.root_sites.size)
+        for root in range(self.root_order.size):  # a shuffle
+            place, self.root_order[root] = draw_between(&self.seed, 0, root + 1), root
+            self.root_order[root], self.root_order[place] = self.root_order[place], root
         n = self.core.n_sites
         self.start, self.merits = self.new_mask(n), make_keyed(self, n)
-        self.order, self.is_taken = self.new_ints(n), self.new_mask(self.multipliers.size)
+        self.order = self.new_ints(n)
+        self.is_taken = self.new_mask(self.multipliers.size)
 
 
 cdef void round_openings(Chain chain) noexcept nogil:
@@ -52,7 +56,8 @@ cdef void round_openings(Chain chain) noexcept nogil:
     cdef Index count = 0
     is_open = chain.start.assign(chain.core.is_fixed)
     for site in range(is_open.size):
-        merit = INF if is_open[site] else chain.openings[site] * (1 + 0.6 * draw(&chain.seed))
+        noise = 1 + 0.6 * draw(&chain.seed)
+        merit = INF if is_open[site] else chain.openings[site] * noise
         chain.merits[count] = Keyed(-merit, site)
         count += merit > chain.least_opening
     sort_by_key(chain.merits.head(count))

@@ -28,7 +28,9 @@ cdef void close_all(TwoCheapest now) noexcept nogil:
         now.n_unserved += is_unserved(now, node)
 
 
-cdef inline void offer(TwoCheapest now, Index node, Index site, double cost) noexcept nogil:
+cdef inline void offer(
+    TwoCheapest now, Index node, Index site, double cost
+) noexcept nogil:
     if cost < now.near[node]:
         now.second[node], now.far[node] = now.first[node], now.near[node]
         now.first[node], now.near[node] = site, cost
@@ -43,13 +45,16 @@ cdef inline bint is_unserved(TwoCheapest now, Index node) noexcept nogil:
 
 
 cdef inline void serve_anew(TwoCheapest now, Index node) noexcept nogil:
-    links, is_open = now.core.by_node, now.is_open
+    links, is_open, n_left = now.core.by_node, now.is_open, now.n_open
     now.first[node] = now.second[node] = now.core.n_sites
     now.near[node] = now.far[node] = now.penalties[node]
     now.work += links.starts[node + 1] - links.starts[node]
     for link in range(links.starts[node], links.starts[node + 1]):
         if is_open[links.ends[link]]:
             offer(now, node, links.ends[link], links.lengths[link])
+            n_left -= 1
+            if not n_left:
+                break
 
 
 cpdef void flip(TwoCheapest now, Index site) noexcept nogil:

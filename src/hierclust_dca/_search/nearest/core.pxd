@@ -21,7 +21,8 @@ cdef inline Core view_core(Arena arena, core) except *:
     view.caps = arena.floats(core.caps)
     view.most_penalties = arena.floats(core.most_penalties)
     view.fixed_costs = arena.rows(core.fixed_costs)
-    view.root_sites, view.is_fixed = arena.ints(core.root_sites), arena.mask(core.is_fixed)
+    view.root_sites = arena.ints(core.root_sites)
+    view.is_fixed = arena.mask(core.is_fixed)
     view.n_open_roots, view.n_open = core.n_open_roots, core.n_open
     view.n_sites, view.penalty = view.is_fixed.size, core.penalty
     view.sweep_work = core.sweep_work

@@ -128,7 +128,8 @@ cdef void balance(Crossover trees) noexcept nogil:
         uneven[count], middle = region, middle + abs(surpluses[region])
         count += surpluses[region] != 0
     middle = min(middle, <Index>MOST_SURPLUS)
-    old, new = trees.totals[0].head(2 * middle + 1), trees.totals[1].head(2 * middle + 1)
+    old = trees.totals[0].head(2 * middle + 1)
+    new = trees.totals[1].head(2 * middle + 1)
     old.fill(-INF)
     old[middle] = 0.0
     for rank in range(count):

@@ -1,10 +1,10 @@
 """Local search by short steps, which tries only the centers around a change."""
 
-from ..._distances.measuring cimport measure
+from ..._distances.measuring cimport link_length, measure
 from ..._model.objective cimport trunk_cost
 from ..._model.placement cimport TOLERANCE, measure_slots, update
 from ..._model.scan cimport SHRINK, insert_sorted
-from ..._runtime.views cimport INF, Index, Ints, Mask, Matrix, Signal, int_array
+from ..._runtime.views cimport INF, Index, Mask, Matrix, Signal, int_array
 from .steps cimport Steps, price_steps
 
 import numpy as np
@@ -42,12 +42,14 @@ cdef class Descent(Steps):
         if m > 8 * n_sites and n_sites < n_steps * k:  # they would span many clusters
             n_steps = self.n_short = 6
         Steps.__init__(self, layout, tree, n_steps)
-        self.is_site, self.is_known = self.mask(layout.is_site), self.new_mask(m).fill(False)
+        self.is_site = self.mask(layout.is_site)
+        self.is_known = self.new_mask(m).fill(False)
         self.nearby = self.new_ints(m * n_steps).reshaped(m, n_steps)
         self.is_held = self.new_mask(self.slots.size)
-        n_fixed, holds_roots = len(layout.fixed_centers), holds_roots or len(layout.fixed_roots)
+        n_fixed = len(layout.fixed_centers)
+        holds_roots = holds_roots or len(layout.fixed_roots)
         for slot in range(self.slots.size):
-            self.is_held[slot] = holds_roots if self.parents[slot] < 0 else slot < n_fixed
+            self.is_held[slot] = slot < n_fixed or (holds_roots and slot >= k)
 
 
 cdef void find_nearby(Descent state, Index site) noexcept nogil:
@@ -59,16 +61,20 @@ cdef void find_nearby(Descent state, Index site) noexcept nogil:
     b = site // blocks.width - 1  # its own block first, which rules out most others
     for _ in range(blocks.size):
         b = b + 1 if b + 1 < blocks.size else 0
-        if bounds[b] * SHRINK - blocks.radii[b] >= gaps[last_short]:
+        if bounds[b] * SHRINK >= gaps[last_short]:
             continue
         measure(&blocks.metric, blocks.tiles[b], point, lengths)
         for i in range(lengths.size):
             other = b * lengths.size + i
             if lengths[i] < gaps[last_short] and other != site and state.is_site[other]:
                 insert_sorted(found, gaps, last_short, other, lengths[i])
-    for b in range(blocks.size):
-        if gaps[last_short] < bounds[b] < gaps[last] and state.is_site[blocks.pivots[b]]:
-            insert_sorted(found, gaps, last, blocks.pivots[b], bounds[b])
+    b = site // blocks.width - 1
+    for _ in range(blocks.size if last_short < last else 0):
+        b = b + 1 if b + 1 < blocks.size else 0
+        if bounds[b] < gaps[last] and state.is_site[blocks.pivots[b]]:
+            length = link_length(&blocks.metric, blocks.points[blocks.pivots[b]], point)
+            if gaps[last_short] < length < gaps[last]:
+                insert_sorted(found, gaps, last, blocks.pivots[b], length)
     state.is_known[site] = True
 
 
@@ -102,7 +108,7 @@ cdef (Index, double) best_step(Descent state, Index slot) noexcept nogil:
         if state.slot_of[site] < 0 and gain > best_gain:
             best_site, best_gain = site, gain
         if site == root and parent >= state.n_servers:
-            upper_gain = state.trunks[slot] + (opening_costs[here] - opening_costs[root])
+            upper_gain = state.trunks[slot] + opening_costs[here] - opening_costs[root]
             can_trade, access_gain = True, gain - upper_gain
     if can_trade and not state.is_held[parent]:
         gain = access_gain + trade_gain(state, slot)

@@ -8,6 +8,7 @@ from ..._distances.pairs import nearest
 from ..._effort import MOST_TABLE_ENTRIES, Effort
 from ..._model.blocks import Layout, make_layout
 from ..._model.pace import affordable_links
+from ..._model.placement import price
 from ..._model.problem import Problem
 from ..._model.root import rooted, rooted_in, trunk_lengths, trunk_sums
 from ..._model.rows import CLIENT
@@ -52,7 +53,7 @@ def _in_layout(
     n_fixed, centers = problem.n_fixed, tree.centers.copy()
     centers[n_fixed:].sort()
     sums = trunk_sums(layout, centers := layout.places[centers])
-    start = layout.objective.price(rooted_in(layout, centers, sums))
+    start = price(layout, rooted_in(layout, centers, sums))
     from_root = trunk_sums(layout, start.roots, centers)[n_fixed:]
     closest = from_root.argsort(kind="stable")[: 8 + round(120 * effort.level)]
     free = tuple(np.sort(n_fixed + closest).tolist())

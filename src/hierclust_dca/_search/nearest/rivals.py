@@ -1,11 +1,11 @@
 """Roots far from the present one, which the centers would have to follow."""
 
 import math
-from itertools import compress
+from itertools import chain, compress, repeat
 
 import numpy as np
 
-from ..._effort import Effort
+from ..._effort import CHUNK_ENTRIES, Effort
 from ..._model.problem import Problem
 from ..._model.root import trunk_sums
 from ..._model.solution import Solution
@@ -146,13 +146,18 @@ def _rated_trees(
     # Spare centers crowd where nodes are dense, as they are around a center.
     roots = np.union1d(roots, np.intersect1d(others, centers[: count // 2]))
 
-    def rate(root: Ints) -> Solution:
+    def rate(batch: Ints) -> list[Solution]:
         if rounds.stop.is_time_up():
-            return Solution(tree.centers, tree.roots)
-        costs, n_free = objective.site_costs(root)[0] - values, k - problem.n_fixed
-        costs[root] = np.inf
-        free = sites[costs[sites].argpartition(n_free)[:n_free]]
-        centers = np.append(tree.centers[: problem.n_fixed], free)
-        return Solution(centers, root, 0.0, float(costs[centers].sum()))
+            return [Solution(tree.centers, tree.roots)]
+        costs, n_free = objective.site_costs(batch) - values, k - problem.n_fixed
+        costs[np.arange(len(batch)), batch] = np.inf
+        centers = np.tile(tree.centers, (len(batch), 1))
+        centers[:, k - n_free :] = sites[
+            costs[:, sites].argpartition(n_free)[:, :n_free]
+        ]
+        ratings = np.take_along_axis(costs, centers, 1).sum(axis=1).tolist()
+        return [*map(Solution, centers, batch[:, np.newaxis], repeat(0.0), ratings)]
 
-    return workers.map(rate, roots[:, np.newaxis], problem.size.is_tiny)
+    step = 1 + CHUNK_ENTRIES // 8 // m * problem.source.is_compiled
+    batches = (roots[first : first + step] for first in range(0, len(roots), step))
+    return [*chain.from_iterable(workers.map(rate, batches, problem.size.is_tiny))]

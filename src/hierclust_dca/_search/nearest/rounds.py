@@ -28,6 +28,7 @@ from .descent import descend
 from .trials import Cooling, search_core
 
 _FIRST_TEMPERATURE = 0.01  # of a cluster's cost scale: it mends a rounding, but no more
+_CLOSED_GAP = 1e-4  # of the cost scale
 
 
 class NearestRounds(Rounds):
@@ -168,7 +169,10 @@ class NearestRounds(Rounds):
         n_doubts = np.count_nonzero(is_opened & (iterate.openings < 1 - LEAST_OPENING))
         share = 1.0 if problem.n_serving_roots else trunk_share(problem, measured)
         n_choices = 2 + n_doubts + min(len(roots) - 1, 8, 50 * share)
-        n_trials, n_sweeps = _count_trials(effort, core, k, n_choices, gap)
+        is_closed = (
+            measured.tree.cost - relaxed.bound <= _CLOSED_GAP * relaxed.cost_scale
+        )
+        n_trials, n_sweeps = _count_trials(effort, core, k, n_choices, gap, is_closed)
         temperature = _FIRST_TEMPERATURE * relaxed.cost_scale / k
         cooling = Cooling(n_sweeps, temperature, iterate.count_dual)
         start = np.arange(len(sites)) < k
@@ -201,7 +205,7 @@ def _choose_core(relaxed: Relaxed, is_best_swap: Mask, k: int, gap: float) -> In
 
 
 def _count_trials(
-    effort: Effort, core: Core, k: int, n_choices: float, gap: float
+    effort: Effort, core: Core, k: int, n_choices: float, gap: float, is_closed: bool
 ) -> tuple[int, int]:
     """Return the trials of a chain, and the sweeps of each.
 
@@ -214,4 +218,6 @@ def _count_trials(
     work = (2e5 * hardness ** min(level, 1) + 7e3 * k) * min(2 * level, 1)
     n_sweeps = min(work / core.sweep_work, 10 * n_choices**1.5)
     n_trials = int(min(max(n_sweeps / 4, 1), 16, n_choices))
+    if is_closed:  # only another root can gain, and those are tried in any sweep
+        n_sweeps /= 4
     return n_trials, max(int(n_sweeps / n_trials), 3)

@@ -1,4 +1,4 @@
-"""Moves of centers within their clusters, at the paper's cost and by its root's rule."""
+"""Moves of centers in their clusters, by the paper's cost and rule for the root."""
 
 from ..._distances.measuring cimport measure_from
 from ..._model.placement cimport TOLERANCE, Placement, update
@@ -6,7 +6,17 @@ from ..._model.scan cimport (
     SHRINK, Levels, insert_sorted, make_levels, measure_access, measure_bounds, saving
 )
 from ..._runtime.views cimport (
-    INF, largest, Floats, Index, Ints, Mask, Rows, Signal, dot, int_array, shortest, vectorised
+    INF,
+    Floats,
+    Index,
+    Ints,
+    Rows,
+    Signal,
+    dot,
+    int_array,
+    largest,
+    shortest,
+    vectorised,
 )
 
 cdef enum:
@@ -37,7 +47,8 @@ cdef class Mover(Placement):
         Placement.__init__(self, strict, tree)
         self.labels, self.first_sums = self.ints(labels), self.floats(sums)
         self.missing, self.pull = missing, strict.objective.trunk_pull
-        self.sums, self.floors = self.new_floats(len(sums)), self.new_floats(self.blocks.size)
+        self.sums = self.new_floats(len(sums))
+        self.floors = self.new_floats(self.blocks.size)
         self.sum_floors, self.is_metric = self.new_floats(self.blocks.size), is_metric
         self.rests = self.new_rows(self.blocks.size, self.blocks.width)
         self.sites = self.new_ints(N_RECENTERING_SITES)
@@ -113,7 +124,8 @@ cdef inline Index find_root(Mover state, Index slot, Index rank) noexcept nogil:
 
 cdef inline double serve_without(Mover state, Index slot, Index root) noexcept nogil:
     """Let the root serve in place of a slot: write the levels and return their cost."""
-    blocks, levels, lengths, total = &state.blocks, state.levels, state.levels.lengths, 0.0
+    blocks, levels = &state.blocks, state.levels
+    lengths, total = state.levels.lengths, 0.0
     measure_bounds(blocks, root, levels.bounds)
     for b in range(blocks.size):
         owner, near, far = state.owner[b], state.near.values[b], state.far[b]
@@ -156,7 +168,9 @@ cdef Move best_move(Mover state, Index slot) noexcept nogil:
     return best
 
 
-cdef double move_in_turn(Mover state, Ints order, double cost, Signal stop) noexcept nogil:
+cdef double move_in_turn(
+    Mover state, Ints order, double cost, Signal stop
+) noexcept nogil:
     """Go on until no center gains, and return the cost."""
     cdef Index idle = 0, turn = 0
     update(state)

@@ -5,7 +5,7 @@ from libc.math cimport sqrt
 from ..._distances.measuring cimport measure, measure_from
 from ..._model.objective cimport trunk_cost
 from ..._model.scan cimport SHRINK, measure_access, measure_bounds
-from ..._runtime.views cimport INF, largest, float_array, set_column, vectorised
+from ..._runtime.views cimport INF, float_array, largest, set_column, vectorised
 
 
 cdef class Steps(Placement):
@@ -14,8 +14,10 @@ cdef class Steps(Placement):
     def __init__(self, layout, tree, Index size):
         Placement.__init__(self, layout, tree)
         points, width = self.blocks.points, self.blocks.width
-        self.gains, self.site_tile = self.new_floats(size), self.new_rows(points.width, size)
-        self.affected, self.may_change = self.new_ints(points.size), self.new_ints(width)
+        self.gains = self.new_floats(size)
+        self.site_tile = self.new_rows(points.width, size)
+        self.affected = self.new_ints(points.size)
+        self.may_change = self.new_ints(width)
         self.node_tile = self.new_rows(points.width, width)
         self.weights, self.fallbacks = self.new_floats(width), self.new_floats(width)
 
@@ -40,7 +42,8 @@ cdef void price_upper_level(Steps state, Index slot, Ints sites) noexcept nogil:
         return
     for center in range(state.slots.size):
         if state.parents[center] == slot:
-            measure_from(&blocks.metric, blocks.points[state.slots[center]], tile, lengths)
+            point = blocks.points[state.slots[center]]
+            measure_from(&blocks.metric, point, tile, lengths)
             for rank in range(sites.size):
                 gains[rank] += state.trunks[center] - trunk_cost(prices, lengths[rank])
 
@@ -91,7 +94,8 @@ cdef inline Index price_access(Steps state, Index slot, Ints sites) noexcept nog
     weights, fallbacks, lengths = state.weights, state.fallbacks, state.near.lengths
     count = list_affected(state, slot)
     for tile in range((count + weights.size - 1) // weights.size):
-        present = load_nodes(state, slot, state.affected.part(tile * weights.size, count))
+        nodes = state.affected.part(tile * weights.size, count)
+        present = load_nodes(state, slot, nodes)
         for rank in range(sites.size):
             measure_access(&state.blocks, state.node_tile, sites[rank], lengths)
             paid = 0.0

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._relax.relaxation import Iterate
+from ..._runtime.seeds import draw_seeds
 from ..._runtime.workers import Workers
 from ..._typing import Mask
 from ..round import N_CHAINS
@@ -33,10 +34,10 @@ def search_core(
 ) -> tuple[Mask, int]:
     """Return the open sites and the root of a tree, from one at the first root."""
 
-    def chain(rng: np.random.Generator) -> Crossover:
-        return run_chain(core, is_open, iterate, n_trials, cooling, rng, workers.stop)
+    def chain(seed: int) -> Crossover:
+        return run_chain(core, is_open, iterate, n_trials, cooling, seed, workers.stop)
 
-    best, *others = workers.map(chain, rng.spawn(N_CHAINS), is_brief)
+    best, *others = workers.map(chain, draw_seeds(rng, N_CHAINS), is_brief)
     for other in others:
         best.offer(*other.tree()[:2])
     return best.tree()[:2]
