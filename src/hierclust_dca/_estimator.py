@@ -17,7 +17,7 @@ from sklearn.utils import Tags
 from ._fit import Request
 from ._input.labels import check_row_order
 from ._input.rows import takes_sparse
-from ._input.settings import read_entropy, read_settings
+from ._input.settings import Settings, read_entropy, read_settings
 from ._remarks import remark_on
 from ._runtime.workers import Workers
 from ._serving import by_chunks, cost_of, labels_of, lengths_of
@@ -343,7 +343,7 @@ class BilevelDCAClustering(
             The fitted estimator. If the fit fails or is interrupted, the estimator
             stays as it was.
         """
-        settings = read_settings(self.get_params(deep=False))
+        settings = _settings_of(self)
         columns = {
             "sample_weight": sample_weight,
             "candidates": candidates,
@@ -385,7 +385,7 @@ class BilevelDCAClustering(
 
     def fit_predict(self, X: ArrayLike, y: object = None, **kwargs: Any) -> Ints:
         """Find the tree, and return `labels_`. The arguments are those of `fit`."""
-        if not read_settings(self.get_params(deep=False)).compute_labels:
+        if not _settings_of(self).compute_labels:
             raise ValueError(
                 "fit_predict returns labels_, which compute_labels=False leaves out. "
                 "Set compute_labels=True, or call fit and then predict."
@@ -459,3 +459,11 @@ class BilevelDCAClustering(
         tags.input_tags.allow_nan = name == "nan_euclidean" or callable(self.metric)
         tags.transformer_tags.preserves_dtype = ["float64"]
         return tags
+
+
+_PARAMETERS = tuple(BilevelDCAClustering().get_params())
+
+
+def _settings_of(tree: BilevelDCAClustering) -> Settings:
+    """`get_params` would read the signature anew, which a small fit notices."""
+    return read_settings({name: getattr(tree, name) for name in _PARAMETERS})

@@ -96,7 +96,7 @@ def test_no_single_swap_improves_a_tree_of_many_blocks(metric, objective, rng):
     D, weights = distance_matrix(X, metric), rng.exponential(size=200)
     # On random tariffs the default's six rounds may end while they still gain.
     params = {"metric": metric, "effort": 2 if metric == "precomputed" else 1}
-    result = fit(X, 7, {"sample_weight": weights}, objective=objective, **params)
+    result = fit(X, 7, data={"sample_weight": weights}, objective=objective, **params)
     slots = [*result.cluster_center_indices_, result.total_center_index_]
     for slot in range(8):
         for node in set(range(200)) - set(slots):

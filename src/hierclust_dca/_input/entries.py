@@ -40,6 +40,8 @@ class Entries(NamedTuple):
         widths: tuple[int, ...] = (),
     ) -> Floats:
         """Return numbers of at least 0 for each. A single one counts for all."""
+        if type(value) is float and (0 <= value < np.inf or (may_be_inf and value > 0)):
+            return np.broadcast_to(value, (self.length, *widths))
         amounts = self.numbers(name, value)
         if amounts.ndim == 0:
             amounts = np.broadcast_to(amounts, (self.length, *widths))

@@ -51,6 +51,8 @@ def read_loads(
 
 def read_limit(name: str, limit: Any, none: float) -> Floats:
     """Return the parameter capacity or min_load, with a number in place of None."""
+    if limit is None:
+        return np.array(none)
     return Entries(0, "load").numbers(name, limit, empty=none)
 
 
@@ -60,7 +62,7 @@ def _for_each_load(
     """Return a parameter with an entry for each column of the loads."""
     limits, width = read_limit(name, limit, none), shape[1:]
     if not limits.ndim and (limits == none or width == (1,)):
-        return np.broadcast_to(limits, width)
+        return np.full(width, limits)
     if limits.shape == width:
         _check_order(name, limit, load)
         return limits

@@ -65,6 +65,10 @@ def choose_twins(
     `rows` are those of the nodes. Every fixed row gets a node.
     """
     row_roles = given.roles
+    if not len(repeats.rows):
+        roles = row_roles[rows]
+        if np.count_nonzero(roles != CLIENT) > size.n_clusters:
+            return _NONE, roles, Surplus()
     fixed = repeats.select(row_roles[repeats.rows] < SITE)
     roles, forced = row_roles[np.append(rows, fixed.rows)], _NONE
     sites = repeats.select(row_roles[repeats.rows] == SITE)

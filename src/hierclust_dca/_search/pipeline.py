@@ -183,7 +183,7 @@ class Pipeline:
         problem = sample.problem.as_searched()
         if problem.limits:  # the number of centers is left to the rounds that know them
             problem = replace(problem, any_count=False)
-        known = np.hstack([tree.slots for tree in trees])
+        known = np.concatenate([tree.slots for tree in trees])
         rounds = NearestRounds(problem, sample.layout, known, self.rng, self.workers)
         best = rounds.start(trees[0])
         if best.tree.violation:
