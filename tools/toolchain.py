@@ -33,24 +33,13 @@ def use_some_compiler() -> None:
     """Point setuptools at another compiler if the one that it would take fails."""
     if os.name != "posix" or (compiler := _working_compiler()) == _usual_compiler():
         return
-    linker = compiler
+    flags = "-shared" + " -undefined dynamic_lookup" * (sys.platform == "darwin")
     if compiler is None:
-        if (zig := importlib.util.find_spec("ziglang")) is None or zig.origin is None:
-            sys.exit(
-                "hierclust-dca cannot be built without a C++ compiler. Install g++ or "
-                f"clang++, or run: pip install '{ZIG}'"
-            )
-        program = shlex.quote(str(Path(zig.origin).with_name("zig")))
-        # zig would build for this processor alone, and build a C++ library to link.
-        compiler, linker = (
-            f"{program} {kind} -mcpu=baseline" for kind in ("c++", "cc")
-        )
+        # zig would build for this processor alone, and a C++ library that nothing uses.
+        compiler, flags = f"{_find_zig()} c++ -mcpu=baseline", f"{flags} -nostdlib++"
         os.environ.setdefault("ZIG_GLOBAL_CACHE_DIR", os.path.abspath("build/zig"))
-    shared = (
-        "-shared -undefined dynamic_lookup" if sys.platform == "darwin" else "-shared"
-    )
-    os.environ["CC"], os.environ["CXX"] = linker, compiler
-    os.environ["LDSHARED"] = os.environ["LDCXXSHARED"] = f"{linker} {shared}"
+    os.environ["CC"] = os.environ["CXX"] = compiler
+    os.environ["LDSHARED"] = os.environ["LDCXXSHARED"] = f"{compiler} {flags}"
     os.environ.setdefault("CXXFLAGS", "-DNDEBUG")  # Python's own are for its compiler
 
 
@@ -78,3 +67,13 @@ def _works(compiler: str) -> bool:
     except OSError:
         return False
     return done.returncode == 0
+
+
+def _find_zig() -> str:
+    package = importlib.util.find_spec("ziglang")
+    if package is None or package.origin is None:
+        sys.exit(
+            "hierclust-dca cannot be built without a C++ compiler. Install g++ or "
+            f"clang++, or run: pip install '{ZIG}'"
+        )
+    return shlex.quote(str(Path(package.origin).with_name("zig")))
