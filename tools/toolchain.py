@@ -36,7 +36,8 @@ def use_some_compiler() -> None:
     flags = "-shared" + " -undefined dynamic_lookup" * (sys.platform == "darwin")
     if compiler is None:
         # zig would build for this processor alone, and a C++ library that nothing uses.
-        compiler, flags = f"{_find_zig()} c++ -mcpu=baseline", f"{flags} -nostdlib++"
+        compiler = f"{_find_zig()} c++ -mcpu=baseline"
+        flags += " -nostdlib++ -s"
         os.environ.setdefault("ZIG_GLOBAL_CACHE_DIR", os.path.abspath("build/zig"))
     os.environ["CC"] = os.environ["CXX"] = compiler
     os.environ["LDSHARED"] = os.environ["LDCXXSHARED"] = f"{compiler} {flags}"

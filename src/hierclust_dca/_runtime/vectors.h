@@ -1,5 +1,5 @@
-// vectorised(f(x)) runs a copy of f, and of all that it calls in its module, that was
-// compiled for this processor's widest vectors. Only GCC and Clang on x86-64 make copies.
+// vectorised(f(x)) runs a copy of f, and of the inline functions that it calls, compiled
+// for this processor's widest vectors. Only GCC and Clang on x86-64 make copies.
 #pragma once
 
 #include <stdlib.h>
@@ -25,6 +25,12 @@ static const VectorLevel vector_level = find_vector_level();
 #endif
 
 #if defined(__x86_64__) && defined(__GNUC__) && !HIERCLUST_DCA_CHECKED
+
+// Clang's flatten reaches only one call deep.
+#ifdef __clang__
+#undef CYTHON_INLINE
+#define CYTHON_INLINE inline __attribute__((always_inline, unused))
+#endif
 
 template <class Call>
 __attribute__((flatten, target("avx2,fma"))) static auto with_avx2(Call call) {
