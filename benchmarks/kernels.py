@@ -1,26 +1,19 @@
 """The kernels' rate beside the machine's limit, and their vector instructions."""
 
-import os
 import re
-import tempfile
+import subprocess
+from pathlib import Path
 
-# numba shows the machine code only of what this process compiled.
-CACHE = tempfile.TemporaryDirectory()
-os.environ["NUMBA_CACHE_DIR"] = CACHE.name
-
-import numba
 import numpy as np
-from hierclust_dca._runtime.compiling import OPTIONS
 from report import heading, row, run, timed
 from threadpoolctl import threadpool_limits
 
+import hierclust_dca
 from hierclust_dca import BilevelDCAClustering
-from hierclust_dca._dca import objective
-from hierclust_dca._distances import euclidean, globe, make_source, manhattan, pairs
+from hierclust_dca._distances import make_source, pairs
 from hierclust_dca._distances.products import screens_by_product
 from hierclust_dca._distances.source import Context
-from hierclust_dca._model import placement, scan
-from hierclust_dca._search.nearest import steps
+from hierclust_dca._runtime.views import VECTORS
 
 
 def best_time(function, *args):
@@ -61,31 +54,25 @@ def rate(options):
 
 
 def vectors(options):
-    heading("Packed arithmetic in the machine code (x86)", "loop", "instructions")
-    BilevelDCAClustering().fit(np.random.default_rng(0).random((200, 2)))
-    listings = {
-        kernel.__name__.split("__")[0]: kernel.inspect_asm(kernel.signatures[0])
-        for kernel in (
-            pairs._find_nearest.machine_code,
-            objective.evaluate,
-            scan.saving,
-            placement.update,
-            steps.price_steps,
-        )
-    }
-    for routine in (
-        euclidean.measure_plane, euclidean.measure_space, euclidean.smooth_links,
-        manhattan.measure_grid, manhattan.smooth_coordinates, globe.measure_arcs,
-    ):  # fmt: skip
-        # A C function shows no machine code, so compile it again as a plain kernel.
-        twin = numba.njit(**OPTIONS)(routine.py_func)
-        twin.compile(routine.signature)
-        listings[routine.__name__] = twin.inspect_asm(twin.signatures[0])
-    for name, listing in listings.items():
-        found = re.findall(
-            r"\bv(fn?madd|sqrt|div|min|max|add|sub)\d*pd\s.*[yz]mm", listing
-        )
-        row(f"`{name}`", ", ".join(sorted(set(found))) or "NONE")
+    """It needs objdump, and a build that has kept its symbols."""
+    heading(
+        f"Packed arithmetic in the copies for AVX2 (here: {VECTORS})",
+        "module",
+        "copies",
+        "without any",
+    )
+    for path in sorted(Path(hierclust_dca.__file__).parent.rglob("*.so")):
+        listing = subprocess.check_output(["objdump", "-d", path], text=True)
+        copies = [
+            part
+            for part in listing.split("\n\n")
+            if re.match(r".*with_avx2.*>:\n", part)
+        ]
+        n_scalar = sum(not re.search(r"v\w+pd\s.*ymm", copy) for copy in copies)
+        if copies:
+            row(
+                f"`{path.parent.name}/{path.name.split('.')[0]}`", len(copies), n_scalar
+            )
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""How long a user waits: for the first fit, and after Ctrl-C."""
+"""How long a user waits: for the build, for the first fits, and after Ctrl-C."""
 
 import os
 import signal
@@ -6,15 +6,29 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 from report import heading, row, run, timed
 
-FIRST_FIT = """
-import time, numpy as np, hierclust_dca
-start = time.perf_counter()
-hierclust_dca.BilevelDCAClustering().fit(np.random.default_rng(0).random((1000, 2)))
-print(time.perf_counter() - start)
+FIRST_FITS = """
+import numpy as np, scipy.sparse
+from scipy.spatial.distance import cdist
+from hierclust_dca import BilevelDCAClustering
+X = np.random.default_rng(0).random((40, 2))
+D, load = cdist(X, X), 1 + np.arange(40) % 3
+def fit(X, k=4, data={}, **params):
+    BilevelDCAClustering(k, random_state=0, **params).fit(X, **data)
+for metric in ("euclidean", "manhattan", "haversine", "cosine", "chebyshev"):
+    fit(X, metric=metric)
+fit(D, metric="precomputed")
+fit(scipy.sparse.csr_array(D * (D < 0.4)), metric="shortest_path")
+fit(scipy.sparse.csr_array(X))
+fit(X, "auto", opening_cost=1)
+fit(X, capacity=11)
+fit(X, data={"load": load}, capacity=22)
+fit(X, objective="strict", certify=True)
 """
 LONG_FIT = """
 import numpy as np
@@ -26,32 +40,45 @@ BilevelDCAClustering({arguments}).fit(X)
 """
 
 
-def python(code, cache):
-    environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its own
-    return subprocess.check_output([sys.executable, "-c", code], env=environment)
-
-
 def startup(options):
-    times = []
-    for _ in range(options.seeds):
-        with tempfile.TemporaryDirectory() as cache:
-            cold = float(python(FIRST_FIT, cache))
-            later = (FIRST_FIT, "import sklearn.cluster")
-            turns = [
-                [timed(python, code, cache)[1] for code in later] for _ in range(3)
+    programs = {
+        "`import sklearn.cluster`": "import sklearn.cluster",
+        "`import hierclust_dca`": "import hierclust_dca",
+        "that, and twelve kinds of fit on 40 rows": FIRST_FITS,
+    }
+    with tempfile.TemporaryDirectory() as home:
+        os.chmod(home, 0o555)
+        variables = os.environ | {"HOME": home, "XDG_CACHE_HOME": home}
+        run_python = partial(subprocess.check_call, cwd=home, env=variables)
+        turns = [
+            [
+                timed(run_python, [sys.executable, "-c", code])[1]
+                for code in programs.values()
             ]
-            warm, base = np.median(turns, axis=0)
-            times.append((cold, warm, base, warm - base))
-    heading("Start-up, 1,000 nodes", "", "median", "slowest")
-    labels = [
-        "first fit ever, with compilation",
-        "a later process: import and fit",
-        "a process that imports `sklearn.cluster`",
-        "the difference",
-    ]
-    for label, seconds in zip(labels, np.transpose(times), strict=True):
-        row(label, f"{np.median(seconds):.2f} s", f"{seconds.max():.2f} s")
+            for _ in range(options.seeds)
+        ]
+    heading("A fresh process with an empty, read-only home", "", "time", "ratio")
+    times = np.median(turns, axis=0)
+    for label, seconds in zip(programs, times, strict=True):
+        row(label, f"{seconds:.2f} s", f"{seconds / times[0]:.2f}")
+
+
+def build(options):
+    with tempfile.TemporaryDirectory() as folder:
+        source = f"git+{Path(__file__).resolve().parents[1].as_uri()}"
+        command = [
+            sys.executable,
+            "-m",
+            "pip",
+            "wheel",
+            "-q",
+            "--no-deps",
+            "--no-cache-dir",
+            source,
+        ]
+        seconds = timed(subprocess.check_call, command, cwd=folder)[1]
+        size = next(Path(folder).glob("*.whl")).stat().st_size
+    print(f"\nThe last commit's wheel: {seconds:.0f} s, {size / 1e6:.1f} MB.")
 
 
 def interrupt(options):
@@ -76,4 +103,4 @@ def interrupt(options):
 
 
 if __name__ == "__main__":
-    run(__doc__, [startup, interrupt])
+    run(__doc__, [startup, build, interrupt])

@@ -94,11 +94,19 @@ def quick(options):
                 ]
                 ratios.append(np.divide(*np.median(times, axis=0)))
             row(f"{m:,}", label, *(f"{ratio:.1f}" for ratio in ratios[-3:]))
-    print(f"\nGeometric mean: {np.exp(np.log(ratios).mean()):.2f}")
+    every, small = (np.exp(np.log(ratios[:n]).mean()) for n in (None, 12))
+    print(f"\nGeometric mean: {every:.2f}, and up to 6,000 rows {small:.2f}")
 
 
 def small(options):
-    heading("Small data, k=4", "rows", "default", "quick", "`KMeans(n_init=10)`")
+    heading(
+        "Small data, k=4",
+        "rows",
+        "default",
+        "quick",
+        "`KMeans(n_init=10)`",
+        "the default's share of that",
+    )
     for m in (30, 80, 300):
         sets = np.random.default_rng(m).random((50, m, 2))
         makers = [
@@ -109,7 +117,8 @@ def small(options):
         times = [
             [timed(make(4, random_state=0).fit, X)[1] for make in makers] for X in sets
         ]
-        row(m, *(f"{1e3 * t:.1f} ms" for t in np.median(times, axis=0)))
+        times = np.median(times, axis=0)
+        row(m, *(f"{1e3 * t:.1f} ms" for t in times), f"{times[0] / times[2]:.2f}")
 
 
 def curves(options):

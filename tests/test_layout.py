@@ -10,9 +10,9 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "src" / "hierclust_dca"
 LAYERS = [
     "_typing", "_errors", "_effort", "_runtime", "_distances", "_model", "_dca",
-    "_relax", "_exact", "_input", "_search.improve", "_search.ratings", "_search.sites",
-    "_search.roots",
-    "_search.cover", "_search.weiszfeld", "_search.median", "_search.polish", "_search.round",
+    "_relax", "_exact", "_input", "_search.improve", "_search.ratings",
+    "_search.sites", "_search.roots", "_search.cover",
+    "_search.weiszfeld", "_search.median", "_search.polish", "_search.round",
     "_search.nearest", "_search.restarts", "_search.assigned", "_search.pipeline",
     "_search", "_linked", "_refuse", "_fit", "_remarks", "_shards", "_stored",
     "_serving", "_estimator", "_tsplib", "datasets", "_drawing", "plot", "compile",

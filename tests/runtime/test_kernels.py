@@ -1,8 +1,10 @@
 """What all kernels rest on: their views of arrays, and their vector instructions."""
 
 import json
+import os
 import runpy
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,13 +14,23 @@ from helpers import start
 from hierclust_dca._distances.entries import weigh
 from hierclust_dca._distances.links import Links
 from hierclust_dca._relax.steps import subproblem_values
-from hierclust_dca._runtime.views import IS_CHECKED
+from hierclust_dca._runtime.views import IS_CHECKED, VECTORS
 
 
 def one_site(lengths):
     return Links(
         np.array([0, len(lengths)]), np.arange(len(lengths), dtype="u4"), lengths
     )
+
+
+def test_the_loops_use_the_widest_vectors_that_the_processor_has():
+    if IS_CHECKED or "HIERCLUST_DCA_VECTORS" in os.environ or sys.platform != "linux":
+        pytest.skip("it needs an ordinary build on Linux")
+    flags = set(Path("/proc/cpuinfo").read_text().split())
+    expected = "avx2" if {"avx2", "fma"} <= flags else "plain"
+    if {"avx512f", "avx512dq", "avx512vl", "avx512bw"} <= flags:
+        expected = "avx512"
+    assert expected == VECTORS
 
 
 @pytest.mark.parametrize("level", ["plain", "avx2"])
@@ -28,7 +40,9 @@ def test_narrower_vectors_give_the_same_costs(tmp_path, level):
     costs = list(tour.tour())
     output = process.communicate()[0]
     assert process.returncode == 0, output
-    assert json.loads(output) == pytest.approx(costs, rel=1e-9)
+    used, narrower = json.loads(output)
+    assert used in ("plain", level)
+    assert narrower == pytest.approx(costs, rel=1e-9)
 
 
 @pytest.mark.parametrize("kind", ["f8", ">f8", "f4", "i8"])
@@ -65,7 +79,8 @@ def test_a_checked_build_stops_one_past_the_end(tmp_path):
 import numpy as np
 from hierclust_dca._distances.links import Links
 from hierclust_dca._relax.steps import subproblem_values
-subproblem_values(Links(np.array([0, 1]), np.array([3], "u4"), np.zeros(1)), np.zeros(9)[:3])
+links = Links(np.array([0, 1]), np.array([3], "u4"), np.zeros(1))
+subproblem_values(links, np.zeros(9)[:3])
 """
     process = start(code, tmp_path)
     assert "A kernel asked for 3:4 of 3." in process.communicate()[0]

@@ -13,7 +13,7 @@ pytestmark = pytest.mark.skipif(
 
 @pytest.fixture
 def programs(tmp_path, monkeypatch):
-    """Empty the PATH, and return a function that puts a program with some status there."""
+    """Empty the PATH. Return a function that adds a program with some exit status."""
     monkeypatch.setattr(os, "environ", os.environ | {"CXX": "usual++"})
     monkeypatch.setitem(os.environ, "PATH", str(tmp_path))
 

@@ -1,4 +1,4 @@
-"""Small fits that between them run every kernel. Prints the costs as JSON."""
+"""Small fits that between them run every kernel. Prints the vectors and the costs."""
 
 import json
 from unittest import mock
@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
 
 from hierclust_dca import BilevelDCAClustering
+from hierclust_dca._runtime.views import VECTORS
 from hierclust_dca._search.round import Rounds
 
 
@@ -69,4 +70,4 @@ def fits():
 
 
 if __name__ == "__main__":
-    print(json.dumps(list(tour())))
+    print(json.dumps([VECTORS, list(tour())]))

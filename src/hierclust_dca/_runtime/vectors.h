@@ -1,30 +1,36 @@
 // vectorised(f(x)) runs a copy of f, and of the inline functions that it calls, compiled
-// for this processor's widest vectors. Only GCC and Clang on x86-64 make copies.
+// for this processor's widest vectors. Only GCC and Clang on x86-64 make such copies.
 #pragma once
-
-#include <stdlib.h>
-#include <string.h>
-
-#if defined(__x86_64__) && defined(__GNUC__)
 
 enum VectorLevel { PLAIN_LOOPS, AVX2_LOOPS, AVX512_LOOPS };
 
-static VectorLevel find_vector_level() {
-    const char* most = getenv("HIERCLUST_DCA_VECTORS");
-    __builtin_cpu_init();
-    if (most && !strcmp(most, "plain")) return PLAIN_LOOPS;
-    if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return PLAIN_LOOPS;
-    if (most && !strcmp(most, "avx2")) return AVX2_LOOPS;
-    bool is_wide = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq")
-        && __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw");
-    return is_wide ? AVX512_LOOPS : AVX2_LOOPS;
+#if defined(__x86_64__) && defined(__GNUC__) && !HIERCLUST_DCA_CHECKED
+
+#include <cpuid.h>
+#include <stdlib.h>
+#include <string.h>
+
+// Not by __builtin_cpu_supports, which finds nothing in a library that zig has linked.
+static VectorLevel widest_level() {
+    auto has = [](unsigned bits, unsigned wanted) { return (bits & wanted) == wanted; };
+    unsigned a, b, c, d, saved_registers;
+    if (!__get_cpuid(1, &a, &b, &c, &d) || !has(c, bit_OSXSAVE | bit_AVX | bit_FMA))
+        return PLAIN_LOOPS;
+    __asm__ volatile("xgetbv" : "=a"(saved_registers), "=d"(d) : "c"(0));
+    if (!has(saved_registers, 0x06) || !__get_cpuid_count(7, 0, &a, &b, &c, &d))
+        return PLAIN_LOOPS;
+    if (!has(b, bit_AVX2)) return PLAIN_LOOPS;
+    bool is_wide = has(b, bit_AVX512F | bit_AVX512DQ | bit_AVX512VL | bit_AVX512BW);
+    return is_wide && has(saved_registers, 0xE0) ? AVX512_LOOPS : AVX2_LOOPS;
 }
 
-static const VectorLevel vector_level = find_vector_level();
+static VectorLevel allowed_level() {
+    const char* most = getenv("HIERCLUST_DCA_VECTORS");
+    VectorLevel level = most && !strcmp(most, "plain") ? PLAIN_LOOPS : widest_level();
+    return level == AVX512_LOOPS && most && !strcmp(most, "avx2") ? AVX2_LOOPS : level;
+}
 
-#endif
-
-#if defined(__x86_64__) && defined(__GNUC__) && !HIERCLUST_DCA_CHECKED
+static const VectorLevel vector_level = allowed_level();
 
 // Clang's flatten reaches only one call deep.
 #ifdef __clang__
@@ -58,5 +64,8 @@ static inline auto with_widest_vectors(Call call) {
 #define vectorised(call) with_widest_vectors([&]() __attribute__((flatten)) { return call; })
 
 #else
+
+static const VectorLevel vector_level = PLAIN_LOOPS;
 #define vectorised(call) (call)
+
 #endif

@@ -9,8 +9,10 @@ import numpy as np
 
 cdef extern from *:
     const bint HIERCLUST_DCA_CHECKED
+    const int vector_level
 
 IS_CHECKED = HIERCLUST_DCA_CHECKED
+VECTORS = ["plain", "avx2", "avx512"][vector_level]
 
 cdef enum:
     CACHE_LINE = 64  # bytes; scratch begins at one, so that no vector straddles two
