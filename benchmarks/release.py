@@ -83,7 +83,7 @@ def compare(other, parts, seeds, turns):
             for _ in range(turns)
         ]
         found = []
-        # A label may hold a result, such as a number of centers, so the order pairs them.
+        # A label may hold a result, such as a k, so the order pairs them.
         times = [[[*map(np.median, run.values())] for run in turn] for turn in runs]
         for label, theirs, ours in zip(runs[0][1], *np.min(times, axis=0), strict=True):
             found.append(ours / theirs)

@@ -24,7 +24,7 @@ def ours(X, k, seed=0, data=None, **params):
 
 
 def peak_bytes(function, *args, **kwargs):
-    """Return the result of a call, and its peak memory. Kernels get theirs from NumPy."""
+    """Return the result of a call, and its peak memory. That includes the kernels'."""
     tracemalloc.start()
     try:
         return function(*args, **kwargs), tracemalloc.get_traced_memory()[1]

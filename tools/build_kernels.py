@@ -9,6 +9,7 @@ from toolchain import check_headers, is_gcc, use_some_compiler
 IS_CHECKED = os.environ.get("HIERCLUST_DCA_CHECKED", "") not in ("", "0")
 
 _TRANSLATED = Path("build", "cython")
+_LAST_KIND = Path("build", "is_checked.txt")  # of the compiled files there
 _DIRECTIVES = {
     "language_level": 3,
     "infer_types": True,
@@ -38,7 +39,9 @@ class BuildKernels(build_ext):
     def finalize_options(self) -> None:
         super().finalize_options()
         self.parallel = self.parallel or min(os.cpu_count() or 1, 8)
-        self.force = self.force or self.editable_mode or not self.inplace
+        is_like_last = _LAST_KIND.exists() and _LAST_KIND.read_text() == str(IS_CHECKED)
+        may_reuse = self.inplace and not self.editable_mode and is_like_last
+        self.force = self.force or not may_reuse
         self._sources = [module.sources for module in self.extensions]
 
     def run(self) -> None:
@@ -46,6 +49,7 @@ class BuildKernels(build_ext):
         use_some_compiler()
         self._translate()
         super().run()
+        _LAST_KIND.write_text("" if self.editable_mode else str(IS_CHECKED))
         # An sdist or an editable install asks for the sources afterwards.
         for module, sources in zip(self.extensions, self._sources, strict=True):
             module.sources = sources
