@@ -13,7 +13,6 @@ import subprocess
 import sys
 import time
 import warnings
-from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -25,10 +24,11 @@ PARTS = {
     "speed": "spread quick small",
     "scaling": "nodes shapes cliffs trunks deadlines",
     "costs": "large_graphs cosine",
-    "limits": "late_trees requests refusals rivals scale auto",
+    "limits": "requests refusals rivals scale auto",
     "shards": "held streamed",
 }
 TOLERATED = 1.1
+# Left out is limits.late_trees, on which release 0.3 does not end.
 
 
 def warm_up():
@@ -40,8 +40,8 @@ def warm_up():
 
 
 def time_fits(part, seeds):
-    """Run a part, and return the seconds of each kind of fit in it."""
-    seconds, fit = defaultdict(list), BilevelDCAClustering.fit
+    """Run a part, and return the label and the seconds of each fit in it."""
+    calls, fit = [], BilevelDCAClustering.fit
 
     def timed_fit(tree, X, **data):
         usual = BilevelDCAClustering().get_params() | {"n_jobs": -1}
@@ -55,7 +55,7 @@ def time_fits(part, seeds):
         try:
             return fit(tree, X, **data)
         finally:
-            seconds[label].append(time.perf_counter() - start)
+            calls.append((label, time.perf_counter() - start))
 
     module, name = part.split(".")
     warm_up()
@@ -66,12 +66,16 @@ def time_fits(part, seeds):
     ):
         options = argparse.Namespace(seeds=seeds, effort=1.0, pictures=Path())
         getattr(importlib.import_module(module), name)(options)
-    return seconds
+    return calls
 
 
 def times_under(python, part, seeds):
     command = [python, __file__, "-", part, "--seeds", str(seeds)]
     return json.loads(subprocess.check_output(command))
+
+
+def summary(ratios):
+    return len(ratios), f"{np.exp(np.log(ratios).mean()):.2f}", f"{max(ratios):.2f}"
 
 
 def compare(other, parts, seeds, turns):
@@ -83,19 +87,17 @@ def compare(other, parts, seeds, turns):
             for _ in range(turns)
         ]
         found = []
-        # A label may hold a result, such as a k, so the order pairs them.
-        times = [[[*map(np.median, run.values())] for run in turn] for turn in runs]
-        for label, theirs, ours in zip(runs[0][1], *np.min(times, axis=0), strict=True):
+        # A label may hold a result, such as a k, so the order pairs the fits.
+        labels = np.array([label for label, _ in runs[0][1]])
+        times = np.min([[[t for _, t in run] for run in turn] for turn in runs], axis=0)
+        for label in dict.fromkeys(labels):
+            theirs, ours = np.median(times[:, labels == label], axis=1)
             found.append(ours / theirs)
             if found[-1] > TOLERATED:
                 slower.append((part, f"`{label}`", f"{theirs:.3g} s", f"{ours:.3g} s"))
-        row(
-            part, len(found), f"{np.exp(np.log(found).mean()):.2f}", f"{max(found):.2f}"
-        )
+        row(part, *summary(found))
         ratios += found
-    row(
-        "all", len(ratios), f"{np.exp(np.log(ratios).mean()):.2f}", f"{max(ratios):.2f}"
-    )
+    row("all", *summary(ratios))
     heading(
         f"Fits that take over {TOLERATED} times as long",
         "part",

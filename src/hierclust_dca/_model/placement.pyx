@@ -1,13 +1,18 @@
 """A tree under search, with each node's two nearest centers kept up to date."""
 
 from .._distances.measuring cimport measure_from
-from .._runtime.views cimport INF, WRITE, choose, dot, largest, set_column, vectorised
+from .._runtime.views cimport (
+    INF, WRITE, choose, dot, largest, set_column, shortest, vectorised
+)
 from .objective cimport trunk_cost
 from .scan cimport SHRINK, make_levels, measure_access, measure_bounds, view_blocks
 
 import numpy as np
 
 cdef double UNREACHED = 1e308
+
+cdef enum:
+    STRIP = 32  # lengths that are ruled out at once
 
 
 cdef class Placement(Arena):
@@ -95,39 +100,60 @@ cdef inline Index mark_stale(Placement state, Index site) noexcept nogil:
                     state.active[owner[i]] = True
 
 
-cdef inline (Index, Index) two_least(Floats values) noexcept nogil:
-    cdef Index first = 0, second = 0
+cdef inline Index next_below(Floats lengths, Index i, double limit) noexcept nogil:
+    """Return the first place from `i` on of a length below a limit, or the size."""
+    while i < lengths.size and lengths[i] >= limit:
+        i += 1
+        while i % STRIP == 0 and i + STRIP <= lengths.size:
+            if shortest(lengths.part(i, i + STRIP)) < limit:
+                break
+            i += STRIP
+    return i
+
+
+cdef inline (Index, Index) two_least(Floats lengths) noexcept nogil:
+    cdef Index first = 0, second = 0, i = next_below(lengths, 0, INF)
     least = next_least = INF
-    for i in range(values.size):
-        if values[i] < least:
-            first, second, least, next_least = i, first, values[i], least
-        elif values[i] < next_least:
-            second, next_least = i, values[i]
+    while i < lengths.size:
+        if lengths[i] < least:
+            first, second, least, next_least = i, first, lengths[i], least
+        else:
+            second, next_least = i, lengths[i]
+        i = next_below(lengths, i + 1, next_least)
     return first, second
 
 
-cdef inline Index reassign(Placement state, Index b) noexcept nogil:
-    """Find the two nearest centers of each node of a block."""
-    cdef Index first, second
-    blocks, to_slots, lengths = &state.blocks, state.to_slots, state.near.lengths
+cdef inline double offer_slot(Placement state, Index b, Index slot) noexcept nogil:
+    """Let a block's nodes take a slot, and return their longest second link."""
+    blocks, lengths = &state.blocks, state.near.lengths
     owner, near, far = state.owner[b], state.near.values[b], state.far[b]
-    measure_from(&blocks.proxy_metric, blocks.proxies[b], state.slot_tile, to_slots)
-    # The two centers nearest to the proxy go first: they rule out most others.
-    first, second = two_least(to_slots.head(state.n_servers))
-    far.assign(near.assign(blocks.ceilings[b]))
-    farthest = UNREACHED
-    for turn in range(-2, state.n_servers):
-        slot = turn if turn >= 0 else (first if turn == -2 else second)
-        bound = to_slots[slot] * SHRINK
-        if bound >= farthest or bound > blocks.prices.reach:
-            continue
-        to_slots[slot] = INF
+    if state.to_slots[slot] * SHRINK <= min(blocks.prices.reach, UNREACHED):
+        state.to_slots[slot] = INF
         measure_access(blocks, blocks.tiles[b], state.slots[slot], lengths)
         for i in range(lengths.size):
             length, best = lengths[i], near[i]
             owner[i] = choose(length < best, slot, owner[i])
             near[i], far[i] = min(length, best), min(far[i], max(length, best))
-        farthest = largest(far)
+    return largest(far)
+
+
+cdef inline Index reassign(Placement state, Index b) noexcept nogil:
+    """Find the two nearest centers of each node of a block."""
+    cdef Index first, second, slot
+    blocks, near = &state.blocks, state.near.values[b]
+    proxy, bounds = blocks.proxies[b], state.to_slots.head(state.n_servers)
+    measure_from(&blocks.proxy_metric, proxy, state.slot_tile, state.to_slots)
+    state.far[b].assign(near.assign(blocks.ceilings[b]))
+    # The two centers nearest to the proxy go first: they rule out most others.
+    first, second = two_least(bounds)
+    offer_slot(state, b, first)
+    farthest, slot = offer_slot(state, b, second), -1
+    while True:
+        limit = min(farthest, blocks.prices.reach + 1e-300) / SHRINK
+        slot = next_below(bounds, slot + 1, limit)
+        if slot == bounds.size:
+            break
+        farthest = offer_slot(state, b, slot)
     state.access[b], state.near.maxima[b] = dot(blocks.weights[b], near), largest(near)
     state.far_maxima[b] = farthest
 
