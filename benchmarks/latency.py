@@ -85,7 +85,7 @@ def interrupt(options):
     heading("From Ctrl-C to the end of the process", "data", "fit", "slowest of 3")
     for shape, arguments in [
         ((10_000_000, 2), "20"),
-        ((100_000, 2), "1000, n_jobs=-1"),
+        ((100_000, 2), "1000, effort=10, n_jobs=-1"),
         ((20_000, 784), "100, n_jobs=-1"),
         ((5000, 2), "40, certify=True"),
         ((400, 30), "40, objective='strict', trunk_weight=0, target_gap=0"),

@@ -47,15 +47,15 @@ def test_a_backend_that_returns_all_results_at_once(X):
 @pytest.mark.slow
 def test_dask_workers_get_the_data_once(X):
     def count_arrivals(dask_worker):
-        from hierclust_dca._model.blocks import Layout
+        from hierclust_dca._search.restarts import Plan
 
-        restore, dask_worker.arrivals = Layout.__setstate__, []
+        dask_worker.arrivals = []
 
         def counting(self, state):
             dask_worker.arrivals.append(1)
-            restore(self, state)
+            self.__dict__.update(state)
 
-        Layout.__setstate__ = counting
+        Plan.__setstate__ = counting
 
     expected = fit(X, 20)
     cases = [

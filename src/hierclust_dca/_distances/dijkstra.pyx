@@ -37,8 +37,9 @@ cdef class Frontier(Arena):
         self.heap = make_keyed(self, room)
         distances, labels = np.full(m, INF), np.zeros(m, np.int64)
         previous, order = np.full(m, -1, np.int64), np.empty(m, np.int64)
-        self.distances, self.labels = self.floats(distances), self.ints(labels)
-        self.previous, self.order = self.ints(previous), self.ints(order)
+        self.distances = self.floats(distances, WRITE)
+        self.labels = self.ints(labels, WRITE)
+        self.previous, self.order = self.ints(previous, WRITE), self.ints(order, WRITE)
         self.forest = distances, labels, previous, order
 
     def grow(self, origins, head_starts):

@@ -67,7 +67,7 @@ class Bounds(NamedTuple):
     """No link from a block's node is shorter than its proxy's."""
 
     metric: Metric
-    proxies: Floats
+    proxies: Floats  # a box, or a row of a table of the blocks' shortest links
     diameter: float  # no link is longer, missing ones aside
 
 
