@@ -176,7 +176,7 @@ def read_entropy(random_state: Any) -> Ints:
 
 
 def _legacy_generator(random_state: Any) -> np.random.RandomState:
-    """Seeding a thread's generator again takes a twentieth of the time of a new one."""
+    """Seed this thread's generator again, which is quicker than making a new one."""
     if not isinstance(random_state, Integral):
         return check_random_state(random_state)
     if not hasattr(_of_thread, "generator"):

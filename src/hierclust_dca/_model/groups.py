@@ -41,7 +41,7 @@ def without(nodes: Ints, others: Ints, n_nodes: int) -> Ints:
 
 
 def median(values: Floats) -> float:
-    """Return `np.median` of some numbers, in a tenth of its time if they are few."""
+    """Return `np.median` of some numbers, without its overhead on a few."""
     places = (len(values) - 1) // 2, len(values) // 2
     ranked = np.partition(values, places)
     return (float(ranked[places[0]]) + float(ranked[places[1]])) / 2

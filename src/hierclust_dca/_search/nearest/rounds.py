@@ -44,10 +44,8 @@ class NearestRounds(Rounds):
     ) -> None:
         super().__init__(problem, rng, workers)
         self.layout = layout and layout.at(problem.prices)
-        self._known, self._rated = (
-            known,
-            marked(known, len(problem.points)).nonzero()[0],
-        )
+        self._known = known
+        self._rated = marked(known, len(problem.points)).nonzero()[0]
 
     def anew(self, tree: Solution, rng: np.random.Generator) -> "NearestRounds":
         """Return rounds that know nothing but a tree."""
