@@ -244,6 +244,11 @@ class BilevelDCAClustering(
         opening_cost: float = 0.0,
         max_distance: float | None = None,
         unserved_cost: float | None = None,
+        trunk_flow_weight: float = 0.0,
+        n_total_centers: int | Literal["auto"] = 1,
+        total_opening_cost: float = 0.0,
+        total_capacity: ArrayLike | None = None,
+        max_path_length: float | None = None,
         certify: bool = False,
         target_gap: float | None = None,
         compute_labels: bool = True,
@@ -278,6 +283,11 @@ class BilevelDCAClustering(
         self.opening_cost = opening_cost
         self.max_distance = max_distance
         self.unserved_cost = unserved_cost
+        self.trunk_flow_weight = trunk_flow_weight
+        self.n_total_centers = n_total_centers
+        self.total_opening_cost = total_opening_cost
+        self.total_capacity = total_capacity
+        self.max_path_length = max_path_length
         self.certify = certify
         self.target_gap = target_gap
         self.compute_labels = compute_labels
@@ -299,6 +309,9 @@ class BilevelDCAClustering(
         capacity: ArrayLike | None = None,
         opening_cost: ArrayLike | None = None,
         unserved_cost: ArrayLike | None = None,
+        total_candidates: ArrayLike | None = None,
+        total_opening_cost: ArrayLike | None = None,
+        total_capacity: ArrayLike | None = None,
     ) -> Self:
         """Find the tree.
 
@@ -353,6 +366,9 @@ class BilevelDCAClustering(
             "capacity": capacity,
             "opening_cost": opening_cost,
             "unserved_cost": unserved_cost,
+            "total_candidates": total_candidates,
+            "total_opening_cost": total_opening_cost,
+            "total_capacity": total_capacity,
         }
         draft = object.__new__(type(self))
         draft.__dict__.update(self.__dict__)

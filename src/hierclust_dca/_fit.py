@@ -23,8 +23,8 @@ from ._relax.refute import NoTree
 from ._runtime.progress import Report, progress_bar
 from ._runtime.threads import off_main_thread
 from ._runtime.workers import Workers
-from ._search.pipeline import SEARCH_SHARE, Pipeline
-from ._search.round import stopping_of
+from ._search.pipeline import Pipeline
+from ._search.round import SEARCH_SHARE, stopping_of
 from ._typing import Ints
 
 
@@ -67,7 +67,9 @@ def _fit_tree(
     while ordinary < math.inf:
         problem = _make_problem(data, ordinary, workers)
         rng = np.random.default_rng(entropy)
-        pipeline = Pipeline(problem, settings, rng, workers, report)
+        pipeline = Pipeline(
+            problem, settings, rng, workers, _adding(rows.root_cost, report)
+        )
         try:
             fits.append(last := _search(data, pipeline))
         except NoTree as proof:
@@ -82,13 +84,24 @@ def _fit_tree(
     check_tree(best, workers)
     if not settings.certify:
         return best
-    tree, bound = pipeline.prove(last.result.tree, best.outcome.tree.cost)
+    tree, bound = pipeline.prove(
+        last.result.tree, best.outcome.tree.cost - rows.root_cost
+    )
     if tree is not last.result.tree:
         result = last.result._replace(tree=tree)
         found = in_rows(data, pipeline.proved_problem, result, workers)
         best = min(best, found, key=lambda fit: fit.outcome.tree)
-    bound = min(bound, best.outcome.tree.cost)
+    bound = min(bound + rows.root_cost, best.outcome.tree.cost)
     return best._replace(lower_bound=bound, is_cut_short=workers.stop.is_time_up())
+
+
+def _adding(constant: float, report: Report | None) -> Report | None:
+    """The search leaves out a price that any root has."""
+    if not (report and constant):
+        return report
+    return lambda cost, bound=None, last=False: report(
+        cost + constant, None if bound is None else bound + constant, last
+    )
 
 
 def _make_problem(data: Data, ordinary: float, workers: Workers) -> Problem:
@@ -119,6 +132,9 @@ def _search(data: Data, pipeline: Pipeline) -> Fit:
         reserved = is_timed and RESERVED_PASSES * seconds_per_pass(problem, workers)
         with workers.stop.keeping(reserved):
             result = pipeline.search()
+        result = result._replace(
+            restart_costs=result.restart_costs + data.rows.root_cost
+        )
         fit = in_rows(data, problem, result, workers)
     if settings.target_gap is None or not fit.outcome.tree.violation:
         return fit

@@ -11,7 +11,7 @@ from ._input.data import Data
 from ._model.outcome import Outcome, link_rows
 from ._model.problem import Problem
 from ._model.root import root_rows
-from ._model.rows import FIXED_CENTER, Rows
+from ._model.rows import FIXED_CENTER, FIXED_ROOT, SITE, Rows
 from ._model.solution import Assignment, Solution
 from ._runtime.workers import Workers
 from ._search.pipeline import Searched
@@ -39,39 +39,57 @@ class Fit(NamedTuple):
 def in_rows(data: Data, problem: Problem, result: Searched, workers: Workers) -> Fit:
     """Link all rows into a tree of the problem's nodes.
 
-    If the number of centers is open, those that serve nobody are closed.
+    If the number of centers or of roots is open, those that serve nobody are closed.
     """
     fit, rows = _linked(data, problem, result, workers), data.rows
-    if not problem.any_count:
-        return fit
-    centers = fit.outcome.tree.centers
-    is_needed = rows.roles[centers] == FIXED_CENTER
-    is_needed[np.setdiff1d(fit.outcome.labels[rows.needs_center], -1)] = True
-    is_needed[0] |= not is_needed.any()
-    if is_needed.all():
-        return fit
-    is_kept = np.isin(problem.rows[result.tree.centers], centers[is_needed])
-    result = result._replace(tree=_with_only(problem, result.tree, is_kept))
-    return _linked(data, problem, result, workers)
+    if problem.any_count:
+        centers = fit.outcome.tree.centers
+        is_needed = rows.roles[centers] == FIXED_CENTER
+        is_needed[np.setdiff1d(fit.outcome.labels[rows.needs_center], -1)] = True
+        is_needed[0] |= not is_needed.any()
+        if not is_needed.all():
+            is_kept = np.isin(problem.rows[result.tree.centers], centers[is_needed])
+            result = result._replace(tree=_with_only(problem, result.tree, is_kept))
+            fit = _linked(data, problem, result, workers)
+    if rows.upper and not rows.upper.n_roots:
+        roots, tree = problem.rows[result.tree.roots], result.tree
+        is_kept = np.isin(roots, fit.outcome.parents) | (
+            rows.roles[roots] == FIXED_ROOT
+        )
+        # A root's own row has no parent, but it may be served there.
+        is_kept |= rows.needs_center[roots] & bool(problem.n_serving_roots)
+        if not is_kept.all():
+            places = is_kept.cumsum() - 1
+            hanging = None if tree.hanging is None else places[tree.hanging]
+            tree = replace(tree, roots=tree.roots[is_kept], hanging=hanging)
+            fit = _linked(data, problem, result._replace(tree=tree), workers)
+    return fit
 
 
-def _center_order(rows: Rows, center_rows: Ints, nodes: Ints) -> Ints:
+def _order(rows: Rows, chosen: Ints, nodes: Ints) -> Ints:
     """Given sites keep the user's order. Others ignore the order of the rows."""
-    are_given = rows.n_sites or (rows.roles[center_rows] == FIXED_CENTER).all()
-    return np.argsort(center_rows if are_given else nodes)
+    are_given = rows.n_sites or (rows.roles[chosen] < SITE).all()
+    return np.argsort(chosen if are_given else nodes)
 
 
 def _linked(data: Data, problem: Problem, result: Searched, workers: Workers) -> Fit:
     source, rows, tree = problem.source, data.rows, result.tree
-    order = _center_order(rows, problem.rows[tree.centers], tree.centers)
+    order = _order(rows, problem.rows[tree.centers], tree.centers)
     real, assignment = slice(len(problem.rows) - len(problem.surplus.origins)), None
     if tree.assignment:
         labels, lengths, duals = tree.assignment
         labels = np.append(np.argsort(order), -1)[labels[real]]
         assignment = Assignment(labels, lengths[real] / source.scale, duals)
     centers = problem.rows[tree.centers[order]]
-    roots = root_rows(problem, tree, workers)
-    tree = replace(tree, centers=centers, roots=roots, assignment=assignment)
+    roots, hanging = root_rows(problem, tree, workers), None
+    if problem.upper:
+        root_order = _order(rows, roots, tree.roots)
+        roots = roots[root_order]
+        if tree.hanging is not None:
+            hanging = np.argsort(root_order)[tree.hanging[order]]
+    tree = replace(
+        tree, centers=centers, roots=roots, assignment=assignment, hanging=hanging
+    )
     slots = Slots(source.vectors(tree.slots), source.columns(tree.slots), len(centers))
     context = source.context._replace(
         params=source.params, slots=slots, candidates=None, weights=None, ordinary=0.0
@@ -82,14 +100,15 @@ def _linked(data: Data, problem: Problem, result: Searched, workers: Workers) ->
 
 
 def _with_only(problem: Problem, tree: Solution, is_kept: Mask) -> Solution:
-    """Close some centers that hold no demand. Their nodes take the nearest others."""
-    smaller, points = Solution(tree.centers[is_kept], tree.roots), problem.points
+    """Close some centers that hold no demand. Their nodes take the cheapest others."""
+    hanging = None if tree.hanging is None else tree.hanging[is_kept]
+    smaller = Solution(tree.centers[is_kept], tree.roots, hanging=hanging)
     if not tree.assignment:
         return smaller
     labels, lengths, duals = tree.assignment
     is_moved, lengths = ~np.append(is_kept, True)[labels], lengths.copy()
     labels = np.append(is_kept.cumsum() - 1, -1)[labels]
     if is_moved.any():
-        nearest = problem.source.nearest(points[is_moved], points[smaller.centers])
+        nearest = problem.objective.cheapest(smaller, np.flatnonzero(is_moved))
         labels[is_moved], lengths[is_moved] = nearest
     return problem.objective.judge(smaller, Assignment(labels, lengths, duals[is_kept]))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ._input.possible import LEAVE_OUT, check_reach, check_within
+from ._input.possible import LEAVE_OUT, check_reach, check_totals_within, check_within
 from ._linked import Fit
 from ._model.problem import Problem
 from ._model.rows import CLIENT
@@ -50,17 +50,22 @@ def check_tree(fit: Fit, workers: Workers) -> None:
             check_reach(problem, is_unserved & rows.is_required, workers)
         remedies = _remedies(problem, problem.any_count)
         remedies += ["raise time_limit"] * stop.has_hurried_a_repair
+        longest = rows.prices.longest_path
+        within = f" within max_path_length={longest:.12g}" * (longest < math.inf)
         if outcome.trunk_cost == math.inf:
             remedies.append(
                 "set trunk_weight=0 if the centers need no link to the total center"
             )
         raise ValueError(
             "The search found no tree that serves every row, though one may exist: "
-            f"{rows.name(outcome.unserved)} cannot reach a center that reaches the "
-            "total center. Give such rows sample_weight 0, or "
+            f"{rows.name(outcome.unserved)} cannot reach a center that reaches "
+            f"{'a' if rows.upper else 'the'} total center{within}. Give such rows sample_weight 0, or "
             f"{', or '.join(remedies)}."
         )
     check_within(rows, outcome.tree.centers, outcome.loads, stop.has_hurried_a_repair)
+    check_totals_within(
+        rows, outcome.tree.roots, outcome.total_loads, stop.has_hurried_a_repair
+    )
     if not math.isfinite(outcome.tree.cost):
         raise ValueError(
             "The cost of the tree overflows float64. Divide X, or the weights, by a "
@@ -73,8 +78,17 @@ def _demands(problem: Problem) -> str:
     k, reach = problem.n_clusters, problem.given.reach
     given = ["any number of centers" if problem.any_count else f"n_clusters={k}"]
     links = f"max_distance={reach:.12g}" if reach < math.inf else "the links in X"
-    given += [links] * (problem.may_lack_links or not problem.limits)
-    given += ["the load limits"] if problem.limits else []
+    longest, upper = problem.given.prices.longest_path, problem.given.upper
+    if upper:
+        given.append(f"n_total_centers={upper.n_roots or 'auto'!r}")
+    if longest < math.inf:
+        given.append(f"max_path_length={longest:.12g}")
+    if reach < math.inf or longest == math.inf:
+        given += [links] * (problem.may_lack_links or not problem.limits)
+    if problem.limits:
+        given.append(
+            "the load limits" + " with total_capacity" * bool(problem.total_limits)
+        )
     return f"{', '.join(given[:-1])} and {given[-1]}"
 
 
@@ -82,14 +96,18 @@ def _remedies(problem: Problem, any_count: bool) -> list[str]:
     """Return what may let a tree serve more rows."""
     rows = problem.given
     parts = rows.limits.each if rows.limits else ()
-    has_reach = rows.reach < math.inf
+    has_reach, has_path = rows.reach < math.inf, rows.prices.longest_path < math.inf
+    upper = rows.upper
     remedies = {
         "raise max_distance": has_reach,
-        "add the missing links": problem.may_lack_links and not has_reach,
+        "raise max_path_length": has_path,
+        "add the missing links": problem.may_lack_links and not (has_reach or has_path),
         "raise n_clusters": not any_count,
         "mark more candidates": (rows.roles[rows.first_site :] == CLIENT).any(),
         "add sites": rows.n_sites,
         "raise capacity": any(np.isfinite(part.capacities).any() for part in parts),
+        "raise n_total_centers": upper and upper.n_roots and (has_path or upper.limits),
+        "raise total_capacity": upper and upper.limits,
         "lower min_load": any(part.least for part in parts),
         LEAVE_OUT: rows.is_required.any(),
     }

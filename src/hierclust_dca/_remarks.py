@@ -77,7 +77,8 @@ def _why_needless(fit: Fit, is_fixed: bool, shares_place: bool) -> str:
     n_distinct = np.count_nonzero(problem.roles != CLIENT) - n_copies
     if shares_place and n_distinct <= len(sizes):
         return f"only {n_distinct} distinct {noun}s may be centers"
-    cause = "every row has another center that is no farther"
+    is_routed = rows.prices.routing.minds_trunks
+    cause = f"every row has another center that is no {'dearer' if is_routed else 'farther'}"
     cause += ", or is left out" * bool(sizes.sum() < len(rows.roles) - rows.n_sites)
     prices = ["trunk link"] * bool(problem.objective.trunk_pull)
     prices += ["opening_cost"] * bool(rows.opening_costs.any())
@@ -90,7 +91,8 @@ def _why_needless(fit: Fit, is_fixed: bool, shares_place: bool) -> str:
 def _shares_a_place(fit: Fit, cluster: int) -> bool:
     """Tell whether a center is as good as a copy of one that has rows."""
     vectors, rows = fit.slots.vectors[: fit.slots.n_centers], fit.data.rows
-    if not rows.n_sites and not rows.limits:  # else its own row would be in its cluster
+    # Otherwise its own row would be in its cluster.
+    if not (rows.n_sites or rows.limits or rows.prices.routing.minds_trunks):
         return bool(fit.outcome.labels[fit.outcome.tree.centers[cluster]] >= 0)
     if vectors.dtype == object:
         return False

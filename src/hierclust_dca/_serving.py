@@ -14,8 +14,8 @@ from ._effort import BRIEF_ENTRIES
 from ._input.columns import read_unserved_costs, read_weights
 from ._input.containers import is_lazy
 from ._input.rows import read_rows
-from ._model.objective import weighted_sum
-from ._model.serve import center_lengths, serve
+from ._model.prices import Prices, weighted_sum
+from ._model.serve import Service, access_of, center_lengths, measure_trunks, serve
 from ._runtime.threads import off_main_thread
 from ._runtime.workers import Workers
 from ._shards.chunks import Shards, is_dense_table, is_probe
@@ -44,16 +44,19 @@ def by_chunks(
 
 
 def labels_of(tree: Any, X: Any) -> Ints:
-    """Return each row's nearest center, or -1."""
+    """Return each row's cheapest center, or -1."""
     if _is_blank(tree, X):
         return np.zeros(len(X), np.int64)
-    prices = stored_prices(tree)
-    has_limit = min(tree._unserved_cost, prices.reach) < np.inf
-    job = partial(serve, with_root=has_limit)
-    labels, to_center, to_root = _measured(tree, _read(tree, X), job)
-    if has_limit:
-        labels[prices.paid_lengths(to_center, to_root, tree._unserved_cost)[2]] = -1
-    return labels
+    prices, price = stored_prices(tree), tree._unserved_cost
+    job = partial(
+        _serve,
+        tree,
+        prices if prices.may_leave_out or prices.routing.minds_trunks else None,
+    )
+    service, trunks = _measured(tree, _read(tree, X), job)
+    if prices.may_leave_out:
+        service.labels[access_of(service, trunks, prices, price).is_out] = -1
+    return service.labels
 
 
 def lengths_of(tree: Any, X: Any) -> Floats:
@@ -76,12 +79,24 @@ def _cost_of_rows(tree: Any, X: Any, sample_weight: Any, unserved_cost: Any) -> 
     weights = read_weights(sample_weight, rows.shape[0])
     price = tree._unserved_cost if unserved_cost is None else unserved_cost
     unserved_costs = read_unserved_costs(price, rows.shape[0])
-    _, to_center, to_root = _measured(tree, rows, serve, weights > 0)
-    lengths, *_ = prices.paid_lengths(to_center, to_root, unserved_costs)
-    cost = weighted_sum(lengths, weights)
+    service, trunks = _measured(tree, rows, partial(_serve, tree, prices), weights > 0)
+    cost = weighted_sum(
+        access_of(service, trunks, prices, unserved_costs).paid, weights
+    )
     if tree._metric == "shortest_path":
-        cost += prices.trunk_total(to_root[tree.cluster_center_indices_])
+        cost += prices.trunk_total(trunks)
     return cost
+
+
+def _serve(
+    tree: Any, prices: Prices | None, source: Source, workers: Workers
+) -> tuple[Service, Floats]:
+    """Also return the lengths of the trunk links. A graph has its own."""
+    trunks = tree._trunk_lengths
+    if prices and tree._metric == "shortest_path":
+        centers = tree.cluster_center_indices_
+        trunks = measure_trunks(source, centers, tree.center_labels_).lengths
+    return serve(source, workers, prices, trunks), trunks
 
 
 def _is_blank(tree: Any, X: Any) -> bool:

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from ._distances.routing import Routing
 from ._distances.source import Slots
 from ._linked import Fit
-from ._model.objective import Prices
+from ._model.prices import Prices
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 OF_EACH_ROW = ("labels_", "parents_", "link_lengths_")
 _ADDED_IN_FORMAT_3 = {
     "_format_version": 3,
@@ -23,9 +24,11 @@ def keep(tree: Any, fit: Fit, unserved_cost: Any) -> None:
     rows, settings, outcome = fit.data.rows, fit.data.settings, fit.outcome
     k = fit.slots.n_centers
     tree.cluster_center_indices_ = outcome.tree.centers
-    tree.total_center_index_ = int(outcome.tree.roots[0])
     tree.cluster_centers_ = fit.slots.vectors[:k]
-    tree.total_center_ = fit.slots.vectors[k]
+    tree.total_center_indices_ = roots = outcome.tree.roots
+    tree.total_centers_, tree.n_total_centers_ = fit.slots.vectors[k:], len(roots)
+    tree.total_center_index_, tree.total_center_ = int(roots[0]), fit.slots.vectors[k]
+    tree.center_labels_, tree.total_loads_ = outcome.trunks.hanging, outcome.total_loads
     tree.n_clusters_ = tree._n_features_out = k
     tree.cost_, tree.loads_ = outcome.tree.cost, outcome.loads
     _, tree.restart_costs_, tree.history_ = fit.result
@@ -44,6 +47,8 @@ def keep(tree: Any, fit: Fit, unserved_cost: Any) -> None:
     tree._metric, tree._metric_params = source.context.name, source.params
     tree._slot_columns, tree._n_sites = fit.slots.columns, rows.n_sites
     tree._trunk_weight, tree._root_serves, *_ = rows.prices
+    tree._routing = tuple(rows.prices.routing)
+    tree._trunk_lengths, tree._flows = outcome.trunks.lengths, outcome.flows
     tree._root_is_idle, tree._load_names = rows.root_is_idle, fit.data.load_names
     tree._trunk_cost, tree._opening_cost = outcome.trunk_cost, outcome.opening_cost
     shape, centers = outcome.loads.shape, outcome.tree.centers + rows.first_site
@@ -57,19 +62,27 @@ def keep(tree: Any, fit: Fit, unserved_cost: Any) -> None:
     tree._unserved_cost = float(unserved_cost) if is_single else settings.unserved_cost
     has_price = min(tree._unserved_cost, rows.unserved_costs.min()) < np.inf
     tree._max_distance = settings.max_distance if has_price else np.inf
+    tree._may_leave_out = bool(has_price)
 
 
 def stored_prices(tree: Any) -> Prices:
     """Return the prices at which a fitted tree serves new rows."""
-    return Prices(tree._trunk_weight, tree._root_serves, tree._max_distance)
+    routing = Routing(*tree._routing)
+    return Prices(
+        tree._trunk_weight,
+        tree._root_serves,
+        # Among routes, the limits decide a row's center even if none is left out.
+        reach=routing.reach if routing.minds_trunks else tree._max_distance,
+        may_leave_out=tree._may_leave_out,
+        flow_weight=routing.flow_weight,
+        longest_path=routing.longest_path,
+    )
 
 
 def stored_slots(tree: Any) -> Slots:
-    """Return a fitted tree's centers and total center."""
-    centers = tree.cluster_centers_
-    vectors = np.concatenate([centers, centers[:1]])
-    vectors[len(centers)] = tree.total_center_  # which may be any object
-    return Slots(vectors, tree._slot_columns, len(centers))
+    """Return a fitted tree's centers and total centers."""
+    vectors = np.concatenate([tree.cluster_centers_, tree.total_centers_])
+    return Slots(vectors, tree._slot_columns, tree.n_clusters_)
 
 
 def upgrade(state: dict[str, Any]) -> dict[str, Any]:
@@ -80,6 +93,8 @@ def upgrade(state: dict[str, Any]) -> dict[str, Any]:
         state = state | _ADDED_IN_FORMAT_3
     if state.get("_format_version") == 3:
         state = state | _added_in_format_4(state)
+    if state.get("_format_version") == 4:
+        state = state | _added_in_format_5(state)
     return state
 
 
@@ -104,3 +119,21 @@ def _added_in_format_4(state: dict[str, Any]) -> dict[str, Any]:
     """Format 3 kept no names of loads, nor whether the total center was fixed."""
     is_idle = not (state["_root_serves"] or state["_trunk_weight"])
     return {"_format_version": 4, "_root_is_idle": is_idle, "_load_names": None}
+
+
+def _added_in_format_5(state: dict[str, Any]) -> dict[str, Any]:
+    """Format 4 had one total center, and kept neither trunk links nor their flows."""
+    roots, k = state["cluster_centers_"][:1].copy(), state["n_clusters_"]
+    roots[0] = state["total_center_"]  # which may be any object
+    return {
+        "_format_version": 5,
+        "n_total_centers_": 1,
+        "total_centers_": roots,
+        "total_center_indices_": np.array([state["total_center_index_"]]),
+        "center_labels_": np.zeros(k, np.int64),
+        "total_loads_": state["loads_"].sum(axis=0, keepdims=True),
+        "_routing": tuple(Routing()),
+        "_may_leave_out": min(state["_unserved_cost"], state["_max_distance"]) < np.inf,
+        "_trunk_lengths": np.full(k, np.nan),
+        "_flows": np.full(k, np.nan),
+    }

@@ -1,5 +1,6 @@
 """Pictures of a fitted tree and of the search for it. They need matplotlib."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -13,6 +14,7 @@ from ._drawing.loads import draw_load, draw_shares
 from ._drawing.plane import links_on_paths, place, segments
 from ._drawing.scene import Scene, make_scene
 from ._estimator import BilevelDCAClustering
+from ._stored import stored_prices
 from ._typing import Floats, Ints
 
 try:
@@ -47,13 +49,15 @@ def plot_tree(
     positions: ArrayLike | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the nodes by cluster, the links, the centers and the total center.
+    """Draw the nodes by cluster, the links, the centers and the total centers.
 
     More than two features are projected on their principal plane, and other
     distances are embedded. On the globe, links follow great circles. In a graph with
     `positions`, they follow its shortest paths. Otherwise, of more than 4,000 access
     links an even share is drawn. Rows that are left out are crosses. Under the strict
     cost with a free trunk, a total center and a trunk are drawn only if it was fixed.
+    Under a flow price, and beneath several total centers, trunk links are as wide as
+    the weight that they carry.
 
     Parameters
     ----------
@@ -87,7 +91,7 @@ def plot_tree(
     _check_labels(estimator)
     scene = make_scene(estimator, X, sites)
     rows, parents, is_client = scene.rows, scene.parents, scene.is_client
-    centers, root, m = scene.centers, scene.root, len(parents)
+    centers, roots, m = scene.centers, scene.roots, len(parents)
     if names is not None:
         names = _of_nodes(estimator, scene, "names", np.asarray(names), ())
 
@@ -128,17 +132,13 @@ def plot_tree(
             zorder=1,
             label="closed site",
         )
-    if root is not None:
-        if is_routed:
-            trunk = segments(
-                *(xy[ends] for ends in links_on_paths(rows, centers, root))
-            )
-        else:
-            trunk = line(xy, centers)
-        ax.plot(*trunk, color=_DARK, lw=1.4, label="trunk link")
+    if len(roots):
+        _draw_trunks(
+            ax, scene, _trunk_widths(estimator), xy, None if is_routed else line
+        )
     ax.plot(*xy[centers].T, "s", ms=6, mfc="white", mec=_DARK, mew=1.4, label="center")
-    if root is not None:
-        ax.plot(*xy[root], "*", ms=16, mfc=_ACCENT, mec=_DARK, label="total center")
+    if len(roots):
+        ax.plot(*xy[roots].T, "*", ms=16, mfc=_ACCENT, mec=_DARK, label="total center")
     if names is not None:
         _write_names(ax, xy, np.asarray(names), scene.hubs)
     _legend_below(ax)
@@ -333,6 +333,39 @@ def _straight(parents: Ints, xy: Floats, children: Ints) -> Floats:
 def _arcs(parents: Ints, xy: Floats, children: Ints) -> Floats:
     west = (xy[:, 0].min() + xy[:, 0].max()) / 2 - 180
     return great_circles(xy[children], xy[parents[children]], west)
+
+
+def _trunk_widths(estimator: BilevelDCAClustering) -> Floats:
+    """Flows are shown where they have a price, or several total centers share them."""
+    flows = estimator._flows
+    has_price = stored_prices(estimator).flow_weight > 0
+    if not ((has_price or estimator.n_total_centers_ > 1) and flows.max() > 0):
+        return np.full(len(flows), 1.4)
+    widest = float(np.clip(24 / len(flows) ** 0.5, 2.5, 6.0))
+    return np.maximum(np.round(flows / flows.max() * widest, 2), 0.3)
+
+
+def _draw_trunks(
+    ax: Axes,
+    scene: Scene,
+    widths: Floats,
+    xy: Floats,
+    line: Callable[..., Floats] | None,
+) -> None:
+    """Draw one line for each width: along a graph's paths, unless a `line` is given."""
+    for number, width in enumerate(np.unique(widths)):
+        centers = scene.centers[widths == width]
+        if line:
+            trunk = line(xy, centers)
+        else:
+            parents = scene.parents[centers]
+            paths = [
+                links_on_paths(scene.rows, centers[parents == root], root)
+                for root in np.unique(parents)
+            ]
+            trunk = segments(*(xy[ends] for ends in np.hstack(paths)))
+        label = "_" * bool(number) + "trunk link"
+        ax.plot(*trunk, color=_DARK, lw=width, label=label)
 
 
 def _draw_roads(ax: Axes, scene: Scene, xy: Floats, clients: Ints) -> None:

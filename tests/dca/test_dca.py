@@ -14,7 +14,7 @@ from hierclust_dca._distances import make_source
 from hierclust_dca._distances.source import Context
 from hierclust_dca._model.blocks import make_layout
 from hierclust_dca._model.nodes import make_problem
-from hierclust_dca._model.objective import Prices
+from hierclust_dca._model.prices import Prices
 from hierclust_dca._model.rows import SITE, Rows
 from hierclust_dca._runtime.workers import Workers
 

@@ -1,15 +1,16 @@
 """Small random mixes of every feature, proved and then solved by brute force.
 
-`python tests/exact/mixes.py 0 5000` checks so many seeds; the tests take a few.
+`python tests/exact/mixes.py 0 5000` checks so many seeds, as trees and as forests.
+The tests take a few.
 """
 
 import contextlib
-import itertools
 import sys
 import warnings
 from unittest import mock
 
 import numpy as np
+from brute import Lower, Top, cheapest
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
@@ -18,6 +19,7 @@ from sklearn.exceptions import ConvergenceWarning
 from hierclust_dca import BilevelDCAClustering
 from hierclust_dca._exact import milp
 from hierclust_dca._exact.ascent import Tuning
+from hierclust_dca._exact.forest import tables
 from hierclust_dca._model.solution import Solution
 from hierclust_dca._search.pipeline import Pipeline
 
@@ -39,51 +41,11 @@ DETOURS = {
 }
 
 
-def cheapest(
-    D, k, weights, fees, roles, trunk_weight, reach, root_serves, limits, prices
-):
-    """Return the least cost of all trees, or inf."""
-    sites, fixed, root = roles
-    needy = np.flatnonzero((weights > 0) | (limits[0].any(axis=1) if limits else False))
-    is_link = (D[needy] <= reach) & np.isfinite(D[needy])
-    access = np.where(
-        is_link, weights[needy, None] * np.where(is_link, D[needy], 0), np.inf
-    )
-    weighed = np.where(np.isfinite(prices), weights, 1)[needy] * prices[needy]
-    access = np.column_stack([access, weighed])  # the last column leaves a row out
-    free = [site for site in sites if site not in fixed and site != root]
-    is_idle = not (root_serves or trunk_weight) and root is None
-    best = np.inf
-    for count in range(max(len(fixed), 1), len(D) + 1) if k == "auto" else [k]:
-        for chosen in itertools.combinations(free, count - len(fixed)):
-            centers = [*fixed, *chosen]
-            tops = [root] if root is not None else sorted(set(free) - set(chosen))
-            uppers = np.full(len(tops) or int(is_idle), fees[centers].sum())
-            if trunk_weight:
-                uppers += trunk_weight * D[np.ix_(centers, tops)].sum(axis=0)
-            nearest = access[:, [*centers, -1]].min(axis=1)
-            if root_serves:
-                lowers = np.minimum(nearest[:, None], access[:, tops]).sum(axis=0)
-            elif limits and nearest.sum() + uppers.min(initial=np.inf) < best:
-                lowers = cheapest_assignment(access, needy, centers, *limits)
-            else:
-                lowers = nearest.sum()
-            best = min(best, (uppers + lowers).min(initial=np.inf))
-    return best
-
-
-def cheapest_assignment(access, needy, centers, load, capacity, least):
-    options = [
-        [centers.index(i)] if i in centers else range(len(centers) + (out < np.inf))
-        for i, out in zip(needy, access[:, -1], strict=True)
-    ]
-    labels = np.array(list(itertools.product(*options)))
-    costs = access[np.arange(len(needy)), np.array([*centers, -1])[labels]].sum(axis=1)
-    for label, center in enumerate(centers):
-        held = (labels == label) @ load[needy]
-        costs[(held > capacity[center] * (1 + 1e-12)).any(axis=1)] = np.inf
-        costs[(held < least * (1 - 1e-12)).any(axis=1)] = np.inf
-    return costs.min()
+FOREST_DETOURS = {
+    "proof._FIRST_CLIMBS": ((0.3, 5),),
+    "proof._LATER_CLIMBS": (),
+    "proof._MOST_ENTRIES": 0,
+}
 
 
 def draw_source(rng, m):
@@ -111,7 +73,7 @@ def draw_source(rng, m):
     return X, metric, cdist(X, X, metric)
 
 
-def draw_mix(rng):
+def draw_mix(rng, is_forest=False):
     """Return X, the parameters, what `fit` takes, and the optimum."""
 
     def sometimes(value, otherwise=None, chance=0.3):
@@ -119,6 +81,7 @@ def draw_mix(rng):
 
     has_limits = rng.random() < 0.5
     m, k = int(rng.integers(6, 9 if has_limits else 12)), int(rng.integers(1, 5))
+    m = min(m, 7 if has_limits else 8) if is_forest else m
     X, metric, D = draw_source(rng, m)
     usual = np.median(np.append(D[(D > 0) & np.isfinite(D)], 1e-9))
     usual = sometimes(np.ceil(usual), usual, 0.5 * (usual > 1))
@@ -184,11 +147,62 @@ def draw_mix(rng):
         data["unserved_cost"] = prices
         if has_limits:
             data["capacity"] *= sometimes(0.7, 1)  # a view of the limits
-    best = cheapest(
-        D, params["n_clusters"], weights, fees, (sites, fixed, root),
-        params["trunk_weight"], reach, params["objective"] == "network", limits, prices,
-    )  # fmt: skip
-    return X, params, data, best
+    lower = Lower(
+        params["n_clusters"], [*sites], fixed, fees, weights, prices, reach, limits
+    )
+    serves, roots = params["objective"] == "network", [] if root is None else [root]
+    top = Top(1, [*sites], roots, np.zeros(m), params["trunk_weight"], serves)
+    top = top._replace(is_idle=not (serves or top.trunk_weight or roots))
+    if is_forest:
+        lower, top = draw_top(
+            rng, usual, params, data, lower, top._replace(is_idle=False)
+        )
+    return X, params, data, cheapest(D, lower, top)
+
+
+def draw_top(rng, usual, params, data, lower, top):
+    """Add the terms of an upper level to the parameters and the data."""
+    m = len(top.fees)
+    while True:
+        has = rng.random(6) < [0.6, 0.6, 0.5, 0.4, 0.3, 0.4 * (not top.serves)]
+        if has[[0, 1, 4, 5]].any():
+            break
+    if has[0]:
+        top = top._replace(flow_weight=rng.choice([0.1, 0.5, 1.0, 3.0]))
+        params["trunk_flow_weight"] = top.flow_weight
+    if has[1]:
+        top = top._replace(count=[2, 2, 3, "auto"][rng.integers(4)])
+        params["n_total_centers"] = top.count
+        free = [row for row in range(m) if row not in lower.fixed + top.fixed]
+        if rng.random() < 0.25:
+            top = top._replace(fixed=[*top.fixed, rng.choice(free)])
+            data["fixed_total_center"] = np.isin(np.arange(m), top.fixed)
+    if has[2]:
+        top = top._replace(
+            sites=sorted(rng.choice(m, rng.integers(2, 6), replace=False))
+        )
+        data["total_candidates"] = np.isin(np.arange(m), top.sites)
+    if has[3]:
+        top = top._replace(
+            fees=usual * rng.exponential(size=m) * rng.choice([0.2, 1, 3])
+        )
+        top.fees[0] *= rng.choice([1, 1, 1, 1e12])
+        data["total_opening_cost"] = top.fees
+    if has[4]:
+        top = top._replace(longest=usual * rng.uniform(0.8, 2.5))
+        params["max_path_length"] = top.longest
+    if has[5]:
+        if lower.limits is None:
+            loads = lower.weights[:, None]
+            lower = lower._replace(limits=[loads, np.full((m, 1), np.inf), np.zeros(1)])
+        loads = lower.limits[0]
+        share = loads.sum(axis=0) / (2 if top.count == "auto" else top.count)
+        rooms = share * rng.uniform(0.9, 1.6, (m, 1))
+        if rng.random() < 0.3:  # that some loads fill exactly
+            rooms[:] = (rng.random(m) < 0.65) @ loads + (top.count == 1) * share
+        top = top._replace(capacities=rooms)
+        data["total_capacity"] = rooms if rooms.shape[1] > 1 else rooms[:, 0]
+    return lower, top
 
 
 def fit_or_refusal(tree, X, data):
@@ -205,10 +219,10 @@ def run_apart_once(*arguments, run=milp._run_apart):
     run(*arguments)
 
 
-def check_mix(seed):
+def check_mix(seed, is_forest=False):
     """Check a bound and a proof, mostly from a poor tree. Return what was proved."""
     rng = np.random.default_rng(seed)
-    X, params, data, best = draw_mix(rng)
+    X, params, data, best = draw_mix(rng, is_forest)
     params |= {"random_state": seed, "n_init": 1, "effort": rng.choice([0, 0, 0.2])}
     if rng.random() < 0.7:
         params |= {"refine": False, "init": "random", "max_iter": 1}
@@ -217,7 +231,7 @@ def check_mix(seed):
     def prove_blindly(pipeline, tree, cost, prove=Pipeline.prove):
         """The search's tree is mostly optimal, and would cap a false bound."""
         tree, bound = prove(pipeline, tree, cost * (1 + excess))
-        assert bound <= best * (1 + 1e-10)
+        assert bound + pipeline.problem.given.root_cost <= best * (1 + 1e-10)
         return tree, bound
 
     with contextlib.ExitStack() as stack, warnings.catch_warnings():
@@ -228,12 +242,18 @@ def check_mix(seed):
         for name, value in DETOURS.items():
             if rng.random() < 0.45:
                 stack.enter_context(mock.patch(f"{BOUND}.{name}", value))
+        for name, value in FOREST_DETOURS.items() if is_forest else ():
+            if rng.random() < 0.45:
+                stack.enter_context(mock.patch(f"{BOUND}.forest.{name}", value))
         if rng.random() < 0.02:
             stack.enter_context(mock.patch.object(milp, "QUICK_MILP_LINKS", 0))
             stack.enter_context(mock.patch.object(milp, "_run_apart", run_apart_once))
         for target in (None, rng.choice([0, 0, 0, 0.05])):
             tree = BilevelDCAClustering(certify=True, target_gap=target, **params)
-            if refusal := fit_or_refusal(tree, X, data):
+            is_large = is_forest and target is None and rng.random() < 0.4
+            with mock.patch.object(tables, "MOST_ROUTES", 0 if is_large else 1e9):
+                refusal = fit_or_refusal(tree, X, data)
+            if refusal:
                 is_doubtful = "though one may exist" in refusal
                 assert target is None if is_doubtful else best == np.inf, refusal
                 continue
@@ -244,5 +264,8 @@ def check_mix(seed):
 
 
 if __name__ == "__main__":
-    answers = [check_mix(seed) for seed in range(*map(int, sys.argv[1:]))]
+    seeds = range(*map(int, sys.argv[1:]))
+    answers = [
+        check_mix(seed, is_forest) for seed in seeds for is_forest in (False, True)
+    ]
     print({answer: answers.count(answer) for answer in set(answers)})

@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
+from brute import cheapest_assignment
 from exact import optimum
 from helpers import distance_matrix, fit
 from instances import P_MEDIAN
-from mixes import cheapest_assignment, draw_mix
+from mixes import draw_mix
 
 from hierclust_dca._search.assigned.rounds import AssignedRounds
 

@@ -73,7 +73,7 @@ def test_cross_validation_splits_the_masks(blobs):
     [
         ({"candidates": mask(300, range(4))}, "only 4 are candidates.*mark more"),
         ({"fixed_centers": mask(300, range(5))}, "marks 5 rows, more than n_clusters"),
-        ({"fixed_total_center": mask(300, range(2))}, "one total center"),
+        ({"fixed_total_center": mask(300, range(2))}, "more than n_total_centers=1"),
         (
             {"fixed_centers": mask(300, [3]), "fixed_total_center": mask(300, [3])},
             "Row 3 is in both",

@@ -86,7 +86,7 @@ class Normed(Coordinates):
     def slot_points(self, slots: Slots) -> Floats:
         return np.asarray(slots.vectors, np.float64)  # scaled when they are used
 
-    def user_lengths(self, rows: slice, slots: Floats) -> Floats:
+    def user_lengths(self, rows: slice | Ints, slots: Floats) -> Floats:
         lengths = super().user_lengths(rows, self.encode(slots))
         clipped = self._clipped(self.X[rows], slots)
         if len(clipped):

@@ -16,6 +16,7 @@ from .dijkstra import add_up_subtrees
 from .links import Links, Lister, Neighbourhood, joined, links_of
 from .on_demand import OnDemand, numbers
 from .paths import first_places, grow_forest, path_lister
+from .routing import Routes, Routing
 from .source import Context, Promises, Result, Slots
 from .survey import Extent
 
@@ -67,6 +68,22 @@ class Graph(OnDemand):
         forest, nodes = grow_forest(self.backward, numbers(parents)), numbers(points)
         return forest.labels[nodes], forest.distances[nodes]
 
+    def routes(
+        self, points: Floats, parents: Floats, trunks: Floats, routing: Routing
+    ) -> Routes:
+        """Unless a limit bars some routes, all centers are searched from at once."""
+        head_starts = routing.flow_costs(trunks)
+        if routing.has_limits or not (head_starts < math.inf).all():
+            return super().routes(points, parents, trunks, routing)
+        cells = _Catchments(self, numbers(points), numbers(parents), head_starts)
+        lengths = cells.near - head_starts[cells.labels]
+        return Routes(cells.labels, lengths, cells.near, cells.far)
+
+    def user_routes(
+        self, rows: slice, slots: Floats, trunks: Floats, routing: Routing
+    ) -> Routes:
+        return self.routes(self.points(rows), slots, trunks, routing)
+
     def extent(self, points: Floats) -> Extent:
         n_parts = connected_components(self.X, connection="strong", return_labels=False)
         with np.errstate(over="ignore"):  # no path takes a link twice
@@ -81,7 +98,9 @@ class Graph(OnDemand):
         return 50.0
 
     def around(self, points: Floats, centers: Floats) -> Neighbourhood:
-        return _Catchments(self, numbers(points), numbers(centers))
+        return _Catchments(
+            self, numbers(points), numbers(centers), np.zeros(len(centers))
+        )
 
     def sample_lengths(
         self, points: Floats, workers: Workers
@@ -123,9 +142,11 @@ class Graph(OnDemand):
 class _Catchments(Neighbourhood):
     """Two searches from all centers at once give each node its nearest two."""
 
-    def __init__(self, graph: Graph, nodes: Ints, centers: Ints) -> None:
+    def __init__(
+        self, graph: Graph, nodes: Ints, centers: Ints, head_starts: Floats
+    ) -> None:
         self._graph, self._nodes = graph, nodes
-        self._forest = forest = grow_forest(graph.backward, centers)
+        self._forest = forest = grow_forest(graph.backward, centers, head_starts)
         # The path to a second center leaves the first one's cell over some link.
         tails, heads, lengths = graph.tails, graph.forward.ends, graph.forward.lengths
         borders = np.flatnonzero(forest.labels[tails] != forest.labels[heads])
@@ -133,8 +154,8 @@ class _Catchments(Neighbourhood):
         np.minimum.at(
             exits, tails[borders], lengths[borders] + forest.distances[heads[borders]]
         )
-        outdone = centers[forest.labels[centers] != np.arange(len(centers))]
-        exits[outdone] = 0.0
+        is_outdone = forest.labels[centers] != np.arange(len(centers))
+        np.minimum.at(exits, centers[is_outdone], head_starts[is_outdone])
         origins = np.flatnonzero(exits < math.inf)
         self._far = grow_forest(graph.backward, origins, exits[origins]).distances
         self.labels, self.near = forest.labels[nodes], forest.distances[nodes]

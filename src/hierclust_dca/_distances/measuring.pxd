@@ -1,4 +1,5 @@
 from .._runtime.views cimport Arena, Floats, Index, Matrix, Rows
+from .routing cimport Routing
 
 
 cpdef enum Routine:
@@ -9,6 +10,8 @@ cpdef enum Routine:
     ANGLES  # the cosine distance between unit vectors
     DOWN  # a column of a table
     ALONG  # a row of a table
+    ROUTES_IN  # the costs of routes through the point. See routed.py
+    ROUTES_OUT  # and through the tile's points
 
 
 # A search for the nearest compares many, and finishes only one.
@@ -22,6 +25,8 @@ cdef struct Metric:
     Routine inward, outward
     Rows doubles  # the table, if it is of float64
     Matrix[float] singles
+    Routing routing  # these three are for routes
+    Routine link_in, link_out
 
 
 cdef Metric view_metric(Arena arena, metric) except *

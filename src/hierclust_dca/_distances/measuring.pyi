@@ -10,3 +10,5 @@ class Routine(IntEnum):
     ANGLES = 4
     DOWN = 5
     ALONG = 6
+    ROUTES_IN = 7
+    ROUTES_OUT = 8

@@ -7,6 +7,7 @@ vector instructions.
 from libc.math cimport M_PI, sqrt
 
 from .._runtime.views cimport READ, positive, squared_distance, vectorised
+from .routing cimport route_cost
 
 from math import comb
 
@@ -24,7 +25,10 @@ for term in range(N_TERMS):
 cdef Metric view_metric(Arena arena, metric) except *:
     cdef Metric view
     cdef Index[2] shape
-    view.inward, view.outward, table = metric
+    view.inward, view.outward, table, route = metric
+    if route is not None:
+        view.link_in, view.link_out, routing = route
+        view.routing = routing._asdict()
     if table is not None and table.itemsize == sizeof(float):
         entries = <float*>arena.view(table, "float32", 2, shape, READ)
         view.singles = Matrix[float](entries, shape[0], shape[1])
@@ -162,6 +166,31 @@ cdef inline Index measure_gaps(
             out[i] += gap * gap if is_squared else gap
 
 
+cdef inline Index price_routes(
+    Routing routing, Floats trunks, Floats out
+) noexcept nogil:
+    """Turn lengths into costs, with one trunk link for all or with one for each."""
+    if trunks.size == 1:
+        trunk = trunks[0]
+        for i in range(out.size):
+            out[i] = route_cost(routing, out[i], trunk)
+    else:
+        for i in range(out.size):
+            out[i] = route_cost(routing, out[i], trunks[i])
+
+
+cdef Index measure_routes(
+    bint is_inward, Metric* metric, Rows tile, Floats point, Floats out
+) noexcept nogil:
+    """The last feature of a parent is the length of its trunk link."""
+    routine, last = metric.link_in if is_inward else metric.link_out, point.size - 1
+    run_routine(
+        routine, metric, tile.part(0, tile.size - 1), point.head(last), out, BOTH
+    )
+    trunks = point.part(last, point.size) if is_inward else tile[tile.size - 1]
+    return vectorised(price_routes(metric.routing, trunks, out))
+
+
 cdef Index run_routine(
     Routine routine, Metric* metric, Rows tile, Floats point, Floats out, Phase phase
 ) noexcept nogil:
@@ -170,6 +199,10 @@ cdef Index run_routine(
     Either side may be boxes, with twice the features: two opposite corners.
     """
     out = out.head(tile.width)
+    if routine >= ROUTES_IN:
+        if phase & COMPARE:
+            measure_routes(routine == ROUTES_IN, metric, tile, point, out)
+        return 0
     if tile.size != point.size:
         vectorised(measure_gaps(tile, point, routine != GRID, out))
         phase = FINISH

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .measuring import Routine
+from .routing import Routing
 
 
 class Metric(NamedTuple):
@@ -15,10 +16,16 @@ class Metric(NamedTuple):
     inward: Routine  # measures the links from a tile to a point
     outward: Routine  # and from the point to the tile
     table: NDArray[Any] | None = None  # of float32 or float64
+    route: tuple[Routine, Routine, Routing] | None = None  # see `routed`
 
     def reversed(self) -> "Metric":
         """Return the metric in which every link runs the other way."""
-        return Metric(self.outward, self.inward, self.table)
+        return Metric(self.outward, self.inward, self.table, self.route)
+
+    def routed(self, routing: Routing) -> "Metric":
+        """Return the metric of routes, whose points have their trunk link appended."""
+        route = self.inward, self.outward, routing
+        return Metric(Routine.ROUTES_IN, Routine.ROUTES_OUT, self.table, route)
 
 
 def symmetric_metric(routine: Routine) -> Metric:

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
 from .metric import Metric
 from .pairs import boxes_around, distances, nearest
+from .routing import Routes, Routing, cheapest_routes
 from .survey import Extent
 
 Result = TypeVar("Result")
@@ -84,6 +86,7 @@ class Ruler:
     """Measures links between points, by a compiled metric."""
 
     is_compiled = True  # whether it has a `metric`, which the search among nodes needs
+    is_searched = False  # whether one search finds all nearest parents, however many
 
     def __init__(self, metric: Metric) -> None:
         self.metric = metric
@@ -121,7 +124,7 @@ class Source(Ruler, ABC):
 
     promises: Promises
     scale = 1.0
-    is_searched = False  # whether one search finds all nearest parents, however many
+    is_routed = False  # whether a link's length includes a price of its parent
     may_lack_links = False
     remembers = False  # whether a link is so dear that it is measured only once
     lacks_most_links = False  # then only its `bearings` show how the points lie
@@ -215,7 +218,7 @@ class Source(Ruler, ABC):
         """Run `function` on slices of some points, of a size that suits this source."""
         return workers.map_rows(function, shape)
 
-    def user_lengths(self, rows: slice, slots: Floats) -> Floats:
+    def user_lengths(self, rows: slice | Ints, slots: Floats) -> Floats:
         """Return `lengths` from rows to slot points, in the user's units."""
         with np.errstate(over="ignore"):
             return self.lengths(self.points(rows), slots) / self.scale
@@ -225,6 +228,20 @@ class Source(Ruler, ABC):
         labels, lengths = self.nearest(self.points(rows), slots)
         with np.errstate(over="ignore"):
             return labels, lengths / self.scale
+
+    def routes(
+        self, points: Floats, parents: Floats, trunks: Floats, routing: Routing
+    ) -> Routes:
+        """Return each point's cheapest route, through parents with some trunk links."""
+        measure = partial(self.lengths, points)
+        return cheapest_routes(measure, len(points), parents, trunks, routing)
+
+    def user_routes(
+        self, rows: slice, slots: Floats, trunks: Floats, routing: Routing
+    ) -> Routes:
+        """Return `routes` from rows through slot points, in the user's units."""
+        measure, count = partial(self.user_lengths, rows), len(range(self.n_rows)[rows])
+        return cheapest_routes(measure, count, slots, trunks, routing)
 
     def _take(self, rows: slice | Ints) -> Floats:
         if isinstance(rows, slice) or not self.X.flags.c_contiguous:

@@ -22,13 +22,13 @@ class Scene(NamedTuple):
     labels: Ints
     parents: Ints
     centers: Ints
-    root: int | None  # the total center, unless it has no role
+    roots: Ints  # the total centers, unless they have no role
     sites: Ints  # the user's numbers of the last nodes
 
     @property
     def hubs(self) -> Ints:
-        """The centers and any total center."""
-        return self.centers if self.root is None else np.append(self.centers, self.root)
+        """The centers and any total centers."""
+        return np.append(self.centers, self.roots)
 
     @property
     def is_client(self) -> Mask:
@@ -40,7 +40,7 @@ def make_scene(tree: BilevelDCAClustering, X: Any, sites: Any) -> Scene:
     """Without `sites`, only those of the tree are known, or the columns of a table."""
     metric, n_sites = tree._metric, tree._n_sites
     rows = read_rows(tree, X, metric, reset=False, has_sites=n_sites > 0)
-    upper = Solution(tree.cluster_center_indices_, np.array([tree.total_center_index_]))
+    upper = Solution(tree.cluster_center_indices_, tree.total_center_indices_)
     m, anchors = len(tree.labels_), None
     if rows.shape[0] != m or not (n_sites or _has_centers(tree, rows)):
         raise ValueError("X is not the data that was fitted. Pass the X given to fit.")
@@ -78,7 +78,7 @@ def make_scene(tree: BilevelDCAClustering, X: Any, sites: Any) -> Scene:
     labels = np.append(tree.labels_, nobody)
     parents = np.append(places[tree.parents_], nobody)
     labels[upper.centers] = np.arange(len(upper.centers))
-    parents[upper.centers] = upper.roots[0]
+    parents[upper.centers] = upper.roots[tree.center_labels_]
     context = Context(
         metric,
         tree._metric_params,
@@ -100,12 +100,12 @@ def _scene(
     sites: Ints,
 ) -> Scene:
     """A total center without a role is a client, or a closed site, like any other."""
-    centers, root = upper.centers, int(upper.roots[0])
+    centers, roots = upper.centers, upper.roots
     if not tree._root_is_idle:
-        return Scene(rows, context, labels, parents, centers, root, sites)
+        return Scene(rows, context, labels, parents, centers, roots, sites)
     parents = parents.copy()
-    parents[root] = np.append(centers, -1)[labels[root]]
-    return Scene(rows, context, labels, parents, centers, None, sites)
+    parents[roots] = np.append(centers, -1)[labels[roots]]
+    return Scene(rows, context, labels, parents, centers, roots[:0], sites)
 
 
 def _has_centers(tree: BilevelDCAClustering, rows: Any) -> bool:

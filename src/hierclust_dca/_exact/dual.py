@@ -86,8 +86,10 @@ class Dual:
         parts = limits.each if limits else ()
         self.each_capacities = [make_capacities(part, nodes) for part in parts]
         self.own_links = np.zeros(len(roles))
-        if limits and not problem.source.is_searched:  # a center serves itself
-            lengths = problem.source.own_lengths(problem.points[self.sites])
+        source = problem.source
+        if limits and (source.is_routed or not source.is_searched):
+            # A center serves itself.
+            lengths = source.own_lengths(problem.points[self.sites])
             self.own_links[self.sites] = objective.served_costs(lengths, self.sites)
 
     def branch(self, root: int, start: Start) -> BranchNode:

@@ -1,6 +1,7 @@
 """Where the search found no valid tree: find one, or show that there is none."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -9,9 +10,8 @@ from .._model.solution import Solution
 from .._relax.refute import NoTree
 from .._runtime.workers import Workers
 from .dual import BranchNode, Dual, Start
-from .milp import Allowance, Answer, solve_model
+from .milp import Allowance, satisfy_model
 from .model import make_model, remaining_links, solve_exactly
-from .program import Milp
 from .start import prepare
 
 
@@ -22,10 +22,7 @@ def any_tree(
     problem, _, measured = prepare(problem, broken, workers)
     dual = Dual(problem, measured, 0.0, workers)
     zeros = np.zeros(len(problem.points))
-
-    def satisfy(model: Milp) -> Answer:
-        model = model._replace(costs=np.zeros(len(model.costs)))
-        return solve_model(model, 1.0, math.inf, 0.0, workers.stop, allowance=allowance)
+    satisfy = partial(satisfy_model, stop=workers.stop, allowance=allowance)
 
     def solve(branch: BranchNode) -> tuple[float, Solution | None]:
         is_usable = problem.objective.is_whole(branch.fixed_costs)

@@ -91,6 +91,12 @@ def solve_model(
     return answer
 
 
+def satisfy_model(model: Milp, stop: Stop, allowance: Allowance | None) -> Answer:
+    """Seek any solution, whatever it costs."""
+    model = model._replace(costs=np.zeros(len(model.costs)))
+    return solve_model(model, 1.0, math.inf, 0.0, stop, allowance=allowance)
+
+
 def _run_apart(job: Any, note: highs.Listener, stop: Stop) -> None:
     """HiGHS heeds nothing during a large linear program, but a process can be killed.
 

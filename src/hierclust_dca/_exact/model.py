@@ -8,7 +8,9 @@ import numpy as np
 
 from .._distances.links import Links, joined
 from .._model.limits import ROUNDING
+from .._model.problem import Problem
 from .._model.solution import Assignment, Solution
+from .._runtime.stop import Stop
 from .._typing import Mask
 from .dual import BranchNode, Dual
 from .incumbent import Incumbent
@@ -59,21 +61,28 @@ def solve_branch(
     """Offer the incumbent a branch node's best tree, and return its bound."""
     if (links := remaining_links(dual, branch, incumbent.goal)) is None:
         return branch.bound
-    # In the user's units times a power of two, HiGHS can tell that costs are whole.
-    power = min(_SOLVER_COST - math.frexp(incumbent.cost)[1], 1000)
-    solve = partial(
-        solve_model,
-        scale=math.ldexp(math.frexp(dual.problem.weight_unit)[0], power),
-        cutoff=incumbent.goal,
-        gap=incumbent.gap / 2,
-        stop=dual.workers.stop,
-        show=lambda bound: show(max(bound, branch.bound)),
-        allowance=allowance,
-    )
+    solve = solver_for(dual.problem, incumbent, dual.workers.stop, allowance)
+    solve = partial(solve, show=lambda bound: show(max(bound, branch.bound)))
     bound, tree = solve_exactly(dual, branch, links, incumbent.cost, solve)
     if tree:
         incumbent.offer(tree)
     return max(bound, branch.bound)
+
+
+def solver_for(
+    problem: Problem, incumbent: Incumbent, stop: Stop, allowance: Allowance | None
+) -> Callable[..., Answer]:
+    """Return `solve_model` for the trees that would beat the incumbent."""
+    # In the user's units times a power of two, HiGHS can tell that costs are whole.
+    power = min(_SOLVER_COST - math.frexp(incumbent.cost)[1], 1000)
+    return partial(
+        solve_model,
+        scale=math.ldexp(math.frexp(problem.weight_unit)[0], power),
+        cutoff=incumbent.goal,
+        gap=incumbent.gap / 2,
+        stop=stop,
+        allowance=allowance,
+    )
 
 
 def solve_exactly(
@@ -83,18 +92,28 @@ def solve_exactly(
     goal: float,
     solve: Callable[[Milp], Answer],
 ) -> tuple[float, Solution | None]:
-    """Return a bound on a branch node, and the best tree found in it.
+    """Return a bound on a branch node, and the best tree found in it."""
+    model = partial(make_model, dual, branch, links, goal)
+    read = partial(_read_tree, dual, branch, links)
+    return solve_precisely(model, read, solve, bool(dual.capacities), dual.workers.stop)
 
-    Rounded loads relax the limits, so they get more digits while that lets in a tree.
-    """
+
+def solve_precisely(
+    model: Callable[[int], Milp],
+    read: Callable[[Mask], Solution | None],
+    solve: Callable[[Milp], Answer],
+    has_loads: bool,
+    stop: Stop,
+) -> tuple[float, Solution | None]:
+    """Rounded loads relax the limits, so they get more digits while that lets in a tree."""
     bound, tree = -math.inf, None
     for n_digits in PRECISIONS:
-        answer = solve(make_model(dual, branch, links, goal, n_digits))
+        answer = solve(model(n_digits))
         bound = max(bound, answer.bound)
         if answer.is_taken is None:
             break
-        tree = _read_tree(dual, branch, links, answer.is_taken)
-        if tree or not dual.capacities or dual.workers.stop.is_time_up():
+        tree = read(answer.is_taken)
+        if tree or not has_loads or stop.is_time_up():
             break
     return bound, tree
 

@@ -4,14 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from .._model.limits import Limits, surrogate
-from .._model.objective import Prices
-from .._model.rows import CLIENT, FIXED_CENTER, FIXED_ROOT, SITE, Rows
-from .._typing import Floats, Mask, Roles
+from .._model.prices import Prices
+from .._model.rows import CLIENT, FIXED_ROOT, SITE, Rows
+from .._model.upper import Upper
+from .._typing import Floats
 from .entries import Entries
-from .loads import read_loads
+from .loads import make_limits, read_capacities, read_loads
+from .roles import Marks, check_enough, read_marks
 from .settings import Settings
 
+_BARRED_BY = {"opening_cost": "candidates", "total_opening_cost": "total_candidates"}
 OF_CLIENTS = ("sample_weight", "load", "unserved_cost")  # the others are of the sites
 
 
@@ -31,61 +33,60 @@ def read_columns(
     def of_sites(values: Any) -> Any:
         return _padded(values, n_rows, 0) if n_sites else values
 
-    def chosen(name: str, default: Any) -> Any:
-        return default if given[name] is None else given[name]
+    def chosen(name: str) -> Any:
+        return getattr(settings, name) if given[name] is None else given[name]
 
     weights = read_weights(given["sample_weight"], n_rows)
     check_demand(bool(weights.any()))
-    loads, capacities, least = read_loads(
-        chosen("load", weights), given["capacity"], settings, clients, sites
+    load = weights if given["load"] is None else given["load"]
+    loads, least = read_loads(load, settings.min_load, clients)
+    capacities, totals = (
+        read_capacities(
+            name, given[name], getattr(settings, name), load, loads.shape, sites
+        )
+        for name in ("capacity", "total_capacity")
     )
-    opening_costs = sites.amounts(
-        "opening_cost",
-        chosen("opening_cost", settings.opening_cost),
-        "To bar a site, use candidates.",
+    opening_costs, root_costs = (
+        sites.amounts(name, chosen(name), f"To bar a site, use {mask}.")
+        for name, mask in _BARRED_BY.items()
     )
-    unserved_costs = read_unserved_costs(
-        chosen("unserved_cost", settings.unserved_cost), n_rows
-    )
+    unserved_costs = read_unserved_costs(chosen("unserved_cost"), n_rows)
+    has_totals = given["total_capacity"] is not None or (totals[0] < np.inf).any()
     is_limited = given["capacity"] is not None or bool(
-        least.any() or (capacities[0] < np.inf).any()
+        has_totals or least.any() or (capacities[0] < np.inf).any()
     )
     needs_center = weights > 0
     if is_limited:
         needs_center |= loads.reshape(n_rows, -1).any(axis=1)
 
-    candidates, is_center, is_root = (
-        None if given[name] is None else sites.mask(name, given[name])
-        for name in ("candidates", "fixed_centers", "fixed_total_center")
+    usual = np.ones(n_sites, bool) if n_sites else needs_center
+    roles, may_be_root, candidates = marks = read_marks(given, usual, settings, sites)
+    prices = _prices(settings, is_limited)
+    is_one = settings.n_total_centers == 1 and not (
+        has_totals or prices.routing.minds_trunks
     )
-    is_site = np.ones(n_sites, bool) if n_sites else needs_center
-    is_site = is_site if candidates is None else candidates
-    roles = np.where(is_site, SITE, CLIENT).astype(np.int8)
-    _fix_roles(roles, is_center, is_root, settings.n_clusters, sites)
-    is_strict = settings.objective == "strict" or is_limited
-    root_is_idle = is_strict and not (settings.trunk_weight or FIXED_ROOT in roles)
-    _check_enough(
-        roles,
-        candidates is not None,
-        settings.n_clusters or 1,
-        root_is_idle,
-        sites.noun,
+    root_cost = _single_price(marks, root_costs) if is_one else None
+    root_is_idle = root_cost is not None and not (
+        prices.root_serves or settings.trunk_weight or FIXED_ROOT in roles
     )
+    check_enough(marks, settings, root_is_idle, sites.noun)
     if n_sites:
         roles = np.pad(roles, (n_rows, 0), constant_values=CLIENT)
-        candidates = roles != CLIENT
-        unserved_costs = np.pad(
-            unserved_costs, (0, n_sites), "edge"
-        )  # so equal rows still merge
-    loads, limits = of_clients(loads), None
+        candidates = (roles != CLIENT) | of_sites(may_be_root)
+        # So that equal rows still merge
+        unserved_costs = np.pad(unserved_costs, (0, n_sites), "edge")
+    loads, limits, total_limits, upper = of_clients(loads), None, None, None
     if is_limited:
-        columns = np.atleast_2d(loads.T, of_sites(capacities).T)
-        limits = surrogate(
-            [
-                Limits(column, most, float(fewest), unserved_costs == np.inf)
-                for column, most, fewest in zip(*columns, least.flat, strict=True)
-            ]
+        limits = make_limits(
+            loads, of_sites(capacities), least, unserved_costs == np.inf
         )
+    if has_totals:
+        total_limits = make_limits(
+            loads, of_sites(totals), 0 * least, unserved_costs == np.inf
+        )
+    if root_cost is None:
+        of_roots = of_sites(may_be_root), of_sites(root_costs), total_limits
+        upper = Upper(settings.n_total_centers or 0, *of_roots)
     return Rows(
         weights=of_clients(weights),
         roles=roles,
@@ -95,10 +96,33 @@ def read_columns(
         unserved_costs=unserved_costs,
         loads=loads,
         limits=limits,
-        prices=Prices(settings.trunk_weight, not is_strict, settings.max_distance),
+        prices=prices,
         root_is_idle=root_is_idle,
         n_sites=n_sites,
+        upper=upper,
+        root_cost=root_cost or 0.0,
     )
+
+
+def _prices(settings: Settings, is_limited: bool) -> Prices:
+    prices = Prices(settings.trunk_weight, False, settings.max_distance)._replace(
+        flow_weight=settings.trunk_flow_weight, longest_path=settings.max_path_length
+    )
+    is_papers = settings.objective == "clusters" and not prices.routing.minds_trunks
+    root_serves = (is_papers or settings.objective == "network") and not is_limited
+    return prices._replace(root_serves=root_serves)
+
+
+def _single_price(marks: Marks, root_costs: Floats) -> float | None:
+    """Return the price of one root, if it is fixed or may be any site at one price."""
+    roles, may_be_root, _ = marks
+    if FIXED_ROOT in roles:
+        return float(root_costs[roles == FIXED_ROOT][0])
+    is_site = roles == SITE
+    costs = root_costs[is_site if is_site.any() else roles != CLIENT]
+    if (may_be_root != is_site).any() or (costs != costs[:1]).any():
+        return None
+    return float(costs.max(initial=0.0))
 
 
 def read_weights(sample_weight: Any, n_rows: int) -> Floats:
@@ -130,55 +154,3 @@ def read_unserved_costs(unserved_cost: Any, n_rows: int) -> Floats:
 
 def _padded(values: Any, before: int, after: int) -> Any:
     return np.pad(values, [(before, after), (0, 0)][: values.ndim])
-
-
-def _fix_roles(
-    roles: Roles,
-    is_center: Mask | None,
-    is_root: Mask | None,
-    n_clusters: int | None,
-    sites: Entries,
-) -> None:
-    noun = sites.noun
-    if is_center is not None:
-        if n_clusters and is_center.sum() > n_clusters:
-            raise ValueError(
-                f"fixed_centers marks {is_center.sum()} {noun}s, more than n_clusters="
-                f"{n_clusters}. Fixed centers count toward n_clusters, so raise it."
-            )
-        roles[is_center] = FIXED_CENTER
-    if is_root is not None:
-        if is_root.sum() > 1:
-            raise ValueError(
-                f"fixed_total_center marks {is_root.sum()} {noun}s, but a tree has one "
-                f"total center. Mark a single {noun}."
-            )
-        if (roles[is_root] == FIXED_CENTER).any():
-            raise sites.error(
-                f"{noun.title()} ",
-                is_root.argmax(),
-                " is in both fixed_centers and fixed_total_center. The total center "
-                f"needs a node of its own: unmark one, or repeat the {noun}.",
-            )
-        roles[is_root] = FIXED_ROOT
-
-
-def _check_enough(
-    roles: Roles, has_candidates: bool, n_clusters: int, root_is_idle: bool, noun: str
-) -> None:
-    n_clusters = max(n_clusters, int(np.count_nonzero(roles == FIXED_CENTER)))
-    n_rows, n_open = len(roles), np.count_nonzero(roles != CLIENT)
-    n_needed = n_clusters + (not root_is_idle)
-    if n_open >= n_needed:
-        return
-    have = f"X has n_samples={n_rows}" if noun == "row" else f"there are {n_rows}"
-    remedy = f"pass more {noun}s"
-    if has_candidates:
-        have, remedy = f"only {n_open} are candidates or fixed", "mark more candidates"
-    elif n_open < n_rows:
-        have, remedy = f"only {n_open} have a positive weight", "weight more rows"
-    remedy = f"Lower n_clusters, or {remedy}" if n_clusters > 1 else remedy.capitalize()
-    why = "" if root_is_idle else "because the total center needs a node of its own, "
-    raise ValueError(
-        f"n_clusters={n_clusters} needs {n_needed} {noun}s, {why}but {have}. {remedy}."
-    )

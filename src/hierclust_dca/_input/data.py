@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._model.rows import CLIENT, SITE, Rows
+from .._model.rows import SITE, Rows
 from .._typing import Floats
 from .columns import OF_CLIENTS, read_columns
 from .doubts import warn
@@ -56,7 +56,14 @@ def read_data(
         settings = replace(settings, objective="strict", trunk_weight=0.0)
     settings = settings.with_start_among(n_rows, n_sites, data.shape[1:])
     rows = read_columns(columns, n_rows, apart, settings)._replace(anchors=anchors)
-    is_for_clusters = settings.objective == "clusters" and rows.limits is None
+    if anchors is not None and rows.upper:
+        raise ValueError(
+            "sites='columns' gives no trunk links, but trunk_flow_weight, "
+            "n_total_centers, total_candidates, total_capacity, max_path_length and a "
+            "total_opening_cost for each site need them. Pass as sites the table of "
+            "trunk links among the columns of X."
+        )
+    is_for_clusters = settings.objective == "clusters" and rows.prices.root_serves
     if is_for_clusters and settings.target_gap is not None:
         raise ValueError(
             "target_gap asks for the cheapest tree, which objective='clusters' does "
@@ -67,19 +74,22 @@ def read_data(
     if metric == "precomputed" and not has_sites:
         check_shape(data, rows.candidates, rows.roles < SITE)
         check_labels(X, rows.candidates)
-        has_free_links = is_adjacency(data, rows.needs_center, rows.roles != CLIENT)
+        has_free_links = is_adjacency(data, rows.needs_center, rows.is_parent)
     if has_free_links:
         warn(
             "X looks like the adjacency matrix of a graph: it has many zeros between "
             "rows that differ, and under metric='precomputed' a 0 is a free link. If 0 "
             "means no link, pass scipy.sparse.csr_array(X) with metric='shortest_path'."
         )
-    if metric == "haversine" and _is_no_angle(settings.max_distance, data):
-        reach = f"{settings.max_distance:.12g}"
-        warn(
-            f"max_distance={reach} limits no link, because under metric='haversine' it "
-            f"is in radians. For kilometres, pass {reach} / 6371."
-        )
+    for name, n_links in ("max_distance", 1), ("max_path_length", 2):
+        if metric == "haversine" and _is_no_angle(
+            getattr(settings, name) / n_links, data
+        ):
+            limit = f"{getattr(settings, name):.12g}"
+            warn(
+                f"{name}={limit} limits no link, because under metric='haversine' it "
+                f"is in radians. For kilometres, pass {limit} / 6371."
+            )
     return Data(data, rows, settings, has_free_links, column_names(columns["load"]))
 
 

@@ -4,53 +4,74 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Floats
+from .._model.limits import Limits, surrogate
+from .._typing import Floats, Mask
 from .entries import Entries
-from .settings import Settings
 
 _NO_LOAD = "Use 0 for a row that takes no capacity."
 _NO_LIMIT = "Use np.inf for no limit."
 
 
-def read_loads(
-    load: Any, capacity: Any, settings: Settings, clients: Entries, sites: Entries
-) -> tuple[Floats, Floats, Floats]:
-    """Return the loads, the capacities and the least loads.
+def read_loads(load: Any, min_load: Any, clients: Entries) -> tuple[Floats, Floats]:
+    """Return the loads and the least loads.
 
-    All three have one more axis, the last, if `load` has columns.
+    Both have one more axis, the last, if `load` has columns. So have capacities.
     """
     loads = clients.numbers("load", load)
     width = loads.shape[1:] if loads.ndim == 2 and loads.shape[1] else ()
     loads = clients.amounts("load", loads, _NO_LOAD, widths=width)
-    least = _for_each_load("min_load", settings.min_load, 0.0, load, loads.shape)
+    return loads, _for_each_load("min_load", min_load, 0.0, load, loads.shape)
+
+
+def read_capacities(
+    name: str,
+    capacity: Any,
+    default: Any,
+    load: Any,
+    shape: tuple[int, ...],
+    sites: Entries,
+) -> Floats:
+    """Return each site's capacity, or total_capacity, for loads of some shape."""
+    width = shape[1:]
     if capacity is None:
-        capacities = _for_each_load(
-            "capacity", settings.capacity, np.inf, load, loads.shape
-        )
-        return loads, np.broadcast_to(capacities, (sites.length, *width)), least
+        capacities = _for_each_load(name, default, np.inf, load, shape)
+        return np.broadcast_to(capacities, (sites.length, *width))
 
     # A vector may have an entry for each load, and then its labels are theirs.
     is_by_load = getattr(capacity, "shape", None) == width != ()
     owners = Entries(width[0], "load") if is_by_load else sites
-    capacities = owners.numbers("capacity", capacity, empty=np.inf)
+    capacities = owners.numbers(name, capacity, empty=np.inf)
     if not width and capacities.shape == (sites.length, 1):
         capacities = capacities[:, 0]
     elif width == (1,) and capacities.ndim < 2:
         capacities = capacities.reshape(-1, 1) if capacities.size > 1 else capacities
     elif capacities.shape[-1:] != width and (width or capacities.ndim == 2):
         raise ValueError(
-            f"capacity has shape {capacities.shape}, but load has shape {loads.shape}. "
+            f"{name} has shape {capacities.shape}, but load has shape {shape}. "
             f"Pass a capacity for each {sites.noun} and each column of load, in shape "
             f"{(sites.length, *width)}."
         )
-    _check_order("capacity", capacity, load)
+    _check_order(name, capacity, load)
     if capacities.shape == width:
         capacities = np.broadcast_to(capacities, (sites.length, *width))
-    return loads, sites.amounts("capacity", capacities, _NO_LIMIT, True, width), least
+    return sites.amounts(name, capacities, _NO_LIMIT, True, width)
+
+
+def make_limits(
+    loads: Floats, capacities: Floats, least: Floats, is_required: Mask
+) -> Limits:
+    """Return the limits on each column of some loads."""
+    columns = np.atleast_2d(loads.T, capacities.T)
+    return surrogate(
+        [
+            Limits(column, most, float(fewest), is_required)
+            for column, most, fewest in zip(*columns, least.flat, strict=True)
+        ]
+    )
 
 
 def read_limit(name: str, limit: Any, none: float) -> Floats:
-    """Return the parameter capacity or min_load, with a number in place of None."""
+    """Return a parameter that limits loads, with a number in place of None."""
     if limit is None:
         return np.array(none)
     return Entries(0, "load").numbers(name, limit, empty=none)
@@ -72,7 +93,7 @@ def _for_each_load(
             f"{problem} Give {name} an entry for each of its {width[0]} columns, with "
             "None for no limit."
         )
-    per_site = " For one for each row or site, pass it to fit." * (name == "capacity")
+    per_site = " For one for each row or site, pass it to fit." * (name != "min_load")
     raise ValueError(
         f"{problem} Give {name} as one number, or pass fit a load with a column for "
         f"each entry.{per_site}"

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._model.limits import ROUNDING, Limits, violations
 from .._model.problem import Problem
-from .._model.rows import CLIENT, FIXED_CENTER, SITE, Rows
+from .._model.rows import CLIENT, FIXED_CENTER, FIXED_ROOT, SITE, Rows
 from .._model.sums import count_range
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
@@ -24,13 +24,19 @@ def check_sums(rows: Rows, n_clusters: int | None, objective: str) -> None:
     if objective == "network":
         raise ValueError(
             "objective='network' lets rows link to the total center, where no cluster "
-            "would carry their load. Under capacity or min_load, use 'strict'."
+            "would carry their load. Under capacity, min_load or total_capacity, use "
+            "'strict'."
         )
     parts = rows.limits.each
     for column, part in enumerate(parts):
         with _naming(column, len(parts)):
             _check_rows(part, rows)
-    fewest, most, helds = count_range(rows.limits, rows.roles, rows.root_is_idle)
+    totals = rows.upper.limits.each if rows.upper and rows.upper.limits else ()
+    for column, part in enumerate(totals):
+        with _naming(column, len(totals)):
+            _check_totals(part, rows)
+    is_apart = rows.root_is_idle or rows.upper is not None
+    fewest, most, helds = count_range(rows.limits, rows.roles, is_apart)
     k = n_clusters or max(most, 1)
     if k > len(helds[0]):
         raise ValueError(
@@ -103,9 +109,37 @@ def _check_rows(limits: Limits, rows: Rows) -> None:
         )
 
 
+def _check_totals(limits: Limits, rows: Rows) -> None:
+    assert rows.upper
+    n_roots, is_site, _, _ = rows.upper
+    capacities = limits.capacities
+    if limits.are_equal and limits.loads.any():  # then only whole loads fit
+        capacities = limits.scaled().capacities * limits.loads.max()
+    free = np.sort(capacities[is_site])[::-1]
+    rooms = np.append(capacities[rows.roles == FIXED_ROOT], free)[: n_roots or None]
+    if (due := limits.loads * limits.is_required).max() > rooms.max() * (
+        1.0 + ROUNDING
+    ):
+        raise ValueError(
+            f"Row {due.argmax()} has a load of {due.max():.12g}, but the largest "
+            f"total_capacity is {rooms.max():.12g}. Raise total_capacity, split the "
+            f"row into several, or {LEAVE_OUT}."
+        )
+    if rooms.sum() < due.sum() * (1.0 - ROUNDING):
+        more = "raise n_total_centers" if n_roots else "mark more total_candidates"
+        raise ValueError(
+            f"The load that must be served is {due.sum():.12g}, but {len(rooms)} total "
+            f"center{'s' * (len(rooms) > 1)} can hold at most {rooms.sum():.12g}. Raise "
+            f"total_capacity, or {more}, or {LEAVE_OUT}."
+        )
+
+
 def check_reach(problem: Problem, is_doubtful: Mask, workers: Workers) -> None:
     """Refuse those of some rows that no site can serve, if that is quick to see."""
-    source, given, max_distance = problem.source, problem.given, problem.given.reach
+    source, given = problem.source, problem.given
+    max_distance, name = min(
+        (given.reach, "max_distance"), (given.prices.longest_path, "max_path_length")
+    )
     if not problem.may_lack_links or not (
         source.may_lack_links or max_distance < math.inf
     ):
@@ -113,7 +147,7 @@ def check_reach(problem: Problem, is_doubtful: Mask, workers: Workers) -> None:
     # Only a table can forbid a site to serve itself.
     is_table = source.is_compiled and not source.promises.coordinates
     doubtful = np.flatnonzero(is_doubtful & ((given.roles == CLIENT) | is_table))
-    sites = problem.points[problem.roles != CLIENT]
+    sites = problem.points[problem.is_parent]
     is_slow = len(doubtful) * len(sites) > MOST_REACH_PAIRS and not source.is_searched
     if is_slow or not len(doubtful):
         return
@@ -131,8 +165,8 @@ def check_reach(problem: Problem, is_doubtful: Mask, workers: Workers) -> None:
     more = "add sites" if given.n_sites else "mark more candidates"
     if farthest < math.inf:
         raise ValueError(
-            f"No site is within max_distance={max_distance:.12g} of {rows}: one is "
-            f"{farthest:.12g} from its nearest. Raise max_distance, or {more}, "
+            f"No site is within {name}={max_distance:.12g} of {rows}: one is "
+            f"{farthest:.12g} from its nearest. Raise {name}, or {more}, "
             f"or {LEAVE_OUT}."
         )
     raise ValueError(
@@ -150,6 +184,31 @@ def check_within(rows: Rows, centers: Ints, loads: Floats, was_hurried: bool) ->
             _check_held(
                 part, rows, centers, held, "time_limit" if was_hurried else "effort"
             )
+
+
+def check_totals_within(
+    rows: Rows, roots: Ints, loads: Floats, was_hurried: bool
+) -> None:
+    """Refuse to return a forest that breaks a total capacity."""
+    parts = rows.upper.limits.each if rows.upper and rows.upper.limits else ()
+    for column, part in enumerate(parts):
+        held, capacities = (
+            loads.reshape(len(roots), -1)[:, column],
+            part.capacities[roots],
+        )
+        excess = violations(held, capacities, 0.0)
+        if (excess > ROUNDING * held).any():
+            worst = excess.argmax()
+            with _naming(column, len(parts)):
+                raise ValueError(
+                    "The search found no tree within the limits, though one may exist: "
+                    f"its best has a load of {held[worst]:.12g} against a "
+                    f"total_capacity of {capacities[worst]:.12g}, at "
+                    f"{'site' if rows.n_sites else 'row'} {roots[worst] - rows.first_site}. "
+                    f"Raise total_capacity or n_total_centers, {LEAVE_OUT}, loosen any "
+                    f"other limit, or raise {'time_limit' if was_hurried else 'effort'}. "
+                    "With a target_gap, a small problem gets a certain answer."
+                )
 
 
 def _check_held(

@@ -25,6 +25,13 @@ _MOST_EFFORT = 1e12  # longer than any fit will run, and short of overflow
 _MOST = {"n_stages": 10**5, "radial_search": 10**5}
 # And these make a fit of a few rows take hours. max_iter does so only with tol=0.
 _MOST_UNTIMED = {"n_init": 10**6, "effort": 10**6, "max_iter": 10**7}
+_ALSO_OF_FIT = (
+    "capacity",
+    "opening_cost",
+    "unserved_cost",
+    "total_capacity",
+    "total_opening_cost",
+)
 _MODEL_NUMBERS = dict(enumerate(MODELS, start=1))
 _of_thread = threading.local()
 
@@ -49,6 +56,11 @@ class Settings:
     time_limit: float
     objective: str
     trunk_weight: float
+    trunk_flow_weight: float
+    n_total_centers: int | None  # None is "auto"
+    total_opening_cost: float
+    total_capacity: Any
+    max_path_length: float
     metric: Any
     metric_params: dict[str, Any]
     capacity: Any  # a number, or one or None for each kind of load
@@ -93,9 +105,7 @@ def read_settings(params: dict[str, Any]) -> Settings:
     elif params["radial_search"]:
         n_radii = _DEFAULT_RADII
 
-    n_clusters = (
-        None if read.is_auto("n_clusters") else read.count("n_clusters", auto=True)
-    )
+    n_clusters = read.count_or_auto("n_clusters")
     start, init = None, ""
     model = params["model"]
     if _is_integer(model) and model in _MODEL_NUMBERS:
@@ -135,14 +145,17 @@ def read_settings(params: dict[str, Any]) -> Settings:
         radial=init == "radial" or bool(n_radii),
         random_start=init == "random",
         n_radii=n_radii,
-        n_init=effort.n_init
-        if read.is_auto("n_init")
-        else read.count("n_init", auto=True),
+        n_init=read.count_or_auto("n_init") or effort.n_init,
         refine=read.switch("refine"),
         effort=effort,
         time_limit=time_limit,
         objective=read.choice("objective", ("clusters", "network", "strict")),
         trunk_weight=read.amount("trunk_weight"),
+        trunk_flow_weight=read.amount("trunk_flow_weight"),
+        n_total_centers=read.count_or_auto("n_total_centers"),
+        total_opening_cost=read.amount("total_opening_cost"),
+        total_capacity=read.for_each_load("total_capacity", _Reader.limit),
+        max_path_length=read.limit("max_path_length", zero=True),
         metric=metric,
         metric_params=metric_params,
         capacity=read.for_each_load("capacity", _Reader.limit),
@@ -191,7 +204,7 @@ class _Reader:
 
     def error(self, name: str, wanted: str) -> ValueError:
         value = self._params[name]
-        if name in ("capacity", "opening_cost", "unserved_cost") and _is_sized(value):
+        if name in _ALSO_OF_FIT and _is_sized(value):
             return ValueError(
                 f"{name} must be {wanted}. For one for each row, pass it to fit."
             )
@@ -227,6 +240,9 @@ class _Reader:
                 name, "'auto' or " * auto + f"an integer of at least {least}"
             )
         return int(value)
+
+    def count_or_auto(self, name: str) -> int | None:
+        return None if self.is_auto(name) else self.count(name, auto=True)
 
     def amount(self, name: str) -> float:
         value = self._params[name]

@@ -12,8 +12,9 @@ from .._distances.metric import Metric
 from .._distances.source import Bounds, Norm, Ruler, box_bounds
 from .._effort import Size
 from .._typing import Floats, Ints, Mask
-from .objective import Objective, Prices
+from .objective import Objective
 from .ordering import into_blocks
+from .prices import Prices
 from .problem import Problem
 from .rows import FIXED_CENTER, FIXED_ROOT
 

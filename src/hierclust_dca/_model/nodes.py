@@ -30,9 +30,15 @@ def make_problem(
     rows, demand, repeats = _merge(source, given, unit, workers)
     k = max(n_clusters or 1, int(np.count_nonzero(given.roles == FIXED_CENTER)))
     size, pull = Size(len(rows), source.n_features, k), trunk_weight / unit
-    twins, roles, surplus = choose_twins(
-        repeats, given, rows, size, pull / max(demand.mean(), 1e-30), goal != "clusters"
-    )
+    twins, roles, surplus = rows[:0], given.roles[rows], Surplus()
+    if not given.upper:
+        relative_pull, seeks_cheapest = (
+            pull / max(demand.mean(), 1e-30),
+            goal != "clusters",
+        )
+        twins, roles, surplus = choose_twins(
+            repeats, given, rows, size, relative_pull, seeks_cheapest
+        )
     n_distinct, rows = len(rows), np.append(rows, twins)
     if given.root_is_idle:
         origin = np.argmax(roles != CLIENT)
@@ -60,6 +66,7 @@ def make_problem(
             trunk_weight=pull / mean,
             reach=given.prices.reach * source.scale,
             may_leave_out=bool(unserved_costs.min() < np.inf),
+            longest_path=given.prices.longest_path * source.scale,
         ),
         roles=roles,
         n_clusters=k,
@@ -76,7 +83,13 @@ def make_problem(
         # Of equally cheap trees, one without an empty cluster is better.
         costs[n_distinct:] += _trifle(problem) if len(twins) else 0.0
         problem = replace(problem, opening_costs=costs)
-    if given.prices.reach == np.inf and source.promises.coordinates:
+    if given.upper:
+        upper = given.upper.of_nodes(rows)
+        costs = np.minimum(problem.from_user(upper.opening_costs), _DEAREST_OPENING)
+        problem = replace(problem, upper=upper._replace(opening_costs=costs))
+        if limits:  # so that any roots that leave enough sites leave fit ones
+            roles[(roles == SITE) & ~limits.can_be_center] = CLIENT
+    if source.promises.coordinates and not given.prices.routing.has_limits:
         return problem
     prices = problem.objective.allowing_for_missing(source.extent(points))
     return replace(problem, prices=prices)
@@ -107,9 +120,9 @@ def _unserved_costs(source: Source, given: Rows, rows: Ints, needs: Floats) -> F
     """A node's links that are no shorter than its unserved cost need not be looked at.
 
     So a length that most links have, and none exceeds, is an unserved cost too,
-    unless they carry loads.
+    unless they carry loads or lead on to several roots.
     """
-    longest = np.inf if given.limits else source.plateau
+    longest = np.inf if given.limits or given.upper else source.plateau
     if min(given.unserved_costs.min(), longest) == np.inf:
         return np.broadcast_to(np.inf, len(rows))
     prices = given.unserved_costs[rows]
@@ -124,9 +137,9 @@ def _merge(
 ) -> tuple[Ints, Floats, Repeats]:
     """Return each node's row and its weight in `unit`s, and the other rows."""
     weights, roles = given.weights, given.roles
-    present = given.needs_center | (roles != CLIENT)
+    present = given.needs_center | given.is_parent
     are_alike = given.unserved_costs.min() == given.unserved_costs.max()
-    may_merge = source.may_merge and are_alike and not given.limits
+    may_merge = source.may_merge and are_alike and not (given.limits or given.upper)
     parts = group_rows(source, weights, present, may_merge, workers)
 
     def merge(groups: Groups) -> tuple[Ints, Floats, Ints, Ints]:

@@ -7,7 +7,7 @@ cdef struct Prices:
 
 
 cdef inline Prices view_prices(prices) except *:
-    weight, _, reach, trunk_reach, penalty, may_leave_out = prices
+    weight, _, reach, trunk_reach, penalty, may_leave_out, _, _ = prices
     return Prices(weight, reach, trunk_reach, penalty, may_leave_out)
 
 

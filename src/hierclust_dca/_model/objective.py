@@ -1,9 +1,12 @@
-"""What a tree costs. With c(i) the server of node i, and r the root, that is
+"""What a tree costs. With c(i) the server of node i, and t(j) the length of center j's
+link to its root, that is
 
-    Σ_i w_i · min(d(i, c(i)), unserved_i)  +  Σ_j [trunk_weight · d(j, r) + opening_j]
+    Σ_i w_i · min(d(i, c(i)) + flow_weight · t(c(i)), unserved_i)
+      +  Σ_j [trunk_weight · t(j) + opening_j]  +  Σ_r opening_r
 
-over the nodes i and the centers j. The servers are the centers and, under the paper's
-cost, the root. Load limits cost nothing: a load out of bounds is a violation.
+over the nodes i, the centers j and the roots r. The servers are the centers and, under
+the paper's cost, the roots. Load limits cost nothing: a load out of bounds is a
+violation.
 
 A missing link is a violation too. It also adds a penalty above the cost of any whole
 tree, so that a kernel repairs a broken tree as it improves any other.
@@ -12,51 +15,21 @@ tree, so that a kernel repairs a broken tree as it improves any other.
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from .._distances.source import Ruler
+from .._distances.routed import as_children, as_parents
+from .._distances.source import Ruler, Source
 from .._distances.survey import Extent
+from .._effort import COLUMN_ENTRIES
 from .._typing import Floats, Ints, Mask
 from .limits import Limits
+from .prices import Prices
 from .solution import Assignment, Solution
+from .upper import Upper
 
 _ALL = slice(None)
-
-
-class Prices(NamedTuple):
-    """The terms that are the same for all nodes, in the user's units or a problem's."""
-
-    trunk_weight: float
-    root_serves: bool  # the paper's cost if true, else the strict one
-    reach: float = math.inf  # a longer access link is missing
-    trunk_reach: float = math.inf  # and a longer trunk link
-    penalty: float = 0.0  # 0 if no link can be missing
-    may_leave_out: bool = False  # whether any unserved cost is finite
-
-    def paid_lengths(
-        self,
-        to_center: Floats,
-        to_root: Floats,
-        unserved_costs: Any,
-        is_held: Any = False,
-    ) -> tuple[Floats, Mask, Mask]:
-        """Return what the user's rows pay for a unit of weight, in `to_center`.
-
-        Also tell which link to the root, and which to nothing. A row that `is_held`
-        keeps its link beyond its unserved cost.
-        """
-        by_root = (to_root < to_center) & self.root_serves
-        np.copyto(to_center, to_root, where=by_root)
-        is_out = (to_center > unserved_costs) & np.logical_not(is_held)
-        is_out |= (to_center > self.reach) | (to_center == math.inf)
-        np.copyto(to_center, unserved_costs, where=is_out & (unserved_costs < math.inf))
-        return to_center, by_root, is_out
-
-    def trunk_total(self, lengths: Floats) -> float:
-        """Return the cost of the user's trunk links."""
-        return weighted_sum(lengths, self.trunk_weight)
 
 
 @dataclass(frozen=True)
@@ -70,11 +43,12 @@ class Objective:
     unserved_costs: Floats
     prices: Prices
     limits: Limits | None = None
+    upper: Upper | None = None
 
     # A whole tree
 
     def price(self, tree: Solution) -> Solution:
-        """Return a tree at its cost, with each node at its nearest server."""
+        """Return a tree at its cost, with each node at its cheapest server."""
         return self.priced(tree, self.access_cost(tree) + self.upper_cost(tree))
 
     def judge(self, tree: Solution, assignment: Assignment) -> Solution:
@@ -86,26 +60,96 @@ class Objective:
         cost = self._link_costs(lengths, self._served_weights, unserved_costs).sum()
         tree = self.priced(tree, cost + self.upper_cost(tree))
         violation = tree.violation + self.limits.excess(tree.centers, labels)
+        if self.upper and self.upper.limits:
+            violation += self.upper.limits.excess(
+                tree.roots, self.beneath(tree, labels)
+            )
         assignment = Assignment(labels, lengths, duals)
         return replace(tree, violation=violation, assignment=assignment)
 
     def priced(self, tree: Solution, cost: float) -> Solution:
         """Return a tree at a cost that was added up from the parts below."""
         n_missing = int(cost // self.prices.penalty) if self.prices.penalty else 0
-        return Solution(tree.centers, tree.roots, n_missing, float(cost), n_missing)
+        priced = n_missing, float(cost), n_missing
+        return Solution(tree.centers, tree.roots, *priced, None, tree.hanging)
 
     def access_cost(self, tree: Solution, part: slice = _ALL) -> float:
-        """Return what some nodes pay for their links to their nearest servers."""
-        servers = self.points[self.servers(tree)]
-        _, lengths = self.source.nearest(self.points[part], servers)
-        return float(self.link_costs(lengths, part).sum())
+        """Return what some nodes pay at their cheapest servers."""
+        return float(self.link_costs(self.cheapest(tree, part)[1], part).sum())
 
     def upper_cost(self, tree: Solution) -> float:
-        """Return the cost of a tree's trunk and of opening its centers."""
-        centers, roots = self.points[tree.centers], self.points[tree.roots]
-        lengths = self.source.lengths(centers, roots)
-        trunks = self.trunk_costs(lengths.min(axis=0))
-        return float(trunks.sum() + self.opening_costs[tree.centers].sum())
+        """Return the cost of a tree's trunk, without flows, and of its openings."""
+        trunks = self.trunk_costs(self.hang(tree)[1])
+        cost = float(trunks.sum() + self.opening_costs[tree.centers].sum())
+        return cost + self.root_cost(tree.roots)
+
+    # The upper level
+
+    def root_cost(self, roots: Ints) -> float:
+        """Return the cost of opening some roots."""
+        return float(self.upper.opening_costs[roots].sum()) if self.upper else 0.0
+
+    def trunk_lengths(self, sites: slice | Ints, roots: Ints) -> Floats:
+        """Return the (n_roots, n_sites) trunk links, with inf for the missing."""
+        children, parents = self.points[sites], self.points[roots]
+        if len(children) < len(parents):  # in a graph, the fewer are searched from
+            lengths = self.source.lengths_from(children, parents).T
+        else:
+            lengths = self.source.lengths(children, parents)
+        return self._as_trunks(lengths)
+
+    def nearest_trunks(self, roots: Ints) -> Floats:
+        """Return each node's trunk link to the nearest of some roots."""
+        source, points, parents = self.source, self.points, self.points[roots]
+        step = (
+            len(points)
+            if source.is_compiled or source.is_searched
+            else 1 + COLUMN_ENTRIES // len(roots)
+        )
+        starts = range(0, len(points), step)
+        parts = [source.nearest(points[at : at + step], parents)[1] for at in starts]
+        return self._as_trunks(np.concatenate(parts))
+
+    def _as_trunks(self, lengths: Floats) -> Floats:
+        if self.prices.penalty:
+            return np.where(lengths > self.prices.trunk_reach, math.inf, lengths)
+        return lengths
+
+    def hang(self, tree: Solution) -> tuple[Ints, Floats]:
+        """Return each center's place among the roots, and its trunk link."""
+        return hung(self.trunk_lengths(tree.centers, tree.roots), tree.hanging)
+
+    def beneath(self, tree: Solution, labels: Ints) -> Ints:
+        """Return the place of the root above each of some labels, and -1 for -1."""
+        return np.append(self.hang(tree)[0], -1)[labels]
+
+    def cheapest(
+        self, tree: Solution, part: slice | Ints = _ALL
+    ) -> tuple[Ints, Floats]:
+        """Return some nodes' cheapest servers, and what a unit of weight pays there."""
+        source, routing = self.source, self.prices.routing
+        points, servers = self.points[part], self.points[self.servers(tree)]
+        if not routing.minds_trunks:
+            return source.nearest(points, servers)
+        trunks = self.server_trunks(tree)
+        if source.is_compiled:
+            ruler = Ruler(source.metric.routed(routing))
+            return ruler.nearest(as_children(points), as_parents(servers, trunks))
+        assert isinstance(source, Source)
+        labels, _, costs, _ = source.routes(points, servers, trunks, routing)
+        return labels, costs
+
+    def server_trunks(self, tree: Solution) -> Floats:
+        """Return each server's trunk link, as far as it matters to its nodes."""
+        trunks = np.zeros(len(self.servers(tree)))
+        if self.prices.routing.minds_trunks:
+            trunks[: len(tree.centers)] = self.hang(tree)[1]
+        return trunks
+
+    def routed(self, lengths: Floats, trunks: Any) -> Floats:
+        """Return what a unit of weight pays for some links and their trunk links."""
+        routing = self.prices.routing
+        return routing.costs(lengths, trunks) if routing.minds_trunks else lengths
 
     # Access links
 
@@ -128,17 +172,18 @@ class Objective:
 
     def charged(self, lengths: Floats, unserved_costs: Floats | float) -> Floats:
         """Return the lesser of each link and unserved cost, or inf for neither."""
-        lengths = np.where(lengths > self.prices.reach, math.inf, lengths)
+        lengths = np.where(lengths > self.prices.dearest_route, math.inf, lengths)
         return np.minimum(lengths, unserved_costs)
 
     def is_left_out(self, lengths: Floats, nodes: slice = _ALL) -> Mask:
         """Tell which nodes are better left out than linked."""
         costs = self.unserved_costs[nodes]
-        return (lengths > np.minimum(costs, self.prices.reach)) & (costs < math.inf)
+        longest = np.minimum(costs, self.prices.dearest_route)
+        return (lengths > longest) & (costs < math.inf)
 
-    def leaving_costs(self, unserved_costs: Floats) -> Floats:
+    def leaving_costs(self, unserved_costs: Floats, nodes: slice = _ALL) -> Floats:
         """Return what it costs to leave each node out, at some unserved costs."""
-        return _weighted(unserved_costs, self.weights)
+        return weighed(unserved_costs[nodes], self.weights[nodes])
 
     def payable(self, tree: Solution) -> Floats:
         """Return the unserved costs, with inf for those that no tree as cheap pays.
@@ -161,7 +206,7 @@ class Objective:
 
     def trunk_costs(self, lengths: Floats) -> Floats:
         """Return the cost of each trunk link. A free trunk needs no links."""
-        weight, _, _, reach, penalty, _ = self.prices
+        weight, _, _, reach, penalty, *_ = self.prices
         if not penalty:
             return np.multiply(lengths, weight, dtype=np.float64)
         costs = np.minimum(lengths, reach, dtype=np.float64) * weight
@@ -171,6 +216,10 @@ class Objective:
     def trunk_pull(self) -> float:
         """The slope of a trunk link's cost: how hard it pulls on a point that moves."""
         return self.prices.trunk_weight
+
+    def pulls(self, flows: Any) -> Any:
+        """Return the `trunk_pull` of links that carry some weights."""
+        return self.prices.trunk_weight + self.prices.flow_weight * flows
 
     def is_whole(self, costs: Floats) -> Mask:
         """Tell which of some costs hold no missing link."""
@@ -187,29 +236,35 @@ class Objective:
             return lengths * weights
         lengths = self.charged(lengths, unserved)
         missing = self.prices.penalty * (weights > 0)
-        return np.where(lengths < math.inf, _weighted(lengths, weights), missing)
+        return np.where(lengths < math.inf, weighed(lengths, weights), missing)
 
     def allowing_for_missing(self, extent: Extent) -> Prices:
         """Return the prices for links of some extent, with the penalty it takes."""
         prices, weights, longest = self.prices, self.weights, extent.longest
-        if not extent.may_miss and prices.reach >= longest:
+        if prices.longest_path >= 2 * longest and not extent.may_miss:
+            prices = prices._replace(longest_path=math.inf)
+        is_unlimited = prices.reach >= longest and prices.longest_path == math.inf
+        if is_unlimited and not extent.may_miss:
             return prices._replace(reach=math.inf, trunk_reach=math.inf, penalty=0.0)
         reach = min(prices.reach, longest)
         leaving = self.leaving_costs(self.unserved_costs)
         # The number of centers may still change, so this allows for any.
         dearest = float(weights.sum()) * reach
         dearest += prices.trunk_weight * len(weights) * longest
+        dearest += prices.flow_weight * float(weights.sum()) * longest
         dearest += float(self.opening_costs.sum())
+        dearest += float(self.upper.opening_costs.sum()) if self.upper else 0.0
         dearest += 2.0 * float(leaving.sum(where=self.unserved_costs < math.inf))
         penalty = min(2.0 * dearest, 1e280) or 1.0
         return prices._replace(reach=reach, trunk_reach=longest, penalty=penalty)
 
 
-def _weighted(lengths: Floats, weights: Floats) -> Floats:
+def hung(lengths: Floats, hanging: Ints | None) -> tuple[Ints, Floats]:
+    """Return the given or else the nearest root of each column, and its entry."""
+    hanging = lengths.argmin(axis=0) if hanging is None else hanging
+    return hanging, lengths[hanging, np.arange(len(hanging))]
+
+
+def weighed(lengths: Floats, weights: Floats) -> Floats:
+    """Return the cost of each link. A missing one is inf, even without a weight."""
     return lengths * np.where(lengths < math.inf, weights, 1.0)
-
-
-def weighted_sum(lengths: Floats, weights: Floats | float) -> float:
-    """Return the cost of some links. One of weight 0 is free, however long."""
-    with np.errstate(over="ignore"):
-        return float(np.sum(np.where(np.greater(weights, 0), lengths, 0.0) * weights))

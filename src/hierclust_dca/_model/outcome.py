@@ -7,9 +7,9 @@ import numpy as np
 from .._distances.source import Source
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
-from .objective import Prices, weighted_sum
+from .prices import Prices, weighted_sum
 from .rows import Rows
-from .serve import Service, serve
+from .serve import Service, Trunks, access_of, labelled_lengths, measure_trunks, serve
 from .solution import Solution
 
 
@@ -22,7 +22,10 @@ class Outcome(NamedTuple):
     link_lengths: Floats
     loads: Floats
     sizes: Ints  # each cluster's number of rows, apart from sites
-    trunk_cost: float
+    trunks: Trunks
+    flows: Floats  # the weight on each trunk link
+    total_loads: Floats  # beneath each root
+    trunk_cost: float  # without the flows
     opening_cost: float
     unserved: Ints  # the rows that need a way to the root, and have none
     n_beyond_reach: int  # of the center that labels them, since the root serves them
@@ -39,77 +42,127 @@ class Outcome(NamedTuple):
         )
 
 
+class Linked(NamedTuple):
+    """The access links of some rows."""
+
+    labels: Ints
+    parents: Ints
+    lengths: Floats
+    cost: float
+    is_beyond: Mask  # it has the label of a center beyond its reach
+    by_root: Mask
+
+
 def link_access(
     service: Service,
     tree: Solution,
+    trunks: Floats,
     prices: Prices,
+    weights: Floats,
     unserved_costs: Floats,
     is_held: Any = False,
-) -> tuple[Ints, Ints, Floats, Mask]:
-    """Turn a service into the labels, the parents and the lengths that are paid.
-
-    Also tell which rows have the label of a center beyond their reach.
-    """
-    labels, to_center, to_root = service
-    is_far = to_center > prices.reach
-    lengths, by_root, is_out = prices.paid_lengths(
-        to_center, to_root, unserved_costs, is_held
+) -> Linked:
+    """Turn a service into labels, parents and lengths."""
+    labels, is_far = service.labels, service.to_center > prices.reach
+    lengths, paid, by_root, is_out = access_of(
+        service, trunks, prices, unserved_costs, is_held
     )
     parents = np.append(tree.centers, -1)[labels]
-    parents[by_root] = tree.roots[0]
+    parents[by_root] = tree.roots[service.roots[by_root]]
     labels[is_out] = parents[is_out] = -1
-    return labels, parents, lengths, is_far & (labels >= 0)
+    cost = weighted_sum(paid, weights)
+    lengths[is_out] = 0.0
+    return Linked(
+        labels, parents, lengths, cost, is_far & (labels >= 0), by_root & ~is_out
+    )
 
 
-def link_trunks(tree: Solution, trunks: Floats, parents: Ints, lengths: Floats) -> None:
+def carried(
+    service: Service, linked: Linked, amounts: Floats, n_centers: int, n_roots: int
+) -> Floats:
+    """Add up some amounts by their rows' servers: the centers, then the roots."""
+    servers = linked.labels + 1
+    servers[linked.by_root] = 1 + n_centers + service.roots[linked.by_root]
+    return _sums(servers, amounts, n_centers + n_roots)
+
+
+def beneath_roots(held: Floats, hanging: Ints) -> Floats:
+    """Return each root's share of what the servers have `carried`."""
+    k = len(hanging)
+    return held[k:] + _sums(hanging + 1, held[:k], len(held) - k)
+
+
+def _sums(bins: Ints, amounts: Floats, count: int) -> Floats:
+    """Add up each column in all bins but the first."""
+    sums = [np.bincount(bins, part, count + 1)[1:] for part in np.atleast_2d(amounts.T)]
+    return np.array(sums, np.float64).T.reshape(count, *amounts.shape[1:])
+
+
+def link_trunks(tree: Solution, trunks: Trunks, parents: Ints, lengths: Floats) -> None:
     """Enter the upper level in the parents and the link lengths."""
-    parents[tree.centers], lengths[tree.centers] = tree.roots[0], trunks
+    parents[tree.centers] = tree.roots[trunks.hanging]
+    lengths[tree.centers] = trunks.lengths
     parents[tree.roots], lengths[tree.roots] = -1, 0.0
 
 
 def link_rows(
     source: Source, tree: Solution, rows: Rows, assigned: Ints, workers: Workers
 ) -> Outcome:
-    """Link each row to its nearest server, but those `assigned` as the tree says."""
-    service, centers = serve(source, workers), tree.centers
-    is_required = rows.is_required
+    """Link each row to its cheapest server, but those `assigned` as the tree says."""
+    centers, prices, is_required = tree.centers, rows.prices, rows.is_required
+    trunks = measure_trunks(source, centers, tree.hanging)
+    service = serve(source, workers, prices, trunks.lengths)
     if tree.assignment:
         labels, lengths, _ = tree.assignment
         # The loads count on each assigned link.
         is_required[assigned] |= (labels >= 0) & rows.needs_center[assigned]
         service.labels[assigned] = np.where(lengths < np.inf, labels, -1)
         service.to_center[assigned] = lengths
+        if prices.flow_weight:  # those lengths include the flow's price
+            service.to_center[:] = labelled_lengths(source, service.labels, workers)
     # A least load may be worth a link beyond its price.
     is_held = rows.needs_center & bool(tree.assignment)
-    labels, parents, lengths, is_beyond = link_access(
-        service, tree, rows.prices, rows.unserved_costs, is_held
+    linked = link_access(
+        service,
+        tree,
+        trunks.lengths,
+        prices,
+        rows.weights,
+        rows.unserved_costs,
+        is_held,
     )
-    trunks, is_unserved = service.to_root[centers], (parents < 0) & is_required
-    if rows.prices.trunk_weight and source.may_lack_links:
-        lost = centers[np.isinf(trunks)]
+    labels, parents, lengths, *_ = linked
+    is_unserved = (parents < 0) & is_required
+    if prices.trunk_weight and source.may_lack_links:
+        lost = centers[np.isinf(trunks.lengths)]
         is_unserved |= np.isin(parents, lost) & rows.needs_center
         is_unserved[lost] = True
-    unserved, trunk_cost = np.flatnonzero(is_unserved), rows.prices.trunk_total(trunks)
+    unserved, trunk_cost = (
+        np.flatnonzero(is_unserved),
+        prices.trunk_total(trunks.lengths),
+    )
     opening_cost = float(rows.opening_costs[centers].sum())
-    cost = weighted_sum(lengths, rows.weights) + trunk_cost + opening_cost
+    opening_cost += rows.total_opening_cost(tree.roots)
+    cost = linked.cost + trunk_cost + opening_cost
     violation = len(unserved) + (tree.violation if tree.assignment else 0.0)
 
-    lengths[parents < 0] = 0.0
     link_trunks(tree, trunks, parents, lengths)
     clients, k = slice(rows.first_site or None), len(centers)
-    kinds = np.atleast_2d(rows.loads.T)
-    sums = [np.bincount(labels + 1, loads, k + 1)[1:] for loads in kinds]
+    flows = held = carried(service, linked, rows.weights, k, len(tree.roots))
+    if rows.loads is not rows.weights:
+        held = carried(service, linked, rows.loads, k, len(tree.roots))
     return Outcome(
         tree=Solution(centers, tree.roots, violation, cost, len(unserved)),
         labels=labels,
         parents=parents,
         link_lengths=lengths,
-        loads=np.column_stack(sums)
-        .reshape(k, *rows.loads.shape[1:])
-        .astype(np.float64),
+        loads=_sums(labels + 1, rows.loads, k),
         sizes=np.bincount(labels[clients] + 1, minlength=k + 1)[1:],
+        trunks=trunks,
+        flows=flows[:k],
+        total_loads=beneath_roots(held, trunks.hanging),
         trunk_cost=trunk_cost,
         opening_cost=opening_cost,
         unserved=unserved,
-        n_beyond_reach=int(np.count_nonzero(is_beyond[clients])),
+        n_beyond_reach=int(np.count_nonzero(linked.is_beyond[clients])),
     )

@@ -12,10 +12,12 @@ from .._effort import Size
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask, Roles
 from .limits import Limits
-from .objective import Objective, Prices
+from .objective import Objective
+from .prices import Prices
 from .rows import CLIENT, FIXED_CENTER, FIXED_ROOT, SITE, Rows
 from .solution import Solution
 from .twins import Surplus, is_trunk_dear
+from .upper import Upper
 
 
 @dataclass(frozen=True)
@@ -37,17 +39,19 @@ class Problem:
     weight_unit: float
     limits: Limits | None = None
     surplus: Surplus = field(default_factory=Surplus)
+    upper: Upper | None = None  # None for one root, which any site may be at no price
 
     @cached_property
     def objective(self) -> Objective:
         """What its trees cost."""
         costs = self.weights, self.opening_costs, self.unserved_costs
-        return Objective(self.source, self.points, *costs, self.prices, self.limits)
+        terms = self.prices, self.limits, self.upper
+        return Objective(self.source, self.points, *costs, *terms)
 
     @cached_property
     def embedding(self) -> Embedding:
         """The nodes in the space of the DCA."""
-        return self.source.embed(self.points, self.roles != CLIENT)
+        return self.source.embed(self.points, self.is_parent)
 
     @cached_property
     def fixed_roots(self) -> Ints:
@@ -66,8 +70,20 @@ class Problem:
 
     @property
     def is_site(self) -> Mask:
-        """Which nodes may be chosen as a center or a root."""
+        """Which nodes may be chosen as a center, or without an `upper` as the root."""
         return self.roles == SITE
+
+    @property
+    def is_parent(self) -> Mask:
+        """Which nodes are a center or a root of some tree."""
+        return (self.roles != CLIENT) | (self.upper.is_site if self.upper else False)
+
+    @property
+    def most_centers(self) -> int:
+        """How many centers leave enough nodes for the roots, at most."""
+        n_roots = max(self.upper.n_roots if self.upper else 1, len(self.fixed_roots), 1)
+        n_sites = self.n_fixed + int(np.count_nonzero(self.is_site))
+        return min(n_sites, int(np.count_nonzero(self.is_parent)) - n_roots)
 
     @property
     def may_serve(self) -> Mask:
@@ -80,6 +96,11 @@ class Problem:
     def needs_center(self) -> Mask:
         """Which nodes have a weight, or a load."""
         return (self.weights > 0) | (self.limits.loads > 0 if self.limits else False)
+
+    @property
+    def total_limits(self) -> Limits | None:
+        """The limits on the load beneath a root."""
+        return self.upper.limits if self.upper else None
 
     @property
     def n_serving_roots(self) -> int:
@@ -112,8 +133,10 @@ class Problem:
     @property
     def grain(self) -> float:
         """A cost of which every tree's is a multiple, or 0 if none is known."""
-        given, trunk = self.given, [self.given.prices.trunk_weight]
-        costs = given.opening_costs, given.unserved_costs
+        given = self.given
+        trunk = given.prices.trunk_weight, given.prices.flow_weight
+        costs = [given.opening_costs, given.unserved_costs]
+        costs += [given.upper.opening_costs] if given.upper else []
         prices = np.hstack([given.weights, *costs, trunk])
         is_whole = (prices == prices.round()).all() and self.source.is_whole()
         return self.from_user(1.0) if is_whole else 0.0
@@ -143,15 +166,30 @@ class Problem:
 
     def as_searched(self) -> "Problem":
         """Return the problem under the strict cost, unless it seeks the best root."""
-        return self._strict if self.follows_rule and self.prices.root_serves else self
+        return self.strict if self.follows_rule and self.prices.root_serves else self
 
     @cached_property
-    def _strict(self) -> "Problem":
+    def strict(self) -> "Problem":
+        """The problem under the strict cost."""
         return replace(self, prices=self.prices._replace(root_serves=False))
 
     def without_trunk(self) -> "Problem":
         """Return the problem with a free trunk."""
         return replace(self, prices=self.prices._replace(trunk_weight=0.0))
+
+    def of_roots(self) -> "Problem":
+        """Return the problem with the roots' terms in place of the centers'."""
+        _, is_site, costs, limits = upper_of(self)
+        roles = np.where(is_site, SITE, CLIENT).astype(np.int8)
+        roles[self.fixed_roots] = FIXED_CENTER
+        return replace(
+            self, roles=roles, opening_costs=costs, limits=limits, upper=None
+        )
+
+    def without_limits(self) -> "Problem":
+        """Return the problem in which any center or root holds any load."""
+        upper = self.upper and self.upper._replace(limits=None)
+        return replace(self, limits=None, upper=upper)
 
     def with_sites(self, points: Floats, rows: Ints, opening_cost: float) -> "Problem":
         """Return the problem with more sites, which have no weight."""
@@ -164,6 +202,7 @@ class Problem:
             unserved_costs=np.append(self.unserved_costs, np.full(n, np.inf)),
             roles=np.append(self.roles, np.full(n, SITE, np.int8)),
             rows=np.append(self.rows, rows),
+            upper=self.upper and self.upper.with_sites(n),
         )
 
     def price_all(self, trees: list[Solution], workers: Workers) -> list[Solution]:
@@ -194,3 +233,9 @@ def limits_of(problem: Problem) -> Limits:
     """Return the limits of a problem that has some."""
     assert problem.limits is not None
     return problem.limits
+
+
+def upper_of(problem: Problem) -> Upper:
+    """Return the upper level of a problem that has one."""
+    assert problem.upper is not None
+    return problem.upper

@@ -9,7 +9,7 @@ from .._effort import CHUNK_ENTRIES
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
 from .blocks import Layout
-from .objective import Prices
+from .prices import Prices
 from .problem import Problem
 from .solution import Solution
 

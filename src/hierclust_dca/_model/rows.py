@@ -7,7 +7,8 @@ import numpy as np
 
 from .._typing import Floats, Ints, Mask, Roles
 from .limits import Limits
-from .objective import Prices
+from .prices import Prices
+from .upper import Upper
 
 # What a row may or must be. Of equal rows, the lowest names the node.
 FIXED_CENTER, FIXED_ROOT, SITE, CLIENT = range(4)
@@ -28,6 +29,13 @@ class Rows(NamedTuple):
     root_is_idle: bool = False  # it serves no row and its trunk is free
     n_sites: int = 0  # the last rows, if they were given apart from X
     anchors: Ints | None = None  # see `Context`
+    upper: Upper | None = None
+    root_cost: float = 0.0  # without an `upper`, what any root costs
+
+    @property
+    def is_parent(self) -> Mask:
+        """Which rows may be a center or a root."""
+        return (self.roles != CLIENT) | (self.upper.is_site if self.upper else False)
 
     @property
     def is_required(self) -> Mask:
@@ -47,8 +55,15 @@ class Rows(NamedTuple):
     @property
     def least_price(self) -> float:
         """The least that a unit of length costs, on a link that is not free."""
-        least = self.weights[self.weights > 0].min()
-        return min(float(least), self.prices.trunk_weight or math.inf)
+        least = float(self.weights[self.weights > 0].min())
+        least *= min(self.prices.flow_weight or 1.0, 1.0)
+        return min(least, self.prices.trunk_weight or math.inf)
+
+    def total_opening_cost(self, roots: Ints) -> float:
+        """Return what some rows cost as the roots."""
+        if self.upper is None:
+            return self.root_cost
+        return float(self.upper.opening_costs[roots].sum())
 
     def name(self, rows: Ints) -> str:
         """Return a count of some rows and the first few, or if none is of X, sites."""

@@ -18,6 +18,7 @@ from .problem import Problem
 from .rows import CLIENT, SITE
 from .tables import pays_to_tabulate, tabulated
 from .twins import Surplus
+from .upper import Upper
 
 N_REMOTENESS_LANDMARKS = 32  # enough that only a small group is far from all
 
@@ -57,6 +58,8 @@ def searched_sample(
     if not source.is_compiled or (refine and source.promises.coordinates):
         n_links = affordable_links(problem, workers.stop)
         size = sample_size(problem.size, effort, source.is_compiled, n_links)
+        if problem.total_limits:
+            size = _coarse_size(problem.size, size)
         if size:
             sample, nodes = draw_sample(problem, size, effort, rng, workers)
         if not source.is_compiled or pays_to_tabulate(sample, effort):
@@ -82,6 +85,12 @@ def sample_size(
         nodes = min(max(1024, 16 * size.n_clusters) * max(1, level**0.25), fitting)
         nodes = max(round(nodes), 3 * size.n_clusters, N_REMOTENESS_LANDMARKS)
     return nodes if size.n_nodes > 1.5 * nodes else 0
+
+
+def _coarse_size(size: Size, usual: int) -> int:
+    """Whole nodes share out the roots' capacities, and that takes long among many."""
+    nodes = max(512, 24 * size.n_clusters)
+    return min(nodes, usual or nodes) if size.n_nodes > 1.5 * nodes else usual
 
 
 def draw_sample(
@@ -121,8 +130,12 @@ def draw_sample(
         drawn, sites = pool[winners], pool[_least_of_each(cells, lots[1])[:n_sites]]
     sites = _with_more_sites(problem, sites[problem.roles[sites] == SITE], n_sites, rng)
 
-    fixed = np.flatnonzero(problem.roles < SITE)
-    nodes, places = np.unique(np.hstack([drawn, sites, fixed]), return_inverse=True)
+    fixed, roots = np.flatnonzero(problem.roles < SITE), sites[:0]
+    if upper := problem.upper:
+        roots = sites[upper.is_site[sites]]
+        roots = _with_more_sites(problem.of_roots(), roots, n_sites, rng)
+    parts = [drawn, sites, fixed, roots]
+    nodes, places = np.unique(np.hstack(parts), return_inverse=True)
     roles, limits = problem.roles[nodes], problem.limits
     roles[(roles == SITE) & ~np.isin(nodes, sites)] = CLIENT
     unserved_costs = problem.unserved_costs[nodes]
@@ -143,8 +156,18 @@ def draw_sample(
         capacities[capacities < part.loads[nodes]] = -1.0  # it cannot be a center
         return Limits(loads, capacities, part.least, unserved_costs == np.inf)
 
+    def as_root(part: Limits) -> Limits:
+        return gathered(part)._replace(capacities=part.capacities[nodes])
+
     sample = replace(
         problem,
+        upper=upper
+        and Upper(
+            upper.n_roots,
+            np.isin(nodes, roots),
+            upper.opening_costs[nodes],
+            upper.limits and upper.limits.changed(as_root),
+        ),
         points=problem.points[nodes],
         weights=_sums(places[cells], weights, len(nodes)),
         opening_costs=problem.opening_costs[nodes],

@@ -1,38 +1,135 @@
 """Serving the user's rows from a fitted tree, in the user's units."""
 
-from typing import NamedTuple
+import math
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._distances.routing import Routing, chosen_lengths
 from .._distances.source import Source
 from .._runtime.workers import Workers
-from .._typing import Floats, Ints
+from .._typing import Floats, Ints, Mask
+from .objective import hung
+from .prices import Prices
+
+
+class Trunks(NamedTuple):
+    """How the centers hang on the roots."""
+
+    hanging: Ints
+    lengths: Floats
 
 
 class Service(NamedTuple):
     """How some rows can link into a tree."""
 
-    labels: Ints  # the nearest center, or -1 if none can be reached
+    labels: Ints  # the cheapest center, or -1 if none can be reached
     to_center: Floats
-    to_root: Floats  # inf if it was not asked for
+    roots: Ints  # the nearest one's place
+    to_root: Floats  # inf unless the roots serve
 
 
-def serve(source: Source, workers: Workers, with_root: bool = True) -> Service:
-    """Measure each row against its nearest center, and perhaps against the root."""
+class Access(NamedTuple):
+    """How they do link into it."""
+
+    lengths: Floats
+    paid: Floats  # for a unit of weight: a route's cost, or that of being left out
+    by_root: Mask
+    is_out: Mask
+
+
+def serve(
+    source: Source,
+    workers: Workers,
+    prices: Prices | None = None,
+    trunks: Floats | None = None,
+) -> Service:
+    """Measure each row against its cheapest center, and any roots that serve.
+
+    Without `prices` that is its nearest. A row that has no route within the limits gets the cheapest beyond them.
+    """
     (centers, roots), m = _slot_points(source), source.n_rows
     labels, to_center = np.empty(m, np.int64), np.empty(m)
+    with_root = bool(prices and prices.root_serves)
     to_root = np.empty(m) if with_root else np.broadcast_to(np.inf, m)
+    has_choice = with_root and len(roots) > 1
+    places = np.empty(m, np.int64) if has_choice else np.broadcast_to(0, m)
 
     def serve_rows(rows: slice) -> None:
-        labels[rows], to_center[rows] = source.user_nearest(rows, centers)
-        if with_root:
-            to_root[rows] = source.user_lengths(rows, roots).min(axis=0)
+        if prices and prices.routing.minds_trunks and trunks is not None:
+            found = _by_routes(source, rows, centers, trunks, prices.routing)
+        else:
+            found = source.user_nearest(rows, centers)
+        labels[rows], to_center[rows] = found
+        if has_choice:
+            places[rows], to_root[rows] = source.user_nearest(rows, roots)
+        elif with_root:
+            to_root[rows] = source.user_lengths(rows, roots)[0]
 
     width = centers.shape[1] if source.is_compiled else len(centers) + len(roots)
     source.map_rows(workers, serve_rows, (m, width))
     if source.may_lack_links:
         labels[to_center == np.inf] = -1
-    return Service(labels, to_center, to_root)
+    return Service(labels, to_center, places, to_root)
+
+
+def _by_routes(
+    source: Source, rows: slice, centers: Floats, trunks: Floats, routing: Routing
+) -> tuple[Ints, Floats]:
+    labels, lengths, costs, _ = source.user_routes(rows, centers, trunks, routing)
+    if routing.has_limits and (is_barred := costs == math.inf).any():
+        free = source.user_routes(rows, centers, trunks, Routing(routing.flow_weight))
+        labels[is_barred], lengths[is_barred] = (part[is_barred] for part in free[:2])
+    return labels, lengths
+
+
+def access_of(
+    service: Service,
+    trunks: Floats,
+    prices: Prices,
+    unserved_costs: Any,
+    is_held: Any = False,
+) -> Access:
+    """Link each row to its center, to a root or to nothing. This uses up `to_center`.
+
+    A row that `is_held` keeps its link beyond its unserved cost. One that is out and
+    has no such cost pays for its link all the same.
+    """
+    labels, lengths, _, to_root = service
+    routing, paid = prices.routing, lengths
+    if routing.minds_trunks:
+        onward = trunks[labels]
+        costs = routing.costs(lengths, onward)
+        paid = lengths + routing.flow_costs(onward)
+        by_root = routing.costs(to_root, np.zeros(1)) < costs
+        by_root |= (costs == math.inf) & (to_root < paid)
+        by_root &= prices.root_serves
+        np.copyto(paid, to_root, where=by_root)
+        is_barred = np.where(by_root, to_root > routing.longest_path, costs == math.inf)
+    else:
+        by_root, is_barred = (to_root < lengths) & prices.root_serves, np.array(False)
+    np.copyto(lengths, to_root, where=by_root)
+    is_out = (paid > unserved_costs) & np.logical_not(is_held)
+    is_out |= (lengths > prices.reach) | (paid == math.inf) | is_barred
+    np.copyto(paid, unserved_costs, where=is_out & (unserved_costs < math.inf))
+    return Access(lengths, paid, by_root, is_out)
+
+
+def measure_trunks(source: Source, centers: Ints, hanging: Ints | None) -> Trunks:
+    """Hang some rows on the roots as given, or else each on its nearest."""
+    return Trunks(*hung(source.user_lengths(centers, _slot_points(source)[1]), hanging))
+
+
+def labelled_lengths(source: Source, labels: Ints, workers: Workers) -> Floats:
+    """Return the distance from each row to the center of its label."""
+    centers, _ = _slot_points(source)
+
+    def measure_rows(rows: slice) -> Floats:
+        return chosen_lengths(partial(source.user_lengths, rows), centers, labels[rows])
+
+    shape = len(labels), centers.shape[1]
+    return np.concatenate(source.map_rows(workers, measure_rows, shape))
 
 
 def center_lengths(source: Source, workers: Workers) -> Floats:

@@ -13,7 +13,7 @@ class Assignment(NamedTuple):
     """The center of each node, where that need not be its cheapest."""
 
     labels: Ints  # -1 for a node that is left out, whose length is inf
-    lengths: Floats
+    lengths: Floats  # with the flow's price on the trunk
     duals: Floats  # each center's capacity dual: its price for a unit of load
 
     @property
@@ -37,6 +37,8 @@ class Solution:
     cost: float = math.inf
     n_missing: int = field(default=0, compare=False)
     assignment: Assignment | None = field(default=None, compare=False)
+    # Each center's place among the roots, where that need not be its nearest
+    hanging: Ints | None = field(default=None, compare=False)
 
     @property
     def keeps_limits(self) -> bool:
@@ -56,12 +58,14 @@ class Solution:
 
     def moved_to(self, slots: Ints) -> "Solution":
         """Return the tree with other nodes in its slots, not yet priced."""
-        return Solution(slots[: len(self.centers)], slots[len(self.centers) :])
+        k = len(self.centers)
+        return Solution(slots[:k], slots[k:], hanging=self.hanging)
 
     def renumbered(self, numbers: Ints) -> "Solution":
         """Return the same tree in another numbering of the nodes, unassigned."""
         centers, roots = numbers[self.centers], numbers[self.roots]
-        return Solution(centers, roots, self.violation, self.cost, self.n_missing)
+        priced = self.violation, self.cost, self.n_missing
+        return Solution(centers, roots, *priced, None, self.hanging)
 
     def is_like(self, other: "Solution") -> bool:
         """Tell whether two trees have the same roots and centers, in any order."""

@@ -1,13 +1,16 @@
 """What a fit does, in order. No stage calls back into this file.
 
-    count → sample → restarts → rounds ┬ on all nodes ────────────────────────┬ (proof)
-                                       └ dive → relocations → repair → rounds ┘
+    count → sample → restarts → (roots) → rounds ┬ on all nodes ─────────────┬ (proof)
+                                                 └ dive → (roots) → rounds ┘
 
 The upper way is `nearest/`. The lower one is `assigned/`, and is taken if load limits
-bind. Every stage heeds the time limit, but a first valid tree is always finished.
+bind. A forest's roots are sought by `upper/`, and every other stage runs on its lower
+level. Every stage heeds the time limit, but a first valid tree is always finished.
 """
 
 import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
@@ -15,24 +18,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._effort import Effort, most_links
-from .._exact.ascent import Ascent
-from .._exact.dual import Start
 from .._exact.exists import any_tree
+from .._exact.forest.levels import check_levels
+from .._exact.forest.model import any_forest
 from .._exact.incumbent import Incumbent
-from .._exact.milp import Allowance
-from .._exact.proof import Proof
-from .._exact.start import Prepared, begin, prepare
 from .._input.settings import Settings
+from .._model.levels import Levels
 from .._model.nodes import with_all_copies
 from .._model.problem import Problem, limits_of
 from .._model.root import rooted
 from .._model.sample import Sample, effort_on_all_nodes, searched_sample
 from .._model.solution import Solution
-from .._model.sums import count_range
-from .._relax.refute import check_possible
+from .._model.sums import can_hold, count_range
+from .._relax.refute import NoTree
 from .._runtime.progress import Report
 from .._runtime.workers import Workers
-from .._typing import Floats, Ints
+from .._typing import Floats
 from .assigned.assignment import at_nearest, cluster_size, limits_bind
 from .assigned.draft import DRAFTING_SHARE, Draft
 from .assigned.repair import repaired
@@ -41,12 +42,15 @@ from .nearest.recenter import recentered
 from .nearest.rivals import count_rivals, try_rivals
 from .nearest.rounds import NearestRounds
 from .polish import Polish, polishing
+from .prover import Prover
 from .restarts import history_of, quick_tree, run_restarts, snapped_costs, warm_trees
-from .round import Rounds
+from .round import SEARCH_SHARE
+from .upper.assigned import AssignedRootSearch
+from .upper.choose import first_roots, with_best_roots, with_recentered_roots
+from .upper.nearest import NearestRootSearch
 
 # Under a time limit: the share of the time left that a stage may take, so that the
 # later ones, which gain more in their first moments, get theirs
-SEARCH_SHARE = 0.6  # before a bound, or before finishing on all nodes
 _COUNTING_SHARE = 0.3
 _UNLIMITED_SHARE = 0.2  # of the stages that ignore load limits
 
@@ -73,10 +77,18 @@ class Pipeline:
 
     def __post_init__(self) -> None:
         self._effort, self._stop = self.settings.effort, self.workers.stop
-        self._refute = cache(partial(check_possible, self.problem, self.workers))
-        if self.settings.target_gap == 0 and self.problem.n_pairs <= most_links(0):
+        self._root_cost = 0.0
+        self._refute = cache(partial(check_levels, self.problem, self.workers))
+        if (
+            self.settings.target_gap == 0
+            and self.problem.n_pairs <= most_links(0)
+            and not self.problem.upper
+        ):
             # A small problem is often proved sooner than a search would give up on it.
             self._effort = self._effort.scaled(0.1)
+        self._prover = Prover(
+            self.settings, self._effort, self.problem, self.rng, self.workers
+        )
 
     def search(self) -> Searched:
         """Find a tree, which may be broken, or raise `NoTree`."""
@@ -93,11 +105,16 @@ class Pipeline:
         with stop.sharing(_UNLIMITED_SHARE if problem.limits else share):
             # 2. Each restart runs the DCA, snaps to sites and descends.
             with stop.sharing(SEARCH_SHARE if settings.refine else 1.0):
-                restarts = run_restarts(sample, settings, rng, workers, self._announce)
-                costs = snapped_costs(problem, sample, restarts, settings, workers)
+                lowest, lifted = self._lowest_level(sample)
+                announce = self._announce if lowest is sample else lambda cost: None
+                restarts = run_restarts(lowest, settings, rng, workers, announce)
+                snapped = [[*map(lifted, restart.snapped)] for restart in restarts]
+                costs = snapped_costs(problem, sample, snapped, settings, workers)
             trees = [restart.tree for restart in restarts]
-            trees = sorted(trees + warm_trees(sample, settings, stop))
-        best, history = trees[0], history_of(sample, restarts)
+            trees = sorted(map(lifted, trees + warm_trees(lowest, settings, stop)))
+        best, history = trees[0], history_of(lowest, restarts)
+        if problem.upper:
+            return Searched(self._forest(problem, sample, best), costs, history)
         if not (settings.refine or problem.limits):
             return Searched(best.renumbered(sample.nodes), costs, history)
 
@@ -118,7 +135,8 @@ class Pipeline:
 
     def mend(self, broken: Solution) -> Solution:
         """Under a `target_gap`, have HiGHS find a valid tree, or raise `NoTree`."""
-        return any_tree(self.proved_problem, broken, self.workers, None)
+        find = any_forest if self.problem.upper else any_tree
+        return find(self.proved_problem, broken, self.workers, None)
 
     def prove(self, tree: Solution, cost: float) -> tuple[Solution, float]:
         """Return a tree and a bound. With a `target_gap` the tree may be a cheaper one.
@@ -135,16 +153,9 @@ class Pipeline:
                 shown = cost if target is None else problem.user_cost(best.cost)
                 self.report(shown, problem.user_cost(bound))
 
-        # 5. Branch and bound. A hard proof pauses once, for more rounds on all nodes.
-        prepared = prepare(problem, tree, self.workers)
-        proof = Proof(*self._begin(prepared, best), target is not None, show)
-        if (favoured := proof.run()) is not None:
-            rounds = self._rounds_on(prepared, favoured[: 4 * len(tree.centers)])
-            with self._stop.sharing(SEARCH_SHARE):
-                found = rounds.run(rounds.start(best.tree), self.settings.effort)
-                best.offer(found.tree)
-            proof.run()
-        bound = float(problem.user_cost(proof.bound))
+        # 5. Branch and bound
+        prove = self._prover.forest if problem.upper else self._prover.tree
+        bound = float(problem.user_cost(prove(problem, best, target is not None, show)))
         bound = round(bound, 0) if best.grain else bound
         return tree if target is None else best.tree, bound
 
@@ -162,8 +173,8 @@ class Pipeline:
         while True:
             guessed = problem.with_count(most)
             sample = searched_sample(guessed, Effort(), True, rng, workers)
-            free = replace(sample.problem, n_clusters=count, limits=None)
-            sample = replace(sample, problem=free)
+            free = sample.problem.with_count(count).without_limits()
+            sample, _ = self._lowest_level(replace(sample, problem=free))
             start = quick_tree(sample, self.settings, rng, workers)
             two_rounds = self._effort.at(0.3)  # each may multiply the centers
             count = len(self._nearest_rounds(sample, [start], two_rounds).centers)
@@ -172,9 +183,10 @@ class Pipeline:
                 break
             most = 4 * count
         if problem.limits:
-            fewest, most, _ = count_range(problem.limits, problem.roles)
+            is_apart = problem.upper is not None
+            fewest, most, _ = count_range(problem.limits, problem.roles, is_apart)
             count = min(max(count, fewest), most)
-        return count
+        return min(count, problem.most_centers) if problem.upper else count
 
     def _nearest_rounds(
         self, sample: Sample, trees: list[Solution], effort: Effort
@@ -208,7 +220,7 @@ class Pipeline:
             if further is None:  # polishing is the last stage, unless a link is missing
                 tree = recentered(sample, tree, effort, self.rng, workers)
             tree = tree.renumbered(sample.nodes)
-            if problem.source.is_compiled:
+            if problem.source.promises.coordinates:
                 polish = Polish(searched if further else problem, workers)
                 tree = polish.run(tree, polishing(effort))
             is_late = self._stop.is_time_up() and not problem.may_lack_links
@@ -268,7 +280,7 @@ class Pipeline:
         if needs_rounds and not tree.violation:
             tree = rounds.probe(effort, tree)
         with stop.sharing(DRAFTING_SHARE):
-            tree, is_optimal = self._by_highs(problem, tree, rounds.long_work)
+            tree, is_optimal = self._prover.by_highs(problem, tree, rounds.long_work)
         if tree.violation or is_optimal or stop.is_time_up():
             return tree
 
@@ -288,43 +300,153 @@ class Pipeline:
         flat = replace(sample, problem=sample.problem.without_trunk())
         return [quick_tree(flat, self.settings, self.rng, self.workers)]
 
-    def _by_highs(
-        self, problem: Problem, tree: Solution, long_work: float
-    ) -> tuple[Solution, bool]:
-        """Give HiGHS a counted turn, and tell whether it has proved its tree optimal.
+    # A forest
 
-        It gets a fifth of the time of any long rounds. In a tiny problem one node
-        decides much, most of all if some are left out, so there it always gets a turn.
-        """
-        allowance = Allowance(1e-3 * long_work)
-        if self.settings.refine and problem.n_pairs <= 400:
-            is_scarce = (tree.assigned.labels[problem.needs_center] < 0).any()
-            allowance.left += (2e5 if is_scarce else 4e4) * min(self._effort.level, 10)
-        if not allowance.left or self._stop.is_time_up():
-            return tree, False
-        if tree.violation:
-            tree = any_tree(problem, tree, self.workers, allowance)
-        if tree.violation or not 0 < tree.cost < math.inf:
-            return tree, False
-        best = Incumbent(tree, tree.cost, 0.0, self.problem.grain)
-        proof = Proof(*self._begin(prepare(problem, tree, self.workers), best), True)
-        is_optimal = proof.run_outright(allowance)
-        return best.tree, is_optimal
+    def _lowest_level(
+        self, sample: Sample
+    ) -> tuple[Sample, Callable[[Solution], Solution]]:
+        """Return what the DCA runs on, and what lifts its trees to the sample's."""
+        if not (problem := sample.problem).upper:
+            return sample, lambda tree: tree
+        roots = first_roots(problem, self.rng, self.workers)
+        level = Levels(problem.strict).under(roots, problem.n_clusters)
+        return level.of(sample), level.lifted
 
-    def _begin(self, prepared: Prepared, best: Incumbent) -> tuple[Ascent, Start]:
-        """Under limits a proof begins with the search's multipliers."""
-        relaxed = None
-        if prepared.problem.limits:
-            rounds = AssignedRounds(prepared.problem, self.rng, self.workers)
-            relaxed = rounds.relax(Effort(), rounds.start(best.tree))
-        return begin(prepared, best, relaxed, self.rng, self.workers)
+    def _forest(self, problem: Problem, sample: Sample, tree: Solution) -> Solution:
+        """Choose both levels together, from the best restart under the first roots."""
+        rng, workers, stop, effort = self.rng, self.workers, self._stop, self._effort
+        if not (self.settings.refine or problem.limits):
+            tree = with_best_roots(sample.problem, tree, rng, workers)
+            return tree.renumbered(sample.nodes)
 
-    def _rounds_on(self, prepared: Prepared, known: Ints) -> Rounds:
-        problem, layout, _ = prepared
+        # a. Roots that ignore any load limits. If those bind, that is only a start.
+        free = replace(sample, problem=sample.problem.as_searched())
         if problem.limits:
-            return AssignedRounds(problem, self.rng, self.workers)
-        return NearestRounds(problem, layout, known, self.rng, self.workers)
+            free = replace(
+                free, problem=replace(free.problem.without_limits(), any_count=False)
+            )
+        is_bound = limits_bind(sample.problem, tree)
+        with stop.sharing(_UNLIMITED_SHARE if is_bound else SEARCH_SHARE):
+            tree = self._nearest_roots(
+                free, tree, effort.scaled(0.3 if is_bound else 1)
+            )
+        if tree.violation and sample.problem.as_searched() is not sample.problem:
+            # There is no strict forest, but the roots may serve the rest.
+            problem = replace(problem, follows_rule=False)
+            free = sample = replace(
+                sample, problem=replace(sample.problem, follows_rule=False)
+            )
+            tree = self._nearest_roots(free, tree, effort)
+
+        # b. Rounds under the best roots, and on all nodes
+        if not limits_bind(sample.problem, tree):
+            with stop.sharing(1.0 if sample.is_whole else SEARCH_SHARE):
+                tree = self._rounds_beneath(
+                    free, tree, effort.scaled(1.0 if sample.is_whole else 0.5)
+                )
+            found = self._forest_on_all_nodes(problem, sample, tree)
+            found = at_nearest(problem, found) if problem.limits else found
+            if found.keeps_limits:
+                return found
+
+        # c. The same under the limits
+        tree = self._forest_under_limits(problem, sample, tree)
+        return self._prover.forest_by_highs(problem, tree)
+
+    def _nearest_roots(
+        self, sample: Sample, tree: Solution, effort: Effort
+    ) -> Solution:
+        search = NearestRootSearch(sample.problem, effort, self.rng, self.workers)
+        if search.start(tree).violation:
+            self._refute()
+        return search.run(self._announce)
+
+    def _rounds_beneath(
+        self, sample: Sample, tree: Solution, effort: Effort
+    ) -> Solution:
+        level = Levels(sample.problem).under(tree.roots, len(tree.centers))
+        with self._adding(level.root_cost):
+            found = self._nearest_rounds(
+                level.of(sample), [level.lowered(tree)], effort
+            )
+        return level.lifted(found)
+
+    def _forest_on_all_nodes(
+        self, problem: Problem, sample: Sample, tree: Solution
+    ) -> Solution:
+        """Alternate between the levels, and end at the cost that is reported."""
+        problem = problem.with_count(len(tree.centers)).without_limits()
+        searched, effort = problem.as_searched(), self._effort
+        rng, workers = self.rng, self.workers
+        if not sample.is_whole:
+            further = effort_on_all_nodes(problem, sample.share, effort)
+            if further is None:
+                tree, searched = self._recentered_beneath(sample, tree), problem
+            (tree,) = searched.price_all([tree.renumbered(sample.nodes)], workers)
+            tree = with_recentered_roots(searched, tree, rng, workers)
+            if problem.source.promises.coordinates:
+                tree = Polish(searched, workers).run(tree, polishing(effort))
+                tree = with_recentered_roots(searched, tree, rng, workers)
+            if not tree.violation and (further is None or self._stop.is_time_up()):
+                return tree
+            sample = Sample(problem, np.arange(len(problem.points)))
+            tree = self._rounds_beneath(
+                replace(sample, problem=searched), tree, further or effort.at(0.0)
+            )
+            tree = with_recentered_roots(searched, tree, rng, workers)
+        return self._recentered_beneath(sample, tree)
+
+    def _recentered_beneath(self, sample: Sample, tree: Solution) -> Solution:
+        if sample.problem.as_searched() is sample.problem:
+            return tree
+        level = Levels(sample.problem).under(tree.roots, len(tree.centers))
+        terms = self._effort, self.rng, self.workers
+        return level.lifted(recentered(level.of(sample), level.lowered(tree), *terms))
+
+    def _forest_under_limits(
+        self, problem: Problem, sample: Sample, tree: Solution
+    ) -> Solution:
+        """Seek roots by annealing, and finish the forests that may be the best."""
+        effort, rng, workers, stop = self._effort, self.rng, self.workers, self._stop
+        search = AssignedRootSearch(sample.problem, effort, rng, workers)
+        with stop.sharing(DRAFTING_SHARE):
+            if search.start(search.dived(tree)).violation:
+                self._refute()
+            search.run()
+        if problem.total_limits:
+            return search.finished(problem, sample)
+        trees: list[Solution] = []
+        for tree in search.finalists():
+            if trees and stop.is_time_up():
+                break
+            k = len(tree.centers)
+            small = Levels(sample.problem).under(tree.roots, k)
+            level = (
+                small
+                if sample.is_whole
+                else Levels(problem).under(sample.nodes[tree.roots], k)
+            )
+            if not can_hold(level.problem):
+                trees.append(at_nearest(problem, tree.renumbered(sample.nodes)))
+                continue
+            try:
+                found = self._under_limits(
+                    level.problem, small.of(sample), small.lowered(tree), None
+                )
+            except NoTree:  # other roots may still have one
+                self._refute()
+                trees.append(at_nearest(problem, tree.renumbered(sample.nodes)))
+            else:
+                trees.append(level.lifted(found))
+        return with_recentered_roots(problem, min(trees), rng, workers)
+
+    @contextmanager
+    def _adding(self, cost: float) -> Iterator[None]:
+        """Announce a lower level's trees at the cost of their forests."""
+        self._root_cost = cost
+        yield
+        self._root_cost = 0.0
 
     def _announce(self, cost: float) -> None:
         if self.report:
-            self.report(self.problem.user_cost(cost))
+            self.report(self.problem.user_cost(cost + self._root_cost))

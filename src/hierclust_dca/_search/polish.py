@@ -5,7 +5,7 @@ linear in the number of nodes.
 """
 
 import math
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from .._effort import BRIEF_ENTRIES, Effort
 from .._model.groups import by_group
 from .._model.problem import Problem
 from .._model.root import rooted
+from .._model.rows import FIXED_ROOT
 from .._model.solution import Solution
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
@@ -28,6 +29,7 @@ class Clusters(NamedTuple):
 
     tree: Solution
     chunks: Chunks
+    hanging: Ints  # each center's place among the roots
 
 
 def polishing(effort: Effort) -> Stopping:
@@ -36,7 +38,7 @@ def polishing(effort: Effort) -> Stopping:
 
 
 class Polish:
-    """Each node takes its nearest server."""
+    """Each node takes its cheapest server."""
 
     def __init__(self, problem: Problem, workers: Workers) -> None:
         self._problem, self._workers = problem, workers
@@ -49,7 +51,7 @@ class Polish:
 
     def measure(self, tree: Solution) -> Clusters:
         """Return a tree with its exact cost."""
-        if self._problem.follows_rule:
+        if self._problem.follows_rule and not self._problem.upper:
             tree = rooted(self._problem, tree.centers, self._workers)
         return assign_nodes(self._problem, tree, self._workers)
 
@@ -64,14 +66,18 @@ class Polish:
         problem, tree, slots = self._problem, seen.tree, seen.tree.slots
         is_free = problem.is_site
         is_free[slots] = False
-        holds_roots = problem.follows_rule or len(problem.fixed_roots)
-        moving = range(problem.n_fixed, len(tree.centers if holds_roots else slots))
+        k = len(tree.centers)
+        moving = [*range(problem.n_fixed, k)]
+        if not problem.follows_rule:
+            moving += (
+                k + np.flatnonzero(problem.roles[tree.roots] != FIXED_ROOT)
+            ).tolist()
         is_brief = problem.points.size < BRIEF_ENTRIES * len(slots)
         move = partial(self._best_member, seen, slots, is_free)
         moves = self._workers.map(move, moving, is_brief and problem.source.is_compiled)
         slots[moving] = [site for site, _ in moves]
         spares = np.array(moving, np.int64)[[is_spare for _, is_spare in moves]]
-        moved = Clusters(tree.moved_to(slots), seen.chunks)
+        moved = seen._replace(tree=tree.moved_to(slots))
         return self._drawn_in(moved, spares) if len(spares) else moved.tree
 
     def _best_member(
@@ -81,12 +87,21 @@ class Polish:
         nodes, weights = pulling_nodes(self._problem, seen, slot)
         site = here = int(slots[slot])
         situation = here, len(nodes), hash(nodes.tobytes())
-        if situation not in self._settled:
+        is_center, upper = slot < len(seen.tree.centers), self._problem.upper
+        if situation not in self._settled and upper and not is_center:
+            is_option = upper.is_site[nodes] & ~np.isin(nodes, slots)
+            if is_option.any():
+                site = best_site(self._of_roots, here, nodes, weights, is_option)
+        elif situation not in self._settled:
             site = self._best_site(seen.tree, here, nodes, weights, is_free.take(nodes))
         if site == here:
             self._settled.add(situation)
-        is_center = slot < len(seen.tree.centers)
-        return site, is_center and bool(weights[:-1].sum() < weights[-1])
+        is_spare = is_center and not upper and weights[:-1].sum() < weights[-1]
+        return site, bool(is_spare)
+
+    @cached_property
+    def _of_roots(self) -> Problem:
+        return self._problem.of_roots()
 
     def _best_site(
         self, tree: Solution, here: int, nodes: Ints, weights: Floats, is_option: Mask
@@ -119,12 +134,11 @@ class Polish:
 
 
 def assign_nodes(problem: Problem, tree: Solution, workers: Workers) -> Clusters:
-    """Send each node to its nearest server."""
+    """Send each node to its cheapest server."""
     objective, points, n_slots = problem.objective, problem.points, len(tree.slots)
-    servers = points[objective.servers(tree)]
 
     def assign(part: slice) -> tuple[float, tuple[Ints, Ints]]:
-        labels, lengths = problem.source.nearest(points[part], servers)
+        labels, lengths = objective.cheapest(tree, part)
         if problem.may_leave_out:  # a node that is left out pulls no center
             labels[objective.is_left_out(lengths, part)] = n_slots
         nodes, starts = by_group(labels, n_slots)
@@ -132,15 +146,23 @@ def assign_nodes(problem: Problem, tree: Solution, workers: Workers) -> Clusters
 
     costs, chunks = zip(*workers.map_rows(assign, points.shape), strict=True)
     tree = objective.priced(tree, objective.upper_cost(tree) + sum(costs))
-    return Clusters(tree, list(chunks))
+    return Clusters(tree, list(chunks), objective.hang(tree)[0])
 
 
 def pulling_nodes(problem: Problem, seen: Clusters, slot: int) -> tuple[Ints, Floats]:
     """Return a slot's members and the far ends of its trunk links, with weights."""
-    tree = seen.tree
-    linked = tree.roots if slot < len(tree.centers) else tree.centers
+    tree, k = seen.tree, len(seen.tree.centers)
+    trunks = np.array([slot]) if slot < k else np.flatnonzero(seen.hanging == slot - k)
+    linked = tree.roots[seen.hanging[trunks]] if slot < k else tree.centers[trunks]
+    members, flows = _members(seen, slot), np.zeros(len(trunks))
+    if problem.prices.routing.flow_weight:
+        flows[:] = [
+            problem.weights[_members(seen, each)].sum() for each in trunks.tolist()
+        ]
+    weights = np.append(problem.weights.take(members), problem.objective.pulls(flows))
+    return np.append(members, linked), weights
+
+
+def _members(seen: Clusters, slot: int) -> Ints:
     parts = [nodes[starts[slot] : starts[slot + 1]] for nodes, starts in seen.chunks]
-    nodes = np.concatenate([*parts, linked])
-    weights = problem.weights.take(nodes)
-    weights[-len(linked) :] = problem.objective.trunk_pull
-    return nodes, weights
+    return np.concatenate(parts)

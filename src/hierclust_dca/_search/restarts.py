@@ -122,16 +122,16 @@ def warm_trees(sample: Sample, settings: Settings, stop: Stop) -> list[Solution]
 def snapped_costs(
     problem: Problem,
     sample: Sample,
-    restarts: list[Restart],
+    snapped: list[list[Solution]],
     settings: Settings,
     workers: Workers,
 ) -> Floats:
     """Return the user's cost of each start, on all nodes while time allows."""
-    costs = np.full((len(restarts), settings.n_radii or 1), np.inf)
-    for row, restart in enumerate(restarts):
-        for first in range(0, len(restart.snapped), _STARTS_PER_PASS):
-            trees = restart.snapped[first : first + _STARTS_PER_PASS]
-            if not sample.is_whole:
+    costs = np.full((len(snapped), settings.n_radii or 1), np.inf)
+    for row, starts in enumerate(snapped):
+        for first in range(0, len(starts), _STARTS_PER_PASS):
+            trees = starts[first : first + _STARTS_PER_PASS]
+            if problem.upper or not sample.is_whole:
                 if (row or first) and workers.stop.is_time_up():
                     return problem.user_cost(costs[: row + bool(first)])
                 trees = [tree.renumbered(sample.nodes) for tree in trees]

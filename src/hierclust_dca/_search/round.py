@@ -24,6 +24,7 @@ from .._runtime.workers import Workers
 from .._typing import Floats, Ints
 from .improve import Proposal, Stopping, improve
 
+SEARCH_SHARE = 0.6  # of the time left: before a bound, or before finishing on all nodes
 LARGEST_REPAIRED_CLUSTER = 1600  # ejections take time that grows with its square
 N_CHAINS = 2  # of trials; a constant, so that n_jobs cannot change the tree
 FEW_CENTERS = 6  # of so few a better tree may keep none near a node: all links count

@@ -46,11 +46,14 @@ def _obstacle(X: Any, request: Request) -> str:
     settings, given = request.settings, request.columns
     limits = read_limit("capacity", settings.capacity, math.inf)
     leasts = read_limit("min_load", settings.min_load, 0.0)
+    totals = read_limit("total_capacity", settings.total_capacity, math.inf)
     price = given["unserved_cost"]
     price = settings.unserved_cost if price is None else price
     has_price = not np.ndim(price) and price != math.inf
     obstacles = {
         "capacity": given["capacity"] is not None or (limits < math.inf).any(),
+        "total_capacity": given["total_capacity"] is not None
+        or (totals < math.inf).any(),
         "min_load": (leasts > 0).any(),
         "load": given["load"] is not None,
         "target_gap": settings.target_gap is not None,
@@ -59,6 +62,11 @@ def _obstacle(X: Any, request: Request) -> str:
         "an X that is no dense table": not is_dense_table(X),
         "an opening_cost for each row": request.sites is None
         and np.ndim(given["opening_cost"]),
+        "a total_opening_cost for each row": request.sites is None
+        and np.ndim(given["total_opening_cost"]),
+        "max_path_length without a single unserved_cost": settings.max_path_length
+        < math.inf
+        and not has_price,
         "max_distance without a single unserved_cost": settings.max_distance < math.inf
         and not has_price,
     }

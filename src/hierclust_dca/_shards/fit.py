@@ -13,14 +13,15 @@ from .._distances.source import Context, Slots
 from .._errors import InputError
 from .._fit import Request, fit_rows
 from .._input.columns import check_demand
+from .._input.roles import MASKS
 from .._input.rows import read_rows
 from .._input.sites import check_fold
 from .._linked import Fit
-from .._model.outcome import link_trunks
+from .._model.outcome import beneath_roots, link_trunks
 from .._model.pace import RESERVED_PASSES
 from .._model.rows import FIXED_ROOT
 from .._model.sample import N_REMOTENESS_LANDMARKS, remote_costs
-from .._model.serve import serve
+from .._model.serve import measure_trunks, serve
 from .._runtime.clock import now
 from .._runtime.progress import say
 from .._runtime.threads import off_main_thread
@@ -30,7 +31,7 @@ from .._search.polish import polishing
 from .._typing import Floats, Ints
 from . import passes
 from .chunks import Chunk, Shards, framed
-from .passes import MASKS, Lottery, Pool, Survey, merged
+from .passes import Lottery, Pool, Survey, merged
 from .pool import PoolSearch
 
 N_SURVEYED = 4096  # rows, which tell about how remote all rows are together
@@ -122,11 +123,14 @@ class ShardedFit:
             drawn = rng.choice(survey.vectors, N_REMOTENESS_LANDMARKS, p=shares)
             landmarks = self._context(_as_centers(drawn))
             source = make_source(survey.vectors, landmarks)
-            lengths = serve(source, self._workers, False).to_center
+            lengths = serve(source, self._workers).to_center
             remote = remote_costs(lengths, survey.unserved_costs, survey.weights).sum()
-        chance = min(size / max(survey.n_sites, 1), 1.0)
+        counts = {"candidates": survey.n_sites, "total_candidates": survey.n_root_sites}
+        chances = {
+            name: min(size / max(count, 1), 1.0) for name, count in counts.items()
+        }
         lottery = Lottery(
-            landmarks, size, survey.demand, remote, chance, self._start_rows(), entropy
+            landmarks, size, survey.demand, remote, chances, self._start_rows(), entropy
         )
         return self._pass("drew a sample", partial(passes.draw, lottery), merged)
 
@@ -161,7 +165,7 @@ class ShardedFit:
         settings, given = self._settings, found.data.rows
         slots = self._hunt(found, pool, slots)
         has_root = FIXED_ROOT in given.roles or not found.problem.follows_rule
-        if has_root or self._is_time_up():
+        if has_root or given.upper or self._is_time_up():
             return slots
         tree = self._context(slots)
         may_repeat = settings.objective == "strict" and not given.root_is_idle
@@ -212,13 +216,16 @@ class ShardedFit:
     def _link(self, found: Fit, slots: Slots) -> Fit:
         context, tree = self._context(slots), found.outcome.tree.moved_to(slots.columns)
         prices, has_labels = found.data.rows.prices, self._settings.compute_labels
-        visit = partial(passes.link, context, tree, prices, has_labels)
+        k, centers = (
+            slots.n_centers,
+            make_source(slots.vectors[: slots.n_centers], context),
+        )
+        trunks = measure_trunks(centers, np.arange(k), None)
+        visit = partial(passes.link, context, tree, trunks.lengths, prices, has_labels)
         linked = self._pass("linked the rows", visit, passes.add_links)
-        centers = make_source(slots.vectors[: slots.n_centers], context)
-        trunks = serve(centers, self._workers).to_root
         if has_labels and self._request.sites is None:
             link_trunks(tree, trunks, linked.parents, linked.lengths)
-        trunk_cost = prices.trunk_total(trunks)
+        trunk_cost = prices.trunk_total(trunks.lengths)
         opening_cost = found.outcome.opening_cost
         cost, (sizes, loads) = linked.cost + trunk_cost + opening_cost, linked.totals[0]
         if self._settings.verbose:
@@ -230,6 +237,9 @@ class ShardedFit:
             link_lengths=linked.lengths,
             loads=loads,
             sizes=sizes,
+            trunks=trunks,
+            flows=linked.flows[0, :k],
+            total_loads=beneath_roots(linked.flows[0], trunks.hanging),
             trunk_cost=trunk_cost,
             n_beyond_reach=linked.n_beyond_reach,
         )

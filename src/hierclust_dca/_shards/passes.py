@@ -13,10 +13,11 @@ from .._distances import make_source
 from .._distances.source import Context, Source
 from .._input.columns import read_unserved_costs, read_weights
 from .._input.entries import Entries
+from .._input.roles import MASKS
 from .._input.rows import read_rows
 from .._model.groups import ranks_within
-from .._model.objective import Prices, weighted_sum
-from .._model.outcome import link_access
+from .._model.outcome import carried, link_access
+from .._model.prices import Prices
 from .._model.sample import draw_evenly, importance, remote_costs
 from .._model.serve import serve
 from .._model.solution import Solution
@@ -24,7 +25,6 @@ from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
 from .chunks import Chunk
 
-MASKS = ("candidates", "fixed_centers", "fixed_total_center")
 Record = TypeVar("Record", bound=tuple[Any, ...])
 
 
@@ -68,6 +68,7 @@ class Survey(NamedTuple):
     demand: float
     n_clients: int  # the rows of positive weight
     n_sites: int
+    n_root_sites: int  # that total_candidates marks
     vectors: Floats
     weights: Floats
     unserved_costs: Floats
@@ -84,6 +85,7 @@ def survey(metric: str, share: float, entropy: Ints, chunk: Chunk) -> Survey:
         demand,
         int(np.count_nonzero(rows.weights)),
         int(np.count_nonzero(rows.is_site)),
+        int(np.count_nonzero(rows.masks.get("total_candidates", []))),
         rows.X[hits],
         np.full(len(hits), demand / count),
         rows.unserved_costs[hits],
@@ -97,7 +99,7 @@ class Lottery(NamedTuple):
     size: int
     demand: float
     remote: float  # an estimate of all rows' `remote_costs`
-    site_chance: float
+    chances: dict[str, float]  # of the rows that a mask marks, unless all must come
     wanted: Ints  # rows that must come
     entropy: Ints
 
@@ -118,7 +120,7 @@ def draw(lottery: Lottery, chunk: Chunk) -> Pool:
     rng = np.random.default_rng([*lottery.entropy, chunk.number, 1])
     weights = rows.weights
     if lottery.landmarks:
-        lengths = serve(rows.source(lottery.landmarks), Workers(1), False).to_center
+        lengths = serve(rows.source(lottery.landmarks), Workers(1)).to_center
         costs = remote_costs(lengths, rows.unserved_costs, weights)
         remote = max(lottery.remote, costs.sum())  # the survey may miss a far group
         chances = importance(costs, weights, remote, lottery.demand, lottery.size)
@@ -126,7 +128,7 @@ def draw(lottery: Lottery, chunk: Chunk) -> Pool:
         weights[hits] = rows.weights[hits] / chances[hits]
     is_drawn = weights > 0
     for name, mask in rows.masks.items():
-        chance = lottery.site_chance if name == "candidates" else 1.0
+        chance = lottery.chances.get(name, 1.0)
         is_drawn[draw_evenly(np.where(mask, chance, 0.0), rng.random())] = True
     wanted = lottery.wanted - chunk.first
     is_drawn[wanted[(wanted >= 0) & (wanted < m)]] = True
@@ -155,7 +157,7 @@ def best_finds(count: int, parts: list[Finds]) -> Finds:
 def hunt(targets: Context, radii: Floats, count: int, chunk: Chunk) -> Finds:
     """Find the sites nearest to some targets. Better ones are known beyond `radii`."""
     rows = _ChunkRows(chunk)
-    labels, lengths, _ = serve(rows.source(targets), Workers(1), False)
+    labels, lengths, *_ = serve(rows.source(targets), Workers(1))
     hits = np.flatnonzero(rows.is_site & (lengths < radii[labels]))
     finds = Finds(chunk.first + hits, rows.X[hits], labels[hits], lengths[hits])
     return best_finds(count, [finds])
@@ -180,7 +182,7 @@ def rule_root(tree: Context, may_repeat: bool, chunk: Chunk) -> Finds:
     return Finds(chunk.first + best, rows.X[best], 0 * best, sums[best])
 
 
-class Linked(NamedTuple):
+class ChunkLinks(NamedTuple):
     """The access links of some rows. The first three fields may be left empty."""
 
     labels: Ints
@@ -189,26 +191,37 @@ class Linked(NamedTuple):
     cost: float
     n_beyond_reach: int
     totals: Floats  # (1, 2, n_clusters): the clusters' rows and loads
+    flows: Floats  # (1, n_clusters + n_roots): the weight that each serves
 
 
 def link(
-    context: Context, tree: Solution, prices: Prices, has_labels: bool, chunk: Chunk
-) -> Linked:
+    context: Context,
+    tree: Solution,
+    trunks: Floats,
+    prices: Prices,
+    has_labels: bool,
+    chunk: Chunk,
+) -> ChunkLinks:
     """Link each row into the tree."""
     rows, k = _ChunkRows(chunk), len(tree.centers)
-    service = serve(rows.source(context), Workers(1))
-    labels, parents, lengths, is_beyond = link_access(
-        service, tree, prices, rows.unserved_costs
+    service = serve(rows.source(context), Workers(1), prices, trunks)
+    linked = link_access(
+        service, tree, trunks, prices, rows.weights, rows.unserved_costs
     )
-    cost = weighted_sum(lengths, rows.weights)
-    lengths[parents < 0] = 0.0
-    sums = [np.bincount(labels + 1, field, k + 1)[1:] for field in (None, rows.weights)]
-    of_rows = labels, parents, lengths
-    kept = [field if has_labels else field[:0].copy() for field in of_rows]
-    return Linked._make([*kept, cost, int(is_beyond.sum()), np.array([sums])])
+    sums = [
+        np.bincount(linked.labels + 1, field, k + 1)[1:]
+        for field in (None, rows.weights)
+    ]
+    flows = carried(service, linked, rows.weights, k, len(tree.roots))
+    kept = [field if has_labels else field[:0].copy() for field in linked[:3]]
+    totals = int(linked.is_beyond.sum()), np.array([sums]), flows[np.newaxis]
+    return ChunkLinks._make([*kept, linked.cost, *totals])
 
 
-def add_links(parts: list[Linked]) -> Linked:
+def add_links(parts: list[ChunkLinks]) -> ChunkLinks:
     """Merge the links of some chunks."""
     linked = merged(parts)
-    return linked._replace(totals=linked.totals.sum(axis=0, keepdims=True))
+    totals, flows = (
+        field.sum(axis=0, keepdims=True) for field in (linked.totals, linked.flows)
+    )
+    return linked._replace(totals=totals, flows=flows)

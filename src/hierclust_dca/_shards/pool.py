@@ -24,7 +24,9 @@ class PoolSearch:
         self._source = problem.source
         self.tree, self._workers = assign_nodes(problem, tree, workers).tree, workers
         self.n_options = count_median_sites(problem.points.shape[1])
-        last = len(tree.centers if len(problem.fixed_roots) else tree.slots)
+        # Of a forest's roots, the pool's are as good as any.
+        holds_roots = len(problem.fixed_roots) or problem.upper
+        last = len(tree.centers if holds_roots else tree.slots)
         self._moving = range(problem.n_fixed, last)
 
     def targets(self, n_rounds: int) -> tuple[Floats, Floats]:

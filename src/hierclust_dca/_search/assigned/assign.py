@@ -9,12 +9,12 @@ from ..._model.limits import violations
 from ..._model.problem import Problem, limits_of
 from ..._model.solution import Assignment, Solution
 from ..._runtime.workers import Workers
-from ..._typing import Floats, Ints
+from ..._typing import Floats
 from .assignment import pulls, shed
 from .auction import settle_one
 from .bids import keep_cheapest
 from .options import Options
-from .smoothed import settle_several
+from .smoothed import Above, settle_several
 
 KEPT_PRICE = 0.8  # of an earlier one: an auction can only raise it
 AUCTION_ATTEMPTS = 8  # each doubles the options or quadruples the discount
@@ -33,7 +33,7 @@ def assign(
     tolerated = heaviest * (not limits.are_equal)
     n_options, discount = count_options(len(limits.loads), k), 1 / 8
     prices = np.where(prices > 0, prices, prices / KEPT_PRICE)
-    best = Solution(tree.centers, tree.roots)
+    best = tree.moved_to(tree.slots)
     for _ in range(AUCTION_ATTEMPTS):
         found, rebate, is_narrow = _hold_auction(
             problem, tree, prices, n_options, discount, workers
@@ -47,7 +47,12 @@ def assign(
         is_over = (is_out & (loads >= least)).any()
         is_over |= is_narrow and has_room and n_options < k
         is_over |= bool(limits.parts) and is_short.any()  # no discount helps there
-        is_last = n_options == k and (limits.parts or not least.any())
+        if totals := problem.total_limits:
+            beneath = problem.objective.beneath(found, found.assigned.labels)
+            is_over |= totals.excess(tree.roots, beneath) > heaviest.sum() * len(
+                tree.roots
+            )
+        is_last = n_options == k and (limits.parts or totals or not least.any())
         # A packing mends unequal loads sooner than another auction would.
         is_last = is_last or (workers.stop.is_time_up() and not limits.are_equal)
         if not (is_over or is_short.any()) or is_last:
@@ -74,19 +79,21 @@ def _hold_auction(
     thrifts = limits.loads / pulls(problem)
     prices = np.where(prices > 0, KEPT_PRICE * prices, prices)
     options, to_itself = _list_options(
-        problem, centers, thrifts, prices, n_options, workers
+        problem, tree, thrifts, prices, n_options, workers
     )
     unit = _price_unit(problem, options.lengths[:, 0])
     may_gain = options.lengths[:, -1] < problem.unserved_costs
     # An equal discount changes no choice, but lets every center bid for min_load.
-    rebate = discount * unit if limits.least and not limits.parts else 0.0
+    is_auction = not (limits.parts or problem.total_limits)
+    rebate = discount * unit if limits.least and is_auction else 0.0
     prices = np.append(prices - rebate, 0.0)
     if problem.may_leave_out:
         options = _with_way_out(options, problem.unserved_costs, thrifts, prices)
-    settle = settle_several if limits.parts else settle_one
-    choices = settle(
-        options, limits, centers, pulls(problem), prices, unit, workers.stop
-    )
+    terms = options, limits, centers, pulls(problem), prices, unit, workers.stop
+    if is_auction:
+        choices = settle_one(*terms)
+    else:
+        choices = settle_several(*terms, _rooms_above(problem, tree))
 
     chosen = np.arange(m), choices
     labels, lengths = options.slots[chosen].astype(np.int64), options.lengths[chosen]
@@ -94,6 +101,11 @@ def _hold_auction(
     labels[labels == len(centers)] = -1
     tree = problem.objective.judge(tree, Assignment(labels, lengths, prices[:-1]))
     return tree, rebate, bool(may_gain[labels < 0].any())
+
+
+def _rooms_above(problem: Problem, tree: Solution) -> Above | None:
+    totals, hang = problem.total_limits, problem.objective.hang
+    return totals and Above(hang(tree)[0], totals.bounds(tree.roots)[0].T)
 
 
 def _with_way_out(
@@ -117,7 +129,7 @@ def _price_unit(problem: Problem, lengths: Floats) -> float:
 
 def _list_options(
     problem: Problem,
-    centers: Ints,
+    tree: Solution,
     thrifts: Floats,
     prices: Floats,
     count: int,
@@ -126,7 +138,8 @@ def _list_options(
     """Return each node's cheapest centers, and each center's link to itself."""
     source, points, shape = problem.source, problem.points, (len(thrifts), count)
     options = Options(np.zeros(shape, np.int32), np.full(shape, math.inf))
-    to_itself = np.empty(len(centers))
+    centers, objective = tree.centers, problem.objective
+    to_itself, trunks = np.empty(len(centers)), objective.server_trunks(tree)
 
     def fill(part: slice) -> None:
         rows = Options(options.slots[part], options.lengths[part])
@@ -135,8 +148,17 @@ def _list_options(
         for first in range(0, len(centers), step):
             batch = centers[first : first + step]
             lengths = source.lengths(points[part], points[batch])
+            lengths = objective.routed(
+                lengths, trunks[first : first + step, np.newaxis]
+            )
             keep_cheapest(
-                lengths, first, problem.reach, thrifts[part], prices, rows, values
+                lengths,
+                first,
+                problem.prices.dearest_route,
+                thrifts[part],
+                prices,
+                rows,
+                values,
             )
             inside = np.flatnonzero((batch >= part.start) & (batch < part.stop))
             to_itself[first + inside] = lengths[inside, batch[inside] - part.start]

@@ -31,16 +31,19 @@ def cluster_size(tree: Solution) -> float:
 def at_nearest(
     problem: Problem, tree: Solution, around: Neighbourhood | None = None
 ) -> Solution:
-    """Send each node to its nearest center, whatever the limits."""
+    """Send each node to its cheapest center, whatever the limits."""
     centers, points, slots = tree.centers, problem.points, np.arange(len(tree.centers))
+    objective = problem.objective
     if around:
         labels, lengths = around.labels.copy(), around.near.copy()
     else:
-        labels, lengths = problem.source.nearest(points, points[centers])
+        labels, lengths = objective.cheapest(tree)
     # A center that is as near to another must still serve itself.
-    moved = centers[(labels[centers] != slots) & problem.needs_center[centers]]
-    lengths[moved] = problem.source.own_lengths(points[moved])
-    labels[problem.objective.is_left_out(lengths)] = -1
+    is_moved = (labels[centers] != slots) & problem.needs_center[centers]
+    own = problem.source.own_lengths(points[centers[is_moved]])
+    trunks = objective.server_trunks(tree)[is_moved]
+    lengths[centers[is_moved]] = objective.routed(own, trunks)
+    labels[objective.is_left_out(lengths)] = -1
     labels[centers] = slots
     duals = np.zeros(len(slots))
     return problem.objective.judge(tree, Assignment(labels, lengths, duals))

@@ -3,11 +3,13 @@
 It suits large clusters, in which no single node matters.
 """
 
+import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import partial
 
 import numpy as np
 
+from ..._effort import Effort
 from ..._model.groups import by_group
 from ..._model.problem import Problem, limits_of
 from ..._model.solution import Solution
@@ -16,7 +18,8 @@ from ..._typing import Floats, Ints, Mask
 from ..improve import Proposal
 from ..median import best_site
 from ..nearest.descent import N_STEPS
-from ..polish import Clusters, Polish
+from ..polish import Clusters, Polish, polishing
+from .assign import assign
 
 Reassign = Callable[[Solution, Floats], Solution]  # from a guess at the capacity duals
 
@@ -29,13 +32,15 @@ class Balance(Polish):
         self._reassign, self._limits = reassign, limits_of(problem)
         self._may_serve = problem.may_serve
         self._last: Clusters | None = None
+        self._trunks: dict[int, Floats] = {}
 
     def measure(self, tree: Solution) -> Clusters:
         """The first tree comes with its assignment."""
         if self._last:
             tree = self._reassign(tree, self._last.tree.assigned.duals)
-        k = len(tree.centers)
-        self._last = Clusters(tree, [by_group(tree.assigned.labels % (k + 1), k)])
+        k, hanging = len(tree.centers), self._problem.objective.hang(tree)[0]
+        chunks = [by_group(tree.assigned.labels % (k + 1), k)]
+        self._last = Clusters(tree, chunks, hanging)
         return self._last
 
     def propose(self, seen: Clusters) -> Proposal[Clusters]:
@@ -45,7 +50,7 @@ class Balance(Polish):
     def _best_site(
         self, tree: Solution, here: int, nodes: Ints, weights: Floats, is_option: Mask
     ) -> int:
-        problem, members = self._problem, nodes[: -len(tree.roots)]
+        problem, members = self._problem, nodes[:-1]
         is_option &= self._may_serve[nodes]
         for loads, capacities, *_ in self._limits.each:
             needed = min(loads[members].sum(), capacities[here])
@@ -59,14 +64,42 @@ class Balance(Polish):
         ranks = np.geomspace(1, max(len(sites) / 2, N_STEPS), N_STEPS).astype(np.int64)
         options = np.append(here, sites[np.unique(ranks[ranks <= len(sites)]) - 1])
         links = problem.source.lengths(problem.points[members], problem.points[options])
-        costs = problem.objective.served_costs(links, members).sum(axis=1)
-        return int(options[(costs + self._site_costs[options]).argmin()])
+        objective, trunks = problem.objective, self._trunks_to(int(nodes[-1]))[options]
+        links = objective.routed(links, trunks[:, np.newaxis])
+        costs = objective.served_costs(links, members).sum(axis=1)
+        costs += problem.opening_costs[options] + objective.trunk_costs(trunks)
+        return int(options[costs.argmin()])
 
-    @cached_property
-    def _site_costs(self) -> Floats:
-        assert self._last
-        return self._problem.objective.site_costs(self._last.tree.roots)[0]
+    def _trunks_to(self, root: int) -> Floats:
+        """They are kept, since in a graph any of them takes a search."""
+        if root not in self._trunks:
+            lengths = self._problem.objective.trunk_lengths(
+                slice(None), np.array([root])
+            )
+            self._trunks[root] = lengths[0]
+        return self._trunks[root]
 
     def _drawn_in(self, seen: Clusters, spares: Ints) -> Solution:
         """A site in another cluster might not hold a spare center's load."""
         return seen.tree
+
+
+def balanced(
+    problem: Problem,
+    tree: Solution,
+    duals: Floats | None,
+    effort: Effort,
+    workers: Workers,
+) -> Solution:
+    """Alternate auctions and moves of the centers, while affordable.
+
+    One round that gains nothing may be the auction's rounding.
+    """
+    m, n, k = problem.size
+    n_links = m * (k + 40) * max(1, n / 8)
+    n_links *= 1 if problem.source.is_compiled else 20
+    most = 1 + math.ceil(min(40, 1e8 / n_links) * max(effort.level**0.5, 0.25))
+    stopping = polishing(effort)._replace(most=most, patience=2)
+    auction = partial(assign, problem, workers=workers)
+    start = auction(tree, np.zeros(len(tree.centers)) if duals is None else duals)
+    return Balance(problem, auction, workers).run(start, stopping)

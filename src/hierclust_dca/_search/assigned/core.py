@@ -11,7 +11,7 @@ from ..._relax.around import Measured
 from ..._relax.costs import Costs
 from ..._relax.relaxation import LEAST_OPENING, Relaxed
 from ..._relax.scales import Scales
-from ..._typing import Floats
+from ..._typing import Floats, Ints
 from ..roots import nearby_roots
 from .assigner import Assigner
 from .listing import Listing, make_listing
@@ -29,13 +29,26 @@ def list_core(
 ) -> Listing:
     """List the likely sites' links, each node's as far as some nearest centers."""
     problem, rng, workers = assigner.pulled, assigner.rng, assigner.workers
-    assignment, k = measured.tree.assigned, len(measured.tree.centers)
+    k = len(measured.tree.centers)
     # Whole nodes favour sites that a flow passes over, so many near misses get in.
     noise = 0.1 * relaxed.cost_scale / k * rng.random(len(relaxed.sites))
     places = relaxed.core(k, 6 * k + 24, [], noise)
     sites, openings = relaxed.sites[places], relaxed.iterate.openings[places]
     roots = nearby_roots(problem, measured, sites, openings > LEAST_OPENING, rng)
 
+    radii = core_radii(assigner, measured, scales, sites, n_near)
+    return make_listing(problem, measured, sites, roots, radii, workers)
+
+
+def core_radii(
+    assigner: Assigner, measured: Measured, scales: Scales, sites: Ints, n_near: int
+) -> Floats:
+    """Return how far each node's links reach: as far as some nearest centers.
+
+    Those are the first of the sites.
+    """
+    problem, workers, tree = assigner.pulled, assigner.workers, measured.tree
+    assignment, k = tree.assigned, len(tree.centers)
     radii = assigner.radii(measured, scales, len(sites))
     is_priced = np.count_nonzero(problem.weights) >= SMALLEST_PRICED_CLUSTER * k
     horizons = assigner.radii(measured, scales, k) if is_priced else radii
@@ -48,7 +61,7 @@ def list_core(
         thrifts = limits_of(problem).loads / problem.weights.clip(1e-200)
         paid = near.lengths + assignment.duals[near.ends] * thrifts[near.rows()]
         radii = np.maximum(radii, _longest_of_best(near, paid, _N_CHEAPEST_CENTERS))
-    return make_listing(problem, measured, sites, roots, radii, workers)
+    return radii
 
 
 def _longest_of_best(options: Links, keys: Floats, count: int) -> Floats:

@@ -3,8 +3,6 @@
 import math
 from functools import partial
 
-import numpy as np
-
 from ..._effort import MOST_EXACT_LINKS, Effort
 from ..._model.problem import Problem
 from ..._model.sample import Sample
@@ -13,10 +11,8 @@ from ..._model.sums import can_hold
 from ..._relax.around import Measured
 from ..._typing import Floats
 from ..improve import Stopping, improve
-from ..polish import polishing
-from .assign import assign
 from .assignment import cluster_size, judged
-from .balance import Balance
+from .balance import balanced
 from .narrow import with_one_load, with_reserve
 from .relocate import may_relocate, relocated
 from .rounds import LARGEST_SEARCHED_CLUSTER, AssignedRounds
@@ -84,19 +80,8 @@ class Draft:
         return min(tree, judged(self._problem, flow.tree))
 
     def balanced(self, tree: Solution, duals: Floats | None = None) -> Solution:
-        """Alternate auctions and moves of the centers on all nodes, while affordable.
-
-        One round that gains nothing may be the auction's rounding.
-        """
-        problem, effort, workers = self._problem, self._effort, self._whole.workers
-        m, n, k = problem.size
-        n_links = m * (k + 40) * max(1, n / 8)
-        n_links *= 1 if problem.source.is_compiled else 20
-        most = 1 + math.ceil(min(40, 1e8 / n_links) * max(effort.level**0.5, 0.25))
-        stopping = polishing(effort)._replace(most=most, patience=2)
-        auction = partial(assign, problem, workers=workers)
-        start = auction(tree, np.zeros(len(tree.centers)) if duals is None else duals)
-        return Balance(problem, auction, workers).run(start, stopping)
+        """Return `balanced` on all nodes."""
+        return balanced(self._problem, tree, duals, self._effort, self._whole.workers)
 
     def _rounds_on(self, problem: Problem) -> AssignedRounds:
         rng, workers = self._whole.rng, self._whole.workers

@@ -9,7 +9,17 @@ Orlin, 1993). The dual value rises with each path, so a hopeless kick is given u
 from ..._relax.knapsack cimport pack_shares
 from ..._runtime.views cimport INF
 from .state cimport (
-    TRACE, changed_sites, members_of, note, options_of, paid, set_share, toggle, unseat
+    TRACE,
+    best_option,
+    changed_sites,
+    gauge,
+    members_of,
+    note,
+    options_of,
+    paid,
+    set_share,
+    toggle,
+    unseat,
 )
 
 
@@ -19,6 +29,10 @@ cdef double open_at_dual(State state, Items* items, Index place) noexcept nogil:
     site, links, most_dual = &state.sites[place], state.links, state.most_dual
     change = -paid(state, state.nodes[site.owner].holder)
     unseat(state, site.owner)
+    for rank in range(state.n_gauges):
+        link = best_option(state, gauge(state, place, rank), -1)
+        set_share(state, link, 1.0)
+        change += paid(state, link)
     for link in range(site.first, site.last):
         node = &state.nodes[links[link].node]
         if node.holder >= 0:

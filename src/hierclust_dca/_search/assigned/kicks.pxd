@@ -9,6 +9,13 @@ cdef class Kicked(State):
     cdef double spare_room, spare_load, n_open  # of the open sites together
 
 
+cdef inline bint is_twin(State state, Index place) noexcept nogil:
+    """Tell whether a site is closed, but its node is a center beneath another root."""
+    site = &state.sites[place]
+    return not site.is_open and state.nodes[site.owner].holder < 0
+
+
+cdef Ints draw_rehangs(Kicked state, Index place) noexcept nogil
 cdef Ints draw_flips(Kicked state, Index place) noexcept nogil
 cpdef (Index, double) best_root(Kicked state) noexcept nogil
 cpdef void accept(Kicked state, Index root) noexcept nogil

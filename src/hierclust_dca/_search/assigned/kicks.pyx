@@ -2,7 +2,7 @@
 
 from ..._runtime.lehmer cimport draw, draw_between
 from ..._runtime.views cimport INF
-from .moves cimport enqueue, hand_over, move, open_site
+from .moves cimport enqueue, hand_over, move, open_site, rehang
 from .state cimport Site, best_option, changed_sites, close_site
 
 import numpy as np
@@ -26,6 +26,9 @@ cdef class Kicked(State):
         for place in range(self.none):
             if self.sites[place].is_open:
                 count_site(self, place, 1.0)
+        if network.n_root_sites:  # gauges fill all room
+            self.spare_room = self.spare_load = INF
+            self.n_open -= network.n_root_sites
 
 
 cdef void count_site(Kicked state, Index place, double sign) noexcept nogil:
@@ -60,6 +63,28 @@ cdef Index neighbour(State state, Index place, bint is_open) noexcept nogil:
     return place
 
 
+cdef Index open_twin(State state, Index place) noexcept nogil:
+    """Return the open site of the same node as a closed one."""
+    for other in range(state.none):
+        site = &state.sites[other]
+        if site.is_open and site.owner == state.sites[place].owner:
+            return other
+
+
+cdef Ints draw_rehangs(Kicked state, Index place) noexcept nogil:
+    """Return the flips that move a center to another root, and often a second too."""
+    flips = state.flips
+    flips[0], flips[1] = open_twin(state, place), place
+    state.work += state.none
+    for _ in range(8 if draw(&state.seed) < 0.5 else 0):
+        other = draw_between(&state.seed, 0, state.none)
+        owner = state.sites[other].owner
+        if owner != state.sites[place].owner and is_twin(state, other):
+            flips[2], flips[3] = open_twin(state, other), other
+            return flips
+    return flips.head(2)
+
+
 cdef Ints draw_flips(Kicked state, Index place) noexcept nogil:
     """Return sites that open and close by turns, from one on, or none.
 
@@ -75,10 +100,10 @@ cdef Ints draw_flips(Kicked state, Index place) noexcept nogil:
     for rank in range(n_opening + n_closing):
         place = neighbour(state, place, closes) if rank else place
         site, sign = &state.sites[place], -1.0 if closes else 1.0
-        if site.is_fixed or site.is_open != closes:
+        if site.is_fixed or site.is_open != closes or is_twin(state, place):
             return none
         for other in state.flips.head(rank):
-            if other == place:
+            if state.sites[other].owner == site.owner:
                 return none
         state.flips[rank], closes = place, not closes
         own_load = state.nodes[site.owner].load
@@ -124,7 +149,9 @@ cpdef void accept(Kicked state, Index root) noexcept nogil:
 cpdef void kick_sites(Kicked state, Index place) noexcept nogil:
     """Open and close sites among whole nodes, and queue all that this changes."""
     flips = draw_flips(state, place)
-    if flips.size == 2 and draw(&state.seed) < 0.5:
+    if is_twin(state, place):
+        rehang(state, open_twin(state, place), place)
+    elif flips.size == 2 and draw(&state.seed) < 0.5:
         closing = <Index>state.sites[flips[1]].is_open
         hand_over(state, flips[closing], flips[1 - closing])
     else:

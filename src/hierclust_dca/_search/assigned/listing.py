@@ -43,22 +43,25 @@ class Listing(NamedTuple):
     def judge(
         self, problem: Problem, choice: Choice, around: Neighbourhood
     ) -> Solution:
-        """Return a choice at its exact cost.
+        """Return a choice at its exact cost."""
+        assignment = self.assignment(problem, choice, around.labels, around.near)
+        return problem.objective.judge(self.tree(choice)[0], assignment)
 
-        An unserved node takes its nearest center, unless it may be left out.
-        """
-        tree, places = self.tree(choice)
+    def assignment(
+        self, problem: Problem, choice: Choice, nearest: Ints, near: Floats
+    ) -> Assignment:
+        """An unserved node takes its nearest center, unless it may be left out."""
+        _, places = self.tree(choice)
         slot_of = np.full(len(self.sites) + 1, -1)
         slot_of[places] = np.arange(len(places))
         labels, links = slot_of[choice.labels], self.lengths
         is_listed = (self.network.penalties > 0) & (labels >= 0)
-        lengths = np.where(is_listed, np.inf, around.near)
+        lengths = np.where(is_listed, np.inf, near)
         is_chosen = choice.labels[links.ends] == links.rows()
         lengths[links.ends[is_chosen]] = links.lengths[is_chosen]
         is_lost = (labels < 0) & (problem.unserved_costs == math.inf)
-        labels[is_lost] = around.labels[is_lost]
-        duals = choice.duals[places]
-        return problem.objective.judge(tree, Assignment(labels, lengths, duals))
+        labels[is_lost] = nearest[is_lost]
+        return Assignment(labels, lengths, choice.duals[places])
 
 
 def make_listing(
@@ -70,10 +73,23 @@ def make_listing(
     workers: Workers,
 ) -> Listing:
     """List the links to some sites, each shorter than its node's radius."""
-    objective, limits = problem.objective, limits_of(problem)
     lengths = Costs(problem, measured, radii, workers).lengths(sites)
+    fixed_costs = problem.objective.site_costs(roots, sites)
+    return listing_of(problem, measured, sites, roots, lengths, fixed_costs)
+
+
+def listing_of(
+    problem: Problem,
+    measured: Measured,
+    sites: Ints,
+    roots: Ints,
+    lengths: Links,
+    fixed_costs: Floats,
+) -> Listing:
+    """Return the network of some sites' links, and their fixed costs under each root."""
+    objective, limits, m = problem.objective, limits_of(problem), len(problem.points)
     links = lengths._replace(lengths=lengths.lengths * problem.weights[lengths.ends])
-    fixed_costs, dearest = objective.site_costs(roots, sites), np.zeros(len(radii))
+    dearest = np.zeros(m)
     np.maximum.at(dearest, links.ends, links.lengths)
     count = len(sites) if problem.any_count else len(measured.tree.slots)
     # The problem's own penalty may be so large that it would round all gains away.
@@ -82,7 +98,7 @@ def make_listing(
     dearest += np.nan_to_num(leaving, posinf=0.0)
     penalty = 8.0 * float(dearest.sum() + count * dearest_site) or 1.0
     penalties = np.where(problem.weights > 0, penalty, 0.0)
-    places = np.full(len(radii), -1)
+    places = np.full(m, -1)
     places[sites] = np.arange(len(sites))
     network = Network(
         links=links,

@@ -12,4 +12,5 @@ cdef void move(State state, Index giver, Index taker) noexcept nogil
 cdef void open_site(State state, Index place, Index donor) noexcept nogil
 cpdef bint try_random_move(State state, Index number, double allowed) noexcept nogil
 cdef void hand_over(State state, Index place, Index successor) noexcept nogil
+cdef void rehang(State state, Index place, Index successor) noexcept nogil
 cpdef void mend(State state, double least, double most_work) noexcept nogil

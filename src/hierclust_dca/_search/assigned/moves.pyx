@@ -6,6 +6,7 @@ A limit is soft here: each unit of load out of bounds costs its site's penalty.
 from ..._runtime.lehmer cimport draw_between
 from ..._runtime.views cimport INF
 from .state cimport close_site, members_of, options_of, paid, set_share, toggle, unseat
+from .totals cimport total_change
 
 
 cdef inline double excess(
@@ -93,19 +94,27 @@ cdef inline bint try_node(
     origin, target = state.links[giver].site, state.links[taker].site
     base = state.links[taker].cost - state.links[giver].cost
     base -= penalty(state, origin, NONE, NONE) + penalty(state, target, NONE, NONE)
-    return base < least and try_ejections(state, giver, taker, base, least)
+    mover = state.links[giver].node
+    relief = min(total_change(state, origin, target, target, mover, mover), 0.0)
+    base += relief
+    return base < least and try_ejections(state, giver, taker, base, relief, least)
 
 
 cdef bint try_ejections(
-    State state, Index giver, Index taker, double base, double least
+    State state, Index giver, Index taker, double base, double relief, double least
 ) noexcept nogil:
-    """`base` is what the move would cost if it ended both sites' penalties."""
+    """`base` is what the move would cost if it ended both sites' penalties.
+
+    It includes any `relief` of their roots.
+    """
     cdef Index ejected = -1, refuge = -1, work = 4
     links = state.links
     origin, target, mover = links[giver].site, links[taker].site, links[giver].node
     left = penalty(state, origin, NONE, mover)
     members = members_of(state, &state.sites[target])
-    best = min(base + (left + penalty(state, target, mover, NONE)), least)
+    best = base + (left + penalty(state, target, mover, NONE))
+    best += total_change(state, origin, target, target, mover, mover) - relief
+    best = min(best, least)
     for member in members.head(0 if target == state.none else members.size):
         other = links[member].node
         start = base - links[member].cost + penalty(state, target, mover, other)
@@ -123,6 +132,9 @@ cdef bint try_ejections(
             else:
                 before = penalty(state, third, NONE, NONE)
                 change += left + (penalty(state, third, other, NONE) - before)
+            if change < best:
+                change += total_change(state, origin, target, third, mover, other)
+                change -= relief
             if change < best:
                 best, ejected, refuge = change, member, option
     state.work += work
@@ -174,9 +186,13 @@ cdef Index best_center(State state, Index place, double least) noexcept nogil:
         is_fit = rival.n_seen == count and other != state.root_sites[state.root]
         change, lost = fixed_costs[other] + rival.distance - now, rival.owner
         rival.n_seen, rival.distance = 0, INF
-        if not is_fit:
+        if not is_fit or state.nodes[rival.owner].holder < 0:
             continue
         holder = &links[state.nodes[rival.owner].holder]
+        if state.hanging.size:
+            if state.hanging[other] != state.hanging[place]:
+                continue
+            change += total_change(state, holder.site, other, other, lost, lost)
         if holder.site != place:
             relief = penalty(state, holder.site, NONE, NONE)
             relief -= penalty(state, holder.site, NONE, lost)
@@ -195,6 +211,19 @@ cdef void hand_over(State state, Index place, Index successor) noexcept nogil:
     for link in range(site.first, site.last):
         if state.links[link].node == owner and state.nodes[owner].holder != link:
             move(state, state.nodes[owner].holder, link)
+
+
+cdef void rehang(State state, Index place, Index successor) noexcept nogil:
+    """Close a site, and open its node's site beneath another root in its place."""
+    site = &state.sites[successor]
+    site.penalty_weight = state.sites[place].penalty_weight
+    toggle(state, successor)
+    for link in range(site.first, site.last):
+        holder = state.nodes[state.links[link].node].holder
+        if holder >= 0 and state.links[holder].site == place:
+            move(state, holder, link)
+    close_site(state, place)
+    unseat(state, site.owner)
 
 
 cpdef void mend(State state, double least, double most_work) noexcept nogil:

@@ -9,6 +9,18 @@ from ..._relax.capacitated import Capacities
 from ..._typing import Floats, Ints, Mask
 
 
+class Totals(NamedTuple):
+    """What the sites that hang on each root may hold together.
+
+    A node may then have a site for each root, of which at most one is open.
+    """
+
+    hanging: Ints  # of each site
+    loads: Floats  # (n_nodes, n_loads), each column with about the total of the others
+    most: Floats  # (n_roots, n_loads)
+    sizes: Floats  # of each root, for the loads of the network's `capacities`
+
+
 class Network(NamedTuple):
     """What a search under limits works on. The lengths of its links are costs."""
 
@@ -21,6 +33,8 @@ class Network(NamedTuple):
     penalty: float  # that of a node that must be served
     any_count: bool
     parts: list[Capacities]  # of several loads, whose surrogate is the `capacities`
+    totals: Totals | None = None
+    n_root_sites: int = 0  # the last sites, if they stand for roots: see gauges.py
 
     @property
     def served_cost(self) -> float:

@@ -1,8 +1,9 @@
-"""Assignment under several loads, where an auction's one price cannot lead.
+"""Assignment under several loads or levels, where an auction's one price cannot lead.
 
-Each center has a price for each load. A node is shared among its options by a soft
-minimum (Nesterov, 2005), which makes the dual smooth, and L-BFGS finds its peak. The
-shares are then rounded so that the errors of each cluster cancel.
+Each center has a price for each load, and so has each root with a capacity. A node is
+shared among its options by a soft minimum (Nesterov, 2005), which makes the dual
+smooth, and L-BFGS finds its peak. The shares are then rounded so that the errors of
+each cluster cancel.
 """
 
 import math
@@ -33,6 +34,19 @@ class Sharing(NamedTuple):
     held: Floats  # the same shape
 
 
+class Above(NamedTuple):
+    """The roots, if their loads are limited."""
+
+    hanging: Ints
+    most: Floats  # (n_roots, n_loads)
+
+    def sums(self, held: Floats) -> Floats:
+        """Add up some (n_clusters, n_loads) amounts by root."""
+        sums = np.zeros_like(self.most)
+        np.add.at(sums, self.hanging, held[: len(self.hanging)])
+        return sums
+
+
 def settle_several(
     options: Options,
     limits: Limits,
@@ -41,11 +55,13 @@ def settle_several(
     prices: Floats,
     unit: float,
     stop: Stop,
+    above: Above | None = None,
 ) -> Ints:
     """Return each node's place among its options, and update the surrogate's prices."""
-    loads = np.column_stack([part.loads for part in limits.parts])
+    loads = np.column_stack([part.loads for part in limits.each])
     means = np.where(loads.any(axis=0), loads.mean(axis=0), 1.0)
     loads /= means
+    above = above or Above(centers[:0], loads[:0])
     most, least = (part.T / means for part in limits.bounds(centers))
     # Half of the slack may go to a margin for the rounding.
     totals, k = loads.sum(axis=0), len(centers)
@@ -53,6 +69,10 @@ def settle_several(
     has_slack = limits.is_required.all() | (slacks > 0)
     slacks = np.where(has_slack, slacks, math.inf) / (2 * k)
     usual = (loads**2).sum(axis=0) / totals.clip(1.0)
+    rooms = above.most / means
+    spares = (rooms.clip(max=totals).sum(axis=0) - totals) / (2 * max(len(rooms), 1))
+    spares = np.where(limits.is_required.all() | (spares > 0), spares, math.inf)
+    rooms -= above.sums(loads[centers])
     most, least = most - loads[centers], least - loads[centers]
     loads[centers] = 0.0
 
@@ -64,8 +84,11 @@ def settle_several(
     for attempt, margin in enumerate(MARGINS):
         margins = np.minimum(margin * usual, slacks.clip(0))
         floor = np.where(least > 0, least + margins, 0.0)
+        root_margins = np.minimum(margin * usual, spares.clip(0))
+        ceiling = np.maximum(most - margins, floor)
+        lowered = above._replace(most=(rooms - root_margins).clip(0))
         for softness in SOFTNESSES[-1 if attempt else 0 :]:
-            _climb(sharing, softness, np.maximum(most - margins, floor), floor, stop)
+            _climb(sharing, softness, ceiling, floor, lowered, stop)
         sharing.held[:] = 0.0
         Shares(sharing, SOFTNESSES[-1]).round(choices)
         slots = options.slots[np.arange(len(loads)), choices]
@@ -73,44 +96,63 @@ def settle_several(
             [np.bincount(slots, part, k + 1) for part in loads.T], np.float64
         )
         worst = violations(held.T[:k], most, least).max()
-        if not 0 < worst <= MARGINS[-1] * usual.max() or (margins >= slacks).all():
+        worst = violations(above.sums(held.T), rooms, -math.inf).max(initial=worst)
+        is_widest = (margins >= slacks).all() and (
+            not len(rooms) or (root_margins >= spares).all()
+        )
+        if not 0 < worst <= MARGINS[-1] * usual.max() or is_widest:
             break
     prices[:] = unit * each.sum(axis=1)
     return choices
 
 
 def _climb(
-    sharing: Sharing, softness: float, most: Floats, least: Floats, stop: Stop
+    sharing: Sharing,
+    softness: float,
+    most: Floats,
+    least: Floats,
+    above: Above,
+    stop: Stop,
 ) -> None:
     """Move the prices to where the shares keep the limits most cheaply."""
-    prices, held = sharing.prices[:-1], sharing.held[:-1]
-    is_limit = np.array([most < math.inf, least > 0])
-    limits = np.where(is_limit, [most, -least], 0.0)
-    # A price is a charge for the capacity less a reward for the least load.
-    pair = np.where(is_limit, [prices, -prices], 0.0).clip(0.0, HIGHEST_PRICE)
+    prices, held, k = sharing.prices[:-1], sharing.held[:-1], len(most)
+    n_hung, of_roots = len(above.hanging), np.full_like(above.most, HIGHEST_PRICE)
+    np.minimum.at(of_roots, above.hanging, prices[:n_hung].clip(0))
+    of_roots[above.most == math.inf] = 0.0
+    prices[:n_hung] -= of_roots[above.hanging]
+    is_limit = np.vstack([most < math.inf, least > 0, above.most < math.inf])
+    limits = np.where(is_limit, np.vstack([most, -least, above.most]), 0.0)
+    # A price is a charge for the capacity, less a reward for the least load, plus the
+    # root's charge.
+    duals = np.where(is_limit, np.vstack([prices, -prices, of_roots]), 0.0)
+    duals = duals.clip(0.0, HIGHEST_PRICE)
+
+    def set_prices(values: Floats) -> None:
+        duals[is_limit] = values
+        prices[:] = duals[:k] - duals[k : 2 * k]
+        prices[:n_hung] += duals[2 * k + above.hanging]
 
     def loss(values: Floats) -> tuple[float, Floats]:
         stop.check()
-        pair[is_limit] = values
-        prices[:] = pair[0] - pair[1]
+        set_prices(values)
         sharing.held[:] = 0.0
-        value = (pair * limits).sum() - Shares(sharing, softness).add()
-        return value, (limits - [held, -held])[is_limit]
+        value = (duals * limits).sum() - Shares(sharing, softness).add()
+        return value, (limits - np.vstack([held, -held, above.sums(held)]))[is_limit]
 
     def heed_time(values: Floats) -> None:
         if stop.is_time_up():
             raise StopIteration
 
-    if is_limit.any():
+    values = duals[is_limit]
+    if len(values):
         options = {"maxfun": N_PRICE_STEPS, "gtol": MARGINS[0] / 4, "ftol": 0.0}
-        found = minimize(
+        values = minimize(
             loss,
-            pair[is_limit],
+            values,
             method="L-BFGS-B",
             jac=True,
             bounds=Bounds(0.0, HIGHEST_PRICE),
             options=options,
             callback=heed_time,
-        )
-        pair[is_limit] = found.x
-    prices[:] = pair[0] - pair[1]
+        ).x
+    set_prices(values)

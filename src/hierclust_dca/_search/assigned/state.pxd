@@ -1,4 +1,4 @@
-from ..._runtime.views cimport Arena, Flag, Index, Ints, Matrix, Rows, Vector
+from ..._runtime.views cimport Arena, Flag, Floats, Index, Ints, Matrix, Rows, Vector
 
 cdef extern from *:
     double TRACE "1e-10"  # of a node: a smaller share is rounding
@@ -42,6 +42,13 @@ cdef class State(Arena):
     cdef Ints root_sites
     cdef readonly Index root
 
+    # See `Totals`. Without them there are no rows; else the last is for no site.
+    cdef Ints hanging
+    cdef Rows total_loads, total_most, total_room
+    cdef Floats total_weights  # the penalty for a unit of load beyond the room
+
+    cdef Index first_gauge, n_gauges  # of each site; see gauges.py
+
     cdef Ints noted_links, noted_sites  # changed since the last `commit` or `undo`
     cdef Index n_links, n_sites
     cdef Ints pending  # sites that a path or a descent has yet to look at
@@ -57,6 +64,7 @@ cdef void set_share(State state, Index place, double share) noexcept nogil
 cdef void toggle(State state, Index place) noexcept nogil
 cdef Index best_option(State state, Index node, Index barred) noexcept nogil
 cpdef double close_site(State state, Index place) noexcept nogil
+cdef void add_up_totals(State state) noexcept nogil
 cpdef void commit(State state) noexcept nogil
 cpdef void undo(State state) noexcept nogil
 
@@ -69,6 +77,10 @@ cdef inline Ints members_of(State state, Site* site) noexcept nogil:
 cdef inline Ints options_of(State state, Node* node) noexcept nogil:
     """Return a node's links to open sites."""
     return state.options.part(node.first, node.border)
+
+
+cdef inline Index gauge(State state, Index place, Index rank) noexcept nogil:
+    return state.first_gauge + state.n_gauges * place + rank
 
 
 cdef inline Ints changed_sites(State state) noexcept nogil:

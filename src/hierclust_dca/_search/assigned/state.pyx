@@ -11,6 +11,8 @@ from ..._distances.links cimport Links, view_links
 from ..._relax.capacitated cimport Capacities, view_capacities
 from ..._runtime.views cimport INF, READ, Floats, Mask, add_up, float_array, int_array
 
+import numpy as np
+
 
 cdef class State(Arena):
     """At first each node has a holder, but no share there yet."""
@@ -33,8 +35,11 @@ cdef class State(Arena):
         self.fixed_costs = self.rows(network.fixed_costs)
         self.root_sites, self.root = self.ints(network.root_sites), start.root
 
-        total, self.seed = add_up(limits.loads), seed
-        self.most_dual = network.penalty / 4.0 / (total / m or 1.0)
+        cdef Index n_roots = network.n_root_sites
+        self.n_gauges = 2 if n_roots else 0
+        self.first_gauge = m - n_roots - self.n_gauges * (n - n_roots)
+        total, self.seed = add_up(limits.loads.head(self.first_gauge)), seed
+        self.most_dual = network.penalty / 4.0 / (total / self.first_gauge or 1.0)
         self.leeway = 10 * TRACE * network.capacities.loads.max() + 1e-12 * total
         self.hop = 1e-15 * self.most_dual
         for column in range(n_parts):
@@ -45,6 +50,8 @@ cdef class State(Arena):
             fill_sites(self, table, limits, labels, duals, is_fixed)
             fill_links(self, table, limits.loads, penalties)
             list_options(self, labels)
+        if network.totals is not None:
+            fill_totals(self, network.totals)
 
     def records(self):
         """Return a copy of all records, for a test to look into."""
@@ -121,6 +128,9 @@ cdef void list_options(State state, Ints labels) noexcept nogil:
     for place in range(state.none):
         if state.sites[place].is_open:
             state.nodes[state.sites[place].owner].holder = -1
+        else:
+            for rank in range(state.n_gauges):
+                state.nodes[gauge(state, place, rank)].holder = -1
 
 
 cdef void fill_part(
@@ -139,6 +149,38 @@ cdef void fill_part(
     state.parts[state.none][column] = Part(0.0, INF, 0.0)
 
 
+cdef void fill_totals(State state, totals):
+    n_roots, n_loads = totals.most.shape
+    state.hanging = state.ints(np.append(totals.hanging, n_roots))
+    state.total_loads = state.rows(totals.loads)
+    state.total_most = state.rows(np.vstack([totals.most, np.full(n_loads, INF)]))
+    state.total_room = state.new_rows(n_roots + 1, n_loads)
+    state.total_weights = state.new_floats(n_roots + 1).fill(0.0)
+    add_up_totals(state)
+
+
+cdef inline void take_room(
+    State state, Index place, Index node, double share
+) noexcept nogil:
+    """Put a share of a node's load beneath the root of a site."""
+    if state.hanging.size:
+        room, loads = state.total_room[state.hanging[place]], state.total_loads[node]
+        for column in range(room.size):
+            room[column] -= share * loads[column]
+
+
+cdef void add_up_totals(State state) noexcept nogil:
+    """Find each root's room afresh, since a limit allows for little rounding."""
+    state.total_room.flat().assign(state.total_most.flat())
+    for place in range(state.none):
+        site = &state.sites[place]
+        if site.is_open:
+            take_room(state, place, site.owner, 1.0)
+            for member in members_of(state, site):
+                link = &state.links[member]
+                take_room(state, place, link.node, link.share)
+
+
 cdef void set_share(State state, Index place, double share) noexcept nogil:
     """Say how much of its node a link carries."""
     cdef Index border
@@ -153,6 +195,7 @@ cdef void set_share(State state, Index place, double share) noexcept nogil:
     site.held += change * node.load
     for column in range(state.loads.width):
         state.parts[link.site][column].held += change * state.loads[link.node][column]
+    take_room(state, link.site, link.node, change)
     if (share > 0.0) != (link.share > 0.0):
         border = site.border - (share == 0.0)
         other = state.members[border]
@@ -177,6 +220,7 @@ cdef void toggle(State state, Index place) noexcept nogil:
     note(state, place)
     site.is_open = not site.is_open
     cdef Index opens = site.is_open
+    take_room(state, place, site.owner, 2 * opens - 1)
     for number in range(site.first, site.last):
         link = &state.links[number]
         node = &state.nodes[link.node]
@@ -200,11 +244,14 @@ cdef Index best_option(State state, Index node, Index barred) noexcept nogil:
 
 cpdef double close_site(State state, Index place) noexcept nogil:
     """Send a site's nodes to their best options. Return how much more they pay."""
-    site = &state.sites[place]
+    site, change = &state.sites[place], 0.0
+    for rank in range(state.n_gauges):
+        change -= paid(state, state.nodes[gauge(state, place, rank)].holder)
+        unseat(state, gauge(state, place, rank))
     toggle(state, place)
     taker = best_option(state, site.owner, -1)
     set_share(state, taker, 1.0)
-    change = paid(state, taker)
+    change += paid(state, taker)
     while site.border > site.first:
         giver = state.members[site.border - 1]
         taker = best_option(state, state.links[giver].node, -1)

@@ -11,10 +11,13 @@ from ..._runtime.views cimport (
     INF, Index, Ints, Matrix, Rows, Signal, Vector, float_array, int_array
 )
 from .flow cimport open_at_dual, rent, settle
-from .kicks cimport Kicked, accept, best_root, draw_flips, kick_nodes, kick_sites
+from .kicks cimport (
+    Kicked, accept, best_root, draw_flips, draw_rehangs, is_twin, kick_nodes, kick_sites
+)
 from .moves cimport clear_queue, excess_of, mend, try_random_move
 from .state cimport (
     State,
+    add_up_totals,
     best_option,
     changed_sites,
     close_site,
@@ -25,10 +28,12 @@ from .state cimport (
     set_share,
     undo,
 )
+from .totals cimport all_totals, total_excess
 
 cdef double COOLING = 0.05  # the last temperature, as a share of the first
 cdef double KICK_SHARE = 0.95  # of the work, with kicks; single moves get the rest
 cdef double LONGEST_DESCENT = 1e7  # in work: among many small loads, moves go on and on
+cdef double TOTAL_FALL = 0.05  # of a root's penalty weight, while it has room
 cdef double SITE_KICKS = 0.6  # the share of the kicks that open and close sites
 
 
@@ -57,6 +62,7 @@ cdef class Walk(Kicked):
     cdef Signal stop
     cdef Items items
     cdef Change total  # of all changes since the empty state, with the fixed costs
+    cdef double total_penalties  # of the roots, before the noted changes
     cdef Vector[Kept] kept
     cdef Matrix[Index] kept_labels
     cdef Rows kept_duals
@@ -87,6 +93,10 @@ cdef class Walk(Kicked):
                 duals = float_array(self.kept_duals[place])
                 found.append((tree.violation, tree.cost, labels, duals, tree.root))
         return found
+
+    def set_total_weights(self, weights):
+        """Set the first penalty for a unit of load beyond each root's capacity."""
+        self.total_weights.head(len(weights)).assign(self.floats(weights))
 
     def flip_in_flow(self, sites):
         """Open and close some sites, and return the change of the cheapest flow."""
@@ -173,7 +183,11 @@ cdef void anneal_split(Walk state) noexcept nogil:
     commit(state)
     keep(state, 0.0, cost)
     while has_time(state) and cost > state.annealing.goal:
-        flips = draw_flips(state, draw_between(&state.seed, 0, state.none))
+        place = draw_between(&state.seed, 0, state.none)
+        if is_twin(state, place):
+            flips = draw_rehangs(state, place)
+        else:
+            flips = draw_flips(state, place)
         if not flips.size:
             continue
         change = flip_sites(state, flips)
@@ -222,8 +236,10 @@ cpdef Change measure(State state) noexcept nogil:
 cdef void decide(Walk state, double allowed) noexcept nogil:
     """Keep the noted changes if they and their penalties cost less than is allowed."""
     cdef Index root
-    cdef double fixed_costs
+    cdef double fixed_costs, root_excess, root_penalties
     change, total = measure(state), &state.total
+    root_excess, root_penalties = all_totals(state)
+    change.penalties += root_penalties - state.total_penalties
     root, fixed_costs = best_root(state)
     clear_queue(state)
     if change.links + fixed_costs + change.penalties >= allowed:
@@ -231,12 +247,13 @@ cdef void decide(Walk state, double allowed) noexcept nogil:
         return
     accept(state, root)
     commit(state)
+    state.total_penalties = root_penalties
     total.links += change.links + fixed_costs
     total.n_broken += change.n_broken
     # A running sum is rounded, so the count says whether any excess is left.
     total.excess = max(total.excess + change.excess, 1e-300) if total.n_broken else 0.0
-    if is_better(Kept(total.excess, total.links, root), state.kept[0]):
-        keep(state, total.excess, total.links)
+    if is_better(Kept(total.excess + root_excess, total.links, root), state.kept[0]):
+        keep(state, total.excess + root_excess, total.links)
 
 
 cdef void adapt_penalty_weights(Walk state) noexcept nogil:
@@ -254,10 +271,18 @@ cdef void adapt_penalty_weights(Walk state) noexcept nogil:
         else:
             site.penalty_weight = max(site.penalty_weight * (1.0 - fall), least)
     state.work += state.sites.size // 2
+    if state.hanging.size:
+        add_up_totals(state)
+        weights = state.total_weights
+        for root in range(weights.size):
+            factor = 1.0 + rise if total_excess(state, root) else 1.0 - TOTAL_FALL
+            weights[root] = min(max(weights[root] * factor, least), most)
+        state.total_penalties = all_totals(state)[1]
 
 
 cdef void seat_all(Walk state) noexcept nogil:
     """Give each whole node to its holder."""
+    cdef double root_excess
     for node in range(state.nodes.size):
         if state.nodes[node].holder >= 0:
             set_share(state, state.nodes[node].holder, 1.0)
@@ -268,7 +293,8 @@ cdef void seat_all(Walk state) noexcept nogil:
     state.total = measure(state)
     state.total.links += state.trunks[state.root]
     commit(state)
-    keep(state, state.total.excess, state.total.links)
+    root_excess, state.total_penalties = all_totals(state)
+    keep(state, state.total.excess + root_excess, state.total.links)
     state.work = 0
 
 

@@ -1,0 +1,1 @@
+"""Bounds and proofs where the roots are to be chosen too."""

@@ -1,0 +1,281 @@
+"""The Lagrangian relaxation of both levels together. docs/method.md derives it.
+
+Any multipliers give a bound. Good ones come from L-BFGS, on a smoothed dual.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import Bounds, minimize
+
+from ..._model.limits import ROUNDING
+from ..._model.objective import weighed
+from ..._runtime.stop import Stop
+from ..._typing import Floats, Mask
+from ..choice import Quota, choose, probe
+from ..dual import SAFETY
+from .surplus import Surpluses
+from .tables import RouteTables
+
+_CLUSTER_WIDTH = 0.15  # a site's smoothing, beside that of all its nodes together
+
+
+class Multipliers(NamedTuple):
+    """One array for each kind of constraint. All but the first two are at least 0."""
+
+    nodes: Floats  # each is served once
+    counts: Floats  # of the centers and the roots; only the smoothed dual needs them
+    capacities: Floats  # (n_loads, n_sites)
+    leasts: Floats  # the same shape
+    routes: Floats  # (n_roots, n_nodes): a node's route ends at an open root
+    trunks: Floats  # (n_roots, n_sites): so does a trunk link
+    totals: Floats  # (n_roots, n_loads)
+
+    def among(self, is_kept: Mask) -> "Multipliers":
+        """Return those for some of the roots."""
+        return Multipliers._make([*self[:4], *(field[is_kept] for field in self[4:])])
+
+    def flat(self) -> Floats:
+        """Return all in one vector."""
+        return np.concatenate([field.ravel() for field in self])
+
+    def filled(self, values: Floats) -> "Multipliers":
+        """Return multipliers of the same shapes, from one vector."""
+        parts = np.split(values, np.cumsum([field.size for field in self])[:-1])
+        return Multipliers._make(
+            part.reshape(field.shape) for part, field in zip(parts, self, strict=True)
+        )
+
+
+class Rated(NamedTuple):
+    """The reduced costs at some multipliers."""
+
+    surpluses: Surpluses
+    of_pairs: Floats  # (n_roots, n_sites)
+    of_roots: Floats
+    direct: Floats  # how far each root takes each node itself
+
+
+class ForestDual:
+    """`scales` are about what each node's multiplier lies above its cost."""
+
+    def __init__(self, tables: RouteTables, scales: Floats, n_centers: int) -> None:
+        problem, nodes, sites = tables.problem, tables.nodes, tables.sites
+        self.tables, self._scales = tables, scales
+        self._cluster_scale = float(scales.sum()) / n_centers
+        self._cluster_size = len(nodes) / n_centers
+        self._n_centers = n_centers
+        self._costs = weighed(tables.lengths, problem.weights[nodes])
+        self._is_fixed = ~problem.is_site[sites]
+        self._leaving = tables.leaving_costs
+        parts = problem.limits.each if problem.limits else ()
+        totals = problem.total_limits.each if problem.total_limits else parts
+        # Loads are shares of their total.
+        sums = np.array([part.loads.sum() or 1.0 for part in parts])[:, np.newaxis]
+        self._loads = (
+            np.reshape([part.loads[nodes] for part in parts], (-1, len(nodes))) / sums
+        )
+        self._most = (
+            np.reshape([part.sizes[sites] for part in parts], (-1, len(sites)))
+            / sums
+            * (1 + 2 * ROUNDING)
+        )
+        self._least = (
+            np.reshape([part.least for part in parts], (-1, 1))
+            / sums
+            * (1 - 2 * ROUNDING)
+        )
+        rooms = (
+            np.reshape(
+                [part.sizes[tables.roots] for part in totals], (-1, len(tables.roots))
+            )
+            / sums
+        )
+        self._rooms = (
+            rooms.T * (1 + 2 * ROUNDING) if problem.total_limits else 2 + 0 * rooms.T
+        )
+
+    def first(self, costs: Floats) -> Multipliers:
+        """Return a guess, from what the nodes pay in a good forest."""
+        (q, n), width = self.tables.trunks.shape, len(self._loads)
+        shapes = (2,), (width, n), (width, n), (q, len(costs)), (q, n), (q, width)
+        u = np.minimum(costs + self._scales, self._leaving)
+        return Multipliers(u, *map(np.zeros, shapes))
+
+    def bound(self, multipliers: Multipliers) -> tuple[float, Floats, Floats]:
+        """Return the bound, and what it would be with each root open, and shut."""
+        tables, u = self.tables, np.minimum(multipliers.nodes, self._leaving)
+        _, of_pairs, of_roots, _ = self._rated(multipliers._replace(nodes=u), 0.0)
+        of_sites = of_pairs.min(axis=0)
+        is_free = ~self._is_fixed & (of_sites < math.inf)
+        total = (
+            u.sum() + of_sites[self._is_fixed].sum() + of_roots[tables.is_forced].sum()
+        )
+        total += choose(of_sites[is_free], _rest(tables.center_counts, self._is_fixed))[
+            0
+        ]
+        terms = np.abs(u).sum() + multipliers.routes.sum() + multipliers.trunks.sum()
+        terms += (
+            multipliers.capacities.sum()
+            + multipliers.leasts.sum()
+            + multipliers.totals.sum()
+        )
+        total -= SAFETY * terms * (1 + self._n_centers)
+        free, quota = (
+            of_roots[~tables.is_forced],
+            _rest(tables.root_counts, tables.is_forced),
+        )
+        bound = float(total + choose(free, quota)[0])
+        opened, shut = np.full(len(of_roots), bound), np.full(len(of_roots), math.inf)
+        if bound < math.inf:
+            opened[~tables.is_forced], shut[~tables.is_forced] = total + np.array(
+                probe(free, quota)
+            )
+        return bound, opened, shut
+
+    def losses(self, multipliers: Multipliers, root: int) -> Floats:
+        """Return the least that each route to a root adds to the `bound`."""
+        offers, dues = self._offers(
+            multipliers._replace(nodes=np.minimum(multipliers.nodes, self._leaving)),
+            0.0,
+        )
+        return self.tables.route_costs(root) + dues[root] - offers
+
+    def climb(
+        self, start: Multipliers, softness: float, n_steps: int, most: float, stop: Stop
+    ) -> tuple[Multipliers, Floats]:
+        """Return better multipliers, and how far each root is open.
+
+        None rises above the `most` that a forest may cost.
+        """
+        units, low, high = self._ranges(start, most)
+        unit, openings = float(self._scales.mean()), np.zeros(len(start.routes))
+
+        def loss(values: Floats) -> tuple[float, Floats]:
+            stop.check()
+            value, slopes, openings[:] = self._smoothed(
+                start.filled(values * units), softness
+            )
+            return -value / unit, -slopes.flat() * units / unit
+
+        def heed_time(values: Floats) -> None:
+            if stop.is_time_up():
+                raise StopIteration
+
+        values = minimize(
+            loss,
+            start.flat().clip(low, high) / units,
+            method="L-BFGS-B",
+            jac=True,
+            bounds=Bounds(low / units, high / units),
+            options={"maxfun": n_steps, "gtol": 0.0, "ftol": 0.0},
+            callback=heed_time,
+        ).x
+        return start.filled(values * units), openings
+
+    def _ranges(self, like: Multipliers, most: float) -> tuple[Floats, ...]:
+        """Return each multiplier's unit of length, and its bounds."""
+        tables, scale, k = self.tables, self._cluster_scale, self._n_centers
+        of_site = scale / self._cluster_size**0.5
+        sizes: Any = (
+            self._scales,
+            of_site / k**0.5,
+            of_site * k,
+            of_site * k,
+            self._scales,
+            of_site,
+            of_site * k**0.5,
+        )
+        counts = [
+            [-most * (low == high), most * (low == high)]
+            for low, high in (tables.center_counts, tables.root_counts)
+        ]
+        lows: Any = (-most, [pair[0] for pair in counts], 0, 0, 0, 0, 0)
+        highs: Any = (
+            np.minimum(self._leaving, most),
+            [pair[1] for pair in counts],
+            k * most * (self._most < 1),
+            k * most * (self._least > 0),
+            most,
+            most,
+            k * most * (self._rooms < 1),
+        )
+        return tuple(
+            np.concatenate(
+                [
+                    np.broadcast_to(value, field.shape).ravel()
+                    for value, field in zip(each, like, strict=True)
+                ]
+            )
+            for each in (sizes, lows, highs)
+        )
+
+    def _offers(self, multipliers: Multipliers, costs: Any) -> tuple[Floats, Floats]:
+        """Return what each node offers each site beyond some costs, and owes each root."""
+        u, _, capacities, leasts, routes, _, totals = multipliers
+        offers = u - costs
+        if len(self._loads):
+            offers = offers - np.einsum("ls,li->si", capacities - leasts, self._loads)
+            routes = routes + np.einsum("rl,li->ri", totals, self._loads)
+        return offers, routes
+
+    def _rated(self, multipliers: Multipliers, softness: float) -> Rated:
+        u, _, capacities, leasts, routes, trunks, totals = multipliers
+        tables, widths = self.tables, softness * self._scales
+        surpluses = Surpluses(tables, *self._offers(multipliers, self._costs), widths)
+        of_pairs = tables.fixed_costs + trunks - surpluses.values()
+        of_pairs += (leasts * self._least - capacities * self._most).sum(axis=0)
+        of_roots = tables.root_costs - routes.sum(axis=1) - trunks.sum(axis=1)
+        of_roots -= (totals * self._rooms).sum(axis=1)
+        direct = np.zeros_like(routes)
+        if tables.direct_costs.size:
+            lifted = (u - routes - tables.direct_costs + widths / 2).clip(0)
+            bends = np.minimum(lifted, widths)
+            direct = bends / np.maximum(widths, 1e-300)
+            of_roots -= (lifted - bends + bends * direct / 2).sum(axis=1)
+        return Rated(surpluses, of_pairs, of_roots, direct)
+
+    def _smoothed(
+        self, multipliers: Multipliers, softness: float
+    ) -> tuple[float, Multipliers, Floats]:
+        """Return the value, its slopes, and how far each root is open."""
+        tables, counts = self.tables, multipliers.counts
+        surpluses, of_pairs, of_roots, direct = self._rated(multipliers, softness)
+        width = softness * _CLUSTER_WIDTH * self._cluster_scale
+        lower, pairs = _soft_choice(of_pairs + counts[0], self._is_fixed, width)
+        upper, (roots,) = _soft_choice(
+            of_roots[np.newaxis] + counts[1], tables.is_forced, width
+        )
+        by_site, by_root = surpluses.service(pairs)
+        by_root += direct * roots[:, np.newaxis]
+        wanted = np.array([tables.center_counts[0], tables.root_counts[0]])
+        held, sites = np.einsum("si,li->ls", by_site, self._loads), pairs.sum(axis=0)
+        slopes = Multipliers(
+            nodes=1 - by_root.sum(axis=0),
+            counts=np.array([sites.sum(), roots.sum()]) - wanted,
+            capacities=held - self._most * sites,
+            leasts=self._least * sites - held,
+            routes=by_root - roots[:, np.newaxis],
+            trunks=pairs - roots[:, np.newaxis],
+            totals=np.einsum("ri,li->rl", by_root, self._loads)
+            - self._rooms * roots[:, np.newaxis],
+        )
+        return (
+            float(multipliers.nodes.sum() + lower + upper - (counts * wanted).sum()),
+            slopes,
+            roots,
+        )
+
+
+def _soft_choice(costs: Floats, is_open: Mask, width: float) -> tuple[float, Floats]:
+    """Take at most one entry of each column, and one of each that is open, softly."""
+    least = np.minimum(costs.min(axis=0), np.where(is_open, math.inf, 0.0))
+    shares = np.exp((least - costs).clip(-50 * width) / width)
+    sums = shares.sum(axis=0) + np.exp(least.clip(-50 * width, 0) / width) * ~is_open
+    return float((least - width * np.log(sums)).sum()), shares / sums
+
+
+def _rest(counts: tuple[int, int], is_open: Mask) -> Quota:
+    n_open = int(np.count_nonzero(is_open))
+    return Quota(max(counts[0] - n_open, 0), counts[1] - n_open)

@@ -1,0 +1,109 @@
+"""Each level of a forest by itself: problems that no forest does better on."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..._model.levels import Levels
+from ..._model.prices import Prices
+from ..._model.problem import Problem, upper_of
+from ..._model.rows import CLIENT, FIXED_CENTER, FIXED_ROOT, SITE
+from ..._model.solution import Solution
+from ..._relax.refute import check_possible
+from ..._runtime.workers import Workers
+from ..._typing import Ints
+
+_MOST_TRUNKS = 10**9  # that a refutation measures, as for the reach
+
+
+def check_levels(problem: Problem, workers: Workers) -> None:
+    """Raise `NoTree` if either level by itself shows that there is none."""
+    if not (upper := problem.upper):
+        check_possible(problem, workers)
+        return
+    if not problem.may_lack_links:
+        return
+    source, roots = (
+        problem.source,
+        np.append(problem.fixed_roots, np.flatnonzero(upper.is_site)),
+    )
+    lower, longest = Levels(problem).flat, problem.prices.longest_path
+    is_quick = source.is_searched or (
+        source.is_compiled and len(roots) * len(problem.points) <= _MOST_TRUNKS
+    )
+    if is_quick and problem.prices.routing.minds_trunks:
+        trunks = problem.objective.nearest_trunks(roots)
+        trunks[problem.objective.serving(roots)] = 0.0
+        lower = Levels(problem).with_trunks(trunks)
+    check_possible(_with_all_servers(problem, lower), workers)
+    if source.promises.triangle_inequality and longest < math.inf:
+        check_possible(_of_roots_alone(problem, longest * (1 + 1e-9)), workers)
+
+
+def split_levels(
+    problem: Problem, tree: Solution
+) -> list[tuple[float, Problem, Solution]]:
+    """Return shares, problems and their trees. No forest is below the optima's shares.
+
+    By the triangle inequality, a route costs at least a share of the way straight to
+    its root, and the rest of its link.
+    """
+    routing, source = problem.prices.routing, problem.source
+    share = min(routing.flow_weight, 1.0) * source.promises.triangle_inequality
+    lower = _with_all_servers(problem, Levels(problem).flat)
+    servers = np.unique(
+        np.append(
+            problem.objective.servers(tree), np.flatnonzero(lower.roles == FIXED_CENTER)
+        )
+    )
+    parts = [
+        (1 - share, lower, servers),
+        (share, _of_roots_alone(problem, math.inf), tree.roots),
+    ]
+    return [
+        (part, *_by_itself(level, part, centers))
+        for part, level, centers in parts
+        if part > 1e-6
+    ]
+
+
+def _with_all_servers(problem: Problem, lower: Problem) -> Problem:
+    """Roots that serve count as more centers, which cost nothing."""
+    if not problem.n_serving_roots:
+        return lower
+    upper, roles = upper_of(problem), lower.roles.copy()
+    is_root = upper.is_site | (roles == FIXED_ROOT)
+    roles[upper.is_site], roles[problem.fixed_roots] = SITE, FIXED_CENTER
+    return replace(
+        lower.strict,
+        roles=roles,
+        opening_costs=np.where(is_root, 0.0, lower.opening_costs),
+        n_clusters=problem.n_clusters + max(upper.n_roots, len(problem.fixed_roots)),
+        any_count=problem.any_count or not upper.n_roots,
+    )
+
+
+def _of_roots_alone(problem: Problem, reach: float) -> Problem:
+    """The nodes link straight to the roots."""
+    count = upper_of(problem).n_roots
+    prices = Prices(0.0, False, reach, may_leave_out=problem.may_leave_out)
+    level = replace(problem.of_roots(), prices=prices, limits=None, any_count=not count)
+    return _with_penalty(level.with_count(max(count, len(problem.fixed_roots), 1)))
+
+
+def _by_itself(level: Problem, share: float, centers: Ints) -> tuple[Problem, Solution]:
+    """Return a problem with an idle root, whose links count for a share of its cost."""
+    roles = np.where(level.roles == FIXED_ROOT, CLIENT, level.roles).astype(np.int8)
+    level = replace(
+        level, roles=roles, opening_costs=level.opening_costs / share, limits=None
+    )
+    level = level.with_sites(level.points[centers[:1]], level.rows[centers[:1]], 0.0)
+    level.roles[-1] = FIXED_ROOT
+    level = _with_penalty(level.with_count(len(centers)))
+    return level, level.tree(centers, level.fixed_roots)
+
+
+def _with_penalty(level: Problem) -> Problem:
+    extent = level.source.extent(level.points)
+    return replace(level, prices=level.objective.allowing_for_missing(extent))

@@ -1,0 +1,9 @@
+from ..._typing import Floats
+from .tables import RouteTables
+
+class Surpluses:
+    def __init__(
+        self, tables: RouteTables, offers: Floats, dues: Floats, widths: Floats
+    ) -> None: ...
+    def values(self) -> Floats: ...
+    def service(self, openings: Floats) -> tuple[Floats, Floats]: ...

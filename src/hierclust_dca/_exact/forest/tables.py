@@ -1,0 +1,108 @@
+"""All links of a forest's problem, in dense tables."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._model.objective import weighed
+from ..._model.problem import Problem, upper_of
+from ..._model.rows import FIXED_ROOT
+from ..._typing import Floats, Ints, Mask
+
+MOST_ROUTES = 1 << 27  # from a node through a site to a root, which each step looks at
+_MOST_LINKS, _MOST_MULTIPLIERS = 1 << 22, 1 << 18
+
+
+class RouteTables(NamedTuple):
+    """The nodes that need a center, the sites and the roots. inf is for no link."""
+
+    problem: Problem
+    nodes: Ints
+    sites: Ints
+    roots: Ints
+    lengths: Floats  # (n_sites, n_nodes)
+    trunks: Floats  # (n_roots, n_sites)
+    fixed_costs: Floats  # the same shape
+    direct_costs: Floats  # (n_roots, n_nodes), or no columns unless roots serve
+    is_forced: Mask  # of the roots
+
+    def among(self, is_kept: Mask, is_forced: Mask) -> "RouteTables":
+        """Return the tables of the forests with some of the roots."""
+        of_roots = self.trunks, self.fixed_costs, self.direct_costs, is_forced
+        fields = *self[:3], self.roots[is_kept], self.lengths
+        return RouteTables._make([*fields, *(field[is_kept] for field in of_roots)])
+
+    @property
+    def root_costs(self) -> Floats:
+        """What opening each root costs."""
+        return upper_of(self.problem).opening_costs[self.roots]
+
+    @property
+    def leaving_costs(self) -> Floats:
+        """What leaving each node out costs."""
+        return self.problem.objective.leaving_costs(self.problem.unserved_costs)[
+            self.nodes
+        ]
+
+    @property
+    def center_counts(self) -> tuple[int, int]:
+        """The fewest and the most centers."""
+        k = self.problem.n_clusters
+        return (1, len(self.sites)) if self.problem.any_count else (k, k)
+
+    @property
+    def root_counts(self) -> tuple[int, int]:
+        """The fewest and the most roots."""
+        count = upper_of(self.problem).n_roots
+        return (count, count) if count else (1, len(self.roots))
+
+    def route_costs(self, root: int) -> Floats:
+        """Return the (n_sites, n_nodes) costs of the routes to one of the roots."""
+        objective = self.problem.objective
+        paid = objective.routed(self.lengths, self.trunks[root, :, np.newaxis])
+        return weighed(paid, self.problem.weights[self.nodes])
+
+
+def can_branch(problem: Problem) -> bool:
+    """Tell whether the tables fit, and a step on them is quick."""
+    n_roots = len(_possible_roots(problem))
+    n_nodes = len(problem.points)
+    is_small = problem.n_pairs <= _MOST_LINKS and n_nodes * n_roots <= _MOST_MULTIPLIERS
+    return is_small and problem.n_pairs * n_roots <= MOST_ROUTES
+
+
+def make_tables(problem: Problem, most: float) -> RouteTables:
+    """Measure all links. No site is kept whose fixed cost is above the `most` of a forest."""
+    objective, points, roots = (
+        problem.objective,
+        problem.points,
+        _possible_roots(problem),
+    )
+    nodes = np.flatnonzero(problem.needs_center)
+    sites = np.flatnonzero(problem.may_serve & (problem.roles != FIXED_ROOT))
+
+    def lengths_to(parents: Ints, longest: float) -> Floats:
+        if not len(parents):
+            return np.empty((0, len(nodes)))
+        lengths = problem.source.lengths(points[nodes], points[parents])
+        return np.where(lengths > min(longest, problem.reach), math.inf, lengths)
+
+    trunks = objective.trunk_lengths(sites, roots)
+    fixed_costs = problem.opening_costs[sites] + objective.trunk_costs(trunks)
+    is_barred = ~objective.is_whole(fixed_costs) | (fixed_costs > most)
+    fixed_costs[is_barred | (roots[:, np.newaxis] == sites)] = math.inf
+    direct_costs = np.empty((len(roots), 0))
+    if problem.n_serving_roots:
+        direct = lengths_to(roots, problem.prices.longest_path)
+        direct_costs = weighed(direct, problem.weights[nodes])
+    is_forced = problem.roles[roots] == FIXED_ROOT
+    links = lengths_to(sites, math.inf), trunks, fixed_costs, direct_costs
+    return RouteTables(problem, nodes, sites, roots, *links, is_forced)
+
+
+def _possible_roots(problem: Problem) -> Ints:
+    upper, fixed = upper_of(problem), problem.fixed_roots
+    if upper.n_roots and upper.n_roots == len(fixed):
+        return fixed
+    return np.append(fixed, np.flatnonzero(upper.is_site))

@@ -1,0 +1,109 @@
+"""What each row or site may be: the masks of `fit`, checked together."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._model.rows import CLIENT, FIXED_CENTER, FIXED_ROOT, SITE
+from .._typing import Mask, Roles
+from .entries import Entries
+from .settings import Settings
+
+MASKS = ("candidates", "fixed_centers", "fixed_total_center", "total_candidates")
+
+
+class Marks(NamedTuple):
+    """What the masks say."""
+
+    roles: Roles  # of which SITE says that it may be a center
+    may_be_root: Mask  # by choice
+    candidates: Mask | None  # for either level, if those of the lower are marked
+
+
+def read_marks(
+    given: dict[str, Any], usual: Mask, settings: Settings, sites: Entries
+) -> Marks:
+    """Check the masks. Where none says otherwise, the `usual` sites are candidates."""
+    candidates, is_center, is_root, of_roots = (
+        None if given[name] is None else sites.mask(name, given[name]) for name in MASKS
+    )
+    is_site = usual if candidates is None else candidates
+    roles = np.where(is_site, SITE, CLIENT).astype(np.int8)
+    if is_center is not None:
+        _check_fixed(
+            "fixed_centers", is_center, "n_clusters", settings.n_clusters, sites
+        )
+        roles[is_center] = FIXED_CENTER
+    if is_root is not None:
+        count = settings.n_total_centers
+        _check_fixed("fixed_total_center", is_root, "n_total_centers", count, sites)
+        if (is_both := is_root & (roles == FIXED_CENTER)).any():
+            raise sites.error(
+                f"{sites.noun.title()} ",
+                is_both.argmax(),
+                " is in both fixed_centers and fixed_total_center. The total center "
+                f"needs a node of its own: unmark one, or repeat the {sites.noun}.",
+            )
+        roles[is_root] = FIXED_ROOT
+    if of_roots is None:
+        return Marks(roles, roles == SITE, candidates)
+    either = None if candidates is None else candidates | of_roots
+    return Marks(roles, of_roots & (roles >= SITE), either)
+
+
+def _check_fixed(
+    name: str, mask: Mask, counter: str, count: int | None, sites: Entries
+) -> None:
+    if count and mask.sum() > count:
+        kind = "centers" if counter == "n_clusters" else "total centers"
+        raise ValueError(
+            f"{name} marks {mask.sum()} {sites.noun}s, more than {counter}={count}. "
+            f"Fixed {kind} count toward {counter}, so raise it."
+        )
+
+
+def check_enough(
+    marks: Marks, settings: Settings, root_is_idle: bool, noun: str
+) -> None:
+    """Refuse masks that leave too few sites for the centers and the total centers."""
+    roles, may_be_root, candidates = marks
+    n_fixed, n_fixed_roots, n_sites, _ = np.bincount(roles, minlength=4).tolist()
+    k = max(settings.n_clusters or 1, n_fixed)
+    n_roots = 0 if root_is_idle else max(settings.n_total_centers or 1, n_fixed_roots)
+    n_open = int(np.count_nonzero((roles != CLIENT) | may_be_root))
+    if n_open < k + n_roots:
+        raise _too_few(k, n_roots, len(roles), n_open, candidates is not None, noun)
+    if (count := n_fixed + n_sites) < k:
+        raise ValueError(
+            f"n_clusters={k} needs {k} {noun}s that may be cluster centers, but there "
+            f"are {count}: total_candidates adds none. Mark more candidates"
+            f"{', or lower n_clusters' * (k > 1)}."
+        )
+    if (count := n_fixed_roots + int(np.count_nonzero(may_be_root))) < n_roots:
+        raise ValueError(
+            f"n_total_centers={n_roots} needs {n_roots} of the {noun}s in "
+            f"total_candidates or fixed_total_center, but apart from any fixed_centers "
+            f"they mark {count}. Mark more total_candidates"
+            f"{', or lower n_total_centers' * (n_roots > 1)}."
+        )
+
+
+def _too_few(
+    k: int, n_roots: int, n_rows: int, n_open: int, has_candidates: bool, noun: str
+) -> ValueError:
+    have = f"X has n_samples={n_rows}" if noun == "row" else f"there are {n_rows}"
+    remedy = f"pass more {noun}s"
+    if has_candidates:
+        have, remedy = f"only {n_open} are candidates or fixed", "mark more candidates"
+    elif n_open < n_rows:
+        have, remedy = f"only {n_open} have a positive weight", "weight more rows"
+    counts = ["n_clusters"] * (k > 1) + ["n_total_centers"] * (n_roots > 1)
+    remedy = (
+        f"Lower {' or '.join(counts)}, or {remedy}" if counts else remedy.capitalize()
+    )
+    why = "because the total center needs a node of its own, " * n_roots
+    if n_roots > 1:
+        why = f"because n_total_centers={n_roots} need nodes of their own, "
+    return ValueError(
+        f"n_clusters={k} needs {k + n_roots} {noun}s, {why}but {have}. {remedy}."
+    )

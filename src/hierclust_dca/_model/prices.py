@@ -1,0 +1,44 @@
+"""The terms of the cost that are the same for all rows."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._distances.routing import Routing
+from .._typing import Floats
+
+
+class Prices(NamedTuple):
+    """They are in the user's units, or in a problem's."""
+
+    trunk_weight: float
+    root_serves: bool  # the paper's cost if true, else the strict one
+    reach: float = math.inf  # a longer access link is missing
+    trunk_reach: float = math.inf  # and a longer trunk link
+    penalty: float = 0.0  # 0 if no link can be missing
+    may_leave_out: bool = False  # whether any unserved cost is finite
+    flow_weight: float = 0.0
+    longest_path: float = math.inf  # of an access link and its trunk link together
+
+    @property
+    def routing(self) -> Routing:
+        """What a unit of weight pays for its way to a root."""
+        return Routing(self.flow_weight, self.reach, self.longest_path)
+
+    @property
+    def dearest_route(self) -> float:
+        """The most that a unit of weight pays, unless a link is missing."""
+        if not self.flow_weight:
+            return self.reach
+        return (self.reach + self.flow_weight * self.trunk_reach) * (1 + 1e-9)
+
+    def trunk_total(self, lengths: Floats) -> float:
+        """Return the cost of the user's trunk links, without their flows."""
+        return weighted_sum(lengths, self.trunk_weight)
+
+
+def weighted_sum(lengths: Floats, weights: Floats | float) -> float:
+    """Return the cost of some links. One of weight 0 is free, however long."""
+    with np.errstate(over="ignore"):
+        return float(np.sum(np.where(np.greater(weights, 0), lengths, 0.0) * weights))

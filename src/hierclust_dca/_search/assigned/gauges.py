@@ -1,0 +1,82 @@
+"""Total capacities in a flow, which knows only nodes and sites.
+
+Each root becomes a site. Each site must be full, and has a *gauge*: a node that fills
+whatever room is left, and whose rest goes to the root. So the root holds what its sites
+do. A second gauge, at the root alone, stands for the load that a site always has. A
+closed site has no gauges.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..._distances.links import Links, joined
+from ..._model.groups import by_group
+from ..._relax.capacitated import Capacities
+from ..._typing import Floats
+from .network import Choice, Network
+
+
+def with_gauges(network: Network, start: Choice) -> tuple[Network, Choice]:
+    """Return a network without `totals` that has the same flows, and a start on it.
+
+    The nodes are followed by each site's two gauges, and by the roots' own nodes.
+    """
+    assert network.totals
+    hanging, sizes = network.totals.hanging, network.totals.sizes
+    loads, owners, least, most = network.capacities
+    m, n, p = len(loads), len(owners), len(sizes)
+    most = np.minimum(most, sizes[hanging] - loads[owners]).clip(least)
+    gauged = np.column_stack([most - least, least + loads[owners]]).ravel()
+    gauges, root_nodes = m + np.arange(2 * n), m + 2 * n + np.arange(p)
+
+    links = network.links
+    ends = np.insert(links.ends, links.starts[1:], gauges[::2])
+    of_sites = Links(
+        links.starts + np.arange(n + 1),
+        ends,
+        np.insert(links.lengths, links.starts[1:], 0.0),
+    )
+    order, starts = by_group(hanging.repeat(2), p)
+    of_roots = Links(starts, gauges[order].astype(np.uint32), np.zeros(2 * n))
+
+    def padded(values: Any, filling: Any) -> Any:
+        return np.append(values, np.broadcast_to(filling, p))
+
+    penalties = network.penalty * np.maximum(gauged / (loads.mean() or 1.0), 1.0)
+    gauged_network = network._replace(
+        links=joined([of_sites, of_roots]),
+        capacities=Capacities(
+            padded(np.append(loads, gauged), 0.0),
+            padded(owners, root_nodes),
+            padded(most, 0.0),
+            padded(most, sizes),
+        ),
+        fixed_costs=np.pad(network.fixed_costs, [(0, 0), (0, p)]),
+        is_fixed=padded(network.is_fixed, True),
+        penalties=padded(np.append(network.penalties, penalties), 0.0),
+        parts=[],
+        totals=None,
+        n_root_sites=p,
+    )
+    labels = np.append(
+        np.where(start.labels == n, n + p, start.labels), n + hanging.repeat(2)
+    )
+    duals = padded(start.duals, root_duals(network, start))
+    return gauged_network, start._replace(
+        labels=padded(labels, n + np.arange(p)), duals=duals
+    )
+
+
+def without_gauges(network: Network, flow: Choice) -> Choice:
+    """Return a flow of `with_gauges` as one of the network itself."""
+    m, n = len(network.penalties), len(network.is_fixed)
+    return flow._replace(labels=flow.labels[:m].clip(max=n), duals=flow.duals[:n])
+
+
+def root_duals(network: Network, tree: Choice) -> Floats:
+    """Return the part of their capacity duals that all sites beneath a root share."""
+    assert network.totals
+    is_open, duals = tree.is_open(network), np.full(len(network.totals.sizes), np.inf)
+    np.minimum.at(duals, network.totals.hanging[is_open], tree.duals[is_open])
+    return np.where(duals < np.inf, duals.clip(0), 0.0)

@@ -1,0 +1,44 @@
+# The penalties of a `State` for load beyond its roots' capacities.
+
+from ..._runtime.views cimport Index, positive
+from .state cimport State
+
+
+cdef inline double total_excess(State state, Index root) noexcept nogil:
+    excess = 0.0
+    for room in state.total_room[root]:
+        excess += positive(-room)
+    return excess
+
+
+cdef inline (double, double) all_totals(State state) noexcept nogil:
+    """Return the excess of all roots, and their penalties."""
+    excess = penalties = 0.0
+    for root in range(state.total_room.size):
+        own = total_excess(state, root)
+        excess, penalties = excess + own, penalties + state.total_weights[root] * own
+    return excess, penalties
+
+
+cdef inline double total_change(
+    State state, Index origin, Index target, Index third, Index mover, Index other
+) noexcept nogil:
+    """Return what the penalties rise by, if two nodes move on along three sites."""
+    cdef Index[3] roots
+    if not state.hanging.size:
+        return 0.0
+    a, b, c = state.hanging[origin], state.hanging[target], state.hanging[third]
+    roots[0], roots[1], roots[2] = a, b, c
+    first, second, change = state.total_loads[mover], state.total_loads[other], 0.0
+    for rank in range(0 if a == b == c else 3):
+        root = roots[rank]
+        if (rank and root == a) or (rank == 2 and root == b):
+            continue
+        of_first = <Index>(root == b) - <Index>(root == a)
+        of_second = <Index>(root == c) - <Index>(root == b)
+        for column in range(first.size):
+            room = state.total_room[root][column]
+            gained = of_first * first[column] + of_second * second[column]
+            rise = positive(gained - room) - positive(-room)
+            change += state.total_weights[root] * rise
+    return change

@@ -1,0 +1,1 @@
+"""The search for a forest's roots, which the lower level follows."""

@@ -1,0 +1,175 @@
+"""The best roots for clusters that stay as they are."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._distances.routing import chosen_lengths
+from ..._distances.source import Context
+from ..._distances.table import Table
+from ..._effort import Effort
+from ..._model.blocks import make_layout
+from ..._model.groups import by_group
+from ..._model.prices import Prices
+from ..._model.problem import Problem, upper_of
+from ..._model.rows import CLIENT, FIXED_CENTER, FIXED_ROOT, SITE
+from ..._model.solution import Solution
+from ..._relax.refute import NoTree
+from ..._runtime.workers import Workers
+from ..._typing import Floats, Ints
+from ..nearest.rounds import NearestRounds
+from .table import RootTable, root_table
+
+_N_FIRST_CLUSTERS = 64  # at least: they outline the demand, for the first roots
+_TWO_ROUNDS = Effort(1 / 3)
+
+
+def first_roots(problem: Problem, rng: np.random.Generator, workers: Workers) -> Ints:
+    """Return roots that suit the demand, and leave enough sites for the centers."""
+    upper, fixed, k = upper_of(problem), problem.fixed_roots, problem.n_clusters
+    n_free = max(upper.n_roots, len(fixed), 1) - len(fixed)
+    sites = np.flatnonzero(problem.is_site)
+    shared = rng.permutation(sites[upper.is_site[sites]])
+    n_kept = max(k - problem.n_fixed - (len(sites) - len(shared)), 0)
+    is_site = upper.is_site.copy()
+    is_site[shared[:n_kept]] = False
+    if n_kept > len(shared) or np.count_nonzero(is_site) < n_free:
+        raise NoTree
+    roots = np.append(fixed, rng.choice(np.flatnonzero(is_site), n_free, replace=False))
+
+    # Any nodes can stand in for the centers, as long as none has to make way.
+    count = max(k, _N_FIRST_CLUSTERS, 4 * len(roots))
+    centers = rng.permutation(
+        np.flatnonzero(problem.may_serve & (problem.roles != FIXED_ROOT))
+    )[:count]
+    centers = centers if len(centers) else sites[:1]
+    narrowed = replace(problem.strict, upper=upper._replace(is_site=is_site))
+    table = root_table(
+        narrowed.without_limits(), Solution(centers, roots), rng, workers
+    )
+    table = table._replace(is_center=np.zeros_like(table.is_center))
+    return best_roots(problem, table, len(roots), rng, workers)
+
+
+def best_roots(
+    problem: Problem,
+    table: RootTable,
+    n_roots: int,
+    rng: np.random.Generator,
+    workers: Workers,
+) -> Ints:
+    """Solve the upper level as a lower one, whose clients are the clusters.
+
+    It starts from the table's first sites, and ignores capacities.
+    """
+    places = np.flatnonzero(~table.is_center)
+    is_settled = len(places) == n_roots or table.is_fixed[:n_roots].all()
+    if (is_settled and not table.any_count) or workers.stop.is_time_up():
+        return table.sites[:n_roots]
+    costs = np.ascontiguousarray(table.costs[places].T)
+    k, q = costs.shape
+    if n_roots == 1 and not table.any_count:
+        totals = costs.sum(axis=0) + table.opening_costs[places]
+        return table.sites[places[totals.argmin(keepdims=True)]]
+    context = Context(n_sites=q, anchors=costs.argmin(axis=0), ordinary=math.inf)
+    source = Table(costs, context)
+    roles = np.append(
+        np.full(k, CLIENT), np.where(table.is_fixed[places], FIXED_CENTER, SITE)
+    )
+    roles[0] = FIXED_ROOT  # an idle one
+    level = replace(
+        problem,
+        source=source,
+        points=source.points(slice(None)),
+        weights=np.append(np.ones(k), np.zeros(q)),
+        opening_costs=np.append(np.zeros(k), table.opening_costs[places]),
+        unserved_costs=np.full(k + q, math.inf),
+        prices=Prices(0.0, False),
+        roles=roles.astype(np.int8),
+        n_clusters=n_roots,
+        any_count=table.any_count,
+        limits=None,
+        upper=None,
+    )
+    start = level.tree(k + np.arange(n_roots), level.fixed_roots)
+    rounds = NearestRounds(level, make_layout(level), start.centers, rng, workers)
+    found = rounds.run(rounds.start(start), _TWO_ROUNDS).tree
+    return table.sites[places[found.centers - k]]
+
+
+def recentered_roots(
+    table: RootTable, places: Ints, hanging: Ints, is_fit: Any = True
+) -> Ints:
+    """Move each of some roots to the best site for its clients, of those that are fit.
+
+    `is_fit` is (n_roots, n_sites).
+    """
+    clients, starts = by_group(hanging, len(places))
+    is_free, places = ~table.is_center, places.copy()
+    is_free[places] = False
+    is_fit = np.broadcast_to(is_fit, (len(places), len(is_free)))
+    for slot in np.flatnonzero(~table.is_fixed[places]):
+        own = clients[starts[slot] : starts[slot + 1]]
+        costs = table.costs[:, own].sum(axis=1) + table.opening_costs
+        is_free[places[slot]] = True
+        is_option = is_free & is_fit[slot]
+        is_option[places[slot]] = True
+        places[slot] = np.where(is_option, costs, math.inf).argmin()
+        is_free[places[slot]] = False
+    return places
+
+
+def with_recentered_roots(
+    problem: Problem, tree: Solution, rng: np.random.Generator, workers: Workers
+) -> Solution:
+    """Return the better of a priced forest, and that with `recentered_roots`."""
+    if workers.stop.is_time_up() or len(problem.fixed_roots) == len(tree.roots):
+        return tree
+    table, objective = root_table(problem, tree, rng, workers), problem.objective
+    n_roots = len(tree.roots)
+    is_fit: Any = True
+    own = np.arange(len(objective.serving(tree.roots)))
+    hanging = np.append(objective.hang(tree)[0], own)
+    if totals := problem.total_limits:
+        held = totals.held(objective.beneath(tree, tree.assigned.labels), n_roots)
+        capacities = totals.bounds(table.sites)[0]
+        is_fit = (held[:, :, np.newaxis] <= capacities[:, np.newaxis]).all(axis=0)
+    places = recentered_roots(table, np.arange(n_roots), hanging, is_fit)
+    if (places == np.arange(n_roots)).all():
+        return tree
+    return min(tree, rehung(problem, tree, table.sites[places], tree.hanging, workers))
+
+
+def rehung(
+    problem: Problem,
+    tree: Solution,
+    roots: Ints,
+    hanging: Ints | None,
+    workers: Workers,
+) -> Solution:
+    """Return a forest under other roots at its cost. Any assignment stays."""
+    moved, objective = Solution(tree.centers, roots, hanging=hanging), problem.objective
+    if not tree.assignment:
+        return problem.price_all([moved], workers)[0]
+    labels, trunks = tree.assigned.labels, objective.server_trunks(moved)
+    centers = problem.points[tree.centers]
+
+    def measure(part: slice) -> Floats:
+        to_centers = partial(problem.source.lengths, problem.points[part])
+        return chosen_lengths(to_centers, centers, labels[part])
+
+    parts = problem.source.map_rows(workers, measure, problem.points.shape)
+    paid = objective.routed(np.concatenate(parts), trunks[labels])
+    return objective.judge(moved, tree.assigned._replace(lengths=paid))
+
+
+def with_best_roots(
+    problem: Problem, tree: Solution, rng: np.random.Generator, workers: Workers
+) -> Solution:
+    """Return the better of a forest, and that of its centers under `best_roots`."""
+    table = root_table(problem, tree, rng, workers)
+    roots = best_roots(problem, table, len(tree.roots), rng, workers)
+    return min(problem.price_all([tree, Solution(tree.centers, roots)], workers))

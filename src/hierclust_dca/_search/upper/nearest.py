@@ -1,0 +1,47 @@
+"""Following other roots where each node takes its cheapest center."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..._model.blocks import make_layout
+from ..._model.levels import Levels
+from ..._model.solution import Solution
+from ..nearest.descent import descend
+from ..nearest.rounds import NearestRounds
+from .search import Looks, RootSearch
+
+
+class NearestRootSearch(RootSearch):
+    """A glance is a descent, and following is a round."""
+
+    @cached_property
+    def _levels(self) -> Levels:
+        return Levels(self.problem)
+
+    @property
+    def looks(self) -> Looks:
+        m = len(self.problem.points)
+        return Looks(int(min(max(50_000 / m, 8), 32)), 4 if m <= 1000 else 2)
+
+    def glance(self, parent: Solution, trees: list[Solution]) -> list[Solution]:
+        def descended(tree: Solution) -> Solution:
+            if self.stop.is_time_up():
+                return tree
+            level = self._levels.under(tree.roots, len(tree.centers))
+            layout = make_layout(level.problem)
+            return level.lifted(descend(layout, level.lowered(tree), self.stop))
+
+        return self.workers.map(descended, trees, self.is_brief)
+
+    def follow(self, tree: Solution, rng: np.random.Generator) -> Solution:
+        level = self._levels.under(tree.roots, len(tree.centers))
+        problem, start = level.problem, level.lowered(tree)
+        rounds = NearestRounds(
+            problem, make_layout(problem), start.slots, rng, self.workers
+        )
+        found = rounds.start(start)
+        if found.tree.violation:
+            found = rounds.first_repair(found)
+        effort = self.effort.at(min(self.effort.level, 0.5))
+        return level.lifted(rounds.run(found, effort, most=int(effort.level > 0)).tree)

@@ -1,0 +1,171 @@
+"""A local search among sets of roots, in which the lower level follows each.
+
+Another root looks bad until the centers have followed it. So the likeliest get a quick
+look, and the best of those a close one.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._effort import Effort
+from ..._model.problem import Problem, upper_of
+from ..._model.solution import Solution
+from ..._runtime.seeds import draw_seeds
+from ..._runtime.workers import Workers
+from ..improve import Proposal, Stopping, improve, repair
+from .choose import best_roots
+from .moves import capacity_duals, likely_sets, under
+from .table import root_table
+
+_PATIENCE = 3  # steps without a gain, each around another of the best forests
+_N_LEADERS = 5  # the best forests, which may still trade places
+Key = frozenset[int]
+
+
+class Looks(NamedTuple):
+    """How many sets of roots a step glances at, and follows."""
+
+    n_glanced: int
+    n_followed: int
+    n_repeated: int = 0  # of the leaders, if one close look may miss much
+
+
+class Found(NamedTuple):
+    """The best forest so far."""
+
+    tree: Solution
+
+
+class RootSearch(ABC):
+    """A subclass says how the lower level follows."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        effort: Effort,
+        rng: np.random.Generator,
+        workers: Workers,
+    ) -> None:
+        self.problem, self.effort = problem, effort
+        self.rng, self.workers, self.stop = rng, workers, workers.stop
+        self._trees: dict[Key, Solution] = {}  # the best under each set of roots
+        self._n_follows: Counter[Key] = Counter()
+        self._n_visits: Counter[Key] = Counter()
+
+    @abstractmethod
+    def glance(self, parent: Solution, trees: list[Solution]) -> list[Solution]:
+        """Follow some changes of a tree's roots quickly."""
+
+    @abstractmethod
+    def follow(self, tree: Solution, rng: np.random.Generator) -> Solution:
+        """Follow a tree's roots closely."""
+
+    @property
+    @abstractmethod
+    def looks(self) -> Looks:
+        """What a step looks at."""
+
+    def start(self, tree: Solution) -> Solution:
+        """Return the first forest."""
+        self._follow([tree])
+        return self._trees[_key(tree)]
+
+    def run(self, announce: Callable[[float], None] = lambda cost: None) -> Solution:
+        """Search while that gains, and until a forest is valid if that gets nearer."""
+        best = Found(self.ranked()[0])
+        n_free = len(best.tree.roots) - len(self.problem.fixed_roots)
+        if not n_free and upper_of(self.problem).n_roots:
+            return best.tree
+        level = self.effort.level
+        if best.tree.violation:
+            stopping = Stopping(8 + 4 * n_free, 4, 1e-3)
+            best = repair(self._step, self._step, best, stopping, self.stop)
+        most = math.ceil(level * min(6 + 3 * n_free, 30))
+        stopping = Stopping(most, math.ceil(_PATIENCE * level), 1e-5)
+        if best.tree.violation:
+            return best.tree
+        return improve(self._step, best, stopping, self.stop, announce).tree
+
+    def ranked(self) -> list[Solution]:
+        """Return the best tree under each set that was followed, the best first."""
+        return sorted(tree for key, tree in self._trees.items() if self._n_follows[key])
+
+    def _step(self, best: Found) -> Proposal[Found]:
+        """Look around the best forest of those that were least looked around."""
+        looks, leaders = self.looks, self.ranked()[:_N_LEADERS]
+        parent = min(leaders[:_PATIENCE], key=lambda tree: self._n_visits[_key(tree)])
+        # The other leaders may gain from the centers of a new one.
+        is_new = not self._n_visits[_key(parent)] and parent is leaders[0]
+        known = set(self._trees).difference(map(_key, leaders[1:] * is_new))
+        changed = self._changes(parent, looks.n_glanced, known)
+        self._n_visits[_key(parent)] += 1
+        for tree in self.glance(parent, changed) if changed else []:
+            self._keep(tree)
+
+        waiting = [
+            tree for key, tree in self._trees.items() if not self._n_follows[key]
+        ]
+        leaders = self.ranked()[:_N_LEADERS]
+        leaders.sort(key=lambda tree: self._n_follows[_key(tree)])
+        self._follow(sorted(waiting)[: looks.n_followed] + leaders[: looks.n_repeated])
+        tree = self.ranked()[0]
+        is_over = not (changed or waiting or looks.n_repeated) and all(
+            self._n_visits[_key(each)] for each in self.ranked()[:_PATIENCE]
+        )
+        return Proposal(
+            Found(tree), tree.cost if is_over else -math.inf, tree.cost or 1.0
+        )
+
+    def _changes(self, tree: Solution, count: int, known: set[Key]) -> list[Solution]:
+        problem, rng, n_roots = self.problem, self.rng, len(tree.roots)
+        table = root_table(problem, tree, rng, self.workers)
+        sets = likely_sets(problem, table, n_roots, count, known, rng)
+        hangings: list[Any] = [None] * len(sets)
+        roots = [table.sites[places] for places in sets]
+        if problem.total_limits and sets:
+            hangings = capacity_duals(problem, table, sets)[1]
+        elif not problem.total_limits and len(table.sites) * n_roots > 4 * count:
+            roots.append(best_roots(problem, table, n_roots, rng, self.workers))
+            hangings.append(None)
+        trees = [under(problem, tree, each) for each in roots]
+        return [
+            replace(each, hanging=hanging)
+            for each, hanging in zip(trees, hangings, strict=True)
+            if each is not None
+        ]
+
+    def _follow(self, trees: list[Solution]) -> None:
+        for tree in self.each(self.follow, trees):
+            self._keep(tree)
+            self._n_follows[_key(tree)] += 1
+
+    def each(
+        self,
+        job: Callable[[Solution, np.random.Generator], Solution],
+        trees: list[Solution],
+    ) -> list[Solution]:
+        """Run a job on some trees, each with a random stream of its own."""
+
+        def run(pair: tuple[Solution, int]) -> Solution:
+            return job(pair[0], np.random.default_rng(pair[1]))
+
+        pairs = zip(trees, draw_seeds(self.rng, len(trees)), strict=True)
+        return self.workers.map(run, pairs, self.is_brief)
+
+    @property
+    def is_brief(self) -> bool:
+        """Whether a look is mostly Python, which threads cannot share."""
+        return self.problem.size.is_tiny
+
+    def _keep(self, tree: Solution) -> None:
+        self._trees[_key(tree)] = min(self._trees.get(_key(tree), tree), tree)
+
+
+def _key(tree: Solution) -> Key:
+    return frozenset(tree.roots.tolist())

@@ -1,0 +1,108 @@
+"""The cheapest tree or forest of a few rows, by trying all."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Lower(NamedTuple):
+    k: int | str
+    sites: list
+    fixed: list
+    fees: np.ndarray
+    weights: np.ndarray
+    prices: np.ndarray  # of leaving a row out
+    reach: float
+    limits: list | None  # loads, capacities and least loads, with a column for each
+
+
+class Top(NamedTuple):
+    count: int | str
+    sites: list
+    fixed: list
+    fees: np.ndarray
+    trunk_weight: float
+    serves: bool
+    flow_weight: float = 0.0
+    longest: float = np.inf
+    capacities: np.ndarray | None = None
+    is_idle: bool = False  # then it needs no site
+
+
+def subsets(count, sites, fixed):
+    free = [site for site in sites if site not in fixed]
+    sizes = range(max(len(fixed), 1), len(free) + len(fixed) + 1)
+    for size in sizes if count == "auto" else [count]:
+        for chosen in itertools.combinations(free, size - len(fixed)):
+            yield [*fixed, *chosen]
+
+
+def times(factor, lengths):
+    return factor * lengths if factor else np.zeros_like(lengths)
+
+
+def cheapest(D, lower, top):
+    """Return the least cost, or inf."""
+    weights, limits, prices = lower.weights, lower.limits, lower.prices
+    needy = np.flatnonzero((weights > 0) | (limits[0].any(axis=1) if limits else False))
+    leaving = np.where(np.isfinite(prices), weights, 1)[needy] * prices[needy]
+
+    def route_costs(servers, trunks):
+        """The last column leaves a row out."""
+        links = D[np.ix_(needy, servers)]
+        paid = links + times(top.flow_weight, trunks)
+        is_route = (
+            (links <= lower.reach) & (links + trunks <= top.longest) & (paid < np.inf)
+        )
+        costs = weights[needy, None] * np.where(is_route, paid, 0)
+        return np.column_stack([np.where(is_route, costs, np.inf), leaving])
+
+    best = np.inf
+    sites = [site for site in lower.sites if site not in top.fixed]
+    for centers in subsets(lower.k, sites, lower.fixed):
+        places = (
+            top.sites[:1]
+            if top.is_idle
+            else [site for site in top.sites if site not in centers]
+        )
+        for roots in subsets(top.count, places, top.fixed):
+            lengths = D[np.ix_(centers, roots)]
+            hangings = [lengths.argmin(axis=1)]
+            if top.capacities is not None:
+                hangings = itertools.product(range(len(roots)), repeat=len(centers))
+            for hanging in map(np.array, hangings):
+                trunks = lengths[np.arange(len(centers)), hanging]
+                cost = lower.fees[centers].sum() + top.fees[roots].sum()
+                cost += times(top.trunk_weight, trunks).sum()
+                serving = roots * top.serves
+                costs = route_costs(
+                    centers + serving, np.pad(trunks, (0, len(serving)))
+                )
+                access = costs.min(axis=1).sum()
+                if limits and cost + access < best:
+                    rooms = None if top.capacities is None else top.capacities[roots]
+                    access = cheapest_assignment(
+                        costs, needy, centers, *limits, hanging, rooms
+                    )
+                best = min(best, cost + access)
+    return best
+
+
+def cheapest_assignment(
+    access, needy, centers, load, capacity, least, hanging=(), rooms=None
+):
+    options = [
+        [centers.index(i)] if i in centers else range(len(centers) + (out < np.inf))
+        for i, out in zip(needy, access[:, -1], strict=True)
+    ]
+    labels = np.array(list(itertools.product(*options)))
+    costs = access[np.arange(len(needy)), labels].sum(axis=1)
+    for label, center in enumerate(centers):
+        held = (labels == label) @ load[needy]
+        costs[(held > capacity[center] * (1 + 1e-12)).any(axis=1)] = np.inf
+        costs[(held < least * (1 - 1e-12)).any(axis=1)] = np.inf
+    for root, room in enumerate([] if rooms is None else rooms):
+        held = (np.append(hanging, -1)[labels] == root) @ load[needy]
+        costs[(held > room * (1 + 1e-12)).any(axis=1)] = np.inf
+    return costs.min()
