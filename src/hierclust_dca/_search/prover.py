@@ -11,7 +11,7 @@ from .._effort import Effort
 from .._exact.ascent import Ascent
 from .._exact.dual import Start
 from .._exact.exists import any_tree
-from .._exact.forest.levels import split_levels
+from .._exact.forest.levels import is_lower_level, split_levels
 from .._exact.forest.model import any_forest, solve_forests
 from .._exact.forest.proof import ForestProof
 from .._exact.forest.tables import can_branch, make_tables
@@ -69,11 +69,12 @@ class Prover:
     ) -> float:
         """Return a bound by branching on the roots or, among too many, by each level."""
         beneath = partial(self._beneath, Levels(problem), best, is_exact)
-        if can_branch(problem):
+        is_fixed = upper_of(problem).n_roots == len(problem.fixed_roots) > 0
+        if can_branch(problem) and not (is_fixed and is_lower_level(problem)):
             return ForestProof(
                 problem, best, beneath, is_exact, self.workers, show
             ).run()
-        if upper_of(problem).n_roots == len(problem.fixed_roots) > 0:
+        if is_fixed:
             return best.bound(beneath(problem.fixed_roots))
         bound = 0.0
         for share, level, start in split_levels(problem, best.tree):

@@ -11,6 +11,7 @@ from scipy.optimize import Bounds, minimize
 
 from ..._model.limits import ROUNDING
 from ..._model.objective import weighed
+from ..._model.solution import Solution
 from ..._runtime.stop import Stop
 from ..._typing import Floats, Mask
 from ..choice import Quota, choose, probe
@@ -96,12 +97,35 @@ class ForestDual:
             rooms.T * (1 + 2 * ROUNDING) if problem.total_limits else 2 + 0 * rooms.T
         )
 
-    def first(self, costs: Floats) -> Multipliers:
-        """Return a guess, from what the nodes pay in a good forest."""
-        (q, n), width = self.tables.trunks.shape, len(self._loads)
-        shapes = (2,), (width, n), (width, n), (q, len(costs)), (q, n), (q, width)
-        u = np.minimum(costs + self._scales, self._leaving)
-        return Multipliers(u, *map(np.zeros, shapes))
+    def first(self, costs: Floats, tree: Solution) -> Multipliers:
+        """Return a guess, from a good forest and what its nodes pay.
+
+        A node's multiplier lies halfway to its second best root. Its dues to a root
+        take back what that would save against this.
+        """
+        tables, width = self.tables, len(self._loads)
+        (q, n), is_root = tables.trunks.shape, np.isin(tables.roots, tree.roots)
+        held = np.flatnonzero(np.isin(tables.sites, tree.centers))
+        routes = np.array(
+            [tables.route_costs(root, held).min(axis=0) for root in range(q)]
+        )
+        if tables.direct_costs.size:
+            routes = np.minimum(routes, tables.direct_costs)
+        levels = np.maximum(_halfway(routes, is_root), costs)
+        u = np.minimum(levels + self._scales, self._leaving)
+        dues = (np.minimum(levels, u) - routes).clip(0)
+        trunks = np.zeros((q, n))
+        capacities, leasts = np.zeros((2, width, n))
+        guess = Multipliers(
+            u, np.zeros(2), capacities, leasts, dues, trunks, np.zeros((q, width))
+        )
+        _, of_pairs, of_roots, _ = self._rated(guess, 0.0)
+        counts = tables.center_counts, tables.root_counts
+        for place, reduced_costs in enumerate([of_pairs.min(axis=0), of_roots]):
+            fewest, most = counts[place]
+            last = np.sort(reduced_costs)[:fewest].max()
+            guess.counts[place] = -last if fewest == most and last < math.inf else 0.0
+        return guess
 
     def bound(self, multipliers: Multipliers) -> tuple[float, Floats, Floats]:
         """Return the bound, and what it would be with each root open, and shut."""
@@ -266,6 +290,17 @@ class ForestDual:
             slopes,
             roots,
         )
+
+
+def _halfway(costs: Floats, is_root: Mask) -> Floats:
+    """Return for each column the mean of its least two entries among some roots.
+
+    If there is no second, that is the dearest of all.
+    """
+    dearest = np.where(costs < math.inf, costs, 0.0).max(axis=0)
+    if np.count_nonzero(is_root) == 1:
+        return dearest
+    return np.sort(np.minimum(costs[is_root], dearest), axis=0)[:2].mean(axis=0)
 
 
 def _soft_choice(costs: Floats, is_open: Mask, width: float) -> tuple[float, Floats]:

@@ -107,3 +107,11 @@ def _by_itself(level: Problem, share: float, centers: Ints) -> tuple[Problem, So
 def _with_penalty(level: Problem) -> Problem:
     extent = level.source.extent(level.points)
     return replace(level, prices=level.objective.allowing_for_missing(extent))
+
+
+def is_lower_level(problem: Problem) -> bool:
+    """Tell whether the forests under given roots are just the trees of their lower level.
+
+    That knows no total capacity, and if roots serve it needs no center.
+    """
+    return not (problem.total_limits or (problem.any_count and problem.n_serving_roots))

@@ -13,14 +13,15 @@ from ..._runtime.workers import Workers
 from ..._typing import Floats, Ints, Mask
 from ..incumbent import Incumbent
 from .dual import ForestDual, Multipliers
+from .levels import is_lower_level
 from .model import solve_forests
 from .tables import RouteTables, make_tables
 
 # The softness of each climb, in the nodes' scales, and its steps
 _FIRST_CLIMBS = (1.0, 100), (0.3, 150), (0.1, 150), (0.03, 100)
 _LATER_CLIMBS = (0.15, 60), (0.04, 60)
-_BUDGET = 4e9  # without a target: the routes that all steps look at, some 5 seconds'
-_STEP_WORK = 2e6  # beside its routes
+_BUDGET = 1e10  # without a target: the routes that all steps look at, some 5 seconds'
+_STEP_WORK, _MULTIPLIER_WORK = 1e6, 500  # in routes: of a step, and of L-BFGS for each
 _MOST_ENTRIES = 1 << 24  # of the multipliers that wait
 
 
@@ -55,7 +56,7 @@ class ForestProof:
     def run(self) -> float:
         """Work until the goal is reached, or the time or the budget is spent."""
         branches, incumbent, tables = self._branches, self._incumbent, self._tables
-        first = self._dual(tables).first(self._costs)
+        first = self._dual(tables).first(self._costs, incumbent.tree)
         self._tune(
             RootBranch(0.0, tables, first, np.zeros(len(tables.roots))), _FIRST_CLIMBS
         )
@@ -125,7 +126,9 @@ class ForestProof:
             )
             branch = branch._replace(multipliers=climbed, openings=openings)
             self._work += n_steps * (
-                _STEP_WORK + tables.lengths.size * len(branch.tables.roots)
+                _STEP_WORK
+                + (tables.lengths.size + _MULTIPLIER_WORK * len(tables.nodes))
+                * len(branch.tables.roots)
             )
         branch = branch._replace(multipliers=best)
         bisect.insort(self._branches, branch, key=lambda waiting: waiting.bound)
@@ -145,11 +148,7 @@ class ForestProof:
         if not problem.total_limits:
             bound = max(bound, self._beneath(branch.tables.roots))
             self._work += _BUDGET / 4
-        # A lower level knows no total capacity, and if roots serve needs no center.
-        is_relaxed = problem.total_limits or (
-            problem.any_count and problem.n_serving_roots
-        )
-        if self._is_exact and is_relaxed and bound < incumbent.goal:
+        if self._is_exact and not is_lower_level(problem) and bound < incumbent.goal:
             dual = self._dual(branch.tables)
             margin = incumbent.goal - dual.bound(branch.multipliers)[0]
 

@@ -11,6 +11,7 @@ from ..._model.rows import FIXED_ROOT
 from ..._typing import Floats, Ints, Mask
 
 MOST_ROUTES = 1 << 27  # from a node through a site to a root, which each step looks at
+_ALL = slice(None)
 _MOST_LINKS, _MOST_MULTIPLIERS = 1 << 22, 1 << 18
 
 
@@ -57,10 +58,12 @@ class RouteTables(NamedTuple):
         count = upper_of(self.problem).n_roots
         return (count, count) if count else (1, len(self.roots))
 
-    def route_costs(self, root: int) -> Floats:
+    def route_costs(self, root: int, sites: slice | Ints = _ALL) -> Floats:
         """Return the (n_sites, n_nodes) costs of the routes to one of the roots."""
         objective = self.problem.objective
-        paid = objective.routed(self.lengths, self.trunks[root, :, np.newaxis])
+        paid = objective.routed(
+            self.lengths[sites], self.trunks[root, sites, np.newaxis]
+        )
         return weighed(paid, self.problem.weights[self.nodes])
 
 

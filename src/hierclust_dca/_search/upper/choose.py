@@ -27,8 +27,13 @@ _N_FIRST_CLUSTERS = 64  # at least: they outline the demand, for the first roots
 _TWO_ROUNDS = Effort(1 / 3)
 
 
-def first_roots(problem: Problem, rng: np.random.Generator, workers: Workers) -> Ints:
-    """Return roots that suit the demand, and leave enough sites for the centers."""
+def first_roots(
+    problem: Problem, rng: np.random.Generator, workers: Workers, n_clients: int = 0
+) -> Ints:
+    """Return roots that suit the demand, and leave enough sites for the centers.
+
+    Some random sites stand in for the demand: by default, enough to outline it well.
+    """
     upper, fixed, k = upper_of(problem), problem.fixed_roots, problem.n_clusters
     n_free = max(upper.n_roots, len(fixed), 1) - len(fixed)
     sites = np.flatnonzero(problem.is_site)
@@ -40,8 +45,7 @@ def first_roots(problem: Problem, rng: np.random.Generator, workers: Workers) ->
         raise NoTree
     roots = np.append(fixed, rng.choice(np.flatnonzero(is_site), n_free, replace=False))
 
-    # Any nodes can stand in for the centers, as long as none has to make way.
-    count = max(k, _N_FIRST_CLUSTERS, 4 * len(roots))
+    count = n_clients or max(k, _N_FIRST_CLUSTERS, 4 * len(roots))
     centers = rng.permutation(
         np.flatnonzero(problem.may_serve & (problem.roles != FIXED_ROOT))
     )[:count]

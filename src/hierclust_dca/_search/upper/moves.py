@@ -12,7 +12,7 @@ from ..roots import mostly_least
 from .choose import recentered_roots
 from .table import RootTable
 
-_MANY_ROOTS = 48  # among more, the others have near places to go to after a swap
+MANY_ROOTS = 32  # among more, the others have near places to go to after a swap
 _N_SCALINGS, _SOFTNESS = (
     40,
     0.05,
@@ -42,7 +42,7 @@ def likely_sets(
             )
             ratings += 1e3 * table.cut_off * lack.clip(0) / (part.required_load or 1.0)
     wanted = count * (_SIEVED if totals else 1)
-    is_dense, sets = len(table.sites) > _MANY_ROOTS, {}
+    is_dense, sets = len(table.sites) > MANY_ROOTS, {}
     order = np.argsort(ratings, kind="stable")
     if is_dense:  # the best rated would all be short steps
         drawn = mostly_least(np.arange(len(order)), ratings, 2 * wanted, rng)

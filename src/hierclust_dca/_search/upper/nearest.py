@@ -6,9 +6,11 @@ import numpy as np
 
 from ..._model.blocks import make_layout
 from ..._model.levels import Levels
+from ..._model.problem import upper_of
 from ..._model.solution import Solution
 from ..nearest.descent import descend
 from ..nearest.rounds import NearestRounds
+from .moves import MANY_ROOTS
 from .search import Looks, RootSearch
 
 
@@ -21,8 +23,16 @@ class NearestRootSearch(RootSearch):
 
     @property
     def looks(self) -> Looks:
-        m = len(self.problem.points)
-        return Looks(int(min(max(50_000 / m, 8), 32)), 4 if m <= 1000 else 2)
+        """Each look at a small problem is quick, and among few sets all are soon seen."""
+        scale = min(max(1000 / len(self.problem.points), 1), 3)
+        has_many = np.count_nonzero(upper_of(self.problem).is_site) > MANY_ROOTS
+        return Looks(
+            round(14 * scale),
+            round(2.5 * scale),
+            0,
+            has_many * round(scale),
+            3 + has_many,
+        )
 
     def glance(self, parent: Solution, trees: list[Solution]) -> list[Solution]:
         def descended(tree: Solution) -> Solution:

@@ -19,11 +19,10 @@ from ..._model.solution import Solution
 from ..._runtime.seeds import draw_seeds
 from ..._runtime.workers import Workers
 from ..improve import Proposal, Stopping, improve, repair
-from .choose import best_roots
+from .choose import best_roots, first_roots
 from .moves import capacity_duals, likely_sets, under
 from .table import root_table
 
-_PATIENCE = 3  # steps without a gain, each around another of the best forests
 _N_LEADERS = 5  # the best forests, which may still trade places
 Key = frozenset[int]
 
@@ -34,6 +33,8 @@ class Looks(NamedTuple):
     n_glanced: int
     n_followed: int
     n_repeated: int = 0  # of the leaders, if one close look may miss much
+    n_fresh: int = 0
+    patience: int = 3  # steps without a gain, each around another of the leaders
 
 
 class Found(NamedTuple):
@@ -87,7 +88,7 @@ class RootSearch(ABC):
             stopping = Stopping(8 + 4 * n_free, 4, 1e-3)
             best = repair(self._step, self._step, best, stopping, self.stop)
         most = math.ceil(level * min(6 + 3 * n_free, 30))
-        stopping = Stopping(most, math.ceil(_PATIENCE * level), 1e-5)
+        stopping = Stopping(most, math.ceil(self.looks.patience * level), 1e-5)
         if best.tree.violation:
             return best.tree
         return improve(self._step, best, stopping, self.stop, announce).tree
@@ -99,7 +100,9 @@ class RootSearch(ABC):
     def _step(self, best: Found) -> Proposal[Found]:
         """Look around the best forest of those that were least looked around."""
         looks, leaders = self.looks, self.ranked()[:_N_LEADERS]
-        parent = min(leaders[:_PATIENCE], key=lambda tree: self._n_visits[_key(tree)])
+        parent = min(
+            leaders[: looks.patience], key=lambda tree: self._n_visits[_key(tree)]
+        )
         # The other leaders may gain from the centers of a new one.
         is_new = not self._n_visits[_key(parent)] and parent is leaders[0]
         known = set(self._trees).difference(map(_key, leaders[1:] * is_new))
@@ -113,14 +116,26 @@ class RootSearch(ABC):
         ]
         leaders = self.ranked()[:_N_LEADERS]
         leaders.sort(key=lambda tree: self._n_follows[_key(tree)])
-        self._follow(sorted(waiting)[: looks.n_followed] + leaders[: looks.n_repeated])
+        fresh = self._fresh(parent, looks.n_fresh)
+        self._follow(
+            sorted(waiting)[: looks.n_followed] + leaders[: looks.n_repeated] + fresh
+        )
         tree = self.ranked()[0]
         is_over = not (changed or waiting or looks.n_repeated) and all(
-            self._n_visits[_key(each)] for each in self.ranked()[:_PATIENCE]
+            self._n_visits[_key(each)] for each in self.ranked()[: looks.patience]
         )
         return Proposal(
             Found(tree), tree.cost if is_over else -math.inf, tree.cost or 1.0
         )
+
+    def _fresh(self, tree: Solution, count: int) -> list[Solution]:
+        """Return a tree under roots that are chosen anew, which no one move leads to."""
+        problem, sets = self.problem.with_count(len(tree.centers)), {}
+        for _ in range(count if upper_of(problem).n_roots != 1 else 0):
+            n_clients = round(len(tree.roots) * 2 * 8 ** self.rng.random())
+            roots = first_roots(problem, self.rng, self.workers, n_clients)
+            sets[frozenset(roots.tolist())] = under(problem, tree, roots)
+        return [each for key, each in sets.items() if each and not self._n_follows[key]]
 
     def _changes(self, tree: Solution, count: int, known: set[Key]) -> list[Solution]:
         problem, rng, n_roots = self.problem, self.rng, len(tree.roots)

@@ -99,6 +99,8 @@ def root_table(
     pulls[k:] = _DIRECT_PULL * clients.weights[k:]
     trunks[is_missing] = 0.0
     costs, opening_costs = trunks * pulls, upper.opening_costs[sites]
+    is_center = np.isin(sites, tree.centers)
+    costs[is_center, k:] = 0.0  # it would trade places with a root that serves
     dearest = costs.max(axis=0).sum() + np.median(opening_costs) * len(tree.roots)
     cut_off = 4.0 * float(dearest) or 1.0
     losses, longest = (
@@ -117,7 +119,7 @@ def root_table(
         costs=costs,
         opening_costs=opening_costs,
         is_fixed=problem.roles[sites] == FIXED_ROOT,
-        is_center=np.isin(sites, tree.centers),
+        is_center=is_center,
         any_count=not upper.n_roots,
         clients=clients,
         cut_off=cut_off,
