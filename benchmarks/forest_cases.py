@@ -26,14 +26,10 @@ class Network(NamedTuple):
         data, params = self.data, self.params
         is_place = data["total_candidates"]
         sites, places = data["sites"][~is_place], data["sites"][is_place]
+        names = "opening_cost", "total_opening_cost", "capacity", "total_capacity"
         terms = {
             name: data[name][is_place if "total" in name else ~is_place]
-            for name in (
-                "opening_cost",
-                "total_opening_cost",
-                "capacity",
-                "total_capacity",
-            )
+            for name in names
             if name in data
         }
         return forest_optimum(

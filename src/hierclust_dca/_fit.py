@@ -23,6 +23,7 @@ from ._relax.refute import NoTree
 from ._runtime.progress import Report, progress_bar
 from ._runtime.threads import off_main_thread
 from ._runtime.workers import Workers
+from ._search.forest import ForestPipeline
 from ._search.pipeline import Pipeline
 from ._search.round import SEARCH_SHARE, stopping_of
 from ._typing import Ints
@@ -67,7 +68,8 @@ def _fit_tree(
     while ordinary < math.inf:
         problem = _make_problem(data, ordinary, workers)
         rng = np.random.default_rng(entropy)
-        pipeline = Pipeline(
+        kind = ForestPipeline if problem.upper else Pipeline
+        pipeline = kind(
             problem, settings, rng, workers, _adding(rows.root_cost, report)
         )
         try:

@@ -59,7 +59,8 @@ def check_tree(fit: Fit, workers: Workers) -> None:
         raise ValueError(
             "The search found no tree that serves every row, though one may exist: "
             f"{rows.name(outcome.unserved)} cannot reach a center that reaches "
-            f"{'a' if rows.upper else 'the'} total center{within}. Give such rows sample_weight 0, or "
+            f"{'a' if rows.upper else 'the'} total center{within}. Give such rows "
+            "sample_weight 0, or "
             f"{', or '.join(remedies)}."
         )
     check_within(rows, outcome.tree.centers, outcome.loads, stop.has_hurried_a_repair)

@@ -78,7 +78,8 @@ def _why_needless(fit: Fit, is_fixed: bool, shares_place: bool) -> str:
     if shares_place and n_distinct <= len(sizes):
         return f"only {n_distinct} distinct {noun}s may be centers"
     is_routed = rows.prices.routing.minds_trunks
-    cause = f"every row has another center that is no {'dearer' if is_routed else 'farther'}"
+    cause = "every row has another center that is no "
+    cause += "dearer" if is_routed else "farther"
     cause += ", or is left out" * bool(sizes.sum() < len(rows.roles) - rows.n_sites)
     prices = ["trunk link"] * bool(problem.objective.trunk_pull)
     prices += ["opening_cost"] * bool(rows.opening_costs.any())

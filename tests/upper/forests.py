@@ -126,7 +126,7 @@ def check_forest(tree, X, data, links):
 
 
 def draw_form(rng, form, m):
-    """Return X in the unit square, its metric, any sites, its links and the sites' count."""
+    """Return X, its metric, any sites, its links and the count of its sites."""
     points, n = rng.random((m, 2)), int(min(m // 2, 100))
     spots = rng.random((n, 2))
     if form == "shortest_path":
@@ -168,7 +168,7 @@ def draw_form(rng, form, m):
 
 
 def draw_forest(seed, most_rows):
-    """Return an estimator, X, what `fit` takes, and the links. A valid forest is easy."""
+    """Return an estimator, X, what `fit` takes, and the links. Limits are loose."""
     rng = np.random.default_rng(seed)
 
     def now(chance):

@@ -105,7 +105,7 @@ def solve_precisely(
     has_loads: bool,
     stop: Stop,
 ) -> tuple[float, Solution | None]:
-    """Rounded loads relax the limits, so they get more digits while that lets in a tree."""
+    """Rounded loads relax the limits, so add digits while that lets in a tree."""
     bound, tree = -math.inf, None
     for n_digits in PRECISIONS:
         answer = solve(model(n_digits))

@@ -129,8 +129,8 @@ def _check_totals(limits: Limits, rows: Rows) -> None:
         more = "raise n_total_centers" if n_roots else "mark more total_candidates"
         raise ValueError(
             f"The load that must be served is {due.sum():.12g}, but {len(rooms)} total "
-            f"center{'s' * (len(rooms) > 1)} can hold at most {rooms.sum():.12g}. Raise "
-            f"total_capacity, or {more}, or {LEAVE_OUT}."
+            f"center{'s' * (len(rooms) > 1)} can hold at most {rooms.sum():.12g}. "
+            f"Raise total_capacity, or {more}, or {LEAVE_OUT}."
         )
 
 
@@ -181,9 +181,7 @@ def check_within(rows: Rows, centers: Ints, loads: Floats, was_hurried: bool) ->
     for column, part in enumerate(parts):
         with _naming(column, len(parts)):
             held = loads.reshape(len(centers), -1)[:, column]
-            _check_held(
-                part, rows, centers, held, "time_limit" if was_hurried else "effort"
-            )
+            _check_held(part, rows, centers, held, was_hurried)
 
 
 def check_totals_within(
@@ -192,27 +190,18 @@ def check_totals_within(
     """Refuse to return a forest that breaks a total capacity."""
     parts = rows.upper.limits.each if rows.upper and rows.upper.limits else ()
     for column, part in enumerate(parts):
-        held, capacities = (
-            loads.reshape(len(roots), -1)[:, column],
-            part.capacities[roots],
-        )
-        excess = violations(held, capacities, 0.0)
+        held = loads.reshape(len(roots), -1)[:, column]
+        excess = violations(held, part.capacities[roots], 0.0)
         if (excess > ROUNDING * held).any():
-            worst = excess.argmax()
+            root = roots[worst := excess.argmax()]
+            limit = f"a total_capacity of {part.capacities[root]:.12g}"
+            remedy = f"Raise total_capacity or n_total_centers, {LEAVE_OUT}"
             with _naming(column, len(parts)):
-                raise ValueError(
-                    "The search found no tree within the limits, though one may exist: "
-                    f"its best has a load of {held[worst]:.12g} against a "
-                    f"total_capacity of {capacities[worst]:.12g}, at "
-                    f"{'site' if rows.n_sites else 'row'} {roots[worst] - rows.first_site}. "
-                    f"Raise total_capacity or n_total_centers, {LEAVE_OUT}, loosen any "
-                    f"other limit, or raise {'time_limit' if was_hurried else 'effort'}. "
-                    "With a target_gap, a small problem gets a certain answer."
-                )
+                raise _none_found(rows, root, held[worst], limit, remedy, was_hurried)
 
 
 def _check_held(
-    limits: Limits, rows: Rows, centers: Ints, loads: Floats, budget: str
+    limits: Limits, rows: Rows, centers: Ints, loads: Floats, was_hurried: bool
 ) -> None:
     capacities = limits.capacities[centers]
     # The loads were added up in another order than in the search.
@@ -230,12 +219,18 @@ def _check_held(
             if is_over
             else "Lower min_load or n_clusters"
         )
-        place = (
-            f"{'site' if rows.n_sites else 'row'} {centers[worst] - rows.first_site}"
+        raise _none_found(
+            rows, centers[worst], loads[worst], limit, remedy, was_hurried
         )
-        raise ValueError(
-            "The search found no tree within the limits, though one may exist: its "
-            f"best has a load of {loads[worst]:.12g} against {limit}, at {place}. "
-            f"{remedy}, loosen any other limit, or raise {budget}. With a target_gap, "
-            "a small problem gets a certain answer."
-        )
+
+
+def _none_found(
+    rows: Rows, row: int, load: float, limit: str, remedy: str, was_hurried: bool
+) -> ValueError:
+    place = f"{'site' if rows.n_sites else 'row'} {row - rows.first_site}"
+    return ValueError(
+        "The search found no tree within the limits, though one may exist: its best "
+        f"has a load of {load:.12g} against {limit}, at {place}. {remedy}, loosen any "
+        f"other limit, or raise {'time_limit' if was_hurried else 'effort'}. With a "
+        "target_gap, a small problem gets a certain answer."
+    )

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,10 +17,12 @@ from .limits import Limits
 from .pace import affordable_links
 from .problem import Problem
 from .rows import CLIENT, SITE
+from .solution import Solution
 from .tables import pays_to_tabulate, tabulated
 from .twins import Surplus
 from .upper import Upper
 
+_LEAST_COARSE_SAMPLE = 640  # it tells roots apart, whose errors are much alike
 N_REMOTENESS_LANDMARKS = 32  # enough that only a small group is far from all
 
 
@@ -42,12 +45,21 @@ class Sample:
         return layout_of(self.problem)
 
 
+class Needs(NamedTuple):
+    """What a later sample of a forest's problem must have."""
+
+    tree: Solution  # its centers and roots
+    hard: Ints  # nodes that keep a weight
+    is_coarse: bool
+
+
 def searched_sample(
     problem: Problem,
     effort: Effort,
     refine: bool,
     rng: np.random.Generator,
     workers: Workers,
+    needs: Needs | None = None,
 ) -> Sample:
     """Return the problem to search in place of this one, on a table if it needs one.
 
@@ -55,16 +67,22 @@ def searched_sample(
     """
     source, m = problem.source, len(problem.points)
     sample, nodes, size = problem, np.arange(m), 0
-    if not source.is_compiled or (refine and source.promises.coordinates):
+    coarse = coarse_size(problem.size) if needs and needs.is_coarse else 0
+    if coarse or not source.is_compiled or (refine and source.promises.coordinates):
         n_links = affordable_links(problem, workers.stop)
         size = sample_size(problem.size, effort, source.is_compiled, n_links)
-        if problem.total_limits:
-            size = _coarse_size(problem.size, size)
+        size = min(size, coarse) if size and coarse else size or coarse
         if size:
-            sample, nodes = draw_sample(problem, size, effort, rng, workers)
+            sample, nodes = draw_sample(problem, size, effort, rng, workers, needs)
         if not source.is_compiled or pays_to_tabulate(sample, effort):
             sample = tabulated(sample, workers, exact=not (size or source.is_compiled))
     return Sample(sample, nodes, size / m if len(nodes) < m else 1.0)
+
+
+def coarse_size(size: Size) -> int:
+    """Return the size of a sample on which flows are quick, or 0 for all nodes."""
+    nodes = max(_LEAST_COARSE_SAMPLE, 24 * size.n_clusters)
+    return nodes if size.n_nodes > 1.5 * nodes else 0
 
 
 def sample_size(
@@ -87,18 +105,13 @@ def sample_size(
     return nodes if size.n_nodes > 1.5 * nodes else 0
 
 
-def _coarse_size(size: Size, usual: int) -> int:
-    """Whole nodes share out the roots' capacities, and that takes long among many."""
-    nodes = max(512, 24 * size.n_clusters)
-    return min(nodes, usual or nodes) if size.n_nodes > 1.5 * nodes else usual
-
-
 def draw_sample(
     problem: Problem,
     size: int,
     effort: Effort,
     rng: np.random.Generator,
     workers: Workers,
+    needs: Needs | None = None,
 ) -> tuple[Problem, Ints]:
     """Return a problem with about `size` weighted nodes, and which nodes it has."""
     is_dear = problem.source.remembers
@@ -134,7 +147,13 @@ def draw_sample(
     if upper := problem.upper:
         roots = sites[upper.is_site[sites]]
         roots = _with_more_sites(problem.of_roots(), roots, n_sites, rng)
-    parts = [drawn, sites, fixed, roots]
+    hard = needs.hard if needs else fixed[:0]
+    if needs:
+        sites, roots = (
+            np.append(sites, needs.tree.centers),
+            np.append(roots, needs.tree.roots),
+        )
+    parts = [drawn, sites, fixed, roots, hard]
     nodes, places = np.unique(np.hstack(parts), return_inverse=True)
     roles, limits = problem.roles[nodes], problem.limits
     roles[(roles == SITE) & ~np.isin(nodes, sites)] = CLIENT
@@ -156,6 +175,10 @@ def draw_sample(
         capacities[capacities < part.loads[nodes]] = -1.0  # it cannot be a center
         return Limits(loads, capacities, part.least, unserved_costs == np.inf)
 
+    sums = _sums(places[cells], weights, len(nodes))
+    added = nodes.searchsorted(hard)
+    sums[added] = np.maximum(sums[added], problem.weights[hard])
+
     def as_root(part: Limits) -> Limits:
         return gathered(part)._replace(capacities=part.capacities[nodes])
 
@@ -164,12 +187,12 @@ def draw_sample(
         upper=upper
         and Upper(
             upper.n_roots,
-            np.isin(nodes, roots),
+            upper.is_site[nodes] & np.isin(nodes, roots),
             upper.opening_costs[nodes],
             upper.limits and upper.limits.changed(as_root),
         ),
         points=problem.points[nodes],
-        weights=_sums(places[cells], weights, len(nodes)),
+        weights=sums,
         opening_costs=problem.opening_costs[nodes],
         unserved_costs=unserved_costs,
         roles=roles,

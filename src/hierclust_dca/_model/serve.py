@@ -47,7 +47,8 @@ def serve(
 ) -> Service:
     """Measure each row against its cheapest center, and any roots that serve.
 
-    Without `prices` that is its nearest. A row that has no route within the limits gets the cheapest beyond them.
+    Without `prices` that is its nearest. A row that has no route within the limits
+    gets the cheapest beyond them.
     """
     (centers, roots), m = _slot_points(source), source.n_rows
     labels, to_center = np.empty(m, np.int64), np.empty(m)

@@ -1,16 +1,15 @@
 """What a fit does, in order. No stage calls back into this file.
 
-    count → sample → restarts → (roots) → rounds ┬ on all nodes ─────────────┬ (proof)
-                                                 └ dive → (roots) → rounds ┘
+    count → sample → restarts → rounds ┬ on all nodes ────────────────────────┬ (proof)
+                                       └ dive → relocations → repair → rounds ┘
 
 The upper way is `nearest/`. The lower one is `assigned/`, and is taken if load limits
-bind. A forest's roots are sought by `upper/`, and every other stage runs on its lower
-level. Every stage heeds the time limit, but a first valid tree is always finished.
+bind. Every stage heeds the time limit, but a first valid tree is always finished.
+forest.py adds the choice of roots, and runs these stages beneath them.
 """
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
@@ -20,17 +19,14 @@ import numpy as np
 from .._effort import Effort, most_links
 from .._exact.exists import any_tree
 from .._exact.forest.levels import check_levels
-from .._exact.forest.model import any_forest
 from .._exact.incumbent import Incumbent
 from .._input.settings import Settings
-from .._model.levels import Levels
 from .._model.nodes import with_all_copies
 from .._model.problem import Problem, limits_of
 from .._model.root import rooted
 from .._model.sample import Sample, effort_on_all_nodes, searched_sample
 from .._model.solution import Solution
-from .._model.sums import can_hold, count_range
-from .._relax.refute import NoTree
+from .._model.sums import count_range
 from .._runtime.progress import Report
 from .._runtime.workers import Workers
 from .._typing import Floats
@@ -45,16 +41,15 @@ from .polish import Polish, polishing
 from .prover import Prover
 from .restarts import history_of, quick_tree, run_restarts, snapped_costs, warm_trees
 from .round import SEARCH_SHARE
-from .upper.assigned import AssignedRootSearch
-from .upper.choose import first_roots, with_best_roots, with_recentered_roots
-from .upper.nearest import NearestRootSearch
 
 # Under a time limit: the share of the time left that a stage may take, so that the
 # later ones, which gain more in their first moments, get theirs
 _COUNTING_SHARE = 0.3
-_UNLIMITED_SHARE = 0.2  # of the stages that ignore load limits
+UNLIMITED_SHARE = 0.2  # of the stages that ignore load limits
 
 FIRST_COUNT_GUESS = 64  # a sample for fewer centers would be no smaller
+
+Lift = Callable[[Solution], Solution]
 
 
 class Searched(NamedTuple):
@@ -76,19 +71,14 @@ class Pipeline:
     report: Report | None = None
 
     def __post_init__(self) -> None:
-        self._effort, self._stop = self.settings.effort, self.workers.stop
-        self._root_cost = 0.0
-        self._refute = cache(partial(check_levels, self.problem, self.workers))
-        if (
-            self.settings.target_gap == 0
-            and self.problem.n_pairs <= most_links(0)
-            and not self.problem.upper
-        ):
+        problem, settings, workers = self.problem, self.settings, self.workers
+        self._effort, self._stop = settings.effort, workers.stop
+        self._refute = cache(partial(check_levels, problem, workers))
+        is_small = problem.n_pairs <= most_links(0) and not problem.upper
+        if settings.target_gap == 0 and is_small:
             # A small problem is often proved sooner than a search would give up on it.
             self._effort = self._effort.scaled(0.1)
-        self._prover = Prover(
-            self.settings, self._effort, self.problem, self.rng, self.workers
-        )
+        self._prover = Prover(settings, self._effort, problem, self.rng, workers)
 
     def search(self) -> Searched:
         """Find a tree, which may be broken, or raise `NoTree`."""
@@ -102,7 +92,7 @@ class Pipeline:
         sample = searched_sample(problem, effort, settings.refine, rng, workers)
         share = 1.0 if sample.is_whole else SEARCH_SHARE
 
-        with stop.sharing(_UNLIMITED_SHARE if problem.limits else share):
+        with stop.sharing(UNLIMITED_SHARE if problem.limits else share):
             # 2. Each restart runs the DCA, snaps to sites and descends.
             with stop.sharing(SEARCH_SHARE if settings.refine else 1.0):
                 lowest, lifted = self._lowest_level(sample)
@@ -112,11 +102,17 @@ class Pipeline:
                 costs = snapped_costs(problem, sample, snapped, settings, workers)
             trees = [restart.tree for restart in restarts]
             trees = sorted(map(lifted, trees + warm_trees(lowest, settings, stop)))
-        best, history = trees[0], history_of(lowest, restarts)
-        if problem.upper:
-            return Searched(self._forest(problem, sample, best), costs, history)
-        if not (settings.refine or problem.limits):
-            return Searched(best.renumbered(sample.nodes), costs, history)
+        tree = self._improved(problem, sample, trees)
+        return Searched(tree, costs, history_of(lowest, restarts))
+
+    def _improved(
+        self, problem: Problem, sample: Sample, trees: list[Solution]
+    ) -> Solution:
+        """Go on from the restarts' trees, the best first."""
+        best, effort, stop = trees[0], self._effort, self._stop
+        if not (self.settings.refine or problem.limits):
+            return best.renumbered(sample.nodes)
+        share = 1.0 if sample.is_whole else SEARCH_SHARE
 
         # 3. Rounds improve the best. A sample gets half, since its last gains are lost
         # on all nodes. Load limits that bind move all centers, so then one will do.
@@ -124,19 +120,18 @@ class Pipeline:
         if is_bound := limits_bind(sample.problem, best):
             rounds = effort.at(min(rounds.level, 1 / 6))
         if rounds.level or best.violation:
-            with stop.sharing(_UNLIMITED_SHARE if is_bound else share):
+            with stop.sharing(UNLIMITED_SHARE if is_bound else share):
                 best = self._nearest_rounds(sample, trees, rounds)
 
         # 4. The tree is finished on all nodes, or brought within the limits.
         tree = None if is_bound else self._on_all_nodes(problem, sample, best)
         if problem.limits or tree is None:
             tree = self._under_limits(problem, sample, best, tree)
-        return Searched(tree, costs, history)
+        return tree
 
     def mend(self, broken: Solution) -> Solution:
         """Under a `target_gap`, have HiGHS find a valid tree, or raise `NoTree`."""
-        find = any_forest if self.problem.upper else any_tree
-        return find(self.proved_problem, broken, self.workers, None)
+        return any_tree(self.proved_problem, broken, self.workers, None)
 
     def prove(self, tree: Solution, cost: float) -> tuple[Solution, float]:
         """Return a tree and a bound. With a `target_gap` the tree may be a cheaper one.
@@ -154,8 +149,8 @@ class Pipeline:
                 self.report(shown, problem.user_cost(bound))
 
         # 5. Branch and bound
-        prove = self._prover.forest if problem.upper else self._prover.tree
-        bound = float(problem.user_cost(prove(problem, best, target is not None, show)))
+        bound = self._prover.bound(problem, best, target is not None, show)
+        bound = float(problem.user_cost(bound))
         bound = round(bound, 0) if best.grain else bound
         return tree if target is None else best.tree, bound
 
@@ -163,6 +158,10 @@ class Pipeline:
     def proved_problem(self) -> Problem:
         """The problem whose nodes the trees of `mend` and `prove` have."""
         return with_all_copies(self.problem)
+
+    def _lowest_level(self, sample: Sample) -> tuple[Sample, Lift]:
+        """Return what the DCA runs on, and what makes its trees the sample's."""
+        return sample, lambda tree: tree
 
     # Each node takes its cheapest center
 
@@ -300,153 +299,6 @@ class Pipeline:
         flat = replace(sample, problem=sample.problem.without_trunk())
         return [quick_tree(flat, self.settings, self.rng, self.workers)]
 
-    # A forest
-
-    def _lowest_level(
-        self, sample: Sample
-    ) -> tuple[Sample, Callable[[Solution], Solution]]:
-        """Return what the DCA runs on, and what lifts its trees to the sample's."""
-        if not (problem := sample.problem).upper:
-            return sample, lambda tree: tree
-        roots = first_roots(problem, self.rng, self.workers)
-        level = Levels(problem.strict).under(roots, problem.n_clusters)
-        return level.of(sample), level.lifted
-
-    def _forest(self, problem: Problem, sample: Sample, tree: Solution) -> Solution:
-        """Choose both levels together, from the best restart under the first roots."""
-        rng, workers, stop, effort = self.rng, self.workers, self._stop, self._effort
-        if not (self.settings.refine or problem.limits):
-            tree = with_best_roots(sample.problem, tree, rng, workers)
-            return tree.renumbered(sample.nodes)
-
-        # a. Roots that ignore any load limits. If those bind, that is only a start.
-        free = replace(sample, problem=sample.problem.as_searched())
-        if problem.limits:
-            free = replace(
-                free, problem=replace(free.problem.without_limits(), any_count=False)
-            )
-        is_bound = limits_bind(sample.problem, tree)
-        with stop.sharing(_UNLIMITED_SHARE if is_bound else SEARCH_SHARE):
-            tree = self._nearest_roots(
-                free, tree, effort.scaled(0.3 if is_bound else 1)
-            )
-        if tree.violation and sample.problem.as_searched() is not sample.problem:
-            # There is no strict forest, but the roots may serve the rest.
-            problem = replace(problem, follows_rule=False)
-            free = sample = replace(
-                sample, problem=replace(sample.problem, follows_rule=False)
-            )
-            tree = self._nearest_roots(free, tree, effort)
-
-        # b. Rounds under the best roots, and on all nodes
-        if not limits_bind(sample.problem, tree):
-            with stop.sharing(1.0 if sample.is_whole else SEARCH_SHARE):
-                tree = self._rounds_beneath(
-                    free, tree, effort.scaled(1.0 if sample.is_whole else 0.5)
-                )
-            found = self._forest_on_all_nodes(problem, sample, tree)
-            found = at_nearest(problem, found) if problem.limits else found
-            if found.keeps_limits:
-                return found
-
-        # c. The same under the limits
-        tree = self._forest_under_limits(problem, sample, tree)
-        return self._prover.forest_by_highs(problem, tree)
-
-    def _nearest_roots(
-        self, sample: Sample, tree: Solution, effort: Effort
-    ) -> Solution:
-        search = NearestRootSearch(sample.problem, effort, self.rng, self.workers)
-        if search.start(tree).violation:
-            self._refute()
-        return search.run(self._announce)
-
-    def _rounds_beneath(
-        self, sample: Sample, tree: Solution, effort: Effort
-    ) -> Solution:
-        level = Levels(sample.problem).under(tree.roots, len(tree.centers))
-        with self._adding(level.root_cost):
-            found = self._nearest_rounds(
-                level.of(sample), [level.lowered(tree)], effort
-            )
-        return level.lifted(found)
-
-    def _forest_on_all_nodes(
-        self, problem: Problem, sample: Sample, tree: Solution
-    ) -> Solution:
-        """Alternate between the levels, and end at the cost that is reported."""
-        problem = problem.with_count(len(tree.centers)).without_limits()
-        searched, effort = problem.as_searched(), self._effort
-        rng, workers = self.rng, self.workers
-        if not sample.is_whole:
-            further = effort_on_all_nodes(problem, sample.share, effort)
-            if further is None:
-                tree, searched = self._recentered_beneath(sample, tree), problem
-            (tree,) = searched.price_all([tree.renumbered(sample.nodes)], workers)
-            tree = with_recentered_roots(searched, tree, rng, workers)
-            if problem.source.promises.coordinates:
-                tree = Polish(searched, workers).run(tree, polishing(effort))
-                tree = with_recentered_roots(searched, tree, rng, workers)
-            if not tree.violation and (further is None or self._stop.is_time_up()):
-                return tree
-            sample = Sample(problem, np.arange(len(problem.points)))
-            tree = self._rounds_beneath(
-                replace(sample, problem=searched), tree, further or effort.at(0.0)
-            )
-            tree = with_recentered_roots(searched, tree, rng, workers)
-        return self._recentered_beneath(sample, tree)
-
-    def _recentered_beneath(self, sample: Sample, tree: Solution) -> Solution:
-        if sample.problem.as_searched() is sample.problem:
-            return tree
-        level = Levels(sample.problem).under(tree.roots, len(tree.centers))
-        terms = self._effort, self.rng, self.workers
-        return level.lifted(recentered(level.of(sample), level.lowered(tree), *terms))
-
-    def _forest_under_limits(
-        self, problem: Problem, sample: Sample, tree: Solution
-    ) -> Solution:
-        """Seek roots by annealing, and finish the forests that may be the best."""
-        effort, rng, workers, stop = self._effort, self.rng, self.workers, self._stop
-        search = AssignedRootSearch(sample.problem, effort, rng, workers)
-        with stop.sharing(DRAFTING_SHARE):
-            if search.start(search.dived(tree)).violation:
-                self._refute()
-            search.run()
-        if problem.total_limits:
-            return search.finished(problem, sample)
-        trees: list[Solution] = []
-        for tree in search.finalists():
-            if trees and stop.is_time_up():
-                break
-            k = len(tree.centers)
-            small = Levels(sample.problem).under(tree.roots, k)
-            level = (
-                small
-                if sample.is_whole
-                else Levels(problem).under(sample.nodes[tree.roots], k)
-            )
-            if not can_hold(level.problem):
-                trees.append(at_nearest(problem, tree.renumbered(sample.nodes)))
-                continue
-            try:
-                found = self._under_limits(
-                    level.problem, small.of(sample), small.lowered(tree), None
-                )
-            except NoTree:  # other roots may still have one
-                self._refute()
-                trees.append(at_nearest(problem, tree.renumbered(sample.nodes)))
-            else:
-                trees.append(level.lifted(found))
-        return with_recentered_roots(problem, min(trees), rng, workers)
-
-    @contextmanager
-    def _adding(self, cost: float) -> Iterator[None]:
-        """Announce a lower level's trees at the cost of their forests."""
-        self._root_cost = cost
-        yield
-        self._root_cost = 0.0
-
     def _announce(self, cost: float) -> None:
         if self.report:
-            self.report(self.problem.user_cost(cost + self._root_cost))
+            self.report(self.problem.user_cost(cost))

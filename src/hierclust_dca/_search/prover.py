@@ -46,7 +46,7 @@ class Prover:
     rng: np.random.Generator
     workers: Workers
 
-    def tree(
+    def bound(
         self,
         problem: Problem,
         best: Incumbent,
@@ -54,6 +54,8 @@ class Prover:
         show: Show = lambda bound: None,
     ) -> float:
         """Return a bound. A hard proof pauses once, for more rounds on all nodes."""
+        if problem.upper:
+            return self._of_forest(problem, best, is_exact, show)
         prepared = prepare(problem, best.tree, self.workers)
         proof = Proof(*self._begin(prepared, best), is_exact, show)
         if (favoured := proof.run()) is not None:
@@ -64,10 +66,10 @@ class Prover:
             proof.run()
         return proof.bound
 
-    def forest(
+    def _of_forest(
         self, problem: Problem, best: Incumbent, is_exact: bool, show: Show
     ) -> float:
-        """Return a bound by branching on the roots or, among too many, by each level."""
+        """Branch on the roots or, among too many, bound each level by itself."""
         beneath = partial(self._beneath, Levels(problem), best, is_exact)
         is_fixed = upper_of(problem).n_roots == len(problem.fixed_roots) > 0
         if can_branch(problem) and not (is_fixed and is_lower_level(problem)):
@@ -81,7 +83,7 @@ class Prover:
             start = level.objective.price(start)
             if 0 < start.cost < math.inf and not self.workers.stop.is_time_up():
                 with self.workers.stop.sharing(SEARCH_SHARE):
-                    bound += share * self.tree(
+                    bound += share * self.bound(
                         level, Incumbent(start, start.cost, 0, 0), False
                     )
         return best.bound(bound)
@@ -89,7 +91,7 @@ class Prover:
     def _beneath(
         self, levels: Levels, best: Incumbent, is_exact: bool, roots: Ints
     ) -> float:
-        """Bound the forests under some roots, whatever those can hold. Offer the best."""
+        """Bound the forests under some roots, whatever those hold. Offer the best."""
         problem = levels.problem
         start = best.tree.moved_to(best.tree.slots)
         if problem.any_count:  # one center leaves the most sites
@@ -108,7 +110,7 @@ class Prover:
         tree = at_nearest(lower, tree) if lower.limits else lower.objective.price(tree)
         own = Incumbent(tree, cost, best.gap, best.grain)
         own.offer(tree)
-        bound = self.tree(lower, own, is_exact)
+        bound = self.bound(lower, own, is_exact)
         if own.cost < cost and not problem.total_limits:
             best.offer(level.lifted(own.tree))
         return bound + level.root_cost

@@ -236,7 +236,7 @@ class ForestDual:
         )
 
     def _offers(self, multipliers: Multipliers, costs: Any) -> tuple[Floats, Floats]:
-        """Return what each node offers each site beyond some costs, and owes each root."""
+        """Return what a node offers a site beyond some costs, and owes a root."""
         u, _, capacities, leasts, routes, _, totals = multipliers
         offers = u - costs
         if len(self._loads):

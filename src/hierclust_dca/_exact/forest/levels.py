@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ..._model.prices import Prices
 from ..._model.problem import Problem, upper_of
 from ..._model.rows import CLIENT, FIXED_CENTER, FIXED_ROOT, SITE
 from ..._model.solution import Solution
-from ..._relax.refute import check_possible
+from ..._relax.refute import NoTree, Refutation, check_possible
 from ..._runtime.workers import Workers
 from ..._typing import Ints
 
@@ -39,6 +40,24 @@ def check_levels(problem: Problem, workers: Workers) -> None:
     check_possible(_with_all_servers(problem, lower), workers)
     if source.promises.triangle_inequality and longest < math.inf:
         check_possible(_of_roots_alone(problem, longest * (1 + 1e-9)), workers)
+
+
+def check_spread(problem: Problem) -> None:
+    """Raise `NoTree` if more nodes than roots all lie over two paths apart."""
+    source, points, count = problem.source, problem.points, upper_of(problem).n_roots
+    span = 2 * problem.prices.longest_path * (1 + 1e-9)
+    is_required = problem.needs_center & (problem.unserved_costs == math.inf)
+    if not (count and all(source.promises) and span < math.inf and is_required.any()):
+        return
+    gaps = np.where(is_required, math.inf, 0.0)
+    chosen: list[Any] = []
+    farthest = (source.lengths(points, points[:1])[0] * is_required).argmax()
+    while gaps[farthest] > span and len(chosen) <= count:
+        chosen.append(farthest)
+        gaps = np.minimum(gaps, source.lengths(points, points[[farthest]])[0])
+        farthest = gaps.argmax()
+    if len(chosen) > count:
+        raise NoTree(Refutation(1, np.array(chosen)))
 
 
 def split_levels(
@@ -110,7 +129,7 @@ def _with_penalty(level: Problem) -> Problem:
 
 
 def is_lower_level(problem: Problem) -> bool:
-    """Tell whether the forests under given roots are just the trees of their lower level.
+    """Tell whether the forests under given roots are just their lower level's trees.
 
     That knows no total capacity, and if roots serve it needs no center.
     """

@@ -1,4 +1,4 @@
-"""Branch and bound on the roots. Once they are settled, the lower level's takes over."""
+"""Branch and bound on the roots. Once they are settled, the lower level's goes on."""
 
 import bisect
 import math

@@ -76,7 +76,7 @@ def can_branch(problem: Problem) -> bool:
 
 
 def make_tables(problem: Problem, most: float) -> RouteTables:
-    """Measure all links. No site is kept whose fixed cost is above the `most` of a forest."""
+    """Measure all links. A fixed cost above the `most` of a forest is inf."""
     objective, points, roots = (
         problem.objective,
         problem.points,

@@ -18,7 +18,7 @@ from ..._typing import Floats, Ints
 from .anneal import Annealing, anneal
 from .assignment import at_nearest, pulls
 from .listing import Listing, make_listing
-from .network import Choice
+from .network import Choice, Network
 from .trials import BORDER_TEMPERATURE
 
 _MOST_WIDENINGS = 12  # of a flow's links; each makes them half as long again
@@ -91,25 +91,31 @@ class Assigner:
     def pack(self, measured: Measured, more: Ints, n_earlier: int) -> Measured:
         """Open some `more` sites, and move single nodes until no limit is broken."""
         problem, tree, scales = self.pulled, measured.tree, self.scales(measured)
-        radii = _past_own(tree, scales)
-        radii += min(n_earlier, 4) * scales.step_scales
-        sites = np.append(tree.centers, more)
-        spread = float(scales.step_scales @ problem.weights)
+        radii, sites = (
+            packing_radii(tree, scales, n_earlier),
+            np.append(tree.centers, more),
+        )
         listing = make_listing(
             problem, measured, sites, tree.roots, radii, self.workers
         )
-        start, total = listing.choice(tree), limits_of(problem).loads.sum() or 1.0
+        start = listing.choice(tree)
         start.labels[sites] = np.arange(len(sites))
+        return self.chosen(listing, self.packed(listing.network, start, scales))
+
+    def packed(self, network: Network, start: Choice, scales: Scales) -> Choice:
+        """Return the first choice within the limits, or the nearest to that."""
+        problem, m = self.pulled, len(scales.radii)
+        spread = float(scales.step_scales @ problem.weights)
         annealing = Annealing(
-            work=_PACKING_WORK * len(radii),
-            temperature=BORDER_TEMPERATURE * spread / len(radii),
-            goal=listing.network.served_cost,
-            penalty_weight=_PACKING_PENALTY * spread / total,
+            work=_PACKING_WORK * len(start.labels),
+            temperature=BORDER_TEMPERATURE * spread / m,
+            goal=network.served_cost,
+            penalty_weight=_PACKING_PENALTY
+            * spread
+            / (limits_of(problem).loads.sum() or 1.0),
             kicks=False,
         )
-        stop = self.workers.stop
-        (choice,) = anneal(listing.network, start, annealing, self.rng, stop)
-        return self.chosen(listing, choice)
+        return anneal(network, start, annealing, self.rng, self.workers.stop)[0]
 
     def scales(self, measured: Measured) -> Scales:
         """Under limits a dear trunk cannot draw a node's center far away."""
@@ -127,6 +133,11 @@ class Assigner:
     def _layout(self) -> Layout | None:
         """Made when needed: very large clusters get no round."""
         return layout_of(self.pulled)
+
+
+def packing_radii(tree: Solution, scales: Scales, n_earlier: int) -> Floats:
+    """Each packing looks a little farther than the last."""
+    return _past_own(tree, scales) + min(n_earlier, 4) * scales.step_scales
 
 
 def _past_own(tree: Solution, scales: Scales) -> Floats:

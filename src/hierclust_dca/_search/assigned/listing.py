@@ -86,7 +86,7 @@ def listing_of(
     lengths: Links,
     fixed_costs: Floats,
 ) -> Listing:
-    """Return the network of some sites' links, and their fixed costs under each root."""
+    """Return the network of some sites. Their fixed costs are for each root."""
     objective, limits, m = problem.objective, limits_of(problem), len(problem.points)
     links = lengths._replace(lengths=lengths.lengths * problem.weights[lengths.ends])
     dearest = np.zeros(m)

@@ -69,7 +69,7 @@ def likely_sets(
 
 
 def _rate_moves(table: RootTable, n_roots: int) -> tuple[Ints, Ints, Floats]:
-    """Return each move's leaving and coming root, or -1, and the table's cost after it."""
+    """Return each move's leaving and coming root, or -1, and the cost after it."""
     costs, opening_costs = table.costs, table.opening_costs
     ranked = np.sort(np.vstack([costs[:n_roots], costs.max(axis=0)]), axis=0)
     near, far = ranked[0], ranked[1]

@@ -23,9 +23,9 @@ class NearestRootSearch(RootSearch):
 
     @property
     def looks(self) -> Looks:
-        """Each look at a small problem is quick, and among few sets all are soon seen."""
+        """A look at a small problem is quick. Among few sets, all are soon seen."""
         scale = min(max(1000 / len(self.problem.points), 1), 3)
-        has_many = np.count_nonzero(upper_of(self.problem).is_site) > MANY_ROOTS
+        has_many = int(np.count_nonzero(upper_of(self.problem).is_site)) > MANY_ROOTS
         return Looks(
             round(14 * scale),
             round(2.5 * scale),

@@ -87,8 +87,10 @@ class RootSearch(ABC):
         if best.tree.violation:
             stopping = Stopping(8 + 4 * n_free, 4, 1e-3)
             best = repair(self._step, self._step, best, stopping, self.stop)
+        # Among many nodes some small gain is always to be had, and each step is dear.
+        least_gain = min(1e-7 * len(self.problem.points), 3e-4) / max(level, 1)
         most = math.ceil(level * min(6 + 3 * n_free, 30))
-        stopping = Stopping(most, math.ceil(self.looks.patience * level), 1e-5)
+        stopping = Stopping(most, math.ceil(self.looks.patience * level), least_gain)
         if best.tree.violation:
             return best.tree
         return improve(self._step, best, stopping, self.stop, announce).tree
@@ -129,7 +131,7 @@ class RootSearch(ABC):
         )
 
     def _fresh(self, tree: Solution, count: int) -> list[Solution]:
-        """Return a tree under roots that are chosen anew, which no one move leads to."""
+        """Return a tree under roots that are chosen anew, far from any one move."""
         problem, sets = self.problem.with_count(len(tree.centers)), {}
         for _ in range(count if upper_of(problem).n_roots != 1 else 0):
             n_clients = round(len(tree.roots) * 2 * 8 ** self.rng.random())
@@ -156,22 +158,11 @@ class RootSearch(ABC):
         ]
 
     def _follow(self, trees: list[Solution]) -> None:
-        for tree in self.each(self.follow, trees):
+        for tree in each_seeded(
+            self.follow, trees, self.rng, self.workers, self.is_brief
+        ):
             self._keep(tree)
             self._n_follows[_key(tree)] += 1
-
-    def each(
-        self,
-        job: Callable[[Solution, np.random.Generator], Solution],
-        trees: list[Solution],
-    ) -> list[Solution]:
-        """Run a job on some trees, each with a random stream of its own."""
-
-        def run(pair: tuple[Solution, int]) -> Solution:
-            return job(pair[0], np.random.default_rng(pair[1]))
-
-        pairs = zip(trees, draw_seeds(self.rng, len(trees)), strict=True)
-        return self.workers.map(run, pairs, self.is_brief)
 
     @property
     def is_brief(self) -> bool:
@@ -180,6 +171,22 @@ class RootSearch(ABC):
 
     def _keep(self, tree: Solution) -> None:
         self._trees[_key(tree)] = min(self._trees.get(_key(tree), tree), tree)
+
+
+def each_seeded(
+    job: Callable[[Solution, np.random.Generator], Solution],
+    trees: list[Solution],
+    rng: np.random.Generator,
+    workers: Workers,
+    is_brief: bool = False,
+) -> list[Solution]:
+    """Run a job on some trees, each with a random stream of its own."""
+
+    def run(pair: tuple[Solution, int]) -> Solution:
+        return job(pair[0], np.random.default_rng(pair[1]))
+
+    pairs = zip(trees, draw_seeds(rng, len(trees)), strict=True)
+    return workers.map(run, pairs, is_brief)
 
 
 def _key(tree: Solution) -> Key:
