@@ -32,8 +32,9 @@ class Network(NamedTuple):
             for name in names
             if name in data
         }
+        tables = cdist(self.X, sites), cdist(sites, places)
         return forest_optimum(
-            cdist(self.X, sites), cdist(sites, places), self.k, params["n_total_centers"],
+            *tables, self.k, params["n_total_centers"],
             weights=data["sample_weight"], flow_weight=params["trunk_flow_weight"],
             trunk_weight=params["trunk_weight"], seconds=seconds, **terms,
             max_path_length=params.get("max_path_length", np.inf),

@@ -192,3 +192,33 @@ def test_loads_have_the_names_of_their_columns(rng, frame):
     assert drawn(frame({"kg": load[:, 0], "m3": load[:, 1]})) == ["kg", "m3"]
     assert drawn(frame({"kg": load[:, 0]})) == "kg"
     assert drawn(frame(load)) == ["load 0", "load 1"]
+
+
+@pytest.mark.parametrize("has_sites", [False, True])
+def test_a_forest_has_trunks_as_wide_as_their_flows(blobs, rng, has_sites):
+    sites = {"sites": blobs[::9] + 0.1} if has_sites else {}
+    data = {"sample_weight": rng.uniform(0, 2, len(blobs))} | sites
+    tree = fit(blobs, 6, data=data, n_total_centers=2, trunk_flow_weight=0.3, effort=0)
+    ax = plot_tree(tree, blobs, **sites)
+    np.testing.assert_allclose(drawn(ax, "total center"), tree.total_centers_)
+    trunks = {
+        tuple(start): (end, line.get_linewidth())
+        for line in ax.lines
+        if line.get_label().endswith("trunk link")
+        for start, end, _ in line.get_xydata().reshape(-1, 3, 2)
+    }
+    ends, widths = zip(
+        *(trunks[tuple(each)] for each in tree.cluster_centers_), strict=True
+    )
+    np.testing.assert_allclose(ends, tree.total_centers_[tree.center_labels_])
+    shares = (tree.loads_ / tree.loads_.max()).clip(0.05)
+    np.testing.assert_allclose(np.divide(widths, max(widths)), shares, atol=0.01)
+
+
+def test_a_forest_follows_the_paths_of_a_graph(rng):
+    graph = road_like(100)
+    tree = fit(graph, 5, metric="shortest_path", n_total_centers=2, effort=0)
+    ax = plot_tree(tree, graph, positions=(xy := rng.random((100, 2))))
+    lines = [line for line in ax.lines if line.get_label().endswith("trunk link")]
+    passed = {tuple(place) for line in lines for place in line.get_xydata()}
+    assert {*map(tuple, xy[tree.parents_[tree.cluster_center_indices_]])} <= passed

@@ -35,7 +35,8 @@ class BilevelDCAClustering(
 
     Chooses ``n_clusters`` rows of X as cluster centers and one more as the total
     center, so that linking each row to a center, and each center to the total
-    center, costs as little as possible.
+    center, costs as little as possible. With `n_total_centers` there are several, and
+    each center links to one of them.
 
     Most fits need only `n_clusters`, `metric`, `objective`, `effort`, `n_jobs` and
     `random_state`. Planners add prices and limits. The parameters from `model` on
@@ -60,7 +61,8 @@ class BilevelDCAClustering(
         "clusters" finds k natural clusters, then lowers the cost within them.
         "network" finds the cheapest tree, in which rows may also link straight to
         the total center. "strict" finds the cheapest tree in which they may not.
-        Under `capacity` or `min_load` the cost is always the strict one.
+        Under `capacity`, `min_load` or `total_capacity` the cost is always the strict
+        one, and so is that of "clusters" under a flow price or a `max_path_length`.
     effort : float, default=1.0
         Scales the search among real nodes, and its time. 0 is one cheap descent. Above
         1,000,000 it needs a `time_limit`.
@@ -83,6 +85,20 @@ class BilevelDCAClustering(
     unserved_cost : float, default=None
         The price, for each unit of its weight, at which a row may be left out: an
         outlier, one beyond `max_distance`, or one that finds no room.
+    trunk_flow_weight : float, default=0.0
+        The price of a unit of weight along a unit of trunk. Along its access link it
+        costs 1. A row takes the center through which its way costs least. At most 1e12.
+    n_total_centers : int or "auto", default=1
+        The number of total centers. Each needs a row of its own, and they are not
+        linked to each other. "auto" takes as many as make the forest cheapest, so give
+        them a price.
+    total_opening_cost : float, default=0.0
+        Added to the cost for each total center.
+    total_capacity : float or array-like of shape (n_loads,), default=None
+        The most load beneath a total center, in the form of `capacity`.
+    max_path_length : float, default=None
+        The longest way from a row to its total center: its access link plus its
+        center's trunk link.
     metric_params : dict, default=None
         Keywords for the metric.
     n_init : int or "auto", default=10
@@ -100,7 +116,7 @@ class BilevelDCAClustering(
         the optimum, to within 1e-6. That can take very long, so set a `time_limit`.
         If that ends first, or the problem is too large, a ``ConvergenceWarning``
         gives the gap. It implies `certify`, and needs the objective "network" or
-        "strict", or load limits.
+        "strict", or terms under which the cost is strict.
     compute_labels : bool, default=True
         False leaves out `labels_`, `parents_` and `link_lengths_`, which grow with
         the rows.
@@ -156,25 +172,37 @@ class BilevelDCAClustering(
         ``sites="columns"``, a column of their numbers.
     cluster_center_indices_ : ndarray of shape (n_clusters_,)
         Their row numbers. They ascend with `sites`, and if all centers are fixed.
+    n_total_centers_ : int
+        The number of total centers.
+    total_centers_ : ndarray of shape (n_total_centers_, n_features)
+        The rows or objects that are total centers.
+    total_center_indices_ : ndarray of shape (n_total_centers_,)
+        Their row numbers. They ascend with `sites`, and if all are fixed.
     total_center_ : ndarray of shape (n_features,)
-        The row of X that is the total center.
+        The first of `total_centers_`.
     total_center_index_ : int
-        Its row number. Under the strict cost and a free trunk it has no role, and
-        is one of the centers if no other site is left.
+        Its row number. A single total center has no role under the strict cost and a
+        free trunk, and is then one of the centers if no other site is left.
+    center_labels_ : ndarray of shape (n_clusters_,)
+        The total center of each cluster center, numbered from 0: its nearest, unless
+        `total_capacity` sends it elsewhere.
     labels_ : ndarray of shape (n_samples,)
-        The cluster of each row: that of its nearest center, unless `capacity` or
-        `min_load` sends it elsewhere. -1 for a row that is left out, or reaches no
-        center.
+        The cluster of each row: that of its cheapest center, unless a load limit
+        sends it elsewhere. Without a flow price or a `max_path_length` that is its
+        nearest. -1 for a row that is left out, or reaches no center.
     parents_ : ndarray of shape (n_samples,)
-        The row that each row links to, and -1 for the total center and for a row
-        that is left out or reaches none. Unless the cost is strict, a row that is
-        nearer to the total center links to it, and keeps its label.
+        The row that each row links to, and -1 for a total center and for a row
+        that is left out or reaches none. Unless the cost is strict, a row links to a
+        total center where that is cheaper, and keeps its label.
     link_lengths_ : ndarray of shape (n_samples,)
         The distance from each row to its parent, and 0 where it has none.
     loads_ : ndarray of shape (n_clusters_,) or (n_clusters_, n_loads)
         The summed load of the rows with each label.
+    total_loads_ : ndarray of shape (n_total_centers_,) or (n_total_centers_, n_loads)
+        The summed load of the rows whose way ends at each total center.
     cost_ : float
-        The weighted length of the tree, plus the opening and the unserved costs.
+        The weighted length of the tree, plus the flows along its trunk, and the
+        opening and the unserved costs.
     restart_costs_ : ndarray of shape (n_init, M)
         The cost of each start after the DCA and snapping, before refinement. M is
         1 without `radial_search`. It ignores load limits; a missing link counts
@@ -331,16 +359,17 @@ class BilevelDCAClustering(
             Places for the centers that are no rows of X, in the form of its rows.
             Under "precomputed", X has a column for each, and may be sparse with a
             missing entry for no link. `sites` is then the table of trunk links among
-            them, or "columns" for a free trunk and the strict cost. The masks,
-            `capacity` and `opening_cost` have an entry for each site. If a frame names
+            them, or "columns" for a free trunk and the strict cost. The masks, the
+            capacities and the opening costs have an entry for each. If a frame names
             the sites, a Series, a frame or a dict is matched by those names. Centers
             and parents are rows and numbers of sites, and so is `init`.
         candidates : array-like of bool of shape (n_samples,), default=None
-            The rows that may become a center or the total center.
+            The rows that may become a center and, without `total_candidates`, a total
+            center.
         fixed_centers : array-like of bool of shape (n_samples,), default=None
             The rows that must be cluster centers. They count toward `n_clusters`.
         fixed_total_center : array-like of bool of shape (n_samples,), default=None
-            The row that must be the total center, if any is marked.
+            The rows that must be total centers. They count toward `n_total_centers`.
         load : array-like of shape (n_samples,) or (n_samples, n_loads), default=None
             What each row takes of a capacity, or of several, such as weight and
             volume. By default `sample_weight`.
@@ -349,6 +378,12 @@ class BilevelDCAClustering(
             has the columns of `load`, and None for no limit.
         unserved_cost : array-like of shape (n_samples,), default=None
             Each row's price in place of the parameter, and inf if it must be served.
+        total_candidates : array-like of bool of shape (n_samples,), default=None
+            The rows that may become a total center. A table with columns for the
+            `candidates` only needs one for each of these too.
+        total_opening_cost, total_capacity : array-like, default=None
+            Those of each row as a total center, in the form of `opening_cost` and
+            `capacity`. They replace the parameters.
 
         Returns
         -------
@@ -383,7 +418,10 @@ class BilevelDCAClustering(
         return self
 
     def predict(self, X: ArrayLike) -> Ints:
-        """Find the nearest cluster center of each row, whatever the limits.
+        """Find the cheapest cluster center of each row, whatever the loads.
+
+        That is the nearest, unless the fit had a flow price or a `max_path_length`.
+        Then it is the cheapest within the limits on lengths, if there is one.
 
         Parameters
         ----------
@@ -394,8 +432,8 @@ class BilevelDCAClustering(
         -------
         labels : ndarray of shape (n_samples,)
             Numbers from 0 to ``n_clusters_ - 1``, and -1 where none can be reached.
-            Also -1 where the link is longer than the parameter `unserved_cost` or,
-            if the fit had any such price, than `max_distance`.
+            Also -1 where its way costs more than the parameter `unserved_cost` or, if
+            the fit had any such price, breaks `max_distance` or `max_path_length`.
         """
         return by_chunks(labels_of, self, X, np.concatenate)
 
@@ -448,7 +486,7 @@ class BilevelDCAClustering(
         -------
         score : float
             It includes the trunk, the opening costs and the rows left out. For what
-            `fit` got it is ``-cost_``, unless limits keep rows from their nearest
+            `fit` got it is ``-cost_``, unless limits keep rows from their cheapest
             center.
         """
         columns = {"sample_weight": sample_weight, "unserved_cost": unserved_cost}

@@ -140,7 +140,7 @@ def plot_tree(
     if len(roots):
         ax.plot(*xy[roots].T, "*", ms=16, mfc=_ACCENT, mec=_DARK, label="total center")
     if names is not None:
-        _write_names(ax, xy, np.asarray(names), scene.hubs)
+        _write_names(ax, xy, np.asarray(names), scene)
     _legend_below(ax)
     return ax
 
@@ -353,7 +353,7 @@ def _draw_trunks(
     line: Callable[..., Floats] | None,
 ) -> None:
     """Draw one line for each width: along a graph's paths, unless a `line` is given."""
-    for number, width in enumerate(np.unique(widths)):
+    for width in np.unique(widths):
         centers = scene.centers[widths == width]
         if line:
             trunk = line(xy, centers)
@@ -364,7 +364,7 @@ def _draw_trunks(
                 for root in np.unique(parents)
             ]
             trunk = segments(*(xy[ends] for ends in np.hstack(paths)))
-        label = "_" * bool(number) + "trunk link"
+        label = "_" * bool(width != np.sort(widths)[len(widths) // 2]) + "trunk link"
         ax.plot(*trunk, color=_DARK, lw=width, label=label)
 
 
@@ -390,14 +390,17 @@ def _draw_roads(ax: Axes, scene: Scene, xy: Floats, clients: Ints) -> None:
         )
 
 
-def _write_names(ax: Axes, xy: Floats, names: np.ndarray, hubs: Ints) -> None:
+def _write_names(ax: Axes, xy: Floats, names: np.ndarray, scene: Scene) -> None:
+    """A forest's total centers are named on their left: most have a center close by."""
+    hubs, lefts = scene.hubs, scene.roots[: None if len(scene.roots) > 1 else 0]
     halo = [patheffects.withStroke(linewidth=2.5, foreground="white")]
     for row in range(len(xy)) if len(xy) <= _MOST_NAMES else hubs:
         is_hub = row in hubs
         ax.annotate(
             str(names[row]),
             (xy[row, 0], xy[row, 1]),
-            xytext=(5, 5) if is_hub else (3, 3),
+            xytext=(-8, 6) if row in lefts else (5, 5) if is_hub else (3, 3),
+            ha="right" if row in lefts else "left",
             textcoords="offset points",
             fontsize=9 if is_hub else 7,
             fontweight="bold" if is_hub else "normal",

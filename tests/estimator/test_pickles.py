@@ -63,6 +63,25 @@ def test_format_4_opens_whole():
     assert set(vars(fit(X, 2))) <= set(vars(tree))
 
 
+def test_format_5_opens_whole():
+    tree = stored(5)
+    assert tree.predict(X).tolist() == tree.labels_.tolist()
+    assert tree.score(X) == pytest.approx(-tree.cost_)
+    assert tree.total_center_indices_[tree.center_labels_].tolist() == [
+        *tree.parents_[tree.cluster_center_indices_]
+    ]
+    assert set(vars(fit(X, 2))) <= set(vars(tree))
+
+
+def test_an_old_tree_is_a_forest_of_one():
+    for tree in stored(1), *stored(2), *stored(3), stored(4):
+        assert tree.n_total_centers_ == tree.n_total_centers == 1
+        assert tree.total_center_indices_.tolist() == [tree.total_center_index_]
+        np.testing.assert_array_equal(tree.total_centers_[0], tree.total_center_)
+        assert tree.center_labels_.tolist() == [0] * tree.n_clusters_
+        np.testing.assert_array_equal(tree.total_loads_, [tree.loads_.sum(axis=0)])
+
+
 @pytest.mark.parametrize("version", [1, 3, 4])
 def test_a_stored_tree_is_drawn_with_the_total_center_that_it_has(version):
     tree = stored(version)[0] if version == 3 else stored(version)

@@ -238,7 +238,7 @@ def check_mix(seed, is_forest=False):
         stack.enter_context(mock.patch.object(Pipeline, "prove", prove_blindly))
         warnings.simplefilter("error", RuntimeWarning)
         warnings.simplefilter("ignore", ConvergenceWarning)
-        warnings.filterwarnings("ignore", "X looks like")
+        warnings.filterwarnings("ignore", "X looks like|labels_ puts|No link of X")
         for name, value in DETOURS.items():
             if rng.random() < 0.45:
                 stack.enter_context(mock.patch(f"{BOUND}.{name}", value))
@@ -251,7 +251,7 @@ def check_mix(seed, is_forest=False):
         for target in (None, rng.choice([0, 0, 0, 0.05])):
             tree = BilevelDCAClustering(certify=True, target_gap=target, **params)
             is_large = is_forest and target is None and rng.random() < 0.4
-            with mock.patch.object(tables, "MOST_ROUTES", 0 if is_large else 1e9):
+            with mock.patch.object(tables, "MOST_STEP_WORK", 0 if is_large else 1e9):
                 refusal = fit_or_refusal(tree, X, data)
             if refusal:
                 is_doubtful = "though one may exist" in refusal

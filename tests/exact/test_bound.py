@@ -35,6 +35,13 @@ def test_no_bound_proof_or_refusal_is_false(first):
     assert answers == {"a tree", "none"}
 
 
+@pytest.mark.parametrize(
+    "seeds", [range(24), pytest.param(range(24, 400), marks=pytest.mark.slow)], ids=str
+)
+def test_nor_is_one_of_a_forest(seeds):
+    assert {check_mix(seed, is_forest=True) for seed in seeds} == {"a tree", "none"}
+
+
 @pytest.mark.parametrize("has_sizes", [False, True])
 def test_the_choice_of_sites_is_bounded_as_brute_force_says(rng, has_sizes):
     choices = np.array(list(itertools.product([False, True], repeat=6)))

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster, get_worker
+from forests import check_forest
 from helpers import fit, mask
 from scipy.spatial.distance import cdist
 from sklearn.metrics.pairwise import haversine_distances
@@ -336,3 +337,25 @@ def test_fixed_centers_keep_their_order_and_far_labels_are_counted(rng):
     assert tree.cluster_center_indices_.tolist() == rows
     is_far = (tree.transform(X).min(axis=1) > 0.2) & (tree.labels_ >= 0)
     assert f"puts {is_far.sum()} rows" in str(caught[0].message)
+
+
+@pytest.mark.parametrize("objective", ["clusters", "network"])
+@pytest.mark.parametrize("flow_weight", [0.0, 0.4])
+def test_a_forest_stays_in_its_chunks(rng, objective, flow_weight):
+    X, weights = clumps(rng, 2), rng.uniform(0.5, 2, M)
+    data = {"sample_weight": weights, "total_candidates": np.arange(M) % 500 == 0}
+    params = {"n_total_centers": 3, "trunk_flow_weight": flow_weight, **QUICK}
+    lazy = {name: chunked(column) for name, column in data.items()}
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        tree = fit(chunked(X), 8, data=lazy, objective=objective, **params)
+    check_forest(tree, X, data, lambda sites: (cdist(X, X[sites]),) * 2)
+    assert tree.score(chunked(X), sample_weight=weights) == pytest.approx(-tree.cost_)
+    in_memory = fit(X, 8, data=data, objective=objective, **params)
+    assert tree.cost_ <= 1.03 * in_memory.cost_
+
+
+@pytest.mark.parametrize("name", ["total_capacity", "max_path_length"])
+def test_a_limit_of_the_upper_level_gathers_the_rows(rng, name):
+    with pytest.warns(UserWarning, match=f"but {name}.* needs all rows at once"):
+        fit(chunked(clumps(rng, 2, 200)), effort=0, **{name: 500})

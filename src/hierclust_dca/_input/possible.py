@@ -112,11 +112,10 @@ def _check_rows(limits: Limits, rows: Rows) -> None:
 def _check_totals(limits: Limits, rows: Rows) -> None:
     assert rows.upper
     n_roots, is_site, _, _ = rows.upper
-    capacities = limits.capacities
-    if limits.are_equal and limits.loads.any():  # then only whole loads fit
-        capacities = limits.scaled().capacities * limits.loads.max()
-    free = np.sort(capacities[is_site])[::-1]
-    rooms = np.append(capacities[rows.roles == FIXED_ROOT], free)[: n_roots or None]
+    free = np.flatnonzero(is_site)
+    free = free[np.argsort(-limits.capacities[free], kind="stable")]
+    roots = np.append(np.flatnonzero(rows.roles == FIXED_ROOT), free)[: n_roots or None]
+    rooms = limits.capacities[roots]
     if (due := limits.loads * limits.is_required).max() > rooms.max() * (
         1.0 + ROUNDING
     ):
@@ -125,7 +124,7 @@ def _check_totals(limits: Limits, rows: Rows) -> None:
             f"total_capacity is {rooms.max():.12g}. Raise total_capacity, split the "
             f"row into several, or {LEAVE_OUT}."
         )
-    if rooms.sum() < due.sum() * (1.0 - ROUNDING):
+    if (rooms := limits.usable[roots]).sum() < due.sum() * (1.0 - ROUNDING):
         more = "raise n_total_centers" if n_roots else "mark more total_candidates"
         raise ValueError(
             f"The load that must be served is {due.sum():.12g}, but {len(rooms)} total "

@@ -21,8 +21,8 @@ from .containers import as_array
 _DEFAULT_RADII = 10
 _STARTS = ("auto", "k-means++", "k-medoids++", "random", "radial")
 _MOST_EFFORT = 1e12  # longer than any fit will run, and short of overflow
-# Far beyond any use. These take memory whatever the time limit.
-_MOST = {"n_stages": 10**5, "radial_search": 10**5}
+# Far beyond any use. These take memory, or overflow, whatever the time limit.
+_MOST = {"n_stages": 10**5, "radial_search": 10**5, "trunk_flow_weight": 10**12}
 # And these make a fit of a few rows take hours. max_iter does so only with tol=0.
 _MOST_UNTIMED = {"n_init": 10**6, "effort": 10**6, "max_iter": 10**7}
 _ALSO_OF_FIT = (

@@ -46,6 +46,13 @@ class Limits(NamedTuple):
         return np.minimum(self.capacities, self.loads.sum())
 
     @property
+    def usable(self) -> Floats:
+        """The capacities, as far as whole loads fill them if all are equal."""
+        if self.are_equal and self.loads.any():
+            return self.scaled().capacities * self.loads.max()
+        return self.capacities
+
+    @property
     def can_be_center(self) -> Mask:
         """Which nodes can hold their own load, and the least one."""
         parts = self.scaled().each  # equal loads come whole

@@ -21,9 +21,7 @@ def count_range(
     fewest, helds = int(is_fixed.sum()), []
     most = int(np.count_nonzero(roles != CLIENT)) - (not root_is_idle)
     for part in limits.each:
-        capacities = part.capacities
-        if part.are_equal and part.loads.any():  # then only whole loads fit
-            capacities = part.scaled().capacities * part.loads.max()
+        capacities = part.usable
         free = np.sort(capacities[is_free])[::-1]
         held = np.append(capacities[is_fixed], free).cumsum()
         n_needed = 1 + int(held.searchsorted(part.required_load * (1.0 - ROUNDING)))

@@ -63,8 +63,8 @@ class ForestPipeline(Pipeline):
         self, problem: Problem, sample: Sample, trees: list[Solution]
     ) -> Solution:
         tree, effort, stop = trees[0], self._effort, self._stop
+        tree = with_best_roots(sample.problem, tree, self.rng, self.workers)
         if not (self.settings.refine or problem.limits):
-            tree = with_best_roots(sample.problem, tree, self.rng, self.workers)
             return tree.renumbered(sample.nodes)
 
         # 3. Roots that ignore any load limits. If those bind, that is only a start.
@@ -115,7 +115,7 @@ class ForestPipeline(Pipeline):
     def _finds_hard_nodes(
         self, problem: Problem, sample: Sample, tree: Solution
     ) -> bool:
-        """Note the nodes that a sample's valid forest cuts off, and tell if any are new."""
+        """Note the nodes that a sample's forest cuts off, and tell if any are new."""
         if sample.is_whole or tree.violation or not problem.may_lack_links:
             return False
         whole, n_known = tree.renumbered(sample.nodes), len(self._hard)
@@ -175,7 +175,9 @@ class ForestPipeline(Pipeline):
             return tree
         level = Levels(sample.problem).under(tree.roots, len(tree.centers))
         terms = self._effort, self.rng, self.workers
-        return level.lifted(recentered(level.of(sample), level.lowered(tree), *terms))
+        moved = level.lifted(recentered(level.of(sample), level.lowered(tree), *terms))
+        (moved,) = sample.problem.price_all([moved], self.workers)
+        return with_recentered_roots(sample.problem, moved, self.rng, self.workers)
 
     # The assignment is a decision
 

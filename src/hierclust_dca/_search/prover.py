@@ -72,7 +72,7 @@ class Prover:
         """Branch on the roots or, among too many, bound each level by itself."""
         beneath = partial(self._beneath, Levels(problem), best, is_exact)
         is_fixed = upper_of(problem).n_roots == len(problem.fixed_roots) > 0
-        if can_branch(problem) and not (is_fixed and is_lower_level(problem)):
+        if can_branch(problem, is_exact) and not (is_fixed and is_lower_level(problem)):
             return ForestProof(
                 problem, best, beneath, is_exact, self.workers, show
             ).run()

@@ -193,7 +193,7 @@ class ForestDual:
             method="L-BFGS-B",
             jac=True,
             bounds=Bounds(low / units, high / units),
-            options={"maxfun": n_steps, "gtol": 0.0, "ftol": 0.0},
+            options={"maxfun": n_steps, "maxcor": 6, "gtol": 0.0, "ftol": 0.0},
             callback=heed_time,
         ).x
         return start.filled(values * units), openings

@@ -60,7 +60,7 @@ def any_forest(
     problem: Problem, broken: Solution, workers: Workers, allowance: Allowance | None
 ) -> Solution:
     """Return a valid forest, or the broken one if work runs out, or raise `NoTree`."""
-    if not can_branch(problem):
+    if not can_branch(problem, is_exact=True):
         return broken
     satisfy = partial(satisfy_model, stop=workers.stop, allowance=allowance)
     bound, tree = _solve(

@@ -15,13 +15,12 @@ from ..incumbent import Incumbent
 from .dual import ForestDual, Multipliers
 from .levels import is_lower_level
 from .model import solve_forests
-from .tables import RouteTables, make_tables
+from .tables import RouteTables, make_tables, step_work
 
 # The softness of each climb, in the nodes' scales, and its steps
 _FIRST_CLIMBS = (1.0, 100), (0.3, 150), (0.1, 150), (0.03, 100)
 _LATER_CLIMBS = (0.15, 60), (0.04, 60)
 _BUDGET = 1e10  # without a target: the routes that all steps look at, some 5 seconds'
-_STEP_WORK, _MULTIPLIER_WORK = 1e6, 500  # in routes: of a step, and of L-BFGS for each
 _MOST_ENTRIES = 1 << 24  # of the multipliers that wait
 
 
@@ -125,11 +124,8 @@ class ForestProof:
                 branch.multipliers, softness, n_steps, most, self._stop
             )
             branch = branch._replace(multipliers=climbed, openings=openings)
-            self._work += n_steps * (
-                _STEP_WORK
-                + (tables.lengths.size + _MULTIPLIER_WORK * len(tables.nodes))
-                * len(branch.tables.roots)
-            )
+            sizes = len(tables.nodes), len(tables.sites), len(branch.tables.roots)
+            self._work += n_steps * step_work(*sizes)
         branch = branch._replace(multipliers=best)
         bisect.insort(self._branches, branch, key=lambda waiting: waiting.bound)
 

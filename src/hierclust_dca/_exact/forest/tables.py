@@ -10,9 +10,9 @@ from ..._model.problem import Problem, upper_of
 from ..._model.rows import FIXED_ROOT
 from ..._typing import Floats, Ints, Mask
 
-MOST_ROUTES = 1 << 27  # from a node through a site to a root, which each step looks at
+MOST_STEP_WORK = 7e7  # the first climbs then take some 20 seconds
 _ALL = slice(None)
-_MOST_LINKS, _MOST_MULTIPLIERS = 1 << 22, 1 << 18
+_MOST_LINKS = 1 << 22
 
 
 class RouteTables(NamedTuple):
@@ -67,12 +67,21 @@ class RouteTables(NamedTuple):
         return weighed(paid, self.problem.weights[self.nodes])
 
 
-def can_branch(problem: Problem) -> bool:
-    """Tell whether the tables fit, and a step on them is quick."""
-    n_roots = len(_possible_roots(problem))
-    n_nodes = len(problem.points)
-    is_small = problem.n_pairs <= _MOST_LINKS and n_nodes * n_roots <= _MOST_MULTIPLIERS
-    return is_small and problem.n_pairs * n_roots <= MOST_ROUTES
+def can_branch(problem: Problem, is_exact: bool) -> bool:
+    """Tell whether the tables fit, and a step is quick. A proof may wait longer."""
+    work = step_work(
+        int(problem.needs_center.sum()),
+        int(problem.may_serve.sum()),
+        len(_possible_roots(problem)),
+    )
+    return problem.n_pairs <= _MOST_LINKS and work <= MOST_STEP_WORK * (
+        5 if is_exact else 1
+    )
+
+
+def step_work(n_nodes: int, n_sites: int, n_roots: int) -> float:
+    """Return the work of one step, in routes. L-BFGS takes 400 for a multiplier."""
+    return 1e6 + n_nodes * n_roots * (n_sites + 400.0)
 
 
 def make_tables(problem: Problem, most: float) -> RouteTables:

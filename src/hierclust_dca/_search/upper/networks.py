@@ -52,7 +52,7 @@ class Annealer:
         self._n_packings = 0
 
     def core(self, trees: list[Solution], rng: np.random.Generator) -> SiteLinks:
-        """List the likely sites around the first of some forests, and all their centers."""
+        """List some forests' centers, and the likely sites around the first."""
         assigner, tree, k = self._assigner, trees[0], len(trees[0].centers)
         problem, (measured, scales) = assigner.pulled, self._measured(tree)
         parts = [likely_sites(problem, measured, 5 * k + 48, rng)]
