@@ -1,6 +1,5 @@
 """Pictures of a fitted tree and of the search for it. They need matplotlib."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -13,8 +12,8 @@ from ._drawing.globe import great_circles, place_on_map
 from ._drawing.loads import draw_load, draw_shares
 from ._drawing.plane import links_on_paths, place, segments
 from ._drawing.scene import Scene, make_scene
+from ._drawing.trunks import draw_trunks, trunk_widths
 from ._estimator import BilevelDCAClustering
-from ._stored import stored_prices
 from ._typing import Floats, Ints
 
 try:
@@ -133,9 +132,8 @@ def plot_tree(
             label="closed site",
         )
     if len(roots):
-        _draw_trunks(
-            ax, scene, _trunk_widths(estimator), xy, None if is_routed else line
-        )
+        widths = trunk_widths(estimator)
+        draw_trunks(ax, scene, widths, xy, _DARK, None if is_routed else line)
     ax.plot(*xy[centers].T, "s", ms=6, mfc="white", mec=_DARK, mew=1.4, label="center")
     if len(roots):
         ax.plot(*xy[roots].T, "*", ms=16, mfc=_ACCENT, mec=_DARK, label="total center")
@@ -333,39 +331,6 @@ def _straight(parents: Ints, xy: Floats, children: Ints) -> Floats:
 def _arcs(parents: Ints, xy: Floats, children: Ints) -> Floats:
     west = (xy[:, 0].min() + xy[:, 0].max()) / 2 - 180
     return great_circles(xy[children], xy[parents[children]], west)
-
-
-def _trunk_widths(estimator: BilevelDCAClustering) -> Floats:
-    """Flows are shown where they have a price, or several total centers share them."""
-    flows = estimator._flows
-    has_price = stored_prices(estimator).flow_weight > 0
-    if not ((has_price or estimator.n_total_centers_ > 1) and flows.max() > 0):
-        return np.full(len(flows), 1.4)
-    widest = float(np.clip(24 / len(flows) ** 0.5, 2.5, 6.0))
-    return np.maximum(np.round(flows / flows.max() * widest, 2), 0.3)
-
-
-def _draw_trunks(
-    ax: Axes,
-    scene: Scene,
-    widths: Floats,
-    xy: Floats,
-    line: Callable[..., Floats] | None,
-) -> None:
-    """Draw one line for each width: along a graph's paths, unless a `line` is given."""
-    for width in np.unique(widths):
-        centers = scene.centers[widths == width]
-        if line:
-            trunk = line(xy, centers)
-        else:
-            parents = scene.parents[centers]
-            paths = [
-                links_on_paths(scene.rows, centers[parents == root], root)
-                for root in np.unique(parents)
-            ]
-            trunk = segments(*(xy[ends] for ends in np.hstack(paths)))
-        label = "_" * bool(width != np.sort(widths)[len(widths) // 2]) + "trunk link"
-        ax.plot(*trunk, color=_DARK, lw=width, label=label)
 
 
 def _draw_roads(ax: Axes, scene: Scene, xy: Floats, clients: Ints) -> None:

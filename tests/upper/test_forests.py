@@ -145,6 +145,14 @@ def test_a_path_limit_holds_for_rows_that_the_sample_lacks(rng):
     check_forest(tree, X, {}, links)
 
 
+def test_a_sample_has_room_for_more_total_centers_than_its_size(rng):
+    with mock.patch.object(sample, "sample_size", return_value=30):
+        assert (
+            fit(rng.random((300, 2)), n_total_centers=50, effort=0).total_loads_.size
+            == 50
+        )
+
+
 @pytest.mark.parametrize("n_loads", [0, 2])
 def test_large_clusters_fill_their_total_centers_to_the_brim(rng, n_loads):
     X, _, _, links, _ = draw_form(rng, "euclidean", 3000)

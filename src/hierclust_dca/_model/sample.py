@@ -146,7 +146,8 @@ def draw_sample(
     fixed, roots = np.flatnonzero(problem.roles < SITE), sites[:0]
     if upper := problem.upper:
         roots = sites[upper.is_site[sites]]
-        roots = _with_more_sites(problem.of_roots(), roots, n_sites, rng)
+        count = max(n_sites, 2 * upper.n_roots + problem.n_clusters)
+        roots = _with_more_sites(problem.of_roots(), roots, count, rng)
     hard = needs.hard if needs else fixed[:0]
     if needs:
         sites, roots = (

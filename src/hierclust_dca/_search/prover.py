@@ -11,7 +11,12 @@ from .._effort import Effort
 from .._exact.ascent import Ascent
 from .._exact.dual import Start
 from .._exact.exists import any_tree
-from .._exact.forest.levels import is_lower_level, split_levels
+from .._exact.forest.levels import (
+    flow_share,
+    is_lower_level,
+    least_root_cost,
+    split_levels,
+)
 from .._exact.forest.model import any_forest, solve_forests
 from .._exact.forest.proof import ForestProof
 from .._exact.forest.tables import can_branch, make_tables
@@ -73,19 +78,18 @@ class Prover:
         beneath = partial(self._beneath, Levels(problem), best, is_exact)
         is_fixed = upper_of(problem).n_roots == len(problem.fixed_roots) > 0
         if can_branch(problem, is_exact) and not (is_fixed and is_lower_level(problem)):
-            return ForestProof(
-                problem, best, beneath, is_exact, self.workers, show
-            ).run()
+            proof = ForestProof(problem, best, beneath, is_exact, self.workers, show)
+            return proof.run()
         if is_fixed:
             return best.bound(beneath(problem.fixed_roots))
-        bound = 0.0
+        # The roots are paid for by their own level, if that has a share.
+        bound = 0.0 if flow_share(problem) else least_root_cost(problem)
         for share, level, start in split_levels(problem, best.tree):
             start = level.objective.price(start)
             if 0 < start.cost < math.inf and not self.workers.stop.is_time_up():
+                own = Incumbent(start, start.cost, 0.0, 0.0)
                 with self.workers.stop.sharing(SEARCH_SHARE):
-                    bound += share * self.bound(
-                        level, Incumbent(start, start.cost, 0, 0), False
-                    )
+                    bound += share * self.bound(level, own, is_exact=False)
         return best.bound(bound)
 
     def _beneath(
@@ -94,17 +98,14 @@ class Prover:
         """Bound the forests under some roots, whatever those hold. Offer the best."""
         problem = levels.problem
         start = best.tree.moved_to(best.tree.slots)
-        if problem.any_count:  # one center leaves the most sites
+        if problem.any_count:  # then no center need make way
             spare = start.centers[~np.isin(start.centers, roots)]
             start = Solution(spare if len(spare) else start.centers[:1], start.roots)
         if (tree := under(problem, start, roots)) is None:
             return math.inf
         level = levels.under(roots, len(tree.centers))
-        lower, tree, cost = (
-            level.problem,
-            level.lowered(tree),
-            best.cost - level.root_cost,
-        )
+        lower, cost = level.problem, best.cost - level.root_cost
+        tree = level.lowered(tree)
         if cost <= 0 or self.workers.stop.is_time_up():
             return level.root_cost
         tree = at_nearest(lower, tree) if lower.limits else lower.objective.price(tree)
@@ -120,22 +121,16 @@ class Prover:
         n_roots = np.count_nonzero(upper_of(problem).is_site) + len(problem.fixed_roots)
         is_tiny = problem.n_pairs * n_roots <= 4 * _TINY_PAIRS
         allowance = Allowance(2e5 * min(self.effort.level, 10))
-        if (
-            not (is_tiny and self.settings.refine and allowance.left)
-            or self.workers.stop.is_time_up()
-        ):
+        has_turn = is_tiny and self.settings.refine and allowance.left
+        if not has_turn or self.workers.stop.is_time_up():
             return tree
         if tree.violation:
             tree = any_forest(problem, tree, self.workers, allowance)
         if tree.violation or not 0 < tree.cost < math.inf:
             return tree
         best = Incumbent(tree, tree.cost, 0.0, self.whole.grain)
-        solve_forests(
-            make_tables(problem, best.cost),
-            best,
-            self.workers.stop,
-            allowance=allowance,
-        )
+        tables = make_tables(problem, best.cost)
+        solve_forests(tables, best, self.workers.stop, allowance=allowance)
         return best.tree
 
     def by_highs(

@@ -4,21 +4,23 @@ Any multipliers give a bound. Good ones come from L-BFGS, on a smoothed dual.
 """
 
 import math
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from ..._model.limits import ROUNDING
+from ..._model.limits import ROUNDING, Limits
 from ..._model.objective import weighed
 from ..._model.solution import Solution
 from ..._runtime.stop import Stop
-from ..._typing import Floats, Mask
+from ..._typing import Floats, Ints, Mask
 from ..choice import Quota, choose, probe
 from ..dual import SAFETY
 from .surplus import Surpluses
 from .tables import RouteTables
 
+_LEEWAY = 1 + 2 * ROUNDING
 _CLUSTER_WIDTH = 0.15  # a site's smoothing, beside that of all its nodes together
 
 
@@ -70,32 +72,16 @@ class ForestDual:
         self._costs = weighed(tables.lengths, problem.weights[nodes])
         self._is_fixed = ~problem.is_site[sites]
         self._leaving = tables.leaving_costs
+        # Loads are shares of their total, so a capacity of 1 is none.
         parts = problem.limits.each if problem.limits else ()
-        totals = problem.total_limits.each if problem.total_limits else parts
-        # Loads are shares of their total.
-        sums = np.array([part.loads.sum() or 1.0 for part in parts])[:, np.newaxis]
-        self._loads = (
-            np.reshape([part.loads[nodes] for part in parts], (-1, len(nodes))) / sums
-        )
-        self._most = (
-            np.reshape([part.sizes[sites] for part in parts], (-1, len(sites)))
-            / sums
-            * (1 + 2 * ROUNDING)
-        )
-        self._least = (
-            np.reshape([part.least for part in parts], (-1, 1))
-            / sums
-            * (1 - 2 * ROUNDING)
-        )
-        rooms = (
-            np.reshape(
-                [part.sizes[tables.roots] for part in totals], (-1, len(tables.roots))
-            )
-            / sums
-        )
-        self._rooms = (
-            rooms.T * (1 + 2 * ROUNDING) if problem.total_limits else 2 + 0 * rooms.T
-        )
+        totals = problem.total_limits.each if problem.total_limits else ()
+        self._loads = _in_shares(parts, nodes, lambda part: part.loads)
+        self._most = _in_shares(parts, sites, lambda part: part.sizes) * _LEEWAY
+        self._least = _in_shares(parts, sites, lambda part: part.least) / _LEEWAY
+        self._rooms = np.ones((len(tables.roots), len(parts)))
+        if totals:
+            self._rooms = _in_shares(totals, tables.roots, lambda part: part.sizes).T
+        self._rooms *= _LEEWAY
 
     def first(self, costs: Floats, tree: Solution) -> Multipliers:
         """Return a guess, from a good forest and what its nodes pay.
@@ -129,41 +115,32 @@ class ForestDual:
 
     def bound(self, multipliers: Multipliers) -> tuple[float, Floats, Floats]:
         """Return the bound, and what it would be with each root open, and shut."""
-        tables, u = self.tables, np.minimum(multipliers.nodes, self._leaving)
-        _, of_pairs, of_roots, _ = self._rated(multipliers._replace(nodes=u), 0.0)
-        of_sites = of_pairs.min(axis=0)
-        is_free = ~self._is_fixed & (of_sites < math.inf)
+        tables, multipliers = self.tables, self._capped(multipliers)
+        _, of_pairs, of_roots, _ = self._rated(multipliers, 0.0)
+        of_sites, is_fixed, is_forced = (
+            of_pairs.min(axis=0),
+            self._is_fixed,
+            tables.is_forced,
+        )
         total = (
-            u.sum() + of_sites[self._is_fixed].sum() + of_roots[tables.is_forced].sum()
+            multipliers.nodes.sum()
+            + of_sites[is_fixed].sum()
+            + of_roots[is_forced].sum()
         )
-        total += choose(of_sites[is_free], _rest(tables.center_counts, self._is_fixed))[
-            0
-        ]
-        terms = np.abs(u).sum() + multipliers.routes.sum() + multipliers.trunks.sum()
-        terms += (
-            multipliers.capacities.sum()
-            + multipliers.leasts.sum()
-            + multipliers.totals.sum()
-        )
-        total -= SAFETY * terms * (1 + self._n_centers)
-        free, quota = (
-            of_roots[~tables.is_forced],
-            _rest(tables.root_counts, tables.is_forced),
-        )
+        free = of_sites[~is_fixed & (of_sites < math.inf)]
+        total += choose(free, _rest(tables.center_counts, is_fixed))[0]
+        total -= SAFETY * np.abs(multipliers.flat()).sum() * (1 + self._n_centers)
+
+        free, quota = of_roots[~is_forced], _rest(tables.root_counts, is_forced)
         bound = float(total + choose(free, quota)[0])
         opened, shut = np.full(len(of_roots), bound), np.full(len(of_roots), math.inf)
         if bound < math.inf:
-            opened[~tables.is_forced], shut[~tables.is_forced] = total + np.array(
-                probe(free, quota)
-            )
+            opened[~is_forced], shut[~is_forced] = total + np.array(probe(free, quota))
         return bound, opened, shut
 
     def losses(self, multipliers: Multipliers, root: int) -> Floats:
         """Return the least that each route to a root adds to the `bound`."""
-        offers, dues = self._offers(
-            multipliers._replace(nodes=np.minimum(multipliers.nodes, self._leaving)),
-            0.0,
-        )
+        offers, dues = self._offers(self._capped(multipliers), 0.0)
         return self.tables.route_costs(root) + dues[root] - offers
 
     def climb(
@@ -198,41 +175,30 @@ class ForestDual:
         ).x
         return start.filled(values * units), openings
 
-    def _ranges(self, like: Multipliers, most: float) -> tuple[Floats, ...]:
-        """Return each multiplier's unit of length, and its bounds."""
-        tables, scale, k = self.tables, self._cluster_scale, self._n_centers
-        of_site = scale / self._cluster_size**0.5
-        sizes: Any = (
-            self._scales,
-            of_site / k**0.5,
-            of_site * k,
-            of_site * k,
-            self._scales,
-            of_site,
-            of_site * k**0.5,
-        )
-        counts = [
-            [-most * (low == high), most * (low == high)]
-            for low, high in (tables.center_counts, tables.root_counts)
+    def _capped(self, multipliers: Multipliers) -> Multipliers:
+        """A multiplier counts up to what it costs to leave its node out."""
+        return multipliers._replace(nodes=np.minimum(multipliers.nodes, self._leaving))
+
+    def _ranges(self, like: Multipliers, most: float) -> Floats:
+        """Return each multiplier's unit of length, its least and its most."""
+        tables, k = self.tables, self._n_centers
+        of_site = self._cluster_scale / self._cluster_size**0.5
+        counts = np.array([tables.center_counts, tables.root_counts])
+        of_counts = most * (counts[:, 0] == counts[:, 1])
+        ranges: list[Any] = [
+            (self._scales, -most, np.minimum(self._leaving, most)),
+            (of_site / k**0.5, -of_counts, of_counts),
+            (of_site * k, 0, k * most * (self._most < 1)),
+            (of_site * k, 0, k * most * (self._least > 0)),
+            (self._scales, 0, most),
+            (of_site, 0, most),
+            (of_site * k**0.5, 0, k * most * (self._rooms < 1)),
         ]
-        lows: Any = (-most, [pair[0] for pair in counts], 0, 0, 0, 0, 0)
-        highs: Any = (
-            np.minimum(self._leaving, most),
-            [pair[1] for pair in counts],
-            k * most * (self._most < 1),
-            k * most * (self._least > 0),
-            most,
-            most,
-            k * most * (self._rooms < 1),
-        )
-        return tuple(
-            np.concatenate(
-                [
-                    np.broadcast_to(value, field.shape).ravel()
-                    for value, field in zip(each, like, strict=True)
-                ]
-            )
-            for each in (sizes, lows, highs)
+        return np.hstack(
+            [
+                np.reshape(np.broadcast_arrays(*own, field)[:3], (3, field.size))
+                for own, field in zip(ranges, like, strict=True)
+            ]
         )
 
     def _offers(self, multipliers: Multipliers, costs: Any) -> tuple[Floats, Floats]:
@@ -275,6 +241,7 @@ class ForestDual:
         by_root += direct * roots[:, np.newaxis]
         wanted = np.array([tables.center_counts[0], tables.root_counts[0]])
         held, sites = np.einsum("si,li->ls", by_site, self._loads), pairs.sum(axis=0)
+        beneath = np.einsum("ri,li->rl", by_root, self._loads)
         slopes = Multipliers(
             nodes=1 - by_root.sum(axis=0),
             counts=np.array([sites.sum(), roots.sum()]) - wanted,
@@ -282,14 +249,21 @@ class ForestDual:
             leasts=self._least * sites - held,
             routes=by_root - roots[:, np.newaxis],
             trunks=pairs - roots[:, np.newaxis],
-            totals=np.einsum("ri,li->rl", by_root, self._loads)
-            - self._rooms * roots[:, np.newaxis],
+            totals=beneath - self._rooms * roots[:, np.newaxis],
         )
-        return (
-            float(multipliers.nodes.sum() + lower + upper - (counts * wanted).sum()),
-            slopes,
-            roots,
-        )
+        value = multipliers.nodes.sum() + lower + upper - (counts * wanted).sum()
+        return float(value), slopes, roots
+
+
+def _in_shares(
+    parts: Sequence[Limits], nodes: Ints, amounts: Callable[[Limits], Any]
+) -> Floats:
+    """Return some (n_loads, n_nodes) amounts, as shares of each load's total."""
+    shares = np.empty((len(parts), len(nodes)))
+    for row, part in zip(shares, parts, strict=True):
+        row[:] = np.broadcast_to(amounts(part), len(part.loads))[nodes]
+        row /= part.loads.sum() or 1.0
+    return shares
 
 
 def _halfway(costs: Floats, is_root: Mask) -> Floats:

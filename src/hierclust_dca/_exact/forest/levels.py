@@ -15,6 +15,7 @@ from ..._relax.refute import NoTree, Refutation, check_possible
 from ..._runtime.workers import Workers
 from ..._typing import Ints
 
+_LEAST_SHARE = 1e-6  # of a level: a smaller one is not worth its bound
 _MOST_TRUNKS = 10**9  # that a refutation measures, as for the reach
 
 
@@ -60,30 +61,33 @@ def check_spread(problem: Problem) -> None:
         raise NoTree(Refutation(1, np.array(chosen)))
 
 
+def flow_share(problem: Problem) -> float:
+    """Return the share of the way straight to its root that any route costs."""
+    share = min(problem.prices.routing.flow_weight, 1.0)
+    return share * (
+        problem.source.promises.triangle_inequality and share > _LEAST_SHARE
+    )
+
+
 def split_levels(
     problem: Problem, tree: Solution
 ) -> list[tuple[float, Problem, Solution]]:
-    """Return shares, problems and their trees. No forest is below the optima's shares.
+    """Return each level's share and problem, and a tree of it.
 
     By the triangle inequality, a route costs at least a share of the way straight to
-    its root, and the rest of its link.
+    its root, and the rest of its link. So no forest is below the optima's shares.
     """
-    routing, source = problem.prices.routing, problem.source
-    share = min(routing.flow_weight, 1.0) * source.promises.triangle_inequality
+    share = flow_share(problem)
     lower = _with_all_servers(problem, Levels(problem).flat)
-    servers = np.unique(
-        np.append(
-            problem.objective.servers(tree), np.flatnonzero(lower.roles == FIXED_CENTER)
-        )
+    upper = _of_roots_alone(problem, math.inf)
+    parts = (
+        (1 - share, lower, problem.objective.servers(tree)),
+        (share, upper, tree.roots),
     )
-    parts = [
-        (1 - share, lower, servers),
-        (share, _of_roots_alone(problem, math.inf), tree.roots),
-    ]
     return [
         (part, *_by_itself(level, part, centers))
         for part, level, centers in parts
-        if part > 1e-6
+        if part > _LEAST_SHARE
     ]
 
 
@@ -134,3 +138,11 @@ def is_lower_level(problem: Problem) -> bool:
     That knows no total capacity, and if roots serve it needs no center.
     """
     return not (problem.total_limits or (problem.any_count and problem.n_serving_roots))
+
+
+def least_root_cost(problem: Problem) -> float:
+    """Return the least that any forest pays for opening its roots."""
+    upper, fixed = upper_of(problem), problem.fixed_roots
+    n_free = max((upper.n_roots or 1) - len(fixed), 0)
+    free = np.sort(upper.opening_costs[upper.is_site])[:n_free]
+    return problem.objective.root_cost(fixed) + float(free.sum())

@@ -13,9 +13,9 @@ from ..._model.sums import can_hold
 from ..assigned.assignment import at_nearest
 from ..assigned.rounds import AssignedRounds
 from .choose import rehung
-from .moves import capacity_duals
 from .networks import Annealer
 from .search import Looks, RootSearch, each_seeded
+from .sharing import capacity_duals
 from .table import root_table
 
 GLANCE, FOLLOW = 1.5e3, 1.2e4  # the work of an annealing, for each node

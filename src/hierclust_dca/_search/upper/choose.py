@@ -46,10 +46,8 @@ def first_roots(
     roots = np.append(fixed, rng.choice(np.flatnonzero(is_site), n_free, replace=False))
 
     count = n_clients or max(k, _N_FIRST_CLUSTERS, 4 * len(roots))
-    centers = rng.permutation(
-        np.flatnonzero(problem.may_serve & (problem.roles != FIXED_ROOT))
-    )[:count]
-    centers = centers if len(centers) else sites[:1]
+    centers = rng.permutation(np.flatnonzero(problem.strict.may_serve))[:count]
+    centers = centers if len(centers) else sites[:1]  # a sample's may all be too heavy
     narrowed = replace(problem.strict, upper=upper._replace(is_site=is_site))
     table = root_table(
         narrowed.without_limits(), Solution(centers, roots), rng, workers

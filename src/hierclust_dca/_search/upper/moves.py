@@ -10,13 +10,10 @@ from ..._model.solution import Solution
 from ..._typing import Floats, Ints
 from ..roots import mostly_least
 from .choose import recentered_roots
+from .sharing import capacity_duals
 from .table import RootTable
 
 MANY_ROOTS = 32  # among more, the others have near places to go to after a swap
-_N_SCALINGS, _SOFTNESS = (
-    40,
-    0.05,
-)  # for the roots' capacity duals; of a mean trunk's cost
 _SIEVED = 4  # times as many sets are rated with their capacities as are then followed
 
 
@@ -34,24 +31,17 @@ def likely_sets(
         capacities = np.pad(totals.bounds(table.sites)[0], [(0, 0), (0, 1)])
         for part, rooms in zip(totals.each, capacities, strict=True):
             rooms = rooms.clip(max=part.loads.sum())
-            lack = (
-                part.required_load
-                - rooms[:n_roots].sum()
-                + rooms[leaving]
-                - rooms[coming]
-            )
-            ratings += 1e3 * table.cut_off * lack.clip(0) / (part.required_load or 1.0)
+            lack = part.required_load - rooms[:n_roots].sum()
+            lacks = (lack + rooms[leaving] - rooms[coming]).clip(0)
+            ratings += table.shortage * lacks / (part.required_load or 1.0)
     wanted = count * (_SIEVED if totals else 1)
     is_dense, sets = len(table.sites) > MANY_ROOTS, {}
     order = np.argsort(ratings, kind="stable")
     if is_dense:  # the best rated would all be short steps
         drawn = mostly_least(np.arange(len(order)), ratings, 2 * wanted, rng)
-        order = np.append(
-            np.column_stack(
-                [drawn[: len(drawn) // 2], drawn[len(drawn) - len(drawn) // 2 :]]
-            ).ravel(),
-            order[: 4 * wanted],
-        )
+        half = len(drawn) // 2
+        by_turns = np.column_stack([drawn[:half], drawn[len(drawn) - half :]])
+        order = np.append(by_turns, order[: 4 * wanted])
     for turn, move in enumerate(order):
         places = np.append(np.arange(n_roots), coming[move])
         places = places[(places != leaving[move]) & (places >= 0)]
@@ -77,15 +67,11 @@ def _rate_moves(table: RootTable, n_roots: int) -> tuple[Ints, Ints, Floats]:
     # A last row stands for no root coming, and a last column for none leaving.
     offers = np.vstack([costs[n_roots:], far])[:, clients]
     kept = np.minimum(offers, near[clients])
-    losses = np.pad(
-        (np.minimum(offers, far[clients]) - kept).cumsum(axis=1), [(0, 0), (1, 0)]
-    )
-    ratings = np.pad(
-        np.diff(losses[:, starts]) - opening_costs[:n_roots], [(0, 0), (0, 1)]
-    )
-    ratings += (kept.sum(axis=1) + np.append(opening_costs[n_roots:], 0.0))[
-        :, np.newaxis
-    ]
+    running = (np.minimum(offers, far[clients]) - kept).cumsum(axis=1)
+    losses = np.diff(np.pad(running, [(0, 0), (1, 0)])[:, starts])
+    added = kept.sum(axis=1) + np.append(opening_costs[n_roots:], 0.0)
+    ratings = np.pad(losses - opening_costs[:n_roots], [(0, 0), (0, 1)])
+    ratings += added[:, np.newaxis]
     leaving, coming = np.meshgrid(
         np.append(np.arange(n_roots), -1), np.append(np.arange(n_roots, len(costs)), -1)
     )
@@ -94,56 +80,6 @@ def _rate_moves(table: RootTable, n_roots: int) -> tuple[Ints, Ints, Floats]:
         is_move |= (coming >= 0) | ((leaving >= 0) & (n_roots > 1))
     is_move &= ~np.append(table.is_fixed, False)[leaving]
     return leaving[is_move], coming[is_move], ratings[is_move]
-
-
-def capacity_duals(
-    problem: Problem, table: RootTable, sets: list[Ints]
-) -> tuple[Floats, list[Ints]]:
-    """Rate some sets of roots as if clusters could be split among their capacities.
-
-    Also return where the clusters would mostly hang. The duals come from Sinkhorn's
-    scaling, for all sets at once.
-    """
-    totals, clients = problem.total_limits, table.clients
-    assert totals
-    # A last root takes what finds no room, and fills up the shorter sets.
-    places = np.full((len(sets), 1 + max(map(len, sets))), -1)
-    for row, roots in zip(places, sets, strict=True):
-        row[: len(roots)] = roots
-    costs = np.vstack([table.costs, np.minimum(clients.stakes, table.cut_off)])[places]
-    sums = clients.loads.sum(axis=1, keepdims=True).clip(1e-300)
-    loads = clients.loads / sums
-    rooms = (totals.bounds(table.sites)[0] / sums).clip(1e-9, 2.0)
-    rooms = np.pad(rooms, [(0, 0), (0, 1)], constant_values=2.0).T[places]
-    usual = np.median(costs.min(axis=1).sum(axis=1)) or table.cut_off
-    width, duals = (
-        _SOFTNESS * usual * loads.mean(axis=0).clip(1e-9),
-        np.zeros(rooms.shape),
-    )
-    for step in range(_N_SCALINGS):
-        cooling = 8 ** (1 - (step + 1) / _N_SCALINGS)
-        paid = costs + np.einsum("srl,lk->srk", duals, loads)
-        shares = np.exp((paid.min(axis=1, keepdims=True) - paid) / (cooling * width))
-        shares /= shares.sum(axis=1, keepdims=True)
-        fills = np.einsum("srk,lk->srl", shares, loads) / rooms
-        rate = 2 * cooling * _SOFTNESS * usual / len(loads)
-        duals = (duals + rate * np.log(fills.clip(0.1))).clip(0)
-    values = paid.min(axis=1).sum(axis=1) - (duals * rooms).sum(axis=(1, 2))
-    values += np.append(table.opening_costs, 0.0)[places].sum(axis=1)
-    lack = (
-        (1 - np.where(places[..., np.newaxis] < 0, 0, rooms).sum(axis=1))
-        .clip(0)
-        .sum(axis=1)
-    )
-    values += (
-        lack
-        * min(clients.stakes.sum(), 1e3 * table.cut_off)
-        * (not problem.may_leave_out)
-    )
-    hangings = [
-        own[: len(roots)].argmin(axis=0) for own, roots in zip(paid, sets, strict=True)
-    ]
-    return values, hangings
 
 
 def under(problem: Problem, tree: Solution, roots: Ints) -> Solution | None:
@@ -157,11 +93,8 @@ def under(problem: Problem, tree: Solution, roots: Ints) -> Solution | None:
         is_free = problem.is_site
         is_free[centers] = is_free[roots] = False
         former = problem.objective.serving(tree.roots)
-        sites = (
-            former[is_free[former]]
-            if is_free[former].any()
-            else np.flatnonzero(is_free)
-        )
+        former = former[is_free[former]]
+        sites = former if len(former) else np.flatnonzero(is_free)
         if not len(sites):
             return None
         gaps = problem.source.lengths(points[sites], points[centers[[slot]]])[0]

@@ -20,7 +20,8 @@ from ..._runtime.seeds import draw_seeds
 from ..._runtime.workers import Workers
 from ..improve import Proposal, Stopping, improve, repair
 from .choose import best_roots, first_roots
-from .moves import capacity_duals, likely_sets, under
+from .moves import likely_sets, under
+from .sharing import capacity_duals
 from .table import root_table
 
 _N_LEADERS = 5  # the best forests, which may still trade places

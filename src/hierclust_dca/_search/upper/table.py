@@ -43,6 +43,11 @@ class RootTable(NamedTuple):
     clients: Clients
     cut_off: float
 
+    @property
+    def shortage(self) -> float:
+        """The rating of a total capacity that holds nothing."""
+        return 1e3 * self.cut_off
+
 
 def clients_of(problem: Problem, tree: Solution, workers: Workers) -> Clients:
     """Add up each server's nodes. One that has no route counts for its nearest."""
@@ -63,9 +68,8 @@ def clients_of(problem: Problem, tree: Solution, workers: Workers) -> Clients:
             lost = points[part][is_lost]
             labels[is_lost], lengths[is_lost] = source.nearest(lost, points[servers])
         prices, weights = problem.unserved_costs[part], problem.weights[part]
-        counts = (
-            problem.needs_center[part] & (lengths < prices) & (lengths <= routing.reach)
-        )
+        counts = (lengths < prices) & (lengths <= routing.reach)
+        counts &= problem.needs_center[part]
         labels, lengths, radii = labels[counts], lengths[counts], np.zeros(k)
         np.maximum.at(radii, labels, lengths)
         stakes = objective.leaving_costs(problem.unserved_costs, part)[counts]
@@ -73,9 +77,8 @@ def clients_of(problem: Problem, tree: Solution, workers: Workers) -> Clients:
         amounts += [kind.loads[part][counts] for kind in totals.each] if totals else []
         return np.array([radii, *(np.bincount(labels, each, k) for each in amounts)])
 
-    parts = np.array(
-        source.map_rows(workers, add_up, (len(points), max(points.shape[1], 8)))
-    )
+    shape = len(points), max(points.shape[1], 8)
+    parts = np.array(source.map_rows(workers, add_up, shape))
     _, weights, stakes, *loads = parts.sum(axis=0)
     return Clients(servers, weights, parts[:, 0].max(axis=0), stakes, np.array(loads))
 
@@ -103,10 +106,7 @@ def root_table(
     costs[is_center, k:] = 0.0  # it would trade places with a root that serves
     dearest = costs.max(axis=0).sum() + np.median(opening_costs) * len(tree.roots)
     cut_off = 4.0 * float(dearest) or 1.0
-    losses, longest = (
-        np.minimum(clients.stakes, cut_off),
-        problem.prices.longest_path,
-    )
+    losses, longest = clients.stakes.clip(max=cut_off), problem.prices.longest_path
     if longest < math.inf:  # the farther beyond the limit, the more of its nodes
         excess = (trunks + clients.radii - longest).clip(0) * (clients.weights > 0)
         costs += losses * excess / np.maximum(clients.radii + excess, 1e-300)
