@@ -30,6 +30,7 @@ class Proof:
     """Every tree is in a waiting branch node, under a root without one, or set aside.
 
     If `is_exact` it goes on to the incumbent's goal, and else while a budget lasts.
+    Few splits are then made, except to close a `wide_gap`.
     """
 
     def __init__(
@@ -38,7 +39,9 @@ class Proof:
         start: Start,
         is_exact: bool,
         show: Callable[[float], None] = lambda bound: None,
+        wide_gap: float = math.inf,
     ) -> None:
+        self._wide_gap = wide_gap
         self._ascent, self._dual, self._start = ascent, ascent.dual, start
         self._incumbent, self._is_exact, self._report = ascent.incumbent, is_exact, show
         self._roots = Roots(ascent.dual, start)
@@ -135,7 +138,8 @@ class Proof:
         branch = fix_by_reduced_costs(dual, branch, incumbent)
         free = np.flatnonzero(~branch.is_open)
         splits = len(free) and branch.openings[free].sum() <= _MOST_BRANCHED_CENTERS
-        splits = splits and (self._is_exact or n_epochs < _SPLITTING_EPOCHS)
+        is_wide = branch.bound < (1 - self._wide_gap) * incumbent.cost
+        splits = splits and (self._is_exact or is_wide or n_epochs < _SPLITTING_EPOCHS)
         if branch.bound >= incumbent.goal:
             incumbent.set_aside(branch.bound)
         elif not len(free) and not dual.capacities:

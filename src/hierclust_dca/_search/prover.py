@@ -18,7 +18,7 @@ from .._exact.forest.levels import (
     split_levels,
 )
 from .._exact.forest.model import any_forest, solve_forests
-from .._exact.forest.proof import ForestProof
+from .._exact.forest.proof import WIDE_GAP, ForestProof
 from .._exact.forest.tables import can_branch, make_tables
 from .._exact.incumbent import Incumbent
 from .._exact.milp import Allowance
@@ -62,7 +62,9 @@ class Prover:
         if problem.upper:
             return self._of_forest(problem, best, is_exact, show)
         prepared = prepare(problem, best.tree, self.workers)
-        proof = Proof(*self._begin(prepared, best), is_exact, show)
+        # The loosest of a forest's many lower levels sets its bound.
+        wide_gap = WIDE_GAP if self.whole.upper else math.inf
+        proof = Proof(*self._begin(prepared, best), is_exact, show, wide_gap)
         if (favoured := proof.run()) is not None:
             rounds = self._rounds_on(prepared, favoured[: 4 * len(best.tree.centers)])
             with self.workers.stop.sharing(SEARCH_SHARE):

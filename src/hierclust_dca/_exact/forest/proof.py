@@ -20,7 +20,10 @@ from .tables import RouteTables, make_tables, step_work
 # The softness of each climb, in the nodes' scales, and its steps
 _FIRST_CLIMBS = (1.0, 100), (0.3, 150), (0.1, 150), (0.03, 100)
 _LATER_CLIMBS = (0.15, 60), (0.04, 60)
-_BUDGET = 1e10  # without a target: the routes that all steps look at, some 5 seconds'
+# Without a target: the work of some 5 seconds, and of 20 while the gap is wide
+_BUDGET, _LONG_BUDGET = 1e10, 4e10
+WIDE_GAP = 0.01
+_LEAF_WORK = 5e4  # for each link of a lower level that is bounded
 _MOST_ENTRIES = 1 << 24  # of the multipliers that wait
 
 
@@ -61,7 +64,9 @@ class ForestProof:
         )
         while branches and branches[0].bound < incumbent.goal:
             self._show(incumbent.bound(branches[0].bound))
-            if self._stop.is_time_up() or (self._work > _BUDGET and not self._is_exact):
+            is_wide = branches[0].bound < (1 - WIDE_GAP) * incumbent.cost
+            is_spent = self._work > (_LONG_BUDGET if is_wide else _BUDGET)
+            if self._stop.is_time_up() or (is_spent and not self._is_exact):
                 break
             is_full = len(branches) * first.routes.size > _MOST_ENTRIES
             branch = branches.pop(-1 if is_full else 0)
@@ -143,7 +148,7 @@ class ForestProof:
         problem, incumbent, bound = self._problem, self._incumbent, branch.bound
         if not problem.total_limits:
             bound = max(bound, self._beneath(branch.tables.roots))
-            self._work += _BUDGET / 4
+            self._work += _LEAF_WORK * problem.n_pairs
         if self._is_exact and not is_lower_level(problem) and bound < incumbent.goal:
             dual = self._dual(branch.tables)
             margin = incumbent.goal - dual.bound(branch.multipliers)[0]
