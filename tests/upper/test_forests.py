@@ -153,6 +153,17 @@ def test_a_sample_has_room_for_more_total_centers_than_its_size(rng):
         )
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_a_center_between_two_total_centers_stays_where_it_has_room(seed):
+    X = np.array([[-3.0, 0], [-3, 1], [0, 0], [3, 0], [3, 1], [3, -1]])
+    sites = np.random.default_rng(seed).permutation(
+        [[-3, 0], [0, 0], [3, 0], [-2, 0], [2, 0]]
+    )
+    data = {"sites": sites * (-1) ** seed, "total_candidates": abs(sites[:, 0]) == 2}
+    tree = fit(X, 3, data=data, n_total_centers=2, total_capacity=3, effort=0)
+    assert tree.total_loads_.tolist() == [3, 3]
+
+
 @pytest.mark.parametrize("n_loads", [0, 2])
 def test_large_clusters_fill_their_total_centers_to_the_brim(rng, n_loads):
     X, _, _, links, _ = draw_form(rng, "euclidean", 3000)

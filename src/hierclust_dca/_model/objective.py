@@ -61,6 +61,7 @@ class Objective:
         tree = self.priced(tree, cost + self.upper_cost(tree))
         violation = tree.violation + self.limits.excess(tree.centers, labels)
         if self.upper and self.upper.limits:
+            tree = replace(tree, hanging=self.hang(tree)[0])  # so that ties stay
             violation += self.upper.limits.excess(
                 tree.roots, self.beneath(tree, labels)
             )
