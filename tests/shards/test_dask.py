@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster, get_worker
-from forests import check_forest
+from drawn_forests import check_forest
 from helpers import fit, mask
 from scipy.spatial.distance import cdist
 from sklearn.metrics.pairwise import haversine_distances

@@ -5,8 +5,8 @@ from unittest import mock
 import numpy as np
 import pytest
 from brute import Lower, Top, cheapest
+from drawn_forests import FORMS, check_forest, check_seed, draw_form
 from forest_cases import LIMITS, network
-from forests import FORMS, check_forest, check_seed, draw_form
 from helpers import distance_matrix, fit, mask
 
 from hierclust_dca._exact.forest import tables
@@ -17,7 +17,7 @@ FOREST = {"n_total_centers": 3, "trunk_flow_weight": 0.4}
 
 
 @pytest.mark.parametrize("seed", range(2 * len(FORMS)))
-def test_a_random_forest_is_what_it_says(seed):
+def test_a_drawn_forest_is_what_it_says(seed):
     check_seed(seed, 150, effort=0.1, n_init=1)
 
 

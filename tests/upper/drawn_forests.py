@@ -1,6 +1,6 @@
-"""Random forests of middling size, and a check of all that their attributes promise.
+"""Forests drawn at random, and a check of all that their attributes promise.
 
-`python tests/upper/forests.py 0 200 5000` checks so many seeds, of up to so many rows.
+`python tests/upper/drawn_forests.py 0 200 5000` checks so many seeds, of up to so many rows.
 """
 
 import sys
