@@ -1,6 +1,6 @@
 """Forests drawn at random, and a check of all that their attributes promise.
 
-`python tests/upper/drawn_forests.py 0 200 5000` checks so many seeds, of up to so many rows.
+`python tests/upper/drawn_forests.py 0 200 5000` checks 200, of up to 5,000 rows.
 """
 
 import sys
