@@ -14,8 +14,9 @@ import numpy as np
 from .._effort import MOST_EXACT_LINKS, Effort
 from .._exact.forest.levels import check_spread
 from .._exact.forest.model import any_forest
+from .._model.groups import without
 from .._model.levels import Levels
-from .._model.problem import Problem
+from .._model.problem import Problem, limits_of
 from .._model.sample import (
     Needs,
     Sample,
@@ -211,7 +212,19 @@ class ForestPipeline(Pipeline):
         for tree in others:
             if not stop.is_time_up():
                 best = min(best, self._limited_beneath(problem, sample, tree))
+        if problem.any_count and not best.keeps_limits:
+            best = min(best, self._with_one_more(problem, best))
         return with_recentered_roots(problem, best, rng, workers)
+
+    def _with_one_more(self, problem: Problem, tree: Solution) -> Solution:
+        """Flows may fill the fewest centers so tightly that whole nodes never fit."""
+        sites = without(np.flatnonzero(problem.is_site), tree.slots, len(problem.roles))
+        if not len(sites):
+            return tree
+        largest = sites[limits_of(problem).sizes[sites].argmax()]
+        tree = Solution(np.append(tree.centers, largest), tree.roots)
+        problem = replace(problem, any_count=False)
+        return self._limited_beneath(problem, *self._resampled(problem, tree))
 
     def _limited_beneath(
         self, problem: Problem, sample: Sample, tree: Solution
