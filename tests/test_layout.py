@@ -14,7 +14,7 @@ LAYERS = [
     "_search.sites", "_search.roots", "_search.cover",
     "_search.weiszfeld", "_search.median", "_search.polish", "_search.round",
     "_search.nearest", "_search.restarts", "_search.assigned", "_search.upper",
-    "_search.prover", "_search.pipeline", "_search.forest",
+    "_search.connected", "_search.prover", "_search.pipeline", "_search.forest",
     "_search", "_linked", "_refuse", "_fit", "_remarks", "_shards", "_stored",
     "_serving", "_estimator", "_tsplib", "datasets", "_drawing", "plot", "compile",
     "__init__",

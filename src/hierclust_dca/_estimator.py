@@ -61,8 +61,9 @@ class BilevelDCAClustering(
         "clusters" finds k natural clusters, then lowers the cost within them.
         "network" finds the cheapest tree, in which rows may also link straight to
         the total center. "strict" finds the cheapest tree in which they may not.
-        Under `capacity`, `min_load` or `total_capacity` the cost is always the strict
-        one, and so is that of "clusters" under a flow price or a `max_path_length`.
+        Under `capacity`, `min_load`, `total_capacity` or `connectivity` the cost is
+        always the strict one, and so is that of "clusters" under a flow price or a
+        `max_path_length`.
     effort : float, default=1.0
         Scales the search among real nodes, and its time. 0 is one cheap descent. Above
         1,000,000 it needs a `time_limit`.
@@ -187,9 +188,9 @@ class BilevelDCAClustering(
         The total center of each cluster center, numbered from 0: its nearest, unless
         `total_capacity` sends it elsewhere.
     labels_ : ndarray of shape (n_samples,)
-        The cluster of each row: that of its cheapest center, unless a load limit
-        sends it elsewhere. Without a flow price or a `max_path_length` that is its
-        nearest. -1 for a row that is left out, or reaches no center.
+        The cluster of each row: that of its cheapest center, unless a load limit or
+        `connectivity` sends it elsewhere. Without a flow price or a `max_path_length`
+        that is its nearest. -1 for a row that is left out, or reaches no center.
     parents_ : ndarray of shape (n_samples,)
         The row that each row links to, and -1 for a total center and for a row
         that is left out or reaches none. Unless the cost is strict, a row links to a
@@ -340,6 +341,7 @@ class BilevelDCAClustering(
         total_candidates: ArrayLike | None = None,
         total_opening_cost: ArrayLike | None = None,
         total_capacity: ArrayLike | None = None,
+        connectivity: ArrayLike | None = None,
     ) -> Self:
         """Find the tree.
 
@@ -354,7 +356,7 @@ class BilevelDCAClustering(
             Present for the convention.
         sample_weight : array-like of shape (n_samples,), default=None
             Each row's demand, which multiplies its link. A row of weight 0 is
-            absent unless one of the masks marks it.
+            absent unless one of the masks marks it, or `connectivity` is given.
         sites : array-like or "columns", default=None
             Places for the centers that are no rows of X, in the form of its rows.
             Under "precomputed", X has a column for each, and may be sparse with a
@@ -384,6 +386,12 @@ class BilevelDCAClustering(
         total_opening_cost, total_capacity : array-like, default=None
             Those of each row as a total center, in the form of `opening_cost` and
             `capacity`. They replace the parameters.
+        connectivity : {array-like, sparse matrix}, default=None
+            A square matrix whose nonzero entries say which rows are neighbours, in
+            either direction. The rows of each cluster are then one connected piece,
+            which holds the center unless `sites` are given. No row is absent, and one
+            that is left out connects nothing. A separate part that cannot have a
+            cluster is joined to its nearest row, with a warning.
 
         Returns
         -------
@@ -404,6 +412,7 @@ class BilevelDCAClustering(
             "total_candidates": total_candidates,
             "total_opening_cost": total_opening_cost,
             "total_capacity": total_capacity,
+            "connectivity": connectivity,
         }
         draft = object.__new__(type(self))
         draft.__dict__.update(self.__dict__)
@@ -418,7 +427,7 @@ class BilevelDCAClustering(
         return self
 
     def predict(self, X: ArrayLike) -> Ints:
-        """Find the cheapest cluster center of each row, whatever the loads.
+        """Find the cheapest cluster center of each row, whatever loads or borders.
 
         That is the nearest, unless the fit had a flow price or a `max_path_length`.
         Then it is the cheapest within the limits on lengths, if there is one.

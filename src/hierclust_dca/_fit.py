@@ -15,6 +15,7 @@ from ._input.data import Data, read_data
 from ._input.possible import check_reach, check_sums
 from ._input.settings import Settings
 from ._linked import Fit, in_rows
+from ._model.islands import with_islands_joined
 from ._model.nodes import make_problem
 from ._model.pace import RESERVED_PASSES, seconds_per_pass
 from ._model.problem import Problem
@@ -120,6 +121,7 @@ def _make_problem(data: Data, ordinary: float, workers: Workers) -> Problem:
     )
     source = make_source(data.X, context)
     k, goal = settings.n_clusters, settings.objective
+    rows = with_islands_joined(source, rows, k, workers.stop)
     problem = make_problem(source, rows, k, goal, workers)
     if source.is_compiled or source.is_searched:  # else it takes longer than the fit
         check_reach(problem, rows.is_required, workers)

@@ -4,10 +4,18 @@ import math
 
 import numpy as np
 
-from ._input.possible import LEAVE_OUT, check_reach, check_totals_within, check_within
+from ._input.possible import (
+    LEAVE_OUT,
+    MORE_BORDERS,
+    check_reach,
+    check_totals_within,
+    check_within,
+    how_to_drop,
+)
 from ._linked import Fit
+from ._model.outcome import Outcome
 from ._model.problem import Problem
-from ._model.rows import CLIENT
+from ._model.rows import CLIENT, Rows
 from ._relax.overload import Overload
 from ._relax.refute import Refutation
 from ._runtime.workers import Workers
@@ -23,8 +31,8 @@ def no_tree_exists(problem: Problem, cause: Overload | Refutation | None) -> Val
         return ValueError(
             f"No tree exists: with {demands}, at least {cause.n_unserved} of the rows "
             "would stay unserved. The hardest to serve are "
-            f"{rows.name(problem.rows[cause.nodes])}. Give such rows sample_weight 0"
-            f"{' and load 0' * bool(rows.limits)}, or {remedies}."
+            f"{rows.name(problem.rows[cause.nodes])}. {how_to_drop(rows)}, or "
+            f"{remedies}."
         )
     if not (cause and rows.limits):
         return ValueError(f"No tree exists with {demands}. {remedies.capitalize()}.")
@@ -59,18 +67,34 @@ def check_tree(fit: Fit, workers: Workers) -> None:
         raise ValueError(
             "The search found no tree that serves every row, though one may exist: "
             f"{rows.name(outcome.unserved)} cannot reach a center that reaches "
-            f"{'a' if rows.upper else 'the'} total center{within}. Give such rows "
-            "sample_weight 0, or "
+            f"{'a' if rows.upper else 'the'} total center{within}"
+            f"{', in a cluster of one piece' * bool(rows.contiguity)}. "
+            f"{how_to_drop(rows)}, or "
             f"{', or '.join(remedies)}."
         )
     check_within(rows, outcome.tree.centers, outcome.loads, stop.has_hurried_a_repair)
     check_totals_within(
         rows, outcome.tree.roots, outcome.total_loads, stop.has_hurried_a_repair
     )
+    _check_pieces(problem.given, outcome)
     if not math.isfinite(outcome.tree.cost):
         raise ValueError(
             "The cost of the tree overflows float64. Divide X, or the weights, by a "
             "large constant."
+        )
+
+
+def _check_pieces(rows: Rows, outcome: Outcome) -> None:
+    if not rows.contiguity:
+        return
+    strays = np.flatnonzero(
+        rows.contiguity.strays(outcome.tree.centers, outcome.labels)
+    )
+    if len(strays):
+        raise ValueError(
+            "The search found no tree whose clusters are each in one piece, though one "
+            f"may exist: its best cuts off {rows.name(strays)}. Raise effort, "
+            f"{MORE_BORDERS}, or loosen any other limit."
         )
 
 
@@ -86,10 +110,11 @@ def _demands(problem: Problem) -> str:
         given.append(f"max_path_length={longest:.12g}")
     if reach < math.inf or longest == math.inf:
         given += [links] * (problem.may_lack_links or not problem.limits)
-    if problem.limits:
+    if problem.without_contiguity().limits:
         given.append(
             "the load limits" + " with total_capacity" * bool(problem.total_limits)
         )
+    given += ["connectivity"] * bool(problem.contiguity)
     return f"{', '.join(given[:-1])} and {given[-1]}"
 
 
@@ -110,6 +135,7 @@ def _remedies(problem: Problem, any_count: bool) -> list[str]:
         "raise n_total_centers": upper and upper.n_roots and (has_path or upper.limits),
         "raise total_capacity": upper and upper.limits,
         "lower min_load": any(part.least for part in parts),
+        MORE_BORDERS: rows.contiguity,
         LEAVE_OUT: rows.is_required.any(),
     }
     return [remedy for remedy, applies in remedies.items() if applies]

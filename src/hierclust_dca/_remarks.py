@@ -8,14 +8,16 @@ from sklearn.exceptions import ConvergenceWarning
 from ._exact.incumbent import EXACT
 from ._input.doubts import warn
 from ._linked import Fit
-from ._model.rows import CLIENT, FIXED_CENTER
+from ._model.rows import CLIENT, FIXED_CENTER, Rows
 
 _MOST_NAMED = 10
 
 
 def remark_on(fit: Fit) -> None:
-    """Warn of empty clusters, of labels beyond the reach, and of an open gap."""
+    """Warn of islands, empty clusters, labels beyond the reach, and an open gap."""
     settings, n_beyond = fit.data.settings, fit.outcome.n_beyond_reach
+    if fit.problem.given.islands:
+        warn(_islands(fit.problem.given))
     if not (fit.outcome.sizes.all() or fit.data.has_free_links):
         warn(_empty_clusters(fit), ConvergenceWarning)
     if n_beyond and settings.compute_labels:
@@ -34,6 +36,17 @@ def remark_on(fit: Fit) -> None:
         )
         message = f"gap_ is {fit.gap:.3g}, above target_gap={target:g}: {cause}"
         warn(message, ConvergenceWarning)
+
+
+def _islands(rows: Rows) -> str:
+    count, named = len(rows.islands), rows.name(np.unique(np.hstack(rows.islands)))
+    subject = f"{count} separate parts" if count > 1 else "A separate part"
+    return (
+        f"{subject} of connectivity cannot have a cluster, for too little load, no "
+        f"site, or more parts than clusters: {named}. {'Each' if count > 1 else 'It'} "
+        "was joined to its nearest row outside. To choose such links yourself, mark "
+        "them in connectivity."
+    )
 
 
 def _empty_clusters(fit: Fit) -> str:

@@ -15,6 +15,7 @@ class Lower(NamedTuple):
     prices: np.ndarray  # of leaving a row out
     reach: float
     limits: list | None  # loads, capacities and least loads, with a column for each
+    borders: np.ndarray | None = None  # which rows are neighbours; it needs `limits`
 
 
 class Top(NamedTuple):
@@ -46,6 +47,7 @@ def cheapest(D, lower, top):
     """Return the least cost, or inf."""
     weights, limits, prices = lower.weights, lower.limits, lower.prices
     needy = np.flatnonzero((weights > 0) | (limits[0].any(axis=1) if limits else False))
+    needy = needy if lower.borders is None else np.arange(len(lower.borders))
     leaving = np.where(np.isfinite(prices), weights, 1)[needy] * prices[needy]
 
     def route_costs(servers, trunks):
@@ -83,14 +85,14 @@ def cheapest(D, lower, top):
                 if limits and cost + access < best:
                     rooms = None if top.capacities is None else top.capacities[roots]
                     access = cheapest_assignment(
-                        costs, needy, centers, *limits, hanging, rooms
+                        costs, needy, centers, *limits, hanging, rooms, lower.borders
                     )
                 best = min(best, cost + access)
     return best
 
 
 def cheapest_assignment(
-    access, needy, centers, load, capacity, least, hanging=(), rooms=None
+    access, needy, centers, load, capacity, least, hanging=(), rooms=None, borders=None
 ):
     options = [
         [centers.index(i)] if i in centers else range(len(centers) + (out < np.inf))
@@ -105,4 +107,14 @@ def cheapest_assignment(
     for root, room in enumerate([] if rooms is None else rooms):
         held = (np.append(hanging, -1)[labels] == root) @ load[needy]
         costs[(held > room * (1 + 1e-12)).any(axis=1)] = np.inf
+    for label in range(0 if borders is None else len(centers)):
+        costs[~are_connected(labels == label, borders)] = np.inf
     return costs.min()
+
+
+def are_connected(sets, borders):
+    """Flood each row of a mask from its first node."""
+    reached = sets & (sets.cumsum(axis=1) == 1)
+    for _ in borders:
+        reached |= sets & (reached @ borders)
+    return (reached == sets).all(axis=1)

@@ -1,16 +1,18 @@
 """Small random mixes of every feature, proved and then solved by brute force.
 
-`python tests/exact/mixes.py 0 5000` checks so many seeds, as trees and as forests.
-The tests take a few.
+`python tests/exact/mixes.py 0 5000` checks so many seeds, as trees and as forests,
+with and without contiguity. The tests take a few.
 """
 
 import contextlib
+import itertools
 import sys
 import warnings
 from unittest import mock
 
 import numpy as np
 from brute import Lower, Top, cheapest
+from maps import check_pieces
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
@@ -73,7 +75,7 @@ def draw_source(rng, m):
     return X, metric, cdist(X, X, metric)
 
 
-def draw_mix(rng, is_forest=False):
+def draw_mix(rng, is_forest=False, is_map=False):
     """Return X, the parameters, what `fit` takes, and the optimum."""
 
     def sometimes(value, otherwise=None, chance=0.3):
@@ -82,6 +84,7 @@ def draw_mix(rng, is_forest=False):
     has_limits = rng.random() < 0.5
     m, k = int(rng.integers(6, 9 if has_limits else 12)), int(rng.integers(1, 5))
     m = min(m, 7 if has_limits else 8) if is_forest else m
+    m = min(m, 8) if is_map else m
     X, metric, D = draw_source(rng, m)
     usual = np.median(np.append(D[(D > 0) & np.isfinite(D)], 1e-9))
     usual = sometimes(np.ceil(usual), usual, 0.5 * (usual > 1))
@@ -106,7 +109,9 @@ def draw_mix(rng, is_forest=False):
     params = {
         "n_clusters": sometimes("auto", k),
         "metric": metric,
-        "objective": rng.choice(["strict", "clusters" if has_limits else "network"]),
+        "objective": rng.choice(
+            ["strict", "clusters" if has_limits or is_map else "network"]
+        ),
         "trunk_weight": rng.choice([0.0, 0.3, 1.0, 4.0]),
         "max_distance": reach,
     }
@@ -157,7 +162,21 @@ def draw_mix(rng, is_forest=False):
         lower, top = draw_top(
             rng, usual, params, data, lower, top._replace(is_idle=False)
         )
+    if is_map:
+        lower = draw_borders(rng, data, lower)
     return X, params, data, cheapest(D, lower, top)
+
+
+def draw_borders(rng, data, lower):
+    """Add a connected graph that has nothing to do with the distances."""
+    m = len(lower.weights)
+    borders, order = rng.random((m, m)) < rng.choice([0, 0.05, 0.2]), rng.permutation(m)
+    borders[order[1:], order[rng.integers(np.arange(1, m))]] = True
+    data["connectivity"] = borders
+    if lower.limits is None:
+        loads = lower.weights[:, None]
+        lower = lower._replace(limits=[loads, np.full((m, 1), np.inf), np.zeros(1)])
+    return lower._replace(borders=borders | borders.T)
 
 
 def draw_top(rng, usual, params, data, lower, top):
@@ -219,10 +238,10 @@ def run_apart_once(*arguments, run=milp._run_apart):
     run(*arguments)
 
 
-def check_mix(seed, is_forest=False):
+def check_mix(seed, is_forest=False, is_map=False):
     """Check a bound and a proof, mostly from a poor tree. Return what was proved."""
     rng = np.random.default_rng(seed)
-    X, params, data, best = draw_mix(rng, is_forest)
+    X, params, data, best = draw_mix(rng, is_forest, is_map)
     params |= {"random_state": seed, "n_init": 1, "effort": rng.choice([0, 0, 0.2])}
     if rng.random() < 0.7:
         params |= {"refine": False, "init": "random", "max_iter": 1}
@@ -257,6 +276,8 @@ def check_mix(seed, is_forest=False):
                 is_doubtful = "though one may exist" in refusal
                 assert target is None if is_doubtful else best == np.inf, refusal
                 continue
+            if is_map:
+                check_pieces(tree, data["connectivity"])
             assert tree.lower_bound_ <= best * (1 + 1e-10)
             assert best <= tree.cost_ * (1 + 1e-10)
             assert target is None or tree.gap_ <= max(target, 1e-6)
@@ -265,7 +286,6 @@ def check_mix(seed, is_forest=False):
 
 if __name__ == "__main__":
     seeds = range(*map(int, sys.argv[1:]))
-    answers = [
-        check_mix(seed, is_forest) for seed in seeds for is_forest in (False, True)
-    ]
+    kinds = [*itertools.product([False, True], repeat=2)]
+    answers = [check_mix(seed, *kind) for seed in seeds for kind in kinds]
     print({answer: answers.count(answer) for answer in set(answers)})

@@ -65,6 +65,7 @@ def check_forest(tree, X, data, links):
     reach, longest = given("max_distance", np.inf), given("max_path_length", np.inf)
     has_totals = given("total_capacity", None) is not None
     is_limited = has_totals or given("capacity", None) is not None or tree.min_load
+    is_limited = is_limited or "connectivity" in data
     is_plain = not (tree.trunk_flow_weight or longest < np.inf or is_limited)
     roots_serve = tree.objective == "network" or (
         tree.objective == "clusters" and is_plain

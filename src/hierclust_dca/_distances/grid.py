@@ -27,6 +27,7 @@ class Grid(Source):
         elif context.slots is None and self.n_rows != X.shape[1]:
             assert context.candidates is not None
             self._rows_of_columns = np.flatnonzero(context.candidates)
+        self.has_all_parents = X.shape[1] == self.n_rows
 
     @property
     def n_rows(self) -> int:

@@ -132,6 +132,9 @@ class Source(Ruler, ABC):
     keeps_axes = False  # whether the points are the rows, to scale
     n_features = 1  # how many dimensions the distances seem to have
     may_merge = True  # whether rows of equal `identities` are one node
+    has_all_parents = (
+        True  # whether a link to any row can be measured, not only to sites
+    )
 
     def __init__(self, X: Any, context: Context) -> None:
         self.X, self.context, self.params = X, context, dict(context.params)

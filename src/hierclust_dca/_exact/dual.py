@@ -22,6 +22,7 @@ from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
 from .choice import Quota, choose, probe
 from .knapsack import pack_sites
+from .separators import Separators
 
 MOST_PASSING_LINKS = 1 << 21  # that a thread lists at once, at 12 bytes each
 SAFETY = 1e-12  # of the terms of a bound, whose rounding must not lift it
@@ -85,6 +86,7 @@ class Dual:
         self.capacities = make_capacities(limits, nodes) if limits else None
         parts = limits.each if limits else ()
         self.each_capacities = [make_capacities(part, nodes) for part in parts]
+        self.separators = problem.contiguity and Separators(problem.contiguity)
         self.own_links = np.zeros(len(roles))
         source = problem.source
         if limits and (source.is_routed or not source.is_searched):

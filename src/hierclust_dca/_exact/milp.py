@@ -33,6 +33,7 @@ class Answer(NamedTuple):
 
     bound: float  # at most the cutoff
     is_taken: Mask | None  # the variables of its best solution
+    is_final: bool = False  # whether it ended by itself, and not for lack of work
 
 
 @dataclass
@@ -88,7 +89,7 @@ def solve_model(
         Task(partial(highs.run, arrays, options, note)).result(stop.check)
     else:
         _run_apart((arrays, options), note, stop)
-    return answer
+    return answer._replace(is_final=allowance.left >= 0)
 
 
 def satisfy_model(model: Milp, stop: Stop, allowance: Allowance | None) -> Answer:

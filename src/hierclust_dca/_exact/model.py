@@ -17,6 +17,7 @@ from .incumbent import Incumbent
 from .knapsack import pack_sites
 from .milp import Allowance, Answer, solve_model
 from .program import PRECISIONS, Milp, Program
+from .separators import Memberships, Separators
 
 MOST_MILP_LINKS = 250_000  # HiGHS takes some 6 kB for each
 _SOLVER_COST = 20  # the power of two at which HiGHS sees the best cost
@@ -95,27 +96,32 @@ def solve_exactly(
     """Return a bound on a branch node, and the best tree found in it."""
     model = partial(make_model, dual, branch, links, goal)
     read = partial(_read_tree, dual, branch, links)
-    return solve_precisely(model, read, solve, bool(dual.capacities), dual.workers.stop)
+    return solve_precisely(model, read, solve, dual.separators, dual.workers.stop)
 
 
 def solve_precisely(
     model: Callable[[int], Milp],
     read: Callable[[Mask], Solution | None],
     solve: Callable[[Milp], Answer],
-    has_loads: bool,
+    separators: Separators | None,
     stop: Stop,
 ) -> tuple[float, Solution | None]:
-    """Rounded loads relax the limits, so add digits while that lets in a tree."""
-    bound, tree = -math.inf, None
-    for n_digits in PRECISIONS:
-        answer = solve(model(n_digits))
+    """Rounded loads relax the limits, and so do lacking cuts.
+
+    Cuts or digits are added while that lets in a broken tree.
+    """
+    bound, precisions = -math.inf, list(PRECISIONS)
+    while precisions:
+        answer = solve(model(precisions[0]))
         bound = max(bound, answer.bound)
-        if answer.is_taken is None:
+        tree = None if answer.is_taken is None else read(answer.is_taken)
+        if not tree or tree.keeps_limits:
+            return bound, tree
+        if stop.is_time_up() or not answer.is_final:
             break
-        tree = read(answer.is_taken)
-        if tree or not has_loads or stop.is_time_up():
-            break
-    return bound, tree
+        if not (separators and separators.learn(tree)):
+            del precisions[0]
+    return bound, None
 
 
 def make_model(
@@ -153,13 +159,18 @@ def make_model(
             sizes = np.minimum(capacities.most + capacities.loads[branch.sites], due)
             always = program.add_variables(np.zeros(1), True, lower=1.0)
             program.add_knapsacks((0, sites, -sizes), np.array([-due]), always, 1)
+    if dual.separators:
+        held = Memberships(
+            branch.sites, sites, rows, links.ends.astype(np.int64), entries
+        )
+        dual.separators.add_rows(program, held)
     return program.model()
 
 
 def _read_tree(
     dual: Dual, branch: BranchNode, links: Links, is_taken: Mask
 ) -> Solution | None:
-    """Return a solution at its true cost, unless only rounded loads let it pass."""
+    """Return a solution at its true cost, which may break a limit."""
     problem, is_open = dual.problem, is_taken[: len(branch.sites)]
     tree, (fewest, most) = branch.tree(problem, is_open), dual.counts
     if not (fewest <= len(tree.centers) <= most and is_open[branch.is_open].all()):
@@ -177,5 +188,4 @@ def _read_tree(
         center = points[centers[[label]]]
         lengths[members] = problem.source.lengths(points[members], center)[0]
     assignment = Assignment(labels, lengths, np.zeros(len(centers)))
-    tree = problem.objective.judge(tree, assignment)
-    return tree if tree.keeps_limits else None
+    return problem.objective.judge(tree, assignment)

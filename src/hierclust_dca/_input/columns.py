@@ -8,13 +8,15 @@ from .._model.prices import Prices
 from .._model.rows import CLIENT, FIXED_ROOT, SITE, Rows
 from .._model.upper import Upper
 from .._typing import Floats
+from .connectivity import read_connectivity
 from .entries import Entries
 from .loads import make_limits, read_capacities, read_loads
 from .roles import Marks, check_enough, read_marks
 from .settings import Settings
 
 _BARRED_BY = {"opening_cost": "candidates", "total_opening_cost": "total_candidates"}
-OF_CLIENTS = ("sample_weight", "load", "unserved_cost")  # the others are of the sites
+# The other keywords are of the sites.
+OF_CLIENTS = ("sample_weight", "load", "unserved_cost", "connectivity")
 
 
 def read_columns(
@@ -58,6 +60,10 @@ def read_columns(
     needs_center = weights > 0
     if is_limited:
         needs_center |= loads.reshape(n_rows, -1).any(axis=1)
+    contiguity = None
+    if given["connectivity"] is not None:
+        contiguity = read_connectivity(given["connectivity"], n_rows, n_sites)
+        is_limited, needs_center = True, np.ones(n_rows, bool)
 
     usual = np.ones(n_sites, bool) if n_sites else needs_center
     roles, may_be_root, candidates = marks = read_marks(given, usual, settings, sites)
@@ -79,7 +85,7 @@ def read_columns(
     if is_limited:
         limits = make_limits(
             loads, of_sites(capacities), least, unserved_costs == np.inf
-        )
+        )._replace(contiguity=contiguity)
     if has_totals:
         total_limits = make_limits(
             loads, of_sites(totals), 0 * least, unserved_costs == np.inf

@@ -15,6 +15,14 @@ from .._typing import Floats, Ints, Mask
 
 MOST_REACH_PAIRS = 10**9  # a second's check; beyond, the search names the rows
 LEAVE_OUT = "set a finite unserved_cost to leave rows out"
+MORE_BORDERS = "mark more neighbours in connectivity"
+
+
+def how_to_drop(rows: Rows) -> str:
+    """Return how the user does without some rows."""
+    if rows.contiguity:
+        return "Take such rows out of X and connectivity"
+    return "Give such rows sample_weight 0" + " and load 0" * bool(rows.limits)
 
 
 def check_sums(rows: Rows, n_clusters: int | None, objective: str) -> None:
@@ -24,8 +32,8 @@ def check_sums(rows: Rows, n_clusters: int | None, objective: str) -> None:
     if objective == "network":
         raise ValueError(
             "objective='network' lets rows link to the total center, where no cluster "
-            "would carry their load. Under capacity, min_load or total_capacity, use "
-            "'strict'."
+            "would hold them. Under capacity, min_load, total_capacity or "
+            "connectivity, use 'strict'."
         )
     parts = rows.limits.each
     for column, part in enumerate(parts):
@@ -169,8 +177,8 @@ def check_reach(problem: Problem, is_doubtful: Mask, workers: Workers) -> None:
             f"or {LEAVE_OUT}."
         )
     raise ValueError(
-        f"No tree serves every row: {rows} cannot reach any site. Give such rows "
-        f"sample_weight 0, {more}, add the missing links, or {LEAVE_OUT}."
+        f"No tree serves every row: {rows} cannot reach any site. "
+        f"{how_to_drop(given)}, {more}, add the missing links, or {LEAVE_OUT}."
     )
 
 
@@ -227,8 +235,11 @@ def _none_found(
     rows: Rows, row: int, load: float, limit: str, remedy: str, was_hurried: bool
 ) -> ValueError:
     place = f"{'site' if rows.n_sites else 'row'} {row - rows.first_site}"
+    limits = "the limits" + " and connectivity" * bool(rows.contiguity)
+    if rows.contiguity:
+        remedy += f", {MORE_BORDERS}"
     return ValueError(
-        "The search found no tree within the limits, though one may exist: its best "
+        f"The search found no tree within {limits}, though one may exist: its best "
         f"has a load of {load:.12g} against {limit}, at {place}. {remedy}, loosen any "
         f"other limit, or raise {'time_limit' if was_hurried else 'effort'}. With a "
         "target_gap, a small problem gets a certain answer."

@@ -1,4 +1,4 @@
-"""Bounds on the load of a cluster, for one kind of load or several."""
+"""What a cluster must keep to: bounds on its loads, and perhaps contiguity."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._typing import Floats, Ints, Mask
+from .contiguity import Contiguity
 
 ROUNDING = 1e-12  # of a limit: 0.1 + 0.2 fits into 0.3
 _SHARPNESS = 6  # a load that is a tenth less tight counts half in a surrogate
@@ -23,11 +24,22 @@ class Limits(NamedTuple):
     least: float
     is_required: Mask  # the nodes that may not be left out
     parts: tuple[Any, ...] = ()
+    contiguity: Contiguity | None = None
 
     @property
     def each(self) -> tuple["Limits", ...]:
         """The limits on each of the user's loads."""
         return self.parts or (self,)
+
+    @property
+    def needs_center(self) -> Mask:
+        """Which nodes count toward a limit, and so need a center without any weight."""
+        return self.contiguity.is_member if self.contiguity else self.loads > 0
+
+    @property
+    def bound_loads(self) -> bool:
+        """Whether any load is limited."""
+        return any(part.least or part.capacities.min() < np.inf for part in self.each)
 
     @property
     def required_load(self) -> float:
@@ -71,9 +83,10 @@ class Limits(NamedTuple):
         return capacities, np.array([[part.least] for part in self.each])
 
     def excess(self, centers: Ints, labels: Ints) -> float:
-        """Return by how much all clusters' loads are out of bounds."""
+        """Return by how much all loads are out of bounds, plus the stray nodes."""
         held = self.held(labels, len(centers))
-        return float(violations(held, *self.bounds(centers)).sum())
+        strays = self.contiguity.strays(centers, labels).sum() if self.contiguity else 0
+        return float(violations(held, *self.bounds(centers)).sum() + strays)
 
     def of_nodes(self, rows: Ints, n_real: int) -> "Limits":
         """Return the scaled limits of some rows, of which only the first have loads."""
@@ -83,11 +96,13 @@ class Limits(NamedTuple):
             loads, capacities = part.loads[rows] * is_real, part.capacities[rows]
             return Limits(loads, capacities, part.least, part.is_required[rows])
 
-        return self.changed(select).scaled()
+        contiguity = self.contiguity and self.contiguity.of_nodes(rows, n_real)
+        return self.changed(select).scaled()._replace(contiguity=contiguity)
 
     def changed(self, change: Callable[["Limits"], "Limits"]) -> "Limits":
         """Change the surrogate and the parts alike."""
-        return change(self)._replace(parts=tuple(map(change, self.parts)))
+        parts = tuple(map(change, self.parts))
+        return change(self)._replace(parts=parts, contiguity=self.contiguity)
 
     def scaled(self) -> "Limits":
         """Return the limits for loads of at most 1. Equal loads get whole limits."""
@@ -128,7 +143,7 @@ def surrogate_weights(tightness: Floats) -> Floats:
 
 
 def _scaled(limits: Limits) -> Limits:
-    loads, capacities, least, is_required, _ = limits
+    loads, capacities, least, is_required, *_ = limits
     unit = float(loads.max()) or 1.0
     with np.errstate(over="ignore"):
         if not limits.are_equal:

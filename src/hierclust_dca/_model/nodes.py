@@ -54,7 +54,7 @@ def make_problem(
         lambda part: np.copyto(points[part], source.points(rows[part])), points.shape
     )
     limits = given.limits and given.limits.of_nodes(rows, n_distinct)
-    needs = demand + limits.loads if limits else demand
+    needs = demand + limits.needs_center if limits else demand
     unserved_costs = _unserved_costs(source, given, rows, needs)
     problem = Problem(
         source=source,

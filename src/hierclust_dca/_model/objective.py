@@ -5,8 +5,8 @@ link to its root, that is
       +  Σ_j [trunk_weight · t(j) + opening_j]  +  Σ_r opening_r
 
 over the nodes i, the centers j and the roots r. The servers are the centers and, under
-the paper's cost, the roots. Load limits cost nothing: a load out of bounds is a
-violation.
+the paper's cost, the roots. Limits cost nothing: a load out of bounds is a violation,
+and so is a node that is cut off from its cluster.
 
 A missing link is a violation too. It also adds a penalty above the cost of any whole
 tree, so that a kernel repairs a broken tree as it improves any other.
@@ -228,9 +228,9 @@ class Objective:
 
     @cached_property
     def _served_weights(self) -> Floats:
-        """A node with a load needs its link, even if it has no weight."""
-        has_load = self.limits.loads > 0 if self.limits else False
-        return np.maximum(self.weights, 1e-300 * has_load)
+        """A node that a limit counts needs its link, even if it has no weight."""
+        is_counted = self.limits.needs_center if self.limits else False
+        return np.maximum(self.weights, 1e-300 * is_counted)
 
     def _link_costs(self, lengths: Floats, weights: Floats, unserved: Any) -> Floats:
         if not (self.prices.penalty or self.prices.may_leave_out):

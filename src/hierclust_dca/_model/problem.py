@@ -11,6 +11,7 @@ from .._distances.survey import LARGEST_STAND_IN
 from .._effort import Size
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask, Roles
+from .contiguity import Contiguity
 from .limits import Limits
 from .objective import Objective
 from .prices import Prices
@@ -94,8 +95,13 @@ class Problem:
 
     @property
     def needs_center(self) -> Mask:
-        """Which nodes have a weight, or a load."""
-        return (self.weights > 0) | (self.limits.loads > 0 if self.limits else False)
+        """Which nodes have a weight, or count toward a limit."""
+        return (self.weights > 0) | (self.limits.needs_center if self.limits else False)
+
+    @property
+    def contiguity(self) -> Contiguity | None:
+        """The graph in which each cluster must be one piece."""
+        return self.limits.contiguity if self.limits else None
 
     @property
     def total_limits(self) -> Limits | None:
@@ -191,6 +197,18 @@ class Problem:
         upper = self.upper and self.upper._replace(limits=None)
         return replace(self, limits=None, upper=upper)
 
+    def without_contiguity(self) -> "Problem":
+        """Return the problem in which a cluster may be in any number of pieces."""
+        if not (self.limits and self.limits.contiguity):
+            return self
+        limits, loose = self.limits._replace(contiguity=None), self.without_limits()
+        if limits.bound_loads or self.total_limits:
+            loose = replace(self, limits=limits)
+        costs = np.where(loose.needs_center, self.unserved_costs, np.inf)
+        may_leave_out = bool(costs.min() < np.inf)
+        prices = self.prices._replace(may_leave_out=may_leave_out)
+        return replace(loose, unserved_costs=costs, prices=prices)
+
     def with_sites(self, points: Floats, rows: Ints, opening_cost: float) -> "Problem":
         """Return the problem with more sites, which have no weight."""
         n = len(rows)
@@ -233,6 +251,12 @@ def limits_of(problem: Problem) -> Limits:
     """Return the limits of a problem that has some."""
     assert problem.limits is not None
     return problem.limits
+
+
+def contiguity_of(problem: Problem) -> Contiguity:
+    """Return the graph of a problem that has one."""
+    assert problem.contiguity is not None
+    return problem.contiguity
 
 
 def upper_of(problem: Problem) -> Upper:

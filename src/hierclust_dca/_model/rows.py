@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Floats, Ints, Mask, Roles
+from .contiguity import Contiguity
 from .limits import Limits
 from .prices import Prices
 from .upper import Upper
@@ -19,7 +20,7 @@ class Rows(NamedTuple):
 
     weights: Floats
     roles: Roles
-    needs_center: Mask  # it has a weight, or a load that counts
+    needs_center: Mask  # it has a weight, or counts toward a limit
     candidates: Mask | None
     opening_costs: Floats
     unserved_costs: Floats  # the prices of leaving them out
@@ -31,6 +32,12 @@ class Rows(NamedTuple):
     anchors: Ints | None = None  # see `Context`
     upper: Upper | None = None
     root_cost: float = 0.0  # without an `upper`, what any root costs
+    islands: tuple[Ints, ...] = ()  # the parts of the graph that were joined to others
+
+    @property
+    def contiguity(self) -> Contiguity | None:
+        """The graph in which each cluster must be one piece."""
+        return self.limits.contiguity if self.limits else None
 
     @property
     def is_parent(self) -> Mask:

@@ -96,6 +96,9 @@ class ForestPipeline(Pipeline):
 
         # Or the same under the limits
         tree = self._forest_under_limits(problem, sample, tree)
+        return self._by_highs(problem, tree)
+
+    def _by_highs(self, problem: Problem, tree: Solution) -> Solution:
         return self._prover.forest_by_highs(problem, tree)
 
     # Each node takes its cheapest center
@@ -105,10 +108,10 @@ class ForestPipeline(Pipeline):
         problem, effort = _unlimited(sample).problem, self._effort.scaled(share)
         search = NearestRootSearch(problem, effort, self.rng, self.workers)
         if search.start(tree).violation:
-            check_spread(self.problem)
-            if self.problem.n_pairs <= MOST_EXACT_LINKS:  # else a repair is quicker
+            check_spread(self.relaxed)
+            if self.relaxed.n_pairs <= MOST_EXACT_LINKS:  # else a repair is quicker
                 self._refute()
-        announce = (lambda cost: None) if self.problem.limits else self._announce
+        announce = (lambda cost: None) if self.relaxed.limits else self._announce
         if (tree := search.run(announce)).violation:
             self._refute()
         return tree

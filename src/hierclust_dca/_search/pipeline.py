@@ -34,6 +34,8 @@ from .assigned.assignment import at_nearest, cluster_size, limits_bind
 from .assigned.draft import DRAFTING_SHARE, Draft
 from .assigned.repair import repaired
 from .assigned.rounds import LARGEST_SEARCHED_CLUSTER, AssignedRounds
+from .connected.rounds import Territories
+from .connected.strays import with_all_served
 from .nearest.recenter import recentered
 from .nearest.rivals import count_rivals, try_rivals
 from .nearest.rounds import NearestRounds
@@ -46,6 +48,7 @@ from .round import SEARCH_SHARE
 # later ones, which gain more in their first moments, get theirs
 _COUNTING_SHARE = 0.3
 UNLIMITED_SHARE = 0.2  # of the stages that ignore load limits
+_LOOSE_SHARE = 0.4  # and of those that ignore contiguity
 
 FIRST_COUNT_GUESS = 64  # a sample for fewer centers would be no smaller
 
@@ -73,7 +76,8 @@ class Pipeline:
     def __post_init__(self) -> None:
         problem, settings, workers = self.problem, self.settings, self.workers
         self._effort, self._stop = settings.effort, workers.stop
-        self._refute = cache(partial(check_levels, problem, workers))
+        self.relaxed = problem.without_contiguity()
+        self._refute = cache(partial(check_levels, self.relaxed, workers))
         is_small = problem.n_pairs <= most_links(0) and not problem.upper
         if settings.target_gap == 0 and is_small:
             # A small problem is often proved sooner than a search would give up on it.
@@ -82,7 +86,15 @@ class Pipeline:
 
     def search(self) -> Searched:
         """Find a tree, which may be broken, or raise `NoTree`."""
-        problem, settings, effort = self.problem, self.settings, self._effort
+        if not self.problem.contiguity:
+            return self._search()
+        with self._stop.sharing(_LOOSE_SHARE):
+            found = self._search()
+        return found._replace(tree=self._connected(found.tree))
+
+    def _search(self) -> Searched:
+        """Find a tree that ignores any contiguity."""
+        problem, settings, effort = self.relaxed, self.settings, self._effort
         rng, workers, stop = self.rng, self.workers, self._stop
 
         # 1. The DCA needs a number of centers, and a large problem a sample.
@@ -104,6 +116,19 @@ class Pipeline:
             trees = sorted(map(lifted, trees + warm_trees(lowest, settings, stop)))
         tree = self._improved(problem, sample, trees)
         return Searched(tree, costs, history_of(lowest, restarts))
+
+    def _connected(self, loose: Solution) -> Solution:
+        """Go on from a tree whose clusters may be split."""
+        problem = self.problem.with_count(len(loose.centers))
+        if not (loose.assignment and self.relaxed.limits):
+            loose = at_nearest(problem, loose)
+        effort = self._effort if self.settings.refine else self._effort.at(0.0)
+        territories = Territories(problem, self.rng, self.workers)
+        tree = territories.run(with_all_served(problem, loose), effort, self._announce)
+        return self._by_highs(problem, tree)
+
+    def _by_highs(self, problem: Problem, tree: Solution) -> Solution:
+        return self._prover.by_highs(problem, tree, 0.0)[0]
 
     def _improved(
         self, problem: Problem, sample: Sample, trees: list[Solution]
@@ -167,7 +192,7 @@ class Pipeline:
 
     def _count_centers(self) -> int:
         """Open centers while they pay, on a sample that is large enough for them."""
-        problem, rng, workers = self.problem, self.rng, self.workers
+        problem, rng, workers = self.relaxed, self.rng, self.workers
         count, most = problem.n_clusters, FIRST_COUNT_GUESS
         while True:
             guessed = problem.with_count(most)

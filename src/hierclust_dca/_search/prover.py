@@ -30,7 +30,7 @@ from .._model.problem import Problem, upper_of
 from .._model.solution import Solution
 from .._runtime.workers import Workers
 from .._typing import Ints
-from .assigned.assignment import at_nearest
+from .assigned.assignment import at_nearest, judged
 from .assigned.rounds import AssignedRounds
 from .nearest.rounds import NearestRounds
 from .round import SEARCH_SHARE, Rounds
@@ -38,6 +38,7 @@ from .upper.moves import under
 
 Show = Callable[[float], None]  # takes a bound
 
+_SMALL_MAP_PAIRS = 40_000  # of a problem whose contiguity HiGHS may well prove
 _TINY_PAIRS = 400  # links from a node to a site, of a problem that HiGHS always tries
 
 
@@ -59,17 +60,44 @@ class Prover:
         show: Show = lambda bound: None,
     ) -> float:
         """Return a bound. A hard proof pauses once, for more rounds on all nodes."""
+        if problem.contiguity:
+            return self._of_territories(problem, best, is_exact, show)
+        return self._branch_and_bound(problem, best, is_exact, show)
+
+    def _of_territories(
+        self, problem: Problem, best: Incumbent, is_exact: bool, show: Show
+    ) -> float:
+        """Only HiGHS knows contiguity. Without it, the bound may need no limits."""
+        loose, bound = problem.without_contiguity(), 0.0
+        if not (is_exact and (loose.limits or problem.n_pairs <= _SMALL_MAP_PAIRS)):
+            tree = best.tree
+            tree = judged(loose, tree) if loose.limits else loose.objective.price(tree)
+            own = Incumbent(tree, best.cost, best.gap, best.grain)
+            with self.workers.stop.sharing(SEARCH_SHARE if is_exact else 1.0):
+                bound = self.bound(loose, own, is_exact, show)
+        if not is_exact or bound >= best.goal or self.workers.stop.is_time_up():
+            return bound
+        found = self._branch_and_bound(
+            problem, best, True, lambda own: show(max(own, bound))
+        )
+        return max(found, bound)
+
+    def _branch_and_bound(
+        self, problem: Problem, best: Incumbent, is_exact: bool, show: Show
+    ) -> float:
         if problem.upper:
             return self._of_forest(problem, best, is_exact, show)
         prepared = prepare(problem, best.tree, self.workers)
         # The loosest of a forest's many lower levels sets its bound.
         wide_gap = WIDE_GAP if self.whole.upper else math.inf
         proof = Proof(*self._begin(prepared, best), is_exact, show, wide_gap)
-        if (favoured := proof.run()) is not None:
+        favoured = proof.run()
+        if favoured is not None and not problem.contiguity:
             rounds = self._rounds_on(prepared, favoured[: 4 * len(best.tree.centers)])
             with self.workers.stop.sharing(SEARCH_SHARE):
                 found = rounds.run(rounds.start(best.tree), self.settings.effort)
                 best.offer(found.tree)
+        if favoured is not None:
             proof.run()
         return proof.bound
 
@@ -113,7 +141,7 @@ class Prover:
         tree = at_nearest(lower, tree) if lower.limits else lower.objective.price(tree)
         own = Incumbent(tree, cost, best.gap, best.grain)
         own.offer(tree)
-        bound = self.bound(lower, own, is_exact)
+        bound = self._branch_and_bound(lower, own, is_exact, lambda bound: None)
         if own.cost < cost and not problem.total_limits:
             best.offer(level.lifted(own.tree))
         return bound + level.root_cost

@@ -55,6 +55,7 @@ def _obstacle(X: Any, request: Request) -> str:
         "total_capacity": given["total_capacity"] is not None
         or (totals < math.inf).any(),
         "min_load": (leasts > 0).any(),
+        "connectivity": given["connectivity"] is not None,
         "load": given["load"] is not None,
         "target_gap": settings.target_gap is not None,
         "certify": settings.certify,

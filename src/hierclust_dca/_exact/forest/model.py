@@ -19,6 +19,7 @@ from ..incumbent import Incumbent
 from ..milp import Allowance, Answer, satisfy_model
 from ..model import MOST_MILP_LINKS, solve_precisely, solver_for
 from ..program import Milp, Program
+from ..separators import Memberships, Separators
 from .tables import RouteTables, can_branch, make_tables
 
 RouteFilter = Callable[
@@ -84,14 +85,11 @@ def _solve(
 ) -> tuple[float, Solution | None]:
     if (listed := _list_routes(tables, goal, may_pay)) is None:
         return -math.inf, None
-    model = partial(_make_model, tables, listed, goal)
-    return solve_precisely(
-        model,
-        partial(_read_forest, tables, listed),
-        solve,
-        bool(tables.problem.limits),
-        stop,
-    )
+    contiguity = tables.problem.contiguity
+    separators = contiguity and Separators(contiguity)
+    model = partial(_make_model, tables, listed, goal, separators)
+    read = partial(_read_forest, tables, listed)
+    return solve_precisely(model, read, solve, separators, stop)
 
 
 def _list_routes(
@@ -124,7 +122,11 @@ def _most(limits: Limits, nodes: Any) -> Floats:
 
 
 def _make_model(
-    tables: RouteTables, listed: Listed, goal: float, n_digits: int
+    tables: RouteTables,
+    listed: Listed,
+    goal: float,
+    separators: Separators | None,
+    n_digits: int,
 ) -> Milp:
     """The first variables are the roots, the pairs and the routes."""
     problem, program = tables.problem, Program()
@@ -192,13 +194,18 @@ def _make_model(
         program.add_knapsacks(
             (above, routes, loads), _most(part, tables.roots), roots, n_digits
         )
+    if separators:
+        nodes = tables.nodes[listed.nodes]
+        separators.add_rows(
+            program, Memberships(owners, pairs, listed.pairs, nodes, routes)
+        )
     return program.model()
 
 
 def _read_forest(
     tables: RouteTables, listed: Listed, is_taken: Mask
 ) -> Solution | None:
-    """Return a solution at its true cost, unless only rounded loads let it pass."""
+    """Return a solution at its true cost, which may break a limit."""
     problem, objective = tables.problem, tables.problem.objective
     counts = np.cumsum([len(tables.roots), len(listed.roots), len(listed.nodes)])
     is_root, is_pair, is_route, _ = np.split(is_taken, counts)
@@ -227,5 +234,4 @@ def _read_forest(
     paid[tables.nodes[nodes]] = objective.routed(
         tables.lengths[sites, nodes], tables.trunks[listed.roots[taken], sites]
     )
-    tree = objective.judge(tree, Assignment(labels, paid, np.zeros(len(pairs))))
-    return tree if tree.keeps_limits else None
+    return objective.judge(tree, Assignment(labels, paid, np.zeros(len(pairs))))

@@ -9,6 +9,7 @@ from ..._runtime.seeds import draw_seeds
 from ..._runtime.stop import Stop
 from .gauges import root_duals, with_gauges, without_gauges
 from .network import Choice, Network
+from .territories import ConnectedWalk
 from .walk import Walk
 
 
@@ -38,7 +39,8 @@ def anneal(
     """
     has_gauges = is_split and network.totals is not None
     walked = with_gauges(network, start) if has_gauges else (network, start)
-    walk = Walk(*walked, annealing, draw_seeds(rng, 1)[0], stop, count)
+    kind = ConnectedWalk if network.borders else Walk
+    walk = kind(*walked, annealing, draw_seeds(rng, 1)[0], stop, count)
     if network.totals and not is_split:
         walk.set_total_weights(root_duals(network, start) + annealing.penalty_weight)
     found = [Choice(*fields) for fields in walk.run(is_split)]

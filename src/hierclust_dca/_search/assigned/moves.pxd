@@ -5,6 +5,9 @@ cdef enum:
     NONE = -1  # in place of a node
 
 
+cdef double excess_of_parts(
+    State state, Index place, Index holder, Index gained, Index lost
+) noexcept nogil
 cdef double excess_of(State state, Index place) noexcept nogil
 cpdef void enqueue(State state, Index place) noexcept nogil
 cpdef void clear_queue(State state) noexcept nogil
@@ -14,3 +17,24 @@ cpdef bint try_random_move(State state, Index number, double allowed) noexcept n
 cdef void hand_over(State state, Index place, Index successor) noexcept nogil
 cdef void rehang(State state, Index place, Index successor) noexcept nogil
 cpdef void mend(State state, double least, double most_work) noexcept nogil
+
+
+cdef inline double excess(
+    State state, Index place, Index holder, Index gained, Index lost
+) noexcept nogil:
+    """Return how far a site would be out of bounds with a holder's load, changed."""
+    if state.loads.width:
+        return excess_of_parts(state, place, holder, gained, lost)
+    site, load = &state.sites[place], state.sites[holder].held
+    if gained != NONE:
+        load += state.nodes[gained].load
+    if lost != NONE:
+        load -= state.nodes[lost].load
+    return max(load - site.most, site.least - load, 0.0)
+
+
+cdef inline double penalty(
+    State state, Index place, Index gained, Index lost
+) noexcept nogil:
+    """Return a site's penalty if it gained and lost a node."""
+    return state.sites[place].penalty_weight * excess(state, place, place, gained, lost)

@@ -9,20 +9,6 @@ from .state cimport close_site, members_of, options_of, paid, set_share, toggle,
 from .totals cimport total_change
 
 
-cdef inline double excess(
-    State state, Index place, Index holder, Index gained, Index lost
-) noexcept nogil:
-    """Return how far a site would be out of bounds with a holder's load, changed."""
-    if state.loads.width:
-        return excess_of_parts(state, place, holder, gained, lost)
-    site, load = &state.sites[place], state.sites[holder].held
-    if gained != NONE:
-        load += state.nodes[gained].load
-    if lost != NONE:
-        load -= state.nodes[lost].load
-    return max(load - site.most, site.least - load, 0.0)
-
-
 cdef double excess_of_parts(
     State state, Index place, Index holder, Index gained, Index lost
 ) noexcept nogil:
@@ -38,13 +24,6 @@ cdef double excess_of_parts(
 cdef double excess_of(State state, Index place) noexcept nogil:
     """Return how far a site is out of bounds."""
     return excess(state, place, place, NONE, NONE)
-
-
-cdef inline double penalty(
-    State state, Index place, Index gained, Index lost
-) noexcept nogil:
-    """Return a site's penalty if it gained and lost a node."""
-    return state.sites[place].penalty_weight * excess(state, place, place, gained, lost)
 
 
 cpdef void enqueue(State state, Index place) noexcept nogil:

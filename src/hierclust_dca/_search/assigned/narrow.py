@@ -20,7 +20,7 @@ def with_reserve(problem: Problem) -> Problem:
     A flow fills whole areas to the brim, and unequal loads cannot be packed so.
     """
     limits, k = limits_of(problem), problem.n_clusters
-    loads, capacities, least, is_required, parts = limits
+    loads, capacities, least, is_required, parts, _ = limits
     most = capacities[problem.roles != CLIENT]
     if problem.any_count or limits.are_equal or (most != most[0]).any():
         return problem

@@ -1,6 +1,6 @@
 """Some sites with their links and limits, and a choice among them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,14 @@ class Totals(NamedTuple):
     sizes: Floats  # of each root, for the loads of the network's `capacities`
 
 
+class Borders(NamedTuple):
+    """The graph in which each cluster must stay one piece."""
+
+    neighbours: Any  # see `Contiguity`
+    is_member: Mask
+    spreads: Floats  # of each node: about what it costs to move one of its cluster
+
+
 class Network(NamedTuple):
     """What a search under limits works on. The lengths of its links are costs."""
 
@@ -35,6 +43,7 @@ class Network(NamedTuple):
     parts: list[Capacities]  # of several loads, whose surrogate is the `capacities`
     totals: Totals | None = None
     n_root_sites: int = 0  # the last sites, if they stand for roots: see gauges.py
+    borders: Borders | None = None
 
     @property
     def served_cost(self) -> float:

@@ -5,11 +5,9 @@ Where nodes may be split, the cheapest flow mends it. Among whole nodes a descen
 
 from libc.math cimport log
 
-from ..._relax.knapsack cimport Items, make_items
+from ..._relax.knapsack cimport make_items
 from ..._runtime.lehmer cimport draw, draw_between
-from ..._runtime.views cimport (
-    INF, Index, Ints, Matrix, Rows, Signal, Vector, float_array, int_array
-)
+from ..._runtime.views cimport INF, Index, Ints, Vector, float_array, int_array
 from .flow cimport open_at_dual, rent, settle
 from .kicks cimport (
     Kicked, accept, best_root, draw_flips, draw_rehangs, is_twin, kick_nodes, kick_sites
@@ -37,35 +35,8 @@ cdef double TOTAL_FALL = 0.05  # of a root's penalty weight, while it has room
 cdef double SITE_KICKS = 0.6  # the share of the kicks that open and close sites
 
 
-# See anneal.py
-cdef struct Annealing:
-    double work, temperature, goal, first_work, penalty_weight
-    bint kicks
-
-
-# One of the best distinct trees met
-cdef struct Kept:
-    double violation, cost
-    Index root
-
-
-# What the noted changes add
-cdef struct Change:
-    double links, penalties, excess
-    Index n_broken
-
-
 cdef class Walk(Kicked):
     """Keeps up to a count of the best trees."""
-
-    cdef Annealing annealing
-    cdef Signal stop
-    cdef Items items
-    cdef Change total  # of all changes since the empty state, with the fixed costs
-    cdef double total_penalties  # of the roots, before the noted changes
-    cdef Vector[Kept] kept
-    cdef Matrix[Index] kept_labels
-    cdef Rows kept_duals
 
     def __init__(self, network, start, annealing, seed, stop, Index count):
         Kicked.__init__(self, network, start, seed)
@@ -85,6 +56,9 @@ cdef class Walk(Kicked):
                 anneal_split(self)
             else:
                 anneal_whole(self)
+        return self.found()
+
+    cdef list found(self):
         found = []
         for place in range(self.kept.size):
             tree = self.kept[place]
@@ -134,10 +108,6 @@ cdef double allowance(Walk state) noexcept nogil:
     """Draw by how much a kick may raise the cost."""
     progress = state.work / state.annealing.work
     return -state.annealing.temperature * COOLING**progress * log(draw(&state.seed))
-
-
-cdef inline bint has_time(Walk state) noexcept nogil:
-    return state.work < state.annealing.work and not state.stop[0]
 
 
 cdef double first_flow(Walk state) noexcept nogil:
@@ -204,7 +174,7 @@ cdef void anneal_split(Walk state) noexcept nogil:
             undo(state)
 
 
-cdef inline void add_up(State state, Index place) noexcept nogil:
+cdef void add_up(State state, Index place) noexcept nogil:
     """Add up a site's loads afresh, since a limit allows for little rounding."""
     members, held = members_of(state, &state.sites[place]), 0.0
     for member in members:
@@ -218,14 +188,19 @@ cdef inline void add_up(State state, Index place) noexcept nogil:
 
 
 cpdef Change measure(State state) noexcept nogil:
-    """Return what the noted changes add."""
+    """Return what the noted changes add, with their loads added up afresh."""
+    for place in changed_sites(state):
+        add_up(state, place)
+    return noted_change(state)
+
+
+cdef Change noted_change(State state) noexcept nogil:
     change = Change(0.0, 0.0, 0.0, 0)
     for place in state.noted_links.head(state.n_links):
         link = &state.links[place]
         change.links += (link.share - link.old_share) * link.cost
     for place in changed_sites(state):
         site = &state.sites[place]
-        add_up(state, place)
         site.excess = excess_of(state, place) if site.is_open else 0.0
         change.penalties += site.penalty_weight * (site.excess - site.old_excess)
         change.excess += site.excess - site.old_excess
@@ -234,36 +209,45 @@ cpdef Change measure(State state) noexcept nogil:
 
 
 cdef void decide(Walk state, double allowed) noexcept nogil:
+    """Settle the noted changes by exact sums, and keep the tree if it is the best."""
+    for place in changed_sites(state):
+        add_up(state, place)
+    if settle_changes(state, allowed):
+        keep_if_best(state)
+
+
+cdef bint settle_changes(Walk state, double allowed) noexcept nogil:
     """Keep the noted changes if they and their penalties cost less than is allowed."""
     cdef Index root
     cdef double fixed_costs, root_excess, root_penalties
-    change, total = measure(state), &state.total
+    change, total = noted_change(state), &state.total
     root_excess, root_penalties = all_totals(state)
     change.penalties += root_penalties - state.total_penalties
     root, fixed_costs = best_root(state)
     clear_queue(state)
     if change.links + fixed_costs + change.penalties >= allowed:
         undo(state)
-        return
+        return False
     accept(state, root)
     commit(state)
-    state.total_penalties = root_penalties
+    state.root_excess, state.total_penalties = root_excess, root_penalties
     total.links += change.links + fixed_costs
     total.n_broken += change.n_broken
     # A running sum is rounded, so the count says whether any excess is left.
     total.excess = max(total.excess + change.excess, 1e-300) if total.n_broken else 0.0
-    if is_better(Kept(total.excess + root_excess, total.links, root), state.kept[0]):
-        keep(state, total.excess + root_excess, total.links)
+    return True
 
 
-cdef void adapt_penalty_weights(Walk state) noexcept nogil:
-    """Raise the penalties of the sites out of bounds, and slowly lower the others.
+cdef void keep_if_best(Walk state) noexcept nogil:
+    violation, cost = state.total.excess + state.root_excess, state.total.links
+    if is_better(Kept(violation, cost, state.root), state.kept[0]):
+        keep(state, violation, cost)
 
-    It follows each turn of the nodes, and among kicks those are rare.
-    """
+
+cdef void adapt_penalty_weights(Walk state, double rise, double fall) noexcept nogil:
+    """Raise the penalties of the sites out of bounds, and slowly lower the others."""
     least, most = 0.01 * state.annealing.penalty_weight, 1e3 * state.most_dual
-    rise = 0.3 if state.annealing.kicks else 0.1
-    fall = (0.08 if state.annealing.kicks else 0.1) / state.n_open
+    fall /= state.n_open
     for place in range(state.none):
         site = &state.sites[place]
         if site.excess > 0.0:
@@ -282,7 +266,6 @@ cdef void adapt_penalty_weights(Walk state) noexcept nogil:
 
 cdef void seat_all(Walk state) noexcept nogil:
     """Give each whole node to its holder."""
-    cdef double root_excess
     for node in range(state.nodes.size):
         if state.nodes[node].holder >= 0:
             set_share(state, state.nodes[node].holder, 1.0)
@@ -293,8 +276,8 @@ cdef void seat_all(Walk state) noexcept nogil:
     state.total = measure(state)
     state.total.links += state.trunks[state.root]
     commit(state)
-    root_excess, state.total_penalties = all_totals(state)
-    keep(state, state.total.excess + root_excess, state.total.links)
+    state.root_excess, state.total_penalties = all_totals(state)
+    keep(state, state.total.excess + state.root_excess, state.total.links)
     state.work = 0
 
 
@@ -320,4 +303,7 @@ cdef void anneal_whole(Walk state) noexcept nogil:
                 mend(state, least, min(annealing.work, state.work + LONGEST_DESCENT))
                 decide(state, allowance(state))
             kicked += state.work
-        adapt_penalty_weights(state)
+        if annealing.kicks:  # then the turns of the nodes are rare
+            adapt_penalty_weights(state, 0.3, 0.08)
+        else:
+            adapt_penalty_weights(state, 0.1, 0.1)

@@ -50,6 +50,7 @@ class Annealer:
         self.problem, self._workers = problem, workers
         self._assigner = Assigner(Levels(problem).flat, rng, workers)
         self._n_packings = 0
+        self._n_hangings = _N_HANGINGS if problem.total_limits else 1
 
     def core(self, trees: list[Solution], rng: np.random.Generator) -> SiteLinks:
         """List some forests' centers, and the likely sites around the first."""
@@ -117,8 +118,7 @@ class Annealer:
         is_split: bool,
         n_choices: int,
     ) -> tuple[Solution, Choice]:
-        n_hangings = _N_HANGINGS if self.problem.total_limits else 1
-        listing, hanging = self._listing(core, tree, n_hangings)
+        listing, hanging = self._listing(core, tree, self._n_hangings)
         k, m = len(tree.centers), int(np.count_nonzero(listing.network.penalties))
         trial = Trial(
             work=work * min(m, (1000 * m) ** 0.5) / k,

@@ -1,0 +1,128 @@
+"""Parts of the graph that cannot have a cluster, each joined to its nearest row."""
+
+import heapq
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from .._distances.source import Source
+from .._effort import COLUMN_ENTRIES
+from .._runtime.stop import Stop
+from .._typing import Floats, Ints
+from .groups import grouped
+from .limits import ROUNDING
+from .rows import FIXED_CENTER, SITE, Rows
+from .sample import N_REMOTENESS_LANDMARKS, bounded
+
+
+def with_islands_joined(
+    source: Source, rows: Rows, n_clusters: int | None, stop: Stop
+) -> Rows:
+    """Join the parts that lack load or a site, and then those that are too many."""
+    if not (rows.limits and rows.contiguity):
+        return rows
+    parts = _Parts(source, rows, stop)
+    parts.join_while(parts.is_lacking)
+    n_free = _most_centers(rows, n_clusters) - np.sum(rows.roles == FIXED_CENTER)
+    if rows.n_sites:  # a fixed site may serve any part
+        n_free = _most_centers(rows, n_clusters)
+    parts.join_while(lambda part: parts.n_free > n_free and not parts.is_fixed(part))
+    if not parts.islands:
+        return rows
+    contiguity = rows.contiguity.with_borders(*np.transpose(parts.bridges))
+    limits = rows.limits._replace(contiguity=contiguity)
+    return rows._replace(limits=limits, islands=tuple(parts.islands))
+
+
+def _most_centers(rows: Rows, n_clusters: int | None) -> int:
+    n_roots = max(rows.upper.n_roots, 1) if rows.upper else not rows.root_is_idle
+    n_sites = np.count_nonzero((rows.roles == SITE) | (rows.roles == FIXED_CENTER))
+    return n_clusters or min(int(n_sites), int(rows.is_parent.sum()) - n_roots)
+
+
+class _Parts:
+    """The connected components of the rows, as they are joined."""
+
+    def __init__(self, source: Source, rows: Rows, stop: Stop) -> None:
+        assert rows.limits
+        assert rows.contiguity
+        self._source, self._rows, self._stop = source, rows, stop
+        self._limits, members = rows.limits, slice(rows.first_site or None)
+        self._part_of = np.unique(rows.contiguity.parts()[members], False, True)[1]
+        self._members = dict(enumerate(grouped(self._part_of)))
+        self._is_site = (rows.roles == SITE) & rows.limits.can_be_center
+        self.n_free = sum(not self.is_fixed(part) for part in self._members)
+        self.islands: list[Ints] = []
+        self.bridges: list[tuple[int, int]] = []
+
+    def is_fixed(self, part: int) -> bool:
+        """Tell whether a part holds a fixed center."""
+        return bool((self._rows.roles[self._members[part]] == FIXED_CENTER).any())
+
+    def is_lacking(self, part: int) -> bool:
+        """Tell whether a part has too little load for a cluster, or no site."""
+        members = self._members[part]
+        has_site = self._rows.n_sites or self._is_site[members].any()
+        return not (has_site or self.is_fixed(part)) or any(
+            each.loads[members].sum() < each.least * (1 - ROUNDING)
+            for each in self._limits.each
+        )
+
+    def join_while(self, must_join: Callable[[int], bool]) -> None:
+        """Go through the parts, the smallest first. One that has grown comes again."""
+        waiting = sorted(map(self._rank, self._members))
+        while waiting and len(self._members) > 1:
+            self._stop.check()
+            n_rows, *_, part = heapq.heappop(waiting)
+            is_island = len(self._members.get(part, ())) == n_rows and must_join(part)
+            if is_island and (bridge := self._shortest_bridge(part)):
+                heapq.heappush(waiting, self._rank(self._join(part, bridge)))
+
+    def _rank(self, part: int) -> tuple[int, float, int, int]:
+        members = self._members[part]
+        weight = float(self._rows.weights[members].max())
+        return len(members), weight, int(members.min()), part
+
+    def _join(self, part: int, bridge: tuple[int, int]) -> int:
+        other = int(self._part_of[bridge[1]])
+        self.n_free -= not (self.is_fixed(part) and self.is_fixed(other))
+        island = self._members.pop(part)
+        self._members[other] = np.append(self._members[other], island)
+        self._part_of[island] = other
+        self.islands.append(island)
+        self.bridges.append(bridge)
+        return other
+
+    def _shortest_bridge(self, part: int) -> tuple[int, int] | None:
+        """Return a row of a part and the nearest outside, unless it reaches none."""
+        members, best, least = self._members[part], None, math.inf
+        step = 1 + COLUMN_ENTRIES // len(self._part_of)
+        for start in range(0, len(members), step):
+            self._stop.check()
+            lengths = self._lengths_from(members[start : start + step])
+            lengths[:, members] = math.inf
+            place, head = divmod(int(lengths.argmin()), lengths.shape[1])
+            if lengths[place, head] < least:
+                best, least = (int(members[start + place]), head), lengths[place, head]
+        return best
+
+    def _lengths_from(self, members: Ints) -> Floats:
+        if self._source.has_all_parents:
+            return np.array(
+                self._source.lengths_from(self._places[members], self._places)
+            )
+        # By the triangle inequality, two rows are at least so far apart.
+        return cdist(self._places[members], self._places, "chebyshev")
+
+    @cached_property
+    def _places(self) -> Floats:
+        """The rows' points or, where no link leads to a row, their links to sites."""
+        source, sites = self._source, np.flatnonzero(self._rows.is_parent)
+        points = source.points(slice(len(self._part_of)))
+        if source.has_all_parents:
+            return points
+        landmarks = source.points(sites[:: 1 + len(sites) // N_REMOTENESS_LANDMARKS])
+        return bounded(source.bearings(points, landmarks).T)

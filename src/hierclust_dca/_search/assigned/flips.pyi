@@ -1,0 +1,3 @@
+from .walk import Walk
+
+class Bordered(Walk): ...

@@ -1,0 +1,3 @@
+from .flips import Bordered
+
+class ConnectedWalk(Bordered): ...

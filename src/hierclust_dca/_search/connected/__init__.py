@@ -1,0 +1,1 @@
+"""Territories: from a tree whose clusters may be split, to one in which none is."""

@@ -1,0 +1,114 @@
+"""What keeps or makes clusters connected, without a search."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+
+from ..._effort import N_PROBED
+from ..._model.groups import grouped
+from ..._model.problem import Problem, contiguity_of
+from ..._model.sample import bounded
+from ..._model.solution import Assignment, Solution
+from ..._runtime.workers import Workers
+from ..._typing import Floats, Ints, Mask
+from ..assigned.balance import Balance
+from ..improve import Stopping
+
+
+def without_strays(problem: Problem, tree: Solution) -> Solution:
+    """Return a tree whose clusters are in one piece, whatever their loads.
+
+    A stray joins the cluster that is fewest steps away. Nodes that were left out are
+    taken in where one that must be served lies behind them.
+    """
+    contiguity, labels = contiguity_of(problem), tree.assigned.labels.copy()
+    is_loose = contiguity.strays(tree.centers, labels)
+    is_required = contiguity.is_member & (problem.unserved_costs == math.inf)
+    labels[is_loose] = -1
+    if not contiguity.is_member[tree.centers].any():
+        is_loose |= _serve_all_parts(problem, tree, labels, is_required)
+    is_kept = contiguity.is_member & (labels >= 0)
+    ends = np.flatnonzero(is_required & ~is_kept)
+    if not len(ends) and (labels == tree.assigned.labels).all():
+        return tree
+    is_loose &= ~is_kept
+    if is_kept.any():
+        _, previous, origins = dijkstra(
+            contiguity.neighbours,
+            indices=np.flatnonzero(is_kept),
+            return_predecessors=True,
+            unweighted=True,
+            min_only=True,
+        )
+        while len(ends):
+            is_loose[ends], ends = True, previous[ends]
+            ends = np.unique(ends[ends >= 0])
+            ends = ends[~(is_kept[ends] | is_loose[ends])]
+        is_loose &= origins >= 0
+        labels[is_loose] = labels[origins[is_loose]]
+        labels[contiguity.strays(tree.centers, labels)] = -1
+    joined = replace(tree, assignment=tree.assigned._replace(labels=labels))
+    return remeasured(problem, joined, labels != tree.assigned.labels)
+
+
+def _serve_all_parts(
+    problem: Problem, tree: Solution, labels: Ints, is_required: Mask
+) -> Mask:
+    """Label each part that has no cluster with the nearest that its own can spare.
+
+    The centers lie outside the graph. Return the nodes that lose their cluster.
+    """
+    contiguity, points = contiguity_of(problem), problem.points
+    parts, is_held = contiguity.parts(), contiguity.is_member & (labels >= 0)
+    homes, is_loose = np.full(len(tree.centers), -1), np.zeros(len(labels), bool)
+    homes[labels[is_held]] = parts[is_held]
+    for part in np.setdiff1d(parts[is_required], homes):
+        spare = np.flatnonzero((homes < 0) | (np.bincount(homes + 1)[homes + 1] > 1))
+        if not len(spare):
+            break
+        nodes = np.flatnonzero(parts == part)
+        some = nodes[:: 1 + len(nodes) // N_PROBED]
+        lengths = problem.source.lengths(points[some], points[tree.centers[spare]])
+        label = spare[bounded(lengths).sum(axis=1).argmin()]
+        is_lost = contiguity.is_member & (labels == label)
+        labels[is_lost], is_loose[is_lost] = -1, True
+        labels[nodes], homes[label] = label, part
+    return is_loose
+
+
+def remeasured(problem: Problem, tree: Solution, is_stale: Mask) -> Solution:
+    """Return a tree at its cost, of which some nodes have a new label or center."""
+    objective, (labels, paid, duals) = problem.objective, tree.assigned
+    stale, paid = np.flatnonzero(is_stale & (labels >= 0)), paid.copy()
+    trunks, centers = objective.server_trunks(tree), problem.points[tree.centers]
+    for label, places in enumerate(grouped(labels[stale])):
+        if len(nodes := stale[places]):
+            lengths = problem.source.lengths(problem.points[nodes], centers[[label]])
+            paid[nodes] = objective.routed(lengths[0], trunks[label])
+    return objective.judge(tree, Assignment(labels, paid, duals))
+
+
+def with_central_sites(problem: Problem, tree: Solution, workers: Workers) -> Solution:
+    """Move each center within its cluster, if that makes the tree better."""
+
+    def with_same_clusters(moved: Solution, duals: Floats) -> Solution:
+        labels = tree.assigned.labels.copy()
+        labels[moved.centers] = np.arange(len(moved.centers))
+        moved = replace(moved, assignment=tree.assigned._replace(labels=labels))
+        return remeasured(problem, moved, (moved.centers != tree.centers)[labels])
+
+    return Balance(problem, with_same_clusters, workers).run(tree, Stopping(1))
+
+
+def with_all_served(problem: Problem, tree: Solution) -> Solution:
+    """Judge a tree of the problem without contiguity, where some nodes were absent."""
+    labels, paid = tree.assigned.labels.copy(), tree.assigned.lengths.copy()
+    loose = problem.without_contiguity()
+    absent = np.flatnonzero(problem.needs_center & ~loose.needs_center)
+    absent = np.setdiff1d(absent, tree.centers)
+    if len(absent):
+        labels[absent], paid[absent] = problem.objective.cheapest(tree, absent)
+        labels[absent[problem.objective.is_left_out(paid)[absent]]] = -1
+    return problem.objective.judge(tree, Assignment(labels, paid, tree.assigned.duals))

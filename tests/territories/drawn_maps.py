@@ -1,0 +1,50 @@
+"""Territories drawn at random, as trees and forests of every form, and their check.
+
+`python tests/territories/drawn_maps.py 0 200 5000` checks 200, of up to 5,000 rows.
+"""
+
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+from sklearn.neighbors import kneighbors_graph
+
+_ROOT = Path(__file__).parents[2]
+sys.path += [str(_ROOT / "benchmarks"), str(_ROOT / "tests" / "upper")]
+
+from drawn_forests import check_forest, draw_forest  # noqa: E402
+from maps import check_pieces, count_pieces  # noqa: E402
+
+
+def check_map(seed, most_rows, **params):
+    """Give a drawn forest the graph of near rows, and often a single total center."""
+    tree, X, data, links = draw_forest(seed, most_rows)
+    rng = np.random.default_rng([seed, 1])
+    tree.set_params(objective=rng.choice(["clusters", "strict"]), **params)
+    if rng.random() < 0.5:
+        data = {name: value for name, value in data.items() if "total" not in name}
+        tree.set_params(n_total_centers=1, trunk_flow_weight=0.0)
+        tree.set_params(total_capacity=None, max_path_length=None)
+    if "sample_weight" in data and rng.random() < 0.5:
+        data.setdefault("load", data["sample_weight"])
+        data["sample_weight"] = data["sample_weight"] * (rng.random(X.shape[0]) < 0.8)
+    bearings = links(np.arange(12))[0].clip(max=0.6 if seed % 9 == 8 else None)
+    graph = data["connectivity"] = kneighbors_graph(bearings, rng.integers(3, 9))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        warnings.simplefilter("error", RuntimeWarning)
+        tree.fit(X, **data)
+    check_forest(tree, X, data, links)
+    if any("joined to its nearest row" in str(each.message) for each in caught):
+        n_parts = connected_components(graph, directed=False)[0]
+        assert sum(count_pieces(tree.labels_, graph)) < tree.n_clusters_ + n_parts
+    else:
+        check_pieces(tree, graph, "sites" in data)
+
+
+if __name__ == "__main__":
+    first, last, most_rows = map(int, sys.argv[1:])
+    for seed in range(first, last):
+        check_map(seed, most_rows)
