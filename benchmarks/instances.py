@@ -10,7 +10,7 @@ facility/     UflLib (M. Hoefer), and with capacities Holmberg, Díaz and Ferná
 covering/     Máximo, Cordeau and Nascimento (2023): NAME.csv.gz with latitude,
               longitude and people, and best.csv
 territories/  US counties and census tracts of 2010 (D. DeFord): NAME_nodes.csv.gz with
-              latitude, longitude and people, and best.csv
+              latitude, longitude and people, NAME_borders.csv.gz, and best.csv
 large_p_median.csv  Duran-Mateluna, Ales and Elloumi (2023), Tables 2 to 5
 """
 
@@ -111,12 +111,21 @@ def territory(name, k, tolerance, is_weighted):
     return np.radians(columns[:, :2]), limits | {"metric": "haversine"} | P_MEDIAN, data
 
 
-def territories():
-    """Return what `territory` takes for each row, and its least listed cost."""
+def borders(name):
+    """Return one triangle of the matrix of neighbours."""
+    tails, heads = table(f"territories/{name}_borders").T
+    m = len(table(f"territories/{name}_nodes"))
+    return graph_of(tails, heads, np.ones(len(tails)), m)
+
+
+def territories(are_connected=False):
+    """Return what `territory` takes for each row, and its best known cost."""
     with open(HOME / "territories" / "best.csv", newline="") as file:
         rows = list(csv.reader(file))[1:]
     return {
-        (name, int(k), float(tolerance), weighted == "1"): min(map(float, costs))
+        (name, int(k), float(tolerance), weighted == "1"): min(
+            map(float, costs[:1] if are_connected else costs)
+        )
         for name, k, tolerance, weighted, *costs in rows
     }
 

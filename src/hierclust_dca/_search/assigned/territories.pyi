@@ -1,3 +1,5 @@
+from ..._typing import Floats, Ints
 from .flips import Bordered
 
-class ConnectedWalk(Bordered): ...
+class ConnectedWalk(Bordered):
+    def run(self, is_split: bool) -> list[tuple[float, float, Ints, Floats, int]]: ...

@@ -38,6 +38,8 @@ cdef class ConnectedWalk(Bordered):
     def __init__(self, network, start, annealing, seed, stop, count):
         Bordered.__init__(self, network, start, annealing, seed, stop, count)
         self.any_count = network.any_count
+        # Or a tree would keep the limits by leaving a whole part of the graph unserved.
+        self.violating_cost = network.penalty
 
     def run(self, bint is_split):
         """Return the fields of a `Choice`. Nodes are never split."""

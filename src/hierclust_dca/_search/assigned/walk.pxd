@@ -29,6 +29,7 @@ cdef class Walk(Kicked):
     cdef Change total  # of all changes since the empty state, with the fixed costs
     cdef double total_penalties  # of the roots, before the noted changes
     cdef double root_excess  # and their load out of bounds
+    cdef double violating_cost  # each so much counts as a violation of 1, or inf
     cdef Vector[Kept] kept
     cdef Matrix[Index] kept_labels
     cdef Rows kept_duals

@@ -3,7 +3,7 @@
 Where nodes may be split, the cheapest flow mends it. Among whole nodes a descent does.
 """
 
-from libc.math cimport log
+from libc.math cimport floor, log
 
 from ..._relax.knapsack cimport make_items
 from ..._runtime.lehmer cimport draw, draw_between
@@ -41,7 +41,7 @@ cdef class Walk(Kicked):
     def __init__(self, network, start, annealing, seed, stop, Index count):
         Kicked.__init__(self, network, start, seed)
         self.annealing, self.stop = annealing._asdict(), self.signal(stop)
-        m = self.nodes.size
+        m, self.violating_cost = self.nodes.size, INF
         self.kept = Vector[Kept](<Kept*>self.allocate(count * sizeof(Kept)), count)
         self.kept.fill(Kept(INF, INF, 0))
         self.kept_labels = self.new_ints(count * m).reshaped(count, m)
@@ -240,6 +240,7 @@ cdef bint settle_changes(Walk state, double allowed) noexcept nogil:
 
 cdef void keep_if_best(Walk state) noexcept nogil:
     violation, cost = state.total.excess + state.root_excess, state.total.links
+    violation += floor(cost / state.violating_cost + 0.5)
     if is_better(Kept(violation, cost, state.root), state.kept[0]):
         keep(state, violation, cost)
 
@@ -277,7 +278,7 @@ cdef void seat_all(Walk state) noexcept nogil:
     state.total.links += state.trunks[state.root]
     commit(state)
     state.root_excess, state.total_penalties = all_totals(state)
-    keep(state, state.total.excess + state.root_excess, state.total.links)
+    keep_if_best(state)
     state.work = 0
 
 

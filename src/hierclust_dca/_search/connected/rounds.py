@@ -131,4 +131,4 @@ class Territories(Annealer):
 def count_work(problem: Problem, effort: Effort) -> float:
     """Return the work of each chain in a round."""
     m = int(np.count_nonzero(problem.needs_center))
-    return min(1e4 * m**2, 4e6 * m**0.5, 2e8 + 1e3 * m) * min(0.05 + effort.level, 1)
+    return min(1e4 * m**2, 3e6 * m**0.5, 1.5e8 + 1e3 * m) * min(0.05 + effort.level, 1)

@@ -42,11 +42,12 @@ def without_strays(problem: Problem, tree: Solution) -> Solution:
             unweighted=True,
             min_only=True,
         )
+        is_on_path = np.zeros(len(labels), bool)
         while len(ends):
-            is_loose[ends], ends = True, previous[ends]
+            is_on_path[ends], ends = True, previous[ends]
             ends = np.unique(ends[ends >= 0])
-            ends = ends[~(is_kept[ends] | is_loose[ends])]
-        is_loose &= origins >= 0
+            ends = ends[~(is_kept[ends] | is_on_path[ends])]
+        is_loose = (is_loose | is_on_path) & (origins >= 0)
         labels[is_loose] = labels[origins[is_loose]]
         labels[contiguity.strays(tree.centers, labels)] = -1
     joined = replace(tree, assignment=tree.assigned._replace(labels=labels))
