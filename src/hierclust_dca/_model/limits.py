@@ -36,10 +36,12 @@ class Limits(NamedTuple):
         """Which nodes count toward a limit, and so need a center without any weight."""
         return self.contiguity.is_member if self.contiguity else self.loads > 0
 
-    @property
-    def bound_loads(self) -> bool:
-        """Whether any load is limited."""
-        return any(part.least or part.capacities.min() < np.inf for part in self.each)
+    def are_open(self, sites: Mask) -> bool:
+        """Tell whether some sites may hold any load."""
+        return not any(
+            part.least[sites].any() or (part.capacities[sites] < np.inf).any()
+            for part in self.each
+        )
 
     @property
     def required_load(self) -> float:

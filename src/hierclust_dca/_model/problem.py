@@ -202,7 +202,7 @@ class Problem:
         if not (self.limits and self.limits.contiguity):
             return self
         limits, loose = self.limits._replace(contiguity=None), self.without_limits()
-        if limits.bound_loads or self.total_limits:
+        if self.total_limits or not limits.are_open(self.roles != CLIENT):
             loose = replace(self, limits=limits)
         costs = np.where(loose.needs_center, self.unserved_costs, np.inf)
         may_leave_out = bool(costs.min() < np.inf)

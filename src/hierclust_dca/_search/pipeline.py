@@ -4,7 +4,8 @@
                                        └ dive → relocations → repair → rounds ┘
 
 The upper way is `nearest/`. The lower one is `assigned/`, and is taken if load limits
-bind. Every stage heeds the time limit, but a first valid tree is always finished.
+bind. Both ignore any contiguity, which `connected/` then brings about. Every stage
+heeds the time limit, but a first valid tree is always finished.
 forest.py adds the choice of roots, and runs these stages beneath them.
 """
 
