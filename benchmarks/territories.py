@@ -1,5 +1,6 @@
 """Connected territories: beside the best known, beside the peers, and at scale."""
 
+import multiprocessing
 import time
 import warnings
 from functools import partial
@@ -14,7 +15,7 @@ from sklearn.metrics.pairwise import haversine_distances
 from sklearn.neighbors import kneighbors_graph
 
 MOST_PEER_ROWS = 600  # spopt takes minutes on more
-CHAIN_SECONDS = 30
+CHAIN_SECONDS, MOST_PEER_SECONDS = 30, 90
 
 
 def is_valid(tree, graph, params):
@@ -136,14 +137,15 @@ def peers(options):
         for solver, solve in solvers.items() if is_weighted else ():
             if len(X) > MOST_PEER_ROWS and solver not in ("this", "GerryChain"):
                 continue
-            try:
-                with warnings.catch_warnings(action="ignore"):
-                    labels, seconds = timed(
-                        solve, X, graph, people, k, tolerance, links
-                    )
-            except RuntimeError as error:
-                row(name, solver, f"fails: {error}"[:60], *[""] * 4)
-                continue
+            with multiprocessing.Pool(1, warnings.simplefilter, ["ignore"]) as pool:
+                job = pool.apply_async(
+                    timed, (solve, X, graph, people, k, tolerance, links)
+                )
+                try:
+                    labels, seconds = job.get(MOST_PEER_SECONDS)
+                except (RuntimeError, multiprocessing.TimeoutError) as error:
+                    row(name, solver, f"no answer: {error!r}"[:60], *[""] * 4)
+                    continue
             loads = np.bincount(np.unique(labels, return_inverse=True)[1], people)
             row(
                 name, solver, len(loads), set(count_pieces(labels, graph)) == {1},

@@ -10,6 +10,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 from hierclust_dca import _estimator, datasets, plot
+from hierclust_dca._planning import evaluate, path
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -57,7 +58,7 @@ def test_pages_hold_no_untested_code_or_dead_link(page):
 
 
 @pytest.mark.parametrize(
-    "module", [_estimator, datasets, plot], ids=lambda m: m.__name__
+    "module", [_estimator, evaluate, path, datasets, plot], ids=lambda m: m.__name__
 )
 def test_docstrings(module, tsplib):
     if module is datasets:

@@ -1,11 +1,18 @@
-"""An error that a caller can restate, where X is a part of the user's, or its sites."""
+"""The errors that a caller within the package tells apart."""
 
 from collections.abc import Callable
 from typing import Any, Self
 
 
+class Infeasible(ValueError):
+    """The input is sound, but no tree with its limits exists, or none was found."""
+
+
 class InputError(ValueError):
-    """A message with fields. `X` names the array at fault, and `row` is one of X's."""
+    """A message that can be restated where X is a part of the user's, or its sites.
+
+    Of its fields, `X` names the array at fault, and `row` is one of X's.
+    """
 
     def __init__(self, template: str, /, **fields: Any) -> None:
         self._template = template

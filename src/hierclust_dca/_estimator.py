@@ -13,12 +13,17 @@ from sklearn.base import (
     TransformerMixin,
 )
 from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
+from ._assign import assign_rows
 from ._fit import Request
+from ._input.columns import all_keywords
 from ._input.labels import check_row_order
 from ._input.rows import takes_sparse
 from ._input.settings import Settings, read_entropy, read_settings
+from ._linked import Fit
 from ._remarks import remark_on
+from ._report import Report, report_of
 from ._runtime.workers import Workers
 from ._serving import by_chunks, cost_of, labels_of, lengths_of
 from ._shards.door import fit_any
@@ -81,8 +86,9 @@ class BilevelDCAClustering(
         The most and the least load of a cluster. Loads count rows, unless `fit`
         gets `load` or `sample_weight`. If `load` has columns, each has an entry,
         which may be None.
-    max_distance : float, default=None
-        The longest link from a row to its center. Trunk links are exempt.
+    max_distance : float or "auto", default=None
+        The longest link from a row to its center. Trunk links are exempt. "auto" is the
+        least at which a tree is found that serves all rows without an `unserved_cost`.
     unserved_cost : float, default=None
         The price, for each unit of its weight, at which a row may be left out: an
         outlier, one beyond `max_distance`, or one that finds no room.
@@ -100,6 +106,8 @@ class BilevelDCAClustering(
     max_path_length : float, default=None
         The longest way from a row to its total center: its access link plus its
         center's trunk link.
+    max_new_centers : int, default=None
+        At most so many cluster centers are not among the `current_centers` of `fit`.
     metric_params : dict, default=None
         Keywords for the metric.
     n_init : int or "auto", default=10
@@ -217,6 +225,8 @@ class BilevelDCAClustering(
         No tree costs less. Only with `certify` or `target_gap`.
     gap_ : float
         ``1 - lower_bound_ / cost_``. Only with `certify` or `target_gap`.
+    max_distance_ : float
+        The reach that the tree keeps to: `max_distance`, what "auto" found, or inf.
     n_iter_ : int
         The number of DCA steps of the winning restart.
     n_features_in_ : int
@@ -271,13 +281,14 @@ class BilevelDCAClustering(
         capacity: ArrayLike | None = None,
         min_load: ArrayLike | None = None,
         opening_cost: float = 0.0,
-        max_distance: float | None = None,
+        max_distance: Auto | None = None,
         unserved_cost: float | None = None,
         trunk_flow_weight: float = 0.0,
         n_total_centers: int | Literal["auto"] = 1,
         total_opening_cost: float = 0.0,
         total_capacity: ArrayLike | None = None,
         max_path_length: float | None = None,
+        max_new_centers: int | None = None,
         certify: bool = False,
         target_gap: float | None = None,
         compute_labels: bool = True,
@@ -317,6 +328,7 @@ class BilevelDCAClustering(
         self.total_opening_cost = total_opening_cost
         self.total_capacity = total_capacity
         self.max_path_length = max_path_length
+        self.max_new_centers = max_new_centers
         self.certify = certify
         self.target_gap = target_gap
         self.compute_labels = compute_labels
@@ -342,6 +354,8 @@ class BilevelDCAClustering(
         total_opening_cost: ArrayLike | None = None,
         total_capacity: ArrayLike | None = None,
         connectivity: ArrayLike | None = None,
+        min_load: ArrayLike | None = None,
+        current_centers: ArrayLike | None = None,
     ) -> Self:
         """Find the tree.
 
@@ -392,6 +406,11 @@ class BilevelDCAClustering(
             which holds the center unless `sites` are given. No row is absent, and one
             that is left out connects nothing. A separate part that cannot have a
             cluster is joined to its nearest row, with a warning.
+        min_load : array-like of shape (n_samples,), default=None
+            That of each row as a center, in the form of `capacity`.
+        current_centers : array-like of bool of shape (n_samples,), default=None
+            The rows that are centers today, for `max_new_centers`. They are candidates,
+            whatever the other masks and their weights.
 
         Returns
         -------
@@ -399,7 +418,6 @@ class BilevelDCAClustering(
             The fitted estimator. If the fit fails or is interrupted, the estimator
             stays as it was.
         """
-        settings = _settings_of(self)
         columns = {
             "sample_weight": sample_weight,
             "candidates": candidates,
@@ -413,7 +431,21 @@ class BilevelDCAClustering(
             "total_opening_cost": total_opening_cost,
             "total_capacity": total_capacity,
             "connectivity": connectivity,
+            "min_load": min_load,
+            "current_centers": current_centers,
         }
+        self._fit(X, sites, columns, settings_of(self), remark_on)
+        return self
+
+    def _fit(
+        self,
+        X: Any,
+        sites: Any,
+        columns: dict[str, Any],
+        settings: Settings,
+        remark: Callable[[Fit], None] = lambda fit: None,
+    ) -> None:
+        """`fit`, for the package's own callers, who have their own settings."""
         draft = object.__new__(type(self))
         draft.__dict__.update(self.__dict__)
         entropy = cache(partial(read_entropy, self.random_state))
@@ -421,10 +453,9 @@ class BilevelDCAClustering(
         request = Request(sites, columns, settings, entropy, may_be_fold)
         with Workers(settings.n_jobs, settings.time_limit) as workers:
             fit = fit_any(draft, X, request, workers)
-        keep(draft, fit, unserved_cost)
-        remark_on(fit)
+        keep(draft, fit, columns["unserved_cost"])
+        remark(fit)
         self.__dict__ = draft.__dict__  # one assignment, so never half of each fit
-        return self
 
     def predict(self, X: ArrayLike) -> Ints:
         """Find the cheapest cluster center of each row, whatever loads or borders.
@@ -448,7 +479,7 @@ class BilevelDCAClustering(
 
     def fit_predict(self, X: ArrayLike, y: object = None, **kwargs: Any) -> Ints:
         """Find the tree, and return `labels_`. The arguments are those of `fit`."""
-        if not _settings_of(self).compute_labels:
+        if not settings_of(self).compute_labels:
             raise ValueError(
                 "fit_predict returns labels_, which compute_labels=False leaves out. "
                 "Set compute_labels=True, or call fit and then predict."
@@ -502,6 +533,51 @@ class BilevelDCAClustering(
         check_row_order(X, columns)
         return -cost_of(self, X, columns)
 
+    def report(self) -> Report:
+        """Tell where the cost arises: by kind, by cluster and by row.
+
+        Returns
+        -------
+        report : Report
+            The fitted plan. It breaks no limit.
+        """
+        check_is_fitted(self)
+        return report_of(self)
+
+    def assign(
+        self,
+        X: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        load: ArrayLike | None = None,
+        used: ArrayLike | None = None,
+    ) -> Ints:
+        """Find the cheapest labels for new rows that keep the capacities and the reach.
+
+        The tree does not change. `min_load` and `connectivity` play no part.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            New rows with the columns of the fit, or a graph over the same nodes.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Each row's demand.
+        load : array-like of shape (n_samples,) or (n_samples, n_loads), default=None
+            What each row takes of the capacities. By default `sample_weight`.
+        used : float or array-like in the shape of `loads_`, default=None
+            The load that the clusters already carry. By default `loads_`; pass 0 for a
+            fresh day.
+
+        Returns
+        -------
+        labels : ndarray of shape (n_samples,)
+            If the fit had an `unserved_cost`, -1 for a row that is left out. Otherwise
+            a row that finds no room or no center within reach is a ``ValueError``.
+        """
+        check_is_fitted(self)
+        solve = partial(fit_table, self)
+        return assign_rows(self, X, sample_weight, load, used, solve)
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Open a pickle of any release. Parameters added since get their defaults."""
         super().__setstate__(upgrade(BilevelDCAClustering().get_params() | state))
@@ -527,6 +603,23 @@ class BilevelDCAClustering(
 _PARAMETERS = tuple(BilevelDCAClustering().get_params())
 
 
-def _settings_of(tree: BilevelDCAClustering) -> Settings:
+def settings_of(tree: BilevelDCAClustering) -> Settings:
     """`get_params` would read the signature anew, which a small fit notices."""
     return read_settings({name: getattr(tree, name) for name in _PARAMETERS})
+
+
+def fit_table(
+    like: BilevelDCAClustering, table: Floats, params: dict[str, Any], **data: Any
+) -> BilevelDCAClustering:
+    """Solve a part of the planner's work as a table of clients by sites, silently.
+
+    It takes the effort, the time limit and the workers of another estimator.
+    """
+    names = "effort", "time_limit", "n_jobs"
+    params = {name: getattr(like, name) for name in names} | params
+    tree = BilevelDCAClustering(
+        metric="precomputed", objective="strict", n_init=1, random_state=0, **params
+    )
+    sites = data.pop("sites", "columns")
+    tree._fit(table, sites, all_keywords(data), settings_of(tree))
+    return tree

@@ -8,20 +8,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from ._distances import make_source
-from ._distances.source import Context
 from ._effort import BRIEF_ENTRIES
 from ._input.data import Data, read_data
-from ._input.possible import check_reach, check_sums
+from ._input.possible import check_budget, check_reach, check_sums
 from ._input.settings import Settings
-from ._linked import Fit, in_rows
+from ._linked import Attempts, Fit, in_rows, source_of
 from ._model.islands import with_islands_joined
 from ._model.nodes import make_problem
 from ._model.pace import RESERVED_PASSES, seconds_per_pass
 from ._model.problem import Problem
+from ._reach import within_least_reach
 from ._refuse import check_tree, no_tree_exists
 from ._relax.refute import NoTree
-from ._runtime.progress import Report, progress_bar
+from ._runtime.progress import Progress, progress_bar
 from ._runtime.threads import off_main_thread
 from ._runtime.workers import Workers
 from ._search.forest import ForestPipeline
@@ -57,14 +56,38 @@ def fit_rows(
 
 
 def _fit_tree(
-    data: Data, entropy: Ints, workers: Workers, report: Report | None
+    data: Data, entropy: Ints, workers: Workers, report: Progress | None
 ) -> Fit:
-    """Find the tree, or raise a ValueError that says why there is none.
+    """Find the tree and any bound, or raise a ValueError that says why there is none."""
+    check_sums(data.rows, data.settings.n_clusters)
+    check_budget(data.rows, data.settings.n_clusters)
+    search = partial(find_tree, entropy=entropy, workers=workers, report=report)
+    if data.settings.seeks_reach:
+        problem = _make_problem(data, 0.0, workers)
+        rng = np.random.default_rng(entropy)
+        best, last, pipeline = within_least_reach(data, problem, search, rng, workers)
+    else:
+        best, last, pipeline = search(data)
+    if not data.settings.certify:
+        return best
+    root_cost = data.rows.root_cost
+    tree, bound = pipeline.prove(last.result.tree, best.outcome.tree.cost - root_cost)
+    if tree is not last.result.tree:
+        result = last.result._replace(tree=tree)
+        found = in_rows(best.data, pipeline.proved_problem, result, workers)
+        best = min(best, found, key=lambda fit: fit.outcome.tree)
+    bound = min(bound + root_cost, best.outcome.tree.cost)
+    return best._replace(lower_bound=bound, is_cut_short=workers.stop.is_time_up())
+
+
+def find_tree(
+    data: Data, entropy: Ints, workers: Workers, report: Progress | None = None
+) -> Attempts:
+    """Return a valid tree, or raise `Infeasible`.
 
     Huge entries are first taken for missing links. That is right only if none can pay.
     """
     rows, settings = data.rows, data.settings
-    check_sums(rows, settings.n_clusters, settings.objective)
     fits, ordinary = [], 0.0
     while ordinary < math.inf:
         problem = _make_problem(data, ordinary, workers)
@@ -85,20 +108,10 @@ def _fit_tree(
             break
     best = min(fits, key=lambda fit: fit.outcome.tree)
     check_tree(best, workers)
-    if not settings.certify:
-        return best
-    tree, bound = pipeline.prove(
-        last.result.tree, best.outcome.tree.cost - rows.root_cost
-    )
-    if tree is not last.result.tree:
-        result = last.result._replace(tree=tree)
-        found = in_rows(data, pipeline.proved_problem, result, workers)
-        best = min(best, found, key=lambda fit: fit.outcome.tree)
-    bound = min(bound + rows.root_cost, best.outcome.tree.cost)
-    return best._replace(lower_bound=bound, is_cut_short=workers.stop.is_time_up())
+    return Attempts(best, last, pipeline)
 
 
-def _adding(constant: float, report: Report | None) -> Report | None:
+def _adding(constant: float, report: Progress | None) -> Progress | None:
     """The search leaves out a price that any root has."""
     if not (report and constant):
         return report
@@ -109,17 +122,7 @@ def _adding(constant: float, report: Report | None) -> Report | None:
 
 def _make_problem(data: Data, ordinary: float, workers: Workers) -> Problem:
     rows, settings = data.rows, data.settings
-    context = Context(
-        settings.metric,
-        settings.metric_params,
-        rows.needs_center,
-        rows.candidates,
-        ordinary=ordinary,
-        weights=rows.weights,
-        n_sites=rows.n_sites,
-        anchors=rows.anchors,
-    )
-    source = make_source(data.X, context)
+    source = source_of(data, ordinary)
     k, goal = settings.n_clusters, settings.objective
     rows = with_islands_joined(source, rows, k, workers.stop)
     problem = make_problem(source, rows, k, goal, workers)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ._distances import make_source
-from ._distances.source import Slots
+from ._distances.source import Context, Slots, Source
 from ._input.data import Data
 from ._model.outcome import Outcome, link_rows
 from ._model.problem import Problem
@@ -14,7 +14,7 @@ from ._model.root import root_rows
 from ._model.rows import FIXED_CENTER, FIXED_ROOT, SITE, Rows
 from ._model.solution import Assignment, Solution
 from ._runtime.workers import Workers
-from ._search.pipeline import Searched
+from ._search.pipeline import Pipeline, Searched
 from ._typing import Ints, Mask
 
 
@@ -34,6 +34,41 @@ class Fit(NamedTuple):
         """By what share of its cost the tree may be too dear, if it has a bound."""
         cost = self.outcome.tree.cost
         return 1.0 - (self.lower_bound or 0.0) / cost if cost else 0.0
+
+
+class Attempts(NamedTuple):
+    """The best tree of some searches, and the last search, which had the most links."""
+
+    best: Fit
+    last: Fit
+    pipeline: Pipeline
+
+
+def source_of(data: Data, ordinary: float) -> Source:
+    """Return the source of a fit. No length up to `ordinary` is a missing link."""
+    rows, settings = data.rows, data.settings
+    context = Context(
+        settings.metric,
+        settings.metric_params,
+        rows.needs_center,
+        rows.candidates,
+        ordinary=ordinary,
+        weights=rows.weights,
+        n_sites=rows.n_sites,
+        anchors=rows.anchors,
+    )
+    return make_source(data.X, context)
+
+
+def server_of(data: Data, source: Source, tree: Solution) -> Source:
+    """Return the source that serves the rows from a tree of them."""
+    slots = Slots(
+        source.vectors(tree.slots), source.columns(tree.slots), len(tree.centers)
+    )
+    context = source.context._replace(
+        params=source.params, slots=slots, candidates=None, weights=None, ordinary=0.0
+    )
+    return make_source(data.X, context)
 
 
 def in_rows(data: Data, problem: Problem, result: Searched, workers: Workers) -> Fit:
@@ -90,13 +125,10 @@ def _linked(data: Data, problem: Problem, result: Searched, workers: Workers) ->
     tree = replace(
         tree, centers=centers, roots=roots, assignment=assignment, hanging=hanging
     )
-    slots = Slots(source.vectors(tree.slots), source.columns(tree.slots), len(centers))
-    context = source.context._replace(
-        params=source.params, slots=slots, candidates=None, weights=None, ordinary=0.0
-    )
-    server = make_source(data.X, context)
+    server = server_of(data, source, tree)
     outcome = link_rows(server, tree, rows, problem.rows[real], workers)
-    return Fit(data, problem, result, slots, outcome)
+    assert server.context.slots
+    return Fit(data, problem, result, server.context.slots, outcome)
 
 
 def _with_only(problem: Problem, tree: Solution, is_kept: Mask) -> Solution:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ._errors import Infeasible
 from ._input.possible import (
     LEAVE_OUT,
     MORE_BORDERS,
@@ -28,19 +29,19 @@ def no_tree_exists(problem: Problem, cause: Overload | Refutation | None) -> Val
     rows, demands = problem.given, _demands(problem)
     remedies = ", or ".join(_remedies(problem, problem.any_count))
     if isinstance(cause, Refutation):
-        return ValueError(
+        return Infeasible(
             f"No tree exists: with {demands}, at least {cause.n_unserved} of the rows "
             "would stay unserved. The hardest to serve are "
             f"{rows.name(problem.rows[cause.nodes])}. {how_to_drop(rows)}, or "
             f"{remedies}."
         )
     if not (cause and rows.limits):
-        return ValueError(f"No tree exists with {demands}. {remedies.capitalize()}.")
+        return Infeasible(f"No tree exists with {demands}. {remedies.capitalize()}.")
     limits, which = rows.limits.each[cause.column], f" in column {cause.column}"
     clients = np.sort(problem.rows[cause.nodes])
     sites = np.sort(problem.rows[cause.sites])
     others = [remedy for remedy in _remedies(problem, True) if remedy not in _NO_RELIEF]
-    return ValueError(
+    return Infeasible(
         f"No tree exists: with {demands}, {rows.name(sites)} would be overloaded. No "
         f"other center reaches {len(clients)} of the rows, whose load"
         f"{which * bool(rows.limits.parts)} is {limits.loads[clients].sum():.12g}, "
@@ -64,7 +65,7 @@ def check_tree(fit: Fit, workers: Workers) -> None:
             remedies.append(
                 "set trunk_weight=0 if the centers need no link to the total center"
             )
-        raise ValueError(
+        raise Infeasible(
             "The search found no tree that serves every row, though one may exist: "
             f"{rows.name(outcome.unserved)} cannot reach a center that reaches "
             f"{'a' if rows.upper else 'the'} total center{within}"
@@ -91,7 +92,7 @@ def _check_pieces(rows: Rows, outcome: Outcome) -> None:
         rows.contiguity.strays(outcome.tree.centers, outcome.labels)
     )
     if len(strays):
-        raise ValueError(
+        raise Infeasible(
             "The search found no tree whose clusters are each in one piece, though one "
             f"may exist: its best cuts off {rows.name(strays)}. Raise effort, "
             f"{MORE_BORDERS}, or loosen any other limit."
@@ -114,6 +115,7 @@ def _demands(problem: Problem) -> str:
         given.append(
             "the load limits" + " with total_capacity" * bool(problem.total_limits)
         )
+    given += [f"max_new_centers={problem.budget.most}"] if problem.budget else []
     given += ["connectivity"] * bool(problem.contiguity)
     return f"{', '.join(given[:-1])} and {given[-1]}"
 
@@ -134,7 +136,8 @@ def _remedies(problem: Problem, any_count: bool) -> list[str]:
         "raise capacity": any(np.isfinite(part.capacities).any() for part in parts),
         "raise n_total_centers": upper and upper.n_roots and (has_path or upper.limits),
         "raise total_capacity": upper and upper.limits,
-        "lower min_load": any(part.least for part in parts),
+        "lower min_load": any(part.has_least for part in parts),
+        "raise max_new_centers": rows.budget,
         MORE_BORDERS: rows.contiguity,
         LEAVE_OUT: rows.is_required.any(),
     }

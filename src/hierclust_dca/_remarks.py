@@ -9,17 +9,26 @@ from ._exact.incumbent import EXACT
 from ._input.doubts import warn
 from ._linked import Fit
 from ._model.rows import CLIENT, FIXED_CENTER, Rows
+from ._model.sums import count_range
 
 _MOST_NAMED = 10
 
 
 def remark_on(fit: Fit) -> None:
-    """Warn of islands, empty clusters, labels beyond the reach, and an open gap."""
+    """Warn of islands, too many or empty clusters, far labels, and an open gap."""
     settings, n_beyond = fit.data.settings, fit.outcome.n_beyond_reach
     if fit.problem.given.islands:
         warn(_islands(fit.problem.given))
     if not (fit.outcome.sizes.all() or fit.data.has_free_links):
         warn(_empty_clusters(fit), ConvergenceWarning)
+    if _is_crowded(fit):
+        warn(
+            f"n_clusters='auto' made {len(fit.outcome.sizes)} centers, one for most rows, "
+            "because centers cost little or nothing. Raise opening_cost to what one "
+            "costs, in the units of weight times distance, or compare some numbers of "
+            "centers with hierclust_dca.cost_path.",
+            ConvergenceWarning,
+        )
     if n_beyond and settings.compute_labels:
         warn(
             f"labels_ puts {n_beyond} row{'s' * (n_beyond > 1)} in a cluster whose "
@@ -36,6 +45,15 @@ def remark_on(fit: Fit) -> None:
         )
         message = f"gap_ is {fit.gap:.3g}, above target_gap={target:g}: {cause}"
         warn(message, ConvergenceWarning)
+
+
+def _is_crowded(fit: Fit) -> bool:
+    """Tell whether most nodes are centers, though neither masks nor loads ask it."""
+    problem, k = fit.problem, len(fit.outcome.sizes)
+    if not problem.any_count or 2 * k <= np.count_nonzero(problem.needs_center):
+        return False
+    fewest = count_range(problem.limits, problem.roles)[0] if problem.limits else 1
+    return 2 * max(fewest, problem.n_fixed) <= k
 
 
 def _islands(rows: Rows) -> str:

@@ -9,13 +9,21 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from ._distances import make_source
+from ._distances.routing import Routing
 from ._distances.source import Context, Source
 from ._effort import BRIEF_ENTRIES
 from ._input.columns import read_unserved_costs, read_weights
 from ._input.containers import is_lazy
 from ._input.rows import read_rows
 from ._model.prices import Prices, weighted_sum
-from ._model.serve import Service, access_of, center_lengths, measure_trunks, serve
+from ._model.serve import (
+    Service,
+    access_of,
+    center_lengths,
+    measure_trunks,
+    own_and_other_lengths,
+    serve,
+)
 from ._runtime.threads import off_main_thread
 from ._runtime.workers import Workers
 from ._shards.chunks import Shards, is_dense_table, is_probe
@@ -66,11 +74,49 @@ def lengths_of(tree: Any, X: Any) -> Floats:
     return _measured(tree, _read(tree, X), center_lengths)
 
 
+def routes_of(tree: Any, X: Any) -> Floats:
+    """Return what a unit of each row's weight pays at each center, or inf if too far."""
+    routing, trunks = Routing(*tree._routing), tree._trunk_lengths
+    if routing.minds_trunks and tree._metric == "shortest_path":
+        job = partial(_serve, tree, stored_prices(tree))
+        trunks = _measured(tree, _read(tree, X), job)[1]
+    routing, lengths = routing._replace(reach=tree.max_distance_), lengths_of(tree, X)
+    if routing.minds_trunks:
+        return routing.costs(lengths, trunks)
+    lengths[lengths > routing.reach] = np.inf
+    return lengths
+
+
 def cost_of(tree: Any, X: Any, columns: dict[str, Any]) -> float:
     """Return what the tree costs with these rows."""
     cost = by_chunks(_cost_of_rows, tree, X, sum, **columns)
     trunk_cost = 0.0 if tree._metric == "shortest_path" else tree._trunk_cost
     return cost + trunk_cost + tree._opening_cost
+
+
+def silhouette_of(tree: Any, X: Any, sample_weight: Any) -> float:
+    """Return the medoid silhouette of the rows of the fit."""
+    if tree.n_clusters_ == 1:
+        return 0.0
+    job = partial(
+        _silhouette_sums, None if is_lazy(X) else getattr(tree, "labels_", None)
+    )
+    total, weight = by_chunks(job, tree, X, sum, sample_weight=sample_weight)
+    return float(total / weight) if weight else 0.0
+
+
+def _silhouette_sums(
+    labels: Ints | None, tree: Any, X: Any, sample_weight: Any
+) -> Floats:
+    found = labels_of(tree, X) if labels is None else labels
+    own, other = _measured(tree, _read(tree, X), partial(own_and_other_lengths, found))
+    weights = read_weights(sample_weight, len(found)) * (found >= 0)
+    is_apart = (np.maximum(own, other) > 0) & (own < np.inf)
+    own, other = own[is_apart], other[is_apart]
+    widths = np.sign(other - own) * (
+        1 - np.minimum(own, other) / np.maximum(own, other)
+    )
+    return np.array([widths @ weights[is_apart], weights.sum()])
 
 
 def _cost_of_rows(tree: Any, X: Any, sample_weight: Any, unserved_cost: Any) -> float:

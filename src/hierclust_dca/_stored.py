@@ -1,16 +1,21 @@
 """An estimator's fitted state: what a fit leaves, and the formats of its pickles."""
 
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from ._distances.routing import Routing
 from ._distances.source import Slots
+from ._input.data import Data
 from ._linked import Fit
-from ._model.prices import Prices
+from ._model.limits import Limits
+from ._model.outcome import Outcome
+from ._model.prices import Prices, weighted_sum
+from ._typing import Floats, Ints
 
-FORMAT_VERSION = 5
-OF_EACH_ROW = ("labels_", "parents_", "link_lengths_")
+FORMAT_VERSION = 6
+OF_EACH_ROW = ("labels_", "parents_", "link_lengths_", "_row_lengths", "_row_costs")
 _ADDED_IN_FORMAT_3 = {
     "_format_version": 3,
     "_n_sites": 0,
@@ -21,23 +26,19 @@ _ADDED_IN_FORMAT_3 = {
 
 def keep(tree: Any, fit: Fit, unserved_cost: Any) -> None:
     """Set the attributes of a fit, which was given some `unserved_cost`."""
-    rows, settings, outcome = fit.data.rows, fit.data.settings, fit.outcome
-    k = fit.slots.n_centers
-    tree.cluster_center_indices_ = outcome.tree.centers
-    tree.cluster_centers_ = fit.slots.vectors[:k]
-    tree.total_center_indices_ = roots = outcome.tree.roots
-    tree.total_centers_, tree.n_total_centers_ = fit.slots.vectors[k:], len(roots)
-    tree.total_center_index_, tree.total_center_ = int(roots[0]), fit.slots.vectors[k]
-    tree.center_labels_, tree.total_loads_ = outcome.trunks.hanging, outcome.total_loads
-    tree.n_clusters_ = tree._n_features_out = k
-    tree.cost_, tree.loads_ = outcome.tree.cost, outcome.loads
-    _, tree.restart_costs_, tree.history_ = fit.result
-    tree.n_iter_ = sum(stage["n_steps"] for stage in tree.history_)
+    rows, settings, k = fit.data.rows, fit.data.settings, fit.slots.n_centers
     for name in (*OF_EACH_ROW, "lower_bound_", "gap_"):
         tree.__dict__.pop(name, None)
-    if settings.compute_labels:
-        tree.labels_, tree.parents_ = outcome.labels, outcome.parents
-        tree.link_lengths_ = outcome.link_lengths
+    keep_plan(tree, fit.data, fit.outcome)
+    tree.cluster_centers_ = fit.slots.vectors[:k]
+    tree.total_centers_ = fit.slots.vectors[k:]
+    tree.total_center_ = fit.slots.vectors[k]
+    tree.total_center_index_ = int(tree.total_center_indices_[0])
+    tree.n_total_centers_ = len(tree.total_center_indices_)
+    tree.n_clusters_ = tree._n_features_out = k
+    tree.max_distance_ = rows.reach
+    _, tree.restart_costs_, tree.history_ = fit.result
+    tree.n_iter_ = sum(stage["n_steps"] for stage in tree.history_)
     if fit.lower_bound is not None:
         tree.lower_bound_, tree.gap_ = fit.lower_bound, fit.gap
 
@@ -46,23 +47,55 @@ def keep(tree: Any, fit: Fit, unserved_cost: Any) -> None:
     tree._format_version, source = FORMAT_VERSION, fit.problem.source
     tree._metric, tree._metric_params = source.context.name, source.params
     tree._slot_columns, tree._n_sites = fit.slots.columns, rows.n_sites
-    tree._trunk_weight, tree._root_serves, *_ = rows.prices
-    tree._routing = tuple(rows.prices.routing)
-    tree._trunk_lengths, tree._flows = outcome.trunks.lengths, outcome.flows
-    tree._root_is_idle, tree._load_names = rows.root_is_idle, fit.data.load_names
-    tree._trunk_cost, tree._opening_cost = outcome.trunk_cost, outcome.opening_cost
-    shape, centers = outcome.loads.shape, outcome.tree.centers + rows.first_site
-    tree._min_load, tree._capacities = np.zeros(shape[1:]), np.full(shape, np.inf)
-    if rows.limits:
-        capacities, least = rows.limits.bounds(centers)
-        tree._capacities = capacities.T.reshape(shape)
-        tree._min_load = least.reshape(shape[1:])
+    tree._root_is_idle = rows.root_is_idle
     # A price for each row says nothing of new rows, but a single one does.
     is_single = unserved_cost is not None and np.ndim(unserved_cost) == 0
     tree._unserved_cost = float(unserved_cost) if is_single else settings.unserved_cost
     has_price = min(tree._unserved_cost, rows.unserved_costs.min()) < np.inf
-    tree._max_distance = settings.max_distance if has_price else np.inf
+    tree._max_distance = rows.reach if has_price else np.inf
     tree._may_leave_out = bool(has_price)
+
+
+def keep_plan(tree: Any, data: Data, outcome: Outcome) -> None:
+    """Set the attributes that a report is made of. Sites are numbered from 0."""
+    rows, bill = data.rows, outcome.bill
+    centers, roots = outcome.tree.centers, outcome.tree.roots
+    tree.cluster_center_indices_, tree.total_center_indices_ = centers, roots
+    tree.center_labels_, tree.total_loads_ = outcome.trunks.hanging, outcome.total_loads
+    tree.cost_, tree.loads_ = outcome.tree.cost, outcome.loads
+    if data.settings.compute_labels:
+        tree.labels_, tree.parents_ = outcome.labels, outcome.parents
+        tree.link_lengths_ = outcome.link_lengths
+        tree._row_lengths, tree._row_costs = bill.lengths, bill.costs
+
+    tree._trunk_weight, tree._root_serves, *_ = rows.prices
+    tree._routing, tree._has_trunks = tuple(rows.prices.routing), rows.anchors is None
+    tree._trunk_lengths, tree._flows = outcome.trunks.lengths, outcome.flows
+    tree._trunk_cost, tree._opening_cost = outcome.trunk_cost, outcome.opening_cost
+    tree._access_cost, tree._leaving_cost = bill.access_cost, bill.unserved_cost
+    tree._cluster_sums = np.vstack([bill.sums[0], bill.longest, outcome.opening_costs])
+    tree._load_names, tree._slot_names = data.load_names, None
+    if data.site_names is not None:
+        tree._slot_names = [
+            _plain(data.site_names[site]) for site in outcome.tree.slots
+        ]
+    totals, first = rows.upper and rows.upper.limits, rows.first_site
+    tree._capacities, tree._min_load = _bounds(
+        rows.limits, centers + first, outcome.loads
+    )
+    tree._total_capacities = _bounds(totals, roots + first, outcome.total_loads)[0]
+
+
+def _bounds(limits: Limits | None, sites: Ints, loads: Floats) -> tuple[Floats, Floats]:
+    """Return the most and the least, in the shape of some loads."""
+    if limits is None:
+        return np.full(loads.shape, np.inf), np.zeros(loads.shape)
+    most, least = limits.bounds(sites)
+    return most.T.reshape(loads.shape), least.T.reshape(loads.shape)
+
+
+def _plain(name: Any) -> int | str:
+    return int(name) if isinstance(name, Integral) else str(name)
 
 
 def stored_prices(tree: Any) -> Prices:
@@ -95,6 +128,8 @@ def upgrade(state: dict[str, Any]) -> dict[str, Any]:
         state = state | _added_in_format_4(state)
     if state.get("_format_version") == 4:
         state = state | _added_in_format_5(state)
+    if state.get("_format_version") == 5:
+        state = state | _added_in_format_6(state)
     return state
 
 
@@ -136,4 +171,40 @@ def _added_in_format_5(state: dict[str, Any]) -> dict[str, Any]:
         "_may_leave_out": min(state["_unserved_cost"], state["_max_distance"]) < np.inf,
         "_trunk_lengths": np.full(k, np.nan),
         "_flows": np.full(k, np.nan),
+    }
+
+
+def _added_in_format_6(state: dict[str, Any]) -> dict[str, Any]:
+    """Format 5 kept no weights, so what a report needs of them is NaN."""
+    centers, loads = state["cluster_center_indices_"], state["loads_"]
+    sums, has_trunks = np.full((5, len(centers)), np.nan), True
+    if state["_n_sites"] and state["_metric"] == "precomputed":
+        has_trunks = state["cluster_centers_"].dtype.kind != "i"
+    if not state["_opening_cost"]:
+        sums[-1] = 0.0
+    added, is_all_served = {}, not state["_may_leave_out"]
+    if (labels := state.get("labels_")) is not None:
+        sums[0] = np.bincount(labels + 1, minlength=len(centers) + 1)[1:]
+        lengths, is_all_served = state["link_lengths_"].copy(), labels.min() >= 0
+        if not state["_n_sites"]:  # those are the links of the upper level
+            if np.isnan(state["_trunk_lengths"]).all():
+                added["_trunk_lengths"] = lengths[centers]
+            lengths[centers] = lengths[state["total_center_indices_"]] = np.nan
+        added |= {"_row_lengths": lengths, "_row_costs": np.full(len(labels), np.nan)}
+    upper_cost = state["_trunk_cost"] + state["_opening_cost"]
+    if flow_weight := Routing(*state["_routing"]).flow_weight:
+        upper_cost += flow_weight * weighted_sum(
+            state["_trunk_lengths"], state["_flows"]
+        )
+    reach = state["max_distance"]
+    return added | {
+        "_format_version": 6,
+        "max_distance_": float(reach) if isinstance(reach, Real) else np.inf,
+        "_has_trunks": has_trunks,
+        "_access_cost": state["cost_"] - upper_cost if is_all_served else np.nan,
+        "_leaving_cost": 0.0 if is_all_served else np.nan,
+        "_cluster_sums": sums,
+        "_slot_names": None,
+        "_min_load": np.broadcast_to(state["_min_load"], loads.shape).copy(),
+        "_total_capacities": np.full(state["total_loads_"].shape, np.inf),
     }

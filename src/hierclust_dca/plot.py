@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
 from ._distances import make_source
@@ -27,7 +28,13 @@ except ImportError as error:
         "matplotlib`, or from a checkout with `pip install '.[plot]'`."
     ) from error
 
-__all__ = ["plot_convergence", "plot_loads", "plot_radial_search", "plot_tree"]
+__all__ = [
+    "plot_convergence",
+    "plot_cost_path",
+    "plot_loads",
+    "plot_radial_search",
+    "plot_tree",
+]
 
 _MOST_LINKS = 4000  # more would only hide the nodes
 _MOST_NAMES = 80
@@ -182,7 +189,7 @@ def plot_loads(
         draw_shares(ax, loads, capacities, least, kinds, _DARK)
     else:
         colors = [_PALETTE[shade] for shade in _shades(clusters)]
-        draw_load(ax, loads.ravel(), capacities.ravel(), np.sum(least), colors, _DARK)
+        draw_load(ax, loads.ravel(), capacities.ravel(), least.ravel(), colors, _DARK)
         ax.set_xlabel(kinds[0] if kinds else "load")
     ax.set(ylabel="cluster", ylim=(len(loads) - 0.4, -0.6))
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
@@ -192,6 +199,36 @@ def plot_loads(
         ax.set_ylabel("")
     if ax.get_legend_handles_labels()[0]:
         _legend_below(ax)
+    return ax
+
+
+def plot_cost_path(path: Bunch, *, ax: Axes | None = None) -> Axes:
+    """Draw the cost and the silhouette over the number of centers.
+
+    Parameters
+    ----------
+    path : Bunch
+        The result of `hierclust_dca.cost_path`. A number without a tree is a gap.
+    ax : matplotlib.axes.Axes, default=None
+        Where to draw the cost. The silhouette gets a twin. By default a new figure.
+
+    Returns
+    -------
+    ax : matplotlib.axes.Axes
+        What the cost was drawn on.
+    """
+    if not (isinstance(path, dict) and "silhouette" in path):
+        raise TypeError(
+            "plot_cost_path takes the result of cost_path(estimator, X, ks)."
+        )
+    ax, order = _axes(ax), np.argsort(path["n_clusters"])
+    ks, costs = path["n_clusters"][order], path["cost"][order]
+    ax.plot(ks, np.where(costs < np.inf, costs, np.nan), "o-", color=_DARK)
+    ax.set(xlabel="n_clusters", ylabel="cost")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    twin: Any = ax.twinx()
+    twin.plot(ks, path["silhouette"][order], "s--", color=_ACCENT)
+    twin.set_ylabel("medoid silhouette", color=_ACCENT)
     return ax
 
 

@@ -16,6 +16,8 @@ class Lower(NamedTuple):
     reach: float
     limits: list | None  # loads, capacities and least loads, with a column for each
     borders: np.ndarray | None = None  # which rows are neighbours; it needs `limits`
+    current: list | None = None
+    most_new: int = 0
 
 
 class Top(NamedTuple):
@@ -63,6 +65,11 @@ def cheapest(D, lower, top):
     best = np.inf
     sites = [site for site in lower.sites if site not in top.fixed]
     for centers in subsets(lower.k, sites, lower.fixed):
+        if (
+            lower.current is not None
+            and len({*centers} - {*lower.current}) > lower.most_new
+        ):
+            continue
         places = (
             top.sites[:1]
             if top.is_idle
@@ -103,7 +110,8 @@ def cheapest_assignment(
     for label, center in enumerate(centers):
         held = (labels == label) @ load[needy]
         costs[(held > capacity[center] * (1 + 1e-12)).any(axis=1)] = np.inf
-        costs[(held < least * (1 - 1e-12)).any(axis=1)] = np.inf
+        fewest = least[center] if np.ndim(least) == 2 else least
+        costs[(held < fewest * (1 - 1e-12)).any(axis=1)] = np.inf
     for root, room in enumerate([] if rooms is None else rooms):
         held = (np.append(hanging, -1)[labels] == root) @ load[needy]
         costs[(held > room * (1 + 1e-12)).any(axis=1)] = np.inf

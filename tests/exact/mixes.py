@@ -1,18 +1,17 @@
 """Small random mixes of every feature, proved and then solved by brute force.
 
-`python tests/exact/mixes.py 0 5000` checks so many seeds, as trees and as forests,
-with and without contiguity. The tests take a few.
+`python tests/fuzz.py mixes 0 5000` checks so many seeds, as trees and as forests,
+with and without contiguity and today's centers. The tests take a few.
 """
 
 import contextlib
-import itertools
-import sys
 import warnings
 from unittest import mock
 
 import numpy as np
 from brute import Lower, Top, cheapest
 from maps import check_pieces
+from own_plan import check_own_plan
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
@@ -75,7 +74,7 @@ def draw_source(rng, m):
     return X, metric, cdist(X, X, metric)
 
 
-def draw_mix(rng, is_forest=False, is_map=False):
+def draw_mix(rng, is_forest=False, is_map=False, is_replan=False):
     """Return X, the parameters, what `fit` takes, and the optimum."""
 
     def sometimes(value, otherwise=None, chance=0.3):
@@ -164,7 +163,27 @@ def draw_mix(rng, is_forest=False, is_map=False):
         )
     if is_map:
         lower = draw_borders(rng, data, lower)
+    if is_replan:
+        lower = draw_today(rng, params, data, lower)
     return X, params, data, cheapest(D, lower, top)
+
+
+def draw_today(rng, params, data, lower):
+    """Add a budget of new centers, or a least load for each site, or both."""
+    m = len(lower.weights)
+    has_least = "load" in data and rng.random() < 0.6
+    if has_least:
+        loads, capacities, _ = lower.limits
+        share = loads.sum(axis=0) / (3 if lower.k == "auto" else lower.k)
+        least = share * rng.uniform(0, 1.3, (m, 1)) * (rng.random((m, 1)) < 0.8)
+        data["min_load"] = least if least.shape[1] > 1 else least[:, 0]
+        lower = lower._replace(limits=[loads, capacities, least])
+    if not has_least or rng.random() < 0.5:
+        current = rng.choice(lower.sites, rng.integers(1, 5), replace=False)
+        lower = lower._replace(current=[*current], most_new=int(rng.integers(3)))
+        data["current_centers"] = np.isin(np.arange(m), current)
+        params["max_new_centers"] = lower.most_new
+    return lower
 
 
 def draw_borders(rng, data, lower):
@@ -238,10 +257,10 @@ def run_apart_once(*arguments, run=milp._run_apart):
     run(*arguments)
 
 
-def check_mix(seed, is_forest=False, is_map=False):
+def check_mix(seed, is_forest=False, is_map=False, is_replan=False):
     """Check a bound and a proof, mostly from a poor tree. Return what was proved."""
     rng = np.random.default_rng(seed)
-    X, params, data, best = draw_mix(rng, is_forest, is_map)
+    X, params, data, best = draw_mix(rng, is_forest, is_map, is_replan)
     params |= {"random_state": seed, "n_init": 1, "effort": rng.choice([0, 0, 0.2])}
     if rng.random() < 0.7:
         params |= {"refine": False, "init": "random", "max_iter": 1}
@@ -276,16 +295,10 @@ def check_mix(seed, is_forest=False, is_map=False):
                 is_doubtful = "though one may exist" in refusal
                 assert target is None if is_doubtful else best == np.inf, refusal
                 continue
+            check_own_plan(tree, X, data)
             if is_map:
                 check_pieces(tree, data["connectivity"])
             assert tree.lower_bound_ <= best * (1 + 1e-10)
             assert best <= tree.cost_ * (1 + 1e-10)
             assert target is None or tree.gap_ <= max(target, 1e-6)
     return "a tree" if best < np.inf else "none"
-
-
-if __name__ == "__main__":
-    seeds = range(*map(int, sys.argv[1:]))
-    kinds = [*itertools.product([False, True], repeat=2)]
-    answers = [check_mix(seed, *kind) for seed in seeds for kind in kinds]
-    print({answer: answers.count(answer) for answer in set(answers)})

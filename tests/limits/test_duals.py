@@ -44,7 +44,7 @@ def random_options(rng, m, k):
 def test_an_auction_of_equal_loads_ends_within_its_step_of_the_optimum(seed, k):
     rng, m = np.random.default_rng(seed), 12 * k
     (lengths, options), most = random_options(rng, m, k), 12 + rng.integers(3)
-    limits = Limits(np.ones(m), np.full(m, 1.0 * most), 0.0, np.ones(m, bool))
+    limits = Limits(np.ones(m), np.full(m, 1.0 * most), np.zeros(m), np.ones(m, bool))
     prices = np.zeros(k + 1)
     choices = settle_one(options, limits, np.arange(k), np.ones(m), prices, 1.0, Stop())
     labels, lengths = options.slots[np.arange(m), choices][k:], lengths[k:]
@@ -80,7 +80,7 @@ def test_several_loads_are_assigned_near_the_linear_program(seed):
     loads[:k] = 0
     most = 1.08 * loads.sum(axis=0) / k
     parts = [
-        Limits(*kind, 0.0, np.ones(m, bool))
+        Limits(*kind, np.zeros(m), np.ones(m, bool))
         for kind in zip(loads.T, most[:, None] + np.zeros(m), strict=True)
     ]
     market = options, surrogate(parts), np.arange(k), np.ones(m), np.zeros(k + 1)

@@ -64,6 +64,7 @@ def fits():
     yield fit(X[:12], 3, max_path_length=0.9, certify=True, **forest)
     yield fit(X[:12] ** 3, 3, {"load": 1 + X[:12, 0]}, total_capacity=9.5, **forest)
     yield fit(X[:12], 3, {"connectivity": np.eye(12, k=1)}, capacity=5, effort=0.05)
+    yield fit(X[:12], 2, max_distance="auto", effort=0.05)
     with mock.patch("hierclust_dca._distances.euclidean.screens_by_product"):
         yield fit(X[:12], 2, refine=False)
     with mock.patch("hierclust_dca._model.sample.sample_size", return_value=12):

@@ -1,21 +1,15 @@
 """Territories drawn at random, as trees and forests of every form, and their check.
 
-`python tests/territories/drawn_maps.py 0 200 5000` checks 200, of up to 5,000 rows.
+`python tests/fuzz.py drawn_maps 0 200 5000` checks 200, of up to 5,000 rows.
 """
 
-import sys
 import warnings
-from pathlib import Path
 
 import numpy as np
+from drawn_forests import check_forest, draw_forest
+from maps import check_pieces, count_pieces
 from scipy.sparse.csgraph import connected_components
 from sklearn.neighbors import kneighbors_graph
-
-_ROOT = Path(__file__).parents[2]
-sys.path += [str(_ROOT / "benchmarks"), str(_ROOT / "tests" / "upper")]
-
-from drawn_forests import check_forest, draw_forest  # noqa: E402
-from maps import check_pieces, count_pieces  # noqa: E402
 
 
 def check_map(seed, most_rows, **params):
@@ -42,9 +36,3 @@ def check_map(seed, most_rows, **params):
         assert sum(count_pieces(tree.labels_, graph)) < tree.n_clusters_ + n_parts
     else:
         check_pieces(tree, graph, "sites" in data)
-
-
-if __name__ == "__main__":
-    first, last, most_rows = map(int, sys.argv[1:])
-    for seed in range(first, last):
-        check_map(seed, most_rows)

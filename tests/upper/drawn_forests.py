@@ -1,13 +1,13 @@
 """Forests drawn at random, and a check of all that their attributes promise.
 
-`python tests/upper/drawn_forests.py 0 200 5000` checks 200, of up to 5,000 rows.
+`python tests/fuzz.py drawn_forests 0 200 5000` checks 200, of up to 5,000 rows.
 """
 
-import sys
 import warnings
 
 import numpy as np
 import pytest
+from own_plan import check_own_plan
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import Delaunay
@@ -100,6 +100,8 @@ def check_forest(tree, X, data, links):
     assert tree.cost_ == pytest.approx(cost, rel=1e-7)
     score = tree.score(X, sample_weight=weights)
     assert -score <= cost * (1 + 1e-7) if is_limited else -score == pytest.approx(cost)
+
+    check_own_plan(tree, X, data)
 
     parents, link_lengths = tree.parents_, tree.link_lengths_
     is_client = is_served & (has_sites | ~np.isin(rows, [*centers, *roots]))
@@ -231,9 +233,3 @@ def check_seed(seed, most_rows, **params):
         warnings.filterwarnings("ignore", "Only|labels_ puts")
         check_forest(tree.set_params(**params).fit(X, **data), X, data, links)
     return tree
-
-
-if __name__ == "__main__":
-    first, last, most_rows = map(int, sys.argv[1:])
-    for seed in range(first, last):
-        check_seed(seed, most_rows)

@@ -8,14 +8,17 @@ from .._typing import Floats
 
 
 def draw_load(
-    ax: Any, loads: Floats, capacities: Floats, least: float, colors: Any, ink: str
+    ax: Any, loads: Floats, capacities: Floats, least: Floats, colors: Any, ink: str
 ) -> None:
     """Draw one bar for each cluster, in the units of its load."""
     places = np.arange(len(loads))
     ax.barh(places, loads, color=colors)
     _mark(ax, capacities, places, 0.9, color=ink, lw=2, label="capacity")
-    if least:
-        ax.axvline(least, color=ink, ls=":", label="min_load")
+    if np.ptp(least):
+        leasts = np.where(least > 0, least, np.inf)
+        _mark(ax, leasts, places, 0.9, color=ink, ls=":", label="min_load")
+    elif least[0]:
+        ax.axvline(least[0], color=ink, ls=":", label="min_load")
 
 
 def draw_shares(
@@ -36,7 +39,7 @@ def draw_shares(
         label = f"{names[column] if names else f'load {column}'}, of {whole:.6g}"
         ax.barh(places[:, column], loads[:, column] / whole, height, label=label)
     _mark(ax, capacities / wholes, places, height, color=ink, lw=2, label="capacity")
-    leasts = np.tile(np.where(least > 0, least / wholes, np.inf), (k, 1))
+    leasts = np.where(least > 0, least / wholes, np.inf)
     _mark(ax, leasts, places, height, color=ink, ls=":", label="min_load")
     ax.set_xlabel("share")
 

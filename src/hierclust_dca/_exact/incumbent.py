@@ -19,6 +19,12 @@ class Incumbent:
         self.gap = max(gap, EXACT) * 0.999  # the user's cost is summed in another order
         self.grain = grain  # 0 for none
 
+    def beside(self, tree: Solution, cost: float) -> "Incumbent":
+        """Return the incumbent of a part of the proof, which keeps to the same gap."""
+        other = Incumbent(tree, cost, 0.0, self.grain)
+        other.gap = self.gap
+        return other
+
     @property
     def goal(self) -> float:
         """Trees that cost so much need no closer look."""

@@ -147,6 +147,11 @@ def make_model(
     link, its_site = (each, entries[free], 1.0), (each, rows[free], -1.0)
     program.add_rows(len(free), -math.inf, 0.0, link, its_site)
 
+    if budget := dual.problem.budget:
+        is_new = budget.is_new[branch.sites] & (branch.sites != branch.root)
+        # Without a root, any one of the open sites may be the one that serves.
+        most = budget.most + dual.problem.n_serving_roots * (branch.root < 0)
+        program.add_budget(sites[is_new], most, budget.price)
     for capacities in dual.each_capacities:
         loads = capacities.loads[links.ends]
         capacities = capacities.select(branch.sites)

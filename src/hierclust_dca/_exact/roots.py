@@ -84,7 +84,8 @@ class Roots:
         n_entries = len(roots) * (n_sites + dual.counts[0])
         parts = np.array_split(roots, min(1 + n_entries // COLUMN_ENTRIES, len(roots)))
         sums = np.concatenate(dual.workers.map(least_sums, parts))
-        sums -= problem.n_serving_roots * start.values[dual.originals[roots]]
+        if problem.n_serving_roots:
+            sums -= start.values[dual.originals[roots]]
         terms = np.abs(start.multipliers).sum() + start.values.clip(0).sum()
         return sums + dual.total(start.multipliers) - SAFETY * terms
 

@@ -60,7 +60,9 @@ def begin(
     u, step_scales, rebate = scales.levels * weights, scales.step_scales * weights, 0.0
     if relaxed:
         u, step_scales = relaxed.iterate.multipliers, relaxed.relaxation.step_scales
-    if relaxed and (limits := limits_of(problem)).least:  # few sites will reach this
+    if (
+        relaxed and (limits := limits_of(problem)).has_least
+    ):  # few sites will reach this
         is_small = len(u) ** 2 <= most_links(0)
         cost_scale = len(u) * tree.cost if is_small else 4 * relaxed.cost_scale
         paid = min(tree.assigned.duals.min(), 0.0)

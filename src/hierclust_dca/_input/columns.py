@@ -10,13 +10,27 @@ from .._model.upper import Upper
 from .._typing import Floats
 from .connectivity import read_connectivity
 from .entries import Entries
-from .loads import make_limits, read_capacities, read_loads
-from .roles import Marks, check_enough, read_marks
+from .loads import make_limits, read_loads, read_site_limits
+from .roles import MASKS, Marks, check_enough, read_budget, read_marks
 from .settings import Settings
 
 _BARRED_BY = {"opening_cost": "candidates", "total_opening_cost": "total_candidates"}
 # The other keywords are of the sites.
 OF_CLIENTS = ("sample_weight", "load", "unserved_cost", "connectivity")
+
+KEYWORDS = (
+    *OF_CLIENTS, *MASKS, "current_centers", "capacity", "min_load", "opening_cost",
+    "total_capacity", "total_opening_cost",
+)  # fmt: skip
+
+
+def all_keywords(given: dict[str, Any]) -> dict[str, Any]:
+    """Return the keywords of `fit`, with None for those that are not given."""
+    if unknown := [name for name in given if name not in KEYWORDS]:
+        raise TypeError(
+            f"fit takes no keyword {unknown[0]!r}. It takes sites, {', '.join(KEYWORDS)}."
+        )
+    return dict.fromkeys(KEYWORDS) | given
 
 
 def read_columns(
@@ -41,12 +55,12 @@ def read_columns(
     weights = read_weights(given["sample_weight"], n_rows)
     check_demand(bool(weights.any()))
     load = weights if given["load"] is None else given["load"]
-    loads, least = read_loads(load, settings.min_load, clients)
-    capacities, totals = (
-        read_capacities(
+    loads = read_loads(load, clients)
+    least, capacities, totals = (
+        read_site_limits(
             name, given[name], getattr(settings, name), load, loads.shape, sites
         )
-        for name in ("capacity", "total_capacity")
+        for name in ("min_load", "capacity", "total_capacity")
     )
     opening_costs, root_costs = (
         sites.amounts(name, chosen(name), f"To bar a site, use {mask}.")
@@ -55,7 +69,10 @@ def read_columns(
     unserved_costs = read_unserved_costs(chosen("unserved_cost"), n_rows)
     has_totals = given["total_capacity"] is not None or (totals[0] < np.inf).any()
     is_limited = given["capacity"] is not None or bool(
-        has_totals or least.any() or (capacities[0] < np.inf).any()
+        has_totals
+        or given["min_load"] is not None
+        or least[0].any()
+        or (capacities[0] < np.inf).any()
     )
     needs_center = weights > 0
     if is_limited:
@@ -66,7 +83,8 @@ def read_columns(
         is_limited, needs_center = True, np.ones(n_rows, bool)
 
     usual = np.ones(n_sites, bool) if n_sites else needs_center
-    roles, may_be_root, candidates = marks = read_marks(given, usual, settings, sites)
+    marks = read_marks(given, usual, settings, sites)
+    (roles, may_be_root, candidates, _), budget = marks, read_budget(marks, settings)
     prices = _prices(settings, is_limited)
     is_one = settings.n_total_centers == 1 and not (
         has_totals or prices.routing.minds_trunks
@@ -82,6 +100,8 @@ def read_columns(
         # So that equal rows still merge
         unserved_costs = np.pad(unserved_costs, (0, n_sites), "edge")
     loads, limits, total_limits, upper = of_clients(loads), None, None, None
+    if n_sites:  # so that equal limits are equal in all rows
+        least = _padded(least, n_rows, 0, "edge")
     if is_limited:
         limits = make_limits(
             loads, of_sites(capacities), least, unserved_costs == np.inf
@@ -107,6 +127,7 @@ def read_columns(
         n_sites=n_sites,
         upper=upper,
         root_cost=root_cost or 0.0,
+        budget=budget and budget._replace(is_new=~of_sites(~budget.is_new)),
     )
 
 
@@ -121,7 +142,7 @@ def _prices(settings: Settings, is_limited: bool) -> Prices:
 
 def _single_price(marks: Marks, root_costs: Floats) -> float | None:
     """Return the price of one root, if it is fixed or may be any site at one price."""
-    roles, may_be_root, _ = marks
+    roles, may_be_root, *_ = marks
     if FIXED_ROOT in roles:
         return float(root_costs[roles == FIXED_ROOT][0])
     is_site = roles == SITE
@@ -158,5 +179,5 @@ def read_unserved_costs(unserved_cost: Any, n_rows: int) -> Floats:
     )
 
 
-def _padded(values: Any, before: int, after: int) -> Any:
-    return np.pad(values, [(before, after), (0, 0)][: values.ndim])
+def _padded(values: Any, before: int, after: int, mode: Any = "constant") -> Any:
+    return np.pad(values, [(before, after), (0, 0)][: values.ndim], mode)

@@ -8,11 +8,11 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._model.rows import SITE, Rows
-from .._typing import Floats
+from .._typing import Floats, Mask
 from .columns import OF_CLIENTS, read_columns
 from .doubts import warn
 from .entries import Entries
-from .labels import Names, check_row_order, column_names, site_names
+from .labels import Names, check_row_order, column_names, row_names, site_names
 from .matrix import check_labels, check_shape, is_adjacency
 from .rows import read_rows
 from .settings import Settings
@@ -27,6 +27,7 @@ class Data(NamedTuple):
     settings: Settings  # as the sites have changed them
     has_free_links: bool  # of which the user was warned
     load_names: Names | None
+    site_names: Any  # None, or a name for each row or site
 
 
 def read_data(
@@ -63,6 +64,12 @@ def read_data(
             "total_opening_cost for each site need them. Pass as sites the table of "
             "trunk links among the columns of X."
         )
+    if rows.limits and settings.objective == "network":
+        raise ValueError(
+            "objective='network' lets rows link to the total center, where no cluster "
+            "would hold them. Under capacity, min_load, total_capacity or "
+            "connectivity, use 'strict'."
+        )
     is_for_clusters = settings.objective == "clusters" and rows.prices.root_serves
     if is_for_clusters and settings.target_gap is not None:
         raise ValueError(
@@ -72,7 +79,7 @@ def read_data(
         )
     has_free_links = False
     if metric == "precomputed" and not has_sites:
-        check_shape(data, rows.candidates, rows.roles < SITE)
+        check_shape(data, rows.candidates, _beyond_candidates(rows))
         check_labels(X, rows.candidates)
         has_free_links = is_adjacency(data, rows.needs_center, rows.is_parent)
     if has_free_links:
@@ -90,7 +97,14 @@ def read_data(
                 f"{name}={limit} limits no link, because under metric='haversine' it "
                 f"is in radians. For kilometres, pass {limit} / 6371."
             )
-    return Data(data, rows, settings, has_free_links, column_names(columns["load"]))
+    names = column_names(columns["load"]), apart.names if apart else row_names(X)
+    return Data(data, rows, settings, has_free_links, *names)
+
+
+def _beyond_candidates(rows: Rows) -> Mask:
+    """Tell which rows need a column, though they need not be candidates."""
+    is_other = rows.roles == SITE if rows.candidates is None else rows.candidates
+    return (rows.roles < SITE) | ((rows.roles == SITE) & ~is_other)
 
 
 def _is_no_angle(max_distance: float, places: Floats) -> bool:

@@ -22,6 +22,16 @@ def column_names(table: Any) -> Names | None:
     return _own(getattr(table, "columns", None))
 
 
+def row_names(X: Any) -> Any:
+    """Return the index of a frame, unless that only counts its rows."""
+    index = _index(X)
+    if index is None or (
+        index.dtype.kind in "iu" and (index == np.arange(len(index))).all()
+    ):
+        return None
+    return index
+
+
 def site_names(X: Any, sites: Any, is_table: bool) -> Names | None:
     """Return the names of the sites that were given apart, if they have any."""
     of_columns = (column_names(X) or column_names(sites)) if is_table else None

@@ -9,21 +9,16 @@ from .._typing import Floats, Mask
 from .entries import Entries
 
 _NO_LOAD = "Use 0 for a row that takes no capacity."
-_NO_LIMIT = "Use np.inf for no limit."
 
 
-def read_loads(load: Any, min_load: Any, clients: Entries) -> tuple[Floats, Floats]:
-    """Return the loads and the least loads.
-
-    Both have one more axis, the last, if `load` has columns. So have capacities.
-    """
+def read_loads(load: Any, clients: Entries) -> Floats:
+    """Return the loads. They and their limits have a last axis if `load` has columns."""
     loads = clients.numbers("load", load)
     width = loads.shape[1:] if loads.ndim == 2 and loads.shape[1] else ()
-    loads = clients.amounts("load", loads, _NO_LOAD, widths=width)
-    return loads, _for_each_load("min_load", min_load, 0.0, load, loads.shape)
+    return clients.amounts("load", loads, _NO_LOAD, widths=width)
 
 
-def read_capacities(
+def read_site_limits(
     name: str,
     capacity: Any,
     default: Any,
@@ -31,16 +26,16 @@ def read_capacities(
     shape: tuple[int, ...],
     sites: Entries,
 ) -> Floats:
-    """Return each site's capacity, or total_capacity, for loads of some shape."""
-    width = shape[1:]
+    """Return each site's capacity, min_load or total_capacity, for some loads."""
+    width, none = shape[1:], 0.0 if name == "min_load" else np.inf
     if capacity is None:
-        capacities = _for_each_load(name, default, np.inf, load, shape)
+        capacities = _for_each_load(name, default, none, load, shape)
         return np.broadcast_to(capacities, (sites.length, *width))
 
     # A vector may have an entry for each load, and then its labels are theirs.
     is_by_load = getattr(capacity, "shape", None) == width != ()
     owners = Entries(width[0], "load") if is_by_load else sites
-    capacities = owners.numbers(name, capacity, empty=np.inf)
+    capacities = owners.numbers(name, capacity, empty=none)
     if not width and capacities.shape == (sites.length, 1):
         capacities = capacities[:, 0]
     elif width == (1,) and capacities.ndim < 2:
@@ -48,24 +43,25 @@ def read_capacities(
     elif capacities.shape[-1:] != width and (width or capacities.ndim == 2):
         raise ValueError(
             f"{name} has shape {capacities.shape}, but load has shape {shape}. "
-            f"Pass a capacity for each {sites.noun} and each column of load, in shape "
+            f"Pass a {name} for each {sites.noun} and each column of load, in shape "
             f"{(sites.length, *width)}."
         )
     _check_order(name, capacity, load)
     if capacities.shape == width:
         capacities = np.broadcast_to(capacities, (sites.length, *width))
-    return sites.amounts(name, capacities, _NO_LIMIT, True, width)
+    hint = f"Use {'np.inf' if none else 0} for no limit."
+    return sites.amounts(name, capacities, hint, bool(none), width)
 
 
 def make_limits(
     loads: Floats, capacities: Floats, least: Floats, is_required: Mask
 ) -> Limits:
     """Return the limits on each column of some loads."""
-    columns = np.atleast_2d(loads.T, capacities.T)
+    columns = np.atleast_2d(loads.T, capacities.T, least.T)
     return surrogate(
         [
-            Limits(column, most, float(fewest), is_required)
-            for column, most, fewest in zip(*columns, least.flat, strict=True)
+            Limits(column, most, fewest, is_required)
+            for column, most, fewest in zip(*columns, strict=True)
         ]
     )
 
@@ -93,10 +89,9 @@ def _for_each_load(
             f"{problem} Give {name} an entry for each of its {width[0]} columns, with "
             "None for no limit."
         )
-    per_site = " For one for each row or site, pass it to fit." * (name != "min_load")
     raise ValueError(
         f"{problem} Give {name} as one number, or pass fit a load with a column for "
-        f"each entry.{per_site}"
+        "each entry. For one for each row or site, pass it to fit."
     )
 
 

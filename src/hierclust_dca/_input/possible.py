@@ -6,10 +6,11 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from .._errors import Infeasible
 from .._model.limits import ROUNDING, Limits, violations
 from .._model.problem import Problem
 from .._model.rows import CLIENT, FIXED_CENTER, FIXED_ROOT, SITE, Rows
-from .._model.sums import count_range
+from .._model.sums import count_range, least_sums
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
 
@@ -25,16 +26,10 @@ def how_to_drop(rows: Rows) -> str:
     return "Give such rows sample_weight 0" + " and load 0" * bool(rows.limits)
 
 
-def check_sums(rows: Rows, n_clusters: int | None, objective: str) -> None:
+def check_sums(rows: Rows, n_clusters: int | None) -> None:
     """Refuse limits that simple sums show to be impossible."""
     if rows.limits is None:
         return
-    if objective == "network":
-        raise ValueError(
-            "objective='network' lets rows link to the total center, where no cluster "
-            "would hold them. Under capacity, min_load, total_capacity or "
-            "connectivity, use 'strict'."
-        )
     parts = rows.limits.each
     for column, part in enumerate(parts):
         with _naming(column, len(parts)):
@@ -47,7 +42,7 @@ def check_sums(rows: Rows, n_clusters: int | None, objective: str) -> None:
     fewest, most, helds = count_range(rows.limits, rows.roles, is_apart)
     k = n_clusters or max(most, 1)
     if k > len(helds[0]):
-        raise ValueError(
+        raise Infeasible(
             f"n_clusters={k} needs {k} sites whose capacity covers their own load and "
             f"min_load, but there are {len(helds[0])}. Raise capacity, or lower "
             "n_clusters."
@@ -56,26 +51,32 @@ def check_sums(rows: Rows, n_clusters: int | None, objective: str) -> None:
     remedy = f"raise {remedy}"
     if fewest > most and not (rows.roles == SITE).any():
         remedy = "add centers"
-    if any(part.least * fewest > part.loads.sum() for part in parts):
+    is_fixed = rows.roles == FIXED_CENTER
+    is_free = (rows.roles == SITE) & rows.limits.can_be_center
+    needs = [least_sums(part, is_fixed, is_free) for part in parts]
+    if any(
+        need[:fewest][-1] > part.loads.sum()
+        for part, need in zip(parts, needs, strict=True)
+    ):
         remedy = "lower min_load"
     for column, (part, held) in enumerate(zip(parts, helds, strict=True)):
-        least, total, due = part.least, part.loads.sum(), part.required_load
+        needed, total, due = needs[column][k - 1], part.loads.sum(), part.required_load
         with _naming(column, len(parts)):
-            if k * least > total * (1.0 + ROUNDING):
-                raise ValueError(
-                    f"{k} clusters with min_load={least:.12g} need a load of "
-                    f"{k * least:.12g}, but the total load is {total:.12g}. Lower "
+            if needed > total * (1.0 + ROUNDING):
+                raise Infeasible(
+                    f"{k} clusters with {_least(part, is_fixed | is_free)} need a load of "
+                    f"{needed:.12g}, but the total load is {total:.12g}. Lower "
                     "min_load" + (f", or n_clusters to {most}." if most else ".")
                 )
             if held[k - 1] < due * (1.0 - ROUNDING):
                 whose = " that must be served" * bool(due < total * (1.0 - ROUNDING))
-                raise ValueError(
+                raise Infeasible(
                     f"The total load{whose} is {due:.12g}, but {k} centers can hold at "
                     f"most {held[k - 1]:.12g}. Raise capacity, or {remedy}, or "
                     f"{LEAVE_OUT}."
                 )
     if k < fewest:
-        raise ValueError(
+        raise Infeasible(
             f"fixed_centers marks {fewest} centers, but the loads reach min_load in at "
             f"most {most} clusters. Lower min_load, or fix fewer centers."
         )
@@ -92,16 +93,43 @@ def _naming(column: int, n_columns: int) -> Iterator[None]:
         raise
 
 
+def _least(limits: Limits, sites: Mask) -> str:
+    least = limits.least[sites]
+    return f"min_load={least.min():.12g}" + " or more" * bool(np.ptp(least))
+
+
+def check_budget(rows: Rows, n_clusters: int | None) -> None:
+    """Refuse a budget that leaves too few centers."""
+    if not rows.budget:
+        return
+    is_new, most, _ = rows.budget
+    is_fixed, is_free = rows.roles == FIXED_CENTER, rows.roles == SITE
+    if (n_fixed := np.count_nonzero(is_fixed & is_new)) > most:
+        raise Infeasible(
+            f"fixed_centers marks {n_fixed} that are not in current_centers, more than "
+            f"max_new_centers={most}. Raise it, or mark them in current_centers."
+        )
+    is_free &= rows.limits.can_be_center if rows.limits else True
+    count, k = np.count_nonzero((is_fixed | is_free) & ~is_new), n_clusters or 1
+    if count + most < k:
+        raise Infeasible(
+            f"n_clusters={k} with max_new_centers={most} keeps {k - most} of the "
+            f"current_centers, but only {count} of those can be centers. Raise "
+            f"max_new_centers to {k - count}{', or lower n_clusters' * (k > 1)}."
+        )
+
+
 def _check_rows(limits: Limits, rows: Rows) -> None:
     roles = rows.roles
-    largest = limits.capacities[(roles == SITE) | (roles == FIXED_CENTER)].max()
-    if limits.least > largest:
-        raise ValueError(
-            f"min_load={limits.least:.12g} is above the largest capacity, "
+    is_site = (roles == SITE) | (roles == FIXED_CENTER)
+    largest = limits.capacities[is_site].max()
+    if limits.least[is_site].min() > largest:
+        raise Infeasible(
+            f"{_least(limits, is_site)} is above the largest capacity, "
             f"{largest:.12g}. Lower min_load, or raise capacity."
         )
     if (due := limits.loads * limits.is_required).max() > largest:
-        raise ValueError(
+        raise Infeasible(
             f"Row {due.argmax()} has a load of {due.max():.12g}, but "
             f"the largest capacity is {largest:.12g}, and a row goes whole to one "
             f"cluster. Raise capacity, split the row into several, or {LEAVE_OUT}."
@@ -109,7 +137,7 @@ def _check_rows(limits: Limits, rows: Rows) -> None:
     unfit = np.flatnonzero((roles == FIXED_CENTER) & ~limits.can_be_center)
     if len(unfit):
         row = unfit[0]
-        raise ValueError(
+        raise Infeasible(
             f"{'Site' if rows.n_sites else 'Row'} {row - rows.first_site} is a fixed "
             f"center with capacity {limits.capacities[row]:.12g}, "
             f"too little for its own load of {limits.loads[row]:.12g}, or for "
@@ -127,14 +155,14 @@ def _check_totals(limits: Limits, rows: Rows) -> None:
     if (due := limits.loads * limits.is_required).max() > rooms.max() * (
         1.0 + ROUNDING
     ):
-        raise ValueError(
+        raise Infeasible(
             f"Row {due.argmax()} has a load of {due.max():.12g}, but the largest "
             f"total_capacity is {rooms.max():.12g}. Raise total_capacity, split the "
             f"row into several, or {LEAVE_OUT}."
         )
     if (rooms := limits.usable[roots]).sum() < due.sum() * (1.0 - ROUNDING):
         more = "raise n_total_centers" if n_roots else "mark more total_candidates"
-        raise ValueError(
+        raise Infeasible(
             f"The load that must be served is {due.sum():.12g}, but {len(rooms)} total "
             f"center{'s' * (len(rooms) > 1)} can hold at most {rooms.sum():.12g}. "
             f"Raise total_capacity, or {more}, or {LEAVE_OUT}."
@@ -171,12 +199,12 @@ def check_reach(problem: Problem, is_doubtful: Mask, workers: Workers) -> None:
     rows, farthest = given.name(doubtful[is_remote]), lengths.max()
     more = "add sites" if given.n_sites else "mark more candidates"
     if farthest < math.inf:
-        raise ValueError(
+        raise Infeasible(
             f"No site is within {name}={max_distance:.12g} of {rows}: one is "
             f"{farthest:.12g} from its nearest. Raise {name}, or {more}, "
             f"or {LEAVE_OUT}."
         )
-    raise ValueError(
+    raise Infeasible(
         f"No tree serves every row: {rows} cannot reach any site. "
         f"{how_to_drop(given)}, {more}, add the missing links, or {LEAVE_OUT}."
     )
@@ -210,16 +238,16 @@ def check_totals_within(
 def _check_held(
     limits: Limits, rows: Rows, centers: Ints, loads: Floats, was_hurried: bool
 ) -> None:
-    capacities = limits.capacities[centers]
+    capacities, least = limits.capacities[centers], limits.least[centers]
     # The loads were added up in another order than in the search.
-    broken = violations(loads, capacities, limits.least) > ROUNDING * loads
+    broken = violations(loads, capacities, least) > ROUNDING * loads
     if broken.any():
-        worst = violations(loads, capacities, limits.least).argmax()
+        worst = violations(loads, capacities, least).argmax()
         is_over = loads[worst] > capacities[worst]
         limit = (
             f"a capacity of {capacities[worst]:.12g}"
             if is_over
-            else f"min_load={limits.least:.12g}"
+            else f"min_load={least[worst]:.12g}"
         )
         remedy = (
             f"Raise capacity or n_clusters, {LEAVE_OUT}"
@@ -236,9 +264,10 @@ def _none_found(
 ) -> ValueError:
     place = f"{'site' if rows.n_sites else 'row'} {row - rows.first_site}"
     limits = "the limits" + " and connectivity" * bool(rows.contiguity)
+    remedy += ", raise max_new_centers" * bool(rows.budget)
     if rows.contiguity:
         remedy += f", {MORE_BORDERS}"
-    return ValueError(
+    return Infeasible(
         f"The search found no tree within {limits}, though one may exist: its best "
         f"has a load of {load:.12g} against {limit}, at {place}. {remedy}, loosen any "
         f"other limit, or raise {'time_limit' if was_hurried else 'effort'}. With a "

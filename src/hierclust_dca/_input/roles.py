@@ -4,6 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._errors import Infeasible
+from .._model.budget import Budget
 from .._model.rows import CLIENT, FIXED_CENTER, FIXED_ROOT, SITE
 from .._typing import Mask, Roles
 from .entries import Entries
@@ -18,6 +20,7 @@ class Marks(NamedTuple):
     roles: Roles  # of which SITE says that it may be a center
     may_be_root: Mask  # by choice
     candidates: Mask | None  # for either level, if those of the lower are marked
+    is_current: Mask | None
 
 
 def read_marks(
@@ -28,6 +31,10 @@ def read_marks(
         None if given[name] is None else sites.mask(name, given[name]) for name in MASKS
     )
     is_site = usual if candidates is None else candidates
+    is_current = None
+    if given["current_centers"] is not None:
+        is_current = sites.mask("current_centers", given["current_centers"])
+        is_site = is_site | is_current
     roles = np.where(is_site, SITE, CLIENT).astype(np.int8)
     if is_center is not None:
         _check_fixed(
@@ -46,9 +53,21 @@ def read_marks(
             )
         roles[is_root] = FIXED_ROOT
     if of_roots is None:
-        return Marks(roles, roles == SITE, candidates)
+        return Marks(roles, roles == SITE, candidates, is_current)
     either = None if candidates is None else candidates | of_roots
-    return Marks(roles, of_roots & (roles >= SITE), either)
+    return Marks(roles, of_roots & (roles >= SITE), either, is_current)
+
+
+def read_budget(marks: Marks, settings: Settings) -> Budget | None:
+    """Return the limit on new centers, of the rows or sites that the marks are of."""
+    if settings.max_new_centers is None:
+        return None
+    if marks.is_current is None:
+        raise ValueError(
+            "max_new_centers limits the centers that are not among the current ones. "
+            "Pass fit the mask current_centers, or set max_new_centers=None."
+        )
+    return Budget(~marks.is_current, settings.max_new_centers)
 
 
 def _check_fixed(
@@ -56,7 +75,7 @@ def _check_fixed(
 ) -> None:
     if count and mask.sum() > count:
         kind = "centers" if counter == "n_clusters" else "total centers"
-        raise ValueError(
+        raise Infeasible(
             f"{name} marks {mask.sum()} {sites.noun}s, more than {counter}={count}. "
             f"Fixed {kind} count toward {counter}, so raise it."
         )
@@ -66,7 +85,7 @@ def check_enough(
     marks: Marks, settings: Settings, root_is_idle: bool, noun: str
 ) -> None:
     """Refuse masks that leave too few sites for the centers and the total centers."""
-    roles, may_be_root, candidates = marks
+    roles, may_be_root, candidates, _ = marks
     n_fixed, n_fixed_roots, n_sites, _ = np.bincount(roles, minlength=4).tolist()
     k = max(settings.n_clusters or 1, n_fixed)
     n_roots = 0 if root_is_idle else max(settings.n_total_centers or 1, n_fixed_roots)
@@ -74,7 +93,7 @@ def check_enough(
     if n_open < k + n_roots:
         raise _too_few(k, n_roots, len(roles), n_open, candidates is not None, noun)
     if (count := n_fixed + n_sites) < k:
-        raise ValueError(
+        raise Infeasible(
             f"n_clusters={k} needs {k} {noun}s that may be cluster centers, but there "
             f"are {count}: total_candidates adds none. Mark more candidates"
             f"{', or lower n_clusters' * (k > 1)}."
@@ -104,6 +123,6 @@ def _too_few(
     why = "because the total center needs a node of its own, " * n_roots
     if n_roots > 1:
         why = f"because n_total_centers={n_roots} need nodes of their own, "
-    return ValueError(
+    return Infeasible(
         f"n_clusters={k} needs {k + n_roots} {noun}s, {why}but {have}. {remedy}."
     )

@@ -15,6 +15,7 @@ from .._dca import MODELS
 from .._dca.schedule import Schedule
 from .._distances import is_known
 from .._effort import Effort
+from .._model.solution import Solution
 from .._typing import Ints
 from .containers import as_array
 
@@ -27,6 +28,7 @@ _MOST = {"n_stages": 10**5, "radial_search": 10**5, "trunk_flow_weight": 10**12}
 _MOST_UNTIMED = {"n_init": 10**6, "effort": 10**6, "max_iter": 10**7}
 _ALSO_OF_FIT = (
     "capacity",
+    "min_load",
     "opening_cost",
     "unserved_cost",
     "total_capacity",
@@ -67,12 +69,15 @@ class Settings:
     min_load: Any
     opening_cost: float
     max_distance: float
+    seeks_reach: bool  # whether that is "auto", and inf until it is found
+    max_new_centers: int | None
     unserved_cost: float
     certify: bool
     target_gap: float | None
     compute_labels: bool
     n_jobs: int | None
     verbose: bool
+    hints: tuple[Solution, ...] = ()  # good trees in the rows, of any number of centers
 
     def with_start_among(
         self, n_rows: int, n_sites: int, row_shape: tuple[int, ...]
@@ -161,7 +166,11 @@ def read_settings(params: dict[str, Any]) -> Settings:
         capacity=read.for_each_load("capacity", _Reader.limit),
         min_load=read.for_each_load("min_load", _Reader.amount),
         opening_cost=read.amount("opening_cost"),
-        max_distance=read.limit("max_distance", zero=True),
+        max_distance=read.limit("max_distance", zero=True, auto=True),
+        seeks_reach=read.is_auto("max_distance"),
+        max_new_centers=None
+        if params["max_new_centers"] is None
+        else read.count("max_new_centers", 0),
         unserved_cost=read.limit("unserved_cost", zero=True),
         certify=certify,
         target_gap=target_gap,
@@ -213,13 +222,14 @@ class _Reader:
     def is_auto(self, name: str) -> bool:
         return isinstance(self._params[name], str) and self._params[name] == "auto"
 
-    def limit(self, name: str, zero: bool = False) -> float:
+    def limit(self, name: str, zero: bool = False, auto: bool = False) -> float:
         value = self._params[name]
-        if value is None:
+        if value is None or (auto and self.is_auto(name)):
             return math.inf
         if not _is_number(value) or not (value >= 0 if zero else value > 0):
+            others = "None, 'auto'" if auto else "None"
             raise self.error(
-                name, f"None or a number {'of at least' if zero else 'above'} 0"
+                name, f"{others} or a number {'of at least' if zero else 'above'} 0"
             )
         return float(value)
 

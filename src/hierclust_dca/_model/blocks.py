@@ -65,6 +65,15 @@ class Layout:
             return self
         return replace(self, exact=self.exact._replace(prices=prices))
 
+    def keeping(self, kept: Ints, n_clusters: int) -> "Layout":
+        """Return the layout of `Problem.keeping`."""
+        is_site, places = self.is_site.copy(), self.places[kept]
+        fixed = np.append(self.fixed_centers, places[is_site[places]])
+        is_site[places] = False
+        return replace(
+            self, is_site=is_site, fixed_centers=fixed, n_clusters=n_clusters
+        )
+
     @property
     def size(self) -> Size:
         """How large the problem is, with the padding."""

@@ -63,13 +63,15 @@ class _Parts:
         return bool((self._rows.roles[self._members[part]] == FIXED_CENTER).any())
 
     def is_lacking(self, part: int) -> bool:
-        """Tell whether a part has too little load for a cluster, or no site."""
-        members = self._members[part]
-        has_site = self._rows.n_sites or self._is_site[members].any()
-        return not (has_site or self.is_fixed(part)) or any(
-            each.loads[members].sum() < each.least * (1 - ROUNDING)
-            for each in self._limits.each
-        )
+        """Tell whether a part has no site whose least load it has."""
+        members, rows = self._members[part], self._rows
+        sites = np.arange(rows.first_site, len(rows.roles)) if rows.n_sites else members
+        is_fit = rows.roles[sites] == FIXED_CENTER
+        if rows.n_sites or not is_fit.any():
+            is_fit |= self._is_site[sites]
+        for each in self._limits.each:
+            is_fit &= each.least[sites] * (1 - ROUNDING) <= each.loads[members].sum()
+        return not is_fit.any()
 
     def join_while(self, must_join: Callable[[int], bool]) -> None:
         """Go through the parts, the smallest first. One that has grown comes again."""

@@ -10,6 +10,7 @@ from .._distances.routed import Ground, as_parents, routed
 from .._distances.routing import Routing
 from .._distances.survey import Extent
 from .._typing import Floats, Ints
+from .groups import marked
 from .problem import Problem
 from .rows import CLIENT, FIXED_CENTER, FIXED_ROOT
 from .sample import Sample
@@ -65,12 +66,14 @@ class Levels:
         roles = np.where(problem.roles == FIXED_ROOT, CLIENT, problem.roles)
         roles[roots], roles[serving], roles[roots[0]] = CLIENT, FIXED_CENTER, FIXED_ROOT
         opening_costs = problem.opening_costs + objective.trunk_costs(trunks)
-        opening_costs[roots] = 0.0
+        opening_costs[roots], budget = 0.0, problem.budget
         lower = replace(
             self.with_trunks(trunks),
             roles=roles.astype(np.int8),
             opening_costs=opening_costs,
             n_clusters=n_centers + len(serving[1:]),
+            budget=budget
+            and budget._replace(is_new=budget.is_new & ~marked(roots, len(roles))),
         )
         return Level(lower, roots, objective.root_cost(roots))
 

@@ -21,7 +21,7 @@ class Limits(NamedTuple):
 
     loads: Floats  # of each node
     capacities: Floats  # of each node as a center; inf for none
-    least: float
+    least: Floats  # the same
     is_required: Mask  # the nodes that may not be left out
     parts: tuple[Any, ...] = ()
     contiguity: Contiguity | None = None
@@ -42,6 +42,11 @@ class Limits(NamedTuple):
             part.least[sites].any() or (part.capacities[sites] < np.inf).any()
             for part in self.each
         )
+
+    @property
+    def has_least(self) -> bool:
+        """Whether any site has a least load."""
+        return bool(self.least.any())
 
     @property
     def required_load(self) -> float:
@@ -82,7 +87,7 @@ class Limits(NamedTuple):
     def bounds(self, centers: Ints) -> tuple[Floats, Floats]:
         """Return the capacities and the least loads, to go with `held`."""
         capacities = np.array([part.capacities[centers] for part in self.each])
-        return capacities, np.array([[part.least] for part in self.each])
+        return capacities, np.array([part.least[centers] for part in self.each])
 
     def excess(self, centers: Ints, labels: Ints) -> float:
         """Return by how much all loads are out of bounds, plus the stray nodes."""
@@ -96,7 +101,7 @@ class Limits(NamedTuple):
 
         def select(part: Limits) -> Limits:
             loads, capacities = part.loads[rows] * is_real, part.capacities[rows]
-            return Limits(loads, capacities, part.least, part.is_required[rows])
+            return Limits(loads, capacities, part.least[rows], part.is_required[rows])
 
         contiguity = self.contiguity and self.contiguity.of_nodes(rows, n_real)
         return self.changed(select).scaled()._replace(contiguity=contiguity)
@@ -124,18 +129,19 @@ def surrogate(parts: Sequence[Limits]) -> Limits:
     loads, sizes, leasts = in_shares([part.scaled() for part in parts])
     has_room = (sizes > 0).all(axis=0)
     rooms = sizes[:, has_room].mean(axis=1) if has_room.any() else np.ones(len(parts))
-    weights = surrogate_weights(1 / rooms if rooms.min() < 1 else leasts)[:, np.newaxis]
+    tightness = 1 / rooms if rooms.min() < 1 else leasts.max(axis=1)
+    weights = surrogate_weights(tightness)[:, np.newaxis]
     loads, sizes = (weights * loads).sum(axis=0), (weights * sizes).sum(axis=0)
-    least = float((weights[:, 0] * leasts).sum())
+    least = (weights * leasts).sum(axis=0)
     return Limits(loads, sizes, least, parts[0].is_required, tuple(parts))
 
 
 def in_shares(parts: Sequence[Limits]) -> tuple[Floats, Floats, Floats]:
-    """Return each part's loads, sizes and least load, as shares of its total."""
+    """Return each part's loads, sizes and least loads, as shares of its total."""
     totals = np.array([[part.loads.sum() or 1.0] for part in parts])
     loads = np.array([part.loads for part in parts]) / totals
     sizes = np.minimum([part.capacities for part in parts], totals) / totals
-    return loads, sizes, np.array([part.least for part in parts]) / totals[:, 0]
+    return loads, sizes, np.array([part.least for part in parts]) / totals
 
 
 def surrogate_weights(tightness: Floats) -> Floats:
@@ -152,5 +158,5 @@ def _scaled(limits: Limits) -> Limits:
             unit = float(np.ldexp(1.0, min(np.frexp(unit)[1], 1023)))
             return Limits(loads / unit, capacities / unit, least / unit, is_required)
         capacities = np.floor(capacities / unit * (1 + ROUNDING / 2))
-    least = float(np.ceil(least / unit * (1 - ROUNDING / 2)))
+        least = np.ceil(least / unit * (1 - ROUNDING / 2))
     return Limits(loads / unit, capacities, least, is_required)

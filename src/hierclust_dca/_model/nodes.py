@@ -77,6 +77,7 @@ def make_problem(
         weight_unit=unit * mean,
         limits=limits,
         surplus=surplus,
+        budget=given.budget and given.budget.among(rows),
     )
     if given.opening_costs.any() or len(twins):
         costs = _opening_costs(problem, rows)
@@ -139,7 +140,8 @@ def _merge(
     weights, roles = given.weights, given.roles
     present = given.needs_center | given.is_parent
     are_alike = given.unserved_costs.min() == given.unserved_costs.max()
-    may_merge = source.may_merge and are_alike and not (given.limits or given.upper)
+    are_alike = are_alike and not (given.limits or given.upper or given.budget)
+    may_merge = source.may_merge and are_alike
     parts = group_rows(source, weights, present, may_merge, workers)
 
     def merge(groups: Groups) -> tuple[Ints, Floats, Ints, Ints]:

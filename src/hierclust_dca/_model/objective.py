@@ -6,7 +6,7 @@ link to its root, that is
 
 over the nodes i, the centers j and the roots r. The servers are the centers and, under
 the paper's cost, the roots. Limits cost nothing: a load out of bounds is a violation,
-and so is a node that is cut off from its cluster.
+and so are a node that is cut off from its cluster, and a new center too many.
 
 A missing link is a violation too. It also adds a penalty above the cost of any whole
 tree, so that a kernel repairs a broken tree as it improves any other.
@@ -24,6 +24,7 @@ from .._distances.source import Ruler, Source
 from .._distances.survey import Extent
 from .._effort import COLUMN_ENTRIES
 from .._typing import Floats, Ints, Mask
+from .budget import Budget
 from .limits import Limits
 from .prices import Prices
 from .solution import Assignment, Solution
@@ -44,6 +45,7 @@ class Objective:
     prices: Prices
     limits: Limits | None = None
     upper: Upper | None = None
+    budget: Budget | None = None
 
     # A whole tree
 
@@ -71,7 +73,9 @@ class Objective:
     def priced(self, tree: Solution, cost: float) -> Solution:
         """Return a tree at a cost that was added up from the parts below."""
         n_missing = int(cost // self.prices.penalty) if self.prices.penalty else 0
-        priced = n_missing, float(cost), n_missing
+        spare = self.budget.spare(tree.centers) if self.budget else 0
+        cost += self.budget.price * spare if self.budget and spare > 0 else 0.0
+        priced = n_missing + max(-spare, 0), float(cost), n_missing
         return Solution(tree.centers, tree.roots, *priced, None, tree.hanging)
 
     def access_cost(self, tree: Solution, part: slice = _ALL) -> float:
@@ -220,7 +224,7 @@ class Objective:
 
     def pulls(self, flows: Any) -> Any:
         """Return the `trunk_pull` of links that carry some weights."""
-        return self.prices.trunk_weight + self.prices.flow_weight * flows
+        return self.prices.pulls(flows)
 
     def is_whole(self, costs: Floats) -> Mask:
         """Tell which of some costs hold no missing link."""

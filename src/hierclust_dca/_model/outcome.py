@@ -1,15 +1,25 @@
 """A tree in the user's rows and units, and what it leaves unserved."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._distances.source import Source
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
+from .bill import Bill, make_bill
 from .prices import Prices, weighted_sum
 from .rows import Rows
-from .serve import Service, Trunks, access_of, labelled_lengths, measure_trunks, serve
+from .serve import (
+    NOT_HELD,
+    Holding,
+    Service,
+    Trunks,
+    access_of,
+    labelled_lengths,
+    measure_trunks,
+    serve,
+)
 from .solution import Solution
 
 
@@ -21,14 +31,20 @@ class Outcome(NamedTuple):
     parents: Ints
     link_lengths: Floats
     loads: Floats
-    sizes: Ints  # each cluster's number of rows, apart from sites
+    bill: Bill  # of the rows of X
     trunks: Trunks
     flows: Floats  # the weight on each trunk link
     total_loads: Floats  # beneath each root
     trunk_cost: float  # without the flows
-    opening_cost: float
+    opening_cost: float  # with the roots'
+    opening_costs: Floats  # of each center
     unserved: Ints  # the rows that need a way to the root, and have none
     n_beyond_reach: int  # of the center that labels them, since the root serves them
+
+    @property
+    def sizes(self) -> Ints:
+        """Each cluster's number of rows, apart from sites."""
+        return self.bill.sizes
 
     def of_clients(self, rows: Rows) -> "Outcome":
         """Leave out the sites that were given apart, and number them from 0."""
@@ -51,6 +67,8 @@ class Linked(NamedTuple):
     cost: float
     is_beyond: Mask  # it has the label of a center beyond its reach
     by_root: Mask
+    is_out: Mask
+    bill: Bill
 
 
 def link_access(
@@ -60,20 +78,25 @@ def link_access(
     prices: Prices,
     weights: Floats,
     unserved_costs: Floats,
-    is_held: Any = False,
+    holding: Holding = NOT_HELD,
+    clients: slice = slice(None),
 ) -> Linked:
-    """Turn a service into labels, parents and lengths."""
+    """Turn a service into labels, parents and lengths. Only `clients` are billed."""
     labels, is_far = service.labels, service.to_center > prices.reach
     lengths, paid, by_root, is_out = access_of(
-        service, trunks, prices, unserved_costs, is_held
+        service, trunks, prices, unserved_costs, holding
     )
     parents = np.append(tree.centers, -1)[labels]
     parents[by_root] = tree.roots[service.roots[by_root]]
     labels[is_out] = parents[is_out] = -1
     cost = weighted_sum(paid, weights)
+    left_out = paid[is_out]  # which may share its memory with the lengths
     lengths[is_out] = 0.0
+    billed = labels[clients], lengths[clients], is_out[clients], weights[clients]
+    bill = make_bill(*billed, left_out, len(tree.centers))
+    is_beyond = is_far & (labels >= 0)
     return Linked(
-        labels, parents, lengths, cost, is_far & (labels >= 0), by_root & ~is_out
+        labels, parents, lengths, cost, is_beyond, by_root & ~is_out, is_out, bill
     )
 
 
@@ -121,16 +144,23 @@ def link_rows(
         if prices.flow_weight:  # those lengths include the flow's price
             service.to_center[:] = labelled_lengths(source, service.labels, workers)
     # A least load may be worth a link beyond its price.
-    is_held = rows.needs_center & bool(tree.assignment)
-    linked = link_access(
-        service,
-        tree,
-        trunks.lengths,
-        prices,
-        rows.weights,
-        rows.unserved_costs,
-        is_held,
-    )
+    holding = Holding(rows.needs_center & bool(tree.assignment))
+    return outcome_of(source, service, tree, trunks, rows, is_required, holding)[0]
+
+
+def outcome_of(
+    source: Source,
+    service: Service,
+    tree: Solution,
+    trunks: Trunks,
+    rows: Rows,
+    is_required: Mask,
+    holding: Holding,
+) -> tuple[Outcome, Linked]:
+    """Link each row as a service says, which is used up."""
+    centers, prices, clients = tree.centers, rows.prices, slice(rows.first_site or None)
+    terms = prices, rows.weights, rows.unserved_costs
+    linked = link_access(service, tree, trunks.lengths, *terms, holding, clients)
     labels, parents, lengths, *_ = linked
     is_unserved = (parents < 0) & is_required
     if prices.trunk_weight and source.may_lack_links:
@@ -147,22 +177,24 @@ def link_rows(
     violation = len(unserved) + (tree.violation if tree.assignment else 0.0)
 
     link_trunks(tree, trunks, parents, lengths)
-    clients, k = slice(rows.first_site or None), len(centers)
+    k = len(centers)
     flows = held = carried(service, linked, rows.weights, k, len(tree.roots))
     if rows.loads is not rows.weights:
         held = carried(service, linked, rows.loads, k, len(tree.roots))
-    return Outcome(
+    outcome = Outcome(
         tree=Solution(centers, tree.roots, violation, cost, len(unserved)),
         labels=labels,
         parents=parents,
         link_lengths=lengths,
         loads=_sums(labels + 1, rows.loads, k),
-        sizes=np.bincount(labels[clients] + 1, minlength=k + 1)[1:],
+        bill=linked.bill,
         trunks=trunks,
         flows=flows[:k],
         total_loads=beneath_roots(held, trunks.hanging),
         trunk_cost=trunk_cost,
         opening_cost=opening_cost,
+        opening_costs=rows.opening_costs[centers],
         unserved=unserved,
         n_beyond_reach=int(np.count_nonzero(linked.is_beyond[clients])),
     )
+    return outcome, linked

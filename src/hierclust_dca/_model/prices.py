@@ -1,7 +1,7 @@
 """The terms of the cost that are the same for all rows."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,10 @@ class Prices(NamedTuple):
         if not self.flow_weight:
             return self.reach
         return (self.reach + self.flow_weight * self.trunk_reach) * (1 + 1e-9)
+
+    def pulls(self, flows: Any) -> Any:
+        """Return what a unit of length costs, of trunk links that carry some weights."""
+        return self.trunk_weight + self.flow_weight * flows
 
     def trunk_total(self, lengths: Floats) -> float:
         """Return the cost of the user's trunk links, without their flows."""

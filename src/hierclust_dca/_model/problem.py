@@ -11,6 +11,7 @@ from .._distances.survey import LARGEST_STAND_IN
 from .._effort import Size
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask, Roles
+from .budget import Budget
 from .contiguity import Contiguity
 from .limits import Limits
 from .objective import Objective
@@ -41,13 +42,14 @@ class Problem:
     limits: Limits | None = None
     surplus: Surplus = field(default_factory=Surplus)
     upper: Upper | None = None  # None for one root, which any site may be at no price
+    budget: Budget | None = None
 
     @cached_property
     def objective(self) -> Objective:
         """What its trees cost."""
         costs = self.weights, self.opening_costs, self.unserved_costs
-        terms = self.prices, self.limits, self.upper
-        return Objective(self.source, self.points, *costs, *terms)
+        terms = self.limits, self.upper, self.budget
+        return Objective(self.source, self.points, *costs, self.prices, *terms)
 
     @cached_property
     def embedding(self) -> Embedding:
@@ -170,6 +172,22 @@ class Problem:
         """Return the problem with another number of centers."""
         return replace(self, n_clusters=n_clusters)
 
+    def keeping(self, kept: Ints, n_clusters: int) -> "Problem":
+        """Return the problem with some centers fixed, in place of a budget."""
+        roles = self.roles.copy()
+        roles[kept] = FIXED_CENTER
+        upper = self.upper and self.upper._replace(
+            is_site=self.upper.is_site & (roles != FIXED_CENTER)
+        )
+        return replace(
+            self,
+            roles=roles,
+            n_clusters=n_clusters,
+            any_count=False,
+            upper=upper,
+            budget=None,
+        )
+
     def as_searched(self) -> "Problem":
         """Return the problem under the strict cost, unless it seeks the best root."""
         return self.strict if self.follows_rule and self.prices.root_serves else self
@@ -221,6 +239,8 @@ class Problem:
             roles=np.append(self.roles, np.full(n, SITE, np.int8)),
             rows=np.append(self.rows, rows),
             upper=self.upper and self.upper.with_sites(n),
+            budget=self.budget
+            and self.budget._replace(is_new=np.pad(self.budget.is_new, (0, n))),
         )
 
     def price_all(self, trees: list[Solution], workers: Workers) -> list[Solution]:
@@ -257,6 +277,12 @@ def contiguity_of(problem: Problem) -> Contiguity:
     """Return the graph of a problem that has one."""
     assert problem.contiguity is not None
     return problem.contiguity
+
+
+def budget_of(problem: Problem) -> Budget:
+    """Return the budget of a problem that has one."""
+    assert problem.budget is not None
+    return problem.budget
 
 
 def upper_of(problem: Problem) -> Upper:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Floats, Ints, Mask, Roles
+from .budget import Budget
 from .contiguity import Contiguity
 from .limits import Limits
 from .prices import Prices
@@ -32,6 +33,7 @@ class Rows(NamedTuple):
     anchors: Ints | None = None  # see `Context`
     upper: Upper | None = None
     root_cost: float = 0.0  # without an `upper`, what any root costs
+    budget: Budget | None = None
     islands: tuple[Ints, ...] = ()  # the parts of the graph that were joined to others
 
     @property
@@ -79,6 +81,11 @@ class Rows(NamedTuple):
             noun, rows = "site", rows - self.first_site
         else:
             rows = rows[~is_site]
-        first = ", ".join(map(str, rows[:10])) + (", ..." if len(rows) > 10 else "")
-        noun += "s" * (len(rows) > 1)
-        return f"{len(rows)} {noun} ({noun} {first})"
+        return named(rows, noun)
+
+
+def named(numbers: Ints, noun: str) -> str:
+    """Return a count of some things, and the first few."""
+    first = ", ".join(map(str, numbers[:10])) + (", ..." if len(numbers) > 10 else "")
+    noun += "s" * (len(numbers) > 1)
+    return f"{len(numbers)} {noun} ({noun} {first})"

@@ -44,6 +44,10 @@ class Sample:
         """The nodes in blocks."""
         return layout_of(self.problem)
 
+    def keeping(self, kept: Ints, n_clusters: int) -> "Sample":
+        """Return the sample of `Problem.keeping`."""
+        return replace(self, problem=self.problem.keeping(kept, n_clusters))
+
 
 class Needs(NamedTuple):
     """What a later sample of a forest's problem must have."""
@@ -143,6 +147,10 @@ def draw_sample(
         drawn, sites = pool[winners], pool[_least_of_each(cells, lots[1])[:n_sites]]
     sites = _with_more_sites(problem, sites[problem.roles[sites] == SITE], n_sites, rng)
 
+    if problem.budget:
+        sites = np.append(
+            sites, np.flatnonzero(problem.is_site & ~problem.budget.is_new)
+        )
     fixed, roots = np.flatnonzero(problem.roles < SITE), sites[:0]
     if upper := problem.upper:
         roots = sites[upper.is_site[sites]]
@@ -174,7 +182,7 @@ def draw_sample(
         loads *= part.loads.sum() / (loads.sum() or 1.0)
         capacities = part.capacities[nodes]
         capacities[capacities < part.loads[nodes]] = -1.0  # it cannot be a center
-        return Limits(loads, capacities, part.least, unserved_costs == np.inf)
+        return Limits(loads, capacities, part.least[nodes], unserved_costs == np.inf)
 
     sums = _sums(places[cells], weights, len(nodes))
     added = nodes.searchsorted(hard)
@@ -200,6 +208,7 @@ def draw_sample(
         rows=problem.rows[nodes],
         limits=limits and limits.changed(gathered),
         surplus=Surplus(),
+        budget=problem.budget and problem.budget.among(nodes),
     )
     return sample, nodes
 
@@ -221,7 +230,7 @@ def bearings(
 def _with_more_sites(
     problem: Problem, sites: Ints, n_sites: int, rng: np.random.Generator
 ) -> Ints:
-    """Add random sites if there are few, and the cheapest and the largest, if any."""
+    """Add random sites if there are few, and the cheapest and the least limited."""
     if len(sites) < n_sites:
         every = np.flatnonzero(problem.is_site)
         more = rng.choice(every, min(n_sites, len(every)), replace=False)
@@ -235,6 +244,10 @@ def _with_more_sites(
         rooms = problem.limits.sizes[every]
         count = n_sites // 2 if np.ptp(rooms) else 0
         sites = np.append(sites, every[np.argsort(-rooms, kind="stable")[:count]])
+        if np.ptp(least := problem.limits.least[every]):
+            sites = np.append(
+                sites, every[least.argsort(kind="stable")[: n_sites // 2]]
+            )
     return sites
 
 

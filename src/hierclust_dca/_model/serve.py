@@ -8,6 +8,7 @@ import numpy as np
 
 from .._distances.routing import Routing, chosen_lengths
 from .._distances.source import Source
+from .._effort import COLUMN_ENTRIES
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
 from .objective import hung
@@ -37,6 +38,16 @@ class Access(NamedTuple):
     paid: Floats  # for a unit of weight: a route's cost, or that of being left out
     by_root: Mask
     is_out: Mask
+
+
+class Holding(NamedTuple):
+    """The rows that keep their links, whatever those cost, or however long."""
+
+    at_any_cost: Any = False
+    at_any_length: Any = False
+
+
+NOT_HELD = Holding()
 
 
 def serve(
@@ -90,12 +101,11 @@ def access_of(
     trunks: Floats,
     prices: Prices,
     unserved_costs: Any,
-    is_held: Any = False,
+    holding: Holding = NOT_HELD,
 ) -> Access:
     """Link each row to its center, to a root or to nothing. This uses up `to_center`.
 
-    A row that `is_held` keeps its link beyond its unserved cost. One that is out and
-    has no such cost pays for its link all the same.
+    A row that is out and has no unserved cost pays for its link all the same.
     """
     labels, lengths, _, to_root = service
     routing, paid = prices.routing, lengths
@@ -111,8 +121,9 @@ def access_of(
     else:
         by_root, is_barred = (to_root < lengths) & prices.root_serves, np.array(False)
     np.copyto(lengths, to_root, where=by_root)
-    is_out = (paid > unserved_costs) & np.logical_not(is_held)
-    is_out |= (lengths > prices.reach) | (paid == math.inf) | is_barred
+    is_out = (paid > unserved_costs) & np.logical_not(holding.at_any_cost)
+    is_long = (lengths > prices.reach) | is_barred
+    is_out |= (is_long & np.logical_not(holding.at_any_length)) | (paid == math.inf)
     np.copyto(paid, unserved_costs, where=is_out & (unserved_costs < math.inf))
     return Access(lengths, paid, by_root, is_out)
 
@@ -131,6 +142,24 @@ def labelled_lengths(source: Source, labels: Ints, workers: Workers) -> Floats:
 
     shape = len(labels), centers.shape[1]
     return np.concatenate(source.map_rows(workers, measure_rows, shape))
+
+
+def own_and_other_lengths(labels: Ints, source: Source, workers: Workers) -> Floats:
+    """Return each row's distance to the center of its label, and to the next nearest."""
+    (centers, _), out = _slot_points(source), np.full((2, len(labels)), math.inf)
+
+    def measure_rows(rows: slice) -> None:
+        own, other, held = *out[:, rows], labels[rows]
+        step = max(COLUMN_ENTRIES // len(held), 1)
+        for first in range(0, len(centers), step):
+            lengths = source.user_lengths(rows, centers[first : first + step])
+            places = np.flatnonzero((held >= first) & (held < first + step))
+            entries = held[places] - first, places
+            own[places], lengths[entries] = lengths[entries], math.inf
+            np.minimum(other, lengths.min(axis=0), out=other)
+
+    source.map_rows(workers, measure_rows, (len(labels), max(centers.shape)))
+    return out
 
 
 def center_lengths(source: Source, workers: Workers) -> Floats:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._typing import Floats, Roles
+from .._typing import Floats, Mask, Roles
 from .limits import ROUNDING, Limits
 from .problem import Problem, limits_of
 from .rows import CLIENT, FIXED_CENTER, SITE
@@ -26,21 +26,30 @@ def count_range(
         held = np.append(capacities[is_fixed], free).cumsum()
         n_needed = 1 + int(held.searchsorted(part.required_load * (1.0 - ROUNDING)))
         fewest, most = max(fewest, n_needed), min(most, len(held))
-        if part.least:
-            most = int(min(most, part.loads.sum() * (1.0 + ROUNDING) / part.least))
+        if part.has_least:
+            needed = least_sums(part, is_fixed, is_free)
+            n_filled = needed.searchsorted(part.loads.sum() * (1.0 + ROUNDING), "right")
+            most = min(most, int(n_filled))
         helds.append(held)
     return fewest, most, helds
+
+
+def least_sums(limits: Limits, is_fixed: Mask, is_free: Mask) -> Floats:
+    """Return the least load that 1, 2... centers need."""
+    return np.append(limits.least[is_fixed], np.sort(limits.least[is_free])).cumsum()
 
 
 def implied_limits(problem: Problem) -> Limits:
     """Return the limits, with no capacity above what the other clusters can spare."""
 
     def implied(part: Limits) -> Limits:
-        if problem.any_count or not part.least:
+        if problem.any_count or not part.has_least:
             return part
         total = part.loads.sum() * (1.0 if part.are_equal else 1.0 + ROUNDING)
-        spare = total - (problem.n_clusters - 1) * part.least
-        most = max(spare, part.least, part.loads.max())
+        spare = (
+            total - (problem.n_clusters - 1) * part.least[problem.roles != CLIENT].min()
+        )
+        most = np.maximum(max(spare, part.loads.max()), part.least)
         return part._replace(capacities=np.minimum(part.capacities, most))
 
     return limits_of(problem).changed(implied)

@@ -24,17 +24,22 @@ def ascend(
     # A site that is shut costs almost no time.
     shares = np.maximum(start.openings * (start.openings > 1e-3), is_fixed)
     costs = reduced_costs(relaxation, u, capacities)
-    chosen = costs[(shares > 0) & ~is_fixed & (costs < np.inf)]
+    paid = (
+        costs + start.budget_dual * relaxation.budget.is_new
+        if relaxation.budget
+        else costs
+    )
+    chosen = paid[(shares > 0) & ~is_fixed & (costs < np.inf)]
     dual = -median(chosen) if relaxation.n_open and len(chosen) else 0.0
     shared = (
         relaxation,
-        Iterate(u, shares, costs, dual),
+        Iterate(u, shares, costs, dual, start.budget_dual),
         relaxation.step_scales.sum() / k,
     )
     climb = LimitedClimb(*shared, capacities) if capacities else Climb(*shared)
-    dual = climb.run(sizes, stop)
+    duals = climb.run(sizes, stop)
     stop.check()
-    return Iterate(u, shares, reduced_costs(relaxation, u, capacities), dual)
+    return Iterate(u, shares, reduced_costs(relaxation, u, capacities), *duals)
 
 
 def reduced_costs(

@@ -31,7 +31,7 @@ def make_capacities(limits: Limits, sites: Ints) -> Capacities:
     leeway = 0.0 if limits.are_equal else ROUNDING / 2
     most = limits.sizes[sites] * (1 + leeway)
     itself = limits.loads[sites]
-    least = np.maximum(limits.least * (1 - leeway) - itself, 0.0)
+    least = np.maximum(limits.least[sites] * (1 - leeway) - itself, 0.0)
     return Capacities(limits.loads, sites.copy(), least, np.maximum(most - itself, 0.0))
 
 

@@ -10,7 +10,7 @@ from .._runtime.views cimport (
 )
 from .capacitated cimport Capacities, view_capacities
 from .knapsack cimport Items, make_items, pack_shares
-from .steps cimport Climb, move_count_dual, move_share, sees_all, set_rate
+from .steps cimport Climb, move_count_dual, move_share, price_of, sees_all, set_rate
 
 import numpy as np
 
@@ -112,7 +112,7 @@ cdef void step_sites(LimitedClimb climb) noexcept nogil:
             solve(sacks, climb.u, site, climb.near_ends[site])
         else:
             continue
-        price = climb.fixed_costs[site] + climb.count_dual - favour * (share - 0.5)
+        price = price_of(climb, site) - favour * (share - 0.5)
         if share == 0.0 and sacks.value <= price:
             continue
         if sees_all(climb, site):

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._distances.links import Links
+from .._model.budget import Budget
 from .._typing import Floats, Ints, Mask
 
 STEP_SCALE_SHARE = 0.25  # of a multiplier's margin, so that it can run far
@@ -27,6 +28,7 @@ class Relaxation(NamedTuple):
     floors: Floats  # what each node pays now
     caps: Floats  # no multiplier is higher
     step_scales: Floats  # of each multiplier; it grows with one that runs off
+    budget: Budget | None = None
 
 
 class Iterate(NamedTuple):
@@ -36,6 +38,7 @@ class Iterate(NamedTuple):
     openings: Floats  # how far each site was open in the last steps
     reduced_costs: Floats = np.empty(0)
     count_dual: float = 0.0  # the price of one more center
+    budget_dual: float = 0.0  # and what a new one pays beside that
 
 
 class StepSizes(NamedTuple):
@@ -49,10 +52,15 @@ class StepSizes(NamedTuple):
 
 def bound(relaxation: Relaxation, iterate: Iterate) -> float:
     """Return a cost below which there is no tree on the relaxation's sites."""
-    costs, is_fixed = iterate.reduced_costs, relaxation.is_fixed
+    costs, is_fixed, rebate = iterate.reduced_costs, relaxation.is_fixed, 0.0
+    if budget := relaxation.budget:
+        costs = costs + iterate.budget_dual * budget.is_new
+        rebate = iterate.budget_dual * budget.most
     free, n_free = costs[~is_fixed], relaxation.n_open - np.count_nonzero(is_fixed)
     chosen = np.sort(free)[:n_free] if relaxation.n_open else free[free < 0]
-    return float(iterate.multipliers.sum() + costs[is_fixed].sum() + chosen.sum())
+    return float(
+        iterate.multipliers.sum() + costs[is_fixed].sum() + chosen.sum() - rebate
+    )
 
 
 class Relaxed(NamedTuple):
@@ -66,7 +74,7 @@ class Relaxed(NamedTuple):
 
     def core(self, k: int, count: int, favoured: Any, noise: Any = 0.0) -> Ints:
         """Return the places of the tree's sites, the favoured, opened and near."""
-        _, openings, reduced_costs, _ = self.iterate
+        _, openings, reduced_costs, *_ = self.iterate
         merits = np.where(openings > LEAST_OPENING, openings, 0.0)
         merits[favoured], merits[:k] = 2.0, math.inf
         return np.sort(np.lexsort((reduced_costs + noise, -merits))[:count])

@@ -16,10 +16,12 @@ cdef class Climb(Arena):
     cdef Floats fixed_costs, floors, caps, scales
     cdef Mask is_fixed
     cdef Index n_open
+    cdef Floats is_new  # 0 or 1; all 0 without a budget
+    cdef double most_new
 
     # See `Iterate` and `StepSizes`
     cdef Floats u, openings
-    cdef double count_dual, size, favour
+    cdef double count_dual, budget_dual, size, favour
     cdef Index step, n_steps
 
     cdef double unit  # a cluster's cost scale
@@ -29,6 +31,7 @@ cdef class Climb(Arena):
     cdef Ints near_ends  # a site's links from here on are far from being taken
     cdef Vector[Service] service
     cdef double total, total_rate  # of the sites in this step
+    cdef double new_total, new_rate  # and of the new ones
 
     cdef void take_step(self) noexcept nogil
 
@@ -41,3 +44,8 @@ cdef void move_count_dual(Climb climb) noexcept nogil
 cdef inline bint sees_all(Climb climb, Index site) noexcept nogil:
     """Tell whether this step looks at all links of a site."""
     return (climb.step + site) % PERIOD == 0 or not climb.step
+
+
+cdef inline double price_of(Climb climb, Index site) noexcept nogil:
+    price = climb.fixed_costs[site] + climb.count_dual
+    return price + climb.budget_dual * climb.is_new[site]

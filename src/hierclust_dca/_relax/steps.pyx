@@ -32,24 +32,29 @@ cdef class Climb(Arena):
         self.count_dual, self.unit = iterate.count_dual, unit
         self.scale_share = STEP_SCALE_SHARE
         m, n = self.u.size, self.openings.size
+        self.is_new = self.new_floats(n).fill(0.0)
+        self.budget_dual = iterate.budget_dual
+        if relaxation.budget:
+            self.is_new = self.floats(relaxation.budget.is_new)
+            self.most_new = relaxation.budget.most
         self.shares = self.new_floats(n).assign(self.openings)
         self.rates, self.near_ends = self.new_floats(n), self.new_ints(n)
         self.service = Vector[Service](<Service*>self.allocate(m * sizeof(Service)), m)
 
     def run(self, sizes, stop):
-        """Take the steps, and return the price of one more center."""
+        """Take the steps, and return the duals of the count and of the budget."""
         cdef double last_size
         signal = self.signal(stop)
         self.n_steps, self.size, last_size, self.favour = sizes
         decay = (last_size / self.size) ** (1.0 / self.n_steps)
         with nogil:
             while self.step < self.n_steps and not signal[0]:
-                self.total = self.total_rate = 0.0
+                self.total = self.total_rate = self.new_total = self.new_rate = 0.0
                 self.service.fill(Service(0.0, 0.0))
                 self.take_step()
                 average_openings(self)
                 self.size, self.step = self.size * decay, self.step + 1
-        return self.count_dual
+        return self.count_dual, self.budget_dual
 
     cdef void take_step(self) noexcept nogil:
         vectorised(step_sites(self))
@@ -81,6 +86,8 @@ cdef double move_share(Climb climb, Index site, double margin) noexcept nogil:
     ahead = 2.0 * climb.shares[site] - share
     climb.total += ahead
     climb.total_rate += rate
+    climb.new_total += ahead * climb.is_new[site]
+    climb.new_rate += rate * climb.is_new[site]
     return ahead
 
 
@@ -88,6 +95,9 @@ cdef void move_count_dual(Climb climb) noexcept nogil:
     if climb.n_open:
         rate = DAMPING / max(climb.total_rate, DAMPING / climb.unit)
         climb.count_dual += climb.size * (climb.total - climb.n_open) * rate
+    rate = DAMPING / max(climb.new_rate, DAMPING / climb.unit)
+    rise = climb.size * (climb.new_total - climb.most_new) * rate
+    climb.budget_dual = max(climb.budget_dual + rise, 0.0)
 
 
 cdef void average_openings(Climb climb) noexcept nogil:
@@ -126,7 +136,7 @@ cdef inline void bring_forward(Climb climb, Index site) noexcept nogil:
 cdef inline Index step_sites(Climb climb) noexcept nogil:
     links, u, service = climb.links, climb.u, climb.service
     for site in range(climb.shares.size):
-        price = climb.fixed_costs[site] + climb.count_dual
+        price = price_of(climb, site)
         if sees_all(climb, site):
             value = value_of(links, site, links.starts[site + 1], u)
             if climb.shares[site] == 0.0 and value <= price:

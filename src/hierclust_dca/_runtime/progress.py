@@ -10,7 +10,7 @@ from typing import Any, Protocol
 _FORMAT = "{l_bar}{bar}| {elapsed}{postfix}"  # so that the gap shows in 80 columns
 
 
-class Report(Protocol):
+class Progress(Protocol):
     """Takes the cost after one more step. The last is exact, and ends the bar."""
 
     def __call__(
@@ -19,7 +19,7 @@ class Report(Protocol):
 
 
 @contextmanager
-def progress_bar(n_steps: int, shown: bool) -> Iterator[Report | None]:
+def progress_bar(n_steps: int, shown: bool) -> Iterator[Progress | None]:
     """Yield a function that shows the best cost so far, if there is a place to."""
     if not (shown and _has_stderr()):
         yield None
@@ -38,6 +38,21 @@ def progress_bar(n_steps: int, shown: bool) -> Iterator[Report | None]:
                 text += f", bound {bound:.9g}, gap {gap:.4%}"
             bar.set_postfix_str(text, refresh=False)
             bar.update(n_steps - bar.n if last else int(bar.n < n_steps - 1))
+
+        yield advance
+
+
+@contextmanager
+def count_bar(n_steps: int, shown: bool) -> Iterator[Callable[[str], None]]:
+    """Yield a function that counts one more step, and says what it was."""
+    if not (shown and _has_stderr()):
+        yield lambda text: None
+        return
+    with _private_tqdm()(total=n_steps, bar_format=_FORMAT, miniters=0) as bar:
+
+        def advance(text: str) -> None:
+            bar.set_postfix_str(text, refresh=False)
+            bar.update()
 
         yield advance
 

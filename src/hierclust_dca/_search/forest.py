@@ -30,6 +30,7 @@ from .._relax.refute import NoTree
 from .._typing import Ints
 from .assigned.assignment import at_nearest, limits_bind
 from .assigned.draft import DRAFTING_SHARE
+from .kept import Keeping
 from .nearest.recenter import recentered
 from .pipeline import UNLIMITED_SHARE, Lift, Pipeline
 from .polish import Polish, polishing
@@ -59,6 +60,16 @@ class ForestPipeline(Pipeline):
         roots = first_roots(problem, self.rng, self.workers)
         level = Levels(problem.strict).under(roots, problem.n_clusters)
         return level.of(sample), level.lifted
+
+    def _rivals(self, sample: Sample, start: Keeping) -> list[Keeping]:
+        """The centers are chosen under roots that suit those of the start."""
+        (tree, kept), k = start, len(start.tree.centers)
+        tree = self._roots(sample.keeping(kept, k), tree, _START_EFFORT)
+        level = Levels(sample.problem.as_searched()).under(tree.roots, k)
+        lowered = level.lowered(tree)
+        lowered = level.problem.keeping(kept, k).tree(lowered.centers, lowered.roots)
+        rivals = super()._rivals(level.of(sample), Keeping(lowered, kept))
+        return [Keeping(level.lifted(tree), kept) for tree, kept in rivals]
 
     def _improved(
         self, problem: Problem, sample: Sample, trees: list[Solution]

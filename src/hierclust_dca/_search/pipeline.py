@@ -28,15 +28,18 @@ from .._model.root import rooted
 from .._model.sample import Sample, effort_on_all_nodes, searched_sample
 from .._model.solution import Solution
 from .._model.sums import count_range
-from .._runtime.progress import Report
+from .._relax.refute import NoTree
+from .._runtime.progress import Progress
 from .._runtime.workers import Workers
-from .._typing import Floats
+from .._typing import Floats, Ints
 from .assigned.assignment import at_nearest, cluster_size, limits_bind
 from .assigned.draft import DRAFTING_SHARE, Draft
 from .assigned.repair import repaired
 from .assigned.rounds import LARGEST_SEARCHED_CLUSTER, AssignedRounds
 from .connected.rounds import Territories
 from .connected.strays import with_all_served
+from .hints import exact_hint, hinted_tree
+from .kept import Keeping, KeptSearch, first_count, first_kept
 from .nearest.recenter import recentered
 from .nearest.rivals import count_rivals, try_rivals
 from .nearest.rounds import NearestRounds
@@ -49,8 +52,10 @@ from .round import SEARCH_SHARE
 # later ones, which gain more in their first moments, get theirs
 _COUNTING_SHARE = 0.3
 UNLIMITED_SHARE = 0.2  # of the stages that ignore load limits
+_KEEPING_SHARE = 0.3  # of the choice among the current centers
 _LOOSE_SHARE = 0.4  # and of those that ignore contiguity
 
+_CLOSE_RATING = 0.002  # of the cost: kept centers that rate so little worse may win
 FIRST_COUNT_GUESS = 64  # a sample for fewer centers would be no smaller
 
 Lift = Callable[[Solution], Solution]
@@ -72,13 +77,17 @@ class Pipeline:
     settings: Settings
     rng: np.random.Generator
     workers: Workers
-    report: Report | None = None
+    report: Progress | None = None
 
     def __post_init__(self) -> None:
         problem, settings, workers = self.problem, self.settings, self.workers
         self._effort, self._stop = settings.effort, workers.stop
         self.relaxed = problem.without_contiguity()
-        self._refute = cache(partial(check_levels, self.relaxed, workers))
+        unbudgeted = (
+            replace(self.relaxed, budget=None) if problem.budget else self.relaxed
+        )
+        self._refute = cache(partial(check_levels, unbudgeted, workers))
+        self._kept, self._budget_dual = np.empty(0, np.int64), 0.0  # see kept.py
         is_small = problem.n_pairs <= most_links(0) and not problem.upper
         if settings.target_gap == 0 and is_small:
             # A small problem is often proved sooner than a search would give up on it.
@@ -99,34 +108,100 @@ class Pipeline:
         rng, workers, stop = self.rng, self.workers, self._stop
 
         # 1. The DCA needs a number of centers, and a large problem a sample.
-        if problem.any_count:
+        if problem.any_count and problem.budget:
+            problem = problem.with_count(first_count(problem))
+        elif problem.any_count:
             with stop.sharing(_COUNTING_SHARE):
                 problem = problem.with_count(self._count_centers())
         sample = searched_sample(problem, effort, settings.refine, rng, workers)
-        share = 1.0 if sample.is_whole else SEARCH_SHARE
+        share, begun = 1.0 if sample.is_whole else SEARCH_SHARE, sample
+        if problem.budget:
+            kept = first_kept(sample.problem)
+            begun = sample.keeping(kept, problem.n_clusters)
 
         with stop.sharing(UNLIMITED_SHARE if problem.limits else share):
             # 2. Each restart runs the DCA, snaps to sites and descends.
             with stop.sharing(SEARCH_SHARE if settings.refine else 1.0):
-                lowest, lifted = self._lowest_level(sample)
-                announce = self._announce if lowest is sample else lambda cost: None
+                lowest, lifted = self._lowest_level(begun)
+                announce = self._announce if lowest is begun else lambda cost: None
                 restarts = run_restarts(lowest, settings, rng, workers, announce)
                 snapped = [[*map(lifted, restart.snapped)] for restart in restarts]
                 costs = snapped_costs(problem, sample, snapped, settings, workers)
             trees = [restart.tree for restart in restarts]
-            trees = sorted(map(lifted, trees + warm_trees(lowest, settings, stop)))
-        tree = self._improved(problem, sample, trees)
+            trees += warm_trees(lowest, settings, stop)
+            for hint in settings.hints if settings.refine else ():
+                trees.append(hinted_tree(problem, lowest, hint, rng, workers))
+            trees = sorted(map(lifted, trees))
+        if problem.budget:
+            tree = self._within_budget(problem, sample, Keeping(trees[0], kept))
+        else:
+            tree = self._improved(problem, *self._unsampled(problem, sample, trees))
         return Searched(tree, costs, history_of(lowest, restarts))
+
+    def _unsampled(
+        self, problem: Problem, sample: Sample, trees: list[Solution]
+    ) -> tuple[Sample, list[Solution]]:
+        """Prefer a hint that serves all nodes: under a tight reach, no sample's does."""
+        is_doubtful = problem.may_lack_links and not (sample.is_whole or problem.upper)
+        for hint in (
+            self.settings.hints if is_doubtful and self.settings.seeks_reach else ()
+        ):
+            if tree := exact_hint(problem, hint, self.workers):
+                (tree,) = problem.as_searched().price_all([tree], self.workers)
+                if not tree.violation:
+                    return Sample(problem, np.arange(len(problem.points))), [tree]
+        return sample, trees
+
+    def _within_budget(
+        self, problem: Problem, sample: Sample, start: Keeping
+    ) -> Solution:
+        """Choose the current centers that stay, and go on with those fixed."""
+        rivals, effort, stop = [start], self._effort, self._stop
+        if self.settings.refine:
+            with stop.sharing(_KEEPING_SHARE):
+                rivals = self._rivals(sample, start)
+        found: list[tuple[Solution, int, Ints]] = []
+        for tree, kept in rivals[: 1 + math.ceil(2 * effort.level)]:
+            is_close = tree.cost <= rivals[0].tree.cost * (1 + _CLOSE_RATING)
+            if found and (
+                stop.is_time_up() or not (is_close or min(found)[0].violation)
+            ):
+                break
+            k, nodes = len(tree.centers), sample.nodes[kept]
+            whole, part = problem.keeping(nodes, k), sample.keeping(kept, k)
+            tree = part.problem.tree(tree.centers, tree.roots)
+            tree = part.problem.as_searched().objective.price(tree)
+            try:
+                tree = self._improved(whole, part, [tree])
+            except NoTree:  # that may be for the kept centers alone
+                self._refute()
+                tree = tree.renumbered(sample.nodes)
+                tree = at_nearest(whole, tree) if whole.limits else tree
+            found.append((tree, len(found), nodes))
+        tree, _, self._kept = min(found)
+        return tree
+
+    def _rivals(self, sample: Sample, start: Keeping) -> list[Keeping]:
+        search = KeptSearch(sample, self.rng, self.workers)
+        rivals = search.run(start, self._effort)
+        self._budget_dual = search.budget_dual
+        return rivals
 
     def _connected(self, loose: Solution) -> Solution:
         """Go on from a tree whose clusters may be split."""
-        problem = self.problem.with_count(len(loose.centers))
+        problem = self.problem.with_count(k := len(loose.centers))
+        problem = problem.keeping(self._kept, k) if problem.budget else problem
         if not (loose.assignment and self.relaxed.limits):
             loose = at_nearest(problem, loose)
         effort = self._effort if self.settings.refine else self._effort.at(0.0)
         territories = Territories(problem, self.rng, self.workers)
         tree = territories.run(with_all_served(problem, loose), effort, self._announce)
-        return self._by_highs(problem, tree)
+        try:
+            return self._by_highs(problem, tree)
+        except NoTree:
+            if self.problem.budget:  # other centers might be kept
+                return tree
+            raise
 
     def _by_highs(self, problem: Problem, tree: Solution) -> Solution:
         return self._prover.by_highs(problem, tree, 0.0)[0]
@@ -175,7 +250,11 @@ class Pipeline:
                 self.report(shown, problem.user_cost(bound))
 
         # 5. Branch and bound
-        bound = self._prover.bound(problem, best, target is not None, show)
+        terms = best, target is not None, show
+        if problem.budget:
+            bound = self._prover.within_budget(problem, self._budget_dual, *terms)
+        else:
+            bound = self._prover.bound(problem, *terms)
         bound = float(problem.user_cost(bound))
         bound = round(bound, 0) if best.grain else bound
         return tree if target is None else best.tree, bound

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -26,7 +26,7 @@ from .._exact.proof import Proof
 from .._exact.start import Prepared, begin, prepare
 from .._input.settings import Settings
 from .._model.levels import Levels
-from .._model.problem import Problem, upper_of
+from .._model.problem import Problem, budget_of, upper_of
 from .._model.solution import Solution
 from .._runtime.workers import Workers
 from .._typing import Ints
@@ -64,6 +64,32 @@ class Prover:
             return self._of_territories(problem, best, is_exact, show)
         return self._branch_and_bound(problem, best, is_exact, show)
 
+    def within_budget(
+        self,
+        problem: Problem,
+        price: float,
+        best: Incumbent,
+        is_exact: bool,
+        show: Show,
+    ) -> float:
+        """Return a bound, from the problem in which a new center has some price."""
+        budget = budget_of(problem)
+        price = min(price, best.cost / max(budget.most, 1) / 2)  # far below any penalty
+        shift, costs = (
+            price * budget.most,
+            problem.opening_costs + price * budget.is_new,
+        )
+        priced = replace(
+            problem, opening_costs=costs, budget=budget._replace(price=price)
+        )
+        start = replace(best.tree, cost=best.tree.cost + shift)
+        own = Incumbent(start, best.cost + shift, 0.0, 0.0)
+        own.gap = best.gap / 2  # of a cost that is larger by a half at most
+        bound = self.bound(priced, own, is_exact, lambda bound: show(bound - shift))
+        if own.tree is not start:
+            best.offer(replace(own.tree, cost=own.tree.cost - shift))
+        return best.bound(bound - shift)
+
     def _of_territories(
         self, problem: Problem, best: Incumbent, is_exact: bool, show: Show
     ) -> float:
@@ -72,7 +98,7 @@ class Prover:
         if not (is_exact and (loose.limits or problem.n_pairs <= _SMALL_MAP_PAIRS)):
             tree = best.tree
             tree = judged(loose, tree) if loose.limits else loose.objective.price(tree)
-            own = Incumbent(tree, best.cost, best.gap, best.grain)
+            own = best.beside(tree, best.cost)
             with self.workers.stop.sharing(SEARCH_SHARE if is_exact else 1.0):
                 bound = self.bound(loose, own, is_exact, show)
         if not is_exact or bound >= best.goal or self.workers.stop.is_time_up():
@@ -92,7 +118,7 @@ class Prover:
         wide_gap = WIDE_GAP if self.whole.upper else math.inf
         proof = Proof(*self._begin(prepared, best), is_exact, show, wide_gap)
         favoured = proof.run()
-        if favoured is not None and not problem.contiguity:
+        if favoured is not None and not (problem.contiguity or problem.budget):
             rounds = self._rounds_on(prepared, favoured[: 4 * len(best.tree.centers)])
             with self.workers.stop.sharing(SEARCH_SHARE):
                 found = rounds.run(rounds.start(best.tree), self.settings.effort)
@@ -139,7 +165,7 @@ class Prover:
         if cost <= 0 or self.workers.stop.is_time_up():
             return level.root_cost
         tree = at_nearest(lower, tree) if lower.limits else lower.objective.price(tree)
-        own = Incumbent(tree, cost, best.gap, best.grain)
+        own = best.beside(tree, cost)
         own.offer(tree)
         bound = self._branch_and_bound(lower, own, is_exact, lambda bound: None)
         if own.cost < cost and not problem.total_limits:

@@ -13,8 +13,10 @@ import numpy as np
 
 from .._distances.links import Links
 from .._effort import FEW_FEATURES, Effort, most_links
+from .._model.budget import Budget
 from .._model.pace import affordable_links
 from .._model.problem import Problem
+from .._model.rows import FIXED_ROOT
 from .._model.solution import Solution
 from .._relax.around import Measured
 from .._relax.ascent import ascend
@@ -38,10 +40,19 @@ class Rounds(ABC):
         self.problem, self.rng, self.workers = problem, rng, workers
         self.stop = workers.stop
         self._last: Relaxed | None = None
+        self._current_sites = np.empty(0, np.int64)  # that any relaxation must have
+        if problem.budget:
+            self._current_sites = np.flatnonzero(
+                problem.is_site & ~problem.budget.is_new
+            )
 
     @abstractmethod
     def start(self, tree: Solution) -> Measured:
         """Return a tree as a round can begin with it."""
+
+    @abstractmethod
+    def relax(self, effort: Effort, measured: Measured) -> Relaxed:
+        """Solve the relaxation around a tree."""
 
     @abstractmethod
     def propose(self, effort: Effort, measured: Measured) -> Proposal[Measured]:
@@ -97,6 +108,16 @@ class Rounds(ABC):
         )
         openings[sites_before] = before
         start = Iterate(multipliers, openings[sites])
+        if budget := self.problem.budget:
+            # A root that serves is one of the open sites, and may be anywhere.
+            is_new = budget.is_new[sites] & (self.problem.roles[sites] != FIXED_ROOT)
+            n_roots = self.problem.n_serving_roots * (not len(self.problem.fixed_roots))
+            relaxation = relaxation._replace(
+                budget=Budget(is_new, budget.most + n_roots)
+            )
+            start = start._replace(
+                budget_dual=last.iterate.budget_dual if last else 0.0
+            )
         end = ascend(relaxation, start, len(servers), sizes, self.stop, capacities)
         cost_scale = float(relaxation.step_scales.sum())
         return Relaxed(sites, relaxation, end, bound(relaxation, end), cost_scale)

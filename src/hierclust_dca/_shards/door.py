@@ -54,8 +54,10 @@ def _obstacle(X: Any, request: Request) -> str:
         "capacity": given["capacity"] is not None or (limits < math.inf).any(),
         "total_capacity": given["total_capacity"] is not None
         or (totals < math.inf).any(),
-        "min_load": (leasts > 0).any(),
+        "min_load": given["min_load"] is not None or (leasts > 0).any(),
         "connectivity": given["connectivity"] is not None,
+        "current_centers": given["current_centers"] is not None,
+        "max_distance='auto'": settings.seeks_reach,
         "load": given["load"] is not None,
         "target_gap": settings.target_gap is not None,
         "certify": settings.certify,

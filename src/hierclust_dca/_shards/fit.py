@@ -222,12 +222,12 @@ class ShardedFit:
         )
         trunks = measure_trunks(centers, np.arange(k), None)
         visit = partial(passes.link, context, tree, trunks.lengths, prices, has_labels)
-        linked = self._pass("linked the rows", visit, passes.add_links)
+        linked, bill = self._pass("linked the rows", visit, passes.add_links)
         if has_labels and self._request.sites is None:
             link_trunks(tree, trunks, linked.parents, linked.lengths)
         trunk_cost = prices.trunk_total(trunks.lengths)
         opening_cost = found.outcome.opening_cost
-        cost, (sizes, loads) = linked.cost + trunk_cost + opening_cost, linked.totals[0]
+        cost = linked.cost + trunk_cost + opening_cost
         if self._settings.verbose:
             say(f"The cost over all rows is {cost:.9g}")
         outcome = found.outcome._replace(
@@ -235,8 +235,8 @@ class ShardedFit:
             labels=linked.labels,
             parents=linked.parents,
             link_lengths=linked.lengths,
-            loads=loads,
-            sizes=sizes,
+            loads=bill.sums[0, 1],
+            bill=bill,
             trunks=trunks,
             flows=linked.flows[0, :k],
             total_loads=beneath_roots(linked.flows[0], trunks.hanging),

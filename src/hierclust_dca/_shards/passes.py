@@ -15,6 +15,7 @@ from .._input.columns import read_unserved_costs, read_weights
 from .._input.entries import Entries
 from .._input.roles import MASKS
 from .._input.rows import read_rows
+from .._model.bill import Bill
 from .._model.groups import ranks_within
 from .._model.outcome import carried, link_access
 from .._model.prices import Prices
@@ -190,7 +191,6 @@ class ChunkLinks(NamedTuple):
     lengths: Floats
     cost: float
     n_beyond_reach: int
-    totals: Floats  # (1, 2, n_clusters): the clusters' rows and loads
     flows: Floats  # (1, n_clusters + n_roots): the weight that each serves
 
 
@@ -201,27 +201,25 @@ def link(
     prices: Prices,
     has_labels: bool,
     chunk: Chunk,
-) -> ChunkLinks:
+) -> tuple[ChunkLinks, Bill]:
     """Link each row into the tree."""
     rows, k = _ChunkRows(chunk), len(tree.centers)
     service = serve(rows.source(context), Workers(1), prices, trunks)
     linked = link_access(
         service, tree, trunks, prices, rows.weights, rows.unserved_costs
     )
-    sums = [
-        np.bincount(linked.labels + 1, field, k + 1)[1:]
-        for field in (None, rows.weights)
-    ]
     flows = carried(service, linked, rows.weights, k, len(tree.roots))
     kept = [field if has_labels else field[:0].copy() for field in linked[:3]]
-    totals = int(linked.is_beyond.sum()), np.array([sums]), flows[np.newaxis]
-    return ChunkLinks._make([*kept, linked.cost, *totals])
+    totals = linked.cost, int(linked.is_beyond.sum()), flows[np.newaxis]
+    bill = linked.bill if has_labels else linked.bill.without_rows()
+    return ChunkLinks._make([*kept, *totals]), bill
 
 
-def add_links(parts: list[ChunkLinks]) -> ChunkLinks:
-    """Merge the links of some chunks."""
-    linked = merged(parts)
-    totals, flows = (
-        field.sum(axis=0, keepdims=True) for field in (linked.totals, linked.flows)
+def add_links(parts: list[tuple[ChunkLinks, Bill]]) -> tuple[ChunkLinks, Bill]:
+    """Merge the links and the bills of some chunks."""
+    linked, bill = (
+        merged([part[0] for part in parts]),
+        merged([part[1] for part in parts]),
     )
-    return linked._replace(totals=totals, flows=flows)
+    flows = linked.flows.sum(axis=0, keepdims=True)
+    return linked._replace(flows=flows), bill.added_up()

@@ -261,7 +261,7 @@ def _in_shares(
     """Return some (n_loads, n_nodes) amounts, as shares of each load's total."""
     shares = np.empty((len(parts), len(nodes)))
     for row, part in zip(shares, parts, strict=True):
-        row[:] = np.broadcast_to(amounts(part), len(part.loads))[nodes]
+        row[:] = amounts(part)[nodes]
         row /= part.loads.sum() or 1.0
     return shares
 

@@ -77,7 +77,7 @@ def split_levels(
     By the triangle inequality, a route costs at least a share of the way straight to
     its root, and the rest of its link. So no forest is below the optima's shares.
     """
-    share = flow_share(problem)
+    share, problem = flow_share(problem), replace(problem, budget=None)
     lower = _with_all_servers(problem, Levels(problem).flat)
     upper = _of_roots_alone(problem, math.inf)
     parts = (

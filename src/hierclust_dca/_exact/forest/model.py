@@ -165,6 +165,9 @@ def _make_model(
         program.add_rows(
             q * m, -math.inf, 0.0, *ends, (np.arange(q * m), roots.repeat(m), -1.0)
         )
+    if budget := problem.budget:
+        is_new = budget.is_new[tables.sites[listed.sites]]
+        program.add_budget(pairs[is_new], budget.most, budget.price)
     if not problem.limits:
         return program.model()
 
@@ -181,14 +184,14 @@ def _make_model(
     for part in problem.limits.each:
         loads, least = (
             part.loads[tables.nodes[listed.nodes]],
-            part.least * (1 - ROUNDING / 2),
+            part.least[owners] * (1 - ROUNDING / 2),
         )
         program.add_knapsacks(
             (listed.pairs, routes, loads), _most(part, owners), pairs, n_digits
         )
-        if least:
-            counted = listed.pairs, routes, -np.minimum(loads, least)
-            program.add_knapsacks(counted, np.full(len(pairs), -least), pairs, n_digits)
+        if least.any():
+            counted = listed.pairs, routes, -np.minimum(loads, least[listed.pairs])
+            program.add_knapsacks(counted, -least, pairs, n_digits)
     for part in problem.total_limits.each if problem.total_limits else ():
         loads = part.loads[tables.nodes[listed.nodes]]
         program.add_knapsacks(

@@ -85,7 +85,7 @@ def _hold_auction(
     may_gain = options.lengths[:, -1] < problem.unserved_costs
     # An equal discount changes no choice, but lets every center bid for min_load.
     is_auction = not (limits.parts or problem.total_limits)
-    rebate = discount * unit if limits.least and is_auction else 0.0
+    rebate = discount * unit if limits.has_least and is_auction else 0.0
     prices = np.append(prices - rebate, 0.0)
     if problem.may_leave_out:
         options = _with_way_out(options, problem.unserved_costs, thrifts, prices)

@@ -27,7 +27,7 @@ class Auction(NamedTuple):
     loads: Floats
     thrifts: Floats  # load / weight: the distance that a node goes for a unit of price
     capacities: Floats
-    least: float
+    least: Floats
     prices: Floats
     held: Floats  # each center's load
     choices: Ints  # each node's place among its options, or -1 for a center
@@ -52,7 +52,7 @@ def settle_one(
         loads=limits.loads,
         thrifts=limits.loads / pulls,
         capacities=np.append(capacities * (1.0 + ROUNDING / 2), math.inf),
-        least=limits.least * (1.0 - ROUNDING / 2),
+        least=np.append(limits.least[centers] * (1.0 - ROUNDING / 2), 0.0),
         prices=prices,
         held=np.append(limits.loads[centers], 0.0),
         choices=np.zeros(m, np.int64),

@@ -52,9 +52,10 @@ class Balance(Polish):
     ) -> int:
         problem, members = self._problem, nodes[:-1]
         is_option &= self._may_serve[nodes]
-        for loads, capacities, *_ in self._limits.each:
-            needed = min(loads[members].sum(), capacities[here])
-            is_option &= capacities[nodes] >= needed
+        for loads, capacities, least, *_ in self._limits.each:
+            held = loads[members].sum()
+            is_option &= capacities[nodes] >= min(held, capacities[here])
+            is_option &= least[nodes] <= max(held, least[here])
         if problem.source.promises.coordinates and not problem.may_lack_links:
             return best_site(problem, here, nodes, weights, is_option)
         if self._workers.stop.is_time_up():  # in a graph, each takes many searches

@@ -31,7 +31,7 @@ cdef class Bidding(Arena):
 
     cdef Options options
     cdef Floats loads, thrifts, capacities, prices, held
-    cdef double least
+    cdef Floats least
     cdef Ints choices
     # For each center, a pairing heap of its members by the price at which they leave.
     # Other prices only rise, so a key can be too low but never too high.
@@ -42,7 +42,8 @@ cdef class Bidding(Arena):
         self.options = view_options(self, auction.options, READ)
         self.loads = self.floats(auction.loads)
         self.thrifts = self.floats(auction.thrifts)
-        self.capacities, self.least = self.floats(auction.capacities), auction.least
+        self.capacities = self.floats(auction.capacities)
+        self.least = self.floats(auction.least)
         self.prices = self.floats(auction.prices, WRITE)
         self.held = self.floats(auction.held, WRITE)
         self.choices, m = self.ints(auction.choices, WRITE), self.loads.size
@@ -115,7 +116,7 @@ cdef void bid(Bidding auction, double step, Index n_bids, Signal stop) noexcept 
     while idle < prices.size and n_bids > 0 and stop[0] != ABORT:
         node, is_full = auction.tops[slot], held[slot] > auction.capacities[slot]
         has_spare = node >= 0 and prices[slot] < 0.0
-        has_spare = has_spare and held[slot] - loads[node] >= auction.least
+        has_spare = has_spare and held[slot] - loads[node] >= auction.least[slot]
         if node < 0 or keys[node] == INF or not (is_full or has_spare):
             slot, idle = (slot + 1) % prices.size, idle + 1
             continue

@@ -22,12 +22,18 @@ def with_reserve(problem: Problem) -> Problem:
     limits, k = limits_of(problem), problem.n_clusters
     loads, capacities, least, is_required, parts, _ = limits
     most = capacities[problem.roles != CLIENT]
-    if problem.any_count or limits.are_equal or (most != most[0]).any():
+    fewest = least[problem.roles != CLIENT]
+    if (
+        problem.any_count
+        or limits.are_equal
+        or (most != most[0]).any()
+        or np.ptp(fewest)
+    ):
         return problem
     mean, part = min(loads.sum() / k, most[0]), RESERVED_LOAD * loads[loads > 0].mean()
     lowered = capacities - min(part, (most[0] - mean) / 2)
     capacities = np.maximum(lowered, np.minimum(capacities, loads))
-    least += min(part, (mean - least) / 2) if least else 0.0
+    least = least + (min(part, (mean - fewest[0]) / 2) if fewest[0] else 0.0)
     narrowed = replace(
         problem, limits=Limits(loads, capacities, least, is_required, parts)
     )
@@ -61,8 +67,10 @@ def with_one_load(problem: Problem, areas: Ints) -> Problem:
         slack = min(map(room, sizes))
         wanted = min(slack, (1 + slack) / 2) * loads.sum()
         capacities *= max(wanted / (room(capacities) or 1.0), 1.0)
-    least = leasts.max() * loads.sum()
-    capacities = np.where(is_fit, np.maximum(capacities, loads.clip(least)), -1.0)
+    least = leasts.max(axis=0) * loads.sum()
+    capacities = np.where(
+        is_fit, np.maximum(capacities, np.maximum(loads, least)), -1.0
+    )
     unit = loads.sum() / limits.loads.sum()  # so that capacity duals carry over
     single = Limits(loads / unit, capacities / unit, least / unit, limits.is_required)
     narrowed = replace(problem, limits=single.scaled() if single.are_equal else single)

@@ -65,7 +65,8 @@ def _first_duals(limits: Limits, centers: Ints, fixed_costs: Floats) -> Floats:
     """
     mean = limits.loads.sum() / len(centers) or 1.0
     most = max(float(np.median(limits.capacities[centers])), mean)
-    by_least = limits.least > 0 and limits.least / mean >= mean / most
+    least = float(np.median(limits.least[centers]))
+    by_least = least > 0 and least / mean >= mean / most
     return (fixed_costs - (fixed_costs.max() if by_least else fixed_costs.min())) / mean
 
 

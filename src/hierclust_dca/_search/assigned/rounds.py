@@ -81,7 +81,9 @@ class AssignedRounds(Rounds):
     def sites_differ(self) -> bool:
         """Whether the number or the sizes of the sites are to be chosen."""
         parts, is_site = self._limits.each, self.problem.is_site
-        sizes = np.array([part.sizes[is_site] for part in parts])
+        sizes = np.vstack(
+            [(part.sizes[is_site], part.least[is_site]) for part in parts]
+        )
         return self.problem.any_count or bool((sizes != sizes[:, :1]).any())
 
     def start(self, tree: Solution) -> Measured:
@@ -166,7 +168,7 @@ class AssignedRounds(Rounds):
         sites, relaxation, iterate, bound, cost_scale = self.relax(effort, measured)
         capacities = make_capacities(limits, sites)
         end = ascend(relaxation, iterate, k, _DIVING_STEPS, self.stop, capacities)
-        u, openings, costs, _ = end
+        u, openings, costs, *_ = end
         if self.stop.is_time_up():  # an unfinished choice is worse than the tree's own
             openings = np.where(np.arange(len(sites)) < k, 1.0, 0.0)
         order = np.lexsort((costs, -openings, ~relaxation.is_fixed))
@@ -217,6 +219,7 @@ class AssignedRounds(Rounds):
         sizes = self._limits.sizes[usable]
         if not may_serve[centers].all() or (len(sizes) and np.ptp(sizes)):
             parts.append(usable[np.argsort(-sizes, kind="stable")[: len(centers)]])
+        parts.append(self._current_sites)
         others = np.setdiff1d(np.intersect1d(np.hstack(parts), usable), centers)
         is_kept = may_serve[centers] | ~problem.is_site[centers]
         return np.append(centers[is_kept], others)

@@ -65,7 +65,8 @@ def settle_several(
     most, least = (part.T / means for part in limits.bounds(centers))
     # Half of the slack may go to a margin for the rounding.
     totals, k = loads.sum(axis=0), len(centers)
-    slacks = np.minimum(most.clip(max=totals).sum(axis=0) - totals, totals - k * least)
+    slacks = most.clip(max=totals).sum(axis=0) - totals
+    slacks = np.minimum(slacks, totals - least.sum(axis=0))
     has_slack = limits.is_required.all() | (slacks > 0)
     slacks = np.where(has_slack, slacks, math.inf) / (2 * k)
     usual = (loads**2).sum(axis=0) / totals.clip(1.0)

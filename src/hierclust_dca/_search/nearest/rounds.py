@@ -70,6 +70,12 @@ class NearestRounds(Rounds):
         found = measured if measured.tree.is_like(tree) else self.start(tree)
         return Proposal(found, bound, min(relaxed.cost_scale, cost))
 
+    def relax(self, effort: Effort, measured: Measured) -> Relaxed:
+        last = self._last
+        scales = find_scales(self.problem, measured, last and self._levels(last))
+        self._last = self._relax(effort, measured, scales)[0]
+        return self._last
+
     def first_repair(self, broken: Measured) -> Measured:
         """Open centers for the unserved if their number is open, and run one round."""
 
@@ -123,6 +129,7 @@ class NearestRounds(Rounds):
         known = self._known[problem.is_site[self._known]]
         parts = [others, best_swaps, known[:n_listed]]
         parts += [] if problem.source.remembers else [cheapest_sites(problem, measured)]
+        parts.append(self._current_sites)
         others = without(np.concatenate(parts), servers, len(weights))
         sites = np.append(servers, others)
         relaxation = Relaxation(
@@ -193,7 +200,7 @@ def _choose_core(relaxed: Relaxed, is_best_swap: Mask, k: int, gap: float) -> In
 
     Beyond a dozen sites a center, each move takes too long.
     """
-    _, openings, reduced_costs, count_dual = relaxed.iterate
+    _, openings, reduced_costs, count_dual, _ = relaxed.iterate
     is_sure = (openings > LEAST_OPENING) | is_best_swap
     is_sure[:k] = True
     is_near = reduced_costs + count_dual < (0.02 + 5 * gap) * relaxed.cost_scale / k

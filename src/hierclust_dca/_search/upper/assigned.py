@@ -1,6 +1,5 @@
 """Following other roots under load limits, by annealing flows."""
 
-import math
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -48,11 +47,7 @@ class AssignedRootSearch(RootSearch):
         """Return a first assignment, from a forest that ignores the limits."""
         problem, rng, workers = self.problem, self.rng, self.workers
         level = Levels(problem).under(tree.roots, len(tree.centers))
-        parts = limits_of(problem).each
-        is_free = all(
-            part.capacities[problem.may_serve].min() == math.inf and not part.least
-            for part in parts
-        )
+        is_free = limits_of(problem).are_open(problem.may_serve)
         if can_hold(level.problem) and not is_free:
             rounds = AssignedRounds(level.problem, rng, workers, split=True)
             start = rounds.assigner.nearest(level.lowered(tree))

@@ -1,0 +1,165 @@
+"""New rows at a fitted tree, within the room that it has left."""
+
+import copy
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ._errors import Infeasible
+from ._input.columns import read_weights
+from ._input.entries import Entries
+from ._input.labels import check_row_order, column_names
+from ._input.loads import read_loads
+from ._model.limits import ROUNDING
+from ._model.rows import named
+from ._serving import by_chunks, labels_of, routes_of
+from ._typing import Floats, Ints
+
+_LEAVE_OUT = "fit with an unserved_cost to leave such rows out"
+
+
+def assign_rows(
+    tree: Any,
+    X: Any,
+    sample_weight: Any,
+    load: Any,
+    used: Any,
+    solve: Callable[..., Any],
+) -> Ints:
+    """`solve` fits a table of clients by sites, in which all centers are fixed."""
+    check_row_order(X, {"sample_weight": sample_weight, "load": load})
+    used = _read_used(tree, used)
+    if min(tree._capacities.min(), tree._total_capacities.min()) == math.inf:
+        labels = _within_reach(tree, X)
+        weights = read_weights(sample_weight, len(labels))
+        _check_reach(tree, (labels < 0) & (weights > 0))
+        return labels
+
+    routes = by_chunks(routes_of, tree, X, np.concatenate)
+    weights = read_weights(sample_weight, len(routes))
+    loads = _read_loads(tree, weights if load is None else load, len(routes))
+    has_demand = (weights > 0) | loads.any(axis=1)
+    labels, cheapest = routes.argmin(axis=1), routes.min(axis=1)
+    labels[(cheapest == math.inf) | (cheapest > tree._unserved_cost)] = -1
+    _check_reach(tree, (labels < 0) & has_demand)
+    rooms, total_rooms = _rooms(tree, used)
+    held = _held(labels, loads, len(rooms))
+    beneath = _held(tree.center_labels_, held, len(total_rooms))
+    if (held <= rooms).all() and (beneath <= total_rooms).all():
+        return labels
+    try:
+        return _by_table(tree, routes, weights, loads, rooms, total_rooms, solve)
+    except Infeasible:
+        raise _no_room(
+            loads, np.minimum(rooms.sum(axis=0), total_rooms.sum(axis=0))
+        ) from None
+
+
+def _within_reach(tree: Any, X: Any) -> Ints:
+    """Return `predict`, which heeds the limits on lengths if rows may be left out."""
+    strict = copy.copy(tree)
+    strict._may_leave_out, strict._max_distance = True, tree.max_distance_
+    return by_chunks(labels_of, strict, X, np.concatenate)
+
+
+def _check_reach(tree: Any, is_lost: Any) -> None:
+    if is_lost.any() and not tree._may_leave_out:
+        raise Infeasible(
+            f"No center is within reach of {named(np.flatnonzero(is_lost), 'row')}. "
+            f"Fit with these rows, or with longer limits on lengths, or {_LEAVE_OUT}."
+        )
+
+
+def _read_used(tree: Any, used: Any) -> Floats:
+    """Return it with a column for each load."""
+    k, *width = tree.loads_.shape
+    if used is None:
+        return tree.loads_.reshape(k, -1)
+    clusters, hint = Entries(k, "cluster"), "Use 0 for a cluster that is empty."
+    amounts = clusters.numbers("used", used)
+    if amounts.ndim and amounts.shape != tree.loads_.shape:
+        raise ValueError(
+            f"used has shape {amounts.shape}. Pass the load of each cluster in the "
+            f"shape of loads_, {tree.loads_.shape}, or 0 for a fresh day."
+        )
+    return clusters.amounts("used", amounts, hint, widths=tuple(width)).reshape(k, -1)
+
+
+def _read_loads(tree: Any, load: Any, n_rows: int) -> Floats:
+    loads = read_loads(load, Entries(n_rows)).reshape(n_rows, -1)
+    width, names, wanted = tree.loads_[0].size, column_names(load), tree._load_names
+    if loads.shape[1] != width:
+        raise ValueError(
+            f"The fit had {width} kind{'s' * (width > 1)} of load, but these rows have "
+            f"{loads.shape[1]}. Pass a load of shape {(n_rows, *tree.loads_.shape[1:])}."
+        )
+    if names and wanted and names != wanted and set(names) == set(wanted):
+        raise ValueError(
+            f"load has the labels {names}, but the fit's had {wanted}. Pass load[{wanted}]."
+        )
+    return loads
+
+
+def _rooms(tree: Any, used: Floats) -> tuple[Floats, Floats]:
+    """Return what the clusters and the total centers can still take."""
+    totals = tree._total_capacities.reshape(tree.n_total_centers_, -1)
+    beneath = _held(tree.center_labels_, used, len(totals))
+    slack = 1 + ROUNDING / 4  # a difference is rounded as much as the limit is
+    rooms = tree._capacities.reshape(used.shape) * slack - used
+    return rooms.clip(0), (totals * slack - beneath).clip(0)
+
+
+def _held(labels: Ints, loads: Floats, count: int) -> Floats:
+    return np.transpose(
+        [np.bincount(labels + 1, kind, count + 1)[1:] for kind in loads.T]
+    )
+
+
+def _by_table(
+    tree: Any,
+    routes: Floats,
+    weights: Floats,
+    loads: Floats,
+    rooms: Floats,
+    total_rooms: Floats,
+    solve: Callable[..., Any],
+) -> Ints:
+    """Limited total centers are more sites, each linked to its own centers alone."""
+    k, n_roots, price = len(rooms), len(total_rooms), tree._unserved_cost
+    if tree._may_leave_out and price == math.inf:  # the fit had one for each row
+        price = 1000 * float(routes.max(where=routes < math.inf, initial=0.0)) or 1.0
+    params = {"n_clusters": k, "unserved_cost": price}
+    data = {"sample_weight": weights if weights.any() else None, "load": loads}
+    if total_rooms.min() == math.inf:
+        data |= {"capacity": rooms, "fixed_centers": np.ones(k, bool)}
+        return solve(routes, params, **data).labels_
+    trunks, is_center = (
+        np.full((k + n_roots,) * 2, math.inf),
+        np.arange(k + n_roots) < k,
+    )
+    trunks[np.arange(k), k + tree.center_labels_] = 0.0
+    data |= {
+        "sites": trunks,
+        "fixed_centers": is_center,
+        "fixed_total_center": ~is_center,
+        "capacity": np.vstack([rooms, total_rooms]),
+        "total_capacity": np.vstack([0 * loads[:1].repeat(k, axis=0), total_rooms]),
+    }
+    routes = np.pad(routes, [(0, 0), (0, n_roots)], constant_values=math.inf)
+    return solve(routes, params | {"n_total_centers": n_roots}, **data).labels_
+
+
+def _no_room(loads: Floats, rooms: Floats) -> Infeasible:
+    column = int((loads.sum(axis=0) - rooms).argmax())
+    needed, room = loads[:, column].sum(), rooms[column]
+    which = f" in column {column}" * (len(rooms) > 1)
+    cause = (
+        "No labels keep" if needed > room else "The search found no labels that keep"
+    )
+    return Infeasible(
+        f"{cause} the capacities: the rows have a load of {needed:.10g}{which}, and "
+        f"the centers room for {room:.10g}{', but a row goes whole to one within its reach' * bool(needed <= room)}. "
+        f"Pass used=0 if the clusters start empty, or fit with more capacity, or {_LEAVE_OUT}."
+    )

@@ -1,0 +1,1 @@
+"""The planner's functions around an estimator."""

@@ -1,0 +1,103 @@
+"""max_distance="auto": the least reach at which a tree is found, and its best tree."""
+
+import contextlib
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ._effort import Effort
+from ._errors import Infeasible
+from ._input.data import Data
+from ._linked import Attempts
+from ._model.problem import Problem
+from ._model.rows import FIXED_ROOT
+from ._model.solution import Solution
+from ._runtime.workers import Workers
+from ._search.pcenter import least_reach
+
+Search = Callable[[Data], Attempts]
+
+_COVERING_SHARE, _BISECTING_SHARE = 0.3, 0.7  # of the time left
+_TRIAL_EFFORT = 0.15  # of a fit that only asks whether there is a tree
+_MOST_TRIALS, _NEAR_ENOUGH = 12, 0.004  # and their last step, as a share of the reach
+
+
+def within_least_reach(
+    data: Data,
+    problem: Problem,
+    search: Search,
+    rng: np.random.Generator,
+    workers: Workers,
+) -> Attempts:
+    """The `problem` has no reach. If other limits bar its least, bisect by fits."""
+    settings, stop = data.settings, workers.stop
+    if not data.rows.is_required.any():
+        raise ValueError(
+            "max_distance='auto' seeks the least reach that serves the rows that must "
+            "be served, but unserved_cost lets all be left out. Set a max_distance, or "
+            "pass fit an unserved_cost that is np.inf for some rows."
+        )
+    with stop.sharing(_COVERING_SHARE):
+        low, hint = _by_covering(problem, settings.effort, rng, workers)
+    if not low and problem.any_count:
+        raise ValueError(
+            "max_distance='auto' with n_clusters='auto' gives each row a center of its "
+            "own, at a reach of 0. Set one of them to a number."
+        )
+    if low < math.inf:
+        with contextlib.suppress(Infeasible), stop.sharing(_BISECTING_SHARE):
+            return search(_within(data, low, hint))
+
+    effort = settings.effort.scaled(_TRIAL_EFFORT)
+    quick = replace(settings, effort=effort, n_init=1, target_gap=None)
+    trials, found = data._replace(settings=quick), search(data)
+    with stop.sharing(_BISECTING_SHARE):
+        for _ in range(_MOST_TRIALS):
+            high = _reach_of(found)
+            if high <= low * (1 + _NEAR_ENOUGH) or stop.is_time_up():
+                break
+            try:
+                found = search(
+                    _within(trials, (low + high) / 2, found.best.outcome.tree)
+                )
+            except Infeasible:
+                low = (low + high) / 2
+    final = _within(data, _reach_of(found), found.best.outcome.tree)
+    with contextlib.suppress(Infeasible):
+        last = search(final)
+        if last.best.outcome.tree <= found.best.outcome.tree or settings.certify:
+            return last
+    return found._replace(best=found.best._replace(data=final))
+
+
+def _by_covering(
+    problem: Problem, effort: Effort, rng: np.random.Generator, workers: Workers
+) -> tuple[float, Solution]:
+    """Return the least reach that only the number of servers limits, and its tree."""
+    searched, upper = problem.as_searched(), problem.upper
+    k = problem.most_centers if problem.any_count else problem.n_clusters
+    n_roots = searched.n_serving_roots * (max(upper.n_roots, 1) if upper else 1)
+    reach, servers = least_reach(searched, k + n_roots, effort, rng, workers)
+    servers = servers[searched.roles[servers] != FIXED_ROOT]
+    tree = Solution(problem.rows[servers[:k]], problem.rows[servers[k:]])
+    return _with_leeway(reach / problem.source.scale), tree
+
+
+def _within(data: Data, reach: float, hint: Solution) -> Data:
+    settings = replace(data.settings, max_distance=reach, hints=(hint,))
+    rows = data.rows._replace(prices=data.rows.prices._replace(reach=reach))
+    return data._replace(rows=rows, settings=settings)
+
+
+def _reach_of(found: Attempts) -> float:
+    rows, lengths = found.best.data.rows, found.best.outcome.bill.lengths
+    return min(
+        _with_leeway(float(lengths[rows.is_required[: len(lengths)]].max())), rows.reach
+    )
+
+
+def _with_leeway(length: float) -> float:
+    """Another routine may round the same link up."""
+    return length if length.is_integer() else length * (1 + 1e-12)

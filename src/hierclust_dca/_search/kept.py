@@ -1,0 +1,199 @@
+"""Under a budget of new centers: which of the current ones to keep.
+
+With those fixed, any tree is within the budget, so all other stages run as they are.
+The relaxation, with one more dual for the budget, says which. Its roundings are rated
+after a descent, or under load limits as flows.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._effort import Effort
+from .._model.groups import marked
+from .._model.problem import Problem, budget_of
+from .._model.root import rooted, trunk_sums
+from .._model.rows import FIXED_CENTER, SITE
+from .._model.sample import Sample
+from .._model.solution import Solution
+from .._model.sums import count_range
+from .._relax.around import Measured, measure_tree
+from .._relax.relaxation import LEAST_OPENING, Relaxed
+from .._runtime.workers import Workers
+from .._typing import Floats, Ints, Mask
+from .assigned.balance import Balance
+from .assigned.rounds import AssignedRounds
+from .improve import Proposal, Stopping, improve
+from .nearest.descent import descend
+from .nearest.rounds import NearestRounds
+from .ratings import open_in_order
+from .round import Rounds
+
+_N_ROUNDINGS = 12  # of each relaxation; most give a tree that is known
+_OVERLAP = 0.5  # of a site's value: if others have taken more, it comes last
+_FOLLOWING = Stopping(3, 1, 1e-3)  # of the new centers, by flows
+
+
+class Keeping(NamedTuple):
+    """A tree, and those of its centers that it may not move."""
+
+    tree: Solution
+    kept: Ints
+
+
+def first_count(problem: Problem) -> int:
+    """Return as many centers as a budget allows, or as other limits do."""
+    count = len(sites := _keepable(problem)) + budget_of(problem).most
+    count -= _count_needed_roots(problem, sites)
+    if problem.limits:
+        count = min(count, count_range(problem.limits, problem.roles, True)[1])
+    return max(min(count, problem.most_centers), problem.n_fixed, 1)
+
+
+def first_kept(problem: Problem) -> Ints:
+    """Return enough current centers, those that are nearest to the most weight."""
+    sites, points, upper = _keepable(problem), problem.points, problem.upper
+    count = problem.n_clusters - budget_of(problem).most
+    if count <= 0:
+        return sites[:0]
+    labels = problem.source.nearest(points, points[sites])[0]
+    weights = np.bincount(labels, problem.weights, len(sites)).astype(np.float64)
+    weights[problem.roles[sites] == FIXED_CENTER] = math.inf
+    if upper:  # the lightest of them may be needed as roots
+        n_lacking = _count_needed_roots(problem, sites)
+        shared = np.flatnonzero(upper.is_site[sites])
+        weights[shared[weights[shared].argsort()[:n_lacking]]] = -1.0
+    return sites[np.argsort(-weights, kind="stable")[:count]]
+
+
+def _count_needed_roots(problem: Problem, sites: Ints) -> int:
+    """Return how many of some sites must be roots, for lack of other places."""
+    if not (upper := problem.upper):
+        return 0
+    n_others = np.count_nonzero(upper.is_site & ~marked(sites, len(problem.points)))
+    return max(max(upper.n_roots, 1) - len(problem.fixed_roots) - int(n_others), 0)
+
+
+def _keepable(problem: Problem) -> Ints:
+    is_fixed, is_current = problem.roles == FIXED_CENTER, ~budget_of(problem).is_new
+    return np.flatnonzero(
+        is_current & (is_fixed | (problem.is_site & problem.may_serve))
+    )
+
+
+class KeptSearch:
+    """Rates sets of kept centers, on a sample without an upper level."""
+
+    def __init__(self, sample: Sample, rng: np.random.Generator, workers: Workers):
+        self._problem = problem = sample.problem.as_searched()
+        self._rng, self._workers = rng, workers
+        self._layout = sample.layout and sample.layout.at(problem.prices)
+        self._rounds: Rounds = (
+            AssignedRounds(problem, rng, workers, split=True)
+            if problem.limits
+            else NearestRounds(problem, self._layout, _keepable(problem), rng, workers)
+        )
+        self._best: dict[bytes, Keeping] = {}  # for each set
+        self._tried: set[bytes] = set()
+        self.budget_dual = 0.0
+
+    def run(self, start: Keeping, effort: Effort) -> list[Keeping]:
+        """Return the best tree for each set that was rated, in order."""
+        stopping = Stopping(
+            2 + math.ceil(4 * effort.level), 2 + int(effort.level), 3e-4
+        )
+
+        def propose(seen: Measured) -> Proposal[Measured]:
+            relaxed = self._rounds.relax(effort, seen)
+            self.budget_dual = relaxed.iterate.budget_dual
+            for number in range(_N_ROUNDINGS):
+                noise = number / _N_ROUNDINGS * self._rng.random(len(relaxed.sites))
+                if found := self._rated(self._rounded(relaxed, seen.tree, noise)):
+                    seen = min(seen, found, key=lambda each: each.tree)
+            return Proposal(seen, relaxed.bound, relaxed.cost_scale)
+
+        if first := self._rated(start):
+            improve(propose, first, stopping, self._workers.stop)
+        return sorted(self._best.values(), key=lambda each: each.tree) or [start]
+
+    def _rounded(self, relaxed: Relaxed, tree: Solution, noise: Floats) -> Keeping:
+        """Take the current centers that are opened most, and then any others."""
+        problem, (sites, relaxation, iterate, *_) = self._problem, relaxed
+        assert relaxation.budget
+        is_new, most, _ = relaxation.budget
+        paid = iterate.reduced_costs + iterate.budget_dual * is_new + iterate.count_dual
+        # Of the sites that stay shut, those that nearly pay are next.
+        unit = 0.1 * relaxed.cost_scale / len(tree.centers) or 1.0
+        merits = iterate.openings - np.tanh(paid.clip(0) / unit) / 2
+        merits += noise * np.where(iterate.openings > LEAST_OPENING, 1.0, 1.0 * ~is_new)
+        merits[relaxation.is_fixed] = math.inf
+        order = np.argsort(-merits, kind="stable")
+        count = len(problem.objective.servers(tree))
+        if problem.any_count:
+            count = self._count(iterate.openings + noise - noise.mean(), is_new, most)
+            count = max(
+                count, int(relaxation.is_fixed.sum()), 1 + problem.n_serving_roots
+            )
+        kept = order[~is_new[order]][: max(count - most, 0)]
+        firsts = np.union1d(kept, np.flatnonzero(relaxation.is_fixed))
+        order = np.append(firsts, order[~marked(firsts, len(sites))[order]])
+        likely = order[
+            : len(firsts) + np.count_nonzero(iterate.openings > LEAST_OPENING)
+        ]
+        is_first = marked(firsts, len(sites))
+        is_first[
+            open_in_order(relaxation.links, iterate.multipliers, likely, _OVERLAP)
+        ] = True
+        chosen = sites[order[np.argsort(~is_first[order], kind="stable")[:count]]]
+        kept = sites[kept][problem.roles[sites[kept]] == SITE]
+        return Keeping(self._rooted(chosen, kept), np.sort(kept))
+
+    def _count(self, openings: Floats, is_new: Mask, most: int) -> int:
+        problem = self._problem
+        count = np.sum(openings[~is_new] > 0.5) + min(
+            round(openings[is_new].clip(0).sum()), most
+        )
+        if problem.limits:
+            count = np.clip(count, *count_range(problem.limits, problem.roles)[:2])
+        return int(
+            min(
+                count,
+                np.sum(~is_new) + most,
+                problem.most_centers + problem.n_serving_roots,
+            )
+        )
+
+    def _rooted(self, servers: Ints, kept: Ints) -> Solution:
+        problem = self._problem
+        roots = problem.fixed_roots
+        if problem.n_serving_roots and not len(roots):
+            free = np.setdiff1d(servers[problem.is_site[servers]], kept)
+            roots = free[trunk_sums(problem, servers, free).argmin(0, keepdims=True)]
+        centers = np.setdiff1d(servers, roots)
+        roots = roots if len(roots) else rooted(problem, centers, self._workers).roots
+        return problem.keeping(kept, len(centers)).tree(centers, roots)
+
+    def _rated(self, keeping: Keeping) -> Measured | None:
+        """Let the other centers follow, unless that was done before."""
+        (tree, kept), rounds, stop = keeping, self._rounds, self._workers.stop
+        key, k = np.sort(kept).tobytes() + bytes(len(tree.centers)), len(tree.centers)
+        if (
+            trial := key + np.sort(tree.centers).tobytes()
+        ) in self._tried or stop.is_time_up():
+            return None
+        self._tried.add(trial)
+        if isinstance(rounds, AssignedRounds):
+
+            def flow(tree: Solution, duals: Floats) -> Solution:
+                return rounds.assigner.flow(tree, duals).tree
+
+            following = Balance(self._problem.keeping(kept, k), flow, self._workers)
+            seen = rounds.start(following.run(flow(tree, np.zeros(k)), _FOLLOWING))
+        else:
+            if self._layout:
+                tree = descend(self._layout.keeping(kept, k), tree, stop)
+            seen = measure_tree(self._problem, self._layout, tree)
+        if key not in self._best or seen.tree < self._best[key].tree:
+            self._best[key] = Keeping(seen.tree, kept)
+        return seen

@@ -1,0 +1,34 @@
+"""Run many more of the random checks than the tests do.
+
+Usage: python tests/fuzz.py {mixes,drawn_forests,drawn_maps} FIRST LAST [MOST_ROWS]
+"""
+
+import importlib
+import itertools
+import sys
+import tomllib
+from collections import Counter
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+CHECKS = {
+    "mixes": "check_mix",
+    "drawn_forests": "check_seed",
+    "drawn_maps": "check_map",
+}
+
+if __name__ == "__main__":
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
+    folders = project["tool"]["pytest"]["ini_options"]["pythonpath"]
+    sys.path += [str(ROOT / folder) for folder in folders]
+    name, (first, last, *size) = sys.argv[1], map(int, sys.argv[2:])
+    check, passed = getattr(importlib.import_module(name), CHECKS[name]), Counter()
+    kinds = [size] if size else [*itertools.product([False, True], repeat=3)]
+    for seed, kind in itertools.product(range(first, last), kinds):
+        try:
+            answer = check(seed, *kind)
+        except Exception as error:
+            error.add_note(f"seed {seed}, {kind}")
+            raise
+        passed[answer if isinstance(answer, str) else "valid"] += 1
+    print(dict(passed))
