@@ -15,7 +15,7 @@ from hierclust_dca import BilevelDCAClustering
 from hierclust_dca._planning.path import cost_path
 
 DRAWS = range(100, 112)  # the seeds of each family; the search was tuned on others
-MILP_SECONDS = 60
+MILP_SECONDS = 30
 
 
 def places(rng, m):
@@ -30,7 +30,7 @@ def assigning(options):
         "assign, to centers with 5% of room to spare: percent above a MILP",
         "rows", "k", "loads", "draws", "mean", "worst", "most s", "MILP, mean s",
     )  # fmt: skip
-    for m, k, count in (300, 10, 8), (3000, 20, 4), (100_000, 50, 2):
+    for m, k, count in (300, 10, 6), (3000, 20, 3), (100_000, 50, 2):
         for are_equal in True, False:
             figures = []
             for seed in DRAWS[:count]:
@@ -52,13 +52,14 @@ def assigning(options):
                 )
             above, seconds, exact = np.transpose(figures)
             row(
-                f"{m:,}", k, "equal" if are_equal else "1 to 9", count, f"{above.mean():.4f}",
-                f"{above.max():.4f}", f"{seconds.max():.2f}", f"{exact.mean():.1f}",
+                f"{m:,}", k, "equal" if are_equal else "1 to 9", count,
+                f"{above.mean():.4f}", f"{above.max():.4f}",
+                f"{seconds.max():.2f}", f"{exact.mean():.1f}",
             )  # fmt: skip
 
 
 def replan(seed, loads):
-    """Return X, k, the parameters and the data. Today's centers suited other demand."""
+    """Return X, k, the parameters and the data. Today's suited another demand."""
     rng = np.random.default_rng(seed)
     m, k = int(rng.integers(200, 501)), int(rng.integers(6, 21))
     X, weights = places(rng, m), rng.integers(1, 10, m) * 1.0
@@ -68,7 +69,7 @@ def replan(seed, loads):
     ].cluster_center_indices_
     data = {"sample_weight": weights, "current_centers": np.isin(np.arange(m), today)}
     params = {"max_new_centers": int(rng.integers(1, k // 2 + 1))} | P_MEDIAN
-    if loads != "none":  # fewer sites keep the MILP within reach
+    if loads != "none":  # few sites, for the MILP's sake
         data["load"] = np.ones(m) if loads == "equal" else weights
         share = data["load"].sum() / k
         params["capacity"] = float(np.ceil(rng.uniform(1.05, 1.25) * share))
@@ -87,10 +88,11 @@ def solve_replan(X, k, params, data):
 def replanning(options):
     heading(
         "max_new_centers, on 200 to 500 rows: percent above a MILP",
-        "limited loads", "the MILP", "draws", "mean", "worst", "mean s", "of a plain fit's",
+        "limited loads", "the MILP", "draws", "mean", "worst", "mean s",
+        "of a plain fit's",
     )  # fmt: skip
     for loads in "none", "equal", "unequal":
-        cases, figures = [replan(seed, loads) for seed in DRAWS], {}
+        cases, figures = [replan(seed, loads) for seed in DRAWS[: 12 if loads == "none" else 8]], {}
         with multiprocessing.Pool(2) as pool:
             answers = pool.starmap(solve_replan, cases)
         for (X, k, params, data), (best, is_proved) in zip(cases, answers, strict=True):
@@ -104,8 +106,9 @@ def replanning(options):
             above, seconds, plain = np.transpose(lines)
             row(
                 loads, "proved" if is_proved else "ran out",
-                len(lines) // options.seeds, f"{above.mean():.3f}", f"{above.max():.3f}",
-                f"{seconds.mean():.2f}", f"{seconds.sum() / plain.sum():.2f}",
+                len(lines) // options.seeds, f"{above.mean():.3f}",
+                f"{above.max():.3f}", f"{seconds.mean():.2f}",
+                f"{seconds.sum() / plain.sum():.2f}",
             )  # fmt: skip
 
 
@@ -176,9 +179,7 @@ def silhouettes(options):
         (1000, 3),
         (1000, 7),
         (1000, 12),
-        (10_000, 5),
-        (10_000, 11),
-        (20_000, 8),
+        (10_000, 8),
     ):
         X, _ = make_blobs(m, 8, centers=k, random_state=k)
         tree = BilevelDCAClustering(random_state=0, n_jobs=-1, **P_MEDIAN)
@@ -221,7 +222,8 @@ def reaches(options):
         ratios.append(np.mean(seconds) / plain)
         row(name, k, best, max(found), f"{np.mean(seconds):.2f}", f"{ratios[-1]:.1f}")
     print(
-        f"\noptimal, by seed: {np.sum(hits, axis=0)}; times a plain fit's: median {np.median(ratios):.1f}, most {max(ratios):.1f}"
+        f"\noptimal, by seed: {np.sum(hits, axis=0)}; times a plain fit's: "
+        f"median {np.median(ratios):.1f}, most {max(ratios):.1f}"
     )
 
 
@@ -229,7 +231,7 @@ def p_center(options):
     heading(
         "The same beside spopt's PCenter, by CBC", "graph", "ours", "s", "spopt's", "s"
     )
-    for name in "pmed1", "pmed2", "pmed5", "pmed6":
+    for name in "pmed1", "pmed5":
         graph, k, _ = orlib(name)
         tree, seconds = ours(
             graph, k, max_distance="auto", metric="shortest_path", **P_MEDIAN

@@ -21,6 +21,7 @@ PRINTS = {
     "depots": r"towns get \d+ depots:(.|\n)*Supplied from: \w",
     "grid_search": r"held-out nodes: \d.*\n.*all nodes: \d",
     "objectives": r"network +cost \S+, none is below",
+    "replan": r"Today: \d.* km(.|\n)*5 moved: \d",
     "sales_territories": r"Balanced: \d+ pieces.*\nConnected: 6 pieces",
     "supply_chain": r"(Plant in .*\n){3}(.|\n)*chosen first: \d.*more",
     "trunk_weight": r"trunk_weight=150: the trunk is \d+%",

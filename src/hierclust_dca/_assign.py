@@ -3,21 +3,38 @@
 import copy
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array, eye, kron, vstack
 
 from ._errors import Infeasible
+from ._exact.transport import Transport, second_best, solve_transport
 from ._input.columns import read_weights
 from ._input.entries import Entries
 from ._input.labels import check_row_order, column_names
 from ._input.loads import read_loads
-from ._model.limits import ROUNDING
+from ._model.limits import ROUNDING, violations
 from ._model.rows import named
 from ._serving import by_chunks, labels_of, routes_of
 from ._typing import Floats, Ints
 
 _LEAVE_OUT = "fit with an unserved_cost to leave such rows out"
+
+
+_FEWEST_DOUBTFUL, _DOUBTFUL_PER_LIMIT = 300, 8  # rows that are packed whole
+_MOST_LIMITS = 200  # of the linear program, whose Newton steps grow with their square
+
+Rooms = tuple[Floats, Floats]  # of the clusters and of the total centers, by load
+
+
+class _Demand(NamedTuple):
+    routes: Floats
+    weights: Floats
+    loads: Floats
+
+    def of(self, rows: Ints) -> "_Demand":
+        return _Demand._make(field[rows] for field in self)
 
 
 def assign_rows(
@@ -44,17 +61,19 @@ def assign_rows(
     labels, cheapest = routes.argmin(axis=1), routes.min(axis=1)
     labels[(cheapest == math.inf) | (cheapest > tree._unserved_cost)] = -1
     _check_reach(tree, (labels < 0) & has_demand)
-    rooms, total_rooms = _rooms(tree, used)
-    held = _held(labels, loads, len(rooms))
-    beneath = _held(tree.center_labels_, held, len(total_rooms))
-    if (held <= rooms).all() and (beneath <= total_rooms).all():
+    slack = 1 + ROUNDING / 4  # a difference is rounded as much as the limit is
+    limits = tree._capacities, tree._total_capacities
+    most, totals = (slack * limit.reshape(len(limit), -1) for limit in limits)
+    rooms = _left(tree, (most, totals), used)
+    if _keeps_to(tree, labels, loads, rooms):
         return labels
+    room = np.minimum(rooms[0].sum(axis=0), rooms[1].sum(axis=0))
+    if (loads.sum(axis=0) > room * slack).any() and not tree._may_leave_out:
+        raise _no_room(loads, room)
     try:
-        return _by_table(tree, routes, weights, loads, rooms, total_rooms, solve)
+        return _within_rooms(tree, _Demand(routes, weights, loads), rooms, solve)
     except Infeasible:
-        raise _no_room(
-            loads, np.minimum(rooms.sum(axis=0), total_rooms.sum(axis=0))
-        ) from None
+        raise _no_room(loads, room) from None
 
 
 def _within_reach(tree: Any, X: Any) -> Ints:
@@ -102,13 +121,19 @@ def _read_loads(tree: Any, load: Any, n_rows: int) -> Floats:
     return loads
 
 
-def _rooms(tree: Any, used: Floats) -> tuple[Floats, Floats]:
+def _left(tree: Any, rooms: Rooms, held: Floats) -> Rooms:
     """Return what the clusters and the total centers can still take."""
-    totals = tree._total_capacities.reshape(tree.n_total_centers_, -1)
-    beneath = _held(tree.center_labels_, used, len(totals))
-    slack = 1 + ROUNDING / 4  # a difference is rounded as much as the limit is
-    rooms = tree._capacities.reshape(used.shape) * slack - used
-    return rooms.clip(0), (totals * slack - beneath).clip(0)
+    beneath = _held(tree.center_labels_, held, len(rooms[1]))
+    return (rooms[0] - held).clip(0), (rooms[1] - beneath).clip(0)
+
+
+def _keeps_to(tree: Any, labels: Ints, loads: Floats, rooms: Rooms) -> bool:
+    held = _held(labels, loads, len(rooms[0]))
+    beneath = _held(tree.center_labels_, held, len(rooms[1]))
+    return not (
+        violations(held, rooms[0], 0.0).any()
+        or violations(beneath, rooms[1], 0.0).any()
+    )
 
 
 def _held(labels: Ints, loads: Floats, count: int) -> Floats:
@@ -117,20 +142,80 @@ def _held(labels: Ints, loads: Floats, count: int) -> Floats:
     )
 
 
+def _within_rooms(
+    tree: Any, demand: _Demand, rooms: Rooms, solve: Callable[..., Any]
+) -> Ints:
+    """The linear program settles equal loads, and of others all but a few rows."""
+    k, price = tree.n_clusters_, tree._unserved_cost
+    longest = (
+        float(demand.routes.max(where=demand.routes < math.inf, initial=0.0)) or 1.0
+    )
+    if tree._may_leave_out and price == math.inf:  # the fit had one for each row
+        price = 1000 * longest
+    params = {"n_clusters": k, "unserved_cost": price}
+    if np.count_nonzero(np.vstack(rooms) < math.inf) > _MOST_LIMITS:
+        return _by_table(tree, demand, params, rooms, solve)
+    program = _as_transport(tree, demand, rooms, price, longest)
+    labels, duals, is_whole = solve_transport(program, np.random.default_rng(0))
+    has_demand = (demand.weights > 0) | demand.loads.any(axis=1)
+    labels[labels == k] = -1
+    is_lost = (labels < 0) & has_demand & (price == math.inf)
+    if is_whole and not is_lost.any() and _keeps_to(tree, labels, demand.loads, rooms):
+        return labels
+
+    gaps = np.where(is_lost, -1.0, second_best(*program.margins(duals)))
+    order = np.argsort(np.where(has_demand, gaps, math.inf), kind="stable")
+    count = max(_FEWEST_DOUBTFUL, _DOUBTFUL_PER_LIMIT * len(duals))
+    count = len(order) if is_lost.any() else count
+    while True:
+        doubtful, settled = order[:count], order[count:]
+        left = _left(tree, rooms, _held(labels[settled], demand.loads[settled], k))
+        # The fewer of all rows they are, the less their packing matters.
+        params["effort"] = tree.effort * min(8 * count / len(order), 1)
+        try:
+            labels[doubtful] = _by_table(tree, demand.of(doubtful), params, left, solve)
+            if _keeps_to(tree, labels, demand.loads, rooms) or not len(settled):
+                return labels
+        except Infeasible:
+            if not len(settled):
+                raise
+        count *= 4
+
+
+def _as_transport(
+    tree: Any, demand: _Demand, rooms: Rooms, price: float, longest: float
+) -> Transport:
+    """The last option leaves a row out: if need be, for more than any chain of moves."""
+    (routes, weights, loads), (k, width) = demand, rooms[0].shape
+    pulls = np.maximum(weights / (weights.mean() or 1.0), 1e-9)
+    units = np.where(loads.any(axis=0), loads.mean(axis=0), 1.0)
+    most = np.vstack(rooms) / units
+    if (loads == loads[0]).all():
+        most = np.floor(most * (1 + ROUNDING / 4))
+    shares = loads / units
+    costs = np.empty((len(routes), k + 1))
+    np.multiply(routes, (pulls / longest)[:, np.newaxis], out=costs[:, :k])
+    costs[:, k] = np.minimum(
+        pulls * (price / longest), 1e3 * k * (pulls + shares.sum(axis=1))
+    )
+    is_beneath = np.arange(len(rooms[1]))[:, np.newaxis] == np.append(
+        tree.center_labels_, -1
+    )
+    sums = kron(vstack([eye(k, k + 1), csr_array(1.0 * is_beneath)]), eye(width), "csr")
+    limited = np.flatnonzero(most.ravel() < math.inf)
+    return Transport(costs, shares, csr_array(sums)[limited], most.ravel()[limited])
+
+
 def _by_table(
     tree: Any,
-    routes: Floats,
-    weights: Floats,
-    loads: Floats,
-    rooms: Floats,
-    total_rooms: Floats,
+    demand: _Demand,
+    params: dict[str, Any],
+    left: Rooms,
     solve: Callable[..., Any],
 ) -> Ints:
     """Limited total centers are more sites, each linked to its own centers alone."""
-    k, n_roots, price = len(rooms), len(total_rooms), tree._unserved_cost
-    if tree._may_leave_out and price == math.inf:  # the fit had one for each row
-        price = 1000 * float(routes.max(where=routes < math.inf, initial=0.0)) or 1.0
-    params = {"n_clusters": k, "unserved_cost": price}
+    (routes, weights, loads), (rooms, total_rooms) = demand, left
+    k, n_roots = len(rooms), len(total_rooms)
     data = {"sample_weight": weights if weights.any() else None, "load": loads}
     if total_rooms.min() == math.inf:
         data |= {"capacity": rooms, "fixed_centers": np.ones(k, bool)}

@@ -60,11 +60,14 @@ def source_of(data: Data, ordinary: float) -> Source:
     return make_source(data.X, context)
 
 
-def server_of(data: Data, source: Source, tree: Solution) -> Source:
-    """Return the source that serves the rows from a tree of them."""
-    slots = Slots(
-        source.vectors(tree.slots), source.columns(tree.slots), len(tree.centers)
-    )
+def slots_of(source: Source, tree: Solution) -> Slots:
+    """Return what is kept of a tree of rows."""
+    rows = tree.slots
+    return Slots(source.vectors(rows), source.columns(rows), len(tree.centers))
+
+
+def server_of(data: Data, source: Source, slots: Slots) -> Source:
+    """Return the source that serves the rows from some slots."""
     context = source.context._replace(
         params=source.params, slots=slots, candidates=None, weights=None, ordinary=0.0
     )
@@ -125,10 +128,9 @@ def _linked(data: Data, problem: Problem, result: Searched, workers: Workers) ->
     tree = replace(
         tree, centers=centers, roots=roots, assignment=assignment, hanging=hanging
     )
-    server = server_of(data, source, tree)
+    server = server_of(data, source, slots := slots_of(source, tree))
     outcome = link_rows(server, tree, rows, problem.rows[real], workers)
-    assert server.context.slots
-    return Fit(data, problem, result, server.context.slots, outcome)
+    return Fit(data, problem, result, slots, outcome)
 
 
 def _with_only(problem: Problem, tree: Solution, is_kept: Mask) -> Solution:

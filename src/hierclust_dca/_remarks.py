@@ -23,8 +23,8 @@ def remark_on(fit: Fit) -> None:
         warn(_empty_clusters(fit), ConvergenceWarning)
     if _is_crowded(fit):
         warn(
-            f"n_clusters='auto' made {len(fit.outcome.sizes)} centers, one for most rows, "
-            "because centers cost little or nothing. Raise opening_cost to what one "
+            f"n_clusters='auto' made {len(fit.outcome.sizes)} centers, one for most "
+            "rows, because they cost little or nothing. Raise opening_cost to what one "
             "costs, in the units of weight times distance, or compare some numbers of "
             "centers with hierclust_dca.cost_path.",
             ConvergenceWarning,
@@ -47,13 +47,15 @@ def remark_on(fit: Fit) -> None:
         warn(message, ConvergenceWarning)
 
 
+
+
 def _is_crowded(fit: Fit) -> bool:
-    """Tell whether most nodes are centers, though neither masks nor loads ask it."""
-    problem, k = fit.problem, len(fit.outcome.sizes)
-    if not problem.any_count or 2 * k <= np.count_nonzero(problem.needs_center):
+    """Tell whether most rows are centers, though neither masks nor loads ask it."""
+    problem, k = fit.problem, np.count_nonzero(fit.outcome.sizes)
+    if not problem.any_count or 2 * k <= fit.data.rows.needs_center.sum():
         return False
     fewest = count_range(problem.limits, problem.roles)[0] if problem.limits else 1
-    return 2 * max(fewest, problem.n_fixed) <= k
+    return bool(2 * max(fewest, problem.n_fixed) <= k)
 
 
 def _islands(rows: Rows) -> str:

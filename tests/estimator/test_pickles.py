@@ -73,6 +73,29 @@ def test_format_5_opens_whole():
     assert set(vars(fit(X, 2))) <= set(vars(tree))
 
 
+def test_format_6_opens_whole():
+    tree = stored(6)
+    report = tree.report()
+    assert (report.cost, report.access_cost, tree.max_distance_) == (16, 8, 4)
+    assert report.clusters["center_name"].tolist() == ["a", "d"]
+    assert tree.assign([[7, 0], [4, 0]]).tolist() == [1, 0]
+    assert set(vars(fit(X, 2))) <= set(vars(tree))
+
+
+def test_an_old_tree_reports_what_it_kept_and_takes_new_rows():
+    for tree in stored(1), *stored(2), *stored(3), stored(4), stored(5):
+        report = tree.report()
+        assert report.cost == tree.cost_
+        assert report.clusters["n_rows"].sum() == np.sum(report.rows["label"] >= 0)
+        assert np.isnan([*report.rows["cost"], *report.clusters["weight"]]).all()
+        assert "<table" in report._repr_html_()
+    report = stored(2)[1].report()
+    assert (report.access_cost, report.trunk_cost, report.unserved_cost) == (4, 8, 0)
+    assert report.clusters["trunk_length"].tolist() == [4, 4]
+    assert stored(1).assign(X).tolist() == stored(1).labels_.tolist()
+    assert stored(3)[0].assign([[0, 2], [0, 9]], used=0).tolist() == [0, -1]
+
+
 def test_an_old_tree_is_a_forest_of_one():
     for tree in stored(1), *stored(2), *stored(3), stored(4):
         assert tree.n_total_centers_ == tree.n_total_centers == 1

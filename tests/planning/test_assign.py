@@ -130,3 +130,31 @@ def test_loads_of_another_form_are_refused(arguments, message):
     )
     with pytest.raises(ValueError, match=message):
         tree.assign([[0]], **arguments)
+
+
+@pytest.mark.parametrize("kind", ["skewed", "repeated", "whole numbers", "scarce"])
+def test_many_equal_loads_get_the_optimum(rng, kind):
+    X, new = rng.random((200, 2)), rng.random((6000, 2)) ** 2
+    params = {"capacity": 1050} | P_MEDIAN
+    if kind == "whole numbers":
+        X, new, params["metric"] = np.round(30 * X), np.round(30 * new), "manhattan"
+    new = np.round(4 * new) / 4 if kind == "repeated" else new
+    params |= {"capacity": 900, "unserved_cost": 0.6} if kind == "scarce" else {}
+    tree = fit(X, 6, effort=0, **params)
+    labels = tree.assign(new, used=0)
+    links = np.column_stack(
+        [tree.transform(new), np.full(6000, tree.unserved_cost or np.inf)]
+    )
+    held = np.bincount(labels % 7, minlength=7)
+    assert held[:6].max() <= tree.capacity
+
+    # No cycle of moves gains, nor any chain that ends where there is room.
+    moves = links - links[range(6000), labels, None]
+    steps = np.array(
+        [moves[labels % 7 == j].min(axis=0, initial=np.inf) for j in range(7)]
+    )
+    has_room = np.append(held[:6] < tree.capacity, True)
+    steps[has_room] = np.minimum(steps[has_room], 0)
+    for j in range(7):
+        steps = np.minimum(steps, steps[:, [j]] + steps[j])
+    assert steps.diagonal().min() > -1e-7

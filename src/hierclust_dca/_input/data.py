@@ -65,10 +65,10 @@ def read_data(
             "trunk links among the columns of X."
         )
     if rows.limits and settings.objective == "network":
+        limits = "connectivity" if rows.contiguity else "capacity, min_load or total_capacity"
         raise ValueError(
             "objective='network' lets rows link to the total center, where no cluster "
-            "would hold them. Under capacity, min_load, total_capacity or "
-            "connectivity, use 'strict'."
+            f"would carry their load. Under {limits}, use 'strict'."
         )
     is_for_clusters = settings.objective == "clusters" and rows.prices.root_serves
     if is_for_clusters and settings.target_gap is not None:

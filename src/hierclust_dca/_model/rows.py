@@ -47,6 +47,11 @@ class Rows(NamedTuple):
         return (self.roles != CLIENT) | (self.upper.is_site if self.upper else False)
 
     @property
+    def is_strict(self) -> bool:
+        """Whether only centers serve."""
+        return not self.prices.root_serves
+
+    @property
     def is_required(self) -> Mask:
         """Which rows a tree must serve."""
         return self.needs_center & (self.unserved_costs == np.inf)

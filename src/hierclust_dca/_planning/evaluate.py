@@ -21,7 +21,7 @@ from .._runtime.workers import Workers
 from .._stored import keep_plan
 from .._typing import Ints
 from .arguments import check_estimator, split_fit_params
-from .plans import Plan, link_plan, with_best_roots
+from .plans import UserPlan, link_plan, with_best_roots
 from .violations import list_violations
 
 
@@ -128,7 +128,7 @@ def _read(
 
 def _read_plan(
     data: Data, centers: Ints, roots: Ints | None, labels: Any, center_labels: Any
-) -> Plan:
+) -> UserPlan:
     rows = data.rows
     n_rows, noun = len(rows.roles) - rows.n_sites, "site" if rows.n_sites else "row"
     for name, sites in ("centers", centers), ("total_centers", roots):
@@ -149,7 +149,7 @@ def _read_plan(
     tree = Solution(
         centers + rows.first_site, roots + rows.first_site, hanging=center_labels
     )
-    return Plan(tree, labels)
+    return UserPlan(tree, labels)
 
 
 def _integers(name: str, value: Any, length: int = 0, each: str = "") -> Ints:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,7 @@ from .._errors import Infeasible
 from .._estimator import BilevelDCAClustering, settings_of
 from .._input.containers import is_lazy
 from .._linked import Fit
+from .._model.sample import sample_size
 from .._model.solution import Solution
 from .._remarks import remark_on
 from .._runtime.progress import count_bar
@@ -22,7 +23,14 @@ from .._serving import silhouette_of
 from .._typing import Ints
 from .arguments import check_estimator, split_fit_params
 
-SH = [1 / 3, 0.3]
+# Of the effort and the restarts, for a fit that has a neighbour's tree. That effort buys
+# two rounds, and so does the larger on a sample.
+_EFFORT_SHARE, _SAMPLED_EFFORT_SHARE, _RESTART_SHARE = 1 / 3, 1 / 2, 0.3
+
+
+class _Neighbour(NamedTuple):
+    tree: Solution  # in the rows, after which come any sites
+    is_sampled: bool
 
 
 def cost_path(
@@ -138,23 +146,25 @@ class _Path:
             workers.map(follow, chains, is_serial)
 
     def _fit(
-        self, k: int, hint: Solution | None, n_jobs: int | None
-    ) -> Solution | None:
-        """Return the tree in the rows, after which come any sites, if there is one."""
+        self, k: int, hint: _Neighbour | None, n_jobs: int | None
+    ) -> _Neighbour | None:
+        """Keep the tree of one k, if there is any."""
         tree, found = clone(self._estimator).set_params(n_clusters=k), []
         del tree._is_clone
         settings = replace(settings_of(tree), verbose=False, n_jobs=n_jobs)
         if hint and settings.refine:
-            effort, n_init = (
-                settings.effort.scaled(SH[0]),
-                math.ceil(settings.n_init * SH[1]),
+            share = _SAMPLED_EFFORT_SHARE if hint.is_sampled else _EFFORT_SHARE
+            effort = settings.effort.scaled(share)
+            n_init = math.ceil(settings.n_init * _RESTART_SHARE)
+            settings = replace(
+                settings, hints=(hint.tree,), n_init=n_init, effort=effort
             )
-            settings = replace(settings, hints=(hint,), n_init=n_init, effort=effort)
 
         def note(fit: Fit) -> None:
             remark_on(fit)
             tree, first = fit.outcome.tree, fit.data.rows.first_site
-            found.append(tree.moved_to(tree.slots + first))
+            is_sampled = sample_size(fit.problem.size, settings.effort) > 0
+            found.append(_Neighbour(tree.moved_to(tree.slots + first), is_sampled))
 
         try:
             tree._fit(self._X, self._sites, self._columns, settings, note)

@@ -12,7 +12,7 @@ from .._effort import COLUMN_ENTRIES
 from .._errors import Infeasible
 from .._fit import find_tree
 from .._input.data import Data
-from .._linked import server_of, source_of
+from .._linked import server_of, slots_of, source_of
 from .._model.groups import marked
 from .._model.islands import with_islands_joined
 from .._model.objective import weighed
@@ -24,21 +24,21 @@ from .._runtime.workers import Workers
 from .._typing import Ints
 
 
-class Plan(NamedTuple):
+class UserPlan(NamedTuple):
     """A tree of the rows, after which come any sites. It may lack its roots."""
 
     tree: Solution
     labels: Ints | None  # of the rows of X
 
 
-def link_plan(data: Data, plan: Plan, workers: Workers) -> tuple[Outcome, Linked, Rows]:
+def link_plan(data: Data, plan: UserPlan, workers: Workers) -> tuple[Outcome, Linked, Rows]:
     """Also return the rows, with the islands joined that a fit would join.
 
     A row keeps its link beyond any reach, unless it has no label and may be left out.
     """
     (tree, labels), source = plan, source_of(data, math.inf)
     rows = with_islands_joined(source, data.rows, len(tree.centers), workers.stop)
-    server = server_of(data, source, tree)
+    server = server_of(data, source, slots_of(source, tree))
     trunks = measure_trunks(server, tree.centers, tree.hanging)
     service = serve(server, workers, rows.prices, trunks.lengths)
     holding = Holding(at_any_length=rows.is_required)
@@ -57,15 +57,15 @@ def link_plan(data: Data, plan: Plan, workers: Workers) -> tuple[Outcome, Linked
 
 
 def with_best_roots(
-    data: Data, plan: Plan, solve: Callable[..., Any], workers: Workers
-) -> Plan:
+    data: Data, plan: UserPlan, solve: Callable[..., Any], workers: Workers
+) -> UserPlan:
     """Choose roots as a fit does with all centers fixed, and then for the clusters.
 
     `solve` fits a table of clients by sites.
     """
     roots = _roots_of_a_fit(data, plan.tree.centers, workers)
     plan, rows = plan._replace(tree=Solution(plan.tree.centers, roots)), data.rows
-    if not rows.upper or rows.prices.root_serves:
+    if not (rows.upper and rows.is_strict):
         return plan
     if plan.labels is None and not rows.upper.limits:
         return plan
@@ -115,8 +115,8 @@ def _roots_of_a_fit(data: Data, centers: Ints, workers: Workers) -> Ints:
 
 
 def _with_roots_for_clusters(
-    data: Data, plan: Plan, solve: Callable[..., Any], workers: Workers
-) -> Plan:
+    data: Data, plan: UserPlan, solve: Callable[..., Any], workers: Workers
+) -> UserPlan:
     """The clusters are the clients of the upper level, with their flows and loads."""
     (outcome, _, rows), source = (
         link_plan(data, plan, workers),
@@ -152,4 +152,4 @@ def _with_roots_for_clusters(
     tree = Solution(
         centers, sites[found.cluster_center_indices_], hanging=found.labels_
     )
-    return Plan(tree, outcome.labels[: len(outcome.bill.lengths)])
+    return UserPlan(tree, outcome.labels[: len(outcome.bill.lengths)])
