@@ -14,8 +14,8 @@ from sklearn.datasets import make_blobs
 from hierclust_dca import BilevelDCAClustering
 from hierclust_dca._planning.path import cost_path
 
-DRAWS = range(100, 112)  # the seeds of each family; the search was tuned on others
-MILP_SECONDS = 30
+DRAWS = range(200, 212)  # the seeds of each family; the search was tuned on others
+MILP_SECONDS = 20
 
 
 def places(rng, m):
@@ -92,7 +92,10 @@ def replanning(options):
         "of a plain fit's",
     )  # fmt: skip
     for loads in "none", "equal", "unequal":
-        cases, figures = [replan(seed, loads) for seed in DRAWS[: 12 if loads == "none" else 8]], {}
+        cases, figures = (
+            [replan(seed, loads) for seed in DRAWS[: 12 if loads == "none" else 8]],
+            {},
+        )
         with multiprocessing.Pool(2) as pool:
             answers = pool.starmap(solve_replan, cases)
         for (X, k, params, data), (best, is_proved) in zip(cases, answers, strict=True):

@@ -42,9 +42,8 @@ for n_moves in range(1, 6):
         names[np.setdiff1d(today, depots)],
         names[np.setdiff1d(depots, today)],
     )
-    print(
-        f"{n_moves} moved: {ways[-1]:.1f} km; {', '.join(closed)} to {', '.join(opened)}"
-    )
+    moves = f"{', '.join(closed)} to {', '.join(opened)}"
+    print(f"Up to {n_moves} moved: {ways[-1]:.1f} km; {moves}")
     if n_moves == 2:
         plot_tree(tree, X, names=names, ax=ax).set_title("After two moves")
 

@@ -6,7 +6,7 @@ from hierclust_dca._planning.evaluate import evaluate_plan
 
 
 def check_own_plan(tree, X, data):
-    """A fitted tree, as a user's plan, has its cost and its report, and breaks nothing."""
+    """As a user's plan, a fitted tree has its own report, and breaks nothing."""
     upper = tree.cluster_center_indices_, tree.total_center_indices_
     labels = {"labels": tree.labels_, "center_labels": tree.center_labels_}
     report, own = evaluate_plan(tree, X, *upper, **labels, **data), tree.report()

@@ -112,11 +112,13 @@ def _read_loads(tree: Any, load: Any, n_rows: int) -> Floats:
     if loads.shape[1] != width:
         raise ValueError(
             f"The fit had {width} kind{'s' * (width > 1)} of load, but these rows have "
-            f"{loads.shape[1]}. Pass a load of shape {(n_rows, *tree.loads_.shape[1:])}."
+            f"{loads.shape[1]}. Pass a load of shape "
+            f"{(n_rows, *tree.loads_.shape[1:])}."
         )
     if names and wanted and names != wanted and set(names) == set(wanted):
         raise ValueError(
-            f"load has the labels {names}, but the fit's had {wanted}. Pass load[{wanted}]."
+            f"load has the labels {names}, but the fit's had {wanted}. "
+            f"Pass load[{wanted}]."
         )
     return loads
 
@@ -145,7 +147,7 @@ def _held(labels: Ints, loads: Floats, count: int) -> Floats:
 def _within_rooms(
     tree: Any, demand: _Demand, rooms: Rooms, solve: Callable[..., Any]
 ) -> Ints:
-    """The linear program settles equal loads, and of others all but a few rows."""
+    """A linear program settles equal loads, and of others all but a few rows."""
     k, price = tree.n_clusters_, tree._unserved_cost
     longest = (
         float(demand.routes.max(where=demand.routes < math.inf, initial=0.0)) or 1.0
@@ -185,7 +187,7 @@ def _within_rooms(
 def _as_transport(
     tree: Any, demand: _Demand, rooms: Rooms, price: float, longest: float
 ) -> Transport:
-    """The last option leaves a row out: if need be, for more than any chain of moves."""
+    """The last option leaves a row out, for no more than any chain of moves needs."""
     (routes, weights, loads), (k, width) = demand, rooms[0].shape
     pulls = np.maximum(weights / (weights.mean() or 1.0), 1e-9)
     units = np.where(loads.any(axis=0), loads.mean(axis=0), 1.0)
@@ -239,12 +241,12 @@ def _by_table(
 def _no_room(loads: Floats, rooms: Floats) -> Infeasible:
     column = int((loads.sum(axis=0) - rooms).argmax())
     needed, room = loads[:, column].sum(), rooms[column]
-    which = f" in column {column}" * (len(rooms) > 1)
-    cause = (
-        "No labels keep" if needed > room else "The search found no labels that keep"
-    )
+    which, cause, why = f" in column {column}" * (len(rooms) > 1), "No labels keep", ""
+    if needed <= room:
+        cause = "The search found no labels that keep"
+        why = ", but a row goes whole to one within its reach"
     return Infeasible(
         f"{cause} the capacities: the rows have a load of {needed:.10g}{which}, and "
-        f"the centers room for {room:.10g}{', but a row goes whole to one within its reach' * bool(needed <= room)}. "
-        f"Pass used=0 if the clusters start empty, or fit with more capacity, or {_LEAVE_OUT}."
+        f"the centers room for {room:.10g}{why}. Pass used=0 if the clusters start "
+        f"empty, or fit with more capacity, or {_LEAVE_OUT}."
     )

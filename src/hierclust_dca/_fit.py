@@ -58,7 +58,7 @@ def fit_rows(
 def _fit_tree(
     data: Data, entropy: Ints, workers: Workers, report: Progress | None
 ) -> Fit:
-    """Find the tree and any bound, or raise a ValueError that says why there is none."""
+    """Find the tree and any bound, or raise `Infeasible` with the reason."""
     check_sums(data.rows, data.settings.n_clusters)
     check_budget(data.rows, data.settings.n_clusters)
     search = partial(find_tree, entropy=entropy, workers=workers, report=report)

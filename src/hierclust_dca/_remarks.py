@@ -47,8 +47,6 @@ def remark_on(fit: Fit) -> None:
         warn(message, ConvergenceWarning)
 
 
-
-
 def _is_crowded(fit: Fit) -> bool:
     """Tell whether most rows are centers, though neither masks nor loads ask it."""
     problem, k = fit.problem, np.count_nonzero(fit.outcome.sizes)

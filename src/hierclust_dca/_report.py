@@ -162,7 +162,8 @@ def _as_html(table: Columns) -> str:
         texts = (
             f"{cell:,.6g}" if isinstance(cell, float) else str(cell) for cell in cells
         )
-        return f"<tr>{''.join(f'<{tag}>{html.escape(text)}</{tag}>' for text in texts)}</tr>"
+        marked = (f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
+        return f"<tr>{''.join(marked)}</tr>"
 
     shown = zip(*(column[:_MOST_SHOWN] for column in table.values()), strict=True)
     lines = [line("th", table), *(line("td", cells) for cells in shown)]

@@ -75,7 +75,7 @@ def lengths_of(tree: Any, X: Any) -> Floats:
 
 
 def routes_of(tree: Any, X: Any) -> Floats:
-    """Return what a unit of each row's weight pays at each center, or inf if too far."""
+    """Return what a unit of each row's weight pays at each center, or inf."""
     routing, trunks = Routing(*tree._routing), tree._trunk_lengths
     if routing.minds_trunks and tree._metric == "shortest_path":
         job = partial(_serve, tree, stored_prices(tree))

@@ -36,7 +36,7 @@ class Transport(NamedTuple):
         return self.sums @ np.transpose(held).ravel()
 
     def taken(self, rows: Ints, options: Ints) -> Any:
-        """Return a sparse column for each of some choices: what it takes of the limits."""
+        """Return what each of some choices takes of the limits, as a sparse column."""
         width, each = self.loads.shape[1], np.arange(len(rows))
         places = (options[:, np.newaxis] * width + np.arange(width)).ravel()
         entries = self.loads[rows].ravel(), (places, each.repeat(width))
@@ -140,8 +140,12 @@ class _Smoothed:
     @cached_property
     def curvature(self) -> Floats:
         """Each row adds the covariance of what it takes of the limits."""
-        problem, is_split = self._problem, self._shares[2] < 1
-        rows, options, shares = (field[is_split] for field in self._shares)
+        problem, (rows, options, shares) = self._problem, self._shares
+        rows, options, shares = (
+            rows[shares < 1],
+            options[shares < 1],
+            shares[shares < 1],
+        )
         taken = problem.taken(rows, options)
         weights = shares / np.sqrt(self._widths[rows])
         means = taken @ csr_array(
@@ -161,7 +165,7 @@ def second_best(labels: Ints, margins: Floats) -> Floats:
 
 
 def _within_box(problem: Transport, duals: Floats, count: int) -> tuple[Optimum, bool]:
-    """The box frees about a count of rows. Also tell whether its walls bound nothing."""
+    """The box frees about a count of rows. Also tell if its walls bound nothing."""
     labels, margins = problem.margins(duals)
     distinct = np.unique(gaps := second_best(labels, margins))
     width = float(distinct[count]) if count < len(distinct) else math.inf

@@ -28,7 +28,8 @@ def all_keywords(given: dict[str, Any]) -> dict[str, Any]:
     """Return the keywords of `fit`, with None for those that are not given."""
     if unknown := [name for name in given if name not in KEYWORDS]:
         raise TypeError(
-            f"fit takes no keyword {unknown[0]!r}. It takes sites, {', '.join(KEYWORDS)}."
+            f"fit takes no keyword {unknown[0]!r}. It takes sites, "
+            f"{', '.join(KEYWORDS)}."
         )
     return dict.fromkeys(KEYWORDS) | given
 

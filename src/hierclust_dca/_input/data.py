@@ -65,7 +65,11 @@ def read_data(
             "trunk links among the columns of X."
         )
     if rows.limits and settings.objective == "network":
-        limits = "connectivity" if rows.contiguity else "capacity, min_load or total_capacity"
+        limits = (
+            "connectivity"
+            if rows.contiguity
+            else "capacity, min_load or total_capacity"
+        )
         raise ValueError(
             "objective='network' lets rows link to the total center, where no cluster "
             f"would carry their load. Under {limits}, use 'strict'."

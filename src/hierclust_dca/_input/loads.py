@@ -12,7 +12,7 @@ _NO_LOAD = "Use 0 for a row that takes no capacity."
 
 
 def read_loads(load: Any, clients: Entries) -> Floats:
-    """Return the loads. They and their limits have a last axis if `load` has columns."""
+    """Return the loads. If `load` has columns, so do they and their limits."""
     loads = clients.numbers("load", load)
     width = loads.shape[1:] if loads.ndim == 2 and loads.shape[1] else ()
     return clients.amounts("load", loads, _NO_LOAD, widths=width)

@@ -64,8 +64,8 @@ def check_sums(rows: Rows, n_clusters: int | None) -> None:
         with _naming(column, len(parts)):
             if needed > total * (1.0 + ROUNDING):
                 raise Infeasible(
-                    f"{k} clusters with {_least(part, is_fixed | is_free)} need a load of "
-                    f"{needed:.12g}, but the total load is {total:.12g}. Lower "
+                    f"{k} clusters with {_least(part, is_fixed | is_free)} need a "
+                    f"load of {needed:.12g}, but the total load is {total:.12g}. Lower "
                     "min_load" + (f", or n_clusters to {most}." if most else ".")
                 )
             if held[k - 1] < due * (1.0 - ROUNDING):

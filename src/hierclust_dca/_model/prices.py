@@ -34,7 +34,7 @@ class Prices(NamedTuple):
         return (self.reach + self.flow_weight * self.trunk_reach) * (1 + 1e-9)
 
     def pulls(self, flows: Any) -> Any:
-        """Return what a unit of length costs, of trunk links that carry some weights."""
+        """Return the price of a unit of length, on trunk links with some flows."""
         return self.trunk_weight + self.flow_weight * flows
 
     def trunk_total(self, lengths: Floats) -> float:

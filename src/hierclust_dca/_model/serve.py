@@ -145,7 +145,7 @@ def labelled_lengths(source: Source, labels: Ints, workers: Workers) -> Floats:
 
 
 def own_and_other_lengths(labels: Ints, source: Source, workers: Workers) -> Floats:
-    """Return each row's distance to the center of its label, and to the next nearest."""
+    """Return each row's distance to the center of its label, and the nearest other."""
     (centers, _), out = _slot_points(source), np.full((2, len(labels)), math.inf)
 
     def measure_rows(rows: slice) -> None:

@@ -23,8 +23,8 @@ from .._serving import silhouette_of
 from .._typing import Ints
 from .arguments import check_estimator, split_fit_params
 
-# Of the effort and the restarts, for a fit that has a neighbour's tree. That effort buys
-# two rounds, and so does the larger on a sample.
+# Of the effort and the restarts, for a fit that has a neighbour's tree. That effort
+# buys two rounds, and so does the larger on a sample.
 _EFFORT_SHARE, _SAMPLED_EFFORT_SHARE, _RESTART_SHARE = 1 / 3, 1 / 2, 0.3
 
 

@@ -31,7 +31,9 @@ class UserPlan(NamedTuple):
     labels: Ints | None  # of the rows of X
 
 
-def link_plan(data: Data, plan: UserPlan, workers: Workers) -> tuple[Outcome, Linked, Rows]:
+def link_plan(
+    data: Data, plan: UserPlan, workers: Workers
+) -> tuple[Outcome, Linked, Rows]:
     """Also return the rows, with the islands joined that a fit would join.
 
     A row keeps its link beyond any reach, unless it has no label and may be left out.

@@ -12,7 +12,7 @@ from .._model.outcome import Linked, Outcome
 from .._model.rows import CLIENT, FIXED_CENTER, FIXED_ROOT, SITE, Rows
 from .._typing import Floats, Ints
 
-# A limit, by how much each row, cluster or total center exceeds it, and a column of load
+# A limit, by how much each row, cluster or root exceeds it, and a column of load
 Excesses = tuple[str, Any, int]
 
 

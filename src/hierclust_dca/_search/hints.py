@@ -84,3 +84,14 @@ def _resized(
         0
     ) @ problem.weights
     return np.append(centers, sites[(savings - problem.opening_costs[sites]).argmax()])
+
+
+def covering_hint(
+    problem: Problem, sample: Sample, hints: tuple[Solution, ...], workers: Workers
+) -> Solution | None:
+    """Return a hint that serves all nodes. At the least reach no sample's will."""
+    if sample.is_whole or problem.upper or not problem.may_lack_links:
+        return None
+    trees = filter(None, (exact_hint(problem, hint, workers) for hint in hints))
+    priced = [problem.as_searched().price_all([tree], workers)[0] for tree in trees]
+    return min((tree for tree in priced if not tree.violation), default=None)

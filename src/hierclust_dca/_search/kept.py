@@ -2,7 +2,7 @@
 
 With those fixed, any tree is within the budget, so all other stages run as they are.
 The relaxation, with one more dual for the budget, says which. Its roundings are rated
-after a descent, or under load limits as flows.
+after a descent, or under load limits as flows, which are then annealed.
 """
 
 import math
@@ -32,6 +32,7 @@ from .round import Rounds
 
 _N_ROUNDINGS = 12  # of each relaxation; most give a tree that is known
 _OVERLAP = 0.5  # of a site's value: if others have taken more, it comes last
+_WIDE_GAP = 0.005  # of the cost scale
 _FOLLOWING = Stopping(3, 1, 1e-3)  # of the new centers, by flows
 
 
@@ -101,7 +102,7 @@ class KeptSearch:
     def run(self, start: Keeping, effort: Effort) -> list[Keeping]:
         """Return the best tree for each set that was rated, in order."""
         stopping = Stopping(
-            2 + math.ceil(4 * effort.level), 2 + int(effort.level), 3e-4
+            2 + math.ceil(4 * effort.level), 1 + math.ceil(effort.level), 3e-4
         )
 
         def propose(seen: Measured) -> Proposal[Measured]:
@@ -111,11 +112,27 @@ class KeptSearch:
                 noise = number / _N_ROUNDINGS * self._rng.random(len(relaxed.sites))
                 if found := self._rated(self._rounded(relaxed, seen.tree, noise)):
                     seen = min(seen, found, key=lambda each: each.tree)
+            gap = (seen.tree.cost - relaxed.bound) / relaxed.cost_scale
+            if self._problem.limits and (gap > _WIDE_GAP or seen.tree.violation):
+                seen = self._annealed(effort, seen)
             return Proposal(seen, relaxed.bound, relaxed.cost_scale)
 
         if first := self._rated(start):
             improve(propose, first, stopping, self._workers.stop)
         return sorted(self._best.values(), key=lambda each: each.tree) or [start]
+
+    def _annealed(self, effort: Effort, seen: Measured) -> Measured:
+        """Under tight limits the relaxation says too little, so flows are searched."""
+        problem, budget = self._problem, budget_of(self._problem)
+        tree = self._rounds.propose(effort, seen).seen.tree
+        if budget.spare(tree.centers) < 0:  # a dive knows no budget
+            return seen
+        current = tree.centers[~budget.is_new[tree.centers]]  # the fixed ones first
+        kept = current[: max(len(tree.centers) - budget.most, 0)]
+        kept = np.sort(kept[problem.is_site[kept]])
+        tree = problem.keeping(kept, len(tree.centers)).tree(tree.centers, tree.roots)
+        found = self._rated(Keeping(tree, kept))
+        return found if found and found.tree < seen.tree else seen
 
     def _rounded(self, relaxed: Relaxed, tree: Solution, noise: Floats) -> Keeping:
         """Take the current centers that are opened most, and then any others."""

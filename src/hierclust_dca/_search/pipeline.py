@@ -4,7 +4,8 @@
                                        └ dive → relocations → repair → rounds ┘
 
 The upper way is `nearest/`. The lower one is `assigned/`, and is taken if load limits
-bind. Both ignore any contiguity, which `connected/` then brings about. Every stage
+bind. Both ignore any contiguity, which `connected/` then brings about. Under a budget,
+kept.py first chooses the centers that stay, and they run with those fixed. Every stage
 heeds the time limit, but a first valid tree is always finished.
 forest.py adds the choice of roots, and runs these stages beneath them.
 """
@@ -38,7 +39,7 @@ from .assigned.repair import repaired
 from .assigned.rounds import LARGEST_SEARCHED_CLUSTER, AssignedRounds
 from .connected.rounds import Territories
 from .connected.strays import with_all_served
-from .hints import exact_hint, hinted_tree
+from .hints import covering_hint, hinted_tree
 from .kept import Keeping, KeptSearch, first_count, first_kept
 from .nearest.recenter import recentered
 from .nearest.rivals import count_rivals, try_rivals
@@ -135,22 +136,12 @@ class Pipeline:
         if problem.budget:
             tree = self._within_budget(problem, sample, Keeping(trees[0], kept))
         else:
-            tree = self._improved(problem, *self._unsampled(problem, sample, trees))
+            if whole := settings.seeks_reach and covering_hint(
+                problem, sample, settings.hints, workers
+            ):
+                sample, trees = Sample(problem, np.arange(len(problem.points))), [whole]
+            tree = self._improved(problem, sample, trees)
         return Searched(tree, costs, history_of(lowest, restarts))
-
-    def _unsampled(
-        self, problem: Problem, sample: Sample, trees: list[Solution]
-    ) -> tuple[Sample, list[Solution]]:
-        """Prefer a hint that serves all nodes: under a tight reach, no sample's does."""
-        is_doubtful = problem.may_lack_links and not (sample.is_whole or problem.upper)
-        for hint in (
-            self.settings.hints if is_doubtful and self.settings.seeks_reach else ()
-        ):
-            if tree := exact_hint(problem, hint, self.workers):
-                (tree,) = problem.as_searched().price_all([tree], self.workers)
-                if not tree.violation:
-                    return Sample(problem, np.arange(len(problem.points))), [tree]
-        return sample, trees
 
     def _within_budget(
         self, problem: Problem, sample: Sample, start: Keeping

@@ -7,6 +7,8 @@ cdef class Kicked(State):
     cdef Ints flips  # the sites of the present kick
     cdef Floats trunks  # for each root, the fixed costs of the open sites
     cdef double spare_room, spare_load, n_open  # of the open sites together
+    cdef Floats is_new  # of each site, 0 or 1
+    cdef double spare_new  # of the budget, or inf
 
 
 cdef inline bint is_twin(State state, Index place) noexcept nogil:

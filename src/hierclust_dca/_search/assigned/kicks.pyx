@@ -23,6 +23,10 @@ cdef class Kicked(State):
         loads = network.capacities.loads
         self.spare_room = -loads[network.penalties >= network.penalty].sum()
         self.spare_load = loads.sum()
+        self.is_new, self.spare_new = self.new_floats(self.none).fill(0.0), INF
+        if network.budget:
+            self.is_new = self.floats(network.budget.is_new)
+            self.spare_new = network.budget.most
         for place in range(self.none):
             if self.sites[place].is_open:
                 count_site(self, place, 1.0)
@@ -39,6 +43,7 @@ cdef void count_site(Kicked state, Index place, double sign) noexcept nogil:
     state.spare_room += sign * (site.most + state.nodes[site.owner].load)
     state.spare_load -= sign * (site.least + state.nodes[site.owner].load)
     state.n_open += sign
+    state.spare_new -= sign * state.is_new[place]
 
 
 cdef Index neighbour(State state, Index place, bint is_open) noexcept nogil:
@@ -88,7 +93,7 @@ cdef Ints draw_rehangs(Kicked state, Index place) noexcept nogil:
 cdef Ints draw_flips(Kicked state, Index place) noexcept nogil:
     """Return sites that open and close by turns, from one on, or none.
 
-    They must not make the total load fit worse.
+    They must keep any budget, and not make the total load fit worse.
     """
     cdef bint closes = state.sites[place].is_open
     kind, none = state.kinds[draw_between(&state.seed, 0, state.kinds.size)], Ints()
@@ -97,6 +102,7 @@ cdef Ints draw_flips(Kicked state, Index place) noexcept nogil:
     if (n_closing - n_opening) * (1 if closes else -1) < 0:
         return none
     room, load, count = state.spare_room, state.spare_load, state.n_open
+    spare_new = state.spare_new
     for rank in range(n_opening + n_closing):
         place = neighbour(state, place, closes) if rank else place
         site, sign = &state.sites[place], -1.0 if closes else 1.0
@@ -109,7 +115,9 @@ cdef Ints draw_flips(Kicked state, Index place) noexcept nogil:
         own_load = state.nodes[site.owner].load
         room += sign * (site.most + own_load)
         load -= sign * (site.least + own_load)
-        count += sign
+        count, spare_new = count + sign, spare_new - sign * state.is_new[place]
+    if spare_new < 0:
+        return none
     before = min(state.spare_room, 0.0) + min(state.spare_load, 0.0)
     if count and min(room, 0.0) + min(load, 0.0) >= before - state.leeway:
         return state.flips.head(n_opening + n_closing)

@@ -111,5 +111,6 @@ def listing_of(
         penalty=penalty,
         any_count=problem.any_count,
         parts=[make_capacities(part, sites) for part in limits.parts],
+        budget=problem.budget and problem.budget.among(sites),
     )
     return Listing(network, sites, roots, lengths)

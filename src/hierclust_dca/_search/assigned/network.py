@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._distances.links import Links
+from ..._model.budget import Budget
 from ..._relax.capacitated import Capacities
 from ..._typing import Floats, Ints, Mask
 
@@ -44,6 +45,7 @@ class Network(NamedTuple):
     totals: Totals | None = None
     n_root_sites: int = 0  # the last sites, if they stand for roots: see gauges.py
     borders: Borders | None = None
+    budget: Budget | None = None  # of the sites; only the kicks of a flow heed it
 
     @property
     def served_cost(self) -> float:

@@ -79,12 +79,13 @@ class AssignedRounds(Rounds):
 
     @cached_property
     def sites_differ(self) -> bool:
-        """Whether the number or the sizes of the sites are to be chosen."""
+        """Whether sites are chosen by their number, their sizes or a budget."""
         parts, is_site = self._limits.each, self.problem.is_site
         sizes = np.vstack(
             [(part.sizes[is_site], part.least[is_site]) for part in parts]
         )
-        return self.problem.any_count or bool((sizes != sizes[:, :1]).any())
+        is_open = self.problem.any_count or self.problem.budget is not None
+        return is_open or bool((sizes != sizes[:, :1]).any())
 
     def start(self, tree: Solution) -> Measured:
         return self.assigner.measure(tree)
