@@ -89,10 +89,9 @@ def test_a_k_without_a_tree_is_marked_and_drawn_around(blobs):
 )
 def test_every_form_and_term_has_a_path(seed):
     tree, X, data, links = draw_forest(seed, 150 if seed < 18 else 5000)
-    k = 8 if tree.n_clusters == "auto" else tree.n_clusters
-    path = cost_path(
-        tree.set_params(effort=0.1, n_init=2), X, [k, k + 1, k + 3, k + 4], **data
-    )
+    k = tree.set_params(effort=0.1, n_init=2).n_clusters
+    k = tree.fit(X, **data).n_clusters_ if k == "auto" else k
+    path = cost_path(tree, X, [k, k + 1, k + 3, k + 4], **data)
     check_forest(path.estimators[1], X, data, links)
     assert (np.abs(path.silhouette[:2]) <= 1).all()
 

@@ -18,7 +18,7 @@ from .._typing import Floats, Ints
 _COARSER = 4  # each sample has so many times fewer rows, and each stage more softness
 _FEWEST_DOUBTFUL, _DOUBTFUL_PER_DUAL = 200, 8  # rows that the last softness splits
 _LEAST_SOFTNESS = 1e-9  # costs are about 1 at most
-_MOST_STEPS, _MOST_BOXES = 60, 16
+_MOST_STEPS, _MOST_RETREATS, _MOST_BOXES = 14, 4, 16
 
 
 class Transport(NamedTuple):
@@ -91,30 +91,34 @@ def _smoothed_duals(
         )
         duals, softness = _smoothed_duals(sample, rng)
         softness *= _COARSER
+    n_retreats = 0
     while True:
-        duals, n_doubtful = _newton(problem, duals, softness)
-        if n_doubtful <= _count_doubtful(problem) or softness < _LEAST_SOFTNESS:
+        point = _newton(problem, duals, softness)
+        duals = point.duals
+        if not point.is_peak and n_retreats < _MOST_RETREATS:  # it began too far off
+            softness, n_retreats = softness * _COARSER**2, n_retreats + 1
+        elif point.n_doubtful <= _count_doubtful(problem) or softness < _LEAST_SOFTNESS:
             return duals, softness
-        softness /= _COARSER
+        else:
+            softness /= _COARSER
 
 
-def _newton(problem: Transport, duals: Floats, softness: float) -> tuple[Floats, int]:
-    """Climb by damped steps. Also return how many rows are then in doubt."""
+def _newton(problem: Transport, duals: Floats, softness: float) -> "_Smoothed":
+    """Climb by damped steps."""
     point, damping = _Smoothed(problem, duals, softness), 0.1 / softness
     for _ in range(_MOST_STEPS):
-        is_free = (point.duals > 0) | (point.slope > 0)
-        if np.abs(point.slope[is_free]).max(
-            initial=0.0
-        ) < 0.5 + 0.01 * point.n_doubtful / len(duals):
+        if point.is_peak:
             break
-        curvature, step = point.curvature[is_free][:, is_free], np.zeros(len(duals))
+        is_free, step = point.is_free, np.zeros(len(duals))
+        curvature = point.curvature[is_free][:, is_free]
         curvature += damping * np.eye(len(curvature))
         step[is_free] = np.linalg.solve(curvature, point.slope[is_free])
         trial = _Smoothed(problem, (point.duals + step).clip(0), softness)
-        point, damping = (
-            (trial, damping / 4) if trial.value > point.value else (point, damping * 16)
-        )
-    return point.duals, point.n_doubtful
+        if trial.value > point.value:
+            point, damping = trial, damping / 4
+        else:
+            damping *= 16
+    return point
 
 
 class _Smoothed:
@@ -136,6 +140,9 @@ class _Smoothed:
         amounts = self._shares[2] * problem.loads[rows].T
         held = np.transpose([np.bincount(options, each, count) for each in amounts])
         self.slope = problem.sums @ held.ravel() - problem.rooms
+        self.is_free = (duals > 0) | (self.slope > 0)
+        error = np.abs(self.slope[self.is_free]).max(initial=0.0)
+        self.is_peak = error < 0.5 + 0.01 * self.n_doubtful / len(duals)
 
     @cached_property
     def curvature(self) -> Floats:

@@ -23,6 +23,7 @@ from .weighting import Cover
 _MOST_LINKS = 1 << 21  # of a table
 _WORK = 2e4  # for each node, of the search for the very next reach; leaps get a tenth
 _FIRST_LEAP, _LEAST_LEAP = 0.16, 0.002  # shares of the reach
+_LEAST_PASSES = 40  # over a cover's links, of which one step may see a good part
 _MOST_TABLES = 30
 _NEAR_ENOUGH = 0.002  # of the reach: a table's, to that of all nodes
 
@@ -135,7 +136,9 @@ def _least_cover(
                 n_fixed,
                 draw_seeds(rng, 1)[0],
             )
-            if cover.run(work * (1.0 if is_last else 0.1), stop):
+            if cover.run(
+                max(work * (1.0 if is_last else 0.1), _LEAST_PASSES * len(nodes)), stop
+            ):
                 best = opened
                 continue
         if is_last:
