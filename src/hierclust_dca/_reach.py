@@ -12,7 +12,7 @@ from ._errors import Infeasible
 from ._input.data import Data
 from ._linked import Attempts
 from ._model.problem import Problem
-from ._model.rows import FIXED_ROOT
+from ._model.rows import FIXED_ROOT, SITE
 from ._model.solution import Solution
 from ._runtime.workers import Workers
 from ._search.pcenter import least_reach
@@ -38,6 +38,16 @@ def within_least_reach(
             "max_distance='auto' seeks the least reach that serves the rows that must "
             "be served, but unserved_cost lets all be left out. Set a max_distance, or "
             "pass fit an unserved_cost that is np.inf for some rows."
+        )
+    if (
+        problem.upper
+        and not problem.upper.n_roots
+        and problem.as_searched().n_serving_roots
+    ):
+        raise ValueError(
+            "Under objective='network' total centers serve rows too, so "
+            "max_distance='auto' with n_total_centers='auto' would open them wherever "
+            "it can. Set one of them to a number."
         )
     with stop.sharing(_COVERING_SHARE):
         low, hint = _by_covering(problem, settings.effort, rng, workers)
@@ -79,6 +89,10 @@ def _by_covering(
     searched, upper = problem.as_searched(), problem.upper
     k = problem.most_centers if problem.any_count else problem.n_clusters
     n_roots = searched.n_serving_roots * (max(upper.n_roots, 1) if upper else 1)
+    if upper and n_roots:  # a place for a root may serve too
+        searched = replace(
+            searched, roles=np.where(upper.is_site, np.int8(SITE), searched.roles)
+        )
     reach, servers = least_reach(searched, k + n_roots, effort, rng, workers)
     servers = servers[searched.roles[servers] != FIXED_ROOT]
     tree = Solution(problem.rows[servers[:k]], problem.rows[servers[k:]])

@@ -14,6 +14,7 @@ from maps import check_pieces, delaunay
 from mixes import check_mix
 from planning_exact import best_replan, least_reach
 from scipy.spatial.distance import cdist
+from sklearn.base import clone
 
 from hierclust_dca.plot import plot_loads
 
@@ -200,6 +201,15 @@ def test_only_rows_that_must_be_served_set_the_reach():
     )
 
 
+def test_a_total_center_that_serves_shortens_the_reach():
+    X = np.array([0, 1, 2, 50, 51, 52.0])[:, None]
+    data = {"candidates": mask(6, [0, 1, 2]), "total_candidates": mask(6, [0, 4])}
+    assert (
+        fit(X, 1, data=data, max_distance="auto", objective="network").max_distance_
+        == 1
+    )
+
+
 def test_a_large_square_gets_about_the_known_reach(rng):
     """Four discs cover the unit square with the radius 0.3536, and no less."""
     with pytest.warns(UserWarning, match="'auto' needs all rows"):
@@ -220,6 +230,10 @@ def test_every_form_and_term_keeps_the_reach_that_it_finds(seed):
         max_path_length=None,
         capacity=None,
     )
+    if tree.n_total_centers == "auto" and tree.objective == "network":
+        with pytest.raises(ValueError, match="would open them wherever"):
+            clone(tree).set_params(max_distance="auto").fit(X, **data)
+        tree.set_params(n_total_centers=3)
     longest = tree.fit(X, **data).report().rows["length"].max()
     tree.set_params(max_distance="auto").fit(X, **data)
     check_forest(tree.set_params(max_distance=tree.max_distance_), X, data, links)
