@@ -15,6 +15,7 @@ from ._input.entries import Entries
 from ._input.labels import check_row_order, column_names
 from ._input.loads import read_loads
 from ._model.limits import ROUNDING, violations
+from ._model.outcome import binned
 from ._model.rows import named
 from ._serving import by_chunks, labels_of, routes_of
 from ._typing import Floats, Ints
@@ -125,22 +126,16 @@ def _read_loads(tree: Any, load: Any, n_rows: int) -> Floats:
 
 def _left(tree: Any, rooms: Rooms, held: Floats) -> Rooms:
     """Return what the clusters and the total centers can still take."""
-    beneath = _held(tree.center_labels_, held, len(rooms[1]))
+    beneath = binned(tree.center_labels_ + 1, held, len(rooms[1]))
     return (rooms[0] - held).clip(0), (rooms[1] - beneath).clip(0)
 
 
 def _keeps_to(tree: Any, labels: Ints, loads: Floats, rooms: Rooms) -> bool:
-    held = _held(labels, loads, len(rooms[0]))
-    beneath = _held(tree.center_labels_, held, len(rooms[1]))
+    held = binned(labels + 1, loads, len(rooms[0]))
+    beneath = binned(tree.center_labels_ + 1, held, len(rooms[1]))
     return not (
         violations(held, rooms[0], 0.0).any()
         or violations(beneath, rooms[1], 0.0).any()
-    )
-
-
-def _held(labels: Ints, loads: Floats, count: int) -> Floats:
-    return np.transpose(
-        [np.bincount(labels + 1, kind, count + 1)[1:] for kind in loads.T]
     )
 
 
@@ -171,7 +166,7 @@ def _within_rooms(
     count = len(order) if is_lost.any() else count
     while True:
         doubtful, settled = order[:count], order[count:]
-        left = _left(tree, rooms, _held(labels[settled], demand.loads[settled], k))
+        left = _left(tree, rooms, binned(labels[settled] + 1, demand.loads[settled], k))
         # The fewer of all rows they are, the less their packing matters.
         params["effort"] = tree.effort * min(8 * count / len(order), 1)
         try:

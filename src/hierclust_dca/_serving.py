@@ -78,8 +78,9 @@ def routes_of(tree: Any, X: Any) -> Floats:
     """Return what a unit of each row's weight pays at each center, or inf."""
     routing, trunks = Routing(*tree._routing), tree._trunk_lengths
     if routing.minds_trunks and tree._metric == "shortest_path":
-        job = partial(_serve, tree, stored_prices(tree))
-        trunks = _measured(tree, _read(tree, X), job)[1]
+        trunks = _measured(
+            tree, _read(tree, X), lambda graph, _: _trunks_in(tree, graph)
+        )
     routing, lengths = routing._replace(reach=tree.max_distance_), lengths_of(tree, X)
     if routing.minds_trunks:
         return routing.costs(lengths, trunks)
@@ -140,9 +141,13 @@ def _serve(
     """Also return the lengths of the trunk links. A graph has its own."""
     trunks = tree._trunk_lengths
     if prices and tree._metric == "shortest_path":
-        centers = tree.cluster_center_indices_
-        trunks = measure_trunks(source, centers, tree.center_labels_).lengths
+        trunks = _trunks_in(tree, source)
     return serve(source, workers, prices, trunks), trunks
+
+
+def _trunks_in(tree: Any, graph: Source) -> Floats:
+    centers = tree.cluster_center_indices_
+    return measure_trunks(graph, centers, tree.center_labels_).lengths
 
 
 def _is_blank(tree: Any, X: Any) -> bool:

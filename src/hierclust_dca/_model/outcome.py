@@ -106,16 +106,16 @@ def carried(
     """Add up some amounts by their rows' servers: the centers, then the roots."""
     servers = linked.labels + 1
     servers[linked.by_root] = 1 + n_centers + service.roots[linked.by_root]
-    return _sums(servers, amounts, n_centers + n_roots)
+    return binned(servers, amounts, n_centers + n_roots)
 
 
 def beneath_roots(held: Floats, hanging: Ints) -> Floats:
     """Return each root's share of what the servers have `carried`."""
     k = len(hanging)
-    return held[k:] + _sums(hanging + 1, held[:k], len(held) - k)
+    return held[k:] + binned(hanging + 1, held[:k], len(held) - k)
 
 
-def _sums(bins: Ints, amounts: Floats, count: int) -> Floats:
+def binned(bins: Ints, amounts: Floats, count: int) -> Floats:
     """Add up each column in all bins but the first."""
     sums = [np.bincount(bins, part, count + 1)[1:] for part in np.atleast_2d(amounts.T)]
     return np.array(sums, np.float64).T.reshape(count, *amounts.shape[1:])
@@ -186,7 +186,7 @@ def outcome_of(
         labels=labels,
         parents=parents,
         link_lengths=lengths,
-        loads=_sums(labels + 1, rows.loads, k),
+        loads=binned(labels + 1, rows.loads, k),
         bill=linked.bill,
         trunks=trunks,
         flows=flows[:k],
