@@ -13,7 +13,7 @@ from hierclust_dca import _estimator, datasets, plot
 from hierclust_dca._planning import evaluate, path
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 PRINTS = {
     "air_bases": r"airports:( [A-Z]{3}){8}\nUnserved: [1-9]",
     "airports": r"Total center: \w{3} .*\nCost: [\d,]+ km",
@@ -54,8 +54,15 @@ def test_pages(page):
 def test_pages_hold_no_untested_code_or_dead_link(page):
     text = page.read_text("utf-8")
     assert "```python" not in text, "write it as a pycon session, which is run"
-    for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
-        assert (page.parent / target).exists()
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)", text):
+        target = page.parent / name if name else page
+        assert target.exists()
+        assert not anchor or anchor in anchors_of(target)
+
+
+def anchors_of(page):
+    headings = re.findall(r"(?m)^#+ (.*)", page.read_text("utf-8").lower())
+    return [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in headings]
 
 
 @pytest.mark.parametrize(

@@ -68,7 +68,7 @@ def test_networkx_corrects_a_loop_by_a_negative_entry():
 
 @pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph, nx.MultiGraph, nx.MultiDiGraph])
 def test_the_guides_recipe(rng, kind):
-    guide = (Path(__file__).parents[2] / "docs/guide.md").read_text("utf-8")
+    guide = (Path(__file__).parents[2] / "docs/guide/network.md").read_text("utf-8")
     recipe = re.search(r">>> (def links_of.*\n(\.\.\. .*\n)+)", guide)[1]
     names = {"nx": nx, "np": np, "coo_array": coo_array}
     exec(recipe.replace("\n... ", "\n"), names)
