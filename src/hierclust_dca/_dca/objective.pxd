@@ -1,5 +1,6 @@
 from .._distances.smoothing cimport Pulls
 from .._model.scan cimport Blocks
+from .._model.shortlist cimport Shortlist
 from .._runtime.views cimport Arena, Floats, Index, Ints, Rows, Tiles
 
 
@@ -18,7 +19,8 @@ cdef class Smoothed(Arena):
     cdef Floats total_center, site_gaps
     cdef Ints sites  # each row's nearest site; the last pass's is a good first guess
     cdef Rows trunk_slopes
-    cdef Ints listed
+    cdef Shortlist offered  # the rows that matter to a group
+    cdef Ints listed  # places among those
     cdef Index n_near
     cdef Ints near_rows  # the rows of the variable that matter to a block
     cdef Rows lengths  # from those rows to the block's nodes
@@ -27,10 +29,10 @@ cdef class Smoothed(Arena):
     cdef Floats least
     cdef Pulls links
 
-    # What a pass tells the next, as in Elkan's k-means (2003). With too many blocks
-    # and rows, there is one line of bounds for all blocks, and nothing is remembered.
+    # What a pass tells the next, as in Elkan's k-means (2003). With groups, or too
+    # many blocks and rows, there is one line of bounds for all, and it is not kept.
     cdef bint remembers
-    cdef Rows bounds  # no row is nearer to any node of a block
+    cdef Rows bounds  # no offered row is nearer to any node of a block
     cdef Floats reaches  # the longest access link of each block
     cdef Rows last  # the variable
     cdef Floats moves  # of each row since then

@@ -6,9 +6,10 @@ a bump for each pair of a center and a node that are within μ. A node's unserve
 is one more convex function in its minimum.
 """
 
-from .._distances.measuring cimport link_length, measure
+from .._distances.measuring cimport SHRINK, link_length, measure
 from .._distances.smoothing cimport smooth
-from .._model.scan cimport SHRINK, view_blocks
+from .._model.scan cimport of_group, view_blocks
+from .._model.shortlist cimport enter_group, list_up_to, make_shortlist
 from .._runtime.views cimport (
     add_up, choose, indicator, largest, set_column, shortest, vectorised
 )
@@ -42,9 +43,10 @@ cdef class Smoothed(Arena):
         self.owners, self.least = self.new_ints(width), self.new_floats(width)
         self.links.pull = self.new_floats(width)
         self.links.push = self.new_floats(width)
-        n_lines = self.blocks.size if self.blocks.size * n_rows <= MOST_BOUNDS else 1
-        self.bounds = self.new_rows(n_lines, n_rows)
-        self.reaches = self.new_floats(self.blocks.size)
+        self.offered = make_shortlist(self, self.row_tile, n_rows)
+        is_few = self.blocks.n_groups == 1 and self.blocks.size * n_rows <= MOST_BOUNDS
+        self.bounds = self.new_rows(self.blocks.size if is_few else 1, n_rows)
+        self.reaches = self.new_floats(self.blocks.size).fill(0.0)
         self.last = self.new_rows(n_rows, n)
 
 
@@ -60,14 +62,17 @@ cdef inline void note_site(
 
 
 cdef inline Floats bound_rows(Smoothed f, Index b) noexcept nogil:
-    """Return a lower bound on each row's links to a block, and guess the reach."""
+    """Return a lower bound on each offered row's links, and guess the reach."""
     blocks, bounds, moves = &f.blocks, f.bounds[min(b, f.bounds.size - 1)], f.moves
     if f.remembers:
         for row in range(bounds.size):
             bounds[row] -= moves[row]
         return bounds
-    measure(&blocks.metric, f.row_tile, blocks.proxies[b], bounds)
-    f.reaches[b] = shortest(bounds.head(f.n_clusters))
+    rows = f.offered.listed
+    cdef Index has_root = rows.size > 0 and rows[rows.size - 1] == f.n_clusters
+    measure(&blocks.metric, f.offered.tile, blocks.proxies[b], bounds)
+    bounds = bounds.head(rows.size)
+    f.reaches[b] = shortest(bounds.head(rows.size - has_root))
     for row in range(bounds.size):
         bounds[row] *= SHRINK
     return bounds
@@ -88,33 +93,51 @@ cdef inline void meet_row(Smoothed f, Index b, Index row, Floats center) noexcep
 cdef inline Ints rows_between(
     Smoothed f, Floats bounds, double least, double most
 ) noexcept nogil:
-    """List the rows that may be nearer than their site or `most`, but not `least`."""
+    """List the offered that may be nearer than their site or `most`, not `least`."""
     cdef Index count = 0
-    rows, site_gaps = f.listed, f.site_gaps
-    for row in range(bounds.size):
-        rows[count], bound, gap = row, bounds[row], site_gaps[row]
+    places, rows, site_gaps = f.listed, f.offered.listed, f.site_gaps
+    for place in range(bounds.size):
+        places[count], bound, gap = place, bounds[place], site_gaps[rows[place]]
         count += (bound <= max(most, gap)) & ((least < 0.0) | (bound > max(least, gap)))
-    return rows.head(count)
+    return places.head(count)
+
+
+cdef inline double meet_offered(Smoothed f, Index b, Rows centers) noexcept nogil:
+    """Find a block's owners among the offered rows, and return its longest link."""
+    bounds, rows, f.n_near = bound_rows(f, b), f.offered.listed, 0
+    f.owners.fill(centers.size)
+    f.least.assign(f.blocks.unserved_costs[b])
+    guess = max(f.reaches[b] * GROWTH, f.mu * f.bump_range)
+    for place in rows_between(f, bounds, -1.0, guess):
+        meet_row(f, b, rows[place], centers[rows[place]])
+    reach = largest(f.least)
+    if reach > guess:
+        for place in rows_between(f, bounds, guess, reach):
+            if bounds[place] <= reach:
+                meet_row(f, b, rows[place], centers[rows[place]])
+                reach = largest(f.least)
+    return reach
 
 
 cdef inline void assign_block(Smoothed f, Index b, Rows centers) noexcept nogil:
     """Find the rows that matter to a block, its owners, and nearer sites in it."""
-    bounds, site_gaps, f.n_near = bound_rows(f, b), f.site_gaps, 0
-    f.owners.fill(centers.size)
-    f.least.assign(f.blocks.unserved_costs[b])
-    guess = max(f.reaches[b] * GROWTH, f.mu * f.bump_range)
-    for row in rows_between(f, bounds, -1.0, guess):
-        meet_row(f, b, row, centers[row])
-    reach = largest(f.least)
-    if reach > guess:
-        for row in rows_between(f, bounds, guess, reach):
-            if bounds[row] <= reach:
-                meet_row(f, b, row, centers[row])
-                reach = largest(f.least)
+    offered, site_gaps = &f.offered, f.site_gaps
+    if enter_group(&f.blocks, offered, b):
+        gaps = offered.gaps
+        for row in range(gaps.size):  # it may have its nearest site here
+            gaps[row] *= indicator(gaps[row] * SHRINK > site_gaps[row])
+        guess = largest(of_group(&f.blocks, f.reaches, offered.group)) * GROWTH
+        list_up_to(offered, max(guess, f.mu * f.bump_range))
+    reach = meet_offered(f, b, centers)
+    if reach > offered.horizon:
+        list_up_to(offered, reach)
+        reach = meet_offered(f, b, centers)
     f.reaches[b] = reach
     for place in range(f.n_near):
         row, gap = f.near_rows[place], shortest(f.lengths[place])
-        bounds[row], f.gaps[place] = gap * SHRINK, gap
+        f.gaps[place] = gap
+        if f.bounds.size == f.blocks.size:
+            f.bounds[b][row] = gap * SHRINK
         if gap < site_gaps[row]:
             note_site(f, b, row, f.lengths[place])
 
@@ -195,7 +218,7 @@ cdef double evaluate(Smoothed f, Rows centers, Tiles slopes) noexcept nogil:
             total[j] += f.hub[row] * center[j]
         f.site_gaps[row] = link_length(&blocks.metric, site, center)
 
-    value = 0.0
+    value, f.offered.group = 0.0, -1
     for b in range(blocks.size):
         value += vectorised(add_block(f, b, centers, slopes))
     f.remembers = f.bounds.size == blocks.size

@@ -1,7 +1,17 @@
 """Greedy k-means++ seeding on unsquared distances."""
 
 from .._model.scan cimport (
-    Blocks, Levels, make_levels, measure_access, measure_bounds, saving, view_blocks
+    Blocks,
+    Levels,
+    Scan,
+    blocks_within,
+    make_levels,
+    make_scan,
+    measure_access,
+    of_group,
+    saving,
+    set_maximum,
+    view_blocks,
 )
 from .._runtime.lehmer cimport draw
 from .._runtime.stop cimport ABORT
@@ -10,20 +20,33 @@ from .._runtime.views cimport (
 )
 
 
+cdef struct Seeding:
+    Blocks blocks
+    Scan scan
+    Levels levels  # each node's link to the chosen
+    Floats shares, group_shares  # the cost of each block, and of each group
+
+
 def spread_nodes(layout, site_costs, Index n_trials, Index seed, stop):
     """Return k nodes, the fixed centers first, and the mean link to them.
 
     Of the nodes drawn for a slot, the one that saves most beyond its cost is taken.
     """
+    cdef Seeding state
     arena = Arena()
-    blocks, signal = view_blocks(arena, layout.relaxed), arena.signal(stop)
-    costs, k = arena.floats(site_costs), layout.n_clusters
+    state.blocks, signal = view_blocks(arena, layout.relaxed), arena.signal(stop)
+    blocks, costs, k = &state.blocks, arena.floats(site_costs), layout.n_clusters
     fixed, chosen = arena.ints(layout.fixed_centers), arena.new_ints(k).fill(0)
-    levels, shares = make_levels(arena, &blocks), arena.new_floats(blocks.size)
+    state.scan, state.levels = make_scan(arena, blocks), make_levels(arena, blocks)
+    state.shares = arena.new_floats(blocks.size)
+    state.group_shares = arena.new_floats(blocks.n_groups)
     with nogil:
         for b in range(blocks.size):
-            levels.maxima[b] = largest(levels.values[b].assign(blocks.ceilings[b]))
-            shares[b] = levels.maxima[b] * add_up(blocks.weights[b])
+            longest = largest(state.levels.values[b].assign(blocks.ceilings[b]))
+            set_maximum(blocks, state.levels.maxima, b, longest)
+            state.shares[b] = longest * add_up(blocks.weights[b])
+        for group in range(blocks.n_groups):
+            state.group_shares[group] = add_up(of_group(blocks, state.shares, group))
         for slot in range(chosen.size):
             if signal[0] == ABORT:
                 break
@@ -32,53 +55,56 @@ def spread_nodes(layout, site_costs, Index n_trials, Index seed, stop):
             if slot < fixed.size:
                 chosen[slot] = fixed[slot]
             else:
-                chosen[slot] = best_drawn(&blocks, &levels, shares, costs, count, &seed)
-            vectorised(lower_levels(&blocks, levels, shares, chosen[slot]))
-    return int_array(chosen), add_up(shares) / add_up(blocks.weights.flat())
+                chosen[slot] = best_drawn(&state, costs, count, &seed)
+            vectorised(lower_levels(&state, chosen[slot]))
+    return int_array(chosen), add_up(state.shares) / add_up(blocks.weights.flat())
 
 
-cdef Index draw_node(
-    Blocks* blocks, Levels* levels, Floats shares, double rest
-) noexcept nogil:
+cdef inline Index pass_over(Floats shares, double* rest) noexcept nogil:
+    """Return where the running sum passes `rest`, and take the earlier off that."""
+    cdef Index place = 0
+    left = rest[0]
+    while place < shares.size - 1 and left >= shares[place]:
+        left, place = left - shares[place], place + 1
+    rest[0] = left
+    return place
+
+
+cdef Index draw_node(Seeding* state, double rest) noexcept nogil:
     """Return the node at which the running sum of the nodes' costs passes `rest`."""
-    cdef Index b = 0, i = 0
-    while b < blocks.size - 1 and rest >= shares[b]:
-        rest, b = rest - shares[b], b + 1
-    weights, values = blocks.weights[b], levels.values[b]
+    cdef Index i = 0
+    blocks, group = &state.blocks, pass_over(state.group_shares, &rest)
+    b = pass_over(of_group(blocks, state.shares, group), &rest)
+    b += group * blocks.group_size
+    weights, values = blocks.weights[b], state.levels.values[b]
     while i < blocks.width - 1 and rest >= weights[i] * values[i]:
         rest, i = rest - weights[i] * values[i], i + 1
     return b * blocks.width + i
 
 
 cdef Index best_drawn(
-    Blocks* blocks,
-    Levels* levels,
-    Floats shares,
-    Floats costs,
-    Index count,
-    Index* seed,
+    Seeding* state, Floats costs, Index count, Index* seed
 ) noexcept nogil:
-    """`shares` is each block's cost."""
     cdef Index best = -1
-    total, most = add_up(shares), -INF
+    total, most = add_up(state.group_shares), -INF
     for _ in range(count):
-        node = draw_node(blocks, levels, shares, draw(seed) * total)
-        saved = saving(blocks, levels, node) - costs[node]
+        node = draw_node(state, draw(seed) * total)
+        saved = saving(&state.blocks, &state.scan, &state.levels, node) - costs[node]
         if saved > most or best < 0:
             best, most = node, saved
     return best
 
 
-cdef inline Index lower_levels(
-    Blocks* blocks, Levels levels, Floats shares, Index center
-) noexcept nogil:
-    lengths = levels.lengths
-    measure_bounds(blocks, center, levels.bounds)
-    for b in range(blocks.size):
-        if levels.bounds[b] < levels.maxima[b]:
-            measure_access(blocks, blocks.tiles[b], center, lengths)
-            values = levels.values[b]
-            for i in range(lengths.size):
-                values[i] = min(values[i], lengths[i])
-            shares[b] = dot(blocks.weights[b], values)
-            levels.maxima[b] = largest(values)
+cdef inline Index lower_levels(Seeding* state, Index center) noexcept nogil:
+    blocks, levels, lengths = &state.blocks, state.levels, state.scan.lengths
+    near = blocks_within(blocks, &state.scan, center, levels.maxima)
+    for rank in range(near.size):
+        b, group = near[rank], near[rank] // blocks.group_size
+        measure_access(blocks, blocks.tiles[b], center, lengths)
+        values = levels.values[b]
+        for i in range(lengths.size):
+            values[i] = min(values[i], lengths[i])
+        state.shares[b] = dot(blocks.weights[b], values)
+        set_maximum(blocks, levels.maxima, b, largest(values))
+        if rank + 1 == near.size or near[rank + 1] // blocks.group_size != group:
+            state.group_shares[group] = add_up(of_group(blocks, state.shares, group))

@@ -1,13 +1,16 @@
 from .._runtime.views cimport Arena, Floats, Index, Matrix, Rows
 from .routing cimport Routing
 
+cdef extern from *:
+    double SHRINK "(1.0 - 1e-7)"  # of a lower bound: rounding must hide no node
+
 
 cpdef enum Routine:
     PLANE  # the Euclidean norm of two features
     SPACE  # and of any number
     GRID  # the Manhattan norm
     ARCS  # between unit vectors on the globe
-    ANGLES  # the cosine distance between unit vectors
+    ANGLES  # the cosine distance between unit vectors; up to here, boxes bound them
     DOWN  # a column of a table
     ALONG  # a row of a table
     ROUTES_IN  # the costs of routes through the point. See routed.py

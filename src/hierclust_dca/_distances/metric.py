@@ -18,6 +18,11 @@ class Metric(NamedTuple):
     table: NDArray[Any] | None = None  # of float32 or float64
     route: tuple[Routine, Routine, Routing] | None = None  # see `routed`
 
+    @property
+    def is_norm(self) -> bool:
+        """Whether a length is a norm of the difference of two points."""
+        return self.inward in (Routine.PLANE, Routine.SPACE, Routine.GRID)
+
     def reversed(self) -> "Metric":
         """Return the metric in which every link runs the other way."""
         return Metric(self.outward, self.inward, self.table, self.route)

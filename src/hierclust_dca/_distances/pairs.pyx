@@ -1,14 +1,31 @@
 """Links from many points to a few parents, for callers in Python."""
 
 from .._runtime.views cimport (
-    INF, WRITE, Arena, Floats, Index, Ints, Rows, choose, set_column, vectorised
+    INF,
+    WRITE,
+    Arena,
+    Floats,
+    Index,
+    Ints,
+    Rows,
+    choose,
+    largest,
+    set_column,
+    shortest,
+    vectorised,
 )
-from .measuring cimport COMPARE, FINISH, Metric, measure, run_routine, view_metric
+from .measuring cimport (
+    COMPARE, DOWN, FINISH, SHRINK, Metric, measure, run_routine, view_metric
+)
 
 import numpy as np
 
+from .._effort import FEW_FEATURES
+from .ordering import into_blocks
+
 cdef enum:
     TILE_ENTRIES = 2048  # a tile stays in the first-level cache
+    MANY_PARENTS = 256  # to measure fewer takes no longer than to put points in order
 
 
 cdef class Tiling(Arena):
@@ -18,6 +35,8 @@ cdef class Tiling(Arena):
     cdef Rows points, parents, tile
     cdef Floats values, least
     cdef Ints winners
+    cdef Floats gaps  # no link from the tile to each parent is shorter
+    cdef double radius  # and none that is longer matters
 
     def __init__(self, metric, points, parents):
         self.metric = view_metric(self, metric)
@@ -63,6 +82,8 @@ cdef inline Index find_nearest(Tiling work) noexcept nogil:
     metric, tile, values = &work.metric, work.tile, work.values
     winners, least = work.winners.fill(0), work.least.fill(INF)
     for parent in range(work.parents.size):
+        if work.gaps.size and work.gaps[parent] * SHRINK > work.radius:
+            continue
         run_routine(metric.inward, metric, tile, work.parents[parent], values, COMPARE)
         for i in range(values.size):
             value, best = values[i], least[i]
@@ -71,11 +92,36 @@ cdef inline Index find_nearest(Tiling work) noexcept nogil:
     run_routine(metric.inward, metric, tile, work.points[0], least, FINISH)
 
 
+cdef void find_by_boxes(Tiling work, rows, columns, Ints labels, Floats lengths):
+    """Take the points in compact tiles, each of which few parents can be nearest to."""
+    points, tile, width = work.points, work.tile, work.tile.width
+    order = work.ints(into_blocks(rows, width, 1)[0])
+    parents, box = work.rows(columns), work.new_floats(2 * tile.size)
+    work.gaps = work.new_floats(parents.width)
+    with nogil:
+        for t in range(order.size // width):
+            members = order.part(t * width, (t + 1) * width)
+            for i in range(width):
+                set_column(tile, i, points[members[i]])
+            fit_box(tile, box)
+            measure(&work.metric, parents, box, work.gaps)
+            work.radius = shortest(work.gaps)  # the nearest tell how far to look
+            vectorised(find_nearest(work))
+            work.radius = largest(work.least)
+            vectorised(find_nearest(work))
+            for i in range(width):
+                labels[members[i]], lengths[members[i]] = work.winners[i], work.least[i]
+
+
 def nearest(metric, points, parents):
     """Return each point's nearest parent, the first of equals, and its distance."""
     work = Tiling(metric, points, parents)
     result = np.empty(len(points), np.int64), np.empty(len(points))
     labels, lengths = work.ints(result[0], WRITE), work.floats(result[1], WRITE)
+    is_flat = work.metric.inward < DOWN and work.points.width <= FEW_FEATURES
+    if is_flat and work.parents.size >= MANY_PARENTS and labels.size > 8 * MANY_PARENTS:
+        find_by_boxes(work, points, parents.T, labels, lengths)
+        return result
     cdef Index first = 0
     with nogil:
         while first < labels.size:
@@ -87,38 +133,42 @@ def nearest(metric, points, parents):
     return result
 
 
-cdef inline Index add_lengths(Tiling work) noexcept nogil:
+cdef inline Index add_lengths(Tiling work, Floats weights) noexcept nogil:
     sums, values = work.least.fill(0.0), work.values
     for parent in range(work.parents.size):
         measure(&work.metric, work.tile, work.parents[parent], values)
         for i in range(sums.size):
-            sums[i] += values[i]
+            sums[i] += weights[parent] * values[i]
 
 
-def summed_distances(metric, points, parents):
-    """Return each point's sum of `distances`."""
+def summed_distances(metric, points, parents, counts):
+    """Return each point's sum of `distances`, with each parent counted so often."""
     work, result = Tiling(metric, points, parents), np.empty(len(points))
-    sums = work.floats(result, WRITE)
+    sums, weights = work.floats(result, WRITE), work.floats(counts)
     cdef Index first = 0
     with nogil:
         while first < sums.size:
             last = load(work, first)
-            vectorised(add_lengths(work))
+            vectorised(add_lengths(work, weights))
             sums.part(first, last).assign(work.least)
             first = last
     return result
+
+
+cdef void fit_box(Rows tile, Floats box) noexcept nogil:
+    for f in range(tile.size):
+        low, high = INF, -INF
+        for coordinate in tile[f]:
+            low, high = min(low, coordinate), max(high, coordinate)
+        box[f], box[tile.size + f] = low, high
 
 
 def boxes_around(tiles):
     """Return for each tile its least coordinates, and then its greatest."""
     arena = Arena()
     points, result = arena.tiles(tiles), np.empty((len(tiles), 2 * tiles.shape[1]))
-    boxes, n = arena.rows(result, WRITE), points.height
+    boxes = arena.rows(result, WRITE)
     with nogil:
         for t in range(points.size):
-            for f in range(n):
-                low, high = INF, -INF
-                for coordinate in points[t][f]:
-                    low, high = min(low, coordinate), max(high, coordinate)
-                boxes[t][f], boxes[t][n + f] = low, high
+            fit_box(points[t], boxes[t])
     return result

@@ -1,4 +1,4 @@
-"""Nodes in compact blocks, so that kernels can skip the distant ones."""
+"""Nodes in compact blocks, and those in groups, so that kernels skip distant ones."""
 
 import math
 from collections.abc import Callable
@@ -9,14 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._distances.metric import Metric
+from .._distances.ordering import into_blocks
 from .._distances.source import Bounds, Norm, Ruler, box_bounds
-from .._effort import Size
+from .._effort import FEW_FEATURES, Size
 from .._typing import Floats, Ints, Mask
 from .objective import Objective
-from .ordering import into_blocks
 from .prices import Prices
 from .problem import Problem
 from .rows import FIXED_CENTER, FIXED_ROOT
+
+GROUP_SIZE = 32  # blocks that are skipped at once
 
 
 class Blocks(NamedTuple):
@@ -34,7 +36,9 @@ class Blocks(NamedTuple):
     pivots: Ints  # a central node of each block
     proxy_metric: Metric  # this and the rest: see `Bounds`
     proxies: Floats
-    proxy_tile: Floats
+    proxy_tiles: Floats  # (n_groups, n, group_size): the proxies, group by group
+    group_proxies: Floats  # one for each group, unless there is only one
+    group_tile: Floats
 
 
 @dataclass(frozen=True)
@@ -89,7 +93,10 @@ def make_layout(problem: Problem) -> Layout:
     source, prices, m = problem.source, problem.prices, len(problem.points)
     embedding = problem.embedding
     width = block_width(m, problem.n_clusters)
-    nodes, pivots = into_blocks(embedding.points, width)
+    n_blocks, is_grouped = -(-m // width), _pays_to_group(problem.size, width)
+    nodes, pivots = into_blocks(
+        embedding.points, width, GROUP_SIZE if is_grouped else 1
+    )
     is_real = np.arange(len(nodes)) < m
     weights = (problem.weights[nodes] * is_real).reshape(-1, width)
 
@@ -101,10 +108,15 @@ def make_layout(problem: Problem) -> Layout:
         bound: Callable[[Floats], Bounds],
         terms: Prices,
         scale: float,
+        has_boxes: bool = True,
     ) -> Blocks:
         points = points.take(nodes, axis=0)
-        tiles = points.reshape(len(weights), width, -1).transpose(0, 2, 1).copy()
+        tiles = _tiled(points, width)
         bounds = bound(tiles)
+        size = GROUP_SIZE if is_grouped and has_boxes else n_blocks
+        group_proxies = bounds.proxies[:1]
+        if size < n_blocks:
+            group_proxies = bound(_tiled(points, size * width)).proxies
         lengths = unserved_costs
         if terms.reach > prices.reach:  # a node beyond the reach pulls no center
             clipped = unserved_costs.clip(max=prices.reach)
@@ -124,7 +136,9 @@ def make_layout(problem: Problem) -> Layout:
             pivots=pivots,
             proxy_metric=bounds.metric,
             proxies=bounds.proxies,
-            proxy_tile=np.ascontiguousarray(bounds.proxies.T),
+            proxy_tiles=_tiled(bounds.proxies, size),
+            group_proxies=group_proxies,
+            group_tile=np.ascontiguousarray(group_proxies.T),
         )
 
     metric = embedding.norm.metric
@@ -135,7 +149,12 @@ def make_layout(problem: Problem) -> Layout:
     )
     if metric is not source.metric or prices.penalty:
         exact = arrange(
-            source.metric, problem.points, source.bounds, prices, source.scale
+            source.metric,
+            problem.points,
+            source.bounds,
+            prices,
+            source.scale,
+            source.promises.coordinates,
         )
     roles, positions = problem.roles[nodes[:m]], np.empty(m, np.int64)
     positions[nodes[:m]] = np.arange(m)
@@ -156,6 +175,19 @@ def make_layout(problem: Problem) -> Layout:
 def layout_of(problem: Problem) -> Layout | None:
     """Return the layout, unless the links are measured on demand."""
     return make_layout(problem) if problem.source.is_compiled else None
+
+
+def _tiled(points: Floats, width: int) -> Floats:
+    """Return points in tiles. The last point fills up its tile."""
+    if n_lacking := -len(points) % width:
+        points = np.vstack([points, points[-1:].repeat(n_lacking, axis=0)])
+    return points.reshape(-1, width, points.shape[1]).transpose(0, 2, 1).copy()
+
+
+def _pays_to_group(size: Size, width: int) -> bool:
+    """A group can be skipped only where it is a small part of a flat space."""
+    is_large = size.n_nodes > 4 * GROUP_SIZE * width and size.n_clusters >= 64
+    return is_large and size.n_features <= FEW_FEATURES
 
 
 def _ceilings(

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._distances.ordering import project
 from .._distances.source import Source
 from .._effort import CHUNK_ENTRIES
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
-from .ordering import project
 
 SORTED_ROWS = 2_000_000  # a sort cannot be interrupted, so none may be longer
 PARALLEL_ROWS = 50_000  # fewer are sorted before a second thread has started

@@ -1,6 +1,7 @@
 from .._distances.measuring cimport measure
 from .._runtime.views cimport Arena, Floats, Index, Ints, Mask, Matrix, Rows
-from .scan cimport Blocks, Levels
+from .scan cimport Blocks, Levels, Maxima, Scan
+from .shortlist cimport Shortlist
 
 cdef extern from *:
     double TOLERANCE "1e-13"  # of the cost: a smaller gain may be rounding
@@ -15,13 +16,18 @@ cdef class Placement(Arena):
     cdef Ints slot_of  # the slot of each node, or -1
     cdef Rows slot_tile  # (n_features, n_slots)
     cdef Floats trunks  # the cost of each center's trunk link, and 0 for a root
+    cdef Floats openings  # and of opening it
+    cdef bint has_trunks  # whether those two are known
     cdef Mask active  # slots whose surroundings changed since they were last tried
     cdef Matrix[Index] owner  # each node's nearest serving slot
     cdef Levels near  # the distance to it; 0 for a node without weight
     cdef Rows far  # the distance to the second nearest
-    cdef Floats far_maxima  # of each block; infinite if the block is stale
+    cdef Maxima far_maxima
+    cdef Mask is_stale  # of each block
     cdef Floats access  # each block's share of the cost
-    cdef Floats to_slots  # scratch
+    cdef Floats to_slots  # this and the rest are scratch
+    cdef Scan scan
+    cdef Shortlist servers
 
 
 cdef double update(Placement state) noexcept nogil

@@ -1,11 +1,20 @@
 """A tree under search, with each node's two nearest centers kept up to date."""
 
-from .._distances.measuring cimport measure_from
+from .._distances.measuring cimport SHRINK, link_length, measure_from
 from .._runtime.views cimport (
-    INF, WRITE, choose, dot, largest, set_column, shortest, vectorised
+    INF, WRITE, add_up, choose, dot, largest, set_column, shortest, vectorised
 )
 from .objective cimport trunk_cost
-from .scan cimport SHRINK, make_levels, measure_access, measure_bounds, view_blocks
+from .scan cimport (
+    blocks_within,
+    make_levels,
+    make_maxima,
+    make_scan,
+    measure_access,
+    set_maximum,
+    view_blocks,
+)
+from .shortlist cimport enter_group, list_up_to, make_shortlist
 
 import numpy as np
 
@@ -36,6 +45,7 @@ cdef class Placement(Arena):
             self.slot_of[self.slots[slot]] = slot
             set_column(self.slot_tile, slot, points[self.slots[slot]])
         self.trunks = self.new_floats(n_slots).fill(0.0)
+        self.openings = self.new_floats(n_slots).fill(0.0)
         self.active = self.new_mask(n_slots).fill(True)
         self.to_slots = self.new_floats(n_slots)
         n_blocks, width = self.blocks.size, self.blocks.width
@@ -43,7 +53,10 @@ cdef class Placement(Arena):
         self.near = make_levels(self, &self.blocks)
         self.far = self.new_rows(n_blocks, width)
         self.far.flat().fill(0.0)
-        self.far_maxima = self.new_floats(n_blocks).fill(INF)
+        self.far_maxima = make_maxima(self, &self.blocks)
+        self.is_stale = self.new_mask(n_blocks).fill(True)
+        self.scan = make_scan(self, &self.blocks)
+        self.servers = make_shortlist(self, self.slot_tile, self.n_servers)
         self.access = self.new_floats(n_blocks)
 
     def move_to(self, slots):
@@ -88,16 +101,14 @@ def two_nearest(layout, tree):
 
 cdef inline Index mark_stale(Placement state, Index site) noexcept nogil:
     """Mark the nodes for which a center at `site` is, or would be, first or second."""
-    blocks, bounds, lengths = &state.blocks, state.near.bounds, state.near.lengths
-    measure_bounds(blocks, site, bounds)
-    for b in range(blocks.size):
-        if bounds[b] <= state.far_maxima[b]:
-            measure_access(blocks, blocks.tiles[b], site, lengths)
-            far, owner = state.far[b], state.owner[b]
-            for i in range(lengths.size):
-                if lengths[i] * SHRINK <= far[i]:
-                    state.far_maxima[b] = INF
-                    state.active[owner[i]] = True
+    blocks, lengths = &state.blocks, state.scan.lengths
+    for b in blocks_within(blocks, &state.scan, site, state.far_maxima):
+        measure_access(blocks, blocks.tiles[b], site, lengths)
+        far, owner = state.far[b], state.owner[b]
+        for i in range(lengths.size):
+            if lengths[i] * SHRINK <= far[i]:
+                state.is_stale[b] = True
+                state.active[owner[i]] = True
 
 
 cdef inline Index next_below(Floats lengths, Index i, double limit) noexcept nogil:
@@ -123,12 +134,14 @@ cdef inline (Index, Index) two_least(Floats lengths) noexcept nogil:
     return first, second
 
 
-cdef inline double offer_slot(Placement state, Index b, Index slot) noexcept nogil:
-    """Let a block's nodes take a slot, and return their longest second link."""
-    blocks, lengths = &state.blocks, state.near.lengths
+cdef inline double offer(Placement state, Index b, Index place) noexcept nogil:
+    """Let a block's nodes take a listed server. Return their longest second link."""
+    blocks, lengths, bounds = &state.blocks, state.scan.lengths, state.to_slots
     owner, near, far = state.owner[b], state.near.values[b], state.far[b]
-    if state.to_slots[slot] * SHRINK <= min(blocks.prices.reach, UNREACHED):
-        state.to_slots[slot] = INF
+    if place >= state.servers.listed.size:
+        return largest(far)
+    if bounds[place] * SHRINK <= min(blocks.prices.reach, UNREACHED):
+        bounds[place], slot = INF, state.servers.listed[place]
         measure_access(blocks, blocks.tiles[b], state.slots[slot], lengths)
         for i in range(lengths.size):
             length, best = lengths[i], near[i]
@@ -137,53 +150,79 @@ cdef inline double offer_slot(Placement state, Index b, Index slot) noexcept nog
     return largest(far)
 
 
-cdef inline Index reassign(Placement state, Index b) noexcept nogil:
-    """Find the two nearest centers of each node of a block."""
-    cdef Index first, second, slot
-    blocks, near = &state.blocks, state.near.values[b]
-    proxy, bounds = blocks.proxies[b], state.to_slots.head(state.n_servers)
-    measure_from(&blocks.proxy_metric, proxy, state.slot_tile, state.to_slots)
-    state.far[b].assign(near.assign(blocks.ceilings[b]))
+cdef inline double offer_listed(Placement state, Index b) noexcept nogil:
+    """Serve a block anew from the listed servers. Return the longest second link."""
+    cdef Index first, second, place
+    blocks, servers = &state.blocks, &state.servers
+    measure_from(&blocks.proxy_metric, blocks.proxies[b], servers.tile, state.to_slots)
+    bounds = state.to_slots.head(servers.listed.size)
+    state.far[b].assign(state.near.values[b].assign(blocks.ceilings[b]))
     # The two centers nearest to the proxy go first: they rule out most others.
     first, second = two_least(bounds)
-    offer_slot(state, b, first)
-    farthest, slot = offer_slot(state, b, second), -1
+    offer(state, b, first)
+    farthest, place = offer(state, b, second), -1
     while True:
         limit = min(farthest, blocks.prices.reach + 1e-300) / SHRINK
-        slot = next_below(bounds, slot + 1, limit)
-        if slot == bounds.size:
-            break
-        farthest = offer_slot(state, b, slot)
-    state.access[b], state.near.maxima[b] = dot(blocks.weights[b], near), largest(near)
-    state.far_maxima[b] = farthest
+        place = next_below(bounds, place + 1, limit)
+        if place == bounds.size:
+            return farthest
+        farthest = offer(state, b, place)
+
+
+cdef inline Index reassign(Placement state, Index b) noexcept nogil:
+    """Find the two nearest centers of each node of a block."""
+    blocks, servers, near = &state.blocks, &state.servers, state.near.values[b]
+    if enter_group(blocks, servers, b):
+        list_up_to(servers, state.far_maxima.of_groups[servers.group])
+    farthest = offer_listed(state, b)
+    if min(farthest, blocks.prices.reach) > servers.horizon:
+        list_up_to(servers, min(farthest, blocks.prices.reach))
+        farthest = offer_listed(state, b)
+    state.access[b], state.is_stale[b] = dot(blocks.weights[b], near), False
+    set_maximum(blocks, state.near.maxima, b, largest(near))
+    set_maximum(blocks, state.far_maxima, b, farthest)
+
+
+cdef inline void link_center(Placement state, Index slot, double length) noexcept nogil:
+    state.trunks[slot] = trunk_cost(&state.blocks.prices, length)
+    state.openings[slot] = state.blocks.opening_costs[state.slots[slot]]
+
+
+cdef inline void move_slot(Placement state, Index slot) noexcept nogil:
+    blocks, slots, slot_of = &state.blocks, state.slots, state.slot_of
+    old, new, parent = slots[slot], state.wanted[slot], state.parents[slot]
+    if slot_of[old] == slot:
+        slot_of[old] = -1
+    slots[slot], slot_of[new], state.active[slot] = new, slot, True
+    set_column(state.slot_tile, slot, blocks.points[new])
+    if slot < state.n_servers:
+        mark_stale(state, old)
+        mark_stale(state, new)
+    if parent < 0:
+        state.has_trunks = False
+    else:
+        root = blocks.points[slots[parent]]
+        link_center(state, slot, link_length(&blocks.metric, blocks.points[new], root))
+
+
+cdef inline double total_cost(Placement state) noexcept nogil:
+    return add_up(state.trunks) + add_up(state.openings) + add_up(state.access)
 
 
 cdef double update(Placement state) noexcept nogil:
     """Move the slots to the wanted nodes, and return the cost of the tree."""
-    blocks, slots, slot_of = &state.blocks, state.slots, state.slot_of
+    slots, wanted, is_stale = state.slots, state.wanted, state.is_stale
     for slot in range(slots.size):
-        old, new = slots[slot], state.wanted[slot]
-        if old == new:
-            continue
-        if slot_of[old] == slot:
-            slot_of[old] = -1
-        slots[slot], slot_of[new], state.active[slot] = new, slot, True
-        set_column(state.slot_tile, slot, blocks.points[new])
-        if slot < state.n_servers:
-            mark_stale(state, old)
-            mark_stale(state, new)
-
-    cost = 0.0
-    for root in range(slots.size):
+        if slots[slot] != wanted[slot]:
+            move_slot(state, slot)
+    for root in range(0 if state.has_trunks else slots.size):
         if state.parents[root] < 0:
             measure_slots(state, slots[root])
             for slot in range(slots.size):
                 if state.parents[slot] == root:
-                    length = state.to_slots[slot]
-                    state.trunks[slot] = trunk_cost(&blocks.prices, length)
-                    cost += state.trunks[slot] + blocks.opening_costs[slots[slot]]
-    for b in range(blocks.size):
-        if state.far_maxima[b] == INF:
+                    link_center(state, slot, state.to_slots[slot])
+    state.has_trunks, state.servers.group = True, -1
+    for b in range(is_stale.size):
+        if is_stale[b]:
             vectorised(reassign(state, b))
-        cost += state.access[b]
-    return cost
+    return vectorised(total_cost(state))

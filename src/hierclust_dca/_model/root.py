@@ -5,15 +5,17 @@ from functools import partial
 import numpy as np
 
 from .._distances.pairs import summed_distances
-from .._effort import CHUNK_ENTRIES
+from .._effort import CHUNK_ENTRIES, FEW_FEATURES
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
 from .blocks import Layout
+from .cells import cut_cells
 from .prices import Prices
 from .problem import Problem
 from .solution import Solution
 
 _ALL = slice(None)
+_N_CELLS = 32  # their bound errs by some thousandths
 
 
 def trunk_lengths(prices: Prices, lengths: Floats) -> Floats:
@@ -39,7 +41,9 @@ def trunk_sums(
         and not objective.prices.penalty
     ):
         outward = objective.source.metric.reversed()
-        return summed_distances(outward, roots, objective.points[centers])
+        return summed_distances(
+            outward, roots, objective.points[centers], np.ones(len(centers))
+        )
     sums, step = np.zeros(len(roots)), max(1, CHUNK_ENTRIES // len(roots))
     for first in range(0, len(centers), step):
         batch = slice(first, first + step)
@@ -55,7 +59,7 @@ def rooted_in(layout: Layout, centers: Ints, sums: Floats | None = None) -> Solu
     """Return the tree of some centers with the fixed root, or else the rule's."""
     if len(layout.fixed_roots):
         return Solution(centers, layout.fixed_roots)
-    sums = trunk_sums(layout, centers) if sums is None else sums.copy()
+    sums = _least_sums(layout, layout.is_site, centers) if sums is None else sums.copy()
     return _with_least(layout.is_site, centers, sums)
 
 
@@ -92,8 +96,38 @@ def _sums(problem: Problem, centers: Ints, workers: Workers) -> Floats:
         job = partial(trunk_sums, problem, part=sites)
         sums[sites] = np.sum(workers.map(job, np.array_split(centers, 8)), axis=0)
         return sums
-    job = partial(trunk_sums, problem, centers)
+    job = partial(_least_sums, problem, problem.is_site, centers)
     return np.concatenate(workers.map_rows(job, problem.points.shape))
+
+
+def _least_sums(
+    nodes: Problem | Layout, is_site: Mask, centers: Ints, part: slice = _ALL
+) -> Floats:
+    """Return `trunk_sums`, with inf for some that are above that of a free site.
+
+    A norm is convex, so the links from a cell's centers are in sum no shorter than as
+    many from their mean. That leaves few nodes to measure against all centers.
+    """
+    source, points = nodes.objective.source, nodes.objective.points
+    is_flat = points.shape[1] <= FEW_FEATURES and source.is_compiled
+    if not (is_flat and source.metric.is_norm and len(centers) >= 4 * _N_CELLS):
+        return trunk_sums(nodes, centers, part)
+    numbers = np.arange(*part.indices(len(points)))
+    free = numbers[is_site[part] & ~np.isin(numbers, centers)]
+    sums = np.full(len(numbers), np.inf)
+    if len(free):
+        cells = cut_cells(points[centers], np.ones(len(centers)), _N_CELLS)[0]
+        counts = np.bincount(cells)
+        means = [np.bincount(cells, column) / counts for column in points[centers].T]
+        floors = summed_distances(
+            source.metric, points[free], np.transpose(means), counts
+        )
+        # The means are rounded by a share of the coordinates, not of the links.
+        rounding = 1e-12 * len(centers) * np.abs(points[centers]).max()
+        ceiling = trunk_sums(nodes, centers, free[[floors.argmin()]])[0] + rounding
+        rivals = free[floors * (1 - 1e-9) <= ceiling]
+        sums[rivals - numbers[0]] = trunk_sums(nodes, centers, rivals)
+    return sums
 
 
 def _with_least(is_site: Mask, centers: Ints, sums: Floats) -> Solution:

@@ -1,33 +1,51 @@
 from .._distances.measuring cimport Metric, measure
-from .._runtime.views cimport INF, Arena, Floats, Index, Ints, Rows, Tiles
+from .._runtime.views cimport INF, Arena, Floats, Index, Ints, Rows, Tiles, largest
 from .objective cimport Prices
-
-cdef extern from *:
-    double SHRINK "(1.0 - 1e-7)"  # of a lower bound: rounding must hide no node
 
 
 # See blocks.py
 cdef struct Blocks:
-    Index size, width, n_features
+    Index size, width, n_features, n_groups, group_size
     Metric metric, proxy_metric
-    Rows points, weights, unserved_costs, ceilings, proxies, proxy_tile
-    Tiles tiles
+    Rows points, weights, unserved_costs, ceilings, proxies, group_proxies, group_tile
+    Tiles tiles, proxy_tiles
     Floats opening_costs
     Ints pivots
     Prices prices
 
 
+# The greatest of some values in each block, and in each group
+cdef struct Maxima:
+    Floats of_blocks, of_groups
+
+
+# The working memory of a look for the blocks near a point
+cdef struct Scan:
+    Floats bounds, group_bounds  # no link from a block or a group is shorter
+    Ints listed
+    Floats lengths  # one for each node of a block
+    Floats point  # this and the rest are for `next_block`
+    Index block, n_left
+
+
 # A distance for each node, against which a new center is priced
 cdef struct Levels:
     Rows values  # (n_blocks, width)
-    Floats maxima  # of each block
-    Floats bounds  # scratch, one for each block
-    Floats lengths  # scratch, one for each node of a block
+    Maxima maxima
 
 
 cdef Blocks view_blocks(Arena arena, blocks) except *
+cdef Maxima make_maxima(Arena arena, Blocks* blocks) except *
+cdef Scan make_scan(Arena arena, Blocks* blocks) except *
 cdef Levels make_levels(Arena arena, Blocks* blocks) except *
-cdef double saving(Blocks* blocks, Levels* levels, Index site) noexcept nogil
+cdef Ints blocks_within(
+    Blocks* blocks, Scan* scan, Index site, Maxima radii, double slack=*, double top=*
+) noexcept nogil
+cdef void begin_scan(Blocks* blocks, Scan* scan, Floats point, Index b) noexcept nogil
+cdef Index next_block(Blocks* blocks, Scan* scan, double limit) noexcept nogil
+cdef double saving(
+    Blocks* blocks, Scan* scan, Levels* levels, Index site
+) noexcept nogil
 
 
 cdef inline void measure_access(
@@ -41,13 +59,21 @@ cdef inline void measure_access(
             out[i] += INF if out[i] > reach else 0.0
 
 
-cdef inline void measure_bounds(Blocks* blocks, Index site, Floats out) noexcept nogil:
-    """Write for each block a lower bound on its nodes' access links to a site."""
-    measure(&blocks.proxy_metric, blocks.proxy_tile, blocks.points[site], out)
-    reach = blocks.prices.reach
-    for b in range(out.size):
-        bound = out[b] * SHRINK
-        out[b] = bound if bound <= reach else INF
+cdef inline Floats of_group(Blocks* blocks, Floats values, Index group) noexcept nogil:
+    """Return a group's part of some values, of which each block has one."""
+    first = group * blocks.group_size
+    return values.part(first, min(first + blocks.group_size, blocks.size))
+
+
+cdef inline void set_maximum(
+    Blocks* blocks, Maxima maxima, Index b, double value
+) noexcept nogil:
+    """A single group is never skipped, so it needs no maximum."""
+    old, maxima.of_blocks[b] = maxima.of_blocks[b], value
+    if blocks.n_groups > 1:
+        group = b // blocks.group_size
+        if max(old, value) >= maxima.of_groups[group]:
+            maxima.of_groups[group] = largest(of_group(blocks, maxima.of_blocks, group))
 
 
 cdef inline void insert_sorted(

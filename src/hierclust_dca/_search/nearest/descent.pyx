@@ -3,7 +3,7 @@
 from ..._distances.measuring cimport link_length, measure
 from ..._model.objective cimport trunk_cost
 from ..._model.placement cimport TOLERANCE, measure_slots, update
-from ..._model.scan cimport SHRINK, insert_sorted
+from ..._model.scan cimport begin_scan, insert_sorted, next_block
 from ..._runtime.views cimport INF, Index, Mask, Matrix, Signal, int_array
 from .steps cimport Steps, price_steps
 
@@ -54,27 +54,27 @@ cdef class Descent(Steps):
 
 cdef void find_nearby(Descent state, Index site) noexcept nogil:
     """Fill the table's row for a site."""
-    blocks, bounds, lengths = &state.blocks, state.near.bounds, state.near.lengths
+    blocks, scan, lengths = &state.blocks, &state.scan, state.scan.lengths
     found, gaps = state.nearby[site].fill(site), state.gains.fill(INF)
     point, last_short, last = blocks.points[site], state.n_short - 1, found.size - 1
-    measure(&blocks.proxy_metric, blocks.proxy_tile, point, bounds)
-    b = site // blocks.width - 1  # its own block first, which rules out most others
-    for _ in range(blocks.size):
-        b = b + 1 if b + 1 < blocks.size else 0
-        if bounds[b] * SHRINK >= gaps[last_short]:
-            continue
+    begin_scan(blocks, scan, point, site // blocks.width)
+    b = next_block(blocks, scan, INF)
+    while b >= 0:
         measure(&blocks.metric, blocks.tiles[b], point, lengths)
         for i in range(lengths.size):
             other = b * lengths.size + i
             if lengths[i] < gaps[last_short] and other != site and state.is_site[other]:
                 insert_sorted(found, gaps, last_short, other, lengths[i])
-    b = site // blocks.width - 1
-    for _ in range(blocks.size if last_short < last else 0):
-        b = b + 1 if b + 1 < blocks.size else 0
-        if bounds[b] < gaps[last] and state.is_site[blocks.pivots[b]]:
+        b = next_block(blocks, scan, gaps[last_short])
+    if last_short < last:
+        begin_scan(blocks, scan, point, site // blocks.width)
+        b = next_block(blocks, scan, INF)
+    while b >= 0:
+        if state.is_site[blocks.pivots[b]]:
             length = link_length(&blocks.metric, blocks.points[blocks.pivots[b]], point)
             if gaps[last_short] < length < gaps[last]:
                 insert_sorted(found, gaps, last, blocks.pivots[b], length)
+        b = next_block(blocks, scan, gaps[last])
     state.is_known[site] = True
 
 

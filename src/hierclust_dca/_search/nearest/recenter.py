@@ -77,13 +77,18 @@ def _make_mover(
     blocks, may_be_root = strict.exact, strict.is_site
     labels, _ = nearest(blocks.metric, blocks.points, blocks.points[tree.centers])
     labels[~strict.is_site] = -1
+    sites, (n_blocks, width) = np.flatnonzero(strict.is_site), blocks.weights.shape
+    pairs = np.unique(labels[sites] * n_blocks + sites // width)
+    starts = pairs.searchsorted(np.arange(len(tree.centers) + 1) * n_blocks)
     if len(strict.fixed_roots):
         may_be_root = np.isin(np.arange(len(labels)), strict.fixed_roots)
     sums = np.where(may_be_root, sums, np.inf)
     missing = float(trunk_lengths(blocks.prices, np.array(np.inf)))
-    return Mover(
-        strict, tree, labels, sums, missing, problem.source.promises.triangle_inequality
+    is_metric, homes = (
+        problem.source.promises.triangle_inequality,
+        (starts, pairs % n_blocks),
     )
+    return Mover(strict, tree, labels, homes, sums, missing, is_metric)
 
 
 def _on_demand(

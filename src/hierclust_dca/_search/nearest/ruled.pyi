@@ -10,6 +10,7 @@ class Mover(Placement):
         strict: Layout,
         tree: Solution,
         labels: Ints,
+        homes: tuple[Ints, Ints],
         sums: Floats,
         missing: float,
         is_metric: bool,

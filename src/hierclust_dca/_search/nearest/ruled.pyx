@@ -1,18 +1,27 @@
 """Moves of centers in their clusters, by the paper's cost and rule for the root."""
 
-from ..._distances.measuring cimport measure_from
+from ..._distances.measuring cimport SHRINK, measure_from
 from ..._model.placement cimport TOLERANCE, Placement, update
 from ..._model.scan cimport (
-    SHRINK, Levels, insert_sorted, make_levels, measure_access, measure_bounds, saving
+    Levels,
+    blocks_within,
+    insert_sorted,
+    make_levels,
+    measure_access,
+    saving,
+    set_maximum,
 )
 from ..._runtime.views cimport (
     INF,
     Floats,
     Index,
     Ints,
+    Mask,
     Rows,
     Signal,
+    add_up,
     dot,
+    indicator,
     int_array,
     largest,
     shortest,
@@ -32,9 +41,12 @@ cdef class Mover(Placement):
     """The placement is under the strict cost, where the root serves no node."""
 
     cdef Ints labels  # the cluster of each site at the start, and -1 for other nodes
+    cdef Ints starts, homes  # the blocks that hold each cluster's sites, as in CSR
     cdef Floats first_sums, sums  # each node's links from all centers; inf if no root
     cdef Rows rests  # and from all but the one that moves
-    cdef Floats floors, sum_floors  # the least rest and the least sum in each block
+    cdef Floats floors  # the least rest in each block, or -1 until those are written
+    cdef Floats sum_floors  # the least sum
+    cdef Ints rivals  # the blocks that may hold the next root
     cdef bint is_metric  # whether a link changes by no more than its end moves
     cdef double missing  # the length that a missing trunk link counts as
     cdef double pull  # the cost of a unit of that length
@@ -42,10 +54,14 @@ cdef class Mover(Placement):
     cdef Ints roots  # of each of those, or -1 once it is priced
     cdef Floats trunk_lengths  # of each, and until its root is found the way to it
     cdef Levels levels  # each node's link to the other centers or to a root
+    cdef Mask is_changed  # of each block: whether its levels differ from the tree's
+    cdef Ints changed
+    cdef Index n_changed
 
-    def __init__(self, strict, tree, labels, sums, double missing, bint is_metric):
+    def __init__(self, strict, tree, labels, homes, sums, double missing, is_metric):
         Placement.__init__(self, strict, tree)
         self.labels, self.first_sums = self.ints(labels), self.floats(sums)
+        self.starts, self.homes = self.ints(homes[0]), self.ints(homes[1])
         self.missing, self.pull = missing, strict.objective.trunk_pull
         self.sums = self.new_floats(len(sums))
         self.floors = self.new_floats(self.blocks.size)
@@ -55,6 +71,9 @@ cdef class Mover(Placement):
         self.roots = self.new_ints(N_RECENTERING_SITES)
         self.trunk_lengths = self.new_floats(N_RECENTERING_SITES)
         self.levels = make_levels(self, &self.blocks)
+        self.rivals = self.new_ints(self.blocks.size)
+        self.is_changed = self.new_mask(self.blocks.size)
+        self.changed = self.new_ints(self.blocks.size)
 
     def descend(self, start, turns, stop):
         """Move some centers of the start in turn. Return the slots and the cost."""
@@ -69,7 +88,7 @@ cdef class Mover(Placement):
 
 cdef inline Floats trunks_from(Mover state, Index site, Index b) noexcept nogil:
     """Return the lengths of the trunk links from a site to the nodes of a block."""
-    blocks, lengths, missing = &state.blocks, state.near.lengths, state.missing
+    blocks, lengths, missing = &state.blocks, state.scan.lengths, state.missing
     measure_from(&blocks.metric, blocks.points[site], blocks.tiles[b], lengths)
     reach = blocks.prices.trunk_reach
     if reach < INF:
@@ -78,16 +97,27 @@ cdef inline Floats trunks_from(Mover state, Index site, Index b) noexcept nogil:
     return lengths
 
 
-cdef inline Index take_out(Mover state, Index slot) noexcept nogil:
-    """Write the rests without a center, and list its nearest sites. Return how many."""
+cdef inline Floats sums_of(Mover state, Index b) noexcept nogil:
+    return state.sums.part(b * state.blocks.width, (b + 1) * state.blocks.width)
+
+
+cdef inline Floats rests_of(Mover state, Index slot, Index b) noexcept nogil:
+    """Return a block's links from all centers but one."""
+    rests, sums = state.rests[b], sums_of(state, b)
+    if state.floors[b] < 0.0:
+        lengths = trunks_from(state, state.slots[slot], b)
+        for i in range(rests.size):
+            rests[i] = max(0.0, sums[i] - lengths[i])
+        state.floors[b] = shortest(rests)
+    return rests
+
+
+cdef inline Index list_sites(Mover state, Index slot) noexcept nogil:
+    """List the nearest sites of a center's cluster, and return how many."""
     cdef Index count = 0, last = N_RECENTERING_SITES - 1
     gaps, width = state.trunk_lengths.fill(INF), state.blocks.width
-    for b in range(state.blocks.size):
-        lengths, rests = trunks_from(state, state.slots[slot], b), state.rests[b]
-        sums = state.sums.part(b * width, (b + 1) * width)
-        for i in range(width):
-            rests[i] = max(0.0, sums[i] - lengths[i])
-        state.floors[b], state.sum_floors[b] = shortest(rests), shortest(sums)
+    for b in state.homes.part(state.starts[slot], state.starts[slot + 1]):
+        lengths = trunks_from(state, state.slots[slot], b)
         if shortest(lengths) >= gaps[last]:
             continue
         for i in range(width):
@@ -99,17 +129,30 @@ cdef inline Index take_out(Mover state, Index slot) noexcept nogil:
     return min(count, last + 1)
 
 
-cdef inline Index find_root(Mover state, Index slot, Index rank) noexcept nogil:
-    """Note the root that a site on offer brings, and the length of its trunk."""
+cdef inline Ints blocks_below(Mover state, Index first, double limit) noexcept nogil:
+    """List the blocks that have a sum up to a limit, round from a first one."""
+    cdef Index count = 0
+    rivals, floors = state.rivals, state.sum_floors
+    for turn in range(first, first + floors.size):
+        b = turn if turn < floors.size else turn - floors.size
+        if floors[b] * SHRINK <= limit:
+            rivals[count], count = b, count + 1
+    return rivals.head(count)
+
+
+cdef inline double find_root(
+    Mover state, Index slot, Index rank, double stride, Ints rivals
+) noexcept nogil:
+    """Note the root in some blocks that a site on offer brings. Return its trunk."""
     site, root = state.sites[rank], state.slots[state.parents[slot]]
-    n_blocks, width, least = state.blocks.size, state.blocks.width, INF
-    stride = state.trunk_lengths[rank] if state.is_metric else INF
-    b = root // width - 1  # the present root's block first, which rules out most others
-    for _ in range(n_blocks):
-        b = b + 1 if b + 1 < n_blocks else 0
-        if max(state.floors[b], state.sum_floors[b] * SHRINK - stride) >= least:
+    width, least = state.blocks.width, INF
+    for b in rivals:
+        if state.sum_floors[b] * SHRINK - stride >= least:
             continue
-        lengths, rests = trunks_from(state, site, b), state.rests[b]
+        rests = rests_of(state, slot, b)
+        if state.floors[b] >= least:
+            continue
+        lengths = trunks_from(state, site, b)
         for i in range(width):
             lengths[i] += rests[i]
         if shortest(lengths) >= least:
@@ -119,38 +162,77 @@ cdef inline Index find_root(Mover state, Index slot, Index rank) noexcept nogil:
                 holder = state.slot_of[b * width + i]
                 if holder == slot or not 0 <= holder < state.n_servers:
                     root, least = b * width + i, lengths[i]
-    state.roots[rank], state.trunk_lengths[rank] = root, least
+    state.roots[rank] = root
+    return least
+
+
+cdef inline Index find_roots(Mover state, Index slot, Index count) noexcept nogil:
+    """Note the root that each site on offer brings, and the length of its trunk.
+
+    No sum changes by more than the stride, so few blocks can rival the present root's.
+    """
+    root, strides = state.slots[state.parents[slot]], state.trunk_lengths.head(count)
+    if not state.is_metric:
+        strides.fill(INF)
+    first, limit = root // state.blocks.width, state.sums[root] + 2 * largest(strides)
+    rivals = blocks_below(state, first, limit)
+    state.floors.fill(-1.0)
+    for rank in range(count):
+        stride = strides[rank]
+        strides[rank] = find_root(state, slot, rank, stride, rivals)
+        if strides[rank] + stride > limit:  # as where the site is the present root
+            limit = strides[rank] + stride
+            rivals = blocks_below(state, first, limit)
+            strides[rank] = find_root(state, slot, rank, stride, rivals)
+
+
+cdef inline void restore_levels(Mover state, Index b) noexcept nogil:
+    state.levels.values[b].assign(state.near.values[b])
+    set_maximum(&state.blocks, state.levels.maxima, b, state.near.maxima.of_blocks[b])
+    state.is_changed[b] = False
+
+
+cdef inline void note_change(Mover state, Index b) noexcept nogil:
+    if not state.is_changed[b]:
+        state.is_changed[b], state.changed[state.n_changed] = True, b
+        state.n_changed += 1
 
 
 cdef inline double serve_without(Mover state, Index slot, Index root) noexcept nogil:
     """Let the root serve in place of a slot: write the levels and return their cost."""
-    blocks, levels = &state.blocks, state.levels
-    lengths, total = state.levels.lengths, 0.0
-    measure_bounds(blocks, root, levels.bounds)
-    for b in range(blocks.size):
+    blocks, scan, levels = &state.blocks, &state.scan, state.levels
+    for b in state.changed.head(state.n_changed):
+        restore_levels(state, b)
+    lengths, total, state.n_changed = scan.lengths, 0.0, 0
+    for b in blocks_within(blocks, scan, state.slots[slot], state.near.maxima):
         owner, near, far = state.owner[b], state.near.values[b], state.far[b]
         links = levels.values[b]
         for i in range(links.size):
             first, second = near[i], far[i]
             links[i] = second if owner[i] == slot else first
-        if levels.bounds[b] < state.far_maxima[b]:
-            measure_access(blocks, blocks.tiles[b], root, lengths)
-            for i in range(links.size):
-                links[i] = min(links[i], lengths[i])
-        total += dot(blocks.weights[b], links)
-        levels.maxima[b] = largest(links)
+        note_change(state, b)
+    for b in blocks_within(blocks, scan, root, state.far_maxima):
+        measure_access(blocks, blocks.tiles[b], root, lengths)
+        links = levels.values[b]
+        for i in range(links.size):
+            links[i] = min(links[i], lengths[i])
+        note_change(state, b)
+    for b in state.changed.head(state.n_changed):
+        total += dot(blocks.weights[b], levels.values[b])
+        set_maximum(blocks, levels.maxima, b, largest(levels.values[b]))
+    for b in range(blocks.size):
+        total += state.access[b] * indicator(not state.is_changed[b])
     return total
 
 
 cdef Move best_move(Mover state, Index slot) noexcept nogil:
     """Return a center's cheapest move. Without sites, its cost is inf."""
-    blocks, sites, roots, opening_costs = &state.blocks, state.sites, state.roots, 0.0
-    for other in range(state.n_servers):
-        if other != slot:
-            opening_costs += blocks.opening_costs[state.slots[other]]
-    count = vectorised(take_out(state, slot))
-    for rank in range(count):
-        vectorised(find_root(state, slot, rank))
+    blocks, sites, roots = &state.blocks, state.sites, state.roots
+    openings = state.openings
+    opening_costs = vectorised(add_up(openings.head(slot)))
+    opening_costs += vectorised(add_up(openings.part(slot + 1, openings.size)))
+    count = vectorised(list_sites(state, slot))
+    vectorised(find_roots(state, slot, count))
 
     best = Move(-1, -1, INF)
     for first in range(count):
@@ -162,10 +244,33 @@ cdef Move best_move(Mover state, Index slot) noexcept nogil:
             if roots[rank] == root:
                 site, roots[rank] = sites[rank], -1
                 cost = rest + state.pull * state.trunk_lengths[rank]
-                cost += blocks.opening_costs[site] - saving(blocks, &state.levels, site)
+                cost += blocks.opening_costs[site]
+                cost -= saving(blocks, &state.scan, &state.levels, site)
                 if cost < best.cost:
                     best = Move(site, root, cost)
     return best
+
+
+cdef inline Index settle(Mover state) noexcept nogil:
+    """Bring the tree up to date, with its levels and the floors of its sums."""
+    update(state)
+    for b in range(state.blocks.size):
+        state.sum_floors[b] = shortest(sums_of(state, b))
+    state.levels.values.flat().assign(state.near.values.flat())
+    state.levels.maxima.of_blocks.assign(state.near.maxima.of_blocks)
+    state.levels.maxima.of_groups.assign(state.near.maxima.of_groups)
+    state.is_changed.fill(False)
+    state.n_changed = 0
+
+
+cdef inline Index make_move(Mover state, Index slot, Move move) noexcept nogil:
+    for b in range(state.blocks.size):
+        rests, sums = rests_of(state, slot, b), sums_of(state, b)
+        lengths = trunks_from(state, move.site, b)
+        for i in range(sums.size):
+            sums[i] = rests[i] + lengths[i]
+    state.wanted[slot], state.wanted[state.parents[slot]] = move.site, move.root
+    settle(state)
 
 
 cdef double move_in_turn(
@@ -173,18 +278,13 @@ cdef double move_in_turn(
 ) noexcept nogil:
     """Go on until no center gains, and return the cost."""
     cdef Index idle = 0, turn = 0
-    update(state)
+    vectorised(settle(state))
     while idle < order.size and not stop[0]:
         slot = order[turn % order.size]
         move = best_move(state, slot)
-        if not move.cost < cost * (1.0 - TOLERANCE):
+        if move.cost < cost * (1.0 - TOLERANCE):
+            vectorised(make_move(state, slot, move))
+            cost, idle = move.cost, 0
+        else:
             idle, turn = idle + 1, turn + 1
-            continue
-        for b in range(state.blocks.size):
-            lengths, rests = trunks_from(state, move.site, b), state.rests[b]
-            for i in range(lengths.size):
-                state.sums[b * lengths.size + i] = rests[i] + lengths[i]
-        state.wanted[slot], state.wanted[state.parents[slot]] = move.site, move.root
-        update(state)
-        cost, idle = move.cost, 0
     return cost

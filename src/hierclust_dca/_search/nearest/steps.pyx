@@ -2,9 +2,9 @@
 
 from libc.math cimport sqrt
 
-from ..._distances.measuring cimport measure, measure_from
+from ..._distances.measuring cimport SHRINK, measure, measure_from
 from ..._model.objective cimport trunk_cost
-from ..._model.scan cimport SHRINK, measure_access, measure_bounds
+from ..._model.scan cimport blocks_within, measure_access
 from ..._runtime.views cimport INF, float_array, largest, set_column, vectorised
 
 
@@ -30,7 +30,7 @@ cdef class Steps(Placement):
 cdef void price_upper_level(Steps state, Index slot, Ints sites) noexcept nogil:
     """Start the gains with what the steps save on the trunk and on opening."""
     blocks, gains, tile = &state.blocks, state.gains.fill(0.0), state.site_tile
-    parent, lengths, prices = state.parents[slot], state.near.lengths, &blocks.prices
+    parent, lengths, prices = state.parents[slot], state.scan.lengths, &blocks.prices
     for rank in range(sites.size):
         set_column(tile, rank, blocks.points[sites[rank]])
     if parent >= 0:
@@ -53,7 +53,7 @@ cdef inline Index list_affected(Steps state, Index slot) noexcept nogil:
     cdef Index is_near, count = 0
     blocks, here = &state.blocks, state.slots[slot]
     affected, may_change = state.affected, state.may_change
-    bounds, maxima, lengths = state.near.bounds, state.near.maxima, state.near.lengths
+    maxima, lengths = state.near.maxima, state.scan.lengths
     point, reach, width = blocks.points[here], blocks.prices.reach, blocks.width
     measure(&blocks.metric, state.site_tile, point, lengths)
     for rank in range(state.gains.size):
@@ -61,19 +61,17 @@ cdef inline Index list_affected(Steps state, Index slot) noexcept nogil:
     stride = largest(lengths.head(state.gains.size))
     # With many features, little of a stride points at any one node.
     likely = stride * 2.0 / sqrt(blocks.n_features)
-    measure_bounds(blocks, here, bounds)
-    for b in range(blocks.size):
-        # A node that nothing serves lies beyond the bounds, and may yet be won.
-        if bounds[b] <= maxima[b] + stride or maxima[b] > reach:
-            measure(&blocks.metric, blocks.tiles[b], point, lengths)
-            near, far, weights = state.near.values[b], state.far[b], blocks.weights[b]
-            for i in range(width):
-                limit = min(max(near[i] + likely, far[i]), near[i] + stride)
-                is_near = (lengths[i] * SHRINK <= limit) | (near[i] > reach)
-                may_change[i] = is_near & (weights[i] > 0.0)
-            for i in range(width):
-                affected[count] = b * width + i
-                count += may_change[i]
+    # A node that nothing serves lies beyond the bounds, and may yet be won.
+    for b in blocks_within(blocks, &state.scan, here, maxima, stride, reach):
+        measure(&blocks.metric, blocks.tiles[b], point, lengths)
+        near, far, weights = state.near.values[b], state.far[b], blocks.weights[b]
+        for i in range(width):
+            limit = min(max(near[i] + likely, far[i]), near[i] + stride)
+            is_near = (lengths[i] * SHRINK <= limit) | (near[i] > reach)
+            may_change[i] = is_near & (weights[i] > 0.0)
+        for i in range(width):
+            affected[count] = b * width + i
+            count += may_change[i]
     return count
 
 
@@ -91,7 +89,7 @@ cdef inline double load_nodes(Steps state, Index slot, Ints nodes) noexcept nogi
 
 
 cdef inline Index price_access(Steps state, Index slot, Ints sites) noexcept nogil:
-    weights, fallbacks, lengths = state.weights, state.fallbacks, state.near.lengths
+    weights, fallbacks, lengths = state.weights, state.fallbacks, state.scan.lengths
     count = list_affected(state, slot)
     for tile in range((count + weights.size - 1) // weights.size):
         nodes = state.affected.part(tile * weights.size, count)

@@ -28,11 +28,11 @@ def project(points, direction, keys):
             out[i] = dot(rows[i], axis)
 
 
-def into_blocks(points, Index width):
+def into_blocks(points, Index width, Index group_size):
     """Halve the points along their widest feature until each part is one block.
 
-    Return their order, with the last repeated to fill its block, and the place in that
-    order of each block's most central point.
+    No cut parts a group before it stands alone. Return the order, with the last point
+    repeated to fill its block, and the place in it of each block's most central point.
     """
     arena = Arena()
     rows = arena.rows(points)
@@ -44,7 +44,7 @@ def into_blocks(points, Index width):
     with nogil:
         for i in range(rows.size):
             entries[i].item = i
-        halve(rows, entries, width, n_probed, box)
+        halve(rows, entries, width, group_size * width, n_probed, box)
         for i in range(order.size):
             order[i] = entries[min(i, rows.size - 1)].item
         for b in range(n_blocks):
@@ -69,17 +69,18 @@ cdef inline Index fit_box(
 
 
 cdef void halve(
-    Rows points, Vector[Keyed] entries, Index width, Index n_probed, Box box
+    Rows points, Vector[Keyed] entries, Index width, Index unit, Index n_probed, Box box
 ) noexcept nogil:
     if entries.size <= width:
         return
     widest = vectorised(fit_box(points, entries, 1 + entries.size // n_probed, box))
     for i in range(entries.size):
         entries[i].key = points[entries[i].item][widest]
-    half = (entries.size + width) // (2 * width) * width
+    unit = unit if entries.size > unit else width
+    half = (entries.size + unit) // (2 * unit) * unit
     put_least_first(entries, half)
-    halve(points, entries.head(half), width, n_probed, box)
-    halve(points, entries.part(half, entries.size), width, n_probed, box)
+    halve(points, entries.head(half), width, unit, n_probed, box)
+    halve(points, entries.part(half, entries.size), width, unit, n_probed, box)
 
 
 cdef inline Index most_central(
