@@ -18,7 +18,10 @@ from scipy.sparse import block_diag, csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from hierclust_dca._distances import make_source
+from hierclust_dca._distances.links import links_of
+from hierclust_dca._distances.paths import grow_forest, lowered, path_lister
 from hierclust_dca._distances.source import Context
+from hierclust_dca._model import sample
 
 GRAPH = {"metric": "shortest_path"}
 
@@ -42,6 +45,45 @@ def test_searches_agree_with_scipy(seed, k, degree):
     links = around.lister(radii)(np.arange(40))
     found[links.ends, links.rows()] = links.lengths
     np.testing.assert_array_equal(found, np.where(radii[:, None] > D, D, np.inf))
+
+
+@pytest.mark.parametrize("kind", ["even", "equal", "wild", "some free"])
+def test_a_wide_frontier_is_settled_in_order(rng, kind):
+    graph, _ = random_graph(rng, 1500, 6)
+    graph.data = {
+        "even": graph.data + 0.1,
+        "equal": np.ones(graph.nnz),
+        "wild": 10.0 ** rng.uniform(-200, 100, graph.nnz),
+        "some free": np.round(graph.data, 1),
+    }[kind]
+    origins = rng.choice(1500, 300, replace=False)
+    head_starts = rng.integers(-3, 3, 300) * np.median(graph.data)
+    paths = dijkstra(graph, indices=origins)
+    expected = (head_starts[:, np.newaxis] + paths).min(axis=0)
+    forest = grow_forest(links := links_of(graph), origins, head_starts)
+    for found in (forest.distances, lowered(links, origins, head_starts)):
+        np.testing.assert_allclose(found, expected, atol=1e-12 * np.median(graph.data))
+    assert len(forest.order) == np.isfinite(expected).sum()
+    assert (np.diff(forest.distances[forest.order]) >= 0).all()
+
+    # A search that ends early leaves nothing behind for the next.
+    nearest = path_lister(links, np.arange(1500), n_wanted=200)(origins[:20])
+    for row, lengths in enumerate(np.split(nearest.lengths, nearest.starts[1:-1])):
+        reached = np.sort(paths[row][np.isfinite(paths[row])])
+        np.testing.assert_allclose(lengths, reached[:200])
+
+
+def test_a_samples_sites_lie_on_the_fast_roads(monkeypatch):
+    drawn, real = [], sample.busiest_sites
+    monkeypatch.setattr(
+        sample, "busiest_sites", lambda *given: drawn.append(real(*given)) or drawn[0]
+    )
+    monkeypatch.setattr(sample, "sample_size", lambda *_: 60)
+    graph = road_like(10_000)
+    fit(graph, 8, n_init=1, effort=0, **GRAPH)
+    # No street is so short.
+    is_fast = np.minimum.reduceat(graph.data, graph.indptr[:-1]) < 0.5
+    assert is_fast[drawn[0]].mean() > 2.5 * is_fast.mean()
 
 
 @pytest.fixture(scope="module")

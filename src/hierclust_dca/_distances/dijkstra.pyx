@@ -1,14 +1,27 @@
 """Dijkstra's algorithm, from one node or from many, as far as it is needed."""
 
-from .._runtime.sorting cimport Keyed, make_keyed, precedes
-from .._runtime.views cimport INF, READ, WRITE, Arena, Floats, Index, Ints, Vector
+from .._runtime.sorting cimport Keyed, precedes
+from .._runtime.views cimport (
+    INF, READ, WRITE, Arena, End, Ends, Floats, Index, Vector, prefetch
+)
 from .links cimport Links, view_links
+from .radix cimport Queue, clear, make_queue, pop, push, refill
 
 import numpy as np
 
-# An item of the heap holds a label and a node, so ties go to the first label.
+# An item of the queue holds a label and a node, so ties go to the first label.
 cdef enum:
     NODE_BITS = 32
+    CACHED_NODES = 65536  # a smaller graph is never far from the processor
+
+
+# All that a search knows of a node lies together, since it waits mostly for memory.
+cdef struct Mark:
+    double distance  # inf between searches
+    double level
+    Index place
+    End label  # the origin from which it was reached
+    End previous  # an origin is its own
 
 
 cdef class Frontier(Arena):
@@ -19,38 +32,58 @@ cdef class Frontier(Arena):
     """
 
     cdef Links graph
-    cdef Floats levels
-    cdef Ints places
     cdef Index n_wanted
-    cdef Floats distances  # inf between searches
-    cdef Ints labels  # the origin from which each node was reached
-    cdef Ints previous
-    cdef Ints order  # the nodes as they were settled
-    cdef Vector[Keyed] heap
-    cdef tuple forest  # the arrays of those four
+    cdef Vector[Mark] marks
+    cdef Ends order  # the nodes as they were settled
+    cdef Queue queue
 
     def __init__(self, graph, levels, places, Index n_wanted):
         self.graph, self.n_wanted = view_links(self, graph, READ), n_wanted
-        self.levels, self.places = self.floats(levels), self.ints(places)
+        limits, numbers = self.floats(levels), self.ints(places)
         m = self.graph.starts.size - 1
-        room = 2 * m + self.graph.ends.size + 1
-        self.heap = make_keyed(self, room)
-        distances, labels = np.full(m, INF), np.zeros(m, np.int64)
-        previous, order = np.full(m, -1, np.int64), np.empty(m, np.int64)
-        self.distances = self.floats(distances, WRITE)
-        self.labels = self.ints(labels, WRITE)
-        self.previous, self.order = self.ints(previous, WRITE), self.ints(order, WRITE)
-        self.forest = distances, labels, previous, order
+        self.queue = make_queue(self, 2 * (m + self.graph.ends.size))
+        self.marks = Vector[Mark](<Mark*>self.allocate(m * sizeof(Mark)), m)
+        self.order = self.new_ends(m)
+        with nogil:
+            for node in range(m):
+                self.marks[node] = Mark(INF, limits[node], numbers[node], 0, node)
 
     def grow(self, origins, head_starts):
         """Search from all origins at once, and return the fields of a `Forest`."""
-        nodes, distances = self.ints(origins), self.floats(head_starts)
-        cdef Index size = 0
+        nodes, starts = self.ints(origins), self.floats(head_starts)
+        m = self.marks.size
+        forest = np.empty(m), *np.empty((3, m), np.int64)
+        distances, labels = self.floats(forest[0], WRITE), self.ints(forest[1], WRITE)
+        previous, order = self.ints(forest[2], WRITE), self.ints(forest[3], WRITE)
         with nogil:
             for label in range(nodes.size):
-                size = reach(self, size, nodes[label], distances[label], label, -1)
-            count = settle(self, &size)
-        return *self.forest[:3], self.forest[3][:count]
+                reach(self, nodes[label], starts[label], label, nodes[label])
+            count = settle(self)
+            for node in range(m):
+                mark = self.marks[node]
+                distances[node], labels[node] = mark.distance, mark.label
+                previous[node] = mark.previous
+            for rank in range(count):
+                order[rank] = self.order[rank]
+        return *forest[:3], forest[3][:count]
+
+    def lower(self, head_starts):
+        """Lower in place each node's head start to the shortest path from any other's.
+
+        Only the nodes that are lowered are queued, so it is quick if those are few.
+        """
+        cdef Floats distances = self.floats(head_starts, WRITE)
+        graph, marks = self.graph, self.marks
+        with nogil:
+            for node in range(marks.size):
+                marks[node].distance = distances[node]
+            for node in range(marks.size):
+                for link in range(graph.starts[node], graph.starts[node + 1]):
+                    further = distances[node] + graph.lengths[link]
+                    reach(self, graph.ends[link], further, 0, node)
+            settle(self)
+            for node in range(marks.size):
+                distances[node] = marks[node].distance
 
     def list_paths(self, target_radii, origins, batch):
         """List each origin's paths that are shorter than their target's radius.
@@ -60,19 +93,17 @@ cdef class Frontier(Arena):
         arena = Arena()
         radii, nodes = arena.floats(target_radii), arena.ints(origins)
         out = view_links(arena, batch, WRITE)
-        cdef Index count = 0, n_done = 0, size
+        cdef Index count = 0, n_done = 0
         with nogil:
             while n_done < nodes.size and count + self.n_wanted <= out.ends.size:
-                size = reach(self, 0, nodes[n_done], 0.0, 0, -1)
-                n_settled = settle(self, &size)
-                for node in self.order.head(n_settled):
-                    place, distance = self.places[node], self.distances[node]
-                    if place >= 0 and distance < radii[place]:
-                        out.ends[count], out.lengths[count] = place, distance
+                reach(self, nodes[n_done], 0.0, 0, nodes[n_done])
+                for node in self.order.head(settle(self)):
+                    mark = &self.marks[node]
+                    if mark.place >= 0 and mark.distance < radii[mark.place]:
+                        out.ends[count], out.lengths[count] = mark.place, mark.distance
                         count += 1
-                    self.distances[node] = INF
-                for offer in self.heap.head(size):
-                    self.distances[node_of(offer)] = INF
+                    mark.distance = INF
+                forget_offers(self)
                 n_done += 1
                 out.starts[n_done] = count
         return n_done
@@ -86,7 +117,7 @@ def add_up_subtrees(forest, amounts):
     with nogil:
         for rank in range(order.size - 1, -1, -1):
             node = order[rank]
-            if previous[node] >= 0:
+            if previous[node] != node:
                 sums[previous[node]] += sums[node]
 
 
@@ -94,52 +125,63 @@ cdef inline Index node_of(Keyed offer) noexcept nogil:
     return offer.item & ((<Index>1 << NODE_BITS) - 1)
 
 
-cdef inline void sift_up(Vector[Keyed] heap, Index hole, Keyed offer) noexcept nogil:
-    while hole > 0:
-        parent = (hole - 1) >> 1
-        if not precedes(offer, heap[parent]):
-            break
-        heap[hole], hole = heap[parent], parent
-    heap[hole] = offer
-
-
-cdef inline void pop(Vector[Keyed] heap, Index size) noexcept nogil:
-    """Remove the first offer of a heap that then has `size`."""
-    cdef Index hole = 0
-    while 2 * hole + 1 < size:
-        left = 2 * hole + 1
-        child = left + precedes(heap[left + 1], heap[left])
-        heap[hole], hole = heap[child], child
-    sift_up(heap, hole, heap[size])
-
-
-cdef inline Index reach(
-    Frontier work, Index size, Index node, double distance, Index label, Index via
+cdef inline void reach(
+    Frontier work, Index node, double distance, Index label, Index via
 ) noexcept nogil:
-    """Offer a node a path, and return the new size of the heap."""
-    known = Keyed(work.distances[node], work.labels[node])
-    if not precedes(Keyed(distance, label), known):
-        return size
-    work.distances[node], work.labels[node], work.previous[node] = distance, label, via
-    sift_up(work.heap, size, Keyed(distance, label << NODE_BITS | node))
-    return size + 1
+    """Offer a node a path."""
+    mark = &work.marks[node]
+    if precedes(Keyed(distance, label), Keyed(mark.distance, mark.label)):
+        mark.distance, mark.label, mark.previous = distance, label, via
+        push(&work.queue, Keyed(distance, label << NODE_BITS | node))
 
 
-cdef Index settle(Frontier work, Index* heap_size) noexcept nogil:
-    """Search on from the heap, and return how many nodes were settled."""
+cdef inline void prefetch_around(Frontier work, Vector[Keyed] offers) noexcept nogil:
+    """Ask for the links of some nodes, and then for their ends, all at once."""
+    graph = work.graph
+    for offer in offers:
+        prefetch(&graph.starts[node_of(offer)])
+        prefetch(&work.marks[node_of(offer)])
+    for offer in offers:
+        prefetch(graph.ends.begin() + graph.starts[node_of(offer)])
+        prefetch(graph.lengths.begin() + graph.starts[node_of(offer)])
+    for offer in offers:
+        node = node_of(offer)
+        for link in range(graph.starts[node], graph.starts[node + 1]):
+            prefetch(&work.marks[graph.ends[link]])
+
+
+cdef inline bint has_offers(Frontier work) noexcept nogil:
+    """Fill the heap if it is empty."""
+    queue = &work.queue
+    if not queue.heap_size and queue.n_waiting:
+        refill(queue)
+        if work.marks.size > CACHED_NODES:
+            prefetch_around(work, queue.heap.head(queue.heap_size))
+    return queue.heap_size > 0
+
+
+cdef Index settle(Frontier work) noexcept nogil:
+    """Search on from the queue, and return how many nodes were settled."""
     cdef Index count = 0, n_missing = work.n_wanted
-    graph, distances, size = work.graph, work.distances, heap_size[0]
-    while size and n_missing:
-        offer, size = work.heap[0], size - 1
-        pop(work.heap, size)
+    graph, marks = work.graph, work.marks
+    while n_missing and has_offers(work):
+        offer = pop(&work.queue)
         label, node = offer.item >> NODE_BITS, node_of(offer)
-        if offer.key > distances[node] or label != work.labels[node]:
+        if offer.key > marks[node].distance or label != marks[node].label:
             continue
         work.order[count], count = node, count + 1
-        n_missing -= work.places[node] >= 0
+        n_missing -= marks[node].place >= 0
         for link in range(graph.starts[node], graph.starts[node + 1]):
             end, further = graph.ends[link], offer.key + graph.lengths[link]
-            if further <= distances[end] and further < work.levels[end]:
-                size = reach(work, size, end, further, label, node)
-    heap_size[0] = size
+            if further <= marks[end].distance and further < marks[end].level:
+                reach(work, end, further, label, node)
     return count
+
+
+cdef void forget_offers(Frontier work) noexcept nogil:
+    queue = &work.queue
+    while has_offers(work):
+        for offer in queue.heap.head(queue.heap_size):
+            work.marks[node_of(offer)].distance = INF
+        queue.heap_size = 0
+    clear(queue)

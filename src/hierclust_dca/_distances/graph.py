@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from .._typing import Floats, Ints
 from .dijkstra import add_up_subtrees
 from .links import Links, Lister, Neighbourhood, joined, links_of
 from .on_demand import OnDemand, numbers
-from .paths import first_places, grow_forest, path_lister
+from .paths import first_places, grow_forest, lowered, path_lister
 from .routing import Routes, Routing
 from .source import Context, Promises, Result, Slots
 from .survey import Extent
@@ -29,6 +30,7 @@ class Graph(OnDemand):
 
     promises = Promises(coordinates=False, triangle_inequality=True)
     may_merge, may_lack_links, is_searched = False, True, True
+    has_junctions = True
     n_features = 2  # as on a map
 
     def __init__(self, X: Any, context: Context) -> None:
@@ -110,7 +112,7 @@ class Graph(OnDemand):
         n_exact = count_exact_neighbours(self.X.shape[0], len(nodes))
         paths_to = path_lister(self.backward, nodes, n_wanted=n_exact)
         exact = joined(workers.map(paths_to, np.array_split(nodes, 8)))
-        parents, children, lengths = self._bridges(nodes)
+        parents, children, lengths = self._bridges(nodes, workers)
         parents = np.append(exact.rows(), parents)
         children = np.append(exact.ends, children)
         lengths = np.append(exact.lengths, lengths)
@@ -123,9 +125,10 @@ class Graph(OnDemand):
         )
         return lambda parents: _table(contracted, places[parents], places)
 
-    def _bridges(self, nodes: Ints) -> tuple[Ints, Ints, Floats]:
+    def _bridges(self, nodes: Ints, workers: Workers) -> tuple[Ints, Ints, Floats]:
         """Return paths between the nodes whose cells touch, which join far groups."""
-        out, back = grow_forest(self.forward, nodes), grow_forest(self.backward, nodes)
+        grow = partial(grow_forest, origins=nodes)
+        out, back = workers.map(grow, [self.forward, self.backward])
         children, parents = out.labels[self.tails], back.labels[self.forward.ends]
         links = np.flatnonzero(children != parents)
         lengths = out.distances[self.tails[links]] + self.forward.lengths[links]
@@ -146,8 +149,14 @@ class _Catchments(Neighbourhood):
         self, graph: Graph, nodes: Ints, centers: Ints, head_starts: Floats
     ) -> None:
         self._graph, self._nodes = graph, nodes
+        self._centers, self._head_starts = centers, head_starts
         self._forest = forest = grow_forest(graph.backward, centers, head_starts)
-        # The path to a second center leaves the first one's cell over some link.
+        self.labels, self.near = forest.labels[nodes], forest.distances[nodes]
+
+    @cached_property
+    def far(self) -> Floats:  # type: ignore[override]
+        """The path to a second center leaves the first one's cell over some link."""
+        graph, forest, centers = self._graph, self._forest, self._centers
         tails, heads, lengths = graph.tails, graph.forward.ends, graph.forward.lengths
         borders = np.flatnonzero(forest.labels[tails] != forest.labels[heads])
         exits = np.full(len(forest.labels), math.inf)
@@ -155,15 +164,15 @@ class _Catchments(Neighbourhood):
             exits, tails[borders], lengths[borders] + forest.distances[heads[borders]]
         )
         is_outdone = forest.labels[centers] != np.arange(len(centers))
-        np.minimum.at(exits, centers[is_outdone], head_starts[is_outdone])
+        np.minimum.at(exits, centers[is_outdone], self._head_starts[is_outdone])
         origins = np.flatnonzero(exits < math.inf)
-        self._far = grow_forest(graph.backward, origins, exits[origins]).distances
-        self.labels, self.near = forest.labels[nodes], forest.distances[nodes]
-        self.far = self._far[nodes]
+        second = grow_forest(graph.backward, origins, exits[origins])
+        return second.distances[self._nodes]
 
     def promise(self, weights: Floats) -> Floats:
         """Return the demand that passes each node on its way to the center."""
-        flows = np.bincount(self._nodes, weights, len(self._far)).astype(np.float64)
+        n_nodes = len(self._forest.labels)
+        flows = np.bincount(self._nodes, weights, n_nodes).astype(np.float64)
         add_up_subtrees(self._forest, flows)
         return flows[self._nodes]
 
@@ -171,7 +180,7 @@ class _Catchments(Neighbourhood):
         graph, nodes = self._graph, self._nodes
         # A search must go on for as long as a radius behind a node may hold it.
         head_starts = -np.minimum(radii, 1e300)
-        levels = -grow_forest(graph.forward, nodes, head_starts).distances
+        levels = -lowered(graph.forward, nodes, head_starts)
         paths_to = path_lister(graph.backward, nodes, radii, levels * (1 + 1e-9))
         return lambda sites: paths_to(nodes[sites])
 
@@ -181,7 +190,8 @@ def _table(graph: Links, origins: Ints, targets: Ints) -> Floats:
     paths_to, step = path_lister(graph, targets), 1 + CHUNK_ENTRIES // len(targets)
     for start in range(0, len(origins), step):
         links = paths_to(origins[start : start + step])
-        table[start + links.rows(), links.ends] = links.lengths
+        for row, (first, end) in enumerate(pairwise(links.starts.tolist()), start):
+            table[row][links.ends[first:end]] = links.lengths[first:end]
     firsts = first_places(targets, len(graph.starts) - 1)[targets]
     repeats = np.flatnonzero(firsts != np.arange(len(targets)))
     table[:, repeats] = table[:, firsts[repeats]]

@@ -24,10 +24,21 @@ def grow_forest(
     graph: Links, origins: Ints, head_starts: Floats | None = None
 ) -> Forest:
     """Search from all origins at once, each as if it had already come some way."""
-    m = len(graph.starts) - 1
     head_starts = np.zeros(len(origins)) if head_starts is None else head_starts
-    frontier = Frontier(graph, np.full(m, math.inf), np.full(m, -1), 1)
-    return Forest(*frontier.grow(origins, head_starts))
+    return Forest(*_unbounded(graph).grow(origins, head_starts))
+
+
+def lowered(graph: Links, origins: Ints, head_starts: Floats) -> Floats:
+    """Return the distances of `grow_forest`, where most nodes are origins."""
+    distances = np.full(len(graph.starts) - 1, math.inf)
+    np.minimum.at(distances, origins, head_starts)
+    _unbounded(graph).lower(distances)
+    return distances
+
+
+def _unbounded(graph: Links) -> Frontier:
+    m = len(graph.starts) - 1
+    return Frontier(graph, np.full(m, math.inf), np.full(m, -1), 1)
 
 
 def first_places(targets: Ints, n_nodes: int) -> Ints:
@@ -54,8 +65,15 @@ def path_lister(
     radii = np.full(len(targets), math.inf) if radii is None else radii
     n_wanted = n_wanted or int(np.count_nonzero(places >= 0))
 
+    idle: list[Frontier] = []  # each takes a pass over all nodes to make
+
     def links(origins: Ints) -> Links:
-        fill = partial(Frontier(graph, levels, places, n_wanted).list_paths, radii)
-        return list_in_batches(fill, origins, n_wanted)
+        try:
+            frontier = idle.pop()
+        except IndexError:
+            frontier = Frontier(graph, levels, places, n_wanted)
+        found = list_in_batches(partial(frontier.list_paths, radii), origins, n_wanted)
+        idle.append(frontier)
+        return found
 
     return links

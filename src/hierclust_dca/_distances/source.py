@@ -87,6 +87,7 @@ class Ruler:
 
     is_compiled = True  # whether it has a `metric`, which the search among nodes needs
     is_searched = False  # whether one search finds all nearest parents, however many
+    has_junctions = False  # whether links are paths, and `promise` is a node's traffic
 
     def __init__(self, metric: Metric) -> None:
         self.metric = metric

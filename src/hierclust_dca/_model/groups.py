@@ -45,3 +45,11 @@ def median(values: Floats) -> float:
     places = (len(values) - 1) // 2, len(values) // 2
     ranked = np.partition(values, places)
     return (float(ranked[places[0]]) + float(ranked[places[1]])) / 2
+
+
+def least_of_each(groups: Ints, keys: Floats) -> Ints:
+    """Return the place of the least key in each group."""
+    least = np.full(groups.max() + 1, np.inf)
+    np.minimum.at(least, groups, keys)
+    places = np.flatnonzero(keys == least[groups])
+    return places[np.unique(groups[places], return_index=True)[1]]

@@ -246,6 +246,8 @@ class Problem:
     def price_all(self, trees: list[Solution], workers: Workers) -> list[Solution]:
         """Return some trees at their costs, on all threads and in one pass."""
         objective = self.objective
+        if self.source.is_searched:  # a part of the nodes would take as long as all
+            return workers.map(objective.price, trees)
         parts = self.source.map_rows(
             workers,
             lambda part: [objective.access_cost(tree, part) for tree in trees],

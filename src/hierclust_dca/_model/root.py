@@ -45,6 +45,8 @@ def trunk_sums(
             outward, roots, objective.points[centers], np.ones(len(centers))
         )
     sums, step = np.zeros(len(roots)), max(1, CHUNK_ENTRIES // len(roots))
+    if objective.source.is_searched:  # each call prepares a search of all nodes
+        step = max(step, 4)
     for first in range(0, len(centers), step):
         batch = slice(first, first + step)
         lengths = objective.source.lengths_from(objective.points[centers[batch]], roots)
@@ -117,7 +119,7 @@ def _least_sums(
     sums = np.full(len(numbers), np.inf)
     if len(free):
         cells = cut_cells(points[centers], np.ones(len(centers)), _N_CELLS)[0]
-        counts = np.bincount(cells)
+        counts = np.bincount(cells).astype(np.float64)
         means = [np.bincount(cells, column) / counts for column in points[centers].T]
         floors = summed_distances(
             source.metric, points[free], np.transpose(means), counts

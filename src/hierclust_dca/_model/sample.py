@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,8 @@ from .._typing import Floats, Ints
 from .blocks import Layout, layout_of
 from .cells import cut_cells
 from .crowds import LEAST_SAMPLE, crowding_sites
+from .groups import least_of_each
+from .hubs import busiest_sites
 from .limits import Limits
 from .pace import affordable_links
 from .problem import Problem
@@ -132,8 +134,10 @@ def draw_sample(
     cells, gaps = cut_cells(placed, weights, size)
     if is_flat:
         # The errors of a cell's nodes about its most central one nearly cancel.
-        central = _least_of_each(cells, gaps)
+        central = least_of_each(cells, gaps)
         drawn = sites = pool[central]
+        if problem.source.has_junctions:
+            sites = busiest_sites(problem, drawn, rng, workers)
         if problem.has_dear_trunk:
             is_free, k = problem.roles[pool] == SITE, problem.n_clusters
             crowds = crowding_sites(placed[is_free], placed[central], k, size // 3)
@@ -141,10 +145,10 @@ def draw_sample(
     else:
         # Here central nodes would understate all distances, so they are drawn by lot.
         lots = -rng.gumbel(np.log(weights), size=(2, len(pool)))
-        winners = _least_of_each(cells, lots[0])
+        winners = least_of_each(cells, lots[0])
         # As a center, a node that stands for others would seem to serve them for free.
         lots[1, winners] = np.inf
-        drawn, sites = pool[winners], pool[_least_of_each(cells, lots[1])[:n_sites]]
+        drawn, sites = pool[winners], pool[least_of_each(cells, lots[1])[:n_sites]]
     sites = _with_more_sites(problem, sites[problem.roles[sites] == SITE], n_sites, rng)
 
     if problem.budget:
@@ -219,6 +223,9 @@ def bearings(
     """Place nodes in few dimensions, by their distances to some landmarks."""
     source, points = problem.source, problem.points
     landmarks = points[rng.choice(len(points), FEW_FEATURES, replace=False)]
+    if source.has_junctions:  # each landmark takes a search of all nodes
+        measure = partial(source.bearings, points[nodes])
+        return bounded(np.vstack(workers.map(measure, np.array_split(landmarks, 2))).T)
     parts = source.map_rows(
         workers,
         lambda part: source.bearings(points[nodes[part]], landmarks),
@@ -309,14 +316,6 @@ def bounded(lengths: Floats) -> Floats:
     return np.minimum(lengths, 4.0 * lengths[lengths < 1e150].max(initial=0.0) or 1.0)
 
 
-def _least_of_each(cells: Ints, keys: Floats) -> Ints:
-    """Return the place of the least key in each cell."""
-    least = np.full(cells.max() + 1, np.inf)
-    np.minimum.at(least, cells, keys)
-    places = np.flatnonzero(keys == least[cells])
-    return places[np.unique(cells[places], return_index=True)[1]]
-
-
 def _sums(groups: Ints, values: Floats, count: int) -> Floats:
     return np.asarray(np.bincount(groups, values, count), np.float64)
 
@@ -328,13 +327,14 @@ def effort_on_all_nodes(
 
     Where polishing can stand in, it fades as the nodes grow, so that it is small where
     it is dropped: it keeps about the links of half the sample's round. Otherwise it
-    keeps a third of its rounds.
+    keeps a third of its rounds, or a sixth in a graph, whose sample has good sites.
     """
     m, level = len(problem.points), effort.level
     # A cost that leaps at a reach misleads a sample, and no median minds it.
     leaps = problem.may_leave_out and problem.may_lack_links
     if leaps or not problem.source.is_compiled:
-        return effort.at(max(level * min(max(20_000 / m, 1 / 9), 1) ** 0.5, 0.01))
+        least = 1 / 36 if problem.source.has_junctions else 1 / 9
+        return effort.at(max(level * min(max(20_000 / m, least), 1) ** 0.5, 0.01))
     if share * (4 + 6 * min(level, 1)) < 1:
         # Two rounds take a tenth of a bound's time, and may halve its gap.
         return effort.at(1 / 3) if effort.is_certified and level >= 1 else None

@@ -34,6 +34,14 @@ static inline double from_bits(int64_t bits) {
     return value;
 }
 
+// Asks for memory that will soon be read. Any address will do.
+static inline void prefetch(const void* address) {
+#ifdef __GNUC__
+    __builtin_prefetch(address);
+    __asm__ volatile("");  // or GCC drops a function that does nothing else
+#endif
+}
+
 template <class T>
 struct Matrix;
 

@@ -9,6 +9,7 @@ cdef extern from "views.h" nogil:
 
     Index bits_of(double value)
     double from_bits(Index bits)
+    void prefetch(const void* address)
 
     cdef cppclass Vector[T]:
         Index size

@@ -10,6 +10,7 @@ from .._relax.around import Measured
 from .._typing import Floats, Ints, Mask
 
 N_CORE_ROOTS = 32  # each costs a column of links, and time in every move
+_SLIGHT_TRUNK = 1e-3  # of the cost: a nearby root would gain a small part of that
 
 
 def nearby_roots(
@@ -25,7 +26,11 @@ def nearby_roots(
         return root
     sites = np.flatnonzero(problem.is_site)
     if problem.source.is_searched:  # in a graph each takes a search of all nodes
-        count = min(max(100_000 // len(problem.points), 4), count)
+        count = min(100_000 // len(problem.points), count)
+        if problem.n_serving_roots or trunk_share(problem, measured) > _SLIGHT_TRUNK:
+            count = max(count, 4)
+        if count < 2:
+            return root
     if problem.n_serving_roots:  # they need links
         is_large = len(core) > count
         sites = np.intersect1d(sites, core[is_favoured] if is_large else core)
