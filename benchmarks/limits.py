@@ -125,9 +125,9 @@ def requests(options):
     X, free = uniform(10_000), "no limit"
     small = ours(X, 526, capacity=20)
     compare("`capacity=20`, k=526, 10,000 rows", small, free, ours(X, 526))
-    seconds = ours(uniform(100_000), 5263, capacity=20)[1]
-    beside = "10,000 rows", f"{small[1]:.1f} s"
-    row("the same, 100,000 rows", f"{seconds:.1f} s", *beside, "")
+    many = uniform(100_000)
+    large = ours(many, 5263, capacity=20)
+    compare("the same, k=5,263, 100,000 rows", large, free, ours(many, 5263))
     groups = ours(X, 2000, min_load=5)
     compare("`min_load=5`, k=2,000, 10,000 rows", groups, free, ours(X, 2000))
     quick = ours(X, 2000, min_load=5, effort=0)

@@ -1,5 +1,7 @@
 """The solvers of the capacity duals, each against a linear program or a formula."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -10,10 +12,12 @@ from scipy.special import logsumexp, softmax
 
 from hierclust_dca._distances.links import links_of
 from hierclust_dca._model.limits import Limits, surrogate
+from hierclust_dca._relax import steps
 from hierclust_dca._relax.ascent import ascend
 from hierclust_dca._relax.capacitated import Capacities
 from hierclust_dca._relax.relaxation import Iterate, Relaxation, StepSizes, bound
 from hierclust_dca._runtime.stop import Stop
+from hierclust_dca._runtime.workers import Workers
 from hierclust_dca._search.assigned.auction import AUCTION_STEP, settle_one
 from hierclust_dca._search.assigned.options import Options
 from hierclust_dca._search.assigned.shares import Shares
@@ -92,9 +96,11 @@ def test_several_loads_are_assigned_near_the_linear_program(seed):
 
 
 @settings(max_examples=25)
-@given(seeds, st.sampled_from([0.0, 0.8]))
-def test_the_ascent_under_limits_nears_its_linear_program_from_below(seed, least):
-    rng, m, n, k = np.random.default_rng(seed), 24, 8, 3
+@given(seeds, st.sampled_from([0.0, 0.8]), st.sampled_from([0, np.inf]))
+def test_the_ascent_under_limits_nears_its_linear_program_from_below(
+    seed, least, least_halved
+):
+    rng, m, n, k = np.random.default_rng(seed), 24, 12, 3
     costs, loads = rng.uniform(0.1, 1, (n, m)), rng.uniform(0.5, 1.5, m)
     fixed_costs, share = rng.random(n), loads.sum() / k
     # The variables are the links and the sites, whose own nodes lie apart.
@@ -125,5 +131,7 @@ def test_the_ascent_under_limits_nears_its_linear_program_from_below(seed, least
     table = links_of(csr_array(costs)), fixed_costs, np.zeros(n, bool)
     relaxation = Relaxation(*table, k, 0.3 * ones, 9 * ones, 0.1 * ones)
     start = Iterate(0.5 * ones, np.full(n, k / n))
-    end = ascend(relaxation, start, k, StepSizes(600, 1.0, 0.02), Stop(), capacities)
+    with mock.patch.object(steps, "LEAST_HALVED_LINKS", least_halved):
+        sizes = StepSizes(600, 1.0, 0.02)
+        end = ascend(relaxation, start, k, sizes, Workers(), capacities)
     assert 0.99 * best <= bound(relaxation, end) <= best + 1e-9

@@ -65,6 +65,12 @@ def fits():
     yield fit(X[:12] ** 3, 3, {"load": 1 + X[:12, 0]}, total_capacity=9.5, **forest)
     yield fit(X[:12], 3, {"connectivity": np.eye(12, k=1)}, capacity=5, effort=0.05)
     yield fit(X[:12], 2, max_distance="auto", effort=0.05)
+    with (
+        mock.patch("hierclust_dca._model.blocks._pays_to_group"),
+        mock.patch("hierclust_dca._model.blocks.GROUP_SIZE", 2),
+        mock.patch("hierclust_dca._relax.steps.LEAST_HALVED_LINKS", 0),
+    ):
+        yield fit(np.random.default_rng(1).random((150, 2)), 9, effort=0.2)
     with mock.patch("hierclust_dca._distances.euclidean.screens_by_product"):
         yield fit(X[:12], 2, refine=False)
     with mock.patch("hierclust_dca._model.sample.sample_size", return_value=12):

@@ -11,10 +11,12 @@ from scipy.sparse import csr_array, eye, hstack, kron
 from scipy.spatial.distance import cdist
 
 from hierclust_dca._distances.links import links_of
+from hierclust_dca._relax import steps
 from hierclust_dca._relax.ascent import ascend
 from hierclust_dca._relax.relaxation import Iterate, Relaxation, StepSizes, bound
 from hierclust_dca._runtime.seeds import draw_seeds
 from hierclust_dca._runtime.stop import Stop
+from hierclust_dca._runtime.workers import Workers
 from hierclust_dca._search.nearest.anneal import Annealer
 from hierclust_dca._search.nearest.core import Core
 from hierclust_dca._search.nearest.crossover import Crossover
@@ -55,7 +57,11 @@ def linear_optimum(costs, fixed_costs, k):
 
 @pytest.mark.parametrize("k", [0, 3, 8])
 @pytest.mark.parametrize("kind", ["plane", "random"])
-def test_the_prices_near_the_linear_program_from_below(rng, kind, k):
+@pytest.mark.parametrize("least_halved", [0, np.inf])
+def test_the_prices_near_the_linear_program_from_below(
+    monkeypatch, rng, kind, k, least_halved
+):
+    monkeypatch.setattr(steps, "LEAST_HALVED_LINKS", least_halved)
     costs = cdist(rng.random((25, 2)), rng.random((40, 2)))
     costs = costs if kind == "plane" else rng.random((25, 40))
     fixed_costs, floors = rng.uniform(0.2, 1, 25), costs[:5].min(axis=0)
@@ -64,10 +70,24 @@ def test_the_prices_near_the_linear_program_from_below(rng, kind, k):
         caps=np.full(40, np.inf), step_scales=np.full(40, 0.1),
     )  # fmt: skip
     start = Iterate(floors + 0.1, 1.0 * (np.arange(25) < 5))
-    iterate = ascend(relaxation, start, 5, StepSizes(600, 1.0, 0.02), Stop())
+    iterate = ascend(relaxation, start, 5, StepSizes(600, 1.0, 0.02), Workers(2))
     optimum = linear_optimum(costs, fixed_costs, k)
     assert 0.995 * optimum <= bound(relaxation, iterate) <= optimum + 1e-9
     assert not k or iterate.openings.sum() == pytest.approx(k, rel=0.05)
+
+
+def test_a_crowd_of_open_sites_does_not_hold_back_the_count(rng):
+    X, k = rng.random((400, 2)), 200
+    costs, fixed_costs = cdist(X, X) + 1e-9, np.linalg.norm(X - 0.5, axis=1)
+    is_open = fixed_costs < np.sort(fixed_costs)[k]
+    floors = costs[is_open].min(axis=0)
+    relaxation = Relaxation(
+        links_of(csr_array(costs)), fixed_costs, np.zeros(400, bool), k, floors,
+        caps=np.full(400, np.inf), step_scales=np.full(400, 0.01),
+    )  # fmt: skip
+    start = Iterate(floors + 0.01, 1.0 * is_open)
+    iterate = ascend(relaxation, start, k, StepSizes(120, 1.0, 0.02), Workers())
+    assert iterate.openings.sum() == pytest.approx(k, rel=0.1)
 
 
 @settings(max_examples=200)

@@ -45,7 +45,7 @@ def by_openings(
     )
     start = Iterate(branch.multipliers, branch.openings)
     plan = StepSizes(n_steps, step_size, step_size * _LAST_STEP_SIZE)
-    u, openings, *_ = ascend(relaxation, start, k, plan, dual.workers.stop)
+    u, openings, *_ = ascend(relaxation, start, k, plan, dual.workers)
     scales = relaxation.step_scales
     return branch._replace(multipliers=u, step_scales=scales, openings=openings)
 

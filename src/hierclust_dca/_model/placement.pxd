@@ -24,6 +24,8 @@ cdef class Placement(Arena):
     cdef Rows far  # the distance to the second nearest
     cdef Maxima far_maxima
     cdef Mask is_stale  # of each block
+    cdef Ints stale  # those blocks
+    cdef Index n_stale
     cdef Floats access  # each block's share of the cost
     cdef Floats to_slots  # this and the rest are scratch
     cdef Scan scan

@@ -14,7 +14,7 @@ from .scan cimport (
     set_maximum,
     view_blocks,
 )
-from .shortlist cimport enter_group, list_up_to, make_shortlist
+from .shortlist cimport enter_group, follow_move, list_up_to, make_shortlist
 
 import numpy as np
 
@@ -55,6 +55,7 @@ cdef class Placement(Arena):
         self.far.flat().fill(0.0)
         self.far_maxima = make_maxima(self, &self.blocks)
         self.is_stale = self.new_mask(n_blocks).fill(True)
+        self.stale, self.n_stale = self.ints(np.arange(n_blocks), WRITE), n_blocks
         self.scan = make_scan(self, &self.blocks)
         self.servers = make_shortlist(self, self.slot_tile, self.n_servers)
         self.access = self.new_floats(n_blocks)
@@ -107,7 +108,9 @@ cdef inline Index mark_stale(Placement state, Index site) noexcept nogil:
         far, owner = state.far[b], state.owner[b]
         for i in range(lengths.size):
             if lengths[i] * SHRINK <= far[i]:
-                state.is_stale[b] = True
+                if not state.is_stale[b]:
+                    state.is_stale[b], state.stale[state.n_stale] = True, b
+                    state.n_stale += 1
                 state.active[owner[i]] = True
 
 
@@ -196,6 +199,7 @@ cdef inline void move_slot(Placement state, Index slot) noexcept nogil:
     slots[slot], slot_of[new], state.active[slot] = new, slot, True
     set_column(state.slot_tile, slot, blocks.points[new])
     if slot < state.n_servers:
+        follow_move(blocks, &state.servers, slot, blocks.points[new])
         mark_stale(state, old)
         mark_stale(state, new)
     if parent < 0:
@@ -205,24 +209,38 @@ cdef inline void move_slot(Placement state, Index slot) noexcept nogil:
         link_center(state, slot, link_length(&blocks.metric, blocks.points[new], root))
 
 
+cdef inline Index next_unlike(Ints one, Ints other, Index i) noexcept nogil:
+    """Return the first place from i on at which two arrays differ, or their size."""
+    cdef Index unlike = 0
+    while i + 64 <= one.size:
+        for j in range(i, i + 64):
+            unlike |= one[j] ^ other[j]
+        if unlike:
+            break
+        i += 64
+    while i < one.size and one[i] == other[i]:
+        i += 1
+    return i
+
+
 cdef inline double total_cost(Placement state) noexcept nogil:
     return add_up(state.trunks) + add_up(state.openings) + add_up(state.access)
 
 
 cdef double update(Placement state) noexcept nogil:
     """Move the slots to the wanted nodes, and return the cost of the tree."""
-    slots, wanted, is_stale = state.slots, state.wanted, state.is_stale
-    for slot in range(slots.size):
-        if slots[slot] != wanted[slot]:
-            move_slot(state, slot)
+    slots, wanted = state.slots, state.wanted
+    slot = vectorised(next_unlike(slots, wanted, 0))
+    while slot < slots.size:
+        move_slot(state, slot)
+        slot = vectorised(next_unlike(slots, wanted, slot))
     for root in range(0 if state.has_trunks else slots.size):
         if state.parents[root] < 0:
             measure_slots(state, slots[root])
             for slot in range(slots.size):
                 if state.parents[slot] == root:
                     link_center(state, slot, state.to_slots[slot])
-    state.has_trunks, state.servers.group = True, -1
-    for b in range(is_stale.size):
-        if is_stale[b]:
-            vectorised(reassign(state, b))
+    for b in state.stale.head(state.n_stale):
+        vectorised(reassign(state, b))
+    state.has_trunks, state.n_stale = True, 0
     return vectorised(total_cost(state))

@@ -1,7 +1,7 @@
 # The few of many centers that matter to a group of blocks. A single group gets all.
 
-from .._distances.measuring cimport SHRINK, measure_from
-from .._runtime.views cimport INF, Arena, Floats, Index, Ints, Rows
+from .._distances.measuring cimport SHRINK, link_length, measure_from
+from .._runtime.views cimport INF, Arena, Floats, Index, Ints, Rows, set_column
 from .scan cimport Blocks
 
 
@@ -48,3 +48,20 @@ cdef inline void list_up_to(Shortlist* near, double horizon) noexcept nogil:
     for f in range(everyone.size):
         for place in range(count):
             near.tile[f][place] = everyone[f][room[place]]
+
+
+cdef inline void follow_move(
+    Blocks* blocks, Shortlist* near, Index center, Floats point
+) noexcept nogil:
+    """Keep the list true after a center has moved. The next step is often nearby."""
+    cdef Index place = 0
+    if near.group < 0:
+        return
+    listed, box = near.listed, blocks.group_proxies[near.group]
+    near.gaps[center] = link_length(&blocks.proxy_metric, box, point)
+    while place < listed.size and listed[place] != center:
+        place += 1
+    if place < listed.size:
+        set_column(near.tile, place, point)
+    elif near.gaps[center] * SHRINK <= near.horizon:
+        list_up_to(near, near.horizon)

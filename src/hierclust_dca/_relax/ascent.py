@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._model.groups import median
-from .._runtime.stop import Stop
+from .._runtime.workers import Workers
 from .._typing import Floats
 from .capacitated import Capacities
 from .limited_steps import LimitedClimb, solve_knapsacks
@@ -16,7 +16,7 @@ def ascend(
     start: Iterate,
     k: int,
     sizes: StepSizes,
-    stop: Stop,
+    workers: Workers,
     capacities: Capacities | None = None,
 ) -> Iterate:
     """Go on from a guess at the multipliers, and at the openings of about k sites."""
@@ -30,15 +30,16 @@ def ascend(
         else costs
     )
     chosen = paid[(shares > 0) & ~is_fixed & (costs < np.inf)]
-    dual = -median(chosen) if relaxation.n_open and len(chosen) else 0.0
+    guess = -median(chosen) if len(chosen) else 0.0
+    dual = (start.count_dual or guess) if relaxation.n_open else 0.0
     shared = (
         relaxation,
         Iterate(u, shares, costs, dual, start.budget_dual),
         relaxation.step_scales.sum() / k,
     )
     climb = LimitedClimb(*shared, capacities) if capacities else Climb(*shared)
-    duals = climb.run(sizes, stop)
-    stop.check()
+    duals = climb.run(sizes, workers)
+    workers.stop.check()
     return Iterate(u, shares, reduced_costs(relaxation, u, capacities), *duals)
 
 

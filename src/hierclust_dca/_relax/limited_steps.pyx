@@ -10,7 +10,17 @@ from .._runtime.views cimport (
 )
 from .capacitated cimport Capacities, view_capacities
 from .knapsack cimport Items, make_items, pack_shares
-from .steps cimport Climb, move_count_dual, move_share, price_of, sees_all, set_rate
+from .steps cimport (
+    N_HALVES,
+    Climb,
+    Tally,
+    move_count_dual,
+    move_share,
+    price_of,
+    sees_all,
+    set_rate,
+    take_turn,
+)
 
 import numpy as np
 
@@ -47,26 +57,30 @@ def solve_knapsacks(relaxation, capacities, multipliers):
 
 
 cdef class LimitedClimb(Climb):
-    cdef Knapsacks sacks
+    cdef Knapsacks sacks[N_HALVES]
     cdef Floats usual_takers  # of each node
     cdef double per_center  # its load
 
     def __init__(self, relaxation, iterate, unit, capacities):
         Climb.__init__(self, relaxation, iterate, unit)
-        self.sacks = make_knapsacks(self, relaxation, capacities)
+        for part in range(self.n_parts):
+            self.sacks[part] = make_knapsacks(self, relaxation, capacities)
         self.usual_takers = self.new_floats(self.u.size).fill(0.0)
-        total = add_up(self.sacks.capacities.loads)
+        total = add_up(self.sacks[0].capacities.loads)
         self.per_center = max(total / max(self.n_open, 1), 1e-300)
 
-    cdef void take_step(self) noexcept nogil:
-        step_sites(self)
+    cdef void step_sites(self, Index part, Tally* tally) noexcept nogil:
+        sacks = self.sacks[part]  # a copy, which shares no cache line with the other
+        step_limited_sites(self, &sacks, tally)
+
+    cdef void step_nodes(self) noexcept nogil:
         move_count_dual(self)
         # Full sites do not mind if all u and the price of a center move as one, so the
         # other steps would take long to move them.
-        surplus = self.total / self.n_open - 1.0 if self.n_open else 0.0
+        surplus = self.tallies[0].total / self.n_open - 1.0 if self.n_open else 0.0
         shift = self.size * self.unit * min(max(surplus, -0.1), 0.1)
         self.count_dual += shift
-        vectorised(step_nodes(self, shift / self.per_center))
+        vectorised(move_multipliers(self, shift / self.per_center))
 
 
 cdef void solve(Knapsacks* sacks, Floats u, Index site, Index end) noexcept nogil:
@@ -85,12 +99,12 @@ cdef void solve(Knapsacks* sacks, Floats u, Index site, Index end) noexcept nogi
     sacks.value, sacks.count = sacks.value + u[owner], count
 
 
-cdef void bring_forward(LimitedClimb climb, Index site) noexcept nogil:
+cdef void bring_forward(Climb climb, Knapsacks* sacks, Index site) noexcept nogil:
     """Put first the links that a site would take if u rose by two steps."""
     cdef Index end = climb.links.starts[site]
     nodes, costs = climb.links.ends, climb.links.lengths
     u, scales = climb.u, climb.scales
-    loads, dual, rise = climb.sacks.capacities.loads, climb.sacks.dual, 2 * climb.size
+    loads, dual, rise = sacks.capacities.loads, sacks.dual, 2 * climb.size
     for entry in range(end, climb.links.starts[site + 1]):
         node, cost = nodes[entry], costs[entry]
         nodes[entry], costs[entry] = nodes[end], costs[end]
@@ -99,29 +113,29 @@ cdef void bring_forward(LimitedClimb climb, Index site) noexcept nogil:
     climb.near_ends[site] = end
 
 
-cdef void step_sites(LimitedClimb climb) noexcept nogil:
-    sacks, service = &climb.sacks, climb.service
-    taken, takers = sacks.items.taken, sacks.takers
+cdef void step_limited_sites(
+    Climb climb, Knapsacks* sacks, Tally* tally
+) noexcept nogil:
+    service, taken, takers = tally.service, sacks.items.taken, sacks.takers
     progress = climb.step / <double>climb.n_steps
     favour = climb.favour * climb.unit * progress * progress
-    for site in range(climb.shares.size):
+    for turn in range(tally.turns.size):
+        site = take_turn(climb, tally.turns, turn)
         share, owner = climb.shares[site], sacks.capacities.owners[site]
         if sees_all(climb, site):
             solve(sacks, climb.u, site, climb.links.starts[site + 1])
-        elif share > 0.0:
-            solve(sacks, climb.u, site, climb.near_ends[site])
         else:
-            continue
+            solve(sacks, climb.u, site, climb.near_ends[site])
         price = price_of(climb, site) - favour * (share - 0.5)
         if share == 0.0 and sacks.value <= price:
             continue
         if sees_all(climb, site):
-            bring_forward(climb, site)
+            bring_forward(climb, sacks, site)
             pull = climb.scales[owner]
             for item in range(sacks.count):
                 pull += taken[item] * climb.scales[takers[item]]
             set_rate(climb, site, pull)
-        ahead = move_share(climb, site, sacks.value - price)
+        ahead = move_share(climb, tally, site, sacks.value - price)
         service[owner].served += ahead
         service[owner].n_takers += 1.0
         for item in range(sacks.count):
@@ -130,10 +144,11 @@ cdef void step_sites(LimitedClimb climb) noexcept nogil:
             service[node].n_takers += part
 
 
-cdef inline Index step_nodes(LimitedClimb climb, double shift) noexcept nogil:
+cdef inline Index move_multipliers(LimitedClimb climb, double shift) noexcept nogil:
     """All multipliers also move by `shift` for a unit of their load."""
-    u, scales, service, usual = climb.u, climb.scales, climb.service, climb.usual_takers
-    floors, caps, loads = climb.floors, climb.caps, climb.sacks.capacities.loads
+    u, scales, usual = climb.u, climb.scales, climb.usual_takers
+    service, loads = climb.tallies[0].service, climb.sacks[0].capacities.loads
+    floors, caps = climb.floors, climb.caps
     size, scale_share = climb.size, climb.scale_share
     weight = 1.0 / min(climb.step + 1, 16)
     # Full sites all want the same nodes at once, so a step scaled by the present number

@@ -92,7 +92,7 @@ def refute(
     n_open = 0 if problem.any_count else k
     relaxation = Relaxation(links, costs, is_fixed, n_open, caps / 2, caps, caps / 4)
     start = Iterate(caps / 2, np.full(len(sites), k / len(sites)))
-    end = ascend(relaxation, start, k, _STEPS, workers.stop, capacities)
+    end = ascend(relaxation, start, k, _STEPS, workers, capacities)
     # Where an area lacks room, its nodes alone make the proof; other u are noise.
     causes = np.where(end.multipliers > max(end.multipliers.max() / 2, 0.0), 1.0, 0.0)
     alone = Iterate(causes, end.openings, reduced_costs(relaxation, causes, capacities))

@@ -49,6 +49,7 @@ def find_scales(problem: Problem, measured: Measured, levels: Floats | None) -> 
     to_root = measured.to_root
     trunks = to_root[objective.servers(measured.tree)][around.labels]
     with np.errstate(over="ignore", invalid="ignore"):
+        trunks = (trunks - _spare_trunk(problem, measured)).clip(0)
         at_root = np.fmin(near + objective.trunk_pull * trunks / demands, to_root)
     at_root[(weights == 0) | (at_root == math.inf)] = 0.0
 
@@ -64,3 +65,14 @@ def find_scales(problem: Problem, measured: Measured, levels: Floats | None) -> 
     horizons = np.maximum(levels + step_scales, np.nextafter(near, math.inf))
     horizons[radii == math.inf] = math.inf
     return Scales(near, levels, step_scales, horizons, radii)
+
+
+def _spare_trunk(problem: Problem, measured: Measured) -> float:
+    """Return the trunk link that is left to a center that leaves its nodes.
+
+    Unless it may close, it joins the edge of the crowd around the root.
+    """
+    is_free = problem.is_site
+    is_free[measured.tree.slots] = False
+    shortest = measured.to_root[is_free].min(initial=math.inf)
+    return 0.0 if problem.any_count or shortest == math.inf else float(shortest)

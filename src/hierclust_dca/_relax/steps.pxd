@@ -1,13 +1,24 @@
 from .._distances.links cimport Links
-from .._runtime.views cimport Arena, Floats, Index, Ints, Mask, Signal, Vector
+from .._runtime.views cimport Arena, Floats, Index, Ints, Mask, Signal, Vector, prefetch
 
 cpdef enum:
     PERIOD = 8  # steps from one look at all links of a site to the next
+
+cdef enum:
+    N_HALVES = 2  # of a large relaxation's sites, which step side by side
 
 
 # How far a node is served, and by how many sites
 cdef struct Service:
     double served, n_takers
+
+
+# What some sites add up to in one step
+cdef struct Tally:
+    Vector[Service] service
+    double total, total_rate
+    double new_total, new_rate  # of the new ones
+    Ints turns  # the sites that take part
 
 
 cdef class Climb(Arena):
@@ -29,21 +40,34 @@ cdef class Climb(Arena):
     cdef Floats shares  # how far each site is open
     cdef Floats rates  # of each site's steps
     cdef Ints near_ends  # a site's links from here on are far from being taken
-    cdef Vector[Service] service
-    cdef double total, total_rate  # of the sites in this step
-    cdef double new_total, new_rate  # and of the new ones
+    cdef Index n_parts
+    cdef Tally tallies[N_HALVES]  # after a step, the first is that of all sites
 
-    cdef void take_step(self) noexcept nogil
+    cdef void step_sites(self, Index part, Tally* tally) noexcept nogil
+    cdef void step_nodes(self) noexcept nogil
 
 
 cdef void set_rate(Climb climb, Index site, double pull) noexcept nogil
-cdef double move_share(Climb climb, Index site, double margin) noexcept nogil
+cdef double move_share(
+    Climb climb, Tally* tally, Index site, double margin
+) noexcept nogil
 cdef void move_count_dual(Climb climb) noexcept nogil
 
 
 cdef inline bint sees_all(Climb climb, Index site) noexcept nogil:
     """Tell whether this step looks at all links of a site."""
     return (climb.step + site) % PERIOD == 0 or not climb.step
+
+
+cdef inline Index take_turn(Climb climb, Ints turns, Index turn) noexcept nogil:
+    """Return a turn's site. Links lie scattered, so ask for a later one's now."""
+    later, links = turns[min(turn + 4, turns.size - 1)], climb.links
+    first = links.starts[later]
+    end = links.starts[later + 1] if sees_all(climb, later) else climb.near_ends[later]
+    for entry in range(first, min(end, first + 128), 8):
+        prefetch(&links.ends[entry])
+        prefetch(&links.lengths[entry])
+    return turns[turn]
 
 
 cdef inline double price_of(Climb climb, Index site) noexcept nogil:

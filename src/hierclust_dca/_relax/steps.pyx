@@ -15,6 +15,9 @@ from .relaxation import STEP_SCALE_SHARE
 
 cdef double DAMPING = 0.5  # of the longest stable step: a site's nodes change under it
 cdef double MEMORY = 0.125  # the share of the steps over which openings are averaged
+cdef Index N_RUNS = 64  # of sites in a row, which go to the halves by turns
+
+LEAST_HALVED_LINKS = 1 << 19  # with fewer, a step is over before a thread has started
 
 
 cdef class Climb(Arena):
@@ -39,27 +42,42 @@ cdef class Climb(Arena):
             self.most_new = relaxation.budget.most
         self.shares = self.new_floats(n).assign(self.openings)
         self.rates, self.near_ends = self.new_floats(n), self.new_ints(n)
-        self.service = Vector[Service](<Service*>self.allocate(m * sizeof(Service)), m)
+        # By the size alone, since the order of the sums must not depend on the threads
+        self.n_parts = N_HALVES if self.links.ends.size >= LEAST_HALVED_LINKS else 1
+        for part in range(self.n_parts):
+            service = <Service*>self.allocate(m * sizeof(Service))
+            self.tallies[part].service = Vector[Service](service, m)
+            self.tallies[part].turns = self.new_ints(n)
 
-    def run(self, sizes, stop):
+    def run(self, sizes, workers):
         """Take the steps, and return the duals of the count and of the budget."""
         cdef double last_size
-        signal = self.signal(stop)
+        signal = self.signal(workers.stop)
         self.n_steps, self.size, last_size, self.favour = sizes
         decay = (last_size / self.size) ** (1.0 / self.n_steps)
         with nogil:
             while self.step < self.n_steps and not signal[0]:
-                self.total = self.total_rate = self.new_total = self.new_rate = 0.0
-                self.service.fill(Service(0.0, 0.0))
-                self.take_step()
+                if self.n_parts == 1:
+                    step_part(self, 0)
+                else:
+                    with gil:
+                        workers.map(self._step_part, range(self.n_parts))
+                    vectorised(add_tally(&self.tallies[0], &self.tallies[1]))
+                self.step_nodes()
                 average_openings(self)
                 self.size, self.step = self.size * decay, self.step + 1
         return self.count_dual, self.budget_dual
 
-    cdef void take_step(self) noexcept nogil:
-        vectorised(step_sites(self))
+    def _step_part(self, Index part):
+        with nogil:
+            step_part(self, part)
+
+    cdef void step_sites(self, Index part, Tally* tally) noexcept nogil:
+        vectorised(step_free_sites(self, tally))
+
+    cdef void step_nodes(self) noexcept nogil:
         move_count_dual(self)
-        vectorised(step_nodes(self))
+        vectorised(move_multipliers(self))
 
 
 def subproblem_values(site_links, multipliers):
@@ -78,25 +96,58 @@ cdef void set_rate(Climb climb, Index site, double pull) noexcept nogil:
     climb.rates[site] = DAMPING / max(pull, 0.1 * climb.unit)
 
 
-cdef double move_share(Climb climb, Index site, double margin) noexcept nogil:
+cdef void step_part(Climb climb, Index part) noexcept nogil:
+    """Step the sites of a part that are open, or due for a look at all their links."""
+    cdef Index count = 0, run = PERIOD * (1 + climb.shares.size // (PERIOD * N_RUNS))
+    service, turns = climb.tallies[part].service, climb.tallies[part].turns
+    shares, first = climb.shares, part * run
+    while first < shares.size:
+        for site in range(first, min(first + run, shares.size)):
+            turns[count] = site
+            count += sees_all(climb, site) | (shares[site] > 0.0)
+        first += climb.n_parts * run
+    tally = Tally(service.fill(Service(0.0, 0.0)), 0, 0, 0, 0, turns.head(count))
+    climb.step_sites(part, &tally)
+    tally.turns = turns
+    climb.tallies[part] = tally
+
+
+cdef inline Index add_tally(Tally* sums, Tally* other) noexcept nogil:
+    sums.total += other.total
+    sums.total_rate += other.total_rate
+    sums.new_total += other.new_total
+    sums.new_rate += other.new_rate
+    service, more = sums.service, other.service
+    for node in range(service.size):
+        service[node].served += more[node].served
+        service[node].n_takers += more[node].n_takers
+
+
+cdef double move_share(
+    Climb climb, Tally* tally, Index site, double margin
+) noexcept nogil:
     """Open a site further by its margin, and return its share as extrapolated."""
     share, rate = climb.shares[site], climb.rates[site]
     if not climb.is_fixed[site]:
         climb.shares[site] = min(max(share + rate / climb.size * margin, 0.0), 1.0)
     ahead = 2.0 * climb.shares[site] - share
-    climb.total += ahead
-    climb.total_rate += rate
-    climb.new_total += ahead * climb.is_new[site]
-    climb.new_rate += rate * climb.is_new[site]
+    # A site that is wide open heeds no rise of the duals that is within its margin.
+    if share == 1.0 and rate * margin > 1.0:
+        rate = 1.0 / margin
+    tally.total += ahead
+    tally.total_rate += rate
+    tally.new_total += ahead * climb.is_new[site]
+    tally.new_rate += rate * climb.is_new[site]
     return ahead
 
 
 cdef void move_count_dual(Climb climb) noexcept nogil:
+    tally = &climb.tallies[0]
     if climb.n_open:
-        rate = DAMPING / max(climb.total_rate, DAMPING / climb.unit)
-        climb.count_dual += climb.size * (climb.total - climb.n_open) * rate
-    rate = DAMPING / max(climb.new_rate, DAMPING / climb.unit)
-    rise = climb.size * (climb.new_total - climb.most_new) * rate
+        rate = DAMPING / max(tally.total_rate, DAMPING / climb.unit)
+        climb.count_dual += climb.size * (tally.total - climb.n_open) * rate
+    rate = DAMPING / max(tally.new_rate, DAMPING / climb.unit)
+    rise = climb.size * (tally.new_total - climb.most_new) * rate
     climb.budget_dual = max(climb.budget_dual + rise, 0.0)
 
 
@@ -133,20 +184,19 @@ cdef inline void bring_forward(Climb climb, Index site) noexcept nogil:
     set_rate(climb, site, pull)
 
 
-cdef inline Index step_sites(Climb climb) noexcept nogil:
-    links, u, service = climb.links, climb.u, climb.service
-    for site in range(climb.shares.size):
+cdef inline Index step_free_sites(Climb climb, Tally* tally) noexcept nogil:
+    links, u, service = climb.links, climb.u, tally.service
+    for turn in range(tally.turns.size):
+        site = take_turn(climb, tally.turns, turn)
         price = price_of(climb, site)
         if sees_all(climb, site):
             value = value_of(links, site, links.starts[site + 1], u)
             if climb.shares[site] == 0.0 and value <= price:
                 continue
             bring_forward(climb, site)
-        elif climb.shares[site] > 0.0:
-            value = value_of(links, site, climb.near_ends[site], u)
         else:
-            continue
-        ahead = move_share(climb, site, value - price)
+            value = value_of(links, site, climb.near_ends[site], u)
+        ahead = move_share(climb, tally, site, value - price)
         for entry in range(links.starts[site], climb.near_ends[site]):
             node = links.ends[entry]
             is_taken = indicator(u[node] > links.lengths[entry])
@@ -154,8 +204,8 @@ cdef inline Index step_sites(Climb climb) noexcept nogil:
             service[node].n_takers += is_taken
 
 
-cdef inline Index step_nodes(Climb climb) noexcept nogil:
-    u, scales, service = climb.u, climb.scales, climb.service
+cdef inline Index move_multipliers(Climb climb) noexcept nogil:
+    u, scales, service = climb.u, climb.scales, climb.tallies[0].service
     floors, caps = climb.floors, climb.caps
     size, scale_share = climb.size, climb.scale_share
     for node in range(u.size):

@@ -30,6 +30,7 @@ SEARCH_SHARE = 0.6  # of the time left: before a bound, or before finishing on a
 LARGEST_REPAIRED_CLUSTER = 1600  # ejections take time that grows with its square
 N_CHAINS = 2  # of trials; a constant, so that n_jobs cannot change the tree
 FEW_CENTERS = 6  # of so few a better tree may keep none near a node: all links count
+MANY_CENTERS = 1000  # the luck of their regions evens out
 HOTTEST = 30  # times the first temperature, for the walls of small and tight problems
 
 
@@ -66,7 +67,7 @@ class Rounds(ABC):
         most: int | None = None,
     ) -> Measured:
         """Run rounds while they gain, and at `most` as many as the effort buys."""
-        stopping = stopping_of(effort)
+        stopping = stopping_of(effort, len(start.tree.centers))
         stopping = stopping if most is None else stopping._replace(most=most)
         step = partial(self.propose, effort)
         return improve(step, start, stopping, self.stop, announce)
@@ -108,6 +109,9 @@ class Rounds(ABC):
         )
         openings[sites_before] = before
         start = Iterate(multipliers, openings[sites])
+        if last:
+            duals = last.iterate.count_dual, last.iterate.budget_dual
+            start = Iterate(*start[:3], *duals)
         if budget := self.problem.budget:
             # A root that serves is one of the open sites, and may be anywhere.
             is_new = budget.is_new[sites] & (self.problem.roles[sites] != FIXED_ROOT)
@@ -115,16 +119,16 @@ class Rounds(ABC):
             relaxation = relaxation._replace(
                 budget=Budget(is_new, budget.most + n_roots)
             )
-            start = start._replace(
-                budget_dual=last.iterate.budget_dual if last else 0.0
-            )
-        end = ascend(relaxation, start, len(servers), sizes, self.stop, capacities)
+        end = ascend(relaxation, start, len(servers), sizes, self.workers, capacities)
         cost_scale = float(relaxation.step_scales.sum())
         return Relaxed(sites, relaxation, end, bound(relaxation, end), cost_scale)
 
 
-def stopping_of(effort: Effort) -> Stopping:
-    """More effort buys more rounds, not longer ones, so that any time limit is used."""
-    level = effort.level
+def stopping_of(effort: Effort, n_centers: int = 1) -> Stopping:
+    """More effort buys more rounds, not longer ones, so that any time limit is used.
+
+    A round among many centers is many trials at once, so its failure is no bad luck.
+    """
+    level, patience = effort.level, 4 if n_centers < MANY_CENTERS else 2
     most = int(max(round(6 * level), level > 0))
-    return Stopping(most, math.ceil(4 * level), 6e-4 / max(level, 1) ** 2)
+    return Stopping(most, math.ceil(patience * level), 6e-4 / max(level, 1) ** 2)

@@ -168,7 +168,7 @@ class AssignedRounds(Rounds):
         problem, limits, k = self.problem, self._limits, len(measured.tree.centers)
         sites, relaxation, iterate, bound, cost_scale = self.relax(effort, measured)
         capacities = make_capacities(limits, sites)
-        end = ascend(relaxation, iterate, k, _DIVING_STEPS, self.stop, capacities)
+        end = ascend(relaxation, iterate, k, _DIVING_STEPS, self.workers, capacities)
         u, openings, costs, *_ = end
         if self.stop.is_time_up():  # an unfinished choice is worse than the tree's own
             openings = np.where(np.arange(len(sites)) < k, 1.0, 0.0)

@@ -48,7 +48,9 @@ def make_core(
     """
     objective, by_site = problem.objective, costs.links(sites)
     by_node = by_site.transposed(len(problem.points))
-    dearest = np.maximum.reduceat(np.append(by_node.lengths, 0.0), by_node.starts[:-1])
+    dearest, is_linked = np.zeros(len(margins)), np.diff(by_node.starts) > 0
+    firsts = by_node.starts[:-1][is_linked]
+    dearest[is_linked] = np.maximum.reduceat(by_node.lengths, firsts)
     caps = np.where(costs.caps < math.inf, costs.caps, dearest * (1 + 1e-9) + margins)
 
     fixed_costs, places = objective.site_costs(roots, sites), np.full(len(caps), -1)

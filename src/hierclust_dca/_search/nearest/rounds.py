@@ -21,7 +21,7 @@ from ..._typing import Floats, Ints, Mask
 from ..cover import covering_sites
 from ..improve import Proposal, Stopping, improve, repair
 from ..roots import nearby_roots, trunk_share
-from ..round import FEW_CENTERS, LARGEST_REPAIRED_CLUSTER, Rounds
+from ..round import FEW_CENTERS, LARGEST_REPAIRED_CLUSTER, MANY_CENTERS, Rounds
 from ..sites import cheapest_sites, hinted_sites, likely_sites, promising_sites
 from .core import Core, make_core
 from .descent import descend
@@ -220,7 +220,8 @@ def _count_trials(
     level, any_count = effort.level, not core.n_open
     most = 100 * min(max(core.sweep_work / 4000, 1) ** 0.5, 3 if any_count else 1)
     hardness = min(1 + 9 * any_count + (gap / 0.006) ** 2, most)
-    work = (2e5 * hardness ** min(level, 1) + 7e3 * k) * min(2 * level, 1)
+    n_counted = min(k, (k * MANY_CENTERS) ** 0.5)
+    work = (2e5 * hardness ** min(level, 1) + 7e3 * n_counted) * min(2 * level, 1)
     n_sweeps = min(work / core.sweep_work, 10 * n_choices**1.5)
     n_trials = int(min(max(n_sweeps / 4, 1), 16, n_choices))
     if is_closed:  # only another root can gain, and those are tried in any sweep
