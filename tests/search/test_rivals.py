@@ -17,7 +17,8 @@ def ratings(monkeypatch):
 
     def spy(rounds, measured, losers, count, *rest):
         starts = real(rounds, measured, losers, count, *rest)
-        calls.append((measured, losers | set(measured.tree.roots), count, starts))
+        trees = [rival.tree for rival in starts]
+        calls.append((measured, losers | set(measured.tree.roots), count, trees))
         return starts
 
     monkeypatch.setattr(rivals, "rival_starts", spy)
@@ -74,3 +75,10 @@ def test_more_effort_rates_more_roots_though_its_sample_is_larger(monkeypatch, r
         fit(X, 5, objective="strict", trunk_weight=1500, effort=effort, n_init=1)
         firsts.append(counts[0])
     assert firsts[1] > firsts[0]
+
+
+def test_roots_that_rate_far_worse_than_the_present_one_get_no_round(rng, ratings):
+    fit(rng.normal(size=(3000, 2)), 600, objective="strict", n_init=1)
+    _, _, count, _ = ratings[-1]
+    assert count >= 4
+    assert len(ratings[-1][-1]) < count

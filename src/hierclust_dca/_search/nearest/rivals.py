@@ -1,7 +1,9 @@
 """Roots far from the present one, which the centers would have to follow."""
 
 import math
-from itertools import chain, compress, repeat
+from itertools import chain, compress
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +22,21 @@ _N_RATED = 48  # the likeliest, and enough others to cover a map
 _REACH = 0.5  # of a rival's way from the root: a better one so near stands for it
 _LEAST_REACH = 0.125  # mean trunk links, or a tight clump would hold all rivals
 _N_DESCENTS = 4  # for each rival that gets a round, which takes as long as twenty
+_SETTLED_NODES = 60_000  # in a thread's descents; further rivals go by their ratings
+_DOUBT = 0.5  # of a cluster's share of the cost: a root that rates no worse may win
+# Of the cost: what a round may gain on a descent, for each mean trunk link that the
+# root has moved, and the least gain that is worth one
+_LEAP_GAIN, _LEAST_GAIN = 0.02, 0.001
+
+
+class Rival(NamedTuple):
+    """A tree with another root, and the least that a round might make it cost."""
+
+    tree: Solution
+    hope: float
+
+
+_HOPE = attrgetter("hope")
 
 
 def count_rivals(problem: Problem, measured: Measured, effort: Effort) -> int:
@@ -38,30 +55,33 @@ def count_rivals(problem: Problem, measured: Measured, effort: Effort) -> int:
 def try_rivals(
     rounds: NearestRounds, best: Measured, count: int, effort: Effort
 ) -> Measured:
-    """Give other roots a short round each, until `count` fail to move the root far."""
+    """Try other roots, until up to `count` short rounds fail to move the root far."""
     brief, is_tiny = effort.at(min(effort.level, 1) / 6), rounds.problem.size.is_tiny
 
-    def attempt(job: tuple[Solution, np.random.Generator]) -> Measured:
+    def attempt(job: tuple[Rival, np.random.Generator]) -> Measured:
         apart = rounds.anew(best.tree, job[1])
-        return apart.run(apart.start(job[0], holds_roots=True), brief)
+        return apart.run(apart.start(job[0].tree, holds_roots=True), brief)
 
-    losers: set[int] = set()
-    rivals: list[Solution] = []
+    tried: set[int] = set()
     for _ in range(2 + count):
         if rounds.stop.is_time_up():
             break
-        rivals = rivals or rival_starts(rounds, best, losers, count, effort)
-        batch, rivals = rivals[:N_CHAINS], rivals[N_CHAINS:]
-        jobs = zip(batch, rounds.rng.spawn(len(batch)), strict=True)
-        found = rounds.workers.map(attempt, jobs, is_tiny)
-        winner = min([best, *found], key=lambda seen: seen.tree)
-        losers.update(seen.tree.roots[0] for seen in found if seen is not winner)
+        origin, rivals = best, rival_starts(rounds, best, tried, count, effort)
+        tried.update(best.tree.roots)
+        if rivals and rivals[0].tree < best.tree:
+            best = rounds.start(rivals[0].tree)
+        while not rounds.stop.is_time_up():
+            goal = best.tree.cost * (1 - _LEAST_GAIN / max(effort.level, 1))
+            rivals = [r for r in rivals if r.hope < goal or r.tree.is_like(best.tree)]
+            if all(rival.tree.is_like(best.tree) for rival in rivals):
+                break
+            batch, rivals = rivals[:N_CHAINS], rivals[N_CHAINS:]
+            jobs = zip(batch, rounds.rng.spawn(len(batch)), strict=True)
+            found = rounds.workers.map(attempt, jobs, is_tiny)
+            tried.update(seen.tree.roots[0] for seen in found)
+            best = min([best, *found], key=lambda seen: seen.tree)
         # Seen from about the same place, the rivals would be the same.
-        has_moved = best.to_root[winner.tree.roots[0]] > _least_reach(best)
-        best = winner
-        if has_moved:
-            rivals = []
-        elif not rivals:
+        if origin.to_root[best.tree.roots[0]] <= _LEAST_REACH * _mean_trunk(origin):
             break
     return best
 
@@ -69,51 +89,65 @@ def try_rivals(
 def rival_starts(
     rounds: NearestRounds,
     measured: Measured,
-    losers: set[int],
+    tried: set[int],
     count: int,
     effort: Effort,
-) -> list[Solution]:
-    """Return up to `count` trees whose roots deserve a round, the likeliest first."""
+) -> list[Rival]:
+    """Return up to `count` rivals: the cheapest, and then the most hopeful."""
     problem, layout, stop = rounds.problem, rounds.layout, rounds.stop
-    reaches = np.maximum(_REACH * measured.to_root, _least_reach(measured))
-    barred = losers | set(measured.tree.roots)
+    present, mean_trunk = measured.tree, _mean_trunk(measured)
+    reaches = np.maximum(_REACH * measured.to_root, _LEAST_REACH * mean_trunk)
+    barred = tried | set(present.roots)
 
-    def best_apart(trees: list[Solution], most: int) -> list[Solution]:
-        """Leave out roots near a better one: a search leads them to the same tree."""
-        left = [tree for tree in sorted(trees) if barred.isdisjoint(tree.roots)]
-        kept: list[Solution] = []
+    def apart(rivals: list[Rival], most: int) -> list[Rival]:
+        """Leave out roots near an earlier one: a search leads them to the same tree."""
+        left = [rival for rival in rivals if barred.isdisjoint(rival.tree.roots)]
+        kept: list[Rival] = []
         while left and len(kept) < most and not stop.is_time_up():
-            roots = np.concatenate([tree.roots for tree in left])
+            roots = np.concatenate([rival.tree.roots for rival in left])
             points = problem.points[roots]
             gaps = problem.source.lengths(points, points[:1])
             kept.append(left.pop(0))
             left = list(compress(left, (gaps[0] >= reaches[roots])[1:]))
         return kept
 
-    rated = _rated_trees(rounds, measured, effort)
+    def way(tree: Solution) -> float:
+        return measured.to_root[tree.roots[0]] / mean_trunk if mean_trunk else 0.0
+
+    def may_win(rival: Rival) -> bool:
+        """A rating misses short steps of the centers, which matter more far away."""
+        doubt = _DOUBT / len(present.centers) + _LEAP_GAIN * way(rival.tree) ** 2
+        return rival.hope < present.cost * (1 + doubt * max(effort.level, 1) ** 0.5)
+
+    rated = sorted(filter(may_win, _rated_trees(rounds, measured, effort)), key=_HOPE)
+    rated = apart(rated, _N_DESCENTS * count if layout else count)
     if layout is None:
-        return best_apart(rated, count)
+        return rated
 
-    def settle(tree: Solution) -> Solution:
+    def settle(rival: Rival) -> Rival:
         # The centers move first, or the root would run back to them.
-        return descend(layout, descend(layout, tree, stop, holds_roots=True), stop)
+        tree = descend(layout, rival.tree, stop, holds_roots=True)
+        tree = descend(layout, tree, stop)
+        # A descent hopes for too little where centers must leap.
+        leaps = _LEAP_GAIN * way(tree) * present.cost
+        return Rival(tree, min(rival.hope, tree.cost - leaps))
 
-    # The rating hopes for too much. A descent hopes for too little where centers must
-    # leap, so the best rated root is spared that test.
-    starts = best_apart(rated, _N_DESCENTS * count)
-    settled = rounds.workers.map(settle, starts[1:], problem.size.is_tiny)
-    return starts[:1] + best_apart(settled, count - 1)
+    n_settled = N_CHAINS * math.ceil(_SETTLED_NODES * effort.level / len(reaches))
+    settled = rounds.workers.map(settle, rated[:n_settled], problem.size.is_tiny)
+    settled += rated[n_settled:]
+    settled.sort(key=lambda rival: rival.tree)
+    n_cheaper = int(bool(settled) and settled[0].tree < present)
+    return apart(settled[:n_cheaper] + sorted(settled[n_cheaper:], key=_HOPE), count)
 
 
-def _least_reach(measured: Measured) -> float:
-    """Return the distance within which two roots count as one place."""
-    return _LEAST_REACH * float(measured.to_root[measured.tree.centers].mean())
+def _mean_trunk(measured: Measured) -> float:
+    return float(measured.to_root[measured.tree.centers].mean())
 
 
 def _rated_trees(
     rounds: NearestRounds, measured: Measured, effort: Effort
-) -> list[Solution]:
-    """Return trees with other roots, and ratings in place of their costs.
+) -> list[Rival]:
+    """Return unpriced trees with other roots, and their ratings as hopes.
 
     They are rated as if each center kept its value, or else moved next to the root.
     """
@@ -146,9 +180,9 @@ def _rated_trees(
     # Spare centers crowd where nodes are dense, as they are around a center.
     roots = np.union1d(roots, np.intersect1d(others, centers[: count // 2]))
 
-    def rate(batch: Ints) -> list[Solution]:
+    def rate(batch: Ints) -> list[Rival]:
         if rounds.stop.is_time_up():
-            return [Solution(tree.centers, tree.roots)]
+            return []
         costs, n_free = objective.site_costs(batch) - values, k - problem.n_fixed
         costs[np.arange(len(batch)), batch] = np.inf
         centers = np.tile(tree.centers, (len(batch), 1))
@@ -156,8 +190,13 @@ def _rated_trees(
             costs[:, sites].argpartition(n_free)[:, :n_free]
         ]
         ratings = np.take_along_axis(costs, centers, 1).sum(axis=1).tolist()
-        return [*map(Solution, centers, batch[:, np.newaxis], repeat(0.0), ratings)]
+        return [*map(Rival, map(Solution, centers, batch[:, np.newaxis]), ratings)]
 
+    roots = np.append(tree.roots, roots)
     step = 1 + CHUNK_ENTRIES // 8 // m * problem.source.is_compiled
     batches = (roots[first : first + step] for first in range(0, len(roots), step))
-    return [*chain.from_iterable(workers.map(rate, batches, problem.size.is_tiny))]
+    rated = [*chain.from_iterable(workers.map(rate, batches, problem.size.is_tiny))]
+    if rounds.stop.is_time_up():
+        return []
+    # A rating says how a root compares with the present one, which is the first.
+    return [Rival(other, tree.cost + hope - rated[0].hope) for other, hope in rated[1:]]
