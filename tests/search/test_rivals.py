@@ -7,7 +7,8 @@ import pytest
 from helpers import distance_matrix, fit
 from instances import clumps
 
-from hierclust_dca._search.nearest import rivals
+from hierclust_dca._model.solution import Solution
+from hierclust_dca._search.nearest import rivals, rounds
 
 
 @pytest.fixture
@@ -15,8 +16,8 @@ def ratings(monkeypatch):
     """Each rating's tree, tried roots, count and starts."""
     real, calls = rivals.rival_starts, []
 
-    def spy(rounds, measured, losers, count, *rest):
-        starts = real(rounds, measured, losers, count, *rest)
+    def spy(search, measured, losers, count, *rest):
+        starts = real(search, measured, losers, count, *rest)
         trees = [rival.tree for rival in starts]
         calls.append((measured, losers | set(measured.tree.roots), count, trees))
         return starts
@@ -82,3 +83,26 @@ def test_roots_that_rate_far_worse_than_the_present_one_get_no_round(rng, rating
     _, _, count, _ = ratings[-1]
     assert count >= 4
     assert len(ratings[-1][-1]) < count
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_round_thins_a_crowd_that_is_too_large(monkeypatch, seed):
+    """The crowd's nodes have no links beyond their neighbours, which also leave."""
+    rng, trees = np.random.default_rng(seed), []
+    X = np.vstack([rng.normal(0.5, 0.01, (40, 2)), rng.random((1500, 2))])
+    X[0] = 0.5
+
+    def descend(layout, tree, *_):
+        """Begin with a crowd, and take no steps, as in a graph."""
+        if not trees:
+            points = layout.exact.points[layout.places]
+            order = np.linalg.norm(points - points[tree.roots], axis=1).argsort()
+            tree = Solution(np.append(order[1:40], order[100::140]), tree.roots)
+        trees.append(tree)
+        return tree
+
+    data = {"fixed_total_center": np.arange(len(X)) == 0}
+    params = {"data": data, "objective": "strict", "n_init": 1, "effort": 0.2}
+    usual = fit(X, 50, **params).cost_
+    monkeypatch.setattr(rounds, "descend", descend)
+    assert fit(X, 50, **params).cost_ < 1.1 * usual

@@ -22,6 +22,7 @@ class Scales(NamedTuple):
     step_scales: Floats  # about how far a level lies above the link
     horizons: Floats  # the limit of its links in the relaxation
     radii: Floats  # and in the core: no tree near this one links it farther
+    fallbacks: Floats  # in a crowd, its link to a center by the root; else inf
 
 
 def find_scales(problem: Problem, measured: Measured, levels: Floats | None) -> Scales:
@@ -46,11 +47,11 @@ def find_scales(problem: Problem, measured: Measured, levels: Floats | None) -> 
     widths[widths == 0] = widths.max() or near.max() or problem.source.scale
 
     # Where a trunk link is dear, its nodes may do better at a center by the root.
-    to_root = measured.to_root
+    to_root, spare = measured.to_root, _spare_trunk(problem, measured)
     trunks = to_root[objective.servers(measured.tree)][around.labels]
     with np.errstate(over="ignore", invalid="ignore"):
-        trunks = (trunks - _spare_trunk(problem, measured)).clip(0)
-        at_root = np.fmin(near + objective.trunk_pull * trunks / demands, to_root)
+        saved = (trunks - spare).clip(0)
+        at_root = np.fmin(near + objective.trunk_pull * saved / demands, to_root)
     at_root[(weights == 0) | (at_root == math.inf)] = 0.0
 
     if levels is None:
@@ -58,13 +59,20 @@ def find_scales(problem: Problem, measured: Measured, levels: Floats | None) -> 
     levels = np.minimum(levels, measured.unserved_costs)
     step_scales = np.maximum(widths / 2, STEP_SCALE_SHARE * (levels - near))
     radii = np.maximum(far, at_root) + CORE_SLACK * widths
+    # A crowd's nodes see only their neighbours, all of which may close. So they may
+    # fall back on a center by the root, and those beside the root see the whole crowd.
+    is_crowded = (demands <= objective.trunk_pull) | (trunks < spare)
+    sees_root = radii >= to_root
+    radii = np.where(is_crowded & sees_root, np.maximum(radii, to_root + spare), radii)
+    fallbacks = to_root + trunks.min()
+    fallbacks[~is_crowded | sees_root | (fallbacks > problem.reach)] = math.inf
     n_sites = int(np.count_nonzero(problem.is_site))
     # In so small a problem, leaving links out would save less than it risks.
     is_small = np.count_nonzero(weights) * n_sites <= 1 << 15
     radii[(radii > problem.reach) | is_small] = math.inf
     horizons = np.maximum(levels + step_scales, np.nextafter(near, math.inf))
     horizons[radii == math.inf] = math.inf
-    return Scales(near, levels, step_scales, horizons, radii)
+    return Scales(near, levels, step_scales, horizons, radii, fallbacks)
 
 
 def _spare_trunk(problem: Problem, measured: Measured) -> float:
@@ -72,7 +80,9 @@ def _spare_trunk(problem: Problem, measured: Measured) -> float:
 
     Unless it may close, it joins the edge of the crowd around the root.
     """
+    if problem.any_count or not problem.objective.trunk_pull:
+        return 0.0
     is_free = problem.is_site
     is_free[measured.tree.slots] = False
     shortest = measured.to_root[is_free].min(initial=math.inf)
-    return 0.0 if problem.any_count or shortest == math.inf else float(shortest)
+    return float(shortest) if shortest < math.inf else 0.0

@@ -39,12 +39,12 @@ def make_core(
     roots: Ints,
     n_open: int,
     margins: Floats,
-    may_leave: Mask,
+    exits: Floats,
 ) -> Core:
     """Return the core of some sites and roots. `n_open` is 0 for any number.
 
-    A node that `may_leave` pays its cap for that, and no more. One whose links are all
-    listed pays at least a margin above the dearest.
+    A node may do without a listed link for the length in `exits`, if that is finite.
+    Otherwise one whose links are all listed pays at least a margin above the dearest.
     """
     objective, by_site = problem.objective, costs.links(sites)
     by_node = by_site.transposed(len(problem.points))
@@ -52,6 +52,8 @@ def make_core(
     firsts = by_node.starts[:-1][is_linked]
     dearest[is_linked] = np.maximum.reduceat(by_node.lengths, firsts)
     caps = np.where(costs.caps < math.inf, costs.caps, dearest * (1 + 1e-9) + margins)
+    may_leave = exits < math.inf
+    caps[may_leave] = exits[may_leave] * problem.weights[may_leave]
 
     fixed_costs, places = objective.site_costs(roots, sites), np.full(len(caps), -1)
     places[sites] = np.arange(len(sites))

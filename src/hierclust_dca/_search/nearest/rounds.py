@@ -164,11 +164,12 @@ class NearestRounds(Rounds):
         roots = nearby_roots(problem, measured, sites, is_favoured, rng)
         radii = np.maximum(scales.radii, levels if k > FEW_CENTERS else math.inf)
         unserved = measured.unserved_costs
-        may_leave = (radii >= unserved) & (unserved < math.inf)
+        exits = np.minimum(np.maximum(scales.fallbacks, radii), unserved)
+        exits[(radii < unserved) & (scales.fallbacks == math.inf)] = math.inf
         costs = Costs(problem, measured, np.minimum(radii, unserved), self.workers)
         margins = np.maximum(scales.step_scales, 1.5 * (levels - scales.floors))
         n_open, margins = relaxed.relaxation.n_open, margins * problem.weights
-        core = make_core(problem, costs, sites, roots, n_open, margins, may_leave)
+        core = make_core(problem, costs, sites, roots, n_open, margins, exits)
 
         # Each site in doubt is a choice to make, and so is a root that matters.
         n_doubts = np.count_nonzero(is_opened & (iterate.openings < 1 - LEAST_OPENING))
