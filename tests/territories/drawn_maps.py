@@ -24,7 +24,7 @@ def check_map(seed, most_rows, **params):
     if "sample_weight" in data and rng.random() < 0.5:
         data.setdefault("load", data["sample_weight"])
         data["sample_weight"] = data["sample_weight"] * (rng.random(X.shape[0]) < 0.8)
-    bearings = links(np.arange(12))[0].clip(max=0.6 if seed % 9 == 8 else None)
+    bearings = links(np.arange(12))[0].clip(max=0.6 if seed % 9 == 8 else np.inf)
     graph = data["connectivity"] = kneighbors_graph(bearings, rng.integers(3, 9))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

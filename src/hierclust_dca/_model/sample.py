@@ -76,7 +76,8 @@ def searched_sample(
     coarse = coarse_size(problem.size) if needs and needs.is_coarse else 0
     if coarse or not source.is_compiled or (refine and source.promises.coordinates):
         n_links = affordable_links(problem, workers.stop)
-        size = sample_size(problem.size, effort, source.is_compiled, n_links)
+        growth = 2.0 if source.has_junctions else 1.5
+        size = sample_size(problem.size, effort, source.is_compiled, n_links, growth)
         size = min(size, coarse) if size and coarse else size or coarse
         if size:
             sample, nodes = draw_sample(problem, size, effort, rng, workers, needs)
@@ -92,12 +93,17 @@ def coarse_size(size: Size) -> int:
 
 
 def sample_size(
-    size: Size, effort: Effort, is_compiled: bool = True, n_links: float = math.inf
+    size: Size,
+    effort: Effort,
+    is_compiled: bool = True,
+    n_links: float = math.inf,
+    growth: float = 1.5,
 ) -> int:
     """Return the size of the sample to search, or 0 to search all nodes.
 
     Some 30 nodes outline a cluster. A sample that is not much smaller than the
-    problem saves nothing. There is time to measure `n_links`.
+    problem saves nothing. There is time to measure `n_links`. With its sites, a sample
+    has up to `growth` times its size.
     """
     # Drawing it cannot be cut short, so under a time limit it does not grow.
     level = min(effort.level, 1) if effort.is_timed else effort.level
@@ -105,10 +111,10 @@ def sample_size(
     nodes = max(LEAST_SAMPLE, per_cluster * size.n_clusters)
     nodes = round(nodes * max(2 / 3, level**0.5))
     if not is_compiled:  # its table takes long to fill, and has to fit
-        fitting = min(MOST_TABLE_ENTRIES, n_links) ** 0.5 / 1.5
+        fitting = min(MOST_TABLE_ENTRIES, n_links) ** 0.5 / growth
         nodes = min(max(1024, 16 * size.n_clusters) * max(1, level**0.25), fitting)
         nodes = max(round(nodes), 3 * size.n_clusters, N_REMOTENESS_LANDMARKS)
-    return nodes if size.n_nodes > 1.5 * nodes else 0
+    return nodes if size.n_nodes > growth * nodes else 0
 
 
 def draw_sample(
