@@ -179,3 +179,16 @@ def test_the_islands_of_maryland(published):
         <= params["capacity"]
     )
     assert count_pieces(np.where(is_mainland, tree.labels_, -1), graph) == [1] * 8
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_each_of_many_small_islands_draws_a_center_from_the_mainland(seed):
+    X = np.random.default_rng(seed).random((1500, 2))
+    parts = np.append(np.zeros(1440, int), np.arange(60) // 10 + 1)
+    graph = scipy.sparse.block_diag(
+        [kneighbors_graph(X[parts == part], 9) for part in range(7)]
+    )
+    data = {"connectivity": graph, "fixed_centers": mask(1500, [0, 1])}
+    tree = fit(X, 8, data=data, effort=0.1, **P_MEDIAN)
+    assert sorted(parts[tree.cluster_center_indices_]) == [0, *range(7)]
+    assert count_pieces(tree.labels_, graph) == [1] * 8

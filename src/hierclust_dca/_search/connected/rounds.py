@@ -19,7 +19,7 @@ from ..upper.networks import Annealer, SiteLinks
 from ..upper.search import Found
 from .chains import CHAINS, Chain, kicks_on, with_borders
 from .core import list_territories
-from .strays import with_central_sites, without_strays
+from .strays import with_a_center_in_each_part, with_central_sites, without_strays
 
 _LEAST_GAIN = 1e-3  # of the nodes' spreads, which add up to a fraction of the cost
 _FIRST_SHARE = 0.1  # of a round's work, for the first: it is cool, and soon has a tree
@@ -38,7 +38,8 @@ class Territories(Annealer):
     ) -> Solution:
         """Go on from a tree that ignores contiguity. Its cost is about a bound."""
         problem, stop, level = self.problem, self._stop, effort.level
-        best, bound = Found(without_strays(problem, loose)), loose.cost
+        start = without_strays(problem, with_a_center_in_each_part(problem, loose))
+        best, bound = Found(start), loose.cost
         if not best.tree.violation and best.tree.cost <= bound * (1 + 1e-12):
             return best.tree
         work, least_gain = count_work(problem, effort), _LEAST_GAIN / max(level, 1) ** 2

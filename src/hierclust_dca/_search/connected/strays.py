@@ -54,6 +54,35 @@ def without_strays(problem: Problem, tree: Solution) -> Solution:
     return remeasured(problem, joined, labels != tree.assigned.labels)
 
 
+def with_a_center_in_each_part(problem: Problem, tree: Solution) -> Solution:
+    """Move the centers of the smallest clusters to parts of the graph that lack one.
+
+    A kick seldom does, since the nodes that it leaves have no links to far centers.
+    """
+    contiguity, labels = contiguity_of(problem), tree.assigned.labels.copy()
+    if problem.any_count or not contiguity.is_member[tree.centers].all():
+        return tree
+    parts, centers = contiguity.parts(), tree.centers.copy()
+    is_required = contiguity.is_member & (problem.unserved_costs == math.inf)
+    is_free = problem.may_serve & problem.is_site
+    is_free[tree.slots] = False
+    sizes = np.bincount(labels[labels >= 0], minlength=len(centers))
+    is_moved = np.zeros(len(labels), bool)
+    for part in np.setdiff1d(parts[is_required], parts[centers]):
+        homes, sites = parts[centers], np.flatnonzero(is_free & (parts == part))
+        has_others = np.bincount(homes)[homes] > 1
+        spare = np.flatnonzero(problem.is_site[centers] & has_others)
+        if len(spare) and len(sites):
+            label = spare[sizes[spare].argmin()]
+            is_moved |= (labels == label) | (parts == part)
+            labels[parts == part], centers[label] = label, sites[0]
+    if not is_moved.any():
+        return tree
+    assignment = tree.assigned._replace(labels=labels)
+    moved = replace(tree, centers=centers, assignment=assignment)
+    return remeasured(problem, moved, is_moved)
+
+
 def _serve_all_parts(
     problem: Problem, tree: Solution, labels: Ints, is_required: Mask
 ) -> Mask:
