@@ -26,13 +26,16 @@ def check_map(seed, most_rows, **params):
         data["sample_weight"] = data["sample_weight"] * (rng.random(X.shape[0]) < 0.8)
     bearings = links(np.arange(12))[0].clip(max=0.6 if seed % 9 == 8 else np.inf)
     graph = data["connectivity"] = kneighbors_graph(bearings, rng.integers(3, 9))
+    n_parts = connected_components(graph, directed=False)[0]
+    limits = tree.capacity, tree.max_distance, tree.max_path_length
+    if tree.n_clusters != "auto" and any(limit is not None for limit in limits):
+        tree.n_clusters += n_parts - 1  # the limits leave none to spare for islands
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         warnings.simplefilter("error", RuntimeWarning)
         tree.fit(X, **data)
     check_forest(tree, X, data, links)
     if any("joined to its nearest row" in str(each.message) for each in caught):
-        n_parts = connected_components(graph, directed=False)[0]
         assert sum(count_pieces(tree.labels_, graph)) < tree.n_clusters_ + n_parts
     else:
         check_pieces(tree, graph, "sites" in data)
