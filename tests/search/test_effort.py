@@ -1,6 +1,7 @@
 """The effort and the time limit. Clocks are simulated: no test is timed."""
 
 import itertools
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from instances import road_like
 from scipy.sparse.csgraph import dijkstra
 
 from hierclust_dca._runtime import stop
+from hierclust_dca._search import restarts
 from hierclust_dca._search.pipeline import Pipeline
 from hierclust_dca._search.round import Rounds
 
@@ -37,6 +39,19 @@ def test_more_effort_gives_cheaper_trees(rng):
 @pytest.mark.parametrize(("effort", "n_init"), [(0, 1), (0.5, 5), (1, 10), (4, 20)])
 def test_auto_restarts_follow_the_effort(blobs, effort, n_init):
     assert len(fit(blobs, n_init="auto", effort=effort).restart_costs_) == n_init
+
+
+@pytest.mark.parametrize(("effort", "n_descents"), [(0, 6), (0.1, 2)])
+def test_among_many_centers_the_cheapest_restarts_descend(rng, effort, n_descents):
+    X, params = rng.random((3000, 2)), {"objective": "strict", "n_init": 6}
+    with mock.patch.object(restarts, "descend", wraps=restarts.descend) as descend:
+        tree = fit(X, 1000, effort=effort, **params)
+    starts = np.sort([call.args[1].cost for call in descend.call_args_list])
+    snapped = np.sort(tree.restart_costs_.ravel())
+    assert len(snapped) == 6
+    assert starts / starts[0] == pytest.approx(snapped[:n_descents] / snapped[0])
+    assert tree.cost_ < snapped[0]
+    assert_same_tree(tree, fit(X, 1000, effort=effort, n_jobs=2, **params))
 
 
 def test_a_generous_limit_changes_nothing(blobs):

@@ -23,6 +23,7 @@ from .._runtime.stop import Stop
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
 from .nearest.descent import descend
+from .round import MANY_CENTERS, N_CHAINS
 
 _RESTARTS_PER_BATCH = 256  # so that n_init reserves no memory that it may not use
 _STARTS_PER_PASS = 16  # priced together on all nodes, between looks at the time
@@ -41,6 +42,15 @@ class Plan:
     # Restarts of few centers often snap to the same ones.
     _rooted: dict[bytes, Solution] = field(default_factory=dict)
     _descended: dict[bytes, Solution] = field(default_factory=dict)
+
+    @property
+    def has_finalists(self) -> bool:
+        """Whether only the cheapest restarts descend, once all have snapped.
+
+        Among many centers all descents gain alike, and rounds make up the difference.
+        """
+        has_rounds = self.settings.refine and self.settings.effort.level > 0
+        return has_rounds and self.layout.n_clusters >= MANY_CENTERS
 
     def rooted(self, centers: Ints) -> Solution:
         """Return the tree of some centers of the layout, in the problem's nodes."""
@@ -67,7 +77,7 @@ class Restart(NamedTuple):
 
     snapped: list[Solution]  # one for each start that there was time for
     history: list[Stage]  # of the cheapest of those
-    tree: Solution  # that one, and if refined at the cost that is searched
+    tree: Solution  # that one; if refined, at the cost that is searched or unpriced
 
 
 def run_restarts(
@@ -92,7 +102,7 @@ def run_restarts(
         restarts += filter(None, workers.distribute(_run_restart, calls, keep, is_tiny))
         if workers.stop.is_time_up():
             break
-    return restarts
+    return _after_final(plan, restarts, workers) if plan.has_finalists else restarts
 
 
 def quick_tree(
@@ -177,6 +187,20 @@ def _make_plan(
     return Plan(layout, searched, Dca(layout, solver), settings, fixed_costs, start)
 
 
+def _after_final(
+    plan: Plan, restarts: list[Restart], workers: Workers
+) -> list[Restart]:
+    """Descend from the cheapest trees. The others are left unpriced, and so last."""
+    snapped = [restart.tree for restart in restarts]
+    finalists = sorted(range(len(snapped)), key=snapped.__getitem__)[:N_CHAINS]
+    ends = workers.map(lambda i: plan.descended(snapped[i], workers.stop), finalists)
+    descended = dict(zip(finalists, ends, strict=True))
+    return [
+        restart._replace(tree=descended.get(i, tree.moved_to(tree.slots)))
+        for i, (restart, tree) in enumerate(zip(restarts, snapped, strict=True))
+    ]
+
+
 def _run_restart(plan: Plan, number: int, seed: int, stop: Stop) -> Restart | None:
     """Run one restart. It may run in another process."""
     if number and stop.is_time_up():
@@ -201,6 +225,6 @@ def _run_restart(plan: Plan, number: int, seed: int, stop: Stop) -> Restart | No
             best = Restart(snapped, run.history, tree)
         if stop.is_time_up():
             break
-    if best and settings.refine:
+    if best and settings.refine and not plan.has_finalists:
         return Restart(snapped, best.history, plan.descended(best.tree, stop))
     return best
