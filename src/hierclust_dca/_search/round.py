@@ -110,8 +110,9 @@ class Rounds(ABC):
         openings[sites_before] = before
         start = Iterate(multipliers, openings[sites])
         if last:
-            duals = last.iterate.count_dual, last.iterate.budget_dual
-            start = Iterate(*start[:3], *duals)
+            start = start._replace(
+                count_dual=last.iterate.count_dual, budget_dual=last.iterate.budget_dual
+            )
         if budget := self.problem.budget:
             # A root that serves is one of the open sites, and may be anywhere.
             is_new = budget.is_new[sites] & (self.problem.roles[sites] != FIXED_ROOT)

@@ -66,8 +66,8 @@ def try_rivals(
     for _ in range(2 + count):
         if rounds.stop.is_time_up():
             break
-        origin, rivals = best, rival_starts(rounds, best, tried, count, effort)
         tried.update(best.tree.roots)
+        origin, rivals = best, rival_starts(rounds, best, tried, count, effort)
         if rivals and rivals[0].tree < best.tree:
             best = rounds.start(rivals[0].tree)
         while not rounds.stop.is_time_up():
@@ -97,11 +97,10 @@ def rival_starts(
     problem, layout, stop = rounds.problem, rounds.layout, rounds.stop
     present, mean_trunk = measured.tree, _mean_trunk(measured)
     reaches = np.maximum(_REACH * measured.to_root, _LEAST_REACH * mean_trunk)
-    barred = tried | set(present.roots)
 
     def apart(rivals: list[Rival], most: int) -> list[Rival]:
         """Leave out roots near an earlier one: a search leads them to the same tree."""
-        left = [rival for rival in rivals if barred.isdisjoint(rival.tree.roots)]
+        left = [rival for rival in rivals if tried.isdisjoint(rival.tree.roots)]
         kept: list[Rival] = []
         while left and len(kept) < most and not stop.is_time_up():
             roots = np.concatenate([rival.tree.roots for rival in left])
