@@ -33,9 +33,10 @@ class Costs:
         """Return the links to some sites, without the weights."""
         return joined(self._in_parts(self._list_in_time, sites))
 
-    def links(self, sites: Ints) -> Links:
-        """Return the links to some sites."""
-        return joined(self._in_parts(self._list, sites))
+    def links(self, sites: Ints, before: Links | None = None) -> Links:
+        """Return the links to some sites, behind any that were listed `before`."""
+        parts = self._in_parts(self._list, sites)
+        return joined([before, *parts] if before else parts)
 
     def rate(self, sites: Ints, rating: Callable[[Ints, Links], Floats]) -> Floats:
         """Rate some sites by their links, and keep none of those."""

@@ -1,6 +1,7 @@
 """The second half of objective="clusters": lower the paper's cost within clusters."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,7 +17,6 @@ from ..._model.sample import Sample
 from ..._model.solution import Solution
 from ..._model.tables import tabulated
 from ..._relax.around import measure_tree
-from ..._runtime.stop import Stop
 from ..._runtime.workers import Workers
 from ..._typing import Floats
 from ..roots import sites_by_root
@@ -36,12 +36,12 @@ def recentered(
     if problem.as_searched() is problem or workers.stop.is_time_up():
         return tree
     if sample.layout:
-        return _in_layout(problem, sample.layout, tree, effort, workers.stop)
+        return _in_layout(problem, sample.layout, tree, effort, workers)
     return _on_demand(problem.with_count(len(tree.centers)), tree, effort, rng, workers)
 
 
 def _in_layout(
-    problem: Problem, layout: Layout, tree: Solution, effort: Effort, stop: Stop
+    problem: Problem, layout: Layout, tree: Solution, effort: Effort, workers: Workers
 ) -> Solution:
     """Move centers near the root inside their clusters while the paper's cost falls.
 
@@ -50,9 +50,10 @@ def _in_layout(
     order of their moves matters, so several are tried.
     """
     # In the problem's order, so that the search's history does not set the order.
-    n_fixed, centers = problem.n_fixed, tree.centers.copy()
+    n_fixed, centers, stop = problem.n_fixed, tree.centers.copy(), workers.stop
     centers[n_fixed:].sort()
-    sums = trunk_sums(layout, centers := layout.places[centers])
+    summed = partial(trunk_sums, layout, centers := layout.places[centers])
+    sums = np.concatenate(workers.map_rows(summed, layout.exact.points.shape))
     start = price(layout, rooted_in(layout, centers, sums))
     from_root = trunk_sums(layout, start.roots, centers)[n_fixed:]
     closest = from_root.argsort(kind="stable")[: 8 + round(120 * effort.level)]
@@ -112,7 +113,7 @@ def _on_demand(
     roles, kept = np.full_like(problem.roles, CLIENT), np.concatenate(sites)
     roles[kept] = problem.roles[kept]
     table = tabulated(replace(problem, roles=roles), workers, exact=True)
-    moved = _in_layout(table, make_layout(table), tree, effort, stop)
+    moved = _in_layout(table, make_layout(table), tree, effort, workers)
     if len(problem.fixed_roots) or stop.is_time_up():
         return moved
     # The table may lack the root that the rule picks, which can undo the gain.

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from ..._distances.links import joined
 from ..._effort import MOST_TABLE_ENTRIES, Effort
 from ..._model.blocks import Layout
 from ..._model.groups import marked, without
@@ -133,7 +132,7 @@ class NearestRounds(Rounds):
         others = without(np.concatenate(parts), servers, len(weights))
         sites = np.append(servers, others)
         relaxation = Relaxation(
-            links=joined([own_links, costs.links(others)]),
+            links=costs.links(others, before=own_links),
             fixed_costs=measured.fixed_costs[sites],
             is_fixed=problem.roles[sites] != SITE,
             n_open=0 if problem.any_count else len(servers),
