@@ -42,19 +42,23 @@ def test_nor_is_one_of_a_forest(seeds):
     assert {check_mix(seed, is_forest=True) for seed in seeds} == {"a tree", "none"}
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("barred_share", [0, 0.25])
 @pytest.mark.parametrize("has_sizes", [False, True])
-def test_the_choice_of_sites_is_bounded_as_brute_force_says(rng, has_sizes):
+def test_the_choice_of_sites_is_bounded_as_brute_force_says(
+    rng, has_sizes, barred_share
+):
     choices = np.array(list(itertools.product([False, True], repeat=6)))
     for _ in range(200):
         keys, sizes = rng.integers(-4, 9, 6) * 1.0, rng.integers(1, 9, 6) * 1.0
+        keys[rng.random(6) < barred_share] = np.inf  # sites that cannot open
         quota = Quota(*np.sort(rng.integers(7, size=2)))
         if has_sizes:
             quota = Quota(0, 6, sizes, rng.integers(sizes.sum() + 1))
         counts = choices.sum(axis=1)
         is_valid = (quota.fewest <= counts) & (counts <= quota.most)
-        sums = np.where(
-            is_valid & (choices @ sizes >= quota.load), choices @ keys, np.inf
-        )
+        is_valid &= choices @ sizes >= quota.load
+        sums = np.where(is_valid, np.where(choices, keys, 0).sum(axis=1), np.inf)
         expected = [[sums[own == side].min() for own in choices.T] for side in (1, 0)]
         assert choose(keys, quota)[0] == pytest.approx(sums.min(), abs=1e-6)
         np.testing.assert_allclose(probe(keys, quota), expected, atol=1e-6)

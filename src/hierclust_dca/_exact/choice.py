@@ -45,6 +45,8 @@ def probe(reduced_costs: Floats, quota: Quota) -> tuple[Floats, Floats]:
     last = max(ranked[count], 0.0) if count < most else ranked[count]
     following = min(ranked[count + 1], 0.0) if count > fewest else ranked[count + 1]
     opened, shut = np.full((2, len(reduced_costs)), total)
+    if total == math.inf:
+        return opened, shut
     opened[order[count:]] += reduced_costs[order[count:]] - last
     shut[order[:count]] += following - reduced_costs[order[:count]]
     if sizes is not None and len(reduced_costs) <= MOST_PROBED_SITES:
@@ -57,12 +59,13 @@ def probe(reduced_costs: Floats, quota: Quota) -> tuple[Floats, Floats]:
 
 
 def _cover(reduced_costs: Floats, sizes: Floats, load: float) -> tuple[float, Floats]:
-    """Open all sites, and shut the dearest that can be spared: a knapsack."""
-    spare, shares = float(sizes.sum()) - load, np.ones(len(reduced_costs))
+    """Open all sites that can be, and shut the dearest that are spare: a knapsack."""
+    can_open = reduced_costs < math.inf
+    spare, shares = float(sizes[can_open].sum()) - load, can_open.astype(np.float64)
     if spare < 0:
         return math.inf, shares
-    is_dear = reduced_costs > 0
+    costs, is_dear = reduced_costs[can_open], can_open & (reduced_costs > 0)
     saved, taken = pack(reduced_costs[is_dear], sizes[is_dear], 0.0, spare)
     shares[is_dear] -= taken
-    rounding = 1e-12 * np.abs(reduced_costs).sum()
-    return float(reduced_costs.sum() - saved - rounding), shares
+    rounding = 1e-12 * np.abs(costs).sum()
+    return float(costs.sum() - saved - rounding), shares
