@@ -212,3 +212,12 @@ def test_clusters_take_a_target_only_under_limits(rng):
     tree = fit(X, 2, capacity=11, trunk_weight=0, target_gap=0)
     best = optimum(distance_matrix(X), 2, capacity=11, trunk_weight=0)
     assert tree.cost_ == pytest.approx(best, rel=1e-6)
+
+
+def test_roots_without_a_whole_tree_do_not_hold_down_the_bound():
+    """Under such roots a missing link may cost less than the best forest does."""
+    X = np.array([[0, 0], [1, 0], [0, 1], [1, 1], [1000, 0]])
+    params = {"objective": "strict", "metric": "chebyshev", "max_distance": 2}
+    tree = fit(X, 3, n_total_centers=2, target_gap=0, effort=0, **params)
+    assert tree.cost_ == pytest.approx(999 + 2 + 2)  # three trunk links, two others
+    assert tree.gap_ <= 1e-6

@@ -146,7 +146,7 @@ class Proof:
             tree = branch.tree(dual.problem, branch.is_open)
             tree = dual.problem.objective.price(tree)
             incumbent.offer(tree)
-            incumbent.set_aside(tree.cost if tree.keeps_limits else math.inf)
+            incumbent.set_aside(math.inf if tree.violation else tree.cost)
         elif self._may_pause and not (splits and n_epochs < _HARD_EPOCHS):
             self._may_pause = False
             self._keep(branch)
