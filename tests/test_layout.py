@@ -7,8 +7,9 @@ from pathlib import Path
 
 import pytest
 
-PACKAGE = Path(__file__).parents[1] / "src" / "hierclust_dca"
+PACKAGE = Path(__file__).parents[1] / "hierclust_dca"
 LAYERS = [
+    "_check_build",
     "_typing", "_errors", "_effort", "_runtime", "_distances", "_model", "_dca",
     "_relax", "_exact", "_input", "_search.improve", "_search.ratings", "_search.sites",
     "_search.roots", "_search.cover", "_search.weiszfeld", "_search.median",
@@ -17,8 +18,7 @@ LAYERS = [
     "_search.hints", "_search.weighting", "_search.pcenter", "_search.prover",
     "_search.pipeline", "_search.forest", "_search", "_linked", "_refuse", "_reach",
     "_fit", "_remarks", "_shards", "_stored", "_serving", "_report", "_assign",
-    "_estimator", "_planning", "_tsplib", "datasets", "_drawing", "plot", "compile",
-    "__init__",
+    "_estimator", "_planning", "_tsplib", "datasets", "_drawing", "plot", "__init__",
 ]  # fmt: skip
 
 

@@ -74,7 +74,7 @@ class BuildKernels(build_ext):
             build_dir=str(_TRANSLATED),
             compiler_directives=_DIRECTIVES,
             force=self.force or _is_any_declaration_new(),
-            include_path=["src"],
+            include_path=["."],
             nthreads=self.parallel,
             quiet=True,
         )
@@ -86,5 +86,5 @@ class BuildKernels(build_ext):
 def _is_any_declaration_new() -> bool:
     """Cython does not follow relative cimports when it looks for changes."""
     made = [path.stat().st_mtime for path in _TRANSLATED.rglob("*.cpp")]
-    edited = [path.stat().st_mtime for path in Path("src").rglob("*.pxd")]
+    edited = [path.stat().st_mtime for path in Path("hierclust_dca").rglob("*.pxd")]
     return max(edited) > min(made, default=0.0)

@@ -19,7 +19,7 @@ print(tree.cost_, hierclust_dca.__file__)
 
 
 @pytest.mark.slow
-def test_fits_silently_with_nowhere_to_write_and_with_old_variables(tmp_path):
+def test_fits_silently_with_nowhere_to_write(tmp_path):
     package = tmp_path / "hierclust_dca"
     source = Path(hierclust_dca.__file__).parent
     shutil.copytree(source, package, ignore=shutil.ignore_patterns("__pycache__"))
@@ -27,13 +27,16 @@ def test_fits_silently_with_nowhere_to_write_and_with_old_variables(tmp_path):
     for folder in [package, *(path for path in package.iterdir() if path.is_dir())]:
         (folder / "__pycache__").touch()
     blocked = str(package / "__pycache__")
-    old = dict.fromkeys(
-        ["NUMBA_CACHE_DIR", "NUMBA_DISABLE_JIT", "HIERCLUST_DCA_QUIET"], "1"
-    )
-    output = start(
-        FIT, tmp_path, HOME=blocked, XDG_CACHE_HOME=blocked, **old
-    ).communicate()[0]
+    output = start(FIT, tmp_path, HOME=blocked, XDG_CACHE_HOME=blocked).communicate()[0]
     assert output == f"12.0 {package / '__init__.py'}\n"
+
+
+def test_unbuilt_source_says_how_to_build_it(tmp_path):
+    source, built = Path(hierclust_dca.__file__).parent, ("*.so", "*.pyd", "*.pyc")
+    ignore = shutil.ignore_patterns(*built)
+    shutil.copytree(source, tmp_path / "hierclust_dca", ignore=ignore)
+    output = start("import hierclust_dca", tmp_path).communicate()[0]
+    assert f'pip install -e "{tmp_path}"' in output
 
 
 def test_plots_without_matplotlib_say_how_to_get_it(tmp_path):

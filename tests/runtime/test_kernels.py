@@ -2,7 +2,6 @@
 
 import json
 import os
-import runpy
 import sys
 from pathlib import Path
 
@@ -85,9 +84,3 @@ subproblem_values(links, np.zeros(9)[:3])
     process = start(code, tmp_path)
     assert "A kernel asked for 3:4 of 3." in process.communicate()[0]
     assert process.returncode
-
-
-def test_the_compile_command_has_nothing_to_do(capsys, monkeypatch):
-    monkeypatch.delitem(sys.modules, "hierclust_dca.compile", raising=False)
-    runpy.run_module("hierclust_dca.compile", run_name="__main__")
-    assert capsys.readouterr().out.startswith("Nothing to do")

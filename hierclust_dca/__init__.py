@@ -1,5 +1,6 @@
 """Bilevel hierarchical clustering by Nesterov smoothing and the DCA."""
 
+from . import _check_build  # noqa: F401
 from ._estimator import BilevelDCAClustering
 from ._planning.evaluate import evaluate_plan
 from ._planning.path import cost_path
