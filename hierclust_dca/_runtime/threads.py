@@ -9,17 +9,12 @@ Result = TypeVar("Result")
 _POLL_SECONDS = 0.1  # on Windows an endless wait ignores Ctrl-C
 
 
-class Task(Generic[Result]):
-    """A call on a thread of its own or, if none can be had, on the present one."""
+class Call(Generic[Result]):
+    """A call that one thread runs, and another waits for."""
 
-    def __init__(self, function: Callable[[], Result], daemon: bool = False) -> None:
+    def __init__(self, function: Callable[[], Result]) -> None:
         self._function, self._done = function, threading.Event()
         self._error: BaseException | None = None
-        try:
-            thread = threading.Thread(None, self._run, "hierclust_dca", daemon=daemon)
-            thread.start()
-        except RuntimeError:  # Python 3.12 starts none after the main thread's end
-            self._run()
 
     def result(self, while_waiting: Callable[[], object] = bool) -> Result:
         """Wait for the call's result, or raise its error."""
@@ -29,13 +24,26 @@ class Task(Generic[Result]):
             raise self._error
         return self._result
 
-    def _run(self) -> None:
+    def run(self) -> None:
+        """Make the call, and keep its result or its error."""
         try:
             self._result = self._function()
         except BaseException as error:
             self._error = error
         finally:
             self._done.set()
+
+
+class Task(Call[Result]):
+    """A call on a thread of its own or, if none can be had, on the present one."""
+
+    def __init__(self, function: Callable[[], Result], daemon: bool = False) -> None:
+        super().__init__(function)
+        try:
+            thread = threading.Thread(None, self.run, "hierclust_dca", daemon=daemon)
+            thread.start()
+        except RuntimeError:  # Python 3.12 starts none after the main thread's end
+            self.run()
 
 
 def off_main_thread(function: Callable[[], Result], brief: bool = False) -> Result:

@@ -1,9 +1,10 @@
-"""Where work runs: on local threads, and restarts also on joblib's processes."""
+"""Where work runs: the restarts through joblib, and the rest on local threads."""
 
 import math
 import os
+import threading
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache
+from functools import cache, partial
 from typing import Any, Self, TypeVar
 
 import joblib
@@ -11,7 +12,7 @@ from joblib.parallel import LokyBackend, get_active_backend
 
 from .._effort import CHUNK_ENTRIES
 from .stop import Stop
-from .threads import Task
+from .threads import Call, Task
 
 LEAST_ROWS = 256  # of a thread's share: fewer are not worth a call
 Item = TypeVar("Item")
@@ -27,7 +28,8 @@ class Workers:
         n_jobs = _fair_share(n_jobs)
         self.n_threads: int = min(n_jobs, _count_cores())
         # Made here, because joblib's configuration belongs to the calling thread.
-        self._processes = _process_pool(n_jobs)
+        self._parallel, self._shares_memory = _make_parallel(n_jobs)
+        self._winding_down: Task[Any] | None = None
         self.stop = Stop(seconds)
 
     def __enter__(self) -> Self:
@@ -80,17 +82,27 @@ class Workers:
         on_result: Callable[[Result], None],
         brief: bool = False,
     ) -> list[Result]:
-        """Make the calls on joblib's processes if it has any, and else on threads."""
+        """Make the calls through `joblib.Parallel`, unless they are `brief`."""
 
         def noted(result: Result) -> Result:
             on_result(result)
             return result
 
-        if brief or self._processes is None or len(calls) == 1:
-            return self.map(lambda arguments: noted(function(*arguments)), calls, brief)
+        is_serial = brief or len(calls) == 1 or not threading.main_thread().is_alive()
+        if is_serial or self._parallel is None:
+            return self.map(lambda arguments: noted(function(*arguments)), calls, True)
+        if self._shares_memory:
+            # joblib looks for results only every 10 ms, which a small fit would notice.
+            # So they are read directly, and joblib winds down in the background.
+            if self._winding_down:  # a Parallel takes one batch at a time
+                self._winding_down.result()
+            pending = [Call(partial(function, *call)) for call in calls]
+            outputs = self._parallel(joblib.delayed(call.run)() for call in pending)
+            self._winding_down = Task(partial(list, outputs), daemon=True)
+            return [noted(call.result(self.stop.check)) for call in pending]
         jobs = self._until_aborted(joblib.delayed(function)(*call) for call in calls)
         task = Task(
-            lambda: [noted(result) for result in self._processes(jobs)], daemon=True
+            lambda: [noted(result) for result in self._parallel(jobs)], daemon=True
         )
         return task.result(self.stop.check)
 
@@ -100,16 +112,18 @@ class Workers:
             yield job
 
 
-def _process_pool(n_jobs: int) -> Any:
+def _make_parallel(n_jobs: int) -> tuple[Any, bool]:
+    """Return joblib's pool for the active back end, and whether it shares memory."""
     if n_jobs == 1:
-        return None
+        return None, True
     backend, _ = get_active_backend(prefer="threads")
-    if getattr(backend, "uses_threads", False):
-        return None
+    if shares_memory := getattr(backend, "supports_sharedmem", False):
+        n_jobs = min(n_jobs, max(_count_cores(), 2))
+    make = partial(joblib.Parallel, n_jobs=n_jobs, prefer="threads")
     try:
-        return joblib.Parallel(n_jobs=n_jobs, return_as="generator")
-    except ValueError:  # this backend can only return all results at once
-        return joblib.Parallel(n_jobs=n_jobs)
+        return make(return_as="generator"), shares_memory
+    except ValueError:  # this back end can only return all results at once
+        return make(), shares_memory
 
 
 def _fair_share(n_jobs: int | None) -> int:

@@ -37,6 +37,21 @@ def test_backends_give_the_same_tree(X, backend, n_jobs):
     assert_same_search(result, fit(X, 20))
 
 
+@pytest.mark.parametrize("backend", [None, "threading", "loky"])
+def test_the_restarts_run_through_joblib(X, backend, monkeypatch):
+    counts, call = [], joblib.Parallel.__call__
+
+    def counting(parallel, jobs):
+        jobs = list(jobs)
+        counts.append((parallel.n_jobs, len(jobs)))
+        return call(parallel, jobs)
+
+    monkeypatch.setattr(joblib.Parallel, "__call__", counting)
+    with joblib.parallel_config(**{"backend": backend} if backend else {}):
+        fit(X, 20, n_jobs=2, n_init=7)
+    assert counts == [(2, 7)]
+
+
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 def test_a_backend_that_returns_all_results_at_once(X):
     expected = fit(X, 20)
