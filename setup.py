@@ -23,7 +23,9 @@ def extension(source: Path) -> Extension:
 
 
 if __name__ == "__main__":  # Cython's worker processes may import this file
-    modules = [extension(source) for source in sorted(Path("hierclust_dca").rglob("*.pyx"))]
+    modules = [
+        extension(source) for source in sorted(Path("hierclust_dca").rglob("*.pyx"))
+    ]
     setup(
         ext_modules=modules,
         cmdclass={"build_ext": BuildKernels},

@@ -7,4 +7,4 @@ from ._planning.path import cost_path
 from ._report import Report
 
 __all__ = ["BilevelDCAClustering", "Report", "cost_path", "evaluate_plan"]
-__version__ = "0.4.0"
+__version__ = "0.5.0.dev0"

@@ -12,12 +12,12 @@ from ._errors import Infeasible
 from ._exact.transport import Transport, second_best, solve_transport
 from ._input.columns import read_weights
 from ._input.entries import Entries
-from ._input.labels import check_row_order, column_names
-from ._input.loads import read_loads
+from ._input.labels import check_row_order, row_names
+from ._input.loads import in_load_order, read_loads
 from ._model.limits import ROUNDING, violations
 from ._model.outcome import binned
 from ._model.rows import named
-from ._serving import by_chunks, labels_of, routes_of
+from ._serving import by_chunks, labels_of, lengths_of, routes_within_limits, trunks_of
 from ._typing import Floats, Ints
 
 _LEAVE_OUT = "fit with an unserved_cost to leave such rows out"
@@ -29,13 +29,15 @@ _MOST_LIMITS = 200  # of the linear program, whose Newton steps grow with their 
 Rooms = tuple[Floats, Floats]  # of the clusters and of the total centers, by load
 
 
-class _Demand(NamedTuple):
+class Demand(NamedTuple):
+    """Some new rows. `routes` has what a unit of weight pays at each center."""
+
     routes: Floats
     weights: Floats
     loads: Floats
 
-    def of(self, rows: Ints) -> "_Demand":
-        return _Demand._make(field[rows] for field in self)
+    def of(self, rows: Ints) -> "Demand":
+        return Demand._make(field[rows] for field in self)
 
 
 def assign_rows(
@@ -51,28 +53,34 @@ def assign_rows(
     used = _read_used(tree, used)
     if min(tree._capacities.min(), tree._total_capacities.min()) == math.inf:
         labels = _within_reach(tree, X)
-        weights = read_weights(sample_weight, len(labels))
-        _check_reach(tree, (labels < 0) & (weights > 0))
+        clients = Entries(len(labels), "row", row_names(X))
+        weights = read_weights(sample_weight, clients)
+        if load is not None:
+            read_loads(load, clients)
+        _check_reach(tree, (labels < 0) & (weights > 0), clients)
         return labels
 
-    routes = by_chunks(routes_of, tree, X, np.concatenate)
-    weights = read_weights(sample_weight, len(routes))
-    loads = _read_loads(tree, weights if load is None else load, len(routes))
+    lengths = by_chunks(lengths_of, tree, X, np.concatenate)
+    routes = routes_within_limits(tree, lengths, trunks_of(tree, X))
+    del lengths
+    clients = Entries(len(routes), "row", row_names(X))
+    weights = read_weights(sample_weight, clients)
+    loads = read_fitted_loads(tree, weights if load is None else load, clients)
     has_demand = (weights > 0) | loads.any(axis=1)
     labels, cheapest = routes.argmin(axis=1), routes.min(axis=1)
     labels[(cheapest == math.inf) | (cheapest > tree._unserved_cost)] = -1
-    _check_reach(tree, (labels < 0) & has_demand)
+    _check_reach(tree, (labels < 0) & has_demand, clients)
     slack = 1 + ROUNDING / 4  # a difference is rounded as much as the limit is
     limits = tree._capacities, tree._total_capacities
     most, totals = (slack * limit.reshape(len(limit), -1) for limit in limits)
     rooms = _left(tree, (most, totals), used)
-    if _keeps_to(tree, labels, loads, rooms):
+    if keeps_to(tree, labels, loads, rooms):
         return labels
     room = np.minimum(rooms[0].sum(axis=0), rooms[1].sum(axis=0))
     if (loads.sum(axis=0) > room * slack).any() and not tree._may_leave_out:
         raise _no_room(loads, room)
     try:
-        return _within_rooms(tree, _Demand(routes, weights, loads), rooms, solve)
+        return _within_rooms(tree, Demand(routes, weights, loads), rooms, solve)
     except Infeasible:
         raise _no_room(loads, room) from None
 
@@ -84,10 +92,11 @@ def _within_reach(tree: Any, X: Any) -> Ints:
     return by_chunks(labels_of, strict, X, np.concatenate)
 
 
-def _check_reach(tree: Any, is_lost: Any) -> None:
+def _check_reach(tree: Any, is_lost: Any, clients: Entries) -> None:
     if is_lost.any() and not tree._may_leave_out:
+        lost = named(np.flatnonzero(is_lost), "row", clients.names)
         raise Infeasible(
-            f"No center is within reach of {named(np.flatnonzero(is_lost), 'row')}. "
+            f"No center is within reach of {lost}. "
             f"Fit with these rows, or with longer limits on lengths, or {_LEAVE_OUT}."
         )
 
@@ -104,24 +113,22 @@ def _read_used(tree: Any, used: Any) -> Floats:
             f"used has shape {amounts.shape}. Pass the load of each cluster in the "
             f"shape of loads_, {tree.loads_.shape}, or 0 for a fresh day."
         )
+    if amounts.ndim == 2:
+        amounts = in_load_order("used", amounts, used, tree._load_names)
     return clusters.amounts("used", amounts, hint, widths=tuple(width)).reshape(k, -1)
 
 
-def _read_loads(tree: Any, load: Any, n_rows: int) -> Floats:
-    loads = read_loads(load, Entries(n_rows)).reshape(n_rows, -1)
-    width, names, wanted = tree.loads_[0].size, column_names(load), tree._load_names
+def read_fitted_loads(tree: Any, load: Any, clients: Entries) -> Floats:
+    """Return the loads of new rows, with a column for each load of the fit."""
+    n_rows, width = clients.length, tree.loads_[0].size
+    loads = read_loads(load, clients).reshape(n_rows, -1)
     if loads.shape[1] != width:
         raise ValueError(
             f"The fit had {width} kind{'s' * (width > 1)} of load, but these rows have "
             f"{loads.shape[1]}. Pass a load of shape "
             f"{(n_rows, *tree.loads_.shape[1:])}."
         )
-    if names and wanted and names != wanted and set(names) == set(wanted):
-        raise ValueError(
-            f"load has the labels {names}, but the fit's had {wanted}. "
-            f"Pass load[{wanted}]."
-        )
-    return loads
+    return in_load_order("load", loads, load, tree._load_names)
 
 
 def _left(tree: Any, rooms: Rooms, held: Floats) -> Rooms:
@@ -130,7 +137,8 @@ def _left(tree: Any, rooms: Rooms, held: Floats) -> Rooms:
     return (rooms[0] - held).clip(0), (rooms[1] - beneath).clip(0)
 
 
-def _keeps_to(tree: Any, labels: Ints, loads: Floats, rooms: Rooms) -> bool:
+def keeps_to(tree: Any, labels: Ints, loads: Floats, rooms: Rooms) -> bool:
+    """Tell whether some labelled rows fit into the clusters and total centers."""
     held = binned(labels + 1, loads, len(rooms[0]))
     beneath = binned(tree.center_labels_ + 1, held, len(rooms[1]))
     return not (
@@ -140,24 +148,25 @@ def _keeps_to(tree: Any, labels: Ints, loads: Floats, rooms: Rooms) -> bool:
 
 
 def _within_rooms(
-    tree: Any, demand: _Demand, rooms: Rooms, solve: Callable[..., Any]
+    tree: Any, demand: Demand, rooms: Rooms, solve: Callable[..., Any]
 ) -> Ints:
     """A linear program settles equal loads, and of others all but a few rows."""
     k, price = tree.n_clusters_, tree._unserved_cost
-    longest = (
-        float(demand.routes.max(where=demand.routes < math.inf, initial=0.0)) or 1.0
-    )
     if tree._may_leave_out and price == math.inf:  # the fit had one for each row
-        price = 1000 * longest
+        price = 1000 * longest_route(demand.routes)
     params = {"n_clusters": k, "unserved_cost": price}
     if np.count_nonzero(np.vstack(rooms) < math.inf) > _MOST_LIMITS:
         return _by_table(tree, demand, params, rooms, solve)
-    program = _as_transport(tree, demand, rooms, price, longest)
-    labels, duals, is_whole = solve_transport(program, np.random.default_rng(0))
+    loads, most = demand.loads, np.vstack(rooms)
+    if (loads == loads[0]).all():  # then whole rows fill only so much
+        units = np.where(loads[0] > 0, loads[0], 1.0)
+        most = units * np.floor(most / units * (1 + ROUNDING / 4))
+    program = as_transport(tree, demand, price, most)
+    labels, duals, is_whole, _ = solve_transport(program, np.random.default_rng(0))
     has_demand = (demand.weights > 0) | demand.loads.any(axis=1)
     labels[labels == k] = -1
     is_lost = (labels < 0) & has_demand & (price == math.inf)
-    if is_whole and not is_lost.any() and _keeps_to(tree, labels, demand.loads, rooms):
+    if is_whole and not is_lost.any() and keeps_to(tree, labels, demand.loads, rooms):
         return labels
 
     gaps = np.where(is_lost, -1.0, second_best(*program.margins(duals)))
@@ -171,7 +180,7 @@ def _within_rooms(
         params["effort"] = tree.effort * min(8 * count / len(order), 1)
         try:
             labels[doubtful] = _by_table(tree, demand.of(doubtful), params, left, solve)
-            if _keeps_to(tree, labels, demand.loads, rooms) or not len(settled):
+            if keeps_to(tree, labels, demand.loads, rooms) or not len(settled):
                 return labels
         except Infeasible:
             if not len(settled):
@@ -179,33 +188,42 @@ def _within_rooms(
         count *= 4
 
 
-def _as_transport(
-    tree: Any, demand: _Demand, rooms: Rooms, price: float, longest: float
+def longest_route(routes: Floats) -> float:
+    """Return the largest finite cost in a table, or 1 if that is 0."""
+    return float(routes.max(where=routes < math.inf, initial=0.0)) or 1.0
+
+
+def as_transport(
+    tree: Any, demand: Demand, price: Any, most: Floats, least: Floats | None = None
 ) -> Transport:
-    """The last option leaves a row out, for no more than any chain of moves needs."""
-    (routes, weights, loads), (k, width) = demand, rooms[0].shape
+    """Return the linear program that assigns some rows within limits on the loads.
+
+    `most` limits the clusters and then the total centers, and `least` the clusters. The
+    last option leaves a row out, for no more than any chain of moves needs.
+    """
+    (routes, weights, loads), k = demand, tree.n_clusters_
+    longest = longest_route(routes)
     pulls = np.maximum(weights / (weights.mean() or 1.0), 1e-9)
     units = np.where(loads.any(axis=0), loads.mean(axis=0), 1.0)
-    most = np.vstack(rooms) / units
-    if (loads == loads[0]).all():
-        most = np.floor(most * (1 + ROUNDING / 4))
     shares = loads / units
     costs = np.empty((len(routes), k + 1))
     np.multiply(routes, (pulls / longest)[:, np.newaxis], out=costs[:, :k])
     costs[:, k] = np.minimum(
         pulls * (price / longest), 1e3 * k * (pulls + shares.sum(axis=1))
     )
-    is_beneath = np.arange(len(rooms[1]))[:, np.newaxis] == np.append(
-        tree.center_labels_, -1
-    )
-    sums = kron(vstack([eye(k, k + 1), csr_array(1.0 * is_beneath)]), eye(width), "csr")
-    limited = np.flatnonzero(most.ravel() < math.inf)
-    return Transport(costs, shares, csr_array(sums)[limited], most.ravel()[limited])
+    entries = np.ones(k), (tree.center_labels_, np.arange(k))
+    blocks = [eye(k, k + 1), csr_array(entries, (len(most) - k, k + 1))]
+    if least is not None:
+        blocks.append(-eye(k, k + 1))
+        most = np.vstack([most, np.where(least > 0, -least, math.inf)])
+    sums, rooms = kron(vstack(blocks), eye(len(units)), "csr"), (most / units).ravel()
+    limited = np.flatnonzero(rooms < math.inf)
+    return Transport(costs, shares, csr_array(sums)[limited], rooms[limited])
 
 
 def _by_table(
     tree: Any,
-    demand: _Demand,
+    demand: Demand,
     params: dict[str, Any],
     left: Rooms,
     solve: Callable[..., Any],

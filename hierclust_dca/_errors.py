@@ -33,9 +33,22 @@ class InputError(ValueError):
         row = number(self._fields["row"])
         return type(self)(self._template, **self._fields | {"row": row})
 
+    def with_names(self, names: Any) -> Self:
+        """Return the error with its row called as in a frame's index, if any."""
+        row = self._fields.get("row")
+        if names is None or not isinstance(row, int) or self._fields["X"] != "X":
+            return self
+        return type(self)(self._template, **self._fields | {"row": label(row, names)})
+
 
 class WrongForm(InputError, TypeError):
     """X is not in the form that the metric needs."""
+
+
+def label(number: Any, names: Any) -> str:
+    """Return how a message calls a row or a site: by its name, if it has one."""
+    name = number if names is None else names[number]
+    return repr(str(name)) if isinstance(name, str) else str(name)
 
 
 def _restore(

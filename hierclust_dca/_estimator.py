@@ -18,14 +18,14 @@ from sklearn.utils.validation import check_is_fitted
 from ._assign import assign_rows
 from ._fit import Request
 from ._input.columns import all_keywords
-from ._input.labels import check_row_order
 from ._input.rows import takes_sparse
 from ._input.settings import Settings, read_entropy, read_settings
 from ._linked import Fit
 from ._remarks import remark_on
 from ._report import Report, report_of
 from ._runtime.workers import Workers
-from ._serving import by_chunks, cost_of, labels_of, lengths_of
+from ._score import cost_of
+from ._serving import by_chunks, labels_of, lengths_of
 from ._shards.door import fit_any
 from ._stored import keep, upgrade
 from ._typing import Floats, Ints
@@ -56,19 +56,22 @@ class BilevelDCAClustering(
         unless it is fixed.
     metric : str or callable, default="euclidean"
         Any metric of `sklearn.metrics.pairwise_distances`, or one of these.
-        "haversine" takes latitude and longitude in radians, and gives radians.
+        "haversine" takes latitude and longitude in radians, and gives radians. A
+        frame's columns are told apart by their names, such as "lat" and "lon".
         "precomputed" takes the cost ``X[i, j]`` of linking row i to row j, with
         inf for no link; it may have columns for the `candidates` only.
         "shortest_path" takes a sparse matrix of a graph's directed links, in which
         the shortest of parallel ones counts. A function takes two rows, or any two
         objects of a sequence X, such as strings.
     objective : {"clusters", "network", "strict"}, default="clusters"
-        "clusters" finds k natural clusters, then lowers the cost within them.
-        "network" finds the cheapest tree, in which rows may also link straight to
-        the total center. "strict" finds the cheapest tree in which they may not.
-        Under `capacity`, `min_load`, `total_capacity` or `connectivity` the cost is
-        always the strict one, and so is that of "clusters" under a flow price or a
-        `max_path_length`.
+        "clusters" finds k clusters by the strict cost, and then lowers the paper's
+        cost within them. "network" finds the cheapest tree by the paper's cost, in
+        which rows may also link straight to the total center. "strict" finds the
+        cheapest tree in which they may not. "clusters" is "strict" on any problem but
+        the paper's: with ``n_clusters="auto"``, ``trunk_weight=0``, `sites`, a mask,
+        any other price or limit, or several total centers. With few rows in each
+        cluster the trunk outweighs them, and pulls centers out of natural groups;
+        ``trunk_weight=0`` gives k-medoids.
     effort : float, default=1.0
         Scales the search among real nodes, and its time. 0 is one cheap descent. Above
         1,000,000 it needs a `time_limit`.
@@ -109,7 +112,9 @@ class BilevelDCAClustering(
     max_new_centers : int, default=None
         At most so many cluster centers are not among the `current_centers` of `fit`.
     metric_params : dict, default=None
-        Keywords for the metric.
+        Keywords for the metric. Some say how doubtful input is meant: "directed" for a
+        graph, "zero_is_link" for a matrix, "radians" and "longitude_first" for
+        "haversine", and "whole_sites" for a clone with as many sites as rows.
     n_init : int or "auto", default=10
         The number of restarts. "auto" follows `effort`: 1 at 0, and 10 at 1. Above
         1,000,000 it needs a `time_limit`.
@@ -127,8 +132,8 @@ class BilevelDCAClustering(
         gives the gap. It implies `certify`, and needs the objective "network" or
         "strict", or terms under which the cost is strict.
     compute_labels : bool, default=True
-        False leaves out `labels_`, `parents_` and `link_lengths_`, which grow with
-        the rows.
+        False leaves out `labels_`, `total_labels_`, `parents_` and `link_lengths_`,
+        which grow with the rows.
     verbose : int, default=0
         1 shows a progress bar with the best cost so far, any bound and gap, and the
         passes over a Dask array.
@@ -199,6 +204,9 @@ class BilevelDCAClustering(
         The cluster of each row: that of its cheapest center, unless a load limit or
         `connectivity` sends it elsewhere. Without a flow price or a `max_path_length`
         that is its nearest. -1 for a row that is left out, or reaches no center.
+    total_labels_ : ndarray of shape (n_samples,)
+        The total center at which each row's way ends, numbered from 0, and -1 for a
+        row that is left out.
     parents_ : ndarray of shape (n_samples,)
         The row that each row links to, and -1 for a total center and for a row
         that is left out or reaches none. Unless the cost is strict, a row links to a
@@ -370,7 +378,8 @@ class BilevelDCAClustering(
             Present for the convention.
         sample_weight : array-like of shape (n_samples,), default=None
             Each row's demand, which multiplies its link. A row of weight 0 is
-            absent unless one of the masks marks it, or `connectivity` is given.
+            absent unless one of the masks marks it, `connectivity` is given, or it is
+            a node of a graph.
         sites : array-like or "columns", default=None
             Places for the centers that are no rows of X, in the form of its rows.
             Under "precomputed", X has a column for each, and may be sparse with a
@@ -402,10 +411,11 @@ class BilevelDCAClustering(
             `capacity`. They replace the parameters.
         connectivity : {array-like, sparse matrix}, default=None
             A square matrix whose nonzero entries say which rows are neighbours, in
-            either direction. The rows of each cluster are then one connected piece,
-            which holds the center unless `sites` are given. No row is absent, and one
-            that is left out connects nothing. A separate part that cannot have a
-            cluster is joined to its nearest row, with a warning.
+            either direction, or libpysal's W or Graph, whose ids are matched to the
+            index of X. The rows of each cluster are then one connected piece, which
+            holds the center unless `sites` are given. No row is absent, and one that
+            is left out connects nothing. A separate part that cannot have a cluster is
+            joined to its nearest row, with a warning.
         min_load : array-like of shape (n_samples,), default=None
             That of each row as a center, in the form of `capacity`.
         current_centers : array-like of bool of shape (n_samples,), default=None
@@ -450,6 +460,7 @@ class BilevelDCAClustering(
         draft.__dict__.update(self.__dict__)
         entropy = cache(partial(read_entropy, self.random_state))
         may_be_fold = draft.__dict__.pop("_is_clone", False)
+        may_be_fold = may_be_fold and not settings.has_whole_sites
         request = Request(sites, columns, settings, entropy, may_be_fold)
         with Workers(settings.n_jobs, settings.time_limit) as workers:
             fit = fit_any(draft, X, request, workers)
@@ -508,8 +519,13 @@ class BilevelDCAClustering(
         sample_weight: ArrayLike | None = None,
         *,
         unserved_cost: ArrayLike | None = None,
+        load: ArrayLike | None = None,
     ) -> float:
         """Return minus the cost of serving the rows from the fitted tree.
+
+        The rows pay for the trunk and the opening costs in proportion to their share of
+        the fitted weight, so the scores of disjoint parts add up. They keep to the same
+        share of the load limits, and may be split for that.
 
         Parameters
         ----------
@@ -521,17 +537,18 @@ class BilevelDCAClustering(
             Each row's demand.
         unserved_cost : array-like of shape (n_samples,), default=None
             Each row's price, in place of the parameter.
+        load : array-like of shape (n_samples,) or (n_samples, n_loads), default=None
+            What each row takes of the limits, which are then scaled by the rows' share
+            of the fitted load. By default the fit's mean load for each unit of weight.
 
         Returns
         -------
         score : float
-            It includes the trunk, the opening costs and the rows left out. For what
-            `fit` got it is ``-cost_``, unless limits keep rows from their cheapest
-            center.
+            For what `fit` got it is ``-cost_``. It can be higher under `connectivity`,
+            which it ignores, and where split rows fit the limits better than whole
+            ones. It is -inf if a row that must be served cannot be.
         """
-        columns = {"sample_weight": sample_weight, "unserved_cost": unserved_cost}
-        check_row_order(X, columns)
-        return -cost_of(self, X, columns)
+        return -cost_of(self, X, sample_weight, unserved_cost, load)
 
     def report(self) -> Report:
         """Tell where the cost arises: by kind, by cluster and by row.
@@ -539,7 +556,8 @@ class BilevelDCAClustering(
         Returns
         -------
         report : Report
-            The fitted plan. It breaks no limit.
+            The fitted plan. It breaks no limit, except `connectivity` where an island
+            was joined to a cluster.
         """
         check_is_fitted(self)
         return report_of(self)

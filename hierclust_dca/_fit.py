@@ -18,7 +18,7 @@ from ._model.nodes import make_problem
 from ._model.pace import RESERVED_PASSES, seconds_per_pass
 from ._model.problem import Problem
 from ._reach import within_least_reach
-from ._refuse import check_tree, no_tree_exists
+from ._refuse import check_tree, checked_violations, no_tree_exists
 from ._relax.refute import NoTree
 from ._runtime.progress import Progress, progress_bar
 from ._runtime.threads import off_main_thread
@@ -52,7 +52,10 @@ def fit_rows(
         fit = off_main_thread(job, brief=data.X.size <= BRIEF_ENTRIES)
         if report:
             report(fit.outcome.tree.cost, fit.lower_bound, last=True)
-    return fit._replace(outcome=fit.outcome.of_clients(data.rows))
+    violations = checked_violations(fit)
+    return fit._replace(
+        outcome=fit.outcome.of_clients(data.rows), violations=tuple(violations)
+    )
 
 
 def _fit_tree(

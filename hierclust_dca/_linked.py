@@ -13,6 +13,7 @@ from ._model.problem import Problem
 from ._model.root import root_rows
 from ._model.rows import FIXED_CENTER, FIXED_ROOT, SITE, Rows
 from ._model.solution import Assignment, Solution
+from ._model.violations import Violation
 from ._runtime.workers import Workers
 from ._search.pipeline import Pipeline, Searched
 from ._typing import Ints, Mask
@@ -28,6 +29,7 @@ class Fit(NamedTuple):
     outcome: Outcome
     lower_bound: float | None = None
     is_cut_short: bool = False  # whether the time limit ended the proof
+    violations: tuple[Violation, ...] = ()  # only where islands were joined
 
     @property
     def gap(self) -> float:

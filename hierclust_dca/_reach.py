@@ -39,11 +39,7 @@ def within_least_reach(
             "be served, but unserved_cost lets all be left out. Set a max_distance, or "
             "pass fit an unserved_cost that is np.inf for some rows."
         )
-    if (
-        problem.upper
-        and not problem.upper.n_roots
-        and problem.as_searched().n_serving_roots
-    ):
+    if problem.upper and not problem.upper.n_roots and problem.n_serving_roots:
         raise ValueError(
             "Under objective='network' total centers serve rows too, so "
             "max_distance='auto' with n_total_centers='auto' would open them wherever "
@@ -65,16 +61,16 @@ def within_least_reach(
     trials, found = data._replace(settings=quick), search(data)
     with stop.sharing(_BISECTING_SHARE):
         for _ in range(_MOST_TRIALS):
-            high = _reach_of(found)
+            high, required = _reaches(found)
             if high <= low * (1 + _NEAR_ENOUGH) or stop.is_time_up():
                 break
+            trial = (low + high) / 2
+            trial = min(trial, required) if required > low else trial
             try:
-                found = search(
-                    _within(trials, (low + high) / 2, found.best.outcome.tree)
-                )
+                found = search(_within(trials, trial, found.best.outcome.tree))
             except Infeasible:
-                low = (low + high) / 2
-    final = _within(data, _reach_of(found), found.best.outcome.tree)
+                low = trial
+    final = _within(data, _reaches(found)[0], found.best.outcome.tree)
     with contextlib.suppress(Infeasible):
         last = search(final)
         if last.best.outcome.tree <= found.best.outcome.tree or settings.certify:
@@ -86,7 +82,7 @@ def _by_covering(
     problem: Problem, effort: Effort, rng: np.random.Generator, workers: Workers
 ) -> tuple[float, Solution]:
     """Return the least reach that only the number of servers limits, and its tree."""
-    searched, upper = problem.as_searched(), problem.upper
+    searched, upper = problem, problem.upper
     k = problem.most_centers if problem.any_count else problem.n_clusters
     n_roots = searched.n_serving_roots * (max(upper.n_roots, 1) if upper else 1)
     if upper and n_roots:  # a place for a root may serve too
@@ -105,11 +101,17 @@ def _within(data: Data, reach: float, hint: Solution) -> Data:
     return data._replace(rows=rows, settings=settings)
 
 
-def _reach_of(found: Attempts) -> float:
+def _reaches(found: Attempts) -> tuple[float, float]:
+    """Return a tree's longest link, and the longest of a row that must be served.
+
+    They differ where other limits, such as contiguity, may need an optional row.
+    """
     rows, lengths = found.best.data.rows, found.best.outcome.bill.lengths
-    return min(
-        _with_leeway(float(lengths[rows.is_required[: len(lengths)]].max())), rows.reach
+    served, required = (
+        min(_with_leeway(float(lengths[mask[: len(lengths)]].max())), rows.reach)
+        for mask in (rows.needs_center, rows.is_required)
     )
+    return served, required
 
 
 def _with_leeway(length: float) -> float:

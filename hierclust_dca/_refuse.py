@@ -17,6 +17,7 @@ from ._linked import Fit
 from ._model.outcome import Outcome
 from ._model.problem import Problem
 from ._model.rows import CLIENT, Rows
+from ._model.violations import Violation, list_violations
 from ._relax.overload import Overload
 from ._relax.refute import Refutation
 from ._runtime.workers import Workers
@@ -83,6 +84,21 @@ def check_tree(fit: Fit, workers: Workers) -> None:
             "The cost of the tree overflows float64. Divide X, or the weights, by a "
             "large constant."
         )
+
+
+def checked_violations(fit: Fit) -> list[Violation]:
+    """Check a fit as any plan is checked, and return the limits that it breaks.
+
+    Only a cluster that holds a joined island may break one. Else raise `Infeasible`.
+    """
+    violations = list_violations(fit.data.rows, fit.outcome)
+    allowed = {"connectivity"} if fit.problem.given.islands else set()
+    if broken := sorted({each.limit for each in violations} - allowed):
+        raise Infeasible(
+            f"The search found no tree that keeps {' and '.join(broken)}, though one "
+            "may exist. Loosen that limit, raise effort, or try another random_state."
+        )
+    return violations
 
 
 def _check_pieces(rows: Rows, outcome: Outcome) -> None:

@@ -19,7 +19,9 @@ def remark_on(fit: Fit) -> None:
     settings, n_beyond = fit.data.settings, fit.outcome.n_beyond_reach
     if fit.problem.given.islands:
         warn(_islands(fit.problem.given))
-    if not (fit.outcome.sizes.all() or fit.data.has_free_links):
+    if not (
+        fit.outcome.sizes.all() or fit.data.settings.metric_params.get("zero_is_link")
+    ):
         warn(_empty_clusters(fit), ConvergenceWarning)
     if _is_crowded(fit):
         warn(
@@ -71,7 +73,8 @@ def _empty_clusters(fit: Fit) -> str:
     empty, noun = np.flatnonzero(fit.outcome.sizes == 0), _noun(fit)
     numbers = defaultdict(list)
     for cluster in empty[:_MOST_NAMED]:
-        numbers[_why_empty(fit, cluster)].append(str(fit.outcome.tree.centers[cluster]))
+        center = fit.outcome.tree.centers[cluster] + fit.data.rows.first_site
+        numbers[_why_empty(fit, cluster)].append(fit.data.rows.label(center))
     k, n_more = len(fit.outcome.sizes), len(empty) - _MOST_NAMED
     parts = [f"Only {k - len(empty)} of the {k} clusters have rows."]
     for cause, names in numbers.items():

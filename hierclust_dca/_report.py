@@ -36,9 +36,9 @@ class Report:
     unserved_cost : float
         The prices of the rows that are left out.
     rows : dict or None
-        For each row its "label", the "length" of the link to what serves it, or 0, and
-        the "cost" of that link or of its being left out. None under
-        ``compute_labels=False``.
+        For each row its "label" and "total_label", the "length" of the link to what
+        serves it, or 0, and the "cost" of that link or of its being left out. If X was
+        a frame, also its "index". None under ``compute_labels=False``.
     clusters : dict
         For each cluster the numbers of its "center" and its "total_center", and its
         "n_rows", "weight", "load", "max_length", "access_cost", "trunk_length",
@@ -84,7 +84,7 @@ class Report:
         ]
 
 
-def report_of(tree: Any, violations: Columns | None = None) -> Report:
+def report_of(tree: Any) -> Report:
     """Return the report of what `keep_plan` has stored. Its arrays are copies."""
     centers, hanging = tree.cluster_center_indices_, tree.center_labels_
     n_rows, weights, access_costs, longest, opening_costs = tree._cluster_sums
@@ -107,8 +107,10 @@ def report_of(tree: Any, violations: Columns | None = None) -> Report:
     }
     rows = None
     if hasattr(tree, "labels_"):
-        rows = {
+        rows = {} if tree._row_index is None else {"index": tree._row_index}
+        rows |= {
             "label": tree.labels_,
+            "total_label": tree.total_labels_,
             "length": tree._row_lengths,
             "cost": tree._row_costs,
         }
@@ -120,11 +122,13 @@ def report_of(tree: Any, violations: Columns | None = None) -> Report:
         unserved_cost=tree._leaving_cost,
         rows=rows and _copied(rows),
         clusters=_copied(clusters),
-        violations=violations or table_of([], tree.loads_.size > len(centers)),
+        violations=_table_of(tree._violations, tree.loads_.size > len(centers)),
     )
 
 
-def table_of(violations: list[tuple[str, Any, Any, int]], has_columns: bool) -> Columns:
+def _table_of(
+    violations: list[tuple[str, Any, Any, int]], has_columns: bool
+) -> Columns:
     """Join some limits, each with its indices, their excesses and a column of load."""
     counts = [len(indices) for _, indices, _, _ in violations]
     limits, indices, excesses, columns = zip(*violations, ("", [], [], -1), strict=True)

@@ -12,8 +12,10 @@ from ._distances import make_source
 from ._distances.routing import Routing
 from ._distances.source import Context, Source
 from ._effort import BRIEF_ENTRIES
-from ._input.columns import read_unserved_costs, read_weights
-from ._input.containers import is_lazy
+from ._input.columns import read_unserved_costs, read_weights, total_weight
+from ._input.entries import Entries
+from ._input.labels import row_names
+from ._input.lazy import gathered, is_lazy
 from ._input.rows import read_rows
 from ._model.prices import Prices, weighted_sum
 from ._model.serve import (
@@ -43,7 +45,7 @@ def by_chunks(
     """Run a job on X or, if that is a Dask collection, on each chunk."""
     check_is_fitted(tree)
     if not (is_lazy(X) and is_dense_table(X)):
-        return job(tree, X.compute() if is_lazy(X) else X, **columns)
+        return job(tree, gathered("X", X), **columns)
     light = copy.copy(tree)
     light.n_jobs = 1
     for name in OF_EACH_ROW:
@@ -74,25 +76,33 @@ def lengths_of(tree: Any, X: Any) -> Floats:
     return _measured(tree, _read(tree, X), center_lengths)
 
 
-def routes_of(tree: Any, X: Any) -> Floats:
+def trunks_of(tree: Any, X: Any) -> Floats:
+    """Return the lengths of the trunk links. A graph X has its own."""
+    if tree._metric != "shortest_path":
+        return tree._trunk_lengths
+    return _measured(tree, _read(tree, X), lambda graph, _: _trunks_in(tree, graph))
+
+
+def routes_within_limits(tree: Any, lengths: Floats, trunks: Floats) -> Floats:
     """Return what a unit of each row's weight pays at each center, or inf."""
-    routing, trunks = Routing(*tree._routing), tree._trunk_lengths
-    if routing.minds_trunks and tree._metric == "shortest_path":
-        trunks = _measured(
-            tree, _read(tree, X), lambda graph, _: _trunks_in(tree, graph)
-        )
-    routing, lengths = routing._replace(reach=tree.max_distance_), lengths_of(tree, X)
+    routing = Routing(*tree._routing)._replace(reach=tree.max_distance_)
     if routing.minds_trunks:
         return routing.costs(lengths, trunks)
-    lengths[lengths > routing.reach] = np.inf
-    return lengths
+    return np.where(lengths > routing.reach, np.inf, lengths)
 
 
-def cost_of(tree: Any, X: Any, columns: dict[str, Any]) -> float:
-    """Return what the tree costs with these rows."""
-    cost = by_chunks(_cost_of_rows, tree, X, sum, **columns)
-    trunk_cost = 0.0 if tree._metric == "shortest_path" else tree._trunk_cost
-    return cost + trunk_cost + tree._opening_cost
+def cost_and_weight_of(
+    tree: Any, X: Any, sample_weight: Any, unserved_cost: Any
+) -> Floats:
+    """Return what some rows pay on their cheapest routes, and their total weight."""
+    rows, prices = _read(tree, X), stored_prices(tree)
+    clients = Entries(rows.shape[0], "row", row_names(X))
+    weights = read_weights(sample_weight, clients)
+    price = tree._unserved_cost if unserved_cost is None else unserved_cost
+    unserved_costs = read_unserved_costs(price, clients)
+    service, trunks = _measured(tree, rows, partial(_serve, tree, prices), weights > 0)
+    paid = access_of(service, trunks, prices, unserved_costs).paid
+    return np.array([weighted_sum(paid, weights), total_weight(weights)])
 
 
 def silhouette_of(tree: Any, X: Any, sample_weight: Any) -> float:
@@ -111,28 +121,13 @@ def _silhouette_sums(
 ) -> Floats:
     found = labels_of(tree, X) if labels is None else labels
     own, other = _measured(tree, _read(tree, X), partial(own_and_other_lengths, found))
-    weights = read_weights(sample_weight, len(found)) * (found >= 0)
+    weights = read_weights(sample_weight, Entries(len(found))) * (found >= 0)
     is_apart = (np.maximum(own, other) > 0) & (own < np.inf)
     own, other = own[is_apart], other[is_apart]
     widths = np.sign(other - own) * (
         1 - np.minimum(own, other) / np.maximum(own, other)
     )
     return np.array([widths @ weights[is_apart], weights.sum()])
-
-
-def _cost_of_rows(tree: Any, X: Any, sample_weight: Any, unserved_cost: Any) -> float:
-    """A graph has new lengths for the trunk too, so there it is included."""
-    rows, prices = _read(tree, X), stored_prices(tree)
-    weights = read_weights(sample_weight, rows.shape[0])
-    price = tree._unserved_cost if unserved_cost is None else unserved_cost
-    unserved_costs = read_unserved_costs(price, rows.shape[0])
-    service, trunks = _measured(tree, rows, partial(_serve, tree, prices), weights > 0)
-    cost = weighted_sum(
-        access_of(service, trunks, prices, unserved_costs).paid, weights
-    )
-    if tree._metric == "shortest_path":
-        cost += prices.trunk_total(trunks)
-    return cost
 
 
 def _serve(
@@ -157,7 +152,8 @@ def _is_blank(tree: Any, X: Any) -> bool:
 
 
 def _read(tree: Any, X: Any) -> Any:
-    return read_rows(tree, X, tree._metric, reset=False, has_sites=tree._n_sites > 0)
+    metric = tree._metric, tree._metric_params
+    return read_rows(tree, X, *metric, reset=False, has_sites=tree._n_sites > 0)
 
 
 def _measured(

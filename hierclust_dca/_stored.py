@@ -1,5 +1,6 @@
 """An estimator's fitted state: what a fit leaves, and the formats of its pickles."""
 
+from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -12,10 +13,14 @@ from ._linked import Fit
 from ._model.limits import Limits
 from ._model.outcome import Outcome
 from ._model.prices import Prices, weighted_sum
+from ._model.violations import Violation
 from ._typing import Floats, Ints
 
-FORMAT_VERSION = 6
-OF_EACH_ROW = ("labels_", "parents_", "link_lengths_", "_row_lengths", "_row_costs")
+FORMAT_VERSION = 7
+OF_EACH_ROW = (
+    "labels_", "total_labels_", "parents_", "link_lengths_", "_row_lengths",
+    "_row_costs", "_row_index",
+)  # fmt: skip
 _ADDED_IN_FORMAT_3 = {
     "_format_version": 3,
     "_n_sites": 0,
@@ -29,7 +34,7 @@ def keep(tree: Any, fit: Fit, unserved_cost: Any) -> None:
     rows, settings, k = fit.data.rows, fit.data.settings, fit.slots.n_centers
     for name in (*OF_EACH_ROW, "lower_bound_", "gap_"):
         tree.__dict__.pop(name, None)
-    keep_plan(tree, fit.data, fit.outcome)
+    keep_plan(tree, fit.data, fit.outcome, fit.violations)
     tree.cluster_centers_ = fit.slots.vectors[:k]
     tree.total_centers_ = fit.slots.vectors[k:]
     tree.total_center_ = fit.slots.vectors[k]
@@ -48,6 +53,8 @@ def keep(tree: Any, fit: Fit, unserved_cost: Any) -> None:
     tree._metric, tree._metric_params = source.context.name, source.params
     tree._slot_columns, tree._n_sites = fit.slots.columns, rows.n_sites
     tree._root_is_idle = rows.root_is_idle
+    tree._total_weight = fit.data.total_weight
+    tree._load_totals = rows.loads.sum(axis=0) if rows.limits else None
     # A price for each row says nothing of new rows, but a single one does.
     is_single = unserved_cost is not None and np.ndim(unserved_cost) == 0
     tree._unserved_cost = float(unserved_cost) if is_single else settings.unserved_cost
@@ -56,7 +63,9 @@ def keep(tree: Any, fit: Fit, unserved_cost: Any) -> None:
     tree._may_leave_out = bool(has_price)
 
 
-def keep_plan(tree: Any, data: Data, outcome: Outcome) -> None:
+def keep_plan(
+    tree: Any, data: Data, outcome: Outcome, violations: Sequence[Violation]
+) -> None:
     """Set the attributes that a report is made of. Sites are numbered from 0."""
     rows, bill = data.rows, outcome.bill
     centers, roots = outcome.tree.centers, outcome.tree.roots
@@ -67,6 +76,9 @@ def keep_plan(tree: Any, data: Data, outcome: Outcome) -> None:
         tree.labels_, tree.parents_ = outcome.labels, outcome.parents
         tree.link_lengths_ = outcome.link_lengths
         tree._row_lengths, tree._row_costs = bill.lengths, bill.costs
+        tree.total_labels_ = _total_labels(vars(tree), not rows.is_strict, rows.n_sites)
+        tree._row_index = None if data.index is None else _plain_array(data.index)
+    tree._violations = [tuple(violation) for violation in violations]
 
     tree._trunk_weight, tree._root_serves, *_ = rows.prices
     tree._routing, tree._has_trunks = tuple(rows.prices.routing), rows.anchors is None
@@ -75,15 +87,27 @@ def keep_plan(tree: Any, data: Data, outcome: Outcome) -> None:
     tree._access_cost, tree._leaving_cost = bill.access_cost, bill.unserved_cost
     tree._cluster_sums = np.vstack([bill.sums[0], bill.longest, outcome.opening_costs])
     tree._load_names, tree._slot_names = data.load_names, None
-    if data.site_names is not None:
+    if rows.site_names is not None:
         tree._slot_names = [
-            _plain(data.site_names[site]) for site in outcome.tree.slots
+            _plain(rows.site_names[site]) for site in outcome.tree.slots
         ]
     totals, first = rows.upper and rows.upper.limits, rows.first_site
     tree._capacities, tree._min_load = _bounds(
         rows.limits, centers + first, outcome.loads
     )
     tree._total_capacities = _bounds(totals, roots + first, outcome.total_loads)[0]
+
+
+def _total_labels(state: dict[str, Any], may_bypass: bool, n_sites: int) -> Ints:
+    """Return the total center at which each row's way ends, or -1."""
+    labels = np.append(state["center_labels_"], -1)[state["labels_"]]
+    if may_bypass:  # a row may link straight to a total center
+        roots, parents = state["total_center_indices_"], state["parents_"]
+        is_direct, order = np.isin(parents, roots), np.argsort(roots)
+        labels[is_direct] = order[roots[order].searchsorted(parents[is_direct])]
+        if not n_sites:
+            labels[roots] = np.arange(len(roots))
+    return labels
 
 
 def _bounds(limits: Limits | None, sites: Ints, loads: Floats) -> tuple[Floats, Floats]:
@@ -96,6 +120,14 @@ def _bounds(limits: Limits | None, sites: Ints, loads: Floats) -> tuple[Floats, 
 
 def _plain(name: Any) -> int | str:
     return int(name) if isinstance(name, Integral) else str(name)
+
+
+def _plain_array(index: Any) -> Any:
+    """Return a frame's index as an array that opens without pandas."""
+    labels = np.array(index)
+    if labels.dtype != object:
+        return labels
+    return np.fromiter(map(_plain, labels), object, len(labels))
 
 
 def stored_prices(tree: Any) -> Prices:
@@ -120,6 +152,12 @@ def stored_slots(tree: Any) -> Slots:
 
 def upgrade(state: dict[str, Any]) -> dict[str, Any]:
     """Return the state of any release in today's format."""
+    if (version := state.get("_format_version", 0)) > FORMAT_VERSION:
+        raise ValueError(
+            f"This estimator was stored by a newer release of hierclust_dca, in format "
+            f"{version}. This release reads up to format {FORMAT_VERSION}. Upgrade the "
+            "package, or fit the estimator again."
+        )
     if state.get("_format_version") == 1:
         state = state | _added_in_format_2(state)
     if state.get("_format_version") == 2:
@@ -130,6 +168,8 @@ def upgrade(state: dict[str, Any]) -> dict[str, Any]:
         state = state | _added_in_format_5(state)
     if state.get("_format_version") == 5:
         state = state | _added_in_format_6(state)
+    if state.get("_format_version") == 6:
+        state = state | _added_in_format_7(state)
     return state
 
 
@@ -207,4 +247,24 @@ def _added_in_format_6(state: dict[str, Any]) -> dict[str, Any]:
         "_slot_names": None,
         "_min_load": np.broadcast_to(state["_min_load"], loads.shape).copy(),
         "_total_capacities": np.full(state["total_loads_"].shape, np.inf),
+    }
+
+
+def _added_in_format_7(state: dict[str, Any]) -> dict[str, Any]:
+    """Format 6 kept the weight of the served rows alone, and no violations."""
+    added: dict[str, Any] = {}
+    is_all_served = not state["_may_leave_out"]
+    if "labels_" in state:
+        labels = _total_labels(state, state["_root_serves"], state["_n_sites"])
+        added = {"total_labels_": labels, "_row_index": None}
+        is_all_served = state["labels_"].min() >= 0
+    if state["_metric"] == "shortest_path":  # all links were read as one-way
+        added["_metric_params"] = {"directed": True}
+    names = state.get("feature_names_in_")
+    return added | {
+        "_format_version": 7,
+        "_violations": [],
+        "_column_labels": None if names is None else list(names),
+        "_total_weight": state["_cluster_sums"][1].sum() if is_all_served else np.nan,
+        "_load_totals": state["loads_"].sum(axis=0),
     }

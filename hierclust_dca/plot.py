@@ -15,6 +15,7 @@ from ._drawing.plane import links_on_paths, place, segments
 from ._drawing.scene import Scene, make_scene
 from ._drawing.trunks import draw_trunks, trunk_widths
 from ._estimator import BilevelDCAClustering
+from ._input.labels import check_row_order
 from ._typing import Floats, Ints
 
 try:
@@ -95,6 +96,7 @@ def plot_tree(
     >>> ax = plot_tree(BilevelDCAClustering(4, random_state=0).fit(X), X)
     """
     _check_labels(estimator)
+    check_row_order(X, {"names": names, "positions": positions})
     scene = make_scene(estimator, X, sites)
     rows, parents, is_client = scene.rows, scene.parents, scene.is_client
     centers, roots, m = scene.centers, scene.roots, len(parents)
@@ -107,6 +109,8 @@ def plot_tree(
         xy = _of_nodes(estimator, scene, "positions", xy, (2,))
         ax.set_aspect("equal", adjustable="datalim")
     elif estimator._metric == "haversine":
+        if estimator._metric_params.get("longitude_first"):
+            rows = rows[:, ::-1]
         xy, line = _set_up_map(rows, ax), partial(_arcs, parents)
     else:
         xy = _set_up_plane(estimator, scene, ax)
@@ -146,7 +150,7 @@ def plot_tree(
         ax.plot(*xy[roots].T, "*", ms=16, mfc=_ACCENT, mec=_DARK, label="total center")
     if names is not None:
         _write_names(ax, xy, np.asarray(names), scene)
-    _legend_below(ax)
+    _legend_below(ax, ax.get_legend_handles_labels()[0])
     return ax
 
 
@@ -185,20 +189,23 @@ def plot_loads(
     ax, clusters = _axes(ax), np.arange(len(loads))
     capacities, least = estimator._capacities, estimator._min_load
     kinds = estimator._load_names
+    bars = []
     if loads.size > len(loads):
-        draw_shares(ax, loads, capacities, least, kinds, _DARK)
+        bars = draw_shares(ax, loads, capacities, least, kinds, _DARK)
     else:
         colors = [_PALETTE[shade] for shade in _shades(clusters)]
         draw_load(ax, loads.ravel(), capacities.ravel(), least.ravel(), colors, _DARK)
-        ax.set_xlabel(kinds[0] if kinds else "load")
+        ax.set_xlabel(kinds[0] if kinds else "load", parse_math=False)
     ax.set(ylabel="cluster", ylim=(len(loads) - 0.4, -0.6))
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     if names is not None and len(loads) <= _MOST_NAMES:
         of_centers = np.asarray(names)[-n:][estimator.cluster_center_indices_]
-        ax.set_yticks(clusters, of_centers)
+        ax.set_yticks(clusters, of_centers, parse_math=False)
         ax.set_ylabel("")
-    if ax.get_legend_handles_labels()[0]:
-        _legend_below(ax)
+    # A legend would skip the bars of a load whose name begins with an underscore.
+    marks = [each for each in ax.get_legend_handles_labels()[0] if each not in bars]
+    if marks or bars:
+        _legend_below(ax, marks + bars)
     return ax
 
 
@@ -301,8 +308,11 @@ def _axes(ax: Axes | None) -> Axes:
     return plt.subplots(layout="constrained")[1] if ax is None else ax
 
 
-def _legend_below(ax: Axes) -> None:
-    ax.legend(
+def _legend_below(ax: Axes, handles: list[Any]) -> None:
+    """Draw a legend whose labels are shown as they are written."""
+    legend = ax.legend(
+        handles,
+        [""] * len(handles),
         loc="upper center",
         bbox_to_anchor=(0.5, -0.13),
         ncols=4,
@@ -310,6 +320,8 @@ def _legend_below(ax: Axes) -> None:
         fontsize="small",
         columnspacing=1.0,
     )
+    for text, handle in zip(legend.get_texts(), handles, strict=True):
+        text.set(text=handle.get_label(), parse_math=False)
 
 
 def _shades(labels: Ints) -> Ints:
@@ -343,11 +355,12 @@ def _set_up_plane(estimator: BilevelDCAClustering, scene: Scene, ax: Axes) -> Fl
     labels: Any = ["principal axis 1", "principal axis 2"]
     if is_own:
         labels = getattr(estimator, "feature_names_in_", ["", ""])
+    ax.set_xlabel(labels[0], parse_math=False)
     if xy.shape[1] == 1:
         # A row for each cluster, or all links would lie on one line.
-        ax.set(xlabel=labels[0], ylabel="cluster")
+        ax.set_ylabel("cluster")
         return np.column_stack([xy, scene.labels])
-    ax.set(xlabel=labels[0], ylabel=labels[1])
+    ax.set_ylabel(labels[1], parse_math=False)
     ax.set_aspect("equal", adjustable="datalim")
     return xy
 
@@ -406,6 +419,7 @@ def _write_names(ax: Axes, xy: Floats, names: np.ndarray, scene: Scene) -> None:
             textcoords="offset points",
             fontsize=9 if is_hub else 7,
             fontweight="bold" if is_hub else "normal",
+            parse_math=False,
             path_effects=halo,
             zorder=5 if is_hub else 4,
         )

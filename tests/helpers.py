@@ -88,7 +88,7 @@ def recomputed_cost(model, D, weights=1.0, opening_cost=0.0):
     root = model.total_center_index_
     rows = np.arange(len(D))
     parents, weights = model.parents_, np.broadcast_to(weights, len(D))
-    is_strict = model.objective == "strict" or is_limited(model)
+    is_strict = not model._root_serves
     assert len(set(centers)) == model.n_clusters_
     assert root not in centers or (is_strict and not model.trunk_weight)
     assert parents[root] == -1
@@ -107,10 +107,6 @@ def recomputed_cost(model, D, weights=1.0, opening_cost=0.0):
     trunk = model.trunk_weight * D[centers, root].sum() if model.trunk_weight else 0
     fees = np.broadcast_to(opening_cost, len(D))[centers].sum()
     return (weights[served] * access[served]).sum() + trunk + fees
-
-
-def is_limited(model):
-    return bool(model.min_load) or np.isfinite(model._capacities).any()
 
 
 def length_gap(one, other):

@@ -16,3 +16,4 @@ def check_own_plan(tree, X, data):
     for table in "rows", "clusters":
         for name, column in getattr(own, table).items():
             np.testing.assert_allclose(getattr(report, table)[name], column, rtol=1e-9)
+    assert own.violations["limit"].tolist() == []

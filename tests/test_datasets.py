@@ -49,10 +49,6 @@ FORMS = {
     encoding: TEXT.encode(encoding)
     for encoding in (
         "utf-8-sig",
-        "utf-16",
-        "utf-16-le",
-        "utf-16-be",
-        "utf-32",
         "cp1252",
     )
 }
@@ -68,7 +64,7 @@ def test_saved_forms_are_read(tmp_path, form):
     assert read(tmp_path, FORMS[form]).tolist() == POINTS
 
 
-@pytest.mark.parametrize("form", ["plain", "gzip", "utf-16", "crlf"])
+@pytest.mark.parametrize("form", ["plain", "gzip", "utf-8-sig", "crlf"])
 def test_no_truncation_is_silently_misread(tmp_path, form):
     refused = 0
     for length in range(len(FORMS[form])):
@@ -101,13 +97,19 @@ def test_damage_is_named(tmp_path, old, new, message):
         read(tmp_path, TEXT.replace(old, new).encode())
 
 
-def test_an_open_last_line_is_read_only_if_it_looks_whole(tmp_path):
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("form", ["coordinates", "radians", "matrix"])
+def test_a_wide_encoding_is_refused_with_a_remedy(tmp_path, encoding, form):
+    with pytest.raises(ValueError, match="ASCII or UTF-8"):
+        read(tmp_path, FORMS["plain"].decode().encode(encoding), form=form)
+
+
+def test_an_open_last_line_is_refused(tmp_path):
     nodes = "".join(f"\n{i} 0 {7 * i}" for i in range(1, 31))
     content = f"DIMENSION: 30\nNODE_COORD_SECTION{nodes}".encode()
-    with pytest.warns(UserWarning, match="may be cut short"):
-        assert read(tmp_path, content)[-1].tolist() == [0, 210]
     with pytest.raises(ValueError, match="may be cut short"):
-        read(tmp_path, content[:-1])
+        read(tmp_path, content)
+    assert read(tmp_path, content + b"\nEOF")[-1].tolist() == [0, 210]
 
 
 @pytest.mark.slow

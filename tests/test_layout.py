@@ -18,7 +18,8 @@ LAYERS = [
     "_search.hints", "_search.weighting", "_search.pcenter", "_search.prover",
     "_search.pipeline", "_search.forest", "_search", "_linked", "_refuse", "_reach",
     "_fit", "_remarks", "_shards", "_stored", "_serving", "_report", "_assign",
-    "_estimator", "_planning", "_tsplib", "datasets", "_drawing", "plot", "__init__",
+    "_score", "_estimator", "_planning", "_tsplib", "datasets", "_drawing", "plot",
+    "__init__",
 ]  # fmt: skip
 
 

@@ -37,6 +37,12 @@ _SPARSE: dict[str, type[Source]] = {
     "shortest_path": Graph,
     "precomputed": SparseTable,
 }
+# Keywords of `metric_params` that say how to read X. They change no formula.
+READING_KEYWORDS = {
+    "precomputed": ("zero_is_link",),
+    "shortest_path": ("directed",),
+    "haversine": ("radians", "longitude_first"),
+}
 
 
 def make_source(X: Any, context: Context) -> Source:
@@ -74,6 +80,7 @@ def _kind(context: Context, is_sparse: bool) -> type[Source]:
     """`Pairwise` takes the metrics and the keywords that no other source knows."""
     name, keywords = _ALIASES.get(context.name, context.name), set(context.params)
     keywords.discard("n_jobs")  # scikit-learn's, which changes no distance
+    keywords.difference_update(READING_KEYWORDS.get(name, ()))
     if name == "nan_euclidean" and keywords <= {"squared", "missing_values", "copy"}:
         return Gappy
     if name == "euclidean" and keywords == {"squared"}:

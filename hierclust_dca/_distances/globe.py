@@ -24,13 +24,15 @@ class Globe(Coordinates):
                 f"metric='haversine' needs 2 columns, but X has {X.shape[1]}. "
                 "Pass latitude and longitude, in radians."
             )
+        self._order = slice(None, None, -1 if self.params.get("longitude_first") else 1)
+        X = X[:, self._order]
         _check_radians(X if context.has_demand is None else X[context.has_demand])
         if context.candidates is not None:
             _check_radians(X[context.candidates], "sites" if context.n_sites else "X")
         self.metric, self.norm = symmetric_metric(Routine.ARCS), euclidean_norm(3)
 
     def encode(self, rows: Floats) -> Floats:
-        latitude, longitude = np.asarray(rows, dtype=np.float64).T
+        latitude, longitude = np.asarray(rows, dtype=np.float64).T[self._order]
         # Two spellings of one place must give one node.
         longitude = np.where(longitude >= np.pi, longitude - 2 * np.pi, longitude)
         ring = np.where(np.abs(latitude) == np.pi / 2, 0.0, np.cos(latitude))
@@ -40,11 +42,12 @@ class Globe(Coordinates):
 
     def decode(self, points: Floats) -> Floats:
         x, y, z = points.T
-        return np.column_stack([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)])
+        angles = [np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)]
+        return np.column_stack(angles[self._order])
 
     def _place(self, start: Any) -> Floats:
         if start.ndim == 2:
-            _check_radians(start, "init")
+            _check_radians(start[:, self._order], "init")
         return super()._place(start)
 
 

@@ -28,20 +28,24 @@ def draw_shares(
     least: Floats,
     names: list[str] | None,
     ink: str,
-) -> None:
-    """Draw a bar for each cluster and load. Their units differ, so they are shares."""
+) -> list[Any]:
+    """Draw and return the bars of each load, as shares because their units differ."""
     k, width = loads.shape
     wholes = np.where(np.isfinite(capacities), capacities, loads).max(axis=0)
     wholes[wholes == 0] = 1.0
     height = 0.8 / width
     places = np.arange(k)[:, np.newaxis] + height * (np.arange(width) - (width - 1) / 2)
+    bars = []
     for column, whole in enumerate(wholes):
         label = f"{names[column] if names else f'load {column}'}, of {whole:.6g}"
-        ax.barh(places[:, column], loads[:, column] / whole, height, label=label)
+        bars.append(
+            ax.barh(places[:, column], loads[:, column] / whole, height, label=label)
+        )
     _mark(ax, capacities / wholes, places, height, color=ink, lw=2, label="capacity")
     leasts = np.where(least > 0, least / wholes, np.inf)
     _mark(ax, leasts, places, height, color=ink, ls=":", label="min_load")
     ax.set_xlabel("share")
+    return bars
 
 
 def _mark(ax: Any, limits: Floats, places: Any, height: float, **style: Any) -> None:

@@ -38,8 +38,8 @@ class Scene(NamedTuple):
 
 def make_scene(tree: BilevelDCAClustering, X: Any, sites: Any) -> Scene:
     """Without `sites`, only those of the tree are known, or the columns of a table."""
-    metric, n_sites = tree._metric, tree._n_sites
-    rows = read_rows(tree, X, metric, reset=False, has_sites=n_sites > 0)
+    metric, params, n_sites = tree._metric, tree._metric_params, tree._n_sites
+    rows = read_rows(tree, X, metric, params, reset=False, has_sites=n_sites > 0)
     upper = Solution(tree.cluster_center_indices_, tree.total_center_indices_)
     m, anchors = len(tree.labels_), None
     if rows.shape[0] != m or not (n_sites or _has_centers(tree, rows)):
@@ -51,14 +51,16 @@ def make_scene(tree: BilevelDCAClustering, X: Any, sites: Any) -> Scene:
         if metric == "precomputed" and rows.shape[1] < m:
             rows = rows[:, np.unique(tree._slot_columns)]
             is_known = np.isin(np.arange(m), upper.slots)
-        context = Context(metric, tree._metric_params, tree.parents_ >= 0, is_known)
+        context = Context(metric, params, tree.parents_ >= 0, is_known)
         return _scene(
             tree, rows, context, tree.labels_, tree.parents_, upper, upper.roots[:0]
         )
 
     shown = np.arange(n_sites)
     if sites is not None:
-        rows, n_given, anchors = stack_sites(copy.copy(tree), X, rows, sites, metric)
+        rows, n_given, anchors = stack_sites(
+            copy.copy(tree), X, rows, sites, metric, params
+        )
         if n_given != n_sites:
             raise ValueError(
                 f"sites has {n_given} rows, but the fit had {n_sites}. Pass the sites "
@@ -81,7 +83,7 @@ def make_scene(tree: BilevelDCAClustering, X: Any, sites: Any) -> Scene:
     parents[upper.centers] = upper.roots[tree.center_labels_]
     context = Context(
         metric,
-        tree._metric_params,
+        params,
         parents >= 0,
         np.arange(len(labels)) >= (m if metric == "precomputed" else 0),
         n_sites=len(shown),

@@ -5,6 +5,7 @@ stay in a small box, all rows but a few keep their centers, so HiGHS solves the 
 of those few. The box then moves on, until the optimum lies inside.
 """
 
+import itertools
 import math
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -18,6 +19,7 @@ from .._typing import Floats, Ints
 _COARSER = 4  # each sample has so many times fewer rows, and each stage more softness
 _FEWEST_DOUBTFUL, _DOUBTFUL_PER_DUAL = 200, 8  # rows that the last softness splits
 _LEAST_SOFTNESS = 1e-9  # costs are about 1 at most
+_LEAST_SHARE = 1e-9  # of a row: less is the rounding of HiGHS
 _MOST_STEPS, _MOST_RETREATS, _MOST_BOXES = 14, 4, 16
 
 
@@ -59,17 +61,26 @@ class Optimum(NamedTuple):
     labels: Ints
     duals: Floats
     is_whole: bool  # whether no row is split
+    flow: tuple[Ints, Ints, Floats] | None = None  # rows, options and shares, if any
 
 
-def solve_transport(problem: Transport, rng: np.random.Generator) -> Optimum:
-    """Return the optimum of a program that has one, or in rare cases a near miss."""
+def solve_transport(
+    problem: Transport, rng: np.random.Generator, is_exact: bool = False
+) -> Optimum:
+    """Return the optimum of a program that has one.
+
+    Unless `is_exact`, a rare slow case ends with a near miss that has no flow.
+    """
     duals, count = _smoothed_duals(problem, rng)[0], 2 * _count_doubtful(problem)
-    for _ in range(_MOST_BOXES):
+    for number in itertools.count(1):
         found, is_inside = _within_box(problem, duals, count)
         if is_inside:
             return found
-        duals, count = found.duals, min(int(1.2 * count), len(problem.costs))
-    return found._replace(is_whole=False)
+        if number >= _MOST_BOXES and not is_exact:
+            break
+        growth = 1.2 if number < _MOST_BOXES else 2.0
+        duals, count = found.duals, min(int(growth * count), len(problem.costs))
+    return found._replace(is_whole=False, flow=None)
 
 
 def _count_doubtful(problem: Transport) -> int:
@@ -188,7 +199,7 @@ def _within_box(problem: Transport, duals: Floats, count: int) -> tuple[Optimum,
     # Room can be bought at the box's upper wall, and sold at its lower one. A price is
     # the sum of some duals, and two prices may move apart.
     n, n_duals, is_walled = len(rows), len(duals), width < math.inf
-    radius = width / 2 / problem.sums.sum(axis=0).max()
+    radius = width / 2 / abs(problem.sums).sum(axis=0).max()
     lowest = (duals - radius).clip(0)
     taken = problem.taken(band[firsts[rows]], options)
     limits = hstack([taken, -eye(n_duals) * is_walled, eye(n_duals)])
@@ -221,4 +232,14 @@ def _within_box(problem: Transport, duals: Floats, count: int) -> tuple[Optimum,
     is_whole = bool(np.abs(amounts - amounts.round()).max(initial=0.0) < 1e-6)
     is_inside = max(bought.max() * is_walled, (sold * (lowest > 0)).max()) < 1e-6
     duals = (duals - unit * result.eqlin.marginals[:n_duals]).clip(0)
-    return Optimum(labels, duals, is_whole), bool(is_inside)
+    # Rows of one kind all get the same shares of their options.
+    is_used = amounts > _LEAST_SHARE
+    entries = (amounts / counts[rows])[is_used], (rows[is_used], options[is_used])
+    shares = csr_array(entries, (len(firsts), costs.shape[1]))[kinds.ravel()].tocoo()
+    settled = np.flatnonzero(gaps >= width)
+    flow = (
+        np.append(settled, band[shares.row]),
+        np.append(labels[settled], shares.col),
+        np.append(np.ones(len(settled)), shares.data),
+    )
+    return Optimum(labels, duals, is_whole, flow), bool(is_inside)

@@ -35,13 +35,13 @@ def all_keywords(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def read_columns(
-    given: dict[str, Any], n_rows: int, apart: Entries | None, settings: Settings
+    given: dict[str, Any], clients: Entries, apart: Entries | None, settings: Settings
 ) -> Rows:
     """Check the keywords of `fit`, and refuse what no tree can satisfy.
 
     Sites that were given `apart` become the last rows.
     """
-    clients, n_sites = Entries(n_rows), apart.length if apart else 0
+    n_rows, n_sites = clients.length, apart.length if apart else 0
     sites = apart or clients
 
     def of_clients(values: Any) -> Any:
@@ -53,7 +53,7 @@ def read_columns(
     def chosen(name: str) -> Any:
         return getattr(settings, name) if given[name] is None else given[name]
 
-    weights = read_weights(given["sample_weight"], n_rows)
+    weights = read_weights(given["sample_weight"], clients)
     check_demand(bool(weights.any()))
     load = weights if given["load"] is None else given["load"]
     loads = read_loads(load, clients)
@@ -67,7 +67,7 @@ def read_columns(
         sites.amounts(name, chosen(name), f"To bar a site, use {mask}.")
         for name, mask in _BARRED_BY.items()
     )
-    unserved_costs = read_unserved_costs(chosen("unserved_cost"), n_rows)
+    unserved_costs = read_unserved_costs(chosen("unserved_cost"), clients)
     has_totals = given["total_capacity"] is not None or (totals[0] < np.inf).any()
     is_limited = given["capacity"] is not None or bool(
         has_totals
@@ -80,13 +80,25 @@ def read_columns(
         needs_center |= loads.reshape(n_rows, -1).any(axis=1)
     contiguity = None
     if given["connectivity"] is not None:
-        contiguity = read_connectivity(given["connectivity"], n_rows, n_sites)
+        contiguity = read_connectivity(given["connectivity"], clients, n_sites)
         is_limited, needs_center = True, np.ones(n_rows, bool)
 
-    usual = np.ones(n_sites, bool) if n_sites else needs_center
+    # A junction without demand is often the best place in a graph.
+    are_all_sites = n_sites or settings.metric == "shortest_path"
+    usual = np.ones(sites.length, bool) if are_all_sites else needs_center
     marks = read_marks(given, usual, settings, sites)
     (roles, may_be_root, candidates, _), budget = marks, read_budget(marks, settings)
-    prices = _prices(settings, is_limited)
+    has_prices = (
+        opening_costs.any() or root_costs.any() or unserved_costs.min() < np.inf
+    )
+    has_terms = bool(n_sites or is_limited or has_prices)
+    prices = Prices(
+        settings.trunk_weight,
+        root_serves=_root_serves(given, settings, has_terms),
+        reach=settings.max_distance,
+        flow_weight=settings.trunk_flow_weight,
+        longest_path=settings.max_path_length,
+    )
     is_one = settings.n_total_centers == 1 and not (
         has_totals or prices.routing.minds_trunks
     )
@@ -115,6 +127,9 @@ def read_columns(
         of_roots = of_sites(may_be_root), of_sites(root_costs), total_limits
         upper = Upper(settings.n_total_centers or 0, *of_roots)
     return Rows(
+        masks=frozenset(name for name in MASKS if given[name] is not None),
+        row_names=clients.names,
+        site_names=sites.names,
         weights=of_clients(weights),
         roles=roles,
         needs_center=of_clients(needs_center),
@@ -132,13 +147,19 @@ def read_columns(
     )
 
 
-def _prices(settings: Settings, is_limited: bool) -> Prices:
-    prices = Prices(settings.trunk_weight, False, settings.max_distance)._replace(
-        flow_weight=settings.trunk_flow_weight, longest_path=settings.max_path_length
-    )
-    is_papers = settings.objective == "clusters" and not prices.routing.minds_trunks
-    root_serves = (is_papers or settings.objective == "network") and not is_limited
-    return prices._replace(root_serves=root_serves)
+def _root_serves(given: dict[str, Any], settings: Settings, has_terms: bool) -> bool:
+    """Tell whether rows may link straight to a total center, as in the paper's cost.
+
+    "clusters" has that cost on the paper's problem alone. `has_terms` says whether
+    there are separate sites, load limits or prices beside the trunk's.
+    """
+    if settings.objective != "clusters":
+        return settings.objective == "network"
+    has_masks = any(given[name] is not None for name in (*MASKS, "current_centers"))
+    has_reach = min(settings.max_distance, settings.max_path_length) < np.inf
+    has_plain_trunk = settings.trunk_weight > 0 and not settings.trunk_flow_weight
+    is_tree = settings.n_total_centers == 1
+    return has_plain_trunk and is_tree and not (has_terms or has_masks or has_reach)
 
 
 def _single_price(marks: Marks, root_costs: Floats) -> float | None:
@@ -153,13 +174,19 @@ def _single_price(marks: Marks, root_costs: Floats) -> float | None:
     return float(costs.max(initial=0.0))
 
 
-def read_weights(sample_weight: Any, n_rows: int) -> Floats:
+def read_weights(sample_weight: Any, clients: Entries) -> Floats:
     """Return one finite, non-negative weight for each row."""
     if sample_weight is None:
-        return np.broadcast_to(1.0, n_rows)
-    return Entries(n_rows).amounts(
+        return np.broadcast_to(1.0, clients.length)
+    return clients.amounts(
         "sample_weight", sample_weight, "Use 0 for a row without demand."
     )
+
+
+def total_weight(weights: Floats) -> float:
+    """Return the sum of some weights, or inf if that overflows."""
+    with np.errstate(over="ignore"):
+        return float(weights.sum())
 
 
 def check_demand(has_any: bool) -> None:
@@ -170,9 +197,9 @@ def check_demand(has_any: bool) -> None:
         )
 
 
-def read_unserved_costs(unserved_cost: Any, n_rows: int) -> Floats:
+def read_unserved_costs(unserved_cost: Any, clients: Entries) -> Floats:
     """Return the price of leaving each row out."""
-    return Entries(n_rows).amounts(
+    return clients.amounts(
         "unserved_cost",
         unserved_cost,
         "Use np.inf for a row that must be served.",

@@ -7,22 +7,46 @@ from scipy.sparse import issparse
 
 from .._model.contiguity import Contiguity, graph_of
 from .._typing import Ints
-from .containers import as_array
+from .containers import as_array, check_indices
+from .entries import Entries
+from .labels import Names, are_made_up, places_of
 
 _FORMS = (
     "Pass a square matrix, sparse or dense, whose nonzero entries mark neighbours: the "
-    "result of sklearn.neighbors.kneighbors_graph, the .sparse of libpysal's weights, "
+    "result of sklearn.neighbors.kneighbors_graph, libpysal's W or Graph, "
     "or networkx.to_scipy_sparse_array(graph)."
 )
 
 
-def read_connectivity(connectivity: Any, n_rows: int, n_sites: int) -> Contiguity:
+def read_connectivity(connectivity: Any, clients: Entries, n_sites: int) -> Contiguity:
     """Return the graph of the rows. Any sites follow them, and are no members."""
-    matrix = connectivity if issparse(connectivity) else _dense(connectivity)
+    n_rows = clients.length
+    ids = getattr(connectivity, "id_order", getattr(connectivity, "unique_ids", None))
+    matrix = connectivity if ids is None else connectivity.sparse  # of libpysal
+    if issparse(matrix):
+        check_indices("connectivity", matrix)
+    else:
+        matrix = _dense(matrix)
     _check_shape(matrix.shape, n_rows)
     _check_labels(connectivity)
+    tails, heads = _pairs(matrix)
+    if ids is not None:
+        rows = _rows_of_ids([*map(str, ids)], clients)
+        tails, heads = rows[tails], rows[heads]
     is_member = np.arange(n_rows + n_sites) < n_rows
-    return Contiguity(graph_of(*_pairs(matrix), len(is_member)), is_member)
+    return Contiguity(graph_of(tails, heads, len(is_member)), is_member)
+
+
+def _rows_of_ids(ids: Names, clients: Entries) -> Ints:
+    """Return the row of X that each id of libpysal's weights stands for.
+
+    They are matched by position if only one side has names of its own.
+    """
+    numbers = range(clients.length)
+    names = [*map(str, numbers if clients.names is None else clients.names)]
+    if set(ids) != set(names) and (are_made_up(ids) or clients.names is None):
+        return np.arange(clients.length)
+    return np.argsort(places_of("connectivity", ids, names, "row"))
 
 
 def _dense(connectivity: Any) -> Any:

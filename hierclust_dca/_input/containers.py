@@ -1,5 +1,6 @@
 """An argument's values, read alike from a list, NumPy, pandas, polars or Dask."""
 
+import copy
 import datetime
 import sys
 from typing import Any
@@ -8,12 +9,30 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
+from .._errors import InputError
+from .lazy import gathered
+
 _TIMES = np.timedelta64, np.datetime64, datetime.timedelta, datetime.date
 
 
-def is_lazy(X: Any) -> bool:
-    """Tell whether X is a Dask collection, without importing Dask."""
-    return "dask" in sys.modules and bool(sys.modules["dask"].is_dask_collection(X))
+def check_indices(name: str, matrix: Any) -> None:
+    """Refuse a sparse matrix whose indices would lead compiled code out of bounds."""
+    try:
+        if matrix.format == "coo":  # the constructor checks them
+            scipy.sparse.coo_array(
+                (matrix.data, (matrix.row, matrix.col)), matrix.shape
+            )
+        else:  # the check may replace the arrays, so it gets a shallow copy
+            is_compressed = hasattr(matrix, "indptr")
+            (copy.copy(matrix) if is_compressed else matrix.tocsr()).check_format()
+    except ValueError as error:
+        raise InputError(
+            "{X} is a damaged sparse matrix: {cause}. Build it again with indices "
+            "within its shape, {shape}.",
+            X=name,
+            cause=str(error),
+            shape=matrix.shape,
+        ) from error
 
 
 def as_array(name: str, value: Any) -> NDArray[Any]:
@@ -21,7 +40,7 @@ def as_array(name: str, value: Any) -> NDArray[Any]:
 
     A mask stays, and an empty cell (NA or null) becomes None.
     """
-    value = value.compute() if is_lazy(value) else value
+    value = gathered(name, value)
     if scipy.sparse.issparse(value):
         raise ValueError(
             f"{name} is sparse, but must be dense. Pass {name}.toarray(), with "

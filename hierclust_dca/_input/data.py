@@ -9,11 +9,19 @@ from sklearn.base import BaseEstimator
 
 from .._model.rows import SITE, Rows
 from .._typing import Floats, Mask
-from .columns import OF_CLIENTS, read_columns
-from .doubts import warn
+from .columns import OF_CLIENTS, read_columns, total_weight
 from .entries import Entries
-from .labels import Names, check_row_order, column_names, row_names, site_names
+from .labels import (
+    Names,
+    check_row_order,
+    column_names,
+    index_of,
+    row_names,
+    site_names,
+)
+from .lazy import gathered
 from .matrix import check_labels, check_shape, is_adjacency
+from .places import with_column_order
 from .rows import read_rows
 from .settings import Settings
 from .sites import check_fold, check_kind, stack_sites, uncut
@@ -24,10 +32,10 @@ class Data(NamedTuple):
 
     X: Any  # with the rows of any sites
     rows: Rows
-    settings: Settings  # as the sites have changed them
-    has_free_links: bool  # of which the user was warned
+    settings: Settings  # as the data have changed them
     load_names: Names | None
-    site_names: Any  # None, or a name for each row or site
+    index: Any  # of X, if that is a frame
+    total_weight: float
 
 
 def read_data(
@@ -39,14 +47,15 @@ def read_data(
     may_be_fold: bool,
 ) -> Data:
     """Check the input. The estimator learns the features."""
-    metric, has_sites = settings.metric, sites is not None
-    sites = uncut(sites, metric)
+    X, settings = gathered("X", X), with_column_order(settings, X)
+    metric, params = settings.metric, settings.metric_params
+    sites, has_sites = gathered("sites", uncut(sites, metric)), sites is not None
     if has_sites:
         check_kind(sites, metric)
-    data = read_rows(estimator, X, metric, reset=True, has_sites=has_sites)
+    data = read_rows(estimator, X, metric, params, reset=True, has_sites=has_sites)
     n_rows, n_sites, anchors, apart = data.shape[0], 0, None, None
     if has_sites:
-        data, n_sites, anchors = stack_sites(estimator, X, data, sites, metric)
+        data, n_sites, anchors = stack_sites(estimator, X, data, sites, metric, params)
         apart = Entries(n_sites, "site", site_names(X, sites, metric == "precomputed"))
     if may_be_fold:
         check_fold(n_rows, n_sites)
@@ -54,10 +63,35 @@ def read_data(
         X, {name: columns[name] for name in OF_CLIENTS} if apart else columns
     )
     if anchors is not None:
-        settings = replace(settings, objective="strict", trunk_weight=0.0)
+        settings = _without_trunk(settings)
     settings = settings.with_start_among(n_rows, n_sites, data.shape[1:])
-    rows = read_columns(columns, n_rows, apart, settings)._replace(anchors=anchors)
-    if anchors is not None and rows.upper:
+    clients = Entries(n_rows, "row", row_names(X))
+    rows = read_columns(columns, clients, apart, settings)._replace(anchors=anchors)
+    if rows.is_strict:
+        settings = replace(settings, objective="strict")
+    _check_objective(rows, settings)
+    if metric == "precomputed" and not has_sites:
+        _check_matrix(X, data, rows, params)
+    if metric == "haversine" and not params.get("radians"):
+        _check_angles(data, settings)
+    labels = column_names(columns["load"]), index_of(X)
+    return Data(data, rows, settings, *labels, total_weight(rows.weights[:n_rows]))
+
+
+def _without_trunk(settings: Settings) -> Settings:
+    """Return the settings for sites="columns". The default trunk_weight gives way."""
+    if settings.objective == "network" or settings.trunk_weight not in (0, 1):
+        raise ValueError(
+            "sites='columns' gives no trunk links, but objective='network' and a "
+            "trunk_weight need them. Pass as sites the table of trunk links among the "
+            "columns of X. For a free trunk, leave out both parameters."
+        )
+    return replace(settings, objective="strict", trunk_weight=0.0)
+
+
+def _check_objective(rows: Rows, settings: Settings) -> None:
+    """Refuse terms that the objective or the sites cannot take."""
+    if rows.anchors is not None and rows.upper:
         raise ValueError(
             "sites='columns' gives no trunk links, but trunk_flow_weight, "
             "n_total_centers, total_candidates, total_capacity, max_path_length and a "
@@ -74,35 +108,40 @@ def read_data(
             "objective='network' lets rows link to the total center, where no cluster "
             f"would carry their load. Under {limits}, use 'strict'."
         )
-    is_for_clusters = settings.objective == "clusters" and rows.prices.root_serves
-    if is_for_clusters and settings.target_gap is not None:
+    if settings.objective == "clusters" and settings.target_gap is not None:
         raise ValueError(
             "target_gap asks for the cheapest tree, which objective='clusters' does "
             "not seek. Set objective='network' or 'strict', or certify=True in place "
             "of target_gap."
         )
-    has_free_links = False
-    if metric == "precomputed" and not has_sites:
-        check_shape(data, rows.candidates, _beyond_candidates(rows))
-        check_labels(X, rows.candidates)
-        has_free_links = is_adjacency(data, rows.needs_center, rows.is_parent)
-    if has_free_links:
-        warn(
+
+
+def _check_matrix(X: Any, matrix: Floats, rows: Rows, params: dict[str, Any]) -> None:
+    """Refuse a matrix of all rows that would be misread. X is as it was given."""
+    check_shape(matrix, rows.candidates, _beyond_candidates(rows))
+    check_labels(X, rows.candidates)
+    if not params.get("zero_is_link") and is_adjacency(
+        matrix, rows.needs_center, rows.is_parent
+    ):
+        raise ValueError(
             "X looks like the adjacency matrix of a graph: it has many zeros between "
             "rows that differ, and under metric='precomputed' a 0 is a free link. If 0 "
-            "means no link, pass scipy.sparse.csr_array(X) with metric='shortest_path'."
+            "means no link, pass scipy.sparse.csr_array(X) with "
+            "metric='shortest_path'. If the links are free, set "
+            "metric_params={'zero_is_link': True}."
         )
+
+
+def _check_angles(places: Floats, settings: Settings) -> None:
+    """Refuse limits on great-circle lengths that look like kilometres."""
     for name, n_links in ("max_distance", 1), ("max_path_length", 2):
-        if metric == "haversine" and _is_no_angle(
-            getattr(settings, name) / n_links, data
-        ):
+        if _is_no_angle(getattr(settings, name) / n_links, places):
             limit = f"{getattr(settings, name):.12g}"
-            warn(
+            raise ValueError(
                 f"{name}={limit} limits no link, because under metric='haversine' it "
-                f"is in radians. For kilometres, pass {limit} / 6371."
+                f"is in radians. For kilometres, pass {limit} / 6371. If it is meant "
+                "in radians, set metric_params={'radians': True}."
             )
-    names = column_names(columns["load"]), apart.names if apart else row_names(X)
-    return Data(data, rows, settings, has_free_links, *names)
 
 
 def _beyond_candidates(rows: Rows) -> Mask:

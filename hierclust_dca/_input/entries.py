@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InputError
+from .._errors import InputError, label
 from .._typing import Floats, Mask
-from .containers import as_array, is_lazy
-from .labels import Names, by_site
+from .containers import as_array
+from .labels import by_site
+from .lazy import gathered
 
 
 class Entries(NamedTuple):
@@ -17,13 +18,12 @@ class Entries(NamedTuple):
 
     length: int
     noun: str = "row"  # or "site"
-    names: Names | None = None  # of the sites
+    names: Any = None  # of the rows, or as text of the sites
 
     def read(self, name: str, value: Any) -> NDArray[Any]:
         """Return the values in the order of the rows or sites, with any mask."""
         if self.noun == "site":
-            value = value.compute() if is_lazy(value) else value
-            value = by_site(name, value, self.names, self.length)
+            value = by_site(name, gathered(name, value), self.names, self.length)
         elif isinstance(value, Mapping):
             raise ValueError(
                 f"{name} is a dict, but rows are matched by position. Pass a list or "
@@ -63,13 +63,17 @@ class Entries(NamedTuple):
 
     def numbers(self, name: str, value: Any, empty: float = np.nan) -> Floats:
         """Return floats of any shape, with some number for an `empty` cell."""
+        value = gathered(name, value)
         array = self._unmasked(name, value)
         if array.dtype == object:
             array = np.where(np.equal(array, np.array(None)), empty, array)
         try:
-            return array.astype(np.float64, copy=False)
-        except (TypeError, ValueError) as error:
+            numbers = array.astype(np.float64, copy=False)
+        except (TypeError, ValueError, OverflowError) as error:
             raise ValueError(f"{name} must hold numbers only: {error}") from error
+        if hasattr(value, "iloc") and not np.isnan(empty):
+            return np.where(np.isnan(numbers), empty, numbers)  # pandas' blank is NaN
+        return numbers
 
     def mask(self, name: str, value: Any) -> Mask:
         """Return True or False for each."""
@@ -94,7 +98,9 @@ class Entries(NamedTuple):
     def error(self, before: str, number: Any, after: str) -> InputError:
         """Return an error whose text holds the number of one row or site."""
         template = "{before}{" + self.noun + "}{after}"
-        place = {self.noun: int(number)}
+        place = {
+            self.noun: int(number) if self.names is None else label(number, self.names)
+        }
         return InputError(template, before=before, after=after, **place)
 
     def wrong_shape(

@@ -8,17 +8,27 @@ from scipy.sparse.csgraph import connected_components
 
 from .._errors import InputError
 from .._typing import Floats, Ints
-from .doubts import warn
 
 
-def read_graph(X: Any, n_nodes: int | None) -> Any:
-    """Return CSR with the shortest of parallel links. `n_nodes` is that of the fit."""
+def read_graph(X: Any, n_nodes: int | None, directed: bool | None) -> Any:
+    """Return CSR with the shortest of parallel links.
+
+    `n_nodes` is that of the fit, and `directed` is None unless the user has said it.
+    """
     _check_shape(X, n_nodes)
     tails, heads, lengths = _list_entries(X, has_loops=False)
     _check_lengths(tails, heads, lengths, "from node {row} to node {column}")
+    if directed is not None and not directed:
+        tails, heads = np.append(tails, heads), np.append(heads, tails)
+        lengths = np.tile(lengths, 2)
     graph = _shortest(tails, heads, lengths, X.shape)
-    if _is_stored_once(graph):
-        _warn_of_one_way(is_plain=graph.nnz == len(lengths) and bool(lengths.all()))
+    if directed is None and _is_stored_once(graph):
+        raise ValueError(
+            "No link of X is stored in both directions, as when only one triangle of "
+            "the matrix is filled. If the links run both ways, set "
+            "metric_params={'directed': False}. If all are one-way, set "
+            "metric_params={'directed': True}."
+        )
     return graph
 
 
@@ -99,16 +109,3 @@ def _is_stored_once(graph: Any) -> bool:
         for kind in ("strong", "weak")
     )
     return bool(n_strong > n_weak)
-
-
-def _warn_of_one_way(is_plain: bool) -> None:
-    remedy = (
-        "pass X.maximum(X.T)"
-        if is_plain  # or that would drop links of length 0, and add up parallel ones
-        else "take X = X.tocoo() and pass scipy.sparse.coo_array((np.tile(X.data, 2), "
-        "(np.append(X.row, X.col), np.append(X.col, X.row))), X.shape)"
-    )
-    warn(
-        "No link of X is stored in both directions, as when only one triangle of the "
-        f"matrix is filled, so all count as one-way. If they run both ways, {remedy}."
-    )

@@ -1,12 +1,14 @@
-"""Labels: sites are matched by their names, and rows by their places."""
+"""Labels: sites and loads are matched by their names, and rows by their places."""
 
 from collections.abc import Mapping
+from importlib import import_module
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from .doubts import warn
+from .._typing import Floats, Ints
+from .lazy import check_stable_order, is_lazy
 
 Names = list[str]  # as text, since a file's header is text where its index is not
 
@@ -22,9 +24,38 @@ def column_names(table: Any) -> Names | None:
     return _own(getattr(table, "columns", None))
 
 
+def column_labels(table: Any) -> Names | None:
+    """Return the labels of a frame's columns, even if they are only numbers."""
+    return [*map(str, table.columns)] if hasattr(table, "columns") else None
+
+
+def with_fitted_columns(X: Any, fitted: Names | None, are_sites: bool) -> Any:
+    """Put a frame's sites in the order of the fit, and refuse reordered features."""
+    if not hasattr(X, "columns") or (labels := column_labels(X) or []) == fitted:
+        return X
+    if fitted is None:
+        if are_sites and _is_reordered(labels, _numbers(len(labels))):
+            raise ValueError(
+                "The columns of X number the sites in another order, but the fit had "
+                "no labels. To read them by their labels, pass X.sort_index(axis=1). "
+                "To read them by position, pass X.to_numpy()."
+            )
+        return X
+    is_reordered = _is_reordered(labels, fitted)
+    if are_sites and (is_reordered or not any(map(are_made_up, (labels, fitted)))):
+        return X[[X.columns[place] for place in places_of("X", labels, fitted)]]
+    # scikit-learn checks the order of names that are text.
+    if is_reordered and not all(isinstance(name, str) for name in X.columns):
+        raise ValueError(
+            f"X has the columns of the fit in another order. Pass them as "
+            f"{_quoted(fitted)}."
+        )
+    return X
+
+
 def row_names(X: Any) -> Any:
     """Return the index of a frame, unless that only counts its rows."""
-    index = _index(X)
+    index = index_of(X)
     if index is None or (
         index.dtype.kind in "iu" and (index == np.arange(len(index))).all()
     ):
@@ -35,25 +66,24 @@ def row_names(X: Any) -> Any:
 def site_names(X: Any, sites: Any, is_table: bool) -> Names | None:
     """Return the names of the sites that were given apart, if they have any."""
     of_columns = (column_names(X) or column_names(sites)) if is_table else None
-    return of_columns or _own(_index(sites))
+    return of_columns or _own(index_of(sites))
 
 
 def by_site(name: str, value: Any, names: Names | None, n_sites: int) -> Any:
     """Put a Series, a frame or a dict in the order of the sites."""
     if isinstance(value, Mapping):
-        numbers = [*map(str, range(n_sites))]
-        places = _places(name, [*map(str, value)], names or numbers)
+        places = places_of(name, [*map(str, value)], names or _numbers(n_sites))
         values = list(value.values())
         return [values[place] for place in places]
-    if (index := _index(value)) is None:
+    if (index := index_of(value)) is None:
         return value
     labels = [*map(str, index)]
     if names is None:
-        if _is_reordered(labels, [*map(str, range(n_sites))]):
-            warn(
-                f"The index of {name} numbers the sites in another order. They have no "
-                "names, so it is read by position. To read it by its index, pass "
-                f"{name}.sort_index(), or else {name}.to_numpy()."
+        if _is_reordered(labels, _numbers(n_sites)):
+            raise ValueError(
+                f"The index of {name} numbers the sites in another order, but they "
+                f"have no names. To read it by its index, pass {name}.sort_index(). "
+                f"To read it by position, pass {name}.to_numpy()."
             )
         return value
     # Row numbers, such as a filter leaves, name no sites unless the sites' are alike.
@@ -61,29 +91,73 @@ def by_site(name: str, value: Any, names: Names | None, n_sites: int) -> Any:
     is_foreign = _own(index) is None or set(labels).isdisjoint(names)
     if is_numbered and is_foreign and not _is_reordered(labels, names):
         return value
-    return value.iloc[_places(name, labels, names)]
+    return value.iloc[places_of(name, labels, names)]
+
+
+def by_load(
+    name: str, values: Floats, labels: Names | None, loads: Names | None
+) -> Floats:
+    """Put the last axis of some values in the loads' order, if both have names."""
+    if not labels or not loads or len(loads) == 1 or are_made_up(labels):
+        return values
+    return values[..., places_of(name, labels, loads, "load")]
 
 
 def check_row_order(X: Any, columns: dict[str, Any]) -> None:
-    """Warn of arguments for each row whose index is that of X in another order."""
-    if (wanted := _index(X)) is None:
-        return
+    """Refuse arguments for each row whose index is that of X in another order."""
     for name, value in columns.items():
-        found = _index(value)
-        if found is None or len(found) != len(wanted) or found.equals(wanted):
-            continue
-        if found.isin(wanted).all() and wanted.isin(found).all():
-            warn(
-                f"{name} has the index of X in another order, but rows are matched by "
-                f"position. To match them by index, pass {name}.loc[X.index], or else "
-                f"{name}.to_numpy()."
+        if _has_index(value) and _has_index(X) and _is_shuffled(name, value, X):
+            raise ValueError(
+                f"{name} has the index of X in another order, so its rows could be "
+                f"meant either way. To match them by index, pass {name}.loc[X.index]. "
+                f"To match them by position, pass {name}.values."
             )
 
 
-def _index(value: Any) -> Any:
-    return (
-        value.index if hasattr(value, "iloc") and hasattr(value, "to_numpy") else None
-    )
+def index_of(value: Any) -> Any:
+    """Return the index of a pandas frame or Series, and None for anything else."""
+    return value.index if _has_index(value) and not is_lazy(value) else None
+
+
+def _has_index(value: Any) -> bool:
+    return hasattr(value, "loc") and hasattr(value, "index")
+
+
+def _is_shuffled(name: str, value: Any, X: Any) -> bool:
+    """Tell whether two frames or Series have the same index in different orders."""
+    if is_lazy(value) or is_lazy(X):
+        (labels, order), (wanted, wanted_order) = _digest(name, value), _digest("X", X)
+        return labels == wanted and order != wanted_order
+    found, wanted = value.index, X.index
+    if len(found) != len(wanted) or found.equals(wanted):
+        return False
+    return bool(found.isin(wanted).all() and wanted.isin(found).all())
+
+
+def _digest(name: str, value: Any) -> tuple[int, int]:
+    """Return a hash of the labels in an index, and one of their order."""
+    if is_lazy(value):
+        check_stable_order(name, value)
+        dask = import_module("dask")
+        parts = dask.compute(*map(dask.delayed(_sum_hashes), value.index.to_delayed()))
+    else:
+        parts = [_sum_hashes(value.index)]
+    n_before = labels = order = 0
+    for count, plain, weighted in parts:
+        labels, order = labels + plain, order + weighted + n_before * plain
+        n_before += count
+    return labels % 2**64, order % 2**64
+
+
+def _sum_hashes(index: Any) -> tuple[int, int, int]:
+    """Return the count of some labels, and their hashes' plain and weighted sums."""
+    hashes = import_module("pandas").util.hash_pandas_object(index).to_numpy()
+    places = np.arange(len(hashes), dtype=np.uint64)
+    return len(hashes), int(hashes.sum()), int((hashes * places).sum())
+
+
+def _numbers(count: int) -> Names:
+    return [*map(str, range(count))]
 
 
 def _own(labels: Any) -> Names | None:
@@ -95,21 +169,21 @@ def _is_reordered(labels: Names, names: Names) -> bool:
     return labels != names and sorted(labels) == sorted(names)
 
 
-def _places(name: str, labels: Names, names: Names) -> Any:
-    """Return where each site is among the labels of an argument."""
+def places_of(name: str, labels: Names, names: Names, noun: str = "site") -> Ints:
+    """Return where each site, load or row is among the labels of an argument."""
     if labels == names:
         return np.arange(len(names))
     places, known = {label: place for place, label in enumerate(labels)}, set(names)
     missing = [site for site in names if site not in places]
     unknown = [label for label in labels if label not in known]
     faults = [f"it lacks {_quoted(missing)}"] * bool(missing)
-    faults += [f"no site is called {_quoted(unknown)}"] * bool(unknown)
+    faults += [f"no {noun} is called {_quoted(unknown)}"] * bool(unknown)
     if not faults and min(len(places), len(known)) < max(len(labels), len(names)):
         faults = ["some names occur twice"]
     if faults:
         raise ValueError(
-            f"{name} is matched to the sites by name, but {', and '.join(faults)}. "
-            "Give it one entry for each site, or pass a plain array in their order."
+            f"{name} is matched to the {noun}s by name, but {', and '.join(faults)}. "
+            f"Give it one entry for each {noun}, or pass a plain array in their order."
         )
     return np.array([places[site] for site in names])
 

@@ -7,6 +7,7 @@ import numpy as np
 from .._model.limits import Limits, surrogate
 from .._typing import Floats, Mask
 from .entries import Entries
+from .labels import Names, by_load, column_labels, column_names, index_of
 
 _NO_LOAD = "Use 0 for a row that takes no capacity."
 
@@ -46,11 +47,20 @@ def read_site_limits(
             f"Pass a {name} for each {sites.noun} and each column of load, in shape "
             f"{(sites.length, *width)}."
         )
-    _check_order(name, capacity, load)
+    if capacities.ndim == 2 or is_by_load:
+        capacities = in_load_order(name, capacities, capacity, column_names(load))
     if capacities.shape == width:
         capacities = np.broadcast_to(capacities, (sites.length, *width))
     hint = f"Use {'np.inf' if none else 0} for no limit."
     return sites.amounts(name, capacities, hint, bool(none), width)
+
+
+def in_load_order(name: str, values: Floats, given: Any, loads: Names | None) -> Floats:
+    """Match the values of a frame's columns, or of a Series, to the loads by name."""
+    labels = column_labels(given)
+    if labels is None and (index := index_of(given)) is not None:
+        labels = [*map(str, index)]
+    return by_load(name, values, labels, loads)
 
 
 def make_limits(
@@ -81,8 +91,7 @@ def _for_each_load(
     if not limits.ndim and (limits == none or width == (1,)):
         return np.full(width, limits)
     if limits.shape == width:
-        _check_order(name, limit, load)
-        return limits
+        return in_load_order(name, limits, limit, column_names(load))
     problem = f"{name} has shape {limits.shape}, but load has shape {shape}."
     if width:
         raise ValueError(
@@ -93,14 +102,3 @@ def _for_each_load(
         f"{problem} Give {name} as one number, or pass fit a load with a column for "
         "each entry. For one for each row or site, pass it to fit."
     )
-
-
-def _check_order(name: str, limits: Any, load: Any) -> None:
-    """Columns are matched by their places, so labels in another order are a mistake."""
-    labels = list(getattr(limits, "columns", getattr(limits, "keys", list)()))
-    wanted = list(getattr(load, "columns", []))
-    if labels != wanted and set(labels) == set(wanted):
-        raise ValueError(
-            f"{name} has the labels {labels}, but load has {wanted}. Put them in the "
-            f"same order: {name}[load.columns]."
-        )

@@ -130,7 +130,7 @@ def _check_rows(limits: Limits, rows: Rows) -> None:
         )
     if (due := limits.loads * limits.is_required).max() > largest:
         raise Infeasible(
-            f"Row {due.argmax()} has a load of {due.max():.12g}, but "
+            f"Row {rows.label(due.argmax())} has a load of {due.max():.12g}, but "
             f"the largest capacity is {largest:.12g}, and a row goes whole to one "
             f"cluster. Raise capacity, split the row into several, or {LEAVE_OUT}."
         )
@@ -138,7 +138,7 @@ def _check_rows(limits: Limits, rows: Rows) -> None:
     if len(unfit):
         row = unfit[0]
         raise Infeasible(
-            f"{'Site' if rows.n_sites else 'Row'} {row - rows.first_site} is a fixed "
+            f"{'Site' if rows.n_sites else 'Row'} {rows.label(row)} is a fixed "
             f"center with capacity {limits.capacities[row]:.12g}, "
             f"too little for its own load of {limits.loads[row]:.12g}, or for "
             "min_load in whole rows. Raise its capacity, or unmark it."
@@ -156,9 +156,9 @@ def _check_totals(limits: Limits, rows: Rows) -> None:
         1.0 + ROUNDING
     ):
         raise Infeasible(
-            f"Row {due.argmax()} has a load of {due.max():.12g}, but the largest "
-            f"total_capacity is {rooms.max():.12g}. Raise total_capacity, split the "
-            f"row into several, or {LEAVE_OUT}."
+            f"Row {rows.label(due.argmax())} has a load of {due.max():.12g}, but the "
+            f"largest total_capacity is {rooms.max():.12g}. Raise total_capacity, "
+            f"split the row into several, or {LEAVE_OUT}."
         )
     if (rooms := limits.usable[roots]).sum() < due.sum() * (1.0 - ROUNDING):
         more = "raise n_total_centers" if n_roots else "mark more total_candidates"
@@ -262,7 +262,7 @@ def _check_held(
 def _none_found(
     rows: Rows, row: int, load: float, limit: str, remedy: str, was_hurried: bool
 ) -> ValueError:
-    place = f"{'site' if rows.n_sites else 'row'} {row - rows.first_site}"
+    place = f"{'site' if rows.n_sites else 'row'} {rows.label(row)}"
     limits = "the limits" + " and connectivity" * bool(rows.contiguity)
     remedy += ", raise max_new_centers" * bool(rows.budget)
     if rows.contiguity:

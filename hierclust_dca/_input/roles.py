@@ -67,7 +67,7 @@ def read_budget(marks: Marks, settings: Settings) -> Budget | None:
             "max_new_centers limits the centers that are not among the current ones. "
             "Pass fit the mask current_centers, or set max_new_centers=None."
         )
-    return Budget(~marks.is_current, settings.max_new_centers)
+    return Budget(~marks.is_current, min(settings.max_new_centers, len(marks.roles)))
 
 
 def _check_fixed(
@@ -120,7 +120,7 @@ def _too_few(
     remedy = (
         f"Lower {' or '.join(counts)}, or {remedy}" if counts else remedy.capitalize()
     )
-    why = "because the total center needs a node of its own, " * n_roots
+    why = "because the total center needs a node of its own, " * bool(n_roots)
     if n_roots > 1:
         why = f"because n_total_centers={n_roots} need nodes of their own, "
     return Infeasible(

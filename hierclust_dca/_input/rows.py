@@ -1,5 +1,7 @@
 """Checks of X, in whichever form its metric takes it."""
 
+import sys
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,11 +11,15 @@ from sklearn.utils.validation import validate_data
 
 from .._errors import InputError, WrongForm
 from .._typing import Floats, Mask
+from .containers import check_indices
 from .graph import read_graph, read_links
 from .integers import as_integers, check_blur
+from .labels import column_labels, row_names, with_fitted_columns
 from .matrix import check_meaning, check_signs, expand_condensed
 from .objects import holds_objects, read_objects
+from .places import is_longitude_first
 
+_FILL_GAPS = "Drop such rows, or fill the gaps, as sklearn.impute.SimpleImputer does."
 _MAKE_FINITE = "Drop such rows, or replace the value with a finite one."
 # Some versions of pandas fill with NaN what a sparse matrix has left out.
 _NO_FILL = {"0", "0.0", "False", "nan"}
@@ -37,6 +43,7 @@ def read_rows(
     estimator: BaseEstimator,
     X: Any,
     metric: Any,
+    params: Mapping[str, Any],
     *,
     reset: bool,
     has_sites: bool = False,
@@ -44,7 +51,34 @@ def read_rows(
     """Return X as a float32 or float64 array, copied only if it must be, or as CSR.
 
     For a function of two rows, integers stay integers, and objects stay objects.
+    `params` are the metric's. With `reset`, the estimator learns the columns.
     """
+    if scipy.sparse.issparse(X):
+        check_indices("X", X)
+    if reset:
+        estimator._column_labels = column_labels(X)
+    else:
+        X = with_fitted_columns(X, estimator._column_labels, metric == "precomputed")
+    try:
+        rows = _read_values(estimator, X, metric, params, reset, has_sites)
+    except InputError as error:
+        raise error.with_names(row_names(X)) from error.__cause__
+    is_as_fitted = not reset and column_labels(X) == estimator._column_labels
+    if metric == "haversine" and not is_as_fitted:
+        is_wanted_first = params.get("longitude_first", False)
+        if is_longitude_first(X) not in (None, is_wanted_first):
+            return rows[:, ::-1]
+    return rows
+
+
+def _read_values(
+    estimator: BaseEstimator,
+    X: Any,
+    metric: Any,
+    params: Mapping[str, Any],
+    reset: bool,
+    has_sites: bool,
+) -> Any:
     given, is_matrix = X, metric == "precomputed"
     if has_sites and is_matrix and scipy.sparse.issparse(X):
         return _validate(estimator, read_links(X), reset)
@@ -56,8 +90,10 @@ def read_rows(
         if holds_objects(X) and (reset or _is_ragged(X)):
             return _with_features(estimator, X, read_objects(X, None), reset)
     if metric == "shortest_path":
-        graph = read_graph(X, None if reset else estimator.n_features_in_)
-        return _validate(estimator, graph, reset)
+        n_nodes = None if reset else estimator.n_features_in_
+        return _validate(
+            estimator, read_graph(X, n_nodes, params.get("directed")), reset
+        )
     if scipy.sparse.issparse(X):
         X = X.tocsr(copy=True)  # scipy sorts and sums entries in place
     elif np.ma.is_masked(X):
@@ -176,6 +212,10 @@ def _why_no_table(X: Any) -> InputError | None:
                 "The rows of {X} differ in length. Pad them, or pass a function as "
                 "metric, which gets them as they are."
             )
+    if "pandas" in sys.modules and cells.ndim == 2:
+        is_empty = sys.modules["pandas"].isna(cells)
+        if is_empty.any():
+            return _bad_entry("an empty cell", *_first(is_empty), _FILL_GAPS)
     if (text := next(filter(_is_text, cells.flat), None)) is None:
         return None
     return InputError(
@@ -201,7 +241,7 @@ def _check_gaps(rows: Floats, metric: Any, was_masked: bool) -> None:
     if metric == "nan_euclidean":
         return
     found = "masked entries, which are missing values like NaN" if was_masked else "NaN"
-    remedy = "Drop such rows, or fill the gaps, as sklearn.impute.SimpleImputer does."
+    remedy = _FILL_GAPS
     if metric == "precomputed":
         remedy = (
             "If it marks unreachable pairs, pass np.where(np.isnan({X}), np.inf, {X}). "

@@ -2,6 +2,7 @@
 
 import copy
 import math
+import sys
 import threading
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
@@ -9,15 +10,16 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from scipy.sparse import issparse
 from sklearn.utils import check_random_state
 
 from .._dca import MODELS
 from .._dca.schedule import Schedule
-from .._distances import is_known
+from .._distances import READING_KEYWORDS, is_known
 from .._effort import Effort
 from .._model.solution import Solution
 from .._typing import Ints
-from .containers import as_array
+from .containers import as_array, check_indices
 
 _DEFAULT_RADII = 10
 _STARTS = ("auto", "k-means++", "k-medoids++", "random", "radial")
@@ -65,6 +67,7 @@ class Settings:
     max_path_length: float
     metric: Any
     metric_params: dict[str, Any]
+    has_whole_sites: bool  # the user's word that cross-validation has cut none
     capacity: Any  # a number, or one or None for each kind of load
     min_load: Any
     opening_cost: float
@@ -139,6 +142,10 @@ def read_settings(params: dict[str, Any]) -> Settings:
     metric, metric_params = _read_metric(
         read, params["metric"], params["metric_params"]
     )
+    has_whole_sites = bool(metric_params.pop("whole_sites", False))
+    objective = read.choice("objective", ("clusters", "network", "strict"))
+    if objective == "clusters" and (not n_clusters or read.is_auto("max_distance")):
+        objective = "strict"  # `read_columns` decides the other cases
     return Settings(
         n_clusters=n_clusters,
         model=model,
@@ -154,7 +161,7 @@ def read_settings(params: dict[str, Any]) -> Settings:
         refine=read.switch("refine"),
         effort=effort,
         time_limit=time_limit,
-        objective=read.choice("objective", ("clusters", "network", "strict")),
+        objective=objective,
         trunk_weight=read.amount("trunk_weight"),
         trunk_flow_weight=read.amount("trunk_flow_weight"),
         n_total_centers=read.count_or_auto("n_total_centers"),
@@ -163,6 +170,7 @@ def read_settings(params: dict[str, Any]) -> Settings:
         max_path_length=read.limit("max_path_length", zero=True),
         metric=metric,
         metric_params=metric_params,
+        has_whole_sites=has_whole_sites,
         capacity=read.for_each_load("capacity", _Reader.limit),
         min_load=read.for_each_load("min_load", _Reader.amount),
         opening_cost=read.amount("opening_cost"),
@@ -295,7 +303,8 @@ class _Reader:
 def _check_sizes(read: _Reader, params: dict[str, Any], is_timed: bool) -> None:
     for name, most in (_MOST if is_timed else _MOST | _MOST_UNTIMED).items():
         is_idle = name == "max_iter" and read.amount("tol")
-        if _is_number(params[name]) and params[name] > most and not is_idle:
+        is_sized = _is_number(params[name]) or _is_integer(params[name])
+        if is_sized and params[name] > most and not is_idle:
             unless = " unless a time_limit is set" * (name in _MOST_UNTIMED)
             raise read.error(name, f"at most {most:,}{unless}")
 
@@ -331,7 +340,9 @@ def _read_start(init: Any, n_clusters: int | None, model: str) -> Any:
         f"{' or '.join(map(str, sorted(counts)))} centers as row numbers or as rows of "
         "finite numbers"
     )
-    init = as_array("init", init.toarray() if hasattr(init, "toarray") else init)
+    if issparse(init):
+        check_indices("init", init)
+    init = as_array("init", init.toarray() if issparse(init) else init)
     try:
         start = np.ma.filled(init.astype(np.float64), np.nan)
     except (TypeError, ValueError) as error:
@@ -360,11 +371,17 @@ def _read_metric(read: _Reader, metric: Any, params: Any) -> tuple[Any, dict[str
         )
     if params is not None and not isinstance(params, Mapping):
         raise read.error("metric_params", "None or a dict")
-    if params and metric in ("precomputed", "shortest_path"):
-        raise read.error("metric_params", f"None with metric={metric!r}")
-    return metric if callable(metric) else str(metric), copy.deepcopy(
-        dict(params or {})
-    )
+    params = copy.deepcopy(dict(params or {}))
+    if callable(metric):
+        return metric, params
+    known = READING_KEYWORDS.get(metric, ())
+    is_unknown = set(params) - {*known, "whole_sites"}
+    if is_unknown and metric in ("precomputed", "shortest_path"):
+        wanted = f"None or {{{known[0]!r}: True or False}} with metric={metric!r}"
+        raise read.error("metric_params", wanted)
+    for name in set(params) & set(known):
+        _Reader(params).switch(name)
+    return str(metric), params
 
 
 def _is_sized(value: Any) -> bool:
@@ -372,12 +389,14 @@ def _is_sized(value: Any) -> bool:
 
 
 def _is_number(value: Any) -> bool:
-    """NumPy takes a duration for an integer."""
+    """Tell whether float64 can hold a value. NumPy takes a duration for an integer."""
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        return False
     return isinstance(value, Real) and not isinstance(value, bool | np.timedelta64)
 
 
 def _is_integer(value: Any) -> bool:
-    return isinstance(value, Integral) and _is_number(value)
+    return isinstance(value, Integral) and not isinstance(value, bool | np.timedelta64)
 
 
 def _is_finite(value: Any) -> bool:

@@ -11,7 +11,6 @@ from sklearn.base import BaseEstimator
 from .._effort import CHUNK_ENTRIES
 from .._errors import InputError
 from .._typing import Ints
-from .doubts import warn
 from .labels import are_made_up
 from .objects import read_objects
 from .rows import read_rows
@@ -48,7 +47,7 @@ def check_kind(sites: Any, metric: Any) -> None:
 
 
 def stack_sites(
-    estimator: BaseEstimator, X: Any, clients: Any, sites: Any, metric: Any
+    estimator: BaseEstimator, X: Any, clients: Any, sites: Any, metric: Any, params: Any
 ) -> tuple[Any, int, Ints | None]:
     """Return all rows, the number of sites, and their anchors if they have no rows.
 
@@ -61,18 +60,18 @@ def stack_sites(
     else:
         _check_shapes(clients, sites, is_table)
         _check_labels(X, sites, is_table)
-        sites = _read(copy.copy(estimator), clients, sites, metric)
+        sites = _read(copy.copy(estimator), clients, sites, metric, params)
         rows, n_sites = stacked(clients, sites, is_table), sites.shape[0]
     return rows, n_sites, anchors
 
 
 def check_fold(n_rows: int, n_sites: int) -> None:
-    """Warn if what may be a fold looks as if its sites were cut with its rows."""
+    """Refuse what may be a fold whose sites were cut with its rows."""
     if n_sites == n_rows:
-        warn(
-            f"This clone of the estimator got {n_sites} rows and as many sites. If it "
-            "fits a fold, and all of X has as many rows as sites too, some sites were "
-            f"lost. {_FOLDS}"
+        raise ValueError(
+            f"This clone of the estimator got {n_rows} rows and as many sites, as when "
+            f"the sites of a fold are cut with its rows. {_FOLDS} If these are all the "
+            "sites, set metric_params={'whole_sites': True}."
         )
 
 
@@ -157,12 +156,16 @@ def _check_labels(X: Any, sites: Any, is_table: bool) -> None:
         )
 
 
-def _read(scratch: BaseEstimator, clients: Any, sites: Any, metric: Any) -> Any:
+def _read(
+    scratch: BaseEstimator, clients: Any, sites: Any, metric: Any, params: Any
+) -> Any:
     """Read the sites as X was read, and name them in an error."""
     try:
         if clients.dtype == object:
             return read_objects(sites, clients.ndim)
-        return read_rows(scratch, sites, metric, reset=True, has_sites=issparse(sites))
+        return read_rows(
+            scratch, sites, metric, params, reset=True, has_sites=issparse(sites)
+        )
     except InputError as error:
         raise error.about("sites") from error.__cause__
     except ValueError as error:

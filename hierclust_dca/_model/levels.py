@@ -9,12 +9,15 @@ import numpy as np
 from .._distances.routed import Ground, as_parents, routed
 from .._distances.routing import Routing
 from .._distances.survey import Extent
+from .._effort import COLUMN_ENTRIES
 from .._typing import Floats, Ints
 from .groups import marked
 from .problem import Problem
 from .rows import CLIENT, FIXED_CENTER, FIXED_ROOT
 from .sample import Sample
 from .solution import Solution
+
+_FEWEST_RATED = 16  # sites, however many the nodes
 
 
 @dataclass(frozen=True)
@@ -36,16 +39,30 @@ class Level:
 
     def lifted(self, tree: Solution) -> Solution:
         """Return the forest of a tree, at its cost."""
-        centers, problem = (
-            tree.centers[~np.isin(tree.centers, self.roots)],
-            self.problem,
-        )
+        centers = tree.centers[~np.isin(tree.centers, self.roots)]
         if not len(centers):  # the roots serve all, but a forest has a center
-            sites = np.flatnonzero(problem.is_site)
-            centers = sites[problem.opening_costs[sites].argmin(0, keepdims=True)]
-            tree = problem.objective.price(self.lowered(replace(tree, centers=centers)))
+            centers = self._best_single_center(tree)
+            lowered = self.lowered(replace(tree, centers=centers))
+            tree = self.problem.objective.price(lowered)
         cost = tree.cost + self.root_cost
         return replace(tree, centers=centers, roots=self.roots, cost=cost)
+
+    def _best_single_center(self, tree: Solution) -> Ints:
+        """Return the site within the budget that adds least to the cost of a tree.
+
+        On a large problem, an even spread of the sites and the cheapest are rated.
+        """
+        problem, objective = self.problem, self.problem.objective
+        sites, budget = np.flatnonzero(problem.is_site), problem.budget
+        if budget and not budget.most and not budget.is_new[sites].all():
+            sites = sites[~budget.is_new[sites]]
+        sites = sites[np.argsort(problem.opening_costs[sites], kind="stable")]
+        count = max(COLUMN_ENTRIES // len(problem.points), _FEWEST_RATED)
+        sites = sites[:: math.ceil(len(sites) / count)]
+        paid = objective.cheapest(tree)[1]
+        lengths = problem.source.lengths(problem.points, problem.points[sites])
+        costs = objective.link_costs(np.minimum(lengths, paid)).sum(axis=1)
+        return sites[(costs + problem.opening_costs[sites]).argmin(keepdims=True)]
 
     def of(self, sample: Sample) -> Sample:
         """Return the sample of which this is the lower level, as that level."""

@@ -12,6 +12,7 @@ from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
 
 SORTED_ROWS = 2_000_000  # a sort cannot be interrupted, so none may be longer
+MOST_SORTED_ENTRIES = 1 << 20  # of rows that tie, and are then compared entry by entry
 PARALLEL_ROWS = 50_000  # fewer are sorted before a second thread has started
 
 
@@ -61,11 +62,24 @@ def _group(source: Source, weights: Floats, rows: Ints, keys: Floats) -> Groups:
         # Weights are sorted too, so that their sum is rounded the same way each time.
         places = np.flatnonzero(np.isin(keys, keys[unsettled]))
         tied = rows[places]
-        columns = (weights[tied], *source.identities(tied).T, keys[places])
+        columns = (weights[tied], *_tie_breakers(source, tied), keys[places])
         rows[places] = tied[np.lexsort(columns)]
         differ = _differ(source, rows[ties], rows[ties + 1])
     is_start[ties + 1] = differ
     return Groups(rows, np.flatnonzero(is_start))
+
+
+def _tie_breakers(source: Source, rows: Ints) -> list[Floats]:
+    """Return keys that order some rows: their identities or, if too many, hashes."""
+    width = source.identities(slice(1)).shape[1]
+    if len(rows) * width <= max(MOST_SORTED_ENTRIES, 8 * len(rows)):
+        return list(source.identities(rows).T)
+    factors = np.random.default_rng(0).random(size=(width,)) + 1.0
+    hashes, step = np.empty(len(rows)), 1 + CHUNK_ENTRIES // width
+    for start in range(0, len(rows), step):
+        part = slice(start, start + step)
+        project(source.identities(rows[part]), factors, hashes[part])
+    return [hashes]
 
 
 def _differ(source: Source, left: Ints, right: Ints) -> Mask:

@@ -39,6 +39,8 @@ class Outcome(NamedTuple):
     opening_cost: float  # with the roots'
     opening_costs: Floats  # of each center
     unserved: Ints  # the rows that need a way to the root, and have none
+    by_root: Mask  # the rows that link straight to a root
+    is_out: Mask  # the rows that link to nothing
     n_beyond_reach: int  # of the center that labels them, since the root serves them
 
     @property
@@ -145,7 +147,7 @@ def link_rows(
             service.to_center[:] = labelled_lengths(source, service.labels, workers)
     # A least load may be worth a link beyond its price.
     holding = Holding(rows.needs_center & bool(tree.assignment))
-    return outcome_of(source, service, tree, trunks, rows, is_required, holding)[0]
+    return outcome_of(source, service, tree, trunks, rows, is_required, holding)
 
 
 def outcome_of(
@@ -156,7 +158,7 @@ def outcome_of(
     rows: Rows,
     is_required: Mask,
     holding: Holding,
-) -> tuple[Outcome, Linked]:
+) -> Outcome:
     """Link each row as a service says, which is used up."""
     centers, prices, clients = tree.centers, rows.prices, slice(rows.first_site or None)
     terms = prices, rows.weights, rows.unserved_costs
@@ -181,7 +183,7 @@ def outcome_of(
     flows = held = carried(service, linked, rows.weights, k, len(tree.roots))
     if rows.loads is not rows.weights:
         held = carried(service, linked, rows.loads, k, len(tree.roots))
-    outcome = Outcome(
+    return Outcome(
         tree=Solution(centers, tree.roots, violation, cost, len(unserved)),
         labels=labels,
         parents=parents,
@@ -195,6 +197,7 @@ def outcome_of(
         opening_cost=opening_cost,
         opening_costs=rows.opening_costs[centers],
         unserved=unserved,
+        by_root=linked.by_root,
+        is_out=linked.is_out,
         n_beyond_reach=int(np.count_nonzero(linked.is_beyond[clients])),
     )
-    return outcome, linked

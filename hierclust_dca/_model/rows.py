@@ -1,10 +1,11 @@
 """What the user says of the rows, checked, in the user's units."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._errors import label
 from .._typing import Floats, Ints, Mask, Roles
 from .budget import Budget
 from .contiguity import Contiguity
@@ -35,6 +36,9 @@ class Rows(NamedTuple):
     root_cost: float = 0.0  # without an `upper`, what any root costs
     budget: Budget | None = None
     islands: tuple[Ints, ...] = ()  # the parts of the graph that were joined to others
+    masks: frozenset[str] = frozenset()  # the names of those that the user gave
+    row_names: Any = None  # a frame's, for messages
+    site_names: Any = None  # those of the rows, unless sites were given apart
 
     @property
     def contiguity(self) -> Contiguity | None:
@@ -81,16 +85,20 @@ class Rows(NamedTuple):
 
     def name(self, rows: Ints) -> str:
         """Return a count of some rows and the first few, or if none is of X, sites."""
-        noun, is_site = "row", rows >= len(self.roles) - self.n_sites
+        is_site = rows >= len(self.roles) - self.n_sites
         if is_site.all():
-            noun, rows = "site", rows - self.first_site
-        else:
-            rows = rows[~is_site]
-        return named(rows, noun)
+            return named(rows - self.first_site, "site", self.site_names)
+        return named(rows[~is_site], "row", self.row_names)
+
+    def label(self, row: Any) -> str:
+        """Return the name or the number by which the user knows a row or a site."""
+        if row < len(self.roles) - self.n_sites:
+            return label(row, self.row_names)
+        return label(row - self.first_site, self.site_names)
 
 
-def named(numbers: Ints, noun: str) -> str:
+def named(numbers: Ints, noun: str, names: Any = None) -> str:
     """Return a count of some things, and the first few."""
-    first = ", ".join(map(str, numbers[:10])) + (", ..." if len(numbers) > 10 else "")
+    first = ", ".join(label(number, names) for number in numbers[:10])
     noun += "s" * (len(numbers) > 1)
-    return f"{len(numbers)} {noun} ({noun} {first})"
+    return f"{len(numbers)} {noun} ({noun} {first}{', ...' * (len(numbers) > 10)})"

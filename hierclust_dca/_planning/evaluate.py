@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections import Counter
 from dataclasses import replace
 from functools import partial
 from types import SimpleNamespace
@@ -12,17 +13,18 @@ from numpy.typing import ArrayLike
 
 from .._effort import BRIEF_ENTRIES
 from .._estimator import BilevelDCAClustering, fit_table, settings_of
-from .._input.containers import as_array, is_lazy
+from .._input.containers import as_array
 from .._input.data import Data, read_data
+from .._input.labels import check_row_order
 from .._model.solution import Solution
-from .._report import Report, report_of, table_of
+from .._model.violations import list_violations
+from .._report import Report, report_of
 from .._runtime.threads import off_main_thread
 from .._runtime.workers import Workers
 from .._stored import keep_plan
 from .._typing import Ints
 from .arguments import check_estimator, split_fit_params
-from .plans import UserPlan, link_plan, with_best_roots
-from .violations import list_violations
+from .plans import UserPlan, complete_plan
 
 
 def evaluate_plan(
@@ -47,17 +49,20 @@ def evaluate_plan(
         ``max_distance="auto"`` the reach is the fitted one, if any.
     X : array-like
         As for ``fit``. A Dask collection is gathered.
-    centers : array-like of int
-        The numbers of the rows or sites that are cluster centers.
-    total_centers : int or array-like of int, default=None
+    centers : array-like of int or str
+        The numbers of the rows or sites that are cluster centers. If a frame names
+        those, text is matched to the names, here and in the next three arguments. An
+        integer is always a number, so pass integer names as text.
+    total_centers : int, str or array-like, default=None
         Those of the total centers, which may be centers too. By default the best for
         these clusters.
-    labels : array-like of int of shape (n_samples,), default=None
+    labels : array-like of shape (n_samples,), default=None
         Each row's place in `centers`, or -1 to leave it out. By default its cheapest
         center, whatever the loads. Unless the cost is strict, a row still links to a
         total center where that is cheaper.
-    center_labels : array-like of int, default=None
-        Each center's place in `total_centers`. By default the nearest.
+    center_labels : array-like, default=None
+        Each center's place in `total_centers`. By default the nearest, or under a
+        `total_capacity` the cheapest that keep it, if any are found.
     **fit_params
         The keywords of ``fit``.
 
@@ -81,19 +86,18 @@ def evaluate_plan(
             "center_labels gives places in total_centers, which is missing. Pass both, "
             "or neither."
         )
-    roots = None if total_centers is None else _integers("total_centers", total_centers)
-    data, columns = _read(estimator, X, fit_params, roots)
-    plan = _read_plan(data, _integers("centers", centers), roots, labels, center_labels)
+    n_roots = (
+        None if total_centers is None else as_array("total_centers", total_centers).size
+    )
+    check_row_order(X, {"labels": labels})
+    data = _read(estimator, X, fit_params, n_roots)
+    plan = _read_plan(data, centers, total_centers, labels, center_labels)
 
     def evaluate(workers: Workers) -> Report:
-        whole = plan
-        if roots is None:
-            whole = with_best_roots(data, plan, partial(fit_table, estimator), workers)
-        outcome, linked, rows = link_plan(data, whole, workers)
-        state = SimpleNamespace()
-        keep_plan(state, data, outcome.of_clients(rows))
-        violations = list_violations(rows, outcome, linked, columns)
-        return report_of(state, table_of(violations, rows.loads[0].size > 1))
+        outcome = complete_plan(data, plan, partial(fit_table, estimator), workers)
+        state, violations = SimpleNamespace(), list_violations(data.rows, outcome)
+        keep_plan(state, data, outcome.of_clients(data.rows), violations)
+        return report_of(state)
 
     with Workers(data.settings.n_jobs, data.settings.time_limit) as workers:
         return off_main_thread(partial(evaluate, workers), data.X.size <= BRIEF_ENTRIES)
@@ -103,8 +107,8 @@ def _read(
     estimator: BilevelDCAClustering,
     X: Any,
     fit_params: dict[str, Any],
-    roots: Ints | None,
-) -> tuple[Data, dict[str, Any]]:
+    n_roots: int | None,
+) -> Data:
     """Check the input of a fit, but for any numbers of centers and total centers."""
     sites, columns = split_fit_params(fit_params)
     settings = settings_of(estimator)
@@ -120,36 +124,64 @@ def _read(
     if estimator.max_distance == "auto":
         reach = getattr(estimator, "max_distance_", math.inf)
         settings = replace(settings, max_distance=reach)
-    if roots is not None and len(roots) != settings.n_total_centers:
+    if n_roots is not None and n_roots != settings.n_total_centers:
         settings = replace(settings, n_total_centers=None)
-    X = X.compute() if is_lazy(X) else X
-    return read_data(copy.copy(estimator), X, sites, columns, settings, False), columns
+    return read_data(copy.copy(estimator), X, sites, columns, settings, False)
 
 
 def _read_plan(
-    data: Data, centers: Ints, roots: Ints | None, labels: Any, center_labels: Any
+    data: Data, centers: Any, roots: Any, labels: Any, center_labels: Any
 ) -> UserPlan:
     rows = data.rows
-    n_rows, noun = len(rows.roles) - rows.n_sites, "site" if rows.n_sites else "row"
-    for name, sites in ("centers", centers), ("total_centers", roots):
-        if sites is not None:
-            _check_range(name, sites, 0, rows.n_sites or n_rows, f"{noun} numbers")
-            _check_sites(name, sites, data, noun)
+    centers = _read_sites("centers", centers, data)
+    roots = centers[:0] if roots is None else _read_sites("total_centers", roots, data)
     if labels is not None:
-        labels = _integers("labels", labels, n_rows, "row of X")
+        labels = _by_name("labels", labels, rows.site_names, centers, "center")
+        labels = _integers("labels", labels, len(rows.roles) - rows.n_sites, "row of X")
         _check_range("labels", labels, -1, len(centers), "places in centers, or -1,")
-    if center_labels is not None and roots is not None:
-        center_labels = _integers(
-            "center_labels", center_labels, len(centers), "center"
-        )
-        _check_range(
-            "center_labels", center_labels, 0, len(roots), "places in total_centers"
-        )
-    roots = centers[:0] if roots is None else roots
-    tree = Solution(
-        centers + rows.first_site, roots + rows.first_site, hanging=center_labels
+    if center_labels is not None:
+        name = "center_labels"
+        places = _by_name(name, center_labels, rows.site_names, roots, "total center")
+        center_labels = _integers(name, places, len(centers), "center")
+        _check_range(name, center_labels, 0, len(roots), "places in total_centers")
+    first = rows.first_site
+    return UserPlan(
+        Solution(centers + first, roots + first, hanging=center_labels), labels
     )
-    return UserPlan(tree, labels)
+
+
+def _read_sites(name: str, value: Any, data: Data) -> Ints:
+    """Return the numbers of some distinct rows or sites."""
+    rows = data.rows
+    count, noun = rows.n_sites or len(rows.roles), "site" if rows.n_sites else "row"
+    sites = _integers(
+        name, _by_name(name, value, rows.site_names, np.arange(count), noun)
+    )
+    _check_range(name, sites, 0, count, f"{noun} numbers")
+    _check_sites(name, sites, data, noun)
+    return sites
+
+
+def _by_name(name: str, value: Any, names: Any, sites: Ints, noun: str) -> Any:
+    """Return the places among some sites of those that `value` names by text.
+
+    Integers are places already, and are returned as they are.
+    """
+    given = np.atleast_1d(as_array(name, value))
+    if names is None or not any(isinstance(entry, str) for entry in given.flat):
+        return given
+    known = [str(names[site]) for site in sites]
+    places, counts = {text: place for place, text in enumerate(known)}, Counter(known)
+    for text in map(str, given.flat):
+        if counts[text] != 1:
+            how_many = (
+                f"{counts[text]} {noun}s are" if counts[text] else f"no {noun} is"
+            )
+            raise ValueError(
+                f"{name} is matched by name, but {how_many} called {text!r}. Correct "
+                "the name, or pass numbers in place of all names."
+            )
+    return np.reshape([places[text] for text in map(str, given.flat)], given.shape)
 
 
 def _integers(name: str, value: Any, length: int = 0, each: str = "") -> Ints:
@@ -168,9 +200,7 @@ def _integers(name: str, value: Any, length: int = 0, each: str = "") -> Ints:
     ):
         remedy = "For a mask, pass np.flatnonzero(mask)."
         if array.dtype != bool:
-            remedy = (
-                "For names, pass their places, as in frame.index.get_indexer(names)."
-            )
+            remedy = "Names are taken only if a frame names the rows or the sites."
         raise ValueError(
             f"{name} must hold one or more integers, but has dtype {array.dtype} and "
             f"shape {array.shape}. {remedy}"

@@ -1,5 +1,6 @@
 """One fit for each number of centers, each helped by its neighbours'."""
 
+import itertools
 import math
 from dataclasses import replace
 from numbers import Integral
@@ -12,7 +13,7 @@ from sklearn.utils import Bunch
 
 from .._errors import Infeasible
 from .._estimator import BilevelDCAClustering, settings_of
-from .._input.containers import is_lazy
+from .._input.lazy import is_lazy
 from .._linked import Fit
 from .._model.sample import sample_size
 from .._model.solution import Solution
@@ -26,6 +27,7 @@ from .arguments import check_estimator, split_fit_params
 # Of the effort and the restarts, for a fit that has a neighbour's tree. That effort
 # buys two rounds, and so does the larger on a sample.
 _EFFORT_SHARE, _SAMPLED_EFFORT_SHARE, _RESTART_SHARE = 1 / 3, 1 / 2, 0.3
+_MOST_FITS = 10_000
 
 
 class _Neighbour(NamedTuple):
@@ -52,7 +54,7 @@ def cost_path(
     X : array-like
         As for ``fit``.
     n_clusters : sequence of int
-        The numbers of centers, in any order.
+        The numbers of centers, in any order. At most 10,000 of them.
     **fit_params
         The keywords of ``fit``.
 
@@ -95,14 +97,21 @@ def cost_path(
 
 
 def _read_counts(n_clusters: Any) -> Ints:
-    counts = list(n_clusters) if np.iterable(n_clusters) else []
+    counts = []
+    if np.iterable(n_clusters):
+        counts = list(itertools.islice(n_clusters, _MOST_FITS + 1))
+    if len(counts) > _MOST_FITS:
+        raise ValueError(
+            f"n_clusters holds more than {_MOST_FITS:,} numbers, and each takes a fit. "
+            "Pass fewer, for example by a step as in range(10, 1000, 10)."
+        )
     if not counts or not all(
-        isinstance(k, Integral) and not isinstance(k, bool) and int(k) > 0
+        isinstance(k, Integral) and not isinstance(k, bool) and 0 < int(k) < 2**63
         for k in counts
     ):
         raise ValueError(
-            "n_clusters must hold one or more integers of at least 1, such as "
-            f"range(2, 12), but is {n_clusters!r}."
+            "n_clusters must hold one or more integers of at least 1 and below 2**63, "
+            f"such as range(2, 12), but is {n_clusters!r}."
         )
     return np.array(counts, np.int64)
 

@@ -14,14 +14,16 @@ from .._fit import find_tree
 from .._input.data import Data
 from .._linked import server_of, slots_of, source_of
 from .._model.groups import marked
-from .._model.islands import with_islands_joined
 from .._model.objective import weighed
-from .._model.outcome import Linked, Outcome, outcome_of
+from .._model.outcome import Outcome, outcome_of
 from .._model.rows import CLIENT, FIXED_CENTER, FIXED_ROOT, SITE, Rows
 from .._model.serve import Holding, labelled_lengths, measure_trunks, serve
 from .._model.solution import Solution
+from .._model.violations import list_violations
 from .._runtime.workers import Workers
 from .._typing import Ints
+
+_MOST_LIKELY_ROOTS = 4096
 
 
 class UserPlan(NamedTuple):
@@ -31,15 +33,61 @@ class UserPlan(NamedTuple):
     labels: Ints | None  # of the rows of X
 
 
-def link_plan(
-    data: Data, plan: UserPlan, workers: Workers
-) -> tuple[Outcome, Linked, Rows]:
-    """Also return the rows, with the islands joined that a fit would join.
+Solve = Callable[..., Any]  # fits a table of clients by sites
+
+
+def complete_plan(
+    data: Data, plan: UserPlan, solve: Solve, workers: Workers
+) -> Outcome:
+    """Choose what a plan leaves open, and link all rows into it.
+
+    Roots that are chosen here are then treated as if the user had named them.
+    """
+    if len(plan.tree.roots):
+        return _under_named_roots(data, plan, solve, workers)
+    centers, rows = plan.tree.centers, data.rows
+
+    def under(roots: Ints) -> Outcome:
+        named = plan._replace(tree=Solution(centers, roots))
+        return _under_named_roots(data, named, solve, workers)
+
+    # A fit's roots know neither the user's labels nor the total capacities.
+    outcomes = [first := under(_roots_of_a_fit(data, centers, workers))]
+    if rows.upper and rows.is_strict and (plan.labels is not None or rows.upper.limits):
+        sites = _likely_roots(data, first.tree)
+        with contextlib.suppress(Infeasible):
+            count = rows.upper.n_roots or "auto"
+            outcomes.append(under(_upper_level(data, first, sites, count, solve).roots))
+    return min(outcomes, key=lambda each: (_overload(rows, each), each.tree.cost))
+
+
+def _overload(rows: Rows, outcome: Outcome) -> float:
+    """Return the total load beyond the total capacities."""
+    found = list_violations(rows, outcome)
+    return sum(each.excesses.sum() for each in found if each.limit == "total_capacity")
+
+
+def _under_named_roots(
+    data: Data, plan: UserPlan, solve: Solve, workers: Workers
+) -> Outcome:
+    """Link a plan whose centers take their nearest roots, unless those overflow."""
+    outcome, roots = _link_plan(data, plan, workers), plan.tree.roots
+    if plan.tree.hanging is not None or not _overload(data.rows, outcome):
+        return outcome
+    try:
+        upper = _upper_level(data, outcome, roots, len(roots), solve)
+    except Infeasible:
+        return outcome
+    labels = outcome.labels[: len(outcome.bill.lengths)]
+    return _link_plan(data, UserPlan(upper, labels), workers)
+
+
+def _link_plan(data: Data, plan: UserPlan, workers: Workers) -> Outcome:
+    """Link all rows into a plan that has its roots.
 
     A row keeps its link beyond any reach, unless it has no label and may be left out.
     """
-    (tree, labels), source = plan, source_of(data, math.inf)
-    rows = with_islands_joined(source, data.rows, len(tree.centers), workers.stop)
+    (tree, labels), rows, source = plan, data.rows, source_of(data, math.inf)
     server = server_of(data, source, slots_of(source, tree))
     trunks = measure_trunks(server, tree.centers, tree.hanging)
     service = serve(server, workers, rows.prices, trunks.lengths)
@@ -53,27 +101,7 @@ def link_plan(
         own = np.flatnonzero(rows.needs_center[tree.centers])
         service.labels[tree.centers[own]] = own
         service.to_center[:] = labelled_lengths(server, service.labels, workers)
-    terms = trunks, rows, rows.is_required, holding
-    outcome, linked = outcome_of(server, service, tree, *terms)
-    return outcome, linked, rows
-
-
-def with_best_roots(
-    data: Data, plan: UserPlan, solve: Callable[..., Any], workers: Workers
-) -> UserPlan:
-    """Choose roots as a fit does with all centers fixed, and then for the clusters.
-
-    `solve` fits a table of clients by sites.
-    """
-    roots = _roots_of_a_fit(data, plan.tree.centers, workers)
-    plan, rows = plan._replace(tree=Solution(plan.tree.centers, roots)), data.rows
-    if not (rows.upper and rows.is_strict):
-        return plan
-    if plan.labels is None and not rows.upper.limits:
-        return plan
-    with contextlib.suppress(Infeasible):
-        return _with_roots_for_clusters(data, plan, solve, workers)
-    return plan
+    return outcome_of(server, service, tree, trunks, rows, rows.is_required, holding)
 
 
 def _roots_of_a_fit(data: Data, centers: Ints, workers: Workers) -> Ints:
@@ -116,24 +144,31 @@ def _roots_of_a_fit(data: Data, centers: Ints, workers: Workers) -> Ints:
     )
 
 
-def _with_roots_for_clusters(
-    data: Data, plan: UserPlan, solve: Callable[..., Any], workers: Workers
-) -> UserPlan:
-    """The clusters are the clients of the upper level, with their flows and loads."""
-    (outcome, _, rows), source = (
-        link_plan(data, plan, workers),
-        source_of(data, math.inf),
-    )
-    centers, roots, upper = plan.tree.centers, plan.tree.roots, rows.upper
+def _likely_roots(data: Data, tree: Solution) -> Ints:
+    """Return a tree's roots, and the other places for one that lie nearest to them."""
+    source, upper = source_of(data, math.inf), data.rows.upper
     assert upper
-    sites = np.setdiff1d(np.flatnonzero(upper.is_site), plan.tree.slots)
-    gaps = (
-        source.nearest(source.points(sites), source.points(roots))[1]
-        if len(sites)
-        else sites
-    )
-    sites = sites[np.argsort(gaps, kind="stable")[: COLUMN_ENTRIES // len(centers)]]
-    sites = np.append(roots, sites)
+    sites = np.setdiff1d(np.flatnonzero(upper.is_site), tree.slots)
+    if len(sites):
+        gaps = source.nearest(source.points(sites), source.points(tree.roots))[1]
+        count = min(COLUMN_ENTRIES // len(tree.centers), _MOST_LIKELY_ROOTS)
+        order = np.argsort(gaps, kind="stable")
+        # Capacities can move a root far, so half are spread over all other places.
+        near, far = np.split(order, [count // 2])
+        sites = sites[np.append(near, far[:: 1 + 2 * len(far) // (count + 1)])]
+    return np.append(tree.roots, sites)
+
+
+def _upper_level(
+    data: Data, outcome: Outcome, sites: Ints, count: int | str, solve: Solve
+) -> Solution:
+    """Choose a count of roots among some sites, and the root of each cluster.
+
+    The clusters are the clients of that problem, with their flows and loads.
+    """
+    rows, centers, source = data.rows, outcome.tree.centers, source_of(data, math.inf)
+    upper = rows.upper
+    assert upper
     trunks = (
         source.lengths_from(source.points(centers), source.points(sites)) / source.scale
     )
@@ -142,7 +177,7 @@ def _with_roots_for_clusters(
     costs = np.where(is_long, math.inf, weighed(trunks, pulls))
     given = {
         "opening_cost": upper.opening_costs[sites],
-        "fixed_centers": rows.roles[sites] == FIXED_ROOT,
+        "fixed_centers": (rows.roles[sites] == FIXED_ROOT) | (count == len(sites)),
     }
     if upper.limits:
         capacities = upper.limits.bounds(sites)[0].T
@@ -150,8 +185,7 @@ def _with_roots_for_clusters(
             "load": outcome.loads.reshape(len(centers), -1),
             "capacity": capacities,
         }
-    found = solve(costs, {"n_clusters": upper.n_roots or "auto"}, **given)
-    tree = Solution(
+    found = solve(costs, {"n_clusters": count}, **given)
+    return Solution(
         centers, sites[found.cluster_center_indices_], hanging=found.labels_
     )
-    return UserPlan(tree, outcome.labels[: len(outcome.bill.lengths)])

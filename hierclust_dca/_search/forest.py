@@ -15,8 +15,8 @@ from .._effort import MOST_EXACT_LINKS, Effort
 from .._exact.forest.levels import check_spread
 from .._exact.forest.model import any_forest
 from .._model.groups import without
-from .._model.levels import Levels
-from .._model.problem import Problem, limits_of
+from .._model.levels import Level, Levels
+from .._model.problem import Problem, budget_of, limits_of
 from .._model.sample import (
     Needs,
     Sample,
@@ -31,7 +31,6 @@ from .._typing import Ints
 from .assigned.assignment import at_nearest, limits_bind
 from .assigned.draft import DRAFTING_SHARE
 from .kept import Keeping
-from .nearest.recenter import recentered
 from .pipeline import UNLIMITED_SHARE, Lift, Pipeline
 from .polish import Polish, polishing
 from .round import SEARCH_SHARE
@@ -42,6 +41,7 @@ from .upper.nearest import NearestRootSearch
 from .upper.whole import with_whole_nodes
 
 _MOST_SAMPLES = 8  # each with the nodes that the last one's forest cut off
+_MOST_ROOMIER_FLOWS = 4
 _START_EFFORT = 0.3  # of a search among roots that another will follow
 
 
@@ -65,11 +65,11 @@ class ForestPipeline(Pipeline):
         """The centers are chosen under roots that suit those of the start."""
         (tree, kept), k = start, len(start.tree.centers)
         tree = self._roots(sample.keeping(kept, k), tree, _START_EFFORT)
-        level = Levels(sample.problem.as_searched()).under(tree.roots, k)
+        level = Levels(sample.problem).under(tree.roots, k)
         lowered = level.lowered(tree)
         lowered = level.problem.keeping(kept, k).tree(lowered.centers, lowered.roots)
         rivals = super()._rivals(level.of(sample), Keeping(lowered, kept))
-        return [Keeping(level.lifted(tree), kept) for tree, kept in rivals]
+        return [_lifted_keeping(level, rival) for rival in rivals]
 
     def _improved(
         self, problem: Problem, sample: Sample, trees: list[Solution]
@@ -83,11 +83,6 @@ class ForestPipeline(Pipeline):
         is_bound = limits_bind(sample.problem, tree)
         with stop.sharing(UNLIMITED_SHARE if is_bound else SEARCH_SHARE):
             tree = self._roots(sample, tree, _START_EFFORT if is_bound else 1.0)
-            if tree.violation and problem.as_searched() is not problem:
-                # There is no strict forest, but the roots may serve the rest.
-                problem = replace(problem, follows_rule=False)
-                served = replace(sample.problem, follows_rule=False)
-                tree = self._roots(sample := replace(sample, problem=served), tree, 1.0)
             for _ in range(_MOST_SAMPLES):
                 if not self._finds_hard_nodes(problem, sample, tree):
                     break
@@ -134,7 +129,7 @@ class ForestPipeline(Pipeline):
         if sample.is_whole or tree.violation or not problem.may_lack_links:
             return False
         whole, n_known = tree.renumbered(sample.nodes), len(self._hard)
-        lost = hardest_nodes(problem.as_searched(), whole, self.rng, self.workers)
+        lost = hardest_nodes(problem, whole, self.rng, self.workers)
         self._hard = np.union1d(self._hard, lost)
         return len(self._hard) > n_known
 
@@ -164,35 +159,22 @@ class ForestPipeline(Pipeline):
     def _forest_on_all_nodes(
         self, problem: Problem, sample: Sample, tree: Solution
     ) -> Solution:
-        """Alternate between the levels, and end at the cost that is reported."""
-        problem = problem.with_count(len(tree.centers)).without_limits()
-        searched, effort = problem.as_searched(), self._effort
-        rng, workers = self.rng, self.workers
-        if not sample.is_whole:
-            further = effort_on_all_nodes(problem, sample.share, effort)
-            if further is None:  # polishing is the last stage, unless a link is missing
-                tree, searched = self._recentered_beneath(sample, tree), problem
-            (tree,) = searched.price_all([tree.renumbered(sample.nodes)], workers)
-            tree = with_recentered_roots(searched, tree, rng, workers)
-            if problem.source.promises.coordinates:
-                tree = Polish(searched, workers).run(tree, polishing(effort))
-                tree = with_recentered_roots(searched, tree, rng, workers)
-            if not tree.violation and (further is None or self._stop.is_time_up()):
-                return tree
-            nodes, further = np.arange(len(problem.points)), further or effort.at(0.0)
-            tree = self._rounds_beneath(Sample(searched, nodes), tree, further)
-            tree = with_recentered_roots(searched, tree, rng, workers)
-            sample = Sample(problem, nodes)
-        return self._recentered_beneath(sample, tree)
-
-    def _recentered_beneath(self, sample: Sample, tree: Solution) -> Solution:
-        if sample.problem.as_searched() is sample.problem:
+        """Take a forest from a sample to all nodes, alternating between the levels."""
+        if sample.is_whole:
             return tree
-        level = Levels(sample.problem).under(tree.roots, len(tree.centers))
-        terms = self._effort, self.rng, self.workers
-        moved = level.lifted(recentered(level.of(sample), level.lowered(tree), *terms))
-        (moved,) = sample.problem.price_all([moved], self.workers)
-        return with_recentered_roots(sample.problem, moved, self.rng, self.workers)
+        problem = problem.with_count(len(tree.centers)).without_limits()
+        effort, rng, workers = self._effort, self.rng, self.workers
+        further = effort_on_all_nodes(problem, sample.share, effort)
+        (tree,) = problem.price_all([tree.renumbered(sample.nodes)], workers)
+        tree = with_recentered_roots(problem, tree, rng, workers)
+        if problem.source.promises.coordinates:
+            tree = Polish(problem, workers).run(tree, polishing(effort))
+            tree = with_recentered_roots(problem, tree, rng, workers)
+        if not tree.violation and (further is None or self._stop.is_time_up()):
+            return tree
+        whole = Sample(problem, np.arange(len(problem.points)))
+        tree = self._rounds_beneath(whole, tree, further or effort.at(0.0))
+        return with_recentered_roots(problem, tree, rng, workers)
 
     # The assignment is a decision
 
@@ -216,9 +198,7 @@ class ForestPipeline(Pipeline):
                 break
 
         if problem.total_limits:
-            return with_whole_nodes(
-                problem, coarse, search.finalists(), effort, rng, workers
-            )
+            return self._whole_forest(problem, coarse, search)
         if not coarse.is_whole:
             sample, tree = self._resampled(problem, tree.renumbered(coarse.nodes))
         first, *others = search.finalists() if coarse.is_whole else [tree]
@@ -229,6 +209,23 @@ class ForestPipeline(Pipeline):
         if problem.any_count and not best.keeps_limits:
             best = min(best, self._with_one_more(problem, best))
         return with_recentered_roots(problem, best, rng, workers)
+
+    def _whole_forest(
+        self, problem: Problem, sample: Sample, search: AssignedRootSearch
+    ) -> Solution:
+        """Turn the best flows into a forest of whole nodes under total capacities.
+
+        Flows may fill their roots so tightly that whole nodes never fit. Then flows
+        with more room are tried.
+        """
+        terms, flows = (self._effort, self.rng, self.workers), search.finalists()
+        best = with_whole_nodes(problem, sample, flows, *terms)
+        for _ in range(_MOST_ROOMIER_FLOWS):
+            if not best.violation or not (flow := search.roomier(flows[0])):
+                break
+            flows = [flow]
+            best = min(best, with_whole_nodes(problem, sample, flows, *terms))
+        return best
 
     def _with_one_more(self, problem: Problem, tree: Solution) -> Solution:
         """Flows may fill the fewest centers so tightly that whole nodes never fit."""
@@ -259,12 +256,21 @@ class ForestPipeline(Pipeline):
         super()._announce(cost + self._root_cost)
 
 
+def _lifted_keeping(level: Level, keeping: Keeping) -> Keeping:
+    """Lift a tree. If that opens its only center, the budget may have to keep it."""
+    tree, budget = level.lifted(keeping.tree), budget_of(level.problem)
+    if budget.most:
+        return Keeping(tree, keeping.kept)
+    centers = tree.centers[level.problem.is_site[tree.centers]]
+    return Keeping(tree, np.sort(centers[~budget.is_new[centers]]))
+
+
 def _unlimited(sample: Sample) -> Sample:
     """Return a sample as it is searched while load limits are ignored.
 
     The number of centers is then left to the stages that know them.
     """
-    problem = sample.problem.as_searched()
+    problem = sample.problem
     if problem.limits:
         problem = replace(problem.without_limits(), any_count=False)
     return replace(sample, problem=problem)

@@ -93,5 +93,5 @@ def covering_hint(
     if sample.is_whole or problem.upper or not problem.may_lack_links:
         return None
     trees = filter(None, (exact_hint(problem, hint, workers) for hint in hints))
-    priced = [problem.as_searched().price_all([tree], workers)[0] for tree in trees]
+    priced = [problem.price_all([tree], workers)[0] for tree in trees]
     return min((tree for tree in priced if not tree.violation), default=None)

@@ -87,9 +87,9 @@ class KeptSearch:
     """Rates sets of kept centers, on a sample without an upper level."""
 
     def __init__(self, sample: Sample, rng: np.random.Generator, workers: Workers):
-        self._problem = problem = sample.problem.as_searched()
+        self._problem = problem = sample.problem
         self._rng, self._workers = rng, workers
-        self._layout = sample.layout and sample.layout.at(problem.prices)
+        self._layout = sample.layout
         self._rounds: Rounds = (
             AssignedRounds(problem, rng, workers, split=True)
             if problem.limits

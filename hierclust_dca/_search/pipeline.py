@@ -161,7 +161,7 @@ class Pipeline:
             k, nodes = len(tree.centers), sample.nodes[kept]
             whole, part = problem.keeping(nodes, k), sample.keeping(kept, k)
             tree = part.problem.tree(tree.centers, tree.roots)
-            tree = part.problem.as_searched().objective.price(tree)
+            tree = part.problem.objective.price(tree)
             try:
                 tree = self._improved(whole, part, [tree])
             except NoTree:  # that may be for the kept centers alone

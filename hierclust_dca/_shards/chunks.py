@@ -1,6 +1,7 @@
 """The chunks of a Dask collection, and passes over them."""
 
 import sys
+import zlib
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module
@@ -9,13 +10,15 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from .._errors import InputError
-from .._input.containers import is_lazy
 from .._input.entries import Entries
+from .._input.labels import check_row_order
+from .._input.lazy import check_stable_order, is_lazy
 
 FAN_IN = 8  # results that one task merges
 Result = TypeVar("Result")
 
 _AMOUNTS = ("sample_weight", "unserved_cost")  # the other columns are masks
+_N_CHECKED = 8  # rows of a chunk that must be the same in each pass
 
 
 class Chunk(NamedTuple):
@@ -58,7 +61,9 @@ class Shards:
 
     def __init__(self, X: Any, columns: dict[str, Any]) -> None:
         self.names = getattr(X, "columns", None)
-        self._X = _as_array(X).rechunk({1: -1})
+        self._X = _as_array("X", X).rechunk({1: -1})
+        check_row_order(X, columns)
+        self._checksum: int | None = None  # of the first pass
         self.shape: tuple[int, int] = self._X.shape
         self.n_chunks = len(self._X.chunks[0])
         self._constants = {
@@ -89,9 +94,16 @@ class Shards:
             level = [merging(*level[start : start + FAN_IN]) for start in starts]
             if len(level) == 1:
                 break
-        (result,) = level[0].compute().flat
+        ((result, checksum),) = level[0].compute().flat
         if isinstance(result, ValueError):
             raise result
+        if self._checksum not in (None, checksum):
+            raise ValueError(
+                "The rows of X, or of an argument beside it, changed between two "
+                "passes, as after a random step or a shuffle. Call .persist() first, "
+                "or write them to a file and read that."
+            )
+        self._checksum = checksum
         return result
 
     def apply(
@@ -104,7 +116,11 @@ class Shards:
 
     def _aligned(self, name: str, values: Any) -> Any:
         m, chunks = self.shape[0], self._X.chunks[0]
-        values = _as_array(values) if is_lazy(values) else Entries(m).read(name, values)
+        values = (
+            _as_array(name, values)
+            if is_lazy(values)
+            else Entries(m).read(name, values)
+        )
         if values.shape not in [(m,), (m, 1)]:
             raise Entries(m).wrong_shape(name, values.shape, "one entry")
         values = values if values.ndim == 2 else values[:, np.newaxis]
@@ -113,7 +129,8 @@ class Shards:
         return import_module("dask.array").from_array(values, (chunks, -1), name=False)
 
 
-def _as_array(X: Any) -> Any:
+def _as_array(name: str, X: Any) -> Any:
+    check_stable_order(name, X)
     if hasattr(X, "to_dask_array"):
         return X.to_dask_array(lengths=True)
     return X.copy().compute_chunk_sizes() if np.isnan(X.shape).any() else X
@@ -123,10 +140,16 @@ def _apply(function: Callable[..., Any], names: Any, chunk: Chunk) -> Any:
     return function(framed(chunk.X, names), **chunk.columns)
 
 
-def _boxed(value: Any) -> Any:
+def _boxed(result: Any, checksum: int = 0) -> Any:
     box = np.empty((1, 1), object)
-    box[0, 0] = value
+    box[0, 0] = result, checksum
     return box
+
+
+def _checksum(number: int, arrays: list[Any]) -> int:
+    """Return a hash of a few evenly spaced rows of a chunk's arrays."""
+    probes = [array[:: 1 + len(array) // _N_CHECKED].tolist() for array in arrays]
+    return zlib.crc32(repr([number, probes]).encode())
 
 
 def _visit(
@@ -144,7 +167,8 @@ def _visit(
     number, first = block_id[0], int(firsts[block_id[0]])
     entries = {name: column[:, 0] for name, column in zip(names, columns, strict=True)}
     try:
-        return _boxed(visit(Chunk(number, first, X, constants | entries)))
+        result = visit(Chunk(number, first, X, constants | entries))
+        return _boxed(result, _checksum(number, [X, *columns]))
     except InputError as error:
         return _boxed(error.renumbered(lambda row: first + row))
     except ValueError as error:
@@ -152,6 +176,8 @@ def _visit(
 
 
 def _merge(merge: Callable[[list[Any]], Any], *boxes: Any) -> Any:
-    results = [box[0, 0] for box in boxes if box[0, 0] is not None]
-    errors = [result for result in results if isinstance(result, ValueError)]
-    return _boxed(errors[0] if errors else merge(results) if results else None)
+    results, checksums = zip(*(box[0, 0] for box in boxes), strict=True)
+    found = [result for result in results if result is not None]
+    errors = [result for result in found if isinstance(result, ValueError)]
+    merged = errors[0] if errors else merge(found) if found else None
+    return _boxed(merged, sum(checksums))

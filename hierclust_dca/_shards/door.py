@@ -8,8 +8,8 @@ from sklearn.base import BaseEstimator
 
 from .._distances import has_coordinates
 from .._fit import Request, fit_rows
-from .._input.containers import is_lazy
 from .._input.doubts import warn
+from .._input.lazy import gathered, is_lazy
 from .._input.loads import read_limit
 from .._linked import Fit
 from .._runtime.workers import Workers
@@ -33,12 +33,13 @@ def fit_any(
         )
     if not (obstacle := _obstacle(X, request)):
         return ShardedFit(X, request, workers).run(estimator)
+    X = gathered("X", X)
     warn(
         f"X is a Dask collection, but {obstacle} needs all rows at once, so they are "
         "gathered in this process. If they fit there, pass X.compute(). Otherwise do "
         "without it, or fit a sample."
     )
-    return fit_rows(estimator, X.compute(), request, workers)
+    return fit_rows(estimator, X, request, workers)
 
 
 def _obstacle(X: Any, request: Request) -> str:

@@ -13,6 +13,7 @@ from .._distances.source import Context, Slots
 from .._errors import InputError
 from .._fit import Request, fit_rows
 from .._input.columns import check_demand
+from .._input.places import with_column_order
 from .._input.roles import MASKS
 from .._input.rows import read_rows
 from .._input.sites import check_fold
@@ -46,8 +47,8 @@ class ShardedFit:
     """One fit. Dask is called on the user's thread, whose scheduler it then takes."""
 
     def __init__(self, X: Any, request: Request, workers: Workers) -> None:
-        self._request = request
-        self._settings = request.settings
+        self._request, self._X = request, X
+        self._settings = with_column_order(request.settings, X)
         self._workers = workers
         names = ["sample_weight", "unserved_cost", *MASKS * (request.sites is None)]
         self._columns = {name: request.columns[name] for name in names}
@@ -60,7 +61,7 @@ class ShardedFit:
         """Find the tree. The estimator learns the features."""
         settings, (m, n) = self._settings, self._shards.shape
         if not m * n:
-            read_rows(estimator, np.empty((m, n)), settings.metric, reset=True)
+            read_rows(estimator, np.empty((m, n)), settings.metric, {}, reset=True)
         sites = self._request.sites
         if self._request.may_be_fold and hasattr(sites, "__len__"):
             check_fold(m, sites.shape[0] if hasattr(sites, "shape") else len(sites))
@@ -73,6 +74,9 @@ class ShardedFit:
                 f"sample_weight adds up to more than {LARGEST_DEMAND:g}. Divide it, "
                 "trunk_weight and opening_cost by one large number."
             )
+        if survey.n_optional and settings.objective == "clusters":
+            # The pool may hold none of the rows whose price makes the cost strict.
+            self._settings = replace(settings, objective="strict")
 
         size = count_pool(settings.n_clusters or FIRST_COUNT_GUESS, n)
         while True:
@@ -93,7 +97,7 @@ class ShardedFit:
             if np.count_nonzero(found.problem.is_site) and settings.refine:
                 has_all = max(survey.n_clients, survey.n_sites) <= size
                 slots = slots if has_all else self._improve(found, pool, slots)
-        return self._link(found, slots)
+        return self._link(found, slots, survey.demand)
 
     def _pass(
         self,
@@ -213,7 +217,7 @@ class ShardedFit:
         places = np.append(centers, old.roots if keeps_root else new.roots)
         return Slots(vectors[places], rows[places], len(centers))
 
-    def _link(self, found: Fit, slots: Slots) -> Fit:
+    def _link(self, found: Fit, slots: Slots, demand: float) -> Fit:
         context, tree = self._context(slots), found.outcome.tree.moved_to(slots.columns)
         prices, has_labels = found.data.rows.prices, self._settings.compute_labels
         k, centers = (
@@ -243,7 +247,10 @@ class ShardedFit:
             trunk_cost=trunk_cost,
             n_beyond_reach=linked.n_beyond_reach,
         )
-        return found._replace(slots=slots, outcome=outcome)
+        is_frame = hasattr(self._X, "index")
+        index = self._X.index.compute() if is_frame and has_labels else None
+        data = found.data._replace(index=index, total_weight=demand)
+        return found._replace(data=data, slots=slots, outcome=outcome)
 
 
 def _as_centers(vectors: Floats) -> Slots:

@@ -45,8 +45,8 @@ class _ChunkRows:
         given, m = chunk.columns, len(chunk.X)
         dtype = np.float32 if chunk.X.dtype == np.float32 else np.float64
         self.X: Any = np.asarray(chunk.X, dtype)
-        self.weights = read_weights(given["sample_weight"], m)
-        self.unserved_costs = read_unserved_costs(given["unserved_cost"], m)
+        self.weights = read_weights(given["sample_weight"], Entries(m))
+        self.unserved_costs = read_unserved_costs(given["unserved_cost"], Entries(m))
         self.masks = {
             name: Entries(m).mask(name, given[name])
             for name in MASKS
@@ -70,6 +70,7 @@ class Survey(NamedTuple):
     n_clients: int  # the rows of positive weight
     n_sites: int
     n_root_sites: int  # that total_candidates marks
+    n_optional: int  # the rows with an unserved cost
     vectors: Floats
     weights: Floats
     unserved_costs: Floats
@@ -77,7 +78,7 @@ class Survey(NamedTuple):
 
 def survey(metric: str, share: float, entropy: Ints, chunk: Chunk) -> Survey:
     """Check a chunk, and draw a share of its rows by weight."""
-    read_rows(BaseEstimator(), chunk.X, metric, reset=True)
+    read_rows(BaseEstimator(), chunk.X, metric, {}, reset=True)
     rows, rng = _ChunkRows(chunk), np.random.default_rng([*entropy, chunk.number, 0])
     demand, count = float(rows.weights.sum()), math.ceil(share * len(rows.X))
     marks = (rng.random() + np.arange(count if demand else 0)) * demand / count
@@ -87,6 +88,7 @@ def survey(metric: str, share: float, entropy: Ints, chunk: Chunk) -> Survey:
         int(np.count_nonzero(rows.weights)),
         int(np.count_nonzero(rows.is_site)),
         int(np.count_nonzero(rows.masks.get("total_candidates", []))),
+        int(np.count_nonzero(rows.unserved_costs < math.inf)),
         rows.X[hits],
         np.full(len(hits), demand / count),
         rows.unserved_costs[hits],

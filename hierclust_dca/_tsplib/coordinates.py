@@ -43,7 +43,7 @@ def read_coordinates(document: Document) -> Floats:
             f"its EDGE_WEIGHT_TYPE is {kind}, which has {wanted} coordinates, but its "
             f"nodes have {len(rows[0]) - 1}. Correct the type or the nodes."
         )
-    document.check_end(lines, [line.text.split()[-1] for line in lines])
+    document.check_end(lines)
     table = np.array(rows)
     table = table[np.argsort(table[:, 0])]
     if (

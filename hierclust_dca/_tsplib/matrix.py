@@ -43,9 +43,7 @@ def read_matrix(document: Document) -> Floats:
             "DIMENSION or EDGE_WEIGHT_FORMAT."
         )
     if not has_diagonal:  # or the last number is on the diagonal, and does not matter
-        document.check_end(
-            lines, [word for line in lines for word in line.text.split()]
-        )
+        document.check_end(lines)
     if layout == "FULL_MATRIX":
         matrix = numbers.reshape(m, m)
     else:

@@ -1,12 +1,9 @@
 """From the bytes of a TSPLIB file to its header and its sections."""
 
-import codecs
 import gzip
 import io
 import re
-import warnings
 import zlib
-from collections.abc import Sequence
 from typing import NamedTuple
 
 _KEYWORD = re.compile(r"([A-Za-z_][A-Za-z_0-9]*)\s*:?\s*(.*)")
@@ -43,20 +40,13 @@ class Document(NamedTuple):
         """Return the first word of a keyword's value, in capitals."""
         return [*self.header.get(keyword, "").upper().split(), ""][0]
 
-    def check_end(self, lines: list[Line], last_numbers: Sequence[str]) -> None:
-        """Judge a section that ends within a line, as a cut leaves it."""
-        if not lines or lines[-1].number != self.open_line:
-            return
-        doubt = (
-            f"it ends within line {self.open_line}, whose last number may be cut "
-            "short. If the file is whole, add a final line that says EOF."
-        )
-        # A number as long as any of many others is most likely whole.
-        if len(last_numbers) < 20 or len(last_numbers[-1]) < max(
-            map(len, last_numbers)
-        ):
-            raise ValueError(doubt)
-        warnings.warn(f"The TSPLIB file was read, but {doubt}", stacklevel=6)
+    def check_end(self, lines: list[Line]) -> None:
+        """Refuse a section that ends within a line, as a cut leaves it."""
+        if lines and lines[-1].number == self.open_line:
+            raise ValueError(
+                f"it ends within line {self.open_line}, whose last number may be cut "
+                "short. If the file is whole, add a final line that says EOF."
+            )
 
 
 def split(content: bytes) -> Document:
@@ -64,8 +54,13 @@ def split(content: bytes) -> Document:
     header: dict[str, str] = {}
     sections: dict[str, list[Line]] = {}
     current: list[Line] = []
+    content = _inflate(content) if content.startswith(b"\x1f\x8b") else content
+    # Only comments hold other letters than ASCII, so replacing some loses nothing.
+    text = content.decode("utf-8-sig", errors="replace")
+    if "\0" in text:
+        raise ValueError("it holds NUL characters. Save it as ASCII or UTF-8 text.")
     # Not splitlines, which also breaks at characters that a comment may hold.
-    lines = re.split(r"\r\n|\r|\n", _decode(content).rstrip("\x1a"))
+    lines = re.split(r"\r\n|\r|\n", text.rstrip("\x1a"))
     if not any(map(str.strip, lines)):
         raise ValueError("it is empty. Get the file again.")
     for number, line in enumerate(map(str.strip, lines), start=1):
@@ -81,20 +76,6 @@ def split(content: bytes) -> Document:
         elif line and not line.startswith("#"):
             current.append(Line(number, line))
     return Document(header, sections, len(lines))
-
-
-def _decode(content: bytes) -> str:
-    if content.startswith(b"\x1f\x8b"):
-        content = _inflate(content)
-    # Only comments hold other letters than ASCII, so a code page needs no guessing.
-    encoding = "utf-8-sig"
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif 0 in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    return content.decode(encoding, errors="replace")
 
 
 def _inflate(content: bytes) -> bytes:

@@ -7,6 +7,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import distance_matrix, fit
 from instances import road_like
@@ -79,6 +80,29 @@ def test_format_6_opens_whole():
     assert (report.cost, report.access_cost, tree.max_distance_) == (16, 8, 4)
     assert report.clusters["center_name"].tolist() == ["a", "d"]
     assert tree.assign([[7, 0], [4, 0]]).tolist() == [1, 0]
+    assert set(vars(fit(X, 2))) <= set(vars(tree))
+
+
+def test_format_6_keeps_the_prices_and_the_reading_of_its_fit():
+    # Today the first is strict, the second refused, and the third read by name.
+    sited, one_way, swapped, robust, report = stored("6_rules")
+    clients = [[0], [1], [50], [51], [100], [101]]
+    assert sited.score(clients) == -sited.cost_ == -103
+    assert sited.total_labels_.tolist() == [0] * 6
+    assert one_way.score(csr_array(np.eye(4, k=1))) == -one_way.cost_
+    places = pd.DataFrame(X / 10, columns=["lon", "lat"])
+    assert swapped.score(places) == pytest.approx(-swapped.cost_)
+    assert robust.score([*X, [99, 99]]) == -robust.cost_
+    assert robust.report().rows["total_label"].tolist() == [0] * 7 + [-1]
+    assert "Cost 103" in repr(report)
+
+
+def test_format_7_opens_whole():
+    tree = stored(7)
+    report = tree.report()
+    assert report.rows["index"].tolist() == [*"abcdefg"]
+    assert report.violations["limit"].tolist() == ["connectivity"]
+    assert tree.score(pd.DataFrame(X)) == pytest.approx(-tree.cost_)
     assert set(vars(fit(X, 2))) <= set(vars(tree))
 
 

@@ -78,7 +78,7 @@ def test_a_dear_trunk_is_named_as_the_cause():
 def test_a_label_beyond_the_reach_is_warned_of():
     X = [[0], [1], [2], [100]]
     with pytest.warns(UserWarning, match='objective="strict"') as caught:
-        tree = fit(X, 1, max_distance=1)
+        tree = fit(X, 1, max_distance=1, objective="network")
     assert f"puts {np.sum(tree.transform(X) > 1)} row" in str(caught[0].message)
     assert tree.labels_.tolist() == [0, 0, 0, 0]
     with warnings.catch_warnings(action="error"):

@@ -24,6 +24,7 @@ from hierclust_dca._exact.forest import tables
 from hierclust_dca._model.solution import Solution
 from hierclust_dca._search.pipeline import Pipeline
 
+AS_DRAWN = {"shortest_path": {"directed": True}, "precomputed": {"zero_is_link": True}}
 BOUND = "hierclust_dca._exact"
 # Each sends a small problem down the path of a large one.
 DETOURS = {
@@ -108,6 +109,7 @@ def draw_mix(rng, is_forest=False, is_map=False, is_replan=False):
     params = {
         "n_clusters": sometimes("auto", k),
         "metric": metric,
+        "metric_params": AS_DRAWN.get(metric),
         "objective": rng.choice(
             ["strict", "clusters" if has_limits or is_map else "network"]
         ),
@@ -276,7 +278,7 @@ def check_mix(seed, is_forest=False, is_map=False, is_replan=False):
         stack.enter_context(mock.patch.object(Pipeline, "prove", prove_blindly))
         warnings.simplefilter("error", RuntimeWarning)
         warnings.simplefilter("ignore", ConvergenceWarning)
-        warnings.filterwarnings("ignore", "X looks like|labels_ puts|No link of X")
+        warnings.filterwarnings("ignore", "labels_ puts")
         for name, value in DETOURS.items():
             if rng.random() < 0.45:
                 stack.enter_context(mock.patch(f"{BOUND}.{name}", value))

@@ -124,13 +124,13 @@ def test_few_distinct_points(values, k, objective, metric, fixed):
     }
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        result = fit(X, k, data=data, objective=objective, metric=metric, certify=True)
+        params = {"objective": objective, "metric": metric, "certify": True}
+        result = fit(X, k, data=data if fixed else {}, **params)
     assert_valid_tree(result, X)
     n_filled = len(set(result.labels_))
     assert [w.category for w in caught] == [ConvergenceWarning] * (n_filled < k)
-    if objective == "clusters":  # the others leave a cluster empty where that pays
-        # A row that is fixed as the total center cannot also be a center.
-        assert n_filled == min(k, len(set(values[len(fixed[:1]) :])))
+    if objective == "clusters" and not fixed:  # else a cluster stays empty if that pays
+        assert n_filled == min(k, len(set(values)))
 
 
 def test_no_cluster_is_empty_where_that_saves_nothing():

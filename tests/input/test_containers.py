@@ -90,7 +90,7 @@ def test_none_is_no_limit(kind):
 
 def test_nan_is_not_taken_for_no_limit():
     with pytest.raises(ValueError, match=r"is nan in row 11\. Use np\.inf"):
-        fit_with("capacity", pd.Series([5] * 11 + [np.nan]))
+        fit_with("capacity", np.array([5] * 11 + [np.nan]))
 
 
 @pytest.mark.parametrize("name", AMOUNTS)

@@ -1,7 +1,6 @@
 """Graphs as other libraries hand them over."""
 
 import re
-import warnings
 from pathlib import Path
 
 import networkx as nx
@@ -26,7 +25,7 @@ from scipy.sparse import csr_array
 from hierclust_dca._input.graph import read_graph
 from hierclust_dca._distances import make_source
 from hierclust_dca._distances.source import Context
-G = read_graph(csr_array(([5.0, 9, 5], [1, 1, 0], [0, 2, 3]), (2, 2)), None)
+G = read_graph(csr_array(([5.0, 9, 5], [1, 1, 0], [0, 2, 3]), (2, 2)), None, None)
 print(make_source(G, Context("shortest_path")).extent(None).may_miss)
 """
     with start(code, tmp_path) as process:  # the hang was deaf to Ctrl-C
@@ -92,12 +91,9 @@ def test_links_stored_once_get_a_remedy_that_works(rng, half, free_link):
     flips = {"upper": [], "lower": slice(None), "mixed": [2, 5]}[half]
     ends[flips] = ends[flips, ::-1]
     X = coo_array((1.0 * (np.arange(8) >= free_link), ends.T), (9, 9))
-    with pytest.warns(UserWarning, match="one-way") as caught:
+    with pytest.raises(ValueError, match="one-way"):
         fit(X, 3, **GRAPH)
-    remedy = re.search(r"pass (.*)\.$", str(caught[0].message))[1]
-    both_ways = eval(remedy, {"X": X, "np": np, "scipy": scipy})
-    with warnings.catch_warnings(action="error"):
-        assert fit(both_ways, 3, **GRAPH).cost_ == 6 - free_link
+    assert fit(X, 3, metric_params={"directed": False}, **GRAPH).cost_ == 6 - free_link
 
 
 @pytest.mark.filterwarnings("error")
@@ -111,9 +107,8 @@ def test_a_one_way_ring_is_meant_as_it_is():
     [nx.path_graph(9), nx.grid_2d_graph(20, 20), nx.gnp_random_graph(30, 0.6, 0)],
 )
 def test_an_adjacency_matrix_is_named(graph):
-    with pytest.warns(UserWarning, match="adjacency.*shortest_path") as caught:
-        assert fit(nx.to_numpy_array(graph), 3, **MATRIX, effort=0).n_clusters_ == 3
-    assert len(caught) == 1
+    with pytest.raises(ValueError, match=r"adjacency.*shortest_path"):
+        fit(nx.to_numpy_array(graph), 3, **MATRIX)
 
 
 @pytest.mark.filterwarnings("error")

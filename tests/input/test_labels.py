@@ -89,8 +89,9 @@ def test_numbers_match_a_header_that_was_read_as_text():
 
 def test_sites_without_names_stay_positional():
     fees = pd.Series(OF_SITES["opening_cost"], [5, 4, 3, 2, 1, 0])
-    with pytest.warns(UserWarning, match="index of opening_cost numbers the sites"):
-        tree = fit(CLIENTS, 2, data={"sites": SITES, "opening_cost": fees})
+    with pytest.raises(ValueError, match="index of opening_cost numbers the sites"):
+        fit(CLIENTS, 2, data={"sites": SITES, "opening_cost": fees})
+    tree = fit(CLIENTS, 2, data={"sites": SITES, "opening_cost": fees.to_numpy()})
     data = {"sites": SITES, "opening_cost": dict(enumerate(fees))}
     assert tree.cost_ == fit(CLIENTS, 2, data=data).cost_
 
@@ -98,15 +99,15 @@ def test_sites_without_names_stay_positional():
 @pytest.mark.parametrize(
     "name", ["sample_weight", "load", "unserved_cost", "opening_cost", "candidates"]
 )
-def test_rows_stay_positional_with_a_warning(name):
+def test_rows_in_another_order_are_refused(name):
     X = pd.DataFrame(CLIENTS, [f"town {i}" for i in range(14)])
     values = pd.Series(np.arange(14) % 2, X.index)
     with warnings.catch_warnings(action="error"):
         expected = fit(X, 2, data={name: values})
         fit(X, 2, data={name: values.reset_index(drop=True)})
     turned = values.set_axis(X.index[::-1])
-    with pytest.warns(UserWarning, match=f"^{name} has the index of X in another"):
-        assert fit(X, 2, data={name: turned}).cost_ == expected.cost_
+    with pytest.raises(ValueError, match=f"^{name} has the index of X in another"):
+        fit(X, 2, data={name: turned})
     if name in ("sample_weight", "unserved_cost"):
-        with pytest.warns(UserWarning, match=f"^{name} has the index"):
+        with pytest.raises(ValueError, match=f"^{name} has the index"):
             expected.score(X, **{name: turned})

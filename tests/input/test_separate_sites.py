@@ -189,10 +189,10 @@ def test_cross_validation_splits_the_clients_and_keeps_the_sites():
 @pytest.mark.filterwarnings("ignore:Only . of")
 def test_cross_validation_never_cuts_the_sites_in_silence():
     search = GridSearchCV(BilevelDCAClustering(2), {"effort": [0]}, cv=2, refit=False)
-    with pytest.warns(UserWarning, match="some sites were lost"):
+    with pytest.raises(ValueError, match="as many sites"):
         search.fit(CLIENTS, sites=CLIENTS + 1)
     search.estimator.set_params(**MATRIX)
-    with pytest.warns(UserWarning, match="some sites were lost"):
+    with pytest.raises(ValueError, match="as many sites"):
         search.fit(TABLE[:6, :6], sites="columns")
     with pytest.raises(ValueError, match="Cross-validation cuts"):
         search.fit(TRUNK, sites=TRUNK)

@@ -69,7 +69,7 @@ def check_mix(seed, kind, objective, with_limits):
     best = optimum(
         D,
         k,
-        objective=objective,
+        objective=objective.replace("clusters", "strict"),  # since there are masks
         weights=weights,
         trunk_weight=trunk_weight,
         sites=sites,

@@ -145,7 +145,7 @@ def test_labels_are_the_assignment_and_predict_is_the_nearest():
     assert np.bincount(labels).tolist() == [90, 90]
     np.testing.assert_array_equal(tree.predict(X), nearest)
     assert (labels != nearest).any()
-    assert tree.score(X) > -tree.cost_
+    assert tree.score(X) == pytest.approx(-tree.cost_)
     assert tree.predict(X + 1000).min() >= 0
 
 

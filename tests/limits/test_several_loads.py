@@ -120,10 +120,8 @@ def test_frames_clones_and_pickles(rng):
     tree = clone(BilevelDCAClustering(3, capacity=load.sum() / 2.6, random_state=0))
     tree = pickle.loads(pickle.dumps(tree.fit(X, load=load)))
     check_within(tree, load.to_numpy(), load.sum().to_numpy() / 2.6)
-    with pytest.raises(ValueError, match=r"\['m3', 'kg'\].*same order"):
-        tree.fit(X, load=load, capacity=load[["m3", "kg"]] * 20)
-    with pytest.raises(ValueError, match=r"\['kg', 'm3'\].*same order"):
-        tree.fit(X, load=load[["m3", "kg"]])
+    turned = clone(tree).fit(X, load=load[["m3", "kg"]])
+    check_within(turned, load.to_numpy()[:, ::-1], load.sum().to_numpy()[::-1] / 2.6)
 
 
 TWO = np.ones((12, 2))

@@ -40,7 +40,7 @@ def test_repeated_rows_against_all_trees(seed, is_short_of_twins):
         "fixed_total_center": mask(m, roots),
     }
     optimum = min(
-        D[:, centers if objective == "strict" else (*centers, root)].min(axis=1).sum()
+        D[:, (*centers, root) if objective == "network" else centers].min(axis=1).sum()
         + trunk_weight * D[centers, root].sum()
         + fees[list(centers)].sum()
         for centers in itertools.combinations(range(m), k)
@@ -57,7 +57,7 @@ def test_repeated_rows_against_all_trees(seed, is_short_of_twins):
     assert len({*tree.cluster_center_indices_, tree.total_center_index_}) == k + 1
     assert tree.lower_bound_ <= optimum + 1e-9
     assert tree.cost_ >= optimum - 1e-9
-    if objective != "clusters" and not is_short_of_twins:
+    if not is_short_of_twins:
         assert tree.cost_ == pytest.approx(optimum)
 
 

@@ -36,7 +36,8 @@ def test_outliers_take_no_center(rng, objective, params):
     assert tree.loads_.tolist() == [50, 50, 50]
     assert tree.predict(X).tolist() == tree.labels_.tolist()
     assert tree.score(X) == pytest.approx(-tree.cost_)
-    assert tree.score(X[:150]) == pytest.approx(8 - tree.cost_)
+    trunk_share = tree.report().trunk_cost * 2 / 152
+    assert tree.score(X[150:]) == pytest.approx(-8 - trunk_share)
 
 
 def test_the_dca_minimises_the_capped_links(rng):

@@ -118,7 +118,7 @@ def test_a_graph_takes_new_demand():
     ("arguments", "message"),
     [
         ({}, "2 kinds of load, but these rows have 1"),
-        ({"load": pd.DataFrame({"m3": [1], "kg": [1]})}, "the fit's had"),
+        ({"load": pd.DataFrame({"m3": [1], "lb": [1]})}, "lacks 'kg'"),
         ({"load": [[1, 1]], "used": [1, 1]}, r"shape of loads_, \(2, 2\)"),
         ({"load": [[1, 1]], "used": -1}, "not negative"),
     ],

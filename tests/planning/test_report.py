@@ -36,6 +36,7 @@ def test_each_figure_of_a_small_plan():
     report = evaluate(params=prices, sample_weight=WEIGHTS)
     assert {name: column.tolist() for name, column in report.rows.items()} == {
         "label": [0, 0, 0, 1, 1, 1, 0, -1],
+        "total_label": [0, 0, 0, 0, 0, 0, 0, -1],
         "length": [1, 0, 2, 1, 0, 3, 5, 0],
         "cost": [1, 0, 2, 1, 0, 3, 2.5, 40],
     }
@@ -68,7 +69,7 @@ def test_the_rows_of_a_fit_add_up_to_its_cost(blobs, objective, trunk_weight):
     tree = fit(blobs, objective=objective, trunk_weight=trunk_weight)
     report = pickle.loads(pickle.dumps(tree)).report()
     servers = tree.cluster_center_indices_.tolist() + [tree.total_center_index_] * (
-        objective != "strict"
+        objective == "network" or (objective == "clusters" and trunk_weight > 0)
     )
     np.testing.assert_allclose(
         report.rows["length"], cdist(blobs, blobs[servers]).min(axis=1)
@@ -240,7 +241,7 @@ def test_nothing_is_fitted_or_changed():
         ({"centers": [1, 1]}, "row 1 twice"),
         ({"centers": []}, "one or more integers"),
         ({"centers": mask(8, 1)}, "np.flatnonzero"),
-        ({"centers": ["a"]}, "get_indexer"),
+        ({"centers": ["a"]}, "only if a frame names"),
         ({"centers": [3], "sites": LINE[:3], "roots": 0}, "site numbers from 0 to 2"),
         ({"labels": [0] * 7}, "one for each row of X: 8"),
         ({"labels": [4] * 8}, "places in centers"),

@@ -58,8 +58,8 @@ def test_options_agree_with_brute_force(
     data = {
         "sample_weight": weights,
         "candidates": mask(m, sites) if restricted else None,
-        "fixed_centers": mask(m, fixed),
-        "fixed_total_center": mask(m, [root] * root_is_fixed),
+        "fixed_centers": mask(m, fixed) if fixed else None,
+        "fixed_total_center": mask(m, root) if root_is_fixed else None,
     }
     result = fit(
         X, k, data=data, metric=metric, objective=objective, model=model,
@@ -70,6 +70,10 @@ def test_options_agree_with_brute_force(
     centers, top = result.cluster_center_indices_, result.total_center_index_
     assert set(fixed) <= set(centers) <= {*fixed, *sites}
     assert top == root if root_is_fixed else top in sites
+    if objective == "clusters" and (
+        restricted or fixed or root_is_fixed or not trunk_weight
+    ):
+        objective = "strict"
     prices = (objective, weights, trunk_weight)
     assert result.cost_ == pytest.approx(cost_of(D, centers, top, *prices))
     assert result.score(X, sample_weight=weights) == -result.cost_
@@ -82,7 +86,7 @@ def test_options_agree_with_brute_force(
     assert result.lower_bound_ <= optimum * (1 + 1e-9)
     if objective != "clusters":
         assert result.cost_ == pytest.approx(optimum)
-    elif not root_is_fixed:  # the paper's rule
+    else:  # the paper's rule
         sums = D[:, centers].sum(axis=1)
         assert sums[top] == pytest.approx(sums[np.setdiff1d(sites, centers)].min())
 

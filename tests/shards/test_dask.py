@@ -313,10 +313,10 @@ def test_dask_is_not_imported_for_rows_in_memory():
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
-def test_a_fold_that_cut_the_sites_warns_whatever_the_weights(rng):
+def test_a_fold_that_cut_the_sites_is_refused_whatever_the_weights(rng):
     X, tree = rng.random((40, 2)), BilevelDCAClustering(2, random_state=0, **QUICK)
     data = {"sites": X + 0.01, "sample_weight": np.arange(40) % 3}
-    with pytest.warns(UserWarning, match="got 20 rows .* some sites were lost"):
+    with pytest.raises(ValueError, match="got 20 rows and as many sites"):
         cross_val_score(tree, chunked(X, 10), cv=2, params=data, error_score="raise")
 
 

@@ -78,7 +78,7 @@ def test_all_forms_give_one_tree_and_stay_as_they_are(form):
         (np.full((30, 30), "no"), "numbers only"),
         (kneighbors_graph, "is a function, and no matrix"),
         (nx.path_graph(30), r"is a Graph.*to_scipy_sparse_array"),
-        (libpysal.weights.lat2W(5, 6), r"is a W.*\.sparse"),
+        (libpysal.weights.lat2W(5, 5), r"shape \(25, 25\)"),
         (pd.DataFrame(DENSE).iloc[:, ::-1], "in another order"),
     ],
     ids=range(10),

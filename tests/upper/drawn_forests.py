@@ -66,10 +66,7 @@ def check_forest(tree, X, data, links):
     has_totals = given("total_capacity", None) is not None
     is_limited = has_totals or given("capacity", None) is not None or tree.min_load
     is_limited = is_limited or "connectivity" in data
-    is_plain = not (tree.trunk_flow_weight or longest < np.inf or is_limited)
-    roots_serve = tree.objective == "network" or (
-        tree.objective == "clusters" and is_plain
-    )
+    roots_serve = tree.objective == "network"
 
     to_centers, (to_roots, all_trunks) = links(centers)[0], links(roots)
     trunks = all_trunks[centers, hanging]
@@ -98,7 +95,7 @@ def check_forest(tree, X, data, links):
     cost += of_sites("opening_cost", 0, centers).sum()
     cost += of_sites("total_opening_cost", 0, roots).sum()
     assert tree.cost_ == pytest.approx(cost, rel=1e-7)
-    score = tree.score(X, sample_weight=weights)
+    score = tree.score(X, sample_weight=weights, load=data.get("load"))
     assert -score <= cost * (1 + 1e-7) if is_limited else -score == pytest.approx(cost)
 
     check_own_plan(tree, X, data)
@@ -122,6 +119,7 @@ def check_forest(tree, X, data, links):
     beneath = ((ends == np.arange(n_roots)[:, None]) & is_served) @ loads
     held = (labels == np.arange(k)[:, None]) @ loads
     np.testing.assert_allclose(tree.total_loads_, beneath)
+    np.testing.assert_array_equal(tree.total_labels_[is_client], ends[is_client])
     np.testing.assert_allclose(tree.loads_, held)
     assert (beneath.T <= of_sites("total_capacity", np.inf, roots).T * (1 + 1e-9)).all()
     assert (held.T <= of_sites("capacity", np.inf, centers).T * (1 + 1e-9)).all()

@@ -96,7 +96,10 @@ def test_a_narrow_table_has_columns_for_both_kinds_of_site(rng):
 
 
 def test_one_price_for_one_total_center_changes_only_the_cost(blobs):
-    free, priced = (fit(blobs, certify=True, total_opening_cost=fee) for fee in (0, 70))
+    free, priced = (
+        fit(blobs, objective="strict", certify=True, total_opening_cost=fee)
+        for fee in (0, 70)
+    )
     np.testing.assert_array_equal(free.parents_, priced.parents_)
     np.testing.assert_allclose(free.restart_costs_ + 70, priced.restart_costs_)
     assert priced.cost_ == -priced.score(blobs) == pytest.approx(free.cost_ + 70)

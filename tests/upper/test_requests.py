@@ -69,7 +69,6 @@ FEW = {"total_candidates": mask(M, [0, 1])}
             {"sites": X[:9]},
             "No site is within max_path_length",
         ),
-        ({"n_total_centers": 2, "target_gap": 0}, {}, "objective='clusters' does not"),
     ],
 )
 def test_a_refusal_names_its_cause(params, data, cause):
@@ -81,11 +80,6 @@ def test_a_table_without_trunk_links_has_no_upper_level():
     table, data = distance_matrix(X)[:, :9], {"sites": "columns"}
     with pytest.raises(ValueError, match="Pass as sites the table of trunk links"):
         fit(table, data=data, metric="precomputed", n_total_centers=2)
-
-
-def test_a_path_limit_in_kilometres_is_doubted():
-    with pytest.warns(UserWarning, match="max_path_length=500 limits no link"):
-        fit(X, metric="haversine", max_path_length=500, effort=0)
 
 
 def test_named_sites_match_the_upper_level_by_name_and_nothing_is_changed():

@@ -75,15 +75,13 @@ def _make_mover(
     problem: Problem, layout: Layout, tree: Solution, sums: Floats
 ) -> Mover:
     strict = layout.at(problem.as_searched().prices)
-    blocks, may_be_root = strict.exact, strict.is_site
+    blocks = strict.exact
     labels, _ = nearest(blocks.metric, blocks.points, blocks.points[tree.centers])
     labels[~strict.is_site] = -1
     sites, (n_blocks, width) = np.flatnonzero(strict.is_site), blocks.weights.shape
     pairs = np.unique(labels[sites] * n_blocks + sites // width)
     starts = pairs.searchsorted(np.arange(len(tree.centers) + 1) * n_blocks)
-    if len(strict.fixed_roots):
-        may_be_root = np.isin(np.arange(len(labels)), strict.fixed_roots)
-    sums = np.where(may_be_root, sums, np.inf)
+    sums = np.where(strict.is_site, sums, np.inf)
     missing = float(trunk_lengths(blocks.prices, np.array(np.inf)))
     is_metric, homes = (
         problem.source.promises.triangle_inequality,
@@ -108,13 +106,12 @@ def _on_demand(
     measured = measure_tree(strict, None, tree)
     n_near = count // 3 if is_dear else count
     sites = [tree.slots, likely_sites(strict, measured, n_near, rng)]
-    if not len(problem.fixed_roots):
-        sites.append(sites_by_root(strict, measured, count // 3, rng))
+    sites.append(sites_by_root(strict, measured, count // 3, rng))
     roles, kept = np.full_like(problem.roles, CLIENT), np.concatenate(sites)
     roles[kept] = problem.roles[kept]
     table = tabulated(replace(problem, roles=roles), workers, exact=True)
     moved = _in_layout(table, make_layout(table), tree, effort, workers)
-    if len(problem.fixed_roots) or stop.is_time_up():
+    if stop.is_time_up():
         return moved
     # The table may lack the root that the rule picks, which can undo the gain.
     trees = [rooted(problem, each.centers, workers) for each in (moved, tree)]

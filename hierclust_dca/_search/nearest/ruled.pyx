@@ -19,7 +19,6 @@ from ..._runtime.views cimport (
     Mask,
     Rows,
     Signal,
-    add_up,
     dot,
     indicator,
     int_array,
@@ -228,9 +227,6 @@ cdef inline double serve_without(Mover state, Index slot, Index root) noexcept n
 cdef Move best_move(Mover state, Index slot) noexcept nogil:
     """Return a center's cheapest move. Without sites, its cost is inf."""
     blocks, sites, roots = &state.blocks, state.sites, state.roots
-    openings = state.openings
-    opening_costs = vectorised(add_up(openings.head(slot)))
-    opening_costs += vectorised(add_up(openings.part(slot + 1, openings.size)))
     count = vectorised(list_sites(state, slot))
     vectorised(find_roots(state, slot, count))
 
@@ -239,12 +235,11 @@ cdef Move best_move(Mover state, Index slot) noexcept nogil:
         root = roots[first]
         if root < 0:
             continue
-        rest = opening_costs + vectorised(serve_without(state, slot, root))
+        rest = vectorised(serve_without(state, slot, root))
         for rank in range(first, count):
             if roots[rank] == root:
                 site, roots[rank] = sites[rank], -1
                 cost = rest + state.pull * state.trunk_lengths[rank]
-                cost += blocks.opening_costs[site]
                 cost -= saving(blocks, &state.scan, &state.levels, site)
                 if cost < best.cost:
                     best = Move(site, root, cost)

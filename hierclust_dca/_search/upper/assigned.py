@@ -5,8 +5,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from ..._model.groups import without
 from ..._model.levels import Levels
-from ..._model.problem import limits_of
+from ..._model.problem import limits_of, upper_of
 from ..._model.solution import Solution
 from ..._model.sums import can_hold
 from ..assigned.assignment import at_nearest
@@ -19,6 +20,7 @@ from .table import root_table
 
 GLANCE, FOLLOW = 1.5e3, 1.2e4  # the work of an annealing, for each node
 _CLOSE = 0.004  # of the cost: a packing's luck may make up for so much
+_LEAST_ROOM = 0.01  # of the load, for whole nodes that did not fit into less
 
 
 class AssignedRootSearch(RootSearch):
@@ -66,6 +68,30 @@ class AssignedRootSearch(RootSearch):
         count = min(self.effort.level, 4) * 1000 / max(len(self.problem.points), 500)
         limit = replace(best, cost=best.cost * (1 + _CLOSE))
         return [best, *[tree for tree in others if tree < limit][: round(count)]]
+
+    def roomier(self, tight: Solution) -> Solution | None:
+        """Return a valid flow whose roots have twice the spare capacity of another's.
+
+        That is the cheapest one known or, if their number is open, one with more roots.
+        """
+        problem, upper = self.problem, upper_of(self.problem)
+        assert upper.limits
+        sizes, load = upper.limits.sizes, upper.limits.required_load
+        wanted = max(2 * sizes[tight.roots].sum() - load, load * (1 + _LEAST_ROOM))
+        for tree in self.ranked():
+            if not tree.violation and sizes[tree.roots].sum() > wanted:
+                return tree
+        free = without(np.flatnonzero(upper.is_site), tight.slots, len(sizes))
+        if upper.n_roots or not len(free):
+            return None
+        enough = sizes[free] >= min(
+            wanted - sizes[tight.roots].sum(), sizes[free].max()
+        )
+        root = free[enough][upper.opening_costs[free[enough]].argmin()]
+        wider = rehung(
+            problem, tight, np.append(tight.roots, root), tight.hanging, self.workers
+        )
+        return self.follow(wider, self.rng)
 
     def _work(self, usual: float, tree: Solution) -> float:
         """A repair gets its work whatever the effort."""

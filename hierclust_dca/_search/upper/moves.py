@@ -10,10 +10,11 @@ from ..._model.solution import Solution
 from ..._typing import Floats, Ints
 from ..roots import mostly_least
 from .choose import recentered_roots
-from .sharing import capacity_duals
+from .sharing import affordable_sets, capacity_duals
 from .table import RootTable
 
 MANY_ROOTS = 32  # among more, the others have near places to go to after a swap
+_MOST_MOVES = 1 << 17  # the best rated, of which some are drawn
 _SIEVED = 4  # times as many sets are rated with their capacities as are then followed
 
 
@@ -34,8 +35,13 @@ def likely_sets(
             lack = part.required_load - rooms[:n_roots].sum()
             lacks = (lack + rooms[leaving] - rooms[coming]).clip(0)
             ratings += table.shortage * lacks / (part.required_load or 1.0)
-    wanted = count * (_SIEVED if totals else 1)
+    wanted = count
+    if totals:
+        wanted = min(count * _SIEVED, affordable_sets(n_roots, table.costs.shape[1]))
     is_dense, sets = len(table.sites) > MANY_ROOTS, {}
+    if len(ratings) > _MOST_MOVES:
+        best = np.sort(ratings.argpartition(_MOST_MOVES)[:_MOST_MOVES])
+        leaving, coming, ratings = leaving[best], coming[best], ratings[best]
     order = np.argsort(ratings, kind="stable")
     if is_dense:  # the best rated would all be short steps
         drawn = mostly_least(np.arange(len(order)), ratings, 2 * wanted, rng)

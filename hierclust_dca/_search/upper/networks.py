@@ -19,7 +19,7 @@ from ..._relax.around import Measured
 from ..._relax.costs import Costs
 from ..._relax.scales import Scales
 from ..._runtime.workers import Workers
-from ..._typing import Ints
+from ..._typing import Floats, Ints
 from ..assigned.assigner import Assigner, packing_radii
 from ..assigned.borders import at_borders
 from ..assigned.core import core_radii
@@ -150,7 +150,7 @@ class Annealer:
         problem, objective = self.problem, self.problem.objective
         trunks = objective.trunk_lengths(core.sites, tree.roots)
         is_pair = np.zeros(trunks.shape, bool)
-        nearest = np.argsort(trunks, axis=0, kind="stable")[:n_hangings]
+        nearest = _least_rows(trunks, n_hangings)
         np.put_along_axis(is_pair, nearest, True, axis=0)
         held = core.sites.searchsorted(tree.centers)
         own = nearest[0, held] if tree.hanging is None else tree.hanging
@@ -178,6 +178,15 @@ class Annealer:
         tree = Solution(tree.centers, roots, hanging=chosen)
         assignment = listing.assignment(self.problem, choice, *objective.cheapest(tree))
         return objective.judge(tree, assignment)
+
+
+def _least_rows(table: Floats, count: int) -> Ints:
+    """Return the rows of each column's least entries, the least first."""
+    if len(table) <= 8 * count:
+        return np.argsort(table, axis=0, kind="stable")[:count]
+    rows = table.argpartition(count, axis=0)[:count]
+    order = np.argsort(np.take_along_axis(table, rows, 0), axis=0, kind="stable")
+    return np.take_along_axis(rows, order, 0)
 
 
 def _totals(limits: Limits, roots: Ints, hanging: Ints, network: Network) -> Totals:

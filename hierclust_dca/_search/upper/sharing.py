@@ -6,8 +6,14 @@ from ..._model.problem import Problem
 from ..._typing import Floats, Ints
 from .table import RootTable
 
+_MOST_ENTRIES = 1 << 20  # of sets by roots by clusters
 _N_SCALINGS = 40
 _SOFTNESS = 0.05  # of the table's cost, at the last scaling
+
+
+def affordable_sets(n_roots: int, n_clusters: int) -> int:
+    """Return how many sets of roots may be rated together, in bounded time."""
+    return max(_MOST_ENTRIES // (n_roots * n_clusters), 1)
 
 
 def capacity_duals(

@@ -67,6 +67,8 @@ def with_whole_nodes(
     is_large = cluster_size(tree) > LARGEST_SEARCHED_CLUSTER
     mend = pack if is_large else partial(anneal, FOLLOW)
     best = repair(mend, mend, Found(tree), _REPAIRS, stop)
+    if not is_large:  # a tight packing takes longer annealings
+        best = repair(partial(anneal, _WORK), mend, best, _REPAIRS, stop)
     if best.tree.violation or is_large:
         return best.tree
     stopping = Stopping(math.ceil(4 * effort.level), math.ceil(effort.level), 5e-4)
