@@ -24,6 +24,7 @@ _LEAVE_OUT = "fit with an unserved_cost to leave such rows out"
 
 
 _FEWEST_DOUBTFUL, _DOUBTFUL_PER_LIMIT = 300, 8  # rows that are packed whole
+_WIDEST_COST_RANGE = 1e6  # from a row's usual link to the longest ordinary one
 _MOST_LIMITS = 200  # of the linear program, whose Newton steps grow with their square
 
 Rooms = tuple[Floats, Floats]  # of the clusters and of the total centers, by load
@@ -189,8 +190,13 @@ def _within_rooms(
 
 
 def longest_route(routes: Floats) -> float:
-    """Return the largest finite cost in a table, or 1 if that is 0."""
-    return float(routes.max(where=routes < math.inf, initial=0.0)) or 1.0
+    """Return the largest cost in a table, apart from huge ones that mean "no link"."""
+    shortest = routes.min(axis=1, where=routes > 0, initial=math.inf)
+    if not len(shortest := shortest[shortest < math.inf]):
+        return 1.0
+    usual = float(np.quantile(shortest, 0.5, method="lower"))
+    is_ordinary = routes / _WIDEST_COST_RANGE <= usual
+    return float(routes.max(where=is_ordinary, initial=0.0))
 
 
 def as_transport(
@@ -207,7 +213,9 @@ def as_transport(
     units = np.where(loads.any(axis=0), loads.mean(axis=0), 1.0)
     shares = loads / units
     costs = np.empty((len(routes), k + 1))
-    np.multiply(routes, (pulls / longest)[:, np.newaxis], out=costs[:, :k])
+    links = np.divide(routes, longest, out=costs[:, :k])
+    links[links > 1] = 1 + k * np.log(links[links > 1])  # or they would round all else
+    links *= pulls[:, np.newaxis]
     costs[:, k] = np.minimum(
         pulls * (price / longest), 1e3 * k * (pulls + shares.sum(axis=1))
     )

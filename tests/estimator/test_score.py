@@ -96,3 +96,14 @@ def test_a_table_beyond_the_limit_is_refused(rng):
     tree = fit(rng.random((1000, 1)), 500, capacity=2, effort=0, n_init=1)
     with pytest.raises(ValueError, match="at most 200,000 rows"):
         tree.score(np.zeros((200_001, 1)))
+
+
+def test_huge_entries_that_stand_for_no_link_change_no_answer(rng):
+    table, is_cut = rng.random((40, 4)) ** [1, 2, 3, 4], rng.random((40, 4)) < 0.1
+    answers = []
+    for mark in np.inf, 1e15:
+        X = np.where(is_cut, mark, table)
+        tree = fit(X, metric="precomputed", capacity=10, data={"sites": "columns"})
+        assert tree.score(X) == pytest.approx(-tree.cost_)
+        answers.append(tree.assign(X, used=0).tolist())
+    assert answers[0] == answers[1]
