@@ -11,6 +11,8 @@ covering/     Máximo, Cordeau and Nascimento (2023): NAME.csv.gz with latitude,
               longitude and people, and best.csv
 territories/  US counties and census tracts of 2010 (D. DeFord): NAME_nodes.csv.gz with
               latitude, longitude and people, NAME_borders.csv.gz, and best.csv
+embeddings/   wordnet_nouns.npz: 50,000 nouns of WordNet 3.0 (Princeton University), as
+              embedded by all-MiniLM-L6-v2, in int8
 large_p_median.csv  Duran-Mateluna, Ales and Elloumi (2023), Tables 2 to 5
 """
 

@@ -11,9 +11,9 @@ from threadpoolctl import threadpool_limits
 import hierclust_dca
 from hierclust_dca import BilevelDCAClustering
 from hierclust_dca._distances import make_source, pairs
-from hierclust_dca._distances.products import screens_by_product
 from hierclust_dca._distances.source import Context
 from hierclust_dca._runtime.views import VECTORS
+from hierclust_dca._runtime.workers import Workers
 
 
 def best_time(function, *args):
@@ -28,18 +28,21 @@ def rate(options):
         heading(
             f"Nearest center on one core (matrix product: {peak / 1e9:.0f} GFLOP/s)",
             "features", "k", "million pairs a second", "limit", "share",
-            "with BLAS screening",
+            "screened in float32",
         )  # fmt: skip
         for n, k in [(2, 20), (2, 1000), (64, 20), (64, 1000), (784, 20), (784, 1000)]:
             points, centers = rng.random((max(256, 2**17 // n), n)), rng.random((k, n))
             source = make_source(points, Context("euclidean"))
             count = len(points) * k / 1e6
             direct = count / best_time(pairs.nearest, source.metric, points, centers)
-            chosen = count / best_time(source.nearest, points, centers)
+            wide = make_source(points, Context("euclidean", workers=Workers(1)))
+            screened = "not used"
+            if wide.is_wide:
+                job = wide.nearest_vectors, wide.points(slice(None)), wide.read(centers)
+                screened = f"{count / best_time(*job):.0f}"
             # A subtraction and a multiply-add for each feature, then a compare, a
             # minimum and a blend. The product's rate counts two FLOP an instruction.
             limit = peak / 2 / (2 * n + 3) / 1e6
-            screened = f"{chosen:.0f}" if screens_by_product(n, k) else "not used"
             row(
                 n, k, f"{direct:.0f}", f"{limit:.0f}", f"{direct / limit:.0%}", screened
             )

@@ -17,6 +17,33 @@ def fasterpam(X, count, seed, n_runs=10, metric="euclidean"):
     return min(runs, key=lambda run: run.loss).medoids
 
 
+def faiss_kmeans(X, count, seed, metric="euclidean"):
+    """Run ten iterations of faiss's k-means, and move each centroid to a row."""
+    import faiss
+
+    is_cosine = metric == "cosine"
+    rows = np.array(X, np.float32) if is_cosine else np.ascontiguousarray(X, np.float32)
+    if is_cosine:
+        faiss.normalize_L2(rows)
+    means = faiss.Kmeans(
+        X.shape[1], count, niter=10, spherical=is_cosine, seed=seed,
+        min_points_per_centroid=1,
+    )  # fmt: skip
+    means.train(rows)
+    return faiss.knn(means.centroids, rows, 1)[1][:, 0]
+
+
+def large_fasterpam(X, count, seed, metric):
+    """Run FasterPAM once, on a matrix that is built in float32 and in place."""
+    D = np.empty((len(X), len(X)), np.float32)
+    for start in range(0, len(X), 2000):
+        rows = slice(start, start + 2000)
+        D[rows] = pairwise_distances(X[rows], X, metric=metric)
+    np.fill_diagonal(D, 0)
+    # It reads columns, and here it is no faster on two cores.
+    return kmedoids.fasterpam(D.T, count, random_state=seed, n_cpu=1).medoids
+
+
 def onebatch(X, count, seed):
     return OneBatchPAM(count, n_jobs=-1, random_state=seed).fit(X).medoid_indices_
 

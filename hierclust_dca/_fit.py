@@ -125,11 +125,12 @@ def _adding(constant: float, report: Progress | None) -> Progress | None:
 
 def _make_problem(data: Data, ordinary: float, workers: Workers) -> Problem:
     rows, settings = data.rows, data.settings
-    source = source_of(data, ordinary)
+    # The paper's procedure runs on all rows in their own space, on coordinates.
+    source = source_of(data, ordinary, workers if settings.refine else None)
     k, goal = settings.n_clusters, settings.objective
     rows = with_islands_joined(source, rows, k, workers.stop)
     problem = make_problem(source, rows, k, goal, workers)
-    if source.is_compiled or source.is_searched:  # else it takes longer than the fit
+    if source.is_quick:  # else it takes longer than the fit
         check_reach(problem, rows.is_required, workers)
     return problem
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ._distances import make_source
 from ._distances.source import Context, Slots, Source
+from ._distances.wide import Wide
 from ._input.data import Data
 from ._model.outcome import Outcome, link_rows
 from ._model.problem import Problem
@@ -46,7 +47,7 @@ class Attempts(NamedTuple):
     pipeline: Pipeline
 
 
-def source_of(data: Data, ordinary: float) -> Source:
+def source_of(data: Data, ordinary: float, workers: Workers | None = None) -> Source:
     """Return the source of a fit. No length up to `ordinary` is a missing link."""
     rows, settings = data.rows, data.settings
     context = Context(
@@ -58,6 +59,7 @@ def source_of(data: Data, ordinary: float) -> Source:
         weights=rows.weights,
         n_sites=rows.n_sites,
         anchors=rows.anchors,
+        workers=workers,
     )
     return make_source(data.X, context)
 
@@ -73,6 +75,8 @@ def server_of(data: Data, source: Source, slots: Slots) -> Source:
     context = source.context._replace(
         params=source.params, slots=slots, candidates=None, weights=None, ordinary=0.0
     )
+    if isinstance(source, Wide):
+        return source.serving(context)
     return make_source(data.X, context)
 
 

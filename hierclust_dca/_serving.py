@@ -27,7 +27,7 @@ from ._model.serve import (
     serve,
 )
 from ._runtime.threads import off_main_thread
-from ._runtime.workers import Workers
+from ._runtime.workers import LEAST_ROWS, Workers
 from ._shards.chunks import Shards, is_dense_table, is_probe
 from ._stored import OF_EACH_ROW, stored_prices, stored_slots
 from ._typing import Floats, Ints, Mask
@@ -163,8 +163,10 @@ def _measured(
     has_demand: Mask | None = None,
 ) -> Answer:
     metric = tree._metric, tree._metric_params
-    context = Context(*metric, has_demand, slots=stored_slots(tree))
-    source = make_source(rows, context)
-    with Workers(tree.n_jobs) as workers:
-        is_brief = rows.size <= BRIEF_ENTRIES
+    is_brief = rows.size <= BRIEF_ENTRIES
+    with Workers(1 if rows.shape[0] < LEAST_ROWS else tree.n_jobs) as workers:
+        context = Context(
+            *metric, has_demand, slots=stored_slots(tree), workers=workers
+        )
+        source = make_source(rows, context)
         return off_main_thread(partial(job, source, workers), is_brief)

@@ -22,6 +22,7 @@ PRINTS = {
     "grid_search": r"held-out nodes: \d.*\n.*all nodes: \d",
     "objectives": r"network +cost \S+, none is below",
     "replan": r"Today: \d.* km(.|\n)*5 moved: \d",
+    "representatives": r"40 representatives: 9\d% right\n.* random images: [5-8]\d%",
     "sales_territories": r"Balanced: \d+ pieces.*\nConnected: 6 pieces",
     "supply_chain": r"(Plant in .*\n){3}(.|\n)*chosen first: \d.*more",
     "trunk_weight": r"trunk_weight=150: the trunk is \d+%",

@@ -1,5 +1,6 @@
 """Where a distance comes from: one file for each kind of source."""
 
+import contextlib
 from functools import cache
 from typing import Any
 
@@ -14,6 +15,7 @@ from .gappy import Gappy
 from .globe import Globe
 from .graph import Graph
 from .manhattan import Manhattan
+from .measuring import Routine
 from .objects import Objects
 from .pairwise import Pairwise, Squares
 from .source import Context, Source
@@ -21,6 +23,7 @@ from .sparse import SparseCosine, SparseEuclidean, SparseManhattan, SparseSquare
 from .sparse_table import SparseTable
 from .table import Table
 from .whitened import KEYWORDS, Whitened, whitening, with_variances
+from .wide import LEAST_FEATURES, OutOfRange, Wide
 
 _ALIASES = {"l2": "euclidean", "l1": "manhattan", "cityblock": "manhattan"}
 _DENSE: dict[str, type[Source]] = {
@@ -29,6 +32,11 @@ _DENSE: dict[str, type[Source]] = {
     "haversine": Globe,
     "cosine": Cosine,
     "precomputed": Table,
+}
+_ROUTINES: dict[type[Source], Routine] = {
+    Euclidean: Routine.SPACE,
+    Manhattan: Routine.GRID,
+    Cosine: Routine.ANGLES,
 }
 _SPARSE: dict[str, type[Source]] = {
     "euclidean": SparseEuclidean,
@@ -54,7 +62,11 @@ def make_source(X: Any, context: Context) -> Source:
         factors = whitening(context, X.shape[1])
         if factors is not None:
             return Whitened(X, context, factors)
-    return _kind(context, scipy.sparse.issparse(X))(X, context)
+    kind = _kind(context, scipy.sparse.issparse(X))
+    if context.workers and kind in _ROUTINES and X.shape[1] >= LEAST_FEATURES:
+        with contextlib.suppress(OutOfRange):
+            return Wide(X, context, _ROUTINES[kind], context.workers)
+    return kind(X, context)
 
 
 @cache

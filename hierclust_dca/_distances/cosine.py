@@ -4,17 +4,13 @@ A row of zeros has no direction, so it gets one of its own, on an extra axis. It
 then at distance 1 from every other row, and at 0 from its like.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
-from .._runtime.workers import Workers
-from .._typing import Floats, Ints
+from .._typing import Floats
 from .coordinates import Coordinates
 from .euclidean import euclidean_norm
 from .measuring import Routine
 from .metric import symmetric_metric
-from .products import nearest_squares, screens_by_product, squared_norms, squares_among
 from .source import Context, Promises
 from .survey import Extent
 
@@ -34,31 +30,23 @@ class Cosine(Coordinates):
     def encode(self, rows: Floats) -> Floats:
         points = np.zeros((len(rows), rows.shape[1] + 1))
         points[:, :-1] = rows
-        norms = squared_norms(points)
+        norms = _squared_norms(points)
         extreme = np.flatnonzero((norms < 1e-200) | (norms > 1e200))
         if len(extreme):
             sizes = np.abs(points[extreme]).max(axis=1, keepdims=True)
             points[extreme] /= np.where(sizes > 0, sizes, 1.0)
             points[extreme, -1] = sizes[:, 0] == 0
-            norms[extreme] = squared_norms(points[extreme])
+            norms[extreme] = _squared_norms(points[extreme])
         points /= np.sqrt(norms)[:, np.newaxis]
         return points
 
     def decode(self, points: Floats) -> Floats:
         rows, blanks = points[:, :-1], points[:, -1:]
-        return np.where(blanks**2 > squared_norms(rows)[:, np.newaxis], 0.0, rows)
-
-    def nearest(self, points: Floats, parents: Floats) -> tuple[Ints, Floats]:
-        if not screens_by_product(points.shape[1], len(parents)):
-            return super().nearest(points, parents)
-        labels, squares = nearest_squares(points, parents)
-        return labels, 0.5 * squares
-
-    def sample_lengths(
-        self, points: Floats, workers: Workers
-    ) -> Callable[[Ints], Floats]:
-        squares_to = squares_among(points)
-        return lambda parents: 0.5 * squares_to(parents)
+        return np.where(blanks**2 > _squared_norms(rows)[:, np.newaxis], 0.0, rows)
 
     def extent(self, points: Floats) -> Extent:
         return Extent(_LONGEST)
+
+
+def _squared_norms(rows: Floats) -> Floats:
+    return np.einsum("if,if->i", rows, rows)

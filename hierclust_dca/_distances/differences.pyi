@@ -1,9 +1,6 @@
-from .._typing import Floats, Ints
+from .._typing import Floats
 from .links import Links
 
-def settle_nearest(
-    points: Floats, parents: Floats, scores: Floats, rounding: float, offset: float
-) -> tuple[Ints, Floats]: ...
 def gappy_squares(
     children: tuple[Floats, Floats], parents: tuple[Floats, Floats]
 ) -> Floats: ...

@@ -1,37 +1,11 @@
 """Distances that are measured pair by pair, by differences, where products cancel."""
 
-from libc.math cimport sqrt
-
-from .._runtime.views cimport (
-    INF, READ, WRITE, Arena, Floats, Index, squared_distance, vectorised
-)
+from .._runtime.views cimport INF, READ, WRITE, Arena, Floats, Index, vectorised
 from .links cimport Links, view_links
 
 import numpy as np
 
 cdef double CANCELLED = 1e-4  # of the sizes: a smaller one has lost too many digits
-
-
-def settle_nearest(points, parents, scores, double rounding, double offset):
-    """Measure each point's winner, and all parents whose score is as good by rounding.
-
-    A point is no farther from the origin than `offset` and its distance to a parent.
-    """
-    arena, result = Arena(), (scores.argmin(axis=1), np.empty(len(points)))
-    xs, ys, table = arena.rows(points), arena.rows(parents), arena.rows(scores)
-    labels, squares = arena.ints(result[0], WRITE), arena.floats(result[1], WRITE)
-    with nogil:
-        for i in range(xs.size):
-            winner = labels[i]
-            least = vectorised(squared_distance(xs[i], ys[winner]))
-            limit = table[i][winner] + rounding * (offset + sqrt(least))
-            for parent in range(ys.size):
-                if table[i][parent] <= limit and parent != winner:
-                    square = vectorised(squared_distance(xs[i], ys[parent]))
-                    if square < least or (square == least and parent < labels[i]):
-                        least, labels[i] = square, parent
-            squares[i] = least
-    return result
 
 
 cdef inline double gappy_square(

@@ -37,6 +37,10 @@ class Links(NamedTuple):
         starts = np.append(0, is_kept.cumsum())[self.starts]
         return Links(starts, self.ends[is_kept], self.lengths[is_kept])
 
+    def weighed(self, weights: Floats) -> "Links":
+        """Return the links with each length times the weight of its end."""
+        return self._replace(lengths=self.lengths * weights[self.ends])
+
     def transposed(self, n_ends: int) -> "Links":
         """Return the same links, with a row for each end."""
         return Links(*transpose(self, n_ends))
@@ -93,3 +97,7 @@ class Neighbourhood(ABC):
     @abstractmethod
     def lister(self, radii: Floats) -> Lister:
         """Return a lister of the links that are shorter than their node's radius."""
+
+    def rough_lister(self, radii: Floats) -> Lister:
+        """Return a lister of the same links, whose lengths may have few good digits."""
+        return self.lister(radii)

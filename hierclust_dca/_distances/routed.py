@@ -41,6 +41,7 @@ class Routed(Source):
         self._ground, self._routing = ground, ground.routing
         self.scale, self.n_features = source.scale, source.n_features
         self.is_searched, self.remembers = source.is_searched, source.remembers
+        self.lists_by_passes = source.lists_by_passes
         self.may_lack_links = ground.extent.may_miss
         if source.is_compiled:
             self.metric = source.metric.routed(ground.routing)

@@ -11,6 +11,7 @@ import numpy as np
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
 from .metric import Metric
+from .ordering import project
 from .pairs import boxes_around, distances, nearest
 from .routing import Routes, Routing, cheapest_routes
 from .survey import Extent
@@ -47,6 +48,7 @@ class Context(NamedTuple):
     anchors: Ints | None = (
         None  # if a table has no rows for them, a near client of each
     )
+    workers: Workers | None = None  # without them, no source is `Wide`
 
 
 class Norm(NamedTuple):
@@ -87,6 +89,7 @@ class Ruler:
 
     is_compiled = True  # whether it has a `metric`, which the search among nodes needs
     is_searched = False  # whether one search finds all nearest parents, however many
+    is_wide = False  # whether it is `Wide`, whose calls each use all threads
     has_junctions = False  # whether links are paths, and `promise` is a node's traffic
 
     def __init__(self, metric: Metric) -> None:
@@ -125,6 +128,7 @@ class Source(Ruler, ABC):
 
     promises: Promises
     scale = 1.0
+    lists_by_passes = False  # whether to list any site's links takes a look at all rows
     is_routed = False  # whether a link's length includes a price of its parent
     may_lack_links = False
     remembers = False  # whether a link is so dear that it is measured only once
@@ -144,6 +148,16 @@ class Source(Ruler, ABC):
     def n_rows(self) -> int:
         """How many rows there are."""
         return int(self.X.shape[0])
+
+    @property
+    def has_medians(self) -> bool:
+        """Whether rows are vectors, so that the best site is near a cluster's mean."""
+        return self.promises.coordinates or self.is_wide
+
+    @property
+    def is_quick(self) -> bool:
+        """Whether a pass over all links of many sites is affordable."""
+        return self.is_compiled or self.is_searched or self.is_wide
 
     @property
     def link_work(self) -> float:
@@ -170,6 +184,15 @@ class Source(Ruler, ABC):
         """Return the direction along which the identities are put in order."""
         # Unrelated irrational entries keep the points of a lattice apart.
         return np.cos(1.0 + np.arange(self.identities(slice(1)).shape[1]))
+
+    def sort_keys(self, weights: Floats, workers: Workers) -> Floats:
+        """Return a number for each row, which is the same for equal rows."""
+        direction, keys = self.sort_direction(weights), np.empty(len(weights))
+        workers.map_rows(
+            lambda rows: project(self.identities(rows), direction, keys[rows]),
+            (len(weights), len(direction)),
+        )
+        return keys
 
     def bounds(self, tiles: Floats) -> Bounds:
         """Return the bounds of the blocks of some points."""

@@ -9,6 +9,7 @@ import scipy.sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
+from .._distances.wide import LEAST_FEATURES
 from .._errors import InputError, WrongForm
 from .._typing import Floats, Mask
 from .containers import check_indices
@@ -104,7 +105,7 @@ def _read_values(
         X = _with_dense_columns(X, metric)
     if is_matrix and not has_sites:
         X = expand_condensed(X, None if reset else estimator.n_features_in_)
-    rows = _validate(estimator, X, reset)
+    rows = _validate(estimator, _widened(X, metric), reset)
     if callable(metric) and (integers := as_integers(X)) is not None:
         rows = integers
     if scipy.sparse.issparse(rows):
@@ -176,7 +177,25 @@ def _check_form(X: Any, metric: Any) -> None:
         )
 
 
+def _widened(X: Any, metric: Any) -> Any:
+    """Return pixels or quantized embeddings as float32, which holds them exactly."""
+    is_array = type(X) is np.ndarray and X.ndim == 2 and X.shape[1] >= LEAST_FEATURES
+    is_short = is_array and X.dtype.kind in "biuf" and X.itemsize <= 2
+    is_measured = isinstance(metric, str) and metric != "precomputed"
+    return X.astype(np.float32, order="C") if is_short and is_measured else X
+
+
+def _is_ready(estimator: BaseEstimator, X: Any) -> bool:
+    """Tell whether new rows need none of scikit-learn's checks, which take 60 µs."""
+    if type(X) is not np.ndarray or X.dtype not in (np.float32, np.float64):
+        return False
+    has_shape = X.shape[1:] == (getattr(estimator, "n_features_in_", None),)
+    return has_shape and len(X) > 0 and not hasattr(estimator, "feature_names_in_")
+
+
 def _validate(estimator: BaseEstimator, X: Any, reset: bool) -> Any:
+    if not reset and _is_ready(estimator, X):
+        return X
     try:
         return validate_data(
             estimator,

@@ -82,6 +82,14 @@ class Settings:
     verbose: bool
     hints: tuple[Solution, ...] = ()  # good trees in the rows, of any number of centers
 
+    @property
+    def has_default_dca(self) -> bool:
+        """Whether all parameters of the DCA and of its start have their defaults."""
+        is_spread = self.start is None and not (self.radial or self.random_start)
+        steps = self.model, self.accelerated, self.max_iter, self.tol
+        is_auto = self.schedule == Schedule(None, None, None, None, None, None, 4)
+        return is_spread and is_auto and steps == ("I", True, 100, 1e-4)
+
     def with_start_among(
         self, n_rows: int, n_sites: int, row_shape: tuple[int, ...]
     ) -> "Settings":

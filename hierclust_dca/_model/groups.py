@@ -4,6 +4,8 @@ import numpy as np
 
 from .._typing import Floats, Ints, Mask
 
+_FEWEST_SORTED_TWICE = 4096
+
 
 def by_group(labels: Ints, count: int) -> tuple[Ints, Ints]:
     """Return the places sorted by label, and where those of at least a count begin."""
@@ -18,11 +20,19 @@ def grouped(labels: Ints, count: int = 0) -> list[Ints]:
     return np.split(places, starts[1:-1])
 
 
-def ranks_within(groups: Ints, merits: Floats) -> Ints:
-    """Return each one's rank in its group, by falling merit."""
-    order = np.lexsort((-merits, groups))
-    ranks = np.empty(len(order), np.int64)
-    ranks[order] = np.arange(len(order)) - groups[order].searchsorted(groups[order])
+def ranks_within(groups: Ints, merits: Floats, keeps_ties: bool = True) -> Ints:
+    """Return each one's rank in its group, by falling merit.
+
+    Unless it `keeps_ties` in their order, it is several times quicker on many.
+    """
+    if keeps_ties or len(groups) < _FEWEST_SORTED_TWICE:
+        order = np.lexsort((-merits, groups))
+    else:
+        order = np.argsort(-merits)
+        order = order[by_group(groups[order] - groups.min(), 0)[0]]
+    ranks, firsts = np.empty(len(order), np.int64), np.arange(len(order))
+    firsts[1:] *= np.diff(groups[order]) != 0
+    ranks[order] = np.arange(len(order)) - np.maximum.accumulate(firsts)
     return ranks
 
 
@@ -53,3 +63,13 @@ def least_of_each(groups: Ints, keys: Floats) -> Ints:
     np.minimum.at(least, groups, keys)
     places = np.flatnonzero(keys == least[groups])
     return places[np.unique(groups[places], return_index=True)[1]]
+
+
+def by_lot(odds: Floats, count: int, rng: np.random.Generator) -> Ints:
+    """Draw up to a count of places without replacement, none with odds of 0."""
+    places = np.flatnonzero(odds)
+    if len(places) <= count:
+        return places
+    with np.errstate(over="ignore"):
+        lots = rng.exponential(size=len(places)) / odds[places]
+    return np.sort(places[lots.argpartition(count)[:count]])

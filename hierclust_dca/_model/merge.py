@@ -27,12 +27,7 @@ def group_rows(
     source: Source, weights: Floats, present: Mask, may_merge: bool, workers: Workers
 ) -> list[Groups]:
     """Sort the present rows along one direction, one range of it at a time."""
-    direction = source.sort_direction(weights)
-    keys = np.empty(len(weights))
-    workers.map_rows(
-        lambda rows: project(source.identities(rows), direction, keys[rows]),
-        (len(weights), len(direction)),
-    )
+    keys = source.sort_keys(weights, workers)
     cuts = [-np.inf, np.inf]
     brief = len(keys) < PARALLEL_ROWS
     if not brief:

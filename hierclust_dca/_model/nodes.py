@@ -90,7 +90,7 @@ def make_problem(
         problem = replace(problem, upper=upper._replace(opening_costs=costs))
         if limits:  # so that any roots that leave enough sites leave fit ones
             roles[(roles == SITE) & ~limits.can_be_center] = CLIENT
-    if source.promises.coordinates and not given.prices.routing.has_limits:
+    if source.has_medians and not given.prices.routing.has_limits:
         return problem
     prices = problem.objective.allowing_for_missing(source.extent(points))
     return replace(problem, prices=prices)

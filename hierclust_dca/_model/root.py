@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from .._distances.pairs import summed_distances
+from .._distances.wide import Wide
 from .._effort import CHUNK_ENTRIES, FEW_FEATURES
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
@@ -44,6 +45,8 @@ def trunk_sums(
         return summed_distances(
             outward, roots, objective.points[centers], np.ones(len(centers))
         )
+    if isinstance(objective.source, Wide) and longest is None:
+        return objective.source.summed_lengths(roots, objective.points[centers])
     sums, step = np.zeros(len(roots)), max(1, CHUNK_ENTRIES // len(roots))
     if objective.source.is_searched:  # each call prepares a search of all nodes
         step = max(step, 4)
@@ -81,7 +84,9 @@ def root_rows(problem: Problem, tree: Solution, workers: Workers) -> Ints:
     if problem.given.root_is_idle:
         if np.count_nonzero(is_site) == np.count_nonzero(is_site[centers]):
             return rows[centers].min(keepdims=True)
-        counted = centers[:1] if workers.stop.is_time_up() else centers
+        # A pass for a root without a role is too expensive on wide rows.
+        is_hurried = workers.stop.is_time_up() or problem.source.is_wide
+        counted = centers[:: 1 + len(centers) // _N_CELLS] if is_hurried else centers
         sums = _sums(problem, counted, workers)
         return rows[_with_least(is_site, centers, sums).roots]
     spares = problem.surplus.spares
@@ -97,6 +102,12 @@ def _sums(problem: Problem, centers: Ints, workers: Workers) -> Floats:
         sites, sums = np.flatnonzero(problem.is_site), np.zeros(len(problem.points))
         job = partial(trunk_sums, problem, part=sites)
         sums[sites] = np.sum(workers.map(job, np.array_split(centers, 8)), axis=0)
+        return sums
+    if isinstance(problem.source, Wide):
+        points, is_free = problem.points, problem.is_site
+        is_free[centers], sums = False, np.full(len(points), np.inf)
+        least = problem.source.least_summed_lengths(points[is_free], points[centers])
+        sums[is_free] = least
         return sums
     job = partial(_least_sums, problem, problem.is_site, centers)
     return np.concatenate(workers.map_rows(job, problem.points.shape))

@@ -78,6 +78,9 @@ def searched_sample(
         n_links = affordable_links(problem, workers.stop)
         growth = 2.0 if source.has_junctions else 1.5
         size = sample_size(problem.size, effort, source.is_compiled, n_links, growth)
+        if source.is_wide and size:  # its links are cheap, as long as the table fits
+            usual = sample_size(problem.size, effort) or m / growth
+            size = max(size, round(min(usual, MOST_TABLE_ENTRIES**0.5 / growth)))
         size = min(size, coarse) if size and coarse else size or coarse
         if size:
             sample, nodes = draw_sample(problem, size, effort, rng, workers, needs)
@@ -336,6 +339,8 @@ def effort_on_all_nodes(
     keeps a third of its rounds, or a sixth in a graph, whose sample has good sites.
     """
     m, level = len(problem.points), effort.level
+    if problem.source.is_wide and not problem.prices.routing.minds_trunks:
+        return effort  # its swaps are cheap, and its sample misleads
     # A cost that leaps at a reach misleads a sample, and no median minds it.
     leaps = problem.may_leave_out and problem.may_lack_links
     if leaps or not problem.source.is_compiled:

@@ -165,6 +165,8 @@ def own_and_other_lengths(labels: Ints, source: Source, workers: Workers) -> Flo
 def center_lengths(source: Source, workers: Workers) -> Floats:
     """Return the distance from each row to each center."""
     centers, _ = _slot_points(source)
+    if source.is_wide:  # it fills the table in this order, on all threads
+        return source.user_lengths(slice(None), centers).T
     out = np.empty((source.n_rows, len(centers)))
 
     def measure_rows(rows: slice) -> None:

@@ -87,7 +87,7 @@ def _link_plan(data: Data, plan: UserPlan, workers: Workers) -> Outcome:
 
     A row keeps its link beyond any reach, unless it has no label and may be left out.
     """
-    (tree, labels), rows, source = plan, data.rows, source_of(data, math.inf)
+    (tree, labels), rows, source = plan, data.rows, source_of(data, math.inf, workers)
     server = server_of(data, source, slots_of(source, tree))
     trunks = measure_trunks(server, tree.centers, tree.hanging)
     service = serve(server, workers, rows.prices, trunks.lengths)

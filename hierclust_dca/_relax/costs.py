@@ -16,17 +16,27 @@ from .around import Measured
 
 Result = TypeVar("Result")
 
+_SITES_PER_PASS = 384  # so that reading the rows costs little; a pass uses all threads
+
 
 class Costs:
     """Lists the costs of the links that are shorter than their nodes' radii."""
 
     def __init__(
-        self, problem: Problem, measured: Measured, radii: Floats, workers: Workers
+        self,
+        problem: Problem,
+        measured: Measured,
+        radii: Floats,
+        workers: Workers,
+        is_rough: bool = False,
     ) -> None:
+        """With `is_rough`, lengths may be estimates. The set of links is the same."""
+        around, self._is_by_passes = measured.around, problem.source.lists_by_passes
         self._weights, self._workers = problem.weights, workers
         radii = np.where(problem.weights > 0, radii, 0.0)
         in_reach = np.nextafter(problem.reach, math.inf)
-        self._lister = measured.around.lister(np.minimum(radii, in_reach))
+        lister = around.rough_lister if is_rough else around.lister
+        self._lister = lister(np.minimum(radii, in_reach))
         self.caps = radii * problem.weights  # a link that is left out costs no less
 
     def lengths(self, sites: Ints) -> Links:
@@ -59,6 +69,8 @@ class Costs:
         self, function: Callable[[Ints], Result], sites: Ints
     ) -> list[Result]:
         n_calls = 1 + len(sites) * len(self._weights) // (2 * CHUNK_ENTRIES)
-        if (n_parts := min(len(sites), n_calls, 64)) <= 1:
+        least = _SITES_PER_PASS if self._is_by_passes else 1
+        if (n_parts := min(len(sites) // least, n_calls, 64)) <= 1:
             return [function(sites)]
-        return self._workers.map(function, np.array_split(sites, n_parts))
+        parts = np.array_split(sites, n_parts)
+        return self._workers.map(function, parts, self._is_by_passes)

@@ -48,7 +48,7 @@ def check_possible(problem: Problem, workers: Workers) -> None:
     for column, limits in enumerate(parts):
         if limits and (overload := find_overload(problem, column)):
             raise NoTree(overload)
-    if not (problem.source.is_compiled or problem.source.is_searched):
+    if not problem.source.is_quick:
         return
     # The proof takes a second for a million links, and is optional.
     n_links = min(max(2e5 * workers.stop.seconds_left, 1 << 17), MOST_EXACT_LINKS / 2)

@@ -1,8 +1,10 @@
 """Plain threads. An executor would refuse all work once the main thread has ended."""
 
+import contextlib
 import threading
 from collections.abc import Callable
-from typing import Generic, TypeVar
+from queue import SimpleQueue
+from typing import Any, Generic, TypeVar
 
 Result = TypeVar("Result")
 
@@ -44,6 +46,47 @@ class Task(Call[Result]):
             thread.start()
         except RuntimeError:  # Python 3.12 starts none after the main thread's end
             self.run()
+
+
+class Crew:
+    """Threads that wait for further calls. A new one takes a millisecond to start."""
+
+    def __init__(self) -> None:
+        self._idle: list[SimpleQueue[Call[Any] | None]] = []
+        self._inboxes: list[SimpleQueue[Call[Any] | None]] = []
+
+    def run_all(self, function: Callable[[], None], n_helpers: int) -> None:
+        """Run a function on this thread and on so many others, and wait for all."""
+        calls = [(Call(function), self._hire()) for _ in range(n_helpers)]
+        calls = [(call, inbox) for call, inbox in calls if inbox]
+        for call, inbox in calls:
+            inbox.put(call)
+        function()
+        for call, inbox in calls:
+            call.result()
+            self._idle.append(inbox)
+
+    def dismiss(self) -> None:
+        """Let each thread end after its present call."""
+        for inbox in self._inboxes:
+            inbox.put(None)
+
+    def _hire(self) -> Any:
+        """Return the inbox of an idle thread or a new one, or None if none starts."""
+        with contextlib.suppress(IndexError):
+            return self._idle.pop()
+        inbox: SimpleQueue[Call[Any] | None] = SimpleQueue()
+
+        def serve() -> None:
+            while call := inbox.get():
+                call.run()
+
+        try:
+            threading.Thread(None, serve, "hierclust_dca", daemon=True).start()
+        except RuntimeError:
+            return None
+        self._inboxes.append(inbox)
+        return inbox
 
 
 def off_main_thread(function: Callable[[], Result], brief: bool = False) -> Result:

@@ -12,7 +12,7 @@ from joblib.parallel import LokyBackend, get_active_backend
 
 from .._effort import CHUNK_ENTRIES
 from .stop import Stop
-from .threads import Call, Task
+from .threads import Call, Crew, Task
 
 LEAST_ROWS = 256  # of a thread's share: fewer are not worth a call
 Item = TypeVar("Item")
@@ -30,13 +30,21 @@ class Workers:
         # Made here, because joblib's configuration belongs to the calling thread.
         self._parallel, self._shares_memory = _make_parallel(n_jobs)
         self._winding_down: Task[Any] | None = None
-        self.stop = Stop(seconds)
+        self._crew, self.stop = Crew(), Stop(seconds)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _serial, (self.stop,)
+
+    def serial(self) -> "Workers":
+        """Return workers that keep to the calling thread, as a pickled copy does."""
+        return _serial(self.stop)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *details: object) -> None:
         self.stop.abort()
+        self._crew.dismiss()
 
     def map(
         self,
@@ -46,6 +54,9 @@ class Workers:
     ) -> list[Result]:
         """Run `function` on each item, on all threads unless the work is `brief`."""
         pending = list(enumerate(items))[::-1]
+        if len(pending) == 1:
+            self.stop.check()
+            return [function(pending[0][1])]
         results: list[Any] = [None] * len(pending)
 
         def work() -> None:
@@ -58,10 +69,7 @@ class Workers:
                 results[place] = function(item)
 
         n_helpers = 0 if brief else min(self.n_threads, len(pending)) - 1
-        helpers = [Task(work) for _ in range(n_helpers)]
-        work()
-        for task in helpers:
-            task.result()
+        self._crew.run_all(work, n_helpers)
         return results
 
     def map_rows(
@@ -112,6 +120,12 @@ class Workers:
             yield job
 
 
+def _serial(stop: Stop) -> Workers:
+    workers = Workers(1)
+    workers.stop = stop
+    return workers
+
+
 def _make_parallel(n_jobs: int) -> tuple[Any, bool]:
     """Return joblib's pool for the active back end, and whether it shares memory."""
     if n_jobs == 1:
@@ -128,6 +142,8 @@ def _make_parallel(n_jobs: int) -> tuple[Any, bool]:
 
 def _fair_share(n_jobs: int | None) -> int:
     """Count the jobs. Inside a joblib worker, "all cores" means that worker's share."""
+    if n_jobs == 1:
+        return 1
     backend, _ = get_active_backend()
     asked = n_jobs
     if n_jobs is not None and n_jobs < 0 and isinstance(backend, LokyBackend):

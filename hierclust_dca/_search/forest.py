@@ -31,7 +31,7 @@ from .._typing import Ints
 from .assigned.assignment import at_nearest, limits_bind
 from .assigned.draft import DRAFTING_SHARE
 from .kept import Keeping
-from .pipeline import UNLIMITED_SHARE, Lift, Pipeline
+from .pipeline import UNLIMITED_SHARE, Lift, Pipeline, Searched
 from .polish import Polish, polishing
 from .round import SEARCH_SHARE
 from .upper.assigned import AssignedRootSearch
@@ -42,6 +42,7 @@ from .upper.whole import with_whole_nodes
 
 _MOST_SAMPLES = 8  # each with the nodes that the last one's forest cut off
 _MOST_ROOMIER_FLOWS = 4
+_WIDE_TURNS = 3
 _START_EFFORT = 0.3  # of a search among roots that another will follow
 
 
@@ -60,6 +61,27 @@ class ForestPipeline(Pipeline):
         roots = first_roots(problem, self.rng, self.workers)
         level = Levels(problem.strict).under(roots, problem.n_clusters)
         return level.of(sample), level.lifted
+
+    def _search_wide(self, problem: Problem) -> Searched:
+        """Choose the centers and the roots by turns. The trunk is light."""
+        rng, workers = self.rng, self.workers
+        whole = Sample(problem, np.arange(len(problem.points)))
+        level = Levels(problem).under(
+            first_roots(problem, rng, workers), problem.n_clusters
+        )
+        self._root_cost = level.root_cost
+        found = super()._search_wide(level.problem)
+        self._root_cost = 0.0
+        tree = problem.objective.price(level.lifted(found.tree))
+        for _ in range(_WIDE_TURNS):
+            rooted = with_best_roots(problem, tree, rng, workers)
+            if rooted.is_like(tree) or not self._effort.level:
+                break
+            tree = rooted = self._rounds_beneath(
+                whole, rooted, self._effort.scaled(0.25)
+            )
+        costs = found.restart_costs + problem.user_cost(level.root_cost)
+        return Searched(rooted, costs, found.history)
 
     def _rivals(self, sample: Sample, start: Keeping) -> list[Keeping]:
         """The centers are chosen under roots that suit those of the start."""
@@ -167,7 +189,7 @@ class ForestPipeline(Pipeline):
         further = effort_on_all_nodes(problem, sample.share, effort)
         (tree,) = problem.price_all([tree.renumbered(sample.nodes)], workers)
         tree = with_recentered_roots(problem, tree, rng, workers)
-        if problem.source.promises.coordinates:
+        if problem.source.has_medians:
             tree = Polish(problem, workers).run(tree, polishing(effort))
             tree = with_recentered_roots(problem, tree, rng, workers)
         if not tree.violation and (further is None or self._stop.is_time_up()):

@@ -45,8 +45,7 @@ def hinted_tree(
 ) -> Solution:
     """Descend from the sample's sites by a hint's centers, made the right number."""
     problem, layout = sample.problem.as_searched(), sample.layout
-    assert layout
-    layout = layout.at(problem.prices)
+    layout = layout and layout.at(problem.prices)
     if (tree := exact_hint(problem, hint, workers)) is None:
         sites, fixed = (
             np.flatnonzero(problem.is_site),
@@ -63,11 +62,13 @@ def hinted_tree(
         while len(centers) != problem.n_clusters:
             centers = _resized(problem, layout, centers, rng)
         tree = rooted(problem, centers, workers)
-    return descend(layout, tree, workers.stop)
+    return (
+        descend(layout, tree, workers.stop) if layout else problem.objective.price(tree)
+    )
 
 
 def _resized(
-    problem: Problem, layout: Layout, centers: Ints, rng: np.random.Generator
+    problem: Problem, layout: Layout | None, centers: Ints, rng: np.random.Generator
 ) -> Ints:
     """Close the center that is missed least, or open the best of some drawn sites."""
     strict, points, k = problem.strict, problem.points, len(centers)

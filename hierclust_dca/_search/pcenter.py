@@ -45,9 +45,7 @@ def least_reach(
     )
     n_free = max(count - len(fixed), 0)
     best, reach = np.append(fixed, rng.permutation(sites)[:n_free]), math.inf
-    most = (
-        _MOST_LINKS if source.is_compiled or source.is_searched else _MOST_LINKS // 16
-    )
+    most = _MOST_LINKS if source.is_quick else _MOST_LINKS // 16
     is_whole = len(nodes) * len(sites) <= most
     hard = (
         nodes

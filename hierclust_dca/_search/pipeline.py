@@ -3,6 +3,7 @@
     count → sample → restarts → rounds ┬ on all nodes ────────────────────────┬ (proof)
                                        └ dive → relocations → repair → rounds ┘
 
+On rows of many features, `wide/` has its own restarts, and swaps before any rounds.
 The upper way is `nearest/`. The lower one is `assigned/`, and is taken if load limits
 bind. Both ignore any contiguity, which `connected/` then brings about. Under a budget,
 kept.py first chooses the centers that stay, and they run with those fixed. Every stage
@@ -48,6 +49,8 @@ from .polish import Polish, polishing
 from .prover import Prover
 from .restarts import history_of, quick_tree, run_restarts, snapped_costs, warm_trees
 from .round import SEARCH_SHARE
+from .wide.restarts import restarts_on_samples, run_wide_restarts
+from .wide.swaps import Swaps, effort_after_swaps
 
 # Under a time limit: the share of the time left that a stage may take, so that the
 # later ones, which gain more in their first moments, get theirs
@@ -55,6 +58,7 @@ _COUNTING_SHARE = 0.3
 UNLIMITED_SHARE = 0.2  # of the stages that ignore load limits
 _KEEPING_SHARE = 0.3  # of the choice among the current centers
 _LOOSE_SHARE = 0.4  # and of those that ignore contiguity
+_WIDE_RESTART_SHARE = 0.4  # of the restarts on wide rows
 
 _CLOSE_RATING = 0.002  # of the cost: kept centers that rate so little worse may win
 FIRST_COUNT_GUESS = 64  # a sample for fewer centers would be no smaller
@@ -114,6 +118,8 @@ class Pipeline:
         elif problem.any_count:
             with stop.sharing(_COUNTING_SHARE):
                 problem = problem.with_count(self._count_centers())
+        if restarts_on_samples(problem, settings):
+            return self._search_wide(problem)
         sample = searched_sample(problem, effort, settings.refine, rng, workers)
         share, begun = 1.0 if sample.is_whole else SEARCH_SHARE, sample
         if problem.budget:
@@ -142,6 +148,19 @@ class Pipeline:
                 sample, trees = Sample(problem, np.arange(len(problem.points))), [whole]
             tree = self._improved(problem, sample, trees)
         return Searched(tree, costs, history_of(lowest, restarts))
+
+    def _search_wide(self, problem: Problem) -> Searched:
+        """Search rows of many features, on all nodes from the restarts on."""
+        settings, rng, workers = self.settings, self.rng, self.workers
+        whole = Sample(problem, np.arange(len(problem.points)))
+        with self._stop.sharing(_WIDE_RESTART_SHARE):
+            start = run_wide_restarts(problem, settings, rng, workers, self._announce)
+        hinted = [
+            hinted_tree(problem, whole, each, rng, workers) for each in settings.hints
+        ]
+        tree = self._nearest_rounds(whole, sorted(start.trees + hinted), self._effort)
+        tree = self._on_all_nodes(problem, whole, tree)
+        return Searched(tree, start.restart_costs, start.history)
 
     def _within_budget(
         self, problem: Problem, sample: Sample, start: Keeping
@@ -299,6 +318,14 @@ class Pipeline:
                 self._refute()
                 if (best := mending.repair(best)).tree.violation:
                     return best.tree
+        if problem.source.is_wide and not problem.may_lack_links:
+            swaps = Swaps(
+                problem, known[len(best.tree.slots) :], self.rng, self.workers
+            )
+            tree = swaps.run(best, effort, self._announce)
+            if (further := effort_after_swaps(problem, effort)) is None:
+                return tree
+            best, effort = rounds.start(tree), further
         if n_rivals := count_rivals(problem, best, effort):
             best = rounds.run(best, effort, most=1)
             best = try_rivals(rounds, best, n_rivals, effort)
@@ -315,7 +342,7 @@ class Pipeline:
             if further is None:  # polishing is the last stage, unless a link is missing
                 tree = recentered(sample, tree, effort, self.rng, workers)
             tree = tree.renumbered(sample.nodes)
-            if problem.source.promises.coordinates:
+            if problem.source.has_medians:
                 polish = Polish(searched if further else problem, workers)
                 tree = polish.run(tree, polishing(effort))
             is_late = self._stop.is_time_up() and not problem.may_lack_links

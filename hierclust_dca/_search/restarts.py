@@ -25,7 +25,7 @@ from .._typing import Floats, Ints
 from .nearest.descent import descend
 from .round import MANY_CENTERS, N_CHAINS
 
-_RESTARTS_PER_BATCH = 256  # so that n_init reserves no memory that it may not use
+RESTARTS_PER_BATCH = 256  # so that n_init reserves no memory that it may not use
 _STARTS_PER_PASS = 16  # priced together on all nodes, between looks at the time
 
 
@@ -96,8 +96,8 @@ def run_restarts(
         if restart:
             announce(restart.tree.cost)
 
-    for first in range(0, n_init, _RESTARTS_PER_BATCH):
-        seeds = draw_seeds(rng, min(_RESTARTS_PER_BATCH, n_init - first))
+    for first in range(0, n_init, RESTARTS_PER_BATCH):
+        seeds = draw_seeds(rng, min(RESTARTS_PER_BATCH, n_init - first))
         calls = [(plan, first + i, seed, workers.stop) for i, seed in enumerate(seeds)]
         restarts += filter(None, workers.distribute(_run_restart, calls, keep, is_tiny))
         if workers.stop.is_time_up():

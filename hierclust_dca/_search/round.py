@@ -31,6 +31,7 @@ LARGEST_REPAIRED_CLUSTER = 1600  # ejections take time that grows with its squar
 N_CHAINS = 2  # of trials; a constant, so that n_jobs cannot change the tree
 FEW_CENTERS = 6  # of so few a better tree may keep none near a node: all links count
 MANY_CENTERS = 1000  # the luck of their regions evens out
+_WIDE_RATED_PER_CENTER = 16  # sites near the medians: the others seldom matter
 HOTTEST = 30  # times the first temperature, for the walls of small and tight problems
 
 
@@ -86,7 +87,9 @@ class Rounds(ABC):
             n_kept = min(n_kept, max(round(3e7 / source.link_work), 4 * m))
         n_listed = effort.breadth * n_kept / max(len(own_links.ends) / k, 1)
         n_rated = 2.5 * n_listed if is_flat else math.inf
-        if not skips:
+        if source.is_wide:
+            n_rated = _WIDE_RATED_PER_CENTER * max(k, 32) * max(effort.level, 1) ** 0.5
+        elif not skips:
             work = 1e9 * min(effort.level, 1) ** 0.5
             n_rated = min(n_rated, max(work / source.link_work / m, 4 * k))
         n_rated = min(n_rated, 1 + affordable_links(self.problem, self.stop) / m / 3)

@@ -100,7 +100,9 @@ def promising_sites(
         ratings = *rate_swaps(links, tree), subproblem_values(links, multipliers)
         return np.array(ratings).T
 
-    costs = Costs(problem, measured, np.maximum(scales.levels, far), workers)
+    costs = Costs(
+        problem, measured, np.maximum(scales.levels, far), workers, is_rough=True
+    )
     partners, savings, merits = costs.rate(sites, rate).T
     fixed_costs = measured.fixed_costs[sites]
     savings[(sites[:, np.newaxis] == measured.tree.roots).any(axis=1)] = -math.inf
@@ -125,7 +127,8 @@ def draw_by_merit(
         return sites
     around = measured.around
     groups = np.where(around.near[sites] > problem.reach, -1, around.labels[sites])
-    lots = (1 + ranks_within(groups, merits)) ** 1.5 * rng.random(len(sites))
+    ranks = ranks_within(groups, merits, keeps_ties=not problem.source.is_wide)
+    lots = (1 + ranks) ** 1.5 * rng.random(len(sites))
     return sites[np.sort(lots.argpartition(count)[:count])]
 
 

@@ -59,8 +59,8 @@ class _ChunkRows:
 
     def source(self, context: Context) -> Source:
         candidates = self.masks.get("candidates")
-        field = context._replace(has_demand=self.weights > 0, candidates=candidates)
-        return make_source(self.X, field)
+        context = context._replace(has_demand=self.weights > 0, candidates=candidates)
+        return make_source(self.X, context._replace(workers=Workers(1)))
 
 
 class Survey(NamedTuple):

@@ -1,10 +1,12 @@
 """The search on the client, as far as it uses sites from outside the pool."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from .._distances.coordinates import Coordinates
+from .._distances.wide import Wide
 from .._effort import Effort
 from .._model.groups import ranks_within
 from .._model.problem import Problem
@@ -19,11 +21,11 @@ class PoolSearch:
     """A tree of a pool's nodes, to which weightless sites are added."""
 
     def __init__(self, problem: Problem, tree: Solution, workers: Workers) -> None:
-        assert isinstance(problem.source, Coordinates)
         self.problem = problem.with_count(len(tree.centers))
-        self._source = problem.source
         self.tree, self._workers = assign_nodes(problem, tree, workers).tree, workers
-        self.n_options = count_median_sites(problem.points.shape[1])
+        self.n_options = count_median_sites(
+            max(problem.points.shape[1], problem.source.n_features)
+        )
         # Of a forest's roots, the pool's are as good as any.
         holds_roots = len(problem.fixed_roots) or problem.upper
         last = len(tree.centers if holds_roots else tree.slots)
@@ -34,7 +36,35 @@ class PoolSearch:
 
         Also return the lengths within which the pool has enough sites for each.
         """
-        slots, source, moving = self.tree.slots, self._source, self._moving
+        source = self.problem.source
+        sites = self.problem.points[self.problem.is_site]
+        if isinstance(source, Wide):
+            targets = self._wide_medians(source)
+            labels, lengths = source.nearest_vectors(sites, source.read(targets))
+        else:
+            assert isinstance(source, Coordinates)
+            points = self._medians(source, n_rounds)
+            targets, (labels, lengths) = (
+                source.decode(points),
+                source.nearest(sites, points),
+            )
+        is_last = ranks_within(labels, -lengths) == self.n_options - 1
+        radii = np.full(len(targets), np.inf)
+        radii[labels[is_last]] = lengths[is_last]
+        return targets, radii / source.scale
+
+    def _wide_medians(self, source: Wide) -> Floats:
+        """Take one step: among many features, a row stays with a mean that it is in."""
+        problem, tree = self.problem, self.tree
+        medians = source.coordinates(problem.points[tree.slots])
+        servers = problem.points[problem.objective.servers(tree)]
+        labels, lengths = source.nearest(problem.points, servers)
+        pulls = source.pulls(lengths, problem.weights)[0]
+        source.move_to_means(problem.points, labels, pulls, medians)
+        return medians[:, : source.n_features]  # without the cosine's extra axis
+
+    def _medians(self, source: Coordinates, n_rounds: int) -> Floats:
+        slots, moving = self.tree.slots, self._moving
         ghosts = len(self.problem.points) + np.arange(len(slots))
         problem = self._with_sites(self.problem.points[slots], ghosts)
         tree = self.tree.moved_to(ghosts)
@@ -51,26 +81,28 @@ class PoolSearch:
             clusters = assign_nodes(problem, tree, self._workers)
             medians = np.array(self._workers.map(partial(median, clusters), moving))
             problem.points[ghosts[moving]] = source.encode(source.decode(medians))
-
-        sites = self.problem.points[self.problem.is_site]
-        points = problem.points[ghosts]
-        labels, lengths = source.nearest(sites, points)
-        is_last = ranks_within(labels, -lengths) == self.n_options - 1
-        radii = np.full(len(slots), np.inf)
-        radii[labels[is_last]] = lengths[is_last]
-        return source.decode(points), radii / source.scale
+        return problem.points[ghosts]
 
     def polish(
         self, vectors: Floats, rows: Ints, targets: Floats, effort: Effort
     ) -> None:
         """Add sites, and polish from the tree and from the sites nearest to targets."""
-        problem = self.problem = self._with_sites(self._source.encode(vectors), rows)
-        sites, snapped = np.flatnonzero(problem.is_site), self.tree.slots
-        starts = [self.tree]
-        points = self._source.encode(targets[self._moving])
-        places, _ = self._source.nearest(points, problem.points[sites])
-        snapped[self._moving] = sites[places]
-        starts += [self.tree.moved_to(snapped)] * (len(set(snapped)) == len(snapped))
+        source, starts = self.problem.source, [self.tree]
+        if isinstance(source, Wide):
+            self.problem = replace(self.problem, source=source.with_rows(vectors))
+            points = source.points(source.n_rows + np.arange(len(rows)))
+            problem = self.problem = self._with_sites(points, rows)
+        else:
+            assert isinstance(source, Coordinates)
+            problem = self.problem = self._with_sites(source.encode(vectors), rows)
+            sites, snapped = np.flatnonzero(problem.is_site), self.tree.slots
+            points = source.encode(targets[self._moving])
+            snapped[self._moving] = sites[
+                source.nearest(points, problem.points[sites])[0]
+            ]
+            starts += [self.tree.moved_to(snapped)] * (
+                len(set(snapped)) == len(snapped)
+            )
         for tree in starts:
             tree = Polish(problem, self._workers).run(tree, polishing(effort))
             self.tree = min(self.tree, tree)

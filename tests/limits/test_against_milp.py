@@ -85,6 +85,7 @@ def check_mix(seed, kind, objective, with_limits):
         data=data,
         objective=objective,
         metric=kind.replace("narrow", "precomputed"),
+        metric_params={"directed": True} if kind == "shortest_path" else None,
         trunk_weight=trunk_weight,
         max_distance=reach or None,
         min_load=limits.get("min_load"),

@@ -71,8 +71,10 @@ def fits():
         mock.patch("hierclust_dca._relax.steps.LEAST_HALVED_LINKS", 0),
     ):
         yield fit(np.random.default_rng(1).random((150, 2)), 9, effort=0.2)
-    with mock.patch("hierclust_dca._distances.euclidean.screens_by_product"):
-        yield fit(X[:12], 2, refine=False)
+    wide = np.random.default_rng(2).random((60, 35))
+    with mock.patch("hierclust_dca._search.wide.restarts._FEWEST_NODES", 0):
+        for metric in "euclidean", "manhattan", "cosine":
+            yield fit(wide, 19, metric=metric, n_stages=4, max_iter=100, effort=0.2)
     with mock.patch("hierclust_dca._model.sample.sample_size", return_value=12):
         yield fit(X, 2, objective="strict")
         graph = csr_array(cdist(X, X) * (cdist(X, X) < 0.35))

@@ -56,7 +56,7 @@ class Balance(Polish):
             held = loads[members].sum()
             is_option &= capacities[nodes] >= min(held, capacities[here])
             is_option &= least[nodes] <= max(held, least[here])
-        if problem.source.promises.coordinates and not problem.may_lack_links:
+        if problem.source.has_medians and not problem.may_lack_links:
             return best_site(problem, here, nodes, weights, is_option)
         if self._workers.stop.is_time_up():  # in a graph, each takes many searches
             return here
@@ -98,7 +98,10 @@ def balanced(
     """
     m, n, k = problem.size
     n_links = m * (k + 40) * max(1, n / 8)
-    n_links *= 1 if problem.source.is_compiled else 20
+    if problem.source.is_wide:
+        n_links = m * (k + 40) * problem.source.link_work
+    elif not problem.source.is_compiled:
+        n_links *= 20
     most = 1 + math.ceil(min(40, 1e8 / n_links) * max(effort.level**0.5, 0.25))
     stopping = polishing(effort)._replace(most=most, patience=2)
     auction = partial(assign, problem, workers=workers)

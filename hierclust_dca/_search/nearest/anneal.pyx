@@ -168,6 +168,9 @@ cdef (Index, Index) sweep(Annealer walk, double access) noexcept nogil:
         flip(walk, site)
         if move.closed not in (-1, site):
             flip(walk, move.closed)
+        # A descent has too few sweeps to wait for the next one.
+        if move.closed == walk.idlest and not walk.temperature:
+            walk.idlest = find_idlest(walk)
         if move.closed >= 0 and move.closed == core.root_sites[walk.root]:
             walk.root = walk.roots[site]
         access -= trunks[walk.root]
@@ -213,7 +216,9 @@ cdef bint anneal(
     most_work = FLIP_WORK * n_sweeps * walk.core.sweep_work
     for number in range(n_sweeps + MOST_COLD_SWEEPS):
         walk.sweep = number
-        walk.progress = max(number / <double>n_sweeps, walk.work / most_work)
+        walk.progress = 1.0  # without sweeps it is a plain descent
+        if n_sweeps:
+            walk.progress = max(number / <double>n_sweeps, walk.work / most_work)
         n_cold += walk.progress >= 1.0
         access = refresh(walk, n_cold > 0)
         walk.idlest = find_idlest(walk)

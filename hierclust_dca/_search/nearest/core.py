@@ -8,7 +8,6 @@ import numpy as np
 from ..._distances.links import Links
 from ..._model.problem import Problem
 from ..._model.rows import SITE
-from ..._relax.costs import Costs
 from ..._typing import Floats, Ints, Mask
 
 
@@ -34,7 +33,8 @@ class Core(NamedTuple):
 
 def make_core(
     problem: Problem,
-    costs: Costs,
+    by_site: Links,
+    caps: Floats,
     sites: Ints,
     roots: Ints,
     n_open: int,
@@ -43,15 +43,16 @@ def make_core(
 ) -> Core:
     """Return the core of some sites and roots. `n_open` is 0 for any number.
 
+    `by_site` has the costs of the sites' links, of which none below `caps` is left out.
     A node may do without a listed link for the length in `exits`, if that is finite.
     Otherwise one whose links are all listed pays at least a margin above the dearest.
     """
-    objective, by_site = problem.objective, costs.links(sites)
+    objective = problem.objective
     by_node = by_site.transposed(len(problem.points))
     dearest, is_linked = np.zeros(len(margins)), np.diff(by_node.starts) > 0
     firsts = by_node.starts[:-1][is_linked]
     dearest[is_linked] = np.maximum.reduceat(by_node.lengths, firsts)
-    caps = np.where(costs.caps < math.inf, costs.caps, dearest * (1 + 1e-9) + margins)
+    caps = np.where(caps < math.inf, caps, dearest * (1 + 1e-9) + margins)
     may_leave = exits < math.inf
     caps[may_leave] = exits[may_leave] * problem.weights[may_leave]
 

@@ -23,6 +23,8 @@ from ..roots import sites_by_root
 from ..sites import likely_sites
 from .ruled import Mover
 
+_MOST_WIDE_LINKS = 1 << 20
+
 
 def recentered(
     sample: Sample,
@@ -100,6 +102,8 @@ def _on_demand(
     """Recenter on a table of the links to some sites near the tree's, if that fits."""
     (m, _, k), stop, is_dear = problem.size, workers.stop, problem.source.remembers
     most = min(MOST_TABLE_ENTRIES / 4, affordable_links(problem, stop)) / m
+    if problem.source.is_wide:  # its gain falls with the nodes, and a table is slow
+        most = min(most, _MOST_WIDE_LINKS * min(effort.level, 1) / m)
     if (count := int(min(max(4 * k, 60 if is_dear else 160), most - k))) < 2 * k:
         return tree
     strict = problem.as_searched()

@@ -112,7 +112,7 @@ class NearestRounds(Rounds):
         """Also tell which of the sites are the best swap of some center."""
         problem, weights, rng = self.problem, self.problem.weights, self.rng
         horizons = np.minimum(scales.horizons, measured.unserved_costs)
-        costs = Costs(problem, measured, horizons, self.workers)
+        costs = Costs(problem, measured, horizons, self.workers, is_rough=True)
         servers = problem.objective.servers(measured.tree)
         own_links = costs.links(servers)
         n_rated, n_listed = self._count_sites(effort, own_links)
@@ -165,10 +165,20 @@ class NearestRounds(Rounds):
         unserved = measured.unserved_costs
         exits = np.minimum(np.maximum(scales.fallbacks, radii), unserved)
         exits[(radii < unserved) & (scales.fallbacks == math.inf)] = math.inf
-        costs = Costs(problem, measured, np.minimum(radii, unserved), self.workers)
+        radii = np.minimum(radii, unserved)
+        costs = Costs(problem, measured, radii, self.workers, is_rough=True)
         margins = np.maximum(scales.step_scales, 1.5 * (levels - scales.floors))
         n_open, margins = relaxed.relaxation.n_open, margins * problem.weights
-        core = make_core(problem, costs, sites, roots, n_open, margins, exits)
+        core = make_core(
+            problem,
+            costs.links(sites),
+            costs.caps,
+            sites,
+            roots,
+            n_open,
+            margins,
+            exits,
+        )
 
         # Each site in doubt is a choice to make, and so is a root that matters.
         n_doubts = np.count_nonzero(is_opened & (iterate.openings < 1 - LEAST_OPENING))

@@ -91,7 +91,7 @@ def root_table(
     clients, k = clients_of(problem, tree, workers), len(tree.centers)
     others = without(np.flatnonzero(upper.is_site), tree.roots, len(upper.is_site))
     count = min(COLUMN_ENTRIES // k, _MOST_ROOTS)
-    count //= 1 if source.is_compiled or source.is_searched else 16
+    count //= 1 if source.is_quick else 16
     if len(others) > (count := max(count, 8 * len(tree.roots) + 32)):
         gaps = objective.nearest_trunks(tree.roots)
         others = np.unique(mostly_least(others, gaps, count, rng))
