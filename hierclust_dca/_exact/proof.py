@@ -181,7 +181,8 @@ def count_epochs(problem: Problem, n_links: float) -> int:
     All sites together have `n_links`.
     """
     stepped = min(n_links, most_bound_links(len(problem.points), bool(problem.limits)))
-    work = n_links * (2 + problem.source.link_work)
+    n_measured = problem.n_pairs if problem.source.lists_by_passes else n_links
+    work = n_measured * (2 + problem.source.link_work)
     work += stepped * (400 if problem.limits else 40)
     return int(min(max(2e10 / work, 12), 600))
 

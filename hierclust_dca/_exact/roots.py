@@ -42,8 +42,7 @@ class Roots:
         values[dual.sites], openings[branch.sites] = rated, branch.openings
         start = Start(branch.multipliers, branch.step_scales, values, openings)
         n_sites = most_trunk_links(dual.problem.source.link_work) // len(low)
-        n_sites = min(n_sites, len(dual.sites))
-        n_sites *= bool(dual.problem.objective.trunk_pull)
+        n_sites = min(n_sites, self._count_contenders(start))
         bounds = self._bounds(start, dual.roots[low], n_sites)
         for place, bound in zip(low, bounds, strict=True):
             if bound > self.bounds[place]:
@@ -51,6 +50,19 @@ class Roots:
                 self._starts[place] = start if bound < goal else self._first
                 self.bounds[place] = bound
         return n_sites * len(low)
+
+    def _count_contenders(self, start: Start) -> int:
+        """Count the sites that a short trunk link could bring among the chosen."""
+        dual, problem = self._dual, self._dual.problem
+        if not problem.objective.trunk_pull:
+            return 0
+        if problem.any_count or problem.may_lack_links:
+            return len(dual.sites)
+        reduced_costs = problem.opening_costs - start.values + dual.own_links
+        ranked = np.sort(reduced_costs[dual.sites[problem.is_site[dual.sites]]])
+        last = ranked[: dual.counts[0] + 1].max(initial=-math.inf)
+        longest = problem.source.extent(problem.points).longest
+        return int(np.sum(ranked <= last + problem.objective.trunk_pull * longest))
 
     def _bounds(self, start: Start, roots: Ints, n_sites: int) -> Floats:
         """Measure the trunks of the least reduced costs. The others count as free."""

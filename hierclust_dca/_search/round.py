@@ -87,7 +87,7 @@ class Rounds(ABC):
             n_kept = min(n_kept, max(round(3e7 / source.link_work), 4 * m))
         n_listed = effort.breadth * n_kept / max(len(own_links.ends) / k, 1)
         n_rated = 2.5 * n_listed if is_flat else math.inf
-        if source.is_wide:
+        if source.lists_by_passes:
             n_rated = _WIDE_RATED_PER_CENTER * max(k, 32) * max(effort.level, 1) ** 0.5
         elif not skips:
             work = 1e9 * min(effort.level, 1) ** 0.5
