@@ -25,7 +25,7 @@ TUNED = [
     ("digits", "euclidean", 50),
 ]  # fmt: skip
 UNSEEN = [
-    ("nouns 50000", "cosine", 5000), ("last nouns 20000", "euclidean", 100),
+    ("nouns 20000", "cosine", 5000), ("last nouns 20000", "euclidean", 100),
     ("mnist", "euclidean", 10), ("mnist", "cosine", 200),
     ("topics", "cosine", 1000), ("manifold", "euclidean", 100),
     ("heavy tails", "euclidean", 500),

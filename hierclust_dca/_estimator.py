@@ -228,7 +228,8 @@ class BilevelDCAClustering(
     history_ : list of dict
         The stages of the winning restart, with the keys "lambda", "mu", "n_steps",
         "n_passes" (over the nodes) and "objective": an array of the smoothed
-        objective before the first step and after each.
+        objective before the first step and after each. By default, on 1,000 or more
+        dense rows of 32 features or more, each stage is one step on a new sample.
     lower_bound_ : float
         No tree costs less. Only with `certify` or `target_gap`.
     gap_ : float

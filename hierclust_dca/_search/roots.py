@@ -33,7 +33,8 @@ def nearby_roots(
             return root
     if problem.n_serving_roots:  # they need links
         is_large = len(core) > count
-        sites = np.intersect1d(sites, core[is_favoured] if is_large else core)
+        sites = np.sort(core[is_favoured] if is_large else core)
+        sites = sites[problem.is_site[sites]]
     if len(sites) > count:
         gaps = measured.to_root
         if not problem.source.promises.triangle_inequality:  # then nearness says little

@@ -17,6 +17,8 @@ from .._runtime.workers import Workers
 from .._typing import Floats, Ints
 from .ratings import rate_swaps
 
+_LEADER_LOT = 0.25  # scales the lot of each cluster's best site; low lots are drawn
+
 
 class Swapped(NamedTuple):
     """What each node pays with and without its center, and each center's loss."""
@@ -129,6 +131,8 @@ def draw_by_merit(
     groups = np.where(around.near[sites] > problem.reach, -1, around.labels[sites])
     ranks = ranks_within(groups, merits, keeps_ties=not problem.source.is_wide)
     lots = (1 + ranks) ** 1.5 * rng.random(len(sites))
+    if problem.source.is_wide:  # there the most central member is often far ahead
+        lots[ranks == 0] *= _LEADER_LOT
     return sites[np.sort(lots.argpartition(count)[:count])]
 
 

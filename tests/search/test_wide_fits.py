@@ -9,6 +9,7 @@ import pytest
 from helpers import assert_same_tree, assert_valid_tree, cost_of, distance_matrix, fit
 from mixes import draw_mix, fit_or_refusal
 from own_plan import check_own_plan
+from scipy.spatial.distance import cdist
 from sklearn.datasets import load_digits, make_blobs
 from sklearn.metrics import adjusted_rand_score
 
@@ -171,3 +172,15 @@ def test_a_fit_adds_little_to_the_rows_in_float32(rng, kind):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 4 * X.size * (1 + (kind != np.float32))
+
+
+@pytest.mark.parametrize("params", [{}, {"n_init": 1, "effort": 0}])
+def test_clusters_far_apart_get_their_medoids(params):
+    X, groups = make_blobs(6000, 64, centers=20, random_state=0)
+    best = sum(
+        cdist(X[groups == group], X[groups == group]).sum(axis=0).min()
+        for group in range(20)
+    )
+    for seed in range(6):
+        tree = fit(X, 20, trunk_weight=0, random_state=seed, **params)
+        assert tree.cost_ <= best * (1 + 1e-3)

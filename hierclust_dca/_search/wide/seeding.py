@@ -11,6 +11,7 @@ from ..._typing import Floats, Ints
 from ..ratings import open_in_order
 
 _RANDOM_SHARE = 1 / 16  # of the centers: before those, every link would be listed
+_FEWEST_FOR_RANDOM = 128  # centers; for fewer, listing every link takes little time
 _TRIALS_PER_CENTER, _FEWEST_TRIALS = 3, 16
 _OVERLAP = 0.5  # of a candidate's saving: if its batch has taken more, it is dropped
 
@@ -28,7 +29,9 @@ def spread_points(
     Each batch draws candidates by what they pay, and takes those that save the
     most. The last batches are small, because the last groups are the hardest to find.
     """
-    chosen = by_lot(weights, math.ceil(_RANDOM_SHARE * count), rng)
+    # Random centers may share a group, so they are used only where they save time.
+    n_random = 1 if count < _FEWEST_FOR_RANDOM else math.ceil(_RANDOM_SHARE * count)
+    chosen = by_lot(weights, n_random, rng)
     near = source.nearest(points, np.vstack([fixed, points[chosen]]))[1]
     while (n_left := count - len(chosen)) > 0:
         n_taken = min(math.ceil(n_left / 2), 2 * len(chosen))

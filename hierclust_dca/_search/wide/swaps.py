@@ -35,7 +35,10 @@ _REMOTE_SHARE = 0.2  # badly served sites, which may be in a group without a cen
 _FEWEST_AFTER_STALL = 512  # candidates: few large clusters have many that may win
 _MOST_RELAXED_PAIRS = 1 << 23  # of a node and a site: all their links take little time
 _ROUNDS_PER_EFFORT = 8
+_CLEAR_RATIO = 2.0  # a node's second center is so many times as far as its first
+_CLEAR_SHARE = 0.99  # of the nodes, in clusters that are far apart
 _LEAST_GAIN = 3e-4  # of the cost
+_LEAST_EASY_GAIN = 0.03  # among clusters far apart: more means that one had no center
 _THIRD_CENTER = 0.3  # cluster widths from a node's second center to its third, about
 
 
@@ -58,6 +61,20 @@ def effort_after_swaps(problem: Problem, effort: Effort) -> Effort | None:
     return effort.at(level) if level else None
 
 
+def _are_far_apart(measured: Measured, has_root: bool) -> bool:
+    """Tell whether nearly every node is much nearer to its center than to the next.
+
+    Then each cluster's best center is one of its most central members, and more
+    candidates would gain nothing.
+    """
+    limits = _CLEAR_RATIO * measured.around.near
+    # A root that serves shares its cluster with a center.
+    is_clear = (measured.around.far > limits) | (
+        has_root & (measured.to_root <= limits)
+    )
+    return bool(is_clear.mean() > _CLEAR_SHARE)
+
+
 class Swaps:
     """The rounds on a problem without missing links.
 
@@ -75,7 +92,11 @@ class Swaps:
     ) -> Solution:
         """Return the best tree. At effort 0 it has the start's cost, to save a pass."""
         level, stop = effort.level, self._workers.stop
-        per_center = np.interp(level, [0, 1], [_QUICK_CANDIDATES, _FULL_CANDIDATES])
+        has_root = bool(self._problem.n_serving_roots)
+        if is_easy := 0 < level <= 1 and _are_far_apart(start, has_root):
+            self._known = self._known[:0]
+        counts = _QUICK_CANDIDATES, _FULL_CANDIDATES
+        per_center = np.interp(0 if is_easy else level, [0, 1], counts)
         count = round(per_center * max(len(start.tree.centers), _FEWEST_CENTERS))
         if stop.is_time_up():
             return start.tree
@@ -94,6 +115,8 @@ class Swaps:
 
         most, patience = math.ceil(_ROUNDS_PER_EFFORT * level), math.ceil(2 * level)
         stopping = Stopping(most, patience, _LEAST_GAIN / max(level, 1))
+        if is_easy:
+            stopping = Stopping(most, 1, _LEAST_EASY_GAIN)
         return improve(propose, start, stopping, stop, announce).tree
 
     def _candidates(self, measured: Measured, count: int) -> Ints:
