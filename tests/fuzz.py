@@ -6,7 +6,6 @@ Usage: python tests/fuzz.py {mixes,drawn_forests,drawn_maps} FIRST LAST [MOST_RO
 import importlib
 import itertools
 import sys
-import tomllib
 from collections import Counter
 from pathlib import Path
 
@@ -18,11 +17,10 @@ CHECKS = {
 }
 
 if __name__ == "__main__":
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
-    folders = project["tool"]["pytest"]["ini_options"]["pythonpath"]
-    sys.path += [str(ROOT / folder) for folder in folders]
+    sys.path.append(str(ROOT / "benchmarks"))
     name, (first, last, *size) = sys.argv[1], map(int, sys.argv[2:])
-    check, passed = getattr(importlib.import_module(name), CHECKS[name]), Counter()
+    check = getattr(importlib.import_module(f"support.{name}"), CHECKS[name])
+    passed = Counter()
     kinds = [size] if size else [*itertools.product([False, True], repeat=3)]
     for seed, kind in itertools.product(range(first, last), kinds):
         try:

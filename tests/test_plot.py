@@ -5,11 +5,11 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from helpers import distance_matrix, fit
 from instances import road_like
 from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
 from sklearn.metrics.pairwise import haversine_distances
+from support.helpers import distance_matrix, fit
 
 from hierclust_dca.plot import (
     plot_convergence,

@@ -3,41 +3,14 @@
 import literal
 import numpy as np
 import pytest
-from helpers import fit, mask
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import PAPER_PROCEDURE, PAPER_RUNS
-
-from hierclust_dca._dca import MODELS
-from hierclust_dca._dca.run import Dca, Solver
-from hierclust_dca._distances import make_source
-from hierclust_dca._distances.source import Context
-from hierclust_dca._model.blocks import make_layout
-from hierclust_dca._model.nodes import make_problem
-from hierclust_dca._model.prices import Prices
-from hierclust_dca._model.rows import SITE, Rows
-from hierclust_dca._runtime.workers import Workers
+from support.helpers import fit, mask
+from support.internals import plain_step
 
 seeds = st.integers(0, 2**32 - 1)
 models = st.sampled_from(["I", "II"])
-
-
-def plain_step(A, X, k, model, lam, mu, metric="euclidean"):
-    """Return the package's next iterate, and its objective before the step."""
-    m = len(A)
-    with Workers() as workers:
-        ones, everyone = np.ones(m), np.ones(m, bool)
-        roles = np.full(m, SITE, np.int8)
-        costs = 0 * ones, np.inf * ones
-        rows = Rows(ones, roles, everyone, None, *costs, ones, None, Prices(1.0, True))
-        source = make_source(A, Context(metric))
-        problem = make_problem(source, rows, k, "clusters", workers)
-        scale = problem.source.scale
-        solver = Solver(MODELS[model], [(lam, mu * scale)], False, 1, 0.0)
-        result, _, (stage,) = Dca(make_layout(problem), solver).run(
-            X * scale, workers.stop
-        )
-    return result / scale, stage.values[0] / scale
 
 
 @settings(max_examples=150)

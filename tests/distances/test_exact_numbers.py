@@ -6,10 +6,10 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_same_tree, brute_force, fit
 from instances import P_MEDIAN
 from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
+from support.helpers import assert_same_tree, brute_force, fit
 
 STAMPS = np.array([[0, 0], [1, 1], [2, 0], [9, 3], [10, 2]]) + np.array([0, 1.7e9])
 

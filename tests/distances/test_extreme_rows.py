@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import assert_same_tree, fit
+from support.helpers import assert_same_tree, fit
 
 pytestmark = [
     pytest.mark.parametrize("metric", ["euclidean", "manhattan"]),

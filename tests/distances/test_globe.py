@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from helpers import fit, mask
 from sklearn.exceptions import ConvergenceWarning
+from support.helpers import fit, mask
 
 
 @pytest.mark.parametrize("refine", [True, False])

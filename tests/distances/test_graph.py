@@ -3,19 +3,19 @@
 import networkx as nx
 import numpy as np
 import pytest
-from helpers import (
-    assert_same_tree,
-    fit,
-    mask,
-    random_graph,
-    recomputed_cost,
-)
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from instances import P_MEDIAN, road_like
 from report import peak_bytes
 from scipy.sparse import block_diag, csr_array
 from scipy.sparse.csgraph import dijkstra
+from support.helpers import (
+    assert_same_tree,
+    fit,
+    mask,
+    random_graph,
+    recomputed_cost,
+)
 
 from hierclust_dca._distances import make_source
 from hierclust_dca._distances.links import links_of

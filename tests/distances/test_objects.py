@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import brute_force, fit
 from scipy.spatial.distance import cdist
 from sklearn.model_selection import cross_val_score
+from support.helpers import brute_force, fit
 
 from hierclust_dca import BilevelDCAClustering
 from hierclust_dca.plot import plot_tree

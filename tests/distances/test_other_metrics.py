@@ -5,13 +5,13 @@ import pickle
 import numpy as np
 import pytest
 import scipy.sparse
-from helpers import assert_same_tree, distance_matrix, fit, recomputed_cost
 from instances import P_MEDIAN
 from report import peak_bytes
 from scipy.spatial.distance import cdist
 from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.metrics import pairwise_distances
 from sklearn.pipeline import make_pipeline
+from support.helpers import assert_same_tree, distance_matrix, fit, recomputed_cost
 
 from hierclust_dca import BilevelDCAClustering
 

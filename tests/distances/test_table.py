@@ -5,7 +5,12 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import (
+from report import peak_bytes
+from scipy.sparse import csr_array
+from scipy.spatial.distance import pdist, squareform
+from sklearn.model_selection import cross_val_score
+from sklearn.preprocessing import normalize
+from support.helpers import (
     brute_force,
     cost_of,
     distance_matrix,
@@ -13,11 +18,6 @@ from helpers import (
     mask,
     recomputed_cost,
 )
-from report import peak_bytes
-from scipy.sparse import csr_array
-from scipy.spatial.distance import pdist, squareform
-from sklearn.model_selection import cross_val_score
-from sklearn.preprocessing import normalize
 
 from hierclust_dca import BilevelDCAClustering
 

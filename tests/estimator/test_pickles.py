@@ -3,21 +3,29 @@
 import io
 import pickle
 import pickletools
+import sys
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import distance_matrix, fit
 from instances import road_like
 from scipy.sparse import csr_array
 from sklearn.base import clone
 from sklearn.exceptions import InconsistentVersionWarning
+from support import helpers
+from support.helpers import distance_matrix, fit
 
 from hierclust_dca.plot import plot_loads, plot_tree
 
 X = np.array([[0, 0], [0, 1], [0, -1], [8, 0], [8, 1], [8, -1], [4, 0]])
+
+
+@pytest.fixture(autouse=True)
+def _stored_metric(monkeypatch):
+    """A stored pickle finds its metric in a module of this name."""
+    monkeypatch.setitem(sys.modules, "helpers", helpers)
 
 
 def stored(version):

@@ -4,9 +4,9 @@ import warnings
 
 import numpy as np
 import pytest
-from helpers import fit
 from instances import P_MEDIAN
 from sklearn.exceptions import ConvergenceWarning
+from support.helpers import fit
 
 LINE, SITES = [[0], [1], [5], [6], [9]], [[0], [5], [90]]
 TABLE = [[1, 5, 9, 7], [2, 6, 8, 7], [9, 1, 9, 7], [8, 2, 9, 7]]

@@ -3,10 +3,10 @@
 import dask.array as da
 import numpy as np
 import pytest
-from helpers import fit
 from instances import road_like
 from scipy.optimize import linprog
 from sklearn.model_selection import GridSearchCV, KFold
+from support.helpers import fit
 
 from hierclust_dca import BilevelDCAClustering
 

@@ -8,25 +8,18 @@ import time
 import numpy as np
 import pytest
 from exact import facility_optimum, optimum
-from helpers import assert_same_tree, distance_matrix, fit
 from instances import P_MEDIAN, clients_by_sites, road_like
-from mixes import check_mix
 from report import peak_bytes
 from scipy.sparse import csr_array
 from sklearn.exceptions import ConvergenceWarning
+from support.helpers import assert_same_tree, distance_matrix, fit, tight_sites
+from support.mixes import check_mix
 
 from hierclust_dca._exact import model, proof
 from hierclust_dca._exact.choice import Quota, choose, probe
 
 POOR = {"refine": False, "init": "random", "max_iter": 1, "n_init": 1}
 MATRIX = {"metric": "precomputed", **P_MEDIAN}
-
-
-def tight_sites(rng, m, n):
-    """Return a facility location problem in which few clients fill a site."""
-    load = rng.integers(5, 35, m)
-    capacity = np.ceil(2 * load.sum() / n * rng.uniform(0.6, 1.4, n))
-    return rng.uniform(1, 100, (m, n)), rng.uniform(2, 4, n) * capacity, load, capacity
 
 
 @pytest.mark.parametrize("first", range(0, 200, 25))

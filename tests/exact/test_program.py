@@ -6,14 +6,15 @@ import math
 import numpy as np
 import pytest
 from exact import facility_optimum
-from helpers import fit
-from instances import clients_by_sites
-from test_bound import MATRIX, tight_sites
+from instances import P_MEDIAN, clients_by_sites
+from support.helpers import fit, tight_sites
 
 from hierclust_dca._exact import proof
 from hierclust_dca._exact.milp import solve_model
 from hierclust_dca._exact.program import PRECISIONS, Program
 from hierclust_dca._runtime.stop import Stop
+
+MATRIX = {"metric": "precomputed", **P_MEDIAN}
 
 
 def cheapest_packing(table, load, most, least):

@@ -7,11 +7,17 @@ import pandas as pd
 import polars as pl
 import pytest
 import scipy.sparse
-from helpers import assert_same_tree, assert_valid_tree, distance_matrix, fit, mask
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import fitted_cost
 from sklearn.exceptions import ConvergenceWarning
+from support.helpers import (
+    assert_same_tree,
+    assert_valid_tree,
+    distance_matrix,
+    fit,
+    mask,
+)
 
 
 def read_only(X):

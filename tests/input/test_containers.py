@@ -9,9 +9,9 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from helpers import assert_same_tree, fit, mask
 from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
+from support.helpers import assert_same_tree, fit, mask
 
 X = np.random.default_rng(0).random((12, 2))
 ROWS = np.arange(12)

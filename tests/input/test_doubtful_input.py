@@ -8,10 +8,10 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import fit
 from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
 from sklearn.base import clone
+from support.helpers import fit
 
 from hierclust_dca import BilevelDCAClustering, cost_path, evaluate_plan
 

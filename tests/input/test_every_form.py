@@ -5,8 +5,8 @@ import pandas as pd
 import polars as pl
 import pytest
 import scipy.sparse
-from helpers import brute_force, fit
 from scipy.spatial.distance import cdist, pdist
+from support.helpers import brute_force, fit
 
 SPARSE = ["bsr", "coo", "csc", "csr", "dia", "dok", "lil"]
 

@@ -7,11 +7,11 @@ import networkx as nx
 import numpy as np
 import pytest
 import scipy.sparse
-from helpers import fit, start
 from instances import P_MEDIAN, road_like
 from scipy.sparse import coo_array, csr_array
 from scipy.spatial.distance import cdist
 from sklearn.model_selection import GridSearchCV, cross_val_predict, cross_val_score
+from support.helpers import fit, start
 
 from hierclust_dca import BilevelDCAClustering
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_same_tree, distance_matrix, fit, mask
 from instances import road_like
+from support.helpers import assert_same_tree, distance_matrix, fit, mask
 
 
 def test_a_generator_as_random_state(blobs):

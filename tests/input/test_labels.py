@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from helpers import fit, mask
 from scipy.spatial.distance import cdist
+from support.helpers import fit, mask
 
 CLIENTS, SITES = np.split(np.random.default_rng(1).random((20, 2)), [14])
 TABLE, TRUNK, NAMES = cdist(CLIENTS, SITES), cdist(SITES, SITES), list("fbadce")

@@ -5,8 +5,8 @@ import libpysal
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import fit
 from maps import check_pieces
+from support.helpers import fit
 
 from hierclust_dca import BilevelDCAClustering, evaluate_plan
 from hierclust_dca.plot import plot_loads, plot_tree

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from exact import optimum
-from helpers import fit, mask
 from instances import nearest_links
 from scipy.sparse import coo_array, csr_array
 from scipy.spatial.distance import cdist
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
+from support.helpers import fit, mask
 
 from hierclust_dca import BilevelDCAClustering
 from hierclust_dca.plot import plot_loads, plot_tree

@@ -3,9 +3,15 @@
 import numpy as np
 import pytest
 from exact import optimum
-from helpers import distance_matrix, fit_or_none, mask, random_graph, recomputed_cost
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support.helpers import (
+    distance_matrix,
+    fit_or_none,
+    mask,
+    random_graph,
+    recomputed_cost,
+)
 
 KINDS = ["euclidean", "cosine", "chebyshev", "precomputed", "narrow", "shortest_path"]
 

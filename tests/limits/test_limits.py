@@ -4,12 +4,18 @@ import bisect
 
 import numpy as np
 import pytest
-from helpers import assert_same_tree, distance_matrix, fit, mask, recomputed_cost
 from instances import P_MEDIAN, road_like
 from scipy.optimize import LinearConstraint, linear_sum_assignment, milp
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
 from sklearn.datasets import make_blobs
+from support.helpers import (
+    assert_same_tree,
+    distance_matrix,
+    fit,
+    mask,
+    recomputed_cost,
+)
 
 from hierclust_dca import BilevelDCAClustering
 

@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pytest
 from exact import optimum
-from helpers import distance_matrix, fit
 from instances import P_MEDIAN
 from scipy.optimize import LinearConstraint, milp
+from support.helpers import distance_matrix, fit
 
 from hierclust_dca._search.assigned.rounds import AssignedRounds
 

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from exact import optimum
-from helpers import fit
 from scipy.optimize import linprog
 from scipy.sparse import eye, kron, vstack
 from scipy.spatial.distance import cdist
 from sklearn.base import clone
+from support.helpers import fit
 
 from hierclust_dca import BilevelDCAClustering
 

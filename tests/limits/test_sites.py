@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from exact import optimum
-from helpers import distance_matrix, fit, fit_or_none, mask
 from instances import P_MEDIAN
 from scipy.optimize import linear_sum_assignment, linprog
 from scipy.spatial.distance import cdist
+from support.helpers import distance_matrix, fit, fit_or_none, mask
 
 from hierclust_dca._distances.links import Links
 from hierclust_dca._relax.capacitated import Capacities

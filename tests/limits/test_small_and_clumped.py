@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from brute import cheapest_assignment
 from exact import optimum
-from helpers import distance_matrix, fit
 from instances import P_MEDIAN
-from mixes import draw_mix
+from support.brute import cheapest_assignment
+from support.helpers import distance_matrix, fit
+from support.mixes import draw_mix
 
 from hierclust_dca._search.assigned.rounds import AssignedRounds
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import distance_matrix, fit
+from support.helpers import distance_matrix, fit
 
 from hierclust_dca._model.crowds import crowding_sites
 from hierclust_dca._search import pipeline

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from helpers import cost_of, distance_matrix, fit
 from scipy.sparse import csr_array
+from support.helpers import cost_of, distance_matrix, fit
 
 from hierclust_dca import BilevelDCAClustering, evaluate_plan
 

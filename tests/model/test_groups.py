@@ -6,11 +6,11 @@ from unittest import mock
 import literal
 import numpy as np
 import pytest
-from helpers import cost_of, distance_matrix, fit
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
-from test_dca import plain_step
+from support.helpers import cost_of, distance_matrix, fit
+from support.internals import plain_step
 
 from hierclust_dca._distances import make_source
 from hierclust_dca._distances.pairs import nearest

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
-from helpers import fit
+from support.helpers import fit
 
 
 def test_rows_that_link_to_the_total_center_keep_their_label():

@@ -4,11 +4,11 @@ import itertools
 
 import numpy as np
 import pytest
-from helpers import brute_force, fit, mask
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from instances import P_MEDIAN, road_like
 from scipy.spatial.distance import cdist
+from support.helpers import brute_force, fit, mask
 
 from hierclust_dca.plot import plot_tree
 

@@ -6,10 +6,10 @@ import pickle
 import numpy as np
 import pytest
 from exact import optimum
-from helpers import distance_matrix, fit, mask, random_graph
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
+from support.helpers import distance_matrix, fit, mask, random_graph
 
 from hierclust_dca.plot import plot_tree
 

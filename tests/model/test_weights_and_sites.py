@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from helpers import assert_same_tree, assert_valid_tree, fit, mask
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import cross_validate
+from support.helpers import assert_same_tree, assert_valid_tree, fit, mask
 
 from hierclust_dca import BilevelDCAClustering
 

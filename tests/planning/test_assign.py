@@ -7,10 +7,10 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import fit, mask
 from instances import P_MEDIAN, road_like
 from planning_exact import best_assignment
 from scipy.spatial.distance import cdist
+from support.helpers import fit, mask
 
 LINE = np.array([0, 1, 2, 10, 11, 12.0])[:, None]
 

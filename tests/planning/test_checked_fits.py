@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import fit
-from own_plan import check_own_plan
+from support.helpers import fit
+from support.own_plan import check_own_plan
 
 from hierclust_dca import BilevelDCAClustering, _fit, evaluate_plan
 from hierclust_dca._errors import Infeasible

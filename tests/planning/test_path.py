@@ -5,11 +5,11 @@ import pickle
 import dask.array as da
 import numpy as np
 import pytest
-from drawn_forests import check_forest, draw_forest
-from helpers import fit, mask
 from instances import P_MEDIAN
 from scipy.spatial.distance import cdist
 from sklearn.datasets import make_blobs
+from support.drawn_forests import check_forest, draw_forest
+from support.helpers import fit, mask
 
 from hierclust_dca import BilevelDCAClustering
 from hierclust_dca._planning.path import cost_path

@@ -7,14 +7,14 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
-from drawn_forests import check_forest, draw_forest
-from helpers import fit, mask
 from instances import P_MEDIAN
 from maps import check_pieces, delaunay
-from mixes import check_mix
 from planning_exact import best_replan, least_reach
 from scipy.spatial.distance import cdist
 from sklearn.base import clone
+from support.drawn_forests import check_forest, draw_forest
+from support.helpers import fit, mask
+from support.mixes import check_mix
 
 from hierclust_dca.plot import plot_loads
 

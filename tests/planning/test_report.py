@@ -7,11 +7,11 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import cost_of, fit, mask
 from instances import P_MEDIAN
 from scipy.spatial.distance import cdist
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
+from support.helpers import cost_of, fit, mask
 
 from hierclust_dca import BilevelDCAClustering
 from hierclust_dca._planning.evaluate import evaluate_plan

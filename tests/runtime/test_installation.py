@@ -4,7 +4,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from helpers import start
+from support.helpers import start
 
 import hierclust_dca
 

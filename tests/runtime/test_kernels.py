@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import tour
-from helpers import start
+from support import tour
+from support.helpers import start
 
 from hierclust_dca._distances.entries import weigh
 from hierclust_dca._distances.links import Links

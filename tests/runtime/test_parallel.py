@@ -11,8 +11,8 @@ import joblib
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
-from helpers import assert_same_tree, fit
 from instances import road_like
+from support.helpers import assert_same_tree, fit
 
 from hierclust_dca._runtime.workers import Workers
 

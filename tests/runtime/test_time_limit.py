@@ -6,8 +6,8 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from helpers import fit
 from instances import road_like
+from support.helpers import fit
 
 from hierclust_dca._runtime import clock
 from hierclust_dca._search.assigned.rounds import AssignedRounds

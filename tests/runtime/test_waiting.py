@@ -6,8 +6,8 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from helpers import fit, start
 from report import peak_bytes
+from support.helpers import fit, start
 
 from hierclust_dca._runtime import clock
 from hierclust_dca.plot import plot_tree

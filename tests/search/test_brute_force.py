@@ -2,9 +2,16 @@
 
 import numpy as np
 import pytest
-from helpers import assert_valid_tree, brute_force, cost_of, distance_matrix, fit, mask
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support.helpers import (
+    assert_valid_tree,
+    brute_force,
+    cost_of,
+    distance_matrix,
+    fit,
+    mask,
+)
 
 
 def random_data(rng, metric, m):

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 from scipy.sparse import csr_array, eye, hstack, kron
 from scipy.spatial.distance import cdist
+from support.internals import cost_of, make_core
 
 from hierclust_dca._distances.links import links_of
 from hierclust_dca._relax import steps
@@ -18,30 +19,8 @@ from hierclust_dca._runtime.seeds import draw_seeds
 from hierclust_dca._runtime.stop import Stop
 from hierclust_dca._runtime.workers import Workers
 from hierclust_dca._search.nearest.anneal import Annealer
-from hierclust_dca._search.nearest.core import Core
 from hierclust_dca._search.nearest.crossover import Crossover
 from hierclust_dca._search.nearest.trials import Cooling
-
-
-def make_core(costs, fixed_costs, k):
-    """`costs` is sites by nodes. The root is idle."""
-    by_site = links_of(csr_array(costs))
-    return Core(
-        by_site=by_site,
-        by_node=by_site.transposed(costs.shape[1]),
-        caps=costs.max(axis=0) + 1,
-        most_penalties=np.full(costs.shape[1], 1e6),
-        fixed_costs=fixed_costs[np.newaxis],
-        root_sites=np.array([-1]),
-        is_fixed=np.zeros(len(fixed_costs), bool),
-        n_open_roots=0,
-        n_open=k,
-        penalty=1e6,
-    )
-
-
-def cost_of(costs, fixed_costs, is_open):
-    return costs[is_open].min(axis=0).sum() + fixed_costs[is_open].sum()
 
 
 def linear_optimum(costs, fixed_costs, k):

@@ -5,15 +5,15 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from helpers import (
+from instances import road_like
+from scipy.sparse.csgraph import dijkstra
+from support.helpers import (
     assert_same_tree,
     assert_valid_tree,
     distance_matrix,
     fit,
     recomputed_cost,
 )
-from instances import road_like
-from scipy.sparse.csgraph import dijkstra
 
 from hierclust_dca._runtime import stop
 from hierclust_dca._search import restarts

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import unseen
 from exact import optimum
-from helpers import assert_same_tree, fit
 from instances import P_MEDIAN, clients_by_sites
 from report import peak_bytes
 from scipy.spatial.distance import cdist
+from support.helpers import assert_same_tree, fit
 
 MATRIX = {"metric": "precomputed"}
 

@@ -4,13 +4,13 @@ import itertools
 
 import numpy as np
 import pytest
-from helpers import assert_same_tree, assert_valid_tree, fit, mask
 from instances import clumps
 from reference import fitted_cost, medoid_cost
 from report import peak_bytes
 from scipy.spatial.distance import cdist
 from sklearn.cluster import KMeans
 from sklearn.datasets import make_blobs
+from support.helpers import assert_same_tree, assert_valid_tree, fit, mask
 
 from hierclust_dca._search.polish import Polish
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from helpers import assert_same_tree, distance_matrix, fit
 from instances import clumps
 from reference import BEST_KNOWN, FL1400_MEDIANS, fitted_cost
 from sklearn.datasets import load_digits, load_iris, load_wine, make_blobs
 from sklearn.metrics import adjusted_rand_score
+from support.helpers import assert_same_tree, distance_matrix, fit
 
 
 @pytest.mark.parametrize("objective", ["strict", "network"])

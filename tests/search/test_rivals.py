@@ -4,8 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from helpers import distance_matrix, fit
 from instances import clumps
+from support.helpers import distance_matrix, fit
 
 from hierclust_dca._model.solution import Solution
 from hierclust_dca._search.nearest import rivals, rounds

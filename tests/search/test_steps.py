@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
-from test_core import cost_of, make_core
+from support.internals import cost_of, make_core
 
 from hierclust_dca._distances import make_source
 from hierclust_dca._distances.source import Context

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import cost_of, distance_matrix, fit
+from support.helpers import cost_of, distance_matrix, fit
 
 
 @pytest.mark.parametrize("objective", ["clusters", "network", "strict"])

@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster, get_worker
-from drawn_forests import check_forest
-from helpers import fit, mask
 from scipy.spatial.distance import cdist
 from sklearn.metrics.pairwise import haversine_distances
 from sklearn.model_selection import cross_val_score
+from support.drawn_forests import check_forest
+from support.helpers import fit, mask
 
 from hierclust_dca import BilevelDCAClustering
 from hierclust_dca._shards import fit as sharded

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse
-from helpers import fit, mask
 from instances import P_MEDIAN
 from maps import check_pieces, count_pieces
 from scipy.spatial.distance import cdist
@@ -17,6 +16,7 @@ from sklearn.model_selection import cross_val_score
 from sklearn.neighbors import kneighbors_graph
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from support.helpers import fit, mask
 
 from hierclust_dca import BilevelDCAClustering
 

@@ -5,18 +5,18 @@ import pickle
 
 import numpy as np
 import pytest
-from brute import are_connected
-from drawn_maps import check_map
-from helpers import fit, mask
 from instances import P_MEDIAN
 from maps import check_pieces, count_pieces, delaunay
-from mixes import check_mix
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 from scipy.spatial.distance import cdist
 from sklearn.datasets import make_moons
 from sklearn.metrics import adjusted_rand_score
 from sklearn.neighbors import kneighbors_graph
+from support.brute import are_connected
+from support.drawn_maps import check_map
+from support.helpers import fit, mask
+from support.mixes import check_mix
 
 from hierclust_dca._search.assigned.pieces import nodes_cut_off
 from hierclust_dca._search.prover import Prover

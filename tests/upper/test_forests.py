@@ -4,10 +4,10 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from brute import Lower, Top, cheapest
-from drawn_forests import FORMS, check_forest, check_seed, draw_form
 from forest_cases import LIMITS, network
-from helpers import distance_matrix, fit, mask
+from support.brute import Lower, Top, cheapest
+from support.drawn_forests import FORMS, check_forest, check_seed, draw_form
+from support.helpers import distance_matrix, fit, mask
 
 from hierclust_dca._exact.forest import tables
 from hierclust_dca._model import sample

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import distance_matrix, fit, mask
 from sklearn.model_selection import GridSearchCV
+from support.helpers import distance_matrix, fit, mask
 
 from hierclust_dca import BilevelDCAClustering
 

@@ -7,7 +7,6 @@ import warnings
 
 import numpy as np
 import pytest
-from own_plan import check_own_plan
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import Delaunay
@@ -15,6 +14,7 @@ from scipy.spatial.distance import cdist
 from sklearn.metrics.pairwise import haversine_distances
 
 from hierclust_dca import BilevelDCAClustering
+from support.own_plan import check_own_plan
 
 FORMS = (
     "euclidean", "manhattan", "haversine", "chebyshev", "precomputed", "shortest_path",

@@ -6,10 +6,11 @@
 import warnings
 
 import numpy as np
-from drawn_forests import check_forest, draw_forest
 from maps import check_pieces, count_pieces
 from scipy.sparse.csgraph import connected_components
 from sklearn.neighbors import kneighbors_graph
+
+from support.drawn_forests import check_forest, draw_forest
 
 
 def check_map(seed, most_rows, **params):

@@ -132,3 +132,10 @@ def fit_or_none(*arguments, **params):
             if not re.search("no tree|No tree|No site|can hold|load", str(error)):
                 raise
     return None
+
+
+def tight_sites(rng, m, n):
+    """Return a facility location problem in which few clients fill a site."""
+    load = rng.integers(5, 35, m)
+    capacity = np.ceil(2 * load.sum() / n * rng.uniform(0.6, 1.4, n))
+    return rng.uniform(1, 100, (m, n)), rng.uniform(2, 4, n) * capacity, load, capacity

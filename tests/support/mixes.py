@@ -9,9 +9,7 @@ import warnings
 from unittest import mock
 
 import numpy as np
-from brute import Lower, Top, cheapest
 from maps import check_pieces
-from own_plan import check_own_plan
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
@@ -23,6 +21,8 @@ from hierclust_dca._exact.ascent import Tuning
 from hierclust_dca._exact.forest import tables
 from hierclust_dca._model.solution import Solution
 from hierclust_dca._search.pipeline import Pipeline
+from support.brute import Lower, Top, cheapest
+from support.own_plan import check_own_plan
 
 AS_DRAWN = {"shortest_path": {"directed": True}, "precomputed": {"zero_is_link": True}}
 BOUND = "hierclust_dca._exact"
