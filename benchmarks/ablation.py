@@ -11,9 +11,9 @@ from report import excess, heading, ours, row, run, timed
 
 from hierclust_dca import BilevelDCAClustering
 from hierclust_dca._relax.relaxation import StepSizes
-from hierclust_dca._search import pipeline
 from hierclust_dca._search.improve import Stopping
 from hierclust_dca._search.nearest import crossover, rounds
+from hierclust_dca._search.stages import nearest
 from hierclust_dca.datasets import fetch_tsplib
 
 # The plain step is proportional to μ, so this leaves every start where it is.
@@ -52,11 +52,11 @@ def switches():
         "descents between rounds": patch.object(
             rounds, "descend", lambda _, tree, *rest: tree
         ),
-        "rival roots": patch.object(pipeline, "count_rivals", return_value=0),
+        "rival roots": patch.object(nearest, "count_rivals", return_value=0),
         "the search on all nodes": patch.object(
-            pipeline, "effort_on_all_nodes", return_value=None
+            nearest, "effort_on_all_nodes", return_value=None
         ),
-        "polishing": patch.object(pipeline, "polishing", return_value=Stopping(0)),
+        "polishing": patch.object(nearest, "polishing", return_value=Stopping(0)),
     }
 
 
@@ -65,7 +65,9 @@ def limited_switches():
         return patch(f"hierclust_dca._search.{name}", value)
 
     return {
-        "a start without the trunk": off("pipeline.Pipeline._uncrowded", lambda *_: []),
+        "a start without the trunk": off(
+            "stages.loads._start_without_trunk", lambda *_: []
+        ),
         "one load for the dive": off(
             "assigned.draft.with_one_load", lambda problem, _: problem
         ),

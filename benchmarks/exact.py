@@ -8,9 +8,12 @@ from scipy.sparse import coo_array, diags, eye, hstack, kron
 def optimum(
     D, k, *, objective="strict", weights=1.0, trunk_weight=1.0, sites=None, fixed=(),
     root=None, opening_cost=0.0, max_distance=np.inf, load=None, capacity=np.inf,
-    min_load=0.0, unserved_cost=np.inf, seconds=np.inf,
+    min_load=0.0, unserved_cost=np.inf, seconds=np.inf, may_share=False,
 ):  # fmt: skip
-    """Return the least cost, or inf if no tree exists. `k` may be "auto"."""
+    """Return the least cost, or inf if no tree exists. `k` may be "auto".
+
+    With `may_share`, the total center may be a center too.
+    """
     m = len(D)
     weights, fees = np.broadcast_to(weights, m), np.broadcast_to(opening_cost, m)
     loads = np.atleast_2d(np.transpose(weights if load is None else load))
@@ -50,9 +53,11 @@ def optimum(
     rules += [(y, 1, *((1, m) if k == "auto" else (k, k))), (t, 1, 1, 1)]
     by_root = -1 * (objective != "strict" and not is_limited)
     is_idle = not (by_root or trunk_weight) and root is None  # so it needs no site
+    may_be_center = is_site & (np.arange(m) != root)
+    serves_own_row = not D.diagonal()[may_be_center & needy].any()
     for j in range(m):
         rules += [
-            ([y[j], t[j]], 1, 0, 1 + is_idle),
+            ([y[j], t[j]], 1, 0, 1 + (is_idle or may_share)),
             ([*z[j], y[j]], [1] * m + [-1], 0, 0),
         ]
         for i in np.flatnonzero(upper[x[:, j]]):
@@ -66,7 +71,7 @@ def optimum(
                 room = min(most, own.sum())
                 rules.append(([*x[:, j], y[j]], [*own, -room], -np.inf, 0))
                 rules.append(([*x[:, j], y[j]], [*own, -least], 0, np.inf))
-            if needy[j]:
+            if needy[j] and serves_own_row:
                 rules.append(([x[j, j], y[j]], [1, -1], 0, 0))
 
     columns, factors, least, most = zip(*rules, strict=True)

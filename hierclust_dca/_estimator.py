@@ -17,12 +17,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._assign import assign_rows
 from ._fit import Request
-from ._input.columns import all_keywords
+from ._input.arguments import KEYWORDS, all_keywords
 from ._input.rows import takes_sparse
 from ._input.settings import Settings, read_entropy, read_settings
-from ._linked import Fit
 from ._remarks import remark_on
 from ._report import Report, report_of
+from ._result import Fit
 from ._runtime.workers import Workers
 from ._score import cost_of
 from ._serving import by_chunks, labels_of, lengths_of
@@ -429,22 +429,8 @@ class BilevelDCAClustering(
             The fitted estimator. If the fit fails or is interrupted, the estimator
             stays as it was.
         """
-        columns = {
-            "sample_weight": sample_weight,
-            "candidates": candidates,
-            "fixed_centers": fixed_centers,
-            "fixed_total_center": fixed_total_center,
-            "load": load,
-            "capacity": capacity,
-            "opening_cost": opening_cost,
-            "unserved_cost": unserved_cost,
-            "total_candidates": total_candidates,
-            "total_opening_cost": total_opening_cost,
-            "total_capacity": total_capacity,
-            "connectivity": connectivity,
-            "min_load": min_load,
-            "current_centers": current_centers,
-        }
+        given = locals()
+        columns = {name: given[name] for name in KEYWORDS}
         self._fit(X, sites, columns, settings_of(self), remark_on)
         return self
 

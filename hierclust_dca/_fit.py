@@ -8,24 +8,28 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from ._constraints import list_violations
+from ._constraints.own_rows import with_own_row_rule
 from ._effort import BRIEF_ENTRIES
+from ._evaluate import source_of
 from ._input.data import Data, read_data
 from ._input.possible import check_budget, check_reach, check_sums
 from ._input.settings import Settings
-from ._linked import Attempts, Fit, in_rows, source_of
 from ._model.islands import with_islands_joined
-from ._model.nodes import make_problem
+from ._model.nodes import make_problem, with_all_copies
 from ._model.pace import RESERVED_PASSES, seconds_per_pass
 from ._model.problem import Problem
 from ._reach import within_least_reach
-from ._refuse import check_tree, checked_violations, no_tree_exists
+from ._refuse import check_tree, no_tree_exists
 from ._relax.refute import NoTree
+from ._result import Attempts, Fit, in_rows
 from ._runtime.progress import Progress, progress_bar
 from ._runtime.threads import off_main_thread
 from ._runtime.workers import Workers
-from ._search.forest import ForestPipeline
-from ._search.pipeline import Pipeline
+from ._search.driver import search
+from ._search.prover import find_valid_tree, prove
 from ._search.round import SEARCH_SHARE, stopping_of
+from ._search.stage import Run
 from ._typing import Ints
 
 
@@ -52,32 +56,28 @@ def fit_rows(
         fit = off_main_thread(job, brief=data.X.size <= BRIEF_ENTRIES)
         if report:
             report(fit.outcome.tree.cost, fit.lower_bound, last=True)
-    violations = checked_violations(fit)
-    return fit._replace(
-        outcome=fit.outcome.of_clients(data.rows), violations=tuple(violations)
-    )
+    if fit.problem.given.islands:  # their clusters are split in the user's own graph
+        fit = fit._replace(violations=list_violations(data.rows, fit.outcome))
+    return fit._replace(outcome=fit.outcome.of_clients(data.rows))
 
 
 def _fit_tree(
     data: Data, entropy: Ints, workers: Workers, report: Progress | None
 ) -> Fit:
     """Find the tree and any bound, or raise `Infeasible` with the reason."""
-    check_sums(data.rows, data.settings.n_clusters)
-    check_budget(data.rows, data.settings.n_clusters)
-    search = partial(find_tree, entropy=entropy, workers=workers, report=report)
+    find = partial(find_tree, entropy=entropy, workers=workers, report=report)
     if data.settings.seeks_reach:
         problem = _make_problem(data, 0.0, workers)
         rng = np.random.default_rng(entropy)
-        best, last, pipeline = within_least_reach(data, problem, search, rng, workers)
+        best, last, run = within_least_reach(data, problem, find, rng, workers)
     else:
-        best, last, pipeline = search(data)
+        best, last, run = find(data)
     if not data.settings.certify:
         return best
-    root_cost = data.rows.root_cost
-    tree, bound = pipeline.prove(last.result.tree, best.outcome.tree.cost - root_cost)
+    root_cost, problem = data.rows.root_cost, with_all_copies(run.problem)
+    tree, bound = prove(problem, last.result, best.outcome.tree.cost - root_cost, run)
     if tree is not last.result.tree:
-        result = last.result._replace(tree=tree)
-        found = in_rows(best.data, pipeline.proved_problem, result, workers)
+        found = in_rows(best.data, problem, last.result._replace(tree=tree), workers)
         best = min(best, found, key=lambda fit: fit.outcome.tree)
     bound = min(bound + root_cost, best.outcome.tree.cost)
     return best._replace(lower_bound=bound, is_cut_short=workers.stop.is_time_up())
@@ -95,12 +95,9 @@ def find_tree(
     while ordinary < math.inf:
         problem = _make_problem(data, ordinary, workers)
         rng = np.random.default_rng(entropy)
-        kind = ForestPipeline if problem.upper else Pipeline
-        pipeline = kind(
-            problem, settings, rng, workers, _adding(rows.root_cost, report)
-        )
+        run = Run(problem, settings, rng, workers, _adding(rows.root_cost, report))
         try:
-            fits.append(last := _search(data, pipeline))
+            fits.append(last := _search(data, run))
         except NoTree as proof:
             if (ordinary := problem.stand_in) == math.inf:
                 raise no_tree_exists(problem, proof.cause) from None
@@ -111,7 +108,7 @@ def find_tree(
             break
     best = min(fits, key=lambda fit: fit.outcome.tree)
     check_tree(best, workers)
-    return Attempts(best, last, pipeline)
+    return Attempts(best, last, run)
 
 
 def _adding(constant: float, report: Progress | None) -> Progress | None:
@@ -127,22 +124,25 @@ def _make_problem(data: Data, ordinary: float, workers: Workers) -> Problem:
     rows, settings = data.rows, data.settings
     # The paper's procedure runs on all rows in their own space, on coordinates.
     source = source_of(data, ordinary, workers if settings.refine else None)
-    k, goal = settings.n_clusters, settings.objective
-    rows = with_islands_joined(source, rows, k, workers.stop)
-    problem = make_problem(source, rows, k, goal, workers)
+    if rows.limits:
+        rows = with_own_row_rule(source, rows)
+    check_sums(rows)
+    check_budget(rows)
+    rows = with_islands_joined(source, rows, workers.stop)
+    problem = make_problem(source, rows, settings.objective, workers)
     if source.is_quick:  # else it takes longer than the fit
         check_reach(problem, rows.is_required, workers)
     return problem
 
 
-def _search(data: Data, pipeline: Pipeline) -> Fit:
-    """Leave time to link the rows, and for any bound."""
-    problem, settings, workers = pipeline.problem, data.settings, pipeline.workers
+def _search(data: Data, run: Run) -> Fit:
+    """Search for a tree, leaving time to link the rows and for any bound."""
+    problem, settings, workers = run.problem, data.settings, run.workers
     with workers.stop.sharing(SEARCH_SHARE if settings.certify else 1.0):
         is_timed = settings.time_limit < math.inf
         reserved = is_timed and RESERVED_PASSES * seconds_per_pass(problem, workers)
         with workers.stop.keeping(reserved):
-            result = pipeline.search()
+            result = search(run)
         result = result._replace(
             restart_costs=result.restart_costs + data.rows.root_cost
         )
@@ -151,5 +151,6 @@ def _search(data: Data, pipeline: Pipeline) -> Fit:
         return fit
     if problem.stand_in < math.inf:  # the next attempt has more links
         return fit
-    result = fit.result._replace(tree=pipeline.mend(fit.result.tree))
-    return in_rows(data, pipeline.proved_problem, result, workers)
+    problem = with_all_copies(problem)
+    tree = find_valid_tree(problem, result.tree, workers)
+    return in_rows(data, problem, result._replace(tree=tree), workers)

@@ -10,10 +10,10 @@ import numpy as np
 from ._effort import Effort
 from ._errors import Infeasible
 from ._input.data import Data
-from ._linked import Attempts
 from ._model.problem import Problem
-from ._model.rows import FIXED_ROOT, SITE
+from ._model.sites import SITE
 from ._model.solution import Solution
+from ._result import Attempts
 from ._runtime.workers import Workers
 from ._search.pcenter import least_reach
 
@@ -39,7 +39,7 @@ def within_least_reach(
             "be served, but unserved_cost lets all be left out. Set a max_distance, or "
             "pass fit an unserved_cost that is np.inf for some rows."
         )
-    if problem.upper and not problem.upper.n_roots and problem.n_serving_roots:
+    if problem.upper.any_count and problem.n_serving_roots:
         raise ValueError(
             "Under objective='network' total centers serve rows too, so "
             "max_distance='auto' with n_total_centers='auto' would open them wherever "
@@ -84,20 +84,20 @@ def _by_covering(
     """Return the least reach that only the number of servers limits, and its tree."""
     searched, upper = problem, problem.upper
     k = problem.most_centers if problem.any_count else problem.n_clusters
-    n_roots = searched.n_serving_roots * (max(upper.n_roots, 1) if upper else 1)
-    if upper and n_roots:  # a place for a root may serve too
-        searched = replace(
-            searched, roles=np.where(upper.is_site, np.int8(SITE), searched.roles)
+    n_roots = problem.n_serving_roots * upper.n_open
+    if problem.is_forest and n_roots:  # a place for a root may serve too
+        searched = problem.with_lower(
+            roles=np.where(upper.is_site, SITE, problem.roles)
         )
     reach, servers = least_reach(searched, k + n_roots, effort, rng, workers)
-    servers = servers[searched.roles[servers] != FIXED_ROOT]
+    servers = servers[~np.isin(servers, problem.objective.serving(problem.fixed_roots))]
     tree = Solution(problem.rows[servers[:k]], problem.rows[servers[k:]])
     return _with_leeway(reach / problem.source.scale), tree
 
 
 def _within(data: Data, reach: float, hint: Solution) -> Data:
     settings = replace(data.settings, max_distance=reach, hints=(hint,))
-    rows = data.rows._replace(prices=data.rows.prices._replace(reach=reach))
+    rows = replace(data.rows, prices=data.rows.prices._replace(reach=reach))
     return data._replace(rows=rows, settings=settings)
 
 

@@ -4,24 +4,19 @@ import math
 
 import numpy as np
 
+from ._constraints.base import Violation
 from ._errors import Infeasible
-from ._input.possible import (
-    LEAVE_OUT,
-    MORE_BORDERS,
-    check_reach,
-    check_totals_within,
-    check_within,
-    how_to_drop,
-)
-from ._linked import Fit
-from ._model.outcome import Outcome
-from ._model.problem import Problem
-from ._model.rows import CLIENT, Rows
-from ._model.violations import Violation, list_violations
+from ._input.possible import LEAVE_OUT, check_reach, how_to_drop
+from ._model.groups import marked
+from ._model.problem import Problem, contiguity_of
+from ._model.sites import CLIENT
 from ._relax.overload import Overload
 from ._relax.refute import Refutation
+from ._result import Fit
 from ._runtime.workers import Workers
 
+MORE_BORDERS = "mark more neighbours in connectivity"
+_OF_LINKS = "max_distance", "max_path_length", "unserved_cost", "trunk_weight"
 _NO_RELIEF = ("mark more candidates", "add sites", "raise capacity", "lower min_load")
 
 
@@ -52,67 +47,99 @@ def no_tree_exists(problem: Problem, cause: Overload | Refutation | None) -> Val
 
 
 def check_tree(fit: Fit, workers: Workers) -> None:
-    """Refuse a tree that leaves a row unserved, breaks a limit or overflows."""
-    problem, outcome, rows, stop = fit.problem, fit.outcome, fit.data.rows, workers.stop
-    if len(outcome.unserved):
-        if not stop.is_time_up():
-            is_unserved = np.isin(np.arange(len(rows.roles)), outcome.unserved)
-            check_reach(problem, is_unserved & rows.is_required, workers)
-        remedies = _remedies(problem, problem.any_count)
-        remedies += ["raise time_limit"] * stop.has_hurried_a_repair
-        longest = rows.prices.longest_path
-        within = f" within max_path_length={longest:.12g}" * (longest < math.inf)
-        if outcome.trunk_cost == math.inf:
-            remedies.append(
-                "set trunk_weight=0 if the centers need no link to the total center"
-            )
+    """Refuse a tree that breaks a limit, or whose cost overflows."""
+    of_links = [each for each in fit.violations if each.limit in _OF_LINKS]
+    is_broken = fit.problem.limits and fit.result.tree.violation
+    if of_links and (fit.problem.may_lack_links or is_broken):  # else they overflow
+        raise _rows_unserved(fit, of_links, workers)
+    for violation in [] if of_links else fit.violations:
+        if violation.limit in ("capacity", "min_load", "total_capacity"):
+            raise _load_out_of_bounds(fit, violation, workers.stop.has_hurried_a_repair)
+        if violation.limit == "connectivity":
+            raise _cluster_in_pieces(fit)
         raise Infeasible(
-            "The search found no tree that serves every row, though one may exist: "
-            f"{rows.name(outcome.unserved)} cannot reach a center that reaches "
-            f"{'a' if rows.upper else 'the'} total center{within}"
-            f"{', in a cluster of one piece' * bool(rows.contiguity)}. "
-            f"{how_to_drop(rows)}, or "
-            f"{', or '.join(remedies)}."
+            f"The search found no tree that keeps {violation.limit}, though one may "
+            "exist. Loosen that limit, raise effort, or try another random_state."
         )
-    check_within(rows, outcome.tree.centers, outcome.loads, stop.has_hurried_a_repair)
-    check_totals_within(
-        rows, outcome.tree.roots, outcome.total_loads, stop.has_hurried_a_repair
-    )
-    _check_pieces(problem.given, outcome)
-    if not math.isfinite(outcome.tree.cost):
+    if of_links or not math.isfinite(fit.outcome.tree.cost):
         raise ValueError(
             "The cost of the tree overflows float64. Divide X, or the weights, by a "
             "large constant."
         )
 
 
-def checked_violations(fit: Fit) -> list[Violation]:
-    """Check a fit as any plan is checked, and return the limits that it breaks.
-
-    Only a cluster that holds a joined island may break one. Else raise `Infeasible`.
-    """
-    violations = list_violations(fit.data.rows, fit.outcome)
-    allowed = {"connectivity"} if fit.problem.given.islands else set()
-    if broken := sorted({each.limit for each in violations} - allowed):
-        raise Infeasible(
-            f"The search found no tree that keeps {' and '.join(broken)}, though one "
-            "may exist. Loosen that limit, raise effort, or try another random_state."
+def _rows_unserved(
+    fit: Fit, violations: list[Violation], workers: Workers
+) -> Infeasible:
+    """Return the error for links that are missing or too long."""
+    problem, outcome, rows, stop = fit.problem, fit.outcome, fit.data.rows, workers.stop
+    is_unserved = np.zeros(len(rows.roles), bool)
+    for limit, indices, *_ in violations:
+        if limit == "trunk_weight":  # these are clusters
+            is_unserved |= np.isin(outcome.labels, indices) & rows.needs_center
+            indices = outcome.tree.centers[indices]
+        is_unserved |= marked(indices, len(is_unserved))
+    if not stop.is_time_up():
+        check_reach(problem, is_unserved & rows.is_required, workers)
+    remedies = _remedies(problem, problem.any_count)
+    remedies += ["raise time_limit"] * stop.has_hurried_a_repair
+    if outcome.trunk_cost == math.inf:
+        remedies.append(
+            "set trunk_weight=0 if the centers need no link to the total center"
         )
-    return violations
-
-
-def _check_pieces(rows: Rows, outcome: Outcome) -> None:
-    if not rows.contiguity:
-        return
-    strays = np.flatnonzero(
-        rows.contiguity.strays(outcome.tree.centers, outcome.labels)
+    longest = rows.prices.longest_path
+    within = f" within max_path_length={longest:.12g}" * (longest < math.inf)
+    return Infeasible(
+        "The search found no tree that serves every row, though one may exist: "
+        f"{rows.name(np.flatnonzero(is_unserved))} cannot reach a center that reaches "
+        f"{'a' if rows.is_forest else 'the'} total center{within}"
+        f"{', in a cluster of one piece' * bool(rows.contiguity)}. "
+        f"{how_to_drop(rows)}, or {', or '.join(remedies)}."
     )
-    if len(strays):
-        raise Infeasible(
-            "The search found no tree whose clusters are each in one piece, though one "
-            f"may exist: its best cuts off {rows.name(strays)}. Raise effort, "
-            f"{MORE_BORDERS}, or loosen any other limit."
+
+
+def _load_out_of_bounds(
+    fit: Fit, violation: Violation, was_hurried: bool
+) -> Infeasible:
+    """Return the error for the load that is farthest from its limit."""
+    rows, outcome, column = fit.data.rows, fit.outcome, violation.column
+    level, sites, loads = rows.lower, outcome.tree.centers, outcome.loads
+    remedy = f"Raise capacity or n_clusters, {LEAVE_OUT}"
+    if violation.limit == "total_capacity":
+        level, sites, loads = rows.upper, outcome.tree.roots, outcome.total_loads
+        remedy = f"Raise total_capacity or n_total_centers, {LEAVE_OUT}"
+    assert level.limits
+    worst = violation.indices[violation.excesses.argmax()]
+    site, part = sites[worst], level.limits.each[column]
+    limit = f"a {violation.limit} of {part.capacities[site]:.12g}"
+    if violation.limit == "min_load":
+        limit, remedy = (
+            f"min_load={part.least[site]:.12g}",
+            "Lower min_load or n_clusters",
         )
+    remedy += ", raise max_new_centers" * bool(rows.budget)
+    remedy += f", {MORE_BORDERS}" * bool(rows.contiguity)
+    return Infeasible(
+        f"Column {column} of load: "
+        * bool(level.limits.parts)
+        + "The search found no tree within the limits"
+        f"{' and connectivity' * bool(rows.contiguity)}, though one may exist: its "
+        f"best has a load of {loads.reshape(len(sites), -1)[worst, column]:.12g} "
+        f"against {limit}, at {'site' if rows.n_sites else 'row'} {rows.label(site)}. "
+        f"{remedy}, loosen any other limit, or raise "
+        f"{'time_limit' if was_hurried else 'effort'}. With a target_gap, a small "
+        "problem gets a certain answer."
+    )
+
+
+def _cluster_in_pieces(fit: Fit) -> Infeasible:
+    rows, outcome = fit.problem.given, fit.outcome
+    is_stray = contiguity_of(rows).strays(outcome.tree.centers, outcome.labels)
+    return Infeasible(
+        "The search found no tree whose clusters are each in one piece, though one "
+        f"may exist: its best cuts off {rows.name(np.flatnonzero(is_stray))}. Raise "
+        f"effort, {MORE_BORDERS}, or loosen any other limit."
+    )
 
 
 def _demands(problem: Problem) -> str:
@@ -121,15 +148,15 @@ def _demands(problem: Problem) -> str:
     given = ["any number of centers" if problem.any_count else f"n_clusters={k}"]
     links = f"max_distance={reach:.12g}" if reach < math.inf else "the links in X"
     longest, upper = problem.given.prices.longest_path, problem.given.upper
-    if upper:
-        given.append(f"n_total_centers={upper.n_roots or 'auto'!r}")
+    if problem.is_forest:
+        given.append(f"n_total_centers={'auto' if upper.any_count else upper.n_open!r}")
     if longest < math.inf:
         given.append(f"max_path_length={longest:.12g}")
     if reach < math.inf or longest == math.inf:
         given += [links] * (problem.may_lack_links or not problem.limits)
     if problem.without_contiguity().limits:
         given.append(
-            "the load limits" + " with total_capacity" * bool(problem.total_limits)
+            "the load limits" + " with total_capacity" * bool(problem.upper.limits)
         )
     given += [f"max_new_centers={problem.budget.most}"] if problem.budget else []
     given += ["connectivity"] * bool(problem.contiguity)
@@ -150,8 +177,8 @@ def _remedies(problem: Problem, any_count: bool) -> list[str]:
         "mark more candidates": (rows.roles[rows.first_site :] == CLIENT).any(),
         "add sites": rows.n_sites,
         "raise capacity": any(np.isfinite(part.capacities).any() for part in parts),
-        "raise n_total_centers": upper and upper.n_roots and (has_path or upper.limits),
-        "raise total_capacity": upper and upper.limits,
+        "raise n_total_centers": not upper.any_count and (has_path or upper.limits),
+        "raise total_capacity": upper.limits,
         "lower min_load": any(part.has_least for part in parts),
         "raise max_new_centers": rows.budget,
         MORE_BORDERS: rows.contiguity,

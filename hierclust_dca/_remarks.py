@@ -7,9 +7,10 @@ from sklearn.exceptions import ConvergenceWarning
 
 from ._exact.incumbent import EXACT
 from ._input.doubts import warn
-from ._linked import Fit
-from ._model.rows import CLIENT, FIXED_CENTER, Rows
+from ._model.rows import Rows
+from ._model.sites import CLIENT, FIXED
 from ._model.sums import count_range
+from ._result import Fit
 
 _MOST_NAMED = 10
 
@@ -54,7 +55,7 @@ def _is_crowded(fit: Fit) -> bool:
     problem, k = fit.problem, np.count_nonzero(fit.outcome.sizes)
     if not problem.any_count or 2 * k <= fit.data.rows.needs_center.sum():
         return False
-    fewest = count_range(problem.limits, problem.roles)[0] if problem.limits else 1
+    fewest = count_range(problem)[0] if problem.limits else 1
     return bool(2 * max(fewest, problem.n_fixed) <= k)
 
 
@@ -92,7 +93,7 @@ def _why_empty(fit: Fit, cluster: int) -> str:
     row = fit.outcome.tree.centers[cluster] + rows.first_site
     remedy = f"set n_clusters to {n_filled} or 'auto'"
     remedy = remedy if n_filled else "raise the limits"
-    if is_fixed := rows.roles[row] == FIXED_CENTER:
+    if is_fixed := rows.roles[row] == FIXED:
         remedy = f"unmark such a {noun} in fixed_centers"
     if rows.limits:
         fits = [part.loads <= part.capacities[row] for part in rows.limits.each]
@@ -107,7 +108,8 @@ def _why_needless(fit: Fit, is_fixed: bool, shares_place: bool) -> str:
     sizes = fit.outcome.sizes
     if is_fixed and shares_place:
         return f"equal {noun}s are fixed, or one is at another center"
-    n_copies = len(problem.surplus.origins)
+    origins = problem.surplus.origins
+    n_copies = np.count_nonzero(origins < len(problem.roles) - len(origins))
     n_distinct = np.count_nonzero(problem.roles != CLIENT) - n_copies
     if shares_place and n_distinct <= len(sizes):
         return f"only {n_distinct} distinct {noun}s may be centers"

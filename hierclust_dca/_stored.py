@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from ._constraints.base import Violation
 from ._distances.routing import Routing
 from ._distances.source import Slots
 from ._input.data import Data
-from ._linked import Fit
 from ._model.limits import Limits
 from ._model.outcome import Outcome
 from ._model.prices import Prices, weighted_sum
-from ._model.violations import Violation
+from ._result import Fit
 from ._typing import Floats, Ints
 
 FORMAT_VERSION = 7
@@ -42,7 +42,7 @@ def keep(tree: Any, fit: Fit, unserved_cost: Any) -> None:
     tree.n_total_centers_ = len(tree.total_center_indices_)
     tree.n_clusters_ = tree._n_features_out = k
     tree.max_distance_ = rows.reach
-    _, tree.restart_costs_, tree.history_ = fit.result
+    tree.restart_costs_, tree.history_ = fit.result.restart_costs, fit.result.history
     tree.n_iter_ = sum(stage["n_steps"] for stage in tree.history_)
     if fit.lower_bound is not None:
         tree.lower_bound_, tree.gap_ = fit.lower_bound, fit.gap
@@ -91,7 +91,7 @@ def keep_plan(
         tree._slot_names = [
             _plain(rows.site_names[site]) for site in outcome.tree.slots
         ]
-    totals, first = rows.upper and rows.upper.limits, rows.first_site
+    totals, first = rows.upper.limits, rows.first_site
     tree._capacities, tree._min_load = _bounds(
         rows.limits, centers + first, outcome.loads
     )

@@ -6,6 +6,7 @@ Usage: python tests/fuzz.py {mixes,drawn_forests,drawn_maps} FIRST LAST [MOST_RO
 import importlib
 import itertools
 import sys
+import traceback
 from collections import Counter
 from pathlib import Path
 
@@ -26,7 +27,9 @@ if __name__ == "__main__":
         try:
             answer = check(seed, *kind)
         except Exception as error:
-            error.add_note(f"seed {seed}, {kind}")
-            raise
+            answer = "failed"
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            print(f"seed {seed}, {kind}: {error!r} at {place.name}:{place.lineno}")
         passed[answer if isinstance(answer, str) else "valid"] += 1
     print(dict(passed))
+    sys.exit("failed" in passed)

@@ -9,18 +9,17 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "hierclust_dca"
 LAYERS = [
-    "_check_build",
-    "_typing", "_errors", "_effort", "_runtime", "_distances", "_model", "_dca",
-    "_relax", "_exact", "_input", "_search.improve", "_search.ratings", "_search.sites",
-    "_search.roots", "_search.cover", "_search.weiszfeld", "_search.median",
-    "_search.polish", "_search.round", "_search.nearest", "_search.restarts",
-    "_search.wide", "_search.assigned", "_search.upper", "_search.connected",
-    "_search.kept", "_search.hints", "_search.weighting", "_search.pcenter",
-    "_search.prover", "_search.pipeline", "_search.forest", "_search",
-    "_linked", "_refuse", "_reach",
-    "_fit", "_remarks", "_shards", "_stored", "_serving", "_report", "_assign",
-    "_score", "_estimator", "_planning", "_tsplib", "datasets", "_drawing", "plot",
-    "__init__",
+    "_check_build", "_typing", "_errors", "_effort", "_runtime", "_distances", "_model",
+    "_paper", "_relax", "_constraints", "_exact", "_input", "_search.improve",
+    "_search.ratings", "_search.sites", "_search.roots", "_search.cover",
+    "_search.weiszfeld", "_search.median", "_search.polish", "_search.round",
+    "_search.nearest", "_search.restarts", "_search.wide", "_search.assigned",
+    "_search.upper", "_search.connected", "_search.kept", "_search.hints",
+    "_search.weighting", "_search.pcenter", "_search.stage", "_search.prover",
+    "_search.stages", "_paper.last_step", "_search", "_evaluate", "_result", "_refuse",
+    "_reach", "_fit", "_remarks", "_shards", "_stored", "_serving", "_report",
+    "_assign", "_score", "_estimator", "_planning", "_tsplib", "datasets", "_drawing",
+    "plot", "__init__",
 ]  # fmt: skip
 
 
@@ -39,9 +38,9 @@ KERNELS = {
 
 
 def layer(module):
-    return next(
-        i for i, name in enumerate(LAYERS) if f"{module}.".startswith(f"{name}.")
-    )
+    """Return the place of the longest name that matches a module."""
+    names = [name for name in LAYERS if f"{module}.".startswith(f"{name}.")]
+    return LAYERS.index(max(names, key=len))
 
 
 def modules_with(is_wanted):

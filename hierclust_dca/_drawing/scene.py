@@ -103,9 +103,12 @@ def _scene(
 ) -> Scene:
     """A total center without a role is a client, or a closed site, like any other."""
     centers, roots = upper.centers, upper.roots
-    if not tree._root_is_idle:
-        return Scene(rows, context, labels, parents, centers, roots, sites)
     parents = parents.copy()
+    if not tree._root_is_idle:
+        parents[centers] = roots[
+            tree.center_labels_
+        ]  # even if it is a total center too
+        return Scene(rows, context, labels, parents, centers, roots, sites)
     parents[roots] = np.append(centers, -1)[labels[roots]]
     return Scene(rows, context, labels, parents, centers, roots[:0], sites)
 

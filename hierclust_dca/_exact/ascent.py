@@ -81,7 +81,7 @@ class Ascent:
             if gain > 0:
                 best, top = branch, top + gain
             else:
-                kept = best.select(np.isin(best.sites, branch.sites))
+                kept = best.among(branch, dual.problem.n_serving_roots)
                 best = branch._replace(
                     multipliers=kept.multipliers, reduced_costs=kept.reduced_costs
                 )

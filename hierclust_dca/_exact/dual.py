@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._constraints import constraints_of
 from .._distances.entries import weigh
 from .._distances.links import Links, Lister
 from .._model.problem import Problem, limits_of
-from .._model.rows import FIXED_ROOT, SITE
+from .._model.sites import CLIENT, SITE
 from .._model.solution import Solution
 from .._model.sums import count_range
 from .._relax.around import Measured
@@ -22,7 +23,6 @@ from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
 from .choice import Quota, choose, probe
 from .knapsack import pack_sites
-from .separators import Separators
 
 MOST_PASSING_LINKS = 1 << 21  # that a thread lists at once, at 12 bytes each
 SAFETY = 1e-12  # of the terms of a bound, whose rounding must not lift it
@@ -44,7 +44,7 @@ class BranchNode(NamedTuple):
     root: int
     multipliers: Floats
     step_scales: Floats
-    sites: Ints  # with the root, if it serves
+    sites: Ints  # a root that serves is the last, and may be there as a center too
     is_open: Mask  # in all these trees
     fixed_costs: Floats
     reduced_costs: Floats  # at these multipliers
@@ -56,8 +56,16 @@ class BranchNode(NamedTuple):
 
     def tree(self, problem: Problem, places: Ints | Mask) -> Solution:
         """Return the tree that opens some of its sites, not yet priced."""
-        centers = np.setdiff1d(self.sites[places], self.root)
-        return problem.tree(centers, np.array([self.root]))
+        is_center = np.zeros(len(self.sites), bool)
+        is_center[places] = True
+        is_center[-1] &= not problem.n_serving_roots
+        return problem.tree(self.sites[is_center], np.array([self.root]))
+
+    def among(self, other: "BranchNode", n_serving_roots: int) -> "BranchNode":
+        """Return the branch node with only those sites that another has left."""
+        is_kept = np.isin(self.sites, other.sites[: len(other.sites) - n_serving_roots])
+        is_kept[-1] |= bool(n_serving_roots)
+        return self.select(is_kept)
 
 
 class Dual:
@@ -72,21 +80,20 @@ class Dual:
         # A copy need not serve, since the first node at its place serves as well.
         self.originals = np.append(nodes[: len(nodes) - len(origins)], origins)
         self._is_copy = (self.originals != nodes) & (roles == SITE)
-        self._is_copy &= roles[self.originals] != FIXED_ROOT
         self._around, self.is_needy = measured.around, problem.needs_center
         self.loads = limits.loads if limits else np.zeros(len(roles))
         self.leaving_costs = objective.leaving_costs(problem.unserved_costs)
         self.sites, self.roots = np.flatnonzero(problem.may_serve), problem.fixed_roots
         if not len(self.roots):  # of the rows at one place, a root takes the dearest
-            lasts = np.flatnonzero(problem.is_site)[::-1]
+            lasts = np.flatnonzero(problem.upper.is_site)[::-1]
             self.roots = lasts[np.unique(self.originals[lasts], return_index=True)[1]]
         self.counts = problem.n_clusters, problem.n_clusters
         if problem.any_count:
-            self.counts = count_range(limits, roles)[:2] if limits else (1, len(roles))
+            self.counts = count_range(problem)[:2] if limits else (1, len(roles))
         self.capacities = make_capacities(limits, nodes) if limits else None
         parts = limits.each if limits else ()
         self.each_capacities = [make_capacities(part, nodes) for part in parts]
-        self.separators = problem.contiguity and Separators(problem.contiguity)
+        self.constraints = constraints_of(problem)
         self.own_links = np.zeros(len(roles))
         source = problem.source
         if limits and (source.is_routed or not source.is_searched):
@@ -96,14 +103,16 @@ class Dual:
 
     def branch(self, root: int, start: Start) -> BranchNode:
         """Return the branch node of all trees with a root."""
-        objective, centers = self.problem.objective, self.sites[self.sites != root]
+        problem, objective = self.problem, self.problem.objective
+        is_barred = (self.sites == root) & problem.root_is_separate
+        centers = self.sites[(problem.roles[self.sites] != CLIENT) & ~is_barred]
         serving = objective.serving(np.array([root]))
         sites = np.append(centers, serving)
         costs = objective.site_costs(np.array([root]), centers)[0]
         costs += self.own_links[centers]
         costs = np.pad(costs, (0, len(serving)))
         values = start.values[np.append(centers, self.originals[serving])]
-        is_open = ~self.problem.is_site[sites] | (sites == root)
+        is_open = np.append(~problem.is_site[centers], serving >= 0)
         of_sites = sites, is_open, costs, costs - values, start.openings[sites]
         return BranchNode(0.0, root, start.multipliers, start.step_scales, *of_sites)
 

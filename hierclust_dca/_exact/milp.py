@@ -13,14 +13,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._model.problem import Problem
+from .._model.program import Milp
 from .._runtime.stop import Stop
 from .._runtime.threads import Task
 from .._typing import Mask
 from . import highs
-from .program import Milp
+from .incumbent import Incumbent
 
 QUICK_MILP_LINKS = 10_000  # on more, its first linear program takes over a second
 MOST_MILP_NODES = 2_000_000  # of its own tree, which it keeps in memory
+_SOLVER_COST = 20  # the power of two at which HiGHS sees the best cost
 # They run for long without a report.
 _SILENT_HEURISTICS = [
     f"mip_heuristic_run_{name}"
@@ -90,6 +93,22 @@ def solve_model(
     else:
         _run_apart((arrays, options), note, stop)
     return answer._replace(is_final=allowance.left >= 0)
+
+
+def solver_for(
+    problem: Problem, incumbent: Incumbent, stop: Stop, allowance: Allowance | None
+) -> Callable[..., Answer]:
+    """Return `solve_model` for the trees that would beat the incumbent."""
+    # In the user's units times a power of two, HiGHS can tell that costs are whole.
+    power = min(_SOLVER_COST - math.frexp(incumbent.cost)[1], 1000)
+    return partial(
+        solve_model,
+        scale=math.ldexp(math.frexp(problem.weight_unit)[0], power),
+        cutoff=incumbent.goal,
+        gap=incumbent.gap / 2,
+        stop=stop,
+        allowance=allowance,
+    )
 
 
 def satisfy_model(model: Milp, stop: Stop, allowance: Allowance | None) -> Answer:

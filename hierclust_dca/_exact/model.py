@@ -1,196 +1,159 @@
-"""What the bound leaves of a branch node, as a MILP."""
+"""The one MILP: the textbook model of both levels, plus each constraint's rows."""
 
 import math
 from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
-from .._distances.links import Links, joined
-from .._model.limits import ROUNDING
-from .._model.problem import Problem
-from .._model.solution import Assignment, Solution
+from .._constraints.base import Constraint, Formulation, Options
+from .._model.program import PRECISIONS, Milp, Program
+from .._model.sites import FIXED
+from .._model.solution import Solution
 from .._runtime.stop import Stop
-from .._typing import Mask
-from .dual import BranchNode, Dual
-from .incumbent import Incumbent
-from .knapsack import pack_sites
-from .milp import Allowance, Answer, solve_model
-from .program import PRECISIONS, Milp, Program
-from .separators import Memberships, Separators
+from .._typing import Ints, Mask
+from .milp import Answer
 
 MOST_MILP_LINKS = 250_000  # HiGHS takes some 6 kB for each
-_SOLVER_COST = 20  # the power of two at which HiGHS sees the best cost
+
+Solve = Callable[[Milp], Answer]
 
 
-def remaining_links(dual: Dual, branch: BranchNode, goal: float | None) -> Links | None:
-    """Return the links of the trees below a goal, or None if there are too many.
-
-    Without a goal all links count. A link adds to its site's bound what it costs
-    beyond its node's multiplier.
-    """
-    u, margins = branch.multipliers, np.full(len(branch.sites), math.inf)
-    margins = goal - dual.probe(branch)[0] if goal else margins
-    costs_to = dual.lister(dual.caps(u) + margins.max(initial=0), branch.root)
-    parts, count = [], 0
-    for places in dual.in_parts(np.arange(len(branch.sites))):
-        sites = branch.sites[places]
-        links = costs_to(sites)
-        rows, nodes = links.rows(), links.ends
-        losses = links.lengths - branch.multipliers[nodes]
-        if dual.capacities:
-            capacities, loads = dual.capacities.select(sites), dual.loads[nodes]
-            duals = pack_sites(links, capacities, u, dual.rebate)[1]
-            losses += duals.clip(-dual.rebate, 0)[rows] * loads
-            losses[nodes == sites[rows]] = math.inf
-        for part in dual.each_capacities:
-            losses[part.loads[nodes] > part.most[sites[rows]]] = math.inf
-        parts.append(links.where(losses < margins[places][rows]))
-        count += len(parts[-1].ends)
-        if count > MOST_MILP_LINKS or dual.workers.stop.is_time_up():
-            return None
-    return joined(parts)
-
-
-def solve_branch(
-    dual: Dual,
-    branch: BranchNode,
-    incumbent: Incumbent,
-    show: Callable[[float], None] = lambda bound: None,
-    allowance: Allowance | None = None,
-) -> float:
-    """Offer the incumbent a branch node's best tree, and return its bound."""
-    if (links := remaining_links(dual, branch, incumbent.goal)) is None:
-        return branch.bound
-    solve = solver_for(dual.problem, incumbent, dual.workers.stop, allowance)
-    solve = partial(solve, show=lambda bound: show(max(bound, branch.bound)))
-    bound, tree = solve_exactly(dual, branch, links, incumbent.cost, solve)
-    if tree:
-        incumbent.offer(tree)
-    return max(bound, branch.bound)
-
-
-def solver_for(
-    problem: Problem, incumbent: Incumbent, stop: Stop, allowance: Allowance | None
-) -> Callable[..., Answer]:
-    """Return `solve_model` for the trees that would beat the incumbent."""
-    # In the user's units times a power of two, HiGHS can tell that costs are whole.
-    power = min(_SOLVER_COST - math.frexp(incumbent.cost)[1], 1000)
-    return partial(
-        solve_model,
-        scale=math.ldexp(math.frexp(problem.weight_unit)[0], power),
-        cutoff=incumbent.goal,
-        gap=incumbent.gap / 2,
-        stop=stop,
-        allowance=allowance,
-    )
-
-
-def solve_exactly(
-    dual: Dual,
-    branch: BranchNode,
-    links: Links,
-    goal: float,
-    solve: Callable[[Milp], Answer],
+def solve_options(
+    options: Options, constraints: list[Constraint], solve: Solve, stop: Stop
 ) -> tuple[float, Solution | None]:
-    """Return a bound on a branch node, and the best tree found in it."""
-    model = partial(make_model, dual, branch, links, goal)
-    read = partial(_read_tree, dual, branch, links)
-    return solve_precisely(model, read, solve, dual.separators, dual.workers.stop)
+    """Return a lower bound on the trees of some options, and the best one found.
 
-
-def solve_precisely(
-    model: Callable[[int], Milp],
-    read: Callable[[Mask], Solution | None],
-    solve: Callable[[Milp], Answer],
-    separators: Separators | None,
-    stop: Stop,
-) -> tuple[float, Solution | None]:
-    """Rounded loads relax the limits, and so do lacking cuts.
-
-    Cuts or digits are added while that lets in a broken tree.
+    Rounded loads and missing cuts both relax the problem. So cuts or digits are added
+    for as long as the MILP's solution breaks a limit.
     """
     bound, precisions = -math.inf, list(PRECISIONS)
     while precisions:
-        answer = solve(model(precisions[0]))
+        milp = formulate(options, constraints, precisions[0])
+        answer = solve(milp.program.model())
         bound = max(bound, answer.bound)
-        tree = None if answer.is_taken is None else read(answer.is_taken)
+        tree = None if answer.is_taken is None else _read_tree(milp, answer.is_taken)
         if not tree or tree.keeps_limits:
             return bound, tree
         if stop.is_time_up() or not answer.is_final:
             break
-        if not (separators and separators.learn(tree)):
+        if not sum(each.learn(options.problem, tree) for each in constraints):
             del precisions[0]
     return bound, None
 
 
-def make_model(
-    dual: Dual, branch: BranchNode, links: Links, goal: float, n_digits: int
-) -> Milp:
-    """Return the textbook model below a goal, with its loads to some digits.
+def formulate(
+    options: Options, constraints: list[Constraint], n_digits: int
+) -> Formulation:
+    """Return the MILP of some options, with its loads rounded to some digits."""
+    program, (problem, roots, servers, _, trunks, links, _) = Program(), options
+    # If every server has a single trunk link, one variable stands for both.
+    is_paired = np.array_equal(trunks.tails, np.arange(len(servers.nodes)))
+    server_costs = servers.costs + trunks.costs if is_paired else servers.costs
+    server_variables = program.add_variables(server_costs, True, servers.is_open)
+    milp = Formulation(
+        program=program,
+        options=options,
+        servers=server_variables,
+        links=program.add_variables(links.costs, is_whole=bool(problem.limits)),
+        trunks=server_variables
+        if is_paired
+        else program.add_variables(trunks.costs, False),
+        roots=program.add_variables(roots.costs, True, roots.is_open),
+        n_digits=n_digits,
+    )
+    _serve_clients(milp)
+    _open_centers(milp)
+    if len(roots.nodes):
+        _link_to_roots(milp, is_paired)
+    for constraint in constraints:
+        constraint.add_rows(milp)
+    return milp
 
-    The first variables are the sites and the links. Under limits a site serves itself.
-    """
-    program, rows, is_limited = Program(), links.rows(), bool(dual.capacities)
-    optional = np.flatnonzero(dual.leaving_costs < goal)
-    sites = program.add_variables(branch.fixed_costs, True, lower=branch.is_open)
-    entries = program.add_variables(links.lengths, is_limited)
-    left_out = program.add_variables(dual.leaving_costs[optional], False)
 
-    needs, count = dual.is_needy, np.add(dual.counts, dual.problem.n_serving_roots)
-    itself = branch.sites, sites, needs[branch.sites] * float(is_limited)
-    ways = (links.ends, entries, 1.0), itself, (optional, left_out, 1.0)
-    program.add_rows(len(needs), needs, needs, *ways)
-    program.add_rows(1, count[0], count[1], (0, sites, 1.0))
-    free = np.flatnonzero(~branch.is_open[rows])
-    each = np.arange(len(free))
-    link, its_site = (each, entries[free], 1.0), (each, rows[free], -1.0)
-    program.add_rows(len(free), -math.inf, 0.0, link, its_site)
+def _serve_clients(milp: Formulation) -> None:
+    """Link each client to one open server, or leave it out."""
+    program, options, links = milp.program, milp.options, milp.options.links
+    problem, servers = options.problem, options.servers
+    needs = problem.needs_center
+    optional = np.flatnonzero(options.leaving_costs < math.inf)
+    left_out = program.add_variables(options.leaving_costs[optional], False)
+    as_center = needs[servers.nodes] * float(bool(problem.limits))
+    program.add_rows(
+        len(needs),
+        needs,
+        needs,
+        (links.tails, milp.links, 1.0),
+        (servers.nodes, milp.servers, as_center),
+        (optional, left_out, 1.0),
+    )
+    in_doubt = ~servers.is_open[links.heads]
+    _require(program, milp.links[in_doubt], milp.servers[links.heads[in_doubt]])
 
-    if budget := dual.problem.budget:
-        is_new = budget.is_new[branch.sites] & (branch.sites != branch.root)
-        # Without a root, any one of the open sites may be the one that serves.
-        most = budget.most + dual.problem.n_serving_roots * (branch.root < 0)
-        program.add_budget(sites[is_new], most, budget.price)
-    for capacities in dual.each_capacities:
-        loads = capacities.loads[links.ends]
-        capacities = capacities.select(branch.sites)
-        program.add_knapsacks((rows, entries, loads), capacities.most, sites, n_digits)
-        if capacities.least.any():
-            counted = rows, entries, -np.minimum(loads, capacities.least[rows])
-            program.add_knapsacks(counted, -capacities.least, sites, n_digits)
-        # The rows above imply that the sites hold all loads, but this one gives cuts.
-        if due := capacities.loads[dual.leaving_costs >= goal].sum() * (1 - ROUNDING):
-            sizes = np.minimum(capacities.most + capacities.loads[branch.sites], due)
-            always = program.add_variables(np.zeros(1), True, lower=1.0)
-            program.add_knapsacks((0, sites, -sizes), np.array([-due]), always, 1)
-    if dual.separators:
-        held = Memberships(
-            branch.sites, sites, rows, links.ends.astype(np.int64), entries
+
+def _open_centers(milp: Formulation) -> None:
+    """Open the right number of centers: each site at most once, a fixed one once."""
+    options, servers = milp.options, milp.options.servers
+    nodes, centers = servers.nodes[options.is_center], milp.servers[options.is_center]
+    milp.program.add_rows(1, *servers.counts, (0, centers, 1.0))
+    is_due = options.problem.roles == FIXED
+    is_due[servers.nodes[servers.is_open]] = False
+    if is_due.any() or len(np.unique(nodes)) < len(nodes):
+        milp.program.add_rows(len(is_due), is_due, 1.0, (nodes, centers, 1.0))
+
+
+def _link_to_roots(milp: Formulation, is_paired: bool) -> None:
+    """Open the right number of roots, and link each open server to one of them."""
+    program, (problem, roots, servers, _, trunks, links, _) = milp.program, milp.options
+    program.add_rows(1, *roots.counts, (0, milp.roots, 1.0))
+    if not is_paired:
+        each = np.arange(len(servers.nodes))
+        terms = (trunks.tails, milp.trunks, 1.0), (each, milp.servers, -1.0)
+        program.add_rows(len(each), 0.0, 0.0, *terms)
+    if roots.is_open.all():
+        return
+    _require(program, milp.trunks, milp.roots[trunks.heads])
+    if is_paired:  # a client's way ends at an open root: implied, but much tighter
+        m, n_roots = len(problem.points), len(roots.nodes)
+        needs = problem.needs_center[servers.nodes] * float(bool(problem.limits))
+        program.add_rows(
+            n_roots * m,
+            -math.inf,
+            0.0,
+            (trunks.heads[links.heads] * m + links.tails, milp.links, 1.0),
+            (trunks.heads * m + servers.nodes, milp.servers, needs),
+            (np.arange(n_roots * m), milp.roots.repeat(m), -1.0),
         )
-        dual.separators.add_rows(program, held)
-    return program.model()
 
 
-def _read_tree(
-    dual: Dual, branch: BranchNode, links: Links, is_taken: Mask
-) -> Solution | None:
-    """Return a solution at its true cost, which may break a limit."""
-    problem, is_open = dual.problem, is_taken[: len(branch.sites)]
-    tree, (fewest, most) = branch.tree(problem, is_open), dual.counts
-    if not (fewest <= len(tree.centers) <= most and is_open[branch.is_open].all()):
+def _require(program: Program, users: Ints, needed: Ints) -> None:
+    """Keep each of some variables at most as large as another."""
+    each = np.arange(len(users))
+    program.add_rows(
+        len(each), -math.inf, 0.0, (each, users, 1.0), (each, needed, -1.0)
+    )
+
+
+def _read_tree(milp: Formulation, is_taken: Mask) -> Solution | None:
+    """Return a solution as a tree with its true cost. It may break a limit."""
+    problem, roots, servers, is_center, trunks, links, _ = milp.options
+    is_open, is_root = is_taken[milp.servers], is_taken[milp.roots]
+    places = np.flatnonzero(is_open & is_center)
+    places = places[np.argsort(problem.roles[servers.nodes[places]], kind="stable")]
+    tree = Solution(servers.nodes[places], roots.nodes[is_root])
+    for level, opened in (servers, tree.centers), (roots, tree.roots):
+        if not level.counts[0] <= len(opened) <= level.counts[1]:
+            return None
+    if not is_open[servers.is_open].all():
         return None
-    if not dual.capacities:
+    if not problem.limits:
         return problem.objective.price(tree)
-    centers, points = tree.centers, problem.points
-    nearest, lengths = problem.source.nearest(points, points[centers])
-    labels = np.where(problem.unserved_costs < math.inf, -1, nearest)
-    labels[centers] = np.arange(len(centers))
-    taken = links.where(is_taken[len(is_open) : len(is_open) + len(links.ends)])
-    labels[taken.ends] = labels[branch.sites[taken.rows()]]
-    for label in np.unique(labels[(labels != nearest) & (labels >= 0)]):
-        members = np.flatnonzero(labels == label)
-        center = points[centers[[label]]]
-        lengths[members] = problem.source.lengths(points[members], center)[0]
-    assignment = Assignment(labels, lengths, np.zeros(len(centers)))
-    return problem.objective.judge(tree, assignment)
+
+    if problem.upper.limits:  # otherwise each center takes its nearest root
+        tree = replace(tree, hanging=(is_root.cumsum() - 1)[trunks.heads[places]])
+    cheapest, paid = problem.objective.cheapest(tree)
+    labels = np.where(problem.unserved_costs < math.inf, -1, cheapest)
+    label_of, is_used = np.full(len(is_open), -1), is_taken[milp.links]
+    labels[tree.centers] = label_of[places] = np.arange(len(places))
+    labels[links.tails[is_used]] = label_of[links.heads[is_used]]
+    return problem.objective.judge_labels(tree, labels, paid, labels != cheapest)

@@ -11,8 +11,8 @@ from .._model.solution import Solution
 from .._typing import Ints
 from .ascent import Ascent, Tuning, fix_by_reduced_costs, most_bound_links
 from .dual import BranchNode, Start
+from .leaves import solve_branch
 from .milp import Allowance
-from .model import solve_branch
 from .roots import Roots
 
 _ROOT_TUNING = Tuning(100, 4, 0.01)

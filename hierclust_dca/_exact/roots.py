@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._effort import COLUMN_ENTRIES
-from .._model.rows import FIXED_CENTER
+from .._model.sites import FIXED
 from .._typing import Floats, Ints
 from .dual import SAFETY, BranchNode, Dual, Start
 
@@ -69,7 +69,7 @@ class Roots:
         dual, problem = self._dual, self._dual.problem
         gains = start.values - dual.own_links
         reduced_costs = problem.opening_costs - gains
-        fixed = np.flatnonzero(problem.roles == FIXED_CENTER)
+        fixed = np.flatnonzero(problem.roles == FIXED)
         sites = dual.sites[problem.is_site[dual.sites]]
         sites = sites[np.argsort(reduced_costs[sites], kind="stable")]
         count = max(dual.counts[0] - len(fixed), 0)
@@ -84,7 +84,8 @@ class Roots:
                 near = kept[: len(fixed) + n_measured]
                 costs = problem.objective.site_costs(part, near)
                 values[:, : len(near)] = costs - gains[near]
-            values[:, :-1][kept == part[:, np.newaxis]] = math.inf
+            if problem.root_is_separate:
+                values[:, :-1][kept == part[:, np.newaxis]] = math.inf
             free = values[:, len(fixed) :]
             free.partition(min(count, free.shape[1] - 1), axis=1)
             sums = values[:, : len(fixed) + count].sum(axis=1)

@@ -1,6 +1,5 @@
 """Where a proof begins: a problem that is quick to measure, and first multipliers."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,6 @@ from .._effort import MOST_TABLE_ENTRIES, N_PROBED, Effort, most_links
 from .._model.blocks import Layout, layout_of
 from .._model.pace import MEASURING_SHARE, affordable_links
 from .._model.problem import Problem, limits_of
-from .._model.rows import CLIENT
 from .._model.solution import Solution
 from .._model.sums import implied_limits
 from .._model.tables import pays_to_tabulate, tabulated
@@ -37,11 +35,11 @@ def prepare(problem: Problem, tree: Solution, workers: Workers) -> Prepared:
     most = min(MOST_TABLE_ENTRIES, affordable_links(problem, stop))
     most = min(most, MEASURING_SHARE * stop.seconds_left * 1e9 / source.link_work)
     is_slow = not source.is_compiled or pays_to_tabulate(problem, Effort())
-    n_links = np.count_nonzero(problem.roles != CLIENT) * len(problem.points)
+    n_links = np.count_nonzero(problem.is_parent) * len(problem.points)
     if is_slow and n_links <= most:
         problem = tabulated(problem, workers, exact=True)
     if problem.limits:
-        problem = replace(problem, limits=implied_limits(problem))
+        problem = problem.with_lower(limits=implied_limits(problem))
     layout = layout_of(problem)
     return Prepared(problem, layout, measure_tree(problem, layout, tree))
 

@@ -4,34 +4,19 @@ from typing import Any
 
 import numpy as np
 
+from .._model.limits import Limits
 from .._model.prices import Prices
-from .._model.rows import CLIENT, FIXED_ROOT, SITE, Rows
-from .._model.upper import Upper
-from .._typing import Floats
+from .._model.rows import Rows
+from .._model.sites import CLIENT, FIXED, SITE, SiteLevel
+from .._typing import Floats, Roles
+from .arguments import MASKS
 from .connectivity import read_connectivity
 from .entries import Entries
 from .loads import make_limits, read_loads, read_site_limits
-from .roles import MASKS, Marks, check_enough, read_budget, read_marks
+from .roles import Marks, check_enough, read_budget, read_marks
 from .settings import Settings
 
 _BARRED_BY = {"opening_cost": "candidates", "total_opening_cost": "total_candidates"}
-# The other keywords are of the sites.
-OF_CLIENTS = ("sample_weight", "load", "unserved_cost", "connectivity")
-
-KEYWORDS = (
-    *OF_CLIENTS, *MASKS, "current_centers", "capacity", "min_load", "opening_cost",
-    "total_capacity", "total_opening_cost",
-)  # fmt: skip
-
-
-def all_keywords(given: dict[str, Any]) -> dict[str, Any]:
-    """Return the keywords of `fit`, with None for those that are not given."""
-    if unknown := [name for name in given if name not in KEYWORDS]:
-        raise TypeError(
-            f"fit takes no keyword {unknown[0]!r}. It takes sites, "
-            f"{', '.join(KEYWORDS)}."
-        )
-    return dict.fromkeys(KEYWORDS) | given
 
 
 def read_columns(
@@ -87,7 +72,8 @@ def read_columns(
     are_all_sites = n_sites or settings.metric == "shortest_path"
     usual = np.ones(sites.length, bool) if are_all_sites else needs_center
     marks = read_marks(given, usual, settings, sites)
-    (roles, may_be_root, candidates, _), budget = marks, read_budget(marks, settings)
+    roles, root_roles, candidates, _, root_is_separate = marks
+    budget = read_budget(marks, settings)
     has_prices = (
         opening_costs.any() or root_costs.any() or unserved_costs.min() < np.inf
     )
@@ -99,22 +85,21 @@ def read_columns(
         flow_weight=settings.trunk_flow_weight,
         longest_path=settings.max_path_length,
     )
-    is_one = settings.n_total_centers == 1 and not (
-        has_totals or prices.routing.minds_trunks
-    )
-    root_cost = _single_price(marks, root_costs) if is_one else None
-    root_is_idle = root_cost is not None and not (
-        prices.root_serves or settings.trunk_weight or FIXED_ROOT in roles
+    is_forest = bool(has_totals) or _is_forest(marks, root_costs, prices, settings)
+    root_is_idle = not (
+        is_forest or prices.root_serves or settings.trunk_weight or FIXED in root_roles
     )
     check_enough(marks, settings, root_is_idle, sites.noun)
     if n_sites:
-        roles = np.pad(roles, (n_rows, 0), constant_values=CLIENT)
-        candidates = (roles != CLIENT) | of_sites(may_be_root)
-        # So that equal rows still merge
+        roles, root_roles = (
+            np.pad(each, (n_rows, 0), constant_values=CLIENT)
+            for each in (roles, root_roles)
+        )
+        candidates = (roles != CLIENT) | (root_roles != CLIENT)
+        # The sites repeat the last row's values, so that equal values stay equal.
         unserved_costs = np.pad(unserved_costs, (0, n_sites), "edge")
-    loads, limits, total_limits, upper = of_clients(loads), None, None, None
-    if n_sites:  # so that equal limits are equal in all rows
         least = _padded(least, n_rows, 0, "edge")
+    loads, limits, total_limits = of_clients(loads), None, None
     if is_limited:
         limits = make_limits(
             loads, of_sites(capacities), least, unserved_costs == np.inf
@@ -123,28 +108,35 @@ def read_columns(
         total_limits = make_limits(
             loads, of_sites(totals), 0 * least, unserved_costs == np.inf
         )
-    if root_cost is None:
-        of_roots = of_sites(may_be_root), of_sites(root_costs), total_limits
-        upper = Upper(settings.n_total_centers or 0, *of_roots)
+    lower = _level(roles, settings.n_clusters, of_sites(opening_costs), limits)
+    upper = _level(
+        root_roles, settings.n_total_centers, of_sites(root_costs), total_limits
+    )
+    budget = budget and budget._replace(is_new=~of_sites(~budget.is_new))
     return Rows(
-        masks=frozenset(name for name in MASKS if given[name] is not None),
-        row_names=clients.names,
-        site_names=sites.names,
         weights=of_clients(weights),
-        roles=roles,
-        needs_center=of_clients(needs_center),
-        candidates=candidates,
-        opening_costs=of_sites(opening_costs),
         unserved_costs=unserved_costs,
-        loads=loads,
-        limits=limits,
         prices=prices,
+        lower=lower._replace(budget=budget),
+        upper=upper,
+        root_is_separate=root_is_separate,
+        is_forest=is_forest,
+        needs_center=of_clients(needs_center),
+        loads=loads,
+        candidates=candidates,
         root_is_idle=root_is_idle,
         n_sites=n_sites,
-        upper=upper,
-        root_cost=root_cost or 0.0,
-        budget=budget and budget._replace(is_new=~of_sites(~budget.is_new)),
+        row_names=clients.names,
+        site_names=sites.names,
     )
+
+
+def _level(
+    roles: Roles, count: int | None, opening_costs: Floats, limits: Limits | None
+) -> SiteLevel:
+    """Return a level that opens a count of sites, or for None as many as pay."""
+    n_open = max(count or 1, int(np.count_nonzero(roles == FIXED)))
+    return SiteLevel(roles, n_open, not count, opening_costs, limits)
 
 
 def _root_serves(given: dict[str, Any], settings: Settings, has_terms: bool) -> bool:
@@ -162,16 +154,24 @@ def _root_serves(given: dict[str, Any], settings: Settings, has_terms: bool) -> 
     return has_plain_trunk and is_tree and not (has_terms or has_masks or has_reach)
 
 
-def _single_price(marks: Marks, root_costs: Floats) -> float | None:
-    """Return the price of one root, if it is fixed or may be any site at one price."""
-    roles, may_be_root, *_ = marks
-    if FIXED_ROOT in roles:
-        return float(root_costs[roles == FIXED_ROOT][0])
-    is_site = roles == SITE
-    costs = root_costs[is_site if is_site.any() else roles != CLIENT]
-    if (may_be_root != is_site).any() or (costs != costs[:1]).any():
-        return None
-    return float(costs.max(initial=0.0))
+def _is_forest(
+    marks: Marks, root_costs: Floats, prices: Prices, settings: Settings
+) -> bool:
+    """Tell whether the roots need a search of their own. See `Instance.is_forest`."""
+    if settings.n_total_centers != 1 or prices.routing.minds_trunks:
+        return True
+    roles, root_roles, *_, is_separate = marks
+    if FIXED in root_roles:
+        return False
+    may_be_root, is_site = root_roles == SITE, roles == SITE
+    if (may_be_root != (is_site if is_separate else roles != CLIENT)).any():
+        return True
+    if root_costs.any() and may_be_root.any() and np.ptp(root_costs[may_be_root]):
+        return True
+    # The search for a single root that serves needs a site beside the centers'.
+    k = max(settings.n_clusters or 1, int(np.count_nonzero(roles == FIXED)))
+    is_full = np.count_nonzero(roles != CLIENT) <= k
+    return bool(prices.root_serves and not is_separate and is_full)
 
 
 def read_weights(sample_weight: Any, clients: Entries) -> Floats:

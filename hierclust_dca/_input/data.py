@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._model.rows import SITE, Rows
+from .._model.rows import Rows
+from .._model.sites import FIXED
 from .._typing import Floats, Mask
-from .columns import OF_CLIENTS, read_columns, total_weight
+from .arguments import OF_CLIENTS
+from .columns import read_columns, total_weight
 from .entries import Entries
 from .labels import (
     Names,
@@ -66,7 +68,7 @@ def read_data(
         settings = _without_trunk(settings)
     settings = settings.with_start_among(n_rows, n_sites, data.shape[1:])
     clients = Entries(n_rows, "row", row_names(X))
-    rows = read_columns(columns, clients, apart, settings)._replace(anchors=anchors)
+    rows = replace(read_columns(columns, clients, apart, settings), anchors=anchors)
     if rows.is_strict:
         settings = replace(settings, objective="strict")
     _check_objective(rows, settings)
@@ -91,7 +93,7 @@ def _without_trunk(settings: Settings) -> Settings:
 
 def _check_objective(rows: Rows, settings: Settings) -> None:
     """Refuse terms that the objective or the sites cannot take."""
-    if rows.anchors is not None and rows.upper:
+    if rows.anchors is not None and rows.is_forest:
         raise ValueError(
             "sites='columns' gives no trunk links, but trunk_flow_weight, "
             "n_total_centers, total_candidates, total_capacity, max_path_length and a "
@@ -146,8 +148,9 @@ def _check_angles(places: Floats, settings: Settings) -> None:
 
 def _beyond_candidates(rows: Rows) -> Mask:
     """Tell which rows need a column, though they need not be candidates."""
-    is_other = rows.roles == SITE if rows.candidates is None else rows.candidates
-    return (rows.roles < SITE) | ((rows.roles == SITE) & ~is_other)
+    is_other = rows.is_site if rows.candidates is None else rows.candidates
+    is_fixed = (rows.roles == FIXED) | (rows.upper.roles == FIXED)
+    return is_fixed | (rows.is_site & ~is_other)
 
 
 def _is_no_angle(max_distance: float, places: Floats) -> bool:

@@ -7,16 +7,16 @@ from contextlib import contextmanager
 import numpy as np
 
 from .._errors import Infeasible
-from .._model.limits import ROUNDING, Limits, violations
+from .._model.limits import ROUNDING, Limits
 from .._model.problem import Problem
-from .._model.rows import CLIENT, FIXED_CENTER, FIXED_ROOT, SITE, Rows
+from .._model.rows import Rows
+from .._model.sites import CLIENT, FIXED, SITE
 from .._model.sums import count_range, least_sums
 from .._runtime.workers import Workers
-from .._typing import Floats, Ints, Mask
+from .._typing import Floats, Mask
 
 MOST_REACH_PAIRS = 10**9  # a second's check; beyond, the search names the rows
 LEAVE_OUT = "set a finite unserved_cost to leave rows out"
-MORE_BORDERS = "mark more neighbours in connectivity"
 
 
 def how_to_drop(rows: Rows) -> str:
@@ -26,7 +26,7 @@ def how_to_drop(rows: Rows) -> str:
     return "Give such rows sample_weight 0" + " and load 0" * bool(rows.limits)
 
 
-def check_sums(rows: Rows, n_clusters: int | None) -> None:
+def check_sums(rows: Rows) -> None:
     """Refuse limits that simple sums show to be impossible."""
     if rows.limits is None:
         return
@@ -34,13 +34,12 @@ def check_sums(rows: Rows, n_clusters: int | None) -> None:
     for column, part in enumerate(parts):
         with _naming(column, len(parts)):
             _check_rows(part, rows)
-    totals = rows.upper.limits.each if rows.upper and rows.upper.limits else ()
+    totals = rows.upper.limits.each if rows.upper.limits else ()
     for column, part in enumerate(totals):
         with _naming(column, len(totals)):
             _check_totals(part, rows)
-    is_apart = rows.root_is_idle or rows.upper is not None
-    fewest, most, helds = count_range(rows.limits, rows.roles, is_apart)
-    k = n_clusters or max(most, 1)
+    fewest, most, helds = count_range(rows)
+    k = max(most, 1) if rows.any_count else rows.n_clusters
     if k > len(helds[0]):
         raise Infeasible(
             f"n_clusters={k} needs {k} sites whose capacity covers their own load and "
@@ -51,7 +50,7 @@ def check_sums(rows: Rows, n_clusters: int | None) -> None:
     remedy = f"raise {remedy}"
     if fewest > most and not (rows.roles == SITE).any():
         remedy = "add centers"
-    is_fixed = rows.roles == FIXED_CENTER
+    is_fixed = rows.roles == FIXED
     is_free = (rows.roles == SITE) & rows.limits.can_be_center
     needs = [least_sums(part, is_fixed, is_free) for part in parts]
     if any(
@@ -98,19 +97,20 @@ def _least(limits: Limits, sites: Mask) -> str:
     return f"min_load={least.min():.12g}" + " or more" * bool(np.ptp(least))
 
 
-def check_budget(rows: Rows, n_clusters: int | None) -> None:
+def check_budget(rows: Rows) -> None:
     """Refuse a budget that leaves too few centers."""
     if not rows.budget:
         return
     is_new, most, _ = rows.budget
-    is_fixed, is_free = rows.roles == FIXED_CENTER, rows.roles == SITE
+    is_fixed, is_free = rows.roles == FIXED, rows.roles == SITE
     if (n_fixed := np.count_nonzero(is_fixed & is_new)) > most:
         raise Infeasible(
             f"fixed_centers marks {n_fixed} that are not in current_centers, more than "
             f"max_new_centers={most}. Raise it, or mark them in current_centers."
         )
     is_free &= rows.limits.can_be_center if rows.limits else True
-    count, k = np.count_nonzero((is_fixed | is_free) & ~is_new), n_clusters or 1
+    count = np.count_nonzero((is_fixed | is_free) & ~is_new)
+    k = 1 if rows.any_count else rows.n_clusters
     if count + most < k:
         raise Infeasible(
             f"n_clusters={k} with max_new_centers={most} keeps {k - most} of the "
@@ -121,7 +121,7 @@ def check_budget(rows: Rows, n_clusters: int | None) -> None:
 
 def _check_rows(limits: Limits, rows: Rows) -> None:
     roles = rows.roles
-    is_site = (roles == SITE) | (roles == FIXED_CENTER)
+    is_site = (roles == SITE) | (roles == FIXED)
     largest = limits.capacities[is_site].max()
     if limits.least[is_site].min() > largest:
         raise Infeasible(
@@ -134,7 +134,8 @@ def _check_rows(limits: Limits, rows: Rows) -> None:
             f"the largest capacity is {largest:.12g}, and a row goes whole to one "
             f"cluster. Raise capacity, split the row into several, or {LEAVE_OUT}."
         )
-    unfit = np.flatnonzero((roles == FIXED_CENTER) & ~limits.can_be_center)
+    limits = limits._replace(holds_own_load=rows.serves_own_row)
+    unfit = np.flatnonzero((roles == FIXED) & ~limits.can_be_center)
     if len(unfit):
         row = unfit[0]
         raise Infeasible(
@@ -146,11 +147,10 @@ def _check_rows(limits: Limits, rows: Rows) -> None:
 
 
 def _check_totals(limits: Limits, rows: Rows) -> None:
-    assert rows.upper
-    n_roots, is_site, _, _ = rows.upper
-    free = np.flatnonzero(is_site)
+    n_roots = 0 if rows.upper.any_count else rows.upper.n_open
+    free = np.flatnonzero(rows.upper.is_site)
     free = free[np.argsort(-limits.capacities[free], kind="stable")]
-    roots = np.append(np.flatnonzero(rows.roles == FIXED_ROOT), free)[: n_roots or None]
+    roots = np.append(rows.fixed_roots, free)[: n_roots or None]
     rooms = limits.capacities[roots]
     if (due := limits.loads * limits.is_required).max() > rooms.max() * (
         1.0 + ROUNDING
@@ -207,69 +207,4 @@ def check_reach(problem: Problem, is_doubtful: Mask, workers: Workers) -> None:
     raise Infeasible(
         f"No tree serves every row: {rows} cannot reach any site. "
         f"{how_to_drop(given)}, {more}, add the missing links, or {LEAVE_OUT}."
-    )
-
-
-def check_within(rows: Rows, centers: Ints, loads: Floats, was_hurried: bool) -> None:
-    """Refuse to return a tree that breaks a limit."""
-    parts = rows.limits.each if rows.limits else ()
-    for column, part in enumerate(parts):
-        with _naming(column, len(parts)):
-            held = loads.reshape(len(centers), -1)[:, column]
-            _check_held(part, rows, centers, held, was_hurried)
-
-
-def check_totals_within(
-    rows: Rows, roots: Ints, loads: Floats, was_hurried: bool
-) -> None:
-    """Refuse to return a forest that breaks a total capacity."""
-    parts = rows.upper.limits.each if rows.upper and rows.upper.limits else ()
-    for column, part in enumerate(parts):
-        held = loads.reshape(len(roots), -1)[:, column]
-        excess = violations(held, part.capacities[roots], 0.0)
-        if (excess > ROUNDING * held).any():
-            root = roots[worst := excess.argmax()]
-            limit = f"a total_capacity of {part.capacities[root]:.12g}"
-            remedy = f"Raise total_capacity or n_total_centers, {LEAVE_OUT}"
-            with _naming(column, len(parts)):
-                raise _none_found(rows, root, held[worst], limit, remedy, was_hurried)
-
-
-def _check_held(
-    limits: Limits, rows: Rows, centers: Ints, loads: Floats, was_hurried: bool
-) -> None:
-    capacities, least = limits.capacities[centers], limits.least[centers]
-    # The loads were added up in another order than in the search.
-    broken = violations(loads, capacities, least) > ROUNDING * loads
-    if broken.any():
-        worst = violations(loads, capacities, least).argmax()
-        is_over = loads[worst] > capacities[worst]
-        limit = (
-            f"a capacity of {capacities[worst]:.12g}"
-            if is_over
-            else f"min_load={least[worst]:.12g}"
-        )
-        remedy = (
-            f"Raise capacity or n_clusters, {LEAVE_OUT}"
-            if is_over
-            else "Lower min_load or n_clusters"
-        )
-        raise _none_found(
-            rows, centers[worst], loads[worst], limit, remedy, was_hurried
-        )
-
-
-def _none_found(
-    rows: Rows, row: int, load: float, limit: str, remedy: str, was_hurried: bool
-) -> ValueError:
-    place = f"{'site' if rows.n_sites else 'row'} {rows.label(row)}"
-    limits = "the limits" + " and connectivity" * bool(rows.contiguity)
-    remedy += ", raise max_new_centers" * bool(rows.budget)
-    if rows.contiguity:
-        remedy += f", {MORE_BORDERS}"
-    return Infeasible(
-        f"The search found no tree within {limits}, though one may exist: its best "
-        f"has a load of {load:.12g} against {limit}, at {place}. {remedy}, loosen any "
-        f"other limit, or raise {'time_limit' if was_hurried else 'effort'}. With a "
-        "target_gap, a small problem gets a certain answer."
     )

@@ -5,22 +5,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import Infeasible
-from .._model.budget import Budget
-from .._model.rows import CLIENT, FIXED_CENTER, FIXED_ROOT, SITE
+from .._model.sites import CLIENT, FIXED, SITE, Budget
 from .._typing import Mask, Roles
+from .arguments import MASKS
 from .entries import Entries
 from .settings import Settings
-
-MASKS = ("candidates", "fixed_centers", "fixed_total_center", "total_candidates")
 
 
 class Marks(NamedTuple):
     """What the masks say."""
 
-    roles: Roles  # of which SITE says that it may be a center
-    may_be_root: Mask  # by choice
+    roles: Roles  # as centers
+    root_roles: Roles
     candidates: Mask | None  # for either level, if those of the lower are marked
     is_current: Mask | None
+    root_is_separate: bool
 
 
 def read_marks(
@@ -35,27 +34,36 @@ def read_marks(
     if given["current_centers"] is not None:
         is_current = sites.mask("current_centers", given["current_centers"])
         is_site = is_site | is_current
-    roles = np.where(is_site, SITE, CLIENT).astype(np.int8)
+    roles = _roles(is_site)
+    root_roles = _roles(is_site if of_roots is None else of_roots)
     if is_center is not None:
-        _check_fixed(
-            "fixed_centers", is_center, "n_clusters", settings.n_clusters, sites
-        )
-        roles[is_center] = FIXED_CENTER
+        count = settings.n_clusters
+        _check_fixed("fixed_centers", is_center, "n_clusters", count, sites)
+        roles[is_center] = FIXED
     if is_root is not None:
         count = settings.n_total_centers
         _check_fixed("fixed_total_center", is_root, "n_total_centers", count, sites)
-        if (is_both := is_root & (roles == FIXED_CENTER)).any():
+        root_roles[is_root] = FIXED
+
+    is_papers_root = settings.n_total_centers == 1 and not settings.trunk_flow_weight
+    is_separate = is_papers_root and sites.noun == "row" and of_roots is None
+    if is_separate and (is_center is not None or is_root is not None):
+        if (is_both := (roles == FIXED) & (root_roles == FIXED)).any():
             raise sites.error(
-                f"{sites.noun.title()} ",
+                "Row ",
                 is_both.argmax(),
-                " is in both fixed_centers and fixed_total_center. The total center "
-                f"needs a node of its own: unmark one, or repeat the {sites.noun}.",
+                " is in both fixed_centers and fixed_total_center, but a single total "
+                "center among the rows needs a row of its own. Unmark one, or also "
+                "mark the row in total_candidates, which lets it be both.",
             )
-        roles[is_root] = FIXED_ROOT
-    if of_roots is None:
-        return Marks(roles, roles == SITE, candidates, is_current)
-    either = None if candidates is None else candidates | of_roots
-    return Marks(roles, of_roots & (roles >= SITE), either, is_current)
+        roles[root_roles == FIXED], root_roles[roles == FIXED] = CLIENT, CLIENT
+    if candidates is not None and of_roots is not None:
+        candidates = candidates | of_roots
+    return Marks(roles, root_roles, candidates, is_current, is_separate)
+
+
+def _roles(is_site: Mask) -> Roles:
+    return np.where(is_site, np.int8(SITE), np.int8(CLIENT))
 
 
 def read_budget(marks: Marks, settings: Settings) -> Budget | None:
@@ -85,44 +93,36 @@ def check_enough(
     marks: Marks, settings: Settings, root_is_idle: bool, noun: str
 ) -> None:
     """Refuse masks that leave too few sites for the centers and the total centers."""
-    roles, may_be_root, candidates, _ = marks
-    n_fixed, n_fixed_roots, n_sites, _ = np.bincount(roles, minlength=4).tolist()
-    k = max(settings.n_clusters or 1, n_fixed)
-    n_roots = 0 if root_is_idle else max(settings.n_total_centers or 1, n_fixed_roots)
-    n_open = int(np.count_nonzero((roles != CLIENT) | may_be_root))
-    if n_open < k + n_roots:
-        raise _too_few(k, n_roots, len(roles), n_open, candidates is not None, noun)
-    if (count := n_fixed + n_sites) < k:
+    roles, root_roles, candidates, _, is_separate = marks
+    k = max(settings.n_clusters or 1, int(np.count_nonzero(roles == FIXED)))
+    n_sites = int(np.count_nonzero(roles != CLIENT))
+    needs_root_row = is_separate and not root_is_idle
+    if needs_root_row:
+        n_sites += int(np.count_nonzero(root_roles == FIXED))
+    if n_sites < k + needs_root_row:
+        has_candidates = candidates is not None
+        raise _too_few(k, needs_root_row, len(roles), n_sites, has_candidates, noun)
+    n_roots = settings.n_total_centers or 1
+    if (count := np.count_nonzero(root_roles != CLIENT)) < n_roots and not root_is_idle:
         raise Infeasible(
-            f"n_clusters={k} needs {k} {noun}s that may be cluster centers, but there "
-            f"are {count}: total_candidates adds none. Mark more candidates"
-            f"{', or lower n_clusters' * (k > 1)}."
-        )
-    if (count := n_fixed_roots + int(np.count_nonzero(may_be_root))) < n_roots:
-        raise ValueError(
-            f"n_total_centers={n_roots} needs {n_roots} of the {noun}s in "
-            f"total_candidates or fixed_total_center, but apart from any fixed_centers "
-            f"they mark {count}. Mark more total_candidates"
-            f"{', or lower n_total_centers' * (n_roots > 1)}."
+            f"n_total_centers={n_roots} needs {n_roots} {noun}{'s' * (n_roots > 1)} "
+            f"that may be total centers, but there are {count}. Mark more "
+            f"total_candidates{', or lower n_total_centers' * (n_roots > 1)}."
         )
 
 
 def _too_few(
-    k: int, n_roots: int, n_rows: int, n_open: int, has_candidates: bool, noun: str
+    k: int, with_root: bool, n_rows: int, n_sites: int, has_candidates: bool, noun: str
 ) -> ValueError:
+    """Return the error for fewer sites than centers."""
     have = f"X has n_samples={n_rows}" if noun == "row" else f"there are {n_rows}"
     remedy = f"pass more {noun}s"
     if has_candidates:
-        have, remedy = f"only {n_open} are candidates or fixed", "mark more candidates"
-    elif n_open < n_rows:
-        have, remedy = f"only {n_open} have a positive weight", "weight more rows"
-    counts = ["n_clusters"] * (k > 1) + ["n_total_centers"] * (n_roots > 1)
-    remedy = (
-        f"Lower {' or '.join(counts)}, or {remedy}" if counts else remedy.capitalize()
-    )
-    why = "because the total center needs a node of its own, " * bool(n_roots)
-    if n_roots > 1:
-        why = f"because n_total_centers={n_roots} need nodes of their own, "
+        have, remedy = f"only {n_sites} are candidates or fixed", "mark more candidates"
+    elif n_sites < n_rows:
+        have, remedy = f"only {n_sites} have a positive weight", "weight more rows"
+    remedy = f"Lower n_clusters, or {remedy}" if k > 1 else remedy.capitalize()
+    why = "because the total center needs a node of its own, " * with_root
     return Infeasible(
-        f"n_clusters={k} needs {k + n_roots} {noun}s, {why}but {have}. {remedy}."
+        f"n_clusters={k} needs {k + with_root} {noun}s, {why}but {have}. {remedy}."
     )

@@ -13,11 +13,11 @@ import numpy as np
 from scipy.sparse import issparse
 from sklearn.utils import check_random_state
 
-from .._dca import MODELS
-from .._dca.schedule import Schedule
 from .._distances import READING_KEYWORDS, is_known
 from .._effort import Effort
 from .._model.solution import Solution
+from .._paper import MODELS
+from .._paper.schedule import Schedule
 from .._typing import Ints
 from .containers import as_array, check_indices
 

@@ -16,7 +16,7 @@ from .._typing import Floats, Ints, Mask
 from .objective import Objective
 from .prices import Prices
 from .problem import Problem
-from .rows import FIXED_CENTER, FIXED_ROOT
+from .sites import FIXED
 
 GROUP_SIZE = 32  # blocks that are skipped at once
 
@@ -52,8 +52,10 @@ class Layout:
     nodes: Ints  # each node's number in the problem
     places: Ints  # and where in the layout each node of the problem is
     is_site: Mask
+    is_root_site: Mask
     fixed_centers: Ints
     fixed_roots: Ints
+    root_takes_site: bool  # see `Problem`
     n_clusters: int
 
     @cached_property
@@ -166,8 +168,10 @@ def make_layout(problem: Problem) -> Layout:
         nodes=nodes,
         places=positions,
         is_site=problem.is_site[nodes] & is_real,
-        fixed_centers=np.flatnonzero(roles == FIXED_CENTER),
-        fixed_roots=np.flatnonzero(roles == FIXED_ROOT),
+        is_root_site=problem.upper.is_site[nodes] & is_real,
+        fixed_centers=np.flatnonzero(roles == FIXED),
+        fixed_roots=np.sort(positions[problem.fixed_roots]),
+        root_takes_site=problem.root_takes_site,
         n_clusters=problem.n_clusters,
     )
 

@@ -3,6 +3,7 @@
 import heapq
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,33 +15,28 @@ from .._runtime.stop import Stop
 from .._typing import Floats, Ints
 from .groups import grouped
 from .limits import ROUNDING
-from .rows import FIXED_CENTER, SITE, Rows
+from .rows import Rows
 from .sample import N_REMOTENESS_LANDMARKS, bounded
+from .sites import FIXED, SITE
 
 
-def with_islands_joined(
-    source: Source, rows: Rows, n_clusters: int | None, stop: Stop
-) -> Rows:
+def with_islands_joined(source: Source, rows: Rows, stop: Stop) -> Rows:
     """Join the parts that lack load or a site, and then those that are too many."""
     if not (rows.limits and rows.contiguity):
         return rows
     parts = _Parts(source, rows, stop)
+    most = rows.most_centers if rows.any_count else rows.n_clusters
     parts.join_while(parts.is_lacking)
-    n_free = _most_centers(rows, n_clusters) - np.sum(rows.roles == FIXED_CENTER)
+    n_free = most - np.sum(rows.roles == FIXED)
     if rows.n_sites:  # a fixed site may serve any part
-        n_free = _most_centers(rows, n_clusters)
+        n_free = most
     parts.join_while(lambda part: parts.n_free > n_free and not parts.is_fixed(part))
     if not parts.islands:
         return rows
     contiguity = rows.contiguity.with_borders(*np.transpose(parts.bridges))
     limits = rows.limits._replace(contiguity=contiguity)
-    return rows._replace(limits=limits, islands=tuple(parts.islands))
-
-
-def _most_centers(rows: Rows, n_clusters: int | None) -> int:
-    n_roots = max(rows.upper.n_roots, 1) if rows.upper else not rows.root_is_idle
-    n_sites = np.count_nonzero((rows.roles == SITE) | (rows.roles == FIXED_CENTER))
-    return n_clusters or min(int(n_sites), int(rows.is_parent.sum()) - n_roots)
+    lower = rows.lower._replace(limits=limits)
+    return replace(rows, lower=lower, islands=tuple(parts.islands))
 
 
 class _Parts:
@@ -60,13 +56,13 @@ class _Parts:
 
     def is_fixed(self, part: int) -> bool:
         """Tell whether a part holds a fixed center."""
-        return bool((self._rows.roles[self._members[part]] == FIXED_CENTER).any())
+        return bool((self._rows.roles[self._members[part]] == FIXED).any())
 
     def is_lacking(self, part: int) -> bool:
         """Tell whether a part has no site whose least load it has."""
         members, rows = self._members[part], self._rows
         sites = np.arange(rows.first_site, len(rows.roles)) if rows.n_sites else members
-        is_fit = rows.roles[sites] == FIXED_CENTER
+        is_fit = rows.roles[sites] == FIXED
         if rows.n_sites or not is_fit.any():
             is_fit |= self._is_site[sites]
         for each in self._limits.each:

@@ -13,8 +13,8 @@ from .._effort import COLUMN_ENTRIES
 from .._typing import Floats, Ints
 from .groups import marked
 from .problem import Problem
-from .rows import CLIENT, FIXED_CENTER, FIXED_ROOT
 from .sample import Sample
+from .sites import CLIENT, FIXED
 from .solution import Solution
 
 _FEWEST_RATED = 16  # sites, however many the nodes
@@ -22,24 +22,26 @@ _FEWEST_RATED = 16  # sites, however many the nodes
 
 @dataclass(frozen=True)
 class Level:
-    """The lower level under some roots, with the nodes of the forest's problem.
+    """The lower level under given roots, numbered like the forest's problem.
 
     Its links cost what their routes do, and its sites pay for their trunk links. Its
-    one root is the first. If roots serve, the others are fixed centers.
+    single root is the first. If roots serve, the others are fixed centers.
     """
 
     problem: Problem
     roots: Ints
+    root_nodes: Ints  # the same, unless they got nodes of their own
     root_cost: float
 
     def lowered(self, tree: Solution) -> Solution:
-        """Return the tree of a forest's centers, not yet priced."""
-        serving = self.roots[1:][self.problem.roles[self.roots[1:]] == FIXED_CENTER]
-        return self.problem.tree(np.append(tree.centers, serving), self.roots[:1])
+        """Return the level's tree with a forest's centers, not yet priced."""
+        serving = self.problem.objective.serving(self.root_nodes)[1:]
+        return self.problem.tree(np.append(tree.centers, serving), self.root_nodes[:1])
 
     def lifted(self, tree: Solution) -> Solution:
-        """Return the forest of a tree, at its cost."""
-        centers = tree.centers[~np.isin(tree.centers, self.roots)]
+        """Return the forest of one of the level's trees, with its cost."""
+        serving = self.problem.objective.serving(self.root_nodes)
+        centers = tree.centers[~np.isin(tree.centers, serving)]
         if not len(centers):  # the roots serve all, but a forest has a center
             centers = self._best_single_center(tree)
             lowered = self.lowered(replace(tree, centers=centers))
@@ -75,24 +77,51 @@ class Levels:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
 
-    def under(self, roots: Ints, n_centers: int) -> Level:
-        """Return the lower level in which each center hangs on its nearest root."""
+    def beneath(self, tree: Solution) -> Level:
+        """Return the lower level under a forest's roots."""
+        is_shared = bool(np.isin(tree.roots, tree.centers).any())
+        return self.under(tree.roots, len(tree.centers), is_shared)
+
+    def under(self, roots: Ints, n_centers: int, may_share: bool = False) -> Level:
+        """Return the lower level in which each center links to its nearest root.
+
+        A root that serves takes its node. If a center `may_share` that place, or has
+        to, the roots get nodes of their own, which is slower.
+        """
+        problem, m = self.problem, len(self.problem.points)
+        root_cost = problem.objective.root_cost(roots)
+        if problem.n_serving_roots and not problem.root_is_separate:
+            n_others = np.count_nonzero(problem.is_site & ~marked(roots, m))
+            must_share = n_others < max(n_centers - problem.n_fixed, 1)
+            if may_share or must_share or (problem.roles[roots] == FIXED).any():
+                places = problem.points[roots], problem.rows[roots]
+                levels = Levels(problem.with_sites(*places, role=CLIENT))
+                nodes = m + np.arange(len(roots))
+                return Level(levels._lower(nodes, n_centers), roots, nodes, root_cost)
+        return Level(self._lower(roots, n_centers), roots, roots, root_cost)
+
+    def _lower(self, roots: Ints, n_centers: int) -> Problem:
         problem, objective = self.problem, self.problem.objective
         trunks, serving = objective.nearest_trunks(roots), objective.serving(roots)
         trunks[serving] = 0.0
-        roles = np.where(problem.roles == FIXED_ROOT, CLIENT, problem.roles)
-        roles[roots], roles[serving], roles[roots[0]] = CLIENT, FIXED_CENTER, FIXED_ROOT
+        roles, budget = problem.roles.copy(), problem.budget
+        roles[problem.taken(roots)] = roles[serving] = CLIENT
+        roles[serving[1:]] = FIXED
         opening_costs = problem.opening_costs + objective.trunk_costs(trunks)
-        opening_costs[roots], budget = 0.0, problem.budget
-        lower = replace(
-            self.with_trunks(trunks),
-            roles=roles.astype(np.int8),
-            opening_costs=opening_costs,
-            n_clusters=n_centers + len(serving[1:]),
-            budget=budget
-            and budget._replace(is_new=budget.is_new & ~marked(roots, len(roles))),
+        opening_costs[serving] = 0.0
+        if budget:
+            is_new = budget.is_new & ~marked(serving, len(roles))
+            budget = budget._replace(is_new=is_new)
+        return (
+            self.with_trunks(trunks)
+            .with_root(roots[0])
+            .with_lower(
+                roles=roles,
+                opening_costs=opening_costs,
+                n_open=n_centers + len(serving[1:]),
+                budget=budget,
+            )
         )
-        return Level(lower, roots, objective.root_cost(roots))
 
     def with_trunks(self, trunks: Floats) -> Problem:
         """Return `flat` with the costs of routes, given each node's trunk link."""
@@ -118,7 +147,8 @@ class Levels:
             flow_weight=0.0,
             longest_path=math.inf,
         )
-        return replace(self.problem, prices=prices, upper=None)
+        upper = self.problem.upper._replace(limits=None)
+        return replace(self.problem, prices=prices, upper=upper, is_forest=False)
 
     @cached_property
     def _ground(self) -> Ground:

@@ -25,6 +25,7 @@ class Limits(NamedTuple):
     is_required: Mask  # the nodes that may not be left out
     parts: tuple[Any, ...] = ()
     contiguity: Contiguity | None = None
+    holds_own_load: bool = True  # whether a center must hold its own node
 
     @property
     def each(self) -> tuple["Limits", ...]:
@@ -75,7 +76,10 @@ class Limits(NamedTuple):
     def can_be_center(self) -> Mask:
         """Which nodes can hold their own load, and the least one."""
         parts = self.scaled().each  # equal loads come whole
-        fits = [part.capacities >= np.maximum(part.loads, part.least) for part in parts]
+        fits = [
+            part.capacities >= np.maximum(part.loads * self.holds_own_load, part.least)
+            for part in parts
+        ]
         return np.asarray(np.all(fits, axis=0))
 
     def held(self, labels: Ints, n_clusters: int) -> Floats:
@@ -104,7 +108,8 @@ class Limits(NamedTuple):
             return Limits(loads, capacities, part.least[rows], part.is_required[rows])
 
         contiguity = self.contiguity and self.contiguity.of_nodes(rows, n_real)
-        return self.changed(select).scaled()._replace(contiguity=contiguity)
+        limits = self.changed(select).scaled()
+        return limits._replace(contiguity=contiguity)
 
     def changed(self, change: Callable[["Limits"], "Limits"]) -> "Limits":
         """Change the surrogate and the parts alike."""

@@ -9,42 +9,44 @@ from .._effort import N_PROBED, Size
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
 from .merge import PARALLEL_ROWS, Groups, group_rows
-from .problem import Problem
-from .rows import CLIENT, FIXED_CENTER, FIXED_ROOT, SITE, Rows
+from .problem import Problem, limits_of
+from .rows import Rows
+from .sites import CLIENT, SITE, SiteLevel
 from .twins import Repeats, Surplus, choose_twins
 
-_DEAREST_OPENING = 1e250  # so that a sum of them does not overflow
+_HIGHEST_COST = 1e250  # of a site, so that a sum of them does not overflow
 
 
-def make_problem(
-    source: Source, given: Rows, n_clusters: int | None, goal: str, workers: Workers
-) -> Problem:
+def make_problem(source: Source, given: Rows, goal: str, workers: Workers) -> Problem:
     """Merge the rows that matter into nodes. `goal` is the parameter `objective`.
 
-    An idle root gets a node of its own, the last, so that it takes no site.
+    The distinct rows come first. The nodes after them have no weight and no load.
     """
     # The largest weight first, because the sum of the raw weights may overflow.
     trunk_weight = given.prices.trunk_weight
     largest = max(float(given.weights.max()), 1e-30 * trunk_weight)
     unit = float(np.ldexp(1.0, np.frexp(largest)[1] - 1))
     rows, demand, repeats = _merge(source, given, unit, workers)
-    k = max(n_clusters or 1, int(np.count_nonzero(given.roles == FIXED_CENTER)))
-    size, pull = Size(len(rows), source.n_features, k), trunk_weight / unit
+    n_distinct, pull = len(rows), trunk_weight / unit
+
+    has_site_nodes = bool(given.limits) and not (given.serves_own_row or given.n_sites)
     twins, roles, surplus = rows[:0], given.roles[rows], Surplus()
-    if not given.upper:
-        relative_pull, seeks_cheapest = (
-            pull / max(demand.mean(), 1e-30),
-            goal != "clusters",
-        )
+    if has_site_nodes:  # the solver makes a center serve its own node, so each gets one
+        sites = rows[given.is_parent[rows]]
+        roles = np.append(np.full(n_distinct, CLIENT, np.int8), given.roles[sites])
+        rows = np.append(rows, sites)
+        surplus = Surplus(np.arange(n_distinct, len(rows)))
+    elif not given.is_forest:
+        size = Size(n_distinct, source.n_features, given.n_clusters)
+        relative_pull = pull / max(demand.mean(), 1e-30)
         twins, roles, surplus = choose_twins(
-            repeats, given, rows, size, relative_pull, seeks_cheapest
+            repeats, given, rows, size, relative_pull, goal != "clusters"
         )
-    n_distinct, rows = len(rows), np.append(rows, twins)
-    if given.root_is_idle:
-        origin = np.argmax(roles != CLIENT)
-        surplus = surplus._replace(origins=np.append(surplus.origins, origin))
-        rows = np.append(rows, rows[origin])
-        roles = np.append(roles, np.int8(FIXED_ROOT))
+        rows = np.append(rows, twins)
+    has_root_node = bool(len(given.fixed_roots)) and not given.is_forest
+    if has_root_node:  # its row may have been merged with others
+        surplus = surplus._replace(origins=np.append(surplus.origins, len(rows)))
+        rows, roles = np.append(rows, given.fixed_roots), np.append(roles, CLIENT)
     demand = np.append(demand, np.zeros(len(rows) - n_distinct))
     mean = max(float(demand.mean()), 1e-30)
     demand /= mean
@@ -53,14 +55,18 @@ def make_problem(
     workers.map_rows(
         lambda part: np.copyto(points[part], source.points(rows[part])), points.shape
     )
-    limits = given.limits and given.limits.of_nodes(rows, n_distinct)
-    needs = demand + limits.needs_center if limits else demand
+    lower, upper = (
+        level.select(rows, level.limits and level.limits.of_nodes(rows, n_distinct))
+        for level in (given.lower, given.upper)
+    )
+    if has_site_nodes:
+        upper.roles[:n_distinct] = CLIENT
+    needs = demand + lower.limits.needs_center if lower.limits else demand
     unserved_costs = _unserved_costs(source, given, rows, needs)
     problem = Problem(
         source=source,
         points=points,
         weights=demand,
-        opening_costs=np.broadcast_to(0.0, len(rows)),
         unserved_costs=unserved_costs,
         prices=given.prices._replace(
             trunk_weight=pull / mean,
@@ -68,28 +74,31 @@ def make_problem(
             may_leave_out=bool(unserved_costs.min() < np.inf),
             longest_path=given.prices.longest_path * source.scale,
         ),
-        roles=roles,
-        n_clusters=k,
-        any_count=not n_clusters,
+        lower=lower,
+        upper=upper,
+        root_is_separate=given.root_is_separate,
+        is_forest=given.is_forest,
         follows_rule=goal != "network",
         given=given,
         rows=rows,
         weight_unit=unit * mean,
-        limits=limits,
         surplus=surplus,
-        budget=given.budget and given.budget.among(rows),
     )
-    if given.opening_costs.any() or len(twins):
-        costs = _opening_costs(problem, rows)
-        # Of equally cheap trees, one without an empty cluster is better.
-        costs[n_distinct:] += _trifle(problem) if len(twins) else 0.0
-        problem = replace(problem, opening_costs=costs)
-    if given.upper:
-        upper = given.upper.of_nodes(rows)
-        costs = np.minimum(problem.from_user(upper.opening_costs), _DEAREST_OPENING)
-        problem = replace(problem, upper=upper._replace(opening_costs=costs))
-        if limits:  # so that any roots that leave enough sites leave fit ones
-            roles[(roles == SITE) & ~limits.can_be_center] = CLIENT
+    if has_root_node:
+        problem = problem.with_root(len(rows) - 1)
+    elif given.root_is_idle:  # any site will do until the centers are known
+        problem = problem.with_root(int(roles.argmin()))
+    problem = problem.with_lower(roles=roles.astype(np.int8, copy=False))
+    problem = _in_solver_units(problem)
+    if len(twins):  # of equally cheap trees, one without an empty cluster is better
+        is_twin = np.arange(len(rows)) >= n_distinct
+        costs = problem.opening_costs + _tie_breaker(problem) * is_twin
+        problem = problem.with_lower(opening_costs=costs)
+    if (
+        given.is_forest and problem.limits
+    ):  # a count of the sites must not include these
+        is_unfit = problem.is_site & ~limits_of(problem).can_be_center
+        problem = problem.with_lower(roles=np.where(is_unfit, np.int8(CLIENT), roles))
     if source.has_medians and not given.prices.routing.has_limits:
         return problem
     prices = problem.objective.allowing_for_missing(source.extent(points))
@@ -97,24 +106,32 @@ def make_problem(
 
 
 def with_all_copies(problem: Problem) -> Problem:
-    """Return the problem that a proof is about: each row that may be chosen has a node.
+    """Return the problem that a proof is about, with a node for every possible center.
 
-    What only kept clusters from being empty is undone.
+    It lacks the changes that only serve to keep clusters from being empty.
     """
     origins, spares, forced = problem.surplus
     if not len(origins) + len(spares.nodes) + len(forced):
         return problem
-    costs = _opening_costs(problem, np.append(problem.rows, spares.rows))
-    problem = problem.with_sites(problem.points[spares.nodes], spares.rows, 0.0)
-    surplus = Surplus(np.append(origins, spares.nodes))
-    problem = replace(problem, opening_costs=costs, surplus=surplus)
+    problem = problem.with_sites(problem.points[spares.nodes], spares.rows)
+    problem = replace(problem, surplus=Surplus(np.append(origins, spares.nodes)))
     problem.roles[forced] = SITE
-    return problem
+    costs = _scaled(problem, problem.given.opening_costs[problem.rows])
+    return problem.with_lower(roles=problem.roles, opening_costs=costs)
 
 
-def _opening_costs(problem: Problem, rows: Ints) -> Floats:
-    costs = problem.from_user(problem.given.opening_costs[rows])
-    return np.minimum(costs, _DEAREST_OPENING)
+def _in_solver_units(problem: Problem) -> Problem:
+    """Convert the costs of both levels' sites from the user's units."""
+
+    def converted(level: SiteLevel) -> SiteLevel:
+        return level._replace(opening_costs=_scaled(problem, level.opening_costs))
+
+    lower, upper = converted(problem.lower), converted(problem.upper)
+    return replace(problem, lower=lower, upper=upper)
+
+
+def _scaled(problem: Problem, costs: Floats) -> Floats:
+    return np.minimum(problem.from_user(costs), _HIGHEST_COST) if costs.any() else costs
 
 
 def _unserved_costs(source: Source, given: Rows, rows: Ints, needs: Floats) -> Floats:
@@ -123,7 +140,7 @@ def _unserved_costs(source: Source, given: Rows, rows: Ints, needs: Floats) -> F
     So a length that most links have, and none exceeds, is an unserved cost too,
     unless they carry loads or lead on to several roots.
     """
-    longest = np.inf if given.limits or given.upper else source.plateau
+    longest = np.inf if given.limits or given.is_forest else source.plateau
     if min(given.unserved_costs.min(), longest) == np.inf:
         return np.broadcast_to(np.inf, len(rows))
     prices = given.unserved_costs[rows]
@@ -138,9 +155,10 @@ def _merge(
 ) -> tuple[Ints, Floats, Repeats]:
     """Return each node's row and its weight in `unit`s, and the other rows."""
     weights, roles = given.weights, given.roles
-    present = given.needs_center | given.is_parent
+    present = given.needs_center | given.lower.may_open
+    present |= given.upper.may_open & given.is_forest
     are_alike = given.unserved_costs.min() == given.unserved_costs.max()
-    are_alike = are_alike and not (given.limits or given.upper or given.budget)
+    are_alike = are_alike and not (given.limits or given.is_forest or given.budget)
     may_merge = source.may_merge and are_alike
     parts = group_rows(source, weights, present, may_merge, workers)
 
@@ -162,7 +180,7 @@ def _merge(
     return rows, demand, repeats
 
 
-def _trifle(problem: Problem) -> float:
+def _tie_breaker(problem: Problem) -> float:
     """Return a cost that decides a tie and nothing else."""
     lengths = problem.source.lengths(problem.points[:N_PROBED], problem.points[:1])
     shortest = lengths[lengths > 0].min(initial=np.inf)

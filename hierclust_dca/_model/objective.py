@@ -24,11 +24,11 @@ from .._distances.source import Ruler, Source
 from .._distances.survey import Extent
 from .._effort import COLUMN_ENTRIES
 from .._typing import Floats, Ints, Mask
-from .budget import Budget
+from .groups import grouped
 from .limits import Limits
 from .prices import Prices
+from .sites import Budget, SiteLevel
 from .solution import Assignment, Solution
-from .upper import Upper
 
 _ALL = slice(None)
 
@@ -44,7 +44,7 @@ class Objective:
     unserved_costs: Floats
     prices: Prices
     limits: Limits | None = None
-    upper: Upper | None = None
+    upper: SiteLevel | None = None  # a forest's
     budget: Budget | None = None
 
     # A whole tree
@@ -62,6 +62,10 @@ class Objective:
         cost = self._link_costs(lengths, self._served_weights, unserved_costs).sum()
         tree = self.priced(tree, cost + self.upper_cost(tree))
         violation = tree.violation + self.limits.excess(tree.centers, labels)
+        if cost == math.inf:  # there is no penalty, by which to count the unserved
+            violation += np.count_nonzero(
+                (labels < 0) & (self.unserved_costs == math.inf)
+            )
         if self.upper and self.upper.limits:
             tree = replace(tree, hanging=self.hang(tree)[0])  # so that ties stay
             violation += self.upper.limits.excess(
@@ -69,6 +73,19 @@ class Objective:
             )
         assignment = Assignment(labels, lengths, duals)
         return replace(tree, violation=violation, assignment=assignment)
+
+    def judge_labels(
+        self, tree: Solution, labels: Ints, paid: Floats, is_stale: Mask
+    ) -> Solution:
+        """Return `judge` for some labels. What the stale nodes pay is measured anew."""
+        stale, paid = np.flatnonzero(is_stale & (labels >= 0)), paid.copy()
+        trunks, centers = self.server_trunks(tree), self.points[tree.centers]
+        for label, places in enumerate(grouped(labels[stale])):
+            if len(nodes := stale[places]):
+                lengths = self.source.lengths(self.points[nodes], centers[[label]])
+                paid[nodes] = self.routed(lengths[0], trunks[label])
+        duals = tree.assignment.duals if tree.assignment else np.zeros(len(centers))
+        return self.judge(tree, Assignment(labels, paid, duals))
 
     def priced(self, tree: Solution, cost: float) -> Solution:
         """Return a tree at a cost that was added up from the parts below."""

@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._distances.source import Source
-from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
 from .bill import Bill, make_bill
 from .prices import Prices, weighted_sum
@@ -16,9 +14,6 @@ from .serve import (
     Service,
     Trunks,
     access_of,
-    labelled_lengths,
-    measure_trunks,
-    serve,
 )
 from .solution import Solution
 
@@ -38,7 +33,6 @@ class Outcome(NamedTuple):
     trunk_cost: float  # without the flows
     opening_cost: float  # with the roots'
     opening_costs: Floats  # of each center
-    unserved: Ints  # the rows that need a way to the root, and have none
     by_root: Mask  # the rows that link straight to a root
     is_out: Mask  # the rows that link to nothing
     n_beyond_reach: int  # of the center that labels them, since the root serves them
@@ -130,33 +124,11 @@ def link_trunks(tree: Solution, trunks: Trunks, parents: Ints, lengths: Floats) 
     parents[tree.roots], lengths[tree.roots] = -1, 0.0
 
 
-def link_rows(
-    source: Source, tree: Solution, rows: Rows, assigned: Ints, workers: Workers
-) -> Outcome:
-    """Link each row to its cheapest server, but those `assigned` as the tree says."""
-    centers, prices, is_required = tree.centers, rows.prices, rows.is_required
-    trunks = measure_trunks(source, centers, tree.hanging)
-    service = serve(source, workers, prices, trunks.lengths)
-    if tree.assignment:
-        labels, lengths, _ = tree.assignment
-        # The loads count on each assigned link.
-        is_required[assigned] |= (labels >= 0) & rows.needs_center[assigned]
-        service.labels[assigned] = np.where(lengths < np.inf, labels, -1)
-        service.to_center[assigned] = lengths
-        if prices.flow_weight:  # those lengths include the flow's price
-            service.to_center[:] = labelled_lengths(source, service.labels, workers)
-    # A least load may be worth a link beyond its price.
-    holding = Holding(rows.needs_center & bool(tree.assignment))
-    return outcome_of(source, service, tree, trunks, rows, is_required, holding)
-
-
 def outcome_of(
-    source: Source,
     service: Service,
     tree: Solution,
     trunks: Trunks,
     rows: Rows,
-    is_required: Mask,
     holding: Holding,
 ) -> Outcome:
     """Link each row as a service says, which is used up."""
@@ -164,19 +136,10 @@ def outcome_of(
     terms = prices, rows.weights, rows.unserved_costs
     linked = link_access(service, tree, trunks.lengths, *terms, holding, clients)
     labels, parents, lengths, *_ = linked
-    is_unserved = (parents < 0) & is_required
-    if prices.trunk_weight and source.may_lack_links:
-        lost = centers[np.isinf(trunks.lengths)]
-        is_unserved |= np.isin(parents, lost) & rows.needs_center
-        is_unserved[lost] = True
-    unserved, trunk_cost = (
-        np.flatnonzero(is_unserved),
-        prices.trunk_total(trunks.lengths),
-    )
+    trunk_cost = prices.trunk_total(trunks.lengths)
     opening_cost = float(rows.opening_costs[centers].sum())
-    opening_cost += rows.total_opening_cost(tree.roots)
+    opening_cost += float(rows.upper.opening_costs[tree.roots].sum())
     cost = linked.cost + trunk_cost + opening_cost
-    violation = len(unserved) + (tree.violation if tree.assignment else 0.0)
 
     link_trunks(tree, trunks, parents, lengths)
     k = len(centers)
@@ -184,7 +147,7 @@ def outcome_of(
     if rows.loads is not rows.weights:
         held = carried(service, linked, rows.loads, k, len(tree.roots))
     return Outcome(
-        tree=Solution(centers, tree.roots, violation, cost, len(unserved)),
+        tree=Solution(centers, tree.roots, 0.0, cost),
         labels=labels,
         parents=parents,
         link_lengths=lengths,
@@ -196,7 +159,6 @@ def outcome_of(
         trunk_cost=trunk_cost,
         opening_cost=opening_cost,
         opening_costs=rows.opening_costs[centers],
-        unserved=unserved,
         by_root=linked.by_root,
         is_out=linked.is_out,
         n_beyond_reach=int(np.count_nonzero(linked.is_beyond[clients])),

@@ -9,7 +9,7 @@ from .._runtime.clock import now
 from .._runtime.stop import Stop
 from .._runtime.workers import Workers
 from .problem import Problem
-from .rows import CLIENT
+from .sites import CLIENT
 
 MEASURING_SHARE = 0.4  # one table or one rating of links that are measured on demand
 RESERVED_PASSES = 3  # over all nodes, which follow the search and cannot be cut short

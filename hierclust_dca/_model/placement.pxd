@@ -13,7 +13,8 @@ cdef class Placement(Arena):
     cdef Ints slots  # the node in each slot
     cdef Ints parents  # the slot that each one's trunk link leads to, or -1
     cdef Index n_servers  # nodes may link to so many of the first slots
-    cdef Ints slot_of  # the slot of each node, or -1
+    cdef Ints slot_of  # the slot that takes each node, or -1
+    cdef bint root_takes_site  # else a center may share the root's node
     cdef Rows slot_tile  # (n_features, n_slots)
     cdef Floats trunks  # the cost of each center's trunk link, and 0 for a root
     cdef Floats openings  # and of opening it

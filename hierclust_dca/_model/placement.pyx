@@ -41,8 +41,10 @@ cdef class Placement(Arena):
         self.wanted = self.new_ints(n_slots).assign(self.slots)
         self.slot_of = self.new_ints(points.size).fill(-1)
         self.slot_tile = self.new_rows(points.width, n_slots)
+        self.root_takes_site = layout.root_takes_site
         for slot in range(n_slots):
-            self.slot_of[self.slots[slot]] = slot
+            if slot < k or self.root_takes_site:
+                self.slot_of[self.slots[slot]] = slot
             set_column(self.slot_tile, slot, points[self.slots[slot]])
         self.trunks = self.new_floats(n_slots).fill(0.0)
         self.openings = self.new_floats(n_slots).fill(0.0)
@@ -196,7 +198,9 @@ cdef inline void move_slot(Placement state, Index slot) noexcept nogil:
     old, new, parent = slots[slot], state.wanted[slot], state.parents[slot]
     if slot_of[old] == slot:
         slot_of[old] = -1
-    slots[slot], slot_of[new], state.active[slot] = new, slot, True
+    if parent >= 0 or state.root_takes_site:
+        slot_of[new] = slot
+    slots[slot], state.active[slot] = new, True
     set_column(state.slot_tile, slot, blocks.points[new])
     if slot < state.n_servers:
         follow_move(blocks, &state.servers, slot, blocks.points[new])

@@ -1,4 +1,4 @@
-"""The problem as the solver sees it: distinct weighted nodes, and their prices."""
+"""The model as the solver sees it: distinct weighted nodes in convenient units."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -10,45 +10,34 @@ from .._distances.source import Embedding, Source
 from .._distances.survey import LARGEST_STAND_IN
 from .._effort import Size
 from .._runtime.workers import Workers
-from .._typing import Floats, Ints, Mask, Roles
-from .budget import Budget
+from .._typing import Floats, Ints, Mask
 from .contiguity import Contiguity
+from .instance import Instance
 from .limits import Limits
 from .objective import Objective
-from .prices import Prices
-from .rows import CLIENT, FIXED_CENTER, FIXED_ROOT, SITE, Rows
+from .rows import Rows
+from .sites import CLIENT, FIXED, SITE, Budget, SiteLevel
 from .solution import Solution
 from .twins import Surplus, is_trunk_dear
-from .upper import Upper
 
 
-@dataclass(frozen=True)
-class Problem:
+@dataclass(frozen=True, kw_only=True)
+class Problem(Instance):
     """Nodes in a canonical order, with weights of mean 1."""
 
     source: Source
     points: Floats
-    weights: Floats
-    opening_costs: Floats
-    unserved_costs: Floats  # inf for a node without demand
-    prices: Prices
-    roles: Roles
-    n_clusters: int
-    any_count: bool  # whether centers may be opened and closed
     follows_rule: bool  # whether the root is the one that the paper's rule gives
     given: Rows
     rows: Ints  # the row that stands for each node
     weight_unit: float
-    limits: Limits | None = None
     surplus: Surplus = field(default_factory=Surplus)
-    upper: Upper | None = None  # None for one root, which any site may be at no price
-    budget: Budget | None = None
 
     @cached_property
     def objective(self) -> Objective:
-        """What its trees cost."""
+        """The cost function of the problem's trees."""
         costs = self.weights, self.opening_costs, self.unserved_costs
-        terms = self.limits, self.upper, self.budget
+        terms = self.limits, self.upper if self.is_forest else None, self.budget
         return Objective(self.source, self.points, *costs, self.prices, *terms)
 
     @cached_property
@@ -56,74 +45,75 @@ class Problem:
         """The nodes in the space of the DCA."""
         return self.source.embed(self.points, self.is_parent)
 
-    @cached_property
-    def fixed_roots(self) -> Ints:
-        """The nodes that must be roots."""
-        return np.flatnonzero(self.roles == FIXED_ROOT)
-
-    @cached_property
-    def n_fixed(self) -> int:
-        """How many nodes must be centers."""
-        return int(np.count_nonzero(self.roles == FIXED_CENTER))
+    @property
+    def size(self) -> Size:
+        """The numbers of nodes, features and centers."""
+        return Size(len(self.points), self.source.n_features, self.n_clusters)
 
     @property
-    def is_all_fixed(self) -> bool:
-        """Whether no center is left to choose."""
-        return self.n_fixed == self.n_clusters and not self.any_count
+    def n_pairs(self) -> int:
+        """The number of links from a node with demand to a site."""
+        return int(self.needs_center.sum() * self.may_serve.sum())
 
-    @property
-    def is_site(self) -> Mask:
-        """Which nodes may be chosen as a center, or without an `upper` as the root."""
-        return self.roles == SITE
-
-    @property
-    def is_parent(self) -> Mask:
-        """Which nodes are a center or a root of some tree."""
-        return (self.roles != CLIENT) | (self.upper.is_site if self.upper else False)
-
-    @property
-    def most_centers(self) -> int:
-        """How many centers leave enough nodes for the roots, at most."""
-        n_roots = max(self.upper.n_roots if self.upper else 1, len(self.fixed_roots), 1)
-        n_sites = self.n_fixed + int(np.count_nonzero(self.is_site))
-        return min(n_sites, int(np.count_nonzero(self.is_parent)) - n_roots)
-
-    @property
-    def may_serve(self) -> Mask:
-        """Which nodes serve in some tree."""
-        may_serve = (self.roles != CLIENT) & (self.roles != FIXED_ROOT)
-        may_serve[self.objective.serving(self.fixed_roots)] = True
-        return may_serve & self.limits.can_be_center if self.limits else may_serve
+    # Clients and sites
 
     @property
     def needs_center(self) -> Mask:
         """Which nodes have a weight, or count toward a limit."""
         return (self.weights > 0) | (self.limits.needs_center if self.limits else False)
 
-    @property
-    def contiguity(self) -> Contiguity | None:
-        """The graph in which each cluster must be one piece."""
-        return self.limits.contiguity if self.limits else None
+    @cached_property
+    def n_fixed(self) -> int:
+        """The number of fixed centers."""
+        return int(np.count_nonzero(self.roles == FIXED))
 
     @property
-    def total_limits(self) -> Limits | None:
-        """The limits on the load beneath a root."""
-        return self.upper.limits if self.upper else None
+    def may_serve(self) -> Mask:
+        """Which nodes serve clients in some tree."""
+        may_serve = self.lower.may_open
+        may_serve[self.objective.serving(self.fixed_roots)] = True
+        return may_serve & self.limits.can_be_center if self.limits else may_serve
 
     @property
     def n_serving_roots(self) -> int:
-        """How many of a tree's servers are no centers."""
+        """1 if clients may link straight to a root, and else 0."""
         return int(self.prices.root_serves)
 
     @property
-    def may_lack_links(self) -> bool:
-        """Whether some link is missing, or beyond the reach."""
-        return self.prices.penalty > 0
+    def root_takes_site(self) -> bool:
+        """Whether the search keeps the centers and the root on different nodes.
+
+        It does so for a single root that serves, even where the model does not ask for
+        it: the search treats that root as one more open site.
+        """
+        return self.root_is_separate or (self.prices.root_serves and not self.is_forest)
+
+    def taken(self, nodes: Ints) -> Ints:
+        """Return those of one level's open nodes that the other level may not open."""
+        return nodes if self.root_takes_site else nodes[:0]
+
+    def free_sites(self, tree: Solution) -> Mask:
+        """Return the nodes that could become a further center of a tree."""
+        is_free = self.is_site
+        is_free[tree.centers] = is_free[self.taken(tree.roots)] = False
+        return is_free
+
+    def root_sites(self, centers: Ints) -> Mask:
+        """Return the nodes that could be chosen as a root of some centers."""
+        is_free = self.upper.is_site
+        is_free[self.taken(centers)] = False
+        return is_free
+
+    def tree(self, centers: Ints, roots: Ints) -> Solution:
+        """Return the tree of some centers in any order, not yet priced."""
+        return Solution(centers[np.argsort(self.roles[centers], kind="stable")], roots)
+
+    # Prices
 
     @property
-    def reach(self) -> float:
-        """The longest access link."""
-        return self.prices.reach
+    def may_lack_links(self) -> bool:
+        """Whether some link is missing, or longer than the maximum distance."""
+        return self.prices.penalty > 0
 
     @property
     def may_leave_out(self) -> bool:
@@ -140,111 +130,22 @@ class Problem:
 
     @property
     def grain(self) -> float:
-        """A cost of which every tree's is a multiple, or 0 if none is known."""
+        """A cost of which every tree's cost is a multiple, or 0 if none is known."""
         given = self.given
         trunk = given.prices.trunk_weight, given.prices.flow_weight
         costs = [given.opening_costs, given.unserved_costs]
-        costs += [given.upper.opening_costs] if given.upper else []
+        costs += [given.upper.opening_costs] if given.is_forest else []
         prices = np.hstack([given.weights, *costs, trunk])
         is_whole = (prices == prices.round()).all() and self.source.is_whole()
         return self.from_user(1.0) if is_whole else 0.0
-
-    @property
-    def n_pairs(self) -> int:
-        """How many links there are, from a node with demand to a site."""
-        return int(self.needs_center.sum() * self.may_serve.sum())
 
     @property
     def has_dear_trunk(self) -> bool:
         """Whether a remote center's trunk link can cost more than the center saves."""
         return is_trunk_dear(self.size, self.prices.trunk_weight)
 
-    @property
-    def size(self) -> Size:
-        """How large the problem is."""
-        return Size(len(self.points), self.source.n_features, self.n_clusters)
-
-    def tree(self, centers: Ints, roots: Ints) -> Solution:
-        """Return the tree of some centers in any order, not yet priced."""
-        return Solution(centers[np.argsort(self.roles[centers], kind="stable")], roots)
-
-    def with_count(self, n_clusters: int) -> "Problem":
-        """Return the problem with another number of centers."""
-        return replace(self, n_clusters=n_clusters)
-
-    def keeping(self, kept: Ints, n_clusters: int) -> "Problem":
-        """Return the problem with some centers fixed, in place of a budget."""
-        roles = self.roles.copy()
-        roles[kept] = FIXED_CENTER
-        upper = self.upper and self.upper._replace(
-            is_site=self.upper.is_site & (roles != FIXED_CENTER)
-        )
-        return replace(
-            self,
-            roles=roles,
-            n_clusters=n_clusters,
-            any_count=False,
-            upper=upper,
-            budget=None,
-        )
-
-    def as_searched(self) -> "Problem":
-        """Return the problem under the strict cost, unless it seeks the best root."""
-        return self.strict if self.follows_rule and self.prices.root_serves else self
-
-    @cached_property
-    def strict(self) -> "Problem":
-        """The problem under the strict cost."""
-        return replace(self, prices=self.prices._replace(root_serves=False))
-
-    def without_trunk(self) -> "Problem":
-        """Return the problem with a free trunk."""
-        return replace(self, prices=self.prices._replace(trunk_weight=0.0))
-
-    def of_roots(self) -> "Problem":
-        """Return the problem with the roots' terms in place of the centers'."""
-        _, is_site, costs, limits = upper_of(self)
-        roles = np.where(is_site, SITE, CLIENT).astype(np.int8)
-        roles[self.fixed_roots] = FIXED_CENTER
-        return replace(
-            self, roles=roles, opening_costs=costs, limits=limits, upper=None
-        )
-
-    def without_limits(self) -> "Problem":
-        """Return the problem in which any center or root holds any load."""
-        upper = self.upper and self.upper._replace(limits=None)
-        return replace(self, limits=None, upper=upper)
-
-    def without_contiguity(self) -> "Problem":
-        """Return the problem in which a cluster may be in any number of pieces."""
-        if not (self.limits and self.limits.contiguity):
-            return self
-        limits, loose = self.limits._replace(contiguity=None), self.without_limits()
-        if self.total_limits or not limits.are_open(self.roles != CLIENT):
-            loose = replace(self, limits=limits)
-        costs = np.where(loose.needs_center, self.unserved_costs, np.inf)
-        may_leave_out = bool(costs.min() < np.inf)
-        prices = self.prices._replace(may_leave_out=may_leave_out)
-        return replace(loose, unserved_costs=costs, prices=prices)
-
-    def with_sites(self, points: Floats, rows: Ints, opening_cost: float) -> "Problem":
-        """Return the problem with more sites, which have no weight."""
-        n = len(rows)
-        return replace(
-            self,
-            points=np.vstack([self.points, points]),
-            weights=np.append(self.weights, np.zeros(n)),
-            opening_costs=np.append(self.opening_costs, np.full(n, opening_cost)),
-            unserved_costs=np.append(self.unserved_costs, np.full(n, np.inf)),
-            roles=np.append(self.roles, np.full(n, SITE, np.int8)),
-            rows=np.append(self.rows, rows),
-            upper=self.upper and self.upper.with_sites(n),
-            budget=self.budget
-            and self.budget._replace(is_new=np.pad(self.budget.is_new, (0, n))),
-        )
-
     def price_all(self, trees: list[Solution], workers: Workers) -> list[Solution]:
-        """Return some trees at their costs, on all threads and in one pass."""
+        """Return some trees with their costs, computed in one parallel pass."""
         objective = self.objective
         if self.source.is_searched:  # a part of the nodes would take as long as all
             return workers.map(objective.price, trees)
@@ -268,26 +169,102 @@ class Problem:
         with np.errstate(over="ignore"):
             return cost / self.source.scale * self.weight_unit
 
+    # Related problems
 
-def limits_of(problem: Problem) -> Limits:
+    def with_lower(self, **changes: Any) -> "Problem":
+        """Return the problem with some fields of the lower level changed.
+
+        The sites of a single root follow those of the centers.
+        """
+        lower, upper = self.lower._replace(**changes), self.upper
+        if "roles" in changes and not len(self.fixed_roots):
+            may_open = upper.may_open if self.is_forest else lower.may_open
+            if self.root_is_separate:
+                may_open &= lower.roles != FIXED
+            roles = np.where(may_open, np.int8(SITE), np.int8(CLIENT))
+            upper = upper._replace(roles=roles)
+        return replace(self, lower=lower, upper=upper)
+
+    def with_count(self, n_clusters: int) -> "Problem":
+        """Return the problem with another number of centers."""
+        return self.with_lower(n_open=n_clusters)
+
+    def with_root(self, node: int) -> "Problem":
+        """Return the problem with a single fixed root. The centers' sites stay."""
+        upper = SiteLevel.single(node, len(self.points))
+        return replace(self, upper=upper, is_forest=False, root_is_separate=False)
+
+    def with_sites(
+        self, points: Floats, rows: Ints, opening_cost: float = 0.0, role: int = SITE
+    ) -> "Problem":
+        """Return the problem with more nodes for centers, which have no weight."""
+        count, has_free_root = len(rows), not (self.is_forest or len(self.fixed_roots))
+        return replace(
+            self,
+            points=np.vstack([self.points, points]),
+            weights=np.append(self.weights, np.zeros(count)),
+            unserved_costs=np.append(self.unserved_costs, np.full(count, np.inf)),
+            rows=np.append(self.rows, rows),
+            lower=self.lower.extended(count, role, opening_cost),
+            upper=self.upper.extended(count, role if has_free_root else CLIENT),
+        )
+
+    def keeping(self, kept: Ints, n_clusters: int) -> "Problem":
+        """Return the problem with some centers fixed, in place of a budget."""
+        roles = self.roles.copy()
+        roles[kept] = FIXED
+        return self.with_lower(
+            roles=roles, n_open=n_clusters, any_count=False, budget=None
+        )
+
+    def as_searched(self) -> "Problem":
+        """Return the problem that the search solves: "clusters" has the strict cost."""
+        return self.strict if self.follows_rule and self.prices.root_serves else self
+
+    @cached_property
+    def strict(self) -> "Problem":
+        """The problem in which clients link to centers only."""
+        return replace(self, prices=self.prices._replace(root_serves=False))
+
+    def without_trunk(self) -> "Problem":
+        """Return the problem with a free trunk."""
+        return replace(self, prices=self.prices._replace(trunk_weight=0.0))
+
+    def of_roots(self) -> "Problem":
+        """Return the problem in which the clients link straight to the upper level."""
+        return replace(self, lower=self.upper).with_root(0)
+
+    def without_limits(self) -> "Problem":
+        """Return the problem in which any center or root holds any load."""
+        lower, upper = (each._replace(limits=None) for each in (self.lower, self.upper))
+        return replace(self, lower=lower, upper=upper)
+
+    def without_contiguity(self) -> "Problem":
+        """Return the problem in which a cluster may be in any number of pieces."""
+        if not (self.limits and self.limits.contiguity):
+            return self
+        limits, loose = self.limits._replace(contiguity=None), self.without_limits()
+        if self.upper.limits or not limits.are_open(self.lower.may_open):
+            loose = self.with_lower(limits=limits)
+        costs = np.where(loose.needs_center, self.unserved_costs, np.inf)
+        may_leave_out = bool(costs.min() < np.inf)
+        prices = self.prices._replace(may_leave_out=may_leave_out)
+        return replace(loose, unserved_costs=costs, prices=prices)
+
+
+def limits_of(problem: Instance) -> Limits:
     """Return the limits of a problem that has some."""
     assert problem.limits is not None
     return problem.limits
 
 
-def contiguity_of(problem: Problem) -> Contiguity:
+def contiguity_of(problem: Instance) -> Contiguity:
     """Return the graph of a problem that has one."""
     assert problem.contiguity is not None
     return problem.contiguity
 
 
-def budget_of(problem: Problem) -> Budget:
+def budget_of(problem: Instance) -> Budget:
     """Return the budget of a problem that has one."""
     assert problem.budget is not None
     return problem.budget
-
-
-def upper_of(problem: Problem) -> Upper:
-    """Return the upper level of a problem that has one."""
-    assert problem.upper is not None
-    return problem.upper

@@ -11,8 +11,10 @@ from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
 from .blocks import Layout
 from .cells import cut_cells
+from .groups import without
 from .prices import Prices
 from .problem import Problem
+from .rows import Rows
 from .solution import Solution
 
 _ALL = slice(None)
@@ -64,15 +66,18 @@ def rooted_in(layout: Layout, centers: Ints, sums: Floats | None = None) -> Solu
     """Return the tree of some centers with the fixed root, or else the rule's."""
     if len(layout.fixed_roots):
         return Solution(centers, layout.fixed_roots)
-    sums = _least_sums(layout, layout.is_site, centers) if sums is None else sums.copy()
-    return _with_least(layout.is_site, centers, sums)
+    is_free = layout.is_root_site.copy()
+    is_free[centers] &= not layout.root_takes_site
+    sums = _least_sums(layout, is_free, centers) if sums is None else sums.copy()
+    return _with_least(is_free, centers, sums)
 
 
 def rooted(problem: Problem, centers: Ints, workers: Workers) -> Solution:
     """Return `rooted_in` for a whole problem, on all threads."""
     if len(problem.fixed_roots):
         return Solution(centers, problem.fixed_roots)
-    return _with_least(problem.is_site, centers, _sums(problem, centers, workers))
+    is_free = problem.root_sites(centers)
+    return _with_least(is_free, centers, _sums(problem, is_free, centers, workers))
 
 
 def root_rows(problem: Problem, tree: Solution, workers: Workers) -> Ints:
@@ -80,15 +85,17 @@ def root_rows(problem: Problem, tree: Solution, workers: Workers) -> Ints:
 
     An idle root follows the rule. If no site is left, it is a center too.
     """
-    rows, centers, is_site = problem.rows, tree.centers, problem.is_site
+    rows, centers = problem.rows, tree.centers
     if problem.given.root_is_idle:
-        if np.count_nonzero(is_site) == np.count_nonzero(is_site[centers]):
-            return rows[centers].min(keepdims=True)
+        is_free = problem.is_site
+        is_free[centers] = False
+        if not is_free.any():
+            return _idle_root_beside(problem.given, rows[centers])
         # A pass for a root without a role is too expensive on wide rows.
         is_hurried = workers.stop.is_time_up() or problem.source.is_wide
         counted = centers[:: 1 + len(centers) // _N_CELLS] if is_hurried else centers
-        sums = _sums(problem, counted, workers)
-        return rows[_with_least(is_site, centers, sums).roots]
+        sums = _sums(problem, is_free, counted, workers)
+        return rows[_with_least(is_free, centers, sums).roots]
     spares = problem.surplus.spares
     if problem.prices.root_serves or len(problem.fixed_roots) or not len(spares.rows):
         return rows[tree.roots]
@@ -97,24 +104,29 @@ def root_rows(problem: Problem, tree: Solution, workers: Workers) -> Ints:
     return np.append(rows[tree.roots], spares.rows)[sums.argmin(0, keepdims=True)]
 
 
-def _sums(problem: Problem, centers: Ints, workers: Workers) -> Floats:
+def _idle_root_beside(given: Rows, centers: Ints) -> Ints:
+    """Return a site that is no center if there is one, such as a repeated row."""
+    others = without(np.flatnonzero(given.upper.is_site), centers, len(given.roles))
+    allowed = centers[given.upper.is_site[centers]]
+    return next(each for each in (others, np.sort(allowed), centers) if len(each))[:1]
+
+
+def _sums(problem: Problem, is_free: Mask, centers: Ints, workers: Workers) -> Floats:
+    """Return `_least_sums` for all nodes, computed in parallel."""
+    points, sums = problem.points, np.full(len(problem.points), np.inf)
     if problem.source.is_searched:  # each center takes a search, however few the nodes
-        sites, sums = np.flatnonzero(problem.is_site), np.zeros(len(problem.points))
-        job = partial(trunk_sums, problem, part=sites)
-        sums[sites] = np.sum(workers.map(job, np.array_split(centers, 8)), axis=0)
-        return sums
-    if isinstance(problem.source, Wide):
-        points, is_free = problem.points, problem.is_site
-        is_free[centers], sums = False, np.full(len(points), np.inf)
-        least = problem.source.least_summed_lengths(points[is_free], points[centers])
-        sums[is_free] = least
-        return sums
-    job = partial(_least_sums, problem, problem.is_site, centers)
-    return np.concatenate(workers.map_rows(job, problem.points.shape))
+        job = partial(trunk_sums, problem, part=np.flatnonzero(is_free))
+        sums[is_free] = np.sum(workers.map(job, np.array_split(centers, 8)), axis=0)
+    elif isinstance(source := problem.source, Wide):
+        sums[is_free] = source.least_summed_lengths(points[is_free], points[centers])
+    else:
+        job = partial(_least_sums, problem, is_free, centers)
+        sums = np.concatenate(workers.map_rows(job, points.shape))
+    return sums
 
 
 def _least_sums(
-    nodes: Problem | Layout, is_site: Mask, centers: Ints, part: slice = _ALL
+    nodes: Problem | Layout, is_free: Mask, centers: Ints, part: slice = _ALL
 ) -> Floats:
     """Return `trunk_sums`, with inf for some that are above that of a free site.
 
@@ -126,7 +138,7 @@ def _least_sums(
     if not (is_flat and source.metric.is_norm and len(centers) >= 4 * _N_CELLS):
         return trunk_sums(nodes, centers, part)
     numbers = np.arange(*part.indices(len(points)))
-    free = numbers[is_site[part] & ~np.isin(numbers, centers)]
+    free = numbers[is_free[part]]
     sums = np.full(len(numbers), np.inf)
     if len(free):
         cells = cut_cells(points[centers], np.ones(len(centers)), _N_CELLS)[0]
@@ -143,6 +155,6 @@ def _least_sums(
     return sums
 
 
-def _with_least(is_site: Mask, centers: Ints, sums: Floats) -> Solution:
-    sums[~is_site] = sums[centers] = np.inf
+def _with_least(is_free: Mask, centers: Ints, sums: Floats) -> Solution:
+    sums[~is_free] = np.inf
     return Solution(centers, np.array([sums.argmin()]))

@@ -1,54 +1,44 @@
-"""What the user says of the rows, checked, in the user's units."""
+"""The model in the user's rows and units, after all input has been checked."""
 
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .._errors import label
-from .._typing import Floats, Ints, Mask, Roles
-from .budget import Budget
-from .contiguity import Contiguity
-from .limits import Limits
-from .prices import Prices
-from .upper import Upper
-
-# What a row may or must be. Of equal rows, the lowest names the node.
-FIXED_CENTER, FIXED_ROOT, SITE, CLIENT = range(4)
+from .._typing import Floats, Ints, Mask
+from .instance import Instance
 
 
-class Rows(NamedTuple):
-    """What the user says of each row, beside X."""
+@dataclass(frozen=True, kw_only=True)
+class Rows(Instance):
+    """Everything that the user says about the rows, apart from X."""
 
-    weights: Floats
-    roles: Roles
     needs_center: Mask  # it has a weight, or counts toward a limit
-    candidates: Mask | None
-    opening_costs: Floats
-    unserved_costs: Floats  # the prices of leaving them out
     loads: Floats  # it may have a column for each kind
-    limits: Limits | None
-    prices: Prices
+    candidates: Mask | None = None  # for either level, if the user marked any
     root_is_idle: bool = False  # it serves no row and its trunk is free
+    serves_own_row: bool = False  # whether each center must; see own_rows.py
     n_sites: int = 0  # the last rows, if they were given apart from X
     anchors: Ints | None = None  # see `Context`
-    upper: Upper | None = None
-    root_cost: float = 0.0  # without an `upper`, what any root costs
-    budget: Budget | None = None
     islands: tuple[Ints, ...] = ()  # the parts of the graph that were joined to others
-    masks: frozenset[str] = frozenset()  # the names of those that the user gave
     row_names: Any = None  # a frame's, for messages
     site_names: Any = None  # those of the rows, unless sites were given apart
 
     @property
-    def contiguity(self) -> Contiguity | None:
-        """The graph in which each cluster must be one piece."""
-        return self.limits.contiguity if self.limits else None
+    def most_centers(self) -> int:
+        """An idle root shares a center's row if no other is left."""
+        if self.root_is_idle:
+            return int(np.count_nonzero(self.lower.may_open))
+        return super().most_centers
 
     @property
-    def is_parent(self) -> Mask:
-        """Which rows may be a center or a root."""
-        return (self.roles != CLIENT) | (self.upper.is_site if self.upper else False)
+    def root_cost(self) -> float:
+        """What any single root costs, which the search leaves out. 0 for a forest."""
+        if self.is_forest:
+            return 0.0
+        return float(self.upper.opening_costs[self.upper.roles.argmin()])
 
     @property
     def is_strict(self) -> bool:
@@ -66,22 +56,11 @@ class Rows(NamedTuple):
         return len(self.roles) - self.n_sites if self.n_sites else 0
 
     @property
-    def reach(self) -> float:
-        """The longest access link."""
-        return self.prices.reach
-
-    @property
     def least_price(self) -> float:
         """The least that a unit of length costs, on a link that is not free."""
         least = float(self.weights[self.weights > 0].min())
         least *= min(self.prices.flow_weight or 1.0, 1.0)
         return min(least, self.prices.trunk_weight or math.inf)
-
-    def total_opening_cost(self, roots: Ints) -> float:
-        """Return what some rows cost as the roots."""
-        if self.upper is None:
-            return self.root_cost
-        return float(self.upper.opening_costs[roots].sum())
 
     def name(self, rows: Ints) -> str:
         """Return a count of some rows and the first few, or if none is of X, sites."""

@@ -1,6 +1,7 @@
 """A small weighted stand-in for a large problem, made of some of its nodes."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -18,11 +19,10 @@ from .hubs import busiest_sites
 from .limits import Limits
 from .pace import affordable_links
 from .problem import Problem
-from .rows import CLIENT, SITE
+from .sites import CLIENT, SITE, SiteLevel
 from .solution import Solution
 from .tables import pays_to_tabulate, tabulated
 from .twins import Surplus
-from .upper import Upper
 
 _LEAST_COARSE_SAMPLE = 640  # it tells roots apart, whose errors are much alike
 N_REMOTENESS_LANDMARKS = 32  # enough that only a small group is far from all
@@ -35,6 +35,11 @@ class Sample:
     problem: Problem
     nodes: Ints  # each one's number in the whole problem
     share: float = 1.0  # of the whole problem's nodes, not counting mere sites
+
+    @classmethod
+    def whole(cls, problem: Problem) -> "Sample":
+        """Return the sample that has all nodes."""
+        return cls(problem, np.arange(len(problem.points)))
 
     @property
     def is_whole(self) -> bool:
@@ -164,10 +169,10 @@ def draw_sample(
         sites = np.append(
             sites, np.flatnonzero(problem.is_site & ~problem.budget.is_new)
         )
-    fixed, roots = np.flatnonzero(problem.roles < SITE), sites[:0]
-    if upper := problem.upper:
-        roots = sites[upper.is_site[sites]]
-        count = max(n_sites, 2 * upper.n_roots + problem.n_clusters)
+    fixed, roots = np.append(problem.lower.fixed, problem.fixed_roots), sites[:0]
+    if problem.is_forest:
+        roots = sites[problem.upper.is_site[sites]]
+        count = max(n_sites, 2 * problem.upper.n_open + problem.n_clusters)
         roots = _with_more_sites(problem.of_roots(), roots, count, rng)
     hard = needs.hard if needs else fixed[:0]
     if needs:
@@ -177,8 +182,6 @@ def draw_sample(
         )
     parts = [drawn, sites, fixed, roots, hard]
     nodes, places = np.unique(np.hstack(parts), return_inverse=True)
-    roles, limits = problem.roles[nodes], problem.limits
-    roles[(roles == SITE) & ~np.isin(nodes, sites)] = CLIENT
     unserved_costs = problem.unserved_costs[nodes]
     if problem.may_leave_out:  # a node that may be left out takes its cell's mean
         prices = problem.unserved_costs[pool]
@@ -204,26 +207,24 @@ def draw_sample(
     def as_root(part: Limits) -> Limits:
         return gathered(part)._replace(capacities=part.capacities[nodes])
 
+    def level_of(
+        level: SiteLevel, kept: Ints, select: Callable[[Limits], Limits]
+    ) -> SiteLevel:
+        level = level.select(nodes, level.limits and level.limits.changed(select))
+        level.roles[level.is_site & ~np.isin(nodes, kept)] = CLIENT
+        return level
+
     sample = replace(
         problem,
-        upper=upper
-        and Upper(
-            upper.n_roots,
-            upper.is_site[nodes] & np.isin(nodes, roots),
-            upper.opening_costs[nodes],
-            upper.limits and upper.limits.changed(as_root),
-        ),
         points=problem.points[nodes],
         weights=sums,
-        opening_costs=problem.opening_costs[nodes],
         unserved_costs=unserved_costs,
-        roles=roles,
+        lower=level_of(problem.lower, sites, gathered),
+        upper=level_of(problem.upper, roots, as_root),
         rows=problem.rows[nodes],
-        limits=limits and limits.changed(gathered),
         surplus=Surplus(),
-        budget=problem.budget and problem.budget.among(nodes),
     )
-    return sample, nodes
+    return sample.with_lower(roles=sample.roles), nodes
 
 
 def bearings(

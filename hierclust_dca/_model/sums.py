@@ -4,22 +4,21 @@ import math
 
 import numpy as np
 
-from .._typing import Floats, Mask, Roles
+from .._typing import Floats, Mask
+from .instance import Instance
 from .limits import ROUNDING, Limits
 from .problem import Problem, limits_of
-from .rows import CLIENT, FIXED_CENTER, SITE
+from .sites import CLIENT, FIXED
 
 
-def count_range(
-    limits: Limits, roles: Roles, root_is_idle: bool = False
-) -> tuple[int, int, list[Floats]]:
-    """Return the fewest and the most centers that sums allow.
+def count_range(instance: Instance) -> tuple[int, int, list[Floats]]:
+    """Return the fewest and the most centers that the sums of the loads allow.
 
     Also return, for each load, what 1, 2... centers hold.
     """
-    is_fixed, is_free = roles == FIXED_CENTER, (roles == SITE) & limits.can_be_center
-    fewest, helds = int(is_fixed.sum()), []
-    most = int(np.count_nonzero(roles != CLIENT)) - (not root_is_idle)
+    limits, is_fixed = limits_of(instance), instance.roles == FIXED
+    is_free = instance.is_site & limits.can_be_center
+    fewest, most, helds = int(is_fixed.sum()), instance.most_centers, []
     for part in limits.each:
         capacities = part.usable
         free = np.sort(capacities[is_free])[::-1]
@@ -71,6 +70,6 @@ def scarcity_dual(problem: Problem, lengths: Floats, room: float) -> float:
 def can_hold(problem: Problem) -> bool:
     """Tell whether sums allow the problem's number of centers. A sample's may not."""
     limits = limits_of(problem)
-    fewest, most, _ = count_range(limits, problem.roles)
-    is_fit = limits.can_be_center[problem.roles == FIXED_CENTER].all()
+    fewest, most, _ = count_range(problem)
+    is_fit = limits.can_be_center[problem.roles == FIXED].all()
     return bool(is_fit) and fewest <= problem.n_clusters <= most

@@ -11,7 +11,8 @@ import numpy as np
 
 from .._effort import Size
 from .._typing import Ints, Roles
-from .rows import CLIENT, FIXED_CENTER, FIXED_ROOT, SITE, Rows
+from .rows import Rows
+from .sites import CLIENT, FIXED, SITE
 
 _NONE = np.empty(0, np.int64)
 
@@ -34,7 +35,7 @@ class Repeats(NamedTuple):
 class Surplus(NamedTuple):
     """How a problem differs from one with a node for each distinct row."""
 
-    origins: Ints = _NONE  # the nodes that the last ones copy: twins, and an idle root
+    origins: Ints = _NONE  # for each weightless last node, the one it copies or itself
     spares: Repeats = Repeats()  # only if they can make a tree cheaper
     forced: Ints = _NONE  # sites that were fixed so that their clusters have rows
 
@@ -66,24 +67,25 @@ def choose_twins(
     """
     row_roles = given.roles
     if not len(repeats.rows):
-        roles = row_roles[rows]
-        if np.count_nonzero(roles != CLIENT) > size.n_clusters:
-            return _NONE, roles, Surplus()
+        return _NONE, row_roles[rows], Surplus()
     fixed = repeats.select(row_roles[repeats.rows] < SITE)
     roles, forced = row_roles[np.append(rows, fixed.rows)], _NONE
     sites = repeats.select(row_roles[repeats.rows] == SITE)
     sites = sites.select(sites.ranks() < size.n_clusters)
-    n_lacking = size.n_clusters + 1 - int(np.count_nonzero(roles != CLIENT))
+    is_root_chosen = not (given.root_is_idle or len(given.fixed_roots))
+    n_root_nodes = is_root_chosen and (given.root_is_separate or not given.is_strict)
+    n_lacking = size.n_clusters + n_root_nodes - int(np.count_nonzero(roles != CLIENT))
     costs = given.opening_costs
     costs_differ = costs.any() and np.ptp(costs[row_roles != CLIENT]) > 0
     may_pay = trunk_weight > 0 or costs_differ
     if n_lacking > 0 and not (seeks_cheapest and may_pay):
         forced = np.flatnonzero(roles == SITE)
-        roles[forced] = FIXED_CENTER
-        chosen = _for_empty_slots(sites, roles, n_lacking)
+        roles[forced] = FIXED
+        # The slots may all go to one node, but no node needs more twins.
+        chosen = np.flatnonzero(sites.ranks() < n_lacking)
     elif seeks_cheapest:
         count = max(count_twins(size, trunk_weight) * int(may_pay), n_lacking)
-        chosen = _most_repeated(sites, roles, count)
+        chosen = _most_repeated(sites, count)
     else:
         chosen = _NONE
     twins = sites.rows[chosen]
@@ -95,15 +97,7 @@ def choose_twins(
     return np.append(fixed.rows, twins), np.append(roles, row_roles[twins]), surplus
 
 
-def _for_empty_slots(sites: Repeats, roles: Roles, n_empty: int) -> Ints:
-    if (roles == FIXED_ROOT).any():  # the root's place is the one without a center
-        return np.argsort(roles[sites.nodes] != FIXED_ROOT, kind="stable")[:n_empty]
-    # The slots may all go to one node, but no node needs more twins.
-    return np.flatnonzero(sites.ranks() < n_empty)
-
-
-def _most_repeated(sites: Repeats, roles: Roles, count: int) -> Ints:
-    """Beside these, a fixed root gets one, or no center could serve from its place."""
-    is_needed = (roles[sites.nodes] == FIXED_ROOT) & (sites.ranks() == 0)
-    order = np.lexsort((-np.bincount(sites.nodes)[sites.nodes], ~is_needed))
-    return np.sort(order[: count + np.count_nonzero(is_needed)])
+def _most_repeated(sites: Repeats, count: int) -> Ints:
+    """Return the places of a count of repeats, from the nodes that have the most."""
+    order = np.argsort(-np.bincount(sites.nodes)[sites.nodes], kind="stable")
+    return np.sort(order[:count])

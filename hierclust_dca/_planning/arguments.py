@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._estimator import BilevelDCAClustering
-from .._input.columns import all_keywords
+from .._input.arguments import all_keywords
 
 
 def check_estimator(estimator: Any, function: str) -> None:

@@ -13,18 +13,18 @@ from numpy.typing import ArrayLike
 
 from .._effort import BRIEF_ENTRIES
 from .._estimator import BilevelDCAClustering, fit_table, settings_of
+from .._evaluate import Plan
 from .._input.containers import as_array
 from .._input.data import Data, read_data
 from .._input.labels import check_row_order
 from .._model.solution import Solution
-from .._model.violations import list_violations
 from .._report import Report, report_of
 from .._runtime.threads import off_main_thread
 from .._runtime.workers import Workers
 from .._stored import keep_plan
 from .._typing import Ints
 from .arguments import check_estimator, split_fit_params
-from .plans import UserPlan, complete_plan
+from .plans import complete_plan
 
 
 def evaluate_plan(
@@ -54,8 +54,8 @@ def evaluate_plan(
         those, text is matched to the names, here and in the next three arguments. An
         integer is always a number, so pass integer names as text.
     total_centers : int, str or array-like, default=None
-        Those of the total centers, which may be centers too. By default the best for
-        these clusters.
+        Those of the total centers. By default the best for these clusters. One may be a
+        center too, but for the paper's single total center that is a violation.
     labels : array-like of shape (n_samples,), default=None
         Each row's place in `centers`, or -1 to leave it out. By default its cheapest
         center, whatever the loads. Unless the cost is strict, a row still links to a
@@ -94,8 +94,8 @@ def evaluate_plan(
     plan = _read_plan(data, centers, total_centers, labels, center_labels)
 
     def evaluate(workers: Workers) -> Report:
-        outcome = complete_plan(data, plan, partial(fit_table, estimator), workers)
-        state, violations = SimpleNamespace(), list_violations(data.rows, outcome)
+        solve, state = partial(fit_table, estimator), SimpleNamespace()
+        outcome, violations, _ = complete_plan(data, plan, solve, workers)
         keep_plan(state, data, outcome.of_clients(data.rows), violations)
         return report_of(state)
 
@@ -131,7 +131,7 @@ def _read(
 
 def _read_plan(
     data: Data, centers: Any, roots: Any, labels: Any, center_labels: Any
-) -> UserPlan:
+) -> Plan:
     rows = data.rows
     centers = _read_sites("centers", centers, data)
     roots = centers[:0] if roots is None else _read_sites("total_centers", roots, data)
@@ -145,9 +145,8 @@ def _read_plan(
         center_labels = _integers(name, places, len(centers), "center")
         _check_range(name, center_labels, 0, len(roots), "places in total_centers")
     first = rows.first_site
-    return UserPlan(
-        Solution(centers + first, roots + first, hanging=center_labels), labels
-    )
+    tree = Solution(centers + first, roots + first, hanging=center_labels)
+    return Plan(tree) if labels is None else Plan(tree, np.arange(len(labels)), labels)
 
 
 def _read_sites(name: str, value: Any, data: Data) -> Ints:

@@ -14,10 +14,10 @@ from sklearn.utils import Bunch
 from .._errors import Infeasible
 from .._estimator import BilevelDCAClustering, settings_of
 from .._input.lazy import is_lazy
-from .._linked import Fit
 from .._model.sample import sample_size
 from .._model.solution import Solution
 from .._remarks import remark_on
+from .._result import Fit
 from .._runtime.progress import count_bar
 from .._runtime.workers import Workers
 from .._serving import silhouette_of

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 from .._effort import MOST_EXACT_LINKS
 from .._model.limits import ROUNDING
 from .._model.problem import Problem, limits_of
-from .._model.rows import CLIENT, FIXED_CENTER, FIXED_ROOT
+from .._model.sites import CLIENT, FIXED
 from .._typing import Ints
 
 _WHOLE_LOAD = 2**30  # scipy's flows are integers of 32 bits
@@ -26,9 +26,9 @@ class Overload(NamedTuple):
 def find_overload(problem: Problem, column: int) -> Overload | None:
     """Return the near side of a minimum cut, if the loads cannot all flow."""
     limits, roles = limits_of(problem).each[column], problem.roles
-    centers = np.flatnonzero((roles != CLIENT) & (roles != FIXED_ROOT))
-    if problem.is_all_fixed:
-        centers = np.flatnonzero(roles == FIXED_CENTER)
+    centers = np.flatnonzero(roles != CLIENT)
+    if problem.lower.is_all_fixed:
+        centers = np.flatnonzero(roles == FIXED)
     nodes = np.flatnonzero(limits.is_required & (limits.loads > 0))
     m, k, points = len(nodes), len(centers), problem.points
     if k > problem.n_clusters or not 0 < m * k <= MOST_EXACT_LINKS:

@@ -55,7 +55,9 @@ def check_possible(problem: Problem, workers: Workers) -> None:
     rng = np.random.default_rng(0)
     with workers.stop.waived():
         for limits in parts:
-            if proof := refute(replace(problem, limits=limits), n_links, rng, workers):
+            if proof := refute(
+                problem.with_lower(limits=limits), n_links, rng, workers
+            ):
                 raise NoTree(proof)
 
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._distances.links import Links
-from .._model.budget import Budget
+from .._model.sites import Budget
 from .._typing import Floats, Ints, Mask
 
 STEP_SCALE_SHARE = 0.25  # of a multiplier's margin, so that it can run far

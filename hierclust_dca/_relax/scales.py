@@ -82,7 +82,5 @@ def _spare_trunk(problem: Problem, measured: Measured) -> float:
     """
     if problem.any_count or not problem.objective.trunk_pull:
         return 0.0
-    is_free = problem.is_site
-    is_free[measured.tree.slots] = False
-    shortest = measured.to_root[is_free].min(initial=math.inf)
+    shortest = measured.to_root[problem.free_sites(measured.tree)].min(initial=math.inf)
     return float(shortest) if shortest < math.inf else 0.0

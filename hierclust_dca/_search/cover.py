@@ -19,8 +19,8 @@ def covering_sites(
     """Return sites by falling number of unserved nodes, unless most are served."""
     is_unserved = (measured.around.near > problem.reach) & (problem.weights > 0)
     is_unserved &= problem.unserved_costs == math.inf
-    is_closed = problem.is_site & problem.objective.is_whole(measured.fixed_costs)
-    is_closed[measured.tree.slots] = False
+    is_closed = problem.free_sites(measured.tree)
+    is_closed &= problem.objective.is_whole(measured.fixed_costs)
     sites = np.flatnonzero(is_closed)
     # Those that are unserved themselves come first, since they surely serve someone.
     sites = sites[np.argsort(rng.random(len(sites)) - is_unserved[sites])]

@@ -6,8 +6,8 @@ from .._model.blocks import Layout
 from .._model.groups import marked
 from .._model.problem import Problem
 from .._model.root import rooted
-from .._model.rows import FIXED_CENTER
 from .._model.sample import Sample, bounded
+from .._model.sites import FIXED
 from .._model.solution import Solution
 from .._relax.around import measure_tree
 from .._runtime.workers import Workers
@@ -23,7 +23,7 @@ def exact_hint(problem: Problem, hint: Solution, workers: Workers) -> Solution |
     nodes[problem.rows[::-1]] = np.arange(len(problem.rows))[::-1]
     centers, roots = nodes[hint.centers], nodes[hint.roots]
     is_free, n_free = problem.is_site[centers], problem.n_clusters - problem.n_fixed
-    is_fixed = problem.roles[centers] == FIXED_CENTER
+    is_fixed = problem.roles[centers] == FIXED
     if centers.min() < 0 or (is_free.sum(), is_fixed.sum()) != (
         n_free,
         problem.n_fixed,
@@ -49,7 +49,7 @@ def hinted_tree(
     if (tree := exact_hint(problem, hint, workers)) is None:
         sites, fixed = (
             np.flatnonzero(problem.is_site),
-            np.flatnonzero(problem.roles == FIXED_CENTER),
+            np.flatnonzero(problem.roles == FIXED),
         )
         rows = np.setdiff1d(hint.centers, problem.rows[fixed])
         centers = fixed
@@ -88,10 +88,10 @@ def _resized(
 
 
 def covering_hint(
-    problem: Problem, sample: Sample, hints: tuple[Solution, ...], workers: Workers
+    problem: Problem, hints: tuple[Solution, ...], workers: Workers
 ) -> Solution | None:
     """Return a hint that serves all nodes. At the least reach no sample's will."""
-    if sample.is_whole or problem.upper or not problem.may_lack_links:
+    if not problem.may_lack_links:
         return None
     trees = filter(None, (exact_hint(problem, hint, workers) for hint in hints))
     priced = [problem.price_all([tree], workers)[0] for tree in trees]

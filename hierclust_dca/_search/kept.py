@@ -14,8 +14,8 @@ from .._effort import Effort
 from .._model.groups import marked
 from .._model.problem import Problem, budget_of
 from .._model.root import rooted, trunk_sums
-from .._model.rows import FIXED_CENTER, SITE
 from .._model.sample import Sample
+from .._model.sites import FIXED, SITE
 from .._model.solution import Solution
 from .._model.sums import count_range
 from .._relax.around import Measured, measure_tree
@@ -45,39 +45,26 @@ class Keeping(NamedTuple):
 
 def first_count(problem: Problem) -> int:
     """Return as many centers as a budget allows, or as other limits do."""
-    count = len(sites := _keepable(problem)) + budget_of(problem).most
-    count -= _count_needed_roots(problem, sites)
+    count = len(_keepable(problem)) + budget_of(problem).most
     if problem.limits:
-        count = min(count, count_range(problem.limits, problem.roles, True)[1])
+        count = min(count, count_range(problem)[1])
     return max(min(count, problem.most_centers), problem.n_fixed, 1)
 
 
 def first_kept(problem: Problem) -> Ints:
     """Return enough current centers, those that are nearest to the most weight."""
-    sites, points, upper = _keepable(problem), problem.points, problem.upper
+    sites, points = _keepable(problem), problem.points
     count = problem.n_clusters - budget_of(problem).most
     if count <= 0:
         return sites[:0]
     labels = problem.source.nearest(points, points[sites])[0]
     weights = np.bincount(labels, problem.weights, len(sites)).astype(np.float64)
-    weights[problem.roles[sites] == FIXED_CENTER] = math.inf
-    if upper:  # the lightest of them may be needed as roots
-        n_lacking = _count_needed_roots(problem, sites)
-        shared = np.flatnonzero(upper.is_site[sites])
-        weights[shared[weights[shared].argsort()[:n_lacking]]] = -1.0
+    weights[problem.roles[sites] == FIXED] = math.inf
     return sites[np.argsort(-weights, kind="stable")[:count]]
 
 
-def _count_needed_roots(problem: Problem, sites: Ints) -> int:
-    """Return how many of some sites must be roots, for lack of other places."""
-    if not (upper := problem.upper):
-        return 0
-    n_others = np.count_nonzero(upper.is_site & ~marked(sites, len(problem.points)))
-    return max(max(upper.n_roots, 1) - len(problem.fixed_roots) - int(n_others), 0)
-
-
 def _keepable(problem: Problem) -> Ints:
-    is_fixed, is_current = problem.roles == FIXED_CENTER, ~budget_of(problem).is_new
+    is_fixed, is_current = problem.roles == FIXED, ~budget_of(problem).is_new
     return np.flatnonzero(
         is_current & (is_fixed | (problem.is_site & problem.may_serve))
     )
@@ -95,12 +82,12 @@ class KeptSearch:
             if problem.limits
             else NearestRounds(problem, self._layout, _keepable(problem), rng, workers)
         )
-        self._best: dict[bytes, Keeping] = {}  # for each set
+        self._best: Keeping | None = None
         self._tried: set[bytes] = set()
         self.budget_dual = 0.0
 
-    def run(self, start: Keeping, effort: Effort) -> list[Keeping]:
-        """Return the best tree for each set that was rated, in order."""
+    def run(self, start: Keeping, effort: Effort) -> Keeping:
+        """Return the best tree that was rated, and its kept centers."""
         stopping = Stopping(
             2 + math.ceil(4 * effort.level), 1 + math.ceil(effort.level), 3e-4
         )
@@ -119,7 +106,7 @@ class KeptSearch:
 
         if first := self._rated(start):
             improve(propose, first, stopping, self._workers.stop)
-        return sorted(self._best.values(), key=lambda each: each.tree) or [start]
+        return self._best or start
 
     def _annealed(self, effort: Effort, seen: Measured) -> Measured:
         """Under tight limits the relaxation says too little, so flows are searched."""
@@ -172,7 +159,7 @@ class KeptSearch:
             round(openings[is_new].clip(0).sum()), most
         )
         if problem.limits:
-            count = np.clip(count, *count_range(problem.limits, problem.roles)[:2])
+            count = np.clip(count, *count_range(problem)[:2])
         return int(
             min(
                 count,
@@ -187,7 +174,7 @@ class KeptSearch:
         if problem.n_serving_roots and not len(roots):
             free = np.setdiff1d(servers[problem.is_site[servers]], kept)
             roots = free[trunk_sums(problem, servers, free).argmin(0, keepdims=True)]
-        centers = np.setdiff1d(servers, roots)
+        centers = np.setdiff1d(servers, problem.objective.serving(roots))
         roots = roots if len(roots) else rooted(problem, centers, self._workers).roots
         return problem.keeping(kept, len(centers)).tree(centers, roots)
 
@@ -211,6 +198,6 @@ class KeptSearch:
             if self._layout:
                 tree = descend(self._layout.keeping(kept, k), tree, stop)
             seen = measure_tree(self._problem, self._layout, tree)
-        if key not in self._best or seen.tree < self._best[key].tree:
-            self._best[key] = Keeping(seen.tree, kept)
+        if not self._best or seen.tree < self._best.tree:
+            self._best = Keeping(seen.tree, kept)
         return seen

@@ -13,7 +13,7 @@ from .._distances.links import Links
 from .._effort import Effort
 from .._model.groups import ranks_within
 from .._model.problem import Problem
-from .._model.rows import SITE
+from .._model.sites import SITE
 from .._runtime.seeds import draw_seeds
 from .._runtime.stop import Stop
 from .._runtime.workers import Workers

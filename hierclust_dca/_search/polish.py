@@ -14,7 +14,6 @@ from .._effort import BRIEF_ENTRIES, Effort
 from .._model.groups import by_group
 from .._model.problem import Problem
 from .._model.root import rooted
-from .._model.rows import FIXED_ROOT
 from .._model.solution import Solution
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
@@ -51,7 +50,7 @@ class Polish:
 
     def measure(self, tree: Solution) -> Clusters:
         """Return a tree with its exact cost."""
-        if self._problem.follows_rule and not self._problem.upper:
+        if self._problem.follows_rule and not self._problem.is_forest:
             tree = rooted(self._problem, tree.centers, self._workers)
         return assign_nodes(self._problem, tree, self._workers)
 
@@ -64,14 +63,11 @@ class Polish:
 
     def _moved(self, seen: Clusters) -> Solution:
         problem, tree, slots = self._problem, seen.tree, seen.tree.slots
-        is_free = problem.is_site
-        is_free[slots] = False
+        is_free = problem.free_sites(tree)
         k = len(tree.centers)
         moving = [*range(problem.n_fixed, k)]
         if not problem.follows_rule:
-            moving += (
-                k + np.flatnonzero(problem.roles[tree.roots] != FIXED_ROOT)
-            ).tolist()
+            moving += (k + np.flatnonzero(problem.upper.is_site[tree.roots])).tolist()
         is_brief = problem.points.size < BRIEF_ENTRIES * len(slots)
         move = partial(self._best_member, seen, slots, is_free)
         moves = self._workers.map(move, moving, is_brief and problem.source.is_compiled)
@@ -87,16 +83,17 @@ class Polish:
         nodes, weights = pulling_nodes(self._problem, seen, slot)
         site = here = int(slots[slot])
         situation = here, len(nodes), hash(nodes.tobytes())
-        is_center, upper = slot < len(seen.tree.centers), self._problem.upper
-        if situation not in self._settled and upper and not is_center:
-            is_option = upper.is_site[nodes] & ~np.isin(nodes, slots)
+        problem, tree = self._problem, seen.tree
+        is_center, is_forest = slot < len(tree.centers), problem.is_forest
+        if situation not in self._settled and is_forest and not is_center:
+            is_option = problem.upper.is_site[nodes] & ~np.isin(nodes, slots)
             if is_option.any():
                 site = best_site(self._of_roots, here, nodes, weights, is_option)
         elif situation not in self._settled:
             site = self._best_site(seen.tree, here, nodes, weights, is_free.take(nodes))
         if site == here:
             self._settled.add(situation)
-        is_spare = is_center and not upper and weights[:-1].sum() < weights[-1]
+        is_spare = is_center and not is_forest and weights[:-1].sum() < weights[-1]
         return site, bool(is_spare)
 
     @cached_property
@@ -113,8 +110,7 @@ class Polish:
         problem, tree, points = self._problem, seen.tree, self._problem.points
         objective, centers = problem.objective, tree.centers
         costs = objective.site_costs(tree.roots)[0]
-        is_offered = problem.is_site & (costs < costs[centers[spares]].max())
-        is_offered[tree.slots] = False
+        is_offered = problem.free_sites(tree) & (costs < costs[centers[spares]].max())
         sites = np.flatnonzero(is_offered)
         offers = list(sites[np.argsort(costs[sites], kind="stable")[: len(spares)]])
         for slot in spares[np.argsort(-costs[centers[spares]], kind="stable")]:

@@ -6,10 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._dca import MODELS
-from .._dca.run import Dca, Solver, Stage
-from .._dca.snap import snap
-from .._dca.starts import guess_fixed_costs, radial_starts, random_start, spread_start
 from .._distances.coordinates import LONGEST
 from .._input.settings import Settings
 from .._model.blocks import Layout
@@ -18,6 +14,10 @@ from .._model.problem import Problem
 from .._model.root import rooted_in
 from .._model.sample import Sample
 from .._model.solution import Solution
+from .._paper import MODELS
+from .._paper.run import Dca, Solver, StageRecord
+from .._paper.snap import snap
+from .._paper.starts import guess_fixed_costs, radial_starts, random_start, spread_start
 from .._runtime.seeds import draw_seeds
 from .._runtime.stop import Stop
 from .._runtime.workers import Workers
@@ -30,7 +30,7 @@ _STARTS_PER_PASS = 16  # priced together on all nodes, between looks at the time
 
 
 @dataclass(frozen=True)
-class Plan:
+class RestartPlan:
     """What every restart of a fit does. It is all that another process needs."""
 
     layout: Layout
@@ -76,7 +76,7 @@ class Restart(NamedTuple):
     """The outcome of a restart."""
 
     snapped: list[Solution]  # one for each start that there was time for
-    history: list[Stage]  # of the cheapest of those
+    history: list[StageRecord]  # of the cheapest of those
     tree: Solution  # that one; if refined, at the cost that is searched or unpriced
 
 
@@ -141,7 +141,7 @@ def snapped_costs(
     for row, starts in enumerate(snapped):
         for first in range(0, len(starts), _STARTS_PER_PASS):
             trees = starts[first : first + _STARTS_PER_PASS]
-            if problem.upper or not sample.is_whole:
+            if problem.is_forest or not sample.is_whole:
                 if (row or first) and workers.stop.is_time_up():
                     return problem.user_cost(costs[: row + bool(first)])
                 trees = [tree.renumbered(sample.nodes) for tree in trees]
@@ -169,7 +169,7 @@ def history_of(sample: Sample, restarts: list[Restart]) -> list[dict[str, Any]]:
 
 def _make_plan(
     sample: Sample, settings: Settings, rng: np.random.Generator, stop: Stop
-) -> Plan:
+) -> RestartPlan:
     problem, layout = sample.problem, sample.layout
     assert layout
     fixed_costs = guess_fixed_costs(layout)
@@ -184,11 +184,13 @@ def _make_plan(
             start = problem.embedding.place(settings.start)
             start = np.nan_to_num(start).clip(-LONGEST, LONGEST)
     searched = layout.at(problem.as_searched().prices)
-    return Plan(layout, searched, Dca(layout, solver), settings, fixed_costs, start)
+    return RestartPlan(
+        layout, searched, Dca(layout, solver), settings, fixed_costs, start
+    )
 
 
 def _after_final(
-    plan: Plan, restarts: list[Restart], workers: Workers
+    plan: RestartPlan, restarts: list[Restart], workers: Workers
 ) -> list[Restart]:
     """Descend from the cheapest trees. The others are left unpriced, and so last."""
     snapped = [restart.tree for restart in restarts]
@@ -201,7 +203,9 @@ def _after_final(
     ]
 
 
-def _run_restart(plan: Plan, number: int, seed: int, stop: Stop) -> Restart | None:
+def _run_restart(
+    plan: RestartPlan, number: int, seed: int, stop: Stop
+) -> Restart | None:
     """Run one restart. It may run in another process."""
     if number and stop.is_time_up():
         return None

@@ -24,7 +24,7 @@ def nearby_roots(
     root, count = measured.tree.roots, N_CORE_ROOTS
     if len(problem.fixed_roots):
         return root
-    sites = np.flatnonzero(problem.is_site)
+    sites = np.flatnonzero(problem.upper.is_site)
     if problem.source.is_searched:  # in a graph each takes a search of all nodes
         count = min(100_000 // len(problem.points), count)
         if problem.n_serving_roots or trunk_share(problem, measured) > _SLIGHT_TRUNK:

@@ -13,10 +13,9 @@ import numpy as np
 
 from .._distances.links import Links
 from .._effort import FEW_FEATURES, Effort, most_links
-from .._model.budget import Budget
 from .._model.pace import affordable_links
 from .._model.problem import Problem
-from .._model.rows import FIXED_ROOT
+from .._model.sites import CLIENT, Budget
 from .._model.solution import Solution
 from .._relax.around import Measured
 from .._relax.ascent import ascend
@@ -118,7 +117,7 @@ class Rounds(ABC):
             )
         if budget := self.problem.budget:
             # A root that serves is one of the open sites, and may be anywhere.
-            is_new = budget.is_new[sites] & (self.problem.roles[sites] != FIXED_ROOT)
+            is_new = budget.is_new[sites] & (self.problem.roles[sites] != CLIENT)
             n_roots = self.problem.n_serving_roots * (not len(self.problem.fixed_roots))
             relaxation = relaxation._replace(
                 budget=Budget(is_new, budget.most + n_roots)

@@ -107,7 +107,8 @@ def promising_sites(
     )
     partners, savings, merits = costs.rate(sites, rate).T
     fixed_costs = measured.fixed_costs[sites]
-    savings[(sites[:, np.newaxis] == measured.tree.roots).any(axis=1)] = -math.inf
+    barred = problem.taken(measured.tree.roots)
+    savings[(sites[:, np.newaxis] == barred).any(axis=1)] = -math.inf
     ranks = ranks_within(partners.astype(np.int64), savings - fixed_costs)
     drawn = draw_by_merit(problem, measured, sites, merits - fixed_costs, count, rng)
     return drawn, sites[ranks == 0]

@@ -8,10 +8,11 @@ from sklearn.base import BaseEstimator
 
 from .._distances import has_coordinates
 from .._fit import Request, fit_rows
+from .._input.arguments import ARGUMENTS
 from .._input.doubts import warn
 from .._input.lazy import gathered, is_lazy
 from .._input.loads import read_limit
-from .._linked import Fit
+from .._result import Fit
 from .._runtime.workers import Workers
 from .chunks import is_dense_table
 from .fit import ShardedFit
@@ -45,29 +46,27 @@ def fit_any(
 def _obstacle(X: Any, request: Request) -> str:
     """Name what cannot be done in passes, if anything."""
     settings, given = request.settings, request.columns
-    limits = read_limit("capacity", settings.capacity, math.inf)
-    leasts = read_limit("min_load", settings.min_load, 0.0)
-    totals = read_limit("total_capacity", settings.total_capacity, math.inf)
+    for name, _, on_dask, _ in ARGUMENTS:
+        if on_dask == "gathered" and given[name] is not None:
+            return name
+        if on_dask == "single" and request.sites is None and np.ndim(given[name]):
+            return f"{'an' if name[0] == 'o' else 'a'} {name} for each row"
+    for name, none in (
+        ("capacity", math.inf),
+        ("total_capacity", math.inf),
+        ("min_load", 0),
+    ):
+        if (read_limit(name, getattr(settings, name), none) != none).any():
+            return name
     price = given["unserved_cost"]
     price = settings.unserved_cost if price is None else price
     has_price = not np.ndim(price) and price != math.inf
     obstacles = {
-        "capacity": given["capacity"] is not None or (limits < math.inf).any(),
-        "total_capacity": given["total_capacity"] is not None
-        or (totals < math.inf).any(),
-        "min_load": given["min_load"] is not None or (leasts > 0).any(),
-        "connectivity": given["connectivity"] is not None,
-        "current_centers": given["current_centers"] is not None,
         "max_distance='auto'": settings.seeks_reach,
-        "load": given["load"] is not None,
         "target_gap": settings.target_gap is not None,
         "certify": settings.certify,
         "this metric": not has_coordinates(settings.metric, settings.metric_params),
         "an X that is no dense table": not is_dense_table(X),
-        "an opening_cost for each row": request.sites is None
-        and np.ndim(given["opening_cost"]),
-        "a total_opening_cost for each row": request.sites is None
-        and np.ndim(given["total_opening_cost"]),
         "max_path_length without a single unserved_cost": settings.max_path_length
         < math.inf
         and not has_price,

@@ -12,23 +12,22 @@ from .._distances import make_source
 from .._distances.source import Context, Slots
 from .._errors import InputError
 from .._fit import Request, fit_rows
+from .._input.arguments import ARGUMENTS, MASKS
 from .._input.columns import check_demand
 from .._input.places import with_column_order
-from .._input.roles import MASKS
 from .._input.rows import read_rows
 from .._input.sites import check_fold
-from .._linked import Fit
 from .._model.outcome import beneath_roots, link_trunks
 from .._model.pace import RESERVED_PASSES
-from .._model.rows import FIXED_ROOT
 from .._model.sample import N_REMOTENESS_LANDMARKS, remote_costs
 from .._model.serve import measure_trunks, serve
+from .._result import Fit
 from .._runtime.clock import now
 from .._runtime.progress import say
 from .._runtime.threads import off_main_thread
 from .._runtime.workers import Workers
-from .._search.pipeline import FIRST_COUNT_GUESS
 from .._search.polish import polishing
+from .._search.stages.start import FIRST_COUNT_GUESS
 from .._typing import Floats, Ints
 from . import passes
 from .chunks import Chunk, Shards, framed
@@ -50,8 +49,12 @@ class ShardedFit:
         self._request, self._X = request, X
         self._settings = with_column_order(request.settings, X)
         self._workers = workers
-        names = ["sample_weight", "unserved_cost", *MASKS * (request.sites is None)]
-        self._columns = {name: request.columns[name] for name in names}
+        self._columns = {
+            each.name: request.columns[each.name]
+            for each in ARGUMENTS
+            if each.on_dask == "chunks"
+            and (each.owner == "row" or request.sites is None)
+        }
         if self._columns["unserved_cost"] is None:
             self._columns["unserved_cost"] = self._settings.unserved_cost
         self._shards = Shards(X, self._columns)
@@ -168,8 +171,8 @@ class ShardedFit:
         """Let the centers and the root move to rows that are not in the pool."""
         settings, given = self._settings, found.data.rows
         slots = self._hunt(found, pool, slots)
-        has_root = FIXED_ROOT in given.roles or not found.problem.follows_rule
-        if has_root or given.upper or self._is_time_up():
+        has_root = len(given.fixed_roots) or not found.problem.follows_rule
+        if has_root or given.is_forest or self._is_time_up():
             return slots
         tree = self._context(slots)
         may_repeat = settings.objective == "strict" and not given.root_is_idle

@@ -11,9 +11,9 @@ from sklearn.base import BaseEstimator
 
 from .._distances import make_source
 from .._distances.source import Context, Source
+from .._input.arguments import MASKS
 from .._input.columns import read_unserved_costs, read_weights
 from .._input.entries import Entries
-from .._input.roles import MASKS
 from .._input.rows import read_rows
 from .._model.bill import Bill
 from .._model.groups import ranks_within

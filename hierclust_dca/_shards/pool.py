@@ -27,7 +27,7 @@ class PoolSearch:
             max(problem.points.shape[1], problem.source.n_features)
         )
         # Of a forest's roots, the pool's are as good as any.
-        holds_roots = len(problem.fixed_roots) or problem.upper
+        holds_roots = len(problem.fixed_roots) or problem.is_forest
         last = len(tree.centers if holds_roots else tree.slots)
         self._moving = range(problem.n_fixed, last)
 
@@ -100,9 +100,9 @@ class PoolSearch:
             snapped[self._moving] = sites[
                 source.nearest(points, problem.points[sites])[0]
             ]
-            starts += [self.tree.moved_to(snapped)] * (
-                len(set(snapped)) == len(snapped)
-            )
+            tree = self.tree.moved_to(snapped)
+            nodes = np.append(tree.centers, problem.taken(tree.roots))
+            starts += [tree] * (len(set(nodes)) == len(nodes))
         for tree in starts:
             tree = Polish(problem, self._workers).run(tree, polishing(effort))
             self.tree = min(self.tree, tree)

@@ -15,7 +15,7 @@ from sklearn.exceptions import ConvergenceWarning
 from support.helpers import assert_same_tree, distance_matrix, fit, tight_sites
 from support.mixes import check_mix
 
-from hierclust_dca._exact import model, proof
+from hierclust_dca._exact import milp, proof
 from hierclust_dca._exact.choice import Quota, choose, probe
 
 POOR = {"refine": False, "init": "random", "max_iter": 1, "n_init": 1}
@@ -143,7 +143,7 @@ def test_a_large_problem_is_bounded_without_a_table(rng, kind):
 
 
 def test_too_large_a_remainder_gets_the_bound_and_a_warning(monkeypatch, rng):
-    monkeypatch.setattr("hierclust_dca._exact.model.MOST_MILP_LINKS", 10)
+    monkeypatch.setattr("hierclust_dca._exact.leaves.MOST_MILP_LINKS", 10)
     with pytest.warns(ConvergenceWarning, match="gap_ is 0.*too large for the exact"):
         tree = fit(rng.random((150, 150)), 25, target_gap=0, effort=0, **MATRIX)
     assert 1e-6 < tree.gap_ < 0.2
@@ -156,13 +156,13 @@ def test_the_time_limit_gets_the_bound_and_a_warning(rng):
 
 
 def test_an_interrupt_stops_the_solver(monkeypatch, rng):
-    solve_model, known = model.solve_model, set(threading.enumerate())
+    solve_model, known = milp.solve_model, set(threading.enumerate())
 
     def interrupted(*arguments, **keywords):
         threading.Timer(0.5, _thread.interrupt_main).start()
         return solve_model(*arguments, **keywords)
 
-    monkeypatch.setattr(model, "solve_model", interrupted)
+    monkeypatch.setattr(milp, "solve_model", interrupted)
     with pytest.raises(KeyboardInterrupt):  # the proof would take hours
         fit(rng.random((300, 300)), 25, target_gap=0, effort=0, **MATRIX)
     for thread in set(threading.enumerate()) - known:
@@ -187,9 +187,9 @@ def test_progress_shows_the_gap_as_it_closes(monkeypatch, rng, capfd):
 def test_a_packing_that_sums_allow_is_refuted(rng):
     X, data = rng.random((9, 2)), {"load": np.full(9, 3.0) + np.arange(9) / 100}
     with pytest.raises(ValueError, match=r"though one may exist.*target_gap"):
-        fit(X, 4, data=data, capacity=8.5, effort=0)
+        fit(X, 4, data=data, capacity=8.5, refine=False)
     with pytest.raises(ValueError, match=r"No tree exists with n_clusters=4.*capacity"):
-        fit(X, 4, data=data, capacity=8.5, effort=0, target_gap=0.5)
+        fit(X, 4, data=data, capacity=8.5, refine=False, target_gap=0.5)
 
 
 @pytest.mark.parametrize("value", [-0.1, 1, 5, np.nan, True, "0"])
@@ -207,10 +207,12 @@ def test_clusters_take_a_target_only_under_limits(rng):
     assert tree.cost_ == pytest.approx(best, rel=1e-6)
 
 
-def test_roots_without_a_whole_tree_do_not_hold_down_the_bound():
+def test_roots_without_a_whole_tree_do_not_hold_down_the_bound(monkeypatch):
     """Under such roots a missing link may cost less than the best forest does."""
     X = np.array([[0, 0], [1, 0], [0, 1], [1, 1], [1000, 0]])
     params = {"objective": "strict", "metric": "chebyshev", "max_distance": 2}
-    tree = fit(X, 3, n_total_centers=2, target_gap=0, effort=0, **params)
-    assert tree.cost_ == pytest.approx(999 + 2 + 2)  # three trunk links, two others
+    monkeypatch.setattr("hierclust_dca._exact.whole._TINY_PAIRS", 0)
+    data = {"total_candidates": [1, 1, 1, 1, 0]}
+    tree = fit(X, 3, data=data, n_total_centers=2, target_gap=0, effort=0, **params)
+    assert tree.cost_ == pytest.approx(999 + 2)  # one trunk link, and two others
     assert tree.gap_ <= 1e-6

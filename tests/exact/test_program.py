@@ -11,7 +11,7 @@ from support.helpers import fit, tight_sites
 
 from hierclust_dca._exact import proof
 from hierclust_dca._exact.milp import solve_model
-from hierclust_dca._exact.program import PRECISIONS, Program
+from hierclust_dca._model.program import PRECISIONS, Program
 from hierclust_dca._runtime.stop import Stop
 
 MATRIX = {"metric": "precomputed", **P_MEDIAN}

@@ -52,7 +52,7 @@ def stacked_optimum(table, trunk, k, **terms):
     m, n = table.shape
     D = np.hstack([np.full((m + n, m), np.inf), np.vstack([table, trunk])])
     terms.setdefault("sites", m + np.arange(n))
-    return optimum(D, k, weights=1.0 * (np.arange(m + n) < m), **terms)
+    return optimum(D, k, weights=1.0 * (np.arange(m + n) < m), may_share=True, **terms)
 
 
 @pytest.mark.parametrize("objective", ["strict", "network"])
@@ -151,7 +151,7 @@ def test_a_sparse_table_is_never_made_dense():
         (CLIENTS, "l2", {"opening_cost": np.ones(20)}, "each site, in shape (7,)"),
         (CLIENTS, "l2", {"candidates": mask(20, 1)}, "but there are 7 sites"),
         (CLIENTS, "l2", {"load": np.ones(7)}, "each row, in shape (20,)"),
-        (CLIENTS, "l2", {"sites": SITES[:3]}, "needs 4 sites"),
+        (CLIENTS, "l2", {"sites": SITES[:2]}, "needs 3 sites"),
         (CLIENTS, "l2", {"sites": TRUNK}, "shape (7, 7), but X has shape (20, 2)"),
         (CLIENTS, "l2", {"sites": SITES * np.nan}, "sites contains NaN"),
         (CLIENTS, "l2", {"sites": "columns"}, "Only metric='precomputed'"),

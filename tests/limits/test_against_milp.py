@@ -113,7 +113,8 @@ def check_mix(seed, kind, objective, with_limits):
         assert (tree.labels_[load > 0] >= 0).all()
         assert (loads <= np.broadcast_to(limits["capacity"], m)[centers] + 1e-9).all()
         assert (loads >= least - 1e-9).all()
-        assert (tree.labels_[centers] == range(len(centers)))[load[centers] > 0].all()
+        is_home = tree.labels_[centers] == range(len(centers))
+        assert is_home[load[centers] > 0].all() or D.diagonal().any()
     assert tree.cost_ >= best - 1e-5
     return tree.cost_ / best - 1 if best > 1e-6 else tree.cost_
 

@@ -192,7 +192,7 @@ def test_workers_do_not_change_the_tree(rng, m, k):
     ],
 )
 def test_the_impossible_fails_at_once(blobs, monkeypatch, params, data, message):
-    monkeypatch.setattr("hierclust_dca._fit.Pipeline", None)
+    monkeypatch.setattr("hierclust_dca._fit.search", None)
     with pytest.raises(ValueError, match=message):
         fit(blobs, data=data, **params)
 

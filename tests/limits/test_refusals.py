@@ -63,7 +63,7 @@ def test_a_packing_that_is_not_found_is_not_called_impossible(blobs):
     X, load = blobs[:6], np.array([3, 3, 3, 3, 3, 1])
     assert optimum(distance_matrix(X), 4, load=load, capacity=5) == np.inf
     with pytest.raises(ValueError, match=r"found no tree within.*may exist.*Raise cap"):
-        fit(X, data={"load": load}, capacity=5, effort=0)
+        fit(X, data={"load": load}, capacity=5, refine=False)
     with pytest.raises(ValueError, match=r"4 and the load limits. Raise n_clusters"):
         fit(X, data={"load": load}, capacity=5)
 

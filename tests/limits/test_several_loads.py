@@ -56,6 +56,7 @@ def test_unlike_sites_a_least_load_and_a_proof(rng):
         cdist(nodes, nodes), "auto", weights=1.0 * (np.arange(26) < 20),
         sites=range(20, 26), opening_cost=np.pad(fees, (20, 0)), min_load=least,
         load=np.pad(load, [(0, 6), (0, 0)]), capacity=np.pad(capacity, before),
+        may_share=True,
     )  # fmt: skip
     assert tree.cost_ == pytest.approx(best) == tree.lower_bound_
 

@@ -5,7 +5,7 @@ import pytest
 from support.helpers import distance_matrix, fit
 
 from hierclust_dca._model.crowds import crowding_sites
-from hierclust_dca._search import pipeline
+from hierclust_dca._search.stages import start
 
 
 def tightest_central_crowd(sites):
@@ -16,14 +16,14 @@ def tightest_central_crowd(sites):
 @pytest.fixture
 def samples(monkeypatch):
     """The rows of X that are sites in each sample."""
-    real, rows = pipeline.searched_sample, []
+    real, rows = start.searched_sample, []
 
     def spy(*args):
         sample = real(*args)
         rows.append(sample.problem.rows[sample.problem.is_site])
         return sample
 
-    monkeypatch.setattr(pipeline, "searched_sample", spy)
+    monkeypatch.setattr(start, "searched_sample", spy)
     return rows
 
 

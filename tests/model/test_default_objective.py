@@ -13,7 +13,7 @@ ROWS = np.arange(40)
 
 def test_a_spare_site_is_no_free_depot():
     clients = [[0], [1], [50], [51], [100], [101]]
-    assert fit(clients, 2, data={"sites": [[0], [50], [100]]}).cost_ == 201
+    assert fit(clients, 2, data={"sites": [[0], [50], [100]]}).cost_ == 151
 
 
 def test_no_row_is_labelled_beyond_the_reach():

@@ -10,17 +10,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 from support.helpers import cost_of, distance_matrix, fit
-from support.internals import plain_step
+from support.internals import plain_step, problem_of
 
 from hierclust_dca._distances import make_source
 from hierclust_dca._distances.pairs import nearest
 from hierclust_dca._distances.source import Context
 from hierclust_dca._model import blocks
-from hierclust_dca._model.nodes import make_problem
 from hierclust_dca._model.placement import Placement
 from hierclust_dca._model.prices import Prices
 from hierclust_dca._model.root import rooted, rooted_in
-from hierclust_dca._model.rows import SITE, Rows
 from hierclust_dca._model.scan import take_nearest
 from hierclust_dca._model.solution import Solution
 from hierclust_dca._relax.around import measure_tree
@@ -50,12 +48,9 @@ def grouped(rng, metric, k, reach=np.inf, may_leave=False):
     X = np.unique(clumps(rng, int(rng.integers(300, 700))), axis=0)
     m, weights = len(X), rng.uniform(0.1, 2, len(X))
     unserved = np.where(rng.random(m) < 0.5 * may_leave, rng.random(m) / 9, np.inf)
-    roles, prices = np.full(m, SITE, np.int8), Prices(1.5, False, reach)
-    rows = Rows(
-        weights, roles, weights > 0, None, 0 * weights, unserved, weights, None, prices
-    )
-    source = make_source(X, Context(metric))
-    problem = make_problem(source, rows, k, "strict", Workers())
+    prices = Prices(1.5, False, reach)
+    problem = problem_of(X, k, "strict", prices, weights, 0.0, unserved, metric)
+    source = problem.source
     with groups_of(int(rng.integers(2, 5))):
         layout = blocks.make_layout(problem)
     assert len(layout.exact.group_proxies) > 1

@@ -1,5 +1,7 @@
 """A fit keeps every limit, and its report says what `evaluate_plan` says."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,7 +18,7 @@ def test_the_only_center_of_a_forest_keeps_the_budget():
     params = {"objective": "network", "n_total_centers": 2, "opening_cost": 1}
     data = {"current_centers": [1, 0, 0, 0]}
     tree = fit([[1], [8], [6], [9]], "auto", max_new_centers=0, data=data, **params)
-    assert (tree.cluster_center_indices_.tolist(), tree.cost_) == ([0], 7)
+    assert (tree.cluster_center_indices_.tolist(), tree.cost_) == ([0], 4)
 
 
 def test_the_least_reach_counts_an_optional_row_that_connects_others():
@@ -42,13 +44,10 @@ def test_the_least_reach_holds_for_all_served_rows(seed):
 
 
 def test_a_fit_refuses_a_tree_that_breaks_a_limit(monkeypatch):
-    def ignoring_the_budget(data, *args, find=_fit.find_tree, **kwargs):
-        found = find(
-            data._replace(rows=data.rows._replace(budget=None)), *args, **kwargs
-        )
-        return found._replace(best=found.best._replace(data=data))
+    def ignoring_the_budget(run, search=_fit.search):
+        return search(replace(run, problem=run.problem.with_lower(budget=None)))
 
-    monkeypatch.setattr(_fit, "find_tree", ignoring_the_budget)
+    monkeypatch.setattr(_fit, "search", ignoring_the_budget)
     with pytest.raises(Infeasible, match="no tree that keeps max_new_centers"):
         fit(LINE, 2, max_new_centers=0, data={"current_centers": [1, 0, 1, 0, 0, 0]})
 

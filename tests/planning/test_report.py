@@ -214,7 +214,7 @@ def test_so_are_several_for_given_labels(seed, total_capacity):
     )
     best = min(
         (1 + 2 * sizes) @ cdist(X, X)[range(4), np.take(roots, hanging)]
-        for roots in itertools.combinations(range(4, 20), 2)
+        for roots in itertools.combinations(range(20), 2)
         for hanging in itertools.product([0, 1], repeat=4)
         if np.bincount(hanging, sizes).max() <= (total_capacity or 20)
     )
@@ -247,7 +247,7 @@ def test_nothing_is_fitted_or_changed():
         ({"labels": [4] * 8}, "places in centers"),
         ({"center_labels": [0, 1]}, "places in total_centers"),
         ({"center_labels": [0, 0], "roots": None}, "Pass both"),
-        ({"centers": range(8), "roots": None}, "too few sites"),
+        ({"centers": range(8), "roots": None}, "leave no row"),
         ({"params": {"objective": "network", "capacity": 3}}, "use 'strict'"),
     ],
     ids=range(13),

@@ -17,7 +17,6 @@ from support.helpers import (
 
 from hierclust_dca._runtime import stop
 from hierclust_dca._search import restarts
-from hierclust_dca._search.pipeline import Pipeline
 from hierclust_dca._search.round import Rounds
 
 
@@ -145,7 +144,9 @@ def test_every_round_knows_of_the_time_limit_and_the_bound(monkeypatch, rng, lim
         return run(rounds, start, effort, *rest, **keywords)
 
     monkeypatch.setattr(Rounds, "run", spy)
-    monkeypatch.setattr(Pipeline, "prove", lambda _, tree, cost: (tree, 0.0))
+    monkeypatch.setattr(
+        "hierclust_dca._fit.prove", lambda _, found, *__: (found.tree, 0)
+    )
     params = {"time_limit": 1e6, "certify": True, "trunk_weight": 90}
     fit(rng.random((8000, 2)), 16, **params, **limits)
     assert any(effort.level < 1 for effort in efforts)

@@ -97,7 +97,7 @@ def test_a_round_thins_a_crowd_that_is_too_large(monkeypatch, seed):
         if not trees:
             points = layout.exact.points[layout.places]
             order = np.linalg.norm(points - points[tree.roots], axis=1).argsort()
-            tree = Solution(np.append(order[1:40], order[100::140]), tree.roots)
+            tree = Solution(np.append(order[2:41], order[100::140]), tree.roots)
         trees.append(tree)
         return tree
 

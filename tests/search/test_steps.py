@@ -7,15 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
-from support.internals import cost_of, make_core
+from support.internals import cost_of, make_core, problem_of
 
-from hierclust_dca._distances import make_source
-from hierclust_dca._distances.source import Context
 from hierclust_dca._model.blocks import make_layout
-from hierclust_dca._model.nodes import make_problem
 from hierclust_dca._model.placement import price
 from hierclust_dca._model.prices import Prices
-from hierclust_dca._model.rows import SITE, Rows
 from hierclust_dca._model.solution import Solution
 from hierclust_dca._relax.around import measure_tree
 from hierclust_dca._runtime.workers import Workers
@@ -31,16 +27,8 @@ def random_problem(rng, goal, reach=np.inf):
     m, k = 60, int(rng.integers(1, 6))
     X, (weights, opening) = rng.random((m, 2)), rng.uniform(0.1, 2, (2, m))
     unserved = np.where(rng.random(m) < 0.3, rng.random(m), np.inf)
-    prices, roles = (
-        Prices(rng.uniform(0, 5), goal == "network", reach),
-        np.full(m, SITE, np.int8),
-    )
-    rows = Rows(
-        weights, roles, weights > 0, None, opening, unserved, weights, None, prices
-    )
-    problem = make_problem(
-        make_source(X, Context("euclidean")), rows, k, goal, Workers()
-    )
+    prices = Prices(rng.uniform(0, 5), goal == "network", reach)
+    problem = problem_of(X, k, goal, prices, weights, opening, unserved)
 
     def formula(tree):
         centers, roots = problem.rows[tree.centers], problem.rows[tree.roots]

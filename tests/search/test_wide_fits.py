@@ -144,6 +144,7 @@ def test_no_bound_or_proof_is_false_among_many_features(is_forest, monkeypatch):
         X, params, data, best = draw_mix(np.random.default_rng(seed), is_forest)
         if params["metric"] == "euclidean":
             X, n_checked = np.pad(X, [(0, 0), (0, 30)]), n_checked + 1
+            data |= {"sites": X} if "sites" in data else {}
             tree = BilevelDCAClustering(
                 target_gap=0, n_init=2, random_state=0, **params
             )

@@ -53,7 +53,8 @@ def check_exact(tree, X, weights=1.0, prices=np.inf, sites=None):
     """Recompute all that the attributes say."""
     slots = np.append(tree.cluster_center_indices_, tree.total_center_index_)
     vectors = (X if sites is None else sites)[slots]
-    assert len(set(slots)) == len(slots)
+    distinct = slots if sites is None else slots[:-1]
+    assert len(set(distinct)) == len(distinct)
     np.testing.assert_array_equal(tree.cluster_centers_, vectors[:-1])
     np.testing.assert_array_equal(tree.total_center_, vectors[-1])
     D = lengths(X, vectors, tree.metric)

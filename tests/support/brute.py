@@ -18,6 +18,7 @@ class Lower(NamedTuple):
     borders: np.ndarray | None = None  # which rows are neighbours; it needs `limits`
     current: list | None = None
     most_new: int = 0
+    serves_own_row: bool = True  # each center, under limits
 
 
 class Top(NamedTuple):
@@ -31,6 +32,7 @@ class Top(NamedTuple):
     longest: float = np.inf
     capacities: np.ndarray | None = None
     is_idle: bool = False  # then it needs no site
+    is_separate: bool = False  # then it is no center
 
 
 def subsets(count, sites, fixed):
@@ -63,18 +65,16 @@ def cheapest(D, lower, top):
         return np.column_stack([np.where(is_route, costs, np.inf), leaving])
 
     best = np.inf
-    sites = [site for site in lower.sites if site not in top.fixed]
+    barred = top.fixed * top.is_separate
+    sites = [site for site in lower.sites if site not in barred]
     for centers in subsets(lower.k, sites, lower.fixed):
         if (
             lower.current is not None
             and len({*centers} - {*lower.current}) > lower.most_new
         ):
             continue
-        places = (
-            top.sites[:1]
-            if top.is_idle
-            else [site for site in top.sites if site not in centers]
-        )
+        places = [site for site in top.sites if site not in centers * top.is_separate]
+        places = top.sites[:1] if top.is_idle else places
         for roots in subsets(top.count, places, top.fixed):
             lengths = D[np.ix_(centers, roots)]
             hangings = [lengths.argmin(axis=1)]
@@ -91,22 +91,42 @@ def cheapest(D, lower, top):
                 access = costs.min(axis=1).sum()
                 if limits and cost + access < best:
                     rooms = None if top.capacities is None else top.capacities[roots]
+                    rules = lower.borders, lower.serves_own_row, best - cost
                     access = cheapest_assignment(
-                        costs, needy, centers, *limits, hanging, rooms, lower.borders
+                        costs, needy, centers, *limits, hanging, rooms, *rules
                     )
                 best = min(best, cost + access)
     return best
 
 
 def cheapest_assignment(
-    access, needy, centers, load, capacity, least, hanging=(), rooms=None, borders=None
+    access,
+    needy,
+    centers,
+    load,
+    capacity,
+    least,
+    hanging=(),
+    rooms=None,
+    borders=None,
+    serves_own_row=True,
+    enough=np.inf,
 ):
-    options = [
-        [centers.index(i)] if i in centers else range(len(centers) + (out < np.inf))
-        for i, out in zip(needy, access[:, -1], strict=True)
-    ]
-    labels = np.array(list(itertools.product(*options)))
-    costs = access[np.arange(len(needy)), labels].sum(axis=1)
+    """Return the least cost of all labellings, if that is below `enough`, or inf."""
+    labels, costs = np.empty((1, 0), np.int8), np.zeros(1)
+    for place, row in enumerate(needy):
+        options = np.arange(len(centers) + 1, dtype=np.int8)
+        if serves_own_row and row in centers:
+            options = options[[centers.index(row)]]
+        last = np.tile(options, len(labels))
+        labels = np.column_stack([labels.repeat(len(options), axis=0), last])
+        costs = costs.repeat(len(options)) + access[place, last]
+        # Beginnings that already cost too much or overflow are dropped.
+        held = (labels == last[:, None]) @ load[needy[: place + 1]]
+        most = np.vstack([capacity[centers], np.full(load.shape[1], np.inf)])[last]
+        is_kept = costs + access[place + 1 :].min(axis=1).sum() < enough
+        is_kept &= (held <= most * (1 + 1e-12)).all(axis=1)
+        labels, costs = labels[is_kept], costs[is_kept]
     for label, center in enumerate(centers):
         held = (labels == label) @ load[needy]
         costs[(held > capacity[center] * (1 + 1e-12)).any(axis=1)] = np.inf
@@ -117,7 +137,7 @@ def cheapest_assignment(
         costs[(held > room * (1 + 1e-12)).any(axis=1)] = np.inf
     for label in range(0 if borders is None else len(centers)):
         costs[~are_connected(labels == label, borders)] = np.inf
-    return costs.min()
+    return costs.min(initial=np.inf)
 
 
 def are_connected(sets, borders):

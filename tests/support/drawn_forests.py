@@ -47,7 +47,7 @@ def check_forest(tree, X, data, links):
     assert tree.n_clusters in (k, "auto")
     assert tree.n_total_centers in (n_roots, "auto")
     assert (tree.n_total_centers_, tree.total_center_index_) == (n_roots, roots[0])
-    assert len({*centers, *roots}) == k + n_roots
+    assert (len({*centers}), len({*roots})) == (k, n_roots)
     for chosen, mask, fixed in (
         (centers, "candidates", "fixed_centers"),
         (
@@ -112,8 +112,11 @@ def check_forest(tree, X, data, links):
     )
     if not has_sites:
         assert (parents[roots] == -1).all()
-        assert (parents[centers] == roots[hanging]).all()
-        np.testing.assert_allclose(link_lengths[centers], trunks, atol=1e-7)
+        below = ~np.isin(centers, roots)
+        assert (parents[centers] == roots[hanging])[below].all()
+        np.testing.assert_allclose(
+            link_lengths[centers][below], trunks[below], atol=1e-7
+        )
 
     ends = np.append(hanging, np.arange(n_roots))[np.where(is_client, places, servers)]
     beneath = ((ends == np.arange(n_roots)[:, None]) & is_served) @ loads

@@ -1,7 +1,8 @@
 """Small random mixes of every feature, proved and then solved by brute force.
 
 `python tests/fuzz.py mixes 0 5000` checks so many seeds, as trees and as forests,
-with and without contiguity and today's centers. The tests take a few.
+with and without contiguity and today's centers. Some have separate sites.
+ The tests take a few.
 """
 
 import contextlib
@@ -15,12 +16,11 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
 from sklearn.exceptions import ConvergenceWarning
 
-from hierclust_dca import BilevelDCAClustering
+from hierclust_dca import BilevelDCAClustering, _fit, evaluate_plan
 from hierclust_dca._exact import milp
 from hierclust_dca._exact.ascent import Tuning
 from hierclust_dca._exact.forest import tables
 from hierclust_dca._model.solution import Solution
-from hierclust_dca._search.pipeline import Pipeline
 from support.brute import Lower, Top, cheapest
 from support.own_plan import check_own_plan
 
@@ -44,9 +44,10 @@ DETOURS = {
 
 
 FOREST_DETOURS = {
-    "proof._FIRST_CLIMBS": ((0.3, 5),),
-    "proof._LATER_CLIMBS": (),
-    "proof._MOST_ENTRIES": 0,
+    "whole._TINY_PAIRS": 0,
+    "forest.proof._FIRST_CLIMBS": ((0.3, 5),),
+    "forest.proof._LATER_CLIMBS": (),
+    "forest.proof._MOST_ENTRIES": 0,
 }
 
 
@@ -83,7 +84,7 @@ def draw_mix(rng, is_forest=False, is_map=False, is_replan=False):
 
     has_limits = rng.random() < 0.5
     m, k = int(rng.integers(6, 9 if has_limits else 12)), int(rng.integers(1, 5))
-    m = min(m, 7 if has_limits else 8) if is_forest else m
+    m = min(m, 6 if has_limits or is_map else 7) if is_forest else m
     m = min(m, 8) if is_map else m
     X, metric, D = draw_source(rng, m)
     usual = np.median(np.append(D[(D > 0) & np.isfinite(D)], 1e-9))
@@ -167,7 +168,36 @@ def draw_mix(rng, is_forest=False, is_map=False, is_replan=False):
         lower = draw_borders(rng, data, lower)
     if is_replan:
         lower = draw_today(rng, params, data, lower)
+    if metric != "shortest_path" and k**m < 3000 and rng.random() < 0.3:
+        data["sites"] = X
+    lower, top = with_rules(D, params, data, lower, top)
+    if lower.limits and not lower.serves_own_row and lower.k == "auto":
+        # Brute force would take too long with more sites.
+        kept = {*lower.fixed, *(lower.current or []), *top.fixed, *lower.sites[:3]}
+        sites = [site for site in lower.sites if site in kept]
+        data["candidates"], lower = np.isin(rows, sites), lower._replace(sites=sites)
+        top = top if "total_candidates" in data else top._replace(sites=sites)
+        lower, top = with_rules(D, params, data, lower, top)
     return X, params, data, cheapest(D, lower, top)
+
+
+def with_rules(D, params, data, lower, top):
+    """Add the documented rules on sharing a place, and on a center's own row."""
+    has_sites = "sites" in data
+    is_papers = top.count == 1 and not (top.flow_weight or "total_candidates" in data)
+    has_demand = (lower.weights > 0) | (
+        lower.limits[0].any(axis=1) if lower.limits else 0
+    )
+    barred = top.fixed * (is_papers and not has_sites)
+    sites = [site for site in lower.sites if has_demand[site] and site not in barred]
+    is_own_cheapest = not D.diagonal()[sites].any()
+    if top.flow_weight or top.longest < np.inf:
+        is_metric = params["metric"] in ("euclidean", "shortest_path")
+        is_own_cheapest &= is_metric and top.flow_weight <= 1
+        is_own_cheapest &= lower.prices.min() == np.inf
+    serves_own_row = not has_sites and (is_own_cheapest or lower.borders is not None)
+    top = top._replace(is_separate=is_papers and not has_sites)
+    return lower._replace(serves_own_row=serves_own_row), top
 
 
 def draw_today(rng, params, data, lower):
@@ -217,10 +247,9 @@ def draw_top(rng, usual, params, data, lower, top):
         if rng.random() < 0.25:
             top = top._replace(fixed=[*top.fixed, rng.choice(free)])
             data["fixed_total_center"] = np.isin(np.arange(m), top.fixed)
-    if has[2]:
-        top = top._replace(
-            sites=sorted(rng.choice(m, rng.integers(2, 6), replace=False))
-        )
+    if has[2] or top.count == "auto":  # any number of all rows would take too long
+        count = rng.integers(2, 5 if top.count == "auto" else 6)
+        top = top._replace(sites=sorted(rng.choice(m, count, replace=False)))
         data["total_candidates"] = np.isin(np.arange(m), top.sites)
     if has[3]:
         top = top._replace(
@@ -259,6 +288,23 @@ def run_apart_once(*arguments, run=milp._run_apart):
     run(*arguments)
 
 
+def check_nearby_plans(tree, X, data, best, rng):
+    """No plan in which `evaluate_plan` finds nothing wrong is below the optimum."""
+    for _ in range(8):
+        centers, roots = (
+            tree.cluster_center_indices_.copy(),
+            tree.total_center_indices_.copy(),
+        )
+        labels = tree.labels_.copy() if rng.random() < 0.5 else None
+        roots[0] = rng.choice([roots[0], *centers])
+        centers[0] = rng.choice([centers[0], rng.integers(X.shape[0])])
+        if labels is not None:
+            labels[rng.choice(centers)] = rng.integers(-1, len(centers))
+        if len({*centers}) == len(centers) and len({*roots}) == len(roots):
+            plan = evaluate_plan(tree, X, centers, roots, labels=labels, **data)
+            assert len(plan.violations["limit"]) or plan.cost >= best * (1 - 1e-10)
+
+
 def check_mix(seed, is_forest=False, is_map=False, is_replan=False):
     """Check a bound and a proof, mostly from a poor tree. Return what was proved."""
     rng = np.random.default_rng(seed)
@@ -268,14 +314,14 @@ def check_mix(seed, is_forest=False, is_map=False, is_replan=False):
         params |= {"refine": False, "init": "random", "max_iter": 1}
     excess = rng.choice([0, 0.001, 0.03, 0.3])
 
-    def prove_blindly(pipeline, tree, cost, prove=Pipeline.prove):
+    def prove_blindly(problem, searched, cost, run, prove=_fit.prove):
         """The search's tree is mostly optimal, and would cap a false bound."""
-        tree, bound = prove(pipeline, tree, cost * (1 + excess))
-        assert bound + pipeline.problem.given.root_cost <= best * (1 + 1e-10)
+        tree, bound = prove(problem, searched, cost * (1 + excess), run)
+        assert bound + problem.given.root_cost <= best * (1 + 1e-10)
         return tree, bound
 
     with contextlib.ExitStack() as stack, warnings.catch_warnings():
-        stack.enter_context(mock.patch.object(Pipeline, "prove", prove_blindly))
+        stack.enter_context(mock.patch.object(_fit, "prove", prove_blindly))
         warnings.simplefilter("error", RuntimeWarning)
         warnings.simplefilter("ignore", ConvergenceWarning)
         warnings.filterwarnings("ignore", "labels_ puts")
@@ -284,7 +330,7 @@ def check_mix(seed, is_forest=False, is_map=False, is_replan=False):
                 stack.enter_context(mock.patch(f"{BOUND}.{name}", value))
         for name, value in FOREST_DETOURS.items() if is_forest else ():
             if rng.random() < 0.45:
-                stack.enter_context(mock.patch(f"{BOUND}.forest.{name}", value))
+                stack.enter_context(mock.patch(f"{BOUND}.{name}", value))
         if rng.random() < 0.02:
             stack.enter_context(mock.patch.object(milp, "QUICK_MILP_LINKS", 0))
             stack.enter_context(mock.patch.object(milp, "_run_apart", run_apart_once))
@@ -299,8 +345,10 @@ def check_mix(seed, is_forest=False, is_map=False, is_replan=False):
                 continue
             check_own_plan(tree, X, data)
             if is_map:
-                check_pieces(tree, data["connectivity"])
+                check_pieces(tree, data["connectivity"], "sites" in data)
             assert tree.lower_bound_ <= best * (1 + 1e-10)
             assert best <= tree.cost_ * (1 + 1e-10)
             assert target is None or tree.gap_ <= max(target, 1e-6)
+            if target is not None:
+                check_nearby_plans(tree, X, data, best, rng)
     return "a tree" if best < np.inf else "none"

@@ -19,7 +19,6 @@ from support.helpers import fit, mask
 from support.mixes import check_mix
 
 from hierclust_dca._search.assigned.pieces import nodes_cut_off
-from hierclust_dca._search.prover import Prover
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -86,9 +85,7 @@ def test_the_search_alone_and_the_proof_reach_the_optimum(seed, has_sites, monke
     data = {"connectivity": graph, "load": loads} | (
         {"sites": sites} if has_sites else {}
     )
-    monkeypatch.setattr(
-        Prover, "by_highs", lambda self, problem, tree, work: (tree, False)
-    )
+    monkeypatch.setattr("hierclust_dca._exact.whole._TINY_PAIRS", 0)
     tree = fit(X, k, data=data, capacity=capacity, **P_MEDIAN)
     check_pieces(tree, graph, has_sites)
     assert tree.cost_ == pytest.approx(best)

@@ -69,7 +69,7 @@ def test_a_row_passes_its_nearest_center_for_a_cheaper_way():
 
 def test_a_path_limit_decides_new_rows_too():
     X, sites = [[0.0], [10.0]], [[0.0], [10.0], [-1.0]]
-    data = {"sites": sites, "fixed_total_center": mask(3, 2)}
+    data = {"sites": sites, "fixed_total_center": mask(3, 2), "candidates": [1, 1, 0]}
     new = [[9.5], [6.0], [40.0]]
     tree = fit(X, 2, data=data, max_path_length=12)
     assert tree.predict(new).tolist() == [1, 0, 1]

@@ -26,14 +26,18 @@ FEW = {"total_candidates": mask(M, [0, 1])}
         ({}, {"total_capacity": [50, 50]}, "total_capacity has shape .2,., but X has"),
         ({}, {"total_opening_cost": [np.inf] * M}, "use total_candidates"),
         ({}, {"total_candidates": [3, 4]}, "total_candidates must be a boolean mask"),
-        ({"n_total_centers": 37}, {}, "needs 41 rows.*Lower n_clusters or n_total"),
-        ({"n_total_centers": 3}, FEW, "they mark 2. Mark more total_candidates"),
+        ({"n_total_centers": 41}, {}, "needs 41 rows.*or lower n_total_centers"),
+        ({"n_total_centers": 3}, FEW, "there are 2. Mark more total_candidates"),
         (
             {"n_total_centers": 2},
             {"fixed_total_center": mask(M, range(3))},
             "marks 3 rows, more than n_total_centers=2",
         ),
-        ({}, {"candidates": mask(M, [5, 6, 7])} | FEW, "total_candidates adds none"),
+        (
+            {},
+            {"candidates": mask(M, [5, 6, 7])} | FEW,
+            "needs 4 rows, but only 3 are candidates",
+        ),
         (
             {"total_capacity": 19.9, "n_total_centers": 2},
             {},

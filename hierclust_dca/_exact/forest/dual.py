@@ -74,7 +74,7 @@ class ForestDual:
         self._leaving = tables.leaving_costs
         # Loads are shares of their total, so a capacity of 1 is none.
         parts = problem.limits.each if problem.limits else ()
-        totals = problem.total_limits.each if problem.total_limits else ()
+        totals = problem.upper.limits.each if problem.upper.limits else ()
         self._loads = _in_shares(parts, nodes, lambda part: part.loads)
         self._most = _in_shares(parts, sites, lambda part: part.sizes) * _LEEWAY
         self._least = _in_shares(parts, sites, lambda part: part.least) / _LEEWAY

@@ -8,8 +8,7 @@ import numpy as np
 
 from ..._model.levels import Levels
 from ..._model.prices import Prices
-from ..._model.problem import Problem, upper_of
-from ..._model.rows import CLIENT, FIXED_CENTER, FIXED_ROOT, SITE
+from ..._model.problem import Problem
 from ..._model.solution import Solution
 from ..._relax.refute import NoTree, Refutation, check_possible
 from ..._runtime.workers import Workers
@@ -21,7 +20,8 @@ _MOST_TRUNKS = 10**9  # that a refutation measures, as for the reach
 
 def check_levels(problem: Problem, workers: Workers) -> None:
     """Raise `NoTree` if either level by itself shows that there is none."""
-    if not (upper := problem.upper):
+    problem, upper = problem.without_contiguity().with_lower(budget=None), problem.upper
+    if not problem.is_forest:
         check_possible(problem, workers)
         return
     if not problem.may_lack_links:
@@ -45,7 +45,8 @@ def check_levels(problem: Problem, workers: Workers) -> None:
 
 def check_spread(problem: Problem) -> None:
     """Raise `NoTree` if more nodes than roots all lie over two paths apart."""
-    source, points, count = problem.source, problem.points, upper_of(problem).n_roots
+    source, points = problem.source, problem.points
+    count = 0 if problem.upper.any_count else problem.upper.n_open
     span = 2 * problem.prices.longest_path * (1 + 1e-9)
     is_required = problem.needs_center & (problem.unserved_costs == math.inf)
     if not (count and all(source.promises) and span < math.inf and is_required.any()):
@@ -77,54 +78,55 @@ def split_levels(
     By the triangle inequality, a route costs at least a share of the way straight to
     its root, and the rest of its link. So no forest is below the optima's shares.
     """
-    share, problem = flow_share(problem), replace(problem, budget=None)
-    lower = _with_all_servers(problem, Levels(problem).flat)
+    share, problem = flow_share(problem), problem.with_lower(budget=None)
+    lower, servers = _with_all_servers(problem, Levels(problem).flat), tree.centers
+    if problem.n_serving_roots:
+        # A root may share its place with a center. These free copies then fill the count.
+        servers = np.append(servers, len(lower.points) + np.arange(len(tree.roots)))
+        lower = lower.with_sites(lower.points[tree.roots], lower.rows[tree.roots])
+        servers = _with_fixed(lower, servers)
     upper = _of_roots_alone(problem, math.inf)
-    parts = (
-        (1 - share, lower, problem.objective.servers(tree)),
-        (share, upper, tree.roots),
-    )
     return [
         (part, *_by_itself(level, part, centers))
-        for part, level, centers in parts
+        for part, level, centers in (
+            (1 - share, lower, servers),
+            (share, upper, tree.roots),
+        )
         if part > _LEAST_SHARE
     ]
 
 
+def _with_fixed(level: Problem, servers: Ints) -> Ints:
+    """Return as many servers, with a level's fixed sites in place of the last ones."""
+    fixed = level.lower.fixed
+    return np.append(fixed, servers[~np.isin(servers, fixed)])[: len(servers)]
+
+
 def _with_all_servers(problem: Problem, lower: Problem) -> Problem:
-    """Roots that serve count as more centers, which cost nothing."""
+    """Count the roots that serve as more centers, which cost nothing."""
     if not problem.n_serving_roots:
         return lower
-    upper, roles = upper_of(problem), lower.roles.copy()
-    is_root = upper.is_site | (roles == FIXED_ROOT)
-    roles[upper.is_site], roles[problem.fixed_roots] = SITE, FIXED_CENTER
-    return replace(
-        lower.strict,
-        roles=roles,
-        opening_costs=np.where(is_root, 0.0, lower.opening_costs),
-        n_clusters=problem.n_clusters + max(upper.n_roots, len(problem.fixed_roots)),
-        any_count=problem.any_count or not upper.n_roots,
+    upper = problem.upper
+    return lower.strict.with_root(0).with_lower(
+        roles=np.minimum(lower.roles, upper.roles),
+        opening_costs=np.where(upper.may_open, 0.0, lower.opening_costs),
+        n_open=problem.n_clusters + upper.n_open,
+        any_count=problem.any_count or upper.any_count,
     )
 
 
 def _of_roots_alone(problem: Problem, reach: float) -> Problem:
-    """The nodes link straight to the roots."""
-    count = upper_of(problem).n_roots
+    """Return the problem in which the nodes link straight to the roots."""
     prices = Prices(0.0, False, reach, may_leave_out=problem.may_leave_out)
-    level = replace(problem.of_roots(), prices=prices, limits=None, any_count=not count)
-    return _with_penalty(level.with_count(max(count, len(problem.fixed_roots), 1)))
+    return _with_penalty(replace(problem.of_roots().without_limits(), prices=prices))
 
 
 def _by_itself(level: Problem, share: float, centers: Ints) -> tuple[Problem, Solution]:
     """Return a problem with an idle root, whose links count for a share of its cost."""
-    roles = np.where(level.roles == FIXED_ROOT, CLIENT, level.roles).astype(np.int8)
-    level = replace(
-        level, roles=roles, opening_costs=level.opening_costs / share, limits=None
+    level = level.with_root(centers[0]).with_lower(
+        opening_costs=level.opening_costs / share, limits=None, n_open=len(centers)
     )
-    level = level.with_sites(level.points[centers[:1]], level.rows[centers[:1]], 0.0)
-    level.roles[-1] = FIXED_ROOT
-    level = _with_penalty(level.with_count(len(centers)))
-    return level, level.tree(centers, level.fixed_roots)
+    return _with_penalty(level), level.tree(centers, level.fixed_roots)
 
 
 def _with_penalty(level: Problem) -> Problem:
@@ -137,12 +139,12 @@ def is_lower_level(problem: Problem) -> bool:
 
     That knows no total capacity, and if roots serve it needs no center.
     """
-    return not (problem.total_limits or (problem.any_count and problem.n_serving_roots))
+    return not (problem.upper.limits or (problem.any_count and problem.n_serving_roots))
 
 
 def least_root_cost(problem: Problem) -> float:
     """Return the least that any forest pays for opening its roots."""
-    upper, fixed = upper_of(problem), problem.fixed_roots
-    n_free = max((upper.n_roots or 1) - len(fixed), 0)
+    upper, fixed = problem.upper, problem.fixed_roots
+    n_free = upper.n_open - len(fixed)
     free = np.sort(upper.opening_costs[upper.is_site])[:n_free]
     return problem.objective.root_cost(fixed) + float(free.sum())

@@ -12,9 +12,9 @@ from ..._model.problem import Problem
 from ..._runtime.workers import Workers
 from ..._typing import Floats, Ints, Mask
 from ..incumbent import Incumbent
+from ..whole import solve_whole
 from .dual import ForestDual, Multipliers
 from .levels import is_lower_level
-from .model import solve_forests
 from .tables import RouteTables, make_tables, step_work
 
 # The softness of each climb, in the nodes' scales, and its steps
@@ -146,7 +146,7 @@ class ForestProof:
     def _settle(self, branch: RootBranch) -> float:
         """Return a bound on the forests of one set of roots."""
         problem, incumbent, bound = self._problem, self._incumbent, branch.bound
-        if not problem.total_limits:
+        if not problem.upper.limits:
             bound = max(bound, self._beneath(branch.tables.roots))
             self._work += _LEAF_WORK * problem.n_pairs
         if self._is_exact and not is_lower_level(problem) and bound < incumbent.goal:
@@ -159,7 +159,7 @@ class ForestProof:
             bound = max(
                 bound,
                 min(
-                    solve_forests(branch.tables, incumbent, self._stop, may_pay),
+                    solve_whole(branch.tables, incumbent, self._stop, may_pay),
                     incumbent.goal,
                 ),
             )

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._model.objective import weighed
-from ..._model.problem import Problem, upper_of
-from ..._model.rows import FIXED_ROOT
+from ..._model.problem import Problem
+from ..._model.sites import FIXED
 from ..._typing import Floats, Ints, Mask
 
 MOST_STEP_WORK = 7e7  # the first climbs then take some 20 seconds
@@ -37,7 +37,7 @@ class RouteTables(NamedTuple):
     @property
     def root_costs(self) -> Floats:
         """What opening each root costs."""
-        return upper_of(self.problem).opening_costs[self.roots]
+        return self.problem.upper.opening_costs[self.roots] * self.problem.is_forest
 
     @property
     def leaving_costs(self) -> Floats:
@@ -55,8 +55,8 @@ class RouteTables(NamedTuple):
     @property
     def root_counts(self) -> tuple[int, int]:
         """The fewest and the most roots."""
-        count = upper_of(self.problem).n_roots
-        return (count, count) if count else (1, len(self.roots))
+        upper = self.problem.upper
+        return (1, len(self.roots)) if upper.any_count else (upper.n_open, upper.n_open)
 
     def route_costs(self, root: int, sites: slice | Ints = _ALL) -> Floats:
         """Return the (n_sites, n_nodes) costs of the routes to one of the roots."""
@@ -92,7 +92,7 @@ def make_tables(problem: Problem, most: float) -> RouteTables:
         _possible_roots(problem),
     )
     nodes = np.flatnonzero(problem.needs_center)
-    sites = np.flatnonzero(problem.may_serve & (problem.roles != FIXED_ROOT))
+    sites = np.flatnonzero(problem.may_serve & problem.lower.may_open)
 
     def lengths_to(parents: Ints, longest: float) -> Floats:
         if not len(parents):
@@ -103,18 +103,20 @@ def make_tables(problem: Problem, most: float) -> RouteTables:
     trunks = objective.trunk_lengths(sites, roots)
     fixed_costs = problem.opening_costs[sites] + objective.trunk_costs(trunks)
     is_barred = ~objective.is_whole(fixed_costs) | (fixed_costs > most)
-    fixed_costs[is_barred | (roots[:, np.newaxis] == sites)] = math.inf
+    if problem.root_is_separate:
+        is_barred |= roots[:, np.newaxis] == sites
+    fixed_costs[is_barred] = math.inf
     direct_costs = np.empty((len(roots), 0))
     if problem.n_serving_roots:
         direct = lengths_to(roots, problem.prices.longest_path)
         direct_costs = weighed(direct, problem.weights[nodes])
-    is_forced = problem.roles[roots] == FIXED_ROOT
+    is_forced = problem.upper.roles[roots] == FIXED
     links = lengths_to(sites, math.inf), trunks, fixed_costs, direct_costs
     return RouteTables(problem, nodes, sites, roots, *links, is_forced)
 
 
 def _possible_roots(problem: Problem) -> Ints:
-    upper, fixed = upper_of(problem), problem.fixed_roots
-    if upper.n_roots and upper.n_roots == len(fixed):
+    upper, fixed = problem.upper, problem.fixed_roots
+    if upper.is_all_fixed:
         return fixed
     return np.append(fixed, np.flatnonzero(upper.is_site))

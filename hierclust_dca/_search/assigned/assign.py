@@ -13,7 +13,7 @@ from ..._typing import Floats
 from .assignment import pulls, shed
 from .auction import settle_one
 from .bids import keep_cheapest
-from .options import Options
+from .options import NearCenters
 from .smoothed import Above, settle_several
 
 KEPT_PRICE = 0.8  # of an earlier one: an auction can only raise it
@@ -47,7 +47,7 @@ def assign(
         is_over = (is_out & (loads >= least)).any()
         is_over |= is_narrow and has_room and n_options < k
         is_over |= bool(limits.parts) and is_short.any()  # no discount helps there
-        if totals := problem.total_limits:
+        if totals := problem.upper.limits:
             beneath = problem.objective.beneath(found, found.assigned.labels)
             is_over |= totals.excess(tree.roots, beneath) > heaviest.sum() * len(
                 tree.roots
@@ -84,7 +84,7 @@ def _hold_auction(
     unit = _price_unit(problem, options.lengths[:, 0])
     may_gain = options.lengths[:, -1] < problem.unserved_costs
     # An equal discount changes no choice, but lets every center bid for min_load.
-    is_auction = not (limits.parts or problem.total_limits)
+    is_auction = not (limits.parts or problem.upper.limits)
     rebate = discount * unit if limits.has_least and is_auction else 0.0
     prices = np.append(prices - rebate, 0.0)
     if problem.may_leave_out:
@@ -104,13 +104,13 @@ def _hold_auction(
 
 
 def _rooms_above(problem: Problem, tree: Solution) -> Above | None:
-    totals, hang = problem.total_limits, problem.objective.hang
+    totals, hang = problem.upper.limits, problem.objective.hang
     return totals and Above(hang(tree)[0], totals.bounds(tree.roots)[0].T)
 
 
 def _with_way_out(
-    options: Options, unserved_costs: Floats, thrifts: Floats, prices: Floats
-) -> Options:
+    options: NearCenters, unserved_costs: Floats, thrifts: Floats, prices: Floats
+) -> NearCenters:
     """Add an option that stands for being left out. It has the last of the prices."""
     slots = np.pad(options.slots, [(0, 0), (0, 1)], constant_values=len(prices) - 1)
     lengths = np.column_stack([options.lengths, unserved_costs])
@@ -118,7 +118,7 @@ def _with_way_out(
     leaving = np.flatnonzero(unserved_costs < first)
     for listing in (slots, lengths):
         listing[leaving] = np.roll(listing[leaving], 1, axis=1)
-    return Options(slots, lengths)
+    return NearCenters(slots, lengths)
 
 
 def _price_unit(problem: Problem, lengths: Floats) -> float:
@@ -134,15 +134,15 @@ def _list_options(
     prices: Floats,
     count: int,
     workers: Workers,
-) -> tuple[Options, Floats]:
+) -> tuple[NearCenters, Floats]:
     """Return each node's cheapest centers, and each center's link to itself."""
     source, points, shape = problem.source, problem.points, (len(thrifts), count)
-    options = Options(np.zeros(shape, np.int32), np.full(shape, math.inf))
+    options = NearCenters(np.zeros(shape, np.int32), np.full(shape, math.inf))
     centers, objective = tree.centers, problem.objective
     to_itself, trunks = np.empty(len(centers)), objective.server_trunks(tree)
 
     def fill(part: slice) -> None:
-        rows = Options(options.slots[part], options.lengths[part])
+        rows = NearCenters(options.slots[part], options.lengths[part])
         values = np.full(rows.lengths.shape, math.inf)
         step = max(1, COLUMN_ENTRIES // len(values))
         for first in range(0, len(centers), step):

@@ -32,7 +32,8 @@ class Assigner:
         self.problem, self.rng, self.workers = problem, rng, workers
         # A node with a load but no weight must be listed too, and prefers near centers.
         weights = pulls(problem) * problem.needs_center
-        self.pulled = replace(problem, weights=weights, limits=implied_limits(problem))
+        limited = problem.with_lower(limits=implied_limits(problem))
+        self.pulled = replace(limited, weights=weights)
         self.n_repairs = 0  # rounds in a row that began with a broken tree
 
     def measure(self, tree: Solution, measured: Measured | None = None) -> Measured:

@@ -15,7 +15,7 @@ from ..._model.limits import ROUNDING, Limits
 from ..._runtime.stop import Stop
 from ..._typing import Floats, Ints
 from .bids import Bidding
-from .options import Options
+from .options import NearCenters
 
 AUCTION_STEP = 0.005  # of a mean link: the cost is off by about its square
 
@@ -23,7 +23,7 @@ AUCTION_STEP = 0.005  # of a mean link: the cost is off by about its square
 class Auction(NamedTuple):
     """The nodes and centers of an auction."""
 
-    options: Options
+    options: NearCenters
     loads: Floats
     thrifts: Floats  # load / weight: the distance that a node goes for a unit of price
     capacities: Floats
@@ -34,7 +34,7 @@ class Auction(NamedTuple):
 
 
 def settle_one(
-    options: Options,
+    options: NearCenters,
     limits: Limits,
     centers: Ints,
     pulls: Floats,

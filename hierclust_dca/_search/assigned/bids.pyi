@@ -2,7 +2,7 @@ from ..._runtime.stop import Stop
 from ..._runtime.views import Arena
 from ..._typing import Floats
 from .auction import Auction
-from .options import Options
+from .options import NearCenters
 
 def keep_cheapest(
     table: Floats,
@@ -10,7 +10,7 @@ def keep_cheapest(
     reach: float,
     node_thrifts: Floats,
     duals: Floats,
-    kept: Options,
+    kept: NearCenters,
     paid: Floats,
 ) -> None: ...
 

@@ -2,7 +2,7 @@
 
 from ..._runtime.stop cimport ABORT
 from ..._runtime.views cimport INF, READ, WRITE, Arena, Floats, Index, Ints, Signal
-from .options cimport Options, view_options
+from .options cimport NearCenters, view_options
 
 
 def keep_cheapest(table, Index first, double reach, node_thrifts, duals, kept, paid):
@@ -29,7 +29,7 @@ def keep_cheapest(table, Index first, double reach, node_thrifts, duals, kept, p
 cdef class Bidding(Arena):
     """Changes the prices, the loads held and the choices of an `Auction` in place."""
 
-    cdef Options options
+    cdef NearCenters options
     cdef Floats loads, thrifts, capacities, prices, held
     cdef Floats least
     cdef Ints choices

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._distances.links import Links, Neighbourhood
 from ..._model.problem import Problem, limits_of
-from ..._model.rows import SITE
+from ..._model.sites import SITE
 from ..._model.solution import Assignment, Solution
 from ..._relax.around import Measured
 from ..._relax.capacitated import make_capacities, own_links
@@ -105,7 +105,9 @@ def listing_of(
         capacities=make_capacities(limits, sites),
         fixed_costs=np.minimum(fixed_costs, penalty)
         + own_links(links, sites, penalties),
-        root_sites=places[roots],
+        root_sites=places[roots]
+        if problem.root_takes_site
+        else np.full(len(roots), -1),
         is_fixed=problem.roles[sites] != SITE,
         penalties=np.minimum(penalties, leaving),
         penalty=penalty,

@@ -1,12 +1,10 @@
 """Narrower limits for a dive, whose tree must keep the true ones with whole nodes."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..._model.limits import Limits, in_shares, surrogate_weights
 from ..._model.problem import Problem, limits_of
-from ..._model.rows import CLIENT
+from ..._model.sites import CLIENT
 from ..._model.sums import can_hold
 from ..._typing import Ints
 
@@ -20,7 +18,7 @@ def with_reserve(problem: Problem) -> Problem:
     A flow fills whole areas to the brim, and unequal loads cannot be packed so.
     """
     limits, k = limits_of(problem), problem.n_clusters
-    loads, capacities, least, is_required, parts, _ = limits
+    loads, capacities, least, is_required, parts, *_ = limits
     most = capacities[problem.roles != CLIENT]
     fewest = least[problem.roles != CLIENT]
     if (
@@ -34,8 +32,8 @@ def with_reserve(problem: Problem) -> Problem:
     lowered = capacities - min(part, (most[0] - mean) / 2)
     capacities = np.maximum(lowered, np.minimum(capacities, loads))
     least = least + (min(part, (mean - fewest[0]) / 2) if fewest[0] else 0.0)
-    narrowed = replace(
-        problem, limits=Limits(loads, capacities, least, is_required, parts)
+    narrowed = problem.with_lower(
+        limits=Limits(loads, capacities, least, is_required, parts)
     )
     return narrowed if can_hold(narrowed) else problem
 
@@ -73,5 +71,7 @@ def with_one_load(problem: Problem, areas: Ints) -> Problem:
     )
     unit = loads.sum() / limits.loads.sum()  # so that capacity duals carry over
     single = Limits(loads / unit, capacities / unit, least / unit, limits.is_required)
-    narrowed = replace(problem, limits=single.scaled() if single.are_equal else single)
+    narrowed = problem.with_lower(
+        limits=single.scaled() if single.are_equal else single
+    )
     return narrowed if can_hold(narrowed) else problem

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._distances.links import Links
-from ..._model.budget import Budget
+from ..._model.sites import Budget
 from ..._relax.capacitated import Capacities
 from ..._typing import Floats, Ints, Mask
 

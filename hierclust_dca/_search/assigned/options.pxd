@@ -1,15 +1,15 @@
-# `Options` as kernels see them.
+# `NearCenters` as kernels see them.
 
 from ..._runtime.views cimport Arena, Index, Matrix, Rows, Use
 
 
-cdef struct Options:
+cdef struct NearCenters:
     Matrix[int] slots
     Rows lengths
 
 
-cdef inline Options view_options(Arena arena, options, Use use) except *:
-    cdef Options view
+cdef inline NearCenters view_options(Arena arena, options, Use use) except *:
+    cdef NearCenters view
     cdef Index[2] shape
     slots = <int*>arena.view(options.slots, "int32", 2, shape, use)
     view.slots = Matrix[int](slots, shape[0], shape[1])

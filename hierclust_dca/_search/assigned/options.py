@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ..._typing import Floats
 
 
-class Options(NamedTuple):
+class NearCenters(NamedTuple):
     """A few centers for each node, the cheapest first as prices were."""
 
     slots: NDArray[np.int32]

@@ -68,11 +68,10 @@ def relocated(rounds: AssignedRounds, start: Measured, effort: Effort) -> Soluti
 
     def propose(seen: Measured) -> Proposal[Measured]:
         """Close a center and open a site, both as far as the relaxation does."""
-        tree, to_open = seen.tree, openings * problem.is_site
+        tree, to_open = seen.tree, openings * problem.free_sites(seen.tree)
         centers, duals = tree.centers.copy(), tree.assigned.duals.copy()
         to_close = 1.0 + _LEAST_CLOSING_ODDS - openings[centers]
         to_close *= problem.is_site[centers]
-        to_open[tree.slots] = 0.0
         if to_close.any() and to_open.any():
             slot = rng.choice(len(to_close), p=to_close / to_close.sum())
             centers[slot] = rng.choice(len(to_open), p=to_open / to_open.sum())

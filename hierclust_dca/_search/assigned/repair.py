@@ -77,9 +77,8 @@ class _Hurry:
         if not problem.any_count:
             return tree.centers[:0]
         limits, k = limits_of(problem), len(tree.centers)
-        is_closed = problem.is_site & limits.can_be_center
+        is_closed = problem.free_sites(tree) & limits.can_be_center
         is_closed &= problem.objective.is_whole(seen.fixed_costs)
-        is_closed[tree.slots] = False
         capacities = limits.bounds(tree.centers)[0].clip(1e-100)
         fills = (limits.held(tree.assigned.labels, k) / capacities).max(axis=0)
         # At first its neighbours may take a small surplus.
@@ -92,4 +91,4 @@ class _Hurry:
         if tree.n_missing:
             cover = covering_sites(problem, seen, rng, self._rounds.workers)
             sites = np.append(cover[is_closed[cover]], np.setdiff1d(sites, cover))
-        return sites[: max(count_range(limits, problem.roles)[1] - k, 0)]
+        return sites[: max(count_range(problem)[1] - k, 0)]

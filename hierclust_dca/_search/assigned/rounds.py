@@ -11,8 +11,8 @@ from ..._distances.links import Links
 from ..._effort import Effort
 from ..._model.problem import Problem, limits_of
 from ..._model.root import rooted
-from ..._model.rows import SITE
 from ..._model.sample import bounded
+from ..._model.sites import SITE
 from ..._model.solution import Solution
 from ..._model.sums import count_range
 from ..._relax.around import Measured
@@ -174,12 +174,12 @@ class AssignedRounds(Rounds):
             openings = np.where(np.arange(len(sites)) < k, 1.0, 0.0)
         order = np.lexsort((costs, -openings, ~relaxation.is_fixed))
         if problem.any_count:
-            fewest, most, _ = count_range(limits, problem.roles)
+            fewest, most, _ = count_range(problem)
             held = limits.capacities[sites[order]].cumsum()
             enough = 1 + int(held.searchsorted(limits.required_load))
             k = min(max(int(np.count_nonzero(openings > 0.5)), fewest, enough), most)
         tree = Solution(sites[order[:k]], measured.tree.roots)
-        if np.isin(tree.roots, tree.centers).any():
+        if np.isin(problem.taken(tree.roots), tree.centers).any():
             tree = rooted(problem, tree.centers, self.workers)
         # Among large clusters a flow may take long, and an auction can stand in.
         work = 1e7 if len(u) > LARGEST_SEARCHED_CLUSTER * k else math.inf

@@ -3,7 +3,7 @@
 from libc.math cimport exp, log
 
 from ..._runtime.views cimport INF, READ, WRITE, Arena, Floats, Index, Rows
-from .options cimport Options, view_options
+from .options cimport NearCenters, view_options
 
 cdef double FAINT = 12.0  # times the softness: an option so much dearer gets no share
 
@@ -11,7 +11,7 @@ cdef double FAINT = 12.0  # times the softness: an option so much dearer gets no
 cdef class Shares(Arena):
     """Adds to the loads `held` in a `Sharing`, at its prices as they then are."""
 
-    cdef Options options
+    cdef NearCenters options
     cdef Floats pulls
     cdef Rows loads, prices, held
     cdef Floats shares  # of one node's options

@@ -15,7 +15,7 @@ from scipy.optimize import Bounds, minimize
 from ..._model.limits import Limits, violations
 from ..._runtime.stop import Stop
 from ..._typing import Floats, Ints
-from .options import Options
+from .options import NearCenters
 from .shares import Shares
 
 SOFTNESSES = 0.1, 0.02  # of a mean link, under several loads: the rough one is quick
@@ -27,7 +27,7 @@ MARGINS = 0.5, 1.0, 2.0, 4.0  # usual loads, left free for the rounding; tried i
 class Sharing(NamedTuple):
     """Loads have a mean of 1. The last row of `prices` is for being left out."""
 
-    options: Options
+    options: NearCenters
     pulls: Floats  # in units of the prices
     loads: Floats  # (n_nodes, n_loads); 0 for a center
     prices: Floats  # (n_clusters + 1, n_loads)
@@ -48,7 +48,7 @@ class Above(NamedTuple):
 
 
 def settle_several(
-    options: Options,
+    options: NearCenters,
     limits: Limits,
     centers: Ints,
     pulls: Floats,

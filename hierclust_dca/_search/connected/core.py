@@ -99,8 +99,8 @@ def _sites(
     rng: np.random.Generator,
 ) -> Ints:
     """Return the centers and a count of others: in each group, mostly the central."""
-    tree, is_usable = measured.tree, problem.may_serve & problem.is_site
-    sites = np.flatnonzero(is_usable & ~marked(tree.slots, len(groups)))
+    tree = measured.tree
+    sites = np.flatnonzero(problem.may_serve & problem.free_sites(tree))
     if len(sites) > count:
         nearness = -tree.assigned.lengths[sites]
         ranks = ranks_within(groups[sites], nearness)

@@ -108,7 +108,7 @@ class Territories(Annealer):
 
     def _rerooted(self, tree: Solution) -> Solution:
         problem, workers = self.problem, self._workers
-        if problem.upper:
+        if problem.is_forest:
             return with_recentered_roots(problem, tree, self._rng, workers)
         if len(problem.fixed_roots) or self._stop.is_time_up():
             return tree
@@ -120,9 +120,8 @@ class Territories(Annealer):
         problem, roots = self.problem, tree.roots.copy()
         is_served = (tree.assigned.labels >= 0) | (problem.unserved_costs < math.inf)
         stuck = np.flatnonzero(~is_served[roots] & problem.is_site[roots])
-        is_free = is_served & (problem.upper or problem).is_site
-        is_free[tree.slots] = False
-        if not (len(stuck) and is_free.any()):
+        is_free = is_served & problem.root_sites(tree.centers)
+        if not (problem.root_takes_site and len(stuck) and is_free.any()):
             return tree
         others = self._rng.permutation(np.flatnonzero(is_free))[: len(stuck)]
         roots[stuck[: len(others)]] = others

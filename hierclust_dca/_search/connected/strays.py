@@ -7,7 +7,6 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from ..._effort import N_PROBED
-from ..._model.groups import grouped
 from ..._model.problem import Problem, contiguity_of
 from ..._model.sample import bounded
 from ..._model.solution import Assignment, Solution
@@ -64,8 +63,7 @@ def with_a_center_in_each_part(problem: Problem, tree: Solution) -> Solution:
         return tree
     parts, centers = contiguity.parts(), tree.centers.copy()
     is_required = contiguity.is_member & (problem.unserved_costs == math.inf)
-    is_free = problem.may_serve & problem.is_site
-    is_free[tree.slots] = False
+    is_free = problem.may_serve & problem.free_sites(tree)
     sizes = np.bincount(labels[labels >= 0], minlength=len(centers))
     is_moved = np.zeros(len(labels), bool)
     for part in np.setdiff1d(parts[is_required], parts[centers]):
@@ -110,14 +108,8 @@ def _serve_all_parts(
 
 def remeasured(problem: Problem, tree: Solution, is_stale: Mask) -> Solution:
     """Return a tree at its cost, of which some nodes have a new label or center."""
-    objective, (labels, paid, duals) = problem.objective, tree.assigned
-    stale, paid = np.flatnonzero(is_stale & (labels >= 0)), paid.copy()
-    trunks, centers = objective.server_trunks(tree), problem.points[tree.centers]
-    for label, places in enumerate(grouped(labels[stale])):
-        if len(nodes := stale[places]):
-            lengths = problem.source.lengths(problem.points[nodes], centers[[label]])
-            paid[nodes] = objective.routed(lengths[0], trunks[label])
-    return objective.judge(tree, Assignment(labels, paid, duals))
+    labels, paid, _ = tree.assigned
+    return problem.objective.judge_labels(tree, labels, paid, is_stale)
 
 
 def with_central_sites(problem: Problem, tree: Solution, workers: Workers) -> Solution:

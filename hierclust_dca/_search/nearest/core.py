@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._distances.links import Links
 from ..._model.problem import Problem
-from ..._model.rows import SITE
+from ..._model.sites import SITE
 from ..._typing import Floats, Ints, Mask
 
 
@@ -69,7 +69,9 @@ def make_core(
         caps=caps,
         most_penalties=np.where(may_leave | (caps == 0), caps, penalty),
         fixed_costs=np.minimum(fixed_costs, penalty),
-        root_sites=places[roots],
+        root_sites=places[roots]
+        if problem.root_takes_site
+        else np.full(len(roots), -1),
         is_fixed=problem.roles[sites] != SITE,
         n_open_roots=problem.n_serving_roots,
         n_open=n_open,

@@ -78,6 +78,12 @@ cdef void find_nearby(Descent state, Index site) noexcept nogil:
     state.is_known[site] = True
 
 
+cdef inline bint may_take(Descent state, Index slot, Index site) noexcept nogil:
+    """Tell whether a site is free for a slot. A root may be allowed on a center."""
+    cdef bint is_root = state.parents[slot] < 0
+    return state.slot_of[site] < 0 or (is_root and not state.root_takes_site)
+
+
 cdef double trade_gain(Descent state, Index slot) noexcept nogil:
     """Return what the upper level saves if a center and the root change places."""
     blocks, parent, here = &state.blocks, state.parents[slot], state.slots[slot]
@@ -105,9 +111,9 @@ cdef (Index, double) best_step(Descent state, Index slot) noexcept nogil:
     cdef bint can_trade = 0 <= parent < state.n_servers
     for rank in range(sites.size):
         site, gain = sites[rank], state.gains[rank]
-        if state.slot_of[site] < 0 and gain > best_gain:
+        if gain > best_gain and may_take(state, slot, site):
             best_site, best_gain = site, gain
-        if site == root and parent >= state.n_servers:
+        if site == root and parent >= state.n_servers and state.root_takes_site:
             upper_gain = state.trunks[slot] + opening_costs[here] - opening_costs[root]
             can_trade, access_gain = True, gain - upper_gain
     if can_trade and not state.is_held[parent]:
@@ -136,7 +142,7 @@ cdef double step_down(Descent state, Signal stop) noexcept nogil:
         site, gain = best_step(state, slot)
         if gain > TOLERANCE * cost:
             root = state.parents[slot] if state.parents[slot] >= 0 else slot
-            if site == wanted[root]:
+            if site == wanted[root] and state.root_takes_site:
                 wanted[root] = wanted[slot]
             wanted[slot], active[root] = site, True
             cost = update(state)

@@ -183,11 +183,11 @@ def _rated_trees(
         if rounds.stop.is_time_up():
             return []
         costs, n_free = objective.site_costs(batch) - values, k - problem.n_fixed
-        costs[np.arange(len(batch)), batch] = np.inf
+        if problem.root_takes_site:
+            costs[np.arange(len(batch)), batch] = np.inf
         centers = np.tile(tree.centers, (len(batch), 1))
-        centers[:, k - n_free :] = sites[
-            costs[:, sites].argpartition(n_free)[:, :n_free]
-        ]
+        cheapest = costs[:, sites].argpartition(min(n_free, len(sites) - 1))
+        centers[:, k - n_free :] = sites[cheapest[:, :n_free]]
         ratings = np.take_along_axis(costs, centers, 1).sum(axis=1).tolist()
         return [*map(Rival, map(Solution, centers, batch[:, np.newaxis]), ratings)]
 

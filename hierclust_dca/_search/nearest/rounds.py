@@ -9,7 +9,7 @@ from ..._effort import MOST_TABLE_ENTRIES, Effort
 from ..._model.blocks import Layout
 from ..._model.groups import marked, without
 from ..._model.problem import Problem
-from ..._model.rows import SITE
+from ..._model.sites import SITE
 from ..._model.solution import Solution
 from ..._relax.around import Measured, measure_tree
 from ..._relax.costs import Costs
@@ -196,7 +196,9 @@ class NearestRounds(Rounds):
             core, start, iterate, n_trials, cooling, rng, self.workers, is_tiny
         )
         root = roots[[best_root]]
-        return problem.tree(without(sites[is_open], root, len(radii)), root)
+        return problem.tree(
+            without(sites[is_open], problem.taken(root), len(radii)), root
+        )
 
 
 def _step_sizes(effort: Effort, is_warm: bool) -> StepSizes:

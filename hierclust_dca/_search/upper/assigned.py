@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._model.groups import without
 from ..._model.levels import Levels
-from ..._model.problem import limits_of, upper_of
+from ..._model.problem import limits_of
 from ..._model.solution import Solution
 from ..._model.sums import can_hold
 from ..assigned.assignment import at_nearest
@@ -34,7 +34,7 @@ class AssignedRootSearch(RootSearch):
     def looks(self) -> Looks:
         """Which center hangs on which root is a packing, and one look may miss it."""
         share = 2 if len(self.problem.points) <= 1000 else 1
-        n_repeated = 2 * share if self.problem.total_limits else 0
+        n_repeated = 2 * share if self.problem.upper.limits else 0
         return Looks(6 * share, 2 * share, n_repeated)
 
     def glance(self, parent: Solution, trees: list[Solution]) -> list[Solution]:
@@ -48,7 +48,7 @@ class AssignedRootSearch(RootSearch):
     def dived(self, tree: Solution) -> Solution:
         """Return a first assignment, from a forest that ignores the limits."""
         problem, rng, workers = self.problem, self.rng, self.workers
-        level = Levels(problem).under(tree.roots, len(tree.centers))
+        level = Levels(problem).beneath(tree)
         is_free = limits_of(problem).are_open(problem.may_serve)
         if can_hold(level.problem) and not is_free:
             rounds = AssignedRounds(level.problem, rng, workers, split=True)
@@ -56,7 +56,7 @@ class AssignedRootSearch(RootSearch):
             tree = level.lifted(rounds.dive(self.effort, start).seen.tree)
         else:
             tree = at_nearest(problem, tree)
-        if not problem.total_limits:
+        if not problem.upper.limits:
             return tree
         table = root_table(problem, tree, rng, workers)
         (hanging,) = capacity_duals(problem, table, [np.arange(len(tree.roots))])[1]
@@ -74,15 +74,15 @@ class AssignedRootSearch(RootSearch):
 
         That is the cheapest one known or, if their number is open, one with more roots.
         """
-        problem, upper = self.problem, upper_of(self.problem)
+        problem, upper = self.problem, self.problem.upper
         assert upper.limits
         sizes, load = upper.limits.sizes, upper.limits.required_load
         wanted = max(2 * sizes[tight.roots].sum() - load, load * (1 + _LEAST_ROOM))
         for tree in self.ranked():
             if not tree.violation and sizes[tree.roots].sum() > wanted:
                 return tree
-        free = without(np.flatnonzero(upper.is_site), tight.slots, len(sizes))
-        if upper.n_roots or not len(free):
+        free = without(np.flatnonzero(upper.is_site), tight.roots, len(sizes))
+        if not upper.any_count or not len(free):
             return None
         enough = sizes[free] >= min(
             wanted - sizes[tight.roots].sum(), sizes[free].max()

@@ -14,8 +14,8 @@ from ..._effort import Effort
 from ..._model.blocks import make_layout
 from ..._model.groups import by_group
 from ..._model.prices import Prices
-from ..._model.problem import Problem, upper_of
-from ..._model.rows import CLIENT, FIXED_CENTER, FIXED_ROOT, SITE
+from ..._model.problem import Problem
+from ..._model.sites import CLIENT, FIXED, SITE, SiteLevel
 from ..._model.solution import Solution
 from ..._relax.refute import NoTree
 from ..._runtime.workers import Workers
@@ -34,21 +34,20 @@ def first_roots(
 
     Some random sites stand in for the demand: by default, enough to outline it well.
     """
-    upper, fixed, k = upper_of(problem), problem.fixed_roots, problem.n_clusters
-    n_free = max(upper.n_roots, len(fixed), 1) - len(fixed)
-    sites = np.flatnonzero(problem.is_site)
-    shared = rng.permutation(sites[upper.is_site[sites]])
-    n_kept = max(k - problem.n_fixed - (len(sites) - len(shared)), 0)
-    is_site = upper.is_site.copy()
-    is_site[shared[:n_kept]] = False
-    if n_kept > len(shared) or np.count_nonzero(is_site) < n_free:
+    upper, fixed, k = problem.upper, problem.fixed_roots, problem.n_clusters
+    sites, is_site = np.flatnonzero(problem.is_site), upper.is_site
+    n_free = upper.n_open - len(fixed)
+    if problem.root_is_separate and len(sites) == k - problem.n_fixed:
+        is_site[sites] = False  # the centers need them all
+    if np.count_nonzero(is_site) < n_free:
         raise NoTree
     roots = np.append(fixed, rng.choice(np.flatnonzero(is_site), n_free, replace=False))
 
     count = n_clients or max(k, _N_FIRST_CLUSTERS, 4 * len(roots))
     centers = rng.permutation(np.flatnonzero(problem.strict.may_serve))[:count]
     centers = centers if len(centers) else sites[:1]  # a sample's may all be too heavy
-    narrowed = replace(problem.strict, upper=upper._replace(is_site=is_site))
+    roles = np.where(upper.is_site & ~is_site, np.int8(CLIENT), upper.roles)
+    narrowed = replace(problem.strict, upper=upper._replace(roles=roles))
     table = root_table(
         narrowed.without_limits(), Solution(centers, roots), rng, workers
     )
@@ -78,24 +77,17 @@ def best_roots(
         return table.sites[places[totals.argmin(keepdims=True)]]
     context = Context(n_sites=q, anchors=costs.argmin(axis=0), ordinary=math.inf)
     source = Table(costs, context)
-    roles = np.append(
-        np.full(k, CLIENT), np.where(table.is_fixed[places], FIXED_CENTER, SITE)
-    )
-    roles[0] = FIXED_ROOT  # an idle one
+    roles = np.append(np.full(k, CLIENT), np.where(table.is_fixed[places], FIXED, SITE))
+    opening_costs = np.append(np.zeros(k), table.opening_costs[places])
     level = replace(
         problem,
         source=source,
         points=source.points(slice(None)),
         weights=np.append(np.ones(k), np.zeros(q)),
-        opening_costs=np.append(np.zeros(k), table.opening_costs[places]),
         unserved_costs=np.full(k + q, math.inf),
         prices=Prices(0.0, False),
-        roles=roles.astype(np.int8),
-        n_clusters=n_roots,
-        any_count=table.any_count,
-        limits=None,
-        upper=None,
-    )
+        lower=SiteLevel(roles.astype(np.int8), n_roots, table.any_count, opening_costs),
+    ).with_root(0)
     start = level.tree(k + np.arange(n_roots), level.fixed_roots)
     rounds = NearestRounds(level, make_layout(level), start.centers, rng, workers)
     found = rounds.run(rounds.start(start), _TWO_ROUNDS).tree
@@ -135,7 +127,7 @@ def with_recentered_roots(
     is_fit: Any = True
     own = np.arange(len(objective.serving(tree.roots)))
     hanging = np.append(objective.hang(tree)[0], own)
-    if totals := problem.total_limits:
+    if totals := problem.upper.limits:
         held = totals.held(objective.beneath(tree, tree.assigned.labels), n_roots)
         capacities = totals.bounds(table.sites)[0]
         is_fit = (held[:, :, np.newaxis] <= capacities[:, np.newaxis]).all(axis=0)

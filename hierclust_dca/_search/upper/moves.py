@@ -28,7 +28,7 @@ def likely_sets(
 ) -> list[Ints]:
     """Return up to a count of new sets of roots, as places in the table."""
     leaving, coming, ratings = _rate_moves(table, n_roots)
-    if totals := problem.total_limits:
+    if totals := problem.upper.limits:
         capacities = np.pad(totals.bounds(table.sites)[0], [(0, 0), (0, 1)])
         for part, rooms in zip(totals.each, capacities, strict=True):
             rooms = rooms.clip(max=part.loads.sum())
@@ -91,18 +91,21 @@ def _rate_moves(table: RootTable, n_roots: int) -> tuple[Ints, Ints, Floats]:
 def under(problem: Problem, tree: Solution, roots: Ints) -> Solution | None:
     """Return a tree with other roots, not yet priced, or None if sites are too few.
 
-    A center at a root's node makes way: to a former root's if those serve, and else
-    to the nearest free site.
+    If a center may not share a root's node, it moves to the nearest free site. If roots
+    serve, it moves to a former root's node where it can.
     """
     centers, points = tree.centers.copy(), problem.points
-    for slot in np.flatnonzero(np.isin(centers, roots)):
+    former = problem.objective.serving(tree.roots)
+    for slot in np.flatnonzero(np.isin(centers, roots) & problem.is_site[centers]):
         is_free = problem.is_site
         is_free[centers] = is_free[roots] = False
-        former = problem.objective.serving(tree.roots)
-        former = former[is_free[former]]
-        sites = former if len(former) else np.flatnonzero(is_free)
+        sites = former[is_free[former]]
+        if problem.root_is_separate and not len(sites):
+            if not is_free.any():
+                return None
+            sites = np.flatnonzero(is_free)
         if not len(sites):
-            return None
+            continue
         gaps = problem.source.lengths(points[sites], points[centers[[slot]]])[0]
         centers[slot] = sites[gaps.argmin()]
     return Solution(centers, roots, assignment=tree.assignment)

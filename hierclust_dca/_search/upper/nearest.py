@@ -6,7 +6,6 @@ import numpy as np
 
 from ..._model.blocks import make_layout
 from ..._model.levels import Levels
-from ..._model.problem import upper_of
 from ..._model.solution import Solution
 from ..nearest.descent import descend
 from ..nearest.rounds import NearestRounds
@@ -25,7 +24,7 @@ class NearestRootSearch(RootSearch):
     def looks(self) -> Looks:
         """A look at a small problem is quick. Among few sets, all are soon seen."""
         scale = min(max(1000 / len(self.problem.points), 1), 3)
-        has_many = int(np.count_nonzero(upper_of(self.problem).is_site)) > MANY_ROOTS
+        has_many = int(np.count_nonzero(self.problem.upper.is_site)) > MANY_ROOTS
         return Looks(
             round(14 * scale),
             round(2.5 * scale),
@@ -38,14 +37,14 @@ class NearestRootSearch(RootSearch):
         def descended(tree: Solution) -> Solution:
             if self.stop.is_time_up():
                 return tree
-            level = self._levels.under(tree.roots, len(tree.centers))
+            level = self._levels.beneath(tree)
             layout = make_layout(level.problem)
             return level.lifted(descend(layout, level.lowered(tree), self.stop))
 
         return self.workers.map(descended, trees, self.is_brief)
 
     def follow(self, tree: Solution, rng: np.random.Generator) -> Solution:
-        level = self._levels.under(tree.roots, len(tree.centers))
+        level = self._levels.beneath(tree)
         problem, start = level.problem, level.lowered(tree)
         rounds = NearestRounds(
             problem, make_layout(problem), start.slots, rng, self.workers

@@ -50,7 +50,7 @@ class Annealer:
         self.problem, self._workers = problem, workers
         self._assigner = Assigner(Levels(problem).flat, rng, workers)
         self._n_packings = 0
-        self._n_hangings = _N_HANGINGS if problem.total_limits else 1
+        self._n_hangings = _N_HANGINGS if problem.upper.limits else 1
 
     def core(self, trees: list[Solution], rng: np.random.Generator) -> SiteLinks:
         """List some forests' centers, and the likely sites around the first."""
@@ -154,7 +154,9 @@ class Annealer:
         np.put_along_axis(is_pair, nearest, True, axis=0)
         held = core.sites.searchsorted(tree.centers)
         own = nearest[0, held] if tree.hanging is None else tree.hanging
-        is_pair[own, held] = is_pair[:, np.isin(core.sites, tree.roots)] = False
+        is_pair[own, held] = is_pair[
+            :, np.isin(core.sites, problem.taken(tree.roots))
+        ] = False
         hanging, places = map(np.append, (own, held), is_pair.nonzero())
         sites, trunks = core.sites[places], trunks[hanging, places]
 
@@ -164,7 +166,7 @@ class Annealer:
         fixed_costs = problem.opening_costs[sites] + objective.trunk_costs(trunks)
         parts = sites, tree.roots[:1], lengths, fixed_costs[np.newaxis]
         listing = listing_of(self._assigner.pulled, core.measured, *parts)
-        if limits := problem.total_limits:
+        if limits := problem.upper.limits:
             totals = _totals(limits, tree.roots, hanging, listing.network)
             listing = listing._replace(network=listing.network._replace(totals=totals))
         return listing, hanging

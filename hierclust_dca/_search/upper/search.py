@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._effort import Effort
-from ..._model.problem import Problem, upper_of
+from ..._model.problem import Problem
 from ..._model.solution import Solution
 from ..._runtime.seeds import draw_seeds
 from ..._runtime.workers import Workers
@@ -82,7 +82,7 @@ class RootSearch(ABC):
         """Search while that gains, and until a forest is valid if that gets nearer."""
         best = Found(self.ranked()[0])
         n_free = len(best.tree.roots) - len(self.problem.fixed_roots)
-        if not n_free and upper_of(self.problem).n_roots:
+        if self.problem.upper.is_all_fixed:
             return best.tree
         level = self.effort.level
         if best.tree.violation:
@@ -134,7 +134,9 @@ class RootSearch(ABC):
     def _fresh(self, tree: Solution, count: int) -> list[Solution]:
         """Return a tree under roots that are chosen anew, far from any one move."""
         problem, sets = self.problem.with_count(len(tree.centers)), {}
-        for _ in range(count if upper_of(problem).n_roots != 1 else 0):
+        for _ in range(
+            count if problem.upper.any_count or problem.upper.n_open > 1 else 0
+        ):
             n_clients = round(len(tree.roots) * 2 * 8 ** self.rng.random())
             roots = first_roots(problem, self.rng, self.workers, n_clients)
             sets[frozenset(roots.tolist())] = under(problem, tree, roots)
@@ -146,9 +148,9 @@ class RootSearch(ABC):
         sets = likely_sets(problem, table, n_roots, count, known, rng)
         hangings: list[Any] = [None] * len(sets)
         roots = [table.sites[places] for places in sets]
-        if problem.total_limits and sets:
+        if problem.upper.limits and sets:
             hangings = capacity_duals(problem, table, sets)[1]
-        elif not problem.total_limits and len(table.sites) * n_roots > 4 * count:
+        elif not problem.upper.limits and len(table.sites) * n_roots > 4 * count:
             roots.append(best_roots(problem, table, n_roots, rng, self.workers))
             hangings.append(None)
         trees = [under(problem, tree, each) for each in roots]

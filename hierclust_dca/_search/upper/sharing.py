@@ -24,7 +24,7 @@ def capacity_duals(
     The duals come from Sinkhorn's scaling, for all sets at once. The axes are sets,
     roots, clusters (k) and loads.
     """
-    totals, clients = problem.total_limits, table.clients
+    totals, clients = problem.upper.limits, table.clients
     assert totals
     # A last root takes what finds no room, and fills up the shorter sets.
     places = np.full((len(sets), 1 + max(map(len, sets))), -1)

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..._effort import COLUMN_ENTRIES
 from ..._model.groups import without
-from ..._model.problem import Problem, upper_of
-from ..._model.rows import FIXED_ROOT
+from ..._model.problem import Problem
+from ..._model.sites import FIXED
 from ..._model.solution import Solution
 from ..._runtime.workers import Workers
 from ..._typing import Floats, Ints, Mask
@@ -38,7 +38,7 @@ class RootTable(NamedTuple):
     costs: Floats  # (n_sites, n_clients)
     opening_costs: Floats
     is_fixed: Mask
-    is_center: Mask  # then that would have to make way
+    is_center: Mask  # of a center that would have to make way
     any_count: bool
     clients: Clients
     cut_off: float
@@ -53,7 +53,7 @@ def clients_of(problem: Problem, tree: Solution, workers: Workers) -> Clients:
     """Add up each server's nodes. One that has no route counts for its nearest."""
     objective, source, points = problem.objective, problem.source, problem.points
     servers, trunks = objective.servers(tree), objective.server_trunks(tree)
-    k, totals = len(servers), problem.total_limits
+    k, totals = len(servers), problem.upper.limits
     routing = problem.prices.routing
 
     def add_up(part: slice) -> Floats:
@@ -87,7 +87,7 @@ def root_table(
     problem: Problem, tree: Solution, rng: np.random.Generator, workers: Workers
 ) -> RootTable:
     """Rate the possible roots, or if they are many, mostly those by the tree's."""
-    objective, upper, source = problem.objective, upper_of(problem), problem.source
+    objective, upper, source = problem.objective, problem.upper, problem.source
     clients, k = clients_of(problem, tree, workers), len(tree.centers)
     others = without(np.flatnonzero(upper.is_site), tree.roots, len(upper.is_site))
     count = min(COLUMN_ENTRIES // k, _MOST_ROOTS)
@@ -118,9 +118,9 @@ def root_table(
         sites=sites,
         costs=costs,
         opening_costs=opening_costs,
-        is_fixed=problem.roles[sites] == FIXED_ROOT,
-        is_center=is_center,
-        any_count=not upper.n_roots,
+        is_fixed=upper.roles[sites] == FIXED,
+        is_center=is_center & problem.root_is_separate,
+        any_count=upper.any_count,
         clients=clients,
         cut_off=cut_off,
     )

@@ -17,8 +17,8 @@ from ..._distances.wide import free_vectors, wide_source
 from ..._input.settings import Settings
 from ..._model.groups import least_of_each, without
 from ..._model.problem import Problem
-from ..._model.rows import FIXED_CENTER
 from ..._model.sample import draw_evenly
+from ..._model.sites import FIXED
 from ..._model.solution import Solution
 from ..._relax.around import measure_tree
 from ..._runtime.seeds import draw_seeds
@@ -57,7 +57,7 @@ def restarts_on_samples(problem: Problem, settings: Settings) -> bool:
     So do those for which the user has set any of the paper's parameters.
     """
     has_terms = bool(problem.limits or problem.budget)
-    if problem.upper:  # its roots are chosen by turns, so they must not pull hard
+    if problem.is_forest:  # its roots are chosen by turns, so they must not pull hard
         has_terms |= problem.prices.routing.minds_trunks or needs_relaxation(problem)
     is_large = len(problem.points) >= _FEWEST_NODES
     is_usual = settings.has_default_dca and not has_terms
@@ -143,7 +143,7 @@ def _draw(
 def _first_centers(problem: Problem, rng: np.random.Generator) -> Floats:
     """Return the coordinates of the fixed centers, and then of spread-out nodes."""
     source, points = wide_source(problem.source), problem.points
-    fixed = points[problem.roles == FIXED_CENTER]
+    fixed = points[problem.roles == FIXED]
     size = _SEEDED_PER_CLUSTER * max(problem.n_clusters, _FEWEST_CLUSTERS)
     nodes, weights = _draw(problem, min(size, len(points) // 2), rng)
     nodes, weights = nodes[weights > 0], weights[weights > 0]
@@ -196,7 +196,7 @@ def _snap(problem: Problem, nodes: Ints, step: Step, centers: Floats) -> Solutio
     options = np.flatnonzero(is_option & (step.labels >= problem.n_fixed))
     if len(options):
         options = options[least_of_each(step.labels[options], step.gaps[options])]
-    chosen = np.append(np.flatnonzero(problem.roles == FIXED_CENTER), nodes[options])
+    chosen = np.append(np.flatnonzero(problem.roles == FIXED), nodes[options])
     # A cluster without a site leaves its slot to the sites that are served worst.
     is_option[options] = False
     spare = nodes[is_option]
@@ -207,6 +207,7 @@ def _snap(problem: Problem, nodes: Ints, step: Step, centers: Floats) -> Solutio
         chosen, spare = np.append(chosen, spare[:n_lacking]), spare[n_lacking:]
     if len(problem.fixed_roots):
         return Solution(chosen, problem.fixed_roots)
+    spare = spare if len(spare) else chosen  # the root may share a center's place
     centroid = free_vectors(centers.mean(axis=0, keepdims=True))
     to_centroid = source.nearest_vectors(problem.points[spare], centroid)[1]
     return Solution(chosen, spare[[to_centroid.argmin()]])

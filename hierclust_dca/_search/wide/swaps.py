@@ -153,4 +153,6 @@ class Swaps:
         end = annealer.run(is_open, 0, Cooling(0, 0.0, 0.0), self._workers.stop)
         is_open, best_root = end or (is_open, 0)
         root = roots[[best_root]]
-        return problem.tree(without(sites[is_open], root, len(weights)), root)
+        return problem.tree(
+            without(sites[is_open], problem.taken(root), len(weights)), root
+        )

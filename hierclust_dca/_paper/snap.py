@@ -6,10 +6,10 @@ from .._distances.pairs import distances
 from .._model.blocks import Layout
 from .._model.scan import take_nearest
 from .._typing import Ints
-from .run import Run
+from .run import DcaResult
 
 
-def snap(layout: Layout, run: Run) -> Ints:
+def snap(layout: Layout, run: DcaResult) -> Ints:
     """Return the nearest site of each center: the fixed ones, and the rest in order.
 
     Of centers that want one site the nearest gets it; the others take the nearest

@@ -1,8 +1,8 @@
 """Moves of centers in their clusters, by the paper's cost and rule for the root."""
 
-from ..._distances.measuring cimport SHRINK, measure_from
-from ..._model.placement cimport TOLERANCE, Placement, update
-from ..._model.scan cimport (
+from .._distances.measuring cimport SHRINK, measure_from
+from .._model.placement cimport TOLERANCE, Placement, update
+from .._model.scan cimport (
     Levels,
     blocks_within,
     insert_sorted,
@@ -11,7 +11,7 @@ from ..._model.scan cimport (
     saving,
     set_maximum,
 )
-from ..._runtime.views cimport (
+from .._runtime.views cimport (
     INF,
     Floats,
     Index,

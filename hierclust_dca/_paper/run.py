@@ -25,7 +25,7 @@ class Solver:
     tol: float
 
 
-class Stage(NamedTuple):
+class StageRecord(NamedTuple):
     """What happened at one λ and μ."""
 
     penalty: float
@@ -34,12 +34,12 @@ class Stage(NamedTuple):
     values: Floats  # f_λμ at the start and after each step
 
 
-class Run(NamedTuple):
+class DcaResult(NamedTuple):
     """Where a run ended."""
 
     variable: Floats
     sites: Ints  # the nearest one to each of its rows
-    history: list[Stage]
+    history: list[StageRecord]
 
 
 class Dca:
@@ -76,8 +76,8 @@ class Dca:
             )
         return self._inverses[penalty]
 
-    def run(self, start: Floats, stop: Stop) -> Run:
-        """Run all stages, or as many as there is time for.
+    def run(self, start: Floats, stop: Stop) -> DcaResult:
+        """DcaResult all stages, or as many as there is time for.
 
         A total center that `start` lacks begins at the centroid of the centers.
         """
@@ -106,7 +106,7 @@ class Dca:
                     n_passes + passes - 1,
                 )
             values = np.concatenate(parts) if len(parts) > 1 else parts[0]
-            history.append(Stage(penalty, mu, n_passes, values))
+            history.append(StageRecord(penalty, mu, n_passes, values))
             if stop.is_time_up():
                 break
-        return Run(variable, stepper.nearest_sites(), history)
+        return DcaResult(variable, stepper.nearest_sites(), history)

@@ -55,11 +55,6 @@ class Program:
         self._rows.append([np.broadcast_to(limit, count) for limit in (least, most)])
         self._n_rows += count
 
-    def add_budget(self, new_sites: Ints, most: int, price: float) -> None:
-        """Limit the sum of some variables, and charge for what they leave."""
-        spare = self.add_variables(np.array([price]), False, upper=most)
-        self.add_rows(1, most, most, (0, new_sites, 1.0), (0, spare, 1.0))
-
     def add_knapsacks(
         self, items: Term, limits: Floats, switches: Ints, n_digits: int
     ) -> None:

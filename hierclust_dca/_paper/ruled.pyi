@@ -1,8 +1,8 @@
-from ..._model.blocks import Layout
-from ..._model.placement import Placement
-from ..._model.solution import Solution
-from ..._runtime.stop import Stop
-from ..._typing import Floats, Ints
+from .._model.blocks import Layout
+from .._model.placement import Placement
+from .._model.solution import Solution
+from .._runtime.stop import Stop
+from .._typing import Floats, Ints
 
 class Mover(Placement):
     def __init__(

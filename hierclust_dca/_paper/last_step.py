@@ -1,41 +1,85 @@
-"""The second half of objective="clusters": lower the paper's cost within clusters."""
+"""The last step of objective="clusters": lower the paper's cost within the clusters.
+
+The search before it has used the strict cost, under which no row links to the root.
+"""
 
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from ..._distances.pairs import nearest
-from ..._effort import MOST_TABLE_ENTRIES, Effort
-from ..._model.blocks import Layout, make_layout
-from ..._model.pace import affordable_links
-from ..._model.placement import price
-from ..._model.problem import Problem
-from ..._model.root import rooted, rooted_in, trunk_lengths, trunk_sums
-from ..._model.rows import CLIENT
-from ..._model.sample import Sample
-from ..._model.solution import Solution
-from ..._model.tables import tabulated
-from ..._relax.around import measure_tree
-from ..._runtime.workers import Workers
-from ..._typing import Floats
-from ..roots import sites_by_root
-from ..sites import likely_sites
+from .._distances.pairs import nearest
+from .._effort import MOST_TABLE_ENTRIES, Effort
+from .._model.blocks import Layout, make_layout
+from .._model.pace import affordable_links
+from .._model.placement import price
+from .._model.problem import Problem
+from .._model.root import rooted, rooted_in, trunk_lengths, trunk_sums
+from .._model.sample import Sample, effort_on_all_nodes
+from .._model.sites import CLIENT
+from .._model.solution import Solution
+from .._model.tables import tabulated
+from .._relax.around import measure_tree
+from .._runtime.workers import Workers
+from .._search.roots import sites_by_root
+from .._search.sites import likely_sites
+from .._search.stage import Run, Stage, State
+from .._search.stages.nearest import is_single_tree, run_rounds
+from .._typing import Floats
 from .ruled import Mover
 
 _MOST_WIDE_LINKS = 1 << 20
 
 
-def recentered(
+class PaperStep(Stage):
+    """Take the last step on all nodes, and give the tree the root of the paper's rule."""
+
+    def supports(self, state: State, run: Run) -> bool:
+        return _has_papers_cost(state.problem) and is_single_tree(state, run)
+
+    def improve(self, state: State, run: Run) -> None:
+        sample, tree = state.sample, state.trees[0]
+        problem, effort = sample.problem, run.effort
+        if tree.violation:  # there is no strict tree, but the root may serve the rest
+            sample = replace(sample, problem=replace(problem, follows_rule=False))
+            state.tree = run_rounds(sample, [tree], effort, run)
+            return
+        state.tree = _recentered(sample, tree, effort, run.rng, run.workers)
+        # Recentering has already chosen the root. Choose again if links may be missing:
+        # their large penalties make its sums inexact.
+        is_rooted = state.tree is not tree and not problem.may_lack_links
+        if not (is_rooted or run.stop.is_time_up()):
+            state.tree = rooted(problem, state.tree.centers, run.workers)
+
+
+class PaperStepOnSample(Stage):
+    """Take the last step on the sample, if only polishing will follow on all nodes."""
+
+    def supports(self, state: State, run: Run) -> bool:
+        if state.sample.is_whole or not _has_papers_cost(state.problem):
+            return False
+        further = effort_on_all_nodes(state.problem, state.sample.share, run.effort)
+        return further is None and is_single_tree(state, run)
+
+    def improve(self, state: State, run: Run) -> None:
+        sample, tree = state.sample, state.trees[0]
+        state.trees = [_recentered(sample, tree, run.effort, run.rng, run.workers)]
+
+
+def _has_papers_cost(problem: Problem) -> bool:
+    return problem.as_searched() is not problem
+
+
+def _recentered(
     sample: Sample,
     tree: Solution,
     effort: Effort,
     rng: np.random.Generator,
     workers: Workers,
 ) -> Solution:
-    """Return a tree of the strict cost as the problem wants it. Most want no change."""
+    """Return a tree after the last step, or the same tree if the time is up."""
     problem = sample.problem
-    if problem.as_searched() is problem or workers.stop.is_time_up():
+    if workers.stop.is_time_up():
         return tree
     if sample.layout:
         return _in_layout(problem, sample.layout, tree, effort, workers)
@@ -113,7 +157,7 @@ def _on_demand(
     sites.append(sites_by_root(strict, measured, count // 3, rng))
     roles, kept = np.full_like(problem.roles, CLIENT), np.concatenate(sites)
     roles[kept] = problem.roles[kept]
-    table = tabulated(replace(problem, roles=roles), workers, exact=True)
+    table = tabulated(problem.with_lower(roles=roles), workers, exact=True)
     moved = _in_layout(table, make_layout(table), tree, effort, workers)
     if stop.is_time_up():
         return moved

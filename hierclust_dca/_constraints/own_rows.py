@@ -1,0 +1,58 @@
+"""A center serves its own row, unless the prices can make that row cheaper elsewhere.
+
+So without load limits the rule never changes the cheapest tree, and neither does a
+limit that cannot bind.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from .._distances.source import Source
+from .._model.outcome import Outcome
+from .._model.rows import Rows
+from .base import Constraint, Violation
+
+_LEEWAY = 1e-9  # of a route's cost, for rounding
+
+
+class OwnRows(Constraint):
+    """In the MILP, a center's own node is part of opening it."""
+
+    def violations(self, rows: Rows, outcome: Outcome) -> Iterator[Violation]:
+        if not rows.serves_own_row:
+            return
+        centers, routing = outcome.tree.centers, rows.prices.routing
+        labels = outcome.labels[centers]
+        is_away = rows.needs_center[centers] & (labels != np.arange(len(centers)))
+        if not rows.limits:  # of equally cheap centers, a row takes the first
+            onward = routing.flow_costs(outcome.trunks.lengths)
+            paid = outcome.bill.lengths[centers] + onward[labels]
+            paid[labels < 0] = rows.unserved_costs[centers[labels < 0]]
+            is_away &= paid > onward * (1 + _LEEWAY)
+        yield Violation.where("centers", is_away)
+
+
+def with_own_row_rule(source: Source, rows: Rows) -> Rows:
+    """Return the rows with the decision whether centers serve their own."""
+    if rows.n_sites:
+        return rows
+    holds = rows.contiguity is not None or _is_own_center_cheapest(source, rows)
+    limits = rows.limits and rows.limits._replace(holds_own_load=holds)
+    return replace(rows, lower=rows.lower._replace(limits=limits), serves_own_row=holds)
+
+
+def _is_own_center_cheapest(source: Source, rows: Rows) -> bool:
+    """Tell whether, in any tree, no way is cheaper for a center's row than its own."""
+    prices = rows.prices
+    if prices.routing.minds_trunks:
+        # By the triangle inequality, a detour then saves less than it costs.
+        is_metric = source.promises.triangle_inequality and prices.flow_weight <= 1
+        if not is_metric or rows.unserved_costs.min() < math.inf:
+            return False
+    if source.promises.coordinates or source.is_searched:
+        return True
+    sites = np.flatnonzero(rows.lower.may_open & rows.needs_center)
+    return not source.own_lengths(source.points(sites)).any()

@@ -1,0 +1,127 @@
+"""From the search's tree of nodes to a fit's result in the user's rows."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ._constraints.base import Violation
+from ._distances.source import Slots
+from ._evaluate import Plan, evaluate
+from ._input.data import Data
+from ._model.outcome import Outcome
+from ._model.problem import Problem
+from ._model.root import root_rows
+from ._model.sites import FIXED, SiteLevel
+from ._model.solution import Assignment, Solution
+from ._runtime.workers import Workers
+from ._search.stage import Run, Searched
+from ._typing import Ints, Mask
+
+
+class Fit(NamedTuple):
+    """A tree in the user's rows, and the search that found it."""
+
+    data: Data
+    problem: Problem
+    result: Searched
+    slots: Slots
+    outcome: Outcome
+    violations: list[Violation]  # in a fit that is returned, only of joined islands
+    lower_bound: float | None = None
+    is_cut_short: bool = False  # whether the time limit ended the proof
+
+    @property
+    def gap(self) -> float:
+        """By what share of its cost the tree may be too dear, if it has a bound."""
+        cost = self.outcome.tree.cost
+        return 1.0 - (self.lower_bound or 0.0) / cost if cost else 0.0
+
+
+class Attempts(NamedTuple):
+    """The best tree of some searches, and the last search, which had the most links."""
+
+    best: Fit
+    last: Fit
+    run: Run
+
+
+def in_rows(data: Data, problem: Problem, result: Searched, workers: Workers) -> Fit:
+    """Link all rows into a tree of the problem's nodes.
+
+    If the number of centers or of roots is open, those that serve nobody are closed.
+    """
+    fit, rows = _evaluated(data, problem, result, workers), data.rows
+    if problem.any_count:
+        centers = fit.outcome.tree.centers
+        is_needed = rows.roles[centers] == FIXED
+        is_needed[np.setdiff1d(fit.outcome.labels[rows.needs_center], -1)] = True
+        is_needed[0] |= not is_needed.any()
+        if not is_needed.all():
+            is_kept = np.isin(problem.rows[result.tree.centers], centers[is_needed])
+            result = result._replace(tree=_with_only(problem, result.tree, is_kept))
+            fit = _evaluated(data, problem, result, workers)
+    if rows.upper.any_count:
+        outcome, tree = fit.outcome, result.tree
+        roots = outcome.tree.roots
+        needed = [roots[outcome.trunks.hanging], rows.fixed_roots]
+        if problem.n_serving_roots:  # a root's own row has no parent
+            needed += [
+                outcome.parents[outcome.by_root],
+                roots[rows.needs_center[roots]],
+            ]
+        is_kept = np.isin(problem.rows[tree.roots], np.concatenate(needed))
+        if not is_kept.all():
+            places = is_kept.cumsum() - 1
+            hanging = None if tree.hanging is None else places[tree.hanging]
+            tree = replace(tree, roots=tree.roots[is_kept], hanging=hanging)
+            fit = _evaluated(data, problem, result._replace(tree=tree), workers)
+    return fit
+
+
+def _evaluated(data: Data, problem: Problem, result: Searched, workers: Workers) -> Fit:
+    plan = _plan_of(problem, result.tree, workers)
+    outcome, violations, slots = evaluate(
+        data, problem.given, problem.source, plan, workers
+    )
+    return Fit(data, problem, result, slots, outcome, violations)
+
+
+def _plan_of(problem: Problem, tree: Solution, workers: Workers) -> Plan:
+    """Return a tree of nodes as a plan of rows, with its sites in the reported order."""
+    given, centers = problem.given, problem.rows[tree.centers]
+    roots, hanging = root_rows(problem, tree, workers), None
+
+    def order_of(level: SiteLevel, rows: Ints, nodes: Ints) -> Ints:
+        """Given sites keep the user's order. Others ignore the order of the rows."""
+        are_given = given.n_sites or (level.roles[rows] == FIXED).all()
+        return np.argsort(rows if are_given else nodes)
+
+    order = order_of(given.lower, centers, tree.centers)
+    root_order = order_of(given.upper, roots, tree.roots)
+    if tree.hanging is not None:
+        hanging = np.argsort(root_order)[tree.hanging[order]]
+    sites = Solution(centers[order], roots[root_order], hanging=hanging)
+    if not tree.assignment:
+        return Plan(sites)
+    real = slice(len(problem.rows) - len(problem.surplus.origins))
+    labels = np.append(np.argsort(order), -1)[tree.assignment.labels[real]]
+    if problem.prices.routing.minds_trunks:  # the search knows only the routes' costs
+        return Plan(sites, problem.rows[real], labels)
+    lengths = tree.assignment.lengths[real] / problem.source.scale
+    return Plan(sites, problem.rows[real], labels, lengths)
+
+
+def _with_only(problem: Problem, tree: Solution, is_kept: Mask) -> Solution:
+    """Close some centers that hold no demand. Their nodes take the cheapest others."""
+    hanging = None if tree.hanging is None else tree.hanging[is_kept]
+    smaller = Solution(tree.centers[is_kept], tree.roots, hanging=hanging)
+    if not tree.assignment:
+        return smaller
+    labels, lengths, duals = tree.assignment
+    is_moved, lengths = ~np.append(is_kept, True)[labels], lengths.copy()
+    labels = np.append(is_kept.cumsum() - 1, -1)[labels]
+    if is_moved.any():
+        nearest = problem.objective.cheapest(smaller, np.flatnonzero(is_moved))
+        labels[is_moved], lengths[is_moved] = nearest
+    return problem.objective.judge(smaller, Assignment(labels, lengths, duals[is_kept]))

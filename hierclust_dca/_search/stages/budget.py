@@ -1,0 +1,84 @@
+"""The stages for a budget of new centers. They choose which current centers stay.
+
+With those fixed, every tree is within the budget, so later stages need not know of it.
+"""
+
+import numpy as np
+
+from ..._model.levels import Level, Levels
+from ..._model.problem import budget_of
+from ..._model.sample import Sample
+from ..kept import Keeping, KeptSearch, first_count, first_kept
+from ..stage import Run, Stage, State
+from .forest import FIRST_ROOTS_EFFORT, search_roots
+
+_KEEPING_SHARE = 0.3  # of the time left
+
+
+class CountWithinBudget(Stage):
+    """Start a free number of centers at the most that the budget allows."""
+
+    def supports(self, state: State, run: Run) -> bool:
+        return state.problem.any_count and state.problem.budget is not None
+
+    def improve(self, state: State, run: Run) -> None:
+        state.problem = state.problem.with_count(first_count(state.problem))
+
+
+class HoldCurrentCenters(Stage):
+    """Fix enough of the current centers for the restarts."""
+
+    def supports(self, state: State, run: Run) -> bool:
+        return state.problem.budget is not None
+
+    def improve(self, state: State, run: Run) -> None:
+        kept = first_kept(state.sample.problem)
+        state.restricted = state.sample.keeping(kept, state.problem.n_clusters)
+
+
+class ChooseKept(Stage):
+    """Search for the best current centers to keep, and fix them for all later stages."""
+
+    def supports(self, state: State, run: Run) -> bool:
+        return state.problem.budget is not None
+
+    def improve(self, state: State, run: Run) -> None:
+        sample, state.restricted = state.sample, None
+        best = Keeping(state.trees[0], first_kept(sample.problem))
+        if run.settings.refine:
+            choose = _in_forest if sample.problem.is_forest else _with_single_root
+            with run.stop.sharing(_KEEPING_SHARE):
+                best, state.budget_dual = choose(sample, best, run)
+        (tree, kept), k = best, len(best.tree.centers)
+        state.problem = state.problem.keeping(sample.nodes[kept], k)
+        state.sample = sample.keeping(kept, k)
+        problem = state.sample.problem
+        state.trees = [problem.objective.price(problem.tree(tree.centers, tree.roots))]
+
+
+def _with_single_root(
+    sample: Sample, start: Keeping, run: Run
+) -> tuple[Keeping, float]:
+    """Return the best choice found, and the budget's dual."""
+    search = KeptSearch(sample, run.rng, run.workers)
+    return search.run(start, run.effort), search.budget_dual
+
+
+def _in_forest(sample: Sample, start: Keeping, run: Run) -> tuple[Keeping, float]:
+    """Choose beneath roots that suit the start's centers."""
+    (tree, kept), k = start, len(start.tree.centers)
+    tree = search_roots(sample.keeping(kept, k), tree, FIRST_ROOTS_EFFORT, run)
+    level = Levels(sample.problem).beneath(tree)
+    lowered = level.lowered(tree)
+    lowered = level.problem.keeping(kept, k).tree(lowered.centers, lowered.roots)
+    best, dual = _with_single_root(level.of(sample), Keeping(lowered, kept), run)
+    return _lifted(level, best), dual
+
+
+def _lifted(level: Level, keeping: Keeping) -> Keeping:
+    """Lift a tree. If that opens its only center, the budget may have to keep it."""
+    tree, budget = level.lifted(keeping.tree), budget_of(level.problem)
+    if budget.most:
+        return Keeping(tree, keeping.kept)
+    centers = tree.centers[level.problem.is_site[tree.centers]]
+    return Keeping(tree, np.sort(centers[~budget.is_new[centers]]))
