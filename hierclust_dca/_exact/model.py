@@ -113,6 +113,10 @@ def _link_to_roots(milp: Formulation, is_paired: bool) -> None:
     if roots.is_open.all():
         return
     _require(program, milp.trunks, milp.roots[trunks.heads])
+    if roots.counts[1] == 1:  # all centers link to the one root: implied, but tighter
+        each, (fewest, _) = np.arange(len(roots.nodes)), servers.counts
+        linked = trunks.heads, milp.trunks, 1.0 * milp.options.is_center[trunks.tails]
+        program.add_rows(len(each), 0.0, math.inf, linked, (each, milp.roots, -fewest))
     if is_paired:  # a client's way ends at an open root: implied, but much tighter
         m, n_roots = len(problem.points), len(roots.nodes)
         needs = problem.needs_center[servers.nodes] * float(bool(problem.limits))
