@@ -50,7 +50,8 @@ def evaluate(
     slots = Slots(source.vectors(nodes), source.columns(nodes), len(tree.centers))
     server = _server_of(data, source, slots)
     trunks = measure_trunks(server, tree.centers, tree.hanging)
-    service = serve(server, workers, rows.prices, trunks.lengths)
+    onward = trunks.lengths
+    service = serve(server, workers, rows.prices, onward)
     holding = Holding(at_any_length=rows.is_required)
     if len(plan.rows):
         service.labels[plan.rows] = plan.labels
@@ -61,7 +62,7 @@ def evaluate(
         is_held = np.zeros(len(service.labels), bool)
         is_held[plan.rows] = rows.needs_center[plan.rows] & (plan.labels >= 0)
         holding = Holding(is_held, is_held | rows.is_required)
-    outcome = outcome_of(service, tree, trunks, rows, holding)
+    outcome = outcome_of(service, tree, trunks, onward, rows, holding)
     violations = list_violations(rows, outcome)
     count = sum(len(violation.indices) for violation in violations)
     outcome = outcome._replace(tree=replace(outcome.tree, violation=count))

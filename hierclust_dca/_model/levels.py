@@ -103,17 +103,16 @@ class Levels:
     def _lower(self, roots: Ints, n_centers: int) -> Problem:
         problem, objective = self.problem, self.problem.objective
         trunks, serving = objective.nearest_trunks(roots), objective.serving(roots)
-        trunks[serving] = 0.0
+        opening_costs, onward = objective.site_prices(slice(None), trunks)
+        opening_costs[serving] = onward[serving] = 0.0
         roles, budget = problem.roles.copy(), problem.budget
         roles[problem.taken(roots)] = roles[serving] = CLIENT
         roles[serving[1:]] = FIXED
-        opening_costs = problem.opening_costs + objective.trunk_costs(trunks)
-        opening_costs[serving] = 0.0
         if budget:
             is_new = budget.is_new & ~marked(serving, len(roles))
             budget = budget._replace(is_new=is_new)
         return (
-            self.with_trunks(trunks)
+            self.with_trunks(onward)
             .with_root(roots[0])
             .with_lower(
                 roles=roles,
@@ -140,13 +139,7 @@ class Levels:
     @cached_property
     def flat(self) -> Problem:
         """The problem without any upper level: no route is longer than its link."""
-        prices = self.problem.prices
-        prices = prices._replace(
-            trunk_weight=0.0,
-            reach=min(prices.reach, prices.longest_path),
-            flow_weight=0.0,
-            longest_path=math.inf,
-        )
+        prices = self.problem.prices.without_upper_level()
         upper = self.problem.upper._replace(limits=None)
         return replace(self.problem, prices=prices, upper=upper, is_forest=False)
 
@@ -156,7 +149,7 @@ class Levels:
         routing, longest = prices.routing, prices.dearest_route
         if not prices.penalty:
             links = problem.source.extent(problem.points).longest
-            longest = links * (1 + prices.flow_weight) * (1 + 1e-9)
+            longest = prices.route_cost(links, links) * (1 + 1e-9)
         elif not problem.source.is_compiled and problem.given.reach == math.inf:
             # A graph's reach only tells finite paths from missing ones.
             routing = Routing(routing.flow_weight, math.inf, routing.longest_path)

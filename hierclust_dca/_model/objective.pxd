@@ -7,7 +7,7 @@ cdef struct Prices:
 
 
 cdef inline Prices view_prices(prices) except *:
-    weight, _, reach, trunk_reach, penalty, may_leave_out, _, _ = prices
+    weight, _, reach, trunk_reach, penalty, may_leave_out = prices[:6]
     return Prices(weight, reach, trunk_reach, penalty, may_leave_out)
 
 

@@ -162,10 +162,11 @@ class Objective:
         return labels, costs
 
     def server_trunks(self, tree: Solution) -> Floats:
-        """Return each server's trunk link, as far as it matters to its nodes."""
+        """Return each server's onward length, or 0 where that does not matter."""
         trunks = np.zeros(len(self.servers(tree)))
         if self.prices.routing.minds_trunks:
-            trunks[: len(tree.centers)] = self.hang(tree)[1]
+            _, onward = self.site_prices(tree.centers, self.hang(tree)[1])
+            trunks[: len(tree.centers)] = onward
         return trunks
 
     def routed(self, lengths: Floats, trunks: Any) -> Floats:
@@ -226,6 +227,13 @@ class Objective:
             costs += self.trunk_costs(lengths)
         return costs
 
+    def site_prices(self, sites: slice | Ints, trunks: Floats) -> tuple[Floats, Floats]:
+        """Return what some sites cost with given trunk links: once, and on each route.
+
+        The second is the onward length that `routed` takes.
+        """
+        return self.opening_costs[sites] + self.trunk_costs(trunks), trunks
+
     def trunk_costs(self, lengths: Floats) -> Floats:
         """Return the cost of each trunk link. A free trunk needs no links."""
         weight, _, _, reach, penalty, *_ = self.prices
@@ -271,9 +279,8 @@ class Objective:
         reach = min(prices.reach, longest)
         leaving = self.leaving_costs(self.unserved_costs)
         # The number of centers may still change, so this allows for any.
-        dearest = float(weights.sum()) * reach
+        dearest = float(weights.sum()) * prices.route_cost(reach, longest)
         dearest += prices.trunk_weight * len(weights) * longest
-        dearest += prices.flow_weight * float(weights.sum()) * longest
         dearest += float(self.opening_costs.sum())
         dearest += float(self.upper.opening_costs.sum()) if self.upper else 0.0
         dearest += 2.0 * float(leaving.sum(where=self.unserved_costs < math.inf))

@@ -128,13 +128,14 @@ def outcome_of(
     service: Service,
     tree: Solution,
     trunks: Trunks,
+    onward: Floats,
     rows: Rows,
     holding: Holding,
 ) -> Outcome:
     """Link each row as a service says, which is used up."""
     centers, prices, clients = tree.centers, rows.prices, slice(rows.first_site or None)
     terms = prices, rows.weights, rows.unserved_costs
-    linked = link_access(service, tree, trunks.lengths, *terms, holding, clients)
+    linked = link_access(service, tree, onward, *terms, holding, clients)
     labels, parents, lengths, *_ = linked
     trunk_cost = prices.trunk_total(trunks.lengths)
     opening_cost = float(rows.opening_costs[centers].sum())

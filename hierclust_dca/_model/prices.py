@@ -29,9 +29,19 @@ class Prices(NamedTuple):
     @property
     def dearest_route(self) -> float:
         """The most that a unit of weight pays, unless a link is missing."""
-        if not self.flow_weight:
+        if not self.routing.flow_weight:
             return self.reach
-        return (self.reach + self.flow_weight * self.trunk_reach) * (1 + 1e-9)
+        return self.route_cost(self.reach, self.trunk_reach) * (1 + 1e-9)
+
+    def route_cost(self, link: float, trunk: float) -> float:
+        """Return the most that a unit of weight pays for links of some lengths."""
+        return link + (self.flow_weight * trunk if self.flow_weight else 0.0)
+
+    def without_upper_level(self) -> "Prices":
+        """Return the prices at which a route costs no more than its first link."""
+        reach = min(self.reach, self.longest_path)
+        kept = self.trunk_reach, self.penalty, self.may_leave_out
+        return Prices(0.0, self.root_serves, reach, *kept)
 
     def pulls(self, flows: Any) -> Any:
         """Return the price of a unit of length, on trunk links with some flows."""

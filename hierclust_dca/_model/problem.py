@@ -80,6 +80,11 @@ class Problem(Instance):
         return int(self.prices.root_serves)
 
     @property
+    def has_free_root(self) -> bool:
+        """Whether the rounds choose a single root along with the centers."""
+        return not (self.is_forest or len(self.fixed_roots))
+
+    @property
     def root_takes_site(self) -> bool:
         """Whether the search keeps the centers and the root on different nodes.
 
@@ -198,7 +203,7 @@ class Problem(Instance):
         self, points: Floats, rows: Ints, opening_cost: float = 0.0, role: int = SITE
     ) -> "Problem":
         """Return the problem with more nodes for centers, which have no weight."""
-        count, has_free_root = len(rows), not (self.is_forest or len(self.fixed_roots))
+        count = len(rows)
         return replace(
             self,
             points=np.vstack([self.points, points]),
@@ -206,7 +211,7 @@ class Problem(Instance):
             unserved_costs=np.append(self.unserved_costs, np.full(count, np.inf)),
             rows=np.append(self.rows, rows),
             lower=self.lower.extended(count, role, opening_cost),
-            upper=self.upper.extended(count, role if has_free_root else CLIENT),
+            upper=self.upper.extended(count, role if self.has_free_root else CLIENT),
         )
 
     def keeping(self, kept: Ints, n_clusters: int) -> "Problem":

@@ -165,10 +165,7 @@ def draw_sample(
         drawn, sites = pool[winners], pool[least_of_each(cells, lots[1])[:n_sites]]
     sites = _with_more_sites(problem, sites[problem.roles[sites] == SITE], n_sites, rng)
 
-    if problem.budget:
-        sites = np.append(
-            sites, np.flatnonzero(problem.is_site & ~problem.budget.is_new)
-        )
+    sites = np.append(sites, problem.lower.current)
     fixed, roots = np.append(problem.lower.fixed, problem.fixed_roots), sites[:0]
     if problem.is_forest:
         roots = sites[problem.upper.is_site[sites]]

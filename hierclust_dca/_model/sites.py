@@ -68,6 +68,13 @@ class SiteLevel(NamedTuple):
         return np.flatnonzero(self.roles == FIXED)
 
     @property
+    def current(self) -> Ints:
+        """The free sites that no budget counts. Every sample and core needs them."""
+        if not self.budget:
+            return np.empty(0, np.int64)
+        return np.flatnonzero(self.is_site & ~self.budget.is_new)
+
+    @property
     def is_all_fixed(self) -> bool:
         """Whether no site is left to choose."""
         return not self.any_count and len(self.fixed) == self.n_open

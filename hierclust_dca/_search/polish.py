@@ -5,7 +5,7 @@ linear in the number of nodes.
 """
 
 import math
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -50,7 +50,7 @@ class Polish:
 
     def measure(self, tree: Solution) -> Clusters:
         """Return a tree with its exact cost."""
-        if self._problem.follows_rule and not self._problem.is_forest:
+        if self._problem.follows_rule and self._problem.has_free_root:
             tree = rooted(self._problem, tree.centers, self._workers)
         return assign_nodes(self._problem, tree, self._workers)
 
@@ -66,15 +66,16 @@ class Polish:
         is_free = problem.free_sites(tree)
         k = len(tree.centers)
         moving = [*range(problem.n_fixed, k)]
-        if not problem.follows_rule:
-            moving += (k + np.flatnonzero(problem.upper.is_site[tree.roots])).tolist()
+        if problem.has_free_root and not problem.follows_rule:
+            moving.append(k)
         is_brief = problem.points.size < BRIEF_ENTRIES * len(slots)
         move = partial(self._best_member, seen, slots, is_free)
         moves = self._workers.map(move, moving, is_brief and problem.source.is_compiled)
         slots[moving] = [site for site, _ in moves]
         spares = np.array(moving, np.int64)[[is_spare for _, is_spare in moves]]
         moved = seen._replace(tree=tree.moved_to(slots))
-        return self._drawn_in(moved, spares) if len(spares) else moved.tree
+        has_spares = len(spares) and len(tree.roots) == 1
+        return self._drawn_in(moved, spares) if has_spares else moved.tree
 
     def _best_member(
         self, seen: Clusters, slots: Ints, is_free: Mask, slot: int
@@ -83,22 +84,12 @@ class Polish:
         nodes, weights = pulling_nodes(self._problem, seen, slot)
         site = here = int(slots[slot])
         situation = here, len(nodes), hash(nodes.tobytes())
-        problem, tree = self._problem, seen.tree
-        is_center, is_forest = slot < len(tree.centers), problem.is_forest
-        if situation not in self._settled and is_forest and not is_center:
-            is_option = problem.upper.is_site[nodes] & ~np.isin(nodes, slots)
-            if is_option.any():
-                site = best_site(self._of_roots, here, nodes, weights, is_option)
-        elif situation not in self._settled:
+        if situation not in self._settled:
             site = self._best_site(seen.tree, here, nodes, weights, is_free.take(nodes))
         if site == here:
             self._settled.add(situation)
-        is_spare = is_center and not is_forest and weights[:-1].sum() < weights[-1]
+        is_spare = slot < len(seen.tree.centers) and weights[:-1].sum() < weights[-1]
         return site, bool(is_spare)
-
-    @cached_property
-    def _of_roots(self) -> Problem:
-        return self._problem.of_roots()
 
     def _best_site(
         self, tree: Solution, here: int, nodes: Ints, weights: Floats, is_option: Mask
@@ -151,7 +142,7 @@ def pulling_nodes(problem: Problem, seen: Clusters, slot: int) -> tuple[Ints, Fl
     trunks = np.array([slot]) if slot < k else np.flatnonzero(seen.hanging == slot - k)
     linked = tree.roots[seen.hanging[trunks]] if slot < k else tree.centers[trunks]
     members, flows = _members(seen, slot), np.zeros(len(trunks))
-    if problem.prices.routing.flow_weight:
+    if problem.prices.flow_weight:
         flows[:] = [
             problem.weights[_members(seen, each)].sum() for each in trunks.tolist()
         ]

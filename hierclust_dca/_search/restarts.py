@@ -135,13 +135,17 @@ def snapped_costs(
     snapped: list[list[Solution]],
     settings: Settings,
     workers: Workers,
+    is_priced: bool,
 ) -> Floats:
-    """Return the user's cost of each start, on all nodes while time allows."""
+    """Return the user's cost of each start, on all nodes while time allows.
+
+    If the trees are priced in the problem already, their costs are only converted.
+    """
     costs = np.full((len(snapped), settings.n_radii or 1), np.inf)
     for row, starts in enumerate(snapped):
         for first in range(0, len(starts), _STARTS_PER_PASS):
             trees = starts[first : first + _STARTS_PER_PASS]
-            if problem.is_forest or not sample.is_whole:
+            if not is_priced:
                 if (row or first) and workers.stop.is_time_up():
                     return problem.user_cost(costs[: row + bool(first)])
                 trees = [tree.renumbered(sample.nodes) for tree in trees]

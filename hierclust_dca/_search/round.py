@@ -41,11 +41,6 @@ class Rounds(ABC):
         self.problem, self.rng, self.workers = problem, rng, workers
         self.stop = workers.stop
         self._last: Relaxed | None = None
-        self._current_sites = np.empty(0, np.int64)  # that any relaxation must have
-        if problem.budget:
-            self._current_sites = np.flatnonzero(
-                problem.is_site & ~problem.budget.is_new
-            )
 
     @abstractmethod
     def start(self, tree: Solution) -> Measured:

@@ -27,8 +27,7 @@ class PoolSearch:
             max(problem.points.shape[1], problem.source.n_features)
         )
         # Of a forest's roots, the pool's are as good as any.
-        holds_roots = len(problem.fixed_roots) or problem.is_forest
-        last = len(tree.centers if holds_roots else tree.slots)
+        last = len(tree.slots if problem.has_free_root else tree.centers)
         self._moving = range(problem.n_fixed, last)
 
     def targets(self, n_rounds: int) -> tuple[Floats, Floats]:

@@ -64,7 +64,7 @@ def check_spread(problem: Problem) -> None:
 
 def flow_share(problem: Problem) -> float:
     """Return the share of the way straight to its root that any route costs."""
-    share = min(problem.prices.routing.flow_weight, 1.0)
+    share = min(problem.prices.flow_weight, 1.0)
     return share * (
         problem.source.promises.triangle_inequality and share > _LEAST_SHARE
     )

@@ -23,7 +23,9 @@ class RouteTables(NamedTuple):
     sites: Ints
     roots: Ints
     lengths: Floats  # (n_sites, n_nodes)
-    trunks: Floats  # (n_roots, n_sites)
+    trunks: (
+        Floats  # (n_roots, n_sites): the onward lengths; see `Objective.site_prices`
+    )
     fixed_costs: Floats  # the same shape
     direct_costs: Floats  # (n_roots, n_nodes), or no columns unless roots serve
     is_forced: Mask  # of the roots
@@ -101,7 +103,7 @@ def make_tables(problem: Problem, most: float) -> RouteTables:
         return np.where(lengths > min(longest, problem.reach), math.inf, lengths)
 
     trunks = objective.trunk_lengths(sites, roots)
-    fixed_costs = problem.opening_costs[sites] + objective.trunk_costs(trunks)
+    fixed_costs, trunks = objective.site_prices(sites, trunks)
     is_barred = ~objective.is_whole(fixed_costs) | (fixed_costs > most)
     if problem.root_is_separate:
         is_barred |= roots[:, np.newaxis] == sites

@@ -66,9 +66,9 @@ class Balance(Polish):
         options = np.append(here, sites[np.unique(ranks[ranks <= len(sites)]) - 1])
         links = problem.source.lengths(problem.points[members], problem.points[options])
         objective, trunks = problem.objective, self._trunks_to(int(nodes[-1]))[options]
-        links = objective.routed(links, trunks[:, np.newaxis])
-        costs = objective.served_costs(links, members).sum(axis=1)
-        costs += problem.opening_costs[options] + objective.trunk_costs(trunks)
+        costs, onward = objective.site_prices(options, trunks)
+        links = objective.routed(links, onward[:, np.newaxis])
+        costs += objective.served_costs(links, members).sum(axis=1)
         return int(options[costs.argmin()])
 
     def _trunks_to(self, root: int) -> Floats:

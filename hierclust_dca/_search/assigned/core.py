@@ -32,8 +32,7 @@ def list_core(
     k = len(measured.tree.centers)
     # Whole nodes favour sites that a flow passes over, so many near misses get in.
     noise = 0.1 * relaxed.cost_scale / k * rng.random(len(relaxed.sites))
-    budget = relaxed.relaxation.budget
-    current = np.flatnonzero(~budget.is_new) if budget else np.empty(0, np.int64)
+    current = np.flatnonzero(np.isin(relaxed.sites, problem.lower.current))
     places = relaxed.core(k, 6 * k + 24 + len(current), current, noise)
     sites, openings = relaxed.sites[places], relaxed.iterate.openings[places]
     roots = nearby_roots(problem, measured, sites, openings > LEAST_OPENING, rng)

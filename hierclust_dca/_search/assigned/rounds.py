@@ -220,7 +220,7 @@ class AssignedRounds(Rounds):
         sizes = self._limits.sizes[usable]
         if not may_serve[centers].all() or (len(sizes) and np.ptp(sizes)):
             parts.append(usable[np.argsort(-sizes, kind="stable")[: len(centers)]])
-        parts.append(self._current_sites)
+        parts.append(problem.lower.current)
         others = np.setdiff1d(np.intersect1d(np.hstack(parts), usable), centers)
         is_kept = may_serve[centers] | ~problem.is_site[centers]
         return np.append(centers[is_kept], others)

@@ -128,7 +128,7 @@ class NearestRounds(Rounds):
         known = self._known[problem.is_site[self._known]]
         parts = [others, best_swaps, known[:n_listed]]
         parts += [] if problem.source.remembers else [cheapest_sites(problem, measured)]
-        parts.append(self._current_sites)
+        parts.append(problem.lower.current)
         others = without(np.concatenate(parts), servers, len(weights))
         sites = np.append(servers, others)
         relaxation = Relaxation(

@@ -83,8 +83,9 @@ class Restarts(Stage):
                 announce = run.announce if single is given else lambda cost: None
                 restarts = run_restarts(single, settings, rng, workers, announce)
                 snapped = [[*map(lifted, restart.snapped)] for restart in restarts]
+                is_priced = sample.is_whole and single is given
                 state.restart_costs = snapped_costs(
-                    problem, sample, snapped, settings, workers
+                    problem, sample, snapped, settings, workers, is_priced
                 )
             trees = [restart.tree for restart in restarts]
             trees += warm_trees(single, settings, stop)

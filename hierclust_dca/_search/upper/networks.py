@@ -161,9 +161,9 @@ class Annealer:
         sites, trunks = core.sites[places], trunks[hanging, places]
 
         lengths = core.lengths.select(places)
-        paid = objective.routed(lengths.lengths, trunks[lengths.rows()])
+        fixed_costs, onward = objective.site_prices(sites, trunks)
+        paid = objective.routed(lengths.lengths, onward[lengths.rows()])
         lengths = lengths._replace(lengths=paid).where(paid < math.inf)
-        fixed_costs = problem.opening_costs[sites] + objective.trunk_costs(trunks)
         parts = sites, tree.roots[:1], lengths, fixed_costs[np.newaxis]
         listing = listing_of(self._assigner.pulled, core.measured, *parts)
         if limits := problem.upper.limits:
