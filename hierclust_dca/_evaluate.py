@@ -50,7 +50,7 @@ def evaluate(
     slots = Slots(source.vectors(nodes), source.columns(nodes), len(tree.centers))
     server = _server_of(data, source, slots)
     trunks = measure_trunks(server, tree.centers, tree.hanging)
-    onward = trunks.lengths
+    onward = rows.prices.onward(trunks.lengths, rows.lower.unit_costs, tree.centers)
     service = serve(server, workers, rows.prices, onward)
     holding = Holding(at_any_length=rows.is_required)
     if len(plan.rows):

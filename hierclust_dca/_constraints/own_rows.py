@@ -47,6 +47,8 @@ def with_own_row_rule(source: Source, rows: Rows) -> Rows:
 def _is_own_center_cheapest(source: Source, rows: Rows) -> bool:
     """Tell whether, in any tree, no way is cheaper for a center's row than its own."""
     prices = rows.prices
+    if prices.highest_unit_cost:
+        return False
     if prices.routing.minds_trunks:
         # By the triangle inequality, a detour then saves less than it costs.
         is_metric = source.promises.triangle_inequality and prices.flow_weight <= 1

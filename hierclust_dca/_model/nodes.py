@@ -59,6 +59,8 @@ def make_problem(source: Source, given: Rows, goal: str, workers: Workers) -> Pr
         level.select(rows, level.limits and level.limits.of_nodes(rows, n_distinct))
         for level in (given.lower, given.upper)
     )
+    if lower.unit_costs is not None:
+        lower = lower._replace(unit_costs=lower.unit_costs * source.scale)
     if has_site_nodes:
         upper.roles[:n_distinct] = CLIENT
     needs = demand + lower.limits.needs_center if lower.limits else demand
@@ -73,6 +75,7 @@ def make_problem(source: Source, given: Rows, goal: str, workers: Workers) -> Pr
             reach=given.prices.reach * source.scale,
             may_leave_out=bool(unserved_costs.min() < np.inf),
             longest_path=given.prices.longest_path * source.scale,
+            highest_unit_cost=given.prices.highest_unit_cost * source.scale,
         ),
         lower=lower,
         upper=upper,

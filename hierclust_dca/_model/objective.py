@@ -1,7 +1,7 @@
 """What a tree costs. With c(i) the server of node i, and t(j) the length of center j's
 link to its root, that is
 
-    Σ_i w_i · min(d(i, c(i)) + flow_weight · t(c(i)), unserved_i)
+    Σ_i w_i · min(d(i, c(i)) + unit_c(i) + flow_weight · t(c(i)), unserved_i)
       +  Σ_j [trunk_weight · t(j) + opening_j]  +  Σ_r opening_r
 
 over the nodes i, the centers j and the roots r. The servers are the centers and, under
@@ -46,6 +46,7 @@ class Objective:
     limits: Limits | None = None
     upper: SiteLevel | None = None  # a forest's
     budget: Budget | None = None
+    unit_costs: Floats | None = None
 
     # A whole tree
 
@@ -232,7 +233,8 @@ class Objective:
 
         The second is the onward length that `routed` takes.
         """
-        return self.opening_costs[sites] + self.trunk_costs(trunks), trunks
+        onward = self.prices.onward(trunks, self.unit_costs, sites)
+        return self.opening_costs[sites] + self.trunk_costs(trunks), onward
 
     def trunk_costs(self, lengths: Floats) -> Floats:
         """Return the cost of each trunk link. A free trunk needs no links."""

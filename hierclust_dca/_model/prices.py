@@ -20,11 +20,22 @@ class Prices(NamedTuple):
     may_leave_out: bool = False  # whether any unserved cost is finite
     flow_weight: float = 0.0
     longest_path: float = math.inf  # of an access link and its trunk link together
+    highest_unit_cost: float = 0.0  # of any center; see `SiteLevel.unit_costs`
 
     @property
     def routing(self) -> Routing:
         """What a unit of weight pays for its way to a root."""
-        return Routing(self.flow_weight, self.reach, self.longest_path)
+        weight = 1.0 if self.highest_unit_cost else self.flow_weight
+        return Routing(weight, self.reach, self.longest_path)
+
+    def onward(self, trunks: Floats, unit_costs: Floats | None, sites: Any) -> Floats:
+        """Return the lengths that `routing` charges beyond some sites.
+
+        Those are their trunk links. With unit costs they are the whole further price.
+        """
+        if unit_costs is None or not self.highest_unit_cost:
+            return trunks
+        return Routing(self.flow_weight).flow_costs(trunks) + unit_costs[sites]
 
     @property
     def dearest_route(self) -> float:
@@ -35,7 +46,8 @@ class Prices(NamedTuple):
 
     def route_cost(self, link: float, trunk: float) -> float:
         """Return the most that a unit of weight pays for links of some lengths."""
-        return link + (self.flow_weight * trunk if self.flow_weight else 0.0)
+        flow_cost = self.flow_weight * trunk if self.flow_weight else 0.0
+        return link + flow_cost + self.highest_unit_cost
 
     def without_upper_level(self) -> "Prices":
         """Return the prices at which a route costs no more than its first link."""

@@ -38,7 +38,9 @@ class Problem(Instance):
         """The cost function of the problem's trees."""
         costs = self.weights, self.opening_costs, self.unserved_costs
         terms = self.limits, self.upper if self.is_forest else None, self.budget
-        return Objective(self.source, self.points, *costs, self.prices, *terms)
+        return Objective(
+            self.source, self.points, *costs, self.prices, *terms, self.lower.unit_costs
+        )
 
     @cached_property
     def embedding(self) -> Embedding:
@@ -140,6 +142,7 @@ class Problem(Instance):
         trunk = given.prices.trunk_weight, given.prices.flow_weight
         costs = [given.opening_costs, given.unserved_costs]
         costs += [given.upper.opening_costs] if given.is_forest else []
+        costs += [] if given.lower.unit_costs is None else [given.lower.unit_costs]
         prices = np.hstack([given.weights, *costs, trunk])
         is_whole = (prices == prices.round()).all() and self.source.is_whole()
         return self.from_user(1.0) if is_whole else 0.0

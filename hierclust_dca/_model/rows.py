@@ -1,7 +1,7 @@
 """The model in the user's rows and units, after all input has been checked."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -61,6 +61,21 @@ class Rows(Instance):
         least = float(self.weights[self.weights > 0].min())
         least *= min(self.prices.flow_weight or 1.0, 1.0)
         return min(least, self.prices.trunk_weight or math.inf)
+
+    def with_unit_costs(self, unit_costs: Floats) -> "Rows":
+        """Return the rows with a cost for each unit of weight that a center serves."""
+        if self.prices.longest_path < math.inf:  # a route carries a price or a length
+            raise ValueError(
+                "A cost for each unit at a site cannot be combined with "
+                "max_path_length. Limit the access links with max_distance."
+            )
+        return replace(
+            self,
+            prices=self.prices._replace(highest_unit_cost=float(unit_costs.max())),
+            lower=self.lower._replace(unit_costs=unit_costs),
+            is_forest=True,
+            root_is_idle=False,
+        )
 
     def name(self, rows: Ints) -> str:
         """Return a count of some rows and the first few, or if none is of X, sites."""

@@ -44,6 +44,7 @@ class SiteLevel(NamedTuple):
     opening_costs: Floats
     limits: Limits | None = None  # on the load that passes through a site
     budget: Budget | None = None
+    unit_costs: Floats | None = None  # for each unit of weight that a center serves
 
     @classmethod
     def single(cls, node: int, n_nodes: int) -> "SiteLevel":
@@ -89,13 +90,19 @@ class SiteLevel(NamedTuple):
             else self.opening_costs[nodes],
             limits=limits,
             budget=self.budget and self.budget.among(nodes),
+            unit_costs=None if self.unit_costs is None else self.unit_costs[nodes],
         )
 
     def extended(self, count: int, role: int, opening_cost: float = 0.0) -> "SiteLevel":
         """Return the level with more nodes, which have one role and are not new."""
-        budget, costs = self.budget, np.full(count, opening_cost)
+        budget, units, costs = (
+            self.budget,
+            self.unit_costs,
+            np.full(count, opening_cost),
+        )
         return self._replace(
             roles=np.append(self.roles, np.full(count, role, np.int8)),
             opening_costs=np.append(self.opening_costs, costs),
             budget=budget and budget._replace(is_new=np.pad(budget.is_new, (0, count))),
+            unit_costs=None if units is None else np.pad(units, (0, count)),
         )

@@ -19,6 +19,7 @@ class Lower(NamedTuple):
     current: list | None = None
     most_new: int = 0
     serves_own_row: bool = True  # each center, under limits
+    unit_costs: np.ndarray | None = None  # of each row as a center
 
 
 class Top(NamedTuple):
@@ -54,10 +55,12 @@ def cheapest(D, lower, top):
     needy = needy if lower.borders is None else np.arange(len(lower.borders))
     leaving = np.where(np.isfinite(prices), weights, 1)[needy] * prices[needy]
 
-    def route_costs(servers, trunks):
+    units = np.zeros(len(D)) if lower.unit_costs is None else lower.unit_costs
+
+    def route_costs(servers, trunks, unit_costs):
         """The last column leaves a row out."""
         links = D[np.ix_(needy, servers)]
-        paid = links + times(top.flow_weight, trunks)
+        paid = links + unit_costs + times(top.flow_weight, trunks)
         is_route = (
             (links <= lower.reach) & (links + trunks <= top.longest) & (paid < np.inf)
         )
@@ -86,7 +89,8 @@ def cheapest(D, lower, top):
                 cost += times(top.trunk_weight, trunks).sum()
                 serving = roots * top.serves
                 costs = route_costs(
-                    centers + serving, np.pad(trunks, (0, len(serving)))
+                    centers + serving,
+                    *np.pad([trunks, units[centers]], [(0, 0), (0, len(serving))]),
                 )
                 access = costs.min(axis=1).sum()
                 if limits and cost + access < best:

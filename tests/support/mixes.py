@@ -76,8 +76,11 @@ def draw_source(rng, m):
     return X, metric, cdist(X, X, metric)
 
 
-def draw_mix(rng, is_forest=False, is_map=False, is_replan=False):
-    """Return X, the parameters, what `fit` takes, and the optimum."""
+def draw_mix(rng, is_forest=False, is_map=False, is_replan=False, has_units=False):
+    """Return X, the parameters, what `fit` takes, and the optimum.
+
+    With `has_units`, the data also hold each site's "unit_costs".
+    """
 
     def sometimes(value, otherwise=None, chance=0.3):
         return value if rng.random() < chance else otherwise
@@ -170,6 +173,13 @@ def draw_mix(rng, is_forest=False, is_map=False, is_replan=False):
         lower = draw_today(rng, params, data, lower)
     if metric != "shortest_path" and k**m < 3000 and rng.random() < 0.3:
         data["sites"] = X
+    if has_units:
+        data["unit_costs"] = usual * rng.exponential(size=m) * rng.choice([0.1, 1, 5])
+        lower = lower._replace(unit_costs=data["unit_costs"])
+        top, params["max_path_length"] = (
+            top._replace(longest=np.inf, is_idle=False),
+            None,
+        )
     lower, top = with_rules(D, params, data, lower, top)
     if lower.limits and not lower.serves_own_row and lower.k == "auto":
         # Brute force would take too long with more sites.
@@ -190,7 +200,7 @@ def with_rules(D, params, data, lower, top):
     )
     barred = top.fixed * (is_papers and not has_sites)
     sites = [site for site in lower.sites if has_demand[site] and site not in barred]
-    is_own_cheapest = not D.diagonal()[sites].any()
+    is_own_cheapest = lower.unit_costs is None and not D.diagonal()[sites].any()
     if top.flow_weight or top.longest < np.inf:
         is_metric = params["metric"] in ("euclidean", "shortest_path")
         is_own_cheapest &= is_metric and top.flow_weight <= 1
