@@ -1,6 +1,9 @@
-"""The errors that a caller within the package tells apart."""
+"""The package's own errors, and its warnings about doubtful input."""
 
+import sys
+import warnings
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, Self
 
 
@@ -55,3 +58,15 @@ def _restore(
     kind: type[InputError], template: str, fields: dict[str, Any]
 ) -> InputError:
     return kind(template, **fields)
+
+
+_PACKAGE = str(Path(__file__).parent)
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn from the line that called into the package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, category, stacklevel=level)

@@ -26,7 +26,7 @@ from ._result import Fit
 from ._runtime.workers import Workers
 from ._score import cost_of
 from ._serving import by_chunks, labels_of, lengths_of
-from ._shards.door import fit_any
+from ._shards.dispatch import fit_any
 from ._stored import keep, upgrade
 from ._typing import Floats, Ints
 
@@ -73,7 +73,7 @@ class BilevelDCAClustering(
         cluster the trunk outweighs them, and pulls centers out of natural groups;
         ``trunk_weight=0`` gives k-medoids.
     effort : float, default=1.0
-        Scales the search among real nodes, and its time. 0 is one cheap descent. Above
+        Scales the search among real nodes, and its time. 0 is one cheap descent. RootRooms
         1,000,000 it needs a `time_limit`.
     n_jobs : int, default=None
         The number of workers. None is 1 unless in a ``joblib.parallel_config``
@@ -116,7 +116,7 @@ class BilevelDCAClustering(
         graph, "zero_is_link" for a matrix, "radians" and "longitude_first" for
         "haversine", and "whole_sites" for a clone with as many sites as rows.
     n_init : int or "auto", default=10
-        The number of restarts. "auto" follows `effort`: 1 at 0, and 10 at 1. Above
+        The number of restarts. "auto" follows `effort`: 1 at 0, and 10 at 1. RootRooms
         1,000,000 it needs a `time_limit`.
     time_limit : float, default=None
         Seconds after which the best tree so far is returned. It is then not

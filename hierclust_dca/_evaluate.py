@@ -16,7 +16,7 @@ from ._distances.wide import Wide
 from ._input.data import Data
 from ._model.outcome import Outcome, outcome_of
 from ._model.rows import Rows
-from ._model.serve import Holding, labelled_lengths, measure_trunks, serve
+from ._model.serve import HeldRows, labelled_lengths, measure_trunks, serve
 from ._model.solution import Solution
 from ._runtime.workers import Workers
 from ._typing import Floats, Ints
@@ -49,10 +49,10 @@ def evaluate(
     tree, nodes = plan.tree, plan.tree.slots
     slots = Slots(source.vectors(nodes), source.columns(nodes), len(tree.centers))
     server = _server_of(data, source, slots)
-    trunks = measure_trunks(server, tree.centers, tree.hanging)
+    trunks = measure_trunks(server, tree.centers, tree.root_labels)
     onward = rows.prices.onward(trunks.lengths, rows.lower.unit_costs, tree.centers)
     service = serve(server, workers, rows.prices, onward)
-    holding = Holding(at_any_length=rows.is_required)
+    holding = HeldRows(at_any_length=rows.is_required)
     if len(plan.rows):
         service.labels[plan.rows] = plan.labels
         if plan.lengths is None:
@@ -61,7 +61,7 @@ def evaluate(
             service.to_center[plan.rows] = plan.lengths
         is_held = np.zeros(len(service.labels), bool)
         is_held[plan.rows] = rows.needs_center[plan.rows] & (plan.labels >= 0)
-        holding = Holding(is_held, is_held | rows.is_required)
+        holding = HeldRows(is_held, is_held | rows.is_required)
     outcome = outcome_of(service, tree, trunks, onward, rows, holding)
     violations = list_violations(rows, outcome)
     count = sum(len(violation.indices) for violation in violations)

@@ -106,7 +106,7 @@ def _reaches(found: Attempts) -> tuple[float, float]:
 
     They differ where other limits, such as contiguity, may need an optional row.
     """
-    rows, lengths = found.best.data.rows, found.best.outcome.bill.lengths
+    rows, lengths = found.best.data.rows, found.best.outcome.access.lengths
     served, required = (
         min(_with_leeway(float(lengths[mask[: len(lengths)]].max())), rows.reach)
         for mask in (rows.needs_center, rows.is_required)

@@ -10,8 +10,7 @@ from ._input.possible import LEAVE_OUT, check_reach, how_to_drop
 from ._model.groups import marked
 from ._model.problem import Problem, contiguity_of
 from ._model.sites import CLIENT
-from ._relax.overload import Overload
-from ._relax.refute import Refutation
+from ._relax.refute import Overload, Refutation
 from ._result import Fit
 from ._runtime.workers import Workers
 

@@ -5,8 +5,8 @@ from collections import defaultdict
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from ._errors import warn
 from ._exact.incumbent import EXACT
-from ._input.doubts import warn
 from ._model.rows import Rows
 from ._model.sites import CLIENT, FIXED
 from ._model.sums import count_range
@@ -108,12 +108,12 @@ def _why_needless(fit: Fit, is_fixed: bool, shares_place: bool) -> str:
     sizes = fit.outcome.sizes
     if is_fixed and shares_place:
         return f"equal {noun}s are fixed, or one is at another center"
-    origins = problem.surplus.origins
+    origins = problem.extra_nodes.origins
     n_copies = np.count_nonzero(origins < len(problem.roles) - len(origins))
     n_distinct = np.count_nonzero(problem.roles != CLIENT) - n_copies
     if shares_place and n_distinct <= len(sizes):
         return f"only {n_distinct} distinct {noun}s may be centers"
-    is_routed = rows.prices.routing.minds_trunks
+    is_routed = rows.prices.routing.depends_on_trunk
     cause = "every row has another center that is no "
     cause += "dearer" if is_routed else "farther"
     cause += ", or is left out" * bool(sizes.sum() < len(rows.roles) - rows.n_sites)
@@ -129,7 +129,7 @@ def _shares_a_place(fit: Fit, cluster: int) -> bool:
     """Tell whether a center is as good as a copy of one that has rows."""
     vectors, rows = fit.slots.vectors[: fit.slots.n_centers], fit.data.rows
     # Otherwise its own row would be in its cluster.
-    if not (rows.n_sites or rows.limits or rows.prices.routing.minds_trunks):
+    if not (rows.n_sites or rows.limits or rows.prices.routing.depends_on_trunk):
         return bool(fit.outcome.labels[fit.outcome.tree.centers[cluster]] >= 0)
     if vectors.dtype == object:
         return False

@@ -86,16 +86,19 @@ class Report:
 
 def report_of(tree: Any) -> Report:
     """Return the report of what `keep_plan` has stored. Its arrays are copies."""
-    centers, hanging = tree.cluster_center_indices_, tree.center_labels_
+    centers, root_labels = tree.cluster_center_indices_, tree.center_labels_
     n_rows, weights, access_costs, longest, opening_costs = tree._cluster_sums
     trunks = tree._trunk_lengths if tree._has_trunks else np.zeros(len(centers))
     flow_weight = Routing(*tree._routing).flow_weight
     flow_costs = _priced(trunks, flow_weight * tree._flows if flow_weight else 0.0)
-    clusters = {"center": centers, "total_center": tree.total_center_indices_[hanging]}
+    clusters = {
+        "center": centers,
+        "total_center": tree.total_center_indices_[root_labels],
+    }
     if tree._slot_names is not None:
         names = np.array(tree._slot_names, object)
         clusters["center_name"] = names[: len(centers)]
-        clusters["total_center_name"] = names[len(centers) + hanging]
+        clusters["total_center_name"] = names[len(centers) + root_labels]
     clusters["n_rows"] = n_rows if np.isnan(n_rows).any() else n_rows.astype(np.int64)
     clusters |= {"weight": weights} | _loads(tree.loads_, tree._load_names)
     clusters |= {

@@ -15,7 +15,7 @@ from ._model.root import root_rows
 from ._model.sites import FIXED, SiteLevel
 from ._model.solution import Assignment, Solution
 from ._runtime.workers import Workers
-from ._search.stage import Run, Searched
+from ._search.stage import Run, SearchResult
 from ._typing import Ints, Mask
 
 
@@ -24,7 +24,7 @@ class Fit(NamedTuple):
 
     data: Data
     problem: Problem
-    result: Searched
+    result: SearchResult
     slots: Slots
     outcome: Outcome
     violations: list[Violation]  # in a fit that is returned, only of joined islands
@@ -46,7 +46,9 @@ class Attempts(NamedTuple):
     run: Run
 
 
-def in_rows(data: Data, problem: Problem, result: Searched, workers: Workers) -> Fit:
+def in_rows(
+    data: Data, problem: Problem, result: SearchResult, workers: Workers
+) -> Fit:
     """Link all rows into a tree of the problem's nodes.
 
     If the number of centers or of roots is open, those that serve nobody are closed.
@@ -64,7 +66,7 @@ def in_rows(data: Data, problem: Problem, result: Searched, workers: Workers) ->
     if rows.upper.any_count:
         outcome, tree = fit.outcome, result.tree
         roots = outcome.tree.roots
-        needed = [roots[outcome.trunks.hanging], rows.fixed_roots]
+        needed = [roots[outcome.trunks.root_labels], rows.fixed_roots]
         if problem.n_serving_roots:  # a root's own row has no parent
             needed += [
                 outcome.parents[outcome.by_root],
@@ -73,13 +75,15 @@ def in_rows(data: Data, problem: Problem, result: Searched, workers: Workers) ->
         is_kept = np.isin(problem.rows[tree.roots], np.concatenate(needed))
         if not is_kept.all():
             places = is_kept.cumsum() - 1
-            hanging = None if tree.hanging is None else places[tree.hanging]
-            tree = replace(tree, roots=tree.roots[is_kept], hanging=hanging)
+            root_labels = None if tree.root_labels is None else places[tree.root_labels]
+            tree = replace(tree, roots=tree.roots[is_kept], root_labels=root_labels)
             fit = _evaluated(data, problem, result._replace(tree=tree), workers)
     return fit
 
 
-def _evaluated(data: Data, problem: Problem, result: Searched, workers: Workers) -> Fit:
+def _evaluated(
+    data: Data, problem: Problem, result: SearchResult, workers: Workers
+) -> Fit:
     plan = _plan_of(problem, result.tree, workers)
     outcome, violations, slots = evaluate(
         data, problem.given, problem.source, plan, workers
@@ -90,7 +94,7 @@ def _evaluated(data: Data, problem: Problem, result: Searched, workers: Workers)
 def _plan_of(problem: Problem, tree: Solution, workers: Workers) -> Plan:
     """Return a tree of nodes as a plan of rows, with its sites in the reported order."""
     given, centers = problem.given, problem.rows[tree.centers]
-    roots, hanging = root_rows(problem, tree, workers), None
+    roots, root_labels = root_rows(problem, tree, workers), None
 
     def order_of(level: SiteLevel, rows: Ints, nodes: Ints) -> Ints:
         """Given sites keep the user's order. Others ignore the order of the rows."""
@@ -99,14 +103,16 @@ def _plan_of(problem: Problem, tree: Solution, workers: Workers) -> Plan:
 
     order = order_of(given.lower, centers, tree.centers)
     root_order = order_of(given.upper, roots, tree.roots)
-    if tree.hanging is not None:
-        hanging = np.argsort(root_order)[tree.hanging[order]]
-    sites = Solution(centers[order], roots[root_order], hanging=hanging)
+    if tree.root_labels is not None:
+        root_labels = np.argsort(root_order)[tree.root_labels[order]]
+    sites = Solution(centers[order], roots[root_order], root_labels=root_labels)
     if not tree.assignment:
         return Plan(sites)
-    real = slice(len(problem.rows) - len(problem.surplus.origins))
+    real = slice(len(problem.rows) - len(problem.extra_nodes.origins))
     labels = np.append(np.argsort(order), -1)[tree.assignment.labels[real]]
-    if problem.prices.routing.minds_trunks:  # the search knows only the routes' costs
+    if (
+        problem.prices.routing.depends_on_trunk
+    ):  # the search knows only the routes' costs
         return Plan(sites, problem.rows[real], labels)
     lengths = tree.assignment.lengths[real] / problem.source.scale
     return Plan(sites, problem.rows[real], labels, lengths)
@@ -114,8 +120,8 @@ def _plan_of(problem: Problem, tree: Solution, workers: Workers) -> Plan:
 
 def _with_only(problem: Problem, tree: Solution, is_kept: Mask) -> Solution:
     """Close some centers that hold no demand. Their nodes take the cheapest others."""
-    hanging = None if tree.hanging is None else tree.hanging[is_kept]
-    smaller = Solution(tree.centers[is_kept], tree.roots, hanging=hanging)
+    root_labels = None if tree.root_labels is None else tree.root_labels[is_kept]
+    smaller = Solution(tree.centers[is_kept], tree.roots, root_labels=root_labels)
     if not tree.assignment:
         return smaller
     labels, lengths, duals = tree.assignment
@@ -124,4 +130,6 @@ def _with_only(problem: Problem, tree: Solution, is_kept: Mask) -> Solution:
     if is_moved.any():
         nearest = problem.objective.cheapest(smaller, np.flatnonzero(is_moved))
         labels[is_moved], lengths[is_moved] = nearest
-    return problem.objective.judge(smaller, Assignment(labels, lengths, duals[is_kept]))
+    return problem.objective.evaluate(
+        smaller, Assignment(labels, lengths, duals[is_kept])
+    )

@@ -61,7 +61,7 @@ def labels_of(tree: Any, X: Any) -> Ints:
     job = partial(
         _serve,
         tree,
-        prices if prices.may_leave_out or prices.routing.minds_trunks else None,
+        prices if prices.may_leave_out or prices.routing.depends_on_trunk else None,
     )
     service, trunks = _measured(tree, _read(tree, X), job)
     if prices.may_leave_out:
@@ -86,7 +86,7 @@ def trunks_of(tree: Any, X: Any) -> Floats:
 def routes_within_limits(tree: Any, lengths: Floats, trunks: Floats) -> Floats:
     """Return what a unit of each row's weight pays at each center, or inf."""
     routing = Routing(*tree._routing)._replace(reach=tree.max_distance_)
-    if routing.minds_trunks:
+    if routing.depends_on_trunk:
         return routing.costs(lengths, trunks)
     return np.where(lengths > routing.reach, np.inf, lengths)
 

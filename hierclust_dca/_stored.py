@@ -67,10 +67,13 @@ def keep_plan(
     tree: Any, data: Data, outcome: Outcome, violations: Sequence[Violation]
 ) -> None:
     """Set the attributes that a report is made of. Sites are numbered from 0."""
-    rows, bill = data.rows, outcome.bill
+    rows, bill = data.rows, outcome.access
     centers, roots = outcome.tree.centers, outcome.tree.roots
     tree.cluster_center_indices_, tree.total_center_indices_ = centers, roots
-    tree.center_labels_, tree.total_loads_ = outcome.trunks.hanging, outcome.total_loads
+    tree.center_labels_, tree.total_loads_ = (
+        outcome.trunks.root_labels,
+        outcome.total_loads,
+    )
     tree.cost_, tree.loads_ = outcome.tree.cost, outcome.loads
     if data.settings.compute_labels:
         tree.labels_, tree.parents_ = outcome.labels, outcome.parents
@@ -137,7 +140,7 @@ def stored_prices(tree: Any) -> Prices:
         tree._trunk_weight,
         tree._root_serves,
         # Among routes, the limits decide a row's center even if none is left out.
-        reach=routing.reach if routing.minds_trunks else tree._max_distance,
+        reach=routing.reach if routing.depends_on_trunk else tree._max_distance,
         may_leave_out=tree._may_leave_out,
         flow_weight=routing.flow_weight,
         longest_path=routing.longest_path,

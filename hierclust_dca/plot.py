@@ -11,9 +11,8 @@ from sklearn.utils.validation import check_is_fitted
 from ._distances import make_source
 from ._drawing.globe import great_circles, place_on_map
 from ._drawing.loads import draw_load, draw_shares
-from ._drawing.plane import links_on_paths, place, segments
+from ._drawing.plane import draw_trunks, links_on_paths, place, segments, trunk_widths
 from ._drawing.scene import Scene, make_scene
-from ._drawing.trunks import draw_trunks, trunk_widths
 from ._estimator import BilevelDCAClustering
 from ._input.labels import check_row_order
 from ._typing import Floats, Ints

@@ -11,8 +11,8 @@ PACKAGE = Path(__file__).parents[1] / "hierclust_dca"
 LAYERS = [
     "_check_build", "_typing", "_errors", "_effort", "_runtime", "_distances", "_model",
     "_paper", "_relax", "_constraints", "_exact", "_input", "_search.improve",
-    "_search.ratings", "_search.sites", "_search.roots", "_search.cover",
-    "_search.weiszfeld", "_search.median", "_search.polish", "_search.round",
+    "_search.ratings", "_search.sites", "_search.roots",
+    "_search.weiszfeld",  "_search.polish", "_search.round",
     "_search.nearest", "_search.restarts", "_search.wide", "_search.assigned",
     "_search.upper", "_search.connected", "_search.kept", "_search.hints",
     "_search.weighting", "_search.pcenter", "_search.stage", "_search.prover",

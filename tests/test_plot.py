@@ -221,4 +221,4 @@ def test_a_forest_follows_the_paths_of_a_graph(rng):
     ax = plot_tree(tree, graph, positions=(xy := rng.random((100, 2))))
     lines = [line for line in ax.lines if line.get_label().endswith("trunk link")]
     passed = {tuple(place) for line in lines for place in line.get_xydata()}
-    assert {*map(tuple, xy[tree.parents_[tree.cluster_center_indices_]])} <= passed
+    assert {*map(tuple, xy[tree.total_center_indices_[tree.center_labels_]])} <= passed

@@ -16,7 +16,7 @@ class LinkLengths(Constraint):
     """Each required row has a short enough way to a root. The MILP lists no others."""
 
     def violations(self, rows: Rows, outcome: Outcome) -> Iterator[Violation]:
-        lengths, trunks = outcome.bill.lengths, outcome.trunks.lengths
+        lengths, trunks = outcome.access.lengths, outcome.trunks.lengths
         clients, prices = slice(len(lengths)), rows.prices
         has_demand = rows.needs_center[clients]
         if prices.reach < math.inf:

@@ -29,7 +29,7 @@ class OwnRows(Constraint):
         is_away = rows.needs_center[centers] & (labels != np.arange(len(centers)))
         if not rows.limits:  # of equally cheap centers, a row takes the first
             onward = routing.flow_costs(outcome.trunks.lengths)
-            paid = outcome.bill.lengths[centers] + onward[labels]
+            paid = outcome.access.lengths[centers] + onward[labels]
             paid[labels < 0] = rows.unserved_costs[centers[labels < 0]]
             is_away &= paid > onward * (1 + _LEEWAY)
         yield Violation.where("centers", is_away)
@@ -49,12 +49,12 @@ def _is_own_center_cheapest(source: Source, rows: Rows) -> bool:
     prices = rows.prices
     if prices.highest_unit_cost:
         return False
-    if prices.routing.minds_trunks:
+    if prices.routing.depends_on_trunk:
         # By the triangle inequality, a detour then saves less than it costs.
-        is_metric = source.promises.triangle_inequality and prices.flow_weight <= 1
+        is_metric = source.properties.triangle_inequality and prices.flow_weight <= 1
         if not is_metric or rows.unserved_costs.min() < math.inf:
             return False
-    if source.promises.coordinates or source.is_searched:
+    if source.properties.coordinates or source.is_searched:
         return True
     sites = np.flatnonzero(rows.lower.may_open & rows.needs_center)
     return not source.own_lengths(source.points(sites)).any()

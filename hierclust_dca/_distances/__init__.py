@@ -9,15 +9,13 @@ import scipy.sparse
 from sklearn.metrics import pairwise_distances
 
 from .cosine import Cosine
-from .euclidean import Euclidean
 from .function import Function
-from .gappy import Gappy
 from .globe import Globe
 from .graph import Graph
-from .manhattan import Manhattan
 from .measuring import Routine
+from .norms import Euclidean, Manhattan
 from .objects import Objects
-from .pairwise import Pairwise, Squares
+from .pairwise import NanEuclidean, Pairwise, Squares
 from .source import Context, Source
 from .sparse import SparseCosine, SparseEuclidean, SparseManhattan, SparseSquares
 from .sparse_table import SparseTable
@@ -94,7 +92,7 @@ def _kind(context: Context, is_sparse: bool) -> type[Source]:
     keywords.discard("n_jobs")  # scikit-learn's, which changes no distance
     keywords.difference_update(READING_KEYWORDS.get(name, ()))
     if name == "nan_euclidean" and keywords <= {"squared", "missing_values", "copy"}:
-        return Gappy
+        return NanEuclidean
     if name == "euclidean" and keywords == {"squared"}:
         if context.params["squared"]:
             return SparseSquares if is_sparse else Squares

@@ -7,7 +7,15 @@ import numpy as np
 
 from .._errors import InputError
 from .._typing import Floats, Ints, Mask
-from .source import Context, Embedding, Norm, Promises, Slots, Source, power_of_two
+from .source import (
+    Context,
+    Embedding,
+    Norm,
+    Slots,
+    Source,
+    SourceProperties,
+    power_of_two,
+)
 
 # Far beyond any length between scaled points, and still safe to square.
 LONGEST = 1e120
@@ -17,7 +25,7 @@ _WIDEST_RANGE = 1e200  # of the rows' sizes, within which squares keep all digit
 class Coordinates(Source):
     """The points are the rows, encoded. The DCA works on them as they are."""
 
-    promises = Promises(coordinates=True, triangle_inequality=True)
+    properties = SourceProperties(coordinates=True, triangle_inequality=True)
     norm: Norm
 
     def __init__(self, X: Floats, context: Context) -> None:

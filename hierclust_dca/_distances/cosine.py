@@ -8,10 +8,10 @@ import numpy as np
 
 from .._typing import Floats
 from .coordinates import Coordinates
-from .euclidean import euclidean_norm
 from .measuring import Routine
 from .metric import symmetric_metric
-from .source import Context, Promises
+from .norms import euclidean_norm
+from .source import Context, SourceProperties
 from .survey import Extent
 
 _LONGEST = 2.0 + 1e-9
@@ -20,7 +20,7 @@ _LONGEST = 2.0 + 1e-9
 class Cosine(Coordinates):
     """On dense rows. The DCA uses chords."""
 
-    promises = Promises(coordinates=True, triangle_inequality=False)
+    properties = SourceProperties(coordinates=True, triangle_inequality=False)
 
     def __init__(self, X: Floats, context: Context) -> None:
         super().__init__(X, context)

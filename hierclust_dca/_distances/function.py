@@ -1,28 +1,55 @@
 """The user's own function of two rows."""
 
+import threading
+from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 from sklearn.metrics.pairwise import pairwise_distances
 
+from .._effort import MOST_TABLE_ENTRIES
 from .._typing import Floats, Ints
-from .memory import Memory
 from .on_demand import numbers
 from .pairwise import Pairwise
 from .source import Context
+
+
+class LinkCache:
+    """The links between all rows and those that were asked for last."""
+
+    def __init__(self, n_rows: int) -> None:
+        def unknown(row: int) -> Floats:
+            return np.full(n_rows, np.nan)
+
+        self._line_of = lru_cache(MOST_TABLE_ENTRIES // 4 // n_rows)(unknown)
+        self._lock = threading.Lock()
+
+    def lengths(
+        self, few: Ints, many: Ints, measure: Callable[[Ints, Ints], Floats]
+    ) -> Floats:
+        """Return the (n_few, n_many) links, and `measure` those that are not known."""
+        out = np.empty((len(few), len(many)))
+        for place, row in enumerate(few.tolist()):
+            with self._lock:
+                line = self._line_of(row)
+            if len(lacking := many[np.isnan(line[many])]):
+                line[lacking] = measure(few[place : place + 1], lacking).ravel()
+            out[place] = line[many]
+        return out
 
 
 class Called(Pairwise):
     """Each link takes a call in Python, so a fit remembers them."""
 
     may_lack_links = True
-    remembers = True
+    caches_links = True
 
     def __init__(self, X: Any, context: Context) -> None:
         super().__init__(X, context)
-        self._inward = Memory(X.shape[0])
-        self._outward = Memory(X.shape[0])
+        self._inward = LinkCache(X.shape[0])
+        self._outward = LinkCache(X.shape[0])
 
     @property
     def link_work(self) -> float:

@@ -6,9 +6,9 @@ import numpy as np
 
 from .._typing import Floats
 from .coordinates import Coordinates
-from .euclidean import euclidean_norm
 from .measuring import Routine
 from .metric import symmetric_metric
+from .norms import euclidean_norm
 from .source import Context
 
 _ROUNDING = 1e-6  # float32 rounds π/2 upward

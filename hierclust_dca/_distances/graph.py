@@ -18,7 +18,7 @@ from .links import Links, Lister, Neighbourhood, joined, links_of
 from .on_demand import OnDemand, numbers
 from .paths import first_places, grow_forest, lowered, path_lister
 from .routing import Routes, Routing
-from .source import Context, Promises, Result, Slots
+from .source import Context, Result, Slots, SourceProperties
 from .survey import Extent
 
 
@@ -28,7 +28,7 @@ class Graph(OnDemand):
     Paths may pass rows that are no nodes of the tree, and two points may be one row.
     """
 
-    promises = Promises(coordinates=False, triangle_inequality=True)
+    properties = SourceProperties(coordinates=False, triangle_inequality=True)
     may_merge, may_lack_links, is_searched = False, True, True
     has_junctions = True
     n_features = 2  # as on a map

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._typing import Floats, Mask
-from .euclidean import euclidean_norm
+from .norms import euclidean_norm
 from .source import Embedding, Source, power_of_two
 
 N_LANDMARKS = 48  # several for each axis, so that no single link decides one

@@ -7,13 +7,13 @@ import numpy as np
 from .._typing import Floats, Ints, Mask
 from .landmarks import embed_by_landmarks
 from .links import Neighbourhood
-from .source import Embedding, Promises, Source
+from .source import Embedding, Source, SourceProperties
 
 
 class OnDemand(Source):
     """A point is a row's number."""
 
-    promises = Promises(coordinates=False, triangle_inequality=False)
+    properties = SourceProperties(coordinates=False, triangle_inequality=False)
     is_compiled = False
 
     @abstractmethod

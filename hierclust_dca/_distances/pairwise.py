@@ -12,6 +12,7 @@ from sklearn.metrics.pairwise import PAIRWISE_BOOLEAN_FUNCTIONS, pairwise_distan
 from .._effort import COLUMN_ENTRIES
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
+from .differences import gappy_squares
 from .links import Links, Lister, Neighbourhood, joined
 from .on_demand import OnDemand, numbers
 from .source import Context, Slots
@@ -186,3 +187,19 @@ class _Columns(Neighbourhood):
         return lambda sites: joined(
             map(batch, np.array_split(sites, 1 + len(sites) * m // COLUMN_ENTRIES))
         )
+
+
+class NanEuclidean(Pairwise):
+    """Rows with no feature in common have no link."""
+
+    may_lack_links = True
+
+    def _measure(self, children: Any, parents: Any) -> Floats:
+        squares = gappy_squares(self._split(children), self._split(parents))
+        return squares if self.params.get("squared") else np.sqrt(squares, out=squares)
+
+    def _split(self, rows: Floats) -> tuple[Floats, Floats]:
+        """Return the rows with 0 in the gaps, and 1 for each entry that is present."""
+        marker = self.params.get("missing_values", math.nan)
+        is_present = ~np.isnan(rows) & (rows != marker)
+        return np.where(is_present, rows, 0.0), 1.0 * is_present

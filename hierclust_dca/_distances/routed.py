@@ -14,12 +14,12 @@ from .._typing import Floats, Ints, Mask
 from .links import Links, Lister, Neighbourhood
 from .on_demand import OnDemand
 from .routing import Routing
-from .source import Bounds, Embedding, Promises, Result, Slots, Source
+from .source import Bounds, Embedding, Result, Slots, Source, SourceProperties
 from .survey import Extent
 
 
 @dataclass
-class Ground:
+class RouteBase:
     """What the routed sources of some nodes share, whatever their roots."""
 
     source: Source
@@ -32,15 +32,15 @@ class Ground:
 class Routed(Source):
     """A point is the ground's, and then the length of its trunk link as a center."""
 
-    promises = Promises(coordinates=False, triangle_inequality=False)
+    properties = SourceProperties(coordinates=False, triangle_inequality=False)
     is_routed = True
 
-    def __init__(self, ground: Ground) -> None:
+    def __init__(self, ground: RouteBase) -> None:
         source = self._source = ground.source
         super().__init__(source.X, source.context)
         self._ground, self._routing = ground, ground.routing
         self.scale, self.n_features = source.scale, source.n_features
-        self.is_searched, self.remembers = source.is_searched, source.remembers
+        self.is_searched, self.caches_links = source.is_searched, source.caches_links
         self.lists_by_passes = source.lists_by_passes
         self.may_lack_links = ground.extent.may_miss
         if source.is_compiled:
@@ -116,7 +116,7 @@ class RoutedOnDemand(Routed, OnDemand):
         return _ByRoutes(self._source, self._routing, points, centers)
 
 
-def routed(ground: Ground) -> Routed:
+def routed(ground: RouteBase) -> Routed:
     """Return the source of routes on some ground."""
     return (Routed if ground.source.is_compiled else RoutedOnDemand)(ground)
 
@@ -142,7 +142,7 @@ class _ByRoutes(Neighbourhood):
         self, source: OnDemand, routing: Routing, points: Floats, centers: Floats
     ) -> None:
         self._routing, self._trunks = routing, points[:, -1]
-        self._is_metric = source.promises.triangle_inequality
+        self._is_metric = source.properties.triangle_inequality
         self._by_links = source.around(_bare(points), _bare(centers))
         self.labels, _, self.near, self.far = source.routes(
             _bare(points), _bare(centers), centers[:, -1], routing

@@ -21,7 +21,7 @@ class Routing(NamedTuple):
     longest_path: float = math.inf
 
     @property
-    def minds_trunks(self) -> bool:
+    def depends_on_trunk(self) -> bool:
         """Whether a farther center can be the better one."""
         return self.flow_weight > 0 or self.longest_path < math.inf
 

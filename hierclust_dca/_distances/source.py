@@ -19,7 +19,7 @@ from .survey import Extent
 Result = TypeVar("Result")
 
 
-class Promises(NamedTuple):
+class SourceProperties(NamedTuple):
     """What a search may take for granted. One that needs more has to ask."""
 
     coordinates: bool  # the points are those of the embedding, so means make sense
@@ -126,12 +126,12 @@ class Source(Ruler, ABC):
     to look up. Lengths are the user's times `scale`, and inf for a missing link.
     """
 
-    promises: Promises
+    properties: SourceProperties
     scale = 1.0
     lists_by_passes = False  # whether to list any site's links takes a look at all rows
     is_routed = False  # whether a link's length includes a price of its parent
     may_lack_links = False
-    remembers = False  # whether a link is so dear that it is measured only once
+    caches_links = False  # whether a link is so dear that it is measured only once
     lacks_most_links = False  # then only its `bearings` show how the points lie
     plateau = math.inf  # the length of most links, if none is longer
     keeps_axes = False  # whether the points are the rows, to scale
@@ -152,7 +152,7 @@ class Source(Ruler, ABC):
     @property
     def has_medians(self) -> bool:
         """Whether rows are vectors, so that the best site is near a cluster's mean."""
-        return self.promises.coordinates or self.is_wide
+        return self.properties.coordinates or self.is_wide
 
     @property
     def is_quick(self) -> bool:
@@ -196,12 +196,12 @@ class Source(Ruler, ABC):
 
     def bounds(self, tiles: Floats) -> Bounds:
         """Return the bounds of the blocks of some points."""
-        assert self.promises.coordinates
+        assert self.properties.coordinates
         return box_bounds(self.metric, tiles)
 
     def extent(self, points: Floats) -> Extent:
         """Return the range of the links among some points."""
-        assert self.promises.triangle_inequality
+        assert self.properties.triangle_inequality
         return Extent(2.0 * float(self.lengths(points, points[:1]).max()))
 
     def is_whole(self) -> bool:

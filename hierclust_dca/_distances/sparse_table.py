@@ -19,7 +19,7 @@ from .survey import Extent
 
 
 class SparseTable(Grid, OnDemand):
-    """X is a CSR matrix of finite links. Memory and time are linear in them."""
+    """X is a CSR matrix of finite links. LinkCache and time are linear in them."""
 
     may_merge, may_lack_links, is_searched = False, True, True
     lacks_most_links = True

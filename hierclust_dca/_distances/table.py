@@ -1,5 +1,7 @@
 """Distances that are looked up in a matrix, which is read where it lies."""
 
+import math
+
 import numpy as np
 
 from .._effort import CHUNK_ENTRIES
@@ -8,14 +10,14 @@ from .grid import ROW, Grid
 from .landmarks import embed_by_landmarks
 from .measuring import Routine
 from .metric import Metric, table_metric
-from .source import Bounds, Context, Embedding, Promises
+from .source import Bounds, Context, Embedding, Source, SourceProperties
 from .survey import Extent, is_symmetric, measure_extent, some_rows, strips
 
 
 class Table(Grid):
     """X is dense."""
 
-    promises = Promises(coordinates=False, triangle_inequality=False)
+    properties = SourceProperties(coordinates=False, triangle_inequality=False)
     may_lack_links = True
 
     def __init__(self, X: Floats, context: Context) -> None:
@@ -83,3 +85,30 @@ class Table(Grid):
         if self._is_transposed:
             return table_metric(along, down, stored)
         return table_metric(down, along, stored)
+
+
+TABLE_FEATURES = 64  # a search on a table of more features is as slow as on so many
+
+
+class Tabulated(Table):
+    """The links from some points to those of them that may be parents."""
+
+    def __init__(
+        self, origin: Source, points: Floats, is_parent: Mask, links: Floats
+    ) -> None:
+        """`links` is (n_parents, n_points)."""
+        super().__init__(links.T, Context(candidates=is_parent, ordinary=math.inf))
+        self.scale, self.may_merge = origin.scale, False
+        self.n_features = min(origin.n_features, TABLE_FEATURES)
+        self._origin, self._origin_points = origin, points
+
+    def embed(self, points: Floats, is_site: Mask) -> Embedding:
+        if not self._origin.lacks_most_links:
+            return super().embed(points, is_site)
+        original = self._origin_points[self._places(points, ROW)]
+        return self._origin.embed(original, is_site)
+
+    def start_lengths(self, start: Floats | Ints, parents: Floats) -> Floats:
+        return self._origin.start_lengths(
+            start, self._origin_points[self._places(parents, ROW)]
+        )

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._effort import N_PROBED
 from .._typing import Floats, Ints
-from .euclidean import Euclidean
+from .norms import Euclidean
 from .source import Context
 
 KEYWORDS = {"seuclidean": "V", "mahalanobis": "VI"}

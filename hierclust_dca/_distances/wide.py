@@ -20,7 +20,7 @@ from .measuring import Routine
 from .moments import move_to_means, survey_rows
 from .on_demand import OnDemand, numbers
 from .screening import Parents, bound_sums, find_nearest, list_links, measure_all
-from .source import Context, Promises, Result, Slots, Source
+from .source import Context, Result, Slots, Source, SourceProperties
 from .survey import Extent
 from .vectors import Vectors
 
@@ -44,7 +44,9 @@ class Wide(OnDemand):
     ) -> None:
         super().__init__(X, context)
         self.routine, self.workers, self.n_features = routine, workers, X.shape[1]
-        self.promises = Promises(False, triangle_inequality=routine != Routine.ANGLES)
+        self.properties = SourceProperties(
+            False, triangle_inequality=routine != Routine.ANGLES
+        )
         self._rows, self._keys, self._unit = self._read(X)
         self._last_around: tuple[Floats, Floats, Ints, Floats] | None = None
         if context.slots is not None:

@@ -18,7 +18,7 @@ _FADING, _SLOWING = 0.9, 0.5  # of the step size, after a gain and after a failu
 LEEWAY = 3.0  # the steps that a multiplier may rise in an epoch, so few links count
 
 
-class Tuning(NamedTuple):
+class AscentLimits(NamedTuple):
     """When the ascent of a branch node ends."""
 
     n_steps: int  # of an epoch
@@ -55,7 +55,11 @@ class Ascent:
     n_epochs: int = 0
 
     def tune(
-        self, branch: BranchNode, tuning: Tuning, most_epochs: float, fixes: bool = True
+        self,
+        branch: BranchNode,
+        tuning: AscentLimits,
+        most_epochs: float,
+        fixes: bool = True,
     ) -> BranchNode:
         """Return the best multipliers. Unless it `fixes` sites, they suit all."""
         dual, incumbent = self.dual, self.incumbent

@@ -64,8 +64,8 @@ def _cover(reduced_costs: Floats, sizes: Floats, load: float) -> tuple[float, Fl
     spare, shares = float(sizes[can_open].sum()) - load, can_open.astype(np.float64)
     if spare < 0:
         return math.inf, shares
-    costs, is_dear = reduced_costs[can_open], can_open & (reduced_costs > 0)
-    saved, taken = pack(reduced_costs[is_dear], sizes[is_dear], 0.0, spare)
-    shares[is_dear] -= taken
+    costs, is_expensive = reduced_costs[can_open], can_open & (reduced_costs > 0)
+    saved, taken = pack(reduced_costs[is_expensive], sizes[is_expensive], 0.0, spare)
+    shares[is_expensive] -= taken
     rounding = 1e-12 * np.abs(costs).sum()
     return float(costs.sum() - saved - rounding), shares

@@ -16,7 +16,7 @@ from .._model.problem import Problem, limits_of
 from .._model.sites import CLIENT, SITE
 from .._model.solution import Solution
 from .._model.sums import count_range
-from .._relax.around import Measured
+from .._relax.around import MeasuredTree
 from .._relax.capacitated import make_capacities
 from .._relax.steps import subproblem_values
 from .._runtime.workers import Workers
@@ -72,11 +72,11 @@ class Dual:
     """The relaxation of one problem. `rebate` is the most that a least load may pay."""
 
     def __init__(
-        self, problem: Problem, measured: Measured, rebate: float, workers: Workers
+        self, problem: Problem, measured: MeasuredTree, rebate: float, workers: Workers
     ) -> None:
         self.problem, self.rebate, self.workers = problem, rebate, workers
         limits, roles, objective = problem.limits, problem.roles, problem.objective
-        nodes, origins = np.arange(len(roles)), problem.surplus.origins
+        nodes, origins = np.arange(len(roles)), problem.extra_nodes.origins
         # A copy need not serve, since the first node at its place serves as well.
         self.originals = np.append(nodes[: len(nodes) - len(origins)], origins)
         self._is_copy = (self.originals != nodes) & (roles == SITE)

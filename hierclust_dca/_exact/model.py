@@ -154,10 +154,10 @@ def _read_tree(milp: Formulation, is_taken: Mask) -> Solution | None:
         return problem.objective.price(tree)
 
     if problem.upper.limits:  # otherwise each center takes its nearest root
-        tree = replace(tree, hanging=(is_root.cumsum() - 1)[trunks.heads[places]])
+        tree = replace(tree, root_labels=(is_root.cumsum() - 1)[trunks.heads[places]])
     cheapest, paid = problem.objective.cheapest(tree)
     labels = np.where(problem.unserved_costs < math.inf, -1, cheapest)
     label_of, is_used = np.full(len(is_open), -1), is_taken[milp.links]
     labels[tree.centers] = label_of[places] = np.arange(len(places))
     labels[links.tails[is_used]] = label_of[links.heads[is_used]]
-    return problem.objective.judge_labels(tree, labels, paid, labels != cheapest)
+    return problem.objective.evaluate_labels(tree, labels, paid, labels != cheapest)

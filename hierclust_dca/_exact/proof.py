@@ -9,14 +9,14 @@ import numpy as np
 from .._model.problem import Problem
 from .._model.solution import Solution
 from .._typing import Ints
-from .ascent import Ascent, Tuning, fix_by_reduced_costs, most_bound_links
+from .ascent import Ascent, AscentLimits, fix_by_reduced_costs, most_bound_links
 from .dual import BranchNode, Start
 from .leaves import solve_branch
 from .milp import Allowance
 from .roots import Roots
 
-_ROOT_TUNING = Tuning(100, 4, 0.01)
-_BRANCH_TUNING = Tuning(50, 1, 0.5)  # a split gains more than a slow ascent
+_ROOT_TUNING = AscentLimits(100, 4, 0.01)
+_BRANCH_TUNING = AscentLimits(50, 1, 0.5)  # a split gains more than a slow ascent
 _ASCENT_SHARE = 0.7  # of the time left: one root's multipliers must yet bound all roots
 _MOST_BRANCH_ENTRIES = 1 << 22  # nodes times waiting branch nodes, of 50 bytes each
 _MOST_BRANCHED_CENTERS = 16  # among more, doubts lie apart, and their splits multiply
@@ -92,8 +92,8 @@ class Proof:
         # A link has three entries, and one for each limit.
         n_entries = (3 + len(dual.each_capacities)) * dual.problem.n_pairs
         while roots.bounds.min() < incumbent.goal:
-            is_dear = _LEAST_REPORTS * n_entries > allowance.left
-            if is_dear or dual.workers.stop.is_time_up():
+            is_expensive = _LEAST_REPORTS * n_entries > allowance.left
+            if is_expensive or dual.workers.stop.is_time_up():
                 return False
             branch = roots.take(int(roots.bounds.argmin()))
             if self._solve(branch, allowance) < incumbent.goal:

@@ -6,13 +6,12 @@ import numpy as np
 
 from .._effort import MOST_TABLE_ENTRIES, N_PROBED, Effort, most_links
 from .._model.blocks import Layout, layout_of
-from .._model.pace import MEASURING_SHARE, affordable_links
+from .._model.pace import MEASURING_SHARE, affordable_links, pays_to_tabulate, tabulated
 from .._model.problem import Problem, limits_of
 from .._model.solution import Solution
 from .._model.sums import implied_limits
-from .._model.tables import pays_to_tabulate, tabulated
-from .._relax.around import Measured, measure_tree
-from .._relax.relaxation import Relaxed
+from .._relax.around import MeasuredTree, measure_tree
+from .._relax.relaxation import SolvedRelaxation
 from .._relax.scales import find_scales
 from .._runtime.workers import Workers
 from .ascent import FIRST_STEP_SIZE, LEEWAY, Ascent
@@ -20,15 +19,15 @@ from .dual import Dual, Start
 from .incumbent import Incumbent
 
 
-class Prepared(NamedTuple):
+class ProofSetup(NamedTuple):
     """A problem as a proof measures it, and a good tree of it."""
 
     problem: Problem
     layout: Layout | None
-    measured: Measured
+    measured: MeasuredTree
 
 
-def prepare(problem: Problem, tree: Solution, workers: Workers) -> Prepared:
+def prepare(problem: Problem, tree: Solution, workers: Workers) -> ProofSetup:
     """Put a problem that has all its copies on a table, if that pays."""
     stop, source = workers.stop, problem.source
     problem = problem.with_count(len(tree.centers))
@@ -41,17 +40,17 @@ def prepare(problem: Problem, tree: Solution, workers: Workers) -> Prepared:
     if problem.limits:
         problem = problem.with_lower(limits=implied_limits(problem))
     layout = layout_of(problem)
-    return Prepared(problem, layout, measure_tree(problem, layout, tree))
+    return ProofSetup(problem, layout, measure_tree(problem, layout, tree))
 
 
 def begin(
-    prepared: Prepared,
+    prepared: ProofSetup,
     incumbent: Incumbent,
-    relaxed: Relaxed | None,
+    relaxed: SolvedRelaxation | None,
     rng: np.random.Generator,
     workers: Workers,
 ) -> tuple[Ascent, Start]:
-    """Guess the multipliers, or take those of a search."""
+    """MultiplierGuess the multipliers, or take those of a search."""
     problem, _, measured = prepared
     scales, weights = find_scales(problem, measured, None), problem.weights
     tree = incumbent.tree

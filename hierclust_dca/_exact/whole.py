@@ -67,7 +67,7 @@ def is_tiny(problem: Problem) -> bool:
 
 def _depends_on_root(problem: Problem) -> bool:
     """Tell whether it matters to a client which root its center links to."""
-    return problem.prices.routing.minds_trunks or problem.upper.limits is not None
+    return problem.prices.routing.depends_on_trunk or problem.upper.limits is not None
 
 
 def _solve(

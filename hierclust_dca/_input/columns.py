@@ -13,7 +13,7 @@ from .arguments import MASKS
 from .connectivity import read_connectivity
 from .entries import Entries
 from .loads import make_limits, read_loads, read_site_limits
-from .roles import Marks, check_enough, read_budget, read_marks
+from .roles import SiteMasks, check_enough, read_budget, read_marks
 from .settings import Settings
 
 _BARRED_BY = {"opening_cost": "candidates", "total_opening_cost": "total_candidates"}
@@ -155,10 +155,10 @@ def _root_serves(given: dict[str, Any], settings: Settings, has_terms: bool) -> 
 
 
 def _is_forest(
-    marks: Marks, root_costs: Floats, prices: Prices, settings: Settings
+    marks: SiteMasks, root_costs: Floats, prices: Prices, settings: Settings
 ) -> bool:
     """Tell whether the roots need a search of their own. See `Instance.is_forest`."""
-    if settings.n_total_centers != 1 or prices.routing.minds_trunks:
+    if settings.n_total_centers != 1 or prices.routing.depends_on_trunk:
         return True
     roles, root_roles, *_, is_separate = marks
     if FIXED in root_roles:

@@ -20,10 +20,10 @@ from .labels import (
     index_of,
     row_names,
     site_names,
+    with_column_order,
 )
 from .lazy import gathered
 from .matrix import check_labels, check_shape, is_adjacency
-from .places import with_column_order
 from .rows import read_rows
 from .settings import Settings
 from .sites import check_fold, check_kind, stack_sites, uncut

@@ -180,7 +180,7 @@ def check_reach(problem: Problem, is_doubtful: Mask, workers: Workers) -> None:
     ):
         return
     # Only a table can forbid a site to serve itself.
-    is_table = source.is_compiled and not source.promises.coordinates
+    is_table = source.is_compiled and not source.properties.coordinates
     doubtful = np.flatnonzero(is_doubtful & ((given.roles == CLIENT) | is_table))
     sites = problem.points[problem.is_parent]
     is_slow = len(doubtful) * len(sites) > MOST_REACH_PAIRS and not source.is_searched

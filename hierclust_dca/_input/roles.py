@@ -12,7 +12,7 @@ from .entries import Entries
 from .settings import Settings
 
 
-class Marks(NamedTuple):
+class SiteMasks(NamedTuple):
     """What the masks say."""
 
     roles: Roles  # as centers
@@ -24,7 +24,7 @@ class Marks(NamedTuple):
 
 def read_marks(
     given: dict[str, Any], usual: Mask, settings: Settings, sites: Entries
-) -> Marks:
+) -> SiteMasks:
     """Check the masks. Where none says otherwise, the `usual` sites are candidates."""
     candidates, is_center, is_root, of_roots = (
         None if given[name] is None else sites.mask(name, given[name]) for name in MASKS
@@ -59,14 +59,14 @@ def read_marks(
         roles[root_roles == FIXED], root_roles[roles == FIXED] = CLIENT, CLIENT
     if candidates is not None and of_roots is not None:
         candidates = candidates | of_roots
-    return Marks(roles, root_roles, candidates, is_current, is_separate)
+    return SiteMasks(roles, root_roles, candidates, is_current, is_separate)
 
 
 def _roles(is_site: Mask) -> Roles:
     return np.where(is_site, np.int8(SITE), np.int8(CLIENT))
 
 
-def read_budget(marks: Marks, settings: Settings) -> Budget | None:
+def read_budget(marks: SiteMasks, settings: Settings) -> Budget | None:
     """Return the limit on new centers, of the rows or sites that the marks are of."""
     if settings.max_new_centers is None:
         return None
@@ -90,7 +90,7 @@ def _check_fixed(
 
 
 def check_enough(
-    marks: Marks, settings: Settings, root_is_idle: bool, noun: str
+    marks: SiteMasks, settings: Settings, root_is_idle: bool, noun: str
 ) -> None:
     """Refuse masks that leave too few sites for the centers and the total centers."""
     roles, root_roles, candidates, _, is_separate = marks

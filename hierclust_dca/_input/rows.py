@@ -15,10 +15,9 @@ from .._typing import Floats, Mask
 from .containers import check_indices
 from .graph import read_graph, read_links
 from .integers import as_integers, check_blur
-from .labels import column_labels, row_names, with_fitted_columns
+from .labels import column_labels, is_longitude_first, row_names, with_fitted_columns
 from .matrix import check_meaning, check_signs, expand_condensed
 from .objects import holds_objects, read_objects
-from .places import is_longitude_first
 
 _FILL_GAPS = "Drop such rows, or fill the gaps, as sklearn.impute.SimpleImputer does."
 _MAKE_FINITE = "Drop such rows, or replace the value with a finite one."

@@ -16,7 +16,7 @@ from sklearn.utils import check_random_state
 from .._distances import READING_KEYWORDS, is_known
 from .._effort import Effort
 from .._model.solution import Solution
-from .._paper import MODELS
+from .._paper.models import MODELS
 from .._paper.schedule import Schedule
 from .._typing import Ints
 from .containers import as_array, check_indices

@@ -156,7 +156,7 @@ def make_layout(problem: Problem) -> Layout:
             source.bounds,
             prices,
             source.scale,
-            source.promises.coordinates,
+            source.properties.coordinates,
         )
     roles, positions = problem.roles[nodes[:m]], np.empty(m, np.int64)
     positions[nodes[:m]] = np.arange(m)

@@ -65,7 +65,7 @@ def least_of_each(groups: Ints, keys: Floats) -> Ints:
     return places[np.unique(groups[places], return_index=True)[1]]
 
 
-def by_lot(odds: Floats, count: int, rng: np.random.Generator) -> Ints:
+def weighted_choice(odds: Floats, count: int, rng: np.random.Generator) -> Ints:
     """Draw up to a count of places without replacement, none with odds of 0."""
     places = np.flatnonzero(odds)
     if len(places) <= count:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._distances.routed import Ground, as_parents, routed
+from .._distances.routed import RouteBase, as_parents, routed
 from .._distances.routing import Routing
 from .._distances.survey import Extent
 from .._effort import COLUMN_ENTRIES
@@ -125,15 +125,15 @@ class Levels:
     def with_trunks(self, trunks: Floats) -> Problem:
         """Return `flat` with the costs of routes, given each node's trunk link."""
         flat, source = self.flat, self.problem.source
-        if not self.problem.prices.routing.minds_trunks:
-            if source.promises.coordinates or not source.is_compiled:
+        if not self.problem.prices.routing.depends_on_trunk:
+            if source.properties.coordinates or not source.is_compiled:
                 return flat
             trunks = np.zeros(len(trunks))  # only so that a table's ground is shared
         return replace(
             flat,
             source=routed(self._ground),
             points=as_parents(flat.points, trunks),
-            prices=flat.prices._replace(reach=self.problem.prices.dearest_route),
+            prices=flat.prices._replace(reach=self.problem.prices.highest_route_cost),
         )
 
     @cached_property
@@ -144,9 +144,9 @@ class Levels:
         return replace(self.problem, prices=prices, upper=upper, is_forest=False)
 
     @cached_property
-    def _ground(self) -> Ground:
+    def _ground(self) -> RouteBase:
         problem, prices = self.problem, self.problem.prices
-        routing, longest = prices.routing, prices.dearest_route
+        routing, longest = prices.routing, prices.highest_route_cost
         if not prices.penalty:
             links = problem.source.extent(problem.points).longest
             longest = prices.route_cost(links, links) * (1 + 1e-9)
@@ -154,4 +154,4 @@ class Levels:
             # A graph's reach only tells finite paths from missing ones.
             routing = Routing(routing.flow_weight, math.inf, routing.longest_path)
         extent = Extent(longest, prices.penalty > 0)
-        return Ground(problem.source, routing, extent, lambda: problem.embedding)
+        return RouteBase(problem.source, routing, extent, lambda: problem.embedding)

@@ -12,7 +12,7 @@ from .merge import PARALLEL_ROWS, Groups, group_rows
 from .problem import Problem, limits_of
 from .rows import Rows
 from .sites import CLIENT, SITE, SiteLevel
-from .twins import Repeats, Surplus, choose_twins
+from .twins import ExtraNodes, Repeats, choose_twins
 
 _HIGHEST_COST = 1e250  # of a site, so that a sum of them does not overflow
 
@@ -30,22 +30,24 @@ def make_problem(source: Source, given: Rows, goal: str, workers: Workers) -> Pr
     n_distinct, pull = len(rows), trunk_weight / unit
 
     has_site_nodes = bool(given.limits) and not (given.serves_own_row or given.n_sites)
-    twins, roles, surplus = rows[:0], given.roles[rows], Surplus()
+    twins, roles, extra_nodes = rows[:0], given.roles[rows], ExtraNodes()
     if has_site_nodes:  # the solver makes a center serve its own node, so each gets one
         sites = rows[given.is_parent[rows]]
         roles = np.append(np.full(n_distinct, CLIENT, np.int8), given.roles[sites])
         rows = np.append(rows, sites)
-        surplus = Surplus(np.arange(n_distinct, len(rows)))
+        extra_nodes = ExtraNodes(np.arange(n_distinct, len(rows)))
     elif not given.is_forest:
         size = Size(n_distinct, source.n_features, given.n_clusters)
         relative_pull = pull / max(demand.mean(), 1e-30)
-        twins, roles, surplus = choose_twins(
+        twins, roles, extra_nodes = choose_twins(
             repeats, given, rows, size, relative_pull, goal != "clusters"
         )
         rows = np.append(rows, twins)
     has_root_node = bool(len(given.fixed_roots)) and not given.is_forest
     if has_root_node:  # its row may have been merged with others
-        surplus = surplus._replace(origins=np.append(surplus.origins, len(rows)))
+        extra_nodes = extra_nodes._replace(
+            origins=np.append(extra_nodes.origins, len(rows))
+        )
         rows, roles = np.append(rows, given.fixed_roots), np.append(roles, CLIENT)
     demand = np.append(demand, np.zeros(len(rows) - n_distinct))
     mean = max(float(demand.mean()), 1e-30)
@@ -85,7 +87,7 @@ def make_problem(source: Source, given: Rows, goal: str, workers: Workers) -> Pr
         given=given,
         rows=rows,
         weight_unit=unit * mean,
-        surplus=surplus,
+        extra_nodes=extra_nodes,
     )
     if has_root_node:
         problem = problem.with_root(len(rows) - 1)
@@ -113,11 +115,11 @@ def with_all_copies(problem: Problem) -> Problem:
 
     It lacks the changes that only serve to keep clusters from being empty.
     """
-    origins, spares, forced = problem.surplus
+    origins, spares, forced = problem.extra_nodes
     if not len(origins) + len(spares.nodes) + len(forced):
         return problem
     problem = problem.with_sites(problem.points[spares.nodes], spares.rows)
-    problem = replace(problem, surplus=Surplus(np.append(origins, spares.nodes)))
+    problem = replace(problem, extra_nodes=ExtraNodes(np.append(origins, spares.nodes)))
     problem.roles[forced] = SITE
     costs = _scaled(problem, problem.given.opening_costs[problem.rows])
     return problem.with_lower(roles=problem.roles, opening_costs=costs)

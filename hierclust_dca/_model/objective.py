@@ -54,7 +54,7 @@ class Objective:
         """Return a tree at its cost, with each node at its cheapest server."""
         return self.priced(tree, self.access_cost(tree) + self.upper_cost(tree))
 
-    def judge(self, tree: Solution, assignment: Assignment) -> Solution:
+    def evaluate(self, tree: Solution, assignment: Assignment) -> Solution:
         """Return a tree at the cost and the violation of an assignment."""
         assert self.limits
         labels, lengths, duals = assignment
@@ -68,17 +68,19 @@ class Objective:
                 (labels < 0) & (self.unserved_costs == math.inf)
             )
         if self.upper and self.upper.limits:
-            tree = replace(tree, hanging=self.hang(tree)[0])  # so that ties stay
+            tree = replace(
+                tree, root_labels=self.assign_roots(tree)[0]
+            )  # so that ties stay
             violation += self.upper.limits.excess(
                 tree.roots, self.beneath(tree, labels)
             )
         assignment = Assignment(labels, lengths, duals)
         return replace(tree, violation=violation, assignment=assignment)
 
-    def judge_labels(
+    def evaluate_labels(
         self, tree: Solution, labels: Ints, paid: Floats, is_stale: Mask
     ) -> Solution:
-        """Return `judge` for some labels. What the stale nodes pay is measured anew."""
+        """Return `evaluate` for some labels. What the stale nodes pay is measured anew."""
         stale, paid = np.flatnonzero(is_stale & (labels >= 0)), paid.copy()
         trunks, centers = self.server_trunks(tree), self.points[tree.centers]
         for label, places in enumerate(grouped(labels[stale])):
@@ -86,7 +88,7 @@ class Objective:
                 lengths = self.source.lengths(self.points[nodes], centers[[label]])
                 paid[nodes] = self.routed(lengths[0], trunks[label])
         duals = tree.assignment.duals if tree.assignment else np.zeros(len(centers))
-        return self.judge(tree, Assignment(labels, paid, duals))
+        return self.evaluate(tree, Assignment(labels, paid, duals))
 
     def priced(self, tree: Solution, cost: float) -> Solution:
         """Return a tree at a cost that was added up from the parts below."""
@@ -94,7 +96,7 @@ class Objective:
         spare = self.budget.spare(tree.centers) if self.budget else 0
         cost += self.budget.price * spare if self.budget and spare > 0 else 0.0
         priced = n_missing + max(-spare, 0), float(cost), n_missing
-        return Solution(tree.centers, tree.roots, *priced, None, tree.hanging)
+        return Solution(tree.centers, tree.roots, *priced, None, tree.root_labels)
 
     def access_cost(self, tree: Solution, part: slice = _ALL) -> float:
         """Return what some nodes pay at their cheapest servers."""
@@ -102,7 +104,7 @@ class Objective:
 
     def upper_cost(self, tree: Solution) -> float:
         """Return the cost of a tree's trunk, without flows, and of its openings."""
-        trunks = self.trunk_costs(self.hang(tree)[1])
+        trunks = self.trunk_costs(self.assign_roots(tree)[1])
         cost = float(trunks.sum() + self.opening_costs[tree.centers].sum())
         return cost + self.root_cost(tree.roots)
 
@@ -138,13 +140,13 @@ class Objective:
             return np.where(lengths > self.prices.trunk_reach, math.inf, lengths)
         return lengths
 
-    def hang(self, tree: Solution) -> tuple[Ints, Floats]:
+    def assign_roots(self, tree: Solution) -> tuple[Ints, Floats]:
         """Return each center's place among the roots, and its trunk link."""
-        return hung(self.trunk_lengths(tree.centers, tree.roots), tree.hanging)
+        return hung(self.trunk_lengths(tree.centers, tree.roots), tree.root_labels)
 
     def beneath(self, tree: Solution, labels: Ints) -> Ints:
         """Return the place of the root above each of some labels, and -1 for -1."""
-        return np.append(self.hang(tree)[0], -1)[labels]
+        return np.append(self.assign_roots(tree)[0], -1)[labels]
 
     def cheapest(
         self, tree: Solution, part: slice | Ints = _ALL
@@ -152,7 +154,7 @@ class Objective:
         """Return some nodes' cheapest servers, and what a unit of weight pays there."""
         source, routing = self.source, self.prices.routing
         points, servers = self.points[part], self.points[self.servers(tree)]
-        if not routing.minds_trunks:
+        if not routing.depends_on_trunk:
             return source.nearest(points, servers)
         trunks = self.server_trunks(tree)
         if source.is_compiled:
@@ -165,15 +167,15 @@ class Objective:
     def server_trunks(self, tree: Solution) -> Floats:
         """Return each server's onward length, or 0 where that does not matter."""
         trunks = np.zeros(len(self.servers(tree)))
-        if self.prices.routing.minds_trunks:
-            _, onward = self.site_prices(tree.centers, self.hang(tree)[1])
+        if self.prices.routing.depends_on_trunk:
+            _, onward = self.site_prices(tree.centers, self.assign_roots(tree)[1])
             trunks[: len(tree.centers)] = onward
         return trunks
 
     def routed(self, lengths: Floats, trunks: Any) -> Floats:
         """Return what a unit of weight pays for some links and their trunk links."""
         routing = self.prices.routing
-        return routing.costs(lengths, trunks) if routing.minds_trunks else lengths
+        return routing.costs(lengths, trunks) if routing.depends_on_trunk else lengths
 
     # Access links
 
@@ -196,13 +198,13 @@ class Objective:
 
     def charged(self, lengths: Floats, unserved_costs: Floats | float) -> Floats:
         """Return the lesser of each link and unserved cost, or inf for neither."""
-        lengths = np.where(lengths > self.prices.dearest_route, math.inf, lengths)
+        lengths = np.where(lengths > self.prices.highest_route_cost, math.inf, lengths)
         return np.minimum(lengths, unserved_costs)
 
     def is_left_out(self, lengths: Floats, nodes: slice = _ALL) -> Mask:
         """Tell which nodes are better left out than linked."""
         costs = self.unserved_costs[nodes]
-        longest = np.minimum(costs, self.prices.dearest_route)
+        longest = np.minimum(costs, self.prices.highest_route_cost)
         return (lengths > longest) & (costs < math.inf)
 
     def leaving_costs(self, unserved_costs: Floats, nodes: slice = _ALL) -> Floats:
@@ -290,10 +292,10 @@ class Objective:
         return prices._replace(reach=reach, trunk_reach=longest, penalty=penalty)
 
 
-def hung(lengths: Floats, hanging: Ints | None) -> tuple[Ints, Floats]:
+def hung(lengths: Floats, root_labels: Ints | None) -> tuple[Ints, Floats]:
     """Return the given or else the nearest root of each column, and its entry."""
-    hanging = lengths.argmin(axis=0) if hanging is None else hanging
-    return hanging, lengths[hanging, np.arange(len(hanging))]
+    root_labels = lengths.argmin(axis=0) if root_labels is None else root_labels
+    return root_labels, lengths[root_labels, np.arange(len(root_labels))]
 
 
 def weighed(lengths: Floats, weights: Floats) -> Floats:

@@ -5,17 +5,62 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Floats, Ints, Mask
-from .bill import Bill, make_bill
 from .prices import Prices, weighted_sum
 from .rows import Rows
 from .serve import (
     NOT_HELD,
-    Holding,
+    HeldRows,
     Service,
     Trunks,
     access_of,
 )
 from .solution import Solution
+
+
+class AccessCosts(NamedTuple):
+    """The clusters' fields have a first axis, along which chunks are strung."""
+
+    lengths: Floats  # of each row, to what serves it; 0 if nothing does
+    costs: Floats  # of each row: its link without any flow, or its being left out
+    sums: Floats  # (1, 3, n_clusters): the rows, their weight and their access cost
+    longest: Floats  # (1, n_clusters)
+    access_cost: float
+    unserved_cost: float
+
+    @property
+    def sizes(self) -> Ints:
+        """Each cluster's number of rows."""
+        return self.sums[0, 0].astype(np.int64)
+
+    def added_up(self) -> "AccessCosts":
+        """Return the bill of several chunks as one."""
+        sums, longest = (
+            self.sums.sum(0, keepdims=True),
+            self.longest.max(0, keepdims=True),
+        )
+        return self._replace(sums=sums, longest=longest)
+
+    def without_rows(self) -> "AccessCosts":
+        """Return the bill in memory that does not grow with the rows."""
+        return self._replace(lengths=np.empty(0), costs=np.empty(0))
+
+
+def add_up_access(
+    labels: Ints, lengths: Floats, is_out: Mask, weights: Floats, paid: Floats, k: int
+) -> AccessCosts:
+    """`paid` holds, in order, what each row that `is_out` pays for a unit of weight."""
+    costs, bins = np.zeros(len(labels)), labels + 1
+    with np.errstate(over="ignore"):
+        np.multiply(lengths, weights, out=costs, where=weights > 0)
+        sums = [np.bincount(bins, field, k + 1) for field in (None, weights, costs)]
+        access_cost, out = float(sums[2].sum()), np.flatnonzero(is_out)
+        costs[out] = np.where(weights[out] > 0, paid[: len(out)], 0.0) * weights[out]
+    longest = np.zeros((1, k + 1))
+    np.maximum.at(longest[0], bins, lengths)
+    of_clusters = np.array([sums], np.float64)[..., 1:], longest[:, 1:]
+    return AccessCosts(
+        lengths.copy(), costs, *of_clusters, access_cost, float(costs[out].sum())
+    )
 
 
 class Outcome(NamedTuple):
@@ -26,7 +71,7 @@ class Outcome(NamedTuple):
     parents: Ints
     link_lengths: Floats
     loads: Floats
-    bill: Bill  # of the rows of X
+    access: AccessCosts  # of the rows of X
     trunks: Trunks
     flows: Floats  # the weight on each trunk link
     total_loads: Floats  # beneath each root
@@ -40,7 +85,7 @@ class Outcome(NamedTuple):
     @property
     def sizes(self) -> Ints:
         """Each cluster's number of rows, apart from sites."""
-        return self.bill.sizes
+        return self.access.sizes
 
     def of_clients(self, rows: Rows) -> "Outcome":
         """Leave out the sites that were given apart, and number them from 0."""
@@ -54,7 +99,7 @@ class Outcome(NamedTuple):
         )
 
 
-class Linked(NamedTuple):
+class AccessLinks(NamedTuple):
     """The access links of some rows."""
 
     labels: Ints
@@ -64,7 +109,7 @@ class Linked(NamedTuple):
     is_beyond: Mask  # it has the label of a center beyond its reach
     by_root: Mask
     is_out: Mask
-    bill: Bill
+    access: AccessCosts
 
 
 def link_access(
@@ -74,9 +119,9 @@ def link_access(
     prices: Prices,
     weights: Floats,
     unserved_costs: Floats,
-    holding: Holding = NOT_HELD,
+    holding: HeldRows = NOT_HELD,
     clients: slice = slice(None),
-) -> Linked:
+) -> AccessLinks:
     """Turn a service into labels, parents and lengths. Only `clients` are billed."""
     labels, is_far = service.labels, service.to_center > prices.reach
     lengths, paid, by_root, is_out = access_of(
@@ -89,15 +134,15 @@ def link_access(
     left_out = paid[is_out]  # which may share its memory with the lengths
     lengths[is_out] = 0.0
     billed = labels[clients], lengths[clients], is_out[clients], weights[clients]
-    bill = make_bill(*billed, left_out, len(tree.centers))
+    bill = add_up_access(*billed, left_out, len(tree.centers))
     is_beyond = is_far & (labels >= 0)
-    return Linked(
+    return AccessLinks(
         labels, parents, lengths, cost, is_beyond, by_root & ~is_out, is_out, bill
     )
 
 
 def carried(
-    service: Service, linked: Linked, amounts: Floats, n_centers: int, n_roots: int
+    service: Service, linked: AccessLinks, amounts: Floats, n_centers: int, n_roots: int
 ) -> Floats:
     """Add up some amounts by their rows' servers: the centers, then the roots."""
     servers = linked.labels + 1
@@ -105,10 +150,10 @@ def carried(
     return binned(servers, amounts, n_centers + n_roots)
 
 
-def beneath_roots(held: Floats, hanging: Ints) -> Floats:
+def beneath_roots(held: Floats, root_labels: Ints) -> Floats:
     """Return each root's share of what the servers have `carried`."""
-    k = len(hanging)
-    return held[k:] + binned(hanging + 1, held[:k], len(held) - k)
+    k = len(root_labels)
+    return held[k:] + binned(root_labels + 1, held[:k], len(held) - k)
 
 
 def binned(bins: Ints, amounts: Floats, count: int) -> Floats:
@@ -119,7 +164,7 @@ def binned(bins: Ints, amounts: Floats, count: int) -> Floats:
 
 def link_trunks(tree: Solution, trunks: Trunks, parents: Ints, lengths: Floats) -> None:
     """Enter the upper level in the parents and the link lengths."""
-    parents[tree.centers] = tree.roots[trunks.hanging]
+    parents[tree.centers] = tree.roots[trunks.root_labels]
     lengths[tree.centers] = trunks.lengths
     parents[tree.roots], lengths[tree.roots] = -1, 0.0
 
@@ -130,7 +175,7 @@ def outcome_of(
     trunks: Trunks,
     onward: Floats,
     rows: Rows,
-    holding: Holding,
+    holding: HeldRows,
 ) -> Outcome:
     """Link each row as a service says, which is used up."""
     centers, prices, clients = tree.centers, rows.prices, slice(rows.first_site or None)
@@ -153,10 +198,10 @@ def outcome_of(
         parents=parents,
         link_lengths=lengths,
         loads=binned(labels + 1, rows.loads, k),
-        bill=linked.bill,
+        access=linked.access,
         trunks=trunks,
         flows=flows[:k],
-        total_loads=beneath_roots(held, trunks.hanging),
+        total_loads=beneath_roots(held, trunks.root_labels),
         trunk_cost=trunk_cost,
         opening_cost=opening_cost,
         opening_costs=rows.opening_costs[centers],

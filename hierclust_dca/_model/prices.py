@@ -38,7 +38,7 @@ class Prices(NamedTuple):
         return Routing(self.flow_weight).flow_costs(trunks) + unit_costs[sites]
 
     @property
-    def dearest_route(self) -> float:
+    def highest_route_cost(self) -> float:
         """The most that a unit of weight pays, unless a link is missing."""
         if not self.routing.flow_weight:
             return self.reach

@@ -18,7 +18,7 @@ from .objective import Objective
 from .rows import Rows
 from .sites import CLIENT, FIXED, SITE, Budget, SiteLevel
 from .solution import Solution
-from .twins import Surplus, is_trunk_dear
+from .twins import ExtraNodes, is_trunk_expensive
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +31,7 @@ class Problem(Instance):
     given: Rows
     rows: Ints  # the row that stands for each node
     weight_unit: float
-    surplus: Surplus = field(default_factory=Surplus)
+    extra_nodes: ExtraNodes = field(default_factory=ExtraNodes)
 
     @cached_property
     def objective(self) -> Objective:
@@ -136,7 +136,7 @@ class Problem(Instance):
         return least if least < LARGEST_STAND_IN else np.inf
 
     @property
-    def grain(self) -> float:
+    def cost_unit(self) -> float:
         """A cost of which every tree's cost is a multiple, or 0 if none is known."""
         given = self.given
         trunk = given.prices.trunk_weight, given.prices.flow_weight
@@ -148,9 +148,9 @@ class Problem(Instance):
         return self.from_user(1.0) if is_whole else 0.0
 
     @property
-    def has_dear_trunk(self) -> bool:
+    def has_expensive_trunk(self) -> bool:
         """Whether a remote center's trunk link can cost more than the center saves."""
-        return is_trunk_dear(self.size, self.prices.trunk_weight)
+        return is_trunk_expensive(self.size, self.prices.trunk_weight)
 
     def price_all(self, trees: list[Solution], workers: Workers) -> list[Solution]:
         """Return some trees with their costs, computed in one parallel pass."""

@@ -96,7 +96,7 @@ def root_rows(problem: Problem, tree: Solution, workers: Workers) -> Ints:
         counted = centers[:: 1 + len(centers) // _N_CELLS] if is_hurried else centers
         sums = _sums(problem, is_free, counted, workers)
         return rows[_with_least(is_free, centers, sums).roots]
-    spares = problem.surplus.spares
+    spares = problem.extra_nodes.spares
     if problem.prices.root_serves or len(problem.fixed_roots) or not len(spares.rows):
         return rows[tree.roots]
     spares = spares.select(np.isin(spares.nodes, centers) & (spares.ranks() == 0))

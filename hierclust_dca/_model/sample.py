@@ -13,16 +13,14 @@ from .._runtime.workers import Workers
 from .._typing import Floats, Ints
 from .blocks import Layout, layout_of
 from .cells import cut_cells
-from .crowds import LEAST_SAMPLE, crowding_sites
 from .groups import least_of_each
-from .hubs import busiest_sites
 from .limits import Limits
-from .pace import affordable_links
+from .pace import affordable_links, pays_to_tabulate, tabulated
 from .problem import Problem
+from .sample_sites import LEAST_SAMPLE, busiest_sites, crowding_sites
 from .sites import CLIENT, SITE, SiteLevel
 from .solution import Solution
-from .tables import pays_to_tabulate, tabulated
-from .twins import Surplus
+from .twins import ExtraNodes
 
 _LEAST_COARSE_SAMPLE = 640  # it tells roots apart, whose errors are much alike
 N_REMOTENESS_LANDMARKS = 32  # enough that only a small group is far from all
@@ -56,7 +54,7 @@ class Sample:
         return replace(self, problem=self.problem.keeping(kept, n_clusters))
 
 
-class Needs(NamedTuple):
+class SampleNeeds(NamedTuple):
     """What a later sample of a forest's problem must have."""
 
     tree: Solution  # its centers and roots
@@ -70,7 +68,7 @@ def searched_sample(
     refine: bool,
     rng: np.random.Generator,
     workers: Workers,
-    needs: Needs | None = None,
+    needs: SampleNeeds | None = None,
 ) -> Sample:
     """Return the problem to search in place of this one, on a table if it needs one.
 
@@ -79,7 +77,7 @@ def searched_sample(
     source, m = problem.source, len(problem.points)
     sample, nodes, size = problem, np.arange(m), 0
     coarse = coarse_size(problem.size) if needs and needs.is_coarse else 0
-    if coarse or not source.is_compiled or (refine and source.promises.coordinates):
+    if coarse or not source.is_compiled or (refine and source.properties.coordinates):
         n_links = affordable_links(problem, workers.stop)
         growth = 2.0 if source.has_junctions else 1.5
         size = sample_size(problem.size, effort, source.is_compiled, n_links, growth)
@@ -131,17 +129,17 @@ def draw_sample(
     effort: Effort,
     rng: np.random.Generator,
     workers: Workers,
-    needs: Needs | None = None,
+    needs: SampleNeeds | None = None,
 ) -> tuple[Problem, Ints]:
     """Return a problem with about `size` weighted nodes, and which nodes it has."""
-    is_dear = problem.source.remembers
-    if is_dear:  # such links buy more on all nodes
+    is_expensive = problem.source.caches_links
+    if is_expensive:  # such links buy more on all nodes
         size = max(2 * size // 3, min(size, 8 * problem.n_clusters))
-    n_sites = size // (4 if is_dear else 2)
+    n_sites = size // (4 if is_expensive else 2)
     n_drawn = size * (8 + round(8 * min(effort.level, 1)))  # a cell's errors cancel
     pool, weights = _by_importance(problem, n_drawn, rng, workers)
-    is_flat = problem.source.n_features <= FEW_FEATURES and not is_dear
-    if is_flat and problem.source.promises.coordinates:
+    is_flat = problem.source.n_features <= FEW_FEATURES and not is_expensive
+    if is_flat and problem.source.properties.coordinates:
         placed = problem.points.take(pool, axis=0)
     else:
         placed = bearings(problem, pool, rng, workers)
@@ -152,7 +150,7 @@ def draw_sample(
         drawn = sites = pool[central]
         if problem.source.has_junctions:
             sites = busiest_sites(problem, drawn, rng, workers)
-        if problem.has_dear_trunk:
+        if problem.has_expensive_trunk:
             is_free, k = problem.roles[pool] == SITE, problem.n_clusters
             crowds = crowding_sites(placed[is_free], placed[central], k, size // 3)
             sites = np.append(sites, pool[is_free][crowds])
@@ -219,7 +217,7 @@ def draw_sample(
         lower=level_of(problem.lower, sites, gathered),
         upper=level_of(problem.upper, roots, as_root),
         rows=problem.rows[nodes],
-        surplus=Surplus(),
+        extra_nodes=ExtraNodes(),
     )
     return sample.with_lower(roles=sample.roles), nodes
 
@@ -337,7 +335,7 @@ def effort_on_all_nodes(
     keeps a third of its rounds, or a sixth in a graph, whose sample has good sites.
     """
     m, level = len(problem.points), effort.level
-    if problem.source.is_wide and not problem.prices.routing.minds_trunks:
+    if problem.source.is_wide and not problem.prices.routing.depends_on_trunk:
         return effort  # its swaps are cheap, and its sample misleads
     # A cost that leaps at a reach misleads a sample, and no median minds it.
     leaps = problem.may_leave_out and problem.may_lack_links

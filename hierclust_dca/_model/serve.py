@@ -18,7 +18,7 @@ from .prices import Prices
 class Trunks(NamedTuple):
     """How the centers hang on the roots."""
 
-    hanging: Ints
+    root_labels: Ints
     lengths: Floats
 
 
@@ -40,14 +40,14 @@ class Access(NamedTuple):
     is_out: Mask
 
 
-class Holding(NamedTuple):
+class HeldRows(NamedTuple):
     """The rows that keep their links, whatever those cost, or however long."""
 
     at_any_cost: Any = False
     at_any_length: Any = False
 
 
-NOT_HELD = Holding()
+NOT_HELD = HeldRows()
 
 
 def serve(
@@ -69,7 +69,7 @@ def serve(
     places = np.empty(m, np.int64) if has_choice else np.broadcast_to(0, m)
 
     def serve_rows(rows: slice) -> None:
-        if prices and prices.routing.minds_trunks and trunks is not None:
+        if prices and prices.routing.depends_on_trunk and trunks is not None:
             found = _by_routes(source, rows, centers, trunks, prices.routing)
         else:
             found = source.user_nearest(rows, centers)
@@ -101,7 +101,7 @@ def access_of(
     trunks: Floats,
     prices: Prices,
     unserved_costs: Any,
-    holding: Holding = NOT_HELD,
+    holding: HeldRows = NOT_HELD,
 ) -> Access:
     """Link each row to its center, to a root or to nothing. This uses up `to_center`.
 
@@ -109,7 +109,7 @@ def access_of(
     """
     labels, lengths, _, to_root = service
     routing, paid = prices.routing, lengths
-    if routing.minds_trunks:
+    if routing.depends_on_trunk:
         onward = trunks[labels]
         costs = routing.costs(lengths, onward)
         paid = lengths + routing.flow_costs(onward)
@@ -128,9 +128,11 @@ def access_of(
     return Access(lengths, paid, by_root, is_out)
 
 
-def measure_trunks(source: Source, centers: Ints, hanging: Ints | None) -> Trunks:
+def measure_trunks(source: Source, centers: Ints, root_labels: Ints | None) -> Trunks:
     """Hang some rows on the roots as given, or else each on its nearest."""
-    return Trunks(*hung(source.user_lengths(centers, _slot_points(source)[1]), hanging))
+    return Trunks(
+        *hung(source.user_lengths(centers, _slot_points(source)[1]), root_labels)
+    )
 
 
 def labelled_lengths(source: Source, labels: Ints, workers: Workers) -> Floats:

@@ -38,7 +38,7 @@ class Solution:
     n_missing: int = field(default=0, compare=False)
     assignment: Assignment | None = field(default=None, compare=False)
     # Each center's place among the roots, where that need not be its nearest
-    hanging: Ints | None = field(default=None, compare=False)
+    root_labels: Ints | None = field(default=None, compare=False)
 
     @property
     def keeps_limits(self) -> bool:
@@ -59,13 +59,13 @@ class Solution:
     def moved_to(self, slots: Ints) -> "Solution":
         """Return the tree with other nodes in its slots, not yet priced."""
         k = len(self.centers)
-        return Solution(slots[:k], slots[k:], hanging=self.hanging)
+        return Solution(slots[:k], slots[k:], root_labels=self.root_labels)
 
     def renumbered(self, numbers: Ints) -> "Solution":
         """Return the same tree in another numbering of the nodes, unassigned."""
         centers, roots = numbers[self.centers], numbers[self.roots]
         priced = self.violation, self.cost, self.n_missing
-        return Solution(centers, roots, *priced, None, self.hanging)
+        return Solution(centers, roots, *priced, None, self.root_labels)
 
     def is_like(self, other: "Solution") -> bool:
         """Tell whether two trees have the same roots and centers, in any order."""

@@ -32,7 +32,7 @@ class Repeats(NamedTuple):
         return np.arange(len(self.nodes)) - self.nodes.searchsorted(self.nodes)
 
 
-class Surplus(NamedTuple):
+class ExtraNodes(NamedTuple):
     """How a problem differs from one with a node for each distinct row."""
 
     origins: Ints = _NONE  # for each weightless last node, the one it copies or itself
@@ -40,7 +40,7 @@ class Surplus(NamedTuple):
     forced: Ints = _NONE  # sites that were fixed so that their clusters have rows
 
 
-def is_trunk_dear(size: Size, trunk_weight: float) -> bool:
+def is_trunk_expensive(size: Size, trunk_weight: float) -> bool:
     """Tell whether a remote center's trunk link can cost more than the center saves.
 
     Weights have mean 1. A trunk is about the root of k times as long as a cluster.
@@ -50,7 +50,7 @@ def is_trunk_dear(size: Size, trunk_weight: float) -> bool:
 
 def count_twins(size: Size, trunk_weight: float) -> int:
     """Return how many repeated rows get nodes: under a cheap trunk they gain little."""
-    return 256 + size.n_nodes * is_trunk_dear(size, trunk_weight)
+    return 256 + size.n_nodes * is_trunk_expensive(size, trunk_weight)
 
 
 def choose_twins(
@@ -60,14 +60,14 @@ def choose_twins(
     size: Size,
     trunk_weight: float,
     seeks_cheapest: bool,
-) -> tuple[Ints, Roles, Surplus]:
+) -> tuple[Ints, Roles, ExtraNodes]:
     """Return the twins' rows, the roles of the nodes with the twins, and the rest.
 
     `rows` are those of the nodes. Every fixed row gets a node.
     """
     row_roles = given.roles
     if not len(repeats.rows):
-        return _NONE, row_roles[rows], Surplus()
+        return _NONE, row_roles[rows], ExtraNodes()
     fixed = repeats.select(row_roles[repeats.rows] < SITE)
     roles, forced = row_roles[np.append(rows, fixed.rows)], _NONE
     sites = repeats.select(row_roles[repeats.rows] == SITE)
@@ -90,11 +90,11 @@ def choose_twins(
         chosen = _NONE
     twins = sites.rows[chosen]
     origins = np.append(fixed.nodes, sites.nodes[chosen])
-    surplus = Surplus(origins)
+    extra_nodes = ExtraNodes(origins)
     if may_pay:
         spares = sites.select(np.delete(np.arange(len(sites.rows)), chosen))
-        surplus = surplus._replace(spares=spares, forced=forced)
-    return np.append(fixed.rows, twins), np.append(roles, row_roles[twins]), surplus
+        extra_nodes = extra_nodes._replace(spares=spares, forced=forced)
+    return np.append(fixed.rows, twins), np.append(roles, row_roles[twins]), extra_nodes
 
 
 def _most_repeated(sites: Repeats, count: int) -> Ints:

@@ -11,14 +11,13 @@ import numpy as np
 from .._distances.pairs import nearest
 from .._effort import MOST_TABLE_ENTRIES, Effort
 from .._model.blocks import Layout, make_layout
-from .._model.pace import affordable_links
+from .._model.pace import affordable_links, tabulated
 from .._model.placement import price
 from .._model.problem import Problem
 from .._model.root import rooted, rooted_in, trunk_lengths, trunk_sums
 from .._model.sample import Sample, effort_on_all_nodes
 from .._model.sites import CLIENT
 from .._model.solution import Solution
-from .._model.tables import tabulated
 from .._relax.around import measure_tree
 from .._runtime.workers import Workers
 from .._search.roots import sites_by_root
@@ -130,7 +129,7 @@ def _make_mover(
     sums = np.where(strict.is_site, sums, np.inf)
     missing = float(trunk_lengths(blocks.prices, np.array(np.inf)))
     is_metric, homes = (
-        problem.source.promises.triangle_inequality,
+        problem.source.properties.triangle_inequality,
         (starts, pairs % n_blocks),
     )
     return Mover(strict, tree, labels, homes, sums, missing, is_metric)
@@ -144,15 +143,19 @@ def _on_demand(
     workers: Workers,
 ) -> Solution:
     """Recenter on a table of the links to some sites near the tree's, if that fits."""
-    (m, _, k), stop, is_dear = problem.size, workers.stop, problem.source.remembers
+    (m, _, k), stop, is_expensive = (
+        problem.size,
+        workers.stop,
+        problem.source.caches_links,
+    )
     most = min(MOST_TABLE_ENTRIES / 4, affordable_links(problem, stop)) / m
     if problem.source.is_wide:  # its gain falls with the nodes, and a table is slow
         most = min(most, _MOST_WIDE_LINKS * min(effort.level, 1) / m)
-    if (count := int(min(max(4 * k, 60 if is_dear else 160), most - k))) < 2 * k:
+    if (count := int(min(max(4 * k, 60 if is_expensive else 160), most - k))) < 2 * k:
         return tree
     strict = problem.as_searched()
     measured = measure_tree(strict, None, tree)
-    n_near = count // 3 if is_dear else count
+    n_near = count // 3 if is_expensive else count
     sites = [tree.slots, likely_sites(strict, measured, n_near, rng)]
     sites.append(sites_by_root(strict, measured, count // 3, rng))
     roles, kept = np.full_like(problem.roles, CLIENT), np.concatenate(sites)

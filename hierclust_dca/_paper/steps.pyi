@@ -1,9 +1,9 @@
 from .._model.blocks import Layout
 from .._runtime.stop import Stop
 from .._typing import Floats, Ints, Mask
-from .model import Inverse
+from .dca import Solver
+from .models import Inverse
 from .objective import Smoothed
-from .run import Solver
 
 class Stepper(Smoothed):
     def __init__(

@@ -145,7 +145,7 @@ def _read_plan(
         center_labels = _integers(name, places, len(centers), "center")
         _check_range(name, center_labels, 0, len(roots), "places in total_centers")
     first = rows.first_site
-    tree = Solution(centers + first, roots + first, hanging=center_labels)
+    tree = Solution(centers + first, roots + first, root_labels=center_labels)
     return Plan(tree) if labels is None else Plan(tree, np.arange(len(labels)), labels)
 
 

@@ -67,13 +67,13 @@ def _under_named_roots(
         own = np.flatnonzero(rows.needs_center[centers])
         plan = Plan(plan.tree, centers[own], own)
     found, roots = evaluate(data, rows, source, plan, workers), plan.tree.roots
-    if plan.tree.hanging is not None or not _overload(found):
+    if plan.tree.root_labels is not None or not _overload(found):
         return found
     try:
         tree = _upper_level(data, found.outcome, roots, len(roots), solve)
     except Infeasible:
         return found
-    labels = found.outcome.labels[: len(found.outcome.bill.lengths)]
+    labels = found.outcome.labels[: len(found.outcome.access.lengths)]
     plan = Plan(tree, np.arange(len(labels)), labels)
     return evaluate(data, rows, source, plan, workers)
 
@@ -147,7 +147,7 @@ def _upper_level(
     trunks = (
         source.lengths_from(source.points(centers), source.points(sites)) / source.scale
     )
-    is_long = trunks + outcome.bill.longest.T > rows.prices.longest_path
+    is_long = trunks + outcome.access.longest.T > rows.prices.longest_path
     pulls = rows.prices.pulls(outcome.flows)[:, np.newaxis]
     costs = np.where(is_long, math.inf, weighed(trunks, pulls))
     given = {
@@ -162,5 +162,5 @@ def _upper_level(
         }
     found = solve(costs, {"n_clusters": count}, **given)
     return Solution(
-        centers, sites[found.cluster_center_indices_], hanging=found.labels_
+        centers, sites[found.cluster_center_indices_], root_labels=found.labels_
     )

@@ -15,7 +15,7 @@ from .._model.solution import Solution
 from .._typing import Floats
 
 
-class Measured(NamedTuple):
+class MeasuredTree(NamedTuple):
     """A tree, and how all nodes lie to it."""
 
     tree: Solution
@@ -25,7 +25,9 @@ class Measured(NamedTuple):
     unserved_costs: Floats  # those that a tree as cheap might pay
 
 
-def measure_tree(problem: Problem, layout: Layout | None, tree: Solution) -> Measured:
+def measure_tree(
+    problem: Problem, layout: Layout | None, tree: Solution
+) -> MeasuredTree:
     """Price a tree by its nearest servers. Without a layout, links come on demand."""
     source, points, objective = problem.source, problem.points, problem.objective
     if layout is None:
@@ -40,7 +42,7 @@ def measure_tree(problem: Problem, layout: Layout | None, tree: Solution) -> Mea
     fixed_costs[objective.serving(tree.roots)] = 0.0
     cost = objective.link_costs(around.near).sum() + fixed_costs[tree.centers].sum()
     tree = objective.priced(tree, cost)
-    return Measured(tree, around, to_root, fixed_costs, objective.payable(tree))
+    return MeasuredTree(tree, around, to_root, fixed_costs, objective.payable(tree))
 
 
 class _AmongBlocks(Neighbourhood):

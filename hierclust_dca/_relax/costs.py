@@ -12,7 +12,7 @@ from .._effort import CHUNK_ENTRIES
 from .._model.problem import Problem
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
-from .around import Measured
+from .around import MeasuredTree
 
 Result = TypeVar("Result")
 
@@ -25,7 +25,7 @@ class Costs:
     def __init__(
         self,
         problem: Problem,
-        measured: Measured,
+        measured: MeasuredTree,
         radii: Floats,
         workers: Workers,
         is_rough: bool = False,

@@ -63,7 +63,7 @@ def bound(relaxation: Relaxation, iterate: Iterate) -> float:
     )
 
 
-class Relaxed(NamedTuple):
+class SolvedRelaxation(NamedTuple):
     """A relaxation after its ascent. The servers of the tree are its first sites."""
 
     sites: Ints

@@ -8,7 +8,7 @@ import numpy as np
 from .._model.groups import median
 from .._model.problem import Problem
 from .._typing import Floats
-from .around import Measured
+from .around import MeasuredTree
 from .relaxation import STEP_SCALE_SHARE
 
 CORE_SLACK = 0.6  # cluster widths beyond the second center: neighbours move too
@@ -25,7 +25,9 @@ class Scales(NamedTuple):
     fallbacks: Floats  # in a crowd, its link to a center by the root; else inf
 
 
-def find_scales(problem: Problem, measured: Measured, levels: Floats | None) -> Scales:
+def find_scales(
+    problem: Problem, measured: MeasuredTree, levels: Floats | None
+) -> Scales:
     """Measure each cluster by how much farther its nodes' second centers are.
 
     Without `levels` from an earlier round, they are guessed.
@@ -75,7 +77,7 @@ def find_scales(problem: Problem, measured: Measured, levels: Floats | None) -> 
     return Scales(near, levels, step_scales, horizons, radii, fallbacks)
 
 
-def _spare_trunk(problem: Problem, measured: Measured) -> float:
+def _spare_trunk(problem: Problem, measured: MeasuredTree) -> float:
     """Return the trunk link that is left to a center that leaves its nodes.
 
     Unless it may close, it joins the edge of the crowd around the root.

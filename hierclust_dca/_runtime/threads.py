@@ -48,7 +48,7 @@ class Task(Call[Result]):
             self.run()
 
 
-class Crew:
+class ThreadPool:
     """Threads that wait for further calls. A new one takes a millisecond to start."""
 
     def __init__(self) -> None:

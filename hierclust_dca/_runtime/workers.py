@@ -8,11 +8,12 @@ from functools import cache, partial
 from typing import Any, Self, TypeVar
 
 import joblib
+import numpy as np
 from joblib.parallel import LokyBackend, get_active_backend
 
 from .._effort import CHUNK_ENTRIES
 from .stop import Stop
-from .threads import Call, Crew, Task
+from .threads import Call, Task, ThreadPool
 
 LEAST_ROWS = 256  # of a thread's share: fewer are not worth a call
 Item = TypeVar("Item")
@@ -30,7 +31,7 @@ class Workers:
         # Made here, because joblib's configuration belongs to the calling thread.
         self._parallel, self._shares_memory = _make_parallel(n_jobs)
         self._winding_down: Task[Any] | None = None
-        self._crew, self.stop = Crew(), Stop(seconds)
+        self._crew, self.stop = ThreadPool(), Stop(seconds)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _serial, (self.stop,)
@@ -154,3 +155,11 @@ def _fair_share(n_jobs: int | None) -> int:
         share = os.environ.get("OMP_NUM_THREADS", "1")  # joblib sets it in workers
         return max(1, min(count, int(share) if share.isdigit() else 1))
     return count
+
+
+_MODULUS = 2**31 - 1  # as in lehmer.pxd
+
+
+def draw_seeds(rng: np.random.Generator, count: int) -> list[int]:
+    """Return seeds for a kernel's generator or NumPy's. Spawning takes much longer."""
+    return (1 + (_MODULUS - 1) * rng.random(count)).astype(np.int64).tolist()

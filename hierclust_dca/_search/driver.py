@@ -8,7 +8,7 @@ import math
 
 from .._model.sample import Sample
 from .._paper.last_step import PaperStep, PaperStepOnSample
-from .stage import Run, Searched, Stage, State
+from .stage import Run, SearchResult, Stage, State
 from .stages.budget import ChooseKept, CountWithinBudget, HoldCurrentCenters
 from .stages.exact import SolveTiny
 from .stages.forest import ChooseRoots, ForestLoadLimits, ForestRounds, WideForest
@@ -48,7 +48,7 @@ STAGES: tuple[Stage, ...] = (
 )
 
 
-def search(run: Run) -> Searched:
+def search(run: Run) -> SearchResult:
     """Return the best tree found, which may break a limit, or raise `NoTree`."""
     state = State(run.problem, Sample.whole(run.problem))
     seconds = run.stop.seconds_left if 0 < run.stop.seconds_left < math.inf else 0.0
@@ -62,4 +62,6 @@ def search(run: Run) -> Searched:
         if stage.supports(state, run):
             with run.stop.keeping(sum(reserved[place + 1 :])):
                 stage.improve(state, run)
-    return Searched(state.best, state.restart_costs, state.history, state.budget_dual)
+    return SearchResult(
+        state.best, state.restart_costs, state.history, state.budget_dual
+    )

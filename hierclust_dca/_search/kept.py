@@ -18,8 +18,8 @@ from .._model.sample import Sample
 from .._model.sites import FIXED, SITE
 from .._model.solution import Solution
 from .._model.sums import count_range
-from .._relax.around import Measured, measure_tree
-from .._relax.relaxation import LEAST_OPENING, Relaxed
+from .._relax.around import MeasuredTree, measure_tree
+from .._relax.relaxation import LEAST_OPENING, SolvedRelaxation
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
 from .assigned.balance import Balance
@@ -36,7 +36,7 @@ _WIDE_GAP = 0.005  # of the cost scale
 _FOLLOWING = Stopping(3, 1, 1e-3)  # of the new centers, by flows
 
 
-class Keeping(NamedTuple):
+class KeptCenters(NamedTuple):
     """A tree, and those of its centers that it may not move."""
 
     tree: Solution
@@ -82,17 +82,17 @@ class KeptSearch:
             if problem.limits
             else NearestRounds(problem, self._layout, _keepable(problem), rng, workers)
         )
-        self._best: Keeping | None = None
+        self._best: KeptCenters | None = None
         self._tried: set[bytes] = set()
         self.budget_dual = 0.0
 
-    def run(self, start: Keeping, effort: Effort) -> Keeping:
+    def run(self, start: KeptCenters, effort: Effort) -> KeptCenters:
         """Return the best tree that was rated, and its kept centers."""
         stopping = Stopping(
             2 + math.ceil(4 * effort.level), 1 + math.ceil(effort.level), 3e-4
         )
 
-        def propose(seen: Measured) -> Proposal[Measured]:
+        def propose(seen: MeasuredTree) -> Proposal[MeasuredTree]:
             relaxed = self._rounds.relax(effort, seen)
             self.budget_dual = relaxed.iterate.budget_dual
             for number in range(_N_ROUNDINGS):
@@ -108,7 +108,7 @@ class KeptSearch:
             improve(propose, first, stopping, self._workers.stop)
         return self._best or start
 
-    def _annealed(self, effort: Effort, seen: Measured) -> Measured:
+    def _annealed(self, effort: Effort, seen: MeasuredTree) -> MeasuredTree:
         """Under tight limits the relaxation says too little, so flows are searched."""
         problem, budget = self._problem, budget_of(self._problem)
         tree = self._rounds.propose(effort, seen).seen.tree
@@ -118,10 +118,12 @@ class KeptSearch:
         kept = current[: max(len(tree.centers) - budget.most, 0)]
         kept = np.sort(kept[problem.is_site[kept]])
         tree = problem.keeping(kept, len(tree.centers)).tree(tree.centers, tree.roots)
-        found = self._rated(Keeping(tree, kept))
+        found = self._rated(KeptCenters(tree, kept))
         return found if found and found.tree < seen.tree else seen
 
-    def _rounded(self, relaxed: Relaxed, tree: Solution, noise: Floats) -> Keeping:
+    def _rounded(
+        self, relaxed: SolvedRelaxation, tree: Solution, noise: Floats
+    ) -> KeptCenters:
         """Take the current centers that are opened most, and then any others."""
         problem, (sites, relaxation, iterate, *_) = self._problem, relaxed
         assert relaxation.budget
@@ -151,7 +153,7 @@ class KeptSearch:
         ] = True
         chosen = sites[order[np.argsort(~is_first[order], kind="stable")[:count]]]
         kept = sites[kept][problem.roles[sites[kept]] == SITE]
-        return Keeping(self._rooted(chosen, kept), np.sort(kept))
+        return KeptCenters(self._rooted(chosen, kept), np.sort(kept))
 
     def _count(self, openings: Floats, is_new: Mask, most: int) -> int:
         problem = self._problem
@@ -178,7 +180,7 @@ class KeptSearch:
         roots = roots if len(roots) else rooted(problem, centers, self._workers).roots
         return problem.keeping(kept, len(centers)).tree(centers, roots)
 
-    def _rated(self, keeping: Keeping) -> Measured | None:
+    def _rated(self, keeping: KeptCenters) -> MeasuredTree | None:
         """Let the other centers follow, unless that was done before."""
         (tree, kept), rounds, stop = keeping, self._rounds, self._workers.stop
         key, k = np.sort(kept).tobytes() + bytes(len(tree.centers)), len(tree.centers)
@@ -199,5 +201,5 @@ class KeptSearch:
                 tree = descend(self._layout.keeping(kept, k), tree, stop)
             seen = measure_tree(self._problem, self._layout, tree)
         if not self._best or seen.tree < self._best.tree:
-            self._best = Keeping(seen.tree, kept)
+            self._best = KeptCenters(seen.tree, kept)
         return seen

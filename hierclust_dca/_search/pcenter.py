@@ -14,9 +14,8 @@ from .._effort import Effort
 from .._model.groups import ranks_within
 from .._model.problem import Problem
 from .._model.sites import SITE
-from .._runtime.seeds import draw_seeds
 from .._runtime.stop import Stop
-from .._runtime.workers import Workers
+from .._runtime.workers import Workers, draw_seeds
 from .._typing import Floats, Ints
 from .weighting import Cover
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._distances.wide import wide_source
 from .._effort import BRIEF_ENTRIES, Effort
 from .._model.groups import by_group
 from .._model.problem import Problem
@@ -18,7 +19,7 @@ from .._model.solution import Solution
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
 from .improve import Proposal, Stopping, improve
-from .median import best_site
+from .weiszfeld import Cluster
 
 Chunks = list[tuple[Ints, Ints]]  # the nodes by slot, and where each slot's begin
 
@@ -28,7 +29,7 @@ class Clusters(NamedTuple):
 
     tree: Solution
     chunks: Chunks
-    hanging: Ints  # each center's place among the roots
+    root_labels: Ints  # each center's place among the roots
 
 
 def polishing(effort: Effort) -> Stopping:
@@ -133,14 +134,16 @@ def assign_nodes(problem: Problem, tree: Solution, workers: Workers) -> Clusters
 
     costs, chunks = zip(*workers.map_rows(assign, points.shape), strict=True)
     tree = objective.priced(tree, objective.upper_cost(tree) + sum(costs))
-    return Clusters(tree, list(chunks), objective.hang(tree)[0])
+    return Clusters(tree, list(chunks), objective.assign_roots(tree)[0])
 
 
 def pulling_nodes(problem: Problem, seen: Clusters, slot: int) -> tuple[Ints, Floats]:
     """Return a slot's members and the far ends of its trunk links, with weights."""
     tree, k = seen.tree, len(seen.tree.centers)
-    trunks = np.array([slot]) if slot < k else np.flatnonzero(seen.hanging == slot - k)
-    linked = tree.roots[seen.hanging[trunks]] if slot < k else tree.centers[trunks]
+    trunks = (
+        np.array([slot]) if slot < k else np.flatnonzero(seen.root_labels == slot - k)
+    )
+    linked = tree.roots[seen.root_labels[trunks]] if slot < k else tree.centers[trunks]
     members, flows = _members(seen, slot), np.zeros(len(trunks))
     if problem.prices.flow_weight:
         flows[:] = [
@@ -153,3 +156,42 @@ def pulling_nodes(problem: Problem, seen: Clusters, slot: int) -> tuple[Ints, Fl
 def _members(seen: Clusters, slot: int) -> Ints:
     parts = [nodes[starts[slot] : starts[slot + 1]] for nodes, starts in seen.chunks]
     return np.concatenate(parts)
+
+
+_MOST_SITES = 32
+
+
+def best_site(
+    problem: Problem, here: int, nodes: Ints, weights: Floats, is_option: Mask
+) -> int:
+    """Return `here` or an option, whichever is nearest to the weighted nodes in sum."""
+    if problem.source.is_wide:
+        sites, costs = _price_wide_options(problem, here, nodes, weights, is_option)
+    else:
+        n_sites = count_median_sites(problem.points.shape[1])
+        cluster = Cluster(problem, here, nodes, weights)
+        sites, costs = cluster.price_options(is_option, n_sites)
+    return int(sites[(costs + problem.opening_costs[sites]).argmin()])
+
+
+def _price_wide_options(
+    problem: Problem, here: int, nodes: Ints, weights: Floats, is_option: Mask
+) -> tuple[Ints, Floats]:
+    """Return `here` and the options nearest to the free median, and their costs."""
+    source, points = wide_source(problem.source), problem.points[nodes]
+    center, labels = problem.points[[here]], np.zeros(len(nodes), np.int64)
+    pulls = source.pulls(source.lengths(points, center)[0], weights)[0]
+    gaps = source.move_to_means(points, labels, pulls, source.coordinates(center))
+    nearest = np.argsort(gaps[is_option], kind="stable")[: _MOST_SITES - 1]
+    sites = np.append(here, nodes[is_option][nearest])
+    return sites, (source.lengths(points, problem.points[sites]) * weights).sum(axis=1)
+
+
+def free_median(problem: Problem, here: int, nodes: Ints, weights: Floats) -> Floats:
+    """Return a point on the way from `here` to the median of the weighted nodes."""
+    return Cluster(problem, here, nodes, weights).free_median()
+
+
+def count_median_sites(n_features: int) -> int:
+    """With many features the site nearest to a median is often not the best."""
+    return min(4 * n_features, _MOST_SITES)

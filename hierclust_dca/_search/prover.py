@@ -22,7 +22,7 @@ from .._exact.incumbent import Incumbent
 from .._exact.leaves import any_tree
 from .._exact.milp import Allowance
 from .._exact.proof import Proof
-from .._exact.start import Prepared, begin, prepare
+from .._exact.start import ProofSetup, begin, prepare
 from .._exact.whole import any_whole, is_tiny, solve_whole
 from .._model.levels import Levels
 from .._model.problem import Problem, budget_of
@@ -33,7 +33,7 @@ from .assigned.assignment import at_nearest, judged
 from .assigned.rounds import AssignedRounds
 from .nearest.rounds import NearestRounds
 from .round import SEARCH_SHARE, Rounds
-from .stage import Run, Searched
+from .stage import Run, SearchResult
 from .upper.moves import under
 
 Show = Callable[[float], None]  # takes a bound
@@ -43,7 +43,7 @@ _HIGHS_WORK = 1e-3  # for each unit of a long round's work: about a fifth of its
 
 
 def prove(
-    problem: Problem, searched: Searched, cost: float, run: Run
+    problem: Problem, searched: SearchResult, cost: float, run: Run
 ) -> tuple[Solution, float]:
     """Return a tree and a lower bound. With a `target_gap` the tree may be a cheaper one.
 
@@ -52,7 +52,7 @@ def prove(
     tree, target = searched.tree, run.settings.target_gap
     if not cost or run.stop.is_time_up():
         return tree, 0.0
-    best = Incumbent(tree, problem.from_user(cost), target or 0.0, problem.grain)
+    best = Incumbent(tree, problem.from_user(cost), target or 0.0, problem.cost_unit)
 
     def show(bound: float) -> None:
         if run.report:
@@ -67,7 +67,7 @@ def prove(
     else:
         bound = prover.bound(problem, best, is_exact, show)
     bound = float(problem.user_cost(bound))
-    return best.tree if is_exact else tree, round(bound, 0) if best.grain else bound
+    return best.tree if is_exact else tree, round(bound, 0) if best.cost_unit else bound
 
 
 def find_valid_tree(problem: Problem, broken: Solution, workers: Workers) -> Solution:
@@ -89,7 +89,7 @@ def solve_if_quick(
     """
     if not (long_work and 0 < tree.cost < math.inf) or run.stop.is_time_up():
         return tree, False
-    best = Incumbent(tree, tree.cost, 0.0, run.problem.grain)
+    best = Incumbent(tree, tree.cost, 0.0, run.problem.cost_unit)
     start = Prover(run).begin(prepare(problem, tree, run.workers), best)
     is_optimal = Proof(*start, True).run_outright(Allowance(_HIGHS_WORK * long_work))
     return best.tree, is_optimal
@@ -229,7 +229,7 @@ class Prover:
             best.offer(level.lifted(own.tree))
         return bound + level.root_cost
 
-    def begin(self, prepared: Prepared, best: Incumbent) -> tuple[Ascent, Start]:
+    def begin(self, prepared: ProofSetup, best: Incumbent) -> tuple[Ascent, Start]:
         """Under limits a proof begins with the search's multipliers."""
         relaxed = None
         if prepared.problem.limits:
@@ -237,7 +237,7 @@ class Prover:
             relaxed = rounds.relax(Effort(), rounds.start(best.tree))
         return begin(prepared, best, relaxed, self.run.rng, self.run.workers)
 
-    def _rounds_on(self, prepared: Prepared, known: Ints) -> Rounds:
+    def _rounds_on(self, prepared: ProofSetup, known: Ints) -> Rounds:
         problem, layout, _ = prepared
         if problem.limits:
             return AssignedRounds(problem, self.run.rng, self.run.workers)

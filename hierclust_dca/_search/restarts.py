@@ -14,13 +14,11 @@ from .._model.problem import Problem
 from .._model.root import rooted_in
 from .._model.sample import Sample
 from .._model.solution import Solution
-from .._paper import MODELS
-from .._paper.run import Dca, Solver, StageRecord
-from .._paper.snap import snap
+from .._paper.dca import Dca, Solver, StageRecord, snap
+from .._paper.models import MODELS
 from .._paper.starts import guess_fixed_costs, radial_starts, random_start, spread_start
-from .._runtime.seeds import draw_seeds
 from .._runtime.stop import Stop
-from .._runtime.workers import Workers
+from .._runtime.workers import Workers, draw_seeds
 from .._typing import Floats, Ints
 from .nearest.descent import descend
 from .round import MANY_CENTERS, N_CHAINS

@@ -6,7 +6,7 @@ from .._effort import N_PROBED
 from .._model.groups import without
 from .._model.problem import Problem
 from .._model.root import trunk_sums
-from .._relax.around import Measured
+from .._relax.around import MeasuredTree
 from .._typing import Floats, Ints, Mask
 
 N_CORE_ROOTS = 32  # each costs a column of links, and time in every move
@@ -15,7 +15,7 @@ _SLIGHT_TRUNK = 1e-3  # of the cost: a nearby root would gain a small part of th
 
 def nearby_roots(
     problem: Problem,
-    measured: Measured,
+    measured: MeasuredTree,
     core: Ints,
     is_favoured: Mask,
     rng: np.random.Generator,
@@ -37,14 +37,16 @@ def nearby_roots(
         sites = sites[problem.is_site[sites]]
     if len(sites) > count:
         gaps = measured.to_root
-        if not problem.source.promises.triangle_inequality:  # then nearness says little
+        if (
+            not problem.source.properties.triangle_inequality
+        ):  # then nearness says little
             centers = rng.permutation(measured.tree.centers)[:N_PROBED]
             gaps = trunk_sums(problem, centers)
         sites = mostly_least(sites, gaps, count, rng)
     return np.append(root, without(sites, root, len(problem.points)))
 
 
-def trunk_share(problem: Problem, measured: Measured) -> float:
+def trunk_share(problem: Problem, measured: MeasuredTree) -> float:
     """Return the share of the cost that a better place for the root could lower."""
     if len(problem.fixed_roots) or not measured.tree.cost:
         return 0.0
@@ -53,7 +55,7 @@ def trunk_share(problem: Problem, measured: Measured) -> float:
 
 
 def sites_by_root(
-    problem: Problem, measured: Measured, count: int, rng: np.random.Generator
+    problem: Problem, measured: MeasuredTree, count: int, rng: np.random.Generator
 ) -> Ints:
     """Return likely roots, and as many sites all over the root's cluster.
 

@@ -17,10 +17,10 @@ from .._model.pace import affordable_links
 from .._model.problem import Problem
 from .._model.sites import CLIENT, Budget
 from .._model.solution import Solution
-from .._relax.around import Measured
+from .._relax.around import MeasuredTree
 from .._relax.ascent import ascend
 from .._relax.capacitated import Capacities
-from .._relax.relaxation import Iterate, Relaxation, Relaxed, StepSizes, bound
+from .._relax.relaxation import Iterate, Relaxation, SolvedRelaxation, StepSizes, bound
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
 from .improve import Proposal, Stopping, improve
@@ -40,27 +40,27 @@ class Rounds(ABC):
     def __init__(self, problem: Problem, rng: np.random.Generator, workers: Workers):
         self.problem, self.rng, self.workers = problem, rng, workers
         self.stop = workers.stop
-        self._last: Relaxed | None = None
+        self._last: SolvedRelaxation | None = None
 
     @abstractmethod
-    def start(self, tree: Solution) -> Measured:
+    def start(self, tree: Solution) -> MeasuredTree:
         """Return a tree as a round can begin with it."""
 
     @abstractmethod
-    def relax(self, effort: Effort, measured: Measured) -> Relaxed:
+    def relax(self, effort: Effort, measured: MeasuredTree) -> SolvedRelaxation:
         """Solve the relaxation around a tree."""
 
     @abstractmethod
-    def propose(self, effort: Effort, measured: Measured) -> Proposal[Measured]:
+    def propose(self, effort: Effort, measured: MeasuredTree) -> Proposal[MeasuredTree]:
         """Return the best tree that one round finds."""
 
     def run(
         self,
-        start: Measured,
+        start: MeasuredTree,
         effort: Effort,
         announce: Callable[[float], None] = lambda cost: None,
         most: int | None = None,
-    ) -> Measured:
+    ) -> MeasuredTree:
         """Run rounds while they gain, and at `most` as many as the effort buys."""
         stopping = stopping_of(effort, len(start.tree.centers))
         stopping = stopping if most is None else stopping._replace(most=most)
@@ -97,7 +97,7 @@ class Rounds(ABC):
         multipliers: Floats,
         sizes: StepSizes,
         capacities: Capacities | None = None,
-    ) -> Relaxed:
+    ) -> SolvedRelaxation:
         """Solve a relaxation, from the openings of the last one or else of the tree."""
         servers, last = self.problem.objective.servers(tree), self._last
         openings = np.zeros(len(multipliers))
@@ -119,7 +119,9 @@ class Rounds(ABC):
             )
         end = ascend(relaxation, start, len(servers), sizes, self.workers, capacities)
         cost_scale = float(relaxation.step_scales.sum())
-        return Relaxed(sites, relaxation, end, bound(relaxation, end), cost_scale)
+        return SolvedRelaxation(
+            sites, relaxation, end, bound(relaxation, end), cost_scale
+        )
 
 
 def stopping_of(effort: Effort, n_centers: int = 1) -> Stopping:

@@ -6,21 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from .._distances.links import Links
+from .._effort import N_PROBED, most_links
 from .._model.groups import ranks_within
 from .._model.problem import Problem
 from .._model.sample import bounded
-from .._relax.around import Measured
+from .._relax.around import MeasuredTree
 from .._relax.costs import Costs
 from .._relax.scales import Scales
 from .._relax.steps import subproblem_values
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
-from .ratings import rate_swaps
+from .ratings import open_in_order, rate_swaps
 
 _LEADER_LOT = 0.25  # scales the lot of each cluster's best site; low lots are drawn
 
 
-class Swapped(NamedTuple):
+class SwapTerms(NamedTuple):
     """What each node pays with and without its center, and each center's loss."""
 
     labels: Ints
@@ -30,7 +31,7 @@ class Swapped(NamedTuple):
 
 
 def likely_sites(
-    problem: Problem, measured: Measured, count: int, rng: np.random.Generator
+    problem: Problem, measured: MeasuredTree, count: int, rng: np.random.Generator
 ) -> Ints:
     """Draw closed sites, in each cluster mostly those that the source favours."""
     sites = _closed_sites(problem, measured)
@@ -42,7 +43,7 @@ def likely_sites(
 
 def hinted_sites(
     problem: Problem,
-    measured: Measured,
+    measured: MeasuredTree,
     rated: Ints,
     count: int,
     rng: np.random.Generator,
@@ -75,7 +76,7 @@ def hinted_sites(
 
 def promising_sites(
     problem: Problem,
-    measured: Measured,
+    measured: MeasuredTree,
     scales: Scales,
     sites: Ints,
     count: int,
@@ -95,7 +96,7 @@ def promising_sites(
     losses = detours.astype(np.float64) - measured.fixed_costs[centers]
     losses[: problem.n_fixed] = math.inf
     near = scales.floors * weights
-    tree = Swapped(around.labels, near, far * weights, losses)
+    tree = SwapTerms(around.labels, near, far * weights, losses)
     multipliers = scales.levels * weights
 
     def rate(_: Ints, links: Links) -> Floats:
@@ -116,7 +117,7 @@ def promising_sites(
 
 def draw_by_merit(
     problem: Problem,
-    measured: Measured,
+    measured: MeasuredTree,
     sites: Ints,
     merits: Floats,
     count: int,
@@ -137,7 +138,7 @@ def draw_by_merit(
     return sites[np.sort(lots.argpartition(count)[:count])]
 
 
-def cheapest_sites(problem: Problem, measured: Measured) -> Ints:
+def cheapest_sites(problem: Problem, measured: MeasuredTree) -> Ints:
     """Return the closed sites of least fixed cost, for centers that do not pay."""
     sites = _closed_sites(problem, measured)
     fixed_costs, count = measured.fixed_costs[sites], len(measured.tree.slots)
@@ -146,7 +147,28 @@ def cheapest_sites(problem: Problem, measured: Measured) -> Ints:
     return sites[fixed_costs.argpartition(count)[: count if np.ptp(fixed_costs) else 0]]
 
 
-def _closed_sites(problem: Problem, measured: Measured) -> Ints:
+def _closed_sites(problem: Problem, measured: MeasuredTree) -> Ints:
     is_closed = problem.is_site
     is_closed[problem.objective.servers(measured.tree)] = False
     return np.flatnonzero(is_closed)
+
+
+def covering_sites(
+    problem: Problem, measured: MeasuredTree, rng: np.random.Generator, workers: Workers
+) -> Ints:
+    """Return sites by falling number of unserved nodes, unless most are served."""
+    is_unserved = (measured.around.near > problem.reach) & (problem.weights > 0)
+    is_unserved &= problem.unserved_costs == math.inf
+    is_closed = problem.free_sites(measured.tree)
+    is_closed &= problem.objective.is_whole(measured.fixed_costs)
+    sites = np.flatnonzero(is_closed)
+    # Those that are unserved themselves come first, since they surely serve someone.
+    sites = sites[np.argsort(rng.random(len(sites)) - is_unserved[sites])]
+    costs = Costs(problem, measured, np.where(is_unserved, math.inf, 0.0), workers)
+    per_site = 1 + len(costs.lengths(sites[:N_PROBED]).ends) / N_PROBED
+    sites = sites[: N_PROBED + int(most_links(len(is_closed)) / per_site)]
+    links = costs.lengths(sites)
+    links.lengths[:] = 0.0
+    counts = np.diff(links.starts)
+    order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+    return sites[open_in_order(links, np.ones(len(is_closed)), order, 0.3)]

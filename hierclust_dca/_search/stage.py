@@ -87,7 +87,7 @@ class State:
         return self.tree or self.trees[0].renumbered(self.sample.nodes)
 
 
-class Searched(NamedTuple):
+class SearchResult(NamedTuple):
     """A tree of the problem's nodes, and what later steps need to know of its search."""
 
     tree: Solution

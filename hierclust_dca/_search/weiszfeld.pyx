@@ -39,7 +39,7 @@ cdef class Cluster(Arena):
     cdef Index here
 
     def __init__(self, problem, Index here, nodes, weights):
-        assert problem.source.promises.coordinates
+        assert problem.source.properties.coordinates
         self.metric = view_metric(self, problem.source.metric)
         self.norm = view_metric(self, problem.embedding.norm.metric)
         self.points, self.nodes = self.rows(problem.points), self.ints(nodes)

@@ -14,7 +14,7 @@ from .._errors import InputError
 from .._fit import Request, fit_rows
 from .._input.arguments import ARGUMENTS, MASKS
 from .._input.columns import check_demand
-from .._input.places import with_column_order
+from .._input.labels import with_column_order
 from .._input.rows import read_rows
 from .._input.sites import check_fold
 from .._model.outcome import beneath_roots, link_trunks
@@ -31,7 +31,7 @@ from .._search.stages.start import FIRST_COUNT_GUESS
 from .._typing import Floats, Ints
 from . import passes
 from .chunks import Chunk, Shards, framed
-from .passes import Lottery, Pool, Survey, merged
+from .passes import Pool, PoolOdds, Survey, merged
 from .pool import PoolSearch
 
 N_SURVEYED = 4096  # rows, which tell about how remote all rows are together
@@ -136,7 +136,7 @@ class ShardedFit:
         chances = {
             name: min(size / max(count, 1), 1.0) for name, count in counts.items()
         }
-        lottery = Lottery(
+        lottery = PoolOdds(
             landmarks, size, survey.demand, remote, chances, self._start_rows(), entropy
         )
         return self._pass("drew a sample", partial(passes.draw, lottery), merged)
@@ -243,10 +243,10 @@ class ShardedFit:
             parents=linked.parents,
             link_lengths=linked.lengths,
             loads=bill.sums[0, 1],
-            bill=bill,
+            access=bill,
             trunks=trunks,
             flows=linked.flows[0, :k],
-            total_loads=beneath_roots(linked.flows[0], trunks.hanging),
+            total_loads=beneath_roots(linked.flows[0], trunks.root_labels),
             trunk_cost=trunk_cost,
             n_beyond_reach=linked.n_beyond_reach,
         )

@@ -15,9 +15,8 @@ from .._input.arguments import MASKS
 from .._input.columns import read_unserved_costs, read_weights
 from .._input.entries import Entries
 from .._input.rows import read_rows
-from .._model.bill import Bill
 from .._model.groups import ranks_within
-from .._model.outcome import carried, link_access
+from .._model.outcome import AccessCosts, carried, link_access
 from .._model.prices import Prices
 from .._model.sample import draw_evenly, importance, remote_costs
 from .._model.serve import serve
@@ -95,7 +94,7 @@ def survey(metric: str, share: float, entropy: Ints, chunk: Chunk) -> Survey:
     )
 
 
-class Lottery(NamedTuple):
+class PoolOdds(NamedTuple):
     """How the pool is drawn."""
 
     landmarks: Context | None  # None takes all rows with a weight
@@ -117,7 +116,7 @@ class Pool(NamedTuple):
     masks: Mask  # a column for each of MASKS
 
 
-def draw(lottery: Lottery, chunk: Chunk) -> Pool:
+def draw(lottery: PoolOdds, chunk: Chunk) -> Pool:
     """Draw clients by importance and candidates evenly, and add all fixed rows."""
     rows, m = _ChunkRows(chunk), len(chunk.X)
     rng = np.random.default_rng([*lottery.entropy, chunk.number, 1])
@@ -141,7 +140,7 @@ def draw(lottery: Lottery, chunk: Chunk) -> Pool:
     return Pool(*drawn, rows.unserved_costs[hits], masks)
 
 
-class Finds(NamedTuple):
+class FoundRows(NamedTuple):
     """Sites, each with the target that it suits and by what length it misses it."""
 
     rows: Ints
@@ -150,23 +149,23 @@ class Finds(NamedTuple):
     lengths: Floats
 
 
-def best_finds(count: int, parts: list[Finds]) -> Finds:
+def best_finds(count: int, parts: list[FoundRows]) -> FoundRows:
     """Keep the best few for each target, and of equals the first."""
     finds = merged(parts)
     is_kept = ranks_within(finds.targets, -finds.lengths) < count
-    return Finds._make(field[is_kept] for field in finds)
+    return FoundRows._make(field[is_kept] for field in finds)
 
 
-def hunt(targets: Context, radii: Floats, count: int, chunk: Chunk) -> Finds:
+def hunt(targets: Context, radii: Floats, count: int, chunk: Chunk) -> FoundRows:
     """Find the sites nearest to some targets. Better ones are known beyond `radii`."""
     rows = _ChunkRows(chunk)
     labels, lengths, *_ = serve(rows.source(targets), Workers(1))
     hits = np.flatnonzero(rows.is_site & (lengths < radii[labels]))
-    finds = Finds(chunk.first + hits, rows.X[hits], labels[hits], lengths[hits])
+    finds = FoundRows(chunk.first + hits, rows.X[hits], labels[hits], lengths[hits])
     return best_finds(count, [finds])
 
 
-def rule_root(tree: Context, may_repeat: bool, chunk: Chunk) -> Finds:
+def rule_root(tree: Context, may_repeat: bool, chunk: Chunk) -> FoundRows:
     """Find the site nearest to the centers in sum. It `may_repeat` a center's place."""
     assert tree.slots is not None
     rows = _ChunkRows(chunk)
@@ -182,7 +181,7 @@ def rule_root(tree: Context, may_repeat: bool, chunk: Chunk) -> Finds:
     sums = np.concatenate(Workers(1).map_rows(sums_of, shape))
     sums[~rows.is_site] = sums[centers[(centers >= 0) & (centers < len(sums))]] = np.inf
     best = np.array([sums.argmin()])
-    return Finds(chunk.first + best, rows.X[best], 0 * best, sums[best])
+    return FoundRows(chunk.first + best, rows.X[best], 0 * best, sums[best])
 
 
 class ChunkLinks(NamedTuple):
@@ -203,7 +202,7 @@ def link(
     prices: Prices,
     has_labels: bool,
     chunk: Chunk,
-) -> tuple[ChunkLinks, Bill]:
+) -> tuple[ChunkLinks, AccessCosts]:
     """Link each row into the tree."""
     rows, k = _ChunkRows(chunk), len(tree.centers)
     service = serve(rows.source(context), Workers(1), prices, trunks)
@@ -213,11 +212,13 @@ def link(
     flows = carried(service, linked, rows.weights, k, len(tree.roots))
     kept = [field if has_labels else field[:0].copy() for field in linked[:3]]
     totals = linked.cost, int(linked.is_beyond.sum()), flows[np.newaxis]
-    bill = linked.bill if has_labels else linked.bill.without_rows()
+    bill = linked.access if has_labels else linked.access.without_rows()
     return ChunkLinks._make([*kept, *totals]), bill
 
 
-def add_links(parts: list[tuple[ChunkLinks, Bill]]) -> tuple[ChunkLinks, Bill]:
+def add_links(
+    parts: list[tuple[ChunkLinks, AccessCosts]],
+) -> tuple[ChunkLinks, AccessCosts]:
     """Merge the links and the bills of some chunks."""
     linked, bill = (
         merged([part[0] for part in parts]),

@@ -12,8 +12,15 @@ from .._model.groups import ranks_within
 from .._model.problem import Problem
 from .._model.solution import Solution
 from .._runtime.workers import Workers
-from .._search.median import count_median_sites, free_median
-from .._search.polish import Clusters, Polish, assign_nodes, polishing, pulling_nodes
+from .._search.polish import (
+    Clusters,
+    Polish,
+    assign_nodes,
+    count_median_sites,
+    free_median,
+    polishing,
+    pulling_nodes,
+)
 from .._typing import Floats, Ints
 
 

@@ -174,5 +174,5 @@ def test_max_iter_reserves_no_memory(blobs):
 def test_a_stage_goes_on_across_calls(blobs, monkeypatch):
     params = {"solver": "plain", "tol": 0, "max_iter": 25, "n_init": 1, "refine": False}
     expected = fit(blobs, **params).history_
-    monkeypatch.setattr("hierclust_dca._paper.run.STEPS_PER_CALL", 7)
+    monkeypatch.setattr("hierclust_dca._paper.dca.STEPS_PER_CALL", 7)
     np.testing.assert_equal(fit(blobs, **params).history_, expected)

@@ -18,8 +18,8 @@ from hierclust_dca._relax.capacitated import Capacities
 from hierclust_dca._relax.relaxation import Iterate, Relaxation, StepSizes, bound
 from hierclust_dca._runtime.stop import Stop
 from hierclust_dca._runtime.workers import Workers
-from hierclust_dca._search.assigned.auction import AUCTION_STEP, settle_one
-from hierclust_dca._search.assigned.options import Options
+from hierclust_dca._search.assigned.assign import AUCTION_STEP, settle_one
+from hierclust_dca._search.assigned.options import NearCenters
 from hierclust_dca._search.assigned.shares import Shares
 from hierclust_dca._search.assigned.smoothed import Sharing, settle_several
 
@@ -40,7 +40,7 @@ def random_options(rng, m, k):
     """The first k nodes are the centers. Each other's options are sorted by length."""
     lengths = np.linalg.norm(rng.random((m, 1, 2)) ** 2 - rng.random((k, 2)), axis=2)
     slots = lengths.argsort(axis=1).astype(np.int32)
-    return lengths, Options(slots, np.sort(lengths, axis=1))
+    return lengths, NearCenters(slots, np.sort(lengths, axis=1))
 
 
 @settings(max_examples=60)

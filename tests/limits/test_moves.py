@@ -10,8 +10,8 @@ from scipy.optimize import linprog
 
 from hierclust_dca._distances.links import Links
 from hierclust_dca._relax.capacitated import Capacities
-from hierclust_dca._runtime.seeds import draw_seeds
 from hierclust_dca._runtime.stop import Stop
+from hierclust_dca._runtime.workers import draw_seeds
 from hierclust_dca._search.assigned.anneal import Annealing
 from hierclust_dca._search.assigned.kicks import (
     accept,

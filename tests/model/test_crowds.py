@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.helpers import distance_matrix, fit
 
-from hierclust_dca._model.crowds import crowding_sites
+from hierclust_dca._model.sample_sites import crowding_sites
 from hierclust_dca._search.stages import start
 
 

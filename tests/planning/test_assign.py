@@ -53,15 +53,15 @@ def test_flows_paths_and_total_capacities_count(seed):
     params = {"capacity": [9, 8], "total_capacity": [12, 11], "unserved_cost": 2.0}
     params |= {"n_total_centers": 2, "trunk_flow_weight": 0.7, "max_path_length": 0.9}
     tree = fit(X, 3, data={"load": np.full((12, 2), 0.5)}, effort=0.2, **params)
-    hanging, links = tree.center_labels_, cdist(new, tree.cluster_centers_)
-    trunks = cdist(tree.cluster_centers_, tree.total_centers_)[range(3), hanging]
+    root_labels, links = tree.center_labels_, cdist(new, tree.cluster_centers_)
+    trunks = cdist(tree.cluster_centers_, tree.total_centers_)[range(3), root_labels]
     routes = np.where(links + trunks <= 0.9, links + 0.7 * trunks, np.inf)
     routes = np.column_stack([routes, np.full(7, 2.0)])
     labels = np.array(
         [tree.assign(new, load=loads), *itertools.product(range(-1, 3), repeat=7)]
     )
     held = (labels[:, None] == np.arange(3)[:, None]) @ loads + tree.loads_
-    beneath = np.einsum("rk,nkl->nrl", hanging == np.arange(2)[:, None], held)
+    beneath = np.einsum("rk,nkl->nrl", root_labels == np.arange(2)[:, None], held)
     is_valid = (held <= [9, 8]).all(axis=(1, 2)) & (beneath <= [12, 11]).all(
         axis=(1, 2)
     )

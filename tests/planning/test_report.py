@@ -213,10 +213,10 @@ def test_so_are_several_for_given_labels(seed, total_capacity):
         np.bincount(labels),
     )
     best = min(
-        (1 + 2 * sizes) @ cdist(X, X)[range(4), np.take(roots, hanging)]
+        (1 + 2 * sizes) @ cdist(X, X)[range(4), np.take(roots, root_labels)]
         for roots in itertools.combinations(range(20), 2)
-        for hanging in itertools.product([0, 1], repeat=4)
-        if np.bincount(hanging, sizes).max() <= (total_capacity or 20)
+        for root_labels in itertools.product([0, 1], repeat=4)
+        if np.bincount(root_labels, sizes).max() <= (total_capacity or 20)
     )
     assert (report.trunk_cost, broken(report)) == (pytest.approx(best), [])
 

@@ -15,9 +15,8 @@ from hierclust_dca._distances.links import links_of
 from hierclust_dca._relax import steps
 from hierclust_dca._relax.ascent import ascend
 from hierclust_dca._relax.relaxation import Iterate, Relaxation, StepSizes, bound
-from hierclust_dca._runtime.seeds import draw_seeds
 from hierclust_dca._runtime.stop import Stop
-from hierclust_dca._runtime.workers import Workers
+from hierclust_dca._runtime.workers import Workers, draw_seeds
 from hierclust_dca._search.nearest.anneal import Annealer
 from hierclust_dca._search.nearest.crossover import Crossover
 from hierclust_dca._search.nearest.trials import Cooling

@@ -80,11 +80,13 @@ def cheapest(D, lower, top):
         places = top.sites[:1] if top.is_idle else places
         for roots in subsets(top.count, places, top.fixed):
             lengths = D[np.ix_(centers, roots)]
-            hangings = [lengths.argmin(axis=1)]
+            root_labellings = [lengths.argmin(axis=1)]
             if top.capacities is not None:
-                hangings = itertools.product(range(len(roots)), repeat=len(centers))
-            for hanging in map(np.array, hangings):
-                trunks = lengths[np.arange(len(centers)), hanging]
+                root_labellings = itertools.product(
+                    range(len(roots)), repeat=len(centers)
+                )
+            for root_labels in map(np.array, root_labellings):
+                trunks = lengths[np.arange(len(centers)), root_labels]
                 cost = lower.fees[centers].sum() + top.fees[roots].sum()
                 cost += times(top.trunk_weight, trunks).sum()
                 serving = roots * top.serves
@@ -97,7 +99,7 @@ def cheapest(D, lower, top):
                     rooms = None if top.capacities is None else top.capacities[roots]
                     rules = lower.borders, lower.serves_own_row, best - cost
                     access = cheapest_assignment(
-                        costs, needy, centers, *limits, hanging, rooms, *rules
+                        costs, needy, centers, *limits, root_labels, rooms, *rules
                     )
                 best = min(best, cost + access)
     return best
@@ -110,7 +112,7 @@ def cheapest_assignment(
     load,
     capacity,
     least,
-    hanging=(),
+    root_labels=(),
     rooms=None,
     borders=None,
     serves_own_row=True,
@@ -137,7 +139,7 @@ def cheapest_assignment(
         fewest = least[center] if np.ndim(least) == 2 else least
         costs[(held < fewest * (1 - 1e-12)).any(axis=1)] = np.inf
     for root, room in enumerate([] if rooms is None else rooms):
-        held = (np.append(hanging, -1)[labels] == root) @ load[needy]
+        held = (np.append(root_labels, -1)[labels] == root) @ load[needy]
         costs[(held > room * (1 + 1e-12)).any(axis=1)] = np.inf
     for label in range(0 if borders is None else len(centers)):
         costs[~are_connected(labels == label, borders)] = np.inf

@@ -25,7 +25,7 @@ FORMS = (
 def check_forest(tree, X, data, links):
     """`links(sites)` gives the rows' and the sites' links to some sites."""
     centers, roots = tree.cluster_center_indices_, tree.total_center_indices_
-    labels, hanging, rows = (
+    labels, root_labels, rows = (
         tree.labels_,
         tree.center_labels_,
         np.arange(len(tree.labels_)),
@@ -69,7 +69,7 @@ def check_forest(tree, X, data, links):
     roots_serve = tree.objective == "network"
 
     to_centers, (to_roots, all_trunks) = links(centers)[0], links(roots)
-    trunks = all_trunks[centers, hanging]
+    trunks = all_trunks[centers, root_labels]
     assert has_totals or np.allclose(trunks, all_trunks[centers].min(axis=1))
     lengths = np.hstack([to_centers, to_roots if roots_serve else to_roots + np.inf])
     onward = np.pad(trunks, (0, n_roots))
@@ -113,12 +113,14 @@ def check_forest(tree, X, data, links):
     if not has_sites:
         assert (parents[roots] == -1).all()
         below = ~np.isin(centers, roots)
-        assert (parents[centers] == roots[hanging])[below].all()
+        assert (parents[centers] == roots[root_labels])[below].all()
         np.testing.assert_allclose(
             link_lengths[centers][below], trunks[below], atol=1e-7
         )
 
-    ends = np.append(hanging, np.arange(n_roots))[np.where(is_client, places, servers)]
+    ends = np.append(root_labels, np.arange(n_roots))[
+        np.where(is_client, places, servers)
+    ]
     beneath = ((ends == np.arange(n_roots)[:, None]) & is_served) @ loads
     held = (labels == np.arange(k)[:, None]) @ loads
     np.testing.assert_allclose(tree.total_loads_, beneath)

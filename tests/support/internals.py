@@ -11,8 +11,8 @@ from hierclust_dca._model.nodes import make_problem
 from hierclust_dca._model.prices import Prices
 from hierclust_dca._model.rows import Rows
 from hierclust_dca._model.sites import SITE, SiteLevel
-from hierclust_dca._paper import MODELS
-from hierclust_dca._paper.run import Dca, Solver
+from hierclust_dca._paper.dca import Dca, Solver
+from hierclust_dca._paper.models import MODELS
 from hierclust_dca._runtime.workers import Workers
 from hierclust_dca._search.nearest.core import Core
 

@@ -18,7 +18,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from hierclust_dca import BilevelDCAClustering, _fit, evaluate_plan
 from hierclust_dca._exact import milp
-from hierclust_dca._exact.ascent import Tuning
+from hierclust_dca._exact.ascent import AscentLimits
 from hierclust_dca._exact.forest import tables
 from hierclust_dca._model.solution import Solution
 from support.brute import Lower, Top, cheapest
@@ -28,8 +28,8 @@ AS_DRAWN = {"shortest_path": {"directed": True}, "precomputed": {"zero_is_link":
 BOUND = "hierclust_dca._exact"
 # Each sends a small problem down the path of a large one.
 DETOURS = {
-    "proof._ROOT_TUNING": Tuning(8, 1, 0.9),
-    "proof._BRANCH_TUNING": Tuning(8, 1, 0.9),
+    "proof._ROOT_TUNING": AscentLimits(8, 1, 0.9),
+    "proof._BRANCH_TUNING": AscentLimits(8, 1, 0.9),
     "proof._rounded": lambda problem, branch: Solution(branch.sites, branch.sites),
     "proof._MOST_BRANCHED_CENTERS": -1,
     "proof._HARD_EPOCHS": 0,

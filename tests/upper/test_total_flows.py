@@ -16,9 +16,9 @@ M, N, K, ROOTS = 30, 7, 4, 2
 def draw(rng):
     """Return a network in which the first N nodes have a site beneath each root."""
     loads, owners = 0.2 + rng.random(M), np.tile(np.arange(N), ROOTS)
-    hanging = (np.arange(N * ROOTS) // N + owners) % ROOTS
+    root_labels = (np.arange(N * ROOTS) // N + owners) % ROOTS
     costs, share = rng.random((N * ROOTS, M)) * loads, loads.sum() / K
-    costs += hanging[:, None] * 0.3 * loads  # so that the first root fills up
+    costs += root_labels[:, None] * 0.3 * loads  # so that the first root fills up
     most = share * rng.choice([1.3, K]) - loads[owners]
     least = (share * rng.choice([0, 0.7]) - loads[owners]).clip(0)
     sizes = loads.sum() * np.array([0.5, 0.6])
@@ -33,7 +33,7 @@ def draw(rng):
         penalty=1e3,
         any_count=False,
         parts=[],
-        totals=Totals(hanging, loads[:, None], sizes[:, None], sizes),
+        totals=Totals(root_labels, loads[:, None], sizes[:, None], sizes),
     )
     start = Choice(np.inf, np.inf, np.arange(M) % K, np.zeros(N * ROOTS), 0)
     return network, start, costs
@@ -43,7 +43,7 @@ def cheapest_flow(network, costs, opened):
     loads, owners, least, most = network.capacities
     nodes = np.setdiff1d(np.arange(M), owners[opened])
     held = np.kron(np.eye(len(opened)), loads[nodes])
-    is_beneath = np.arange(ROOTS)[:, None] == network.totals.hanging[opened]
+    is_beneath = np.arange(ROOTS)[:, None] == network.totals.root_labels[opened]
     rooms = network.totals.sizes - is_beneath @ loads[owners[opened]]
     result = linprog(
         costs[np.ix_(opened, nodes)].ravel(),
@@ -79,7 +79,7 @@ def test_whole_nodes_keep_the_total_capacities_at_the_cost_that_is_told(seed):
     links = np.delete(costs[found.labels, np.arange(M)], owners[opened])
     assert not found.violation
     assert len(set(owners[opened])) == len(opened) == K
-    assert (np.bincount(totals.hanging[found.labels], loads) <= totals.sizes).all()
+    assert (np.bincount(totals.root_labels[found.labels], loads) <= totals.sizes).all()
     assert found.cost == pytest.approx(
         links.sum() + network.fixed_costs[0, opened].sum()
     )

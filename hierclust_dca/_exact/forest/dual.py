@@ -51,7 +51,7 @@ class Multipliers(NamedTuple):
         )
 
 
-class Rated(NamedTuple):
+class ReducedCosts(NamedTuple):
     """The reduced costs at some multipliers."""
 
     surpluses: Surpluses
@@ -210,7 +210,7 @@ class ForestDual:
             routes = routes + np.einsum("rl,li->ri", totals, self._loads)
         return offers, routes
 
-    def _rated(self, multipliers: Multipliers, softness: float) -> Rated:
+    def _rated(self, multipliers: Multipliers, softness: float) -> ReducedCosts:
         u, _, capacities, leasts, routes, trunks, totals = multipliers
         tables, widths = self.tables, softness * self._scales
         surpluses = Surpluses(tables, *self._offers(multipliers, self._costs), widths)
@@ -224,7 +224,7 @@ class ForestDual:
             bends = np.minimum(lifted, widths)
             direct = bends / np.maximum(widths, 1e-300)
             of_roots -= (lifted - bends + bends * direct / 2).sum(axis=1)
-        return Rated(surpluses, of_pairs, of_roots, direct)
+        return ReducedCosts(surpluses, of_pairs, of_roots, direct)
 
     def _smoothed(
         self, multipliers: Multipliers, softness: float

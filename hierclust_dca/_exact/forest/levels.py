@@ -34,12 +34,12 @@ def check_levels(problem: Problem, workers: Workers) -> None:
     is_quick = source.is_searched or (
         source.is_compiled and len(roots) * len(problem.points) <= _MOST_TRUNKS
     )
-    if is_quick and problem.prices.routing.minds_trunks:
+    if is_quick and problem.prices.routing.depends_on_trunk:
         trunks = problem.objective.nearest_trunks(roots)
         trunks[problem.objective.serving(roots)] = 0.0
         lower = Levels(problem).with_trunks(trunks)
     check_possible(_with_all_servers(problem, lower), workers)
-    if source.promises.triangle_inequality and longest < math.inf:
+    if source.properties.triangle_inequality and longest < math.inf:
         check_possible(_of_roots_alone(problem, longest * (1 + 1e-9)), workers)
 
 
@@ -49,7 +49,7 @@ def check_spread(problem: Problem) -> None:
     count = 0 if problem.upper.any_count else problem.upper.n_open
     span = 2 * problem.prices.longest_path * (1 + 1e-9)
     is_required = problem.needs_center & (problem.unserved_costs == math.inf)
-    if not (count and all(source.promises) and span < math.inf and is_required.any()):
+    if not (count and all(source.properties) and span < math.inf and is_required.any()):
         return
     gaps = np.where(is_required, math.inf, 0.0)
     chosen: list[Any] = []
@@ -66,7 +66,7 @@ def flow_share(problem: Problem) -> float:
     """Return the share of the way straight to its root that any route costs."""
     share = min(problem.prices.flow_weight, 1.0)
     return share * (
-        problem.source.promises.triangle_inequality and share > _LEAST_SHARE
+        problem.source.properties.triangle_inequality and share > _LEAST_SHARE
     )
 
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._runtime.seeds import draw_seeds
 from ..._runtime.stop import Stop
-from .gauges import root_duals, with_gauges, without_gauges
+from ..._runtime.workers import draw_seeds
 from .network import Choice, Network
+from .slack import root_duals, with_slack_nodes, without_slack_nodes
 from .territories import ConnectedWalk
 from .walk import Walk
 
@@ -37,16 +37,16 @@ def anneal(
 
     There is none only if the flow of the start was cut short.
     """
-    has_gauges = is_split and network.totals is not None
-    walked = with_gauges(network, start) if has_gauges else (network, start)
+    has_slack_nodes = is_split and network.totals is not None
+    walked = with_slack_nodes(network, start) if has_slack_nodes else (network, start)
     kind = ConnectedWalk if network.borders else Walk
     walk = kind(*walked, annealing, draw_seeds(rng, 1)[0], stop, count)
     if network.totals and not is_split:
         walk.set_total_weights(root_duals(network, start) + annealing.penalty_weight)
     found = [Choice(*fields) for fields in walk.run(is_split)]
     stop.check()
-    if has_gauges:
-        found = [without_gauges(network, flow) for flow in found]
+    if has_slack_nodes:
+        found = [without_slack_nodes(network, flow) for flow in found]
     if is_split:
         found = [_judged(network, flow, walk.most_dual) for flow in found]
     return sorted(found, key=lambda choice: choice.rank)

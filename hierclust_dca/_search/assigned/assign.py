@@ -1,20 +1,21 @@
 """Assign whole nodes to given centers, by auctions."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._effort import COLUMN_ENTRIES
-from ..._model.limits import violations
+from ..._model.limits import ROUNDING, Limits, violations
 from ..._model.problem import Problem, limits_of
 from ..._model.solution import Assignment, Solution
+from ..._runtime.stop import Stop
 from ..._runtime.workers import Workers
-from ..._typing import Floats
+from ..._typing import Floats, Ints
 from .assignment import pulls, shed
-from .auction import settle_one
-from .bids import keep_cheapest
+from .bids import Bidding, keep_cheapest
 from .options import NearCenters
-from .smoothed import Above, settle_several
+from .smoothed import RootRooms, settle_several
 
 KEPT_PRICE = 0.8  # of an earlier one: an auction can only raise it
 AUCTION_ATTEMPTS = 8  # each doubles the options or quadruples the discount
@@ -76,10 +77,10 @@ def _hold_auction(
     Also tell whether a node was left out that might take a center not on its list.
     """
     limits, centers, m = limits_of(problem), tree.centers, len(problem.points)
-    thrifts = limits.loads / pulls(problem)
+    load_ratios = limits.loads / pulls(problem)
     prices = np.where(prices > 0, KEPT_PRICE * prices, prices)
     options, to_itself = _list_options(
-        problem, tree, thrifts, prices, n_options, workers
+        problem, tree, load_ratios, prices, n_options, workers
     )
     unit = _price_unit(problem, options.lengths[:, 0])
     may_gain = options.lengths[:, -1] < problem.unserved_costs
@@ -88,7 +89,7 @@ def _hold_auction(
     rebate = discount * unit if limits.has_least and is_auction else 0.0
     prices = np.append(prices - rebate, 0.0)
     if problem.may_leave_out:
-        options = _with_way_out(options, problem.unserved_costs, thrifts, prices)
+        options = _with_way_out(options, problem.unserved_costs, load_ratios, prices)
     terms = options, limits, centers, pulls(problem), prices, unit, workers.stop
     if is_auction:
         choices = settle_one(*terms)
@@ -99,22 +100,22 @@ def _hold_auction(
     labels, lengths = options.slots[chosen].astype(np.int64), options.lengths[chosen]
     labels[centers], lengths[centers] = np.arange(len(centers)), to_itself
     labels[labels == len(centers)] = -1
-    tree = problem.objective.judge(tree, Assignment(labels, lengths, prices[:-1]))
+    tree = problem.objective.evaluate(tree, Assignment(labels, lengths, prices[:-1]))
     return tree, rebate, bool(may_gain[labels < 0].any())
 
 
-def _rooms_above(problem: Problem, tree: Solution) -> Above | None:
-    totals, hang = problem.upper.limits, problem.objective.hang
-    return totals and Above(hang(tree)[0], totals.bounds(tree.roots)[0].T)
+def _rooms_above(problem: Problem, tree: Solution) -> RootRooms | None:
+    totals, hang = problem.upper.limits, problem.objective.assign_roots
+    return totals and RootRooms(hang(tree)[0], totals.bounds(tree.roots)[0].T)
 
 
 def _with_way_out(
-    options: NearCenters, unserved_costs: Floats, thrifts: Floats, prices: Floats
+    options: NearCenters, unserved_costs: Floats, load_ratios: Floats, prices: Floats
 ) -> NearCenters:
     """Add an option that stands for being left out. It has the last of the prices."""
     slots = np.pad(options.slots, [(0, 0), (0, 1)], constant_values=len(prices) - 1)
     lengths = np.column_stack([options.lengths, unserved_costs])
-    first = lengths[:, 0] + thrifts * prices[slots[:, 0]]
+    first = lengths[:, 0] + load_ratios * prices[slots[:, 0]]
     leaving = np.flatnonzero(unserved_costs < first)
     for listing in (slots, lengths):
         listing[leaving] = np.roll(listing[leaving], 1, axis=1)
@@ -130,13 +131,13 @@ def _price_unit(problem: Problem, lengths: Floats) -> float:
 def _list_options(
     problem: Problem,
     tree: Solution,
-    thrifts: Floats,
+    load_ratios: Floats,
     prices: Floats,
     count: int,
     workers: Workers,
 ) -> tuple[NearCenters, Floats]:
     """Return each node's cheapest centers, and each center's link to itself."""
-    source, points, shape = problem.source, problem.points, (len(thrifts), count)
+    source, points, shape = problem.source, problem.points, (len(load_ratios), count)
     options = NearCenters(np.zeros(shape, np.int32), np.full(shape, math.inf))
     centers, objective = tree.centers, problem.objective
     to_itself, trunks = np.empty(len(centers)), objective.server_trunks(tree)
@@ -154,8 +155,8 @@ def _list_options(
             keep_cheapest(
                 lengths,
                 first,
-                problem.prices.dearest_route,
-                thrifts[part],
+                problem.prices.highest_route_cost,
+                load_ratios[part],
                 prices,
                 rows,
                 values,
@@ -170,3 +171,63 @@ def _list_options(
 def count_options(n_nodes: int, n_clusters: int) -> int:
     """Return the centers that a node chooses from: a ring of them, or three."""
     return min(n_clusters, max(6, min(24, 2_000_000 // n_nodes)))
+
+
+# Assignment by an auction (after Bertsekas, 1988).
+# Each center has a price, its capacity dual, and a node picks the least of weight x
+# distance + load x price. A center with too much load raises its price until its least
+# attached member leaves. One with a negative price holds only the least load; that is how
+# `min_load` is met. With equal loads each node ends within about a `step` of its best.
+
+AUCTION_STEP = 0.005  # of a mean link: the cost is off by about its square
+
+
+class Auction(NamedTuple):
+    """The nodes and centers of an auction."""
+
+    options: NearCenters
+    loads: Floats
+    load_ratios: (
+        Floats  # load / weight: the distance that a node goes for a unit of price
+    )
+    capacities: Floats
+    least: Floats
+    prices: Floats
+    held: Floats  # each center's load
+    choices: Ints  # each node's place among its options, or -1 for a center
+
+
+def settle_one(
+    options: NearCenters,
+    limits: Limits,
+    centers: Ints,
+    pulls: Floats,
+    prices: Floats,
+    unit: float,
+    stop: Stop,
+) -> Ints:
+    """Return each node's place among its options, and raise the prices.
+
+    The last price is for being left out.
+    """
+    m, capacities = len(pulls), limits.capacities[centers]
+    auction = Auction(
+        options=options,
+        loads=limits.loads,
+        load_ratios=limits.loads / pulls,
+        capacities=np.append(capacities * (1.0 + ROUNDING / 2), math.inf),
+        least=np.append(limits.least[centers] * (1.0 - ROUNDING / 2), 0.0),
+        prices=prices,
+        held=np.append(limits.loads[centers], 0.0),
+        choices=np.zeros(m, np.int64),
+    )
+    auction.choices[centers] = -1
+    n_bids = count_bids(m, len(centers))
+    Bidding(auction).run(AUCTION_STEP * unit, n_bids, stop)
+    stop.check()
+    return auction.choices
+
+
+def count_bids(n_nodes: int, n_clusters: int) -> int:
+    """Return when an auction gives up, since unequal loads can make it circle."""
+    return 60 * n_nodes + 2000 * n_clusters

@@ -11,13 +11,13 @@ from ..._model.blocks import Layout, layout_of
 from ..._model.problem import Problem, limits_of
 from ..._model.solution import Solution
 from ..._model.sums import implied_limits
-from ..._relax.around import Measured, measure_tree
+from ..._relax.around import MeasuredTree, measure_tree
 from ..._relax.scales import Scales, find_scales
 from ..._runtime.workers import Workers
 from ..._typing import Floats, Ints
 from .anneal import Annealing, anneal
 from .assignment import at_nearest, pulls
-from .listing import Listing, make_listing
+from .listing import CandidateNetwork, make_listing
 from .network import Choice, Network
 from .trials import BORDER_TEMPERATURE
 
@@ -33,34 +33,36 @@ class Assigner:
         # A node with a load but no weight must be listed too, and prefers near centers.
         weights = pulls(problem) * problem.needs_center
         limited = problem.with_lower(limits=implied_limits(problem))
-        self.pulled = replace(limited, weights=weights)
+        self.weighted = replace(limited, weights=weights)
         self.n_repairs = 0  # rounds in a row that began with a broken tree
 
-    def measure(self, tree: Solution, measured: Measured | None = None) -> Measured:
+    def measure(
+        self, tree: Solution, measured: MeasuredTree | None = None
+    ) -> MeasuredTree:
         """Return how the nodes lie to a tree that keeps its assignment and cost."""
-        measured = measured or measure_tree(self.pulled, self._layout, tree)
+        measured = measured or measure_tree(self.weighted, self._layout, tree)
         unserved_costs = self.problem.objective.payable(tree)
         return measured._replace(tree=tree, unserved_costs=unserved_costs)
 
-    def nearest(self, tree: Solution) -> Measured:
+    def nearest(self, tree: Solution) -> MeasuredTree:
         """Send each node to its nearest center, whatever the limits."""
-        measured = measure_tree(self.pulled, self._layout, tree)
+        measured = measure_tree(self.weighted, self._layout, tree)
         return self.measure(at_nearest(self.problem, tree, measured.around), measured)
 
-    def chosen(self, listing: Listing, choice: Choice) -> Measured:
+    def chosen(self, listing: CandidateNetwork, choice: Choice) -> MeasuredTree:
         """Return a choice on a network at its exact cost."""
-        measured = measure_tree(self.pulled, self._layout, listing.tree(choice)[0])
-        tree = listing.judge(self.problem, choice, measured.around)
+        measured = measure_tree(self.weighted, self._layout, listing.tree(choice)[0])
+        tree = listing.evaluate(self.problem, choice, measured.around)
         return self.measure(tree, measured)
 
     def flow(
         self, tree: Solution, duals: Floats, n_links: float = 0, work: float = math.inf
-    ) -> Measured:
+    ) -> MeasuredTree:
         """Return a tree at the cost of its cheapest flow, if that takes no more work.
 
         Up to a number of links are listed, until none is lacking that the duals favour.
         """
-        problem, best, stop = self.pulled, self.nearest(tree), self.workers.stop
+        problem, best, stop = self.weighted, self.nearest(tree), self.workers.stop
         weights, scales = problem.weights, self.scales(best)
         radii = self.radii(best, scales, len(tree.slots))
         start = replace(tree, assignment=best.tree.assigned._replace(duals=duals))
@@ -72,16 +74,19 @@ class Assigner:
             flows = anneal(listing.network, first, once, self.rng, stop, is_split=True)
             if not flows:
                 break
-            flow, whole = flows[0], listing.judge(self.problem, flows[0], best.around)
+            flow, whole = (
+                flows[0],
+                listing.evaluate(self.problem, flows[0], best.around),
+            )
             found = replace(
                 whole, violation=flow.violation, cost=flow.cost, n_missing=0
             )
             best, needed = best._replace(tree=found), 1.5 * radii
             if not flow.violation:
                 start, (labels, lengths, duals) = whole, whole.assigned
-                thrifts = limits_of(problem).loads / weights.clip(1e-200)
+                load_ratios = limits_of(problem).loads / weights.clip(1e-200)
                 needed = np.where(labels < 0, problem.unserved_costs, lengths)
-                needed += (whole.assigned.paid_duals - duals.min()) * thrifts
+                needed += (whole.assigned.paid_duals - duals.min()) * load_ratios
             is_lacking = (needed > radii) & (weights > 0) & (radii <= problem.reach)
             most = 4 * most_links(len(radii)) if flow.violation else n_links
             if not is_lacking.any() or 2 * len(listing.lengths.ends) > most:
@@ -89,9 +94,9 @@ class Assigner:
             radii = needed.clip(radii, 1.5 * radii) + scales.step_scales
         return best
 
-    def pack(self, measured: Measured, more: Ints, n_earlier: int) -> Measured:
+    def pack(self, measured: MeasuredTree, more: Ints, n_earlier: int) -> MeasuredTree:
         """Open some `more` sites, and move single nodes until no limit is broken."""
-        problem, tree, scales = self.pulled, measured.tree, self.scales(measured)
+        problem, tree, scales = self.weighted, measured.tree, self.scales(measured)
         radii, sites = (
             packing_radii(tree, scales, n_earlier),
             np.append(tree.centers, more),
@@ -105,7 +110,7 @@ class Assigner:
 
     def packed(self, network: Network, start: Choice, scales: Scales) -> Choice:
         """Return the first choice within the limits, or the nearest to that."""
-        problem, m = self.pulled, len(scales.radii)
+        problem, m = self.weighted, len(scales.radii)
         spread = float(scales.step_scales @ problem.weights)
         annealing = Annealing(
             work=_PACKING_WORK * len(start.labels),
@@ -118,13 +123,13 @@ class Assigner:
         )
         return anneal(network, start, annealing, self.rng, self.workers.stop)[0]
 
-    def scales(self, measured: Measured) -> Scales:
+    def scales(self, measured: MeasuredTree) -> Scales:
         """Under limits a dear trunk cannot draw a node's center far away."""
-        return find_scales(self.pulled.without_trunk(), measured, None)
+        return find_scales(self.weighted.without_trunk(), measured, None)
 
-    def radii(self, measured: Measured, scales: Scales, n_sites: int) -> Floats:
+    def radii(self, measured: MeasuredTree, scales: Scales, n_sites: int) -> Floats:
         """Reach past a node's second center and its own, and farther in each repair."""
-        if np.count_nonzero(self.pulled.weights) * n_sites <= most_links(0):
+        if np.count_nonzero(self.weighted.weights) * n_sites <= most_links(0):
             return np.full(len(scales.radii), math.inf)
         return (
             _past_own(measured.tree, scales) + (2 + self.n_repairs) * scales.step_scales
@@ -133,7 +138,7 @@ class Assigner:
     @cached_property
     def _layout(self) -> Layout | None:
         """Made when needed: very large clusters get no round."""
-        return layout_of(self.pulled)
+        return layout_of(self.weighted)
 
 
 def packing_radii(tree: Solution, scales: Scales, n_earlier: int) -> Floats:

@@ -20,7 +20,7 @@ def pulls(problem: Problem) -> Floats:
 
 def judged(problem: Problem, tree: Solution) -> Solution:
     """Return a flow, or a tree under other limits, at the cost of its whole nodes."""
-    return problem.objective.judge(tree, tree.assigned)
+    return problem.objective.evaluate(tree, tree.assigned)
 
 
 def cluster_size(tree: Solution) -> float:
@@ -46,7 +46,7 @@ def at_nearest(
     labels[objective.is_left_out(lengths)] = -1
     labels[centers] = slots
     duals = np.zeros(len(slots))
-    return problem.objective.judge(tree, Assignment(labels, lengths, duals))
+    return problem.objective.evaluate(tree, Assignment(labels, lengths, duals))
 
 
 def shed(problem: Problem, tree: Solution) -> Solution:
@@ -68,7 +68,7 @@ def shed(problem: Problem, tree: Solution) -> Solution:
         (held,) = limits.held(labels, len(centers))
         over = violations(held, limits.capacities[centers], 0.0)
         labels[nodes[before < over[clusters]]] = -1
-    return problem.objective.judge(tree, tree.assigned._replace(labels=labels))
+    return problem.objective.evaluate(tree, tree.assigned._replace(labels=labels))
 
 
 def limits_bind(problem: Problem, free: Solution) -> bool:

@@ -16,9 +16,8 @@ from ..._model.solution import Solution
 from ..._runtime.workers import Workers
 from ..._typing import Floats, Ints, Mask
 from ..improve import Proposal
-from ..median import best_site
 from ..nearest.descent import N_STEPS
-from ..polish import Clusters, Polish, polishing
+from ..polish import Clusters, Polish, best_site, polishing
 from .assign import assign
 
 Reassign = Callable[[Solution, Floats], Solution]  # from a guess at the capacity duals
@@ -38,9 +37,12 @@ class Balance(Polish):
         """The first tree comes with its assignment."""
         if self._last:
             tree = self._reassign(tree, self._last.tree.assigned.duals)
-        k, hanging = len(tree.centers), self._problem.objective.hang(tree)[0]
+        k, root_labels = (
+            len(tree.centers),
+            self._problem.objective.assign_roots(tree)[0],
+        )
         chunks = [by_group(tree.assigned.labels % (k + 1), k)]
-        self._last = Clusters(tree, chunks, hanging)
+        self._last = Clusters(tree, chunks, root_labels)
         return self._last
 
     def propose(self, seen: Clusters) -> Proposal[Clusters]:

@@ -1,14 +1,14 @@
 from ..._runtime.stop import Stop
 from ..._runtime.views import Arena
 from ..._typing import Floats
-from .auction import Auction
+from .assign import Auction
 from .options import NearCenters
 
 def keep_cheapest(
     table: Floats,
     first: int,
     reach: float,
-    node_thrifts: Floats,
+    node_load_ratios: Floats,
     duals: Floats,
     kept: NearCenters,
     paid: Floats,

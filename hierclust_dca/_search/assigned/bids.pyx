@@ -5,11 +5,11 @@ from ..._runtime.views cimport INF, READ, WRITE, Arena, Floats, Index, Ints, Sig
 from .options cimport NearCenters, view_options
 
 
-def keep_cheapest(table, Index first, double reach, node_thrifts, duals, kept, paid):
+def keep_cheapest(table, Index first, double reach, node_load_ratios, duals, kept, paid):
     """Sort the centers from `first` on into the options, and what is `paid` at each."""
     arena = Arena()
     lengths, options = arena.rows(table), view_options(arena, kept, WRITE)
-    thrifts, prices = arena.floats(node_thrifts), arena.floats(duals)
+    load_ratios, prices = arena.floats(node_load_ratios), arena.floats(duals)
     all_values = arena.rows(paid, WRITE)
     with nogil:
         for node in range(all_values.size):
@@ -17,7 +17,7 @@ def keep_cheapest(table, Index first, double reach, node_thrifts, duals, kept, p
             values = all_values[node]
             for offset in range(lengths.size):
                 length, rank = lengths[offset][node], values.size - 1
-                value = length + thrifts[node] * prices[first + offset]
+                value = length + load_ratios[node] * prices[first + offset]
                 if length > reach or value >= values[rank]:
                     continue
                 while rank > 0 and values[rank - 1] > value:
@@ -30,7 +30,7 @@ cdef class Bidding(Arena):
     """Changes the prices, the loads held and the choices of an `Auction` in place."""
 
     cdef NearCenters options
-    cdef Floats loads, thrifts, capacities, prices, held
+    cdef Floats loads, load_ratios, capacities, prices, held
     cdef Floats least
     cdef Ints choices
     # For each center, a pairing heap of its members by the price at which they leave.
@@ -41,7 +41,7 @@ cdef class Bidding(Arena):
     def __init__(self, auction):
         self.options = view_options(self, auction.options, READ)
         self.loads = self.floats(auction.loads)
-        self.thrifts = self.floats(auction.thrifts)
+        self.load_ratios = self.floats(auction.load_ratios)
         self.capacities = self.floats(auction.capacities)
         self.least = self.floats(auction.least)
         self.prices = self.floats(auction.prices, WRITE)
@@ -99,7 +99,7 @@ cdef (Index, double) best_other(Bidding auction, Index node) noexcept nogil:
     """Return a node's best other option, and the price at which it would take it."""
     cdef Index best = 0
     slots, lengths = auction.options.slots[node], auction.options.lengths[node]
-    held, thrift, least = auction.choices[node], auction.thrifts[node], INF
+    held, thrift, least = auction.choices[node], auction.load_ratios[node], INF
     for rank in range(slots.size):
         value = lengths[rank] + thrift * auction.prices[slots[rank]]
         if value < least and rank != held:

@@ -46,7 +46,7 @@ def at_borders(
 
     if totals:
         used = [
-            np.bincount(totals.hanging, staying(part), len(totals.most))
+            np.bincount(totals.root_labels, staying(part), len(totals.most))
             for part in totals.loads.T
         ]
         totals = totals._replace(

@@ -7,14 +7,14 @@ import numpy as np
 from ..._distances.links import Links
 from ..._model.groups import ranks_within
 from ..._model.problem import limits_of
-from ..._relax.around import Measured
+from ..._relax.around import MeasuredTree
 from ..._relax.costs import Costs
-from ..._relax.relaxation import LEAST_OPENING, Relaxed
+from ..._relax.relaxation import LEAST_OPENING, SolvedRelaxation
 from ..._relax.scales import Scales
 from ..._typing import Floats, Ints
 from ..roots import nearby_roots
 from .assigner import Assigner
-from .listing import Listing, make_listing
+from .listing import CandidateNetwork, make_listing
 from .trials import SMALLEST_PRICED_CLUSTER
 
 _N_CHEAPEST_CENTERS = 3  # with their duals, that the links reach beside the nearest
@@ -22,13 +22,13 @@ _N_CHEAPEST_CENTERS = 3  # with their duals, that the links reach beside the nea
 
 def list_core(
     assigner: Assigner,
-    measured: Measured,
+    measured: MeasuredTree,
     scales: Scales,
-    relaxed: Relaxed,
+    relaxed: SolvedRelaxation,
     n_near: int,
-) -> Listing:
+) -> CandidateNetwork:
     """List the likely sites' links, each node's as far as some nearest centers."""
-    problem, rng, workers = assigner.pulled, assigner.rng, assigner.workers
+    problem, rng, workers = assigner.weighted, assigner.rng, assigner.workers
     k = len(measured.tree.centers)
     # Whole nodes favour sites that a flow passes over, so many near misses get in.
     noise = 0.1 * relaxed.cost_scale / k * rng.random(len(relaxed.sites))
@@ -42,13 +42,13 @@ def list_core(
 
 
 def core_radii(
-    assigner: Assigner, measured: Measured, scales: Scales, sites: Ints, n_near: int
+    assigner: Assigner, measured: MeasuredTree, scales: Scales, sites: Ints, n_near: int
 ) -> Floats:
     """Return how far each node's links reach: as far as some nearest centers.
 
     Those are the first of the sites.
     """
-    problem, workers, tree = assigner.pulled, assigner.workers, measured.tree
+    problem, workers, tree = assigner.weighted, assigner.workers, measured.tree
     assignment, k = tree.assigned, len(tree.centers)
     radii = assigner.radii(measured, scales, len(sites))
     is_priced = np.count_nonzero(problem.weights) >= SMALLEST_PRICED_CLUSTER * k
@@ -59,8 +59,8 @@ def core_radii(
     enough = np.maximum(enough, np.nextafter(assignment.served_lengths, math.inf))
     radii = np.where(np.diff(near.starts) > n_near, enough, radii)
     if is_priced:  # where duals differ much, a node's cheapest centers lie far off
-        thrifts = limits_of(problem).loads / problem.weights.clip(1e-200)
-        paid = near.lengths + assignment.duals[near.ends] * thrifts[near.rows()]
+        load_ratios = limits_of(problem).loads / problem.weights.clip(1e-200)
+        paid = near.lengths + assignment.duals[near.ends] * load_ratios[near.rows()]
         radii = np.maximum(radii, _longest_of_best(near, paid, _N_CHEAPEST_CENTERS))
     return radii
 

@@ -8,7 +8,7 @@ from ..._model.problem import Problem
 from ..._model.sample import Sample
 from ..._model.solution import Solution
 from ..._model.sums import can_hold
-from ..._relax.around import Measured
+from ..._relax.around import MeasuredTree
 from ..._typing import Floats
 from ..improve import Stopping, improve
 from .assignment import cluster_size, judged
@@ -30,7 +30,7 @@ class Draft:
         self.is_sampled = not sample.is_whole and can_hold(sample.problem)
         self._rounds = self._rounds_on(sample.problem) if self.is_sampled else whole
 
-    def dive(self, starts: list[Solution]) -> Measured:
+    def dive(self, starts: list[Solution]) -> MeasuredTree:
         """Return the flow that a dive from the least broken start leads to."""
         if not self.is_sampled:
             starts = [tree.renumbered(self._sample.nodes) for tree in starts]
@@ -48,7 +48,7 @@ class Draft:
                     return self._rounds.dive(effort, start, is_hurried=True).seen
         return flow
 
-    def settle(self, flow: Measured) -> Solution:
+    def settle(self, flow: MeasuredTree) -> Solution:
         """Move the centers of a flow, and return it with all nodes assigned whole."""
         rounds, effort, stop = self._rounds, self._effort, self._stop
         # More dives pay where the limits move the centers far.

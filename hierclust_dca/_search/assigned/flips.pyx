@@ -92,7 +92,7 @@ cdef bint shift(
 cdef inline double penalties(Bordered state, Index one, Index other) noexcept nogil:
     total = state.sites[one].penalty_weight * excess_of(state, one)
     total += state.sites[other].penalty_weight * excess_of(state, other)
-    return total + (all_totals(state)[1] if state.hanging.size else 0.0)
+    return total + (all_totals(state)[1] if state.root_labels.size else 0.0)
 
 
 cdef Index draw_target(Bordered state, Index node) noexcept nogil:

@@ -29,7 +29,7 @@ cdef double open_at_dual(State state, Items* items, Index place) noexcept nogil:
     site, links, most_dual = &state.sites[place], state.links, state.most_dual
     change = -paid(state, state.nodes[site.owner].holder)
     unseat(state, site.owner)
-    for rank in range(state.n_gauges):
+    for rank in range(state.n_slack_nodes):
         link = best_option(state, gauge(state, place, rank), -1)
         set_share(state, link, 1.0)
         change += paid(state, link)

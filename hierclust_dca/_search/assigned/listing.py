@@ -9,7 +9,7 @@ from ..._distances.links import Links, Neighbourhood
 from ..._model.problem import Problem, limits_of
 from ..._model.sites import SITE
 from ..._model.solution import Assignment, Solution
-from ..._relax.around import Measured
+from ..._relax.around import MeasuredTree
 from ..._relax.capacitated import make_capacities, own_links
 from ..._relax.costs import Costs
 from ..._runtime.workers import Workers
@@ -17,7 +17,7 @@ from ..._typing import Floats, Ints
 from .network import Choice, Network
 
 
-class Listing(NamedTuple):
+class CandidateNetwork(NamedTuple):
     """A network, and what its parts are in the problem."""
 
     network: Network
@@ -40,12 +40,12 @@ class Listing(NamedTuple):
         places = places[np.argsort(~self.network.is_fixed[places], kind="stable")]
         return Solution(self.sites[places], self.roots[[choice.root]]), places
 
-    def judge(
+    def evaluate(
         self, problem: Problem, choice: Choice, around: Neighbourhood
     ) -> Solution:
         """Return a choice at its exact cost."""
         assignment = self.assignment(problem, choice, around.labels, around.near)
-        return problem.objective.judge(self.tree(choice)[0], assignment)
+        return problem.objective.evaluate(self.tree(choice)[0], assignment)
 
     def assignment(
         self, problem: Problem, choice: Choice, nearest: Ints, near: Floats
@@ -66,12 +66,12 @@ class Listing(NamedTuple):
 
 def make_listing(
     problem: Problem,
-    measured: Measured,
+    measured: MeasuredTree,
     sites: Ints,
     roots: Ints,
     radii: Floats,
     workers: Workers,
-) -> Listing:
+) -> CandidateNetwork:
     """List the links to some sites, each shorter than its node's radius."""
     lengths = Costs(problem, measured, radii, workers).lengths(sites)
     fixed_costs = problem.objective.site_costs(roots, sites)
@@ -80,12 +80,12 @@ def make_listing(
 
 def listing_of(
     problem: Problem,
-    measured: Measured,
+    measured: MeasuredTree,
     sites: Ints,
     roots: Ints,
     lengths: Links,
     fixed_costs: Floats,
-) -> Listing:
+) -> CandidateNetwork:
     """Return the network of some sites. Their fixed costs are for each root."""
     objective, limits, m = problem.objective, limits_of(problem), len(problem.points)
     links = lengths._replace(lengths=lengths.lengths * problem.weights[lengths.ends])
@@ -115,4 +115,4 @@ def listing_of(
         parts=[make_capacities(part, sites) for part in limits.parts],
         budget=problem.budget and problem.budget.among(sites),
     )
-    return Listing(network, sites, roots, lengths)
+    return CandidateNetwork(network, sites, roots, lengths)

@@ -168,8 +168,8 @@ cdef Index best_center(State state, Index place, double least) noexcept nogil:
         if not is_fit or state.nodes[rival.owner].holder < 0:
             continue
         holder = &links[state.nodes[rival.owner].holder]
-        if state.hanging.size:
-            if state.hanging[other] != state.hanging[place]:
+        if state.root_labels.size:
+            if state.root_labels[other] != state.root_labels[place]:
                 continue
             change += total_change(state, holder.site, other, other, lost, lost)
         if holder.site != place:

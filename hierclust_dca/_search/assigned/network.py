@@ -16,7 +16,7 @@ class Totals(NamedTuple):
     A node may then have a site for each root, of which at most one is open.
     """
 
-    hanging: Ints  # of each site
+    root_labels: Ints  # of each site
     loads: Floats  # (n_nodes, n_loads), each column with about the total of the others
     most: Floats  # (n_roots, n_loads)
     sizes: Floats  # of each root, for the loads of the network's `capacities`
@@ -43,7 +43,7 @@ class Network(NamedTuple):
     any_count: bool
     parts: list[Capacities]  # of several loads, whose surrogate is the `capacities`
     totals: Totals | None = None
-    n_root_sites: int = 0  # the last sites, if they stand for roots: see gauges.py
+    n_root_sites: int = 0  # the last sites, if they stand for roots: see slack.py
     borders: Borders | None = None
     budget: Budget | None = None  # of the sites; only the kicks of a flow heed it
 

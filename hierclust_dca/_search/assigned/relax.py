@@ -7,12 +7,12 @@ import numpy as np
 from ..._model.limits import Limits
 from ..._model.problem import Problem, limits_of
 from ..._model.sums import scarcity_dual
-from ..._relax.around import Measured
+from ..._relax.around import MeasuredTree
 from ..._relax.scales import Scales
 from ..._typing import Floats, Ints
 
 
-class Guess(NamedTuple):
+class MultiplierGuess(NamedTuple):
     """Costs, one for each node."""
 
     floors: Floats  # what it pays now, and for scarce room
@@ -24,11 +24,11 @@ class Guess(NamedTuple):
 
 def guess_multipliers(
     problem: Problem,
-    measured: Measured,
+    measured: MeasuredTree,
     scales: Scales,
     unlisted: Floats,
     last: Floats | None,
-) -> Guess:
+) -> MultiplierGuess:
     """A multiplier is about a node's level, plus its load times a capacity dual.
 
     No link that is left out costs less than `unlisted`.
@@ -55,11 +55,11 @@ def guess_multipliers(
     whole_tree = floors.sum() + rate * total + fixed_costs.sum() + spread
     ceilings = 4 * whole_tree * (weights > 0)
     caps = np.minimum(1.5 * unlisted + highest * loads, np.minimum(ceilings, leaving))
-    return Guess(floors, u, step_scales, caps, ceilings)
+    return MultiplierGuess(floors, u, step_scales, caps, ceilings)
 
 
 def _first_duals(limits: Limits, centers: Ints, fixed_costs: Floats) -> Floats:
-    """Guess the duals that keep a given number of centers from the cheapest sites.
+    """MultiplierGuess the duals that keep a given number of centers from the cheapest sites.
 
     Under a capacity the dear ones charge, and under a least load the cheap ones pay.
     """

@@ -13,7 +13,7 @@ import numpy as np
 from ..._effort import Effort
 from ..._model.problem import limits_of
 from ..._model.solution import Solution
-from ..._relax.around import Measured
+from ..._relax.around import MeasuredTree
 from ..._typing import Floats
 from ..improve import Proposal, Stopping, improve
 from .assign import assign
@@ -37,7 +37,7 @@ def may_relocate(rounds: AssignedRounds, flow: Solution, effort: Effort) -> bool
     return is_priced and _stopping(flow, effort, 1.0).most > 0
 
 
-def relocated(rounds: AssignedRounds, start: Measured, effort: Effort) -> Solution:
+def relocated(rounds: AssignedRounds, start: MeasuredTree, effort: Effort) -> Solution:
     """Return the cheapest flow that some relocations lead to."""
     problem, rng, workers = rounds.assigner.problem, rounds.rng, rounds.workers
 
@@ -48,7 +48,7 @@ def relocated(rounds: AssignedRounds, start: Measured, effort: Effort) -> Soluti
     def flow(tree: Solution, duals: Floats) -> Solution:
         return rounds.assigner.flow(tree, duals).tree
 
-    def followed(tree: Solution, duals: Floats, rival: Solution) -> Measured:
+    def followed(tree: Solution, duals: Floats, rival: Solution) -> MeasuredTree:
         tree = auction(tree, duals)
         tree = Balance(problem, auction, workers).run(tree, _ROUGH_FOLLOWING)
         if rounds.stop.is_time_up():  # a flow that is cut short has no cost
@@ -66,7 +66,7 @@ def relocated(rounds: AssignedRounds, start: Measured, effort: Effort) -> Soluti
     relaxed, openings = (rounds.relax(effort, best), np.zeros(len(problem.points)))
     openings[relaxed.sites] = relaxed.iterate.openings
 
-    def propose(seen: Measured) -> Proposal[Measured]:
+    def propose(seen: MeasuredTree) -> Proposal[MeasuredTree]:
         """Close a center and open a site, both as far as the relaxation does."""
         tree, to_open = seen.tree, openings * problem.free_sites(seen.tree)
         centers, duals = tree.centers.copy(), tree.assigned.duals.copy()

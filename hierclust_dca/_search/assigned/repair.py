@@ -9,11 +9,11 @@ from ..._model.groups import ranks_within
 from ..._model.problem import limits_of
 from ..._model.solution import Solution
 from ..._model.sums import count_range
-from ..._relax.around import Measured
+from ..._relax.around import MeasuredTree
 from ..._typing import Ints
-from ..cover import covering_sites
 from ..improve import LEAST_RELIEF, Proposal, Stopping, repair
 from ..round import LARGEST_REPAIRED_CLUSTER, stopping_of
+from ..sites import covering_sites
 from .assignment import cluster_size, judged, shed
 from .rounds import AssignedRounds
 
@@ -46,7 +46,7 @@ class _Hurry:
         self._n_packings, self._has_stalled, self._has_dived = 0, False, False
         self._worst = 0.0  # of the violations before a packing
 
-    def propose(self, seen: Measured) -> Proposal[Measured]:
+    def propose(self, seen: MeasuredTree) -> Proposal[MeasuredTree]:
         """Return a tree that is likely to break fewer limits."""
         problem, tree, rounds = self._problem, seen.tree, self._rounds
         must_move = tree.n_missing and not problem.any_count
@@ -64,14 +64,14 @@ class _Hurry:
             return self.pack(rounds.start(judged(problem, flow)))
         return Proposal(found)
 
-    def pack(self, seen: Measured) -> Proposal[Measured]:
+    def pack(self, seen: MeasuredTree) -> Proposal[MeasuredTree]:
         """Return the tree of one more packing."""
         more = self._more_centers(seen)
         found = self._rounds.assigner.pack(seen, more, self._n_packings)
         self._n_packings += 1
         return Proposal(found)
 
-    def _more_centers(self, seen: Measured) -> Ints:
+    def _more_centers(self, seen: MeasuredTree) -> Ints:
         """Draw sites for the unserved and the overloaded, if the number is open."""
         problem, tree, rng = self._problem, seen.tree, self._rounds.rng
         if not problem.any_count:

@@ -15,12 +15,12 @@ from ..._model.sample import bounded
 from ..._model.sites import SITE
 from ..._model.solution import Solution
 from ..._model.sums import count_range
-from ..._relax.around import Measured
+from ..._relax.around import MeasuredTree
 from ..._relax.ascent import ascend, reduced_costs
 from ..._relax.capacitated import make_capacities, own_links
 from ..._relax.costs import Costs
 from ..._relax.limited_steps import solve_knapsacks
-from ..._relax.relaxation import LEAST_OPENING, Relaxation, Relaxed, StepSizes
+from ..._relax.relaxation import LEAST_OPENING, Relaxation, SolvedRelaxation, StepSizes
 from ..._relax.scales import Scales
 from ..._runtime.workers import Workers
 from ..._typing import Floats, Ints
@@ -30,7 +30,7 @@ from ..sites import cheapest_sites, draw_by_merit, likely_sites
 from .assigner import Assigner
 from .assignment import judged
 from .core import list_core
-from .listing import Listing
+from .listing import CandidateNetwork
 from .network import Choice
 from .popmusic import search_regions
 from .relax import guess_multipliers
@@ -49,7 +49,7 @@ _N_REGION_PASSES = 3  # of a round, each with other borders
 class _Round(NamedTuple):
     """A round's core, and how to search it if the problem is hard or easy."""
 
-    listing: Listing
+    listing: CandidateNetwork
     long: Trial
     short: Trial
 
@@ -65,7 +65,7 @@ class AssignedRounds(Rounds):
         split: bool = False,
     ):
         self.assigner = Assigner(problem, rng, workers)
-        super().__init__(self.assigner.pulled, rng, workers)
+        super().__init__(self.assigner.weighted, rng, workers)
         self._limits, self._split = limits_of(self.problem), split
         self._n_gains = 0  # of rounds that made a valid tree cheaper
         self._is_easy: bool | None = None  # until a probe
@@ -87,10 +87,10 @@ class AssignedRounds(Rounds):
         is_open = self.problem.any_count or self.problem.budget is not None
         return is_open or bool((sizes != sizes[:, :1]).any())
 
-    def start(self, tree: Solution) -> Measured:
+    def start(self, tree: Solution) -> MeasuredTree:
         return self.assigner.measure(tree)
 
-    def propose(self, effort: Effort, measured: Measured) -> Proposal[Measured]:
+    def propose(self, effort: Effort, measured: MeasuredTree) -> Proposal[MeasuredTree]:
         """A repair ends at the first valid tree."""
         if not self._limits.can_be_center[measured.tree.centers].all():
             found, bound, cost_scale = self.dive(effort, measured)
@@ -113,8 +113,8 @@ class AssignedRounds(Rounds):
         return Proposal(found, bound, relaxed.cost_scale)
 
     def relax(
-        self, effort: Effort, measured: Measured, scales: Scales | None = None
-    ) -> Relaxed:
+        self, effort: Effort, measured: MeasuredTree, scales: Scales | None = None
+    ) -> SolvedRelaxation:
         """Solve the relaxation around a tree."""
         problem, tree, last = self.problem, measured.tree, self._last
         scales = scales or self.assigner.scales(measured)
@@ -159,8 +159,8 @@ class AssignedRounds(Rounds):
         return self._last
 
     def dive(
-        self, effort: Effort, measured: Measured, is_hurried: bool = False
-    ) -> Proposal[Measured]:
+        self, effort: Effort, measured: MeasuredTree, is_hurried: bool = False
+    ) -> Proposal[MeasuredTree]:
         """Return the flow on the sites that an ascent ends on, if it favours the open.
 
         The multipliers go on adapting meanwhile, so each area keeps the room it needs.
@@ -210,7 +210,7 @@ class AssignedRounds(Rounds):
         self._n_gains += found < tree
         return min(tree, found)
 
-    def _with_known(self, measured: Measured, sites: Ints) -> Ints:
+    def _with_known(self, measured: MeasuredTree, sites: Ints) -> Ints:
         """Put the centers first, and add the opened, the cheapest and the largest."""
         problem, last, centers = self.problem, self._last, measured.tree.centers
         known = last.sites[last.iterate.openings > LEAST_OPENING] if last else centers
@@ -225,7 +225,7 @@ class AssignedRounds(Rounds):
         is_kept = may_serve[centers] | ~problem.is_site[centers]
         return np.append(centers[is_kept], others)
 
-    def _plan(self, effort: Effort, measured: Measured) -> _Round | None:
+    def _plan(self, effort: Effort, measured: MeasuredTree) -> _Round | None:
         """Solve the relaxation, and prepare a round on its core unless time is up."""
         problem, k = self.problem, len(measured.tree.centers)
         scales = self.assigner.scales(measured)
@@ -262,7 +262,7 @@ class AssignedRounds(Rounds):
         )
         return _Round(listing, trial, trial._replace(work=short / k))
 
-    def _found(self, listing: Listing, choice: Choice) -> Measured:
+    def _found(self, listing: CandidateNetwork, choice: Choice) -> MeasuredTree:
         tree, places = listing.tree(choice)
         if self._split:
             return self.assigner.flow(tree, choice.duals[places])
@@ -279,13 +279,15 @@ class AssignedRounds(Rounds):
         return best
 
     def _chains(
-        self, listing: Listing, start: Choice, trial: Trial, count: int
+        self, listing: CandidateNetwork, start: Choice, trial: Trial, count: int
     ) -> list[Choice]:
         trial = trial._replace(work=trial.work / N_CHAINS)
         run = partial(trial.run, listing.network, start)
         return self.workers.map(run, self.rng.spawn(count), self.problem.size.is_tiny)
 
-    def _anneal(self, listing: Listing, choice: Choice, trial: Trial) -> Choice:
+    def _anneal(
+        self, listing: CandidateNetwork, choice: Choice, trial: Trial
+    ) -> Choice:
         """Search region by region. A small tree is one region, searched in chains."""
         network, rng, workers = listing.network, self.rng, self.workers
         centers = listing.sites[choice.is_open(network)]

@@ -34,16 +34,16 @@ class Sharing(NamedTuple):
     held: Floats  # the same shape
 
 
-class Above(NamedTuple):
+class RootRooms(NamedTuple):
     """The roots, if their loads are limited."""
 
-    hanging: Ints
+    root_labels: Ints
     most: Floats  # (n_roots, n_loads)
 
     def sums(self, held: Floats) -> Floats:
         """Add up some (n_clusters, n_loads) amounts by root."""
         sums = np.zeros_like(self.most)
-        np.add.at(sums, self.hanging, held[: len(self.hanging)])
+        np.add.at(sums, self.root_labels, held[: len(self.root_labels)])
         return sums
 
 
@@ -55,13 +55,13 @@ def settle_several(
     prices: Floats,
     unit: float,
     stop: Stop,
-    above: Above | None = None,
+    above: RootRooms | None = None,
 ) -> Ints:
     """Return each node's place among its options, and update the surrogate's prices."""
     loads = np.column_stack([part.loads for part in limits.each])
     means = np.where(loads.any(axis=0), loads.mean(axis=0), 1.0)
     loads /= means
-    above = above or Above(centers[:0], loads[:0])
+    above = above or RootRooms(centers[:0], loads[:0])
     most, least = (part.T / means for part in limits.bounds(centers))
     # Half of the slack may go to a margin for the rounding.
     totals, k = loads.sum(axis=0), len(centers)
@@ -112,15 +112,15 @@ def _climb(
     softness: float,
     most: Floats,
     least: Floats,
-    above: Above,
+    above: RootRooms,
     stop: Stop,
 ) -> None:
     """Move the prices to where the shares keep the limits most cheaply."""
     prices, held, k = sharing.prices[:-1], sharing.held[:-1], len(most)
-    n_hung, of_roots = len(above.hanging), np.full_like(above.most, HIGHEST_PRICE)
-    np.minimum.at(of_roots, above.hanging, prices[:n_hung].clip(0))
+    n_hung, of_roots = len(above.root_labels), np.full_like(above.most, HIGHEST_PRICE)
+    np.minimum.at(of_roots, above.root_labels, prices[:n_hung].clip(0))
     of_roots[above.most == math.inf] = 0.0
-    prices[:n_hung] -= of_roots[above.hanging]
+    prices[:n_hung] -= of_roots[above.root_labels]
     is_limit = np.vstack([most < math.inf, least > 0, above.most < math.inf])
     limits = np.where(is_limit, np.vstack([most, -least, above.most]), 0.0)
     # A price is a charge for the capacity, less a reward for the least load, plus the
@@ -131,7 +131,7 @@ def _climb(
     def set_prices(values: Floats) -> None:
         duals[is_limit] = values
         prices[:] = duals[:k] - duals[k : 2 * k]
-        prices[:n_hung] += duals[2 * k + above.hanging]
+        prices[:n_hung] += duals[2 * k + above.root_labels]
 
     def loss(values: Floats) -> tuple[float, Floats]:
         stop.check()

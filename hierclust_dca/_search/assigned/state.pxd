@@ -43,11 +43,11 @@ cdef class State(Arena):
     cdef readonly Index root
 
     # See `Totals`. Without them there are no rows; else the last is for no site.
-    cdef Ints hanging
+    cdef Ints root_labels
     cdef Rows total_loads, total_most, total_room
     cdef Floats total_weights  # the penalty for a unit of load beyond the room
 
-    cdef Index first_gauge, n_gauges  # of each site; see gauges.py
+    cdef Index first_slack_node, n_slack_nodes  # of each site; see gauges.py
 
     cdef Ints noted_links, noted_sites  # changed since the last `commit` or `undo`
     cdef Index n_links, n_sites
@@ -80,7 +80,7 @@ cdef inline Ints options_of(State state, Node* node) noexcept nogil:
 
 
 cdef inline Index gauge(State state, Index place, Index rank) noexcept nogil:
-    return state.first_gauge + state.n_gauges * place + rank
+    return state.first_slack_node + state.n_slack_nodes * place + rank
 
 
 cdef inline Ints changed_sites(State state) noexcept nogil:

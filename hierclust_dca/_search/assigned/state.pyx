@@ -36,10 +36,10 @@ cdef class State(Arena):
         self.root_sites, self.root = self.ints(network.root_sites), start.root
 
         cdef Index n_roots = network.n_root_sites
-        self.n_gauges = 2 if n_roots else 0
-        self.first_gauge = m - n_roots - self.n_gauges * (n - n_roots)
-        total, self.seed = add_up(limits.loads.head(self.first_gauge)), seed
-        self.most_dual = network.penalty / 4.0 / (total / self.first_gauge or 1.0)
+        self.n_slack_nodes = 2 if n_roots else 0
+        self.first_slack_node = m - n_roots - self.n_slack_nodes * (n - n_roots)
+        total, self.seed = add_up(limits.loads.head(self.first_slack_node)), seed
+        self.most_dual = network.penalty / 4.0 / (total / self.first_slack_node or 1.0)
         self.leeway = 10 * TRACE * network.capacities.loads.max() + 1e-12 * total
         self.hop = 1e-15 * self.most_dual
         for column in range(n_parts):
@@ -129,7 +129,7 @@ cdef void list_options(State state, Ints labels) noexcept nogil:
         if state.sites[place].is_open:
             state.nodes[state.sites[place].owner].holder = -1
         else:
-            for rank in range(state.n_gauges):
+            for rank in range(state.n_slack_nodes):
                 state.nodes[gauge(state, place, rank)].holder = -1
 
 
@@ -151,7 +151,7 @@ cdef void fill_part(
 
 cdef void fill_totals(State state, totals):
     n_roots, n_loads = totals.most.shape
-    state.hanging = state.ints(np.append(totals.hanging, n_roots))
+    state.root_labels = state.ints(np.append(totals.root_labels, n_roots))
     state.total_loads = state.rows(totals.loads)
     state.total_most = state.rows(np.vstack([totals.most, np.full(n_loads, INF)]))
     state.total_room = state.new_rows(n_roots + 1, n_loads)
@@ -163,8 +163,8 @@ cdef inline void take_room(
     State state, Index place, Index node, double share
 ) noexcept nogil:
     """Put a share of a node's load beneath the root of a site."""
-    if state.hanging.size:
-        room, loads = state.total_room[state.hanging[place]], state.total_loads[node]
+    if state.root_labels.size:
+        room, loads = state.total_room[state.root_labels[place]], state.total_loads[node]
         for column in range(room.size):
             room[column] -= share * loads[column]
 
@@ -245,7 +245,7 @@ cdef Index best_option(State state, Index node, Index barred) noexcept nogil:
 cpdef double close_site(State state, Index place) noexcept nogil:
     """Send a site's nodes to their best options. Return how much more they pay."""
     site, change = &state.sites[place], 0.0
-    for rank in range(state.n_gauges):
+    for rank in range(state.n_slack_nodes):
         change -= paid(state, state.nodes[gauge(state, place, rank)].holder)
         unseat(state, gauge(state, place, rank))
     toggle(state, place)

@@ -25,9 +25,9 @@ cdef inline double total_change(
 ) noexcept nogil:
     """Return what the penalties rise by, if two nodes move on along three sites."""
     cdef Index[3] roots
-    if not state.hanging.size:
+    if not state.root_labels.size:
         return 0.0
-    a, b, c = state.hanging[origin], state.hanging[target], state.hanging[third]
+    a, b, c = state.root_labels[origin], state.root_labels[target], state.root_labels[third]
     roots[0], roots[1], roots[2] = a, b, c
     first, second, change = state.total_loads[mover], state.total_loads[other], 0.0
     for rank in range(0 if a == b == c else 3):

@@ -256,7 +256,7 @@ cdef void adapt_penalty_weights(Walk state, double rise, double fall) noexcept n
         else:
             site.penalty_weight = max(site.penalty_weight * (1.0 - fall), least)
     state.work += state.sites.size // 2
-    if state.hanging.size:
+    if state.root_labels.size:
         add_up_totals(state)
         weights = state.total_weights
         for root in range(weights.size):

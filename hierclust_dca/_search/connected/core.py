@@ -12,7 +12,7 @@ from ..._model.contiguity import Contiguity
 from ..._model.groups import grouped, marked, ranks_within
 from ..._model.problem import Problem, contiguity_of
 from ..._model.solution import Solution
-from ..._relax.around import Measured
+from ..._relax.around import MeasuredTree
 from ..._runtime.workers import Workers
 from ..._typing import Ints
 from ..sites import cheapest_sites
@@ -23,7 +23,7 @@ _MOST_STEPS = 64  # by which an area grows
 
 
 def list_territories(
-    problem: Problem, measured: Measured, rng: np.random.Generator, workers: Workers
+    problem: Problem, measured: MeasuredTree, rng: np.random.Generator, workers: Workers
 ) -> tuple[Ints, Links]:
     """Return some sites in order, and their links. A small problem gets all."""
     source, points, contiguity = problem.source, problem.points, contiguity_of(problem)
@@ -93,7 +93,7 @@ def _areas(
 
 def _sites(
     problem: Problem,
-    measured: Measured,
+    measured: MeasuredTree,
     groups: Ints,
     count: int,
     rng: np.random.Generator,

@@ -16,7 +16,7 @@ from ..assigned.network import Choice
 from ..improve import Proposal, Stopping, improve, repair
 from ..upper.choose import rehung, with_recentered_roots
 from ..upper.networks import Annealer, SiteLinks
-from ..upper.search import Found
+from ..upper.search import BestTree
 from .chains import CHAINS, Chain, kicks_on, with_borders
 from .core import list_territories
 from .strays import with_a_center_in_each_part, with_central_sites, without_strays
@@ -39,7 +39,7 @@ class Territories(Annealer):
         """Go on from a tree that ignores contiguity. Its cost is about a bound."""
         problem, stop, level = self.problem, self._stop, effort.level
         start = without_strays(problem, with_a_center_in_each_part(problem, loose))
-        best, bound = Found(start), loose.cost
+        best, bound = BestTree(start), loose.cost
         if not best.tree.violation and best.tree.cost <= bound * (1 + 1e-12):
             return best.tree
         work, least_gain = count_work(problem, effort), _LEAST_GAIN / max(level, 1) ** 2
@@ -63,8 +63,8 @@ class Territories(Annealer):
         return improve(step, best, stopping, stop, announce).tree
 
     def _propose(
-        self, work: float, bound: float, seen: Found, is_cool: bool = False
-    ) -> Proposal[Found]:
+        self, work: float, bound: float, seen: BestTree, is_cool: bool = False
+    ) -> Proposal[BestTree]:
         began = now()
         if self._pace:  # an annealing that is cut short ends hot, and gains nothing
             work = min(work, max(0.9 * self._stop.seconds_left / self._pace, 1.0))
@@ -72,14 +72,14 @@ class Territories(Annealer):
         self._pace = (now() - began) / work
         return found._replace(bound=bound)
 
-    def _hurry(self, seen: Found) -> Proposal[Found]:
+    def _hurry(self, seen: BestTree) -> Proposal[BestTree]:
         work = _FIRST_SHARE * count_work(self.problem, Effort())
         return self._round(seen.tree, work, is_cool=True, until_valid=True)
 
     def _round(
         self, tree: Solution, work: float, is_cool: bool, until_valid: bool = False
-    ) -> Proposal[Found]:
-        problem, pulled, workers = self.problem, self._assigner.pulled, self._workers
+    ) -> Proposal[BestTree]:
+        problem, pulled, workers = self.problem, self._assigner.weighted, self._workers
         contiguity, k = contiguity_of(problem), len(tree.centers)
         tree = self._making_way(without_strays(problem, tree))
         tree = with_central_sites(problem, tree, workers)
@@ -88,7 +88,7 @@ class Territories(Annealer):
         spreads = scales.step_scales * pulled.weights
         sites, links = list_territories(pulled, measured, self._rng, workers)
         core = SiteLinks(measured, sites, links, float(spreads.sum()))
-        listing, hanging = self._listing(core, tree, self._n_hangings)
+        listing, root_labels = self._listing(core, tree, self._n_hangings)
         cells = measured.around.labels
         network = with_borders(listing.network, contiguity, cells, spreads)
         start = listing.choice(tree)  # in which a node that lacks its link is left out
@@ -103,8 +103,8 @@ class Territories(Annealer):
 
         found = workers.map(run, zip(CHAINS, self._rng.spawn(len(CHAINS)), strict=True))
         choice = min(found, key=lambda choice: choice.rank)
-        tree = self._rerooted(self._read(listing, hanging, tree.roots, choice))
-        return Proposal(Found(tree), cost_scale=core.spread)
+        tree = self._rerooted(self._read(listing, root_labels, tree.roots, choice))
+        return Proposal(BestTree(tree), cost_scale=core.spread)
 
     def _rerooted(self, tree: Solution) -> Solution:
         problem, workers = self.problem, self._workers
@@ -113,7 +113,7 @@ class Territories(Annealer):
         if len(problem.fixed_roots) or self._stop.is_time_up():
             return tree
         best = rooted(problem, tree.centers, workers)
-        return problem.objective.judge(best, tree.assigned)
+        return problem.objective.evaluate(best, tree.assigned)
 
     def _making_way(self, tree: Solution) -> Solution:
         """Move a root that no cluster reaches: it may be the only site of its part."""
@@ -125,7 +125,7 @@ class Territories(Annealer):
             return tree
         others = self._rng.permutation(np.flatnonzero(is_free))[: len(stuck)]
         roots[stuck[: len(others)]] = others
-        return rehung(problem, tree, roots, tree.hanging, self._workers)
+        return rehung(problem, tree, roots, tree.root_labels, self._workers)
 
 
 def count_work(problem: Problem, effort: Effort) -> float:

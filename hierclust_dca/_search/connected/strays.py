@@ -109,7 +109,7 @@ def _serve_all_parts(
 def remeasured(problem: Problem, tree: Solution, is_stale: Mask) -> Solution:
     """Return a tree at its cost, of which some nodes have a new label or center."""
     labels, paid, _ = tree.assigned
-    return problem.objective.judge_labels(tree, labels, paid, is_stale)
+    return problem.objective.evaluate_labels(tree, labels, paid, is_stale)
 
 
 def with_central_sites(problem: Problem, tree: Solution, workers: Workers) -> Solution:
@@ -133,4 +133,6 @@ def with_all_served(problem: Problem, tree: Solution) -> Solution:
     if len(absent):
         labels[absent], paid[absent] = problem.objective.cheapest(tree, absent)
         labels[absent[problem.objective.is_left_out(paid)[absent]]] = -1
-    return problem.objective.judge(tree, Assignment(labels, paid, tree.assigned.duals))
+    return problem.objective.evaluate(
+        tree, Assignment(labels, paid, tree.assigned.duals)
+    )

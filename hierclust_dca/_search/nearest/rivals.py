@@ -11,7 +11,7 @@ from ..._effort import CHUNK_ENTRIES, Effort
 from ..._model.problem import Problem
 from ..._model.root import trunk_sums
 from ..._model.solution import Solution
-from ..._relax.around import Measured
+from ..._relax.around import MeasuredTree
 from ..._typing import Ints
 from ..roots import N_CORE_ROOTS, mostly_least, trunk_share
 from ..round import N_CHAINS
@@ -39,7 +39,7 @@ class Rival(NamedTuple):
 _HOPE = attrgetter("hope")
 
 
-def count_rivals(problem: Problem, measured: Measured, effort: Effort) -> int:
+def count_rivals(problem: Problem, measured: MeasuredTree, effort: Effort) -> int:
     """A trunk that is a small share of the cost cannot pay for moving all centers.
 
     Nor do they follow a root whose pull is far below a cluster's weight.
@@ -53,12 +53,12 @@ def count_rivals(problem: Problem, measured: Measured, effort: Effort) -> int:
 
 
 def try_rivals(
-    rounds: NearestRounds, best: Measured, count: int, effort: Effort
-) -> Measured:
+    rounds: NearestRounds, best: MeasuredTree, count: int, effort: Effort
+) -> MeasuredTree:
     """Try other roots, until up to `count` short rounds fail to move the root far."""
     brief, is_tiny = effort.at(min(effort.level, 1) / 6), rounds.problem.size.is_tiny
 
-    def attempt(job: tuple[Rival, np.random.Generator]) -> Measured:
+    def attempt(job: tuple[Rival, np.random.Generator]) -> MeasuredTree:
         apart = rounds.anew(best.tree, job[1])
         return apart.run(apart.start(job[0].tree, holds_roots=True), brief)
 
@@ -88,7 +88,7 @@ def try_rivals(
 
 def rival_starts(
     rounds: NearestRounds,
-    measured: Measured,
+    measured: MeasuredTree,
     tried: set[int],
     count: int,
     effort: Effort,
@@ -139,12 +139,12 @@ def rival_starts(
     return apart(settled[:n_cheaper] + sorted(settled[n_cheaper:], key=_HOPE), count)
 
 
-def _mean_trunk(measured: Measured) -> float:
+def _mean_trunk(measured: MeasuredTree) -> float:
     return float(measured.to_root[measured.tree.centers].mean())
 
 
 def _rated_trees(
-    rounds: NearestRounds, measured: Measured, effort: Effort
+    rounds: NearestRounds, measured: MeasuredTree, effort: Effort
 ) -> list[Rival]:
     """Return unpriced trees with other roots, and their ratings as hopes.
 

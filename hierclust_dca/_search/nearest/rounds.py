@@ -11,17 +11,22 @@ from ..._model.groups import marked, without
 from ..._model.problem import Problem
 from ..._model.sites import SITE
 from ..._model.solution import Solution
-from ..._relax.around import Measured, measure_tree
+from ..._relax.around import MeasuredTree, measure_tree
 from ..._relax.costs import Costs
-from ..._relax.relaxation import LEAST_OPENING, Relaxation, Relaxed, StepSizes
+from ..._relax.relaxation import LEAST_OPENING, Relaxation, SolvedRelaxation, StepSizes
 from ..._relax.scales import Scales, find_scales
 from ..._runtime.workers import Workers
 from ..._typing import Floats, Ints, Mask
-from ..cover import covering_sites
 from ..improve import Proposal, Stopping, improve, repair
 from ..roots import nearby_roots, trunk_share
 from ..round import FEW_CENTERS, LARGEST_REPAIRED_CLUSTER, MANY_CENTERS, Rounds
-from ..sites import cheapest_sites, hinted_sites, likely_sites, promising_sites
+from ..sites import (
+    cheapest_sites,
+    covering_sites,
+    hinted_sites,
+    likely_sites,
+    promising_sites,
+)
 from .core import Core, make_core
 from .descent import descend
 from .trials import Cooling, search_core
@@ -50,13 +55,13 @@ class NearestRounds(Rounds):
         """Return rounds that know nothing but a tree."""
         return NearestRounds(self.problem, self.layout, tree.slots, rng, self.workers)
 
-    def start(self, tree: Solution, holds_roots: bool = False) -> Measured:
+    def start(self, tree: Solution, holds_roots: bool = False) -> MeasuredTree:
         """Descend from a tree if the source is compiled, and measure the result."""
         if self.layout:
             tree = descend(self.layout, tree, self.stop, holds_roots)
         return measure_tree(self.problem, self.layout, tree)
 
-    def propose(self, effort: Effort, measured: Measured) -> Proposal[Measured]:
+    def propose(self, effort: Effort, measured: MeasuredTree) -> Proposal[MeasuredTree]:
         problem, last, tree = self.problem, self._last, measured.tree
         scales = find_scales(problem, measured, self._levels(last) if last else None)
         relaxed, is_best_swap = self._relax(effort, measured, scales)
@@ -69,16 +74,16 @@ class NearestRounds(Rounds):
         found = measured if measured.tree.is_like(tree) else self.start(tree)
         return Proposal(found, bound, min(relaxed.cost_scale, cost))
 
-    def relax(self, effort: Effort, measured: Measured) -> Relaxed:
+    def relax(self, effort: Effort, measured: MeasuredTree) -> SolvedRelaxation:
         last = self._last
         scales = find_scales(self.problem, measured, last and self._levels(last))
         self._last = self._relax(effort, measured, scales)[0]
         return self._last
 
-    def first_repair(self, broken: Measured) -> Measured:
+    def first_repair(self, broken: MeasuredTree) -> MeasuredTree:
         """Open centers for the unserved if their number is open, and run one round."""
 
-        def cover(seen: Measured) -> Proposal[Measured]:
+        def cover(seen: MeasuredTree) -> Proposal[MeasuredTree]:
             sites = covering_sites(self.problem, seen, self.rng, self.workers)
             tree = Solution(np.append(seen.tree.centers, sites), seen.tree.roots)
             return Proposal(measure_tree(self.problem, self.layout, tree))
@@ -88,7 +93,7 @@ class NearestRounds(Rounds):
                 broken = improve(cover, broken, self._repairs, self.stop)
         return self.run(broken, Effort(), most=int(broken.tree.violation > 0))
 
-    def repair(self, broken: Measured) -> Measured:
+    def repair(self, broken: MeasuredTree) -> MeasuredTree:
         """Search until no link is missing, whatever the effort."""
         hurried = self.anew(broken.tree, self.rng)
         hurry = partial(hurried.propose, Effort.in_a_hurry(self.problem.size))
@@ -102,13 +107,13 @@ class NearestRounds(Rounds):
         is_followed = self.problem.limits and m <= LARGEST_REPAIRED_CLUSTER * k
         return Stopping(3 if is_followed else 15, 5, 1e-3, until_valid=True)
 
-    def _levels(self, relaxed: Relaxed) -> Floats:
+    def _levels(self, relaxed: SolvedRelaxation) -> Floats:
         u, weights = relaxed.iterate.multipliers, self.problem.weights
         return np.divide(u, weights, out=0 * weights, where=weights > 0)
 
     def _relax(
-        self, effort: Effort, measured: Measured, scales: Scales
-    ) -> tuple[Relaxed, Mask]:
+        self, effort: Effort, measured: MeasuredTree, scales: Scales
+    ) -> tuple[SolvedRelaxation, Mask]:
         """Also tell which of the sites are the best swap of some center."""
         problem, weights, rng = self.problem, self.problem.weights, self.rng
         horizons = np.minimum(scales.horizons, measured.unserved_costs)
@@ -116,7 +121,7 @@ class NearestRounds(Rounds):
         servers = problem.objective.servers(measured.tree)
         own_links = costs.links(servers)
         n_rated, n_listed = self._count_sites(effort, own_links)
-        if problem.source.remembers:  # the links of so many are still known
+        if problem.source.caches_links:  # the links of so many are still known
             n_known = MOST_TABLE_ENTRIES // 8 // len(weights)
             rated = rng.permutation(self._rated)[:n_known]
             others = self._rated = hinted_sites(problem, measured, rated, n_rated, rng)
@@ -127,7 +132,9 @@ class NearestRounds(Rounds):
         )
         known = self._known[problem.is_site[self._known]]
         parts = [others, best_swaps, known[:n_listed]]
-        parts += [] if problem.source.remembers else [cheapest_sites(problem, measured)]
+        parts += (
+            [] if problem.source.caches_links else [cheapest_sites(problem, measured)]
+        )
         parts.append(problem.lower.current)
         others = without(np.concatenate(parts), servers, len(weights))
         sites = np.append(servers, others)
@@ -147,9 +154,9 @@ class NearestRounds(Rounds):
     def _search(
         self,
         effort: Effort,
-        measured: Measured,
+        measured: MeasuredTree,
         scales: Scales,
-        relaxed: Relaxed,
+        relaxed: SolvedRelaxation,
         is_best_swap: Mask,
         gap: float,
     ) -> Solution:
@@ -207,7 +214,9 @@ def _step_sizes(effort: Effort, is_warm: bool) -> StepSizes:
     return StepSizes(n_steps, 0.3 if is_warm else 1.0, 0.02)
 
 
-def _choose_core(relaxed: Relaxed, is_best_swap: Mask, k: int, gap: float) -> Ints:
+def _choose_core(
+    relaxed: SolvedRelaxation, is_best_swap: Mask, k: int, gap: float
+) -> Ints:
     """On a lattice many sites tie, and under a wide gap the reduced costs say little.
 
     Beyond a dozen sites a center, each move takes too long.

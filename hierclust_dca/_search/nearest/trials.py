@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._relax.relaxation import Iterate
-from ..._runtime.seeds import draw_seeds
-from ..._runtime.workers import Workers
+from ..._runtime.workers import Workers, draw_seeds
 from ..._typing import Mask
 from ..round import N_CHAINS
 from .chain import run_chain

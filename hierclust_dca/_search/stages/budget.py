@@ -8,7 +8,7 @@ import numpy as np
 from ..._model.levels import Level, Levels
 from ..._model.problem import budget_of
 from ..._model.sample import Sample
-from ..kept import Keeping, KeptSearch, first_count, first_kept
+from ..kept import KeptCenters, KeptSearch, first_count, first_kept
 from ..stage import Run, Stage, State
 from .forest import FIRST_ROOTS_EFFORT, search_roots
 
@@ -44,7 +44,7 @@ class ChooseKept(Stage):
 
     def improve(self, state: State, run: Run) -> None:
         sample, state.restricted = state.sample, None
-        best = Keeping(state.trees[0], first_kept(sample.problem))
+        best = KeptCenters(state.trees[0], first_kept(sample.problem))
         if run.settings.refine:
             choose = _in_forest if sample.problem.is_forest else _with_single_root
             with run.stop.sharing(_KEEPING_SHARE):
@@ -57,28 +57,30 @@ class ChooseKept(Stage):
 
 
 def _with_single_root(
-    sample: Sample, start: Keeping, run: Run
-) -> tuple[Keeping, float]:
+    sample: Sample, start: KeptCenters, run: Run
+) -> tuple[KeptCenters, float]:
     """Return the best choice found, and the budget's dual."""
     search = KeptSearch(sample, run.rng, run.workers)
     return search.run(start, run.effort), search.budget_dual
 
 
-def _in_forest(sample: Sample, start: Keeping, run: Run) -> tuple[Keeping, float]:
+def _in_forest(
+    sample: Sample, start: KeptCenters, run: Run
+) -> tuple[KeptCenters, float]:
     """Choose beneath roots that suit the start's centers."""
     (tree, kept), k = start, len(start.tree.centers)
     tree = search_roots(sample.keeping(kept, k), tree, FIRST_ROOTS_EFFORT, run)
     level = Levels(sample.problem).beneath(tree)
     lowered = level.lowered(tree)
     lowered = level.problem.keeping(kept, k).tree(lowered.centers, lowered.roots)
-    best, dual = _with_single_root(level.of(sample), Keeping(lowered, kept), run)
+    best, dual = _with_single_root(level.of(sample), KeptCenters(lowered, kept), run)
     return _lifted(level, best), dual
 
 
-def _lifted(level: Level, keeping: Keeping) -> Keeping:
+def _lifted(level: Level, keeping: KeptCenters) -> KeptCenters:
     """Lift a tree. If that opens its only center, the budget may have to keep it."""
     tree, budget = level.lifted(keeping.tree), budget_of(level.problem)
     if budget.most:
-        return Keeping(tree, keeping.kept)
+        return KeptCenters(tree, keeping.kept)
     centers = tree.centers[level.problem.is_site[tree.centers]]
-    return Keeping(tree, np.sort(centers[~budget.is_new[centers]]))
+    return KeptCenters(tree, np.sort(centers[~budget.is_new[centers]]))

@@ -33,7 +33,7 @@ class SolveTiny(Stage):
             allowance = Allowance(_WORK * min(max(level, 1), _HIGHEST_EFFORT))
             tree = any_whole(problem, tree, run.stop, allowance)
         if level and not tree.violation and 0 < tree.cost < math.inf:
-            best = Incumbent(tree, tree.cost, 0.0, problem.grain)
+            best = Incumbent(tree, tree.cost, 0.0, problem.cost_unit)
             allowance = Allowance(_WORK * min(level, _HIGHEST_EFFORT))
             solve_whole(
                 make_tables(problem, best.cost), best, run.stop, allowance=allowance

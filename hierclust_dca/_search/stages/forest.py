@@ -10,17 +10,20 @@ import numpy as np
 
 from ..._effort import MOST_EXACT_LINKS, Effort
 from ..._exact.forest.levels import check_spread
+from ..._model.groups import ranks_within
 from ..._model.levels import Level, Levels
 from ..._model.problem import Problem, limits_of
 from ..._model.sample import (
-    Needs,
     Sample,
+    SampleNeeds,
     coarse_size,
     effort_on_all_nodes,
     searched_sample,
 )
 from ..._model.solution import Solution
 from ..._model.sums import can_hold
+from ..._runtime.workers import Workers
+from ..._typing import Ints
 from ..assigned.assignment import at_nearest, limits_bind
 from ..assigned.draft import DRAFTING_SHARE
 from ..polish import Polish, polishing
@@ -28,7 +31,6 @@ from ..round import SEARCH_SHARE
 from ..stage import Run, Stage, State
 from ..upper.assigned import AssignedRootSearch
 from ..upper.choose import first_roots, with_best_roots, with_recentered_roots
-from ..upper.hard import hardest_nodes
 from ..upper.nearest import NearestRootSearch
 from ..upper.whole import with_whole_nodes
 from ..wide.restarts import restarts_on_samples
@@ -218,10 +220,10 @@ def _resampled(
 ) -> tuple[Sample, Solution]:
     """Return a new sample with the hard nodes and a forest's, and the forest on it."""
     problem = state.problem.with_count(len(tree.centers))
-    needs = Needs(tree, state.hard_nodes, is_coarse)
+    needs = SampleNeeds(tree, state.hard_nodes, is_coarse)
     sample = searched_sample(problem, run.effort, True, run.rng, run.workers, needs)
     slots = sample.nodes.searchsorted(tree.slots)
-    return sample, replace(tree.moved_to(slots), hanging=None)
+    return sample, replace(tree.moved_to(slots), root_labels=None)
 
 
 def _under_total_capacities(
@@ -273,3 +275,24 @@ def _limited_beneath(
         return at_nearest(problem, whole)
     start = small.lowered(tree)
     return level.lifted(within_limits(level.problem, small.of(sample), start, run))
+
+
+_N_HARD = 128  # at a time
+
+
+def hardest_nodes(
+    problem: Problem, tree: Solution, rng: np.random.Generator, workers: Workers
+) -> Ints:
+    """Return some nodes that a forest cuts off: each center's farthest, and any."""
+    objective, source, points = problem.objective, problem.source, problem.points
+
+    def cut_off(part: slice) -> Ints:
+        costs = objective.link_costs(objective.cheapest(tree, part)[1], part)
+        return part.start + np.flatnonzero(~objective.is_whole(costs))
+
+    lost = np.concatenate(source.map_rows(workers, cut_off, points.shape))
+    if len(lost) <= _N_HARD:
+        return lost
+    labels, lengths = source.nearest(points[lost], points[tree.centers])
+    order = np.argsort(ranks_within(labels, lengths), kind="stable")
+    return np.union1d(lost[order[: _N_HARD // 2]], rng.choice(lost, _N_HARD // 2))

@@ -83,7 +83,7 @@ def within_limits(
     if stop.is_time_up():
         return tree
     best = rooted(problem, tree.centers, run.workers)
-    return problem.objective.judge(best, tree.assigned)
+    return problem.objective.evaluate(best, tree.assigned)
 
 
 def _start_without_trunk(sample: Sample, run: Run) -> list[Solution]:
@@ -91,7 +91,7 @@ def _start_without_trunk(sample: Sample, run: Run) -> list[Solution]:
 
     Such a trunk pulls centers toward the root, where tight capacities cannot use them.
     """
-    if not sample.problem.has_dear_trunk or run.stop.is_time_up():
+    if not sample.problem.has_expensive_trunk or run.stop.is_time_up():
         return []
     free = replace(sample, problem=sample.problem.without_trunk())
     return [quick_tree(free, run.settings, run.rng, run.workers)]

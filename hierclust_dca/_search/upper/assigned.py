@@ -14,7 +14,7 @@ from ..assigned.assignment import at_nearest
 from ..assigned.rounds import AssignedRounds
 from .choose import rehung
 from .networks import Annealer
-from .search import Looks, RootSearch, each_seeded
+from .search import RootSearch, SearchWidth, each_seeded
 from .sharing import capacity_duals
 from .table import root_table
 
@@ -31,11 +31,11 @@ class AssignedRootSearch(RootSearch):
         return Annealer(self.problem, self.rng, self.workers)
 
     @property
-    def looks(self) -> Looks:
+    def looks(self) -> SearchWidth:
         """Which center hangs on which root is a packing, and one look may miss it."""
         share = 2 if len(self.problem.points) <= 1000 else 1
         n_repeated = 2 * share if self.problem.upper.limits else 0
-        return Looks(6 * share, 2 * share, n_repeated)
+        return SearchWidth(6 * share, 2 * share, n_repeated)
 
     def glance(self, parent: Solution, trees: list[Solution]) -> list[Solution]:
         core = self._annealer.core([parent, *trees], self.rng)
@@ -59,8 +59,8 @@ class AssignedRootSearch(RootSearch):
         if not problem.upper.limits:
             return tree
         table = root_table(problem, tree, rng, workers)
-        (hanging,) = capacity_duals(problem, table, [np.arange(len(tree.roots))])[1]
-        return rehung(problem, tree, tree.roots, hanging, workers)
+        (root_labels,) = capacity_duals(problem, table, [np.arange(len(tree.roots))])[1]
+        return rehung(problem, tree, tree.roots, root_labels, workers)
 
     def finalists(self) -> list[Solution]:
         """Return the forests that whole nodes may yet make the best."""
@@ -89,7 +89,11 @@ class AssignedRootSearch(RootSearch):
         )
         root = free[enough][upper.opening_costs[free[enough]].argmin()]
         wider = rehung(
-            problem, tight, np.append(tight.roots, root), tight.hanging, self.workers
+            problem,
+            tight,
+            np.append(tight.roots, root),
+            tight.root_labels,
+            self.workers,
         )
         return self.follow(wider, self.rng)
 

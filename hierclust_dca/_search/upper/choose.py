@@ -95,13 +95,13 @@ def best_roots(
 
 
 def recentered_roots(
-    table: RootTable, places: Ints, hanging: Ints, is_fit: Any = True
+    table: RootTable, places: Ints, root_labels: Ints, is_fit: Any = True
 ) -> Ints:
     """Move each of some roots to the best site for its clients, of those that are fit.
 
     `is_fit` is (n_roots, n_sites).
     """
-    clients, starts = by_group(hanging, len(places))
+    clients, starts = by_group(root_labels, len(places))
     is_free, places = ~table.is_center, places.copy()
     is_free[places] = False
     is_fit = np.broadcast_to(is_fit, (len(places), len(is_free)))
@@ -126,26 +126,31 @@ def with_recentered_roots(
     n_roots = len(tree.roots)
     is_fit: Any = True
     own = np.arange(len(objective.serving(tree.roots)))
-    hanging = np.append(objective.hang(tree)[0], own)
+    root_labels = np.append(objective.assign_roots(tree)[0], own)
     if totals := problem.upper.limits:
         held = totals.held(objective.beneath(tree, tree.assigned.labels), n_roots)
         capacities = totals.bounds(table.sites)[0]
         is_fit = (held[:, :, np.newaxis] <= capacities[:, np.newaxis]).all(axis=0)
-    places = recentered_roots(table, np.arange(n_roots), hanging, is_fit)
+    places = recentered_roots(table, np.arange(n_roots), root_labels, is_fit)
     if (places == np.arange(n_roots)).all():
         return tree
-    return min(tree, rehung(problem, tree, table.sites[places], tree.hanging, workers))
+    return min(
+        tree, rehung(problem, tree, table.sites[places], tree.root_labels, workers)
+    )
 
 
 def rehung(
     problem: Problem,
     tree: Solution,
     roots: Ints,
-    hanging: Ints | None,
+    root_labels: Ints | None,
     workers: Workers,
 ) -> Solution:
     """Return a forest under other roots at its cost. Any assignment stays."""
-    moved, objective = Solution(tree.centers, roots, hanging=hanging), problem.objective
+    moved, objective = (
+        Solution(tree.centers, roots, root_labels=root_labels),
+        problem.objective,
+    )
     if not tree.assignment:
         return problem.price_all([moved], workers)[0]
     labels, trunks = tree.assigned.labels, objective.server_trunks(moved)
@@ -157,7 +162,7 @@ def rehung(
 
     parts = problem.source.map_rows(workers, measure, problem.points.shape)
     paid = objective.routed(np.concatenate(parts), trunks[labels])
-    return objective.judge(moved, tree.assigned._replace(lengths=paid))
+    return objective.evaluate(moved, tree.assigned._replace(lengths=paid))
 
 
 def with_best_roots(

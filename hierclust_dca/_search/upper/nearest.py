@@ -10,7 +10,7 @@ from ..._model.solution import Solution
 from ..nearest.descent import descend
 from ..nearest.rounds import NearestRounds
 from .moves import MANY_ROOTS
-from .search import Looks, RootSearch
+from .search import RootSearch, SearchWidth
 
 
 class NearestRootSearch(RootSearch):
@@ -21,11 +21,11 @@ class NearestRootSearch(RootSearch):
         return Levels(self.problem)
 
     @property
-    def looks(self) -> Looks:
+    def looks(self) -> SearchWidth:
         """A look at a small problem is quick. Among few sets, all are soon seen."""
         scale = min(max(1000 / len(self.problem.points), 1), 3)
         has_many = int(np.count_nonzero(self.problem.upper.is_site)) > MANY_ROOTS
-        return Looks(
+        return SearchWidth(
             round(14 * scale),
             round(2.5 * scale),
             0,

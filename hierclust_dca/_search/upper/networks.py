@@ -15,7 +15,7 @@ from ..._model.levels import Levels
 from ..._model.limits import ROUNDING, Limits
 from ..._model.problem import Problem, limits_of
 from ..._model.solution import Assignment, Solution
-from ..._relax.around import Measured
+from ..._relax.around import MeasuredTree
 from ..._relax.costs import Costs
 from ..._relax.scales import Scales
 from ..._runtime.workers import Workers
@@ -23,7 +23,7 @@ from ..._typing import Floats, Ints
 from ..assigned.assigner import Assigner, packing_radii
 from ..assigned.borders import at_borders
 from ..assigned.core import core_radii
-from ..assigned.listing import Listing, listing_of
+from ..assigned.listing import CandidateNetwork, listing_of
 from ..assigned.network import Choice, Network, Totals
 from ..assigned.rounds import N_CHOICES
 from ..assigned.trials import Trial
@@ -37,7 +37,7 @@ _N_AT_BORDER = 100  # nodes of a large cluster that may move; each packing doubl
 class SiteLinks(NamedTuple):
     """Some sites with their links, whatever the roots."""
 
-    measured: Measured
+    measured: MeasuredTree
     sites: Ints  # in order
     lengths: Links
     spread: float  # what an assignment can change
@@ -55,7 +55,7 @@ class Annealer:
     def core(self, trees: list[Solution], rng: np.random.Generator) -> SiteLinks:
         """List some forests' centers, and the likely sites around the first."""
         assigner, tree, k = self._assigner, trees[0], len(trees[0].centers)
-        problem, (measured, scales) = assigner.pulled, self._measured(tree)
+        problem, (measured, scales) = assigner.weighted, self._measured(tree)
         parts = [likely_sites(problem, measured, 5 * k + 48, rng)]
         parts.append(cheapest_sites(problem, measured))
         usable = np.flatnonzero(problem.may_serve & problem.is_site)
@@ -101,13 +101,15 @@ class Annealer:
         assigner, sites = self._assigner, np.sort(tree.centers)
         measured, scales = self._measured(tree)
         radii = packing_radii(measured.tree, scales, self._n_packings)
-        links = Costs(assigner.pulled, measured, radii, self._workers).lengths(sites)
-        listing, hanging = self._listing(SiteLinks(measured, sites, links, 0), tree, 0)
+        links = Costs(assigner.weighted, measured, radii, self._workers).lengths(sites)
+        listing, root_labels = self._listing(
+            SiteLinks(measured, sites, links, 0), tree, 0
+        )
         choice, count = listing.choice(tree), _N_AT_BORDER * 2**self._n_packings
         network, start, nodes = at_borders(listing.network, choice, count)
         choice.labels[nodes] = assigner.packed(network, start, scales).labels
         self._n_packings = min(self._n_packings + 1, 8)
-        return self._read(listing, hanging, tree.roots, choice)
+        return self._read(listing, root_labels, tree.roots, choice)
 
     def _anneal(
         self,
@@ -118,7 +120,7 @@ class Annealer:
         is_split: bool,
         n_choices: int,
     ) -> tuple[Solution, Choice]:
-        listing, hanging = self._listing(core, tree, self._n_hangings)
+        listing, root_labels = self._listing(core, tree, self._n_hangings)
         k, m = len(tree.centers), int(np.count_nonzero(listing.network.penalties))
         trial = Trial(
             work=work * min(m, (1000 * m) ** 0.5) / k,
@@ -131,21 +133,23 @@ class Annealer:
             stop=self._workers.stop,
         )
         choice = trial.run(listing.network, listing.choice(tree), rng)
-        return self._read(listing, hanging, tree.roots, choice), choice
+        return self._read(listing, root_labels, tree.roots, choice), choice
 
-    def _measured(self, tree: Solution) -> tuple[Measured, Scales]:
+    def _measured(self, tree: Solution) -> tuple[MeasuredTree, Scales]:
         """Return how the nodes lie to a forest's centers, without the flow's price."""
         problem, (labels, paid, duals) = self.problem, tree.assigned
         trunks = problem.objective.server_trunks(tree)
         with np.errstate(invalid="ignore"):
             lengths = paid - problem.prices.routing.flow_costs(trunks)[labels]
         bare = Assignment(labels, np.nan_to_num(lengths, posinf=0, neginf=0), duals)
-        measured = self._assigner.measure(replace(tree, assignment=bare, hanging=None))
+        measured = self._assigner.measure(
+            replace(tree, assignment=bare, root_labels=None)
+        )
         return measured, self._assigner.scales(measured)
 
     def _listing(
         self, core: SiteLinks, tree: Solution, n_hangings: int
-    ) -> tuple[Listing, Ints]:
+    ) -> tuple[CandidateNetwork, Ints]:
         """Also return the root that each site hangs on. The tree's are the first."""
         problem, objective = self.problem, self.problem.objective
         trunks = objective.trunk_lengths(core.sites, tree.roots)
@@ -153,33 +157,33 @@ class Annealer:
         nearest = _least_rows(trunks, n_hangings)
         np.put_along_axis(is_pair, nearest, True, axis=0)
         held = core.sites.searchsorted(tree.centers)
-        own = nearest[0, held] if tree.hanging is None else tree.hanging
+        own = nearest[0, held] if tree.root_labels is None else tree.root_labels
         is_pair[own, held] = is_pair[
             :, np.isin(core.sites, problem.taken(tree.roots))
         ] = False
-        hanging, places = map(np.append, (own, held), is_pair.nonzero())
-        sites, trunks = core.sites[places], trunks[hanging, places]
+        root_labels, places = map(np.append, (own, held), is_pair.nonzero())
+        sites, trunks = core.sites[places], trunks[root_labels, places]
 
         lengths = core.lengths.select(places)
         fixed_costs, onward = objective.site_prices(sites, trunks)
         paid = objective.routed(lengths.lengths, onward[lengths.rows()])
         lengths = lengths._replace(lengths=paid).where(paid < math.inf)
         parts = sites, tree.roots[:1], lengths, fixed_costs[np.newaxis]
-        listing = listing_of(self._assigner.pulled, core.measured, *parts)
+        listing = listing_of(self._assigner.weighted, core.measured, *parts)
         if limits := problem.upper.limits:
-            totals = _totals(limits, tree.roots, hanging, listing.network)
+            totals = _totals(limits, tree.roots, root_labels, listing.network)
             listing = listing._replace(network=listing.network._replace(totals=totals))
-        return listing, hanging
+        return listing, root_labels
 
     def _read(
-        self, listing: Listing, hanging: Ints, roots: Ints, choice: Choice
+        self, listing: CandidateNetwork, root_labels: Ints, roots: Ints, choice: Choice
     ) -> Solution:
         """Return a choice at the cost of its whole nodes."""
         objective, (tree, places) = self.problem.objective, listing.tree(choice)
-        chosen = hanging[places] if listing.network.totals else None
-        tree = Solution(tree.centers, roots, hanging=chosen)
+        chosen = root_labels[places] if listing.network.totals else None
+        tree = Solution(tree.centers, roots, root_labels=chosen)
         assignment = listing.assignment(self.problem, choice, *objective.cheapest(tree))
-        return objective.judge(tree, assignment)
+        return objective.evaluate(tree, assignment)
 
 
 def _least_rows(table: Floats, count: int) -> Ints:
@@ -191,11 +195,11 @@ def _least_rows(table: Floats, count: int) -> Ints:
     return np.take_along_axis(rows, order, 0)
 
 
-def _totals(limits: Limits, roots: Ints, hanging: Ints, network: Network) -> Totals:
+def _totals(limits: Limits, roots: Ints, root_labels: Ints, network: Network) -> Totals:
     """All loads get about one total, so one penalty weight will do. That is exact."""
     total = network.capacities.loads.sum()
     loads = np.column_stack([part.loads for part in limits.each])
     most = np.column_stack([part.sizes[roots] for part in limits.each])
     units = np.ldexp(1.0, np.frexp(0.7 * loads.sum(axis=0) / (total or 1.0))[1])
     sizes = limits.sizes[roots] * (total / (limits.loads.sum() or 1.0))
-    return Totals(hanging, loads / units, most * (1 + ROUNDING / 2) / units, sizes)
+    return Totals(root_labels, loads / units, most * (1 + ROUNDING / 2) / units, sizes)

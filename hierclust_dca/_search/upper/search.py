@@ -16,8 +16,7 @@ import numpy as np
 from ..._effort import Effort
 from ..._model.problem import Problem
 from ..._model.solution import Solution
-from ..._runtime.seeds import draw_seeds
-from ..._runtime.workers import Workers
+from ..._runtime.workers import Workers, draw_seeds
 from ..improve import Proposal, Stopping, improve, repair
 from .choose import best_roots, first_roots
 from .moves import likely_sets, under
@@ -28,7 +27,7 @@ _N_LEADERS = 5  # the best forests, which may still trade places
 Key = frozenset[int]
 
 
-class Looks(NamedTuple):
+class SearchWidth(NamedTuple):
     """How many sets of roots a step glances at, and follows."""
 
     n_glanced: int
@@ -38,7 +37,7 @@ class Looks(NamedTuple):
     patience: int = 3  # steps without a gain, each around another of the leaders
 
 
-class Found(NamedTuple):
+class BestTree(NamedTuple):
     """The best forest so far."""
 
     tree: Solution
@@ -70,7 +69,7 @@ class RootSearch(ABC):
 
     @property
     @abstractmethod
-    def looks(self) -> Looks:
+    def looks(self) -> SearchWidth:
         """What a step looks at."""
 
     def start(self, tree: Solution) -> Solution:
@@ -80,7 +79,7 @@ class RootSearch(ABC):
 
     def run(self, announce: Callable[[float], None] = lambda cost: None) -> Solution:
         """Search while that gains, and until a forest is valid if that gets nearer."""
-        best = Found(self.ranked()[0])
+        best = BestTree(self.ranked()[0])
         n_free = len(best.tree.roots) - len(self.problem.fixed_roots)
         if self.problem.upper.is_all_fixed:
             return best.tree
@@ -100,7 +99,7 @@ class RootSearch(ABC):
         """Return the best tree under each set that was followed, the best first."""
         return sorted(tree for key, tree in self._trees.items() if self._n_follows[key])
 
-    def _step(self, best: Found) -> Proposal[Found]:
+    def _step(self, best: BestTree) -> Proposal[BestTree]:
         """Look around the best forest of those that were least looked around."""
         looks, leaders = self.looks, self.ranked()[:_N_LEADERS]
         parent = min(
@@ -128,7 +127,7 @@ class RootSearch(ABC):
             self._n_visits[_key(each)] for each in self.ranked()[: looks.patience]
         )
         return Proposal(
-            Found(tree), tree.cost if is_over else -math.inf, tree.cost or 1.0
+            BestTree(tree), tree.cost if is_over else -math.inf, tree.cost or 1.0
         )
 
     def _fresh(self, tree: Solution, count: int) -> list[Solution]:
@@ -146,17 +145,17 @@ class RootSearch(ABC):
         problem, rng, n_roots = self.problem, self.rng, len(tree.roots)
         table = root_table(problem, tree, rng, self.workers)
         sets = likely_sets(problem, table, n_roots, count, known, rng)
-        hangings: list[Any] = [None] * len(sets)
+        root_labellings: list[Any] = [None] * len(sets)
         roots = [table.sites[places] for places in sets]
         if problem.upper.limits and sets:
-            hangings = capacity_duals(problem, table, sets)[1]
+            root_labellings = capacity_duals(problem, table, sets)[1]
         elif not problem.upper.limits and len(table.sites) * n_roots > 4 * count:
             roots.append(best_roots(problem, table, n_roots, rng, self.workers))
-            hangings.append(None)
+            root_labellings.append(None)
         trees = [under(problem, tree, each) for each in roots]
         return [
-            replace(each, hanging=hanging)
-            for each, hanging in zip(trees, hangings, strict=True)
+            replace(each, root_labels=root_labels)
+            for each, root_labels in zip(trees, root_labellings, strict=True)
             if each is not None
         ]
 

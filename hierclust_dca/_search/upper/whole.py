@@ -19,7 +19,7 @@ from ..round import N_CHAINS
 from .assigned import FOLLOW
 from .choose import with_recentered_roots
 from .networks import Annealer
-from .search import Found, each_seeded
+from .search import BestTree, each_seeded
 
 _WORK = 1e5  # of an annealing, for each node
 _N_FIRST = 4  # annealings, which the flows share
@@ -55,18 +55,18 @@ def with_whole_nodes(
         )
         annealer = Annealer(problem, rng, workers)
 
-    def anneal(work: float, seen: Found) -> Proposal[Found]:
+    def anneal(work: float, seen: BestTree) -> Proposal[BestTree]:
         job = partial(annealer.whole, work)
         tree = min(each_seeded(job, [seen.tree] * N_CHAINS, rng, workers))
         tree = with_recentered_roots(annealer.problem, tree, rng, workers)
-        return Proposal(Found(tree), cost_scale=tree.cost or 1.0)
+        return Proposal(BestTree(tree), cost_scale=tree.cost or 1.0)
 
-    def pack(seen: Found) -> Proposal[Found]:
-        return Proposal(Found(annealer.packed(seen.tree)))
+    def pack(seen: BestTree) -> Proposal[BestTree]:
+        return Proposal(BestTree(annealer.packed(seen.tree)))
 
     is_large = cluster_size(tree) > LARGEST_SEARCHED_CLUSTER
     mend = pack if is_large else partial(anneal, FOLLOW)
-    best = repair(mend, mend, Found(tree), _REPAIRS, stop)
+    best = repair(mend, mend, BestTree(tree), _REPAIRS, stop)
     if not is_large:  # a tight packing takes longer annealings
         best = repair(partial(anneal, _WORK), mend, best, _REPAIRS, stop)
     if best.tree.violation or is_large:

@@ -6,6 +6,7 @@ nearest to any mean that it is part of. Only a node's own link is smoothed, sinc
 bumps of a usual μ would reach all pairs. λ is 0, and the trunk is left to the swaps.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -13,19 +14,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._distances.measuring import Routine
-from ..._distances.wide import free_vectors, wide_source
+from ..._distances.wide import Wide, free_vectors, wide_source
 from ..._input.settings import Settings
-from ..._model.groups import least_of_each, without
+from ..._model.groups import least_of_each, weighted_choice, without
 from ..._model.problem import Problem
 from ..._model.sample import draw_evenly
 from ..._model.sites import FIXED
 from ..._model.solution import Solution
 from ..._relax.around import measure_tree
-from ..._runtime.seeds import draw_seeds
-from ..._runtime.workers import Workers
+from ..._relax.steps import subproblem_values
+from ..._runtime.workers import Workers, draw_seeds
 from ..._typing import Floats, Ints
+from ..ratings import open_in_order
 from ..restarts import RESTARTS_PER_BATCH
-from .seeding import spread_points
 from .swaps import needs_relaxation
 
 _FEWEST_NODES = 1000  # fewer are searched on a table of all links
@@ -58,7 +59,9 @@ def restarts_on_samples(problem: Problem, settings: Settings) -> bool:
     """
     has_terms = bool(problem.limits or problem.budget)
     if problem.is_forest:  # its roots are chosen by turns, so they must not pull hard
-        has_terms |= problem.prices.routing.minds_trunks or needs_relaxation(problem)
+        has_terms |= problem.prices.routing.depends_on_trunk or needs_relaxation(
+            problem
+        )
     is_large = len(problem.points) >= _FEWEST_NODES
     is_usual = settings.has_default_dca and not has_terms
     return problem.source.is_wide and is_large and is_usual
@@ -211,3 +214,44 @@ def _snap(problem: Problem, nodes: Ints, step: Step, centers: Floats) -> Solutio
     centroid = free_vectors(centers.mean(axis=0, keepdims=True))
     to_centroid = source.nearest_vectors(problem.points[spare], centroid)[1]
     return Solution(chosen, spare[[to_centroid.argmin()]])
+
+
+_RANDOM_SHARE = 1 / 16  # of the centers: before those, every link would be listed
+_FEWEST_FOR_RANDOM = 128  # centers; for fewer, listing every link takes little time
+_TRIALS_PER_CENTER, _FEWEST_TRIALS = 3, 16
+_OVERLAP = 0.5  # of a candidate's saving: if its batch has taken more, it is dropped
+
+
+def spread_points(
+    source: Wide,
+    points: Floats,
+    weights: Floats,
+    fixed: Floats,
+    count: int,
+    rng: np.random.Generator,
+) -> Ints:
+    """Return the places of a count of points that spread out beside some fixed ones.
+
+    Each batch draws candidates by what they pay, and takes those that save the
+    most. The last batches are small, because the last groups are the hardest to find.
+    """
+    # Random centers may share a group, so they are used only where they save time.
+    n_random = 1 if count < _FEWEST_FOR_RANDOM else math.ceil(_RANDOM_SHARE * count)
+    chosen = weighted_choice(weights, n_random, rng)
+    near = source.nearest(points, np.vstack([fixed, points[chosen]]))[1]
+    while (n_left := count - len(chosen)) > 0:
+        n_taken = min(math.ceil(n_left / 2), 2 * len(chosen))
+        odds = weights * (near / (near.max() or 1.0)) + 1e-300
+        odds[chosen] = 0.0
+        drawn = weighted_choice(
+            odds, max(_TRIALS_PER_CENTER * n_taken, _FEWEST_TRIALS), rng
+        )
+        links = source.links_within(points, near, True, drawn)
+        costs = links.weighed(weights)
+        order = np.argsort(-subproblem_values(costs, near * weights), kind="stable")
+        is_taken = open_in_order(costs, near * weights, order, _OVERLAP)
+        taken = order[is_taken[order]][:n_taken]
+        shorter = links.select(taken)
+        np.minimum.at(near, shorter.ends, shorter.lengths)
+        chosen = np.append(chosen, drawn[taken])
+    return chosen

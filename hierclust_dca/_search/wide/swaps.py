@@ -12,10 +12,10 @@ import numpy as np
 
 from ..._distances.wide import AmongVectors
 from ..._effort import Effort
-from ..._model.groups import by_lot, without
+from ..._model.groups import weighted_choice, without
 from ..._model.problem import Problem
 from ..._model.solution import Solution
-from ..._relax.around import Measured, measure_tree
+from ..._relax.around import MeasuredTree, measure_tree
 from ..._relax.costs import Costs
 from ..._relax.scales import find_scales
 from ..._runtime.workers import Workers
@@ -61,7 +61,7 @@ def effort_after_swaps(problem: Problem, effort: Effort) -> Effort | None:
     return effort.at(level) if level else None
 
 
-def _are_far_apart(measured: Measured, has_root: bool) -> bool:
+def _are_far_apart(measured: MeasuredTree, has_root: bool) -> bool:
     """Tell whether nearly every node is much nearer to its center than to the next.
 
     Then each cluster's best center is one of its most central members, and more
@@ -88,7 +88,7 @@ class Swaps:
         self._known = known[problem.is_site[known]]
 
     def run(
-        self, start: Measured, effort: Effort, announce: Callable[[float], None]
+        self, start: MeasuredTree, effort: Effort, announce: Callable[[float], None]
     ) -> Solution:
         """Return the best tree. At effort 0 it has the start's cost, to save a pass."""
         level, stop = effort.level, self._workers.stop
@@ -104,7 +104,7 @@ class Swaps:
             tree = self._swapped(start, count)
             return replace(start.tree, centers=tree.centers, roots=tree.roots)
 
-        def propose(seen: Measured) -> Proposal[Measured]:
+        def propose(seen: MeasuredTree) -> Proposal[MeasuredTree]:
             nonlocal count
             tree = self._swapped(seen, count)
             is_same = tree.is_like(seen.tree)
@@ -119,17 +119,19 @@ class Swaps:
             stopping = Stopping(most, 1, _LEAST_EASY_GAIN)
         return improve(propose, start, stopping, stop, announce).tree
 
-    def _candidates(self, measured: Measured, count: int) -> Ints:
+    def _candidates(self, measured: MeasuredTree, count: int) -> Ints:
         """Draw about a count of sites, and add those with the least fixed costs."""
         problem, rng = self._problem, self._rng
         known, self._known = np.split(self._known, [int(_KNOWN_SHARE * count)])
         near = measured.around.near / (measured.around.near.max() or 1.0)
-        remote = by_lot(problem.is_site * near**2, int(_REMOTE_SHARE * count), rng)
+        remote = weighted_choice(
+            problem.is_site * near**2, int(_REMOTE_SHARE * count), rng
+        )
         central = likely_sites(problem, measured, count - len(remote) - len(known), rng)
         cheap = cheapest_sites(problem, measured)
         return np.concatenate([known, remote, central, cheap])
 
-    def _swapped(self, measured: Measured, count: int) -> Solution:
+    def _swapped(self, measured: MeasuredTree, count: int) -> Solution:
         """Swap candidates in while that gains, and return the tree, not yet priced.
 
         A node's links are listed up to its second center. If it loses all of those, it

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._distances.pairs import distances
 from .._model.blocks import Layout
+from .._model.scan import take_nearest
 from .._runtime.stop import Stop
 from .._typing import Floats, Ints
-from .model import Inverse, Model
+from .models import Inverse, Model
 from .steps import Stepper
 
 STEPS_PER_CALL = 4096  # so that max_iter reserves no memory that it may not use
@@ -67,7 +69,7 @@ class Dca:
         self._inverses: dict[float, Inverse] = {}
 
     def _inverse(self, penalty: float) -> Inverse:
-        """Prepared when first reached, since a time limit may leave out most."""
+        """ProofSetup when first reached, since a time limit may leave out most."""
         if penalty not in self._inverses:
             (demand, n_sites), tau = self._totals, self._layout.objective.trunk_pull
             stiffness = demand + penalty * n_sites
@@ -110,3 +112,24 @@ class Dca:
             if stop.is_time_up():
                 break
         return DcaResult(variable, stepper.nearest_sites(), history)
+
+
+def snap(layout: Layout, run: DcaResult) -> Ints:
+    """Return the nearest site of each center: the fixed ones, and the rest in order.
+
+    Of centers that want one site the nearest gets it; the others take the nearest
+    site that is left.
+    """
+    relaxed = layout.relaxed
+    moving = slice(len(layout.fixed_centers), layout.n_clusters)
+    centers, choices = run.variable[moving], run.sites[moving].copy()
+    if len(set(choices.tolist())) < len(choices) or not layout.is_site[choices].all():
+        offsets = centers - relaxed.points[choices]
+        gaps = distances(relaxed.metric, offsets, np.zeros_like(offsets[:1]))[0]
+        is_free, losers = layout.is_site.copy(), []
+        for center in np.argsort(gaps, kind="stable").tolist():
+            losers += [] if is_free[choices[center]] else [center]
+            is_free[choices[center]] = False
+        choices[losers] = take_nearest(relaxed, centers[losers], is_free)
+    choices.sort()
+    return np.concatenate([layout.fixed_centers, choices])

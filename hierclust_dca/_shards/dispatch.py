@@ -7,9 +7,9 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._distances import has_coordinates
+from .._errors import warn
 from .._fit import Request, fit_rows
 from .._input.arguments import ARGUMENTS
-from .._input.doubts import warn
 from .._input.lazy import gathered, is_lazy
 from .._input.loads import read_limit
 from .._result import Fit

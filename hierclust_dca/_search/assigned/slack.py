@@ -17,16 +17,16 @@ from ..._typing import Floats
 from .network import Choice, Network
 
 
-def with_gauges(network: Network, start: Choice) -> tuple[Network, Choice]:
+def with_slack_nodes(network: Network, start: Choice) -> tuple[Network, Choice]:
     """Return a network without `totals` that has the same flows, and a start on it.
 
     The nodes are followed by each site's two gauges, and by the roots' own nodes.
     """
     assert network.totals
-    hanging, sizes = network.totals.hanging, network.totals.sizes
+    root_labels, sizes = network.totals.root_labels, network.totals.sizes
     loads, owners, least, most = network.capacities
     m, n, p = len(loads), len(owners), len(sizes)
-    most = np.minimum(most, sizes[hanging] - loads[owners]).clip(least)
+    most = np.minimum(most, sizes[root_labels] - loads[owners]).clip(least)
     gauged = np.column_stack([most - least, least + loads[owners]]).ravel()
     gauges, root_nodes = m + np.arange(2 * n), m + 2 * n + np.arange(p)
 
@@ -37,7 +37,7 @@ def with_gauges(network: Network, start: Choice) -> tuple[Network, Choice]:
         ends,
         np.insert(links.lengths, links.starts[1:], 0.0),
     )
-    order, starts = by_group(hanging.repeat(2), p)
+    order, starts = by_group(root_labels.repeat(2), p)
     of_roots = Links(starts, gauges[order].astype(np.uint32), np.zeros(2 * n))
 
     def padded(values: Any, filling: Any) -> Any:
@@ -60,7 +60,7 @@ def with_gauges(network: Network, start: Choice) -> tuple[Network, Choice]:
         n_root_sites=p,
     )
     labels = np.append(
-        np.where(start.labels == n, n + p, start.labels), n + hanging.repeat(2)
+        np.where(start.labels == n, n + p, start.labels), n + root_labels.repeat(2)
     )
     duals = padded(start.duals, root_duals(network, start))
     return gauged_network, start._replace(
@@ -68,8 +68,8 @@ def with_gauges(network: Network, start: Choice) -> tuple[Network, Choice]:
     )
 
 
-def without_gauges(network: Network, flow: Choice) -> Choice:
-    """Return a flow of `with_gauges` as one of the network itself."""
+def without_slack_nodes(network: Network, flow: Choice) -> Choice:
+    """Return a flow of `with_slack_nodes` as one of the network itself."""
     m, n = len(network.penalties), len(network.is_fixed)
     return flow._replace(labels=flow.labels[:m].clip(max=n), duals=flow.duals[:n])
 
@@ -78,5 +78,5 @@ def root_duals(network: Network, tree: Choice) -> Floats:
     """Return the part of their capacity duals that all sites beneath a root share."""
     assert network.totals
     is_open, duals = tree.is_open(network), np.full(len(network.totals.sizes), np.inf)
-    np.minimum.at(duals, network.totals.hanging[is_open], tree.duals[is_open])
+    np.minimum.at(duals, network.totals.root_labels[is_open], tree.duals[is_open])
     return np.where(duals < np.inf, duals.clip(0), 0.0)
