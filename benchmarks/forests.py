@@ -31,7 +31,6 @@ def level_by_level(X, k, params, data, seed):
     centers, flow_weight = lower.cluster_center_indices_, params["trunk_flow_weight"]
 
     is_place = data.get("total_candidates", np.ones(len(sites), bool)).copy()
-    is_place[centers] = False
     pulls = params.get("trunk_weight", 1.0) + flow_weight * lower.loads_
     of_roots = {"sample_weight": pulls, "sites": sites, "candidates": is_place}
     for name in ("opening_cost", "capacity"):

@@ -50,9 +50,8 @@ class BilevelDCAClustering(
     Parameters
     ----------
     n_clusters : int or "auto", default=8
-        The number k of cluster centers. The total center needs one more row, unless
-        the cost is strict and the trunk free. "auto" takes as many as make the tree
-        cheapest, so give centers or the trunk a price. None of them is empty
+        The number k of cluster centers. "auto" takes as many as make the tree
+        cheapest, so give centers or the trunk a price. None of them is then empty
         unless it is fixed.
     metric : str or callable, default="euclidean"
         Any metric of `sklearn.metrics.pairwise_distances`, or one of these.
@@ -99,9 +98,10 @@ class BilevelDCAClustering(
         The price of a unit of weight along a unit of trunk. Along its access link it
         costs 1. A row takes the center through which its way costs least. At most 1e12.
     n_total_centers : int or "auto", default=1
-        The number of total centers. Each needs a row of its own, and they are not
-        linked to each other. "auto" takes as many as make the forest cheapest, so give
-        them a price.
+        The number of total centers, which are not linked to each other. "auto" takes
+        as many as make the forest cheapest, so give them a price. A total center may
+        be a cluster center too. Only the paper's needs a row of its own: a single one
+        among the rows of X, without a flow price or `total_candidates`.
     total_opening_cost : float, default=0.0
         Added to the cost for each total center.
     total_capacity : float or array-like of shape (n_loads,), default=None
