@@ -1,1 +1,1 @@
-"""The back end in which the assignment is a decision, as under load limits."""
+"""The search in which the assignment is a decision, as it is under load limits."""

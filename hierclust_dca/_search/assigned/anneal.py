@@ -1,4 +1,4 @@
-"""Simulated annealing on a network, of whole nodes or of flows."""
+"""Simulated annealing on a network, with whole nodes or with split ones (a flow)."""
 
 import math
 from typing import NamedTuple
@@ -14,14 +14,14 @@ from .walk import Walk
 
 
 class Annealing(NamedTuple):
-    """How an annealing goes. Work is about the links looked at."""
+    """The settings of one annealing."""
 
-    work: float
+    work: float  # about the number of links looked at
     temperature: float
-    goal: float = -math.inf  # a cost that is enough
-    first_work: float = math.inf  # for the flow of the start
-    penalty_weight: float = 0.0  # the first for a unit of load, beside a site's dual
-    kicks: bool = True  # else only single nodes move
+    goal: float = -math.inf  # the annealing ends once the cost is this low
+    first_work: float = math.inf  # the limit for computing the start's flow
+    penalty_weight: float = 0.0  # initial, per unit of excess load, on top of the dual
+    kicks: bool = True  # if False, only single nodes move
 
 
 def anneal(
@@ -33,9 +33,9 @@ def anneal(
     is_split: bool = False,
     count: int = 1,
 ) -> list[Choice]:
-    """Return up to a count of the best trees, in order.
+    """Return up to `count` of the best choices found, the best first.
 
-    There is none only if the flow of the start was cut short.
+    The list is empty only if the start's flow ran out of work or time.
     """
     has_slack_nodes = is_split and network.totals is not None
     walked = with_slack_nodes(network, start) if has_slack_nodes else (network, start)
@@ -48,13 +48,14 @@ def anneal(
     if has_slack_nodes:
         found = [without_slack_nodes(network, flow) for flow in found]
     if is_split:
-        found = [_judged(network, flow, walk.most_dual) for flow in found]
+        found = [_mark_infeasible(network, flow, walk.most_dual) for flow in found]
     return sorted(found, key=lambda choice: choice.rank)
 
 
-def _judged(network: Network, flow: Choice, most_dual: float) -> Choice:
-    """Mark a flow that pays a penalty. Its capacity duals say nothing."""
-    is_out = np.abs(flow.duals[flow.is_open(network)]).max() >= most_dual
-    if is_out or flow.cost >= network.served_cost or network.lacks_service(flow.labels):
+def _mark_infeasible(network: Network, flow: Choice, most_dual: float) -> Choice:
+    """Give a flow that pays a penalty a violation, and clear its meaningless duals."""
+    breaks_limit = np.abs(flow.duals[flow.is_open(network)]).max() >= most_dual
+    pays_penalty = breaks_limit or flow.cost >= network.served_cost
+    if pays_penalty or network.lacks_service(flow.labels):
         return flow._replace(violation=1.0, duals=0 * flow.duals)
     return flow

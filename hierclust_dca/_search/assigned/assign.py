@@ -1,4 +1,10 @@
-"""Assign whole nodes to given centers, by auctions."""
+"""Assign whole nodes to given centers by an auction (after Bertsekas, 1988).
+
+Each center has a price, its capacity dual, and a node picks the least weight x distance
++ load x price. An overloaded center raises its price until its least attached member
+leaves. A center with a negative price holds only its minimum load, which is how
+`min_load` is met. With equal loads each node ends within about a step of its best.
+"""
 
 import math
 from typing import NamedTuple
@@ -16,9 +22,22 @@ from .assignment import pulls, shed
 from .bids import Bidding, keep_cheapest
 from .options import NearCenters
 from .smoothed import RootRooms, settle_several
+from .tuning import TUNING
 
-KEPT_PRICE = 0.8  # of an earlier one: an auction can only raise it
-AUCTION_ATTEMPTS = 8  # each doubles the options or quadruples the discount
+AUCTION_STEP = TUNING.auction_step
+
+
+class Auction(NamedTuple):
+    """The nodes and centers of an auction, as its kernel reads them."""
+
+    options: NearCenters
+    loads: Floats
+    load_ratios: Floats  # load / weight: how far a node goes to save a unit of price
+    capacities: Floats
+    least: Floats
+    prices: Floats
+    held: Floats  # each center's load
+    choices: Ints  # each node's place among its options, or -1 for a center
 
 
 def assign(
@@ -26,17 +45,22 @@ def assign(
 ) -> Solution:
     """Assign the nodes to the centers of a tree, from a guess at their prices.
 
-    It accepts a violation below the heaviest load.
+    It retries with more options or a larger discount while a limit is broken. With
+    unequal loads it accepts a violation up to the heaviest load.
     """
     limits, k = limits_of(problem), len(tree.centers)
     capacities, least = limits.bounds(tree.centers)
     heaviest = np.array([[part.loads.max()] for part in limits.each])
     tolerated = heaviest * (not limits.are_equal)
-    n_options, discount = count_options(len(limits.loads), k), 1 / 8
-    prices = np.where(prices > 0, prices, prices / KEPT_PRICE)
+    fewest, most = TUNING.n_options_range
+    n_options = min(
+        k, max(fewest, min(most, TUNING.total_options // len(limits.loads)))
+    )
+    discount = TUNING.first_discount
+    prices = np.where(prices > 0, prices, prices / TUNING.kept_price)
     best = tree.moved_to(tree.slots)
-    for _ in range(AUCTION_ATTEMPTS):
-        found, rebate, is_narrow = _hold_auction(
+    for _ in range(TUNING.n_auctions):
+        found, rebate, lacks_options = _hold_auction(
             problem, tree, prices, n_options, discount, workers
         )
         found = shed(problem, found)
@@ -45,21 +69,21 @@ def assign(
         is_out = violations(loads, capacities, least) > tolerated
         is_short = (is_out & (loads < least)).any(axis=0)
         has_room = (capacities - loads > heaviest).all(axis=0).any()
-        is_over = (is_out & (loads >= least)).any()
-        is_over |= is_narrow and has_room and n_options < k
-        is_over |= bool(limits.parts) and is_short.any()  # no discount helps there
+        needs_options = (is_out & (loads >= least)).any()
+        needs_options |= lacks_options and has_room and n_options < k
+        # Under several loads there is no discount that could fill a short cluster.
+        needs_options |= bool(limits.parts) and is_short.any()
         if totals := problem.upper.limits:
             beneath = problem.objective.beneath(found, found.assigned.labels)
-            is_over |= totals.excess(tree.roots, beneath) > heaviest.sum() * len(
-                tree.roots
-            )
+            excess = totals.excess(tree.roots, beneath)
+            needs_options |= excess > heaviest.sum() * len(tree.roots)
         is_last = n_options == k and (limits.parts or totals or not least.any())
-        # A packing mends unequal loads sooner than another auction would.
+        # A packing repairs unequal loads sooner than another auction would.
         is_last = is_last or (workers.stop.is_time_up() and not limits.are_equal)
-        if not (is_over or is_short.any()) or is_last:
+        if not (needs_options or is_short.any()) or is_last:
             break
-        n_options = min(2 * n_options if is_over else n_options, k)
-        discount = 4 * discount
+        n_options = min(2 * n_options if needs_options else n_options, k)
+        discount *= TUNING.discount_growth
         prices = found.assigned.duals - rebate * is_short
     return best
 
@@ -78,7 +102,7 @@ def _hold_auction(
     """
     limits, centers, m = limits_of(problem), tree.centers, len(problem.points)
     load_ratios = limits.loads / pulls(problem)
-    prices = np.where(prices > 0, KEPT_PRICE * prices, prices)
+    prices = np.where(prices > 0, TUNING.kept_price * prices, prices)
     options, to_itself = _list_options(
         problem, tree, load_ratios, prices, n_options, workers
     )
@@ -89,12 +113,12 @@ def _hold_auction(
     rebate = discount * unit if limits.has_least and is_auction else 0.0
     prices = np.append(prices - rebate, 0.0)
     if problem.may_leave_out:
-        options = _with_way_out(options, problem.unserved_costs, load_ratios, prices)
+        options = _add_unserved(options, problem.unserved_costs, load_ratios, prices)
     terms = options, limits, centers, pulls(problem), prices, unit, workers.stop
     if is_auction:
         choices = settle_one(*terms)
     else:
-        choices = settle_several(*terms, _rooms_above(problem, tree))
+        choices = settle_several(*terms, _root_capacities(problem, tree))
 
     chosen = np.arange(m), choices
     labels, lengths = options.slots[chosen].astype(np.int64), options.lengths[chosen]
@@ -104,15 +128,17 @@ def _hold_auction(
     return tree, rebate, bool(may_gain[labels < 0].any())
 
 
-def _rooms_above(problem: Problem, tree: Solution) -> RootRooms | None:
-    totals, hang = problem.upper.limits, problem.objective.assign_roots
-    return totals and RootRooms(hang(tree)[0], totals.bounds(tree.roots)[0].T)
+def _root_capacities(problem: Problem, tree: Solution) -> RootRooms | None:
+    if not (totals := problem.upper.limits):
+        return None
+    root_labels = problem.objective.assign_roots(tree)[0]
+    return RootRooms(root_labels, totals.bounds(tree.roots)[0].T)
 
 
-def _with_way_out(
+def _add_unserved(
     options: NearCenters, unserved_costs: Floats, load_ratios: Floats, prices: Floats
 ) -> NearCenters:
-    """Add an option that stands for being left out. It has the last of the prices."""
+    """Add the option of being left out, at the last price. It is first if cheapest."""
     slots = np.pad(options.slots, [(0, 0), (0, 1)], constant_values=len(prices) - 1)
     lengths = np.column_stack([options.lengths, unserved_costs])
     first = lengths[:, 0] + load_ratios * prices[slots[:, 0]]
@@ -168,35 +194,6 @@ def _list_options(
     return options, to_itself
 
 
-def count_options(n_nodes: int, n_clusters: int) -> int:
-    """Return the centers that a node chooses from: a ring of them, or three."""
-    return min(n_clusters, max(6, min(24, 2_000_000 // n_nodes)))
-
-
-# Assignment by an auction (after Bertsekas, 1988).
-# Each center has a price, its capacity dual, and a node picks the least of weight x
-# distance + load x price. A center with too much load raises its price until its least
-# attached member leaves. One with a negative price holds only the least load; that is how
-# `min_load` is met. With equal loads each node ends within about a `step` of its best.
-
-AUCTION_STEP = 0.005  # of a mean link: the cost is off by about its square
-
-
-class Auction(NamedTuple):
-    """The nodes and centers of an auction."""
-
-    options: NearCenters
-    loads: Floats
-    load_ratios: (
-        Floats  # load / weight: the distance that a node goes for a unit of price
-    )
-    capacities: Floats
-    least: Floats
-    prices: Floats
-    held: Floats  # each center's load
-    choices: Ints  # each node's place among its options, or -1 for a center
-
-
 def settle_one(
     options: NearCenters,
     limits: Limits,
@@ -206,9 +203,9 @@ def settle_one(
     unit: float,
     stop: Stop,
 ) -> Ints:
-    """Return each node's place among its options, and raise the prices.
+    """Run an auction for one load, and return each node's place among its options.
 
-    The last price is for being left out.
+    The `prices` are raised in place. The last one is for being left out.
     """
     m, capacities = len(pulls), limits.capacities[centers]
     auction = Auction(
@@ -222,12 +219,7 @@ def settle_one(
         choices=np.zeros(m, np.int64),
     )
     auction.choices[centers] = -1
-    n_bids = count_bids(m, len(centers))
-    Bidding(auction).run(AUCTION_STEP * unit, n_bids, stop)
+    n_bids = TUNING.bids_per_node * m + TUNING.bids_per_center * len(centers)
+    Bidding(auction).run(TUNING.auction_step * unit, n_bids, stop)
     stop.check()
     return auction.choices
-
-
-def count_bids(n_nodes: int, n_clusters: int) -> int:
-    """Return when an auction gives up, since unequal loads can make it circle."""
-    return 60 * n_nodes + 2000 * n_clusters

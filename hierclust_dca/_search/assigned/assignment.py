@@ -1,4 +1,4 @@
-"""What can be done with an assignment of whole nodes, without a search."""
+"""Simple operations on an assignment of whole nodes, which need no search."""
 
 import math
 
@@ -10,16 +10,16 @@ from ..._model.problem import Problem, limits_of
 from ..._model.solution import Assignment, Solution
 from ..._typing import Floats
 
-_FEATHER = 1e-9  # the weight of a weightless node, which still prefers a near center
+_MIN_WEIGHT = 1e-9  # so that a weightless node still prefers a near center
 
 
 def pulls(problem: Problem) -> Floats:
-    """Return the weights by which nodes are assigned."""
-    return np.maximum(problem.weights, _FEATHER)
+    """Return the weights by which nodes are assigned, all of them positive."""
+    return np.maximum(problem.weights, _MIN_WEIGHT)
 
 
 def judged(problem: Problem, tree: Solution) -> Solution:
-    """Return a flow, or a tree under other limits, at the cost of its whole nodes."""
+    """Evaluate a flow, or a tree found under other limits, with its nodes whole."""
     return problem.objective.evaluate(tree, tree.assigned)
 
 
@@ -38,7 +38,7 @@ def at_nearest(
         labels, lengths = around.labels.copy(), around.near.copy()
     else:
         labels, lengths = objective.cheapest(tree)
-    # A center that is as near to another must still serve itself.
+    # A center must serve itself, even if another center is as cheap for it.
     is_moved = (labels[centers] != slots) & problem.needs_center[centers]
     own = problem.source.own_lengths(points[centers[is_moved]])
     trunks = objective.server_trunks(tree)[is_moved]
@@ -46,11 +46,11 @@ def at_nearest(
     labels[objective.is_left_out(lengths)] = -1
     labels[centers] = slots
     duals = np.zeros(len(slots))
-    return problem.objective.evaluate(tree, Assignment(labels, lengths, duals))
+    return objective.evaluate(tree, Assignment(labels, lengths, duals))
 
 
 def shed(problem: Problem, tree: Solution) -> Solution:
-    """Relieve overloaded clusters of the nodes that lose least by being left out."""
+    """Drop from overloaded clusters the optional nodes that lose least per load."""
     if tree.keeps_limits or not problem.may_leave_out:
         return tree
     centers, labels = tree.centers, tree.assigned.labels.copy()
@@ -63,6 +63,7 @@ def shed(problem: Problem, tree: Solution) -> Solution:
         rates = losses * pulls(problem)[nodes] / limits.loads[nodes]
         nodes = nodes[np.lexsort((rates, labels[nodes]))]
         loads, clusters = limits.loads[nodes], labels[nodes]
+        # The load of the nodes that leave the same cluster before each node
         before = loads.cumsum() - loads
         before -= before[clusters.searchsorted(clusters)]
         (held,) = limits.held(labels, len(centers))
@@ -72,7 +73,7 @@ def shed(problem: Problem, tree: Solution) -> Solution:
 
 
 def limits_bind(problem: Problem, free: Solution) -> bool:
-    """Tell whether a tree that ignores any load limits says little of the best one."""
+    """Tell whether load limits make a tree that ignores them a poor guide."""
     if not problem.limits:
         return False
     return problem.any_count or not at_nearest(problem, free).keeps_limits

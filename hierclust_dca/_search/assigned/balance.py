@@ -1,5 +1,6 @@
-"""Polishing under limits: the DCA's alternation for the priced objective.
+"""Polishing under limits: alternate assigning the nodes and moving the centers.
 
+This is the DCA's alternation, with the capacity duals added to the objective.
 It suits large clusters, in which no single node matters.
 """
 
@@ -19,12 +20,13 @@ from ..improve import Proposal
 from ..nearest.descent import N_STEPS
 from ..polish import Clusters, Polish, best_site, polishing
 from .assign import assign
+from .tuning import TUNING
 
 Reassign = Callable[[Solution, Floats], Solution]  # from a guess at the capacity duals
 
 
 class Balance(Polish):
-    """The roots stay, and a center moves only to a site that could hold its cluster."""
+    """A polish in which roots stay, and centers move only to sites with enough room."""
 
     def __init__(self, problem: Problem, reassign: Reassign, workers: Workers) -> None:
         super().__init__(problem, workers)
@@ -34,19 +36,17 @@ class Balance(Polish):
         self._trunks: dict[int, Floats] = {}
 
     def measure(self, tree: Solution) -> Clusters:
-        """The first tree comes with its assignment."""
+        """Reassign the nodes, except in the first tree, which has its assignment."""
         if self._last:
             tree = self._reassign(tree, self._last.tree.assigned.duals)
-        k, root_labels = (
-            len(tree.centers),
-            self._problem.objective.assign_roots(tree)[0],
-        )
+        k = len(tree.centers)
+        root_labels = self._problem.objective.assign_roots(tree)[0]
         chunks = [by_group(tree.assigned.labels % (k + 1), k)]
         self._last = Clusters(tree, chunks, root_labels)
         return self._last
 
     def propose(self, seen: Clusters) -> Proposal[Clusters]:
-        """Go on from the last tree, even if it was no gain."""
+        """Go on from the last tree, even if it was no improvement."""
         return super().propose(self._last or seen)
 
     def _best_site(
@@ -60,7 +60,7 @@ class Balance(Polish):
             is_option &= least[nodes] <= max(held, least[here])
         if problem.source.has_medians and not problem.may_lack_links:
             return best_site(problem, here, nodes, weights, is_option)
-        if self._workers.stop.is_time_up():  # in a graph, each takes many searches
+        if self._workers.stop.is_time_up():  # in a graph, a move takes many searches
             return here
         # Sites at all distances from the center are tried, but mostly near it.
         sites = nodes[is_option][np.argsort(tree.assigned.lengths[nodes[is_option]])]
@@ -74,16 +74,14 @@ class Balance(Polish):
         return int(options[costs.argmin()])
 
     def _trunks_to(self, root: int) -> Floats:
-        """They are kept, since in a graph any of them takes a search."""
+        """Return all trunk lengths to a root, cached since a graph needs a search."""
         if root not in self._trunks:
-            lengths = self._problem.objective.trunk_lengths(
-                slice(None), np.array([root])
-            )
-            self._trunks[root] = lengths[0]
+            trunk_lengths = self._problem.objective.trunk_lengths
+            self._trunks[root] = trunk_lengths(slice(None), np.array([root]))[0]
         return self._trunks[root]
 
     def _drawn_in(self, seen: Clusters, spares: Ints) -> Solution:
-        """A site in another cluster might not hold a spare center's load."""
+        """Leave spare centers in place: a site by the root may not hold their load."""
         return seen.tree
 
 
@@ -94,18 +92,15 @@ def balanced(
     effort: Effort,
     workers: Workers,
 ) -> Solution:
-    """Alternate auctions and moves of the centers, while affordable.
-
-    One round that gains nothing may be the auction's rounding.
-    """
+    """Alternate auctions and moves of the centers, as often as the size allows."""
     m, n, k = problem.size
-    n_links = m * (k + 40) * max(1, n / 8)
-    if problem.source.is_wide:
-        n_links = m * (k + 40) * problem.source.link_work
-    elif not problem.source.is_compiled:
-        n_links *= 20
-    most = 1 + math.ceil(min(40, 1e8 / n_links) * max(effort.level**0.5, 0.25))
-    stopping = polishing(effort)._replace(most=most, patience=2)
+    work: float = m * (k + TUNING.auction_work_per_node)
+    work *= problem.source.link_work if problem.source.is_wide else max(1, n / 8)
+    if not (problem.source.is_wide or problem.source.is_compiled):
+        work *= TUNING.uncompiled_link_work
+    affordable = min(TUNING.max_balance_iterations, TUNING.balance_work / work)
+    most = 1 + math.ceil(affordable * max(effort.level**0.5, TUNING.min_balance_share))
+    stopping = polishing(effort)._replace(most=most, patience=TUNING.balance_patience)
     auction = partial(assign, problem, workers=workers)
     start = auction(tree, np.zeros(len(tree.centers)) if duals is None else duals)
     return Balance(problem, auction, workers).run(start, stopping)

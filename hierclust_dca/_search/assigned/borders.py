@@ -1,4 +1,4 @@
-"""Large clusters, of which only the nodes at the borders may move."""
+"""Reduce a network of large clusters to the nodes at their borders."""
 
 import math
 
@@ -13,19 +13,19 @@ from .network import Choice, Network
 def at_borders(
     network: Network, tree: Choice, count: int
 ) -> tuple[Network, Choice, Ints]:
-    """Return the network of each cluster's nodes that lose least by moving.
+    """Return the network of each cluster's `count` nodes that lose least by moving.
 
-    Also return the tree on it, and its nodes. The others use up room where they are.
+    Also return the tree on it, and its nodes. The other nodes stay where they are, and
+    their loads are subtracted from the limits.
     """
     links, labels, totals = network.links, tree.labels, network.totals
     loads, owners, _, _ = network.capacities
     rows, n = links.rows(), len(owners)
     paid = links.lengths + tree.duals[rows] * loads[links.ends]
-    is_held, own, other = (
-        labels[links.ends] == rows,
-        network.penalties.copy(),
-        np.where(labels < n, network.penalties, math.inf),
-    )
+    # What each node pays now, and at its best alternative, with the capacity duals
+    is_held = labels[links.ends] == rows
+    own = network.penalties.copy()
+    other = np.where(labels < n, network.penalties, math.inf)
     own[links.ends[is_held]] = paid[is_held]
     np.minimum.at(other, links.ends[~is_held], paid[~is_held])
     margins = np.divide(
@@ -38,11 +38,10 @@ def at_borders(
     def staying(amounts: Floats) -> Floats:
         return np.bincount(labels, amounts * ~is_free, n + 1)[:n].astype(np.float64)
 
-    def left(room: Capacities) -> Capacities:
+    def remaining(room: Capacities) -> Capacities:
         used = staying(room.loads)
-        return room._replace(least=room.least - used, most=room.most - used).among(
-            nodes, numbers
-        )
+        room = room._replace(least=room.least - used, most=room.most - used)
+        return room.among(nodes, numbers)
 
     if totals:
         used = [
@@ -55,9 +54,9 @@ def at_borders(
     links = links.where(is_free[links.ends])
     part = network._replace(
         links=links._replace(ends=numbers[links.ends].astype(np.uint32)),
-        capacities=left(network.capacities),
+        capacities=remaining(network.capacities),
         penalties=network.penalties[nodes],
-        parts=[*map(left, network.parts)],
+        parts=[*map(remaining, network.parts)],
         totals=totals,
     )
     return part, tree._replace(labels=labels[nodes]), nodes

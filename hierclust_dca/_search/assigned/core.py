@@ -15,9 +15,7 @@ from ..._typing import Floats, Ints
 from ..roots import nearby_roots
 from .assigner import Assigner
 from .listing import CandidateNetwork, make_listing
-from .trials import SMALLEST_PRICED_CLUSTER
-
-_N_CHEAPEST_CENTERS = 3  # with their duals, that the links reach beside the nearest
+from .tuning import TUNING
 
 
 def list_core(
@@ -27,13 +25,14 @@ def list_core(
     relaxed: SolvedRelaxation,
     n_near: int,
 ) -> CandidateNetwork:
-    """List the likely sites' links, each node's as far as some nearest centers."""
+    """Return the network of the sites that the relaxation favours."""
     problem, rng, workers = assigner.weighted, assigner.rng, assigner.workers
     k = len(measured.tree.centers)
-    # Whole nodes favour sites that a flow passes over, so many near misses get in.
-    noise = 0.1 * relaxed.cost_scale / k * rng.random(len(relaxed.sites))
+    # Whole nodes may need sites that a flow passes over, so noise lets near misses in.
+    noise = TUNING.core_noise * relaxed.cost_scale / k * rng.random(len(relaxed.sites))
     current = np.flatnonzero(np.isin(relaxed.sites, problem.lower.current))
-    places = relaxed.core(k, 6 * k + 24 + len(current), current, noise)
+    size = TUNING.core_sites_per_center * k + TUNING.core_extra_sites + len(current)
+    places = relaxed.core(k, size, current, noise)
     sites, openings = relaxed.sites[places], relaxed.iterate.openings[places]
     roots = nearby_roots(problem, measured, sites, openings > LEAST_OPENING, rng)
 
@@ -44,14 +43,14 @@ def list_core(
 def core_radii(
     assigner: Assigner, measured: MeasuredTree, scales: Scales, sites: Ints, n_near: int
 ) -> Floats:
-    """Return how far each node's links reach: as far as some nearest centers.
+    """Return how far each node's links reach: to its `n_near` nearest centers.
 
-    Those are the first of the sites.
+    The `sites` must begin with the tree's centers.
     """
     problem, workers, tree = assigner.weighted, assigner.workers, measured.tree
     assignment, k = tree.assigned, len(tree.centers)
     radii = assigner.radii(measured, scales, len(sites))
-    is_priced = np.count_nonzero(problem.weights) >= SMALLEST_PRICED_CLUSTER * k
+    is_priced = np.count_nonzero(problem.weights) >= TUNING.min_priced_cluster * k
     horizons = assigner.radii(measured, scales, k) if is_priced else radii
     near = Costs(problem, measured, horizons, workers).lengths(sites[:k])
     near = near.transposed(len(radii))
@@ -61,12 +60,13 @@ def core_radii(
     if is_priced:  # where duals differ much, a node's cheapest centers lie far off
         load_ratios = limits_of(problem).loads / problem.weights.clip(1e-200)
         paid = near.lengths + assignment.duals[near.ends] * load_ratios[near.rows()]
-        radii = np.maximum(radii, _longest_of_best(near, paid, _N_CHEAPEST_CENTERS))
+        cheapest = _longest_of_best(near, paid, TUNING.n_cheapest_centers)
+        radii = np.maximum(radii, cheapest)
     return radii
 
 
 def _longest_of_best(options: Links, keys: Floats, count: int) -> Floats:
-    """Return for each node a radius that holds its links of the few least keys."""
+    """Return for each node a radius that holds its `count` links of least key."""
     nodes, radii = options.rows(), np.zeros(len(options.starts) - 1)
     best = ranks_within(nodes, -keys) < count
     np.maximum.at(radii, nodes[best], np.nextafter(options.lengths[best], math.inf))

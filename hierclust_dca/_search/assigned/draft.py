@@ -15,14 +15,14 @@ from .assignment import cluster_size, judged
 from .balance import balanced
 from .narrow import with_one_load, with_reserve
 from .relocate import may_relocate, relocated
-from .rounds import LARGEST_SEARCHED_CLUSTER, AssignedRounds
+from .rounds import AssignedRounds
+from .tuning import TUNING
 
-DRAFTING_SHARE = 0.5  # of the time left, for each stage before the last rounds
-_SMALLEST_BALANCED_CLUSTER = 40  # in smaller ones a core holds all sites that matter
+DRAFTING_SHARE = TUNING.draft_time_share
 
 
 class Draft:
-    """It is made on the sample, unless sums show that the sample has no tree."""
+    """The search for a first assignment, on the sample if that has enough room."""
 
     def __init__(self, whole: AssignedRounds, sample: Sample, effort: Effort) -> None:
         self._whole, self._sample, self._effort = whole, sample, effort
@@ -31,7 +31,7 @@ class Draft:
         self._rounds = self._rounds_on(sample.problem) if self.is_sampled else whole
 
     def dive(self, starts: list[Solution]) -> MeasuredTree:
-        """Return the flow that a dive from the least broken start leads to."""
+        """Return the flow that a dive from the least infeasible start leads to."""
         if not self.is_sampled:
             starts = [tree.renumbered(self._sample.nodes) for tree in starts]
         assigner, effort, stop = self._rounds.assigner, self._effort, self._stop
@@ -40,9 +40,10 @@ class Draft:
         narrowed = narrowed if self.is_sampled else with_reserve(narrowed)
         if narrowed is not assigner.problem:
             self._rounds = self._rounds_on(narrowed)
-        with stop.sharing(DRAFTING_SHARE):
+        with stop.sharing(TUNING.draft_time_share):
             flow = self._rounds.dive(effort, start).seen
-            # Only the relaxation tells how many of k centers each area needs.
+            # Finish the dive even after the time limit: only the relaxation tells how
+            # many of the k centers each area needs.
             if flow.tree.violation and stop.is_time_up() and not narrowed.any_count:
                 with stop.waived():
                     return self._rounds.dive(effort, start, is_hurried=True).seen
@@ -52,21 +53,23 @@ class Draft:
         """Move the centers of a flow, and return it with all nodes assigned whole."""
         rounds, effort, stop = self._rounds, self._effort, self._stop
         # More dives pay where the limits move the centers far.
-        dives = Stopping(math.ceil(4 * min(effort.level, 1)), 1, 0.01)
-        with stop.sharing(DRAFTING_SHARE):
+        n_dives = math.ceil(TUNING.n_extra_dives * min(effort.level, 1))
+        dives = Stopping(n_dives, 1, TUNING.min_dive_gain)
+        with stop.sharing(TUNING.draft_time_share):
             flow = improve(partial(rounds.dive, effort), flow, dives, stop)
         tree = flow.tree
         if relocates := may_relocate(rounds, tree, effort) and not stop.is_time_up():
-            with stop.sharing(DRAFTING_SHARE):
+            with stop.sharing(TUNING.draft_time_share):
                 tree = relocated(rounds, flow, effort)
         if self.is_sampled:
-            with stop.sharing(DRAFTING_SHARE):
-                tree = rounds.run(rounds.start(tree), effort.scaled(0.5)).tree
+            with stop.sharing(TUNING.draft_time_share):
+                start = rounds.start(tree)
+                tree = rounds.run(start, effort.scaled(TUNING.sample_effort)).tree
             lifted = tree.renumbered(self._sample.nodes)
             return self.balanced(lifted, tree.assigned.duals)
         tree, size = judged(self._problem, tree), cluster_size(tree)
-        is_done = relocates or stop.is_time_up() or size < _SMALLEST_BALANCED_CLUSTER
-        if is_done and size <= LARGEST_SEARCHED_CLUSTER:
+        is_done = relocates or stop.is_time_up() or size < TUNING.min_balanced_cluster
+        if is_done and size <= TUNING.max_searched_cluster:
             return tree
         return min(tree, self.balanced(tree, tree.assigned.duals))
 
@@ -76,11 +79,11 @@ class Draft:
         if len(self._problem.points) > MOST_EXACT_LINKS / 4 or self._stop.is_time_up():
             return tree
         assigner, duals = self._whole.assigner, tree.assigned.duals
-        flow = assigner.flow(tree, duals, n_links=MOST_EXACT_LINKS, work=1e9)
+        flow = assigner.flow(tree, duals, MOST_EXACT_LINKS, TUNING.exact_flow_work)
         return min(tree, judged(self._problem, flow.tree))
 
     def balanced(self, tree: Solution, duals: Floats | None = None) -> Solution:
-        """Return `balanced` on all nodes."""
+        """Alternate auctions and moves of the centers, on all nodes."""
         return balanced(self._problem, tree, duals, self._effort, self._whole.workers)
 
     def _rounds_on(self, problem: Problem) -> AssignedRounds:

@@ -1,4 +1,4 @@
-"""Between a problem and its networks: list the links, and read a tree off them."""
+"""Build a network from a problem, and convert between its choices and trees."""
 
 import math
 from typing import NamedTuple
@@ -18,20 +18,21 @@ from .network import Choice, Network
 
 
 class CandidateNetwork(NamedTuple):
-    """A network, and what its parts are in the problem."""
+    """A network, with the nodes of the problem that its sites and roots stand for."""
 
     network: Network
     sites: Ints
     roots: Ints
-    lengths: Links
+    lengths: Links  # the network's links, not multiplied by the weights
 
     def choice(self, tree: Solution) -> Choice:
-        """Return a tree whose centers are the first sites, and whose root the first."""
-        (labels, _, duals), links = tree.assigned, self.network.links
-        n = len(self.sites)
+        """Return a tree as a choice. Its centers and root must be the first listed."""
+        labels, _, duals = tree.assigned
+        links, n = self.network.links, len(self.sites)
         listed = np.full(len(labels), n)
         served = links.ends[labels[links.ends] == links.rows()]
-        listed[served], listed[tree.centers] = labels[served], np.arange(len(duals))
+        listed[served] = labels[served]
+        listed[tree.centers] = np.arange(len(duals))
         return Choice(math.inf, math.inf, listed, np.pad(duals, (0, n - len(duals))), 0)
 
     def tree(self, choice: Choice) -> tuple[Solution, Ints]:
@@ -43,14 +44,14 @@ class CandidateNetwork(NamedTuple):
     def evaluate(
         self, problem: Problem, choice: Choice, around: Neighbourhood
     ) -> Solution:
-        """Return a choice at its exact cost."""
+        """Return the tree of a choice, at its exact cost."""
         assignment = self.assignment(problem, choice, around.labels, around.near)
         return problem.objective.evaluate(self.tree(choice)[0], assignment)
 
     def assignment(
         self, problem: Problem, choice: Choice, nearest: Ints, near: Floats
     ) -> Assignment:
-        """An unserved node takes its nearest center, unless it may be left out."""
+        """Return a choice's assignment. Unserved required nodes go to the nearest."""
         _, places = self.tree(choice)
         slot_of = np.full(len(self.sites) + 1, -1)
         slot_of[places] = np.arange(len(places))
@@ -72,7 +73,7 @@ def make_listing(
     radii: Floats,
     workers: Workers,
 ) -> CandidateNetwork:
-    """List the links to some sites, each shorter than its node's radius."""
+    """Return the network of some sites, with the links within each node's radius."""
     lengths = Costs(problem, measured, radii, workers).lengths(sites)
     fixed_costs = problem.objective.site_costs(roots, sites)
     return listing_of(problem, measured, sites, roots, lengths, fixed_costs)
@@ -86,28 +87,28 @@ def listing_of(
     lengths: Links,
     fixed_costs: Floats,
 ) -> CandidateNetwork:
-    """Return the network of some sites. Their fixed costs are for each root."""
+    """Return the network of some sites. `fixed_costs` has a row for each root."""
     objective, limits, m = problem.objective, limits_of(problem), len(problem.points)
     links = lengths._replace(lengths=lengths.lengths * problem.weights[lengths.ends])
-    dearest = np.zeros(m)
-    np.maximum.at(dearest, links.ends, links.lengths)
+    # The problem's own penalty may be so large that it would round all gains away, so
+    # use a small multiple of the highest cost that a tree on this network can have.
+    highest = np.zeros(m)
+    np.maximum.at(highest, links.ends, links.lengths)
     count = len(sites) if problem.any_count else len(measured.tree.slots)
-    # The problem's own penalty may be so large that it would round all gains away.
-    dearest_site = fixed_costs[objective.is_whole(fixed_costs)].max(initial=0.0)
+    highest_fixed = fixed_costs[objective.is_whole(fixed_costs)].max(initial=0.0)
     leaving = objective.leaving_costs(measured.unserved_costs)
-    dearest += np.nan_to_num(leaving, posinf=0.0)
-    penalty = 8.0 * float(dearest.sum() + count * dearest_site) or 1.0
+    highest += np.nan_to_num(leaving, posinf=0.0)
+    penalty = 8.0 * float(highest.sum() + count * highest_fixed) or 1.0
     penalties = np.where(problem.weights > 0, penalty, 0.0)
     places = np.full(m, -1)
     places[sites] = np.arange(len(sites))
+    root_sites = places[roots] if problem.root_takes_site else np.full(len(roots), -1)
     network = Network(
         links=links,
         capacities=make_capacities(limits, sites),
         fixed_costs=np.minimum(fixed_costs, penalty)
         + own_links(links, sites, penalties),
-        root_sites=places[roots]
-        if problem.root_takes_site
-        else np.full(len(roots), -1),
+        root_sites=root_sites,
         is_fixed=problem.roles[sites] != SITE,
         penalties=np.minimum(penalties, leaving),
         penalty=penalty,

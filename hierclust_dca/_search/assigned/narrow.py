@@ -1,4 +1,4 @@
-"""Narrower limits for a dive, whose tree must keep the true ones with whole nodes."""
+"""Tighter limits for a dive, so that its flow can be packed within the true ones."""
 
 import numpy as np
 
@@ -7,31 +7,27 @@ from ..._model.problem import Problem, limits_of
 from ..._model.sites import CLIENT
 from ..._model.sums import can_hold
 from ..._typing import Ints
-
-RESERVED_LOAD = 0.2  # of a mean load: about what a good packing leaves unused
-N_PRIOR_NODES = 8  # of the usual mix of loads, added to an area's to calm its noise
+from .tuning import TUNING
 
 
 def with_reserve(problem: Problem) -> Problem:
-    """Narrow the limits of like sites by a part of a load, as far as sums allow.
+    """Tighten the limits of like sites by a part of a load, if all loads still fit.
 
-    A flow fills whole areas to the brim, and unequal loads cannot be packed so.
+    A flow fills whole areas to capacity, and unequal loads cannot be packed so tightly.
     """
     limits, k = limits_of(problem), problem.n_clusters
     loads, capacities, least, is_required, parts, *_ = limits
     most = capacities[problem.roles != CLIENT]
     fewest = least[problem.roles != CLIENT]
-    if (
-        problem.any_count
-        or limits.are_equal
-        or (most != most[0]).any()
-        or np.ptp(fewest)
-    ):
+    if problem.any_count or limits.are_equal:
         return problem
-    mean, part = min(loads.sum() / k, most[0]), RESERVED_LOAD * loads[loads > 0].mean()
-    lowered = capacities - min(part, (most[0] - mean) / 2)
+    if (most != most[0]).any() or np.ptp(fewest):
+        return problem
+    mean = min(loads.sum() / k, most[0])
+    reserve = TUNING.reserved_load * loads[loads > 0].mean()
+    lowered = capacities - min(reserve, (most[0] - mean) / 2)
     capacities = np.maximum(lowered, np.minimum(capacities, loads))
-    least = least + (min(part, (mean - fewest[0]) / 2) if fewest[0] else 0.0)
+    least = least + (min(reserve, (mean - fewest[0]) / 2) if fewest[0] else 0.0)
     narrowed = problem.with_lower(
         limits=Limits(loads, capacities, least, is_required, parts)
     )
@@ -39,7 +35,7 @@ def with_reserve(problem: Problem) -> Problem:
 
 
 def with_one_load(problem: Problem, areas: Ints) -> Problem:
-    """Let one load stand for several: in each of some areas, that which binds there.
+    """Replace several loads by one, which in each area follows the tightest there.
 
     The surrogate of `Limits` lets a cluster trade one load for another, which it cannot
     where all its nodes are heavy, or all bulky. docs/method.md has the formulas.
@@ -51,7 +47,7 @@ def with_one_load(problem: Problem, areas: Ints) -> Problem:
     shares, sizes, leasts = in_shares(limits.parts)
     usual = sizes[:, is_fit].mean(axis=1, keepdims=True).clip(1e-100)
     mixes = np.array([np.bincount(areas, share) for share in shares])
-    mixes = (mixes + N_PRIOR_NODES / np.count_nonzero(limits.loads)) / usual
+    mixes = (mixes + TUNING.n_prior_nodes / np.count_nonzero(limits.loads)) / usual
     weights = surrogate_weights(mixes)
     loads = (weights[:, areas] * shares / usual).sum(axis=0)
     mixes /= (weights * mixes).sum(axis=0)
@@ -60,7 +56,7 @@ def with_one_load(problem: Problem, areas: Ints) -> Problem:
     def room(sizes: np.ndarray) -> float:
         return float(np.sort(sizes[is_fit])[-k:].sum())
 
-    # Chance makes some load bind in each small area, so keep half of the true slack.
+    # In a small area some load is tight by chance, so restore half of the true slack.
     if not problem.any_count:
         slack = min(map(room, sizes))
         wanted = min(slack, (1 + slack) / 2) * loads.sum()

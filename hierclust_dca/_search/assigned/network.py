@@ -1,4 +1,4 @@
-"""Some sites with their links and limits, and a choice among them."""
+"""The input and the result of the annealing kernels: a network, and a choice on it."""
 
 from typing import Any, NamedTuple
 
@@ -11,27 +11,27 @@ from ..._typing import Floats, Ints, Mask
 
 
 class Totals(NamedTuple):
-    """What the sites that hang on each root may hold together.
+    """The capacities of the roots, each for all the sites beneath it.
 
-    A node may then have a site for each root, of which at most one is open.
+    A node may then appear as one site for each root, of which at most one is open.
     """
 
     root_labels: Ints  # of each site
-    loads: Floats  # (n_nodes, n_loads), each column with about the total of the others
+    loads: Floats  # (n_nodes, n_loads), scaled so that the columns have similar sums
     most: Floats  # (n_roots, n_loads)
     sizes: Floats  # of each root, for the loads of the network's `capacities`
 
 
 class Borders(NamedTuple):
-    """The graph in which each cluster must stay one piece."""
+    """The graph in which each cluster must stay connected."""
 
     neighbours: Any  # see `Contiguity`
     is_member: Mask
-    spreads: Floats  # of each node: about what it costs to move one of its cluster
+    spreads: Floats  # for each node, the typical cost of moving a node of its cluster
 
 
 class Network(NamedTuple):
-    """What a search under limits works on. The lengths of its links are costs."""
+    """Candidate sites with their links and limits. The links' lengths are costs."""
 
     links: Links  # by site
     capacities: Capacities
@@ -45,11 +45,11 @@ class Network(NamedTuple):
     totals: Totals | None = None
     n_root_sites: int = 0  # the last sites, if they stand for roots: see slack.py
     borders: Borders | None = None
-    budget: Budget | None = None  # of the sites; only the kicks of a flow heed it
+    budget: Budget | None = None  # of the sites; only the kicks of a flow respect it
 
     @property
     def served_cost(self) -> float:
-        """A tree costs less than this if, and only if, it pays no penalty."""
+        """The cost that a tree stays below if, and only if, it pays no penalty."""
         return self.penalty / 6
 
     def lacks_service(self, labels: Ints) -> bool:
@@ -63,13 +63,13 @@ class Choice(NamedTuple):
 
     violation: float
     cost: float
-    labels: Ints  # each node's site, or one past the last; of a split node, any one
+    labels: Ints  # each node's site (any, if it is split), or n_sites if unserved
     duals: Floats  # of each site
     root: int
 
     @property
     def rank(self) -> tuple[float, float]:
-        """What to minimise."""
+        """The sort key: lower is better."""
         return self.violation, self.cost
 
     def is_open(self, network: Network) -> Mask:

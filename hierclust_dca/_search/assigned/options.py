@@ -9,7 +9,7 @@ from ..._typing import Floats
 
 
 class NearCenters(NamedTuple):
-    """A few centers for each node, the cheapest first as prices were."""
+    """A few centers for each node, the cheapest first at the prices when listed."""
 
     slots: NDArray[np.int32]
     lengths: Floats  # inf for an empty place

@@ -1,6 +1,6 @@
-"""POPMUSIC (Taillard and Voss, 2002): search regions of neighbouring clusters apart.
+"""POPMUSIC (Taillard and Voss, 2002): search groups of nearby clusters separately.
 
-Stefanello and others (2015) solve each by a MILP. Here they are annealed.
+Stefanello and others (2015) solve each such region by a MILP. Here it is annealed.
 """
 
 from collections.abc import Callable
@@ -26,8 +26,11 @@ def search_regions(
     rng: np.random.Generator,
     workers: Workers,
 ) -> Choice:
-    """Search some regions of a tree that lacks no service. Nodes have `places`."""
-    of_sites, of_nodes = _part(network, start, places, count)
+    """Cut a tree into `count` regions by the nodes' coordinates, and search each.
+
+    The tree must serve all required nodes. `places` has the coordinates.
+    """
+    of_sites, of_nodes = _cut_regions(network, start, places, count)
     numbers = np.empty(len(of_nodes), np.int64)  # of each node within its region
     regions = list(zip(grouped(of_sites), grouped(of_nodes), strict=False))
     for _, nodes in regions:
@@ -63,7 +66,7 @@ def search_regions(
     return start._replace(labels=labels, duals=duals)
 
 
-def _part(
+def _cut_regions(
     network: Network, tree: Choice, places: Floats, count: int
 ) -> tuple[Ints, Ints]:
     """Return the region of each site and of each node."""
@@ -81,7 +84,7 @@ def _part(
     offers = links.where(is_offer)
     order = np.argsort(-offers.lengths, kind="stable")
     of_nodes[offers.ends[order]] = of_sites[offers.rows()[order]]
-    # A closed site goes with its own node, or if that needs none, with its nearest.
+    # A closed site goes with its own node, or with its nearest if that needs no center.
     is_idle = (tree.labels[owners] == n_sites) & (network.penalties[owners] == 0)
     lone = np.flatnonzero(is_idle & (np.diff(links.starts) > 0))
     near = links.select(lone)

@@ -1,7 +1,7 @@
 """Move a center far away, and let all the others follow under new capacity duals.
 
-On clumped data, tight limits couple the clusters: a center that leaves a town shifts
-every border around it. No local mending sees that gain, so a kick would be refused.
+On clumped data, tight limits couple the clusters: a center that leaves a clump shifts
+every border around it. No local repair sees that gain, so a kick would be rejected.
 """
 
 import math
@@ -20,20 +20,15 @@ from .assign import assign
 from .assignment import cluster_size
 from .balance import Balance
 from .rounds import AssignedRounds
-from .trials import SMALLEST_PRICED_CLUSTER
-
-_ROUGH_FOLLOWING = Stopping(20, 1, 1e-3)  # by auctions: some five rounds
-_FINE_FOLLOWING = Stopping(10, 1, 3e-4)  # by flows, which take several times as long
-_AUCTION_ERROR = 0.01  # of the cost: a tree that misses by less gets those too
-_RELOCATIONS_PER_ROUND = 8  # a round by flows then tries the small swaps
-_LEAST_CLOSING_ODDS = 0.1  # even a center that the relaxation opens fully may be wrong
+from .tuning import TUNING
 
 
 def may_relocate(rounds: AssignedRounds, flow: Solution, effort: Effort) -> bool:
-    """Where sites differ, the rounds choose among them by flows in any case."""
+    """Tell whether relocations are worth trying."""
+    # Where sites differ, the rounds choose among them by flows in any case.
     if flow.violation or rounds.sites_differ or limits_of(rounds.problem).parts:
         return False
-    is_priced = cluster_size(flow) >= SMALLEST_PRICED_CLUSTER
+    is_priced = cluster_size(flow) >= TUNING.min_priced_cluster
     return is_priced and _stopping(flow, effort, 1.0).most > 0
 
 
@@ -43,58 +38,66 @@ def relocated(rounds: AssignedRounds, start: MeasuredTree, effort: Effort) -> So
 
     def auction(tree: Solution, duals: Floats) -> Solution:
         tree = assign(problem, tree, duals, workers)
-        return replace(tree, violation=tree.n_missing)  # the rest is its rounding
+        return replace(tree, violation=tree.n_missing)  # overloads are only rounding
 
     def flow(tree: Solution, duals: Floats) -> Solution:
         return rounds.assigner.flow(tree, duals).tree
 
-    def followed(tree: Solution, duals: Floats, rival: Solution) -> MeasuredTree:
+    def recentered(tree: Solution, duals: Floats, rival: Solution) -> MeasuredTree:
+        """Recenter by auctions, and then by flows if the `rival` may be beaten."""
         tree = auction(tree, duals)
-        tree = Balance(problem, auction, workers).run(tree, _ROUGH_FOLLOWING)
+        tree = Balance(problem, auction, workers).run(tree, TUNING.recenter_by_auctions)
         if rounds.stop.is_time_up():  # a flow that is cut short has no cost
             return start
         found = rounds.assigner.flow(tree, tree.assigned.duals)
-        if found.tree.violation or found.tree.cost > rival.cost * (1 + _AUCTION_ERROR):
+        cutoff = rival.cost * (1 + TUNING.auction_error)
+        if found.tree.violation or found.tree.cost > cutoff:
             return found
-        finely = Balance(problem, flow, workers)
-        return rounds.start(finely.run(found.tree, _FINE_FOLLOWING))
+        by_flows = Balance(problem, flow, workers)
+        return rounds.start(by_flows.run(found.tree, TUNING.recenter_by_flows))
 
-    first = followed(start.tree, start.tree.assigned.duals, start.tree)
+    first = recentered(start.tree, start.tree.assigned.duals, start.tree)
     best = first if first.tree < start.tree else start
     if rounds.stop.is_time_up():
         return best.tree
-    relaxed, openings = (rounds.relax(effort, best), np.zeros(len(problem.points)))
+    relaxed = rounds.relax(effort, best)
+    openings = np.zeros(len(problem.points))
     openings[relaxed.sites] = relaxed.iterate.openings
 
     def propose(seen: MeasuredTree) -> Proposal[MeasuredTree]:
-        """Close a center and open a site, both as far as the relaxation does."""
+        """Close a center and open a site, both drawn by the relaxation's openings."""
         tree, to_open = seen.tree, openings * problem.free_sites(seen.tree)
         centers, duals = tree.centers.copy(), tree.assigned.duals.copy()
-        to_close = 1.0 + _LEAST_CLOSING_ODDS - openings[centers]
+        to_close = 1.0 + TUNING.min_closing_odds - openings[centers]
         to_close *= problem.is_site[centers]
         if to_close.any() and to_open.any():
             slot = rng.choice(len(to_close), p=to_close / to_close.sum())
             centers[slot] = rng.choice(len(to_open), p=to_open / to_open.sum())
             duals[slot] = tree.assigned.paid_duals[centers[slot]]
-            seen = followed(Solution(centers, tree.roots), duals, tree)
+            seen = recentered(Solution(centers, tree.roots), duals, tree)
         return Proposal(seen, relaxed.bound, relaxed.cost_scale)
 
     gap = (best.tree.cost - relaxed.bound) / relaxed.cost_scale
     stopping = _stopping(best.tree, effort, gap)
     best = improve(propose, best, stopping, rounds.stop)
-    swaps = Stopping(stopping.most // _RELOCATIONS_PER_ROUND, 1, 1e-4)
-    if not swaps.most or limits_of(problem).are_equal:  # then all rounds are by flows
+    n_rounds = stopping.most // TUNING.relocations_per_round
+    # With equal loads the later rounds use flows anyway.
+    if not n_rounds or limits_of(problem).are_equal:
         return best.tree
+    swaps = Stopping(n_rounds, 1, TUNING.min_swap_gain)
     step = partial(rounds.with_split_nodes().propose, effort)
     return improve(step, best, swaps, rounds.stop).tree
 
 
 def _stopping(flow: Solution, effort: Effort, gap: float) -> Stopping:
-    """The wider the gap, the likelier a center is in the wrong clump.
+    """Return when to stop. A wide gap suggests a misplaced center, and earns more.
 
     Each relocation looks at all links, so among many centers too few would get a turn.
     """
     m, k = len(flow.assigned.labels), len(flow.centers)
-    affordable = 3e6 / (m * (k + 40))
-    most = min(400 * gap, 32, affordable) * effort.level * (affordable >= k / 8)
-    return Stopping(max(round(most), 0), math.ceil(16 * effort.level), 1e-3)
+    affordable = TUNING.relocation_work / (m * (k + TUNING.auction_work_per_node))
+    most = min(TUNING.relocations_per_gap * gap, TUNING.max_relocations, affordable)
+    is_enough = affordable >= k / TUNING.max_centers_per_relocation
+    most = most * effort.level if is_enough else 0
+    patience = math.ceil(TUNING.relocation_patience * effort.level)
+    return Stopping(max(round(most), 0), patience, TUNING.min_relocation_gain)

@@ -1,4 +1,4 @@
-"""A round where the assignment is a decision."""
+"""Rounds under load limits: solve the relaxation, list its core, and anneal there."""
 
 import copy
 import math
@@ -20,7 +20,7 @@ from ..._relax.ascent import ascend, reduced_costs
 from ..._relax.capacitated import make_capacities, own_links
 from ..._relax.costs import Costs
 from ..._relax.limited_steps import solve_knapsacks
-from ..._relax.relaxation import LEAST_OPENING, Relaxation, SolvedRelaxation, StepSizes
+from ..._relax.relaxation import LEAST_OPENING, Relaxation, SolvedRelaxation
 from ..._relax.scales import Scales
 from ..._runtime.workers import Workers
 from ..._typing import Floats, Ints
@@ -35,19 +35,14 @@ from .network import Choice
 from .popmusic import search_regions
 from .relax import guess_multipliers
 from .trials import Trial
+from .tuning import TUNING
 
-N_CHOICES = 80  # of sites, at most: the cheapest flows often cannot be packed
-LARGEST_SEARCHED_CLUSTER = 400  # in larger ones the duals leave nothing to gain
-_COLD_STEPS, _WARM_STEPS = StepSizes(200, 1.0, 0.02), StepSizes(60, 0.3, 0.02)
-_DIVING_STEPS = StepSizes(120, 0.5, 0.3, 0.7)  # slow, so that the multipliers keep up
-_HURRIED_FLOW_WORK = 1e8  # a flow of unequal loads that takes more is left to a packing
-_N_PROBES = 4  # short chains that must agree, for a small problem to count as easy
-_MOST_PROBED_LINKS = 10_000  # nodes times sites: among more, short chains never agree
-_N_REGION_PASSES = 3  # of a round, each with other borders
+N_CHOICES = TUNING.n_site_choices
+LARGEST_SEARCHED_CLUSTER = TUNING.max_searched_cluster
 
 
 class _Round(NamedTuple):
-    """A round's core, and how to search it if the problem is hard or easy."""
+    """A round's core, with a long trial for a hard problem and a short one if easy."""
 
     listing: CandidateNetwork
     long: Trial
@@ -55,7 +50,7 @@ class _Round(NamedTuple):
 
 
 class AssignedRounds(Rounds):
-    """If nodes are `split`, as a sample's may be, a tree is a flow."""
+    """The rounds on a problem with limits. With `split` nodes, each tree is a flow."""
 
     def __init__(
         self,
@@ -67,43 +62,44 @@ class AssignedRounds(Rounds):
         self.assigner = Assigner(problem, rng, workers)
         super().__init__(self.assigner.weighted, rng, workers)
         self._limits, self._split = limits_of(self.problem), split
-        self._n_gains = 0  # of rounds that made a valid tree cheaper
-        self._is_easy: bool | None = None  # until a probe
-        self.long_work = 0.0  # of a round, if a probe has shown that it needs long ones
+        self._n_gains = 0  # rounds that made a feasible tree cheaper
+        self._is_easy: bool | None = None  # None until a probe has run
+        self.long_work = 0.0  # a round's work, if a probe found the problem hard
 
     def with_split_nodes(self) -> "AssignedRounds":
-        """Return rounds from the same multipliers whose trees are flows."""
+        """Return a copy whose trees are flows. It starts from the same multipliers."""
         rounds = copy.copy(self)
         rounds._split = True
         return rounds
 
     @cached_property
     def sites_differ(self) -> bool:
-        """Whether sites are chosen by their number, their sizes or a budget."""
+        """Whether sites differ in their limits, or k is free, or there is a budget."""
         parts, is_site = self._limits.each, self.problem.is_site
         sizes = np.vstack(
             [(part.sizes[is_site], part.least[is_site]) for part in parts]
         )
-        is_open = self.problem.any_count or self.problem.budget is not None
-        return is_open or bool((sizes != sizes[:, :1]).any())
+        is_counted = self.problem.any_count or self.problem.budget is not None
+        return is_counted or bool((sizes != sizes[:, :1]).any())
 
     def start(self, tree: Solution) -> MeasuredTree:
         return self.assigner.measure(tree)
 
     def propose(self, effort: Effort, measured: MeasuredTree) -> Proposal[MeasuredTree]:
-        """A repair ends at the first valid tree."""
+        """Return the best tree of one round, or in a repair the first feasible one."""
         if not self._limits.can_be_center[measured.tree.centers].all():
             found, bound, cost_scale = self.dive(effort, measured)
             whole = judged(self.assigner.problem, found.tree)
             return Proposal(found._replace(tree=whole), bound, cost_scale)
-        plan, relaxed = self._plan(effort, measured), self._last
+        plan = self._plan(effort, measured)
+        relaxed = self._last
         assert relaxed
         if plan is None:
             return Proposal(measured, relaxed.bound, relaxed.cost_scale)
         listing, choice = plan.listing, plan.listing.choice(measured.tree)
         if self._is_easy:
             choice = self._race(plan, choice, N_CHAINS)
-        if not self._is_easy:
+        if not self._is_easy:  # the race may just have shown that
             choice = self._anneal(listing, choice, plan.long)
         # The bound is for one root, and among few clusters another may do far better.
         is_loose = len(listing.roots) > 1 and len(measured.tree.centers) <= FEW_CENTERS
@@ -147,9 +143,8 @@ class AssignedRounds(Rounds):
             others = draw_by_merit(problem, measured, others, rated, n_listed, self.rng)
         sites = self._with_known(measured, others[:n_listed])
         spread = guess.step_scales.sum()
-        sizes = _WARM_STEPS if last else _COLD_STEPS
-        # A dive needs multipliers even at no effort.
-        n_steps = round(sizes.n_steps * min(0.4 + effort.level, 1))
+        sizes = TUNING.warm_steps if last else TUNING.cold_steps
+        n_steps = round(sizes.n_steps * min(TUNING.min_ascent_share + effort.level, 1))
         sizes = sizes._replace(n_steps=n_steps)
         table = relaxation(sites, costs.links(sites))
         capacities = make_capacities(self._limits, sites)
@@ -161,14 +156,16 @@ class AssignedRounds(Rounds):
     def dive(
         self, effort: Effort, measured: MeasuredTree, is_hurried: bool = False
     ) -> Proposal[MeasuredTree]:
-        """Return the flow on the sites that an ascent ends on, if it favours the open.
+        """Round the relaxation to a choice of sites, and return the flow on them.
 
-        The multipliers go on adapting meanwhile, so each area keeps the room it needs.
+        The ascent goes on with a growing bonus for open sites. The multipliers keep
+        adapting meanwhile, so each area keeps the room that it needs.
         """
         problem, limits, k = self.problem, self._limits, len(measured.tree.centers)
         sites, relaxation, iterate, bound, cost_scale = self.relax(effort, measured)
         capacities = make_capacities(limits, sites)
-        end = ascend(relaxation, iterate, k, _DIVING_STEPS, self.workers, capacities)
+        steps = TUNING.dive_steps
+        end = ascend(relaxation, iterate, k, steps, self.workers, capacities)
         u, openings, costs, *_ = end
         if self.stop.is_time_up():  # an unfinished choice is worse than the tree's own
             openings = np.where(np.arange(len(sites)) < k, 1.0, 0.0)
@@ -182,28 +179,31 @@ class AssignedRounds(Rounds):
         if np.isin(problem.taken(tree.roots), tree.centers).any():
             tree = rooted(problem, tree.centers, self.workers)
         # Among large clusters a flow may take long, and an auction can stand in.
-        work = 1e7 if len(u) > LARGEST_SEARCHED_CLUSTER * k else math.inf
+        is_large = len(u) > TUNING.max_searched_cluster * k
+        work = TUNING.large_flow_work if is_large else math.inf
         if is_hurried and not limits.are_equal:
-            work = min(work, _HURRIED_FLOW_WORK)
+            work = min(work, TUNING.hurried_flow_work)
         duals = solve_knapsacks(relaxation, capacities, u)[1, order[:k]]
         return Proposal(self.assigner.flow(tree, duals, work=work), bound, cost_scale)
 
     def probe(self, effort: Effort, tree: Solution) -> Solution:
         """Give a small problem a short round, to tell whether it needs long ones."""
-        is_small = self.problem.n_pairs <= _MOST_PROBED_LINKS
-        if not is_small or effort.level <= 1 / 6 or self.stop.is_time_up():
+        is_large = self.problem.n_pairs > TUNING.max_probed_pairs
+        is_brief = effort.level <= TUNING.min_probe_effort
+        if is_large or is_brief or self.stop.is_time_up():
             return tree
         self._is_easy = False
         plan = self._plan(effort, self.start(tree))
         if plan is None or plan.short.work > plan.long.work / 2:
             return tree
-        choice = self._race(plan, plan.listing.choice(tree), _N_PROBES)
-        # That no chain finds anything says less than that all find the same.
-        is_first = partial(math.isclose, tree.cost, rel_tol=1e-6)
-        if self._is_easy and is_first(choice.cost):
-            longer = plan.short._replace(work=min(4 * plan.short.work, plan.long.work))
-            choice = self._race(plan._replace(short=longer), choice, _N_PROBES)
-            self._is_easy = self._is_easy and is_first(choice.cost)
+        choice = self._race(plan, plan.listing.choice(tree), TUNING.n_probe_chains)
+        # Chains that agree only because none found anything are weak evidence.
+        is_unchanged = partial(math.isclose, tree.cost, rel_tol=1e-6)
+        if self._is_easy and is_unchanged(choice.cost):
+            work = min(TUNING.second_probe_factor * plan.short.work, plan.long.work)
+            longer = plan._replace(short=plan.short._replace(work=work))
+            choice = self._race(longer, choice, TUNING.n_probe_chains)
+            self._is_easy = self._is_easy and is_unchanged(choice.cost)
         if not self._is_easy:
             self.long_work = plan.long.work * len(tree.centers)
         found = self._found(plan.listing, choice).tree
@@ -211,7 +211,7 @@ class AssignedRounds(Rounds):
         return min(tree, found)
 
     def _with_known(self, measured: MeasuredTree, sites: Ints) -> Ints:
-        """Put the centers first, and add the opened, the cheapest and the largest."""
+        """Return the centers, then `sites` and the opened, cheapest and largest."""
         problem, last, centers = self.problem, self._last, measured.tree.centers
         known = last.sites[last.iterate.openings > LEAST_OPENING] if last else centers
         parts = [sites, known, cheapest_sites(problem, measured)]
@@ -234,33 +234,46 @@ class AssignedRounds(Rounds):
             return None
         n_repairs = self.assigner.n_repairs + 1 if measured.tree.violation else 0
         self.assigner.n_repairs = n_repairs
-        # Each center more that a node's links reach slows every move.
-        n_near = (8 if self.sites_differ else 5) + 2 * max(n_repairs - 1, 0) ** 2
+        n_near = TUNING.n_near_centers
+        if self.sites_differ:
+            n_near = TUNING.n_near_unlike_centers
+        n_near += 2 * max(n_repairs - 1, 0) ** 2  # failed repairs look much farther
         listing = list_core(self.assigner, measured, scales, relaxed, n_near)
         network, is_split = listing.network, self._split or self._limits.are_equal
         m, n_links = int(np.count_nonzero(problem.weights)), len(network.links.ends)
         work = partial(count_work, effort, m, k, n_links, is_split)
         gap = (measured.tree.cost - relaxed.bound) / relaxed.cost_scale
         gap = math.inf if measured.tree.violation else gap
-        hardness = min(max(gap / 0.01, 0.2), 3)
-        if self.sites_differ:  # several gains show that a round is too short
-            shortage = min(3.0 ** min(self._n_gains - 1, 2), gap / 0.005)
-            need = max(100 * (k / m) ** 2, shortage)
-            hardness = 3 * max(n_links / 4000, min(need, 8), 1)
-        extra = min(1e7 * hardness, 4e8) / (4 if is_split else 1)
+        hardness = self._hardness(gap, k / m, n_links)
+        extra = min(TUNING.work_per_hardness * hardness, TUNING.max_extra_work)
+        extra *= TUNING.flow_extra_share if is_split else 1
         long = work(extra, is_hard=self._is_easy is False)
-        short = min(work(3e6, False), long)
+        short = min(work(TUNING.short_extra_work, is_hard=False), long)
         trial = Trial(
             work=long / k,
             cost_scale=relaxed.cost_scale / k,
             spread=float(scales.step_scales @ problem.weights) / k,
             is_split=is_split,
-            n_choices=N_CHOICES * (self.sites_differ or n_repairs > 1),
+            n_choices=TUNING.n_site_choices
+            if self.sites_differ or n_repairs > 1
+            else 0,
             n_repairs=n_repairs,
             goal=network.served_cost if n_repairs else -math.inf,
             stop=self.stop,
         )
         return _Round(listing, trial, trial._replace(work=short / k))
+
+    def _hardness(self, gap: float, centers_per_node: float, n_links: int) -> float:
+        """Return the factor on a round's extra work."""
+        if not self.sites_differ:
+            lowest, highest = TUNING.hardness_range
+            return min(max(gap / TUNING.gap_per_hardness, lowest), highest)
+        # Small clusters are hard to pack, and repeated gains show too short a round.
+        by_size = TUNING.single_node_need * centers_per_node**2
+        by_gains = TUNING.need_growth ** min(self._n_gains - 1, 2)
+        by_gains = min(by_gains, gap / TUNING.gap_per_need)
+        need = min(max(by_size, by_gains), TUNING.max_need)
+        return TUNING.unlike_hardness * max(n_links / TUNING.links_per_need, need, 1)
 
     def _found(self, listing: CandidateNetwork, choice: Choice) -> MeasuredTree:
         tree, places = listing.tree(choice)
@@ -269,7 +282,7 @@ class AssignedRounds(Rounds):
         return self.assigner.chosen(listing, choice)
 
     def _race(self, plan: _Round, start: Choice, count: int) -> Choice:
-        """Run short chains. A problem is easy as long as all end at one cost."""
+        """Return the best of some short chains, and note whether they all agree."""
         found = self._chains(plan.listing, start, plan.short, count)
         best = min(found, key=lambda choice: choice.rank)
         # Where nodes find no room, all chains may be stuck in one packing.
@@ -291,22 +304,24 @@ class AssignedRounds(Rounds):
         """Search region by region. A small tree is one region, searched in chains."""
         network, rng, workers = listing.network, self.rng, self.workers
         centers = listing.sites[choice.is_open(network)]
-        # Some 24 clusters leave a center room, and make the best state a frequent one.
-        n_regions = 2 * round(len(centers) / 48 - 0.25)
-        # A split or unserved node belongs to no one region, and the room for a load
-        # that is still over may lie far off.
+        # The number of regions is even, and rounded mostly down.
+        n_regions = 2 * round(len(centers) / (2 * TUNING.region_clusters) - 0.25)
+        # A split or unserved node belongs to no one region, and after several failed
+        # repairs the free room may lie far from the overload.
         is_unserved = network.lacks_service(choice.labels)
-        if n_regions < 2 or self._split or is_unserved or trial.n_repairs > 2:
+        is_stuck = trial.n_repairs > TUNING.max_region_repairs
+        if n_regions < 2 or self._split or is_unserved or is_stuck:
             found = self._chains(listing, choice, trial, N_CHAINS)
             return min(found, key=lambda choice: choice.rank)
         trial = trial._replace(
-            work=trial.work / _N_REGION_PASSES, n_choices=trial.n_choices // 8
+            work=trial.work / TUNING.n_region_passes,
+            n_choices=trial.n_choices // TUNING.region_choice_divisor,
         )
         source, points = self.problem.source, self.problem.points
-        for _ in range(_N_REGION_PASSES):
+        for _ in range(TUNING.n_region_passes):
             if self.stop.is_time_up():
                 break
-            landmarks = points[rng.choice(centers, 4, replace=False)]
+            landmarks = points[rng.choice(centers, TUNING.n_landmarks, replace=False)]
             places = bounded(source.bearings(points, landmarks).T)
             choice = search_regions(
                 network, choice, places, n_regions, trial.run, rng, workers
@@ -324,6 +339,13 @@ def count_work(
     is_hard: bool,
 ) -> float:
     """Return the links that a round looks at. docs/method.md explains the terms."""
-    work = (1.5e5 * min(k, m / 5) if is_split else 3e4 * m) * min(5000 / m, 1) ** 0.5
-    most = 100 * n_links**2 + is_hard * min(900 * n_links**2, 1e7)
-    return min(work + extra, most + 3e5) * min(0.2 + 5 * effort.level, 1)
+    work = TUNING.work_per_node * m
+    if is_split:
+        n_clusters = min(k, m / TUNING.min_nodes_per_flow_cluster)
+        work = TUNING.work_per_flow_cluster * n_clusters
+    work *= min(TUNING.full_work_nodes / m, 1) ** 0.5
+    most: float = TUNING.work_per_link_pair * n_links**2
+    if is_hard:
+        most += min(TUNING.hard_work_per_link_pair * n_links**2, TUNING.max_hard_work)
+    share = TUNING.zero_effort_work_share + TUNING.work_share_per_effort * effort.level
+    return min(work + extra, most + TUNING.min_work_limit) * min(share, 1)

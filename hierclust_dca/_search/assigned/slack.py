@@ -1,9 +1,9 @@
-"""Total capacities in a flow, which knows only nodes and sites.
+"""Express the roots' capacities in a flow, which knows only nodes and sites.
 
-Each root becomes a site. Each site must be full, and has a *gauge*: a node that fills
-whatever room is left, and whose rest goes to the root. So the root holds what its sites
-do. A second gauge, at the root alone, stands for the load that a site always has. A
-closed site has no gauges.
+Each root becomes a site. Each real site must be full, and has a *slack node* that fills
+whatever room is left and sends the rest of its load to the root. So the root holds as
+much as its sites do. A second slack node, linked only to the root, stands for the load
+that the site always has. A closed site has no slack nodes.
 """
 
 from typing import Any
@@ -20,34 +20,35 @@ from .network import Choice, Network
 def with_slack_nodes(network: Network, start: Choice) -> tuple[Network, Choice]:
     """Return a network without `totals` that has the same flows, and a start on it.
 
-    The nodes are followed by each site's two gauges, and by the roots' own nodes.
+    The nodes are followed by each site's two slack nodes, and by the roots' own nodes.
     """
     assert network.totals
     root_labels, sizes = network.totals.root_labels, network.totals.sizes
     loads, owners, least, most = network.capacities
     m, n, p = len(loads), len(owners), len(sizes)
     most = np.minimum(most, sizes[root_labels] - loads[owners]).clip(least)
-    gauged = np.column_stack([most - least, least + loads[owners]]).ravel()
-    gauges, root_nodes = m + np.arange(2 * n), m + 2 * n + np.arange(p)
+    slack_loads = np.column_stack([most - least, least + loads[owners]]).ravel()
+    slack_nodes = m + np.arange(2 * n)
+    root_nodes = m + 2 * n + np.arange(p)
 
     links = network.links
-    ends = np.insert(links.ends, links.starts[1:], gauges[::2])
+    ends = np.insert(links.ends, links.starts[1:], slack_nodes[::2])
     of_sites = Links(
         links.starts + np.arange(n + 1),
         ends,
         np.insert(links.lengths, links.starts[1:], 0.0),
     )
     order, starts = by_group(root_labels.repeat(2), p)
-    of_roots = Links(starts, gauges[order].astype(np.uint32), np.zeros(2 * n))
+    of_roots = Links(starts, slack_nodes[order].astype(np.uint32), np.zeros(2 * n))
 
     def padded(values: Any, filling: Any) -> Any:
         return np.append(values, np.broadcast_to(filling, p))
 
-    penalties = network.penalty * np.maximum(gauged / (loads.mean() or 1.0), 1.0)
-    gauged_network = network._replace(
+    penalties = network.penalty * np.maximum(slack_loads / (loads.mean() or 1.0), 1.0)
+    extended = network._replace(
         links=joined([of_sites, of_roots]),
         capacities=Capacities(
-            padded(np.append(loads, gauged), 0.0),
+            padded(np.append(loads, slack_loads), 0.0),
             padded(owners, root_nodes),
             padded(most, 0.0),
             padded(most, sizes),
@@ -63,13 +64,12 @@ def with_slack_nodes(network: Network, start: Choice) -> tuple[Network, Choice]:
         np.where(start.labels == n, n + p, start.labels), n + root_labels.repeat(2)
     )
     duals = padded(start.duals, root_duals(network, start))
-    return gauged_network, start._replace(
-        labels=padded(labels, n + np.arange(p)), duals=duals
-    )
+    labels = padded(labels, n + np.arange(p))
+    return extended, start._replace(labels=labels, duals=duals)
 
 
 def without_slack_nodes(network: Network, flow: Choice) -> Choice:
-    """Return a flow of `with_slack_nodes` as one of the network itself."""
+    """Convert a flow with slack nodes back to the original network."""
     m, n = len(network.penalties), len(network.is_fixed)
     return flow._replace(labels=flow.labels[:m].clip(max=n), duals=flow.duals[:n])
 

@@ -1,8 +1,8 @@
-"""Assignment under several loads or levels, where an auction's one price cannot lead.
+"""Assignment under several loads or root capacities, where one price is not enough.
 
 Each center has a price for each load, and so has each root with a capacity. A node is
 shared among its options by a soft minimum (Nesterov, 2005), which makes the dual
-smooth, and L-BFGS finds its peak. The shares are then rounded so that the errors of
+smooth, and L-BFGS maximises it. The shares are then rounded so that the errors of
 each cluster cancel.
 """
 
@@ -17,25 +17,21 @@ from ..._runtime.stop import Stop
 from ..._typing import Floats, Ints
 from .options import NearCenters
 from .shares import Shares
-
-SOFTNESSES = 0.1, 0.02  # of a mean link, under several loads: the rough one is quick
-N_PRICE_STEPS = 300  # for each; they run out only where the options cannot hold all
-HIGHEST_PRICE = 1000.0  # mean links for a mean load, which ends such a climb
-MARGINS = 0.5, 1.0, 2.0, 4.0  # usual loads, left free for the rounding; tried in turn
+from .tuning import TUNING
 
 
 class Sharing(NamedTuple):
-    """Loads have a mean of 1. The last row of `prices` is for being left out."""
+    """The nodes and centers of the smoothed dual, as its kernel reads them."""
 
     options: NearCenters
-    pulls: Floats  # in units of the prices
-    loads: Floats  # (n_nodes, n_loads); 0 for a center
-    prices: Floats  # (n_clusters + 1, n_loads)
-    held: Floats  # the same shape
+    pulls: Floats  # the nodes' weights, in units of the prices
+    loads: Floats  # (n_nodes, n_loads), scaled to a mean of 1; then 0 for a center
+    prices: Floats  # (n_clusters + 1, n_loads); the last row is for being left out
+    held: Floats  # the clusters' loads, in the same shape
 
 
 class RootRooms(NamedTuple):
-    """The roots, if their loads are limited."""
+    """The capacities of the roots, and each center's root."""
 
     root_labels: Ints
     most: Floats  # (n_roots, n_loads)
@@ -82,16 +78,17 @@ def settle_several(
     sharing = Sharing(options, pulls, loads, each, np.zeros_like(each))
     choices = np.zeros(len(loads), np.int64)
     choices[centers] = -1
-    for attempt, margin in enumerate(MARGINS):
+    # Widen the margins until the rounded assignment keeps the limits.
+    for attempt, margin in enumerate(TUNING.margins):
         margins = np.minimum(margin * usual, slacks.clip(0))
         floor = np.where(least > 0, least + margins, 0.0)
         root_margins = np.minimum(margin * usual, spares.clip(0))
         ceiling = np.maximum(most - margins, floor)
         lowered = above._replace(most=(rooms - root_margins).clip(0))
-        for softness in SOFTNESSES[-1 if attempt else 0 :]:
-            _climb(sharing, softness, ceiling, floor, lowered, stop)
+        for softness in TUNING.softnesses[-1 if attempt else 0 :]:
+            _maximise_dual(sharing, softness, ceiling, floor, lowered, stop)
         sharing.held[:] = 0.0
-        Shares(sharing, SOFTNESSES[-1]).round(choices)
+        Shares(sharing, TUNING.softnesses[-1]).round(choices)
         slots = options.slots[np.arange(len(loads)), choices]
         held = np.array(
             [np.bincount(slots, part, k + 1) for part in loads.T], np.float64
@@ -101,13 +98,13 @@ def settle_several(
         is_widest = (margins >= slacks).all() and (
             not len(rooms) or (root_margins >= spares).all()
         )
-        if not 0 < worst <= MARGINS[-1] * usual.max() or is_widest:
+        if not 0 < worst <= TUNING.margins[-1] * usual.max() or is_widest:
             break
     prices[:] = unit * each.sum(axis=1)
     return choices
 
 
-def _climb(
+def _maximise_dual(
     sharing: Sharing,
     softness: float,
     most: Floats,
@@ -117,21 +114,22 @@ def _climb(
 ) -> None:
     """Move the prices to where the shares keep the limits most cheaply."""
     prices, held, k = sharing.prices[:-1], sharing.held[:-1], len(most)
-    n_hung, of_roots = len(above.root_labels), np.full_like(above.most, HIGHEST_PRICE)
-    np.minimum.at(of_roots, above.root_labels, prices[:n_hung].clip(0))
+    n_linked = len(above.root_labels)  # k, or 0 if the roots have no capacities
+    of_roots = np.full_like(above.most, TUNING.max_price)
+    np.minimum.at(of_roots, above.root_labels, prices[:n_linked].clip(0))
     of_roots[above.most == math.inf] = 0.0
-    prices[:n_hung] -= of_roots[above.root_labels]
+    prices[:n_linked] -= of_roots[above.root_labels]
     is_limit = np.vstack([most < math.inf, least > 0, above.most < math.inf])
     limits = np.where(is_limit, np.vstack([most, -least, above.most]), 0.0)
-    # A price is a charge for the capacity, less a reward for the least load, plus the
-    # root's charge.
+    # A price is a charge for the capacity, less a reward for the minimum load, plus
+    # the root's charge.
     duals = np.where(is_limit, np.vstack([prices, -prices, of_roots]), 0.0)
-    duals = duals.clip(0.0, HIGHEST_PRICE)
+    duals = duals.clip(0.0, TUNING.max_price)
 
     def set_prices(values: Floats) -> None:
         duals[is_limit] = values
         prices[:] = duals[:k] - duals[k : 2 * k]
-        prices[:n_hung] += duals[2 * k + above.root_labels]
+        prices[:n_linked] += duals[2 * k + above.root_labels]
 
     def loss(values: Floats) -> tuple[float, Floats]:
         stop.check()
@@ -146,13 +144,14 @@ def _climb(
 
     values = duals[is_limit]
     if len(values):
-        options = {"maxfun": N_PRICE_STEPS, "gtol": MARGINS[0] / 4, "ftol": 0.0}
+        tolerance = TUNING.margins[0] / 4
+        options = {"maxfun": TUNING.n_price_steps, "gtol": tolerance, "ftol": 0.0}
         values = minimize(
             loss,
             values,
             method="L-BFGS-B",
             jac=True,
-            bounds=Bounds(0.0, HIGHEST_PRICE),
+            bounds=Bounds(0.0, TUNING.max_price),
             options=options,
             callback=heed_time,
         ).x
