@@ -1,4 +1,4 @@
-"""What sites are worth by their links: in a swap, and beside other open sites."""
+"""Ratings of sites by their links: the best swap of each, and a greedy opening."""
 
 from .._distances.links cimport view_links
 from .._runtime.views cimport READ, WRITE, Arena, Index, indicator, positive
@@ -7,21 +7,25 @@ import numpy as np
 
 
 def rate_swaps(site_links, tree):
-    """Return two rows: the center that each site had best replace, and the saving."""
+    """Return two rows: the best center for each site to replace, and the saving.
+
+    The swaps are rated as in FasterPAM (Schubert and Rousseeuw, 2021).
+    """
     arena, result = Arena(), np.empty((2, len(site_links.starts) - 1))
     links, out = view_links(arena, site_links, READ), arena.rows(result, WRITE)
     labels, losses = arena.ints(tree.labels), arena.floats(tree.losses)
     near, far = arena.floats(tree.near), arena.floats(tree.far)
     refunds = arena.new_floats(losses.size).fill(0.0)
-    cdef Index idlest = tree.losses.argmin()
+    cdef Index least_missed = tree.losses.argmin()
     with nogil:
         for site in range(out.width):
-            first, last, saving = links.starts[site], links.starts[site + 1], 0.0
+            first, last = links.starts[site], links.starts[site + 1]
+            saving = 0.0
             for entry in range(first, last):
                 node, cost = links.ends[entry], links.lengths[entry]
                 saving += positive(near[node] - cost)
                 refunds[labels[node]] += positive(far[node] - max(cost, near[node]))
-            partner, least = idlest, losses[idlest]
+            partner, least = least_missed, losses[least_missed]
             for node in links.ends.part(first, last):
                 center = labels[node]
                 if losses[center] - refunds[center] < least:
@@ -32,7 +36,7 @@ def rate_swaps(site_links, tree):
 
 
 def open_in_order(site_links, multipliers, sites, double overlap):
-    """Tell which sites `open_greedily` opens."""
+    """Return a mask of the sites that `open_greedily` opens."""
     arena, result = Arena(), np.zeros(len(site_links.starts) - 1, bool)
     links, u = view_links(arena, site_links, READ), arena.floats(multipliers)
     order, is_taken = arena.ints(sites), arena.new_mask(u.size)
@@ -45,7 +49,11 @@ def open_in_order(site_links, multipliers, sites, double overlap):
 cdef void open_greedily(
     Links links, Floats u, Ints order, double overlap, Mask is_taken, Mask is_open
 ) noexcept nogil:
-    """Open each site unless earlier ones hold more than a share of its value."""
+    """Open the sites in order, skipping those that overlap the open ones too much.
+
+    A site's value is what its links save against the multipliers `u`. At most the share
+    `overlap` of it may come from nodes that earlier sites have taken.
+    """
     is_taken.fill(False)
     for site in order:
         first, last = links.starts[site], links.starts[site + 1]

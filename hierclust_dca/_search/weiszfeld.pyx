@@ -1,4 +1,4 @@
-"""Weiszfeld's steps toward a cluster's free median, and the sites nearest to that."""
+"""Weiszfeld's algorithm for a cluster's geometric median, and the sites near it."""
 
 from libc.math cimport sqrt
 
@@ -6,27 +6,18 @@ from .._distances.measuring cimport Metric, measure, view_metric
 from .._distances.smoothing cimport Pulls, smooth
 from .._model.scan cimport insert_sorted
 from .._runtime.views cimport (
-    INF,
-    Arena,
-    Floats,
-    Index,
-    Ints,
-    Rows,
-    Tiles,
-    add_up,
-    dot,
-    float_array,
-    int_array,
-    set_column,
-    vectorised,
+    INF, Arena, Floats, Index, Ints, Rows, Tiles,
+    add_up, dot, float_array, int_array, set_column, vectorised,
 )
 
+cdef double SMOOTHING = 0.02  # μ, as a share of the mean link over sqrt(n_features)
+
 cdef enum:
-    WEISZFELD_STEPS = 3  # from the present center, which is already close
+    WEISZFELD_STEPS = 3  # few, since they start at the present center
 
 
 cdef class Cluster(Arena):
-    """Some weighted nodes in tiles, and a point on the way to their median."""
+    """A cluster's weighted nodes, stored in tiles, and an estimate of their median."""
 
     cdef Metric metric, norm
     cdef Rows points
@@ -36,7 +27,7 @@ cdef class Cluster(Arena):
     cdef Pulls links
     cdef Rows slopes
     cdef Floats median
-    cdef Index here
+    cdef Index here  # the present center
 
     def __init__(self, problem, Index here, nodes, weights):
         assert problem.source.properties.coordinates
@@ -58,11 +49,15 @@ cdef class Cluster(Arena):
             move_median(self)
 
     def free_median(self):
-        """Return the point."""
+        """Return the estimated median, which need not be a node."""
         return float_array(self.median)
 
     def price_options(self, options, Index n_sites):
-        """Return `here` and the marked nodes nearest to the point, and their costs."""
+        """Return some sites, and the cost of the cluster's links to each.
+
+        The sites are the present center and the `n_sites` options nearest to the
+        median.
+        """
         is_option, lengths = self.mask(options), self.links.lengths
         sites = self.new_ints(n_sites + 1).fill(self.here)
         costs = self.new_floats(n_sites + 1)
@@ -91,18 +86,21 @@ cdef void load(Cluster cluster, Floats weights) noexcept nogil:
 
 
 cdef void move_median(Cluster cluster) noexcept nogil:
+    """Take smoothed Weiszfeld steps. Smoothing lets the median leave a node."""
     tiles, links = cluster.tiles, cluster.links
     slopes, median = cluster.slopes, cluster.median
-    n, count, mu = median.size, min(links.lengths.size, cluster.nodes.size), 0.0
+    n, mu = median.size, 0.0
     for step in range(WEISZFELD_STEPS):
         slopes.flat().fill(0.0)
         for t in range(tiles.size):
             measure(&cluster.norm, tiles[t], median, links.lengths)
-            if step == t == 0:  # μ keeps the node underfoot from holding the median
-                mu = 0.02 * add_up(links.lengths.head(count)) / count / sqrt(n) + 1e-100
+            if step == t == 0:
+                count = min(links.lengths.size, cluster.nodes.size)
+                total = add_up(links.lengths.head(count))
+                mu = SMOOTHING * total / count / sqrt(n) + 1e-100
             links.pull = cluster.weights[t]
             smooth(&cluster.norm, tiles[t], median, &links, slopes, mu)
-        for j in range(n):  # Weiszfeld's step is short in few dimensions
+        for j in range(n):  # lengthen the step, which is too short in few dimensions
             median[j] -= (1.0 + 1.0 / n) * (slopes[0][j] / max(slopes[1][j], 1e-300))
 
 

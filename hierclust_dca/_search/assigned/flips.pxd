@@ -1,20 +1,20 @@
 from ..._runtime.views cimport Floats, Index, Ints, Mask
-from .pieces cimport Map, neighbours_of
+from .pieces cimport Graph, neighbours_of
 from .walk cimport Walk
 
 
 cdef class Bordered(Walk):
-    cdef Map graph
+    cdef Graph graph
     cdef Floats spreads  # see `Borders`
     cdef Mask is_member, is_required, is_active
     cdef Ints active  # the nodes that may be worth a move
-    cdef Ints moved  # the links that nodes have left, in the present flip
+    cdef Ints moved  # the links that nodes have left in the present flip, to undo it
     cdef Index n_active, n_moved
 
 
 cdef void activate_around(Bordered state, Index node) noexcept nogil
 cdef void relabel(Bordered state, Index place) noexcept nogil
-cdef double reseat(Bordered state, Index node, Index taker) noexcept nogil
+cdef double reassign(Bordered state, Index node, Index taker) noexcept nogil
 cdef bint shift(
     Bordered state, Index node, Index target, Index most, double* change
 ) noexcept nogil

@@ -1,29 +1,31 @@
-"""Moves that keep each cluster in one piece: of a node over a border, or of a center.
+"""Moves that keep each cluster connected: of a node over a border, or of a center.
 
 Limits on loads are soft, as in moves.pyx.
 """
 
 from ..._runtime.lehmer cimport draw, draw_between
 from ..._runtime.views cimport INF
-from .kicks cimport is_twin
-from .moves cimport NONE, excess, excess_of, hand_over, penalty, rehang
-from .pieces cimport cut_off, make_map
+from .kicks cimport is_alternate
+from .moves cimport NONE, excess, excess_of, hand_over, penalty, change_root
+from .pieces cimport cut_off, make_graph
 from .state cimport changed_sites, members_of, options_of, set_share
 from .totals cimport all_totals, total_change
 from .walk cimport settle_changes
 
-cdef Index N_PARTNERS = 6  # that a move draws, of which one may make room for it
-cdef Index LARGEST_EJECTING_CLUSTER = 600  # in larger ones few lie at the border
-cdef double SHORTEST_SEARCH = 24  # in nodes, for what a move cuts off; a few go far
+cdef Index N_PARTNERS = 6  # members drawn to find one that can make room for a move
+cdef Index LARGEST_EJECTING_CLUSTER = 600  # in larger ones, few draws hit the border
+cdef Index NODE_DRAWS = 4  # links drawn to find a node near a site
+# The search for what a move cuts off may visit this many nodes over a uniform draw.
+cdef double SHORTEST_SEARCH = 24
 
 
 cdef class Bordered(Walk):
-    """A walk that knows the borders. Its start must have no stray nodes."""
+    """A walk that tracks the clusters on a graph. They must be connected at first."""
 
     def __init__(self, network, start, annealing, seed, stop, count):
         Walk.__init__(self, network, start, annealing, seed, stop, count)
         m = self.nodes.size
-        self.graph = make_map(self, network.borders.neighbours)
+        self.graph = make_graph(self, network.borders.neighbours)
         self.spreads = self.floats(network.borders.spreads)
         self.is_member = self.mask(network.borders.is_member)
         self.is_required = self.mask(network.penalties >= network.penalty)
@@ -38,7 +40,7 @@ cdef void activate_around(Bordered state, Index node) noexcept nogil:
 
 
 cdef void relabel(Bordered state, Index place) noexcept nogil:
-    """Enter a site's nodes in the map."""
+    """Update the graph's labels for a site's members and its own node."""
     site = &state.sites[place]
     for member in members_of(state, site):
         state.graph.labels[state.links[member].node] = place
@@ -54,7 +56,7 @@ cdef inline Index link_to(Bordered state, Index node, Index place) noexcept nogi
     return -1
 
 
-cdef double reseat(Bordered state, Index node, Index taker) noexcept nogil:
+cdef double reassign(Bordered state, Index node, Index taker) noexcept nogil:
     """Move a node to one of its links, and return how much more it pays."""
     giver = state.nodes[node].holder
     change = state.links[taker].cost - state.links[giver].cost
@@ -67,9 +69,10 @@ cdef double reseat(Bordered state, Index node, Index taker) noexcept nogil:
 cdef bint shift(
     Bordered state, Index node, Index target, Index most, double* change
 ) noexcept nogil:
-    """Move a node with all that it would cut off, if they have links, and add the cost.
+    """Move a node and all that it would cut off, and tell whether that succeeded.
 
-    The caller sees to it that the node borders on the target.
+    The node must border on the target. The cost is added to `change`. The move fails if
+    a link is missing, or if the search for the piece exceeds `most` nodes.
     """
     graph, origin = &state.graph, state.graph.labels[node]
     piece = graph.queue.head(1).fill(node)
@@ -84,7 +87,7 @@ cdef bint shift(
     for other in piece:
         state.moved[state.n_moved] = state.nodes[other].holder
         state.n_moved += 1
-        change[0] += reseat(state, other, link_to(state, other, target))
+        change[0] += reassign(state, other, link_to(state, other, target))
     change[0] += penalties(state, origin, target)
     return piece.size > 0
 
@@ -96,7 +99,7 @@ cdef inline double penalties(Bordered state, Index one, Index other) noexcept no
 
 
 cdef Index draw_target(Bordered state, Index node) noexcept nogil:
-    """Return a cluster that a node borders on, or none if it may be left out, or -1."""
+    """Draw a neighbouring cluster, or `none` for an optional node. Else return -1."""
     cdef Index count = 0
     graph, label = &state.graph, state.graph.labels[node]
     found = graph.queue
@@ -118,7 +121,7 @@ cdef bint try_flip(
 ) noexcept nogil:
     """Move a node over a border if that costs less than is allowed.
 
-    Where only a limit stands in its way, one of a few others may make room for it.
+    If only a limit prevents the move, a member of the target may leave to make room.
     """
     cdef Index partner = NONE, third = NONE
     cdef double change = 0.0
@@ -137,7 +140,8 @@ cdef bint try_flip(
         if partner == NONE:
             return False
 
-    most, state.n_moved = <Index>(SHORTEST_SEARCH / draw(&state.seed)), 0
+    most = <Index>(SHORTEST_SEARCH / draw(&state.seed))
+    state.n_moved = 0
     cdef bint is_done = shift(state, node, target, most, &change)
     if is_done and partner != NONE:
         is_done = borders_on(state, partner, third)
@@ -149,7 +153,7 @@ cdef bint try_flip(
         if is_done:
             activate_around(state, state.links[link].node)
         else:
-            reseat(state, state.links[link].node, link)
+            reassign(state, state.links[link].node, link)
     return is_done
 
 
@@ -165,8 +169,8 @@ cdef inline bint borders_on(Bordered state, Index node, Index place) noexcept no
 cdef (Index, Index) find_partner(
     Bordered state, Index node, Index target, double allowed
 ) noexcept nogil:
-    """Draw members of a node's target, and return the best to eject, and where to."""
-    cdef Index best = NONE, refuge = NONE
+    """Draw members of a node's target. Return the best to eject, and its new site."""
+    cdef Index best = NONE, destination = NONE
     origin, site = state.graph.labels[node], &state.sites[target]
     left = penalty(state, origin, NONE, node)
     size = site.border - site.first
@@ -189,12 +193,12 @@ cdef (Index, Index) find_partner(
             change += left + (penalty(state, third, other, NONE) - before)
         change += total_change(state, origin, target, third, node, other)
         if change < allowed:
-            allowed, best, refuge = change, other, third
-    return best, refuge
+            allowed, best, destination = change, other, third
+    return best, destination
 
 
 cdef Index cluster_at(Bordered state, Index place) noexcept nogil:
-    """Return the cluster of a site's node or, outside the graph, of a linked one."""
+    """Return the cluster of a site's node or, off the graph, of a node near it."""
     site = &state.sites[place]
     if state.is_member[site.owner] or state.nodes[site.owner].holder < 0:
         return state.graph.labels[site.owner]
@@ -202,10 +206,10 @@ cdef Index cluster_at(Bordered state, Index place) noexcept nogil:
 
 
 cdef Index draw_near_node(Bordered state, Index place) noexcept nogil:
-    """Return a node that a site links to, mostly a near one, or else its own."""
+    """Draw a node near a site, or return its own node if it has no links."""
     site, least = &state.sites[place], INF
     node = site.owner
-    for _ in range(4 if site.first < site.last else 0):
+    for _ in range(NODE_DRAWS if site.first < site.last else 0):
         link = &state.links[draw_between(&state.seed, site.first, site.last)]
         if link.cost < least * state.spreads[link.node]:
             node, least = link.node, link.cost / state.spreads[link.node]
@@ -215,9 +219,9 @@ cdef Index draw_near_node(Bordered state, Index place) noexcept nogil:
 cdef bint try_center(
     Bordered state, Index rival, Index place, double allowed
 ) noexcept nogil:
-    """Let a closed site take a cluster, if that costs less than is allowed.
+    """Let a closed site take over a cluster, if that costs less than is allowed.
 
-    What the roots' penalties change is left to the caller.
+    The caller must account for the change of the roots' penalties.
     """
     labels, links, site = state.graph.labels, state.links, &state.sites[rival]
     old, fixed_costs = &state.sites[place], state.fixed_costs[state.root]
@@ -233,12 +237,12 @@ cdef bint try_center(
             change -= links[holder].cost if holder >= 0 else 0.0
             n_lacking -= 1
     state.work += (site.last - site.first) // 2
-    cdef bint may_relieve = state.root_excess and is_twin(state, rival)
+    cdef bint may_relieve = state.root_excess and is_alternate(state, rival)
     if n_lacking or (change >= allowed and not may_relieve):
         return False
     site.dual, site.penalty_weight = old.dual, old.penalty_weight
-    if is_twin(state, rival):
-        rehang(state, place, rival)
+    if is_alternate(state, rival):
+        change_root(state, place, rival)
     else:
         hand_over(state, place, rival)
     relabel(state, rival)
@@ -247,7 +251,7 @@ cdef bint try_center(
 
 
 cdef bint settle_or_undo(Bordered state, double allowed) noexcept nogil:
-    """Run `settle_changes`, and keep the map up to date."""
+    """Run `settle_changes`, and restore the graph's labels after an undo."""
     changed = changed_sites(state)
     if settle_changes(state, allowed):
         return True

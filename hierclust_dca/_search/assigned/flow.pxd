@@ -9,6 +9,6 @@ cdef double settle(
 ) noexcept nogil
 
 
-cdef inline double rent(Site* site) noexcept nogil:
-    """Return what an open site's capacity dual takes off the dual value."""
+cdef inline double limit_value(Site* site) noexcept nogil:
+    """Return an open site's dual times its binding limit, a term of the dual value."""
     return site.dual * (site.most if site.dual > 0.0 else site.least)

@@ -1,7 +1,7 @@
-"""The cheapest way to serve all nodes from the open sites, if nodes may be split.
+"""Minimum-cost flow: the cheapest assignment to open sites if nodes may be split.
 
-Each site has a capacity dual, and a node is only ever held where its link and the dual
-for its load cost least. A site with too much or too little load is relieved along a
+Each site has a capacity dual, and a node is only assigned where its link plus the dual
+for its load costs least. A site with too much or too little load is relieved along a
 shortest path, which moves the duals (successive shortest paths; Ahuja, Magnanti and
 Orlin, 1993). The dual value rises with each path, so a hopeless kick is given up early.
 """
@@ -9,17 +9,8 @@ Orlin, 1993). The dual value rises with each path, so a hopeless kick is given u
 from ..._relax.knapsack cimport pack_shares
 from ..._runtime.views cimport INF
 from .state cimport (
-    TRACE,
-    best_option,
-    changed_sites,
-    gauge,
-    members_of,
-    note,
-    options_of,
-    paid,
-    set_share,
-    toggle,
-    unseat,
+    LEAST_SHARE, best_option, changed_sites, slack_node, members_of, note, options_of,
+    paid, set_share, toggle, unassign,
 )
 
 
@@ -28,9 +19,9 @@ cdef double open_at_dual(State state, Items* items, Index place) noexcept nogil:
     cdef Index count = 0
     site, links, most_dual = &state.sites[place], state.links, state.most_dual
     change = -paid(state, state.nodes[site.owner].holder)
-    unseat(state, site.owner)
+    unassign(state, site.owner)
     for rank in range(state.n_slack_nodes):
-        link = best_option(state, gauge(state, place, rank), -1)
+        link = best_option(state, slack_node(state, place, rank), -1)
         set_share(state, link, 1.0)
         change += paid(state, link)
     for link in range(site.first, site.last):
@@ -46,10 +37,10 @@ cdef double open_at_dual(State state, Items* items, Index place) noexcept nogil:
         holder = state.nodes[links[link].node].holder
         if holder >= 0 and paid(state, link) < paid(state, holder):
             change += paid(state, link) - paid(state, holder)
-            unseat(state, links[link].node)
+            unassign(state, links[link].node)
             set_share(state, link, 1.0)
     state.work += 3 * (site.last - site.first)
-    return change - rent(site)
+    return change - limit_value(site)
 
 
 cdef inline double slack(State state, Site* site, double sign) noexcept nogil:
@@ -61,10 +52,10 @@ cdef inline double slack(State state, Site* site, double sign) noexcept nogil:
     return sign * (bound - site.held)
 
 
-cdef inline void reach(
+cdef inline void record_path(
     State state, Index place, double distance, Index giver, Index taker
 ) noexcept nogil:
-    """Note the way to a site: the link that loses a share, and the one that gains."""
+    """Record a path to a site. Its last step moves a share from `giver` to `taker`."""
     site = &state.sites[place]
     if site.distance == INF:
         state.pending[state.n_queued] = place
@@ -72,8 +63,8 @@ cdef inline void reach(
     site.distance, site.giver, site.taker = distance, giver, taker
 
 
-cdef inline void look_ahead(State state, Site* site, double limit) noexcept nogil:
-    """Reach the sites that could take a member of this one."""
+cdef inline void scan_forward(State state, Site* site, double limit) noexcept nogil:
+    """Extend the paths to the sites that could take a member of this site."""
     links, sites, dual, start = state.links, state.sites, site.dual, site.distance
     for giver in members_of(state, site):
         node, cost = &state.nodes[links[giver].node], links[giver].cost
@@ -83,13 +74,13 @@ cdef inline void look_ahead(State state, Site* site, double limit) noexcept nogi
         for taker in options_of(state, node):
             other = &sites[links[taker].site]
             step = (links[taker].cost - cost) / node.load + (other.dual - dual)
-            there = start + max(step, 0.0) + state.hop
+            there = start + max(step, 0.0) + state.hop_cost
             if there < min(limit, other.distance):
-                reach(state, links[taker].site, there, giver, taker)
+                record_path(state, links[taker].site, there, giver, taker)
 
 
-cdef inline void look_back(State state, Site* site, double limit) noexcept nogil:
-    """Reach the sites that could give this one a member."""
+cdef inline void scan_backward(State state, Site* site, double limit) noexcept nogil:
+    """Extend the paths to the sites that could give this site a member."""
     links = state.links
     state.work += site.last - site.first
     for taker in range(site.first, site.last):
@@ -99,7 +90,7 @@ cdef inline void look_back(State state, Site* site, double limit) noexcept nogil
         holder = &links[node.holder]
         step = (links[taker].cost - holder.cost) / node.load
         step += site.dual - state.sites[holder.site].dual
-        there = site.distance + max(step, 0.0) + state.hop
+        there = site.distance + max(step, 0.0) + state.hop_cost
         if there >= limit:
             continue
         givers = state.options.part(holder.as_option, holder.as_option + 1)
@@ -108,7 +99,7 @@ cdef inline void look_back(State state, Site* site, double limit) noexcept nogil
         for giver in givers:
             other = links[giver].site
             if links[giver].share > 0.0 and there < state.sites[other].distance:
-                reach(state, other, there, giver, taker)
+                record_path(state, other, there, giver, taker)
 
 
 cdef void send(
@@ -126,7 +117,7 @@ cdef void send(
         site = &state.sites[place]
         giver, taker = &links[site.giver], &links[site.taker]
         share = amount / state.nodes[giver.node].load
-        share = giver.share if giver.share - share < TRACE else share
+        share = giver.share if giver.share - share < LEAST_SHARE else share
         set_share(state, site.taker, taker.share + share)
         set_share(state, site.giver, giver.share - share)
         place = giver.site if sign > 0.0 else taker.site
@@ -135,15 +126,16 @@ cdef void send(
 cdef double relieve(
     State state, Index source, double sign, double allowed
 ) noexcept nogil:
-    """Send some of a site's surplus along one path. Return the rise of the dual value.
+    """Send load along one shortest path, and return the rise of the dual value.
 
-    It is inf where it would be more than is allowed.
+    The source sheds load if `sign` is 1, and gains load if it is -1. The path is found
+    by Dijkstra's algorithm. The result is inf if the rise would exceed `allowed`.
     """
     cdef Index end = -1, n_settled = 0
     sites, pending, most_dual = state.sites, state.pending, state.most_dual
     surplus = -slack(state, &sites[source], sign)
     limit = allowed / surplus
-    reach(state, source, 0.0, 0, 0)
+    record_path(state, source, 0.0, 0, 0)
     while n_settled < state.n_queued:
         nearest, least = n_settled, sites[pending[n_settled]].distance
         for rank in range(n_settled + 1, state.n_queued):
@@ -154,19 +146,20 @@ cdef double relieve(
         site = &sites[place]
         if site.distance >= limit:
             break
-        if slack(state, site, sign) > state.leeway:
+        if slack(state, site, sign) > state.tolerance:
             limit, end = site.distance, place
             break
         pending[nearest], pending[n_settled] = pending[n_settled], place
         n_settled += 1
-        dual = sign * site.dual  # at 0 and at its largest, the site gets more slack
-        turn = site.distance + (most_dual - dual if dual >= 0.0 else -dual)
-        if turn < limit:
-            limit, end = turn, place
+        # A path may also end where a dual reaches 0 or its cap: the slack jumps there.
+        dual = sign * site.dual
+        kink = site.distance + (most_dual - dual if dual >= 0.0 else -dual)
+        if kink < limit:
+            limit, end = kink, place
         if sign > 0.0:
-            look_ahead(state, site, limit)
+            scan_forward(state, site, limit)
         else:
-            look_back(state, site, limit)
+            scan_backward(state, site, limit)
 
     rise = 0.0 if end >= 0 else INF
     if end >= 0:
@@ -175,8 +168,8 @@ cdef double relieve(
             note(state, place)
             dual, step = sign * site.dual, max(limit - site.distance, 0.0)
             rise -= step * slack(state, site, sign)
-            turn = most_dual if dual >= 0.0 else 0.0
-            site.dual = sign * (turn if place == end else min(dual + step, turn))
+            kink = most_dual if dual >= 0.0 else 0.0
+            site.dual = sign * (kink if place == end else min(dual + step, kink))
         send(state, source, end, sign, min(surplus, slack(state, &sites[end], sign)))
     for place in pending.head(state.n_queued):
         sites[place].distance = INF
@@ -187,9 +180,10 @@ cdef double relieve(
 cdef double settle(
     State state, double allowed, double most_work, Signal stop
 ) noexcept nogil:
-    """Bring the changed sites within their bounds, and return the rise in cost.
+    """Bring the changed sites within their limits, and return the rise in cost.
 
-    It is inf, and the flow unfinished, if it takes more cost or work than is allowed.
+    If that takes more cost or work than is allowed, return inf and leave the flow
+    unfinished.
     """
     cdef bint is_settled = False
     rise = 0.0
@@ -198,7 +192,7 @@ cdef double settle(
         for place in changed_sites(state):
             site = &state.sites[place]
             for sign in range(1, -2, -2):
-                if site.is_open and slack(state, site, sign) < -state.leeway:
+                if site.is_open and slack(state, site, sign) < -state.tolerance:
                     is_settled = False
                     rise += relieve(state, place, sign, allowed - rise)
                     if rise >= allowed or state.work > most_work or stop[0]:

@@ -3,21 +3,21 @@ from .state cimport State
 
 
 cdef class Kicked(State):
-    cdef Matrix[Index] kinds  # how many sites open and close in a kick
+    cdef Matrix[Index] kinds  # for each kind of kick, how many sites open and close
     cdef Ints flips  # the sites of the present kick
     cdef Floats trunks  # for each root, the fixed costs of the open sites
-    cdef double spare_room, spare_load, n_open  # of the open sites together
+    cdef double spare_room, spare_load, n_open  # totals over the open sites
     cdef Floats is_new  # of each site, 0 or 1
-    cdef double spare_new  # of the budget, or inf
+    cdef double spare_new  # how many more new sites the budget allows, or inf
 
 
-cdef inline bint is_twin(State state, Index place) noexcept nogil:
+cdef inline bint is_alternate(State state, Index place) noexcept nogil:
     """Tell whether a site is closed, but its node is a center beneath another root."""
     site = &state.sites[place]
     return not site.is_open and state.nodes[site.owner].holder < 0
 
 
-cdef Ints draw_rehangs(Kicked state, Index place) noexcept nogil
+cdef Ints draw_root_changes(Kicked state, Index place) noexcept nogil
 cdef Ints draw_flips(Kicked state, Index place) noexcept nogil
 cpdef (Index, double) best_root(Kicked state) noexcept nogil
 cpdef void accept(Kicked state, Index root) noexcept nogil

@@ -1,19 +1,28 @@
-"""Random changes to a tree on a network, and what they do to its fixed costs."""
+"""Kicks: random changes to a tree on a network, and their effect on fixed costs."""
 
 from ..._runtime.lehmer cimport draw, draw_between
 from ..._runtime.views cimport INF
-from .moves cimport enqueue, hand_over, move, open_site, rehang
+from .moves cimport enqueue, hand_over, move, open_site, change_root
 from .state cimport Site, best_option, changed_sites, close_site
 
 import numpy as np
 
-# Where sites differ in size, one may stand for two.
+# Kinds of kick, as (opened, closed), for a given and for a free number of centers.
+# Where sites differ in size, one may replace two.
 SWAPS = np.array([(1, 1)] * 7 + [(2, 2)])
 CHANGES = np.array([(1, 1), (1, 1), (1, 0), (0, 1), (2, 1), (1, 2), (2, 2)])
 
+cdef double FAR_SHARE = 0.25  # the chance that a neighbour is drawn from all sites
+cdef Index NODE_DRAWS = 8  # fewer links than this are drawn to find a near node
+cdef Index SITE_DRAWS = 3  # links drawn to find a closed site near that node
+cdef double PAIR_SHARE = 0.5  # the chance that a second center changes its root too
+cdef Index PAIR_DRAWS = 8  # sites drawn to find that second center
+cdef double HAND_OVER_SHARE = 0.5  # the chance that a swap passes on the whole cluster
+cdef Index LONGEST_CHAIN = 6  # the most nodes that `kick_nodes` moves
+
 
 cdef class Kicked(State):
-    """A state with the totals of its open sites."""
+    """A state that also tracks the fixed costs and the room of its open sites."""
 
     def __init__(self, network, start, seed):
         State.__init__(self, network, start, seed)
@@ -30,7 +39,7 @@ cdef class Kicked(State):
         for place in range(self.none):
             if self.sites[place].is_open:
                 count_site(self, place, 1.0)
-        if network.n_root_sites:  # gauges fill all room
+        if network.n_root_sites:  # slack nodes fill all room
             self.spare_room = self.spare_load = INF
             self.n_open -= network.n_root_sites
 
@@ -46,14 +55,17 @@ cdef void count_site(Kicked state, Index place, double sign) noexcept nogil:
     state.spare_new -= sign * state.is_new[place]
 
 
-cdef Index neighbour(State state, Index place, bint is_open) noexcept nogil:
-    """Draw an open or a closed site, mostly one that shares a near node with a site."""
+cdef Index draw_near_site(State state, Index place, bint is_open) noexcept nogil:
+    """Draw a site, usually one that shares a near node with `place`.
+
+    The result is likely to be open or closed as asked, but the caller must check.
+    """
     links, site, seed = state.links, &state.sites[place], &state.seed
-    if site.first == site.last or draw(seed) < 0.25:
+    if site.first == site.last or draw(seed) < FAR_SHARE:
         return draw_between(seed, 0, state.none)
     node, least = &state.nodes[site.owner], INF
     cdef bint is_lone = node.holder < 0 or node.last - node.first == 1
-    for _ in range(draw_between(seed, is_lone, 8)):
+    for _ in range(draw_between(seed, is_lone, NODE_DRAWS)):
         link = &links[draw_between(seed, site.first, site.last)]
         other = &state.nodes[link.node]
         if link.cost < least * other.load:
@@ -61,39 +73,39 @@ cdef Index neighbour(State state, Index place, bint is_open) noexcept nogil:
     if is_open:
         return links[node.holder].site if node.holder >= 0 else place
     least = INF
-    for _ in range(3 if node.border < node.last else 0):
+    for _ in range(SITE_DRAWS if node.border < node.last else 0):
         link = &links[state.options[draw_between(seed, node.border, node.last)]]
         if link.cost < least:
             place, least = link.site, link.cost
     return place
 
 
-cdef Index open_twin(State state, Index place) noexcept nogil:
-    """Return the open site of the same node as a closed one."""
+cdef Index current_site(State state, Index place) noexcept nogil:
+    """Return the open site that has the same node as a closed site."""
     for other in range(state.none):
         site = &state.sites[other]
         if site.is_open and site.owner == state.sites[place].owner:
             return other
 
 
-cdef Ints draw_rehangs(Kicked state, Index place) noexcept nogil:
-    """Return the flips that move a center to another root, and often a second too."""
+cdef Ints draw_root_changes(Kicked state, Index place) noexcept nogil:
+    """Draw the flips that move one center, or often two, to another root."""
     flips = state.flips
-    flips[0], flips[1] = open_twin(state, place), place
+    flips[0], flips[1] = current_site(state, place), place
     state.work += state.none
-    for _ in range(8 if draw(&state.seed) < 0.5 else 0):
+    for _ in range(PAIR_DRAWS if draw(&state.seed) < PAIR_SHARE else 0):
         other = draw_between(&state.seed, 0, state.none)
         owner = state.sites[other].owner
-        if owner != state.sites[place].owner and is_twin(state, other):
-            flips[2], flips[3] = open_twin(state, other), other
+        if owner != state.sites[place].owner and is_alternate(state, other):
+            flips[2], flips[3] = current_site(state, other), other
             return flips
     return flips.head(2)
 
 
 cdef Ints draw_flips(Kicked state, Index place) noexcept nogil:
-    """Return sites that open and close by turns, from one on, or none.
+    """Draw sites that alternately open and close, starting with `place`.
 
-    They must keep any budget, and not make the total load fit worse.
+    The result is empty if they would break the budget or fit the total load worse.
     """
     cdef bint closes = state.sites[place].is_open
     kind, none = state.kinds[draw_between(&state.seed, 0, state.kinds.size)], Ints()
@@ -104,22 +116,24 @@ cdef Ints draw_flips(Kicked state, Index place) noexcept nogil:
     room, load, count = state.spare_room, state.spare_load, state.n_open
     spare_new = state.spare_new
     for rank in range(n_opening + n_closing):
-        place = neighbour(state, place, closes) if rank else place
+        place = draw_near_site(state, place, closes) if rank else place
         site, sign = &state.sites[place], -1.0 if closes else 1.0
-        if site.is_fixed or site.is_open != closes or is_twin(state, place):
+        if site.is_fixed or site.is_open != closes or is_alternate(state, place):
             return none
         for other in state.flips.head(rank):
             if state.sites[other].owner == site.owner:
                 return none
-        state.flips[rank], closes = place, not closes
+        state.flips[rank] = place
+        closes = not closes
         own_load = state.nodes[site.owner].load
         room += sign * (site.most + own_load)
         load -= sign * (site.least + own_load)
-        count, spare_new = count + sign, spare_new - sign * state.is_new[place]
+        count += sign
+        spare_new -= sign * state.is_new[place]
     if spare_new < 0:
         return none
     before = min(state.spare_room, 0.0) + min(state.spare_load, 0.0)
-    if count and min(room, 0.0) + min(load, 0.0) >= before - state.leeway:
+    if count and min(room, 0.0) + min(load, 0.0) >= before - state.tolerance:
         return state.flips.head(n_opening + n_closing)
     return none
 
@@ -141,12 +155,12 @@ cpdef (Index, double) best_root(Kicked state) noexcept nogil:
                 fixed_costs += opening_sign(site) * state.fixed_costs[root][place]
         if fixed_costs < least and (taken < 0 or not state.sites[taken].is_open):
             best, least = root, fixed_costs
-    state.work += state.trunks.size * state.n_sites
+    state.work += state.trunks.size * state.n_noted_sites
     return best, least - state.trunks[state.root]
 
 
 cpdef void accept(Kicked state, Index root) noexcept nogil:
-    """Take the noted changes into the totals."""
+    """Set the root, and update the totals for the sites that opened or closed."""
     state.root = root
     for place in changed_sites(state):
         site = &state.sites[place]
@@ -155,11 +169,11 @@ cpdef void accept(Kicked state, Index root) noexcept nogil:
 
 
 cpdef void kick_sites(Kicked state, Index place) noexcept nogil:
-    """Open and close sites among whole nodes, and queue all that this changes."""
+    """Open and close sites without splitting nodes, and queue the changed sites."""
     flips = draw_flips(state, place)
-    if is_twin(state, place):
-        rehang(state, open_twin(state, place), place)
-    elif flips.size == 2 and draw(&state.seed) < 0.5:
+    if is_alternate(state, place):
+        change_root(state, current_site(state, place), place)
+    elif flips.size == 2 and draw(&state.seed) < HAND_OVER_SHARE:
         closing = <Index>state.sites[flips[1]].is_open
         hand_over(state, flips[closing], flips[1 - closing])
     else:
@@ -174,13 +188,13 @@ cpdef void kick_sites(Kicked state, Index place) noexcept nogil:
 
 
 cpdef void kick_nodes(State state, Index place) noexcept nogil:
-    """Push one member on from each site along a walk, which begins near a site."""
+    """Run a random ejection chain from near a site: each site passes on one member."""
     links, site, seed = state.links, &state.sites[place], &state.seed
     state.work += 20
     if not site.is_open and site.first < site.last:
         node = &state.nodes[links[draw_between(seed, site.first, site.last)].node]
         site = &state.sites[links[node.holder].site if node.holder >= 0 else state.none]
-    for _ in range(draw_between(seed, 1, 7)):
+    for _ in range(draw_between(seed, 1, LONGEST_CHAIN + 1)):
         if site.first == site.border:
             break
         giver = state.members[draw_between(seed, site.first, site.border)]

@@ -2,7 +2,7 @@ from ..._runtime.views cimport Index
 from .state cimport State
 
 cdef enum:
-    NONE = -1  # in place of a node
+    NONE = -1  # no node
 
 
 cdef double excess_of_parts(
@@ -15,14 +15,17 @@ cdef void move(State state, Index giver, Index taker) noexcept nogil
 cdef void open_site(State state, Index place, Index donor) noexcept nogil
 cpdef bint try_random_move(State state, Index number, double allowed) noexcept nogil
 cdef void hand_over(State state, Index place, Index successor) noexcept nogil
-cdef void rehang(State state, Index place, Index successor) noexcept nogil
+cdef void change_root(State state, Index place, Index successor) noexcept nogil
 cpdef void mend(State state, double least, double most_work) noexcept nogil
 
 
 cdef inline double excess(
     State state, Index place, Index holder, Index gained, Index lost
 ) noexcept nogil:
-    """Return how far a site would be out of bounds with a holder's load, changed."""
+    """Return how far the load of the site `holder` is outside the limits of `place`.
+
+    The load is taken with the node `gained` and without the node `lost`.
+    """
     if state.loads.width:
         return excess_of_parts(state, place, holder, gained, lost)
     site, load = &state.sites[place], state.sites[holder].held

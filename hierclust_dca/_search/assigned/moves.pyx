@@ -1,19 +1,23 @@
-"""A descent among whole nodes: one moves, perhaps ejecting another, or a center does.
+"""Local search on whole nodes: move a node, perhaps ejecting another, or a center.
 
-A limit is soft here: each unit of load out of bounds costs its site's penalty.
+Limits are soft: each unit of load outside them costs its site's penalty weight.
 """
 
 from ..._runtime.lehmer cimport draw_between
 from ..._runtime.views cimport INF
-from .state cimport close_site, members_of, options_of, paid, set_share, toggle, unseat
+from .state cimport (
+    close_site, members_of, options_of, paid, set_share, toggle, unassign
+)
 from .totals cimport total_change
 
 
 cdef double excess_of_parts(
     State state, Index place, Index holder, Index gained, Index lost
 ) noexcept nogil:
+    """Return `excess`, summed over several loads."""
     gains = state.loads[state.nodes.size if gained == NONE else gained]
-    losses, total = state.loads[state.nodes.size if lost == NONE else lost], 0.0
+    losses = state.loads[state.nodes.size if lost == NONE else lost]
+    total = 0.0
     for column in range(gains.size):
         part = &state.parts[place][column]
         load = state.parts[holder][column].held + (gains[column] - losses[column])
@@ -22,19 +26,19 @@ cdef double excess_of_parts(
 
 
 cdef double excess_of(State state, Index place) noexcept nogil:
-    """Return how far a site is out of bounds."""
+    """Return how far a site's load is outside its limits."""
     return excess(state, place, place, NONE, NONE)
 
 
 cpdef void enqueue(State state, Index place) noexcept nogil:
-    """Have the next descent look at a site."""
+    """Queue a site for the next descent."""
     if not state.sites[place].is_queued:
         state.sites[place].is_queued, state.pending[state.n_queued] = True, place
         state.n_queued += 1
 
 
 cpdef void clear_queue(State state) noexcept nogil:
-    """Forget the sites that were to be looked at."""
+    """Empty the queue of sites."""
     for place in state.pending.head(state.n_queued):
         state.sites[place].is_queued = False
     state.n_queued = 0
@@ -49,11 +53,11 @@ cdef void move(State state, Index giver, Index taker) noexcept nogil:
 
 
 cdef void open_site(State state, Index place, Index donor) noexcept nogil:
-    """Open a site for its own node, and for those of any other donor that it links."""
+    """Open a site. If `donor` is another site, take over its linked members."""
     site = &state.sites[place]
     enqueue(state, state.links[state.nodes[site.owner].holder].site)
     enqueue(state, place)
-    unseat(state, site.owner)
+    unassign(state, site.owner)
     toggle(state, place)
     if donor == place:
         site.dual = 0.0
@@ -69,7 +73,7 @@ cdef void open_site(State state, Index place, Index donor) noexcept nogil:
 cdef inline bint try_node(
     State state, Index giver, Index taker, double least
 ) noexcept nogil:
-    """Move a node if that gains, perhaps ejecting a member of its target to a third."""
+    """Move a node, perhaps ejecting another, if the cost changes by under `least`."""
     origin, target = state.links[giver].site, state.links[taker].site
     base = state.links[taker].cost - state.links[giver].cost
     base -= penalty(state, origin, NONE, NONE) + penalty(state, target, NONE, NONE)
@@ -82,11 +86,12 @@ cdef inline bint try_node(
 cdef bint try_ejections(
     State state, Index giver, Index taker, double base, double relief, double least
 ) noexcept nogil:
-    """`base` is what the move would cost if it ended both sites' penalties.
+    """Finish `try_node`: make the best of the plain move and those with an ejection.
 
-    It includes any `relief` of their roots.
+    `base` is what the move would cost if it ended both sites' penalties. It includes
+    `relief`, the fall in their roots' penalties.
     """
-    cdef Index ejected = -1, refuge = -1, work = 4
+    cdef Index ejected = -1, destination = -1, work = 4
     links = state.links
     origin, target, mover = links[giver].site, links[taker].site, links[giver].node
     left = penalty(state, origin, NONE, mover)
@@ -115,17 +120,17 @@ cdef bint try_ejections(
                 change += total_change(state, origin, target, third, mover, other)
                 change -= relief
             if change < best:
-                best, ejected, refuge = change, member, option
+                best, ejected, destination = change, member, option
     state.work += work
     if best < least:
         move(state, giver, taker)
     if ejected >= 0:
-        move(state, ejected, refuge)
+        move(state, ejected, destination)
     return best < least
 
 
 cpdef bint try_random_move(State state, Index number, double allowed) noexcept nogil:
-    """Move a node to one of its better options, if that costs less than is allowed."""
+    """Try to move a node to the best of a few random options, as `try_node` does."""
     cdef Index taker = -1
     node, least = &state.nodes[number], INF
     state.work += 12
@@ -139,17 +144,21 @@ cpdef bint try_random_move(State state, Index number, double allowed) noexcept n
 
 
 cdef Index best_center(State state, Index place, double least) noexcept nogil:
-    """Return the closed site that would serve a site's members best, or -1."""
+    """Return the best closed site to take over a cluster, or -1 if none beats `least`.
+
+    Only a site with links to all members qualifies. `n_seen` counts those links.
+    """
     cdef Index count = 0, best = -1
     cdef bint is_fit
     links, sites, site = state.links, state.sites, &state.sites[place]
     fixed_costs, first = state.fixed_costs[state.root], &state.nodes[site.owner]
-    now = fixed_costs[place] + penalty(state, place, NONE, NONE)
+    present = fixed_costs[place] + penalty(state, place, NONE, NONE)
+    # The center's own node counts as a member too, if it has a link to any real site.
     cdef Index first_rank = site.first - (first.last - first.first > 1)
     for rank in range(first_rank, site.border):
         number = site.owner if rank < site.first else links[state.members[rank]].node
         node = &state.nodes[number]
-        now += links[node.holder].cost if rank >= site.first else 0.0
+        present += links[node.holder].cost if rank >= site.first else 0.0
         first = first if count else node
         for option in state.options.part(node.border, node.last):
             rival = &sites[links[option].site]
@@ -163,7 +172,8 @@ cdef Index best_center(State state, Index place, double least) noexcept nogil:
         other = links[option].site
         rival = &sites[other]
         is_fit = rival.n_seen == count and other != state.root_sites[state.root]
-        change, lost = fixed_costs[other] + rival.distance - now, rival.owner
+        change = fixed_costs[other] + rival.distance - present
+        lost = rival.owner
         rival.n_seen, rival.distance = 0, INF
         if not is_fit or state.nodes[rival.owner].holder < 0:
             continue
@@ -175,7 +185,8 @@ cdef Index best_center(State state, Index place, double least) noexcept nogil:
         if holder.site != place:
             relief = penalty(state, holder.site, NONE, NONE)
             relief -= penalty(state, holder.site, NONE, lost)
-            change, lost = change - holder.cost - relief, NONE
+            change = change - holder.cost - relief
+            lost = NONE
         change += rival.penalty_weight * excess(state, other, place, site.owner, lost)
         if change < least:
             best, least = other, change
@@ -183,7 +194,7 @@ cdef Index best_center(State state, Index place, double least) noexcept nogil:
 
 
 cdef void hand_over(State state, Index place, Index successor) noexcept nogil:
-    """Close a site, and open another for as many of its nodes as that has links to."""
+    """Replace a site by a successor, which takes all members that it has links to."""
     open_site(state, successor, place)
     close_site(state, place)
     site, owner = &state.sites[successor], state.sites[place].owner
@@ -192,8 +203,8 @@ cdef void hand_over(State state, Index place, Index successor) noexcept nogil:
             move(state, state.nodes[owner].holder, link)
 
 
-cdef void rehang(State state, Index place, Index successor) noexcept nogil:
-    """Close a site, and open its node's site beneath another root in its place."""
+cdef void change_root(State state, Index place, Index successor) noexcept nogil:
+    """Move a center to another root: replace its site by another of the same node."""
     site = &state.sites[successor]
     site.penalty_weight = state.sites[place].penalty_weight
     toggle(state, successor)
@@ -202,11 +213,11 @@ cdef void rehang(State state, Index place, Index successor) noexcept nogil:
         if holder >= 0 and state.links[holder].site == place:
             move(state, holder, link)
     close_site(state, place)
-    unseat(state, site.owner)
+    unassign(state, site.owner)
 
 
 cpdef void mend(State state, double least, double most_work) noexcept nogil:
-    """Change the queued sites while a move costs less than `least`, a trifle."""
+    """Descend from the queued sites while a move changes the cost by under `least`."""
     links, sites = state.links, state.sites
     while state.n_queued and state.work < most_work:
         state.n_queued -= 1

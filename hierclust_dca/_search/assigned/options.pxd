@@ -1,4 +1,4 @@
-# `NearCenters` as kernels see them.
+# The named tuple `NearCenters` of options.py, as a struct.
 
 from ..._runtime.views cimport Arena, Index, Matrix, Rows, Use
 

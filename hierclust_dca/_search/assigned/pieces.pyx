@@ -1,6 +1,7 @@
-"""What a cluster loses with one node: a search from each neighbour, until all meet.
+"""Find the nodes that a cluster loses when one node leaves it.
 
-They go on by turns, so the work is about the size of the smaller pieces.
+A breadth-first search starts from each neighbour, and searches merge when they meet.
+They advance in turn, so the work is about the size of the smaller pieces.
 """
 
 from ..._runtime.views cimport READ, int_array
@@ -8,8 +9,8 @@ from ..._runtime.views cimport READ, int_array
 import numpy as np
 
 
-cdef Map make_map(Arena arena, neighbours) except *:
-    cdef Map graph
+cdef Graph make_graph(Arena arena, neighbours) except *:
+    cdef Graph graph
     graph.starts = arena.ints(neighbours.indptr)
     graph.ends = arena.ends(neighbours.indices.astype(np.uint32), READ)
     m, n_searches = graph.starts.size - 1, int(np.diff(neighbours.indptr).max()) + 1
@@ -21,8 +22,8 @@ cdef Map make_map(Arena arena, neighbours) except *:
     return graph
 
 
-cdef inline Index leader_of(Map* graph, Index node) noexcept nogil:
-    """Return the search that stands for all that have met a node's."""
+cdef inline Index leader_of(Graph* graph, Index node) noexcept nogil:
+    """Return the representative of the merged searches that visited a node."""
     search, leaders = graph.searches[node], graph.leaders
     while leaders[search] != search:
         leaders[search] = leaders[leaders[search]]
@@ -30,16 +31,17 @@ cdef inline Index leader_of(Map* graph, Index node) noexcept nogil:
     return search
 
 
-cdef Ints cut_off(Map* graph, Index node, Index center, Index most) noexcept nogil:
-    """Return a node, and then those that it alone connects to the rest of its cluster.
+cdef Ints cut_off(Graph* graph, Index node, Index center, Index most) noexcept nogil:
+    """Return a node, followed by those that it alone connects to its cluster.
 
-    The rest holds the center, if that is in the graph. Nothing is returned where the
-    searches would have to meet more than `most` nodes.
+    The piece that stays is the one with the center, if that is in the graph. The result
+    is empty if the searches would have to expand more than `most` nodes.
     """
     cdef Index n_met = 1, n_done = 1, rest = -1, size = 1, other
     cdef bint has_center
     queue, searches, n_waiting = graph.queue, graph.searches, graph.n_waiting
-    label, queue[0] = graph.labels[node], node
+    label = graph.labels[node]
+    queue[0] = node
     for other in neighbours_of(graph, node):
         if graph.labels[other] == label:
             queue[n_met], searches[other] = other, n_met
@@ -79,8 +81,8 @@ cdef Ints cut_off(Map* graph, Index node, Index center, Index most) noexcept nog
 
 
 def nodes_cut_off(neighbours, labels, Index node, Index center, Index most):
-    """Return `cut_off`, for a test to look into."""
+    """Return the result of `cut_off`, for tests."""
     arena = Arena()
-    graph = make_map(arena, neighbours)
+    graph = make_graph(arena, neighbours)
     graph.labels.assign(arena.ints(labels))
     return int_array(cut_off(&graph, node, center, most))

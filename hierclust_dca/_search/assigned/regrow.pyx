@@ -1,24 +1,23 @@
-"""Kicks among connected clusters: some dissolve or begin, and all fill the gaps."""
+"""Kicks for connected clusters: dissolve or start some, then regrow into the gaps."""
 
 from ..._runtime.lehmer cimport draw, draw_between
 from .flips cimport (
-    activate,
-    activate_around,
-    cluster_at,
-    deactivate,
-    draw_near_node,
-    relabel,
-    reseat,
-    shift,
-    try_center,
-    try_flip,
+    activate, activate_around, cluster_at, deactivate, draw_near_node, relabel,
+    reassign, shift, try_center, try_flip,
 )
-from .kicks cimport is_twin
+from .kicks cimport is_alternate
 from .pieces cimport neighbours_of
-from .state cimport changed_sites, members_of, note, set_share, toggle, unseat
+from .state cimport changed_sites, members_of, note, set_share, toggle, unassign
 
-cdef double TRIFLE = 1e-9  # of a node's spread: a smaller gain may be rounding
-cdef Index N_TURNS = 4  # of the nodes and the centers, after a kick
+cdef double LEAST_GAIN = 1e-9  # times a node's spread; a smaller gain may be rounding
+cdef Index N_TURNS = 4  # alternations between nodes and centers after a kick
+cdef double UNIFORM_SHARE = 0.5  # the chance that `draw_site` ignores violations
+cdef Index N_LOOKS = 32  # otherwise, the sites that it checks for one
+cdef Index DRAWS_PER_SITE = 8  # it gives up after so many draws for each site
+# A uniform draw picks the kind of kick. Below the first value, two clusters regrow.
+# With a free count, a site only opens up to the second, and only closes from the third.
+cdef double REGROW_BELOW = 0.15, CLOSE_ABOVE = 0.4, OPEN_BELOW = 0.7
+cdef double NEAR_SHARE = 0.3  # the chance that the closing site is near the opening one
 
 
 cdef void activate_cluster(Bordered state, Index place) noexcept nogil:
@@ -45,7 +44,7 @@ cdef void descend(Bordered state) noexcept nogil:
         deactivate(state, rank)
         if state.nodes[node].holder < 0 or not state.is_member[node]:
             continue
-        origin, least = labels[node], -TRIFLE * state.spreads[node]
+        origin, least = labels[node], -LEAST_GAIN * state.spreads[node]
         state.work += 4 + neighbours_of(&state.graph, node).size
         last = origin
         for other in neighbours_of(&state.graph, node):
@@ -58,7 +57,7 @@ cdef void descend(Bordered state) noexcept nogil:
 
 
 cdef void regrow(Bordered state) noexcept nogil:
-    """Move the nodes and the centers of the changed clusters, by turns."""
+    """Alternately move the nodes and the centers of the changed clusters."""
     cdef bint has_moved
     for _ in range(N_TURNS):
         descend(state)
@@ -71,17 +70,20 @@ cdef void regrow(Bordered state) noexcept nogil:
 
 
 cdef bint recenter(Bordered state, Index place) noexcept nogil:
-    """Offer a cluster to the sites that link to one of its nodes, and activate it."""
+    """Try better centers for a cluster, and tell whether its center moved.
+
+    The candidates are the closed sites that link to one chosen node of the cluster.
+    """
     site, first = &state.sites[place], place
     node = &state.nodes[site.owner]
     if site.border > site.first:
         node = &state.nodes[state.links[state.members[site.first]].node]
-    least = -TRIFLE * state.spreads[site.owner]
+    least = -LEAST_GAIN * state.spreads[site.owner]
     # A change of centers reorders the options, so some may be tried twice, or not.
     for rank in range(node.border, node.last):
         rival = state.links[state.options[rank]].site
         owner = state.sites[rival].owner
-        if state.sites[rival].is_open or is_twin(state, rival):
+        if state.sites[rival].is_open or is_alternate(state, rival):
             continue
         if state.graph.labels[owner] == place or not state.is_member[owner]:
             place = rival if try_center(state, rival, place, least) else place
@@ -95,16 +97,16 @@ cdef inline Index link_to_none(Bordered state, Index node) noexcept nogil:
 
 
 cdef void dissolve(Bordered state, Index place) noexcept nogil:
-    """Leave out all nodes of an open site but its own."""
+    """Leave all members of an open site unserved."""
     site = &state.sites[place]
     note(state, place)
     while site.border > site.first:
         node = state.links[state.members[site.first]].node
-        reseat(state, node, link_to_none(state, node))
+        reassign(state, node, link_to_none(state, node))
         activate(state, node)
 
 
-cdef void close(Bordered state, Index place) noexcept nogil:
+cdef void close_cluster(Bordered state, Index place) noexcept nogil:
     owner = state.sites[place].owner
     dissolve(state, place)
     toggle(state, place)
@@ -113,8 +115,8 @@ cdef void close(Bordered state, Index place) noexcept nogil:
     activate(state, owner)
 
 
-cdef bint begin(Bordered state, Index place) noexcept nogil:
-    """Open a site if it is closed, and give it a first node. That may fail."""
+cdef bint start_cluster(Bordered state, Index place) noexcept nogil:
+    """Open a site if it is closed, and tell whether it could get a first node."""
     cdef double change = 0.0
     site = &state.sites[place]
     cdef bint opens = not site.is_open, is_inside = state.is_member[site.owner]
@@ -126,14 +128,14 @@ cdef bint begin(Bordered state, Index place) noexcept nogil:
         if not shift(state, node, place, state.nodes.size, &change):
             return False
     if opens:
-        unseat(state, site.owner)
+        unassign(state, site.owner)
     relabel(state, place)
     activate_cluster(state, place)
     return True
 
 
-cdef inline bint is_in_trouble(Bordered state, Index place) noexcept nogil:
-    """Tell whether a site lies among unserved nodes, or in a cluster out of bounds."""
+cdef inline bint is_near_violation(Bordered state, Index place) noexcept nogil:
+    """Tell whether a site is among unserved nodes, or its cluster breaks a limit."""
     label, owner = cluster_at(state, place), state.sites[place].owner
     if label == state.none:
         return state.is_required[owner] or not state.is_member[owner]
@@ -141,54 +143,56 @@ cdef inline bint is_in_trouble(Bordered state, Index place) noexcept nogil:
 
 
 cdef Index draw_site(Bordered state, bint is_open) noexcept nogil:
-    """Return an open or a closed site, often one in trouble, or -1."""
-    cdef Index found = -1, n_looks = 1 if draw(&state.seed) < 0.5 else 32
-    for _ in range(8 * state.none):
+    """Draw an open or a closed site, often one near a violation, or return -1."""
+    cdef Index found = -1, n_looks = 1 if draw(&state.seed) < UNIFORM_SHARE else N_LOOKS
+    for _ in range(DRAWS_PER_SITE * state.none):
         place = draw_between(&state.seed, 0, state.none)
         state.work += 2
-        if state.sites[place].is_open == is_open and not is_twin(state, place):
+        if state.sites[place].is_open == is_open and not is_alternate(state, place):
             found, n_looks = place, n_looks - 1
-            if not n_looks or is_in_trouble(state, place):
+            if not n_looks or is_near_violation(state, place):
                 break
     return found
 
 
 cdef bint kick_clusters(Bordered state, bint any_count) noexcept nogil:
-    """Move a center far or near, change their number, or have two clusters grow anew.
+    """Move, add or remove a center, or regrow two clusters, and tell if that worked.
 
-    Unless it returns True, what it has changed must be undone.
+    After a failure the caller must undo the changes.
     """
     kind = draw(&state.seed)
     opening, closing = draw_site(state, False), draw_site(state, True)
     state.work += 20
-    if opening < 0 or kind < 0.15:
-        return closing >= 0 and split_anew(state, closing)
+    if opening < 0 or kind < REGROW_BELOW:
+        return closing >= 0 and restart_pair(state, closing)
     near = cluster_at(state, opening)
-    if near != state.none and (closing < 0 or draw(&state.seed) < 0.3):
+    if near != state.none and (closing < 0 or draw(&state.seed) < NEAR_SHARE):
         closing = draw_neighbour(state, near)
-    cdef bint opens = not any_count or kind < 0.7 or state.n_open < 2
-    cdef bint closes = not any_count or kind > 0.4
+    cdef bint opens = not any_count or kind < OPEN_BELOW or state.n_open < 2
+    cdef bint closes = not any_count or kind > CLOSE_ABOVE
     if closes and (closing < 0 or state.sites[closing].is_fixed):
-        return closing >= 0 and split_anew(state, closing)
+        return closing >= 0 and restart_pair(state, closing)
     donor = &state.sites[closing if near == state.none and closing >= 0 else near]
     state.sites[opening].penalty_weight = max(
         donor.penalty_weight, state.annealing.penalty_weight
     )
     if closes:
-        close(state, closing)
-    return not opens or begin(state, opening)
+        close_cluster(state, closing)
+    return not opens or start_cluster(state, opening)
 
 
-cdef bint split_anew(Bordered state, Index place) noexcept nogil:
-    """Dissolve a cluster and a neighbour, and begin both again at their centers."""
+cdef bint restart_pair(Bordered state, Index place) noexcept nogil:
+    """Dissolve a cluster and a neighbour, and restart both from their centers."""
     other = draw_neighbour(state, place)
     dissolve(state, place)
     dissolve(state, other)
-    return begin(state, place) and (other == place or begin(state, other))
+    if not start_cluster(state, place):
+        return False
+    return other == place or start_cluster(state, other)
 
 
 cdef Index draw_neighbour(Bordered state, Index place) noexcept nogil:
-    """Return a cluster near an open site, which is often its own."""
+    """Draw a cluster near an open site. It is often the site's own."""
     site = &state.sites[place]
     if site.first == site.last:
         return place

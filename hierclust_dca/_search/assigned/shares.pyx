@@ -1,15 +1,15 @@
-"""Nodes that are shared among their options by a soft minimum."""
+"""Soft assignment for the smoothed dual: a soft minimum splits each node."""
 
 from libc.math cimport exp, log
 
 from ..._runtime.views cimport INF, READ, WRITE, Arena, Floats, Index, Rows
 from .options cimport NearCenters, view_options
 
-cdef double FAINT = 12.0  # times the softness: an option so much dearer gets no share
+cdef double CUTOFF = 12.0  # an option this many widths above the cheapest gets no share
 
 
 cdef class Shares(Arena):
-    """Adds to the loads `held` in a `Sharing`, at its prices as they then are."""
+    """A pass that adds the nodes' shares to `Sharing.held`, at the present prices."""
 
     cdef NearCenters options
     cdef Floats pulls
@@ -36,7 +36,7 @@ cdef class Shares(Arena):
         return paid
 
     def round(self, places):
-        """Give each node to the option that is owed most, unless its place is -1."""
+        """Round the shares by error diffusion, skipping nodes whose place is -1."""
         choices = self.ints(places, WRITE)
         with nogil:
             for node in range(choices.size):
@@ -48,7 +48,8 @@ cdef class Shares(Arena):
 cdef inline double share(Shares work, Index node) noexcept nogil:
     """Fill in a node's shares, and return the soft minimum of what it would pay."""
     slots, lengths = work.options.slots[node], work.options.lengths[node]
-    loads, shares, least, size, total = work.loads[node], work.shares, INF, 0.0, 0.0
+    loads, shares = work.loads[node], work.shares
+    least, size, total = INF, 0.0, 0.0
     for load in loads:
         size += load
     for rank in range(slots.size):
@@ -62,7 +63,7 @@ cdef inline double share(Shares work, Index node) noexcept nogil:
             shares[rank] = 1.0
         else:
             over = shares[rank] - least
-            shares[rank] = exp(-over / width) if over < FAINT * width else 0.0
+            shares[rank] = exp(-over / width) if over < CUTOFF * width else 0.0
         total += shares[rank]
     if total > 1.0:
         least -= width * log(total)
@@ -80,6 +81,7 @@ cdef inline void add_shares(Shares work, Index node) noexcept nogil:
 
 
 cdef Index take_most_owed(Shares work, Index node, Index choice) noexcept nogil:
+    """Choose the option with most load in shares not yet matched by whole nodes."""
     slots, loads, most = work.options.slots[node], work.loads[node], -INF
     for rank in range(slots.size):
         owed = 0.0

@@ -1,7 +1,6 @@
-"""A tree under search on a network, with a journal that can take changes back.
+"""The tree that a search on a network changes, with a journal to undo changes.
 
-One more site stands for none. It is always open, and serves any node at the node's
-penalty.
+A dummy site, `none`, is always open and serves any node at the node's penalty.
 """
 
 from libc.math cimport frexp, ldexp
@@ -15,7 +14,7 @@ import numpy as np
 
 
 cdef class State(Arena):
-    """At first each node has a holder, but no share there yet."""
+    """Sites, nodes and links. At first each node has a holder, but all shares are 0."""
 
     def __init__(self, network, start, Index seed):
         table = view_links(self, network.links, READ)
@@ -31,17 +30,19 @@ cdef class State(Arena):
         self.loads = self.new_rows(m + 1, n_parts)
         self.options, self.members = self.new_ints(size), self.new_ints(size)
         self.noted_links, self.noted_sites = self.new_ints(size), self.new_ints(n + 1)
-        self.pending, self.none = self.new_ints(n + 1), n
+        self.pending = self.new_ints(n + 1)
+        self.none, self.seed = n, seed
         self.fixed_costs = self.rows(network.fixed_costs)
         self.root_sites, self.root = self.ints(network.root_sites), start.root
 
         cdef Index n_roots = network.n_root_sites
         self.n_slack_nodes = 2 if n_roots else 0
         self.first_slack_node = m - n_roots - self.n_slack_nodes * (n - n_roots)
-        total, self.seed = add_up(limits.loads.head(self.first_slack_node)), seed
+        total = add_up(limits.loads.head(self.first_slack_node))
         self.most_dual = network.penalty / 4.0 / (total / self.first_slack_node or 1.0)
-        self.leeway = 10 * TRACE * network.capacities.loads.max() + 1e-12 * total
-        self.hop = 1e-15 * self.most_dual
+        largest_load = network.capacities.loads.max()
+        self.tolerance = 10 * LEAST_SHARE * largest_load + 1e-12 * total
+        self.hop_cost = 1e-15 * self.most_dual
         for column in range(n_parts):
             fill_part(self, column, view_capacities(self, network.parts[column]), total)
         duals, is_fixed = self.floats(start.duals), self.mask(network.is_fixed)
@@ -54,7 +55,7 @@ cdef class State(Arena):
             fill_totals(self, network.totals)
 
     def records(self):
-        """Return a copy of all records, for a test to look into."""
+        """Return a copy of all records, for tests."""
         return {
             "sites": [site for site in self.sites],
             "links": [link for link in self.links],
@@ -67,12 +68,8 @@ cdef class State(Arena):
 
 
 cdef void fill_sites(
-    State state,
-    Links table,
-    Capacities limits,
-    Ints labels,
-    Floats duals,
-    Mask is_fixed,
+    State state, Links table, Capacities limits,
+    Ints labels, Floats duals, Mask is_fixed,
 ) noexcept nogil:
     memset(state.sites.begin(), 0, state.sites.size * sizeof(Site))
     for place in range(state.sites.size):
@@ -80,7 +77,8 @@ cdef void fill_sites(
         site.first = site.border = table.starts[place]
         site.distance = INF
         if place == state.none:
-            site.last, site.most = state.links.size, 2 * add_up(limits.loads) + 1
+            site.last = state.links.size
+            site.most = 2 * add_up(limits.loads) + 1  # never binds
             site.is_open = site.is_fixed = True
             break
         site.last, site.owner = table.starts[place + 1], limits.owners[place]
@@ -92,7 +90,7 @@ cdef void fill_sites(
 cdef void fill_links(
     State state, Links table, Floats loads, Floats penalties
 ) noexcept nogil:
-    """A node's `border` and `last` only count its links as yet."""
+    """Create the links. Each node's `border` and `last` only count them for now."""
     cdef Index node
     for node in range(loads.size):
         state.nodes[node] = Node(loads[node], 0, 0, 0, table.ends.size + node)
@@ -130,13 +128,17 @@ cdef void list_options(State state, Ints labels) noexcept nogil:
             state.nodes[state.sites[place].owner].holder = -1
         else:
             for rank in range(state.n_slack_nodes):
-                state.nodes[gauge(state, place, rank)].holder = -1
+                state.nodes[slack_node(state, place, rank)].holder = -1
 
 
 cdef void fill_part(
     State state, Index column, Capacities part, double total
 ) noexcept nogil:
-    """All loads get about the same total, so one weight does for all. It is exact."""
+    """Store one of several loads, scaled to about the given total.
+
+    One penalty weight then suits all loads. The scale is the nearest power of two, so
+    scaling is exact.
+    """
     cdef int power
     frexp(add_up(part.loads) / (total or 1.0) * 0.7, &power)
     unit = ldexp(1.0, power)
@@ -156,21 +158,22 @@ cdef void fill_totals(State state, totals):
     state.total_most = state.rows(np.vstack([totals.most, np.full(n_loads, INF)]))
     state.total_room = state.new_rows(n_roots + 1, n_loads)
     state.total_weights = state.new_floats(n_roots + 1).fill(0.0)
-    add_up_totals(state)
+    recompute_totals(state)
 
 
 cdef inline void take_room(
     State state, Index place, Index node, double share
 ) noexcept nogil:
-    """Put a share of a node's load beneath the root of a site."""
+    """Subtract a share of a node's load from the room of a site's root."""
     if state.root_labels.size:
-        room, loads = state.total_room[state.root_labels[place]], state.total_loads[node]
+        room = state.total_room[state.root_labels[place]]
+        loads = state.total_loads[node]
         for column in range(room.size):
             room[column] -= share * loads[column]
 
 
-cdef void add_up_totals(State state) noexcept nogil:
-    """Find each root's room afresh, since a limit allows for little rounding."""
+cdef void recompute_totals(State state) noexcept nogil:
+    """Recompute each root's room, since rounding errors could break a tight limit."""
     state.total_room.flat().assign(state.total_most.flat())
     for place in range(state.none):
         site = &state.sites[place]
@@ -182,21 +185,21 @@ cdef void add_up_totals(State state) noexcept nogil:
 
 
 cdef void set_share(State state, Index place, double share) noexcept nogil:
-    """Say how much of its node a link carries."""
+    """Set the share of its node that a link carries, and update the loads."""
     cdef Index border
     link = &state.links[place]
     site, node = &state.sites[link.site], &state.nodes[link.node]
     change = share - link.share
     if link.old_share < 0.0:
         link.old_share = link.share
-        state.noted_links[state.n_links] = place
-        state.n_links += 1
+        state.noted_links[state.n_noted_links] = place
+        state.n_noted_links += 1
     note(state, link.site)
     site.held += change * node.load
     for column in range(state.loads.width):
         state.parts[link.site][column].held += change * state.loads[link.node][column]
     take_room(state, link.site, link.node, change)
-    if (share > 0.0) != (link.share > 0.0):
+    if (share > 0.0) != (link.share > 0.0):  # swap the link across the site's border
         border = site.border - (share == 0.0)
         other = state.members[border]
         state.members[link.as_member] = other
@@ -234,7 +237,7 @@ cdef void toggle(State state, Index place) noexcept nogil:
 
 
 cdef Index best_option(State state, Index node, Index barred) noexcept nogil:
-    """Return a node's cheapest link to an open site, dual included, but `barred`."""
+    """Return a node's open link of least `paid`, other than `barred` if it has one."""
     best, least = barred, INF
     for option in options_of(state, &state.nodes[node]):
         if option != barred and paid(state, option) < least:
@@ -246,8 +249,8 @@ cpdef double close_site(State state, Index place) noexcept nogil:
     """Send a site's nodes to their best options. Return how much more they pay."""
     site, change = &state.sites[place], 0.0
     for rank in range(state.n_slack_nodes):
-        change -= paid(state, state.nodes[gauge(state, place, rank)].holder)
-        unseat(state, gauge(state, place, rank))
+        change -= paid(state, state.nodes[slack_node(state, place, rank)].holder)
+        unassign(state, slack_node(state, place, rank))
     toggle(state, place)
     taker = best_option(state, site.owner, -1)
     set_share(state, taker, 1.0)
@@ -262,20 +265,20 @@ cpdef double close_site(State state, Index place) noexcept nogil:
 
 
 cpdef void commit(State state) noexcept nogil:
-    """Keep the changes."""
-    for link in state.noted_links.head(state.n_links):
+    """Keep the changes in the journal, and empty it."""
+    for link in state.noted_links.head(state.n_noted_links):
         state.links[link].old_share = -1.0
     for place in changed_sites(state):
         state.sites[place].is_noted = False
-    state.n_links = state.n_sites = 0
+    state.n_noted_links = state.n_noted_sites = 0
 
 
 cpdef void undo(State state) noexcept nogil:
-    """Take back the changes."""
+    """Revert the changes in the journal, and empty it."""
     for place in changed_sites(state):
         if state.sites[place].is_open != state.sites[place].was_open:
             toggle(state, place)
-    for link in state.noted_links.head(state.n_links):
+    for link in state.noted_links.head(state.n_noted_links):
         set_share(state, link, state.links[link].old_share)
     for place in changed_sites(state):
         site = &state.sites[place]

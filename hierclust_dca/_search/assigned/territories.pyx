@@ -1,6 +1,6 @@
-"""The walk of an annealing in which each cluster stays in one piece.
+"""Simulated annealing in which each cluster stays connected.
 
-It has either kicks, each followed by a descent, or single moves at a temperature.
+A run makes either kicks, each followed by a descent, or single moves.
 """
 
 from libc.math cimport log
@@ -8,55 +8,51 @@ from libc.math cimport log
 from ..._runtime.lehmer cimport draw, draw_between
 from ..._runtime.views cimport INF, Index
 from .flips cimport (
-    Bordered,
-    activate,
-    cluster_at,
-    deactivate,
-    draw_target,
-    relabel,
-    settle_or_undo,
-    try_center,
-    try_flip,
+    Bordered, activate, cluster_at, deactivate, draw_target, relabel, settle_or_undo,
+    try_center, try_flip,
 )
 from .regrow cimport activate_cluster, descend, kick_clusters, regrow
 from .walk cimport (
-    adapt_penalty_weights, add_up, allowance, has_time, keep_if_best, seat_all
+    adapt_penalty_weights, allowance, assign_all, has_time, keep_if_best,
+    recompute_loads,
 )
 
 cdef double COOLING = 0.02  # the last temperature, as a share of the first
-cdef double CENTER_SHARE = 0.12  # of the work of single moves
-cdef double RISE = 0.1  # of a penalty weight, in a turn that its site is out of bounds
-cdef double FIRST_BROKEN = 10, LAST_BROKEN = 2  # so many sites then are, on average
+cdef double CENTER_SHARE = 0.12  # the center moves' share of the work, without kicks
+cdef double RISE = 0.1  # the rate at which a penalty weight rises outside the limits
+cdef double FIRST_BROKEN = 10, LAST_BROKEN = 2  # target counts of sites outside them
+cdef Index KEEP_INTERVAL = 4  # the work between copies of the best tree, in copies
+cdef Index SUMS_INTERVAL = 100  # the work between recomputations of loads, per node
 
 
 cdef class ConnectedWalk(Bordered):
-    """Keeps the best tree."""
+    """An annealing of connected clusters that keeps the best tree."""
 
     cdef bint any_count
-    cdef Index next_keep, next_sums, center_work  # in work
+    cdef Index next_keep, next_sums, center_work  # all measured in work
 
     def __init__(self, network, start, annealing, seed, stop, count):
         Bordered.__init__(self, network, start, annealing, seed, stop, count)
         self.any_count = network.any_count
-        # Or a tree would keep the limits by leaving a whole part of the graph unserved.
+        # Otherwise a tree could keep the limits by leaving part of the graph unserved.
         self.violating_cost = network.penalty
 
     def run(self, bint is_split):
-        """Return the fields of a `Choice`. Nodes are never split."""
+        """Anneal, and return the fields of each `Choice`. `is_split` is ignored."""
         with nogil:
             anneal_connected(self)
         return self.found()
 
 
 cdef void settle(ConnectedWalk state, double allowed) noexcept nogil:
-    """Keep or undo the noted changes. Of many best trees in a row, few are copied."""
-    if not (state.n_sites and settle_or_undo(state, allowed)):
+    """Commit or undo the changes. Copying a best tree is slow, so it is rationed."""
+    if not (state.n_noted_sites and settle_or_undo(state, allowed)):
         return
     cdef bint is_valid = not (state.total.n_broken or state.root_excess)
     if state.work >= state.next_keep or (is_valid and state.kept[0].violation):
         before = state.work
         keep_if_best(state)
-        state.next_keep = state.work + 4 * (state.work - before)
+        state.next_keep = state.work + KEEP_INTERVAL * (state.work - before)
 
 
 cdef inline double draw_allowance(
@@ -66,7 +62,7 @@ cdef inline double draw_allowance(
 
 
 cdef void move_nodes(ConnectedWalk state, double temperature) noexcept nogil:
-    """Give the nodes at the borders a turn each, on average."""
+    """Try as many random flips as there are active nodes."""
     for _ in range(state.n_active):
         rank = draw_between(&state.seed, 0, state.n_active)
         node = state.active[rank]
@@ -79,6 +75,7 @@ cdef void move_nodes(ConnectedWalk state, double temperature) noexcept nogil:
 
 
 cdef void move_centers(ConnectedWalk state, double temperature) noexcept nogil:
+    """Try random center moves until they have had their share of the work."""
     while state.center_work < CENTER_SHARE * state.work:
         state.center_work -= state.work
         rival = draw_between(&state.seed, 0, state.none)
@@ -91,7 +88,7 @@ cdef void move_centers(ConnectedWalk state, double temperature) noexcept nogil:
 
 
 cdef void kick(ConnectedWalk state) noexcept nogil:
-    """Mend what is out of bounds, and then try one kick."""
+    """Descend around the clusters that break a limit, and then try one kick."""
     for place in range(state.none if state.total.n_broken else 0):
         if state.sites[place].excess > 0.0:
             activate_cluster(state, place)
@@ -107,16 +104,16 @@ cdef void kick(ConnectedWalk state) noexcept nogil:
 
 
 cdef void refresh_sums(ConnectedWalk state) noexcept nogil:
-    """Add up all loads afresh from time to time: a limit allows for little rounding."""
+    """Recompute all loads at intervals, since rounding errors could break a limit."""
     if state.work > state.next_sums:
-        state.next_sums = state.work + 100 * state.nodes.size
+        state.next_sums = state.work + SUMS_INTERVAL * state.nodes.size
         for place in range(state.none):
-            add_up(state, place)
+            recompute_loads(state, place)
 
 
 cdef void anneal_connected(ConnectedWalk state) noexcept nogil:
     annealing, best = state.annealing, &state.kept[0]
-    seat_all(state)
+    assign_all(state)
     for place in range(state.sites.size):
         relabel(state, place)
     for node in range(state.nodes.size):

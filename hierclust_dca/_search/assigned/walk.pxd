@@ -4,19 +4,19 @@ from .kicks cimport Kicked
 from .state cimport State
 
 
-# See anneal.py
+# The named tuple of anneal.py
 cdef struct Annealing:
     double work, temperature, goal, first_work, penalty_weight
     bint kicks
 
 
-# One of the best distinct trees met
+# One of the best distinct trees found
 cdef struct Kept:
     double violation, cost
     Index root
 
 
-# What the noted changes add
+# What the changes in the journal add. `n_broken` counts sites outside their limits.
 cdef struct Change:
     double links, penalties, excess
     Index n_broken
@@ -27,9 +27,9 @@ cdef class Walk(Kicked):
     cdef Signal stop
     cdef Items items
     cdef Change total  # of all changes since the empty state, with the fixed costs
-    cdef double total_penalties  # of the roots, before the noted changes
-    cdef double root_excess  # and their load out of bounds
-    cdef double violating_cost  # each so much counts as a violation of 1, or inf
+    cdef double total_penalties  # of the roots, before the changes in the journal
+    cdef double root_excess  # the roots' load beyond their capacities, likewise
+    cdef double violating_cost  # a cost that counts as a violation of 1, or inf
     cdef Vector[Kept] kept
     cdef Matrix[Index] kept_labels
     cdef Rows kept_duals
@@ -37,8 +37,8 @@ cdef class Walk(Kicked):
     cdef list found(self)
 
 
-cdef void add_up(State state, Index place) noexcept nogil
-cdef void seat_all(Walk state) noexcept nogil
+cdef void recompute_loads(State state, Index place) noexcept nogil
+cdef void assign_all(Walk state) noexcept nogil
 cdef bint settle_changes(Walk state, double allowed) noexcept nogil
 cdef void keep_if_best(Walk state) noexcept nogil
 cdef void adapt_penalty_weights(Walk state, double rise, double fall) noexcept nogil

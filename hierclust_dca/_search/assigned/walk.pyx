@@ -1,54 +1,51 @@
-"""The walk of an annealing on a network: kick the tree, mend it, and keep it or not.
+"""Simulated annealing on a network: kick the tree, repair it, and accept or undo.
 
-Where nodes may be split, the cheapest flow mends it. Among whole nodes a descent does.
+The repair is a minimum-cost flow if nodes may be split, and otherwise a descent.
 """
 
 from libc.math cimport floor, log
 
 from ..._relax.knapsack cimport make_items
 from ..._runtime.lehmer cimport draw, draw_between
-from ..._runtime.views cimport INF, Index, Ints, Vector, float_array, int_array
-from .flow cimport open_at_dual, rent, settle
+from ..._runtime.views cimport INF, Ints, float_array, int_array
+from .flow cimport limit_value, open_at_dual, settle
 from .kicks cimport (
-    Kicked, accept, best_root, draw_flips, draw_rehangs, is_twin, kick_nodes, kick_sites
+    accept, best_root, draw_flips, draw_root_changes, is_alternate, kick_nodes,
+    kick_sites,
 )
 from .moves cimport clear_queue, excess_of, mend, try_random_move
 from .state cimport (
-    State,
-    add_up_totals,
-    best_option,
-    changed_sites,
-    close_site,
-    commit,
-    members_of,
-    note,
-    paid,
-    set_share,
-    undo,
+    best_option, changed_sites, close_site, commit, members_of, note, paid,
+    recompute_totals, set_share, undo,
 )
 from .totals cimport all_totals, total_excess
 
 cdef double COOLING = 0.05  # the last temperature, as a share of the first
-cdef double KICK_SHARE = 0.95  # of the work, with kicks; single moves get the rest
-cdef double LONGEST_DESCENT = 1e7  # in work: among many small loads, moves go on and on
-cdef double TOTAL_FALL = 0.05  # of a root's penalty weight, while it has room
+cdef double KICK_SHARE = 0.95  # the kicks' share of the work; single moves get the rest
+cdef double LONGEST_DESCENT = 1e7  # in work; many small loads can make one very long
 cdef double SITE_KICKS = 0.6  # the share of the kicks that open and close sites
+# Rates at which the sites' penalty weights adapt. With kicks, updates are rarer.
+cdef double RISE = 0.1, FALL = 0.1, RISE_WITH_KICKS = 0.3, FALL_WITH_KICKS = 0.08
+cdef double TOTAL_FALL = 0.05  # the rate at which a root's weight falls if it has room
+cdef double LEAST_WEIGHT = 0.01  # times the annealing's first penalty weight
+cdef double MOST_WEIGHT = 1e3  # times the largest capacity dual
 
 
 cdef class Walk(Kicked):
-    """Keeps up to a count of the best trees."""
+    """An annealing that keeps the best `count` distinct trees."""
 
     def __init__(self, network, start, annealing, seed, stop, Index count):
         Kicked.__init__(self, network, start, seed)
         self.annealing, self.stop = annealing._asdict(), self.signal(stop)
-        m, self.violating_cost = self.nodes.size, INF
+        self.violating_cost = INF
+        m = self.nodes.size
         self.kept = Vector[Kept](<Kept*>self.allocate(count * sizeof(Kept)), count)
         self.kept.fill(Kept(INF, INF, 0))
         self.kept_labels = self.new_ints(count * m).reshaped(count, m)
         self.kept_duals = self.new_rows(count, self.none)
 
     def run(self, bint is_split):
-        """Return the fields of a `Choice` for each tree that was kept."""
+        """Anneal, and return the fields of a `Choice` for each tree that was kept."""
         if is_split:
             self.items = make_items(self, self.nodes.size)
         with nogil:
@@ -84,6 +81,7 @@ cdef inline bint is_better(Kept one, Kept other) noexcept nogil:
 
 
 cdef void keep(Walk state, double violation, double cost) noexcept nogil:
+    """Store the present tree in place of the worst kept one, if better and distinct."""
     cdef Index worst = 0
     kept, tree = state.kept, Kept(violation, cost, state.root)
     for place in range(kept.size):
@@ -93,7 +91,8 @@ cdef void keep(Walk state, double violation, double cost) noexcept nogil:
         worst = place if is_better(kept[worst], kept[place]) else worst
     if not is_better(tree, kept[worst]):
         return
-    kept[worst], labels, duals = tree, state.kept_labels[worst], state.kept_duals[worst]
+    kept[worst] = tree
+    labels, duals = state.kept_labels[worst], state.kept_duals[worst]
     for node in range(labels.size):
         holder = state.nodes[node].holder
         labels[node] = state.links[holder].site if holder >= 0 else state.none
@@ -105,7 +104,7 @@ cdef void keep(Walk state, double violation, double cost) noexcept nogil:
 
 
 cdef double allowance(Walk state) noexcept nogil:
-    """Draw by how much a kick may raise the cost."""
+    """Draw the largest rise in cost that the Metropolis test will accept."""
     progress = state.work / state.annealing.work
     return -state.annealing.temperature * COOLING**progress * log(draw(&state.seed))
 
@@ -123,7 +122,7 @@ cdef double first_flow(Walk state) noexcept nogil:
     for place in range(state.none):
         if state.sites[place].is_open:
             note(state, place)
-            cost -= rent(&state.sites[place])
+            cost -= limit_value(&state.sites[place])
     return cost + settle(state, INF, state.annealing.first_work, state.stop)
 
 
@@ -133,7 +132,7 @@ cdef double flip_sites(Walk state, Ints flips) noexcept nogil:
     for place in flips:
         if state.sites[place].is_open:
             change += close_site(state, place)
-            change += rent(&state.sites[place])
+            change += limit_value(&state.sites[place])
     for place in flips:
         if not (state.sites[place].is_noted and state.sites[place].was_open):
             change += open_at_dual(state, &state.items, place)
@@ -141,7 +140,7 @@ cdef double flip_sites(Walk state, Ints flips) noexcept nogil:
 
 
 cdef void anneal_split(Walk state) noexcept nogil:
-    """The cost includes the penalties for loads out of bounds."""
+    """Anneal flows. Their costs include the penalties for loads outside the limits."""
     cdef Index root
     cdef double fixed_costs
     root, fixed_costs = best_root(state)
@@ -154,15 +153,16 @@ cdef void anneal_split(Walk state) noexcept nogil:
     keep(state, 0.0, cost)
     while has_time(state) and cost > state.annealing.goal:
         place = draw_between(&state.seed, 0, state.none)
-        if is_twin(state, place):
-            flips = draw_rehangs(state, place)
+        if is_alternate(state, place):
+            flips = draw_root_changes(state, place)
         else:
             flips = draw_flips(state, place)
         if not flips.size:
             continue
         change = flip_sites(state, flips)
         root, fixed_costs = best_root(state)
-        change, allowed = change + fixed_costs, allowance(state)
+        change += fixed_costs
+        allowed = allowance(state)
         if change < allowed:
             change += settle(state, allowed - change, state.annealing.work, state.stop)
         if change < allowed:
@@ -174,8 +174,8 @@ cdef void anneal_split(Walk state) noexcept nogil:
             undo(state)
 
 
-cdef void add_up(State state, Index place) noexcept nogil:
-    """Add up a site's loads afresh, since a limit allows for little rounding."""
+cdef void recompute_loads(State state, Index place) noexcept nogil:
+    """Recompute a site's loads, since rounding errors could break a tight limit."""
     members, held = members_of(state, &state.sites[place]), 0.0
     for member in members:
         held += state.nodes[state.links[member].node].load
@@ -188,15 +188,15 @@ cdef void add_up(State state, Index place) noexcept nogil:
 
 
 cpdef Change measure(State state) noexcept nogil:
-    """Return what the noted changes add, with their loads added up afresh."""
+    """Recompute the changed sites' loads, and return what the changes add."""
     for place in changed_sites(state):
-        add_up(state, place)
+        recompute_loads(state, place)
     return noted_change(state)
 
 
 cdef Change noted_change(State state) noexcept nogil:
     change = Change(0.0, 0.0, 0.0, 0)
-    for place in state.noted_links.head(state.n_links):
+    for place in state.noted_links.head(state.n_noted_links):
         link = &state.links[place]
         change.links += (link.share - link.old_share) * link.cost
     for place in changed_sites(state):
@@ -209,15 +209,15 @@ cdef Change noted_change(State state) noexcept nogil:
 
 
 cdef void decide(Walk state, double allowed) noexcept nogil:
-    """Settle the noted changes by exact sums, and keep the tree if it is the best."""
+    """Accept or undo the changes by recomputed loads, and keep the tree if best."""
     for place in changed_sites(state):
-        add_up(state, place)
+        recompute_loads(state, place)
     if settle_changes(state, allowed):
         keep_if_best(state)
 
 
 cdef bint settle_changes(Walk state, double allowed) noexcept nogil:
-    """Keep the noted changes if they and their penalties cost less than is allowed."""
+    """Commit the changes if they cost less than `allowed`, with penalties, or undo."""
     cdef Index root
     cdef double fixed_costs, root_excess, root_penalties
     change, total = noted_change(state), &state.total
@@ -246,8 +246,9 @@ cdef void keep_if_best(Walk state) noexcept nogil:
 
 
 cdef void adapt_penalty_weights(Walk state, double rise, double fall) noexcept nogil:
-    """Raise the penalties of the sites out of bounds, and slowly lower the others."""
-    least, most = 0.01 * state.annealing.penalty_weight, 1e3 * state.most_dual
+    """Raise the weights of the sites outside their limits, and lower the others."""
+    least = LEAST_WEIGHT * state.annealing.penalty_weight
+    most = MOST_WEIGHT * state.most_dual
     fall /= state.n_open
     for place in range(state.none):
         site = &state.sites[place]
@@ -257,7 +258,7 @@ cdef void adapt_penalty_weights(Walk state, double rise, double fall) noexcept n
             site.penalty_weight = max(site.penalty_weight * (1.0 - fall), least)
     state.work += state.sites.size // 2
     if state.root_labels.size:
-        add_up_totals(state)
+        recompute_totals(state)
         weights = state.total_weights
         for root in range(weights.size):
             factor = 1.0 + rise if total_excess(state, root) else 1.0 - TOTAL_FALL
@@ -265,8 +266,8 @@ cdef void adapt_penalty_weights(Walk state, double rise, double fall) noexcept n
         state.total_penalties = all_totals(state)[1]
 
 
-cdef void seat_all(Walk state) noexcept nogil:
-    """Give each whole node to its holder."""
+cdef void assign_all(Walk state) noexcept nogil:
+    """Assign each whole node to its holder, and start the weights and totals."""
     for node in range(state.nodes.size):
         if state.nodes[node].holder >= 0:
             set_share(state, state.nodes[node].holder, 1.0)
@@ -283,18 +284,20 @@ cdef void seat_all(Walk state) noexcept nogil:
 
 
 cdef void anneal_whole(Walk state) noexcept nogil:
-    """Limits are soft, at weights that adapt (Yagiura, Ibaraki and Glover, 2004)."""
-    cdef Index kicked = 0
+    """Anneal whole nodes under adaptive penalties (Yagiura et al., 2004)."""
+    cdef Index kick_work = 0  # the work spent on kicks
     annealing, best = state.annealing, &state.kept[0]
     least = -1e-11 * state.annealing.temperature
-    seat_all(state)
+    assign_all(state)
     while has_time(state) and (best.violation or best.cost > annealing.goal):
         for node in range(state.nodes.size):
             allowed = least if annealing.kicks else allowance(state)
             if try_random_move(state, node, allowed):
                 decide(state, INF)
-        while annealing.kicks and kicked < KICK_SHARE * state.work and has_time(state):
-            kicked -= state.work
+        while (
+            annealing.kicks and kick_work < KICK_SHARE * state.work and has_time(state)
+        ):
+            kick_work -= state.work
             place = draw_between(&state.seed, 0, state.none)
             if draw(&state.seed) < SITE_KICKS:
                 kick_sites(state, place)
@@ -303,8 +306,8 @@ cdef void anneal_whole(Walk state) noexcept nogil:
             if state.n_queued:
                 mend(state, least, min(annealing.work, state.work + LONGEST_DESCENT))
                 decide(state, allowance(state))
-            kicked += state.work
-        if annealing.kicks:  # then the turns of the nodes are rare
-            adapt_penalty_weights(state, 0.3, 0.08)
+            kick_work += state.work
+        if annealing.kicks:
+            adapt_penalty_weights(state, RISE_WITH_KICKS, FALL_WITH_KICKS)
         else:
-            adapt_penalty_weights(state, 0.1, 0.1)
+            adapt_penalty_weights(state, RISE, FALL)

@@ -1,8 +1,8 @@
 """Simulated annealing on a core. Sites open, close and swap, and the root moves.
 
-The temperature follows a falling rate of uphill moves, so it suits costs of any kind.
-Where the number of centers is given, it may stray at a price that draws it back: a
-center can then close in one area long before another opens elsewhere.
+The temperature is steered toward a falling rate of uphill moves, so it suits costs of
+any scale. A given number of centers is a soft constraint with an adaptive price, so a
+center can close in one area long before another opens elsewhere.
 """
 
 from libc.math cimport exp, log
@@ -11,25 +11,32 @@ from ..._runtime.lehmer cimport draw
 from ..._runtime.views cimport INF, mask_array
 from .cheapest cimport close_all, flip, refresh
 
-cdef double FIRST_RATE = 0.07, LAST_RATE = 0.002  # of uphill moves among the proposed
-cdef double FLIP_WORK = 3.0  # sweeps' worth a sweep: dearer moves shorten a run
-# Shares of a run. Until the first, the root and a free number of centers are held, so
-# that the rest adapts to them. From the second, a given number may no longer stray.
-cdef double MELTED = 0.25, SETTLING = 0.8
+cdef double FIRST_RATE = 0.07, LAST_RATE = 0.002  # target uphill moves per site tried
+cdef double STEERING = 0.2  # the largest change of log(temperature) after a sweep
+cdef double FLIP_WORK = 3.0  # the budget for flips, as a multiple of the sweeps' work
+# Until this progress the root and a free number of centers are held, so that the other
+# sites adapt to them.
+cdef double WARM_UP = 0.25
+cdef double SETTLING = 0.8  # from this progress, no move may leave a given count
+# A closed site is skipped for a sweep per so many temperatures that its move costs.
+cdef double SKIP_RISE = 2.0, MOST_SKIPPED_SWEEPS = 8.0
+# Factors for the step of `count_dual`: the count is right, errs as before, or overshot.
+cdef double STEP_DECAY = 0.7, STEP_GROWTH = 1.2, STEP_REVERSAL = 0.5
+cdef double LEAST_STEP = 0.05  # of `count_dual`, as a share of the temperature
 
 cdef enum:
-    MOST_COLD_SWEEPS = 100  # to end on the right number of centers; it takes one or two
-    MOST_PENALTY_SWEEPS = 12  # of those, for penalties to grow a hundredfold
+    MOST_COLD_SWEEPS = 100  # to reach the given count; one or two usually do
+    MOST_PENALTY_SWEEPS = 12  # cold sweeps in which penalties grow a hundredfold
 
 
 cdef struct Flip:
     Index closed  # the site that closes, or -1
-    double change  # in cost
-    double surcharge  # for the number of centers
+    double change  # of the cost
+    double surcharge  # the price of changing the number of centers
 
 
 cdef class Annealer(TwoCheapest):
-    """Its penalties go on adapting from one annealing to the next."""
+    """An annealer whose node penalties carry over from one run to the next."""
 
     def __init__(self, core, Index seed):
         TwoCheapest.__init__(self, core)
@@ -37,7 +44,7 @@ cdef class Annealer(TwoCheapest):
         self.seed, self.best = seed, self.new_mask(size - 1)
         self.refunds = self.new_floats(size).fill(0.0)
         self.is_touched = self.new_mask(size).fill(False)
-        self.touched, self.wakes = self.new_ints(size + 1), self.new_ints(size)
+        self.touched, self.skip_until = self.new_ints(size + 1), self.new_ints(size)
         self.roots = self.new_ints(size).fill(-1)
         for root in range(root_sites.size):
             if root_sites[root] >= 0:
@@ -49,10 +56,10 @@ cdef class Annealer(TwoCheapest):
             return mask_array(self.best), self.best_root
 
     def rate(self, Index site):
-        """Return what a site's flip costs, what its best swap costs, and with which."""
+        """Return the costs of a site's flip and best swap, and the swap's partner."""
         if self.is_open[site]:
             return closing_cost(self, site), INF, -1
-        self.idlest = find_idlest(self)
+        self.least_missed = find_least_missed(self)
         return rate_opening(self, site)
 
 
@@ -67,16 +74,17 @@ cdef inline bint is_held(Annealer walk, Index site) noexcept nogil:
 cdef inline (double, double, Index) rate_opening(
     Annealer walk, Index site
 ) noexcept nogil:
-    """Return what opening a site costs, what its best swap costs, and with which.
+    """Return the cost of opening a site, the cost of its best swap, and the partner.
 
     The swaps are rated as in FasterPAM (Schubert and Rousseeuw, 2021).
     """
     cdef Index count = 1, partner = -1
     core, links, root = &walk.core, walk.core.by_site, walk.root
     refunds, touched, is_touched = walk.refunds, walk.touched, walk.is_touched
-    first, near = walk.first, walk.near
-    far, fixed_costs = walk.far, core.fixed_costs[root]
-    opening, touched[0] = fixed_costs[site], walk.idlest
+    first, near, far = walk.first, walk.near, walk.far
+    fixed_costs = core.fixed_costs[root]
+    opening = fixed_costs[site]
+    touched[0] = walk.least_missed  # the best partner among those that share no node
     for entry in range(links.starts[site], links.starts[site + 1]):
         node, cost = links.ends[entry], links.lengths[entry]
         if cost < far[node]:
@@ -95,7 +103,7 @@ cdef inline (double, double, Index) rate_opening(
         closing = closing_cost(walk, other) - refund
         if other == core.root_sites[root]:  # the site takes over as the root
             successor = walk.roots[site]
-            if successor < 0 or walk.progress < MELTED:
+            if successor < 0 or walk.progress < WARM_UP:
                 continue
             closing += walk.trunks[successor] - core.fixed_costs[successor][other]
             closing -= walk.trunks[root] + fixed_costs[site]
@@ -105,12 +113,13 @@ cdef inline (double, double, Index) rate_opening(
 
 
 cdef inline Flip propose(Annealer walk, Index site) noexcept nogil:
+    """Return a site's best allowed move, or one of infinite cost if it has none."""
     cdef double opening, swap
     cdef Index partner
     core, none = &walk.core, Flip(-1, INF, 0.0)
     surplus = walk.n_open - core.n_open if core.n_open else 0
     cdef bint is_strict = (
-        walk.progress >= SETTLING if core.n_open else walk.progress < MELTED
+        walk.progress >= SETTLING if core.n_open else walk.progress < WARM_UP
     )
     if is_held(walk, site):
         return none
@@ -118,45 +127,47 @@ cdef inline Flip propose(Annealer walk, Index site) noexcept nogil:
         if walk.n_open <= 1 + core.n_open_roots or (is_strict and surplus <= 0):
             return none
         return Flip(site, closing_cost(walk, site), -walk.count_dual)
-    if walk.wakes[site] > walk.sweep:
+    if walk.skip_until[site] > walk.sweep:
         return none
     opening, swap, partner = rate_opening(walk, site)
     move = Flip(-1, opening, walk.count_dual)
     if swap <= opening + walk.count_dual or (is_strict and surplus >= 0):
         move = Flip(partner, swap, 0.0)
     if surplus == 0 or not is_strict:
-        nap = max(move.change + move.surcharge, 0.0) / (2.0 * walk.temperature + 1e-300)
-        walk.wakes[site] = walk.sweep + <Index>min(8.0, nap)
+        rise = max(move.change + move.surcharge, 0.0)
+        n_skipped = rise / (SKIP_RISE * walk.temperature + 1e-300)
+        walk.skip_until[site] = walk.sweep + <Index>min(MOST_SKIPPED_SWEEPS, n_skipped)
     return move
 
 
 cdef inline bint accepts(Annealer walk, double rise) noexcept nogil:
-    """Metropolis's test. Most moves are clear without a logarithm."""
-    lot = draw(&walk.seed)
+    """Apply the Metropolis test. A bound rejects most moves without a logarithm."""
+    uniform = draw(&walk.seed)
     temperature = walk.temperature if walk.progress < 1.0 else 0.0
-    if rise * lot >= temperature * (1.0 - lot):
+    if rise * uniform >= temperature * (1.0 - uniform):
         return False
-    return rise < -temperature * log(lot)
+    return rise < -temperature * log(uniform)
 
 
 cdef inline void keep_if_best(Annealer walk, double access) noexcept nogil:
     core = &walk.core
     cost = access + walk.trunks[walk.root] + walk.n_unserved * core.penalty
-    if cost < walk.best_cost and walk.progress >= MELTED and is_whole(walk):
+    if cost < walk.best_cost and walk.progress >= WARM_UP and has_right_count(walk):
         if walk.n_open > core.n_open_roots:
             walk.best_cost, walk.best_root = cost, walk.root
             walk.best.assign(walk.is_open)
 
 
-cdef inline bint is_whole(Annealer walk) noexcept nogil:
-    """Tell whether the number of centers is right."""
+cdef inline bint has_right_count(Annealer walk) noexcept nogil:
+    """Tell whether the number of centers is the given one, or is free."""
     return walk.core.n_open in (0, walk.n_open)
 
 
 cdef (Index, Index) sweep(Annealer walk, double access) noexcept nogil:
-    """Give each site and root a turn. Return the moves uphill and downhill."""
+    """Try each site and root once. Return the counts of uphill and downhill moves."""
     cdef Index n_uphill = 0, n_downhill = 0
-    core, trunks, margin = &walk.core, walk.trunks, 1e-12 * access
+    core, trunks = &walk.core, walk.trunks
+    margin = 1e-12 * access  # a smaller change may be rounding
     for site in range(core.n_sites):
         move = propose(walk, site)
         rise = move.change + move.surcharge
@@ -168,9 +179,9 @@ cdef (Index, Index) sweep(Annealer walk, double access) noexcept nogil:
         flip(walk, site)
         if move.closed not in (-1, site):
             flip(walk, move.closed)
-        # A descent has too few sweeps to wait for the next one.
-        if move.closed == walk.idlest and not walk.temperature:
-            walk.idlest = find_idlest(walk)
+        # A plain descent has few sweeps, so it cannot wait for the next to update this.
+        if move.closed == walk.least_missed and not walk.temperature:
+            walk.least_missed = find_least_missed(walk)
         if move.closed >= 0 and move.closed == core.root_sites[walk.root]:
             walk.root = walk.roots[site]
         access -= trunks[walk.root]
@@ -179,18 +190,18 @@ cdef (Index, Index) sweep(Annealer walk, double access) noexcept nogil:
         if accepts(walk, trunks[rival] - trunks[walk.root] + margin):
             place = core.root_sites[rival]
             if (place >= 0 and walk.is_open[place]) == core.n_open_roots:
-                walk.root = rival if walk.progress >= MELTED else walk.root
+                walk.root = rival if walk.progress >= WARM_UP else walk.root
                 keep_if_best(walk, access)
     return n_uphill, n_downhill
 
 
-cdef Index find_idlest(Annealer walk) noexcept nogil:
-    idlest, least = walk.core.n_sites, INF
+cdef Index find_least_missed(Annealer walk) noexcept nogil:
+    least_missed, least = walk.core.n_sites, INF
     for site in range(walk.core.n_sites):
         if walk.is_open[site] and not is_held(walk, site):
             if closing_cost(walk, site) < least:
-                idlest, least = site, closing_cost(walk, site)
-    return idlest
+                least_missed, least = site, closing_cost(walk, site)
+    return least_missed
 
 
 cdef void begin(
@@ -202,13 +213,13 @@ cdef void begin(
             flip(walk, site)
     walk.root, walk.best_root, walk.best_cost, walk.work = root, -1, INF, 0
     walk.temperature, walk.count_dual = cooling.temperature, cooling.count_dual
-    walk.wakes.fill(0)
+    walk.skip_until.fill(0)
 
 
 cdef bint anneal(
     Annealer walk, Mask is_open, Index root, Cooling cooling, Signal stop
 ) noexcept nogil:
-    """Tell whether a tree was met after the start had melted, and keep the best."""
+    """Anneal, keep the best tree after the warm-up, and tell whether there was one."""
     cdef Index n_uphill, n_downhill, n_cold = 0, lack = 0
     cdef bint is_moving
     begin(walk, is_open, root, cooling)
@@ -221,22 +232,23 @@ cdef bint anneal(
             walk.progress = max(number / <double>n_sweeps, walk.work / most_work)
         n_cold += walk.progress >= 1.0
         access = refresh(walk, n_cold > 0)
-        walk.idlest = find_idlest(walk)
+        walk.least_missed = find_least_missed(walk)
         n_uphill, n_downhill = sweep(walk, access)
 
         is_moving = n_downhill or (walk.n_unserved and n_cold < MOST_PENALTY_SWEEPS)
-        if stop[0] or (n_cold and is_whole(walk) and not is_moving):
+        if stop[0] or (n_cold and has_right_count(walk) and not is_moving):
             break
         if not n_cold:
             fall = (LAST_RATE / FIRST_RATE) ** walk.progress
             wanted = is_open.size * FIRST_RATE * fall
-            lacking = max((wanted - n_uphill) / (wanted + 1.0), -1.0)
-            walk.temperature *= exp(0.2 * lacking)
-        if is_whole(walk):
-            dual_step *= 0.7
-        else:  # the price moves ever faster while the count stays on one side
-            before, lack = lack, 1 if walk.n_open < walk.core.n_open else -1
-            dual_step *= 1.2 if lack == before else 0.5
-            dual_step = max(dual_step, 0.05 * walk.temperature)
+            shortfall = max((wanted - n_uphill) / (wanted + 1.0), -1.0)
+            walk.temperature *= exp(STEERING * shortfall)
+        if has_right_count(walk):
+            dual_step *= STEP_DECAY
+        else:
+            before = lack
+            lack = 1 if walk.n_open < walk.core.n_open else -1
+            dual_step *= STEP_GROWTH if lack == before else STEP_REVERSAL
+            dual_step = max(dual_step, LEAST_STEP * walk.temperature)
             walk.count_dual -= lack * dual_step
     return walk.best_root >= 0

@@ -1,6 +1,7 @@
-"""A chain of trials: anneal by turns from a rounding and from the best tree so far.
+"""A chain of annealing trials, each combined with the best tree by crossover.
 
-Later trials venture more: they begin hotter, and with other roots.
+Trials start alternately from a rounding of the relaxation and from the best tree so
+far. Later trials start hotter, and at other roots.
 """
 
 from ..._runtime.lehmer cimport draw, draw_between
@@ -13,9 +14,14 @@ from .crossover cimport Crossover, combine
 from ..._relax.relaxation import LEAST_OPENING
 from ..round import HOTTEST
 
+cdef double NOISE = 0.6  # a rounding raises each opening by up to this share
+# The range of the `overlap` in `open_greedily`. More overlap opens more sites.
+cdef double LEAST_OVERLAP = 0.15, OVERLAP_RANGE = 0.4
+cdef double HEATING_TRIALS = 4.0  # from this trial on, a start may be the `HOTTEST`
+
 
 def run_chain(core, is_open, iterate, Index n_trials, cooling, seed, stop):
-    """Return the crossover of a tree at the first root and of all that trials find."""
+    """Run trials from a tree at the first root, and return their `Crossover`."""
     chain, trees = Chain(core, iterate, seed), Crossover(core, is_open, 0)
     cdef Cooling first = cooling._asdict()
     signal = chain.signal(stop)
@@ -42,8 +48,9 @@ cdef class Chain(Annealer):
         self.openings = self.floats(iterate.openings)
         self.least_opening, self.hottest = LEAST_OPENING, HOTTEST
         self.root_order = self.new_ints(self.core.root_sites.size)
-        for root in range(self.root_order.size):  # a shuffle
-            place, self.root_order[root] = draw_between(&self.seed, 0, root + 1), root
+        for root in range(self.root_order.size):  # a Fisher-Yates shuffle
+            place = draw_between(&self.seed, 0, root + 1)
+            self.root_order[root] = root
             self.root_order[root], self.root_order[place] = self.root_order[place], root
         n = self.core.n_sites
         self.start, self.merits = self.new_mask(n), make_keyed(self, n)
@@ -52,18 +59,18 @@ cdef class Chain(Annealer):
 
 
 cdef void round_openings(Chain chain) noexcept nogil:
-    """Open sites by falling opening, but none whose nodes are served already."""
+    """Open sites by falling noisy opening, unless their nodes are mostly served."""
     cdef Index count = 0
     is_open = chain.start.assign(chain.core.is_fixed)
     for site in range(is_open.size):
-        noise = 1 + 0.6 * draw(&chain.seed)
+        noise = 1 + NOISE * draw(&chain.seed)
         merit = INF if is_open[site] else chain.openings[site] * noise
         chain.merits[count] = Keyed(-merit, site)
         count += merit > chain.least_opening
     sort_by_key(chain.merits.head(count))
     for rank in range(count):
         chain.order[rank] = chain.merits[rank].item
-    overlap = 0.15 + 0.4 * draw(&chain.seed)  # of a site's value; it sets how many open
+    overlap = LEAST_OVERLAP + OVERLAP_RANGE * draw(&chain.seed)
     links, order = chain.core.by_site, chain.order.head(count)
     open_greedily(links, chain.multipliers, order, overlap, chain.is_taken, is_open)
 
@@ -82,8 +89,8 @@ cdef Index cheapest_root(Chain chain) noexcept nogil:
     return best
 
 
-cdef void flip_any(Chain chain) noexcept nogil:
-    """Start with a center more or fewer."""
+cdef void flip_random_site(Chain chain) noexcept nogil:
+    """Open or close one random site of the start."""
     cdef Index count = 0
     cdef bint is_open = draw(&chain.seed) < 0.5
     for site in range(chain.start.size):
@@ -100,15 +107,16 @@ cdef void run_trial(
     if trial % 2:
         chain.start.assign(trees.best.is_open)
         if not core.n_open:
-            flip_any(chain)
+            flip_random_site(chain)
     else:
         round_openings(chain)
     if trial >= 2:
         root = chain.root_order[(trial - 2) % chain.root_order.size]
-    elif not trial and core.n_open_roots:  # the old root may be no center of it
+    elif not trial and core.n_open_roots:  # the rounding may not open the old root
         root = cheapest_root(chain)
     if core.root_sites[root] >= 0:
         chain.start[core.root_sites[root]] = core.n_open_roots > 0
-    cooling.temperature *= chain.hottest ** (draw(&chain.seed) * min(trial / 4.0, 1.0))
+    heat = draw(&chain.seed) * min(trial / HEATING_TRIALS, 1.0)
+    cooling.temperature *= chain.hottest ** heat
     if anneal(chain, chain.start, root, cooling, stop):
         combine(trees, chain.best, chain.best_root)

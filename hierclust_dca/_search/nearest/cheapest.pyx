@@ -1,10 +1,13 @@
-"""A tree on a core that knows each node's two cheapest links."""
+"""A tree on a core that keeps each node's two cheapest links up to date."""
 
 from .core cimport view_core
 
+# Factors for a node's penalty in each sweep. Growth is urgent once the run is cold.
+cdef double GROWTH = 1.05, URGENT_GROWTH = 1.5, DECAY = 0.97
+
 
 cdef class TwoCheapest(Arena):
-    """At first no site is open, and each node's penalty is its cap."""
+    """A set of open sites. It starts empty, with each node's penalty at its cap."""
 
     def __init__(self, core):
         self.core = view_core(self, core)
@@ -17,85 +20,89 @@ cdef class TwoCheapest(Arena):
         close_all(self)
 
 
-cdef void close_all(TwoCheapest now) noexcept nogil:
-    now.is_open.fill(False)
-    now.second.assign(now.first.fill(now.core.n_sites))
-    now.far.assign(now.near.assign(now.penalties))
-    now.losses.fill(0.0)
-    now.trunks.fill(0.0)
-    now.n_open = now.n_unserved = 0
-    for node in range(now.near.size):
-        now.n_unserved += is_unserved(now, node)
+cdef void close_all(TwoCheapest tree) noexcept nogil:
+    tree.is_open.fill(False)
+    tree.second.assign(tree.first.fill(tree.core.n_sites))
+    tree.far.assign(tree.near.assign(tree.penalties))
+    tree.losses.fill(0.0)
+    tree.trunks.fill(0.0)
+    tree.n_open = tree.n_unserved = 0
+    for node in range(tree.near.size):
+        tree.n_unserved += is_unserved(tree, node)
 
 
 cdef inline void offer(
-    TwoCheapest now, Index node, Index site, double cost
+    TwoCheapest tree, Index node, Index site, double cost
 ) noexcept nogil:
-    if cost < now.near[node]:
-        now.second[node], now.far[node] = now.first[node], now.near[node]
-        now.first[node], now.near[node] = site, cost
-    elif cost < now.far[node]:
-        now.second[node], now.far[node] = site, cost
+    if cost < tree.near[node]:
+        tree.second[node], tree.far[node] = tree.first[node], tree.near[node]
+        tree.first[node], tree.near[node] = site, cost
+    elif cost < tree.far[node]:
+        tree.second[node], tree.far[node] = site, cost
 
 
-cdef inline bint is_unserved(TwoCheapest now, Index node) noexcept nogil:
-    if now.first[node] != now.core.n_sites:
+cdef inline bint is_unserved(TwoCheapest tree, Index node) noexcept nogil:
+    """Tell whether a node has no open site although it must be served."""
+    if tree.first[node] != tree.core.n_sites:
         return False
-    return now.core.most_penalties[node] > now.core.caps[node]
+    return tree.core.most_penalties[node] > tree.core.caps[node]
 
 
-cdef inline void serve_anew(TwoCheapest now, Index node) noexcept nogil:
-    links, is_open, n_left = now.core.by_node, now.is_open, now.n_open
-    now.first[node] = now.second[node] = now.core.n_sites
-    now.near[node] = now.far[node] = now.penalties[node]
-    now.work += links.starts[node + 1] - links.starts[node]
+cdef inline void find_two_cheapest(TwoCheapest tree, Index node) noexcept nogil:
+    links, is_open, n_left = tree.core.by_node, tree.is_open, tree.n_open
+    tree.first[node] = tree.second[node] = tree.core.n_sites
+    tree.near[node] = tree.far[node] = tree.penalties[node]
+    tree.work += links.starts[node + 1] - links.starts[node]
     for link in range(links.starts[node], links.starts[node + 1]):
         if is_open[links.ends[link]]:
-            offer(now, node, links.ends[link], links.lengths[link])
+            offer(tree, node, links.ends[link], links.lengths[link])
             n_left -= 1
             if not n_left:
                 break
 
 
-cpdef void flip(TwoCheapest now, Index site) noexcept nogil:
+cpdef void flip(TwoCheapest tree, Index site) noexcept nogil:
     """Open or close a site."""
-    links, near, far, losses = now.core.by_site, now.near, now.far, now.losses
-    sign = -1 if now.is_open[site] else 1
-    now.is_open[site], now.n_open = sign > 0, now.n_open + sign
-    for root in range(now.trunks.size):
-        now.trunks[root] += sign * now.core.fixed_costs[root][site]
-    now.work += links.starts[site + 1] - links.starts[site]
+    links, near, far, losses = tree.core.by_site, tree.near, tree.far, tree.losses
+    sign = -1 if tree.is_open[site] else 1
+    tree.is_open[site] = sign > 0
+    tree.n_open += sign
+    for root in range(tree.trunks.size):
+        tree.trunks[root] += sign * tree.core.fixed_costs[root][site]
+    tree.work += links.starts[site + 1] - links.starts[site]
     for entry in range(links.starts[site], links.starts[site + 1]):
         node, cost = links.ends[entry], links.lengths[entry]
         if cost > far[node]:
             continue
-        losses[now.first[node]] -= far[node] - near[node]
-        now.n_unserved -= is_unserved(now, node)
+        losses[tree.first[node]] -= far[node] - near[node]
+        tree.n_unserved -= is_unserved(tree, node)
         if sign > 0:
-            offer(now, node, site, cost)
+            offer(tree, node, site, cost)
         else:
-            serve_anew(now, node)
-        losses[now.first[node]] += far[node] - near[node]
-        now.n_unserved += is_unserved(now, node)
+            find_two_cheapest(tree, node)
+        losses[tree.first[node]] += far[node] - near[node]
+        tree.n_unserved += is_unserved(tree, node)
 
 
-cdef double refresh(TwoCheapest now, bint is_urgent) noexcept nogil:
-    """Adapt the penalties, add up the losses anew, and return the cost of access.
+cdef double refresh(TwoCheapest tree, bint is_urgent) noexcept nogil:
+    """Adapt the penalties, recompute the losses, and return what all nodes pay.
 
-    An unserved node's rises until serving it beats serving others. That leads off the
-    plateaus of a plain count. While all are served, all penalties fall.
+    An unserved node's penalty rises until serving it beats serving other nodes. That
+    escapes the plateaus of a plain count of unserved nodes. While all nodes are served,
+    the penalties fall.
     """
-    core, penalties, none, access = &now.core, now.penalties, now.core.n_sites, 0.0
-    growth = 1.5 if is_urgent else 1.05
-    now.losses.fill(0.0)
+    core, penalties, none = &tree.core, tree.penalties, tree.core.n_sites
+    growth = URGENT_GROWTH if is_urgent else GROWTH
+    access = 0.0
+    tree.losses.fill(0.0)
     for node in range(penalties.size):
-        if now.first[node] == none:
+        if tree.first[node] == none:
             penalties[node] = min(penalties[node] * growth, core.most_penalties[node])
-            now.near[node] = penalties[node]
-        elif now.second[node] == none and not now.n_unserved:
-            penalties[node] = max(penalties[node] * 0.97, core.caps[node])
-        if now.second[node] == none:
-            now.far[node] = penalties[node]
-        now.losses[now.first[node]] += now.far[node] - now.near[node]
-        access += now.near[node]
+            tree.near[node] = penalties[node]
+        elif tree.second[node] == none and not tree.n_unserved:
+            penalties[node] = max(penalties[node] * DECAY, core.caps[node])
+        if tree.second[node] == none:
+            tree.far[node] = penalties[node]
+        tree.losses[tree.first[node]] += tree.far[node] - tree.near[node]
+        access += tree.near[node]
     return access

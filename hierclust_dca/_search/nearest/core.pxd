@@ -1,4 +1,4 @@
-# `Core` as kernels see it.
+# The named tuple `Core` of core.py, as a struct.
 
 from ..._distances.links cimport Links, view_links
 from ..._runtime.views cimport READ, Arena, Floats, Index, Ints, Mask, Rows

@@ -1,20 +1,20 @@
-"""Partition crossover (Whitley, Hains and Howe, 2009): of two trees, the better parts.
+"""Partition crossover (Whitley, Hains and Howe, 2009) of two trees on a core.
 
-A region is a set of sites that only one of the trees opens, and that no node joins to
-another such set. So the regions' savings add up, and any choice of them is a tree.
+The sites that only one of the trees opens fall into regions that share no node. So the
+regions' savings add up, and each region can be taken from either tree.
 """
 
 from ..._runtime.views cimport INF, add_up, mask_array
 from .core cimport view_core
 
-LEAST_SAVING = 0.0  # of a region that is taken
+LEAST_SAVING = 0.0  # a region must save more than this to be taken
 
 cdef enum:
-    MOST_SURPLUS = 256  # centers, while regions are chosen; it bounds the memory
+    MOST_SURPLUS = 256  # the knapsack's largest surplus of centers, to bound memory
 
 
 cdef class Crossover(Arena):
-    """Holds the best tree so far, which begins as some open sites and a root."""
+    """The best tree so far, which other trees can improve."""
 
     def __init__(self, core, is_open, Index root):
         self.core, self.least_saving = view_core(self, core), LEAST_SAVING
@@ -29,7 +29,7 @@ cdef class Crossover(Arena):
         select(&self.core, &self.best, self.mask(is_open), root)
 
     def offer(self, is_open, Index root):
-        """`combine` the best tree with another."""
+        """Combine the best tree with another."""
         combine(self, self.mask(is_open), root)
 
     def tree(self):
@@ -39,13 +39,14 @@ cdef class Crossover(Arena):
 
 cdef Selection make_selection(Crossover trees) except *:
     cdef Selection tree
-    m, tree.is_open = trees.core.caps.size, trees.new_mask(trees.core.n_sites)
+    m = trees.core.caps.size
+    tree.is_open = trees.new_mask(trees.core.n_sites)
     tree.sites, tree.costs = trees.new_ints(m), trees.new_floats(m)
     return tree
 
 
 cdef void select(Core* core, Selection* tree, Mask is_open, Index root) noexcept nogil:
-    """Make a tree that of some open sites and a root."""
+    """Set a tree's open sites and root, assign its nodes, and compute its cost."""
     links, fixed_costs = core.by_site, 0.0
     sites, costs = tree.sites.fill(core.n_sites), tree.costs.assign(core.most_penalties)
     for site in range(core.n_sites):
@@ -66,7 +67,7 @@ cdef void combine(Crossover trees, Mask is_open, Index root) noexcept nogil:
     select(core, &trees.other, is_open, root)
     if trees.other.cost <= trees.best.cost:
         trees.best, trees.other = trees.other, trees.best
-    compare(trees)
+    compare_regions(trees)
     root_site = core.root_sites[trees.best.root]  # the root stays where it is
     held = regions[root_site if root_site >= 0 else core.n_sites]
     trees.savings[held], trees.surpluses[held] = 0.0, 0
@@ -86,15 +87,15 @@ cdef void combine(Crossover trees, Mask is_open, Index root) noexcept nogil:
         select(core, &trees.best, mixed, trees.best.root)
 
 
-cdef inline Index find(Ints regions, Index site) noexcept nogil:
+cdef inline Index find_region(Ints regions, Index site) noexcept nogil:
     while regions[site] != site:
         regions[site] = regions[regions[site]]
         site = regions[site]
     return site
 
 
-cdef void compare(Crossover trees) noexcept nogil:
-    """Find the regions, and add up what the other tree changes in each."""
+cdef void compare_regions(Crossover trees) noexcept nogil:
+    """Find the regions, and the saving and surplus of the other tree in each."""
     base, other, regions = trees.best, trees.other, trees.regions
     savings, surpluses = trees.savings.fill(0.0), trees.surpluses.fill(0)
     for site in range(regions.size):
@@ -106,10 +107,10 @@ cdef void compare(Crossover trees) noexcept nogil:
         old, new = base.sites[node], other.sites[node]
         savings[old if surpluses[old] else new] += base.costs[node] - other.costs[node]
         if surpluses[old] and surpluses[new]:
-            joined = find(regions, new)
-            regions[find(regions, old)] = joined
+            joined = find_region(regions, new)
+            regions[find_region(regions, old)] = joined
     for site in range(regions.size):
-        region = find(regions, site)
+        region = find_region(regions, site)
         regions[site] = region
         if region != site:
             savings[region] += savings[site]
@@ -120,13 +121,15 @@ cdef void compare(Crossover trees) noexcept nogil:
 cdef void balance(Crossover trees) noexcept nogil:
     """Take the uneven regions that save most and together keep the number of centers.
 
-    It is a knapsack, by the best saving for each surplus so far. The middle one is 0.
+    This is a knapsack, solved by dynamic programming over the total surplus. The index
+    `middle` stands for a surplus of 0.
     """
     cdef Index count = 0, middle = 0
     surpluses, uneven, helps = trees.surpluses, trees.uneven, trees.helps
     for region in range(surpluses.size):
-        uneven[count], middle = region, middle + abs(surpluses[region])
+        uneven[count] = region
         count += surpluses[region] != 0
+        middle += abs(surpluses[region])
     middle = min(middle, <Index>MOST_SURPLUS)
     old = trees.totals[0].head(2 * middle + 1)
     new = trees.totals[1].head(2 * middle + 1)
@@ -137,7 +140,8 @@ cdef void balance(Crossover trees) noexcept nogil:
         for total in range(old.size):
             before = total - surplus
             trial = old[before] + saving if 0 <= before < old.size else -INF
-            helps[rank][total], new[total] = trial > old[total], max(trial, old[total])
+            helps[rank][total] = trial > old[total]
+            new[total] = max(trial, old[total])
         old, new = new, old
     total = middle
     for rank in range(count - 1, -1, -1):

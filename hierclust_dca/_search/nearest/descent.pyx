@@ -1,4 +1,4 @@
-"""Local search by short steps, which tries only the centers around a change."""
+"""Local search that moves centers to nearby sites, and retries only near a change."""
 
 from ..._distances.measuring cimport link_length, measure
 from ..._model.objective cimport trunk_cost
@@ -12,10 +12,14 @@ import numpy as np
 from ..._effort import FEW_FEATURES
 
 N_STEPS = 16  # the sites that a center tries at once: two rings of neighbours
+# Short steps cannot cross the gaps between clumps, so large clusters get long ones too.
+cdef Index LARGE_CLUSTER = 64, N_LONG_STEPS = 4
+# With so many nodes per site, `N_STEPS` sites may span many clusters, so try fewer.
+cdef Index SPARSE_SITES = 8, N_SPARSE_STEPS = 6
 
 
 def descend(layout, tree, stop, holds_roots=False):
-    """Take short steps until none gains. The tree has the problem's nodes."""
+    """Return the tree after all short steps that gain, in the problem's numbering."""
     state = Descent(layout, tree.renumbered(layout.places), holds_roots)
     signal = state.signal(stop)
     with nogil:
@@ -29,18 +33,18 @@ cdef class Descent(Steps):
     cdef Mask is_held  # slots that may not move
     cdef Mask is_site
     # The sites nearest to each site, found when first needed
-    cdef Matrix[Index] nearby  # the site itself fills up a short row
-    cdef Mask is_known
+    cdef Matrix[Index] nearby  # padded with the site itself
+    cdef Mask is_known  # which rows are filled
     cdef Index n_short  # the rest of a row holds long steps, to pivots of near blocks
 
     def __init__(self, layout, tree, bint holds_roots):
         cdef Index n_steps = N_STEPS, n_sites = np.count_nonzero(layout.is_site)
         m, k = len(layout.is_site), len(tree.centers)
-        # In a large cluster, short steps cannot cross the gaps between clumps.
-        is_wide = m >= 64 * k and layout.exact.n_features <= FEW_FEATURES
-        self.n_short = n_steps - 4 * is_wide
-        if m > 8 * n_sites and n_sites < n_steps * k:  # they would span many clusters
-            n_steps = self.n_short = 6
+        self.n_short = n_steps
+        if m > SPARSE_SITES * n_sites and n_sites < n_steps * k:
+            n_steps = self.n_short = N_SPARSE_STEPS
+        elif m >= LARGE_CLUSTER * k and layout.exact.n_features <= FEW_FEATURES:
+            self.n_short -= N_LONG_STEPS
         Steps.__init__(self, layout, tree, n_steps)
         self.is_site = self.mask(layout.is_site)
         self.is_known = self.new_mask(m).fill(False)
@@ -53,10 +57,11 @@ cdef class Descent(Steps):
 
 
 cdef void find_nearby(Descent state, Index site) noexcept nogil:
-    """Fill the table's row for a site."""
+    """Fill a site's row of `nearby`: the short steps, and then any long ones."""
     blocks, scan, lengths = &state.blocks, &state.scan, state.scan.lengths
     found, gaps = state.nearby[site].fill(site), state.gains.fill(INF)
-    point, last_short, last = blocks.points[site], state.n_short - 1, found.size - 1
+    point = blocks.points[site]
+    last_short, last = state.n_short - 1, found.size - 1
     begin_scan(blocks, scan, point, site // blocks.width)
     b = next_block(blocks, scan, INF)
     while b >= 0:
@@ -79,7 +84,7 @@ cdef void find_nearby(Descent state, Index site) noexcept nogil:
 
 
 cdef inline bint may_take(Descent state, Index slot, Index site) noexcept nogil:
-    """Tell whether a site is free for a slot. A root may be allowed on a center."""
+    """Tell whether a slot may move to a site. A root may be allowed to share one."""
     cdef bint is_root = state.parents[slot] < 0
     return state.slot_of[site] < 0 or (is_root and not state.root_takes_site)
 
@@ -97,9 +102,9 @@ cdef double trade_gain(Descent state, Index slot) noexcept nogil:
 
 
 cdef (Index, double) best_step(Descent state, Index slot) noexcept nogil:
-    """Return the site that `slot` gains most by taking, and the gain.
+    """Return the best site for a slot to move to, and the gain.
 
-    The root's node is on offer too: the root then gets this slot's node.
+    If that site is the root's node, the center and the root change places.
     """
     parent, here = state.parents[slot], state.slots[slot]
     root = state.slots[parent] if parent >= 0 else -1
@@ -124,18 +129,17 @@ cdef (Index, double) best_step(Descent state, Index slot) noexcept nogil:
 
 
 cdef double step_down(Descent state, Signal stop) noexcept nogil:
-    """Step the active slots until none gains, and return the cost.
+    """Move the active slots until none gains, and return the cost.
 
-    Only a new least cost prolongs the descent, so it ends whatever the distances and
-    their rounding.
+    Only a new least cost prolongs the descent, so rounding cannot make it cycle.
     """
-    cdef Index site, slot = state.slots.size, idle = 0
+    cdef Index site, slot = state.slots.size, n_idle = 0
     cdef double gain
     active, wanted, n_slots = state.active, state.wanted, state.slots.size
     least = cost = update(state)
-    while idle <= n_slots and not stop[0]:
+    while n_idle <= n_slots and not stop[0]:
         slot = slot + 1 if slot + 1 < n_slots else 0
-        idle += 1
+        n_idle += 1
         if state.is_held[slot] or not active[slot]:
             continue
         active[slot] = False
@@ -144,8 +148,9 @@ cdef double step_down(Descent state, Signal stop) noexcept nogil:
             root = state.parents[slot] if state.parents[slot] >= 0 else slot
             if site == wanted[root] and state.root_takes_site:
                 wanted[root] = wanted[slot]
-            wanted[slot], active[root] = site, True
+            wanted[slot] = site
+            active[root] = True
             cost = update(state)
             if cost < least:
-                least, idle = cost, 0
+                least, n_idle = cost, 0
     return cost

@@ -1,4 +1,4 @@
-"""Short steps of one center: what moving it to each of a few sites would gain."""
+"""The gains of moving one center or root to each of a few nearby sites."""
 
 from libc.math cimport sqrt
 
@@ -7,9 +7,12 @@ from ..._model.objective cimport trunk_cost
 from ..._model.scan cimport blocks_within, measure_access
 from ..._runtime.views cimport INF, float_array, largest, set_column, vectorised
 
+# A step is assumed to near a node by at most this times its length / sqrt(n_features).
+cdef double LIKELY_APPROACH = 2.0
+
 
 cdef class Steps(Placement):
-    """Prices an even number of steps at once, at most the width of a block."""
+    """A tree that prices `size` steps at once: an even number, up to a block width."""
 
     def __init__(self, layout, tree, Index size):
         Placement.__init__(self, layout, tree)
@@ -22,7 +25,7 @@ cdef class Steps(Placement):
         self.weights, self.fallbacks = self.new_floats(width), self.new_floats(width)
 
     def gains_of(self, Index slot, sites):
-        """Return what `price_steps` finds."""
+        """Return the gains that `price_steps` computes."""
         price_steps(self, slot, self.ints(sites))
         return float_array(self.gains)
 
@@ -49,7 +52,7 @@ cdef void price_upper_level(Steps state, Index slot, Ints sites) noexcept nogil:
 
 
 cdef inline Index list_affected(Steps state, Index slot) noexcept nogil:
-    """List a center's members and the nodes that a step may win; return the count."""
+    """List the nodes that a center has or may win by a step, and return the count."""
     cdef Index is_near, count = 0
     blocks, here = &state.blocks, state.slots[slot]
     affected, may_change = state.affected, state.may_change
@@ -59,9 +62,8 @@ cdef inline Index list_affected(Steps state, Index slot) noexcept nogil:
     for rank in range(state.gains.size):
         lengths[rank] = lengths[rank] if lengths[rank] < INF else 0.0
     stride = largest(lengths.head(state.gains.size))
-    # With many features, little of a stride points at any one node.
-    likely = stride * 2.0 / sqrt(blocks.n_features)
-    # A node that nothing serves lies beyond the bounds, and may yet be won.
+    likely = stride * LIKELY_APPROACH / sqrt(blocks.n_features)
+    # An unserved node is beyond the maximum distance, but a step may still win it.
     for b in blocks_within(blocks, &state.scan, here, maxima, stride, reach):
         measure(&blocks.metric, blocks.tiles[b], point, lengths)
         near, far, weights = state.near.values[b], state.far[b], blocks.weights[b]
@@ -76,8 +78,9 @@ cdef inline Index list_affected(Steps state, Index slot) noexcept nogil:
 
 
 cdef inline double load_nodes(Steps state, Index slot, Ints nodes) noexcept nogil:
-    """Fill the tile with the first of some nodes, and return what they pay now."""
-    blocks, weights, tile, present = &state.blocks, state.weights, state.node_tile, 0.0
+    """Fill the tile with the first batch of `nodes`, and return what it pays now."""
+    blocks, weights, tile = &state.blocks, state.weights, state.node_tile
+    present = 0.0
     near, far, owner = state.near.values.flat(), state.far.flat(), state.owner.flat()
     for i in range(weights.size):
         node = nodes[min(i, nodes.size - 1)]
@@ -89,6 +92,7 @@ cdef inline double load_nodes(Steps state, Index slot, Ints nodes) noexcept nogi
 
 
 cdef inline Index price_access(Steps state, Index slot, Ints sites) noexcept nogil:
+    """Add to the gains what the steps save on the nodes' links."""
     weights, fallbacks, lengths = state.weights, state.fallbacks, state.scan.lengths
     count = list_affected(state, slot)
     for tile in range((count + weights.size - 1) // weights.size):
