@@ -10,8 +10,8 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "hierclust_dca"
 LAYERS = [
     "_check_build", "_typing", "_errors", "_effort", "_runtime", "_distances", "_model",
-    "_paper", "_relax", "_constraints", "_exact", "_input", "_search.improve",
-    "_search.ratings", "_search.sites", "_search.roots",
+    "_paper", "_relax", "_constraints", "_exact", "_input", "_search.tuning",
+    "_search.improve", "_search.ratings", "_search.sites", "_search.roots",
     "_search.weiszfeld",  "_search.polish", "_search.round",
     "_search.nearest", "_search.restarts", "_search.wide", "_search.assigned",
     "_search.upper", "_search.connected", "_search.kept", "_search.hints",

@@ -1,1 +1,1 @@
-"""From a problem to its tree. `pipeline` has the order of the stages."""
+"""The search from a problem to its tree. `driver.py` lists the stages in order."""

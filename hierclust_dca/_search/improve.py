@@ -1,4 +1,4 @@
-"""The one loop that improves a tree: propose another, and keep what is better."""
+"""The loop that all local searches share: propose a tree, and keep it if no worse."""
 
 import math
 from collections.abc import Callable
@@ -8,15 +8,13 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 from .._model.solution import Solution
 from .._runtime.clock import now
 from .._runtime.stop import Stop
+from .tuning import TUNING
 
-# After the time limit, while no tree is valid
-_GRACE_SHARE, _LEAST_GRACE = 0.25, 0.5  # of the limit, and seconds, that it may stall
-LEAST_RELIEF = 0.2  # of the violation: a smaller fall is a stall
-_MOST_STALLS = 12  # in a row, however quick the rounds
+LEAST_RELIEF = 0.2  # a repair has stalled unless the violation falls by this share
 
 
 class Priced(Protocol):
-    """A tree with its exact cost, and whatever was learnt in measuring it."""
+    """A tree with its exact cost, and any by-products of computing that cost."""
 
     @property
     def tree(self) -> Solution: ...
@@ -26,25 +24,27 @@ Seen = TypeVar("Seen", bound=Priced)
 
 
 class Proposal(NamedTuple, Generic[Seen]):
-    """A tree to try, and what is known of better ones."""
+    """A tree to try, with an estimate of how much is left to gain."""
 
     seen: Seen
-    bound: float = -math.inf  # none is expected below
+    bound: float = -math.inf  # no tree is expected to cost less
     cost_scale: float = 1.0  # the part of the cost that a search can change
 
 
 class Stopping(NamedTuple):
     """When `improve` ends. Gains and gaps are shares of the cost scale."""
 
-    most: int
-    patience: int = 1  # so many in a row may gain too little
-    least_gain: float = 0.0
-    until_valid: bool = False
+    most: int  # iterations
+    patience: int = 1  # it ends after this many failed iterations in a row
+    least_gain: float = 0.0  # an iteration that gains no more than this has failed
+    until_valid: bool = False  # whether it ends at the first feasible tree
 
     def gives_up(self, n_failures: int, gap: float) -> bool:
-        """The more there may be to gain, the more failures it is worth."""
-        spent = n_failures / max(self.patience, 4)
-        is_near = gap <= self.least_gain * 4.0 ** (4 * spent - 1)
+        """Tell whether to stop. The wider the gap, the more failures are tolerated."""
+        # A patience above `gap_steps` spreads the same growth over more failures.
+        spent = n_failures / max(self.patience, TUNING.gap_steps)
+        exponent = TUNING.gap_steps * spent - 1
+        is_near = gap <= self.least_gain * TUNING.gap_growth**exponent
         return is_near or n_failures >= self.patience
 
 
@@ -55,7 +55,7 @@ def improve(
     stop: Stop,
     announce: Callable[[float], None] = lambda cost: None,
 ) -> Seen:
-    """Go on until some rounds in a row gain too little, or there is little to gain."""
+    """Apply `propose` to the best tree until `stopping` or the time limit ends it."""
     n_failures = 0
     for _ in range(stopping.most):
         before = best.tree
@@ -63,13 +63,13 @@ def improve(
         if is_enough or stop.is_time_up():
             break
         trial, bound, cost_scale = propose(best)
-        # An equal tree is taken too: whole-numbered lengths make wide plateaus.
+        # Accept ties too, because integer lengths make wide plateaus.
         best = trial if trial.tree <= before else best
         tree = best.tree
         announce(tree.cost)
         is_cheaper = before.cost - tree.cost > stopping.least_gain * cost_scale
-        is_nearer = tree.violation < before.violation
-        has_gained = is_nearer or (is_cheaper and tree.keeps_limits)
+        is_less_violated = tree.violation < before.violation
+        has_gained = is_less_violated or (is_cheaper and tree.keeps_limits)
         n_failures = 0 if has_gained else n_failures + 1
         gap = math.inf if tree.violation else (tree.cost - bound) / cost_scale
         if n_failures and stopping.gives_up(n_failures, gap):
@@ -84,28 +84,31 @@ def repair(
     stopping: Stopping,
     stop: Stop,
 ) -> Seen:
-    """Improve a tree until it is valid.
+    """Improve a tree until it is feasible, or progress stops.
 
-    When the time is up, `hurry` goes on for as long as the violation keeps falling.
+    After the time limit, `hurry` replaces `propose` while the violation keeps falling.
     """
-    mark, fell_at = best.tree.violation, now()
+    last_violation, fell_at = best.tree.violation, now()
 
-    def watched(step: Callable[[Seen], Proposal[Seen]], seen: Seen) -> Proposal[Seen]:
-        nonlocal mark, fell_at
+    def tracked(step: Callable[[Seen], Proposal[Seen]], seen: Seen) -> Proposal[Seen]:
+        nonlocal last_violation, fell_at
         proposal = step(seen)
-        if (left := proposal.seen.tree.violation) < (1 - LEAST_RELIEF) * mark:
-            mark, fell_at = left, now()
+        violation = proposal.seen.tree.violation
+        if violation < (1 - LEAST_RELIEF) * last_violation:
+            last_violation, fell_at = violation, now()
         return proposal
 
     stopping = stopping._replace(until_valid=True)
-    best = improve(partial(watched, propose), best, stopping, stop)
-    grace, n_stalls = max(_GRACE_SHARE * stop.limit, _LEAST_GRACE), 0
+    best = improve(partial(tracked, propose), best, stopping, stop)
+    grace = max(TUNING.grace_share * stop.limit, TUNING.least_grace)
+    n_stalls = 0
     while best.tree.violation and stop.is_time_up():
-        stop.has_hurried_a_repair, before = True, mark
+        stop.has_hurried_a_repair = True
+        before = last_violation
         with stop.waived():
-            trial = watched(hurry, best).seen
+            trial = tracked(hurry, best).seen
         best = trial if trial.tree <= best.tree else best
-        n_stalls = 0 if mark < before else n_stalls + 1
-        if n_stalls and (now() - fell_at > grace or n_stalls >= _MOST_STALLS):
+        n_stalls = 0 if last_violation < before else n_stalls + 1
+        if n_stalls and (now() - fell_at > grace or n_stalls >= TUNING.most_stalls):
             break
     return best

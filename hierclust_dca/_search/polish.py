@@ -1,7 +1,7 @@
-"""Assign the nodes and move each center within its cluster, by turns.
+"""Polishing: alternately assign the nodes, and move each center within its cluster.
 
-That is all that very large clusters have time for. It runs on all threads, in memory
-linear in the number of nodes.
+Very large clusters leave no time for a stronger search. Polishing runs on all threads,
+in memory linear in the number of nodes.
 """
 
 import math
@@ -19,50 +19,53 @@ from .._model.solution import Solution
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
 from .improve import Proposal, Stopping, improve
+from .tuning import TUNING
 from .weiszfeld import Cluster
-
-Chunks = list[tuple[Ints, Ints]]  # the nodes by slot, and where each slot's begin
 
 
 class Clusters(NamedTuple):
     """A tree, and the nodes of each of its slots."""
 
     tree: Solution
-    chunks: Chunks
-    root_labels: Ints  # each center's place among the roots
+    # For each chunk of nodes: the nodes sorted by slot, and where each slot begins
+    chunks: list[tuple[Ints, Ints]]
+    root_labels: Ints  # for each center, the index of its root
 
 
 def polishing(effort: Effort) -> Stopping:
-    """The first three rounds bring most of the gain."""
-    return Stopping(3 + math.ceil(17 * effort.level), 1, 5e-5 / (0.025 + effort.level))
+    """Return when polishing ends at this effort."""
+    n_further = math.ceil(TUNING.polish_rounds_per_effort * effort.level)
+    least_gain = TUNING.polish_gain / (TUNING.polish_effort_offset + effort.level)
+    return Stopping(TUNING.least_polish_rounds + n_further, 1, least_gain)
 
 
 class Polish:
-    """Each node takes its cheapest server."""
+    """The polishing of trees in which each node takes its cheapest server."""
 
     def __init__(self, problem: Problem, workers: Workers) -> None:
         self._problem, self._workers = problem, workers
+        # The clusters whose center was found to be the best, by a fingerprint
         self._settled: set[tuple[int, ...]] = set()
 
     def run(self, tree: Solution, stopping: Stopping) -> Solution:
-        """Alternate while the cost falls."""
+        """Assign and recenter while the cost falls, and return the best tree."""
         start, stop = self.measure(tree), self._workers.stop
         return improve(self.propose, start, stopping, stop).tree
 
     def measure(self, tree: Solution) -> Clusters:
-        """Return a tree with its exact cost."""
+        """Assign the nodes, and return the clusters with their exact cost."""
         if self._problem.follows_rule and self._problem.has_free_root:
             tree = rooted(self._problem, tree.centers, self._workers)
         return assign_nodes(self._problem, tree, self._workers)
 
     def propose(self, seen: Clusters) -> Proposal[Clusters]:
-        """Return the tree of each cluster's best site."""
-        moved = self._moved(seen)
+        """Move each center to the best site of its cluster, and assign anew."""
+        moved = self._recentered(seen)
         is_over = seen.tree.is_like(moved) or self._workers.stop.is_time_up()
         found = seen if is_over else self.measure(moved)
         return Proposal(found, cost_scale=seen.tree.cost)
 
-    def _moved(self, seen: Clusters) -> Solution:
+    def _recentered(self, seen: Clusters) -> Solution:
         problem, tree, slots = self._problem, seen.tree, seen.tree.slots
         is_free = problem.free_sites(tree)
         k = len(tree.centers)
@@ -70,7 +73,7 @@ class Polish:
         if problem.has_free_root and not problem.follows_rule:
             moving.append(k)
         is_brief = problem.points.size < BRIEF_ENTRIES * len(slots)
-        move = partial(self._best_member, seen, slots, is_free)
+        move = partial(self._recenter_slot, seen, slots, is_free)
         moves = self._workers.map(move, moving, is_brief and problem.source.is_compiled)
         slots[moving] = [site for site, _ in moves]
         spares = np.array(moving, np.int64)[[is_spare for _, is_spare in moves]]
@@ -78,17 +81,20 @@ class Polish:
         has_spares = len(spares) and len(tree.roots) == 1
         return self._drawn_in(moved, spares) if has_spares else moved.tree
 
-    def _best_member(
+    def _recenter_slot(
         self, seen: Clusters, slots: Ints, is_free: Mask, slot: int
     ) -> tuple[int, bool]:
-        """Return a slot's best member, and whether a trunk link outweighs them all."""
+        """Return a slot's best site, and whether the slot is a spare center.
+
+        A center is spare if its trunk link pulls harder than all of its nodes together.
+        """
         nodes, weights = pulling_nodes(self._problem, seen, slot)
         site = here = int(slots[slot])
-        situation = here, len(nodes), hash(nodes.tobytes())
-        if situation not in self._settled:
+        fingerprint = here, len(nodes), hash(nodes.tobytes())
+        if fingerprint not in self._settled:
             site = self._best_site(seen.tree, here, nodes, weights, is_free.take(nodes))
         if site == here:
-            self._settled.add(situation)
+            self._settled.add(fingerprint)
         is_spare = slot < len(seen.tree.centers) and weights[:-1].sum() < weights[-1]
         return site, bool(is_spare)
 
@@ -98,7 +104,10 @@ class Polish:
         return best_site(self._problem, here, nodes, weights, is_option)
 
     def _drawn_in(self, seen: Clusters, spares: Ints) -> Solution:
-        """Offer spare centers the free sites by the root, which other clusters hold."""
+        """Move spare centers to free sites near the root, where that is cheaper.
+
+        Those sites belong to other clusters, so recentering never tries them.
+        """
         problem, tree, points = self._problem, seen.tree, self._problem.points
         objective, centers = problem.objective, tree.centers
         costs = objective.site_costs(tree.roots)[0]
@@ -109,20 +118,20 @@ class Polish:
             if not offers or costs[offers[0]] >= costs[centers[slot]]:
                 break
             nodes, weights = pulling_nodes(problem, seen, slot)
-            if problem.may_lack_links:  # one broken link would sink the whole proposal
+            if problem.may_lack_links:  # one missing link would spoil the proposal
                 lengths = problem.source.lengths(points[nodes], points[offers[:1]])[0]
                 members = objective.link_costs(lengths, nodes)[: -len(tree.roots)]
                 if not objective.is_whole(members).all():
                     continue
             nodes, weights = np.append(nodes, offers[0]), np.append(weights, 0.0)
-            is_last = np.arange(len(nodes)) == len(nodes) - 1
-            if best_site(problem, centers[slot], nodes, weights, is_last) == offers[0]:
+            is_offer = np.arange(len(nodes)) == len(nodes) - 1
+            if best_site(problem, centers[slot], nodes, weights, is_offer) == offers[0]:
                 centers[slot] = offers.pop(0)
         return tree
 
 
 def assign_nodes(problem: Problem, tree: Solution, workers: Workers) -> Clusters:
-    """Send each node to its cheapest server."""
+    """Assign each node to its cheapest server, and price the tree."""
     objective, points, n_slots = problem.objective, problem.points, len(tree.slots)
 
     def assign(part: slice) -> tuple[float, tuple[Ints, Ints]]:
@@ -140,10 +149,12 @@ def assign_nodes(problem: Problem, tree: Solution, workers: Workers) -> Clusters
 def pulling_nodes(problem: Problem, seen: Clusters, slot: int) -> tuple[Ints, Floats]:
     """Return a slot's members and the far ends of its trunk links, with weights."""
     tree, k = seen.tree, len(seen.tree.centers)
-    trunks = (
-        np.array([slot]) if slot < k else np.flatnonzero(seen.root_labels == slot - k)
-    )
-    linked = tree.roots[seen.root_labels[trunks]] if slot < k else tree.centers[trunks]
+    if slot < k:
+        trunks = np.array([slot])
+        linked = tree.roots[seen.root_labels[trunks]]
+    else:
+        trunks = np.flatnonzero(seen.root_labels == slot - k)
+        linked = tree.centers[trunks]
     members, flows = _members(seen, slot), np.zeros(len(trunks))
     if problem.prices.flow_weight:
         flows[:] = [
@@ -158,13 +169,13 @@ def _members(seen: Clusters, slot: int) -> Ints:
     return np.concatenate(parts)
 
 
-_MOST_SITES = 32
-
-
 def best_site(
     problem: Problem, here: int, nodes: Ints, weights: Floats, is_option: Mask
 ) -> int:
-    """Return `here` or an option, whichever is nearest to the weighted nodes in sum."""
+    """Return the cheapest center for the weighted nodes: `here`, or an option.
+
+    Only the options nearest to the nodes' median are priced.
+    """
     if problem.source.is_wide:
         sites, costs = _price_wide_options(problem, here, nodes, weights, is_option)
     else:
@@ -182,7 +193,7 @@ def _price_wide_options(
     center, labels = problem.points[[here]], np.zeros(len(nodes), np.int64)
     pulls = source.pulls(source.lengths(points, center)[0], weights)[0]
     gaps = source.move_to_means(points, labels, pulls, source.coordinates(center))
-    nearest = np.argsort(gaps[is_option], kind="stable")[: _MOST_SITES - 1]
+    nearest = np.argsort(gaps[is_option], kind="stable")[: TUNING.most_median_sites - 1]
     sites = np.append(here, nodes[is_option][nearest])
     return sites, (source.lengths(points, problem.points[sites]) * weights).sum(axis=1)
 
@@ -193,5 +204,8 @@ def free_median(problem: Problem, here: int, nodes: Ints, weights: Floats) -> Fl
 
 
 def count_median_sites(n_features: int) -> int:
-    """With many features the site nearest to a median is often not the best."""
-    return min(4 * n_features, _MOST_SITES)
+    """Return how many sites near a median are priced.
+
+    The more features, the less often the nearest site is the best.
+    """
+    return min(TUNING.median_sites_per_feature * n_features, TUNING.most_median_sites)

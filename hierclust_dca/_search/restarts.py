@@ -1,4 +1,4 @@
-"""The restarts: each is a start, the DCA, snapping, and a descent."""
+"""The restarts of the paper's method: a start, the DCA, snapping, and a descent."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
@@ -21,44 +21,46 @@ from .._runtime.stop import Stop
 from .._runtime.workers import Workers, draw_seeds
 from .._typing import Floats, Ints
 from .nearest.descent import descend
-from .round import MANY_CENTERS, N_CHAINS
+from .round import N_CHAINS
+from .tuning import TUNING
 
-RESTARTS_PER_BATCH = 256  # so that n_init reserves no memory that it may not use
-_STARTS_PER_PASS = 16  # priced together on all nodes, between looks at the time
+RESTARTS_PER_BATCH = 256  # bounds the memory that a huge n_init reserves
+_STARTS_PER_PASS = 16  # starts priced on all nodes between checks of the time limit
 
 
 @dataclass(frozen=True)
 class RestartPlan:
-    """What every restart of a fit does. It is all that another process needs."""
+    """The inputs that all restarts share. Another process needs nothing else."""
 
     layout: Layout
-    searched: Layout  # "clusters" is searched by the strict cost
+    searched: Layout  # with the prices of the search: strict ones for "clusters"
     dca: Dca
     settings: Settings
     fixed_costs: Floats
-    first_start: Floats  # the user's for all restarts, or else the first one's
-    # Restarts of few centers often snap to the same ones.
+    first_start: Floats  # the user's start for all restarts, or else restart 0's
+    # Caches by centers: with few centers, restarts often snap to the same nodes.
     _rooted: dict[bytes, Solution] = field(default_factory=dict)
     _descended: dict[bytes, Solution] = field(default_factory=dict)
 
     @property
     def has_finalists(self) -> bool:
-        """Whether only the cheapest restarts descend, once all have snapped.
+        """Whether only the cheapest restarts get a descent, once all have snapped.
 
-        Among many centers all descents gain alike, and rounds make up the difference.
+        With many centers all descents gain about equally, and the rounds that follow
+        make up any difference.
         """
         has_rounds = self.settings.refine and self.settings.effort.level > 0
-        return has_rounds and self.layout.n_clusters >= MANY_CENTERS
+        return has_rounds and self.layout.n_clusters >= TUNING.many_centers
 
     def rooted(self, centers: Ints) -> Solution:
-        """Return the tree of some centers of the layout, in the problem's nodes."""
+        """Add a root to the layout's centers, price the tree, and renumber it."""
         if (key := centers.tobytes()) not in self._rooted:
             tree = price(self.layout, rooted_in(self.layout, centers))
             self._rooted[key] = tree.renumbered(self.layout.nodes)
         return self._rooted[key]
 
     def descended(self, tree: Solution, stop: Stop) -> Solution:
-        """Return where a descent from such a tree ends."""
+        """Return the local optimum of a descent from a tree that `rooted` made."""
         if (key := tree.centers.tobytes()) not in self._descended:
             self._descended[key] = descend(self.searched, tree, stop)
         return self._descended[key]
@@ -74,8 +76,9 @@ class Restart(NamedTuple):
     """The outcome of a restart."""
 
     snapped: list[Solution]  # one for each start that there was time for
-    history: list[StageRecord]  # of the cheapest of those
-    tree: Solution  # that one; if refined, at the cost that is searched or unpriced
+    history: list[StageRecord]  # of the cheapest snapped tree
+    # That tree. After a descent it has the searched cost; a non-finalist is unpriced.
+    tree: Solution
 
 
 def run_restarts(
@@ -90,17 +93,21 @@ def run_restarts(
     n_init, is_tiny = settings.n_init, plan.layout.size.is_tiny
     restarts: list[Restart] = []
 
-    def keep(restart: Restart | None) -> None:
+    def on_result(restart: Restart | None) -> None:
         if restart:
             announce(restart.tree.cost)
 
     for first in range(0, n_init, RESTARTS_PER_BATCH):
         seeds = draw_seeds(rng, min(RESTARTS_PER_BATCH, n_init - first))
         calls = [(plan, first + i, seed, workers.stop) for i, seed in enumerate(seeds)]
-        restarts += filter(None, workers.distribute(_run_restart, calls, keep, is_tiny))
+        restarts += filter(
+            None, workers.distribute(_run_restart, calls, on_result, is_tiny)
+        )
         if workers.stop.is_time_up():
             break
-    return _after_final(plan, restarts, workers) if plan.has_finalists else restarts
+    return (
+        _descend_finalists(plan, restarts, workers) if plan.has_finalists else restarts
+    )
 
 
 def quick_tree(
@@ -112,9 +119,9 @@ def quick_tree(
 
 
 def warm_trees(sample: Sample, settings: Settings, stop: Stop) -> list[Solution]:
-    """Descend from the rows that init names, if they can be a tree's centers.
+    """Return the result of a descent from the rows in `init`, if they form a tree.
 
-    The DCA may leave a start for a worse place.
+    This skips the DCA, which may move a good start to a worse place.
     """
     layout, start, problem = sample.layout, settings.start, sample.problem
     if not (layout and settings.refine) or start is None or start.ndim != 1:
@@ -135,9 +142,10 @@ def snapped_costs(
     workers: Workers,
     is_priced: bool,
 ) -> Floats:
-    """Return the user's cost of each start, on all nodes while time allows.
+    """Return the cost of each snapped tree on all nodes, in the user's units.
 
-    If the trees are priced in the problem already, their costs are only converted.
+    There is one row for each restart that time allows. If `is_priced`, the trees
+    already have their costs on all nodes, which are only converted.
     """
     costs = np.full((len(snapped), settings.n_radii or 1), np.inf)
     for row, starts in enumerate(snapped):
@@ -155,15 +163,14 @@ def snapped_costs(
 def history_of(sample: Sample, restarts: list[Restart]) -> list[dict[str, Any]]:
     """Return the stages of the winning restart, in the user's units."""
     problem, scale = sample.problem, sample.problem.embedding.scale
+    to_lengths = problem.source.scale / scale
     return [
         {
             "lambda": stage.penalty,
             "mu": stage.mu / scale,
             "n_steps": len(stage.values) - 1,
             "n_passes": stage.n_passes,
-            "objective": problem.user_cost(
-                stage.values * (problem.source.scale / scale)
-            ),
+            "objective": problem.user_cost(stage.values * to_lengths),
         }
         for stage in min(restarts, key=lambda restart: restart.tree).history
     ]
@@ -191,10 +198,10 @@ def _make_plan(
     )
 
 
-def _after_final(
+def _descend_finalists(
     plan: RestartPlan, restarts: list[Restart], workers: Workers
 ) -> list[Restart]:
-    """Descend from the cheapest trees. The others are left unpriced, and so last."""
+    """Descend from the cheapest trees. The others lose their cost, and sort last."""
     snapped = [restart.tree for restart in restarts]
     finalists = sorted(range(len(snapped)), key=snapped.__getitem__)[:N_CHAINS]
     ends = workers.map(lambda i: plan.descended(snapped[i], workers.stop), finalists)

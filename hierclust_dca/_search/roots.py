@@ -1,4 +1,4 @@
-"""Where the root may go while most centers stay."""
+"""Candidate roots for a search in which most centers stay where they are."""
 
 import numpy as np
 
@@ -8,9 +8,7 @@ from .._model.problem import Problem
 from .._model.root import trunk_sums
 from .._relax.around import MeasuredTree
 from .._typing import Floats, Ints, Mask
-
-N_CORE_ROOTS = 32  # each costs a column of links, and time in every move
-_SLIGHT_TRUNK = 1e-3  # of the cost: a nearby root would gain a small part of that
+from .tuning import TUNING
 
 
 def nearby_roots(
@@ -20,34 +18,40 @@ def nearby_roots(
     is_favoured: Mask,
     rng: np.random.Generator,
 ) -> Ints:
-    """Return the root and some sites that it may move to, mostly the likeliest."""
-    root, count = measured.tree.roots, N_CORE_ROOTS
+    """Return the current root, followed by sites that it may move to.
+
+    A root that serves needs listed links, so it must be in the `core`. In a large core
+    it must also be favoured.
+    """
+    root, count = measured.tree.roots, TUNING.core_roots
     if len(problem.fixed_roots):
         return root
     sites = np.flatnonzero(problem.upper.is_site)
-    if problem.source.is_searched:  # in a graph each takes a search of all nodes
-        count = min(100_000 // len(problem.points), count)
-        if problem.n_serving_roots or trunk_share(problem, measured) > _SLIGHT_TRUNK:
-            count = max(count, 4)
+    if problem.source.is_searched:  # in a graph each root needs a search of all nodes
+        count = min(TUNING.graph_root_work // len(problem.points), count)
+        if (
+            problem.n_serving_roots
+            or trunk_share(problem, measured) > TUNING.slight_trunk
+        ):
+            count = max(count, TUNING.least_graph_roots)
         if count < 2:
             return root
-    if problem.n_serving_roots:  # they need links
+    if problem.n_serving_roots:
         is_large = len(core) > count
         sites = np.sort(core[is_favoured] if is_large else core)
         sites = sites[problem.is_site[sites]]
     if len(sites) > count:
-        gaps = measured.to_root
-        if (
-            not problem.source.properties.triangle_inequality
-        ):  # then nearness says little
+        keys = measured.to_root
+        if not problem.source.properties.triangle_inequality:
+            # A site near the root may still be far from the centers.
             centers = rng.permutation(measured.tree.centers)[:N_PROBED]
-            gaps = trunk_sums(problem, centers)
-        sites = mostly_least(sites, gaps, count, rng)
+            keys = trunk_sums(problem, centers)
+        sites = mostly_least(sites, keys, count, rng)
     return np.append(root, without(sites, root, len(problem.points)))
 
 
 def trunk_share(problem: Problem, measured: MeasuredTree) -> float:
-    """Return the share of the cost that a better place for the root could lower."""
+    """Return the trunk's share of the cost, or 0 if the root is fixed."""
     if len(problem.fixed_roots) or not measured.tree.cost:
         return 0.0
     trunks = problem.objective.trunk_costs(measured.to_root[measured.tree.centers])
@@ -57,7 +61,7 @@ def trunk_share(problem: Problem, measured: MeasuredTree) -> float:
 def sites_by_root(
     problem: Problem, measured: MeasuredTree, count: int, rng: np.random.Generator
 ) -> Ints:
-    """Return likely roots, and as many sites all over the root's cluster.
+    """Return `count` likely roots, and as many random sites of the root's cluster.
 
     A root that serves gains most if the center beside it moves far away.
     """
@@ -72,7 +76,10 @@ def sites_by_root(
 def mostly_least(
     sites: Ints, keys: Floats, count: int, rng: np.random.Generator
 ) -> Ints:
-    """Return half a count of the sites of least key, and as many at all later ranks."""
+    """Return up to `count` sites: half with the least keys, and half drawn at random.
+
+    The drawn ranks are log-uniform over the remaining sites, and may repeat.
+    """
     sites, half = sites[np.argsort(keys[sites], kind="stable")], count // 2
     if len(sites) <= count:
         return sites

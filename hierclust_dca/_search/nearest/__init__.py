@@ -1,1 +1,1 @@
-"""The back end in which each node takes its cheapest center."""
+"""The search for trees in which each node takes its cheapest center."""

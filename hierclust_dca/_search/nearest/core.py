@@ -1,4 +1,4 @@
-"""A core of sites, on which a round anneals."""
+"""The core: the few sites and links on which a round anneals."""
 
 import math
 from typing import NamedTuple
@@ -12,22 +12,22 @@ from ..._typing import Floats, Ints, Mask
 
 
 class Core(NamedTuple):
-    """Some sites, with the links that matter. Their lengths are costs."""
+    """Candidate sites and roots, and their links, whose lengths are weighted costs."""
 
     by_site: Links
     by_node: Links
-    caps: Floats  # a node's least penalty while it is unserved; 0 without weight
-    most_penalties: Floats  # the penalty if it must be served, and else its cap
+    caps: Floats  # each node's least penalty for being unserved; 0 if it has no weight
+    most_penalties: Floats  # `penalty` for a node that must be served, else its cap
     fixed_costs: Floats  # (n_roots, n_sites)
-    root_sites: Ints  # the site of each root, or -1 if it is none
+    root_sites: Ints  # each root's index among the sites, or -1
     is_fixed: Mask
-    n_open_roots: int  # a root that serves is among the open sites, another is closed
+    n_open_roots: int  # 1 if the root serves, and so counts as an open site; else 0
     n_open: int  # 0 for any number
     penalty: float  # more than any tree costs
 
     @property
     def sweep_work(self) -> int:
-        """About the links' worth of time that a look at every site takes."""
+        """The approximate work of trying a move at every site, counted in links."""
         return len(self.by_site.ends) + 20 * len(self.is_fixed) + 2 * len(self.caps)
 
 
@@ -43,35 +43,35 @@ def make_core(
 ) -> Core:
     """Return the core of some sites and roots. `n_open` is 0 for any number.
 
-    `by_site` has the costs of the sites' links, of which none below `caps` is left out.
-    A node may do without a listed link for the length in `exits`, if that is finite.
-    Otherwise one whose links are all listed pays at least a margin above the dearest.
+    `by_site` must hold every link that costs less than its node's cap. A node with a
+    finite length in `exits` may pay for that length instead of using a listed link. For
+    other nodes, an infinite cap becomes the most expensive link's cost plus the margin.
     """
     objective = problem.objective
     by_node = by_site.transposed(len(problem.points))
-    dearest, is_linked = np.zeros(len(margins)), np.diff(by_node.starts) > 0
+    highest, is_linked = np.zeros(len(margins)), np.diff(by_node.starts) > 0
     firsts = by_node.starts[:-1][is_linked]
-    dearest[is_linked] = np.maximum.reduceat(by_node.lengths, firsts)
-    caps = np.where(caps < math.inf, caps, dearest * (1 + 1e-9) + margins)
+    highest[is_linked] = np.maximum.reduceat(by_node.lengths, firsts)
+    caps = np.where(caps < math.inf, caps, highest * (1 + 1e-9) + margins)
     may_leave = exits < math.inf
     caps[may_leave] = exits[may_leave] * problem.weights[may_leave]
 
-    fixed_costs, places = objective.site_costs(roots, sites), np.full(len(caps), -1)
+    fixed_costs = objective.site_costs(roots, sites)
+    places = np.full(len(caps), -1)
     places[sites] = np.arange(len(sites))
     serving = places[objective.serving(roots)]
     fixed_costs[np.arange(len(serving)), serving] = 0.0
-    dearest_site = fixed_costs[objective.is_whole(fixed_costs)].max(initial=0.0)
+    highest_fixed = fixed_costs[objective.is_whole(fixed_costs)].max(initial=0.0)
     # The problem's own penalty may be so large that it would round all gains away.
-    penalty = 2.0 * float(caps.sum() + (n_open or len(sites)) * dearest_site)
+    penalty = 2.0 * float(caps.sum() + (n_open or len(sites)) * highest_fixed)
+    root_sites = places[roots] if problem.root_takes_site else np.full(len(roots), -1)
     return Core(
         by_site=by_site,
         by_node=by_node,
         caps=caps,
         most_penalties=np.where(may_leave | (caps == 0), caps, penalty),
         fixed_costs=np.minimum(fixed_costs, penalty),
-        root_sites=places[roots]
-        if problem.root_takes_site
-        else np.full(len(roots), -1),
+        root_sites=root_sites,
         is_fixed=problem.roles[sites] != SITE,
         n_open_roots=problem.n_serving_roots,
         n_open=n_open,

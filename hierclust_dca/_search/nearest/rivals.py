@@ -1,4 +1,7 @@
-"""Roots far from the present one, which the centers would have to follow."""
+"""Rival roots: distant places for the root, which pay only if the centers follow.
+
+Many roots are rated, the best get a descent, and the best of those a short round.
+"""
 
 import math
 from itertools import chain, compress
@@ -13,41 +16,31 @@ from ..._model.root import trunk_sums
 from ..._model.solution import Solution
 from ..._relax.around import MeasuredTree
 from ..._typing import Ints
-from ..roots import N_CORE_ROOTS, mostly_least, trunk_share
+from ..roots import mostly_least, trunk_share
 from ..round import N_CHAINS
+from ..tuning import TUNING
 from .descent import descend
 from .rounds import NearestRounds
 
-_N_RATED = 48  # the likeliest, and enough others to cover a map
-_REACH = 0.5  # of a rival's way from the root: a better one so near stands for it
-_LEAST_REACH = 0.125  # mean trunk links, or a tight clump would hold all rivals
-_N_DESCENTS = 4  # for each rival that gets a round, which takes as long as twenty
-_SETTLED_NODES = 60_000  # in a thread's descents; further rivals go by their ratings
-_DOUBT = 0.5  # of a cluster's share of the cost: a root that rates no worse may win
-# Of the cost: what a round may gain on a descent, for each mean trunk link that the
-# root has moved, and the least gain that is worth one
-_LEAP_GAIN, _LEAST_GAIN = 0.02, 0.001
-
 
 class Rival(NamedTuple):
-    """A tree with another root, and the least that a round might make it cost."""
+    """A tree with another root."""
 
     tree: Solution
-    hope: float
-
-
-_HOPE = attrgetter("hope")
+    hope: float  # an optimistic estimate of its cost after a round
 
 
 def count_rivals(problem: Problem, measured: MeasuredTree, effort: Effort) -> int:
-    """A trunk that is a small share of the cost cannot pay for moving all centers.
+    """Return how many rival roots deserve a round.
 
-    Nor do they follow a root whose pull is far below a cluster's weight.
+    A trunk that is a small share of the cost cannot pay for moving all centers. Nor do
+    centers follow a root whose pull is far below a cluster's weight.
     """
     mean_weight = problem.weights.sum() / len(measured.tree.slots)
     pull = problem.objective.trunk_pull / mean_weight
-    count = 8 * trunk_share(problem, measured) * min(10 * pull, 1) * effort.level**0.5
-    if count < 0.5 or np.count_nonzero(problem.is_site) <= N_CORE_ROOTS:
+    count = TUNING.rivals_per_share * trunk_share(problem, measured)
+    count = count * min(TUNING.rival_pull_factor * pull, 1) * effort.level**0.5
+    if count < 0.5 or np.count_nonzero(problem.is_site) <= TUNING.core_roots:
         return 0
     return N_CHAINS * math.ceil(count / N_CHAINS)
 
@@ -55,23 +48,29 @@ def count_rivals(problem: Problem, measured: MeasuredTree, effort: Effort) -> in
 def try_rivals(
     rounds: NearestRounds, best: MeasuredTree, count: int, effort: Effort
 ) -> MeasuredTree:
-    """Try other roots, until up to `count` short rounds fail to move the root far."""
-    brief, is_tiny = effort.at(min(effort.level, 1) / 6), rounds.problem.size.is_tiny
+    """Return the best tree after short rounds from up to `count` rival roots.
+
+    If the root moves far, new rivals are chosen from there.
+    """
+    brief = effort.at(min(effort.level, 1) / TUNING.rival_effort_divisor)
+    is_tiny = rounds.problem.size.is_tiny
 
     def attempt(job: tuple[Rival, np.random.Generator]) -> MeasuredTree:
-        apart = rounds.anew(best.tree, job[1])
-        return apart.run(apart.start(job[0].tree, holds_roots=True), brief)
+        rival, rng = job
+        fresh = rounds.anew(best.tree, rng)
+        return fresh.run(fresh.start(rival.tree, holds_roots=True), brief)
 
     tried: set[int] = set()
     for _ in range(2 + count):
         if rounds.stop.is_time_up():
             break
         tried.update(best.tree.roots)
-        origin, rivals = best, rival_starts(rounds, best, tried, count, effort)
+        origin = best
+        rivals = rival_starts(rounds, best, tried, count, effort)
         if rivals and rivals[0].tree < best.tree:
             best = rounds.start(rivals[0].tree)
         while not rounds.stop.is_time_up():
-            goal = best.tree.cost * (1 - _LEAST_GAIN / max(effort.level, 1))
+            goal = best.tree.cost * (1 - TUNING.least_rival_gain / max(effort.level, 1))
             rivals = [r for r in rivals if r.hope < goal or r.tree.is_like(best.tree)]
             if all(rival.tree.is_like(best.tree) for rival in rivals):
                 break
@@ -80,8 +79,9 @@ def try_rivals(
             found = rounds.workers.map(attempt, jobs, is_tiny)
             tried.update(seen.tree.roots[0] for seen in found)
             best = min([best, *found], key=lambda seen: seen.tree)
-        # Seen from about the same place, the rivals would be the same.
-        if origin.to_root[best.tree.roots[0]] <= _LEAST_REACH * _mean_trunk(origin):
+        # From about the same root, the next rivals would be the same.
+        moved = origin.to_root[best.tree.roots[0]]
+        if moved <= TUNING.least_rival_spacing * _mean_trunk(origin):
             break
     return best
 
@@ -93,13 +93,18 @@ def rival_starts(
     count: int,
     effort: Effort,
 ) -> list[Rival]:
-    """Return up to `count` rivals: the cheapest, and then the most hopeful."""
-    problem, layout, stop = rounds.problem, rounds.layout, rounds.stop
-    present, mean_trunk = measured.tree, _mean_trunk(measured)
-    reaches = np.maximum(_REACH * measured.to_root, _LEAST_REACH * mean_trunk)
+    """Return up to `count` rivals with untried roots, the lowest hope first.
 
-    def apart(rivals: list[Rival], most: int) -> list[Rival]:
-        """Leave out roots near an earlier one: a search leads them to the same tree."""
+    If any is already cheaper than the current tree, the cheapest leads the list.
+    """
+    problem, layout, stop = rounds.problem, rounds.layout, rounds.stop
+    m = len(problem.points)
+    present, mean_trunk = measured.tree, _mean_trunk(measured)
+    least_spacing = TUNING.least_rival_spacing * mean_trunk
+    spacings = np.maximum(TUNING.rival_spacing * measured.to_root, least_spacing)
+
+    def spaced_out(rivals: list[Rival], most: int) -> list[Rival]:
+        """Drop roots near an earlier one, since they would lead to the same tree."""
         left = [rival for rival in rivals if tried.isdisjoint(rival.tree.roots)]
         kept: list[Rival] = []
         while left and len(kept) < most and not stop.is_time_up():
@@ -107,36 +112,40 @@ def rival_starts(
             points = problem.points[roots]
             gaps = problem.source.lengths(points, points[:1])
             kept.append(left.pop(0))
-            left = list(compress(left, (gaps[0] >= reaches[roots])[1:]))
+            left = list(compress(left, (gaps[0] >= spacings[roots])[1:]))
         return kept
 
-    def way(tree: Solution) -> float:
+    def root_shift(tree: Solution) -> float:
+        """Return the distance from the current root, in mean trunk links."""
         return measured.to_root[tree.roots[0]] / mean_trunk if mean_trunk else 0.0
 
     def may_win(rival: Rival) -> bool:
-        """A rating misses short steps of the centers, which matter more far away."""
-        doubt = _DOUBT / len(present.centers) + _LEAP_GAIN * way(rival.tree) ** 2
-        return rival.hope < present.cost * (1 + doubt * max(effort.level, 1) ** 0.5)
+        """Tell whether a rating is close enough. It errs more for distant roots."""
+        margin = TUNING.rating_margin / len(present.centers)
+        margin += TUNING.jump_gain * root_shift(rival.tree) ** 2
+        return rival.hope < present.cost * (1 + margin * max(effort.level, 1) ** 0.5)
 
-    rated = sorted(filter(may_win, _rated_trees(rounds, measured, effort)), key=_HOPE)
-    rated = apart(rated, _N_DESCENTS * count if layout else count)
+    rated = list(filter(may_win, _rated_trees(rounds, measured, effort)))
+    rated.sort(key=attrgetter("hope"))
+    rated = spaced_out(rated, TUNING.descents_per_rival * count if layout else count)
     if layout is None:
         return rated
 
-    def settle(rival: Rival) -> Rival:
-        # The centers move first, or the root would run back to them.
+    def descended(rival: Rival) -> Rival:
+        # Hold the root at first, or it would move back to the centers.
         tree = descend(layout, rival.tree, stop, holds_roots=True)
         tree = descend(layout, tree, stop)
-        # A descent hopes for too little where centers must leap.
-        leaps = _LEAP_GAIN * way(tree) * present.cost
-        return Rival(tree, min(rival.hope, tree.cost - leaps))
+        # A round can gain more than a descent, because it lets centers jump far.
+        further_gain = TUNING.jump_gain * root_shift(tree) * present.cost
+        return Rival(tree, min(rival.hope, tree.cost - further_gain))
 
-    n_settled = N_CHAINS * math.ceil(_SETTLED_NODES * effort.level / len(reaches))
-    settled = rounds.workers.map(settle, rated[:n_settled], problem.size.is_tiny)
-    settled += rated[n_settled:]
-    settled.sort(key=lambda rival: rival.tree)
-    n_cheaper = int(bool(settled) and settled[0].tree < present)
-    return apart(settled[:n_cheaper] + sorted(settled[n_cheaper:], key=_HOPE), count)
+    n_descents = N_CHAINS * math.ceil(TUNING.descent_nodes * effort.level / m)
+    rivals = rounds.workers.map(descended, rated[:n_descents], problem.size.is_tiny)
+    rivals += rated[n_descents:]
+    rivals.sort(key=attrgetter("tree"))
+    n_leading = 1 if rivals and rivals[0].tree < present else 0
+    others = sorted(rivals[n_leading:], key=attrgetter("hope"))
+    return spaced_out(rivals[:n_leading] + others, count)
 
 
 def _mean_trunk(measured: MeasuredTree) -> float:
@@ -146,9 +155,10 @@ def _mean_trunk(measured: MeasuredTree) -> float:
 def _rated_trees(
     rounds: NearestRounds, measured: MeasuredTree, effort: Effort
 ) -> list[Rival]:
-    """Return unpriced trees with other roots, and their ratings as hopes.
+    """Return unpriced trees with other roots, with their ratings as hopes.
 
-    They are rated as if each center kept its value, or else moved next to the root.
+    A center's value is what its nodes would pay more without it. The rating assumes
+    that each center either stays and keeps its value, or moves next to the new root.
     """
     problem, rng, workers = rounds.problem, rounds.rng, rounds.workers
     objective, around, tree = problem.objective, measured.around, measured.tree
@@ -160,8 +170,8 @@ def _rated_trees(
     values = np.zeros(m)
     values[tree.centers] = np.bincount(around.labels, detours * problem.weights, k)[:k]
 
-    # A center's own part of the rating takes one search for all roots at once.
-    centers = rng.permutation(tree.centers)[:_N_RATED]
+    # Preselect roots by the centers' part of the rating, which one pass gives for all.
+    centers = rng.permutation(tree.centers)[: TUNING.rating_centers]
     longest = (values - problem.opening_costs) / objective.trunk_pull
     longest[~problem.is_site] = np.inf
     sums = workers.map(
@@ -169,20 +179,23 @@ def _rated_trees(
         np.array_split(centers, 2),
         problem.size.is_tiny,
     )
-    # Where links are cheap, enough are rated to hit the dense spots that spare centers
-    # seek. A sample grows as the root of the effort, so the work must grow faster.
+    # If links are cheap, rate enough roots to hit the dense spots that suit spare
+    # centers. A sample grows as the square root of the effort, and the work faster.
     level = 1.0 if effort.is_timed else max(effort.level, 1)
-    count = max(problem.source.is_compiled * 800_000 * level // m, _N_RATED)
-    count = int(min(count, 256 * level**0.5))
+    count: float = TUNING.least_rated_roots
+    if problem.source.is_compiled:
+        count = max(TUNING.root_rating_work * level // m, count)
+    count = int(min(count, TUNING.most_rated_roots * level**0.5))
     others = np.setdiff1d(sites[measured.to_root[sites] > 0], tree.roots)
     roots = mostly_least(others, np.add(*sums), count, rng)
-    # Spare centers crowd where nodes are dense, as they are around a center.
+    # Add some centers: nodes are dense around them, which suits spare centers.
     roots = np.union1d(roots, np.intersect1d(others, centers[: count // 2]))
 
     def rate(batch: Ints) -> list[Rival]:
         if rounds.stop.is_time_up():
             return []
-        costs, n_free = objective.site_costs(batch) - values, k - problem.n_fixed
+        costs = objective.site_costs(batch) - values
+        n_free = k - problem.n_fixed
         if problem.root_takes_site:
             costs[np.arange(len(batch)), batch] = np.inf
         centers = np.tile(tree.centers, (len(batch), 1))
@@ -192,10 +205,10 @@ def _rated_trees(
         return [*map(Rival, map(Solution, centers, batch[:, np.newaxis]), ratings)]
 
     roots = np.append(tree.roots, roots)
-    step = 1 + CHUNK_ENTRIES // 8 // m * problem.source.is_compiled
+    step = 1 + CHUNK_ENTRIES // 8 // m if problem.source.is_compiled else 1
     batches = (roots[first : first + step] for first in range(0, len(roots), step))
     rated = [*chain.from_iterable(workers.map(rate, batches, problem.size.is_tiny))]
     if rounds.stop.is_time_up():
         return []
-    # A rating says how a root compares with the present one, which is the first.
+    # Ratings are relative to that of the current root, which comes first.
     return [Rival(other, tree.cost + hope - rated[0].hope) for other, hope in rated[1:]]

@@ -1,4 +1,4 @@
-"""A round where each node takes its cheapest center."""
+"""The rounds for trees in which each node takes its cheapest center."""
 
 import math
 from functools import partial
@@ -19,24 +19,25 @@ from ..._runtime.workers import Workers
 from ..._typing import Floats, Ints, Mask
 from ..improve import Proposal, Stopping, improve, repair
 from ..roots import nearby_roots, trunk_share
-from ..round import FEW_CENTERS, LARGEST_REPAIRED_CLUSTER, MANY_CENTERS, Rounds
+from ..round import FEW_CENTERS, LARGEST_REPAIRED_CLUSTER, Rounds
 from ..sites import (
     cheapest_sites,
     covering_sites,
-    hinted_sites,
     likely_sites,
     promising_sites,
+    sites_from_cached_links,
 )
+from ..tuning import TUNING
 from .core import Core, make_core
 from .descent import descend
 from .trials import Cooling, search_core
 
-_FIRST_TEMPERATURE = 0.01  # of a cluster's cost scale: it mends a rounding, but no more
-_CLOSED_GAP = 1e-4  # of the cost scale
-
 
 class NearestRounds(Rounds):
-    """`known` holds sites that good trees open, the best first."""
+    """Rounds without load limits.
+
+    `known` holds sites that good trees open, the best first.
+    """
 
     def __init__(
         self,
@@ -52,7 +53,7 @@ class NearestRounds(Rounds):
         self._rated = marked(known, len(problem.points)).nonzero()[0]
 
     def anew(self, tree: Solution, rng: np.random.Generator) -> "NearestRounds":
-        """Return rounds that know nothing but a tree."""
+        """Return fresh rounds on the same problem, which know only a tree's sites."""
         return NearestRounds(self.problem, self.layout, tree.slots, rng, self.workers)
 
     def start(self, tree: Solution, holds_roots: bool = False) -> MeasuredTree:
@@ -68,7 +69,7 @@ class NearestRounds(Rounds):
         self._last, cost, bound = relaxed, tree.cost, relaxed.bound
         is_proved = len(problem.fixed_roots) and bound >= cost * (1 - 1e-9)
         if not (is_proved or self.stop.is_time_up()):
-            # The gap of a first round tells more of the start than of the problem.
+            # The first round's gap reflects the start more than the problem.
             gap = min(max((cost - bound) / relaxed.cost_scale, 0), 1) if last else 0
             tree = self._search(effort, measured, scales, relaxed, is_best_swap, gap)
         found = measured if measured.tree.is_like(tree) else self.start(tree)
@@ -81,7 +82,7 @@ class NearestRounds(Rounds):
         return self._last
 
     def first_repair(self, broken: MeasuredTree) -> MeasuredTree:
-        """Open centers for the unserved if their number is open, and run one round."""
+        """Try a quick repair: a greedy cover if the count is free, then one round."""
 
         def cover(seen: MeasuredTree) -> Proposal[MeasuredTree]:
             sites = covering_sites(self.problem, seen, self.rng, self.workers)
@@ -90,52 +91,55 @@ class NearestRounds(Rounds):
 
         if self.problem.any_count:
             with self.stop.waived():
-                broken = improve(cover, broken, self._repairs, self.stop)
+                broken = improve(cover, broken, self._repair_stopping, self.stop)
         return self.run(broken, Effort(), most=int(broken.tree.violation > 0))
 
     def repair(self, broken: MeasuredTree) -> MeasuredTree:
-        """Search until no link is missing, whatever the effort."""
+        """Run rounds to remove the missing links, even at effort 0."""
         hurried = self.anew(broken.tree, self.rng)
         hurry = partial(hurried.propose, Effort.in_a_hurry(self.problem.size))
         step = partial(self.propose, Effort())
-        return repair(step, hurry, broken, self._repairs, self.stop)
+        return repair(step, hurry, broken, self._repair_stopping, self.stop)
 
     @property
-    def _repairs(self) -> Stopping:
-        """A tree that serves all is worth some seconds. Limits have their repair."""
+    def _repair_stopping(self) -> Stopping:
+        """When a repair ends: sooner if a repair of the loads will follow."""
         m, _, k = self.problem.size
-        is_followed = self.problem.limits and m <= LARGEST_REPAIRED_CLUSTER * k
-        return Stopping(3 if is_followed else 15, 5, 1e-3, until_valid=True)
+        most = TUNING.repair_rounds
+        if self.problem.limits and m <= LARGEST_REPAIRED_CLUSTER * k:
+            most = TUNING.repair_rounds_with_limits
+        patience, least_gain = TUNING.repair_patience, TUNING.repair_gain
+        return Stopping(most, patience, least_gain, until_valid=True)
 
     def _levels(self, relaxed: SolvedRelaxation) -> Floats:
+        """Return each node's multiplier for a unit of its weight."""
         u, weights = relaxed.iterate.multipliers, self.problem.weights
         return np.divide(u, weights, out=0 * weights, where=weights > 0)
 
     def _relax(
         self, effort: Effort, measured: MeasuredTree, scales: Scales
     ) -> tuple[SolvedRelaxation, Mask]:
-        """Also tell which of the sites are the best swap of some center."""
+        """Choose sites and solve their relaxation. Also mark the best swaps."""
         problem, weights, rng = self.problem, self.problem.weights, self.rng
         horizons = np.minimum(scales.horizons, measured.unserved_costs)
         costs = Costs(problem, measured, horizons, self.workers, is_rough=True)
         servers = problem.objective.servers(measured.tree)
         own_links = costs.links(servers)
         n_rated, n_listed = self._count_sites(effort, own_links)
-        if problem.source.caches_links:  # the links of so many are still known
-            n_known = MOST_TABLE_ENTRIES // 8 // len(weights)
-            rated = rng.permutation(self._rated)[:n_known]
-            others = self._rated = hinted_sites(problem, measured, rated, n_rated, rng)
+        if problem.source.caches_links:
+            n_cached = MOST_TABLE_ENTRIES // 8 // len(weights)
+            rated = rng.permutation(self._rated)[:n_cached]
+            others = sites_from_cached_links(problem, measured, rated, n_rated, rng)
+            self._rated = others
         else:
             others = likely_sites(problem, measured, n_rated, rng)
         others, best_swaps = promising_sites(
             problem, measured, scales, others, n_listed, rng, self.workers
         )
         known = self._known[problem.is_site[self._known]]
-        parts = [others, best_swaps, known[:n_listed]]
-        parts += (
-            [] if problem.source.caches_links else [cheapest_sites(problem, measured)]
-        )
-        parts.append(problem.lower.current)
+        parts = [others, best_swaps, known[:n_listed], problem.lower.current]
+        if not problem.source.caches_links:
+            parts.append(cheapest_sites(problem, measured))
         others = without(np.concatenate(parts), servers, len(weights))
         sites = np.append(servers, others)
         relaxation = Relaxation(
@@ -147,8 +151,9 @@ class NearestRounds(Rounds):
             caps=costs.caps,
             step_scales=scales.step_scales * weights,
         )
-        sizes, u = _step_sizes(effort, bool(self._last)), scales.levels * weights
-        relaxed = self._ascend(measured.tree, sites, relaxation, u, sizes)
+        sizes = _step_sizes(effort, is_warm=bool(self._last))
+        multipliers = scales.levels * weights
+        relaxed = self._ascend(measured.tree, sites, relaxation, multipliers, sizes)
         return relaxed, marked(best_swaps, len(weights))[sites]
 
     def _search(
@@ -160,6 +165,7 @@ class NearestRounds(Rounds):
         is_best_swap: Mask,
         gap: float,
     ) -> Solution:
+        """Build a core from the relaxation, anneal on it, and return the best tree."""
         problem, rng, levels = self.problem, self.rng, self._levels(relaxed)
         k = len(problem.objective.servers(measured.tree))
         places = _choose_core(relaxed, is_best_swap, k, gap)
@@ -168,34 +174,31 @@ class NearestRounds(Rounds):
         is_opened = iterate.openings > LEAST_OPENING
         is_favoured = is_opened | is_best_swap[places]
         roots = nearby_roots(problem, measured, sites, is_favoured, rng)
+
+        # Links are listed within the radii. An exit replaces all longer links.
         radii = np.maximum(scales.radii, levels if k > FEW_CENTERS else math.inf)
         unserved = measured.unserved_costs
         exits = np.minimum(np.maximum(scales.fallbacks, radii), unserved)
         exits[(radii < unserved) & (scales.fallbacks == math.inf)] = math.inf
         radii = np.minimum(radii, unserved)
         costs = Costs(problem, measured, radii, self.workers, is_rough=True)
-        margins = np.maximum(scales.step_scales, 1.5 * (levels - scales.floors))
-        n_open, margins = relaxed.relaxation.n_open, margins * problem.weights
+        excess = TUNING.penalty_margin * (levels - scales.floors)
+        margins = np.maximum(scales.step_scales, excess) * problem.weights
+        links, n_open = costs.links(sites), relaxed.relaxation.n_open
         core = make_core(
-            problem,
-            costs.links(sites),
-            costs.caps,
-            sites,
-            roots,
-            n_open,
-            margins,
-            exits,
+            problem, links, costs.caps, sites, roots, n_open, margins, exits
         )
 
-        # Each site in doubt is a choice to make, and so is a root that matters.
-        n_doubts = np.count_nonzero(is_opened & (iterate.openings < 1 - LEAST_OPENING))
+        # The work depends on the open choices: fractional sites, and roots that matter.
+        is_fractional = is_opened & (iterate.openings < 1 - LEAST_OPENING)
         share = 1.0 if problem.n_serving_roots else trunk_share(problem, measured)
-        n_choices = 2 + n_doubts + min(len(roots) - 1, 8, 50 * share)
-        is_closed = (
-            measured.tree.cost - relaxed.bound <= _CLOSED_GAP * relaxed.cost_scale
-        )
+        n_roots = min(len(roots) - 1, TUNING.most_root_choices)
+        n_root_choices = min(n_roots, TUNING.root_choices_per_share * share)
+        n_choices = 2 + np.count_nonzero(is_fractional) + n_root_choices
+        possible_gain = measured.tree.cost - relaxed.bound
+        is_closed = possible_gain <= TUNING.closed_gap * relaxed.cost_scale
         n_trials, n_sweeps = _count_trials(effort, core, k, n_choices, gap, is_closed)
-        temperature = _FIRST_TEMPERATURE * relaxed.cost_scale / k
+        temperature = TUNING.first_temperature * relaxed.cost_scale / k
         cooling = Cooling(n_sweeps, temperature, iterate.count_dual)
         start = np.arange(len(sites)) < k
         is_tiny = problem.size._replace(n_clusters=k).is_tiny
@@ -203,48 +206,59 @@ class NearestRounds(Rounds):
             core, start, iterate, n_trials, cooling, rng, self.workers, is_tiny
         )
         root = roots[[best_root]]
-        return problem.tree(
-            without(sites[is_open], problem.taken(root), len(radii)), root
-        )
+        centers = without(sites[is_open], problem.taken(root), len(radii))
+        return problem.tree(centers, root)
 
 
 def _step_sizes(effort: Effort, is_warm: bool) -> StepSizes:
-    """The next round goes on from these steps, so they need not converge."""
-    n_steps = int(120 * min(0.5 + effort.level, 1))
-    return StepSizes(n_steps, 0.3 if is_warm else 1.0, 0.02)
+    """Return an ascent's steps. It need not converge: the next round continues it."""
+    share = min(TUNING.least_ascent_share + effort.level, 1)
+    first = TUNING.warm_step if is_warm else TUNING.cold_step
+    return StepSizes(int(TUNING.ascent_steps * share), first, TUNING.last_step)
 
 
 def _choose_core(
     relaxed: SolvedRelaxation, is_best_swap: Mask, k: int, gap: float
 ) -> Ints:
-    """On a lattice many sites tie, and under a wide gap the reduced costs say little.
+    """Return the indices of the core's sites among those of the relaxation.
 
-    Beyond a dozen sites a center, each move takes too long.
+    The core has the tree's sites, the opened ones, the best swaps, and near misses. A
+    wide gap admits more near misses, because the reduced costs then say little. Their
+    number is limited, because on a lattice many sites tie.
     """
     _, openings, reduced_costs, count_dual, _ = relaxed.iterate
     is_sure = (openings > LEAST_OPENING) | is_best_swap
     is_sure[:k] = True
-    is_near = reduced_costs + count_dual < (0.02 + 5 * gap) * relaxed.cost_scale / k
-    n_near = min(float(np.count_nonzero(is_near & ~is_sure)), 1.5 * k + 1000 * gap)
-    count = int(min(np.count_nonzero(is_sure) + n_near + 12, 12 * k + 64))
-    return relaxed.core(k, count, is_best_swap)
+    tolerance = TUNING.near_miss_cost + TUNING.near_miss_cost_per_gap * gap
+    is_near = reduced_costs + count_dual < tolerance * relaxed.cost_scale / k
+    most_near = TUNING.near_misses_per_center * k + TUNING.near_misses_per_gap * gap
+    n_near = min(float(np.count_nonzero(is_near & ~is_sure)), most_near)
+    count = np.count_nonzero(is_sure) + n_near + TUNING.extra_core_sites
+    most = TUNING.core_sites_per_center * k + TUNING.base_core_sites
+    return relaxed.core(k, int(min(count, most)), is_best_swap)
 
 
 def _count_trials(
     effort: Effort, core: Core, k: int, n_choices: float, gap: float, is_closed: bool
 ) -> tuple[int, int]:
-    """Return the trials of a chain, and the sweeps of each.
+    """Return the number of trials in a chain, and the number of sweeps in each.
 
-    A wide gap and an open number of centers leave more to the search. Many short
-    trials beat few long ones, since the crossover keeps the best parts of each.
+    A wide gap or a free number of centers makes a core harder. Many short trials beat a
+    few long ones, since the crossover keeps the best parts of each.
     """
-    level, any_count = effort.level, not core.n_open
-    most = 100 * min(max(core.sweep_work / 4000, 1) ** 0.5, 3 if any_count else 1)
-    hardness = min(1 + 9 * any_count + (gap / 0.006) ** 2, most)
-    n_counted = min(k, (k * MANY_CENTERS) ** 0.5)
-    work = (2e5 * hardness ** min(level, 1) + 7e3 * n_counted) * min(2 * level, 1)
-    n_sweeps = min(work / core.sweep_work, 10 * n_choices**1.5)
-    n_trials = int(min(max(n_sweeps / 4, 1), 16, n_choices))
-    if is_closed:  # only another root can gain, and those are tried in any sweep
-        n_sweeps /= 4
-    return n_trials, max(int(n_sweeps / n_trials), 3)
+    hardness, most_hardness = 1.0, float(TUNING.most_hardness)
+    if not core.n_open:
+        hardness += TUNING.any_count_hardness
+        size = max(core.sweep_work / TUNING.large_sweep_work, 1)
+        most_hardness *= min(size**0.5, TUNING.any_count_factor)
+    hardness = min(hardness + (gap / TUNING.hard_gap) ** 2, most_hardness)
+    work = TUNING.trial_work * hardness ** min(effort.level, 1)
+    work += TUNING.work_per_center * min(k, (k * TUNING.many_centers) ** 0.5)
+    work *= min(effort.level / TUNING.full_work_effort, 1)
+    most_sweeps = TUNING.sweep_factor * n_choices**TUNING.sweep_exponent
+    n_sweeps = min(work / core.sweep_work, most_sweeps)
+    most_trials = min(TUNING.most_trials, n_choices)
+    n_trials = int(min(max(n_sweeps / TUNING.sweeps_per_trial, 1), most_trials))
+    if is_closed:  # only another root can gain, and every sweep tries the roots
+        n_sweeps *= TUNING.closed_sweep_share
+    return n_trials, max(int(n_sweeps / n_trials), TUNING.least_sweeps)

@@ -1,4 +1,4 @@
-"""The search of a core: many short annealings, of which the best regions are kept."""
+"""The search of a core: short annealing trials, combined by partition crossover."""
 
 from typing import NamedTuple
 
@@ -14,11 +14,11 @@ from .crossover import Crossover
 
 
 class Cooling(NamedTuple):
-    """How long an annealing takes, and how it begins."""
+    """The length and the starting values of one annealing trial."""
 
     n_sweeps: int
     temperature: float
-    count_dual: float  # of one more center
+    count_dual: float  # the price of opening one more center
 
 
 def search_core(
@@ -31,7 +31,10 @@ def search_core(
     workers: Workers,
     is_brief: bool,
 ) -> tuple[Mask, int]:
-    """Return the open sites and the root of a tree, from one at the first root."""
+    """Return the open sites and the root's index of the best tree found.
+
+    Each chain starts from `is_open` and the core's first root.
+    """
 
     def chain(seed: int) -> Crossover:
         return run_chain(core, is_open, iterate, n_trials, cooling, seed, workers.stop)

@@ -1,9 +1,9 @@
-"""The restarts: each is a seeding, a few steps of the DCA, and snapping.
+"""Restarts for rows of many features: seeding, a few DCA steps, and snapping.
 
-The steps are the accelerated ones, in the full space. Each stage takes one, on a fresh
-sample. On the same rows they would stall, because among many features a row stays
-nearest to any mean that it is part of. Only a node's own link is smoothed, since the
-bumps of a usual μ would reach all pairs. λ is 0, and the trunk is left to the swaps.
+Each stage takes one accelerated step in the full space, on a fresh sample. On the same
+rows the steps would stall, because with many features a row stays nearest to any mean
+that includes it. Only a node's own link is smoothed, since the usual μ would smooth all
+pairs. λ is 0, and the trunk is left to the swaps.
 """
 
 import math
@@ -28,24 +28,18 @@ from ..._typing import Floats, Ints
 from ..ratings import open_in_order
 from ..restarts import RESTARTS_PER_BATCH
 from .swaps import needs_relaxation
-
-_FEWEST_NODES = 1000  # fewer are searched on a table of all links
-# A sample's size, in nodes for each cluster. The last stage's also gives the sites.
-_SEEDED_PER_CLUSTER = 12
-_STAGED_PER_CLUSTER = (16, 32, 64, 256)
-_FEWEST_CLUSTERS = 40  # the samples for fewer are as large, since they cost little
-_STEPPING_SHARE = 0.5  # of the time left: the restarts must also be priced
+from .tuning import TUNING
 
 
 class WideRestart(NamedTuple):
-    """Where a restart ended."""
+    """The tree of one restart, and its stages for `history_`."""
 
     tree: Solution
     history: list[dict[str, Any]]
 
 
 class WideStart(NamedTuple):
-    """The restarts' trees at the searched cost, the best first, and their report."""
+    """All restarts' trees at the searched cost, the best first, and what to report."""
 
     trees: list[Solution]
     restart_costs: Floats
@@ -53,17 +47,16 @@ class WideStart(NamedTuple):
 
 
 def restarts_on_samples(problem: Problem, settings: Settings) -> bool:
-    """Tell whether a problem gets these restarts. Others run on a sample's table.
+    """Tell whether these restarts apply, instead of the usual ones on a sample.
 
-    So do those for which the user has set any of the paper's parameters.
+    They do not if the user has set any of the paper's parameters.
     """
-    has_terms = bool(problem.limits or problem.budget)
-    if problem.is_forest:  # its roots are chosen by turns, so they must not pull hard
-        has_terms |= problem.prices.routing.depends_on_trunk or needs_relaxation(
-            problem
-        )
-    is_large = len(problem.points) >= _FEWEST_NODES
-    is_usual = settings.has_default_dca and not has_terms
+    is_unsuited = bool(problem.limits or problem.budget)
+    if problem.is_forest:  # roots and centers alternate, so roots must not pull hard
+        depends_on_trunk = problem.prices.routing.depends_on_trunk
+        is_unsuited |= depends_on_trunk or needs_relaxation(problem)
+    is_large = len(problem.points) >= TUNING.fewest_nodes
+    is_usual = settings.has_default_dca and not is_unsuited
     return problem.source.is_wide and is_large and is_usual
 
 
@@ -75,15 +68,17 @@ def run_wide_restarts(
     announce: Callable[[float], None],
 ) -> WideStart:
     """Run all restarts or, when the time is up, at least the first."""
-    searched, own = problem.as_searched(), problem
-    if settings.n_init > 1:  # then the threads share the restarts, and not each step
-        own = replace(problem, source=wide_source(problem.source).on(workers.serial()))
+    searched = problem.as_searched()
+    per_restart = problem
+    if settings.n_init > 1:  # run the restarts in parallel, each on a single thread
+        source = wide_source(problem.source).on(workers.serial())
+        per_restart = replace(problem, source=source)
     restarts: list[WideRestart] = []
     costs: list[float] = []
     for first in range(0, settings.n_init, RESTARTS_PER_BATCH):
         seeds = draw_seeds(rng, min(RESTARTS_PER_BATCH, settings.n_init - first))
-        calls = [(own, first + i, seed) for i, seed in enumerate(seeds)]
-        with workers.stop.sharing(_STEPPING_SHARE):
+        calls = [(per_restart, first + i, seed) for i, seed in enumerate(seeds)]
+        with workers.stop.sharing(TUNING.stepping_share):
             ends = workers.distribute(_run_restart, calls, lambda restart: None)
         for tree, history in filter(None, ends):
             if restarts and workers.stop.is_time_up():
@@ -108,12 +103,14 @@ def _run_restart(problem: Problem, number: int, seed: int) -> WideRestart | None
     stop = source.workers.stop
     if number and stop.is_time_up():
         return None
-    centers, history = _first_centers(problem, rng), []
-    for stage, per_cluster in enumerate(_STAGED_PER_CLUSTER, start=1):
-        count = per_cluster * max(problem.n_clusters, _FEWEST_CLUSTERS)
-        if stage < len(_STAGED_PER_CLUSTER):  # leave rows that are fresh for the next
+    centers = _first_centers(problem, rng)
+    history = []
+    sizes = TUNING.stage_nodes_per_cluster
+    for stage, per_cluster in enumerate(sizes, start=1):
+        count = per_cluster * max(problem.n_clusters, TUNING.fewest_clusters)
+        if stage < len(sizes):  # leave fresh rows for the next stage
             count = min(count, len(problem.points) // 2)
-        nodes, weights = _draw(problem, count, rng)
+        nodes, weights = _draw_sample(problem, count, rng)
         step = _take_step(problem, nodes, weights, centers)
         history.append(step.stage)
         if stop.is_time_up():
@@ -121,10 +118,10 @@ def _run_restart(problem: Problem, number: int, seed: int) -> WideRestart | None
     return WideRestart(_snap(problem, nodes, step, centers), history)
 
 
-def _draw(
+def _draw_sample(
     problem: Problem, count: int, rng: np.random.Generator
 ) -> tuple[Ints, Floats]:
-    """Return about a count of nodes, and the weights that they stand for.
+    """Draw about `count` nodes, and return them with the weights that they represent.
 
     Sites without demand are drawn too, with weight 0.
     """
@@ -147,27 +144,31 @@ def _first_centers(problem: Problem, rng: np.random.Generator) -> Floats:
     """Return the coordinates of the fixed centers, and then of spread-out nodes."""
     source, points = wide_source(problem.source), problem.points
     fixed = points[problem.roles == FIXED]
-    size = _SEEDED_PER_CLUSTER * max(problem.n_clusters, _FEWEST_CLUSTERS)
-    nodes, weights = _draw(problem, min(size, len(points) // 2), rng)
+    n_clusters = max(problem.n_clusters, TUNING.fewest_clusters)
+    size = min(TUNING.seeding_nodes_per_cluster * n_clusters, len(points) // 2)
+    nodes, weights = _draw_sample(problem, size, rng)
     nodes, weights = nodes[weights > 0], weights[weights > 0]
     count = problem.n_clusters - len(fixed)
     if 0 < count < len(nodes):
-        nodes = nodes[spread_points(source, points[nodes], weights, fixed, count, rng)]
+        nodes = nodes[_spread_points(source, points[nodes], weights, fixed, count, rng)]
     return source.coordinates(np.vstack([fixed, points[np.resize(nodes, count)]]))
 
 
-class Step(NamedTuple):
-    """What a step of the DCA found."""
+class _DcaStep(NamedTuple):
+    """The outcome of one step of the DCA."""
 
     labels: Ints
-    gaps: Floats  # each node's length to its center, after that has moved
+    gaps: Floats  # each node's distance to its center after the step
     stage: dict[str, Any]  # as in `history_`
 
 
-def _take_step(problem: Problem, nodes: Ints, weights: Floats, centers: Floats) -> Step:
+def _take_step(
+    problem: Problem, nodes: Ints, weights: Floats, centers: Floats
+) -> _DcaStep:
     """Assign some nodes, and move the free centers in place by Weiszfeld's step."""
     source, points = wide_source(problem.source), problem.points[nodes]
-    fixed, parents = centers[: problem.n_fixed].copy(), free_vectors(centers)
+    fixed = centers[: problem.n_fixed].copy()
+    parents = free_vectors(centers)
     if source.routine == Routine.ANGLES:  # only a center's direction counts
         sizes = np.sqrt(np.einsum("kf,kf->k", centers, centers))
         parents = parents._replace(factors=1 / np.maximum(sizes, 1e-100))
@@ -179,28 +180,23 @@ def _take_step(problem: Problem, nodes: Ints, weights: Floats, centers: Floats) 
     gaps = np.where(labels < len(fixed), lengths, gaps)
     links = np.array([lengths, gaps])
     bumps = (mu - links).clip(0) ** 2 / (2 * mu) if mu else 0.0
-    objective = problem.user_cost(
-        (np.minimum(links + bumps, unserved_costs) * weights).sum(axis=1)
-    )
-    stage = {
-        "lambda": 0.0,
-        "mu": mu,
-        "n_steps": 1,
-        "n_passes": 1,
-        "objective": objective,
-    }
-    return Step(labels, gaps, stage)
+    costs = (np.minimum(links + bumps, unserved_costs) * weights).sum(axis=1)
+    stage = {"lambda": 0.0, "mu": mu, "n_steps": 1, "n_passes": 1}
+    return _DcaStep(labels, gaps, stage | {"objective": problem.user_cost(costs)})
 
 
-def _snap(problem: Problem, nodes: Ints, step: Step, centers: Floats) -> Solution:
-    """Return the tree of each cluster's site nearest to its center, not yet priced."""
+def _snap(problem: Problem, nodes: Ints, step: _DcaStep, centers: Floats) -> Solution:
+    """Move each center to the nearest site of its cluster, and add a root.
+
+    The tree is not priced. A free root is the unused site nearest to the centroid.
+    """
     source, m = wide_source(problem.source), len(problem.points)
     is_option = problem.is_site[nodes]
     options = np.flatnonzero(is_option & (step.labels >= problem.n_fixed))
     if len(options):
         options = options[least_of_each(step.labels[options], step.gaps[options])]
     chosen = np.append(np.flatnonzero(problem.roles == FIXED), nodes[options])
-    # A cluster without a site leaves its slot to the sites that are served worst.
+    # The slots of clusters without a site go to the sites that are served worst.
     is_option[options] = False
     spare = nodes[is_option]
     if (n_lacking := problem.n_clusters - len(chosen)) > 0 or not len(spare):
@@ -216,13 +212,7 @@ def _snap(problem: Problem, nodes: Ints, step: Step, centers: Floats) -> Solutio
     return Solution(chosen, spare[[to_centroid.argmin()]])
 
 
-_RANDOM_SHARE = 1 / 16  # of the centers: before those, every link would be listed
-_FEWEST_FOR_RANDOM = 128  # centers; for fewer, listing every link takes little time
-_TRIALS_PER_CENTER, _FEWEST_TRIALS = 3, 16
-_OVERLAP = 0.5  # of a candidate's saving: if its batch has taken more, it is dropped
-
-
-def spread_points(
+def _spread_points(
     source: Wide,
     points: Floats,
     weights: Floats,
@@ -230,26 +220,29 @@ def spread_points(
     count: int,
     rng: np.random.Generator,
 ) -> Ints:
-    """Return the places of a count of points that spread out beside some fixed ones.
+    """Return the indices of `count` seeds, chosen by greedy k-means++ in batches.
 
-    Each batch draws candidates by what they pay, and takes those that save the
-    most. The last batches are small, because the last groups are the hardest to find.
+    The `fixed` points are centers already. Each batch draws candidates by their current
+    cost, and takes those that save the most. The last batches are small, because the
+    last groups are the hardest to find.
     """
-    # Random centers may share a group, so they are used only where they save time.
-    n_random = 1 if count < _FEWEST_FOR_RANDOM else math.ceil(_RANDOM_SHARE * count)
+    # Without some random centers first, a batch would list nearly every link. They may
+    # fall into the same group, so they are used only where they save much time.
+    n_random = 1
+    if count >= TUNING.fewest_for_random:
+        n_random = math.ceil(TUNING.random_share * count)
     chosen = weighted_choice(weights, n_random, rng)
     near = source.nearest(points, np.vstack([fixed, points[chosen]]))[1]
     while (n_left := count - len(chosen)) > 0:
         n_taken = min(math.ceil(n_left / 2), 2 * len(chosen))
         odds = weights * (near / (near.max() or 1.0)) + 1e-300
         odds[chosen] = 0.0
-        drawn = weighted_choice(
-            odds, max(_TRIALS_PER_CENTER * n_taken, _FEWEST_TRIALS), rng
-        )
+        n_drawn = max(TUNING.trials_per_center * n_taken, TUNING.fewest_trials)
+        drawn = weighted_choice(odds, n_drawn, rng)
         links = source.links_within(points, near, True, drawn)
         costs = links.weighed(weights)
         order = np.argsort(-subproblem_values(costs, near * weights), kind="stable")
-        is_taken = open_in_order(costs, near * weights, order, _OVERLAP)
+        is_taken = open_in_order(costs, near * weights, order, TUNING.overlap)
         taken = order[is_taken[order]][:n_taken]
         shorter = links.select(taken)
         np.minimum.at(near, shorter.ends, shorter.lengths)

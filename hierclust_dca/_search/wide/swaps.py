@@ -1,7 +1,7 @@
-"""Rounds of swaps. Each lists the links of a few likely sites in one pass.
+"""Rounds of swaps. Each lists the links of a few candidate sites in one pass.
 
-Sites are judged on all nodes. A sample would mislead, because a center is at distance
-0 from itself, and far from everything else.
+Sites are judged on all nodes. On a sample, a center would gain too much from its own
+link of length 0, because with many features all other links are long.
 """
 
 import math
@@ -26,57 +26,44 @@ from ..nearest.core import make_core
 from ..nearest.trials import Cooling
 from ..roots import nearby_roots
 from ..sites import cheapest_sites, likely_sites
-
-# Candidates for each center: at effort 0, at effort 1, and for how few centers at least
-_QUICK_CANDIDATES, _FULL_CANDIDATES, _FEWEST_CENTERS = 2, 4, 24
-# Shares of the candidates. The rest lie near their clusters' medians.
-_KNOWN_SHARE = 0.5  # centers of the other restarts, while they last
-_REMOTE_SHARE = 0.2  # badly served sites, which may be in a group without a center
-_FEWEST_AFTER_STALL = 512  # candidates: few large clusters have many that may win
-_MOST_RELAXED_PAIRS = 1 << 23  # of a node and a site: all their links take little time
-_ROUNDS_PER_EFFORT = 8
-_CLEAR_RATIO = 2.0  # a node's second center is so many times as far as its first
-_CLEAR_SHARE = 0.99  # of the nodes, in clusters that are far apart
-_LEAST_GAIN = 3e-4  # of the cost
-_LEAST_EASY_GAIN = 0.03  # among clusters far apart: more means that one had no center
-_THIRD_CENTER = 0.3  # cluster widths from a node's second center to its third, about
+from .tuning import TUNING
 
 
 def needs_relaxation(problem: Problem) -> bool:
     """Tell whether swaps alone would often miss the best tree."""
     cluster_weight = problem.weights.sum() / problem.n_clusters
-    is_trunk_heavy = problem.objective.trunk_pull > cluster_weight / 2
+    is_trunk_heavy = problem.objective.trunk_pull > cluster_weight * TUNING.heavy_trunk
     return bool(problem.may_lack_links or problem.any_count or is_trunk_heavy)
 
 
 def effort_after_swaps(problem: Problem, effort: Effort) -> Effort | None:
-    """Return the effort of the usual rounds that follow the swaps, if any.
+    """Return the effort of the usual rounds after the swaps, or None to skip them.
 
-    They leave local optima that swaps cannot, but take many more passes.
+    Those rounds escape local optima that swaps cannot, but take many more passes.
     """
     if needs_relaxation(problem):
         return effort
-    is_small = problem.n_pairs <= _MOST_RELAXED_PAIRS
-    level = max(effort.level - 1, is_small * effort.level / 3)
+    is_small = problem.n_pairs <= TUNING.most_relaxed_pairs
+    least = effort.level / TUNING.relaxed_effort_divisor if is_small else 0.0
+    level = max(effort.level - 1, least)
     return effort.at(level) if level else None
 
 
-def _are_far_apart(measured: MeasuredTree, has_root: bool) -> bool:
+def _are_far_apart(measured: MeasuredTree, has_serving_root: bool) -> bool:
     """Tell whether nearly every node is much nearer to its center than to the next.
 
     Then each cluster's best center is one of its most central members, and more
     candidates would gain nothing.
     """
-    limits = _CLEAR_RATIO * measured.around.near
-    # A root that serves shares its cluster with a center.
-    is_clear = (measured.around.far > limits) | (
-        has_root & (measured.to_root <= limits)
-    )
-    return bool(is_clear.mean() > _CLEAR_SHARE)
+    limits = TUNING.clear_ratio * measured.around.near
+    is_clear = measured.around.far > limits
+    if has_serving_root:  # the root then shares a cluster with a center
+        is_clear |= measured.to_root <= limits
+    return bool(is_clear.mean() > TUNING.clear_share)
 
 
 class Swaps:
-    """The rounds on a problem without missing links.
+    """Rounds of swaps on a problem without missing links.
 
     `known` holds sites that other good trees open, the best first.
     """
@@ -90,14 +77,18 @@ class Swaps:
     def run(
         self, start: MeasuredTree, effort: Effort, announce: Callable[[float], None]
     ) -> Solution:
-        """Return the best tree. At effort 0 it has the start's cost, to save a pass."""
+        """Return the best tree found.
+
+        At effort 0 the tree keeps the start's cost, since pricing it would take a pass.
+        """
         level, stop = effort.level, self._workers.stop
-        has_root = bool(self._problem.n_serving_roots)
-        if is_easy := 0 < level <= 1 and _are_far_apart(start, has_root):
+        has_serving_root = bool(self._problem.n_serving_roots)
+        if is_easy := 0 < level <= 1 and _are_far_apart(start, has_serving_root):
             self._known = self._known[:0]
-        counts = _QUICK_CANDIDATES, _FULL_CANDIDATES
+        counts = TUNING.quick_candidates, TUNING.full_candidates
         per_center = np.interp(0 if is_easy else level, [0, 1], counts)
-        count = round(per_center * max(len(start.tree.centers), _FEWEST_CENTERS))
+        n_centers = max(len(start.tree.centers), TUNING.fewest_centers)
+        count = round(per_center * n_centers)
         if stop.is_time_up():
             return start.tree
         if not level:
@@ -109,33 +100,33 @@ class Swaps:
             tree = self._swapped(seen, count)
             is_same = tree.is_like(seen.tree)
             found = seen if is_same else measure_tree(self._problem, None, tree)
-            if found.tree.cost > seen.tree.cost * (1 - _LEAST_GAIN):
-                count = max(count, _FEWEST_AFTER_STALL)
+            if found.tree.cost > seen.tree.cost * (1 - TUNING.least_gain):
+                count = max(count, TUNING.fewest_after_stall)
             return Proposal(found, cost_scale=seen.tree.cost)
 
-        most, patience = math.ceil(_ROUNDS_PER_EFFORT * level), math.ceil(2 * level)
-        stopping = Stopping(most, patience, _LEAST_GAIN / max(level, 1))
+        most = math.ceil(TUNING.rounds_per_effort * level)
+        patience = math.ceil(TUNING.patience_per_effort * level)
+        stopping = Stopping(most, patience, TUNING.least_gain / max(level, 1))
         if is_easy:
-            stopping = Stopping(most, 1, _LEAST_EASY_GAIN)
+            stopping = Stopping(most, 1, TUNING.least_easy_gain)
         return improve(propose, start, stopping, stop, announce).tree
 
     def _candidates(self, measured: MeasuredTree, count: int) -> Ints:
-        """Draw about a count of sites, and add those with the least fixed costs."""
+        """Draw about `count` sites, and add those with the least fixed costs."""
         problem, rng = self._problem, self._rng
-        known, self._known = np.split(self._known, [int(_KNOWN_SHARE * count)])
+        known, self._known = np.split(self._known, [int(TUNING.known_share * count)])
         near = measured.around.near / (measured.around.near.max() or 1.0)
-        remote = weighted_choice(
-            problem.is_site * near**2, int(_REMOTE_SHARE * count), rng
-        )
+        n_remote = int(TUNING.remote_share * count)
+        remote = weighted_choice(problem.is_site * near**2, n_remote, rng)
         central = likely_sites(problem, measured, count - len(remote) - len(known), rng)
         cheap = cheapest_sites(problem, measured)
         return np.concatenate([known, remote, central, cheap])
 
     def _swapped(self, measured: MeasuredTree, count: int) -> Solution:
-        """Swap candidates in while that gains, and return the tree, not yet priced.
+        """Swap candidates in while that gains, and return the unpriced tree.
 
-        A node's links are listed up to its second center. If it loses all of those, it
-        is charged a guess at its third.
+        A node's links are listed up to its second center. If all of those sites close,
+        the node is charged an estimate of the link to its third center.
         """
         problem, around, weights = self._problem, measured.around, self._problem.weights
         assert isinstance(around, AmongVectors)
@@ -147,14 +138,15 @@ class Swaps:
 
         widths = 2 * find_scales(problem, measured, None).step_scales
         radii = np.minimum(around.far, measured.unserved_costs)
-        exits = np.minimum(radii + _THIRD_CENTER * widths, measured.unserved_costs)
+        to_third = radii + TUNING.third_center * widths
+        exits = np.minimum(to_third, measured.unserved_costs)
         costs = Costs(problem, measured, radii, self._workers, is_rough=True)
         links = costs.links(others, around.two_links(len(servers)).weighed(weights))
         terms = sites, roots, len(servers), widths * weights, exits
         annealer = Annealer(make_core(problem, links, costs.caps, *terms), 1)
-        end = annealer.run(is_open, 0, Cooling(0, 0.0, 0.0), self._workers.stop)
+        descent_only = Cooling(n_sweeps=0, temperature=0.0, count_dual=0.0)
+        end = annealer.run(is_open, 0, descent_only, self._workers.stop)
         is_open, best_root = end or (is_open, 0)
         root = roots[[best_root]]
-        return problem.tree(
-            without(sites[is_open], problem.taken(root), len(weights)), root
-        )
+        centers = without(sites[is_open], problem.taken(root), len(weights))
+        return problem.tree(centers, root)
