@@ -30,16 +30,16 @@ STAGES: tuple[Stage, ...] = (
     WideForest(),
     CoveringHint(),
     ChooseKept(),
-    # 3. Improve the best, with each node at its cheapest center: for a single root,
+    # 3a. With a single root, improve the best tree. Nodes take their cheapest center.
     SampleRounds(),
     PaperStepOnSample(),
     Lift(),
     PaperStep(),
     BestRoot(),
-    # or for a forest.
+    # 3b. Do the same for a forest.
     ChooseRoots(),
     ForestRounds(),
-    # 4. Meet the limits that make the assignment a decision.
+    # 4. Meet the limits under which a node may not get its cheapest center.
     LoadLimits(),
     ForestLoadLimits(),
     ConnectClusters(),

@@ -1,8 +1,8 @@
-"""Under a budget of new centers: which of the current ones to keep.
+"""The choice of the current centers to keep, under a budget of new ones.
 
-With those fixed, any tree is within the budget, so all other stages run as they are.
-The relaxation, with one more dual for the budget, says which. Its roundings are rated
-after a descent, or under load limits as flows, which are then annealed.
+With those fixed, every tree is within the budget, so the other stages can ignore it.
+Candidates come from rounding the Lagrangian relaxation, which has one more dual for the
+budget. Each is rated after a descent or, under load limits, as a flow.
 """
 
 import math
@@ -30,21 +30,25 @@ from .nearest.rounds import NearestRounds
 from .ratings import open_in_order
 from .round import Rounds
 
-_N_ROUNDINGS = 12  # of each relaxation; most give a tree that is known
-_OVERLAP = 0.5  # of a site's value: if others have taken more, it comes last
-_WIDE_GAP = 0.005  # of the cost scale
-_FOLLOWING = Stopping(3, 1, 1e-3)  # of the new centers, by flows
+_BASE_ROUNDS = 2  # the limit on rounds at effort 0
+_ROUNDS_PER_EFFORT = 4
+_LEAST_GAIN = 3e-4  # of the cost scale, for a round to count as progress
+_N_ROUNDINGS = 12  # of each relaxation; most repeat a known tree
+_NEAR_COST = 0.1  # of a cluster's cost scale: a reduced cost that counts as small
+_OVERLAP = 0.5  # a site comes last if earlier ones take more than this of its value
+_WIDE_GAP = 0.005  # of the cost scale: with a wider gap, flows are also annealed
+_BALANCING = Stopping(3, 1, 1e-3)  # for moving the other centers under load limits
 
 
 class KeptCenters(NamedTuple):
-    """A tree, and those of its centers that it may not move."""
+    """A tree, and the current centers that are fixed in it."""
 
     tree: Solution
     kept: Ints
 
 
 def first_count(problem: Problem) -> int:
-    """Return as many centers as a budget allows, or as other limits do."""
+    """Return the largest number of centers that the budget and the limits allow."""
     count = len(_keepable(problem)) + budget_of(problem).most
     if problem.limits:
         count = min(count, count_range(problem)[1])
@@ -52,7 +56,7 @@ def first_count(problem: Problem) -> int:
 
 
 def first_kept(problem: Problem) -> Ints:
-    """Return enough current centers, those that are nearest to the most weight."""
+    """Return as many current centers as must stay, those with the heaviest clusters."""
     sites, points = _keepable(problem), problem.points
     count = problem.n_clusters - budget_of(problem).most
     if count <= 0:
@@ -71,7 +75,7 @@ def _keepable(problem: Problem) -> Ints:
 
 
 class KeptSearch:
-    """Rates sets of kept centers, on a sample without an upper level."""
+    """The search among sets of kept centers, on a sample with a single root."""
 
     def __init__(self, sample: Sample, rng: np.random.Generator, workers: Workers):
         self._problem = problem = sample.problem
@@ -88,9 +92,8 @@ class KeptSearch:
 
     def run(self, start: KeptCenters, effort: Effort) -> KeptCenters:
         """Return the best tree that was rated, and its kept centers."""
-        stopping = Stopping(
-            2 + math.ceil(4 * effort.level), 1 + math.ceil(effort.level), 3e-4
-        )
+        most = _BASE_ROUNDS + math.ceil(_ROUNDS_PER_EFFORT * effort.level)
+        stopping = Stopping(most, 1 + math.ceil(effort.level), _LEAST_GAIN)
 
         def propose(seen: MeasuredTree) -> Proposal[MeasuredTree]:
             relaxed = self._rounds.relax(effort, seen)
@@ -109,10 +112,10 @@ class KeptSearch:
         return self._best or start
 
     def _annealed(self, effort: Effort, seen: MeasuredTree) -> MeasuredTree:
-        """Under tight limits the relaxation says too little, so flows are searched."""
+        """Improve a tree by annealing flows, for limits that weaken the relaxation."""
         problem, budget = self._problem, budget_of(self._problem)
         tree = self._rounds.propose(effort, seen).seen.tree
-        if budget.spare(tree.centers) < 0:  # a dive knows no budget
+        if budget.spare(tree.centers) < 0:  # a round's dive ignores the budget
             return seen
         current = tree.centers[~budget.is_new[tree.centers]]  # the fixed ones first
         kept = current[: max(len(tree.centers) - budget.most, 0)]
@@ -124,53 +127,47 @@ class KeptSearch:
     def _rounded(
         self, relaxed: SolvedRelaxation, tree: Solution, noise: Floats
     ) -> KeptCenters:
-        """Take the current centers that are opened most, and then any others."""
-        problem, (sites, relaxation, iterate, *_) = self._problem, relaxed
+        """Round a relaxation: keep its most open current centers, then add others."""
+        problem = self._problem
+        sites, relaxation, iterate, *_ = relaxed
         assert relaxation.budget
         is_new, most, _ = relaxation.budget
         paid = iterate.reduced_costs + iterate.budget_dual * is_new + iterate.count_dual
-        # Of the sites that stay shut, those that nearly pay are next.
-        unit = 0.1 * relaxed.cost_scale / len(tree.centers) or 1.0
+        # Closed sites are ranked by their reduced costs.
+        unit = _NEAR_COST * relaxed.cost_scale / len(tree.centers) or 1.0
         merits = iterate.openings - np.tanh(paid.clip(0) / unit) / 2
-        merits += noise * np.where(iterate.openings > LEAST_OPENING, 1.0, 1.0 * ~is_new)
+        is_open = iterate.openings > LEAST_OPENING
+        merits += noise * (is_open | ~is_new)
         merits[relaxation.is_fixed] = math.inf
         order = np.argsort(-merits, kind="stable")
         count = len(problem.objective.servers(tree))
         if problem.any_count:
             count = self._count(iterate.openings + noise - noise.mean(), is_new, most)
-            count = max(
-                count, int(relaxation.is_fixed.sum()), 1 + problem.n_serving_roots
-            )
+            n_fixed = int(relaxation.is_fixed.sum())
+            count = max(count, n_fixed, 1 + problem.n_serving_roots)
         kept = order[~is_new[order]][: max(count - most, 0)]
         firsts = np.union1d(kept, np.flatnonzero(relaxation.is_fixed))
         order = np.append(firsts, order[~marked(firsts, len(sites))[order]])
-        likely = order[
-            : len(firsts) + np.count_nonzero(iterate.openings > LEAST_OPENING)
-        ]
+        likely = order[: len(firsts) + np.count_nonzero(is_open)]
         is_first = marked(firsts, len(sites))
-        is_first[
-            open_in_order(relaxation.links, iterate.multipliers, likely, _OVERLAP)
-        ] = True
+        opened = open_in_order(relaxation.links, iterate.multipliers, likely, _OVERLAP)
+        is_first[opened] = True
         chosen = sites[order[np.argsort(~is_first[order], kind="stable")[:count]]]
         kept = sites[kept][problem.roles[sites[kept]] == SITE]
         return KeptCenters(self._rooted(chosen, kept), np.sort(kept))
 
     def _count(self, openings: Floats, is_new: Mask, most: int) -> int:
+        """Return how many servers some openings suggest, with `most` new at most."""
         problem = self._problem
-        count = np.sum(openings[~is_new] > 0.5) + min(
-            round(openings[is_new].clip(0).sum()), most
-        )
+        n_new = min(round(openings[is_new].clip(0).sum()), most)
+        count = np.sum(openings[~is_new] > 0.5) + n_new
         if problem.limits:
             count = np.clip(count, *count_range(problem)[:2])
-        return int(
-            min(
-                count,
-                np.sum(~is_new) + most,
-                problem.most_centers + problem.n_serving_roots,
-            )
-        )
+        most_servers = problem.most_centers + problem.n_serving_roots
+        return int(min(count, np.sum(~is_new) + most, most_servers))
 
     def _rooted(self, servers: Ints, kept: Ints) -> Solution:
+        """Return a tree of some servers. A root that serves is one of them."""
         problem = self._problem
         roots = problem.fixed_roots
         if problem.n_serving_roots and not len(roots):
@@ -181,21 +178,23 @@ class KeptSearch:
         return problem.keeping(kept, len(centers)).tree(centers, roots)
 
     def _rated(self, keeping: KeptCenters) -> MeasuredTree | None:
-        """Let the other centers follow, unless that was done before."""
-        (tree, kept), rounds, stop = keeping, self._rounds, self._workers.stop
-        key, k = np.sort(kept).tobytes() + bytes(len(tree.centers)), len(tree.centers)
-        if (
-            trial := key + np.sort(tree.centers).tobytes()
-        ) in self._tried or stop.is_time_up():
+        """Optimise the centers that are not kept, and remember the best tree.
+
+        Return None if this start was tried before, or if the time is up.
+        """
+        tree, kept = keeping
+        rounds, stop, k = self._rounds, self._workers.stop, len(tree.centers)
+        key = np.sort(kept).tobytes() + bytes(k) + np.sort(tree.centers).tobytes()
+        if key in self._tried or stop.is_time_up():
             return None
-        self._tried.add(trial)
+        self._tried.add(key)
         if isinstance(rounds, AssignedRounds):
 
             def flow(tree: Solution, duals: Floats) -> Solution:
                 return rounds.assigner.flow(tree, duals).tree
 
-            following = Balance(self._problem.keeping(kept, k), flow, self._workers)
-            seen = rounds.start(following.run(flow(tree, np.zeros(k)), _FOLLOWING))
+            balance = Balance(self._problem.keeping(kept, k), flow, self._workers)
+            seen = rounds.start(balance.run(flow(tree, np.zeros(k)), _BALANCING))
         else:
             if self._layout:
                 tree = descend(self._layout.keeping(kept, k), tree, stop)

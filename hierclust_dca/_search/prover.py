@@ -1,4 +1,4 @@
-"""Bounds and proofs for a whole fit. They take multipliers and rounds from the search."""
+"""Lower bounds and proofs for a whole fit: `_exact`, with help from the search."""
 
 import math
 from collections.abc import Callable
@@ -34,18 +34,19 @@ from .assigned.rounds import AssignedRounds
 from .nearest.rounds import NearestRounds
 from .round import SEARCH_SHARE, Rounds
 from .stage import Run, SearchResult
-from .upper.moves import under
+from .upper.moves import with_other_roots
 
-Show = Callable[[float], None]  # takes a bound
+Show = Callable[[float], None]  # reports a bound
 
-_SMALL_MAP_PAIRS = 40_000  # of a problem whose contiguity HiGHS may well prove
+_SMALL_MAP_PAIRS = 40_000  # with no more links, HiGHS gets the contiguity at once
 _HIGHS_WORK = 1e-3  # for each unit of a long round's work: about a fifth of its time
+_FAVOURED_PER_CENTER = 4  # sites that a paused proof passes on to the rounds
 
 
 def prove(
     problem: Problem, searched: SearchResult, cost: float, run: Run
 ) -> tuple[Solution, float]:
-    """Return a tree and a lower bound. With a `target_gap` the tree may be a cheaper one.
+    """Return a tree and a lower bound. With a `target_gap` the tree may improve.
 
     The bound and the `cost` to beat are in the user's units.
     """
@@ -97,7 +98,11 @@ def solve_if_quick(
 
 @dataclass
 class Prover:
-    """Bounds the problem of a run, or a part or a relaxation of it."""
+    """The choice of a bounding method for a run's problem, or for a subproblem.
+
+    If `is_exact`, a method branches until it reaches the goal of the incumbent `best`,
+    and offers it any cheaper tree.
+    """
 
     run: Run
 
@@ -108,7 +113,7 @@ class Prover:
         is_exact: bool,
         show: Show = lambda bound: None,
     ) -> float:
-        """Return a bound. A hard proof pauses once, for more rounds on all nodes."""
+        """Return a lower bound on the problem's cost."""
         if problem.contiguity:
             return self._of_territories(problem, best, is_exact, show)
         return self._branch_and_bound(problem, best, is_exact, show)
@@ -121,18 +126,16 @@ class Prover:
         is_exact: bool,
         show: Show,
     ) -> float:
-        """Return a bound, from the problem in which a new center has some price."""
+        """Return a bound under a budget, with `price` as the budget's multiplier."""
         budget = budget_of(problem)
         price = min(price, best.cost / max(budget.most, 1) / 2)  # far below any penalty
-        shift, costs = (
-            price * budget.most,
-            problem.opening_costs + price * budget.is_new,
-        )
+        shift = price * budget.most  # what the price adds to every tree
+        costs = problem.opening_costs + price * budget.is_new
         budget = budget._replace(price=price)
         priced = problem.with_lower(opening_costs=costs, budget=budget)
         start = replace(best.tree, cost=best.tree.cost + shift)
         own = Incumbent(start, best.cost + shift, 0.0, 0.0)
-        own.gap = best.gap / 2  # of a cost that is larger by a half at most
+        own.gap = best.gap / 2  # the shift raises the cost by a half at most
         bound = self.bound(priced, own, is_exact, lambda bound: show(bound - shift))
         if own.tree is not start:
             best.offer(replace(own.tree, cost=own.tree.cost - shift))
@@ -141,7 +144,11 @@ class Prover:
     def _of_territories(
         self, problem: Problem, best: Incumbent, is_exact: bool, show: Show
     ) -> float:
-        """Only HiGHS knows contiguity. Without it, the bound may need no limits."""
+        """Bound the problem without contiguity, then with it if a proof is wanted.
+
+        Only HiGHS handles contiguity. The first step is skipped in a proof if the
+        problem is small, or has load limits as well.
+        """
         loose, bound = problem.without_contiguity(), 0.0
         if not (is_exact and (loose.limits or problem.n_pairs <= _SMALL_MAP_PAIRS)):
             tree = best.tree
@@ -159,18 +166,20 @@ class Prover:
     def _branch_and_bound(
         self, problem: Problem, best: Incumbent, is_exact: bool, show: Show
     ) -> float:
+        """Return a bound. A hard proof pauses once, for more rounds on all nodes."""
         if problem.is_forest:
             return self._of_forest(problem, best, is_exact, show)
         prepared = prepare(problem, best.tree, self.run.workers)
-        # The loosest of a forest's many lower levels sets its bound.
+        # A forest's bound is only as good as the weakest among its many lower levels.
         wide_gap = WIDE_GAP if self.run.problem.is_forest else math.inf
         proof = Proof(*self.begin(prepared, best), is_exact, show, wide_gap)
         favoured = proof.run()
-        # The rounds know neither contiguity nor a budget, nor a serving root on a center.
+        # The rounds cannot handle contiguity, a budget, or a serving root on a center.
         is_shared = np.isin(problem.taken(best.tree.roots), best.tree.centers).any()
         has_rounds = not (problem.contiguity or problem.budget or is_shared)
         if favoured is not None and has_rounds:
-            rounds = self._rounds_on(prepared, favoured[: 4 * len(best.tree.centers)])
+            count = _FAVOURED_PER_CENTER * len(best.tree.centers)
+            rounds = self._rounds_on(prepared, favoured[:count])
             with self.run.stop.sharing(SEARCH_SHARE):
                 found = rounds.run(rounds.start(best.tree), self.run.settings.effort)
                 best.offer(found.tree)
@@ -181,7 +190,7 @@ class Prover:
     def _of_forest(
         self, problem: Problem, best: Incumbent, is_exact: bool, show: Show
     ) -> float:
-        """Branch on the roots or, among too many, bound each level by itself."""
+        """Branch on the roots or, if they are too many, bound each level by itself."""
         if is_exact and is_tiny(problem):  # many sets of roots may tie
             tables = make_tables(problem, 2 * best.cost)
             if (bound := solve_whole(tables, best, self.run.stop)) >= best.goal:
@@ -195,7 +204,7 @@ class Prover:
             return proof.run()
         if is_fixed:
             return best.bound(beneath(problem.fixed_roots))
-        # The roots are paid for by their own level, if that has a share.
+        # If the upper level has a share of the bound, it counts the roots' costs.
         bound = 0.0 if flow_share(problem) else least_root_cost(problem)
         for share, level, start in split_levels(problem, best.tree):
             start = level.objective.price(start)
@@ -208,13 +217,13 @@ class Prover:
     def _beneath(
         self, levels: Levels, best: Incumbent, is_exact: bool, roots: Ints
     ) -> float:
-        """Bound the forests under some roots, whatever those hold. Offer the best."""
+        """Bound the forests with given roots, ignoring the roots' capacities."""
         problem = levels.problem
         start = best.tree.moved_to(best.tree.slots)
-        if problem.any_count:  # then no center need make way
+        if problem.any_count:  # a center on a root's node can simply close
             spare = start.centers[~np.isin(start.centers, problem.taken(roots))]
             start = Solution(spare if len(spare) else start.centers[:1], start.roots)
-        if (tree := under(problem, start, roots)) is None:
+        if (tree := with_other_roots(problem, start, roots)) is None:
             return math.inf
         level = levels.under(roots, len(tree.centers), may_share=True)
         lower, cost = level.problem, best.cost - level.root_cost
@@ -230,7 +239,7 @@ class Prover:
         return bound + level.root_cost
 
     def begin(self, prepared: ProofSetup, best: Incumbent) -> tuple[Ascent, Start]:
-        """Under limits a proof begins with the search's multipliers."""
+        """Set up a proof. Under limits it starts from the search's multipliers."""
         relaxed = None
         if prepared.problem.limits:
             rounds = AssignedRounds(prepared.problem, self.run.rng, self.run.workers)

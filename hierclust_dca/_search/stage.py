@@ -23,7 +23,7 @@ _EFFORT_BEFORE_SMALL_PROOF = 0.1  # the proof is often done sooner than a full s
 
 @dataclass
 class Run:
-    """What stays the same during one search, and any proof after it."""
+    """The inputs and resources of one search, and of any proof after it."""
 
     problem: Problem  # as it was posed
     settings: Settings
@@ -69,13 +69,13 @@ class State:
     finished on all nodes it is the `tree`, and the later stages improve that.
     """
 
-    problem: Problem  # the posed one, as far as stages have relaxed or narrowed it
+    problem: Problem  # the run's problem, as earlier stages relaxed or restricted it
     sample: Sample  # of that problem, or all of it
     trees: list[Solution] = field(default_factory=list)  # the best first
     tree: Solution | None = None
     restricted: Sample | None = None  # what the restarts run on, if not the sample
-    limits_bind: bool = False  # whether the best of the `trees` is far from valid loads
-    # Nodes that a sample must have, because a forest of an earlier one missed them
+    limits_bind: bool = False  # whether load limits may change `trees[0]` much
+    # Nodes that every new sample must have, because an earlier forest missed them
     hard_nodes: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     restart_costs: Floats = field(default_factory=lambda: np.empty((0, 1)))
     history: list[dict[str, Any]] = field(default_factory=list)
@@ -88,7 +88,7 @@ class State:
 
 
 class SearchResult(NamedTuple):
-    """A tree of the problem's nodes, and what later steps need to know of its search."""
+    """The best tree on all nodes, and what later steps need from the search."""
 
     tree: Solution
     restart_costs: Floats
@@ -99,9 +99,10 @@ class SearchResult(NamedTuple):
 class Stage(ABC):
     """One step of the search. It heeds the time limit, unless no tree is valid yet."""
 
-    reserved_time = (
-        0.0  # the share of a time limit that earlier stages must leave to it
-    )
+    @property
+    def reserved_time(self) -> float:
+        """The share of a time limit that earlier stages must leave to this one."""
+        return 0.0
 
     @abstractmethod
     def supports(self, state: State, run: Run) -> bool:

@@ -1,1 +1,1 @@
-"""Territories: from a tree whose clusters may be split, to one in which none is."""
+"""The search for territories: clusters that are each connected in a given graph."""

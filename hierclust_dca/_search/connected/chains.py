@@ -1,4 +1,4 @@
-"""The annealings of a round among territories."""
+"""The simulated annealings of one round of the search for territories."""
 
 import math
 from typing import NamedTuple
@@ -12,15 +12,14 @@ from ..._typing import Floats, Ints
 from ..assigned.anneal import Annealing, anneal
 from ..assigned.network import Borders, Choice, Network
 from ..assigned.trials import KICK_TEMPERATURE
-
-_COOL, _HOTTEST = 0.5, 4.0  # times a chain's temperature; the hot ones draw theirs
+from .tuning import TUNING
 
 
 class Chain(NamedTuple):
-    """An annealing of kicks and one of single moves. The longer comes first."""
+    """Two annealings in a row: one of kicks, which move centers, and one of nodes."""
 
     kick_share: float  # of the work
-    temperature: float  # the first of the single moves, in spreads
+    temperature: float  # at which the moves of single nodes start, in nodes' spreads
 
     def run(
         self,
@@ -31,40 +30,37 @@ class Chain(NamedTuple):
         stop: Stop,
         rng: np.random.Generator,
     ) -> Choice:
-        """Return the best tree found, with the work and the goal of the `kicks`."""
-        temperature = self.temperature * (
-            _COOL if is_cool else _HOTTEST ** rng.random()
+        """Return the best tree found. `kicks` has the total work, and the goal."""
+        factor = (
+            TUNING.cool_factor if is_cool else TUNING.hottest_factor ** rng.random()
         )
         moves = kicks._replace(
             work=(1 - self.kick_share) * kicks.work,
-            temperature=temperature,
+            temperature=self.temperature * factor,
             kicks=False,
         )
         kicks = kicks._replace(work=self.kick_share * kicks.work)
-        is_far = kicks.work > moves.work and kicks.goal == -math.inf
-        for annealing in (kicks, moves) if is_far else (moves, kicks):
+        kicks_first = kicks.work > moves.work and kicks.goal == -math.inf
+        for annealing in (kicks, moves) if kicks_first else (moves, kicks):
             (start,) = anneal(network, start, annealing, rng, stop)
         return start
-
-
-# Kicks find where the centers belong, if loads leave room. Tight loads must melt.
-CHAINS = Chain(0.6, 1.0), Chain(0.1, 4.0)
 
 
 def with_borders(
     network: Network, contiguity: Contiguity, cells: Ints, spreads: Floats
 ) -> Network:
-    """Return a network that knows the graph, given each node's cell and its spread.
+    """Add the graph to a network, with the typical cost of a move at each node.
 
-    A step at a border is shorter than a cluster is wide, by the root of its size.
+    `cells` has each node's nearest center. A move across a border costs about the
+    cell's mean spread, divided by the square root of its size.
     """
     sizes = np.bincount(cells, contiguity.is_member).clip(1)
     of_cells = (np.bincount(cells, spreads) / sizes**1.5).clip(1e-12 * spreads.sum())
     return network._replace(borders=Borders(*contiguity, of_cells[cells]))
 
 
-def kicks_on(network: Network, cluster_spread: float, work: float) -> Annealing:
-    """Return an annealing whose first penalty for a mean load is about a spread."""
+def kick_annealing(network: Network, cluster_spread: float, work: float) -> Annealing:
+    """Return an annealing that first charges a typical move's cost for a mean load."""
     assert network.borders
     _, is_member, spreads = network.borders
     mean_load = network.capacities.loads.sum() / is_member.sum() or 1.0

@@ -1,7 +1,7 @@
-"""The core of a round among territories: its sites, and the nodes that each may serve.
+"""The core of a round for territories: its sites, and the nodes that each may serve.
 
-A cluster grows along the graph, however far that leads from its center. So a site's
-links go to the nodes that are a few steps from its cluster, and not to the nearest.
+A cluster grows along the graph, however far that leads from its center. So a site links
+to its *area*, the nodes within a few edges of its cluster, and not to the nearest ones.
 """
 
 import numpy as np
@@ -16,38 +16,32 @@ from ..._relax.around import MeasuredTree
 from ..._runtime.workers import Workers
 from ..._typing import Ints
 from ..sites import cheapest_sites
-
-_MOST_LINKS = 1 << 18  # unless the nodes are so many that each has but a few
-_AREAS_PER_NODE = 2, 5  # the fewest and the most, on average
-_MOST_STEPS = 64  # by which an area grows
+from .tuning import TUNING
 
 
-def list_territories(
+def territory_core(
     problem: Problem, measured: MeasuredTree, rng: np.random.Generator, workers: Workers
 ) -> tuple[Ints, Links]:
-    """Return some sites in order, and their links. A small problem gets all."""
+    """Return sorted candidate sites and their links. A small problem gets them all."""
     source, points, contiguity = problem.source, problem.points, contiguity_of(problem)
-    groups, members = (
-        _groups(contiguity, measured.tree),
-        contiguity.is_member.nonzero()[0],
-    )
-    m, n_groups, count = len(members), groups.max() + 1, int(problem.may_serve.sum())
+    groups = _groups(contiguity, measured.tree)
+    members = np.flatnonzero(contiguity.is_member)
+    m, n_groups = len(members), groups.max() + 1
+    count, n_links = int(problem.may_serve.sum()), TUNING.most_links
     areas = [members] * n_groups
-    if m * count > _MOST_LINKS / 4:
-        most = np.clip(_MOST_LINKS / 2, _AREAS_PER_NODE[0] * m, _AREAS_PER_NODE[1] * m)
-        areas = _areas(contiguity, groups, measured.around.labels, most)
-        n_links = _MOST_LINKS if source.is_compiled else _MOST_LINKS / 4
-        count = int(n_groups * max(n_links / sum(map(len, areas)), 1))
+    if m * count > n_links / 4:
+        limits = TUNING.least_areas_per_node * m, TUNING.most_areas_per_node * m
+        total_size = np.clip(n_links / 2, *limits)
+        areas = _areas(contiguity, groups, measured.around.labels, total_size)
+        affordable = n_links if source.is_compiled else n_links / 4
+        count = int(n_groups * max(affordable / sum(map(len, areas)), 1))
     sites = _sites(problem, measured, groups, count, rng)
 
     def measure(job: tuple[Ints, Ints]) -> Links:
         places, nodes = job
-        parents = points[sites[places]]
-        lengths = (
-            source.lengths(points[nodes], parents).ravel()
-            if len(nodes)
-            else np.empty(0)
-        )
+        lengths = np.empty(0)
+        if len(nodes):
+            lengths = source.lengths(points[nodes], points[sites[places]]).ravel()
         ends = np.tile(nodes.astype(np.uint32), len(places))
         links = Links(len(nodes) * np.arange(len(places) + 1), ends, lengths)
         return links.where((lengths <= problem.reach) & (lengths < np.inf))
@@ -59,7 +53,7 @@ def list_territories(
 
 
 def _groups(contiguity: Contiguity, tree: Solution) -> Ints:
-    """Return each node's cluster. Each piece of the unserved counts as one more."""
+    """Return each node's cluster, with one more for each piece of unserved nodes."""
     labels, k = tree.assigned.labels.copy(), len(tree.centers)
     is_out = contiguity.is_member & (labels < 0)
     if is_out.any():
@@ -71,22 +65,23 @@ def _groups(contiguity: Contiguity, tree: Solution) -> Ints:
 def _areas(
     contiguity: Contiguity, groups: Ints, cells: Ints, most: float
 ) -> list[Ints]:
-    """Let all groups grow step by step, until they have so many nodes together.
+    """Grow all groups breadth first, until their sizes add up to `most`.
 
-    An empty cluster begins with the nodes whose `cells` say that its site is nearest.
+    `cells` has each node's nearest center. An empty cluster starts from its cell.
     """
     members, graph = np.flatnonzero(contiguity.is_member), contiguity.neighbours
     shape = groups.max() + 1, len(groups)
     seeds = members[~marked(groups[members], shape[0])[cells[members]]]
     places = np.append(groups[members], cells[seeds]), np.append(members, seeds)
-    areas = last = inner = csr_array((np.ones(len(places[0]), bool), places), shape)
+    areas = front = inner = csr_array((np.ones(len(places[0]), bool), places), shape)
     degrees = np.diff(graph.indptr)
-    for _ in range(_MOST_STEPS):
-        is_at_hub = degrees[last.indices].sum() > 4 * most + graph.nnz
-        if areas.nnz >= most or not last.nnz or is_at_hub:
+    for _ in range(TUNING.most_growth_steps):
+        # A step through a node of very high degree would take too much memory.
+        is_at_hub = degrees[front.indices].sum() > 4 * most + graph.nnz
+        if areas.nnz >= most or not front.nnz or is_at_hub:
             break
-        last, inner = (last @ graph) > (last + inner), last
-        areas = areas + last
+        front, inner = (front @ graph) > (front + inner), front
+        areas = areas + front
     areas.sort_indices()
     return np.split(areas.indices.astype(np.int64), areas.indptr[1:-1])
 
@@ -98,13 +93,13 @@ def _sites(
     count: int,
     rng: np.random.Generator,
 ) -> Ints:
-    """Return the centers and a count of others: in each group, mostly the central."""
+    """Return the centers and about `count` random sites, favouring those near one."""
     tree = measured.tree
     sites = np.flatnonzero(problem.may_serve & problem.free_sites(tree))
     if len(sites) > count:
         nearness = -tree.assigned.lengths[sites]
         ranks = ranks_within(groups[sites], nearness)
-        lots = (1 + ranks) * rng.random(len(sites)) * (ranks > 0)
+        draws = (1 + ranks) * rng.random(len(sites)) * (ranks > 0)
         extra = np.intersect1d(sites, cheapest_sites(problem, measured))
-        sites = np.append(sites[lots.argpartition(count)[:count]], extra)
+        sites = np.append(sites[draws.argpartition(count)[:count]], extra)
     return np.union1d(sites, tree.centers)

@@ -1,4 +1,8 @@
-"""What keeps or makes clusters connected, without a search."""
+"""Direct repairs that make clusters connected, and moves that keep them so.
+
+A *stray* is a node that is cut off from the rest of its cluster. A *part* is a
+connected component of the whole graph.
+"""
 
 import math
 from dataclasses import replace
@@ -17,10 +21,10 @@ from ..improve import Stopping
 
 
 def without_strays(problem: Problem, tree: Solution) -> Solution:
-    """Return a tree whose clusters are in one piece, whatever their loads.
+    """Return a tree whose clusters are connected, whatever their loads.
 
-    A stray joins the cluster that is fewest steps away. Nodes that were left out are
-    taken in where one that must be served lies behind them.
+    A stray joins the cluster that is fewest edges away. So does an unserved node on the
+    path to one that must be served.
     """
     contiguity, labels = contiguity_of(problem), tree.assigned.labels.copy()
     is_loose = contiguity.strays(tree.centers, labels)
@@ -50,13 +54,14 @@ def without_strays(problem: Problem, tree: Solution) -> Solution:
         labels[is_loose] = labels[origins[is_loose]]
         labels[contiguity.strays(tree.centers, labels)] = -1
     joined = replace(tree, assignment=tree.assigned._replace(labels=labels))
-    return remeasured(problem, joined, labels != tree.assigned.labels)
+    return _repriced(problem, joined, labels != tree.assigned.labels)
 
 
-def with_a_center_in_each_part(problem: Problem, tree: Solution) -> Solution:
+def with_center_in_each_part(problem: Problem, tree: Solution) -> Solution:
     """Move the centers of the smallest clusters to parts of the graph that lack one.
 
-    A kick seldom does, since the nodes that it leaves have no links to far centers.
+    A kick seldom does that, because the nodes that lose their center have no links to
+    distant ones in the core.
     """
     contiguity, labels = contiguity_of(problem), tree.assigned.labels.copy()
     if problem.any_count or not contiguity.is_member[tree.centers].all():
@@ -78,19 +83,21 @@ def with_a_center_in_each_part(problem: Problem, tree: Solution) -> Solution:
         return tree
     assignment = tree.assigned._replace(labels=labels)
     moved = replace(tree, centers=centers, assignment=assignment)
-    return remeasured(problem, moved, is_moved)
+    return _repriced(problem, moved, is_moved)
 
 
 def _serve_all_parts(
     problem: Problem, tree: Solution, labels: Ints, is_required: Mask
 ) -> Mask:
-    """Label each part that has no cluster with the nearest that its own can spare.
+    """Give each part without a cluster the nearest center that no other part needs.
 
-    The centers lie outside the graph. Return the nodes that lose their cluster.
+    This is for centers outside the graph. It changes `labels` in place, and returns
+    the nodes that lose their cluster.
     """
     contiguity, points = contiguity_of(problem), problem.points
     parts, is_held = contiguity.parts(), contiguity.is_member & (labels >= 0)
-    homes, is_loose = np.full(len(tree.centers), -1), np.zeros(len(labels), bool)
+    is_loose = np.zeros(len(labels), bool)
+    homes = np.full(len(tree.centers), -1)  # the part that each center serves
     homes[labels[is_held]] = parts[is_held]
     for part in np.setdiff1d(parts[is_required], homes):
         spare = np.flatnonzero((homes < 0) | (np.bincount(homes + 1)[homes + 1] > 1))
@@ -106,8 +113,8 @@ def _serve_all_parts(
     return is_loose
 
 
-def remeasured(problem: Problem, tree: Solution, is_stale: Mask) -> Solution:
-    """Return a tree at its cost, of which some nodes have a new label or center."""
+def _repriced(problem: Problem, tree: Solution, is_stale: Mask) -> Solution:
+    """Price a tree in which the stale nodes have a new label or a moved center."""
     labels, paid, _ = tree.assigned
     return problem.objective.evaluate_labels(tree, labels, paid, is_stale)
 
@@ -119,13 +126,13 @@ def with_central_sites(problem: Problem, tree: Solution, workers: Workers) -> So
         labels = tree.assigned.labels.copy()
         labels[moved.centers] = np.arange(len(moved.centers))
         moved = replace(moved, assignment=tree.assigned._replace(labels=labels))
-        return remeasured(problem, moved, (moved.centers != tree.centers)[labels])
+        return _repriced(problem, moved, (moved.centers != tree.centers)[labels])
 
     return Balance(problem, with_same_clusters, workers).run(tree, Stopping(1))
 
 
 def with_all_served(problem: Problem, tree: Solution) -> Solution:
-    """Judge a tree of the problem without contiguity, where some nodes were absent."""
+    """Assign the nodes that only contiguity needs a center for, and price the tree."""
     labels, paid = tree.assigned.labels.copy(), tree.assigned.lengths.copy()
     loose = problem.without_contiguity()
     absent = np.flatnonzero(problem.needs_center & ~loose.needs_center)

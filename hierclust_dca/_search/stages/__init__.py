@@ -1,1 +1,1 @@
-"""The stages that `driver.py` runs. The folders beside this one have their methods."""
+"""The stages that `driver.py` runs. Their algorithms are in the sibling folders."""

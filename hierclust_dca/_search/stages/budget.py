@@ -10,9 +10,8 @@ from ..._model.problem import budget_of
 from ..._model.sample import Sample
 from ..kept import KeptCenters, KeptSearch, first_count, first_kept
 from ..stage import Run, Stage, State
-from .forest import FIRST_ROOTS_EFFORT, search_roots
-
-_KEEPING_SHARE = 0.3  # of the time left
+from .forest import search_roots
+from .tuning import TUNING
 
 
 class CountWithinBudget(Stage):
@@ -37,7 +36,7 @@ class HoldCurrentCenters(Stage):
 
 
 class ChooseKept(Stage):
-    """Search for the best current centers to keep, and fix them for all later stages."""
+    """Search for the best current centers to keep, and fix them for later stages."""
 
     def supports(self, state: State, run: Run) -> bool:
         return state.problem.budget is not None
@@ -47,9 +46,10 @@ class ChooseKept(Stage):
         best = KeptCenters(state.trees[0], first_kept(sample.problem))
         if run.settings.refine:
             choose = _in_forest if sample.problem.is_forest else _with_single_root
-            with run.stop.sharing(_KEEPING_SHARE):
+            with run.stop.sharing(TUNING.keeping_time):
                 best, state.budget_dual = choose(sample, best, run)
-        (tree, kept), k = best, len(best.tree.centers)
+        tree, kept = best
+        k = len(tree.centers)
         state.problem = state.problem.keeping(sample.nodes[kept], k)
         state.sample = sample.keeping(kept, k)
         problem = state.sample.problem
@@ -67,9 +67,10 @@ def _with_single_root(
 def _in_forest(
     sample: Sample, start: KeptCenters, run: Run
 ) -> tuple[KeptCenters, float]:
-    """Choose beneath roots that suit the start's centers."""
-    (tree, kept), k = start, len(start.tree.centers)
-    tree = search_roots(sample.keeping(kept, k), tree, FIRST_ROOTS_EFFORT, run)
+    """Choose roots that suit the start's centers, and then the kept centers."""
+    tree, kept = start
+    k = len(tree.centers)
+    tree = search_roots(sample.keeping(kept, k), tree, TUNING.first_roots_effort, run)
     level = Levels(sample.problem).beneath(tree)
     lowered = level.lowered(tree)
     lowered = level.problem.keeping(kept, k).tree(lowered.centers, lowered.roots)
@@ -78,7 +79,10 @@ def _in_forest(
 
 
 def _lifted(level: Level, keeping: KeptCenters) -> KeptCenters:
-    """Lift a tree. If that opens its only center, the budget may have to keep it."""
+    """Turn a level's tree into a forest, which may open a center if roots serve all.
+
+    With a budget of zero, that center must be among the kept ones.
+    """
     tree, budget = level.lifted(keeping.tree), budget_of(level.problem)
     if budget.most:
         return KeptCenters(tree, keeping.kept)

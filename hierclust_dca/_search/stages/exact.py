@@ -1,4 +1,4 @@
-"""The stage that gives a tiny problem to HiGHS. There one node can decide much."""
+"""The stage that solves a tiny problem with HiGHS, where one node can matter much."""
 
 import math
 
@@ -9,9 +9,7 @@ from ..._exact.whole import any_whole, is_tiny, solve_whole
 from ..._model.problem import Problem
 from ..assigned.assignment import judged
 from ..stage import Run, Stage, State
-
-_WORK = 5e5  # for each unit of effort; see `Allowance`
-_HIGHEST_EFFORT = 10
+from .tuning import TUNING
 
 
 class SolveTiny(Stage):
@@ -24,26 +22,27 @@ class SolveTiny(Stage):
         return is_tiny(problem)
 
     def improve(self, state: State, run: Run) -> None:
-        problem, tree, level = run.problem, state.best, run.effort.level
+        problem, tree = run.problem, state.best
+        level = min(run.effort.level, TUNING.most_exact_effort)
         # Earlier stages have priced the tree in other problems.
         tree = (
             judged(problem, tree) if problem.limits else problem.objective.price(tree)
         )
         if tree.violation:  # a repair is made whatever the effort
-            allowance = Allowance(_WORK * min(max(level, 1), _HIGHEST_EFFORT))
+            allowance = Allowance(TUNING.exact_work * max(level, 1))
             tree = any_whole(problem, tree, run.stop, allowance)
         if level and not tree.violation and 0 < tree.cost < math.inf:
             best = Incumbent(tree, tree.cost, 0.0, problem.cost_unit)
-            allowance = Allowance(_WORK * min(level, _HIGHEST_EFFORT))
-            solve_whole(
-                make_tables(problem, best.cost), best, run.stop, allowance=allowance
-            )
+            allowance = Allowance(TUNING.exact_work * level)
+            tables = make_tables(problem, best.cost)
+            solve_whole(tables, best, run.stop, allowance=allowance)
             tree = best.tree
         state.tree = tree
 
 
 def _is_plain(problem: Problem) -> bool:
-    """Tell whether the rounds alone see every tree of a problem, as they mostly do."""
+    """Tell whether the plain rounds can reach every tree, so HiGHS is not needed."""
+    # The rounds never put a free root on a center's node, even where the model may.
     is_narrowed = problem.root_takes_site and not problem.root_is_separate
     has_unseen_roots = is_narrowed and not len(problem.fixed_roots)
     return not (

@@ -22,7 +22,6 @@ from ..._model.sample import (
 )
 from ..._model.solution import Solution
 from ..._model.sums import can_hold
-from ..._runtime.workers import Workers
 from ..._typing import Ints
 from ..assigned.assignment import at_nearest, limits_bind
 from ..assigned.draft import DRAFTING_SHARE
@@ -35,14 +34,9 @@ from ..upper.nearest import NearestRootSearch
 from ..upper.whole import with_whole_nodes
 from ..wide.restarts import restarts_on_samples
 from .loads import within_limits
-from .nearest import SAMPLE_EFFORT, UNLIMITED_SHARE, needs_improving, run_rounds
+from .nearest import needs_improving, run_rounds
 from .start import WideRestarts
-
-FIRST_ROOTS_EFFORT = 0.3  # of a search among roots that another will follow
-_MOST_SAMPLES = 8  # each adds the nodes that the last one's forest could not reach
-_MOST_ROOMIER_FLOWS = 4
-_WIDE_TURNS = 3
-_WIDE_TURN_EFFORT = 0.25
+from .tuning import TUNING
 
 
 class ChooseRoots(Stage):
@@ -59,16 +53,16 @@ class ChooseRoots(Stage):
         if not needs_improving(state, run):
             return
         is_only_a_start = limits_bind(state.sample.problem, tree)
-        with run.stop.sharing(UNLIMITED_SHARE if is_only_a_start else SEARCH_SHARE):
-            effort = FIRST_ROOTS_EFFORT if is_only_a_start else 1.0
+        share = TUNING.unlimited_time if is_only_a_start else SEARCH_SHARE
+        reduced = TUNING.first_roots_effort
+        with run.stop.sharing(share):
+            effort = reduced if is_only_a_start else 1.0
             state.trees = [search_roots(state.sample, tree, effort, run)]
-            for _ in range(_MOST_SAMPLES):
+            for _ in range(TUNING.most_samples):
                 if not _finds_hard_nodes(state, state.sample, state.trees[0], run):
                     break
                 state.sample, tree = _resampled(state, state.best, run)
-                state.trees = [
-                    search_roots(state.sample, tree, FIRST_ROOTS_EFFORT, run)
-                ]
+                state.trees = [search_roots(state.sample, tree, reduced, run)]
         state.limits_bind = limits_bind(state.sample.problem, state.trees[0])
 
 
@@ -81,7 +75,7 @@ class ForestRounds(Stage):
 
     def improve(self, state: State, run: Run) -> None:
         problem, sample = state.problem, state.sample
-        effort = run.effort.scaled(1.0 if sample.is_whole else SAMPLE_EFFORT)
+        effort = run.effort.scaled(1.0 if sample.is_whole else TUNING.sample_effort)
         with run.stop.sharing(1.0 if sample.is_whole else SEARCH_SHARE):
             tree = _rounds_beneath(_unlimited(sample), state.trees[0], effort, run)
         state.trees = [tree]
@@ -106,8 +100,8 @@ class WideForest(Stage):
         WideRestarts().improve(lower, beneath)
         tree = run_rounds(lower.sample, lower.trees, run.effort, beneath)
         tree = problem.objective.price(level.lifted(tree))
-        effort = run.effort.scaled(_WIDE_TURN_EFFORT)
-        for _ in range(_WIDE_TURNS):
+        effort = run.effort.scaled(TUNING.wide_turn_effort)
+        for _ in range(TUNING.n_wide_turns):
             before, tree = tree, with_best_roots(problem, tree, rng, workers)
             if tree.is_like(before) or not effort.level:
                 break
@@ -126,16 +120,15 @@ class ForestLoadLimits(Stage):
     def improve(self, state: State, run: Run) -> None:
         problem, coarse, tree = state.problem, state.sample, state.trees[0]
         is_large = coarse_size(problem.with_count(len(tree.centers)).size) > 0
-        for _ in range(_MOST_SAMPLES):
+        for _ in range(TUNING.most_samples):
             if is_large:
-                coarse, tree = _resampled(
-                    state, tree.renumbered(coarse.nodes), run, True
-                )
+                tree = tree.renumbered(coarse.nodes)
+                coarse, tree = _resampled(state, tree, run, is_coarse=True)
             search = AssignedRootSearch(
                 coarse.problem, run.effort, run.rng, run.workers
             )
             with run.stop.sharing(DRAFTING_SHARE):
-                if search.start(search.dived(tree)).violation:
+                if search.start(search.first_flow(tree)).violation:
                     run.check_possible()
                 tree = search.run()
             if not _finds_hard_nodes(state, coarse, tree, run):
@@ -164,7 +157,7 @@ def search_roots(sample: Sample, tree: Solution, share: float, run: Run) -> Solu
 
 
 def _unlimited(sample: Sample) -> Sample:
-    """Return a sample without load limits, and then with a fixed number of centers."""
+    """Drop any load limits from a sample. If it had some, fix its number of centers."""
     if not sample.problem.limits:
         return sample
     problem = sample.problem.without_limits().with_lower(any_count=False)
@@ -182,11 +175,11 @@ def _beneath(level: Level, run: Run) -> Run:
 def _rounds_beneath(
     sample: Sample, tree: Solution, effort: Effort, run: Run
 ) -> Solution:
+    """Improve a forest's centers by rounds, while its roots stay fixed."""
     level = Levels(sample.problem).beneath(tree)
     start = [level.lowered(tree)]
-    return level.lifted(
-        run_rounds(level.of(sample), start, effort, _beneath(level, run))
-    )
+    best = run_rounds(level.of(sample), start, effort, _beneath(level, run))
+    return level.lifted(best)
 
 
 def _on_all_nodes(problem: Problem, tree: Solution, share: float, run: Run) -> Solution:
@@ -210,7 +203,7 @@ def _finds_hard_nodes(state: State, sample: Sample, tree: Solution, run: Run) ->
     if sample.is_whole or tree.violation or not state.problem.may_lack_links:
         return False
     whole, n_known = tree.renumbered(sample.nodes), len(state.hard_nodes)
-    lost = hardest_nodes(state.problem, whole, run.rng, run.workers)
+    lost = _unreached_nodes(state.problem, whole, run)
     state.hard_nodes = np.union1d(state.hard_nodes, lost)
     return len(state.hard_nodes) > n_known
 
@@ -218,7 +211,7 @@ def _finds_hard_nodes(state: State, sample: Sample, tree: Solution, run: Run) ->
 def _resampled(
     state: State, tree: Solution, run: Run, is_coarse: bool = False
 ) -> tuple[Sample, Solution]:
-    """Return a new sample with the hard nodes and a forest's, and the forest on it."""
+    """Draw a sample that has the hard nodes and a forest's sites, and return both."""
     problem = state.problem.with_count(len(tree.centers))
     needs = SampleNeeds(tree, state.hard_nodes, is_coarse)
     sample = searched_sample(problem, run.effort, True, run.rng, run.workers, needs)
@@ -234,13 +227,14 @@ def _under_total_capacities(
     Flows may fill their roots so tightly that whole nodes never fit. Then flows with
     more room are tried.
     """
-    terms, flows = (run.effort, run.rng, run.workers), search.finalists()
-    best = with_whole_nodes(problem, sample, flows, *terms)
-    for _ in range(_MOST_ROOMIER_FLOWS):
-        if not best.violation or not (flow := search.roomier(flows[0])):
+    flows = search.finalists()
+    best = with_whole_nodes(problem, sample, flows, run.effort, run.rng, run.workers)
+    for _ in range(TUNING.most_looser_flows):
+        if not best.violation or not (flow := search.with_more_capacity(flows[0])):
             break
         flows = [flow]
-        best = min(best, with_whole_nodes(problem, sample, flows, *terms))
+        new = with_whole_nodes(problem, sample, flows, run.effort, run.rng, run.workers)
+        best = min(best, new)
     return best
 
 
@@ -267,7 +261,7 @@ def _finished(
 def _limited_beneath(
     problem: Problem, sample: Sample, tree: Solution, run: Run
 ) -> Solution:
-    """Bring the lower level within its limits, beneath the roots of a sample's forest."""
+    """Meet the lower level's limits, beneath the roots of a sample's forest."""
     whole = tree.renumbered(sample.nodes)
     small = Levels(sample.problem).beneath(tree)
     level = small if sample.is_whole else Levels(problem).beneath(whole)
@@ -277,22 +271,21 @@ def _limited_beneath(
     return level.lifted(within_limits(level.problem, small.of(sample), start, run))
 
 
-_N_HARD = 128  # at a time
+def _unreached_nodes(problem: Problem, tree: Solution, run: Run) -> Ints:
+    """Return the nodes that a forest cannot reach, or some of them if they are many.
 
-
-def hardest_nodes(
-    problem: Problem, tree: Solution, rng: np.random.Generator, workers: Workers
-) -> Ints:
-    """Return some nodes that a forest cuts off: each center's farthest, and any."""
+    Half of those are the farthest from each center, and half are random.
+    """
     objective, source, points = problem.objective, problem.source, problem.points
 
     def cut_off(part: slice) -> Ints:
         costs = objective.link_costs(objective.cheapest(tree, part)[1], part)
         return part.start + np.flatnonzero(~objective.is_whole(costs))
 
-    lost = np.concatenate(source.map_rows(workers, cut_off, points.shape))
-    if len(lost) <= _N_HARD:
+    lost = np.concatenate(source.map_rows(run.workers, cut_off, points.shape))
+    if len(lost) <= TUNING.n_hard_nodes:
         return lost
     labels, lengths = source.nearest(points[lost], points[tree.centers])
     order = np.argsort(ranks_within(labels, lengths), kind="stable")
-    return np.union1d(lost[order[: _N_HARD // 2]], rng.choice(lost, _N_HARD // 2))
+    half = TUNING.n_hard_nodes // 2
+    return np.union1d(lost[order[:half]], run.rng.choice(lost, half))

@@ -15,13 +15,11 @@ from ..prover import solve_if_quick
 from ..restarts import quick_tree
 from ..stage import Run, Stage, State
 from .nearest import Lift
-
-_FULL_EFFORT_NODES = 20_000  # on more, the last rounds take long and gain about 0.01%
-_ROUNDS_PER_EFFORT = 6
+from .tuning import TUNING
 
 
 class LoadLimits(Stage):
-    """Go on from trees that ignore the load limits."""
+    """Meet the load limits, starting from the best tree that ignores them."""
 
     def supports(self, state: State, run: Run) -> bool:
         return bool(state.problem.limits) and not state.problem.is_forest
@@ -44,8 +42,10 @@ def within_limits(
     """
     problem = sample.problem if sample.is_whole else problem  # it may be on a table
     rounds, stop = AssignedRounds(problem, run.rng, run.workers), run.stop
-    effort = run.effort.scaled(min(_FULL_EFFORT_NODES / len(sample.nodes), 1) ** 0.5)
-    draft, needs_rounds = Draft(rounds, sample, effort), False
+    share = min(TUNING.full_effort_nodes / len(sample.nodes), 1) ** 0.5
+    effort = run.effort.scaled(share)
+    draft = Draft(rounds, sample, effort)
+    needs_rounds = False
 
     # 1. Find a first assignment.
     tree = at_nearest(problem, unlimited) if unlimited else start.moved_to(start.slots)
@@ -78,7 +78,7 @@ def within_limits(
             tree, is_optimal = solve_if_quick(problem, tree, rounds.long_work, run)
         if is_optimal or stop.is_time_up():
             return tree
-        most = max(math.ceil(_ROUNDS_PER_EFFORT * effort.level), 1)
+        most = max(math.ceil(TUNING.limited_rounds * effort.level), 1)
         tree = rounds.run(rounds.start(tree), effort, most=most).tree
     if stop.is_time_up():
         return tree

@@ -13,12 +13,7 @@ from ..polish import Polish, polishing
 from ..round import SEARCH_SHARE
 from ..stage import Run, Stage, State
 from ..wide.swaps import Swaps, effort_after_swaps
-
-UNLIMITED_SHARE = 0.2  # of the time left, for a stage that ignores binding load limits
-SAMPLE_EFFORT = 0.5  # of the rounds on a sample, whose last gains are lost on all nodes
-_ONE_ROUND = (
-    1 / 6
-)  # the effort before binding load limits, which move all centers again
+from .tuning import TUNING
 
 
 def needs_improving(state: State, run: Run) -> bool:
@@ -40,11 +35,12 @@ class SampleRounds(Stage):
 
     def improve(self, state: State, run: Run) -> None:
         sample, best = state.sample, state.trees[0]
-        effort = run.effort.scaled(1.0 if sample.is_whole else SAMPLE_EFFORT)
+        effort = run.effort.scaled(1.0 if sample.is_whole else TUNING.sample_effort)
         share = 1.0 if sample.is_whole else SEARCH_SHARE
         state.limits_bind = limits_bind(sample.problem, best)
         if state.limits_bind:
-            effort, share = effort.at(min(effort.level, _ONE_ROUND)), UNLIMITED_SHARE
+            effort = effort.at(min(effort.level, TUNING.unlimited_effort))
+            share = TUNING.unlimited_time
         if effort.level or best.violation or sample.problem.source.is_wide:
             with run.stop.sharing(share):
                 state.trees = [run_rounds(sample, state.trees, effort, run)]
@@ -72,7 +68,7 @@ class Lift(Stage):
             further = effort.at(max(further.level, effort.level / 2))
         whole = Sample.whole(problem)
         tree = run_rounds(whole, [tree], further, run)
-        if problem.limits:  # their stage starts from the sample again
+        if problem.limits:  # `LoadLimits` starts from the sample again
             state.tree = tree
         else:
             state.sample, state.trees = whole, [tree]
@@ -95,7 +91,7 @@ def run_rounds(
 ) -> Solution:
     """Repair the first of some trees, try distant roots, and run the rounds."""
     problem = sample.problem.as_searched()
-    if problem.limits:  # the number of centers is left to the stage that knows them
+    if problem.limits:  # only a stage that heeds the limits can choose the count
         problem = problem.with_lower(any_count=False)
     known = np.concatenate([tree.slots for tree in trees])
     rounds = NearestRounds(problem, sample.layout, known, run.rng, run.workers)

@@ -14,12 +14,10 @@ from ..round import SEARCH_SHARE
 from ..stage import Run, Stage, State
 from ..upper.choose import first_roots
 from ..wide.restarts import restarts_on_samples, run_wide_restarts
-from .nearest import UNLIMITED_SHARE, run_rounds
+from .nearest import run_rounds
+from .tuning import TUNING
 
 FIRST_COUNT_GUESS = 64  # a sample for fewer centers would be no smaller
-_COUNTING_SHARE = 0.3  # of the time left
-_COUNTING_EFFORT = 0.3  # two rounds, each of which may multiply the centers
-_WIDE_RESTART_SHARE = 0.4  # of the time left
 
 
 class CountCenters(Stage):
@@ -30,7 +28,7 @@ class CountCenters(Stage):
 
     def improve(self, state: State, run: Run) -> None:
         problem = state.problem
-        with run.stop.sharing(_COUNTING_SHARE):
+        with run.stop.sharing(TUNING.counting_time):
             count = self._count_without_limits(state, run)
         if problem.limits:
             fewest, most, _ = count_range(problem)
@@ -46,16 +44,16 @@ class CountCenters(Stage):
             problem = sample.problem.with_count(count).without_limits()
             sample, _ = _with_single_root(replace(sample, problem=problem), run)
             start = quick_tree(sample, run.settings, run.rng, run.workers)
-            effort = run.effort.at(_COUNTING_EFFORT)
+            effort = run.effort.at(TUNING.counting_effort)
             count = len(run_rounds(sample, [start], effort, run).centers)
-            # Half the usual nodes for each center are enough for an estimate.
-            if count < 2 * guess or sample.is_whole or run.stop.is_time_up():
+            is_large_enough = count < TUNING.count_tolerance * guess
+            if is_large_enough or sample.is_whole or run.stop.is_time_up():
                 return count
-            guess = 4 * count
+            guess = TUNING.count_growth * count
 
 
 class DrawSample(Stage):
-    """Let a small weighted sample stand for a large problem, on a table if need be."""
+    """Draw a weighted sample of a large problem, and tabulate distances if needed."""
 
     def supports(self, state: State, run: Run) -> bool:
         return not restarts_on_samples(state.problem, run.settings)
@@ -76,7 +74,7 @@ class Restarts(Stage):
         problem, sample, settings = state.problem, state.sample, run.settings
         rng, workers, stop = run.rng, run.workers, run.stop
         share = 1.0 if sample.is_whole else SEARCH_SHARE
-        with stop.sharing(UNLIMITED_SHARE if problem.limits else share):
+        with stop.sharing(TUNING.unlimited_time if problem.limits else share):
             with stop.sharing(SEARCH_SHARE if settings.refine else 1.0):
                 given = state.restricted or sample
                 single, lifted = _with_single_root(given, run)
@@ -103,14 +101,10 @@ class WideRestarts(Stage):
         return is_wide and not state.problem.is_forest
 
     def improve(self, state: State, run: Run) -> None:
-        problem, settings, rng, workers = (
-            state.problem,
-            run.settings,
-            run.rng,
-            run.workers,
-        )
+        problem, settings = state.problem, run.settings
+        rng, workers = run.rng, run.workers
         state.sample = Sample.whole(problem)
-        with run.stop.sharing(_WIDE_RESTART_SHARE):
+        with run.stop.sharing(TUNING.wide_restart_time):
             start = run_wide_restarts(problem, settings, rng, workers, run.announce)
         trees, state.restart_costs, state.history = start
         for hint in settings.hints:
@@ -119,7 +113,10 @@ class WideRestarts(Stage):
 
 
 class CoveringHint(Stage):
-    """Go on from a known tree that serves all nodes. At the least reach, few others do."""
+    """Start from a hint that serves all nodes, at the least maximum distance.
+
+    Few trees are feasible there, so a sample's trees are unlikely to be.
+    """
 
     def supports(self, state: State, run: Run) -> bool:
         is_plain = not (state.restricted or state.problem.is_forest)
@@ -135,7 +132,7 @@ def _with_single_root(
 ) -> tuple[Sample, Callable[[Solution], Solution]]:
     """Return a sample that the DCA can run on, and a function that converts its trees.
 
-    The DCA knows a single root. For a forest it runs beneath a first guess at the roots.
+    The DCA handles one root. For a forest it runs beneath a first guess at the roots.
     """
     problem = sample.problem
     if not problem.is_forest:

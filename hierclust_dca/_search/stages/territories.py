@@ -1,9 +1,10 @@
-"""The stages for `connectivity`. All stages between the two ignore it."""
+"""The two stages for `connectivity`. All stages between them ignore it."""
 
 from ..assigned.assignment import at_nearest
 from ..connected.rounds import Territories
 from ..connected.strays import with_all_served
 from ..stage import Run, Stage, State
+from .tuning import TUNING
 
 
 class IgnoreContiguity(Stage):
@@ -17,9 +18,11 @@ class IgnoreContiguity(Stage):
 
 
 class ConnectClusters(Stage):
-    """Make each cluster one piece, and anneal among the trees that keep it so."""
+    """Make each cluster connected, and anneal with moves that keep it so."""
 
-    reserved_time = 0.6
+    @property
+    def reserved_time(self) -> float:
+        return TUNING.territory_time
 
     def supports(self, state: State, run: Run) -> bool:
         return run.problem.contiguity is not None
@@ -34,7 +37,5 @@ class ConnectClusters(Stage):
         if not (tree.assignment and loose.limits):
             tree = at_nearest(problem, tree)
         effort = run.effort if run.settings.refine else run.effort.at(0.0)
-        territories = Territories(problem, run.rng, run.workers)
-        state.tree = territories.run(
-            with_all_served(problem, tree), effort, run.announce
-        )
+        search = Territories(problem, run.rng, run.workers)
+        state.tree = search.run(with_all_served(problem, tree), effort, run.announce)

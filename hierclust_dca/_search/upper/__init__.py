@@ -1,1 +1,1 @@
-"""The search for a forest's roots, which the lower level follows."""
+"""The search for a forest's roots, which adapts the centers to each set it tries."""

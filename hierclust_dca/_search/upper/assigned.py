@@ -1,4 +1,4 @@
-"""Following other roots under load limits, by annealing flows."""
+"""The search among roots under load limits, which anneals flows beneath each set."""
 
 from dataclasses import replace
 from functools import cached_property, partial
@@ -12,40 +12,44 @@ from ..._model.solution import Solution
 from ..._model.sums import can_hold
 from ..assigned.assignment import at_nearest
 from ..assigned.rounds import AssignedRounds
-from .choose import rehung
+from .choose import priced_with_roots
 from .networks import Annealer
-from .search import RootSearch, SearchWidth, each_seeded
-from .sharing import capacity_duals
+from .search import RootSearch, SearchWidth, map_seeded
+from .sharing import rate_with_capacities
 from .table import root_table
-
-GLANCE, FOLLOW = 1.5e3, 1.2e4  # the work of an annealing, for each node
-_CLOSE = 0.004  # of the cost: a packing's luck may make up for so much
-_LEAST_ROOM = 0.01  # of the load, for whole nodes that did not fit into less
+from .tuning import TUNING
 
 
 class AssignedRootSearch(RootSearch):
-    """Its forests are flows, in which a node may be split."""
+    """A search among roots whose forests are flows, in which a node may be split."""
 
     @cached_property
     def _annealer(self) -> Annealer:
         return Annealer(self.problem, self.rng, self.workers)
 
     @property
-    def looks(self) -> SearchWidth:
-        """Which center hangs on which root is a packing, and one look may miss it."""
-        share = 2 if len(self.problem.points) <= 1000 else 1
-        n_repeated = 2 * share if self.problem.upper.limits else 0
-        return SearchWidth(6 * share, 2 * share, n_repeated)
+    def width(self) -> SearchWidth:
+        is_small = len(self.problem.points) <= TUNING.small_nodes
+        scale = TUNING.flow_widening if is_small else 1
+        # Fitting clusters into roots is a packing, which one annealing may miss.
+        n_repeated = TUNING.n_repeated_flows if self.problem.upper.limits else 0
+        return SearchWidth(
+            n_screened=TUNING.n_screened_flows * scale,
+            n_optimised=TUNING.n_optimised_flows * scale,
+            patience=TUNING.patience,
+            n_repeated=n_repeated * scale,
+        )
 
-    def glance(self, parent: Solution, trees: list[Solution]) -> list[Solution]:
+    def screen(self, parent: Solution, trees: list[Solution]) -> list[Solution]:
         core = self._annealer.core([parent, *trees], self.rng)
-        job = partial(self._annealer.flow, self._work(GLANCE, parent), core=core)
-        return each_seeded(job, trees, self.rng, self.workers, self.is_brief)
+        work = self._work(TUNING.screening_work, parent)
+        job = partial(self._annealer.flow, work, core=core)
+        return map_seeded(job, trees, self.rng, self.workers, self.is_brief)
 
-    def follow(self, tree: Solution, rng: np.random.Generator) -> Solution:
-        return self._annealer.flow(self._work(FOLLOW, tree), tree, rng)
+    def optimise(self, tree: Solution, rng: np.random.Generator) -> Solution:
+        return self._annealer.flow(self._work(TUNING.optimising_work, tree), tree, rng)
 
-    def dived(self, tree: Solution) -> Solution:
+    def first_flow(self, tree: Solution) -> Solution:
         """Return a first assignment, from a forest that ignores the limits."""
         problem, rng, workers = self.problem, self.rng, self.workers
         level = Levels(problem).beneath(tree)
@@ -59,44 +63,41 @@ class AssignedRootSearch(RootSearch):
         if not problem.upper.limits:
             return tree
         table = root_table(problem, tree, rng, workers)
-        (root_labels,) = capacity_duals(problem, table, [np.arange(len(tree.roots))])[1]
-        return rehung(problem, tree, tree.roots, root_labels, workers)
+        places = np.arange(len(tree.roots))
+        _, (root_labels,) = rate_with_capacities(problem, table, [places])
+        return priced_with_roots(problem, tree, tree.roots, root_labels, workers)
 
     def finalists(self) -> list[Solution]:
-        """Return the forests that whole nodes may yet make the best."""
+        """Return the best flow, and a few that may beat it once nodes are whole."""
         best, *others = self.ranked()
-        count = min(self.effort.level, 4) * 1000 / max(len(self.problem.points), 500)
-        limit = replace(best, cost=best.cost * (1 + _CLOSE))
-        return [best, *[tree for tree in others if tree < limit][: round(count)]]
+        level = min(self.effort.level, TUNING.most_finalist_effort)
+        n_nodes = max(len(self.problem.points), TUNING.least_finalist_nodes)
+        count = round(level * TUNING.finalist_nodes / n_nodes)
+        limit = replace(best, cost=best.cost * (1 + TUNING.finalist_gap))
+        return [best, *[tree for tree in others if tree < limit][:count]]
 
-    def roomier(self, tight: Solution) -> Solution | None:
-        """Return a valid flow whose roots have twice the spare capacity of another's.
+    def with_more_capacity(self, tight: Solution) -> Solution | None:
+        """Return a flow whose roots have twice the spare capacity of `tight`, or None.
 
-        That is the cheapest one known or, if their number is open, one with more roots.
+        It is the cheapest such flow that is known and feasible. Failing that, if the
+        number of roots is free, one root is added, which may give less capacity.
         """
         problem, upper = self.problem, self.problem.upper
         assert upper.limits
         sizes, load = upper.limits.sizes, upper.limits.required_load
-        wanted = max(2 * sizes[tight.roots].sum() - load, load * (1 + _LEAST_ROOM))
+        capacity = sizes[tight.roots].sum()
+        wanted = max(2 * capacity - load, load * (1 + TUNING.least_spare_capacity))
         for tree in self.ranked():
             if not tree.violation and sizes[tree.roots].sum() > wanted:
                 return tree
         free = without(np.flatnonzero(upper.is_site), tight.roots, len(sizes))
         if not upper.any_count or not len(free):
             return None
-        enough = sizes[free] >= min(
-            wanted - sizes[tight.roots].sum(), sizes[free].max()
-        )
-        root = free[enough][upper.opening_costs[free[enough]].argmin()]
-        wider = rehung(
-            problem,
-            tight,
-            np.append(tight.roots, root),
-            tight.root_labels,
-            self.workers,
-        )
-        return self.follow(wider, self.rng)
+        large = free[sizes[free] >= min(wanted - capacity, sizes[free].max())]
+        roots = np.append(tight.roots, large[upper.opening_costs[large].argmin()])
+        tree = priced_with_roots(problem, tight, roots, tight.root_labels, self.workers)
+        return self.optimise(tree, self.rng)
 
     def _work(self, usual: float, tree: Solution) -> float:
-        """A repair gets its work whatever the effort."""
+        """Scale some work down for a low effort, unless the tree needs a repair."""
         return usual if tree.violation else usual * min(self.effort.level, 1) ** 0.5

@@ -1,4 +1,4 @@
-"""The best roots for clusters that stay as they are."""
+"""The choice of roots for clusters that are held fixed."""
 
 import math
 from dataclasses import replace
@@ -22,9 +22,7 @@ from ..._runtime.workers import Workers
 from ..._typing import Floats, Ints
 from ..nearest.rounds import NearestRounds
 from .table import RootTable, root_table
-
-_N_FIRST_CLUSTERS = 64  # at least: they outline the demand, for the first roots
-_TWO_ROUNDS = Effort(1 / 3)
+from .tuning import TUNING
 
 
 def first_roots(
@@ -32,7 +30,8 @@ def first_roots(
 ) -> Ints:
     """Return roots that suit the demand, and leave enough sites for the centers.
 
-    Some random sites stand in for the demand: by default, enough to outline it well.
+    The clusters of `n_clients` random sites represent the demand. By default there are
+    enough to represent it well.
     """
     upper, fixed, k = problem.upper, problem.fixed_roots, problem.n_clusters
     sites, is_site = np.flatnonzero(problem.is_site), upper.is_site
@@ -43,9 +42,11 @@ def first_roots(
         raise NoTree
     roots = np.append(fixed, rng.choice(np.flatnonzero(is_site), n_free, replace=False))
 
-    count = n_clients or max(k, _N_FIRST_CLUSTERS, 4 * len(roots))
+    for_roots = TUNING.first_clusters_per_root * len(roots)
+    count = n_clients or max(k, TUNING.least_first_clusters, for_roots)
     centers = rng.permutation(np.flatnonzero(problem.strict.may_serve))[:count]
-    centers = centers if len(centers) else sites[:1]  # a sample's may all be too heavy
+    if not len(centers):  # every site of a sample may be too heavy for its capacity
+        centers = sites[:1]
     roles = np.where(upper.is_site & ~is_site, np.int8(CLIENT), upper.roles)
     narrowed = replace(problem.strict, upper=upper._replace(roles=roles))
     table = root_table(
@@ -62,9 +63,10 @@ def best_roots(
     rng: np.random.Generator,
     workers: Workers,
 ) -> Ints:
-    """Solve the upper level as a lower one, whose clients are the clusters.
+    """Return the best roots found for a table's clusters, ignoring capacities.
 
-    It starts from the table's first sites, and ignores capacities.
+    This is facility location with the clusters as clients, so the usual rounds solve
+    it. They start from the table's first `n_roots` sites.
     """
     places = np.flatnonzero(~table.is_center)
     is_settled = len(places) == n_roots or table.is_fixed[:n_roots].all()
@@ -90,26 +92,27 @@ def best_roots(
     ).with_root(0)
     start = level.tree(k + np.arange(n_roots), level.fixed_roots)
     rounds = NearestRounds(level, make_layout(level), start.centers, rng, workers)
-    found = rounds.run(rounds.start(start), _TWO_ROUNDS).tree
+    found = rounds.run(rounds.start(start), Effort(TUNING.choosing_effort)).tree
     return table.sites[places[found.centers - k]]
 
 
 def recentered_roots(
-    table: RootTable, places: Ints, root_labels: Ints, is_fit: Any = True
+    table: RootTable, places: Ints, root_labels: Ints, fits: Any = True
 ) -> Ints:
-    """Move each of some roots to the best site for its clients, of those that are fit.
+    """Move each root, given by its place in the table, to its clusters' best site.
 
-    `is_fit` is (n_roots, n_sites).
+    `fits[root, site]` tells whether the site can hold that root's load.
     """
     clients, starts = by_group(root_labels, len(places))
-    is_free, places = ~table.is_center, places.copy()
+    places = places.copy()
+    is_free = ~table.is_center
     is_free[places] = False
-    is_fit = np.broadcast_to(is_fit, (len(places), len(is_free)))
+    fits = np.broadcast_to(fits, (len(places), len(is_free)))
     for slot in np.flatnonzero(~table.is_fixed[places]):
         own = clients[starts[slot] : starts[slot + 1]]
         costs = table.costs[:, own].sum(axis=1) + table.opening_costs
         is_free[places[slot]] = True
-        is_option = is_free & is_fit[slot]
+        is_option = is_free & fits[slot]
         is_option[places[slot]] = True
         places[slot] = np.where(is_option, costs, math.inf).argmin()
         is_free[places[slot]] = False
@@ -119,38 +122,35 @@ def recentered_roots(
 def with_recentered_roots(
     problem: Problem, tree: Solution, rng: np.random.Generator, workers: Workers
 ) -> Solution:
-    """Return the better of a priced forest, and that with `recentered_roots`."""
+    """Apply `recentered_roots` to a priced forest, if that improves it."""
     if workers.stop.is_time_up() or len(problem.fixed_roots) == len(tree.roots):
         return tree
     table, objective = root_table(problem, tree, rng, workers), problem.objective
     n_roots = len(tree.roots)
-    is_fit: Any = True
+    fits: Any = True
     own = np.arange(len(objective.serving(tree.roots)))
     root_labels = np.append(objective.assign_roots(tree)[0], own)
     if totals := problem.upper.limits:
         held = totals.held(objective.beneath(tree, tree.assigned.labels), n_roots)
         capacities = totals.bounds(table.sites)[0]
-        is_fit = (held[:, :, np.newaxis] <= capacities[:, np.newaxis]).all(axis=0)
-    places = recentered_roots(table, np.arange(n_roots), root_labels, is_fit)
+        fits = (held[:, :, np.newaxis] <= capacities[:, np.newaxis]).all(axis=0)
+    places = recentered_roots(table, np.arange(n_roots), root_labels, fits)
     if (places == np.arange(n_roots)).all():
         return tree
-    return min(
-        tree, rehung(problem, tree, table.sites[places], tree.root_labels, workers)
-    )
+    roots = table.sites[places]
+    return min(tree, priced_with_roots(problem, tree, roots, tree.root_labels, workers))
 
 
-def rehung(
+def priced_with_roots(
     problem: Problem,
     tree: Solution,
     roots: Ints,
     root_labels: Ints | None,
     workers: Workers,
 ) -> Solution:
-    """Return a forest under other roots at its cost. Any assignment stays."""
-    moved, objective = (
-        Solution(tree.centers, roots, root_labels=root_labels),
-        problem.objective,
-    )
+    """Return a forest with other roots, priced. Its nodes keep any assignment."""
+    objective = problem.objective
+    moved = Solution(tree.centers, roots, root_labels=root_labels)
     if not tree.assignment:
         return problem.price_all([moved], workers)[0]
     labels, trunks = tree.assigned.labels, objective.server_trunks(moved)
@@ -168,7 +168,7 @@ def rehung(
 def with_best_roots(
     problem: Problem, tree: Solution, rng: np.random.Generator, workers: Workers
 ) -> Solution:
-    """Return the better of a forest, and that of its centers under `best_roots`."""
+    """Price a forest, and give it the `best_roots` if that improves it."""
     table = root_table(problem, tree, rng, workers)
     roots = best_roots(problem, table, len(tree.roots), rng, workers)
     return min(problem.price_all([tree, Solution(tree.centers, roots)], workers))

@@ -1,4 +1,4 @@
-"""Other sets of roots for a tree, of which the likeliest are worth following."""
+"""Moves among sets of roots: swap one, or open or close one if the count is free."""
 
 from collections.abc import Container
 
@@ -10,12 +10,9 @@ from ..._model.solution import Solution
 from ..._typing import Floats, Ints
 from ..roots import mostly_least
 from .choose import recentered_roots
-from .sharing import affordable_sets, capacity_duals
+from .sharing import rate_with_capacities
 from .table import RootTable
-
-MANY_ROOTS = 32  # among more, the others have near places to go to after a swap
-_MOST_MOVES = 1 << 17  # the best rated, of which some are drawn
-_SIEVED = 4  # times as many sets are rated with their capacities as are then followed
+from .tuning import TUNING
 
 
 def likely_sets(
@@ -26,33 +23,40 @@ def likely_sets(
     known: Container[frozenset[int]],
     rng: np.random.Generator,
 ) -> list[Ints]:
-    """Return up to a count of new sets of roots, as places in the table."""
-    leaving, coming, ratings = _rate_moves(table, n_roots)
-    if totals := problem.upper.limits:
+    """Return up to `count` promising sets of roots that are not `known`.
+
+    Each is an array of places in the table.
+    """
+    leaving, entering, ratings = _rate_moves(table, n_roots)
+    wanted = count
+    if totals := problem.upper.limits:  # penalise moves that leave too little capacity
         capacities = np.pad(totals.bounds(table.sites)[0], [(0, 0), (0, 1)])
         for part, rooms in zip(totals.each, capacities, strict=True):
             rooms = rooms.clip(max=part.loads.sum())
             lack = part.required_load - rooms[:n_roots].sum()
-            lacks = (lack + rooms[leaving] - rooms[coming]).clip(0)
-            ratings += table.shortage * lacks / (part.required_load or 1.0)
-    wanted = count
-    if totals:
-        wanted = min(count * _SIEVED, affordable_sets(n_roots, table.costs.shape[1]))
-    is_dense, sets = len(table.sites) > MANY_ROOTS, {}
-    if len(ratings) > _MOST_MOVES:
-        best = np.sort(ratings.argpartition(_MOST_MOVES)[:_MOST_MOVES])
-        leaving, coming, ratings = leaving[best], coming[best], ratings[best]
+            lacks = (lack + rooms[leaving] - rooms[entering]).clip(0)
+            ratings += table.shortage_penalty * lacks / (part.required_load or 1.0)
+        affordable = TUNING.most_rated_entries // (n_roots * table.costs.shape[1])
+        wanted = min(count * TUNING.rated_per_set, max(affordable, 1))
+    if len(ratings) > (most := TUNING.most_moves):
+        best = np.sort(ratings.argpartition(most)[:most])
+        leaving, entering, ratings = leaving[best], entering[best], ratings[best]
     order = np.argsort(ratings, kind="stable")
-    if is_dense:  # the best rated would all be short steps
-        drawn = mostly_least(np.arange(len(order)), ratings, 2 * wanted, rng)
+    is_dense = len(table.sites) > TUNING.many_sites
+    if is_dense:  # the best rated moves are all short, so alternate with random ones
+        n_drawn = TUNING.drawn_per_set * wanted
+        drawn = mostly_least(np.arange(len(order)), ratings, n_drawn, rng)
         half = len(drawn) // 2
-        by_turns = np.column_stack([drawn[:half], drawn[len(drawn) - half :]])
-        order = np.append(by_turns, order[: 4 * wanted])
+        alternating = np.column_stack([drawn[:half], drawn[len(drawn) - half :]])
+        order = np.append(alternating, order[: TUNING.backups_per_set * wanted])
+    sets = {}
     for turn, move in enumerate(order):
-        places = np.append(np.arange(n_roots), coming[move])
+        places = np.append(np.arange(n_roots), entering[move])
         places = places[(places != leaving[move]) & (places >= 0)]
-        for _ in range(2 * (is_dense and turn % 2 and len(places) > 1)):
-            places = recentered_roots(table, places, table.costs[places].argmin(axis=0))
+        if is_dense and turn % 2 and len(places) > 1:
+            for _ in range(TUNING.n_recenterings):
+                root_labels = table.costs[places].argmin(axis=0)
+                places = recentered_roots(table, places, root_labels)
         if (key := frozenset(table.sites[places].tolist())) not in known:
             sets[key] = places
         if len(sets) == wanted:
@@ -60,17 +64,17 @@ def likely_sets(
     found = list(sets.values())
     if not totals or len(found) <= count:
         return found
-    values, _ = capacity_duals(problem, table, found)
+    values, _ = rate_with_capacities(problem, table, found)
     return [found[place] for place in np.argsort(values, kind="stable")[:count]]
 
 
 def _rate_moves(table: RootTable, n_roots: int) -> tuple[Ints, Ints, Floats]:
-    """Return each move's leaving and coming root, or -1, and the cost after it."""
+    """Return each move's leaving and entering root, or -1, and the cost after it."""
     costs, opening_costs = table.costs, table.opening_costs
     ranked = np.sort(np.vstack([costs[:n_roots], costs.max(axis=0)]), axis=0)
     near, far = ranked[0], ranked[1]
     clients, starts = by_group(costs[:n_roots].argmin(axis=0), n_roots)
-    # A last row stands for no root coming, and a last column for none leaving.
+    # The last row stands for no root entering, and the last column for none leaving.
     offers = np.vstack([costs[n_roots:], far])[:, clients]
     kept = np.minimum(offers, near[clients])
     running = (np.minimum(offers, far[clients]) - kept).cumsum(axis=1)
@@ -78,21 +82,21 @@ def _rate_moves(table: RootTable, n_roots: int) -> tuple[Ints, Ints, Floats]:
     added = kept.sum(axis=1) + np.append(opening_costs[n_roots:], 0.0)
     ratings = np.pad(losses - opening_costs[:n_roots], [(0, 0), (0, 1)])
     ratings += added[:, np.newaxis]
-    leaving, coming = np.meshgrid(
+    leaving, entering = np.meshgrid(
         np.append(np.arange(n_roots), -1), np.append(np.arange(n_roots, len(costs)), -1)
     )
-    is_move = (leaving >= 0) & (coming >= 0)
+    is_move = (leaving >= 0) & (entering >= 0)
     if table.any_count:
-        is_move |= (coming >= 0) | ((leaving >= 0) & (n_roots > 1))
+        is_move |= (entering >= 0) | ((leaving >= 0) & (n_roots > 1))
     is_move &= ~np.append(table.is_fixed, False)[leaving]
-    return leaving[is_move], coming[is_move], ratings[is_move]
+    return leaving[is_move], entering[is_move], ratings[is_move]
 
 
-def under(problem: Problem, tree: Solution, roots: Ints) -> Solution | None:
+def with_other_roots(problem: Problem, tree: Solution, roots: Ints) -> Solution | None:
     """Return a tree with other roots, not yet priced, or None if sites are too few.
 
-    If a center may not share a root's node, it moves to the nearest free site. If roots
-    serve, it moves to a former root's node where it can.
+    A center on a new root's node moves to a former root's node, if roots serve and one
+    is free. Failing that, it moves to the nearest free site if it may not stay.
     """
     centers, points = tree.centers.copy(), problem.points
     former = problem.objective.serving(tree.roots)

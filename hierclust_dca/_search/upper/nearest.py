@@ -1,4 +1,4 @@
-"""Following other roots where each node takes its cheapest center."""
+"""The search among roots where each node takes its cheapest center."""
 
 from functools import cached_property
 
@@ -9,31 +9,31 @@ from ..._model.levels import Levels
 from ..._model.solution import Solution
 from ..nearest.descent import descend
 from ..nearest.rounds import NearestRounds
-from .moves import MANY_ROOTS
 from .search import RootSearch, SearchWidth
+from .tuning import TUNING
 
 
 class NearestRootSearch(RootSearch):
-    """A glance is a descent, and following is a round."""
+    """A search among roots that screens by a descent, and optimises by one round."""
 
     @cached_property
     def _levels(self) -> Levels:
         return Levels(self.problem)
 
     @property
-    def looks(self) -> SearchWidth:
-        """A look at a small problem is quick. Among few sets, all are soon seen."""
-        scale = min(max(1000 / len(self.problem.points), 1), 3)
-        has_many = int(np.count_nonzero(self.problem.upper.is_site)) > MANY_ROOTS
+    def width(self) -> SearchWidth:
+        scale = TUNING.small_nodes / len(self.problem.points)
+        scale = min(max(scale, 1), TUNING.most_widening)
+        # With few possible roots, single moves soon reach every set.
+        has_many = np.count_nonzero(self.problem.upper.is_site) > TUNING.many_sites
         return SearchWidth(
-            round(14 * scale),
-            round(2.5 * scale),
-            0,
-            has_many * round(scale),
-            3 + has_many,
+            n_screened=round(TUNING.n_screened * scale),
+            n_optimised=round(TUNING.n_optimised * scale),
+            patience=TUNING.patience + 1 if has_many else TUNING.patience,
+            n_fresh=round(scale) if has_many else 0,
         )
 
-    def glance(self, parent: Solution, trees: list[Solution]) -> list[Solution]:
+    def screen(self, parent: Solution, trees: list[Solution]) -> list[Solution]:
         def descended(tree: Solution) -> Solution:
             if self.stop.is_time_up():
                 return tree
@@ -43,7 +43,7 @@ class NearestRootSearch(RootSearch):
 
         return self.workers.map(descended, trees, self.is_brief)
 
-    def follow(self, tree: Solution, rng: np.random.Generator) -> Solution:
+    def optimise(self, tree: Solution, rng: np.random.Generator) -> Solution:
         level = self._levels.beneath(tree)
         problem, start = level.problem, level.lowered(tree)
         rounds = NearestRounds(
@@ -52,5 +52,5 @@ class NearestRootSearch(RootSearch):
         found = rounds.start(start)
         if found.tree.violation:
             found = rounds.first_repair(found)
-        effort = self.effort.at(min(self.effort.level, 0.5))
+        effort = self.effort.at(min(self.effort.level, TUNING.round_effort))
         return level.lifted(rounds.run(found, effort, most=int(effort.level > 0)).tree)

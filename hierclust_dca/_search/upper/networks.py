@@ -1,7 +1,7 @@
-"""The networks of a forest's lower level, for the annealer of load limits.
+"""Simulated annealing of a forest's lower level, on the networks of `assigned`.
 
-Under total capacities a site is a node together with the root that it hangs on, so that
-one annealing chooses the centers, their roots and their nodes.
+Under total capacities a site of the network is a pair of a node and a root. So one
+annealing chooses the centers, their roots and their clients.
 """
 
 import math
@@ -28,45 +28,46 @@ from ..assigned.network import Choice, Network, Totals
 from ..assigned.rounds import N_CHOICES
 from ..assigned.trials import Trial
 from ..sites import cheapest_sites, likely_sites
-
-_N_HANGINGS = 4  # the nearest roots that a site may hang on, under total capacities
-_N_NEAR = 6  # centers that a node's links reach, and more in a repair
-_N_AT_BORDER = 100  # nodes of a large cluster that may move; each packing doubles it
+from .tuning import TUNING
 
 
 class SiteLinks(NamedTuple):
-    """Some sites with their links, whatever the roots."""
+    """A core: candidate sites and their links, which do not depend on the roots."""
 
     measured: MeasuredTree
-    sites: Ints  # in order
+    sites: Ints  # sorted
     lengths: Links
-    spread: float  # what an assignment can change
+    spread: float  # the part of the cost that an assignment can change
 
 
 class Annealer:
-    """Improves forests of one problem under their roots. Work is for each node."""
+    """An annealer of forests, which keeps their roots. Its `work` is for each node."""
 
     def __init__(self, problem: Problem, rng: np.random.Generator, workers: Workers):
         self.problem, self._workers = problem, workers
         self._assigner = Assigner(Levels(problem).flat, rng, workers)
         self._n_packings = 0
-        self._n_hangings = _N_HANGINGS if problem.upper.limits else 1
+        self._n_root_choices = TUNING.n_root_choices if problem.upper.limits else 1
 
     def core(self, trees: list[Solution], rng: np.random.Generator) -> SiteLinks:
-        """List some forests' centers, and the likely sites around the first."""
-        assigner, tree, k = self._assigner, trees[0], len(trees[0].centers)
-        problem, (measured, scales) = assigner.weighted, self._measured(tree)
-        parts = [likely_sites(problem, measured, 5 * k + 48, rng)]
+        """Return a core of some forests' centers, and promising sites for the first."""
+        assigner, problem = self._assigner, self._assigner.weighted
+        tree, k = trees[0], len(trees[0].centers)
+        measured, scales = self._measured(tree)
+        count = TUNING.core_sites_per_center * k + TUNING.core_sites
+        parts = [likely_sites(problem, measured, count, rng)]
         parts.append(cheapest_sites(problem, measured))
         usable = np.flatnonzero(problem.may_serve & problem.is_site)
         if len(usable) and np.ptp(sizes := limits_of(problem).sizes[usable]):
             parts.append(usable[np.argsort(-sizes, kind="stable")[:k]])
-        if len(usable) > 2 * k:  # dear trunks draw centers close to the roots
+        # Expensive trunks pull centers toward the roots.
+        if len(usable) > (count := TUNING.near_root_per_center * k):
             trunks = self.problem.objective.nearest_trunks(tree.roots)[usable]
-            parts.append(usable[trunks.argpartition(2 * k)[: 2 * k]])
+            parts.append(usable[trunks.argpartition(count)[:count]])
         likely = np.intersect1d(np.concatenate(parts), usable)
         sites = np.concatenate([*(each.centers for each in trees), likely])
-        n_near = _N_NEAR * (3 if tree.violation else 1)
+        widening = TUNING.repair_widening if tree.violation else 1
+        n_near = TUNING.n_near_centers * widening
         radii = core_radii(assigner, measured, scales, sites, n_near)
         sites, spread = np.unique(sites), float(scales.step_scales @ problem.weights)
         links = Costs(problem, measured, radii, self._workers).lengths(sites)
@@ -79,9 +80,10 @@ class Annealer:
         rng: np.random.Generator,
         core: SiteLinks | None = None,
     ) -> Solution:
-        """Return the cheapest flow found. It rates roots without the luck of a packing.
+        """Return the cheapest flow found, in which nodes may be split.
 
-        One on a given core is a glance, and stays cool.
+        Its cost rates the roots without the noise of packing whole nodes. With a given
+        `core` the call is a screening, which stays at a low temperature.
         """
         n_choices = 0 if core else N_CHOICES
         core = core or self.core([tree], rng)
@@ -97,19 +99,19 @@ class Annealer:
         return self._anneal(core, work, tree, rng, is_split, N_CHOICES)[0]
 
     def packed(self, tree: Solution) -> Solution:
-        """Move single nodes among large clusters, until no limit is broken."""
+        """Move nodes at the borders of large clusters, to meet the limits."""
         assigner, sites = self._assigner, np.sort(tree.centers)
         measured, scales = self._measured(tree)
         radii = packing_radii(measured.tree, scales, self._n_packings)
         links = Costs(assigner.weighted, measured, radii, self._workers).lengths(sites)
-        listing, root_labels = self._listing(
-            SiteLinks(measured, sites, links, 0), tree, 0
-        )
-        choice, count = listing.choice(tree), _N_AT_BORDER * 2**self._n_packings
+        core = SiteLinks(measured, sites, links, spread=0)
+        listing, root_labels = self._listing(core, tree, n_root_choices=0)
+        choice = listing.choice(tree)
+        count = TUNING.n_border_nodes * 2**self._n_packings
         network, start, nodes = at_borders(listing.network, choice, count)
         choice.labels[nodes] = assigner.packed(network, start, scales).labels
-        self._n_packings = min(self._n_packings + 1, 8)
-        return self._read(listing, root_labels, tree.roots, choice)
+        self._n_packings = min(self._n_packings + 1, TUNING.most_doublings)
+        return self._forest_of(listing, root_labels, tree.roots, choice)
 
     def _anneal(
         self,
@@ -120,23 +122,23 @@ class Annealer:
         is_split: bool,
         n_choices: int,
     ) -> tuple[Solution, Choice]:
-        listing, root_labels = self._listing(core, tree, self._n_hangings)
+        listing, root_labels = self._listing(core, tree, self._n_root_choices)
         k, m = len(tree.centers), int(np.count_nonzero(listing.network.penalties))
         trial = Trial(
-            work=work * min(m, (1000 * m) ** 0.5) / k,
+            work=work * min(m, (TUNING.full_work_nodes * m) ** 0.5) / k,
             cost_scale=core.spread / k,
             spread=core.spread / k,
             is_split=is_split,
             n_choices=n_choices,
-            n_repairs=2 * bool(tree.violation),
+            n_repairs=2 if tree.violation else 0,
             goal=-math.inf,
             stop=self._workers.stop,
         )
         choice = trial.run(listing.network, listing.choice(tree), rng)
-        return self._read(listing, root_labels, tree.roots, choice), choice
+        return self._forest_of(listing, root_labels, tree.roots, choice), choice
 
     def _measured(self, tree: Solution) -> tuple[MeasuredTree, Scales]:
-        """Return how the nodes lie to a forest's centers, without the flow's price."""
+        """Measure the nodes' links to a forest's centers, without the trunk's price."""
         problem, (labels, paid, duals) = self.problem, tree.assigned
         trunks = problem.objective.server_trunks(tree)
         with np.errstate(invalid="ignore"):
@@ -148,19 +150,22 @@ class Annealer:
         return measured, self._assigner.scales(measured)
 
     def _listing(
-        self, core: SiteLinks, tree: Solution, n_hangings: int
+        self, core: SiteLinks, tree: Solution, n_root_choices: int
     ) -> tuple[CandidateNetwork, Ints]:
-        """Also return the root that each site hangs on. The tree's are the first."""
+        """Return the network of a core, and the root of each of its sites.
+
+        The tree's centers come first, with their own roots. Then each site is paired
+        with its `n_root_choices` nearest roots.
+        """
         problem, objective = self.problem, self.problem.objective
         trunks = objective.trunk_lengths(core.sites, tree.roots)
         is_pair = np.zeros(trunks.shape, bool)
-        nearest = _least_rows(trunks, n_hangings)
+        nearest = _least_rows(trunks, n_root_choices)
         np.put_along_axis(is_pair, nearest, True, axis=0)
         held = core.sites.searchsorted(tree.centers)
         own = nearest[0, held] if tree.root_labels is None else tree.root_labels
-        is_pair[own, held] = is_pair[
-            :, np.isin(core.sites, problem.taken(tree.roots))
-        ] = False
+        is_pair[own, held] = False
+        is_pair[:, np.isin(core.sites, problem.taken(tree.roots))] = False
         root_labels, places = map(np.append, (own, held), is_pair.nonzero())
         sites, trunks = core.sites[places], trunks[root_labels, places]
 
@@ -175,10 +180,10 @@ class Annealer:
             listing = listing._replace(network=listing.network._replace(totals=totals))
         return listing, root_labels
 
-    def _read(
+    def _forest_of(
         self, listing: CandidateNetwork, root_labels: Ints, roots: Ints, choice: Choice
     ) -> Solution:
-        """Return a choice at the cost of its whole nodes."""
+        """Return the forest of a choice on a network, priced with whole nodes."""
         objective, (tree, places) = self.problem.objective, listing.tree(choice)
         chosen = root_labels[places] if listing.network.totals else None
         tree = Solution(tree.centers, roots, root_labels=chosen)
@@ -196,7 +201,11 @@ def _least_rows(table: Floats, count: int) -> Ints:
 
 
 def _totals(limits: Limits, roots: Ints, root_labels: Ints, network: Network) -> Totals:
-    """All loads get about one total, so one penalty weight will do. That is exact."""
+    """Return the roots' capacities, with each load scaled to about the same total.
+
+    One penalty weight then suits all loads. The units are powers of two, so the
+    scaling is exact.
+    """
     total = network.capacities.loads.sum()
     loads = np.column_stack([part.loads for part in limits.each])
     most = np.column_stack([part.sizes[roots] for part in limits.each])
