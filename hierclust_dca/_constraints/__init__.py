@@ -1,7 +1,7 @@
-"""What makes a tree valid. `evaluate` and the MILP both read this one list.
+"""The constraints on a tree. `evaluate` and the MILP both read this one list.
 
 To add a constraint, subclass `Constraint` in a file of its own and list it here. Every
-fit is then checked against it, and proofs and tiny fits keep to it.
+fit is then checked against it, and proofs and tiny fits respect it.
 """
 
 from .._model.instance import Instance

@@ -21,7 +21,7 @@ class Violation(NamedTuple):
     limit: str  # the name of the argument that sets it
     indices: Ints  # of the rows, clusters or roots
     excesses: Floats
-    column: int = -1  # of the loads
+    column: int = -1  # which of several loads, or -1
 
     @classmethod
     def where(cls, limit: str, excesses: Any, column: int = -1) -> "Violation":
@@ -89,7 +89,7 @@ class Constraint(ABC):
         """Yield what a plan breaks. A violation without indices is ignored."""
 
     def add_rows(self, milp: Formulation) -> None:  # noqa: B027
-        """Add rows to the MILP, unless its options already keep to the limit."""
+        """Add rows to the MILP, unless its options already respect the limit."""
 
     def learn(self, problem: Problem, broken: Solution) -> bool:
         """Find new cuts against a solution of the MILP, and tell if there are any."""

@@ -1,8 +1,9 @@
 """`connectivity`: each cluster is one connected piece of a graph.
 
-The MILP gets cuts as its solutions break that. A piece that is cut off from the rest of
-its cluster has neighbours, of which the cluster must hold one (Validi, Buchanan and
-Lykhovyd, 2022). That holds for any cluster, so each piece gives a cut for each site.
+Cuts are added lazily, whenever a solution of the MILP has a disconnected cluster. To
+join a stray piece to the rest, a cluster must hold one of the piece's neighbours
+(Validi, Buchanan and Lykhovyd, 2022). That is true of any cluster, so each piece gives
+a cut for each site.
 """
 
 import math
@@ -28,14 +29,14 @@ class Memberships(NamedTuple):
     """The variables that put a node into the cluster of a site."""
 
     owners: Ints  # each site's node
-    switches: Ints  # the variable that opens it
+    switches: Ints  # the variable that opens each site
     sites: Ints  # of each link, as places
     nodes: Ints
     variables: Ints
 
 
 class Separator(NamedTuple):
-    """Some nodes, of which every path from a piece to those beyond it takes one."""
+    """A `border` of nodes that every path from a `piece` to those beyond crosses."""
 
     piece: Ints
     border: Ints
@@ -44,7 +45,7 @@ class Separator(NamedTuple):
 
 
 class ConnectedClusters(Constraint):
-    """It keeps the cuts that a proof has found, which hold in each of its MILPs."""
+    """Each cluster is connected. Cuts are kept for all later MILPs of a proof."""
 
     def __init__(self) -> None:
         self._separators: dict[bytes, Separator] = {}
@@ -58,23 +59,23 @@ class ConnectedClusters(Constraint):
         yield Violation.where("connectivity", np.bincount(outcome.labels[is_stray]))
 
     def add_rows(self, milp: Formulation) -> None:
-        graph, (nodes, sites, _) = (
-            contiguity_of(milp.options.problem),
-            milp.options.links,
-        )
+        graph = contiguity_of(milp.options.problem)
+        nodes, sites, _ = milp.options.links
         owners = milp.options.servers.nodes
         links = Memberships(owners, milp.servers, sites, nodes, milp.links)
         shape = len(owners), len(graph.is_member)
-        held = csr_array((links.variables + 1, (sites, nodes)), shape)  # 0 for no link
+        # Each link's variable plus 1, so that 0 stands for no link
+        by_pair = csr_array((links.variables + 1, (sites, nodes)), shape)
         has_centers = bool(graph.is_member[owners].all())
         if has_centers:
-            _add_neighbours(milp.program, graph, links, held)
+            _add_neighbours(milp.program, graph, links, by_pair)
         for separator in self._separators.values():
-            _add_cut(milp.program, links, held, separator, has_centers)
+            _add_cut(milp.program, links, by_pair, separator, has_centers)
 
     def learn(self, problem: Problem, broken: Solution) -> bool:
         graph, labels = contiguity_of(problem), broken.assigned.labels
-        is_stray, n_known = graph.strays(broken.centers, labels), len(self._separators)
+        n_known = len(self._separators)
+        is_stray = graph.strays(broken.centers, labels)
         strays = np.flatnonzero(is_stray)
         pieces = np.unique(graph.pieces(labels)[strays], return_inverse=True)[1]
         for places in grouped(pieces):
@@ -97,12 +98,13 @@ def _separator(graph: Contiguity, piece: Ints, witness: int) -> Separator:
 
 
 def _add_neighbours(
-    program: Program, graph: Contiguity, links: Memberships, held: csr_array
+    program: Program, graph: Contiguity, links: Memberships, by_pair: csr_array
 ) -> None:
     """Give each node that is not next to its center a neighbour in its cluster."""
-    owners, around = links.owners[links.sites], graph.neighbours[links.nodes].tocoo()
+    owners = links.owners[links.sites]
+    around = graph.neighbours[links.nodes].tocoo()
     is_far = ~marked(around.row[around.col == owners[around.row]], len(owners))
-    others = _entries(held, links.sites[around.row], around.col)
+    others = _entries(by_pair, links.sites[around.row], around.col)
     is_term = is_far[around.row] & (others >= 0)
     rows, count = is_far.cumsum() - 1, int(is_far.sum())
     itself = np.arange(count), links.variables[is_far], 1.0
@@ -113,7 +115,7 @@ def _add_neighbours(
 def _add_cut(
     program: Program,
     links: Memberships,
-    held: csr_array,
+    by_pair: csr_array,
     cut: Separator,
     has_centers: bool,
 ) -> None:
@@ -122,20 +124,20 @@ def _add_cut(
     If the graph `has_centers`, the node beyond is the center. Else it is the witness.
     """
     sites = np.flatnonzero(cut.is_beyond[links.owners] | (not has_centers))
-    inside = held[sites][:, cut.piece].tocoo()
+    inside = by_pair[sites][:, cut.piece].tocoo()
     sites, each = sites[inside.row], np.arange(inside.nnz)
-    between = held[sites][:, cut.border].tocoo()
+    between = by_pair[sites][:, cut.border].tocoo()
     terms = [(each, inside.data - 1, 1.0), (between.row, between.data - 1, -1.0)]
     if not has_centers:
-        beyond = _entries(held, sites, np.full(len(sites), cut.witness))
+        beyond = _entries(by_pair, sites, np.full(len(sites), cut.witness))
         is_link = beyond >= 0
         terms.append((each[is_link], beyond[is_link], 1.0))
         terms.append((each, links.switches[sites], -1.0))
     program.add_rows(inside.nnz, -math.inf, 0.0, *terms)
 
 
-def _entries(held: csr_array, sites: Ints, nodes: Ints) -> Ints:
+def _entries(by_pair: csr_array, sites: Ints, nodes: Ints) -> Ints:
     """Return the variables of some links, and -1 where there is none."""
     if not len(sites):
         return np.empty(0, np.int64)
-    return np.asarray(held[sites, nodes]).ravel() - 1
+    return np.asarray(by_pair[sites, nodes]).ravel() - 1

@@ -13,7 +13,7 @@ from .base import Constraint, Violation
 
 
 class LinkLengths(Constraint):
-    """Each required row has a short enough way to a root. The MILP lists no others."""
+    """Each required row has a short enough route. The MILP lists no longer ones."""
 
     def violations(self, rows: Rows, outcome: Outcome) -> Iterator[Violation]:
         lengths, trunks = outcome.access.lengths, outcome.trunks.lengths

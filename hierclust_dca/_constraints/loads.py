@@ -32,9 +32,8 @@ class ClusterLoads(Constraint):
         for part in limits_of(options.problem).each:
             rooms = make_capacities(part, options.servers.nodes)
             servers, loads = options.links.heads, part.loads[options.links.tails]
-            _add_capacities(
-                milp, (servers, milp.links, loads), rooms.most, milp.servers
-            )
+            items = servers, milp.links, loads
+            _add_capacities(milp, items, rooms.most, milp.servers)
             if rooms.least.any():
                 items = servers, milp.links, -np.minimum(loads, rooms.least[servers])
                 milp.program.add_knapsacks(
@@ -65,9 +64,8 @@ class RootLoads(Constraint):
         nodes = np.append(options.links.tails, options.servers.nodes)
         for part in limits.each:
             most = part.sizes[options.roots.nodes] * (1 + ROUNDING / 2)
-            _add_capacities(
-                milp, (roots, variables, part.loads[nodes]), most, milp.roots
-            )
+            items = roots, variables, part.loads[nodes]
+            _add_capacities(milp, items, most, milp.roots)
 
 
 def _out_of_bounds(
@@ -92,11 +90,10 @@ def _add_capacities(milp: Formulation, items: Term, most: Floats, sites: Ints) -
 
 
 def _add_total_room(milp: Formulation, rooms: Capacities) -> None:
-    """Make the open sites hold all required loads. That is implied, but gives cuts."""
+    """Make the open sites hold all required loads: implied, but it helps HiGHS cut."""
     is_required = milp.options.leaving_costs == math.inf
     if due := rooms.loads[is_required].sum() * (1 - ROUNDING):
         sizes = np.minimum(rooms.most + rooms.loads[rooms.owners], due)
         always = milp.program.add_variables(np.zeros(1), True, lower=1.0)
-        milp.program.add_knapsacks(
-            (0, milp.servers, -sizes), np.array([-due]), always, 1
-        )
+        items = 0, milp.servers, -sizes
+        milp.program.add_knapsacks(items, np.array([-due]), always, 1)

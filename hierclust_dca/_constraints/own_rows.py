@@ -19,7 +19,7 @@ _LEEWAY = 1e-9  # of a route's cost, for rounding
 
 
 class OwnRows(Constraint):
-    """In the MILP, a center's own node is part of opening it."""
+    """A center serves its own row. In the MILP, that is part of opening the center."""
 
     def violations(self, rows: Rows, outcome: Outcome) -> Iterator[Violation]:
         if not rows.serves_own_row:
@@ -36,7 +36,7 @@ class OwnRows(Constraint):
 
 
 def with_own_row_rule(source: Source, rows: Rows) -> Rows:
-    """Return the rows with the decision whether centers serve their own."""
+    """Decide whether centers must serve their own rows, and return the updated rows."""
     if rows.n_sites:
         return rows
     holds = rows.contiguity is not None or _is_own_center_cheapest(source, rows)
@@ -45,7 +45,7 @@ def with_own_row_rule(source: Source, rows: Rows) -> Rows:
 
 
 def _is_own_center_cheapest(source: Source, rows: Rows) -> bool:
-    """Tell whether, in any tree, no way is cheaper for a center's row than its own."""
+    """Tell whether, in any tree, a center's row is served cheapest by that center."""
     prices = rows.prices
     if prices.highest_unit_cost:
         return False

@@ -29,8 +29,8 @@ class PermittedSites(Constraint):
             ("fixed_total_center", rows.upper, roots),
         ):
             if len(fixed := level.fixed):
-                shut = np.setdiff1d(fixed, opened)
-                yield Violation(name, shut - rows.first_site, np.ones(len(shut)))
+                closed = np.setdiff1d(fixed, opened)
+                yield Violation(name, closed - rows.first_site, np.ones(len(closed)))
 
 
 class SeparateRoot(Constraint):
@@ -43,7 +43,7 @@ class SeparateRoot(Constraint):
     def violations(self, rows: Rows, outcome: Outcome) -> Iterator[Violation]:
         centers, roots = outcome.tree.centers, outcome.tree.roots
         is_center = (roots[:, np.newaxis] == centers).any(axis=1)
-        # A root without a role may share a row when the centers have taken all.
+        # An idle root may share a center's row if the centers have taken all sites.
         if is_center.any() and rows.root_is_idle:
             is_center &= rows.is_site.sum() > rows.is_site[centers].sum()
         yield Violation.where("total_centers", is_center)

@@ -1,1 +1,1 @@
-"""The proof that no tree is cheaper, or not by much."""
+"""Lower bounds, branch and bound, and the MILP and LP models for HiGHS."""

@@ -1,42 +1,30 @@
-"""Tune a branch node's multipliers, and settle the sites that its bound decides."""
+"""The dual ascent of a branch node, and reduced-cost fixing of its sites."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from .._distances.links import Links, joined
 from .._typing import Floats, Ints
-from .dual import BranchNode, Dual
+from .dual import MOST_MULTIPLIER, BranchNode, Dual
 from .incumbent import Incumbent
-from .steps import by_openings, by_subgradients
-
-FIRST_STEP_SIZE = 0.6  # in step scales
-_FADING, _SLOWING = 0.9, 0.5  # of the step size, after a gain and after a failure
-LEEWAY = 3.0  # the steps that a multiplier may rise in an epoch, so few links count
-
-
-class AscentLimits(NamedTuple):
-    """When the ascent of a branch node ends."""
-
-    n_steps: int  # of an epoch
-    patience: int  # so many epochs may gain too little
-    least_gain: float  # of what is left to the goal
+from .steps import primal_dual_steps, subgradient_steps
+from .tuning import TUNING, AscentLimits
 
 
 def fix_by_reduced_costs(
     dual: Dual, branch: BranchNode, incumbent: Incumbent
 ) -> BranchNode:
-    """Shut and open the sites for which the other choice would reach the goal."""
+    """Close or open each site for which the opposite choice cannot beat the goal."""
     branch, goal = dual.bounded(branch), incumbent.goal
     if branch.bound >= goal:
         return branch
-    opened, shut = dual.probe(branch)
+    opened, closed = dual.probe(branch)
     opened = np.maximum(opened, branch.fixed_costs)
-    is_kept, is_open = opened < goal, shut >= goal
-    incumbent.set_aside(np.append(opened[~is_kept], shut[is_open]))
+    is_kept, is_open = opened < goal, closed >= goal
+    incumbent.set_aside(np.append(opened[~is_kept], closed[is_open]))
     if (is_open & ~is_kept).any() or not is_kept.any():
         return branch._replace(bound=math.inf)
     return dual.bounded(branch._replace(is_open=is_open).select(is_kept))
@@ -44,47 +32,56 @@ def fix_by_reduced_costs(
 
 @dataclass
 class Ascent:
-    """The ascents of one proof. An epoch steps on a table, then rates all sites."""
+    """Raises the bounds of one proof's branch nodes.
+
+    It works in epochs. Each takes some steps on a table of the promising sites' links,
+    and then computes the reduced costs of all sites.
+    """
 
     dual: Dual
     incumbent: Incumbent
     floors: Floats  # what the nodes pay in a good tree
     links_per_site: float  # in the last table
     rng: np.random.Generator
-    show: Callable[[float], None] = lambda bound: None  # of the branch node in hand
+    show: Callable[[float], None] = lambda bound: None  # takes the current bound
     n_epochs: int = 0
 
     def tune(
         self,
         branch: BranchNode,
-        tuning: AscentLimits,
+        limits: AscentLimits,
         most_epochs: float,
-        fixes: bool = True,
+        fix_sites: bool = True,
     ) -> BranchNode:
-        """Return the best multipliers. Unless it `fixes` sites, they suit all."""
+        """Return the branch node with the best multipliers found.
+
+        Without `fix_sites` all sites stay, so the multipliers suit other roots too.
+        """
         dual, incumbent = self.dual, self.incumbent
 
-        def judged(branch: BranchNode) -> BranchNode:
-            if fixes:
+        def with_bound(branch: BranchNode) -> BranchNode:
+            if fix_sites:
                 return fix_by_reduced_costs(dual, branch, incumbent)
             return dual.bounded(branch)
 
-        best = branch = judged(branch)
-        top, step_size, n_stalls = dual.value(branch)[0], FIRST_STEP_SIZE, 0
+        best = branch = with_bound(branch)
+        best_value = dual.value(branch)[0]
+        step_size, n_stalls = TUNING.first_step_size, 0
         last_epoch = self.n_epochs + most_epochs
-        while best.bound < incumbent.goal and n_stalls < tuning.patience:
+        while best.bound < incumbent.goal and n_stalls < limits.patience:
             if self.n_epochs >= last_epoch:
                 break
-            if (stepped := self._epoch(branch, tuning.n_steps, step_size)) is None:
+            if (stepped := self._epoch(branch, limits.n_steps, step_size)) is None:
                 break
-            gain = dual.value(stepped)[0] - top
-            is_slow = not gain > tuning.least_gain * (incumbent.goal - top)
+            gain = dual.value(stepped)[0] - best_value
+            is_slow = not gain > limits.least_gain * (incumbent.goal - best_value)
             n_stalls = n_stalls + 1 if is_slow else max(n_stalls - 1, 0)
-            step_size *= _FADING if gain > 0 else _SLOWING
-            branch = judged(stepped)
+            branch = with_bound(stepped)
             if gain > 0:
-                best, top = branch, top + gain
+                step_size *= TUNING.decay_after_gain
+                best, best_value = branch, best_value + gain
             else:
+                step_size *= TUNING.decay_after_failure
                 kept = best.among(branch, dual.problem.n_serving_roots)
                 best = branch._replace(
                     multipliers=kept.multipliers, reduced_costs=kept.reduced_costs
@@ -100,17 +97,17 @@ class Ascent:
         if dual.workers.stop.is_time_up():
             return None
         self.n_epochs += 1
-        highest = branch.multipliers + LEEWAY * step_size * branch.step_scales
-        ceilings = dual.leaving_costs.clip(max=4 * self.incumbent.cost)
-        highest = np.minimum(highest * dual.is_needy, ceilings)
+        highest = branch.multipliers + TUNING.most_rise * step_size * branch.step_scales
+        ceilings = dual.leaving_costs.clip(max=MOST_MULTIPLIER * self.incumbent.cost)
+        highest = np.minimum(highest * dual.needs_center, ceilings)
         places, links = self._table(branch, highest)
         table = branch.select(places)
         if dual.capacities:
-            table = by_subgradients(
+            table = subgradient_steps(
                 dual, table, links, highest, n_steps, step_size, self.incumbent
             )
         else:
-            table = by_openings(
+            table = primal_dual_steps(
                 dual, table, links, highest, n_steps, step_size, self.floors
             )
 
@@ -133,18 +130,19 @@ class Ascent:
         )
 
     def _table(self, branch: BranchNode, highest: Floats) -> tuple[Ints, Links]:
-        """List the links of all sites if they fit, and else of some drawn by lot."""
+        """Return the places and links of all sites, or of a draw if they do not fit."""
         dual, places = self.dual, np.arange(len(branch.sites))
         n_links = most_bound_links(len(highest), bool(dual.capacities))
         count = int(n_links / self.links_per_site)
         if count < len(places):
-            is_needed = branch.is_open | (branch.openings > 1e-3)
+            is_needed = branch.is_open | (branch.openings > TUNING.least_opening)
             n_needed = min(int(np.count_nonzero(is_needed)), 2 * count)
             count = max(count, n_needed + 2 * dual.problem.n_clusters + 2)
-            # The least reduced costs alone would all lie in the area of highest u.
+            # Draw at random, because the sites of the lowest reduced costs all lie in
+            # the area with the highest multipliers.
             ranks = 1 + branch.reduced_costs.argsort().argsort()
-            lots = ranks**0.5 * self.rng.random(len(ranks))
-            places = np.sort(np.lexsort((lots, ~is_needed, ~branch.is_open))[:count])
+            draws = ranks**0.5 * self.rng.random(len(ranks))
+            places = np.sort(np.lexsort((draws, ~is_needed, ~branch.is_open))[:count])
         costs_to = dual.lister(dual.caps(highest), branch.root)
         parts = dual.workers.map(costs_to, dual.in_parts(branch.sites[places]))
         links = joined(parts) if len(parts) > 1 else parts[0]
@@ -153,6 +151,8 @@ class Ascent:
 
 
 def most_bound_links(n_nodes: int, has_limits: bool) -> int:
-    """Return how many links an epoch steps on. In a knapsack each takes longer."""
-    count = max(min(200 * n_nodes, 8_000_000), 16 * n_nodes, 1 << 19)
-    return count // 4 if has_limits else count
+    """Return how many links an epoch's table may have."""
+    fewest_per_node, most_per_node = TUNING.links_per_node
+    fewest, most = TUNING.table_links
+    count = max(min(most_per_node * n_nodes, most), fewest_per_node * n_nodes, fewest)
+    return count // TUNING.knapsack_slowdown if has_limits else count

@@ -1,4 +1,4 @@
-"""Which sites the bound opens: the least reduced costs that hold all loads."""
+"""The relaxation's choice of sites: the cheapest by reduced cost that hold the load."""
 
 import math
 from typing import NamedTuple
@@ -7,16 +7,15 @@ import numpy as np
 
 from .._typing import Floats
 from .knapsack import pack
-
-MOST_PROBED_SITES = 128  # each takes two knapsacks
+from .tuning import TUNING
 
 
 class Quota(NamedTuple):
-    """What the free sites of a tree must come to."""
+    """How many of the undecided sites must open, and what load they must hold."""
 
     fewest: int
     most: int
-    sizes: Floats | None = None  # what each holds, if that differs
+    sizes: Floats | None = None  # each site's capacity; None if the load needs no check
     load: float = 0.0
 
 
@@ -35,7 +34,7 @@ def choose(reduced_costs: Floats, quota: Quota) -> tuple[float, Floats]:
 
 
 def probe(reduced_costs: Floats, quota: Quota) -> tuple[Floats, Floats]:
-    """Return the bounds of `choose` if each site had to be open, and if shut."""
+    """Return the bounds of `choose` if each site were forced open, and closed."""
     fewest, most, sizes, load = quota
     count = min(max(int(np.count_nonzero(reduced_costs < 0)), fewest), most)
     order = np.argsort(reduced_costs, kind="stable")
@@ -44,27 +43,31 @@ def probe(reduced_costs: Floats, quota: Quota) -> tuple[Floats, Floats]:
     # A site that joins pushes out the last one, and one that leaves lets in the next.
     last = max(ranked[count], 0.0) if count < most else ranked[count]
     following = min(ranked[count + 1], 0.0) if count > fewest else ranked[count + 1]
-    opened, shut = np.full((2, len(reduced_costs)), total)
+    opened, closed = np.full((2, len(reduced_costs)), total)
     if total == math.inf:
-        return opened, shut
+        return opened, closed
     opened[order[count:]] += reduced_costs[order[count:]] - last
-    shut[order[:count]] += following - reduced_costs[order[:count]]
-    if sizes is not None and len(reduced_costs) <= MOST_PROBED_SITES:
+    closed[order[:count]] += following - reduced_costs[order[:count]]
+    if sizes is not None and len(reduced_costs) <= TUNING.most_probed_sites:
         for site, reduced_cost in enumerate(reduced_costs):
             others = np.delete(reduced_costs, site), np.delete(sizes, site)
             with_it = reduced_cost + _cover(*others, load - sizes[site])[0]
             opened[site] = max(opened[site], with_it)
-            shut[site] = max(shut[site], _cover(*others, load)[0])
-    return opened, shut
+            closed[site] = max(closed[site], _cover(*others, load)[0])
+    return opened, closed
 
 
 def _cover(reduced_costs: Floats, sizes: Floats, load: float) -> tuple[float, Floats]:
-    """Open all sites that can be, and shut the dearest that are spare: a knapsack."""
+    """Return what `choose` does, for the load alone and any number of sites.
+
+    All sites open, and a knapsack closes the most expensive that the load can spare.
+    """
     can_open = reduced_costs < math.inf
     spare, shares = float(sizes[can_open].sum()) - load, can_open.astype(np.float64)
     if spare < 0:
         return math.inf, shares
-    costs, is_expensive = reduced_costs[can_open], can_open & (reduced_costs > 0)
+    costs = reduced_costs[can_open]
+    is_expensive = can_open & (reduced_costs > 0)
     saved, taken = pack(reduced_costs[is_expensive], sizes[is_expensive], 0.0, spare)
     shares[is_expensive] -= taken
     rounding = 1e-12 * np.abs(costs).sum()

@@ -1,7 +1,7 @@
-"""The bound that some multipliers give, for the trees of a branch node.
+"""The Lagrangian bound of a branch node, for given multipliers.
 
-Any multipliers give a bound, so nothing here trusts the ascent that found them. One
-counts up to what it costs to leave its node out.
+It is valid for any multipliers, so it does not depend on the ascent being right. A
+multiplier counts only up to the cost of leaving its node unserved.
 """
 
 import math
@@ -25,30 +25,34 @@ from .choice import Quota, choose, probe
 from .knapsack import pack_sites
 
 MOST_PASSING_LINKS = 1 << 21  # that a thread lists at once, at 12 bytes each
-SAFETY = 1e-12  # of the terms of a bound, whose rounding must not lift it
+SAFETY = 1e-12  # the share of a bound's terms that is subtracted to cover rounding
+MOST_MULTIPLIER = 4  # times the best cost, which keeps rounding errors small
 
 
 class Start(NamedTuple):
-    """Where an ascent can begin. The arrays are of all nodes."""
+    """A starting point for an ascent. Each array has an entry for every node."""
 
     multipliers: Floats
     step_scales: Floats
-    values: Floats
+    values: Floats  # of the sites' subproblems
     openings: Floats
 
 
 class BranchNode(NamedTuple):
-    """The trees with one root whose centers are among some sites, and their ascent."""
+    """A node of the branch and bound: the trees with one root and some allowed sites.
+
+    The arrays from `sites` on have an entry for each site.
+    """
 
     bound: float
     root: int
     multipliers: Floats
     step_scales: Floats
     sites: Ints  # a root that serves is the last, and may be there as a center too
-    is_open: Mask  # in all these trees
+    is_open: Mask  # whether the site is forced open
     fixed_costs: Floats
     reduced_costs: Floats  # at these multipliers
-    openings: Floats
+    openings: Floats  # how far the relaxation opens the site, from 0 to 1
 
     def select(self, places: Ints | Mask) -> "BranchNode":
         """Return the branch node with some of its sites."""
@@ -69,7 +73,11 @@ class BranchNode(NamedTuple):
 
 
 class Dual:
-    """The relaxation of one problem. `rebate` is the most that a least load may pay."""
+    """The Lagrangian relaxation of a problem with a single root.
+
+    A minimum load can make a site take links at a loss. Links that lose more than
+    `rebate` per unit of load are not listed, and count as losing just that.
+    """
 
     def __init__(
         self, problem: Problem, measured: MeasuredTree, rebate: float, workers: Workers
@@ -77,14 +85,17 @@ class Dual:
         self.problem, self.rebate, self.workers = problem, rebate, workers
         limits, roles, objective = problem.limits, problem.roles, problem.objective
         nodes, origins = np.arange(len(roles)), problem.extra_nodes.origins
-        # A copy need not serve, since the first node at its place serves as well.
+        # A copy of a node needs no links: its original serves at the same cost.
         self.originals = np.append(nodes[: len(nodes) - len(origins)], origins)
         self._is_copy = (self.originals != nodes) & (roles == SITE)
-        self._around, self.is_needy = measured.around, problem.needs_center
+        self._around = measured.around
+        self.needs_center = problem.needs_center
         self.loads = limits.loads if limits else np.zeros(len(roles))
         self.leaving_costs = objective.leaving_costs(problem.unserved_costs)
-        self.sites, self.roots = np.flatnonzero(problem.may_serve), problem.fixed_roots
-        if not len(self.roots):  # of the rows at one place, a root takes the dearest
+        self.sites = np.flatnonzero(problem.may_serve)
+        self.roots = problem.fixed_roots
+        if not len(self.roots):
+            # Of the copies at one place, the root takes the last and most expensive.
             lasts = np.flatnonzero(problem.upper.is_site)[::-1]
             self.roots = lasts[np.unique(self.originals[lasts], return_index=True)[1]]
         self.counts = problem.n_clusters, problem.n_clusters
@@ -97,7 +108,7 @@ class Dual:
         self.own_links = np.zeros(len(roles))
         source = problem.source
         if limits and (source.is_routed or not source.is_searched):
-            # A center serves itself.
+            # Under limits a center always serves its own node, so it pays that link.
             lengths = source.own_lengths(problem.points[self.sites])
             self.own_links[self.sites] = objective.served_costs(lengths, self.sites)
 
@@ -117,9 +128,9 @@ class Dual:
         return BranchNode(0.0, root, start.multipliers, start.step_scales, *of_sites)
 
     def lister(self, caps: Floats, root: int = -1) -> Lister:
-        """Return a lister of costs. A link that it leaves out costs its cap or more."""
+        """Return a function that lists the links that cost less than their caps."""
         weights, reach = self.problem.weights, self.problem.reach
-        radii = np.where(self.is_needy & (caps > 0), math.inf, 0.0)
+        radii = np.where(self.needs_center & (caps > 0), math.inf, 0.0)
         with np.errstate(over="ignore"):
             np.divide(caps.clip(0), weights, out=radii, where=weights > 0)
         lengths_to = self._around.lister(radii.clip(max=np.nextafter(reach, math.inf)))
@@ -138,11 +149,11 @@ class Dual:
         return [sites[start : start + step] for start in range(0, len(sites), step)]
 
     def total(self, multipliers: Floats) -> float:
-        """Return what some multipliers add to a bound."""
+        """Return the sum of the multipliers, each capped at its unserved cost."""
         return float(np.minimum(multipliers, self.leaving_costs).sum())
 
     def caps(self, multipliers: Floats) -> Floats:
-        """Return up to what cost links must be listed, for some multipliers."""
+        """Return the cost up to which each node's links must be listed."""
         return multipliers + self.rebate * self.loads
 
     def rate(self, links: Links, sites: Ints, multipliers: Floats) -> Floats:
@@ -155,21 +166,19 @@ class Dual:
 
     def values(self, sites: Ints, multipliers: Floats, root: int = -1) -> Floats | None:
         """Return the subproblem values of any sites, or None if the time is up."""
-        costs_to, stop = self.lister(self.caps(multipliers), root), self.workers.stop
+        costs_to = self.lister(self.caps(multipliers), root)
 
         def rate(part: Ints) -> Floats | None:
-            return (
-                None
-                if stop.is_time_up()
-                else self.rate(costs_to(part), part, multipliers)
-            )
+            if self.workers.stop.is_time_up():
+                return None
+            return self.rate(costs_to(part), part, multipliers)
 
         parts = self.workers.map(rate, self.in_parts(sites))
         rated = [part for part in parts if part is not None]
         return np.concatenate([[], *rated]) if len(rated) == len(parts) else None
 
     def quota(self, branch: BranchNode) -> Quota:
-        """Return what the sites that are not yet open must come to."""
+        """Return the count and the load that are left to the undecided sites."""
         n_open = int(np.count_nonzero(branch.is_open)) - self.problem.n_serving_roots
         fewest, most = max(self.counts[0] - n_open, 0), self.counts[1] - n_open
         if self.capacities is None:
@@ -188,25 +197,25 @@ class Dual:
         shares, is_free = np.ones(len(branch.reduced_costs)), ~branch.is_open
         quota = quota or self.quota(branch)
         total, shares[is_free] = choose(branch.reduced_costs[is_free], quota)
-        return self._settled(branch) + total, shares
+        return self._fixed_part(branch) + total, shares
 
     def bounded(self, branch: BranchNode) -> BranchNode:
-        """Return a branch node with the best bound that is known of it."""
+        """Return the branch node with its bound raised to what its multipliers give."""
         opened = branch.fixed_costs[branch.is_open].sum()
         bound = max(branch.bound, self.value(branch)[0], opened)
         return branch._replace(bound=float(bound))
 
     def probe(self, branch: BranchNode) -> tuple[Floats, Floats]:
-        """Return the bound if each site is open, and if it is shut."""
-        opened, shut = np.full((2, len(branch.reduced_costs)), math.inf)
-        is_free, settled = ~branch.is_open, self._settled(branch)
+        """Return the bound if each site were forced open, and closed."""
+        opened, closed = np.full((2, len(branch.reduced_costs)), math.inf)
+        is_free, fixed_part = ~branch.is_open, self._fixed_part(branch)
         opened[branch.is_open] = self.value(branch)[0]
         both = probe(branch.reduced_costs[is_free], self.quota(branch))
-        opened[is_free], shut[is_free] = settled + np.array(both)
-        return opened, shut
+        opened[is_free], closed[is_free] = fixed_part + np.array(both)
+        return opened, closed
 
-    def _settled(self, branch: BranchNode) -> float:
-        """Return Σ u and the open sites' reduced costs, less what rounding may add."""
+    def _fixed_part(self, branch: BranchNode) -> float:
+        """Return Σ u plus the open sites' reduced costs, less a rounding margin."""
         u, costs = branch.multipliers, branch.reduced_costs
         terms = np.abs(u).sum() - costs.clip(max=0).sum()
         return float(self.total(u) + costs[branch.is_open].sum() - SAFETY * terms)

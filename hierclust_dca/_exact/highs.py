@@ -1,4 +1,4 @@
-"""The call of HiGHS. It also runs as a script, so it imports nothing of the package.
+"""The call to HiGHS. It also runs as a script, so it imports nothing of the package.
 
 It goes through highspy, which unlike `scipy.optimize.milp` takes a cutoff, and reports
 its bound and its solutions as it goes.
@@ -15,19 +15,19 @@ from typing import Any
 
 import numpy as np
 
-# Takes a bound, and the variables that a solution sets or None. True ends the run.
+# Takes a bound, and a solution as a mask or None. It returns True to stop the solver.
 Listener = Callable[[float, Any], bool]
 
-# The news follow this line. Python may print anything before it, as it starts.
+# The child's reports follow this line. Python may print other text as it starts.
 GREETING = b"hierclust_dca: news of HiGHS\n"
 
 
-def run(arrays: tuple[Any, ...], options: dict[str, Any], tell: Listener) -> None:
-    """Minimise. An infeasible model has the bound inf."""
+def run(arrays: tuple[Any, ...], options: dict[str, Any], report: Listener) -> None:
+    """Minimise a model and report progress. An infeasible model has the bound inf."""
     import highspy  # imported late: most fits need no solver
 
     costs, lower, upper, is_whole, starts, columns, factors, least, most = arrays
-    solver, kinds = highspy.Highs(), highspy.HighsModelStatus
+    solver, statuses = highspy.Highs(), highspy.HighsModelStatus
     for name, value in options.items():
         solver.setOptionValue(name, value)
     solver.passModel(
@@ -37,26 +37,26 @@ def run(arrays: tuple[Any, ...], options: dict[str, Any], tell: Listener) -> Non
     )  # fmt: skip
 
     def poll(event: Any) -> None:
-        if tell(event.data_out.mip_dual_bound, None):
+        if report(event.data_out.mip_dual_bound, None):
             event.interrupt()
 
-    def hand_over(event: Any) -> None:
-        tell(-math.inf, np.array(event.data_out.mip_solution) > 0.5)
+    def report_solution(event: Any) -> None:
+        report(-math.inf, np.array(event.data_out.mip_solution) > 0.5)
 
     solver.cbMipInterrupt.subscribe(poll)
-    solver.cbMipImprovingSolution.subscribe(hand_over)
+    solver.cbMipImprovingSolution.subscribe(report_solution)
     solver.run()
     status, info = solver.getModelStatus(), solver.getInfo()
-    if status == kinds.kInfeasible:
-        tell(math.inf, None)
-    elif status == kinds.kOptimal:
-        tell(info.mip_dual_bound, np.array(solver.getSolution().col_value) > 0.5)
+    if status == statuses.kInfeasible:
+        report(math.inf, None)
+    elif status == statuses.kOptimal:
+        report(info.mip_dual_bound, np.array(solver.getSolution().col_value) > 0.5)
 
 
 def _serve() -> None:
-    """Take one model from the parent process, and end with that process."""
+    """Solve one model from the parent process, and exit if the parent does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    # Whatever HiGHS may print must not mix with the news.
+    # Whatever HiGHS may print must not mix with the reports.
     pipe = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     pipe.write(GREETING)
@@ -64,17 +64,17 @@ def _serve() -> None:
 
     arrays, options = pickle.load(sys.stdin.buffer)
 
-    def watch() -> None:
+    def exit_with_parent() -> None:
         os.read(sys.stdin.fileno(), 1)
         os._exit(0)
 
-    def tell(*news: Any) -> bool:
-        pickle.dump(news, pipe)
+    def report(*message: Any) -> bool:
+        pickle.dump(message, pipe)
         pipe.flush()
         return False
 
-    threading.Thread(target=watch, daemon=True).start()
-    run(arrays, options, tell)
+    threading.Thread(target=exit_with_parent, daemon=True).start()
+    run(arrays, options, report)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,8 @@
-"""The knapsack of whole items, by an expanding core (Pisinger, 1997).
+"""The 0-1 knapsack, by dynamic programming on an expanding core (Pisinger, 1997).
 
-It starts from the continuous solution, and flips first the items whose flip loses
-least at that solution's price. Only undominated states are kept, so ties cost little.
+It starts from the continuous solution. To flip an item is to add or remove it, and the
+items whose flip loses least at that solution's dual price come first. Only undominated
+states are kept, so ties cost little.
 """
 
 from .._distances.links cimport view_links
@@ -14,7 +15,7 @@ from .._runtime.views cimport (
 import numpy as np
 
 cdef enum:
-    KNAPSACK_STATES = 512  # whole loads seldom need more; with others little is left
+    KNAPSACK_STATES = 512  # integer loads seldom need more, and others gain little
     KNAPSACK_ITEMS = 128  # with more, a site's continuous knapsack is nearly exact
     MOST_FLIPS = 62  # the bits of a state
 
@@ -40,7 +41,7 @@ def pack(profits, loads, double least, double most, bint is_whole=True):
 
 
 def pack_sites(site_links, capacities, multipliers, double rebate):
-    """Pack each site. An unlisted link loses `rebate` or more for a unit of load.
+    """Solve each site's knapsack. Unlisted links lose at least `rebate` per load.
 
     Return the sites' values and capacity duals, and the share taken of each link.
     """
@@ -89,7 +90,7 @@ cdef Matrix[Packed] make_states(Arena arena) except *:
 cdef inline Index merge(
     Vector[Packed] old, Vector[Packed] new, Packed flip
 ) noexcept nogil:
-    """List some states with and without a flip, unless a lighter one gains more."""
+    """Merge the states with and without a flip, and return how many are undominated."""
     cdef Index n_new = 0, plain = 0, flipped = 0
     cdef Packed state
     top = -INF
@@ -114,8 +115,8 @@ cdef (double, double) pack_whole(
 ) noexcept nogil:
     """Return a bound on the profit and the price of a load, as `pack_shares` does.
 
-    Where the capacity binds, whole items are taken. The bound is then their profit,
-    unless there are too many states.
+    Where the capacity binds, items are not split. The bound is then the optimum, unless
+    there are too many states.
     """
     cdef double bound, price
     cdef Index n_states = 1, n_kept

@@ -1,4 +1,4 @@
-"""The MILP for one node of the branch and bound, with the links that its bound leaves."""
+"""The MILP of one branch node, on the links that reduced costs do not rule out."""
 
 import math
 from collections.abc import Callable
@@ -28,9 +28,10 @@ def solve_branch(
     allowance: Allowance | None = None,
 ) -> float:
     """Offer the incumbent a branch node's best tree, and return the node's bound."""
-    if (links := remaining_links(dual, branch, incumbent.goal)) is None:
+    if (links := _remaining_links(dual, branch, incumbent.goal)) is None:
         return branch.bound
-    stop, options = dual.workers.stop, _options(dual, branch, links, incumbent.cost)
+    stop = dual.workers.stop
+    options = _options(dual, branch, links, incumbent.cost)
     solve = solver_for(dual.problem, incumbent, stop, allowance)
     solve = partial(solve, show=lambda bound: show(max(bound, branch.bound)))
     bound, tree = solve_options(options, dual.constraints, solve, stop)
@@ -40,12 +41,13 @@ def solve_branch(
 
 
 def any_tree(problem: Problem, broken: Solution, workers: Workers) -> Solution:
-    """Return a valid tree, or the broken one if that is too hard, or raise `NoTree`.
+    """Return a valid tree, or `broken` if the MILP is too hard, or raise `NoTree`.
 
-    It tries one root after the other, so it suits larger problems than `whole.py`.
+    It solves one MILP per root, so it suits larger problems than `whole.py` does.
     """
     problem, _, measured = prepare(problem, broken, workers)
-    dual, zeros = Dual(problem, measured, 0.0, workers), np.zeros(len(problem.points))
+    dual = Dual(problem, measured, 0.0, workers)
+    zeros = np.zeros(len(problem.points))
     satisfy = partial(satisfy_model, stop=workers.stop, allowance=None)
 
     def solve(branch: BranchNode) -> tuple[float, Solution | None]:
@@ -53,7 +55,7 @@ def any_tree(problem: Problem, broken: Solution, workers: Workers) -> Solution:
         if (branch.is_open & ~is_usable).any() or not is_usable.any():
             return math.inf, None
         branch = branch.select(is_usable)
-        if (links := remaining_links(dual, branch, None)) is None:
+        if (links := _remaining_links(dual, branch, None)) is None:
             return 0.0, None
         options = _options(dual, branch, links, math.inf)
         if branch.root >= 0:
@@ -62,7 +64,7 @@ def any_tree(problem: Problem, broken: Solution, workers: Workers) -> Solution:
         constraints = [] if problem.n_serving_roots else dual.constraints
         return satisfy(formulate(options, constraints, 1).program.model()).bound, None
 
-    # Mostly the root plays no part, and then one refutation does for all roots.
+    # Feasibility seldom depends on the root, so one MILP may rule out all roots.
     if len(dual.roots) > 1:
         is_open, costs = ~problem.is_site[dual.sites], dual.own_links[dual.sites]
         of_sites = dual.sites, is_open, costs, costs, costs
@@ -75,21 +77,25 @@ def any_tree(problem: Problem, broken: Solution, workers: Workers) -> Solution:
     raise NoTree
 
 
-def remaining_links(dual: Dual, branch: BranchNode, goal: float | None) -> Links | None:
-    """Return the links of the trees below a goal, or None if there are too many.
+def _remaining_links(
+    dual: Dual, branch: BranchNode, goal: float | None
+) -> Links | None:
+    """Return the links that a tree below `goal` may use, or None if there are too many.
 
-    Without a goal all links count. A link adds to its site's bound what it costs
-    beyond its node's multiplier.
+    Using a link raises its site's bound by the link's cost less its node's multiplier.
+    Without a goal all links are kept. The result is None too if the time is up.
     """
-    u, margins = branch.multipliers, np.full(len(branch.sites), math.inf)
-    margins = goal - dual.probe(branch)[0] if goal else margins
+    u = branch.multipliers
+    margins = np.full(len(branch.sites), math.inf)
+    if goal:
+        margins = goal - dual.probe(branch)[0]
     costs_to = dual.lister(dual.caps(u) + margins.max(initial=0), branch.root)
     parts, count = [], 0
     for places in dual.in_parts(np.arange(len(branch.sites))):
         sites = branch.sites[places]
         links = costs_to(sites)
         rows, nodes = links.rows(), links.ends
-        losses = links.lengths - branch.multipliers[nodes]
+        losses = links.lengths - u[nodes]
         if dual.capacities:
             capacities, loads = dual.capacities.select(sites), dual.loads[nodes]
             duals = pack_sites(links, capacities, u, dual.rebate)[1]
@@ -107,10 +113,10 @@ def remaining_links(dual: Dual, branch: BranchNode, goal: float | None) -> Links
 def _options(dual: Dual, branch: BranchNode, links: Links, goal: float) -> Options:
     """Return a branch node's options. A root of -1 stands for the model without one."""
     roots = np.array([branch.root] if branch.root >= 0 else [], np.int64)
-    n_sites, n_roots, (fewest, most) = len(branch.sites), len(roots), dual.counts
-    is_center = np.arange(n_sites) < n_sites - len(
-        dual.problem.objective.serving(roots)
-    )
+    n_sites, n_roots = len(branch.sites), len(roots)
+    n_serving = len(dual.problem.objective.serving(roots))
+    is_center = np.arange(n_sites) < n_sites - n_serving
+    fewest, most = dual.counts
     counts = fewest, most + dual.problem.n_serving_roots * (not n_roots)
     return Options(
         problem=dual.problem,

@@ -1,4 +1,4 @@
-"""Solve a model, so that Ctrl-C and the time limit can end it at any moment."""
+"""Solving a MILP so that Ctrl-C and the time limit can interrupt it at any moment."""
 
 import contextlib
 import math
@@ -21,10 +21,10 @@ from .._typing import Mask
 from . import highs
 from .incumbent import Incumbent
 
-QUICK_MILP_LINKS = 10_000  # on more, its first linear program takes over a second
-MOST_MILP_NODES = 2_000_000  # of its own tree, which it keeps in memory
-_SOLVER_COST = 20  # the power of two at which HiGHS sees the best cost
-# They run for long without a report.
+QUICK_MILP_LINKS = 10_000  # with more, HiGHS's first LP takes over a second
+MOST_MILP_NODES = 2_000_000  # of HiGHS's search tree, which it keeps in memory
+_COST_EXPONENT = 20  # costs are scaled so that the best tree's is about 2**20
+# These run for long without a report, so an `Allowance` could not limit them.
 _SILENT_HEURISTICS = [
     f"mip_heuristic_run_{name}"
     for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
@@ -32,19 +32,19 @@ _SILENT_HEURISTICS = [
 
 
 class Answer(NamedTuple):
-    """What the solver knows."""
+    """The solver's best bound and solution."""
 
     bound: float  # at most the cutoff
     is_taken: Mask | None  # the variables of its best solution
-    is_final: bool = False  # whether it ended by itself, and not for lack of work
+    is_final: bool = False  # False if the allowance ran out
 
 
 @dataclass
 class Allowance:
-    """The work that some models may still take, which no clock decides.
+    """A deterministic work budget that several MILPs share.
 
     HiGHS reports after each round of cuts and each node, in a time that grows with
-    the model. So a report counts as the model's entries.
+    the model. So each report is charged the number of the model's nonzeros.
     """
 
     left: float = math.inf
@@ -66,7 +66,7 @@ def solve_model(
         "objective_bound": cutoff * scale,
         "mip_rel_gap": gap,
         "mip_abs_gap": 0.0,
-        "presolve": "off",  # it is the least safe step, and the bound has done its work
+        "presolve": "off",  # it is numerically unsafe, and reduced costs did its job
         "mip_max_nodes": MOST_MILP_NODES,
         "time_limit": max(stop.seconds_left, 0.0),
     }
@@ -99,8 +99,8 @@ def solver_for(
     problem: Problem, incumbent: Incumbent, stop: Stop, allowance: Allowance | None
 ) -> Callable[..., Answer]:
     """Return `solve_model` for the trees that would beat the incumbent."""
-    # In the user's units times a power of two, HiGHS can tell that costs are whole.
-    power = min(_SOLVER_COST - math.frexp(incumbent.cost)[1], 1000)
+    # Scale the user's units by a power of two, so that HiGHS detects integer costs.
+    power = min(_COST_EXPONENT - math.frexp(incumbent.cost)[1], 1000)
     return partial(
         solve_model,
         scale=math.ldexp(math.frexp(problem.weight_unit)[0], power),
@@ -118,9 +118,9 @@ def satisfy_model(model: Milp, stop: Stop, allowance: Allowance | None) -> Answe
 
 
 def _run_apart(job: Any, note: highs.Listener, stop: Stop) -> None:
-    """HiGHS heeds nothing during a large linear program, but a process can be killed.
+    """Run HiGHS in a child process, which can be killed even during a large LP.
 
-    If it dies, as for lack of memory, what it has told still holds.
+    If the child dies, say for lack of memory, its earlier reports still hold.
     """
     with subprocess.Popen(
         [sys.executable, "-P", highs.__file__],
@@ -136,7 +136,7 @@ def _run_apart(job: Any, note: highs.Listener, stop: Stop) -> None:
                 for line in child.stdout:
                     if line.endswith(highs.GREETING):
                         break
-                # Past the buffer, which would fail to close if the child is gone.
+                # Bypass the buffer, which would fail to close if the child has died.
                 unsent = memoryview(pickle.dumps(job))
                 while unsent:
                     unsent = unsent[os.write(child.stdin.fileno(), unsent) :]

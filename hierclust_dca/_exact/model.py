@@ -1,4 +1,4 @@
-"""The one MILP: the textbook model of both levels, plus each constraint's rows."""
+"""The MILP: the textbook facility location model of both levels, plus constraints."""
 
 import math
 from collections.abc import Callable
@@ -14,7 +14,7 @@ from .._runtime.stop import Stop
 from .._typing import Ints, Mask
 from .milp import Answer
 
-MOST_MILP_LINKS = 250_000  # HiGHS takes some 6 kB for each
+MOST_MILP_LINKS = 250_000  # HiGHS takes about 6 kB for each
 
 Solve = Callable[[Milp], Answer]
 
@@ -24,8 +24,8 @@ def solve_options(
 ) -> tuple[float, Solution | None]:
     """Return a lower bound on the trees of some options, and the best one found.
 
-    Rounded loads and missing cuts both relax the problem. So cuts or digits are added
-    for as long as the MILP's solution breaks a limit.
+    Rounded loads and missing cuts both relax the problem. While the solution breaks a
+    limit, the MILP is solved again with new cuts or, failing that, more digits.
     """
     bound, precisions = -math.inf, list(PRECISIONS)
     while precisions:
@@ -46,19 +46,22 @@ def formulate(
     options: Options, constraints: list[Constraint], n_digits: int
 ) -> Formulation:
     """Return the MILP of some options, with its loads rounded to some digits."""
-    program, (problem, roots, servers, _, trunks, links, _) = Program(), options
+    problem, roots, servers, _, trunks, links, _ = options
+    program = Program()
     # If every server has a single trunk link, one variable stands for both.
     is_paired = np.array_equal(trunks.tails, np.arange(len(servers.nodes)))
     server_costs = servers.costs + trunks.costs if is_paired else servers.costs
     server_variables = program.add_variables(server_costs, True, servers.is_open)
+    link_variables = program.add_variables(links.costs, is_whole=bool(problem.limits))
+    trunk_variables = server_variables
+    if not is_paired:
+        trunk_variables = program.add_variables(trunks.costs, False)
     milp = Formulation(
         program=program,
         options=options,
         servers=server_variables,
-        links=program.add_variables(links.costs, is_whole=bool(problem.limits)),
-        trunks=server_variables
-        if is_paired
-        else program.add_variables(trunks.costs, False),
+        links=link_variables,
+        trunks=trunk_variables,
         roots=program.add_variables(roots.costs, True, roots.is_open),
         n_digits=n_digits,
     )
@@ -78,6 +81,7 @@ def _serve_clients(milp: Formulation) -> None:
     needs = problem.needs_center
     optional = np.flatnonzero(options.leaving_costs < math.inf)
     left_out = program.add_variables(options.leaving_costs[optional], False)
+    # Under limits, opening a center serves its own node.
     as_center = needs[servers.nodes] * float(bool(problem.limits))
     program.add_rows(
         len(needs),
@@ -87,8 +91,8 @@ def _serve_clients(milp: Formulation) -> None:
         (servers.nodes, milp.servers, as_center),
         (optional, left_out, 1.0),
     )
-    in_doubt = ~servers.is_open[links.heads]
-    _require(program, milp.links[in_doubt], milp.servers[links.heads[in_doubt]])
+    may_close = ~servers.is_open[links.heads]
+    _require(program, milp.links[may_close], milp.servers[links.heads[may_close]])
 
 
 def _open_centers(milp: Formulation) -> None:
@@ -96,15 +100,16 @@ def _open_centers(milp: Formulation) -> None:
     options, servers = milp.options, milp.options.servers
     nodes, centers = servers.nodes[options.is_center], milp.servers[options.is_center]
     milp.program.add_rows(1, *servers.counts, (0, centers, 1.0))
-    is_due = options.problem.roles == FIXED
-    is_due[servers.nodes[servers.is_open]] = False
-    if is_due.any() or len(np.unique(nodes)) < len(nodes):
-        milp.program.add_rows(len(is_due), is_due, 1.0, (nodes, centers, 1.0))
+    must_open = options.problem.roles == FIXED
+    must_open[servers.nodes[servers.is_open]] = False
+    if must_open.any() or len(np.unique(nodes)) < len(nodes):
+        milp.program.add_rows(len(must_open), must_open, 1.0, (nodes, centers, 1.0))
 
 
 def _link_to_roots(milp: Formulation, is_paired: bool) -> None:
     """Open the right number of roots, and link each open server to one of them."""
-    program, (problem, roots, servers, _, trunks, links, _) = milp.program, milp.options
+    program = milp.program
+    problem, roots, servers, is_center, trunks, links, _ = milp.options
     program.add_rows(1, *roots.counts, (0, milp.roots, 1.0))
     if not is_paired:
         each = np.arange(len(servers.nodes))
@@ -114,10 +119,10 @@ def _link_to_roots(milp: Formulation, is_paired: bool) -> None:
         return
     _require(program, milp.trunks, milp.roots[trunks.heads])
     if roots.counts[1] == 1:  # all centers link to the one root: implied, but tighter
-        each, (fewest, _) = np.arange(len(roots.nodes)), servers.counts
-        linked = trunks.heads, milp.trunks, 1.0 * milp.options.is_center[trunks.tails]
+        each, fewest = np.arange(len(roots.nodes)), servers.counts[0]
+        linked = trunks.heads, milp.trunks, 1.0 * is_center[trunks.tails]
         program.add_rows(len(each), 0.0, math.inf, linked, (each, milp.roots, -fewest))
-    if is_paired:  # a client's way ends at an open root: implied, but much tighter
+    if is_paired:  # a client's route ends at an open root: implied, but much tighter
         m, n_roots = len(problem.points), len(roots.nodes)
         needs = problem.needs_center[servers.nodes] * float(bool(problem.limits))
         program.add_rows(
@@ -131,7 +136,7 @@ def _link_to_roots(milp: Formulation, is_paired: bool) -> None:
 
 
 def _require(program: Program, users: Ints, needed: Ints) -> None:
-    """Keep each of some variables at most as large as another."""
+    """Add the rows `users[i] <= needed[i]` for two arrays of variables."""
     each = np.arange(len(users))
     program.add_rows(
         len(each), -math.inf, 0.0, (each, users, 1.0), (each, needed, -1.0)
@@ -157,7 +162,8 @@ def _read_tree(milp: Formulation, is_taken: Mask) -> Solution | None:
         tree = replace(tree, root_labels=(is_root.cumsum() - 1)[trunks.heads[places]])
     cheapest, paid = problem.objective.cheapest(tree)
     labels = np.where(problem.unserved_costs < math.inf, -1, cheapest)
-    label_of, is_used = np.full(len(is_open), -1), is_taken[milp.links]
+    label_of = np.full(len(is_open), -1)
+    is_used = is_taken[milp.links]
     labels[tree.centers] = label_of[places] = np.arange(len(places))
     labels[links.tails[is_used]] = label_of[links.heads[is_used]]
     return problem.objective.evaluate_labels(tree, labels, paid, labels != cheapest)

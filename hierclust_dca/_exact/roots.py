@@ -1,4 +1,4 @@
-"""The roots that have no branch node yet. One root's multipliers bound them all."""
+"""Bounds for the roots without a branch node. Any multipliers bound all roots."""
 
 import math
 
@@ -8,14 +8,15 @@ from .._effort import COLUMN_ENTRIES
 from .._model.sites import FIXED
 from .._typing import Floats, Ints
 from .dual import SAFETY, BranchNode, Dual, Start
+from .tuning import TUNING
 
 
 class Roots:
-    """Each has a bound, and the start that gave it."""
+    """The bound of each possible root, and the multipliers that gave it."""
 
     def __init__(self, dual: Dual, start: Start) -> None:
         self._dual = dual
-        # inf once a root has its branch node
+        # A root's bound becomes inf once it has a branch node.
         self.bounds = self._bounds(start, dual.roots, 0).clip(0)
         self._starts = [start] * len(dual.roots)
         self._first = start
@@ -26,15 +27,19 @@ class Roots:
         return int(np.argmax(originals[self._dual.roots] == originals[root]))
 
     def take(self, place: int) -> BranchNode:
-        """Return a root's branch node."""
+        """Remove a root from the waiting ones, and return its branch node."""
         branch = self._dual.branch(int(self._dual.roots[place]), self._starts[place])
         branch = branch._replace(bound=float(self.bounds[place]))
         self.bounds[place], self._starts[place] = math.inf, self._first
         return branch
 
     def lift(self, branch: BranchNode, goal: float) -> int:
-        """Bound the roots below a goal by some multipliers. Count the links used."""
-        dual, low = self._dual, np.flatnonzero(self.bounds < goal)
+        """Raise the bounds below `goal` with a branch node's multipliers.
+
+        Return the number of trunk links that were measured.
+        """
+        dual = self._dual
+        low = np.flatnonzero(self.bounds < goal)
         rated = dual.values(dual.sites, branch.multipliers) if len(low) else None
         if rated is None:
             return 0
@@ -46,7 +51,7 @@ class Roots:
         bounds = self._bounds(start, dual.roots[low], n_sites)
         for place, bound in zip(low, bounds, strict=True):
             if bound > self.bounds[place]:
-                # A root that is ruled out must not keep a start alive.
+                # A pruned root must not keep these arrays in memory.
                 self._starts[place] = start if bound < goal else self._first
                 self.bounds[place] = bound
         return n_sites * len(low)
@@ -65,7 +70,11 @@ class Roots:
         return int(np.sum(ranked <= last + problem.objective.trunk_pull * longest))
 
     def _bounds(self, start: Start, roots: Ints, n_sites: int) -> Floats:
-        """Measure the trunks of the least reduced costs. The others count as free."""
+        """Return a bound for each of some roots.
+
+        Only the `n_sites` sites of the lowest reduced costs have their trunk links
+        measured. The other trunk links count as free.
+        """
         dual, problem = self._dual, self._dual.problem
         gains = start.values - dual.own_links
         reduced_costs = problem.opening_costs - gains
@@ -77,7 +86,8 @@ class Roots:
 
         def least_sums(part: Ints) -> Floats:
             n_measured = 0 if dual.workers.stop.is_time_up() else n_sites
-            # Of the others only the first few can be chosen, and any that pay.
+            # Of the unmeasured sites only the first few can fill the count. Under a
+            # free count, `savings` adds the negative reduced costs of the rest.
             kept = np.append(fixed, sites[: n_measured + count + 1])
             values = np.tile(np.append(reduced_costs[kept], math.inf), (len(part), 1))
             if n_measured:
@@ -104,5 +114,5 @@ class Roots:
 
 
 def most_trunk_links(link_work: float) -> int:
-    """Return how many are measured to bound all roots: some seconds' worth."""
-    return int(1e10 / (5 + link_work))
+    """Return how many trunk links may be measured to bound all roots."""
+    return int(TUNING.trunk_work / (5 + link_work))

@@ -1,4 +1,4 @@
-"""Where a proof begins: a problem that is quick to measure, and first multipliers."""
+"""The set-up of a proof: fast distances, and the first multipliers."""
 
 from typing import NamedTuple
 
@@ -14,13 +14,14 @@ from .._relax.around import MeasuredTree, measure_tree
 from .._relax.relaxation import SolvedRelaxation
 from .._relax.scales import find_scales
 from .._runtime.workers import Workers
-from .ascent import FIRST_STEP_SIZE, LEEWAY, Ascent
-from .dual import Dual, Start
+from .ascent import Ascent
+from .dual import MOST_MULTIPLIER, Dual, Start
 from .incumbent import Incumbent
+from .tuning import TUNING
 
 
 class ProofSetup(NamedTuple):
-    """A problem as a proof measures it, and a good tree of it."""
+    """A problem prepared for a proof, and the distances to a good tree."""
 
     problem: Problem
     layout: Layout | None
@@ -28,7 +29,7 @@ class ProofSetup(NamedTuple):
 
 
 def prepare(problem: Problem, tree: Solution, workers: Workers) -> ProofSetup:
-    """Put a problem that has all its copies on a table, if that pays."""
+    """Tabulate the distances if that pays, tighten the limits, and measure the tree."""
     stop, source = workers.stop, problem.source
     problem = problem.with_count(len(tree.centers))
     most = min(MOST_TABLE_ENTRIES, affordable_links(problem, stop))
@@ -50,29 +51,33 @@ def begin(
     rng: np.random.Generator,
     workers: Workers,
 ) -> tuple[Ascent, Start]:
-    """MultiplierGuess the multipliers, or take those of a search."""
+    """Return a proof's ascent, and first multipliers from `relaxed` or by a guess."""
     problem, _, measured = prepared
-    scales, weights = find_scales(problem, measured, None), problem.weights
-    tree = incumbent.tree
-    u, step_scales, rebate = scales.levels * weights, scales.step_scales * weights, 0.0
+    tree, weights = incumbent.tree, problem.weights
+    scales = find_scales(problem, measured, None)
+    u, step_scales = scales.levels * weights, scales.step_scales * weights
+    rebate = 0.0
     if relaxed:
         u, step_scales = relaxed.iterate.multipliers, relaxed.relaxation.step_scales
-    if (
-        relaxed and (limits := limits_of(problem)).has_least
-    ):  # few sites will reach this
-        is_small = len(u) ** 2 <= most_links(0)
-        cost_scale = len(u) * tree.cost if is_small else 4 * relaxed.cost_scale
-        paid = min(tree.assigned.duals.min(), 0.0)
-        rebate = cost_scale / limits.loads.sum() - 2 * paid
+        if (limits := limits_of(problem)).has_least:
+            # The rebate is so high that few sites' duals will reach it.
+            is_small = len(u) ** 2 <= most_links(0)
+            cost_scale = TUNING.rebate_factor * relaxed.cost_scale
+            if is_small:
+                cost_scale = len(u) * tree.cost
+            lowest_dual = min(tree.assigned.duals.min(), 0.0)
+            rebate = cost_scale / limits.loads.sum() - 2 * lowest_dual
     dual = Dual(problem, measured, rebate, workers)
-    u = u.clip(-4 * incumbent.cost, 4 * incumbent.cost) * dual.is_needy
+    highest = MOST_MULTIPLIER * incumbent.cost
+    u = u.clip(-highest, highest) * dual.needs_center
     u = np.minimum(u, dual.leaving_costs)
     step_scales = np.minimum(step_scales, incumbent.cost)
     if (rated := dual.values(dual.sites, u)) is None:  # the time is up
         u, rated = 0 * u, np.zeros(len(dual.sites))
     values, openings = np.zeros((2, len(weights)))
     values[dual.sites], openings[tree.centers] = rated, 1.0
-    costs_to = dual.lister(dual.caps(u + LEEWAY * FIRST_STEP_SIZE * step_scales))
+    rise = TUNING.most_rise * TUNING.first_step_size * step_scales
+    costs_to = dual.lister(dual.caps(u + rise))
     probe = dual.in_parts(rng.permutation(dual.sites)[:N_PROBED])[0]
     links_per_site = 1 + len(costs_to(probe).ends) / len(probe)
     ascent = Ascent(dual, incumbent, scales.floors * weights, links_per_site, rng)

@@ -15,14 +15,10 @@ from .choice import Quota
 from .dual import BranchNode, Dual
 from .incumbent import Incumbent
 from .knapsack import pack_sites
-
-_LAST_STEP_SIZE = 0.2  # of an epoch's first
-_MEMORY = 0.1  # the weight of a new subgradient in the mean
-_STEP = 0.3  # of Polyak's, at a step size of 1
-_COMMON_STEP = 10.0  # times as long, for all multipliers in proportion to their loads
+from .tuning import TUNING
 
 
-def by_openings(
+def primal_dual_steps(
     dual: Dual,
     branch: BranchNode,
     links: Links,
@@ -31,7 +27,7 @@ def by_openings(
     step_size: float,
     floors: Floats,
 ) -> BranchNode:
-    """Without limits the search's own ascent solves the relaxation."""
+    """Return the branch node after the search's own ascent, without load limits."""
     problem = dual.problem
     k = problem.n_clusters + problem.n_serving_roots
     relaxation = Relaxation(
@@ -44,13 +40,13 @@ def by_openings(
         step_scales=branch.step_scales.copy(),
     )
     start = Iterate(branch.multipliers, branch.openings)
-    plan = StepSizes(n_steps, step_size, step_size * _LAST_STEP_SIZE)
-    u, openings, *_ = ascend(relaxation, start, k, plan, dual.workers)
+    sizes = StepSizes(n_steps, step_size, step_size * TUNING.decay_within_epoch)
+    u, openings, *_ = ascend(relaxation, start, k, sizes, dual.workers)
     scales = relaxation.step_scales
     return branch._replace(multipliers=u, step_scales=scales, openings=openings)
 
 
-def by_subgradients(
+def subgradient_steps(
     dual: Dual,
     branch: BranchNode,
     links: Links,
@@ -59,49 +55,56 @@ def by_subgradients(
     step_size: float,
     incumbent: Incumbent,
 ) -> BranchNode:
-    """Whole nodes and sites lift the bound, but the search's ascent cannot take them.
+    """Return the branch node after subgradient steps, under load limits.
 
-    Each step follows the mean of the last subgradients (Barahona and Anbil, 2000).
+    0-1 knapsacks give a better bound, but the search's ascent needs continuous ones.
+    Each step follows a running mean of the subgradients (Barahona and Anbil, 2000).
     """
-    demands, loads = dual.is_needy.astype(np.float64), dual.loads
-    # Full sites hardly mind if all u rise with the loads, so that slope is gentle.
-    common = _COMMON_STEP * branch.step_scales.sum() / (loads.sum() or 1.0) ** 2 * loads
+    demands, loads = dual.needs_center.astype(np.float64), dual.loads
+    # The bound changes slowly if all multipliers rise in proportion to the loads,
+    # because full sites keep their nodes. So steps in that direction are longer.
+    common = TUNING.common_step * branch.step_scales.sum()
+    along_loads = common / (loads.sum() or 1.0) ** 2 * loads
+    weight = TUNING.subgradient_weight
     best = u = np.minimum(branch.multipliers, highest)
-    top, openings, direction = -math.inf, branch.openings.copy(), np.zeros(len(u))
-    near = whole = _Part.of(dual, branch, links, np.arange(len(branch.sites)))
-    n_near = count_stepped_sites(dual.problem.n_clusters)
+    best_value = -math.inf
+    openings, direction = branch.openings.copy(), np.zeros(len(u))
+    promising = whole = _Part.of(dual, branch, links, np.arange(len(branch.sites)))
+    n_promising = count_stepped_sites(dual.problem.n_clusters)
     for step in range(n_steps):
-        part = near if step % PERIOD and step < n_steps - 1 else whole
+        part = promising if step % PERIOD and step < n_steps - 1 else whole
         values, _, taken = pack_sites(part.links, part.capacities, u, dual.rebate)
         costs = part.branch.fixed_costs - values
         stepped = part.branch._replace(multipliers=u, reduced_costs=costs)
         value, shares = dual.value(stepped, part.quota)
-        if part is whole and value > top:
-            top, best = value, u
-        if top >= incumbent.goal or dual.workers.stop.is_time_up():
+        if part is whole and value > best_value:
+            best_value, best = value, u
+        if best_value >= incumbent.goal or dual.workers.stop.is_time_up():
             break
-        lack = 1.0 - np.bincount(part.links.ends, taken * shares[part.rows], len(u))
-        lack[stepped.sites] -= shares
-        lack[(lack > 0) & (u >= dual.leaving_costs)] = 0.0
-        direction += (lack * demands - direction) * max(_MEMORY, 1 / (step + 1))
-        openings *= 1 - _MEMORY
-        openings[part.places] += shares * _MEMORY
-        if part is whole and n_near < len(openings):
-            order = np.lexsort((stepped.reduced_costs, openings < 1e-3, shares == 0))
-            count = max(n_near, int(np.count_nonzero(shares)))
-            near = _Part.of(dual, branch, links, np.sort(order[:count]))
-        move = branch.step_scales * direction + common * _dot(loads, direction)
+        served = np.bincount(part.links.ends, taken * shares[part.rows], len(u))
+        subgradient = 1.0 - served
+        subgradient[stepped.sites] -= shares
+        subgradient[(subgradient > 0) & (u >= dual.leaving_costs)] = 0.0
+        direction += (subgradient * demands - direction) * max(weight, 1 / (step + 1))
+        openings *= 1 - weight
+        openings[part.places] += shares * weight
+        if part is whole and n_promising < len(openings):
+            is_closed = openings < TUNING.least_opening
+            order = np.lexsort((stepped.reduced_costs, is_closed, shares == 0))
+            count = max(n_promising, int(np.count_nonzero(shares)))
+            promising = _Part.of(dual, branch, links, np.sort(order[:count]))
+        move = branch.step_scales * direction + along_loads * _dot(loads, direction)
         if not (slope := _dot(move, direction)):
             break
         gap = np.clip(incumbent.cost - value, 0, incumbent.cost)
-        move *= step_size * _STEP * gap / slope
+        move *= step_size * TUNING.polyak_share * gap / slope
         u = np.minimum(u + move, highest)
-        step_size *= _LAST_STEP_SIZE ** (1 / n_steps)
+        step_size *= TUNING.decay_within_epoch ** (1 / n_steps)
     return branch._replace(multipliers=best, openings=openings)
 
 
 class _Part(NamedTuple):
-    """Some sites of a table. Between looks at all, a step packs only the likeliest."""
+    """Some sites of a table. Most steps solve only the promising sites' knapsacks."""
 
     places: Ints
     branch: BranchNode
@@ -119,10 +122,10 @@ class _Part(NamedTuple):
 
 
 def _dot(left: Floats, right: Floats) -> float:
-    """BLAS would add up in an order that depends on its threads."""
+    """Return the dot product without BLAS, whose rounding depends on its threads."""
     return float(np.einsum("i,i->", left, right))
 
 
 def count_stepped_sites(k: int) -> int:
-    """Return how many sites are packed in every step."""
-    return 3 * k + 32
+    """Return how many sites have their knapsacks solved in every step."""
+    return TUNING.packed_sites_per_center * k + TUNING.extra_packed_sites

@@ -18,11 +18,9 @@ from .forest.tables import RouteTables, can_branch, make_tables
 from .incumbent import Incumbent
 from .milp import Allowance, satisfy_model, solver_for
 from .model import MOST_MILP_LINKS, Solve, solve_options
+from .tuning import TUNING
 
-_TINY_PAIRS = 400  # of a node and a site
-_TINY_LINKS = 2500  # of the MILP, which may have one for each root of each pair
-
-# Given a root's place, it tells which (n_sites, n_nodes) routes to that root may pay.
+# Given a root's place, tells which (n_sites, n_nodes) routes to it are worth listing.
 RouteFilter = Callable[[int], Any]
 
 
@@ -30,15 +28,16 @@ def solve_whole(
     tables: RouteTables,
     incumbent: Incumbent,
     stop: Stop,
-    may_pay: RouteFilter = lambda root: True,
+    is_useful: RouteFilter = lambda root: True,
     allowance: Allowance | None = None,
 ) -> float:
     """Offer the incumbent the best tree of some tables, and return a lower bound."""
     bound, cost = 0.0, math.inf
-    while incumbent.cost < cost / 2:  # then the solver's tolerances were too wide
+    # Tolerances scale with the cost to beat, so solve again if that has halved.
+    while incumbent.cost < cost / 2:
         cost = incumbent.cost
         solve = solver_for(tables.problem, incumbent, stop, allowance)
-        bound, tree = _solve(tables, cost, may_pay, solve, stop)
+        bound, tree = _solve(tables, cost, is_useful, solve, stop)
         if tree:
             incumbent.offer(tree)
     return bound
@@ -47,7 +46,7 @@ def solve_whole(
 def any_whole(
     problem: Problem, broken: Solution, stop: Stop, allowance: Allowance | None = None
 ) -> Solution:
-    """Return a valid tree, or the broken one if work runs out, or raise `NoTree`."""
+    """Return a valid tree, or `broken` if the allowance runs out, or raise `NoTree`."""
     if not can_branch(problem, is_exact=True):
         return broken
     satisfy = partial(satisfy_model, stop=stop, allowance=allowance)
@@ -59,10 +58,10 @@ def any_whole(
 
 
 def is_tiny(problem: Problem) -> bool:
-    """Tell whether HiGHS mostly solves a problem's whole MILP in a fraction of a second."""
+    """Tell whether HiGHS usually solves the whole MILP in a fraction of a second."""
     n_roots = int(np.count_nonzero(problem.upper.may_open))
     n_links = problem.n_pairs * (n_roots if _depends_on_root(problem) else 1)
-    return problem.n_pairs <= _TINY_PAIRS and n_links <= _TINY_LINKS
+    return problem.n_pairs <= TUNING.tiny_pairs and n_links <= TUNING.tiny_links
 
 
 def _depends_on_root(problem: Problem) -> bool:
@@ -71,15 +70,15 @@ def _depends_on_root(problem: Problem) -> bool:
 
 
 def _solve(
-    tables: RouteTables, goal: float, may_pay: RouteFilter, solve: Solve, stop: Stop
+    tables: RouteTables, goal: float, is_useful: RouteFilter, solve: Solve, stop: Stop
 ) -> tuple[float, Solution | None]:
-    if (options := _list_options(tables, goal, may_pay)) is None:
+    if (options := _list_options(tables, goal, is_useful)) is None:
         return -math.inf, None
     return solve_options(options, constraints_of(tables.problem), solve, stop)
 
 
 def _list_options(
-    tables: RouteTables, goal: float, may_pay: RouteFilter
+    tables: RouteTables, goal: float, is_useful: RouteFilter
 ) -> Options | None:
     """Return the options of the trees below a goal, or None if there are too many."""
     problem, n_roots = tables.problem, len(tables.roots)
@@ -89,7 +88,7 @@ def _list_options(
     groups = np.split(np.arange(n_roots), n_roots if _depends_on_root(problem) else 1)
     listing = _OptionList(tables, goal)
     for group in groups:
-        is_listed = np.any([may_pay(root) for root in group], axis=0)
+        is_listed = np.any([is_useful(root) for root in group], axis=0)
         listing.add_centers(group, is_trunk[group], is_listed)
         if listing.n_links > MOST_MILP_LINKS:
             return None
@@ -99,9 +98,8 @@ def _list_options(
 
     nodes, costs = map(np.concatenate, zip(*listing.servers, strict=True))
     leaving_costs = problem.objective.leaving_costs(problem.unserved_costs)
-    root_costs = tables.root_costs.clip(
-        max=2 * goal
-    )  # a huge cost would round the rest
+    # A huge cost would make the others vanish in rounding.
+    root_costs = tables.root_costs.clip(max=2 * goal)
     return Options(
         problem=problem,
         roots=SiteOptions(
@@ -152,7 +150,5 @@ class _OptionList:
         tails, heads = self._tables.nodes[clients], self.n_servers + places
         self.servers.append((nodes, costs))
         self.links.append(Arcs(tails, heads, link_costs[places, clients]))
-        self.n_servers, self.n_links = (
-            self.n_servers + len(nodes),
-            self.n_links + len(tails),
-        )
+        self.n_servers += len(nodes)
+        self.n_links += len(tails)

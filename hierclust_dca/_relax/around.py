@@ -1,4 +1,4 @@
-"""A tree with its exact cost, and how all nodes lie to it."""
+"""A tree with its exact cost, and each node's distances to its servers and root."""
 
 from functools import partial
 from typing import NamedTuple
@@ -16,13 +16,13 @@ from .._typing import Floats
 
 
 class MeasuredTree(NamedTuple):
-    """A tree, and how all nodes lie to it."""
+    """A priced tree, and each node's distances to it."""
 
     tree: Solution
     around: Neighbourhood
     to_root: Floats  # each node's link to the root; 0 where it cannot matter
     fixed_costs: Floats  # what each node would pay as a center; 0 for a serving root
-    unserved_costs: Floats  # those that a tree as cheap might pay
+    unserved_costs: Floats  # inf where no tree of a similar cost would pay them
 
 
 def measure_tree(
@@ -46,7 +46,7 @@ def measure_tree(
 
 
 class _AmongBlocks(Neighbourhood):
-    """Nodes have their numbers in the problem, not those in the layout."""
+    """A neighbourhood on a layout of blocks. Nodes keep the problem's numbering."""
 
     def __init__(self, layout: Layout, tree: Solution) -> None:
         self._layout = layout

@@ -1,4 +1,4 @@
-"""The ascent: from a guess at the multipliers toward the best bound."""
+"""The dual ascent, which improves a guess at the multipliers."""
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from .limited_steps import LimitedClimb, solve_knapsacks
 from .relaxation import Iterate, Relaxation, StepSizes
 from .steps import Climb, subproblem_values
 
+_LEAST_SHARE = 1e-3  # a less open site starts closed, and then takes almost no time
+
 
 def ascend(
     relaxation: Relaxation,
@@ -19,26 +21,21 @@ def ascend(
     workers: Workers,
     capacities: Capacities | None = None,
 ) -> Iterate:
-    """Go on from a guess at the multipliers, and at the openings of about k sites."""
-    u, is_fixed = np.minimum(start.multipliers, relaxation.caps), relaxation.is_fixed
-    # A site that is shut costs almost no time.
-    shares = np.maximum(start.openings * (start.openings > 1e-3), is_fixed)
+    """Return the iterate after an ascent from `start`, which opens about `k` sites."""
+    is_fixed = relaxation.is_fixed
+    u = np.minimum(start.multipliers, relaxation.caps)
+    shares = np.maximum(start.openings * (start.openings > _LEAST_SHARE), is_fixed)
     costs = reduced_costs(relaxation, u, capacities)
-    paid = (
-        costs + start.budget_dual * relaxation.budget.is_new
-        if relaxation.budget
-        else costs
-    )
+    paid = costs
+    if relaxation.budget:
+        paid = costs + start.budget_dual * relaxation.budget.is_new
     chosen = paid[(shares > 0) & ~is_fixed & (costs < np.inf)]
     guess = -median(chosen) if len(chosen) else 0.0
     dual = (start.count_dual or guess) if relaxation.n_open else 0.0
-    shared = (
-        relaxation,
-        Iterate(u, shares, costs, dual, start.budget_dual),
-        relaxation.step_scales.sum() / k,
-    )
+    iterate = Iterate(u, shares, costs, dual, start.budget_dual)
+    shared = relaxation, iterate, relaxation.step_scales.sum() / k
     climb = LimitedClimb(*shared, capacities) if capacities else Climb(*shared)
-    duals = climb.run(sizes, workers)
+    duals = climb.run(sizes, workers)  # changes `u` and `shares` in place
     workers.stop.check()
     return Iterate(u, shares, reduced_costs(relaxation, u, capacities), *duals)
 

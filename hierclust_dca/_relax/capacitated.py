@@ -1,4 +1,4 @@
-"""What the sites of a relaxation may hold under load limits."""
+"""The load limits of a relaxation's sites."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from .._typing import Floats, Ints
 
 
 class Capacities(NamedTuple):
-    """What sites may hold beside their own nodes, which an open site always serves."""
+    """Each site's load limits, less the load of its own node, which it must serve."""
 
     loads: Floats  # of the nodes
     owners: Ints  # each site's node
@@ -18,21 +18,22 @@ class Capacities(NamedTuple):
     most: Floats
 
     def select(self, places: Ints) -> "Capacities":
-        """Return the room of some of the sites."""
+        """Return the limits of some of the sites."""
         return Capacities._make([self.loads, *(field[places] for field in self[1:])])
 
     def among(self, nodes: Ints, numbers: Ints) -> "Capacities":
-        """Return the room with some of the nodes, which get new `numbers`."""
+        """Return the limits for some of the nodes, which get new `numbers`."""
         return self._replace(loads=self.loads[nodes], owners=numbers[self.owners])
 
 
 def make_capacities(limits: Limits, sites: Ints) -> Capacities:
-    """Return the room of some sites."""
+    """Return the limits of some sites, loosened to cover rounding."""
     leeway = 0.0 if limits.are_equal else ROUNDING / 2
     most = limits.sizes[sites] * (1 + leeway)
-    itself = limits.loads[sites]
-    least = np.maximum(limits.least[sites] * (1 - leeway) - itself, 0.0)
-    return Capacities(limits.loads, sites.copy(), least, np.maximum(most - itself, 0.0))
+    own_loads = limits.loads[sites]
+    least = np.maximum(limits.least[sites] * (1 - leeway) - own_loads, 0.0)
+    most = np.maximum(most - own_loads, 0.0)
+    return Capacities(limits.loads, sites.copy(), least, most)
 
 
 def own_links(links: Links, sites: Ints, missing: Floats) -> Floats:

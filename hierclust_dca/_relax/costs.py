@@ -1,4 +1,4 @@
-"""The links of some sites, as far as their nodes look."""
+"""Listing the links of some sites, up to a radius for each node."""
 
 import math
 from collections.abc import Callable
@@ -16,7 +16,8 @@ from .around import MeasuredTree
 
 Result = TypeVar("Result")
 
-_SITES_PER_PASS = 384  # so that reading the rows costs little; a pass uses all threads
+_SITES_PER_PASS = 384  # at least, where each call reads all rows, using all threads
+_MOST_PARTS = 64  # into which the sites are split for the threads
 
 
 class Costs:
@@ -31,7 +32,8 @@ class Costs:
         is_rough: bool = False,
     ) -> None:
         """With `is_rough`, lengths may be estimates. The set of links is the same."""
-        around, self._is_by_passes = measured.around, problem.source.lists_by_passes
+        around = measured.around
+        self._is_by_passes = problem.source.lists_by_passes
         self._weights, self._workers = problem.weights, workers
         radii = np.where(problem.weights > 0, radii, 0.0)
         in_reach = np.nextafter(problem.reach, math.inf)
@@ -44,17 +46,17 @@ class Costs:
         return joined(self._in_parts(self._list_in_time, sites))
 
     def links(self, sites: Ints, before: Links | None = None) -> Links:
-        """Return the links to some sites, behind any that were listed `before`."""
+        """Return the weighted links to some sites, appended to those `before`."""
         parts = self._in_parts(self._list, sites)
         return joined([before, *parts] if before else parts)
 
     def rate(self, sites: Ints, rating: Callable[[Ints, Links], Floats]) -> Floats:
-        """Rate some sites by their links, and keep none of those."""
+        """Return a `rating` of some sites by their links, without storing the links."""
         parts = self._in_parts(lambda part: rating(part, self._list(part)), sites)
         return np.concatenate(parts)
 
     def _list_in_time(self, sites: Ints) -> Links:
-        """Once the time is up, the round is given up, and needs no more links."""
+        """List the links, or none after the deadline, when the round is abandoned."""
         if self._workers.stop.is_time_up():
             starts = np.zeros(len(sites) + 1, np.int64)
             return Links(starts, np.empty(0, np.uint32), np.empty(0))
@@ -70,7 +72,7 @@ class Costs:
     ) -> list[Result]:
         n_calls = 1 + len(sites) * len(self._weights) // (2 * CHUNK_ENTRIES)
         least = _SITES_PER_PASS if self._is_by_passes else 1
-        if (n_parts := min(len(sites) // least, n_calls, 64)) <= 1:
+        if (n_parts := min(len(sites) // least, n_calls, _MOST_PARTS)) <= 1:
             return [function(sites)]
         parts = np.array_split(sites, n_parts)
         return self._workers.map(function, parts, self._is_by_passes)

@@ -1,7 +1,7 @@
 from .._runtime.views cimport Arena, Floats, Index, Ints
 
 
-# The first so many entries are the items.
+# Scratch arrays for a knapsack. Only their first `count` entries are in use.
 cdef struct Items:
     Floats profits, loads
     Floats taken  # the answer: a share of each

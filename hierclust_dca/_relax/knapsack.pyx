@@ -1,4 +1,4 @@
-"""The knapsack that may take shares of its items."""
+"""The continuous knapsack with a minimum and a maximum load, by quickselect."""
 
 from .._runtime.views cimport INF, vectorised
 
@@ -12,7 +12,7 @@ cdef Items make_items(Arena arena, Index size) except *:
 
 
 cdef inline double rate_items(Items items, Index count) noexcept nogil:
-    """Return the load of the items that bring a profit."""
+    """Set each item's profit per load, and return the load of the profitable items."""
     wanted = 0.0
     for i in range(count):
         profit, load = items.profits[i], items.loads[i]
@@ -24,7 +24,7 @@ cdef inline double rate_items(Items items, Index count) noexcept nogil:
 cdef inline (double, double) find_price(
     Items items, Index count, double room
 ) noexcept nogil:
-    """Return the rate at which the room is used up, and the share taken at it."""
+    """Return the critical item's profit per load, and the share taken of such items."""
     cdef Index low = 0, high = count
     rates, loads, order, price, share = items.rates, items.loads, items.order, 0.0, 0.0
     while low < high:  # a quickselect
@@ -54,6 +54,7 @@ cdef inline (double, double) find_price(
 cdef inline double take(
     Items items, Index count, double price, double share, double least
 ) noexcept nogil:
+    """Take the items above a price. Return the profit, or -inf below the `least`."""
     profit = load = 0.0
     for i in range(count):
         rate = items.rates[i]
@@ -67,9 +68,9 @@ cdef inline double take(
 cdef (double, double) pack_shares(
     Items* items, Index count, double least, double most
 ) noexcept nogil:
-    """Take any shares of the items. Return the best profit and the price of a load.
+    """Solve the knapsack, and return its profit and the dual price of a unit of load.
 
-    The profit is -inf if all items together weigh less than the least.
+    The profit is -inf if all items together weigh less than `least`.
     """
     cdef double price = 0.0, share = 0.0
     wanted = vectorised(rate_items(items[0], count))

@@ -1,7 +1,7 @@
-"""The steps of the ascent under load limits, where a site's subproblem is a knapsack.
+"""The steps of the dual ascent under load limits, with a knapsack for each site.
 
-Its capacity dual is the price of a unit of load there. The knapsack may take shares of
-nodes: so many tie that whole ones cannot be packed in time, and led to worse openings.
+A site's capacity dual is the price of a unit of load there. The knapsacks are
+continuous: so many nodes tie that 0-1 knapsacks are too slow, and give worse openings.
 """
 
 from .._distances.links cimport Links, view_links
@@ -58,8 +58,8 @@ def solve_knapsacks(relaxation, capacities, multipliers):
 
 cdef class LimitedClimb(Climb):
     cdef Knapsacks sacks[N_HALVES]
-    cdef Floats usual_takers  # of each node
-    cdef double per_center  # its load
+    cdef Floats usual_takers  # the running mean of how many sites take each node
+    cdef double per_center  # the mean load of a center
 
     def __init__(self, relaxation, iterate, unit, capacities):
         Climb.__init__(self, relaxation, iterate, unit)
@@ -75,8 +75,8 @@ cdef class LimitedClimb(Climb):
 
     cdef void step_nodes(self) noexcept nogil:
         move_count_dual(self)
-        # Full sites do not mind if all u and the price of a center move as one, so the
-        # other steps would take long to move them.
+        # Full sites do not react if all multipliers and the price of a center move
+        # together, so the other steps are slow in that direction.
         surplus = self.tallies[0].total / self.n_open - 1.0 if self.n_open else 0.0
         shift = self.size * self.unit * min(max(surplus, -0.1), 0.1)
         self.count_dual += shift
@@ -84,7 +84,7 @@ cdef class LimitedClimb(Climb):
 
 
 cdef void solve(Knapsacks* sacks, Floats u, Index site, Index end) noexcept nogil:
-    """Pack a site's links up to `end`."""
+    """Solve a site's knapsack on its links up to `end`."""
     links, items = sacks.links, sacks.items
     takers, limits = sacks.takers, sacks.capacities
     owner, least, most = limits.owners[site], limits.least[site], limits.most[site]
@@ -100,7 +100,7 @@ cdef void solve(Knapsacks* sacks, Floats u, Index site, Index end) noexcept nogi
 
 
 cdef void bring_forward(Climb climb, Knapsacks* sacks, Index site) noexcept nogil:
-    """Put first the links that a site would take if u rose by two steps."""
+    """Move to the front the links that a site would take if u rose by two steps."""
     cdef Index end = climb.links.starts[site]
     nodes, costs = climb.links.ends, climb.links.lengths
     u, scales = climb.u, climb.scales
@@ -145,7 +145,7 @@ cdef void step_limited_sites(
 
 
 cdef inline Index move_multipliers(LimitedClimb climb, double shift) noexcept nogil:
-    """All multipliers also move by `shift` for a unit of their load."""
+    """Step the multipliers, and add `shift` for each unit of a node's load."""
     u, scales, usual = climb.u, climb.scales, climb.usual_takers
     service, loads = climb.tallies[0].service, climb.sacks[0].capacities.loads
     floors, caps = climb.floors, climb.caps

@@ -1,7 +1,8 @@
-"""The proof that no tree exists, where links are missing or out of reach.
+"""Proofs that no tree exists, where links are missing or beyond the maximum distance.
 
-With all costs at 0 and a penalty of 1 for an unserved node, the relaxation bounds the
-number of nodes that any tree leaves unserved. The highest multipliers name the cause.
+One is a minimum cut. The other is the relaxation with all costs at 0 and a penalty of 1
+for an unserved node, which bounds the number of nodes that any tree leaves unserved.
+The nodes with the highest multipliers are then the cause.
 """
 
 import math
@@ -26,11 +27,14 @@ from .capacitated import Capacities, make_capacities, own_links
 from .costs import Costs
 from .relaxation import Iterate, Relaxation, StepSizes, bound
 
-_WHOLE_LOAD = 2**30  # scipy's flows are integers of 32 bits
+_WHOLE_LOAD = 2**30  # the total load as an integer: scipy's flows have 32 bits
+_STEPS = StepSizes(400, 1.0, 0.005)  # a proof needs multipliers that have converged
+_LINKS_PER_SECOND = 2e5  # of the time left; the optional proof takes a fifth of that
+_FEWEST_LINKS = 1 << 17  # however little time is left
 
 
 class Overload(NamedTuple):
-    """The load of these nodes is above the capacity of all sites that they reach."""
+    """Some nodes whose load exceeds the capacity of all the sites that they reach."""
 
     nodes: Ints
     sites: Ints
@@ -38,7 +42,7 @@ class Overload(NamedTuple):
 
 
 def find_overload(problem: Problem, column: int) -> Overload | None:
-    """Return the near side of a minimum cut, if the loads cannot all flow."""
+    """Return the source side of a minimum cut, if the loads cannot all flow."""
     limits, roles = limits_of(problem).each[column], problem.roles
     centers = np.flatnonzero(roles != CLIENT)
     if problem.lower.is_all_fixed:
@@ -59,15 +63,13 @@ def find_overload(problem: Problem, column: int) -> Overload | None:
     heads = np.concatenate([np.arange(m), m + heads, np.full(k, sink)])
     widths, tails, heads = np.array([widths, tails, heads], np.int32)
     graph = csr_array((widths, (tails, heads)), (sink + 1, sink + 1))
-    left = graph - maximum_flow(graph, source, sink).flow
-    left.eliminate_zeros()
-    near = np.sort(breadth_first_order(left, source, return_predecessors=False))[:-1]
+    residual = graph - maximum_flow(graph, source, sink).flow
+    residual.eliminate_zeros()
+    reached = breadth_first_order(residual, source, return_predecessors=False)
+    near = np.sort(reached)[:-1]
     if not (near >= m).any():
         return None
     return Overload(nodes[near[near < m]], centers[near[near >= m] - m], column)
-
-
-_STEPS = StepSizes(400, 1.0, 0.005)  # a proof needs multipliers that have come to rest
 
 
 class Refutation(NamedTuple):
@@ -78,14 +80,14 @@ class Refutation(NamedTuple):
 
 
 class NoTree(Exception):
-    """It is proved that a problem has no tree, and perhaps the cause is known."""
+    """The problem is proved infeasible. The `cause` may be unknown."""
 
     def __init__(self, cause: Overload | Refutation | None = None) -> None:
         self.cause = cause
 
 
 def check_possible(problem: Problem, workers: Workers) -> None:
-    """Raise `NoTree` if a flow or the relaxation shows that there is none."""
+    """Raise `NoTree` if a flow or the relaxation proves infeasibility."""
     if not problem.may_lack_links:
         return
     parts = problem.limits.each if problem.limits else [None]
@@ -94,14 +96,13 @@ def check_possible(problem: Problem, workers: Workers) -> None:
             raise NoTree(overload)
     if not problem.source.is_quick:
         return
-    # The proof takes a second for a million links, and is optional.
-    n_links = min(max(2e5 * workers.stop.seconds_left, 1 << 17), MOST_EXACT_LINKS / 2)
+    n_links = max(_LINKS_PER_SECOND * workers.stop.seconds_left, _FEWEST_LINKS)
+    n_links = min(n_links, MOST_EXACT_LINKS / 2)
     rng = np.random.default_rng(0)
     with workers.stop.waived():
         for limits in parts:
-            if proof := refute(
-                problem.with_lower(limits=limits), n_links, rng, workers
-            ):
+            single = problem.with_lower(limits=limits)
+            if proof := refute(single, n_links, rng, workers):
                 raise NoTree(proof)
 
 
@@ -117,8 +118,9 @@ def refute(
     unit = replace(problem, weights=is_required.astype(np.float64))
     measured = measure_tree(unit, layout_of(unit), Solution(sites[:1], sites[-1:]))
 
-    # Leaving nodes out only weakens the proof, so a large problem keeps some by lot.
-    radii, probe = np.full(m, math.inf), rng.permutation(sites)[: N_PROBED // 4]
+    # Dropping nodes only weakens the proof, so a large problem keeps a random sample.
+    radii = np.full(m, math.inf)
+    probe = rng.permutation(sites)[: N_PROBED // 4]
     n_links = len(Costs(unit, measured, radii, workers).lengths(probe).ends)
     share = most_links / (1 + n_links * len(sites) / len(probe))
     is_kept = is_required & (rng.random(m) < share)
@@ -126,7 +128,7 @@ def refute(
     links.lengths[:] = 0.0
 
     costs, caps = np.zeros(len(sites)), np.append(1.0 * is_kept, 0.0)
-    # Without limits a site need not serve itself, so its own node is a spare one.
+    # Without limits a site need not serve itself, so its own node is a dummy, number m.
     capacities = Capacities(caps.copy(), np.full(len(sites), m), 0 * costs, costs + m)
     if limits:
         least = limits.least * (share >= 1 and not problem.may_leave_out)
@@ -139,10 +141,12 @@ def refute(
     relaxation = Relaxation(links, costs, is_fixed, n_open, caps / 2, caps, caps / 4)
     start = Iterate(caps / 2, np.full(len(sites), k / len(sites)))
     end = ascend(relaxation, start, k, _STEPS, workers, capacities)
-    # Where an area lacks room, its nodes alone make the proof; other u are noise.
+    # If one area lacks capacity, its nodes alone give the proof, and the other
+    # multipliers are noise. So also try the multipliers rounded to 0 and 1.
     causes = np.where(end.multipliers > max(end.multipliers.max() / 2, 0.0), 1.0, 0.0)
-    alone = Iterate(causes, end.openings, reduced_costs(relaxation, causes, capacities))
-    best = max(bound(relaxation, end), bound(relaxation, alone))
+    rounded_costs = reduced_costs(relaxation, causes, capacities)
+    rounded = Iterate(causes, end.openings, rounded_costs)
+    best = max(bound(relaxation, end), bound(relaxation, rounded))
     n_unserved = min(best, m) - 1e-6 * m
     if n_unserved <= 0:
         return None

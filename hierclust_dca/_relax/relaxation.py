@@ -14,20 +14,20 @@ from .._distances.links import Links
 from .._model.sites import Budget
 from .._typing import Floats, Ints, Mask
 
-STEP_SCALE_SHARE = 0.25  # of a multiplier's margin, so that it can run far
+STEP_SCALE_SHARE = 0.25  # a step scale is at least this share of u less its floor
 LEAST_OPENING = 0.02  # a site that the relaxation opens less is no candidate
 
 
 class Relaxation(NamedTuple):
     """What the relaxation chooses from. The lengths of its links are costs."""
 
-    links: Links  # an ascent puts each site's in another order
+    links: Links  # an ascent reorders each site's links
     fixed_costs: Floats
     is_fixed: Mask
-    n_open: int  # 0 for as many as pay
+    n_open: int  # 0 if the number is free
     floors: Floats  # what each node pays now
     caps: Floats  # no multiplier is higher
-    step_scales: Floats  # of each multiplier; it grows with one that runs off
+    step_scales: Floats  # of each multiplier; they grow as it leaves its floor
     budget: Budget | None = None
 
 
@@ -38,21 +38,22 @@ class Iterate(NamedTuple):
     openings: Floats  # how far each site was open in the last steps
     reduced_costs: Floats = np.empty(0)
     count_dual: float = 0.0  # the price of one more center
-    budget_dual: float = 0.0  # and what a new one pays beside that
+    budget_dual: float = 0.0  # the extra price of a new center
 
 
 class StepSizes(NamedTuple):
-    """How an ascent goes. The sizes are in step scales."""
+    """The number of an ascent's steps, and their first and last size in step scales."""
 
     n_steps: int
     first: float
     last: float
-    favour: float = 0.0  # of a cluster's cost scale: an open site's bonus at the end
+    favour: float = 0.0  # an open site's bonus at the end, in a cluster's cost scale
 
 
 def bound(relaxation: Relaxation, iterate: Iterate) -> float:
-    """Return a cost below which there is no tree on the relaxation's sites."""
-    costs, is_fixed, rebate = iterate.reduced_costs, relaxation.is_fixed, 0.0
+    """Return a lower bound on the trees of the relaxation's sites."""
+    costs, is_fixed = iterate.reduced_costs, relaxation.is_fixed
+    rebate = 0.0
     if budget := relaxation.budget:
         costs = costs + iterate.budget_dual * budget.is_new
         rebate = iterate.budget_dual * budget.most
@@ -73,7 +74,11 @@ class SolvedRelaxation(NamedTuple):
     cost_scale: float  # the part of the cost that a choice of sites can change
 
     def core(self, k: int, count: int, favoured: Any, noise: Any = 0.0) -> Ints:
-        """Return the places of the tree's sites, the favoured, opened and near."""
+        """Return the places of the `count` most promising sites.
+
+        The tree's `k` sites rank first, then the `favoured`, then those that the
+        relaxation opens, and then those of the lowest reduced costs.
+        """
         _, openings, reduced_costs, *_ = self.iterate
         merits = np.where(openings > LEAST_OPENING, openings, 0.0)
         merits[favoured], merits[:k] = 2.0, math.inf

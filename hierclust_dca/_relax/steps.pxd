@@ -2,10 +2,10 @@ from .._distances.links cimport Links
 from .._runtime.views cimport Arena, Floats, Index, Ints, Mask, Signal, Vector, prefetch
 
 cpdef enum:
-    PERIOD = 8  # steps from one look at all links of a site to the next
+    PERIOD = 8  # a site's links are all scanned once in so many steps
 
 cdef enum:
-    N_HALVES = 2  # of a large relaxation's sites, which step side by side
+    N_HALVES = 2  # a large relaxation's sites are split between two threads
 
 
 # How far a node is served, and by how many sites
@@ -13,11 +13,11 @@ cdef struct Service:
     double served, n_takers
 
 
-# What some sites add up to in one step
+# The sums of some sites' openings and step rates, in one step
 cdef struct Tally:
     Vector[Service] service
     double total, total_rate
-    double new_total, new_rate  # of the new ones
+    double new_total, new_rate  # the same for the sites that a budget counts
     Ints turns  # the sites that take part
 
 
@@ -39,7 +39,7 @@ cdef class Climb(Arena):
     cdef double scale_share  # STEP_SCALE_SHARE
     cdef Floats shares  # how far each site is open
     cdef Floats rates  # of each site's steps
-    cdef Ints near_ends  # a site's links from here on are far from being taken
+    cdef Ints near_ends  # where each site's nearly profitable links end
     cdef Index n_parts
     cdef Tally tallies[N_HALVES]  # after a step, the first is that of all sites
 
@@ -60,7 +60,7 @@ cdef inline bint sees_all(Climb climb, Index site) noexcept nogil:
 
 
 cdef inline Index take_turn(Climb climb, Ints turns, Index turn) noexcept nogil:
-    """Return a turn's site. Links lie scattered, so ask for a later one's now."""
+    """Return a turn's site, and prefetch the links of a later one."""
     later, links = turns[min(turn + 4, turns.size - 1)], climb.links
     first = links.starts[later]
     end = links.starts[later + 1] if sees_all(climb, later) else climb.near_ends[later]

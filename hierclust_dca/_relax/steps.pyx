@@ -1,9 +1,9 @@
-"""The steps of the ascent where loads are free.
+"""The steps of the dual ascent without load limits.
 
 A site opens further while its reduced cost is negative, and a multiplier rises while
 its node is served less than once. These are the primal-dual steps of Chambolle and Pock
-(2011), each scaled by the links that it acts on. The openings near the optimum of the
-linear program in far fewer steps than the mean of subgradient steps does.
+(2011), each scaled by the links that it acts on. The openings approach the LP's optimum
+in far fewer steps than averaged subgradient steps do.
 """
 
 from .._distances.links cimport view_links
@@ -13,9 +13,9 @@ import numpy as np
 
 from .relaxation import STEP_SCALE_SHARE
 
-cdef double DAMPING = 0.5  # of the longest stable step: a site's nodes change under it
+cdef double DAMPING = 0.5  # of the longest stable step, since a site's nodes change
 cdef double MEMORY = 0.125  # the share of the steps over which openings are averaged
-cdef Index N_RUNS = 64  # of sites in a row, which go to the halves by turns
+cdef Index N_RUNS = 64  # runs of consecutive sites, dealt to the halves in turn
 
 LEAST_HALVED_LINKS = 1 << 19  # with fewer, a step is over before a thread has started
 
@@ -42,7 +42,7 @@ cdef class Climb(Arena):
             self.most_new = relaxation.budget.most
         self.shares = self.new_floats(n).assign(self.openings)
         self.rates, self.near_ends = self.new_floats(n), self.new_ints(n)
-        # By the size alone, since the order of the sums must not depend on the threads
+        # Only the size decides, so that the sums do not depend on the thread count.
         self.n_parts = N_HALVES if self.links.ends.size >= LEAST_HALVED_LINKS else 1
         for part in range(self.n_parts):
             service = <Service*>self.allocate(m * sizeof(Service))
@@ -81,7 +81,7 @@ cdef class Climb(Arena):
 
 
 def subproblem_values(site_links, multipliers):
-    """Return what the multipliers exceed each site's links by."""
+    """Return each site's sum of max(0, multiplier - cost) over its links."""
     arena, result = Arena(), np.empty(len(site_links.starts) - 1)
     links, u = view_links(arena, site_links, READ), arena.floats(multipliers)
     out = arena.floats(result, WRITE)
@@ -92,7 +92,7 @@ def subproblem_values(site_links, multipliers):
 
 
 cdef void set_rate(Climb climb, Index site, double pull) noexcept nogil:
-    """`pull` is the sum of the step scales of the nodes that a site takes."""
+    """Set a site's step rate. `pull` is the sum of its nodes' step scales."""
     climb.rates[site] = DAMPING / max(pull, 0.1 * climb.unit)
 
 
@@ -126,12 +126,12 @@ cdef inline Index add_tally(Tally* sums, Tally* other) noexcept nogil:
 cdef double move_share(
     Climb climb, Tally* tally, Index site, double margin
 ) noexcept nogil:
-    """Open a site further by its margin, and return its share as extrapolated."""
+    """Move a site's share by its margin, and return the extrapolated share."""
     share, rate = climb.shares[site], climb.rates[site]
     if not climb.is_fixed[site]:
         climb.shares[site] = min(max(share + rate / climb.size * margin, 0.0), 1.0)
     ahead = 2.0 * climb.shares[site] - share
-    # A site that is wide open heeds no rise of the duals that is within its margin.
+    # A fully open site does not react until the duals rise by more than its margin.
     if share == 1.0 and rate * margin > 1.0:
         rate = 1.0 / margin
     tally.total += ahead
@@ -169,7 +169,7 @@ cdef inline double value_of(
 
 
 cdef inline void bring_forward(Climb climb, Index site) noexcept nogil:
-    """Put first a site's links that a multiplier may soon exceed."""
+    """Move to the front a site's links that a multiplier may soon exceed."""
     cdef Index end = climb.links.starts[site]
     nodes, costs = climb.links.ends, climb.links.lengths
     u, scales = climb.u, climb.scales

@@ -1,1 +1,1 @@
-"""Bounds and proofs where the roots are to be chosen too."""
+"""Bounds and proofs for forests, which branch on the roots first."""

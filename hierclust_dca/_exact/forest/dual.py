@@ -17,30 +17,30 @@ from ..._runtime.stop import Stop
 from ..._typing import Floats, Ints, Mask
 from ..choice import Quota, choose, probe
 from ..dual import SAFETY
+from ..tuning import TUNING
 from .surplus import Surpluses
 from .tables import RouteTables
 
-_LEEWAY = 1 + 2 * ROUNDING
-_CLUSTER_WIDTH = 0.15  # a site's smoothing, beside that of all its nodes together
+_LEEWAY = 1 + 2 * ROUNDING  # limits are loosened by this factor, to cover rounding
 
 
 class Multipliers(NamedTuple):
     """One array for each kind of constraint. All but the first two are at least 0."""
 
-    nodes: Floats  # each is served once
+    nodes: Floats  # each node is served once
     counts: Floats  # of the centers and the roots; only the smoothed dual needs them
     capacities: Floats  # (n_loads, n_sites)
-    leasts: Floats  # the same shape
+    min_loads: Floats  # the same shape
     routes: Floats  # (n_roots, n_nodes): a node's route ends at an open root
     trunks: Floats  # (n_roots, n_sites): so does a trunk link
-    totals: Floats  # (n_roots, n_loads)
+    totals: Floats  # (n_roots, n_loads): the roots' capacities
 
     def among(self, is_kept: Mask) -> "Multipliers":
-        """Return those for some of the roots."""
+        """Return the multipliers for some of the roots."""
         return Multipliers._make([*self[:4], *(field[is_kept] for field in self[4:])])
 
     def flat(self) -> Floats:
-        """Return all in one vector."""
+        """Return all multipliers in one vector."""
         return np.concatenate([field.ravel() for field in self])
 
     def filled(self, values: Floats) -> "Multipliers":
@@ -55,13 +55,16 @@ class ReducedCosts(NamedTuple):
     """The reduced costs at some multipliers."""
 
     surpluses: Surpluses
-    of_pairs: Floats  # (n_roots, n_sites)
+    of_pairs: Floats  # (n_roots, n_sites): of a center beneath a root
     of_roots: Floats
-    direct: Floats  # how far each root takes each node itself
+    direct: Floats  # the share of each node that each root serves itself
 
 
 class ForestDual:
-    """`scales` are about what each node's multiplier lies above its cost."""
+    """The relaxation on some tables, exact for bounds and smoothed for the ascent.
+
+    `scales` estimate how far each node's multiplier lies above the node's cost.
+    """
 
     def __init__(self, tables: RouteTables, scales: Floats, n_centers: int) -> None:
         problem, nodes, sites = tables.problem, tables.nodes, tables.sites
@@ -71,8 +74,8 @@ class ForestDual:
         self._n_centers = n_centers
         self._costs = weighed(tables.lengths, problem.weights[nodes])
         self._is_fixed = ~problem.is_site[sites]
-        self._leaving = tables.leaving_costs
-        # Loads are shares of their total, so a capacity of 1 is none.
+        self._leaving_costs = tables.leaving_costs
+        # Loads are shares of their total, so a capacity of 1 never binds.
         parts = problem.limits.each if problem.limits else ()
         totals = problem.upper.limits.each if problem.upper.limits else ()
         self._loads = _in_shares(parts, nodes, lambda part: part.loads)
@@ -84,28 +87,28 @@ class ForestDual:
         self._rooms *= _LEEWAY
 
     def first(self, costs: Floats, tree: Solution) -> Multipliers:
-        """Return a guess, from a good forest and what its nodes pay.
+        """Guess the multipliers from a good forest and the `costs` of its nodes.
 
-        A node's multiplier lies halfway to its second best root. Its dues to a root
-        take back what that would save against this.
+        A node's multiplier lies halfway to the cost at its second best root. Its route
+        multipliers cancel what any cheaper route would gain against that level.
         """
         tables, width = self.tables, len(self._loads)
-        (q, n), is_root = tables.trunks.shape, np.isin(tables.roots, tree.roots)
+        n_roots, n_sites = tables.trunks.shape
+        is_root = np.isin(tables.roots, tree.roots)
         held = np.flatnonzero(np.isin(tables.sites, tree.centers))
         routes = np.array(
-            [tables.route_costs(root, held).min(axis=0) for root in range(q)]
+            [tables.route_costs(root, held).min(axis=0) for root in range(n_roots)]
         )
         if tables.direct_costs.size:
             routes = np.minimum(routes, tables.direct_costs)
         levels = np.maximum(_halfway(routes, is_root), costs)
-        u = np.minimum(levels + self._scales, self._leaving)
+        u = np.minimum(levels + self._scales, self._leaving_costs)
         dues = (np.minimum(levels, u) - routes).clip(0)
-        trunks = np.zeros((q, n))
-        capacities, leasts = np.zeros((2, width, n))
-        guess = Multipliers(
-            u, np.zeros(2), capacities, leasts, dues, trunks, np.zeros((q, width))
-        )
-        _, of_pairs, of_roots, _ = self._rated(guess, 0.0)
+        trunks = np.zeros((n_roots, n_sites))
+        capacities, min_loads = np.zeros((2, width, n_sites))
+        totals = np.zeros((n_roots, width))
+        guess = Multipliers(u, np.zeros(2), capacities, min_loads, dues, trunks, totals)
+        _, of_pairs, of_roots, _ = self._reduced_costs(guess, 0.0)
         counts = tables.center_counts, tables.root_counts
         for place, reduced_costs in enumerate([of_pairs.min(axis=0), of_roots]):
             fewest, most = counts[place]
@@ -114,29 +117,28 @@ class ForestDual:
         return guess
 
     def bound(self, multipliers: Multipliers) -> tuple[float, Floats, Floats]:
-        """Return the bound, and what it would be with each root open, and shut."""
+        """Return the bound, and its value with each root forced open, and closed."""
         tables, multipliers = self.tables, self._capped(multipliers)
-        _, of_pairs, of_roots, _ = self._rated(multipliers, 0.0)
-        of_sites, is_fixed, is_forced = (
-            of_pairs.min(axis=0),
-            self._is_fixed,
-            tables.is_forced,
-        )
+        _, of_pairs, of_roots, _ = self._reduced_costs(multipliers, 0.0)
+        of_sites = of_pairs.min(axis=0)
+        is_fixed, is_forced = self._is_fixed, tables.is_forced
         total = (
             multipliers.nodes.sum()
             + of_sites[is_fixed].sum()
             + of_roots[is_forced].sum()
         )
         free = of_sites[~is_fixed & (of_sites < math.inf)]
-        total += choose(free, _rest(tables.center_counts, is_fixed))[0]
+        total += choose(free, _remaining_quota(tables.center_counts, is_fixed))[0]
         total -= SAFETY * np.abs(multipliers.flat()).sum() * (1 + self._n_centers)
 
-        free, quota = of_roots[~is_forced], _rest(tables.root_counts, is_forced)
+        free = of_roots[~is_forced]
+        quota = _remaining_quota(tables.root_counts, is_forced)
         bound = float(total + choose(free, quota)[0])
-        opened, shut = np.full(len(of_roots), bound), np.full(len(of_roots), math.inf)
+        opened, closed = np.full(len(of_roots), bound), np.full(len(of_roots), math.inf)
         if bound < math.inf:
-            opened[~is_forced], shut[~is_forced] = total + np.array(probe(free, quota))
-        return bound, opened, shut
+            both = total + np.array(probe(free, quota))
+            opened[~is_forced], closed[~is_forced] = both
+        return bound, opened, closed
 
     def losses(self, multipliers: Multipliers, root: int) -> Floats:
         """Return the least that each route to a root adds to the `bound`."""
@@ -148,7 +150,7 @@ class ForestDual:
     ) -> tuple[Multipliers, Floats]:
         """Return better multipliers, and how far each root is open.
 
-        None rises above the `most` that a forest may cost.
+        `most` limits the multipliers. It is a cost well above that of the best forest.
         """
         units, low, high = self._ranges(start, most)
         unit, openings = float(self._scales.mean()), np.zeros(len(start.routes))
@@ -160,33 +162,35 @@ class ForestDual:
             )
             return -value / unit, -slopes.flat() * units / unit
 
-        def heed_time(values: Floats) -> None:
+        def check_time(values: Floats) -> None:
             if stop.is_time_up():
                 raise StopIteration
 
+        memory = TUNING.lbfgs_memory
         values = minimize(
             loss,
             start.flat().clip(low, high) / units,
             method="L-BFGS-B",
             jac=True,
             bounds=Bounds(low / units, high / units),
-            options={"maxfun": n_steps, "maxcor": 6, "gtol": 0.0, "ftol": 0.0},
-            callback=heed_time,
+            options={"maxfun": n_steps, "maxcor": memory, "gtol": 0.0, "ftol": 0.0},
+            callback=check_time,
         ).x
         return start.filled(values * units), openings
 
     def _capped(self, multipliers: Multipliers) -> Multipliers:
-        """A multiplier counts up to what it costs to leave its node out."""
-        return multipliers._replace(nodes=np.minimum(multipliers.nodes, self._leaving))
+        """Cap each node's multiplier at the cost of leaving the node unserved."""
+        u = np.minimum(multipliers.nodes, self._leaving_costs)
+        return multipliers._replace(nodes=u)
 
     def _ranges(self, like: Multipliers, most: float) -> Floats:
-        """Return each multiplier's unit of length, its least and its most."""
+        """Return three rows: each multiplier's scale, lower bound and upper bound."""
         tables, k = self.tables, self._n_centers
         of_site = self._cluster_scale / self._cluster_size**0.5
         counts = np.array([tables.center_counts, tables.root_counts])
         of_counts = most * (counts[:, 0] == counts[:, 1])
         ranges: list[Any] = [
-            (self._scales, -most, np.minimum(self._leaving, most)),
+            (self._scales, -most, np.minimum(self._leaving_costs, most)),
             (of_site / k**0.5, -of_counts, of_counts),
             (of_site * k, 0, k * most * (self._most < 1)),
             (of_site * k, 0, k * most * (self._least > 0)),
@@ -202,20 +206,24 @@ class ForestDual:
         )
 
     def _offers(self, multipliers: Multipliers, costs: Any) -> tuple[Floats, Floats]:
-        """Return what a node offers a site beyond some costs, and owes a root."""
-        u, _, capacities, leasts, routes, _, totals = multipliers
+        """Return a route's terms by (site, node), less `costs`, and by (root, node).
+
+        The route gains the first, its "offer", and pays the second, its "dues".
+        """
+        u, _, capacities, min_loads, routes, _, totals = multipliers
         offers = u - costs
         if len(self._loads):
-            offers = offers - np.einsum("ls,li->si", capacities - leasts, self._loads)
+            load_prices = capacities - min_loads
+            offers = offers - np.einsum("ls,li->si", load_prices, self._loads)
             routes = routes + np.einsum("rl,li->ri", totals, self._loads)
         return offers, routes
 
-    def _rated(self, multipliers: Multipliers, softness: float) -> ReducedCosts:
-        u, _, capacities, leasts, routes, trunks, totals = multipliers
+    def _reduced_costs(self, multipliers: Multipliers, softness: float) -> ReducedCosts:
+        u, _, capacities, min_loads, routes, trunks, totals = multipliers
         tables, widths = self.tables, softness * self._scales
         surpluses = Surpluses(tables, *self._offers(multipliers, self._costs), widths)
         of_pairs = tables.fixed_costs + trunks - surpluses.values()
-        of_pairs += (leasts * self._least - capacities * self._most).sum(axis=0)
+        of_pairs += (min_loads * self._least - capacities * self._most).sum(axis=0)
         of_roots = tables.root_costs - routes.sum(axis=1) - trunks.sum(axis=1)
         of_roots -= (totals * self._rooms).sum(axis=1)
         direct = np.zeros_like(routes)
@@ -229,10 +237,11 @@ class ForestDual:
     def _smoothed(
         self, multipliers: Multipliers, softness: float
     ) -> tuple[float, Multipliers, Floats]:
-        """Return the value, its slopes, and how far each root is open."""
+        """Return the smoothed dual's value and gradient, and the roots' openings."""
         tables, counts = self.tables, multipliers.counts
-        surpluses, of_pairs, of_roots, direct = self._rated(multipliers, softness)
-        width = softness * _CLUSTER_WIDTH * self._cluster_scale
+        reduced_costs = self._reduced_costs(multipliers, softness)
+        surpluses, of_pairs, of_roots, direct = reduced_costs
+        width = softness * TUNING.site_smoothing * self._cluster_scale
         lower, pairs = _soft_choice(of_pairs + counts[0], self._is_fixed, width)
         upper, (roots,) = _soft_choice(
             of_roots[np.newaxis] + counts[1], tables.is_forced, width
@@ -246,7 +255,7 @@ class ForestDual:
             nodes=1 - by_root.sum(axis=0),
             counts=np.array([sites.sum(), roots.sum()]) - wanted,
             capacities=held - self._most * sites,
-            leasts=self._least * sites - held,
+            min_loads=self._least * sites - held,
             routes=by_root - roots[:, np.newaxis],
             trunks=pairs - roots[:, np.newaxis],
             totals=beneath - self._rooms * roots[:, np.newaxis],
@@ -269,22 +278,25 @@ def _in_shares(
 def _halfway(costs: Floats, is_root: Mask) -> Floats:
     """Return for each column the mean of its least two entries among some roots.
 
-    If there is no second, that is the dearest of all.
+    The highest finite entry of the column stands in for a missing second one.
     """
-    dearest = np.where(costs < math.inf, costs, 0.0).max(axis=0)
+    highest = np.where(costs < math.inf, costs, 0.0).max(axis=0)
     if np.count_nonzero(is_root) == 1:
-        return dearest
-    return np.sort(np.minimum(costs[is_root], dearest), axis=0)[:2].mean(axis=0)
+        return highest
+    return np.sort(np.minimum(costs[is_root], highest), axis=0)[:2].mean(axis=0)
 
 
 def _soft_choice(costs: Floats, is_open: Mask, width: float) -> tuple[float, Floats]:
-    """Take at most one entry of each column, and one of each that is open, softly."""
+    """Return the sum of the columns' soft minima, and each entry's share.
+
+    A column may also choose no entry, at cost 0, unless it `is_open`.
+    """
     least = np.minimum(costs.min(axis=0), np.where(is_open, math.inf, 0.0))
     shares = np.exp((least - costs).clip(-50 * width) / width)
     sums = shares.sum(axis=0) + np.exp(least.clip(-50 * width, 0) / width) * ~is_open
     return float((least - width * np.log(sums)).sum()), shares / sums
 
 
-def _rest(counts: tuple[int, int], is_open: Mask) -> Quota:
+def _remaining_quota(counts: tuple[int, int], is_open: Mask) -> Quota:
     n_open = int(np.count_nonzero(is_open))
     return Quota(max(counts[0] - n_open, 0), counts[1] - n_open)

@@ -1,4 +1,4 @@
-"""Each level of a forest by itself: problems that no forest does better on."""
+"""Relaxations of a forest to one level at a time, for bounds and infeasibility."""
 
 import math
 from dataclasses import replace
@@ -13,26 +13,25 @@ from ..._model.solution import Solution
 from ..._relax.refute import NoTree, Refutation, check_possible
 from ..._runtime.workers import Workers
 from ..._typing import Ints
+from ..tuning import TUNING
 
-_LEAST_SHARE = 1e-6  # of a level: a smaller one is not worth its bound
-_MOST_TRUNKS = 10**9  # that a refutation measures, as for the reach
+_LEAST_SHARE = 1e-6  # a level with a smaller share of the cost is not bounded
 
 
 def check_levels(problem: Problem, workers: Workers) -> None:
-    """Raise `NoTree` if either level by itself shows that there is none."""
-    problem, upper = problem.without_contiguity().with_lower(budget=None), problem.upper
+    """Raise `NoTree` if either level by itself is infeasible."""
+    problem = problem.without_contiguity().with_lower(budget=None)
     if not problem.is_forest:
         check_possible(problem, workers)
         return
     if not problem.may_lack_links:
         return
-    source, roots = (
-        problem.source,
-        np.append(problem.fixed_roots, np.flatnonzero(upper.is_site)),
-    )
+    source = problem.source
+    roots = np.append(problem.fixed_roots, np.flatnonzero(problem.upper.is_site))
     lower, longest = Levels(problem).flat, problem.prices.longest_path
     is_quick = source.is_searched or (
-        source.is_compiled and len(roots) * len(problem.points) <= _MOST_TRUNKS
+        source.is_compiled
+        and len(roots) * len(problem.points) <= TUNING.most_refuting_trunks
     )
     if is_quick and problem.prices.routing.depends_on_trunk:
         trunks = problem.objective.nearest_trunks(roots)
@@ -44,7 +43,10 @@ def check_levels(problem: Problem, workers: Workers) -> None:
 
 
 def check_spread(problem: Problem) -> None:
-    """Raise `NoTree` if more nodes than roots all lie over two paths apart."""
+    """Raise `NoTree` if there are more nodes that cannot share a root than roots.
+
+    Two nodes cannot share a root if they are over twice the maximum path length apart.
+    """
     source, points = problem.source, problem.points
     count = 0 if problem.upper.any_count else problem.upper.n_open
     span = 2 * problem.prices.longest_path * (1 + 1e-9)
@@ -63,7 +65,7 @@ def check_spread(problem: Problem) -> None:
 
 
 def flow_share(problem: Problem) -> float:
-    """Return the share of the way straight to its root that any route costs."""
+    """Return a share of the direct distance to its root that every route must cost."""
     share = min(problem.prices.flow_weight, 1.0)
     return share * (
         problem.source.properties.triangle_inequality and share > _LEAST_SHARE
@@ -75,13 +77,14 @@ def split_levels(
 ) -> list[tuple[float, Problem, Solution]]:
     """Return each level's share and problem, and a tree of it.
 
-    By the triangle inequality, a route costs at least a share of the way straight to
-    its root, and the rest of its link. So no forest is below the optima's shares.
+    By the triangle inequality, a route costs at least s times the direct distance to
+    its root plus 1 - s times its first link, where s is the `flow_share`. So the same
+    mix of the two levels' optima is a lower bound.
     """
     share, problem = flow_share(problem), problem.with_lower(budget=None)
     lower, servers = _with_all_servers(problem, Levels(problem).flat), tree.centers
     if problem.n_serving_roots:
-        # A root may share its place with a center. These free copies then fill the count.
+        # A root may be at a center's place, so free copies of the roots fill the count.
         servers = np.append(servers, len(lower.points) + np.arange(len(tree.roots)))
         lower = lower.with_sites(lower.points[tree.roots], lower.rows[tree.roots])
         servers = _with_fixed(lower, servers)
@@ -97,13 +100,13 @@ def split_levels(
 
 
 def _with_fixed(level: Problem, servers: Ints) -> Ints:
-    """Return as many servers, with a level's fixed sites in place of the last ones."""
+    """Return the servers, with the level's fixed sites in place of the last ones."""
     fixed = level.lower.fixed
     return np.append(fixed, servers[~np.isin(servers, fixed)])[: len(servers)]
 
 
 def _with_all_servers(problem: Problem, lower: Problem) -> Problem:
-    """Count the roots that serve as more centers, which cost nothing."""
+    """Return the lower level with the serving roots as more centers, at no cost."""
     if not problem.n_serving_roots:
         return lower
     upper = problem.upper
@@ -122,7 +125,10 @@ def _of_roots_alone(problem: Problem, reach: float) -> Problem:
 
 
 def _by_itself(level: Problem, share: float, centers: Ints) -> tuple[Problem, Solution]:
-    """Return a problem with an idle root, whose links count for a share of its cost."""
+    """Return a level as a problem with an idle root, and a tree of it.
+
+    Its bound will be multiplied by `share`, so its opening costs are divided by that.
+    """
     level = level.with_root(centers[0]).with_lower(
         opening_costs=level.opening_costs / share, limits=None, n_open=len(centers)
     )
@@ -130,14 +136,15 @@ def _by_itself(level: Problem, share: float, centers: Ints) -> tuple[Problem, So
 
 
 def _with_penalty(level: Problem) -> Problem:
+    """Return the problem with a penalty for missing links that suits its costs."""
     extent = level.source.extent(level.points)
     return replace(level, prices=level.objective.allowing_for_missing(extent))
 
 
 def is_lower_level(problem: Problem) -> bool:
-    """Tell whether the forests under given roots are just their lower level's trees.
+    """Tell whether the lower level's problem is exact once the roots are given.
 
-    That knows no total capacity, and if roots serve it needs no center.
+    It ignores the roots' capacities, and may open no center at all if roots serve.
     """
     return not (problem.upper.limits or (problem.any_count and problem.n_serving_roots))
 

@@ -1,4 +1,4 @@
-"""Branch and bound on the roots. Once they are settled, the lower level's goes on."""
+"""Branch and bound on the roots. Each leaf goes to the lower level's proof or HiGHS."""
 
 import bisect
 import math
@@ -11,24 +11,20 @@ from ..._model.objective import weighed
 from ..._model.problem import Problem
 from ..._runtime.workers import Workers
 from ..._typing import Floats, Ints, Mask
+from ..dual import MOST_MULTIPLIER
 from ..incumbent import Incumbent
+from ..tuning import TUNING, Climbs
 from ..whole import solve_whole
 from .dual import ForestDual, Multipliers
 from .levels import is_lower_level
 from .tables import RouteTables, make_tables, step_work
 
-# The softness of each climb, in the nodes' scales, and its steps
-_FIRST_CLIMBS = (1.0, 100), (0.3, 150), (0.1, 150), (0.03, 100)
-_LATER_CLIMBS = (0.15, 60), (0.04, 60)
-# Without a target: the work of some 5 seconds, and of 20 while the gap is wide
-_BUDGET, _LONG_BUDGET = 1e10, 4e10
-WIDE_GAP = 0.01
-_LEAF_WORK = 5e4  # for each link of a lower level that is bounded
-_MOST_ENTRIES = 1 << 24  # of the multipliers that wait
+WIDE_GAP = 0.01  # without a target gap, a wider one gets more work
+_MOST_ENTRIES = 1 << 24  # of the multipliers of all waiting branches
 
 
 class RootBranch(NamedTuple):
-    """The forests whose roots are among some, and their multipliers."""
+    """A node of the branch and bound: the forests with some allowed roots."""
 
     bound: float
     tables: RouteTables
@@ -37,7 +33,10 @@ class RootBranch(NamedTuple):
 
 
 class ForestProof:
-    """`beneath` bounds the forests under given roots, and offers the best of them."""
+    """The state of one branch and bound on the roots.
+
+    `beneath` bounds the forests under given roots, and offers the incumbent the best.
+    """
 
     def __init__(
         self,
@@ -52,20 +51,20 @@ class ForestProof:
         self._is_exact, self._stop, self._show = is_exact, workers.stop, show
         self._tables = make_tables(problem, 2 * incumbent.cost)
         self._costs, self._scales = self._first_scales()
-        self._branches: list[RootBranch] = []  # by bound
+        self._branches: list[RootBranch] = []  # sorted by bound
         self._work = 0.0
 
     def run(self) -> float:
-        """Work until the goal is reached, or the time or the budget is spent."""
+        """Return the bound once the goal is reached, or the time or budget is spent."""
         branches, incumbent, tables = self._branches, self._incumbent, self._tables
         first = self._dual(tables).first(self._costs, incumbent.tree)
-        self._tune(
-            RootBranch(0.0, tables, first, np.zeros(len(tables.roots))), _FIRST_CLIMBS
-        )
+        openings = np.zeros(len(tables.roots))
+        self._tune(RootBranch(0.0, tables, first, openings), TUNING.first_climbs)
         while branches and branches[0].bound < incumbent.goal:
             self._show(incumbent.bound(branches[0].bound))
             is_wide = branches[0].bound < (1 - WIDE_GAP) * incumbent.cost
-            is_spent = self._work > (_LONG_BUDGET if is_wide else _BUDGET)
+            budget = TUNING.wide_gap_work if is_wide else TUNING.forest_work
+            is_spent = self._work > budget
             if self._stop.is_time_up() or (is_spent and not self._is_exact):
                 break
             is_full = len(branches) * first.routes.size > _MOST_ENTRIES
@@ -89,42 +88,45 @@ class ForestProof:
         )
         costs = objective.link_costs(paid, nodes).clip(max=cost)
         weights = problem.weights[nodes]
-        links = tables.lengths[np.isin(tables.sites, tree.centers)].min(
-            axis=0, initial=math.inf
-        )
+        is_center = np.isin(tables.sites, tree.centers)
+        links = tables.lengths[is_center].min(axis=0, initial=math.inf)
         access = np.minimum(weighed(links, weights), costs).sum()
-        spread = access / 2 + objective.upper_cost(tree) / 2 + 0.02 * cost
+        spread = (
+            access / 2 + objective.upper_cost(tree) / 2 + TUNING.least_spread * cost
+        )
         shares = weights / weights.sum()
         if problem.limits and problem.limits.loads.any():
-            shares = (
-                shares + problem.limits.loads[nodes] / problem.limits.loads.sum()
-            ) / 2
+            loads = problem.limits.loads
+            shares = (shares + loads[nodes] / loads.sum()) / 2
         return costs, spread * np.maximum(shares, 1e-6 / len(nodes))
 
     def _dual(self, tables: RouteTables) -> ForestDual:
         return ForestDual(tables, self._scales, len(self._incumbent.tree.centers))
 
-    def _tune(self, branch: RootBranch, climbs: tuple[tuple[float, int], ...]) -> None:
-        """Climb, settle the roots that the bound decides, and queue what is left."""
-        incumbent, best, top = self._incumbent, branch.multipliers, -math.inf
+    def _tune(self, branch: RootBranch, climbs: Climbs) -> None:
+        """Raise a branch's bound, fix roots by reduced costs, and queue or prune it."""
+        incumbent = self._incumbent
+        best, best_value = branch.multipliers, -math.inf
+        # The last iteration does not climb. It only evaluates the climb before it.
         for softness, n_steps in (*climbs, (0.0, 0)):
             tables = branch.tables
             dual = self._dual(tables)
-            value, opened, shut = dual.bound(branch.multipliers)
-            if value > top:
-                best, top = branch.multipliers, value
+            value, opened, closed = dual.bound(branch.multipliers)
+            if value > best_value:
+                best, best_value = branch.multipliers, value
             branch = branch._replace(bound=max(branch.bound, value))
             if branch.bound >= incumbent.goal:
                 incumbent.set_aside(branch.bound)
                 return
-            is_kept, is_forced = opened < incumbent.goal, shut >= incumbent.goal
-            incumbent.set_aside(np.append(opened[~is_kept], shut[is_forced]))
+            is_kept, is_forced = opened < incumbent.goal, closed >= incumbent.goal
+            incumbent.set_aside(np.append(opened[~is_kept], closed[is_forced]))
             if (is_forced & ~is_kept).any() or not is_kept.any():
                 return
-            branch, best = _among(branch, is_kept, is_forced), best.among(is_kept)
+            branch, best = _restricted(branch, is_kept, is_forced), best.among(is_kept)
             if not n_steps or self._stop.is_time_up():
                 break
-            dual, most = self._dual(branch.tables), 4 * incumbent.cost
+            dual = self._dual(branch.tables)
+            most = MOST_MULTIPLIER * incumbent.cost
             climbed, openings = dual.climb(
                 branch.multipliers, softness, n_steps, most, self._stop
             )
@@ -136,38 +138,35 @@ class ForestProof:
 
     def _split(self, branch: RootBranch) -> None:
         is_forced = branch.tables.is_forced
-        doubts = np.where(is_forced, math.inf, np.abs(branch.openings - 0.6))
-        is_root = np.arange(len(is_forced)) == doubts.argmin()
+        distances = np.abs(branch.openings - TUNING.split_opening)
+        distances[is_forced] = math.inf
+        is_root = np.arange(len(is_forced)) == distances.argmin()
         is_kept = np.ones(len(is_forced), bool)
-        self._tune(_among(branch, is_kept, is_forced | is_root), _LATER_CLIMBS)
+        opened = _restricted(branch, is_kept, is_forced | is_root)
+        self._tune(opened, TUNING.later_climbs)
         if len(is_forced) > branch.tables.root_counts[0]:
-            self._tune(_among(branch, ~is_root, is_forced), _LATER_CLIMBS)
+            self._tune(_restricted(branch, ~is_root, is_forced), TUNING.later_climbs)
 
     def _settle(self, branch: RootBranch) -> float:
         """Return a bound on the forests of one set of roots."""
         problem, incumbent, bound = self._problem, self._incumbent, branch.bound
         if not problem.upper.limits:
             bound = max(bound, self._beneath(branch.tables.roots))
-            self._work += _LEAF_WORK * problem.n_pairs
+            self._work += TUNING.lower_level_work * problem.n_pairs
         if self._is_exact and not is_lower_level(problem) and bound < incumbent.goal:
             dual = self._dual(branch.tables)
             margin = incumbent.goal - dual.bound(branch.multipliers)[0]
 
-            def may_pay(root: int) -> Mask:
+            def is_useful(root: int) -> Mask:
                 return dual.losses(branch.multipliers, root) < margin
 
-            bound = max(
-                bound,
-                min(
-                    solve_whole(branch.tables, incumbent, self._stop, may_pay),
-                    incumbent.goal,
-                ),
-            )
+            solved = solve_whole(branch.tables, incumbent, self._stop, is_useful)
+            bound = max(bound, min(solved, incumbent.goal))
         return bound
 
 
-def _among(branch: RootBranch, is_kept: Mask, is_forced: Mask) -> RootBranch:
-    """Return a part of a branch. If the count allows no more roots, the rest go."""
+def _restricted(branch: RootBranch, is_kept: Mask, is_forced: Mask) -> RootBranch:
+    """Drop and force some of a branch's roots, and others if the count requires it."""
     bound, tables, multipliers, openings = branch
     fewest, most = tables.root_counts
     is_kept = is_forced if np.count_nonzero(is_forced) == most else is_kept

@@ -9,9 +9,10 @@ import numpy as np
 
 
 cdef class Surpluses(Arena):
-    """A route's surplus is its node's offer, less its dues and the flow's price.
+    """The sums of the routes' surpluses, and their gradients.
 
-    Around 0 it is smoothed over the node's width.
+    A surplus is the node's offer to the site, less its dues to the root and its cost on
+    the trunk link. max(0, surplus) is smoothed quadratically over the node's width.
     """
 
     cdef Routing routing
@@ -37,7 +38,7 @@ cdef class Surpluses(Arena):
         return result
 
     def service(self, openings):
-        """Return how far each site, and each root, takes each node."""
+        """Return the share of each node that each site, and each root, serves."""
         m = self.weights.size
         result = np.zeros((self.trunks.width, m)), np.zeros((self.trunks.size, m))
         by_site, by_root = self.rows(result[0], WRITE), self.rows(result[1], WRITE)

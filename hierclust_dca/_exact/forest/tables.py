@@ -9,26 +9,24 @@ from ..._model.objective import weighed
 from ..._model.problem import Problem
 from ..._model.sites import FIXED
 from ..._typing import Floats, Ints, Mask
+from ..tuning import TUNING
 
-MOST_STEP_WORK = 7e7  # the first climbs then take some 20 seconds
 _ALL = slice(None)
-_MOST_LINKS = 1 << 22
+_MOST_LINKS = 1 << 22  # the memory limit of the tables
 
 
 class RouteTables(NamedTuple):
-    """The nodes that need a center, the sites and the roots. inf is for no link."""
+    """The links among the nodes, the sites and the roots. A missing link is inf."""
 
     problem: Problem
-    nodes: Ints
+    nodes: Ints  # those that need a center
     sites: Ints
     roots: Ints
     lengths: Floats  # (n_sites, n_nodes)
-    trunks: (
-        Floats  # (n_roots, n_sites): the onward lengths; see `Objective.site_prices`
-    )
+    trunks: Floats  # (n_roots, n_sites): onward lengths, see `Objective.site_prices`
     fixed_costs: Floats  # the same shape
     direct_costs: Floats  # (n_roots, n_nodes), or no columns unless roots serve
-    is_forced: Mask  # of the roots
+    is_forced: Mask  # whether each root must open
 
     def among(self, is_kept: Mask, is_forced: Mask) -> "RouteTables":
         """Return the tables of the forests with some of the roots."""
@@ -44,9 +42,8 @@ class RouteTables(NamedTuple):
     @property
     def leaving_costs(self) -> Floats:
         """What leaving each node out costs."""
-        return self.problem.objective.leaving_costs(self.problem.unserved_costs)[
-            self.nodes
-        ]
+        problem = self.problem
+        return problem.objective.leaving_costs(problem.unserved_costs)[self.nodes]
 
     @property
     def center_counts(self) -> tuple[int, int]:
@@ -70,29 +67,25 @@ class RouteTables(NamedTuple):
 
 
 def can_branch(problem: Problem, is_exact: bool) -> bool:
-    """Tell whether the tables fit, and a step is quick. A proof may wait longer."""
+    """Tell whether the tables fit in memory, and an L-BFGS step is quick enough."""
     work = step_work(
         int(problem.needs_center.sum()),
         int(problem.may_serve.sum()),
         len(_possible_roots(problem)),
     )
-    return problem.n_pairs <= _MOST_LINKS and work <= MOST_STEP_WORK * (
-        5 if is_exact else 1
-    )
+    most_work = TUNING.most_step_work * (TUNING.exact_step_factor if is_exact else 1)
+    return problem.n_pairs <= _MOST_LINKS and work <= most_work
 
 
 def step_work(n_nodes: int, n_sites: int, n_roots: int) -> float:
-    """Return the work of one step, in routes. L-BFGS takes 400 for a multiplier."""
-    return 1e6 + n_nodes * n_roots * (n_sites + 400.0)
+    """Return the work of one L-BFGS step, where a route counts as 1."""
+    return TUNING.step_overhead + n_nodes * n_roots * (n_sites + TUNING.multiplier_work)
 
 
 def make_tables(problem: Problem, most: float) -> RouteTables:
-    """Measure all links. A fixed cost above the `most` of a forest is inf."""
-    objective, points, roots = (
-        problem.objective,
-        problem.points,
-        _possible_roots(problem),
-    )
+    """Measure all links. A fixed cost above `most` becomes inf."""
+    objective, points = problem.objective, problem.points
+    roots = _possible_roots(problem)
     nodes = np.flatnonzero(problem.needs_center)
     sites = np.flatnonzero(problem.may_serve & problem.lower.may_open)
 
