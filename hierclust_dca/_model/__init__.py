@@ -1,1 +1,1 @@
-"""A problem, what its trees cost, and a solution."""
+"""The model: problems, their solutions and costs, and samples of large problems."""

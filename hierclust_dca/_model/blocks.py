@@ -1,4 +1,4 @@
-"""Nodes in compact blocks, and those in groups, so that kernels skip distant ones."""
+"""The nodes arranged in compact blocks and groups, so kernels can skip distant ones."""
 
 import math
 from collections.abc import Callable
@@ -18,11 +18,14 @@ from .prices import Prices
 from .problem import Problem
 from .sites import FIXED
 
-GROUP_SIZE = 32  # blocks that are skipped at once
+GROUP_SIZE = 32  # the number of blocks in a group
 
 
 class Blocks(NamedTuple):
-    """Node j is entry j % width of block j // width. Padding has no weight."""
+    """The arrays that kernels read, in block order.
+
+    Node j is entry j % width of block j // width. Padding nodes have no weight.
+    """
 
     metric: Metric
     points: Floats  # (m, n)
@@ -34,11 +37,11 @@ class Blocks(NamedTuple):
     prices: Prices
     n_features: int  # of the data, or 1 if it has none
     pivots: Ints  # a central node of each block
-    proxy_metric: Metric  # this and the rest: see `Bounds`
+    proxy_metric: Metric  # proxies give lower bounds on a block's links; see `Bounds`
     proxies: Floats
     proxy_tiles: Floats  # (n_groups, n, group_size): the proxies, group by group
     group_proxies: Floats  # one for each group, unless there is only one
-    group_tile: Floats
+    group_tile: Floats  # `group_proxies`, transposed
 
 
 @dataclass(frozen=True)
@@ -48,9 +51,9 @@ class Layout:
     exact: Blocks  # under the true distances
     relaxed: Blocks  # in the normed space of the DCA
     norm: Norm
-    relaxed_scale: float  # lengths there are the user's times this
+    relaxed_scale: float  # lengths in that space are the user's times this
     nodes: Ints  # each node's number in the problem
-    places: Ints  # and where in the layout each node of the problem is
+    places: Ints  # the inverse: each problem node's number in the layout
     is_site: Mask
     is_root_site: Mask
     fixed_centers: Ints
@@ -60,19 +63,19 @@ class Layout:
 
     @cached_property
     def objective(self) -> Objective:
-        """What its trees cost."""
+        """The cost function of the layout's trees."""
         exact = self.exact
         costs = exact.weights.ravel(), exact.opening_costs, exact.unserved_costs.ravel()
         return Objective(Ruler(exact.metric), exact.points, *costs, exact.prices)
 
     def at(self, prices: Prices) -> "Layout":
-        """Return the layout of the same nodes under another of the two costs."""
+        """Return the same layout with other prices: the strict or the paper's cost."""
         if prices == self.exact.prices:
             return self
         return replace(self, exact=self.exact._replace(prices=prices))
 
     def keeping(self, kept: Ints, n_clusters: int) -> "Layout":
-        """Return the layout of `Problem.keeping`."""
+        """Return the layout with the `kept` centers fixed; see `Problem.keeping`."""
         is_site, places = self.is_site.copy(), self.places[kept]
         fixed = np.append(self.fixed_centers, places[is_site[places]])
         is_site[places] = False
@@ -82,9 +85,8 @@ class Layout:
 
     @property
     def size(self) -> Size:
-        """How large the problem is, with the padding."""
-        counts = len(self.nodes), self.exact.n_features, self.n_clusters
-        return Size(*counts)
+        """The numbers of nodes (with padding), features and centers."""
+        return Size(len(self.nodes), self.exact.n_features, self.n_clusters)
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -95,13 +97,13 @@ def make_layout(problem: Problem) -> Layout:
     source, prices, m = problem.source, problem.prices, len(problem.points)
     embedding = problem.embedding
     width = block_width(m, problem.n_clusters)
-    n_blocks, is_grouped = -(-m // width), _pays_to_group(problem.size, width)
+    n_blocks = -(-m // width)
+    is_grouped = _pays_to_group(problem.size, width)
     nodes, pivots = into_blocks(
         embedding.points, width, GROUP_SIZE if is_grouped else 1
     )
     is_real = np.arange(len(nodes)) < m
     weights = (problem.weights[nodes] * is_real).reshape(-1, width)
-
     unserved_costs = problem.unserved_costs[nodes].reshape(-1, width)
 
     def arrange(
@@ -120,7 +122,7 @@ def make_layout(problem: Problem) -> Layout:
         if size < n_blocks:
             group_proxies = bound(_tiled(points, size * width)).proxies
         lengths = unserved_costs
-        if terms.reach > prices.reach:  # a node beyond the reach pulls no center
+        if terms.reach > prices.reach:  # too distant a node must not attract a center
             clipped = unserved_costs.clip(max=prices.reach)
             lengths = np.where(unserved_costs < np.inf, clipped, np.inf)
         with np.errstate(over="ignore"):
@@ -158,7 +160,7 @@ def make_layout(problem: Problem) -> Layout:
             source.scale,
             source.properties.coordinates,
         )
-    roles, positions = problem.roles[nodes[:m]], np.empty(m, np.int64)
+    positions = np.empty(m, np.int64)
     positions[nodes[:m]] = np.arange(m)
     return Layout(
         exact=exact,
@@ -169,7 +171,7 @@ def make_layout(problem: Problem) -> Layout:
         places=positions,
         is_site=problem.is_site[nodes] & is_real,
         is_root_site=problem.upper.is_site[nodes] & is_real,
-        fixed_centers=np.flatnonzero(roles == FIXED),
+        fixed_centers=np.flatnonzero(problem.roles[nodes[:m]] == FIXED),
         fixed_roots=np.sort(positions[problem.fixed_roots]),
         root_takes_site=problem.root_takes_site,
         n_clusters=problem.n_clusters,
@@ -177,19 +179,19 @@ def make_layout(problem: Problem) -> Layout:
 
 
 def layout_of(problem: Problem) -> Layout | None:
-    """Return the layout, unless the links are measured on demand."""
+    """Return a problem's layout, or None if its links are measured on demand."""
     return make_layout(problem) if problem.source.is_compiled else None
 
 
 def _tiled(points: Floats, width: int) -> Floats:
-    """Return points in tiles. The last point fills up its tile."""
+    """Return points as (n_tiles, n, width) tiles, padded with the last point."""
     if n_lacking := -len(points) % width:
         points = np.vstack([points, points[-1:].repeat(n_lacking, axis=0)])
     return points.reshape(-1, width, points.shape[1]).transpose(0, 2, 1).copy()
 
 
 def _pays_to_group(size: Size, width: int) -> bool:
-    """A group can be skipped only where it is a small part of a flat space."""
+    """Tell whether groups can be skipped: that takes many, in few dimensions."""
     is_large = size.n_nodes > 4 * GROUP_SIZE * width and size.n_clusters >= 64
     return is_large and size.n_features <= FEW_FEATURES
 
@@ -197,6 +199,7 @@ def _pays_to_group(size: Size, width: int) -> bool:
 def _ceilings(
     prices: Prices, weights: Floats, unserved: Floats, diameter: float
 ) -> Floats:
+    """Return the length that each node is charged while nothing serves it."""
     with np.errstate(all="ignore"):
         missing = np.minimum(prices.penalty / weights, 1e300)
     return np.where(
@@ -205,5 +208,5 @@ def _ceilings(
 
 
 def block_width(n_nodes: int, n_clusters: int) -> int:
-    """Wide blocks cost less overhead, but can be skipped only in wider clusters."""
+    """Return the nodes in a block. Wide ones are quicker, but skipped less often."""
     return 64 if n_nodes >= 128 * n_clusters else 32

@@ -1,4 +1,4 @@
-"""Cut weighted points into compact cells."""
+"""Partition weighted points into compact cells, by recursive cuts at the mean."""
 
 from .._runtime.views cimport WRITE, Arena, Floats, Index, Ints, Matrix, Rows
 
@@ -40,7 +40,7 @@ def cut_cells(points, weights, Index size):
 cdef void describe(Rows rows, Floats mean, Floats spread) noexcept nogil:
     """Write a cell's mean, and its variances times its squared weight.
 
-    A variance is left at 0 where the mean would not part the rows.
+    A feature's variance is set to 0 if a cut at its mean would leave one side empty.
     """
     cdef Index n_above
     n, total = mean.size, 0.0
@@ -61,7 +61,7 @@ cdef void describe(Rows rows, Floats mean, Floats spread) noexcept nogil:
 cdef void cut(
     Rows rows, Matrix[Index] spans, Rows means, Rows spreads, Index cell, Index new
 ) noexcept nogil:
-    """Part a cell at its mean."""
+    """Split a cell at the mean of its widest feature. The upper part becomes `new`."""
     cdef Index widest = 0, middle = spans[cell][0]
     cdef bint is_below
     for f in range(means.width):
@@ -70,7 +70,7 @@ cdef void cut(
     for i in range(first, last):
         row, other = rows[i], rows[middle]
         is_below = row[widest] <= limit
-        for f in range(rows.width):  # always: a branch would be unpredictable
+        for f in range(rows.width):  # always swap: a branch would be unpredictable
             row[f], other[f] = other[f], row[f]
         middle += is_below
     spans[cell][1], spans[new][0], spans[new][1] = middle, middle, last
@@ -81,6 +81,7 @@ cdef void cut(
 cdef void label(
     Rows rows, Matrix[Index] spans, Rows means, Ints cells, Floats squares
 ) noexcept nogil:
+    """Write each point's cell, and its squared distance from the cell's mean."""
     for cell in range(spans.size):
         for i in range(spans[cell][0], spans[cell][1]):
             point = <Index>rows[i][rows.width - 1]

@@ -1,4 +1,4 @@
-"""The limit that each cluster is one connected piece of a graph."""
+"""The graph in which each cluster must be connected."""
 
 from typing import Any, NamedTuple
 
@@ -18,7 +18,7 @@ class Contiguity(NamedTuple):
 
     @property
     def tails(self) -> Ints:
-        """The node at which each entry of `neighbours` begins."""
+        """The source node of each entry of `neighbours`."""
         return np.arange(len(self.is_member)).repeat(np.diff(self.neighbours.indptr))
 
     def with_borders(self, tails: Ints, heads: Ints) -> "Contiguity":
@@ -28,18 +28,18 @@ class Contiguity(NamedTuple):
         return self._replace(neighbours=graph_of(tails, heads, len(self.is_member)))
 
     def of_nodes(self, rows: Ints, n_real: int) -> "Contiguity":
-        """Return the graph of some rows, of which the first are all its members."""
-        nodes, is_real = np.zeros(len(self.is_member), np.int64), np.arange(len(rows))
+        """Return the graph on some rows. The first `n_real` include all members."""
+        nodes = np.zeros(len(self.is_member), np.int64)
         nodes[rows[:n_real]] = np.arange(n_real)
         graph = graph_of(nodes[self.tails], nodes[self.neighbours.indices], len(rows))
-        return Contiguity(graph, self.is_member[rows] & (is_real < n_real))
+        return Contiguity(graph, self.is_member[rows] & (np.arange(len(rows)) < n_real))
 
     def parts(self) -> Ints:
         """Return each node's connected component."""
         return _components(self.neighbours)
 
     def pieces(self, labels: Ints) -> Ints:
-        """Return each node's connected component among those of its label."""
+        """Return each node's connected component within its own cluster."""
         graph = self.neighbours
         is_inner = labels[self.tails] == labels[graph.indices]
         starts = np.append(0, is_inner.cumsum())[graph.indptr]
@@ -47,9 +47,9 @@ class Contiguity(NamedTuple):
         return _components(csr_array(inner, graph.shape))
 
     def strays(self, centers: Ints, labels: Ints) -> Mask:
-        """Tell which nodes are cut off from the rest of their cluster.
+        """Tell which nodes are cut off from the main piece of their cluster.
 
-        That is the piece with the center or, if that is no member, the largest.
+        That piece holds the center. If a center is not in the graph, it is the largest.
         """
         is_held = self.is_member & (labels >= 0)
         pieces, held = self.pieces(labels), np.flatnonzero(is_held)
@@ -61,7 +61,7 @@ class Contiguity(NamedTuple):
 
 
 def graph_of(tails: Ints, heads: Ints, n_nodes: int) -> Any:
-    """Return the graph of some pairs of neighbours, in either order and any number."""
+    """Return the symmetric graph of some edges, without loops or duplicates."""
     index = np.int32 if max(2 * len(tails), n_nodes) < 2**31 else np.int64
     is_border = tails != heads
     pairs = tails[is_border].astype(index), heads[is_border].astype(index)
@@ -70,7 +70,7 @@ def graph_of(tails: Ints, heads: Ints, n_nodes: int) -> Any:
 
 
 def _components(graph: Any) -> Ints:
-    # Of a symmetric graph they are the strong ones, which take no transpose.
+    # In a symmetric graph the strong components are the same, and need no transpose.
     index = np.int32
     entries = graph.data, graph.indices.astype(index), graph.indptr.astype(index)
     labels = connected_components(csr_array(entries, graph.shape), connection="strong")

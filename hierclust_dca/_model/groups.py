@@ -1,31 +1,34 @@
-"""Sets of nodes, and things in groups, such as nodes in clusters."""
+"""Array helpers for sets of nodes and for labelled items, such as nodes in clusters."""
 
 import numpy as np
 
 from .._typing import Floats, Ints, Mask
 
-_FEWEST_SORTED_TWICE = 4096
+_MAX_LEXSORT_SIZE = 4096  # from this size on, two separate sorts are quicker
 
 
 def by_group(labels: Ints, count: int) -> tuple[Ints, Ints]:
-    """Return the places sorted by label, and where those of at least a count begin."""
-    narrow = labels.astype(np.min_scalar_type(labels.max(initial=0)))  # sorts by radix
+    """Return the indices sorted by label, and where each label's indices start.
+
+    There are at least `count` labels, even if the last ones do not occur.
+    """
+    narrow = labels.astype(np.min_scalar_type(labels.max(initial=0)))  # for radix sort
     starts = np.append(0, np.bincount(labels, minlength=count).cumsum())
     return np.argsort(narrow, kind="stable"), starts
 
 
 def grouped(labels: Ints, count: int = 0) -> list[Ints]:
-    """Return the places of each label, of at least a count."""
+    """Return the indices of each label, for at least `count` labels."""
     places, starts = by_group(labels, count)
     return np.split(places, starts[1:-1])
 
 
 def ranks_within(groups: Ints, merits: Floats, keeps_ties: bool = True) -> Ints:
-    """Return each one's rank in its group, by falling merit.
+    """Return each item's rank within its group, the highest merit first.
 
-    Unless it `keeps_ties` in their order, it is several times quicker on many.
+    `keeps_ties=False` may reorder ties, and is several times quicker on large input.
     """
-    if keeps_ties or len(groups) < _FEWEST_SORTED_TWICE:
+    if keeps_ties or len(groups) < _MAX_LEXSORT_SIZE:
         order = np.lexsort((-merits, groups))
     else:
         order = np.argsort(-merits)
@@ -44,21 +47,21 @@ def marked(nodes: Ints, n_nodes: int) -> Mask:
 
 
 def without(nodes: Ints, others: Ints, n_nodes: int) -> Ints:
-    """Return those of some nodes that are not among others, in order and once."""
+    """Return the nodes that are not in `others`, sorted and without duplicates."""
     mask = marked(nodes, n_nodes)
     mask[others] = False
     return mask.nonzero()[0]
 
 
 def median(values: Floats) -> float:
-    """Return `np.median` of some numbers, without its overhead on a few."""
+    """Return `np.median` of some numbers, without its overhead on short arrays."""
     places = (len(values) - 1) // 2, len(values) // 2
     ranked = np.partition(values, places)
     return (float(ranked[places[0]]) + float(ranked[places[1]])) / 2
 
 
 def least_of_each(groups: Ints, keys: Floats) -> Ints:
-    """Return the place of the least key in each group."""
+    """Return the index of the smallest key in each group."""
     least = np.full(groups.max() + 1, np.inf)
     np.minimum.at(least, groups, keys)
     places = np.flatnonzero(keys == least[groups])
@@ -66,10 +69,10 @@ def least_of_each(groups: Ints, keys: Floats) -> Ints:
 
 
 def weighted_choice(odds: Floats, count: int, rng: np.random.Generator) -> Ints:
-    """Draw up to a count of places without replacement, none with odds of 0."""
+    """Draw up to `count` indices with positive odds, without replacement."""
     places = np.flatnonzero(odds)
     if len(places) <= count:
         return places
     with np.errstate(over="ignore"):
-        lots = rng.exponential(size=len(places)) / odds[places]
-    return np.sort(places[lots.argpartition(count)[:count]])
+        keys = rng.exponential(size=len(places)) / odds[places]
+    return np.sort(places[keys.argpartition(count)[:count]])

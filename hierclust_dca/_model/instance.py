@@ -20,9 +20,7 @@ class Instance:
     """Each client links to a center of the lower level, and each center to a root."""
 
     weights: Floats
-    unserved_costs: (
-        Floats  # for each unit of weight; inf for a client that needs a link
-    )
+    unserved_costs: Floats  # per unit of weight; inf for a client that must be served
     prices: Prices
     lower: SiteLevel
     upper: SiteLevel

@@ -1,4 +1,4 @@
-"""Parts of the graph that cannot have a cluster, each joined to its nearest row."""
+"""Join the graph's components that cannot form a cluster to their nearest rows."""
 
 import heapq
 import math
@@ -21,7 +21,11 @@ from .sites import FIXED, SITE
 
 
 def with_islands_joined(source: Source, rows: Rows, stop: Stop) -> Rows:
-    """Join the parts that lack load or a site, and then those that are too many."""
+    """Return the rows with edges added so that each component can hold a cluster.
+
+    Components that lack load or a site are joined to others first. Then the smallest
+    are joined, while there are more components than centers.
+    """
     if not (rows.limits and rows.contiguity):
         return rows
     parts = _Parts(source, rows, stop)
@@ -40,14 +44,16 @@ def with_islands_joined(source: Source, rows: Rows, stop: Stop) -> Rows:
 
 
 class _Parts:
-    """The connected components of the rows, as they are joined."""
+    """The connected components ("parts") of the graph, while they are being joined."""
 
     def __init__(self, source: Source, rows: Rows, stop: Stop) -> None:
         assert rows.limits
         assert rows.contiguity
         self._source, self._rows, self._stop = source, rows, stop
-        self._limits, members = rows.limits, slice(rows.first_site or None)
-        self._part_of = np.unique(rows.contiguity.parts()[members], False, True)[1]
+        self._limits = rows.limits
+        members = slice(rows.first_site or None)
+        components = rows.contiguity.parts()[members]
+        self._part_of = np.unique(components, return_inverse=True)[1]
         self._members = dict(enumerate(grouped(self._part_of)))
         self._is_site = (rows.roles == SITE) & rows.limits.can_be_center
         self.n_free = sum(not self.is_fixed(part) for part in self._members)
@@ -59,7 +65,7 @@ class _Parts:
         return bool((self._rows.roles[self._members[part]] == FIXED).any())
 
     def is_lacking(self, part: int) -> bool:
-        """Tell whether a part has no site whose least load it has."""
+        """Tell whether a part lacks a site whose minimum load it can supply."""
         members, rows = self._members[part], self._rows
         sites = np.arange(rows.first_site, len(rows.roles)) if rows.n_sites else members
         is_fit = rows.roles[sites] == FIXED
@@ -70,7 +76,7 @@ class _Parts:
         return not is_fit.any()
 
     def join_while(self, must_join: Callable[[int], bool]) -> None:
-        """Go through the parts, the smallest first. One that has grown comes again."""
+        """Join the parts that `must_join`, smallest first. Recheck those that grow."""
         waiting = sorted(map(self._rank, self._members))
         while waiting and len(self._members) > 1:
             self._stop.check()
@@ -95,8 +101,9 @@ class _Parts:
         return other
 
     def _shortest_bridge(self, part: int) -> tuple[int, int] | None:
-        """Return a row of a part and the nearest outside, unless it reaches none."""
-        members, best, least = self._members[part], None, math.inf
+        """Return the ends of the shortest link out of a part, if there is one."""
+        members = self._members[part]
+        best, least = None, math.inf
         step = 1 + COLUMN_ENTRIES // len(self._part_of)
         for start in range(0, len(members), step):
             self._stop.check()
@@ -112,12 +119,12 @@ class _Parts:
             return np.array(
                 self._source.lengths_from(self._places[members], self._places)
             )
-        # By the triangle inequality, two rows are at least so far apart.
+        # By the triangle inequality, this is a lower bound on the rows' distances.
         return cdist(self._places[members], self._places, "chebyshev")
 
     @cached_property
     def _places(self) -> Floats:
-        """The rows' points or, where no link leads to a row, their links to sites."""
+        """The rows' points or, if rows have no links to rows, their links to sites."""
         source, sites = self._source, np.flatnonzero(self._rows.is_parent)
         points = source.points(slice(len(self._part_of)))
         if source.has_all_parents:

@@ -1,4 +1,4 @@
-"""A forest's lower level. Under given roots it is a problem without an upper one."""
+"""The lower level of a forest, posed as a single-root problem under given roots."""
 
 import math
 from dataclasses import dataclass, replace
@@ -16,33 +16,33 @@ from .problem import Problem
 from .sample import Sample
 from .sites import CLIENT, FIXED
 from .solution import Solution
-
-_FEWEST_RATED = 16  # sites, however many the nodes
+from .tuning import TUNING
 
 
 @dataclass(frozen=True)
 class Level:
     """The lower level under given roots, numbered like the forest's problem.
 
-    Its links cost what their routes do, and its sites pay for their trunk links. Its
-    single root is the first. If roots serve, the others are fixed centers.
+    A link costs as much as its whole route, and a site's opening cost includes its
+    trunk link. The first root is its single root. The other roots, if they serve, are
+    fixed centers.
     """
 
     problem: Problem
     roots: Ints
-    root_nodes: Ints  # the same, unless they got nodes of their own
+    root_nodes: Ints  # equal to `roots`, unless the roots were given extra nodes
     root_cost: float
 
     def lowered(self, tree: Solution) -> Solution:
-        """Return the level's tree with a forest's centers, not yet priced."""
+        """Convert a forest to a tree of this level, not yet priced."""
         serving = self.problem.objective.serving(self.root_nodes)[1:]
         return self.problem.tree(np.append(tree.centers, serving), self.root_nodes[:1])
 
     def lifted(self, tree: Solution) -> Solution:
-        """Return the forest of one of the level's trees, with its cost."""
+        """Convert a tree of this level to a forest, with its cost."""
         serving = self.problem.objective.serving(self.root_nodes)
         centers = tree.centers[~np.isin(tree.centers, serving)]
-        if not len(centers):  # the roots serve all, but a forest has a center
+        if not len(centers):  # the roots serve all nodes, but a forest needs a center
             centers = self._best_single_center(tree)
             lowered = self.lowered(replace(tree, centers=centers))
             tree = self.problem.objective.price(lowered)
@@ -52,14 +52,14 @@ class Level:
     def _best_single_center(self, tree: Solution) -> Ints:
         """Return the site within the budget that adds least to the cost of a tree.
 
-        On a large problem, an even spread of the sites and the cheapest are rated.
+        A large problem rates only every n-th site by opening cost, from the cheapest.
         """
         problem, objective = self.problem, self.problem.objective
         sites, budget = np.flatnonzero(problem.is_site), problem.budget
         if budget and not budget.most and not budget.is_new[sites].all():
             sites = sites[~budget.is_new[sites]]
         sites = sites[np.argsort(problem.opening_costs[sites], kind="stable")]
-        count = max(COLUMN_ENTRIES // len(problem.points), _FEWEST_RATED)
+        count = max(COLUMN_ENTRIES // len(problem.points), TUNING.min_rated_sites)
         sites = sites[:: math.ceil(len(sites) / count)]
         paid = objective.cheapest(tree)[1]
         lengths = problem.source.lengths(problem.points, problem.points[sites])
@@ -67,12 +67,12 @@ class Level:
         return sites[(costs + problem.opening_costs[sites]).argmin(keepdims=True)]
 
     def of(self, sample: Sample) -> Sample:
-        """Return the sample of which this is the lower level, as that level."""
+        """Return the sample with this level as its problem."""
         return replace(sample, problem=self.problem)
 
 
 class Levels:
-    """Makes the lower levels of one problem. They share what is slow to work out."""
+    """A factory for the lower levels of one problem, which caches what they share."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -85,8 +85,8 @@ class Levels:
     def under(self, roots: Ints, n_centers: int, may_share: bool = False) -> Level:
         """Return the lower level in which each center links to its nearest root.
 
-        A root that serves takes its node. If a center `may_share` that place, or has
-        to, the roots get nodes of their own, which is slower.
+        A serving root occupies its node. If a center `may_share` that location, or has
+        to, the roots get extra nodes, which is slower.
         """
         problem, m = self.problem, len(self.problem.points)
         root_cost = problem.objective.root_cost(roots)
@@ -102,7 +102,8 @@ class Levels:
 
     def _lower(self, roots: Ints, n_centers: int) -> Problem:
         problem, objective = self.problem, self.problem.objective
-        trunks, serving = objective.nearest_trunks(roots), objective.serving(roots)
+        trunks = objective.nearest_trunks(roots)
+        serving = objective.serving(roots)
         opening_costs, onward = objective.site_prices(slice(None), trunks)
         opening_costs[serving] = onward[serving] = 0.0
         roles, budget = problem.roles.copy(), problem.budget
@@ -128,30 +129,30 @@ class Levels:
         if not self.problem.prices.routing.depends_on_trunk:
             if source.properties.coordinates or not source.is_compiled:
                 return flat
-            trunks = np.zeros(len(trunks))  # only so that a table's ground is shared
+            trunks = np.zeros(len(trunks))  # wrapped only to share `_route_base`
         return replace(
             flat,
-            source=routed(self._ground),
+            source=routed(self._route_base),
             points=as_parents(flat.points, trunks),
             prices=flat.prices._replace(reach=self.problem.prices.highest_route_cost),
         )
 
     @cached_property
     def flat(self) -> Problem:
-        """The problem without any upper level: no route is longer than its link."""
+        """The problem without an upper level: a route is only its access link."""
         prices = self.problem.prices.without_upper_level()
         upper = self.problem.upper._replace(limits=None)
         return replace(self.problem, prices=prices, upper=upper, is_forest=False)
 
     @cached_property
-    def _ground(self) -> RouteBase:
+    def _route_base(self) -> RouteBase:
         problem, prices = self.problem, self.problem.prices
         routing, longest = prices.routing, prices.highest_route_cost
         if not prices.penalty:
             links = problem.source.extent(problem.points).longest
             longest = prices.route_cost(links, links) * (1 + 1e-9)
         elif not problem.source.is_compiled and problem.given.reach == math.inf:
-            # A graph's reach only tells finite paths from missing ones.
+            # This maximum distance only separates a graph's paths from missing ones.
             routing = Routing(routing.flow_weight, math.inf, routing.longest_path)
         extent = Extent(longest, prices.penalty > 0)
         return RouteBase(problem.source, routing, extent, lambda: problem.embedding)

@@ -1,4 +1,4 @@
-"""What a cluster must keep to: bounds on its loads, and perhaps contiguity."""
+"""The limits on a cluster: bounds on its loads, and optionally contiguity."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -8,20 +8,21 @@ import numpy as np
 from .._typing import Floats, Ints, Mask
 from .contiguity import Contiguity
 
-ROUNDING = 1e-12  # of a limit: 0.1 + 0.2 fits into 0.3
-_SHARPNESS = 6  # a load that is a tenth less tight counts half in a surrogate
+ROUNDING = 1e-12  # the relative tolerance of a limit, so that 0.1 + 0.2 fits into 0.3
+_SHARPNESS = 6  # in a surrogate, a load that is 10% less tight gets half the weight
 
 
 class Limits(NamedTuple):
-    """Several loads are `parts`, and the other fields then hold a weighted sum of them.
+    """The nodes' loads, and the bounds on the load at each site.
 
-    Every valid tree keeps that surrogate's limits, so flows and bounds can work with
-    one load. Whatever decides that a tree is valid must look at `each`.
+    Several kinds of load are kept in `parts`. The other fields then hold their weighted
+    sum, a surrogate constraint that every feasible tree meets, so flows and bounds can
+    work with one load. A test of feasibility must check `each`.
     """
 
     loads: Floats  # of each node
     capacities: Floats  # of each node as a center; inf for none
-    least: Floats  # the same
+    least: Floats  # the minimum load of each node as a center
     is_required: Mask  # the nodes that may not be left out
     parts: tuple[Any, ...] = ()
     contiguity: Contiguity | None = None
@@ -38,7 +39,7 @@ class Limits(NamedTuple):
         return self.contiguity.is_member if self.contiguity else self.loads > 0
 
     def are_open(self, sites: Mask) -> bool:
-        """Tell whether some sites may hold any load."""
+        """Tell whether the given sites have neither capacities nor minimum loads."""
         return not any(
             part.least[sites].any() or (part.capacities[sites] < np.inf).any()
             for part in self.each
@@ -46,12 +47,12 @@ class Limits(NamedTuple):
 
     @property
     def has_least(self) -> bool:
-        """Whether any site has a least load."""
+        """Whether any site has a minimum load."""
         return bool(self.least.any())
 
     @property
     def required_load(self) -> float:
-        """What the clusters must hold together."""
+        """The total load of the nodes that may not be left out."""
         return float(self.loads.sum(where=self.is_required))
 
     @property
@@ -67,15 +68,15 @@ class Limits(NamedTuple):
 
     @property
     def usable(self) -> Floats:
-        """The capacities, as far as whole loads fill them if all are equal."""
+        """The capacities, rounded down to whole loads if all loads are equal."""
         if self.are_equal and self.loads.any():
             return self.scaled().capacities * self.loads.max()
         return self.capacities
 
     @property
     def can_be_center(self) -> Mask:
-        """Which nodes can hold their own load, and the least one."""
-        parts = self.scaled().each  # equal loads come whole
+        """Which nodes have the capacity for their own load and their minimum load."""
+        parts = self.scaled().each  # this rounds the limits on equal loads
         fits = [
             part.capacities >= np.maximum(part.loads * self.holds_own_load, part.least)
             for part in parts
@@ -83,24 +84,24 @@ class Limits(NamedTuple):
         return np.asarray(np.all(fits, axis=0))
 
     def held(self, labels: Ints, n_clusters: int) -> Floats:
-        """Return the (n_loads, n_clusters) sums."""
+        """Return each cluster's loads, with shape (n_loads, n_clusters)."""
         bins = labels + 1
         sums = [np.bincount(bins, part.loads, n_clusters + 1) for part in self.each]
         return np.array(sums, np.float64)[:, 1:]
 
     def bounds(self, centers: Ints) -> tuple[Floats, Floats]:
-        """Return the capacities and the least loads, to go with `held`."""
+        """Return the centers' capacities and minimum loads, shaped like `held`."""
         capacities = np.array([part.capacities[centers] for part in self.each])
         return capacities, np.array([part.least[centers] for part in self.each])
 
     def excess(self, centers: Ints, labels: Ints) -> float:
-        """Return by how much all loads are out of bounds, plus the stray nodes."""
+        """Return the total load out of bounds, plus the number of stray nodes."""
         held = self.held(labels, len(centers))
         strays = self.contiguity.strays(centers, labels).sum() if self.contiguity else 0
         return float(violations(held, *self.bounds(centers)).sum() + strays)
 
     def of_nodes(self, rows: Ints, n_real: int) -> "Limits":
-        """Return the scaled limits of some rows, of which only the first have loads."""
+        """Return the scaled limits of some rows. Only the first `n_real` have loads."""
         is_real = np.arange(len(rows)) < n_real
 
         def select(part: Limits) -> Limits:
@@ -112,12 +113,12 @@ class Limits(NamedTuple):
         return limits._replace(contiguity=contiguity)
 
     def changed(self, change: Callable[["Limits"], "Limits"]) -> "Limits":
-        """Change the surrogate and the parts alike."""
+        """Return the limits with `change` applied to the surrogate and to each part."""
         parts = tuple(map(change, self.parts))
         return change(self)._replace(parts=parts, contiguity=self.contiguity)
 
     def scaled(self) -> "Limits":
-        """Return the limits for loads of at most 1. Equal loads get whole limits."""
+        """Return the limits scaled to loads of at most 1; integers for equal loads."""
         return self.changed(_scaled)
 
 
@@ -128,7 +129,7 @@ def violations(loads: Floats, capacities: Floats, least: Floats | float) -> Floa
 
 
 def surrogate(parts: Sequence[Limits]) -> Limits:
-    """Return the limits on all of some loads. The tightest counts most in the sum."""
+    """Combine several loads' limits in a weighted sum. The tightest counts most."""
     if len(parts) == 1:
         return parts[0]
     loads, sizes, leasts = in_shares([part.scaled() for part in parts])
@@ -142,7 +143,7 @@ def surrogate(parts: Sequence[Limits]) -> Limits:
 
 
 def in_shares(parts: Sequence[Limits]) -> tuple[Floats, Floats, Floats]:
-    """Return each part's loads, sizes and least loads, as shares of its total."""
+    """Return each part's loads, sizes and minimum loads, as shares of its total."""
     totals = np.array([[part.loads.sum() or 1.0] for part in parts])
     loads = np.array([part.loads for part in parts]) / totals
     sizes = np.minimum([part.capacities for part in parts], totals) / totals
@@ -150,7 +151,7 @@ def in_shares(parts: Sequence[Limits]) -> tuple[Floats, Floats, Floats]:
 
 
 def surrogate_weights(tightness: Floats) -> Floats:
-    """Return weights that add up to 1 along the first axis. None is 0."""
+    """Return positive weights that add up to 1 along the first axis."""
     weights = (tightness / tightness.max(axis=0).clip(1e-300)) ** _SHARPNESS + 1e-9
     return np.asarray(weights / weights.sum(axis=0))
 

@@ -1,4 +1,4 @@
-"""Merge equal rows into nodes, in an order that ignores the order of the rows."""
+"""Group equal rows, in a canonical order that does not depend on the input order."""
 
 import itertools
 from typing import NamedTuple
@@ -12,12 +12,12 @@ from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
 
 SORTED_ROWS = 2_000_000  # a sort cannot be interrupted, so none may be longer
-MOST_SORTED_ENTRIES = 1 << 20  # of rows that tie, and are then compared entry by entry
+MOST_SORTED_ENTRIES = 1 << 20  # above this, tied rows are ordered by a hash
 PARALLEL_ROWS = 50_000  # fewer are sorted before a second thread has started
 
 
 class Groups(NamedTuple):
-    """The rows sorted so that equal ones stand together."""
+    """Rows sorted so that equal ones are adjacent."""
 
     rows: Ints
     starts: Ints  # where each node's rows begin
@@ -26,7 +26,7 @@ class Groups(NamedTuple):
 def group_rows(
     source: Source, weights: Floats, present: Mask, may_merge: bool, workers: Workers
 ) -> list[Groups]:
-    """Sort the present rows along one direction, one range of it at a time."""
+    """Sort and group the `present` rows by a scalar key, in parallel ranges of it."""
     keys = source.sort_keys(weights, workers)
     cuts = [-np.inf, np.inf]
     brief = len(keys) < PARALLEL_ROWS
@@ -65,7 +65,7 @@ def _group(source: Source, weights: Floats, rows: Ints, keys: Floats) -> Groups:
 
 
 def _tie_breakers(source: Source, rows: Ints) -> list[Floats]:
-    """Return keys that order some rows: their identities or, if too many, hashes."""
+    """Return sort keys for tied rows: their entries or, if too many, their hashes."""
     width = source.identities(slice(1)).shape[1]
     if len(rows) * width <= max(MOST_SORTED_ENTRIES, 8 * len(rows)):
         return list(source.identities(rows).T)
@@ -78,6 +78,7 @@ def _tie_breakers(source: Source, rows: Ints) -> list[Floats]:
 
 
 def _differ(source: Source, left: Ints, right: Ints) -> Mask:
+    """Tell which of the `left` rows differ from the corresponding `right` rows."""
     differ = np.empty(len(left), bool)
     if not len(left):
         return differ

@@ -1,4 +1,4 @@
-"""From the user's rows to a problem's nodes."""
+"""Build the solver's `Problem` from the user's `Rows`."""
 
 from dataclasses import replace
 
@@ -18,11 +18,12 @@ _HIGHEST_COST = 1e250  # of a site, so that a sum of them does not overflow
 
 
 def make_problem(source: Source, given: Rows, goal: str, workers: Workers) -> Problem:
-    """Merge the rows that matter into nodes. `goal` is the parameter `objective`.
+    """Merge equal rows into nodes, and convert all prices to the solver's units.
 
     The distinct rows come first. The nodes after them have no weight and no load.
+    `goal` is the estimator's parameter `objective`.
     """
-    # The largest weight first, because the sum of the raw weights may overflow.
+    # Scale by the largest weight before the mean, since the raw sum may overflow.
     trunk_weight = given.prices.trunk_weight
     largest = max(float(given.weights.max()), 1e-30 * trunk_weight)
     unit = float(np.ldexp(1.0, np.frexp(largest)[1] - 1))
@@ -31,7 +32,8 @@ def make_problem(source: Source, given: Rows, goal: str, workers: Workers) -> Pr
 
     has_site_nodes = bool(given.limits) and not (given.serves_own_row or given.n_sites)
     twins, roles, extra_nodes = rows[:0], given.roles[rows], ExtraNodes()
-    if has_site_nodes:  # the solver makes a center serve its own node, so each gets one
+    if has_site_nodes:
+        # The solver makes a center serve its own node, so each site gets an empty one.
         sites = rows[given.is_parent[rows]]
         roles = np.append(np.full(n_distinct, CLIENT, np.int8), given.roles[sites])
         rows = np.append(rows, sites)
@@ -44,11 +46,11 @@ def make_problem(source: Source, given: Rows, goal: str, workers: Workers) -> Pr
         )
         rows = np.append(rows, twins)
     has_root_node = bool(len(given.fixed_roots)) and not given.is_forest
-    if has_root_node:  # its row may have been merged with others
-        extra_nodes = extra_nodes._replace(
-            origins=np.append(extra_nodes.origins, len(rows))
-        )
-        rows, roles = np.append(rows, given.fixed_roots), np.append(roles, CLIENT)
+    if has_root_node:  # the root's row may have been merged with others
+        origins = np.append(extra_nodes.origins, len(rows))
+        extra_nodes = extra_nodes._replace(origins=origins)
+        rows = np.append(rows, given.fixed_roots)
+        roles = np.append(roles, CLIENT)
     demand = np.append(demand, np.zeros(len(rows) - n_distinct))
     mean = max(float(demand.mean()), 1e-30)
     demand /= mean
@@ -99,9 +101,8 @@ def make_problem(source: Source, given: Rows, goal: str, workers: Workers) -> Pr
         is_twin = np.arange(len(rows)) >= n_distinct
         costs = problem.opening_costs + _tie_breaker(problem) * is_twin
         problem = problem.with_lower(opening_costs=costs)
-    if (
-        given.is_forest and problem.limits
-    ):  # a count of the sites must not include these
+    if given.is_forest and problem.limits:
+        # Sites that cannot meet their own limits must not be counted as sites.
         is_unfit = problem.is_site & ~limits_of(problem).can_be_center
         problem = problem.with_lower(roles=np.where(is_unfit, np.int8(CLIENT), roles))
     if source.has_medians and not given.prices.routing.has_limits:
@@ -113,7 +114,7 @@ def make_problem(source: Source, given: Rows, goal: str, workers: Workers) -> Pr
 def with_all_copies(problem: Problem) -> Problem:
     """Return the problem that a proof is about, with a node for every possible center.
 
-    It lacks the changes that only serve to keep clusters from being empty.
+    This undoes the fixed sites and tie-breaking costs that only avoid empty clusters.
     """
     origins, spares, forced = problem.extra_nodes
     if not len(origins) + len(spares.nodes) + len(forced):
@@ -140,10 +141,10 @@ def _scaled(problem: Problem, costs: Floats) -> Floats:
 
 
 def _unserved_costs(source: Source, given: Rows, rows: Ints, needs: Floats) -> Floats:
-    """A node's links that are no shorter than its unserved cost need not be looked at.
+    """Return each node's unserved cost as a scaled length, or inf if it has none.
 
-    So a length that most links have, and none exceeds, is an unserved cost too,
-    unless they carry loads or lead on to several roots.
+    Kernels skip links that are no shorter than this. So the source's `plateau` serves
+    as an unserved cost too, unless links carry loads or lead on to several roots.
     """
     longest = np.inf if given.limits or given.is_forest else source.plateau
     if min(given.unserved_costs.min(), longest) == np.inf:
@@ -158,7 +159,7 @@ def _unserved_costs(source: Source, given: Rows, rows: Ints, needs: Floats) -> F
 def _merge(
     source: Source, given: Rows, unit: float, workers: Workers
 ) -> tuple[Ints, Floats, Repeats]:
-    """Return each node's row and its weight in `unit`s, and the other rows."""
+    """Return each node's row, its weight in `unit`s, and the rows merged into it."""
     weights, roles = given.weights, given.roles
     present = given.needs_center | given.lower.may_open
     present |= given.upper.may_open & given.is_forest
@@ -186,7 +187,7 @@ def _merge(
 
 
 def _tie_breaker(problem: Problem) -> float:
-    """Return a cost that decides a tie and nothing else."""
+    """Return a cost so small that it only decides ties."""
     lengths = problem.source.lengths(problem.points[:N_PROBED], problem.points[:1])
     shortest = lengths[lengths > 0].min(initial=np.inf)
     weight = problem.prices.trunk_weight

@@ -1,4 +1,4 @@
-# `Prices` as kernels see them.
+# The fields of `Prices` that kernels use, and the cost of a trunk link.
 
 
 cdef struct Prices:

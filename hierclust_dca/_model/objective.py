@@ -1,15 +1,16 @@
-"""What a tree costs. With c(i) the server of node i, and t(j) the length of center j's
-link to its root, that is
+"""The cost of a tree.
+
+With c(i) the server of node i, and t(j) the length of center j's trunk link, it is
 
     Σ_i w_i · min(d(i, c(i)) + unit_c(i) + flow_weight · t(c(i)), unserved_i)
       +  Σ_j [trunk_weight · t(j) + opening_j]  +  Σ_r opening_r
 
 over the nodes i, the centers j and the roots r. The servers are the centers and, under
-the paper's cost, the roots. Limits cost nothing: a load out of bounds is a violation,
-and so are a node that is cut off from its cluster, and a new center too many.
+the paper's cost, the roots. Limits add no cost. A load out of bounds, a node cut off
+from its cluster, and a new center beyond the budget count as violations.
 
-A missing link is a violation too. It also adds a penalty above the cost of any whole
-tree, so that a kernel repairs a broken tree as it improves any other.
+A missing link is a violation too. It also adds a penalty above the cost of any tree
+without one, so a kernel repairs a tree simply by lowering its cost.
 """
 
 import math
@@ -35,7 +36,7 @@ _ALL = slice(None)
 
 @dataclass(frozen=True)
 class Objective:
-    """The prices of some nodes. An unserved cost is for a unit of weight, or inf."""
+    """The cost function on some nodes. Unserved costs are per unit of weight."""
 
     source: Ruler
     points: Floats
@@ -44,18 +45,18 @@ class Objective:
     unserved_costs: Floats
     prices: Prices
     limits: Limits | None = None
-    upper: SiteLevel | None = None  # a forest's
+    upper: SiteLevel | None = None  # only in a forest
     budget: Budget | None = None
     unit_costs: Floats | None = None
 
     # A whole tree
 
     def price(self, tree: Solution) -> Solution:
-        """Return a tree at its cost, with each node at its cheapest server."""
+        """Return the tree with its cost when each node uses its cheapest server."""
         return self.priced(tree, self.access_cost(tree) + self.upper_cost(tree))
 
     def evaluate(self, tree: Solution, assignment: Assignment) -> Solution:
-        """Return a tree at the cost and the violation of an assignment."""
+        """Return the tree with the cost and the violation of a given assignment."""
         assert self.limits
         labels, lengths, duals = assignment
         lengths = np.where(labels < 0, math.inf, lengths)
@@ -63,24 +64,21 @@ class Objective:
         cost = self._link_costs(lengths, self._served_weights, unserved_costs).sum()
         tree = self.priced(tree, cost + self.upper_cost(tree))
         violation = tree.violation + self.limits.excess(tree.centers, labels)
-        if cost == math.inf:  # there is no penalty, by which to count the unserved
-            violation += np.count_nonzero(
-                (labels < 0) & (self.unserved_costs == math.inf)
-            )
+        if cost == math.inf:  # without a penalty, `priced` cannot count missing links
+            is_missing = (labels < 0) & (self.unserved_costs == math.inf)
+            violation += np.count_nonzero(is_missing)
         if self.upper and self.upper.limits:
-            tree = replace(
-                tree, root_labels=self.assign_roots(tree)[0]
-            )  # so that ties stay
-            violation += self.upper.limits.excess(
-                tree.roots, self.beneath(tree, labels)
-            )
+            # Store each center's root, so that ties are not broken differently later.
+            tree = replace(tree, root_labels=self.assign_roots(tree)[0])
+            root_of_node = self.beneath(tree, labels)
+            violation += self.upper.limits.excess(tree.roots, root_of_node)
         assignment = Assignment(labels, lengths, duals)
         return replace(tree, violation=violation, assignment=assignment)
 
     def evaluate_labels(
         self, tree: Solution, labels: Ints, paid: Floats, is_stale: Mask
     ) -> Solution:
-        """Return `evaluate` for some labels. What the stale nodes pay is measured anew."""
+        """Return `evaluate` for some labels, after measuring the stale nodes again."""
         stale, paid = np.flatnonzero(is_stale & (labels >= 0)), paid.copy()
         trunks, centers = self.server_trunks(tree), self.points[tree.centers]
         for label, places in enumerate(grouped(labels[stale])):
@@ -91,11 +89,12 @@ class Objective:
         return self.evaluate(tree, Assignment(labels, paid, duals))
 
     def priced(self, tree: Solution, cost: float) -> Solution:
-        """Return a tree at a cost that was added up from the parts below."""
+        """Return the tree with a given cost, and the violations that this implies."""
         n_missing = int(cost // self.prices.penalty) if self.prices.penalty else 0
         spare = self.budget.spare(tree.centers) if self.budget else 0
         cost += self.budget.price * spare if self.budget and spare > 0 else 0.0
-        priced = n_missing + max(-spare, 0), float(cost), n_missing
+        violation = n_missing + max(-spare, 0)
+        priced = violation, float(cost), n_missing
         return Solution(tree.centers, tree.roots, *priced, None, tree.root_labels)
 
     def access_cost(self, tree: Solution, part: slice = _ALL) -> float:
@@ -103,7 +102,7 @@ class Objective:
         return float(self.link_costs(self.cheapest(tree, part)[1], part).sum())
 
     def upper_cost(self, tree: Solution) -> float:
-        """Return the cost of a tree's trunk, without flows, and of its openings."""
+        """Return a tree's opening costs plus its trunk cost, without the flow cost."""
         trunks = self.trunk_costs(self.assign_roots(tree)[1])
         cost = float(trunks.sum() + self.opening_costs[tree.centers].sum())
         return cost + self.root_cost(tree.roots)
@@ -115,9 +114,9 @@ class Objective:
         return float(self.upper.opening_costs[roots].sum()) if self.upper else 0.0
 
     def trunk_lengths(self, sites: slice | Ints, roots: Ints) -> Floats:
-        """Return the (n_roots, n_sites) trunk links, with inf for the missing."""
+        """Return the (n_roots, n_sites) trunk lengths, with inf for missing links."""
         children, parents = self.points[sites], self.points[roots]
-        if len(children) < len(parents):  # in a graph, the fewer are searched from
+        if len(children) < len(parents):  # in a graph, search from the smaller side
             lengths = self.source.lengths_from(children, parents).T
         else:
             lengths = self.source.lengths(children, parents)
@@ -141,11 +140,12 @@ class Objective:
         return lengths
 
     def assign_roots(self, tree: Solution) -> tuple[Ints, Floats]:
-        """Return each center's place among the roots, and its trunk link."""
-        return hung(self.trunk_lengths(tree.centers, tree.roots), tree.root_labels)
+        """Return each center's index among the roots, and its trunk length."""
+        lengths = self.trunk_lengths(tree.centers, tree.roots)
+        return choose_roots(lengths, tree.root_labels)
 
     def beneath(self, tree: Solution, labels: Ints) -> Ints:
-        """Return the place of the root above each of some labels, and -1 for -1."""
+        """Return the index of the root above each label. The label -1 gives -1."""
         return np.append(self.assign_roots(tree)[0], -1)[labels]
 
     def cheapest(
@@ -180,11 +180,11 @@ class Objective:
     # Access links
 
     def servers(self, tree: Solution) -> Ints:
-        """Return what the nodes may link to. These are a tree's first slots."""
+        """Return the nodes that may serve clients. They are a tree's first slots."""
         return tree.slots if self.prices.root_serves else tree.centers
 
     def serving(self, roots: Ints) -> Ints:
-        """Return those of some roots that nodes may link to."""
+        """Return the given roots if roots serve clients, and otherwise none."""
         return roots if self.prices.root_serves else roots[:0]
 
     def link_costs(self, lengths: Floats, nodes: slice | Ints = _ALL) -> Floats:
@@ -197,12 +197,12 @@ class Objective:
         return self._link_costs(lengths, self._served_weights[nodes], math.inf)
 
     def charged(self, lengths: Floats, unserved_costs: Floats | float) -> Floats:
-        """Return the lesser of each link and unserved cost, or inf for neither."""
+        """Return the lesser of length and unserved cost. Too long a link is inf."""
         lengths = np.where(lengths > self.prices.highest_route_cost, math.inf, lengths)
         return np.minimum(lengths, unserved_costs)
 
     def is_left_out(self, lengths: Floats, nodes: slice = _ALL) -> Mask:
-        """Tell which nodes are better left out than linked."""
+        """Tell which nodes are cheaper to leave out than to link."""
         costs = self.unserved_costs[nodes]
         longest = np.minimum(costs, self.prices.highest_route_cost)
         return (lengths > longest) & (costs < math.inf)
@@ -212,9 +212,9 @@ class Objective:
         return weighed(unserved_costs[nodes], self.weights[nodes])
 
     def payable(self, tree: Solution) -> Floats:
-        """Return the unserved costs, with inf for those that no tree as cheap pays.
+        """Return the unserved costs, with inf for those far above the tree's cost.
 
-        They might be so large that they would round all gains away.
+        No better tree pays those, and they could hide all gains in rounding errors.
         """
         most = 2.0 * tree.cost if tree.keeps_limits else math.inf
         costs = self.unserved_costs
@@ -231,15 +231,15 @@ class Objective:
         return costs
 
     def site_prices(self, sites: slice | Ints, trunks: Floats) -> tuple[Floats, Floats]:
-        """Return what some sites cost with given trunk links: once, and on each route.
+        """Return some sites' fixed costs and onward lengths, given their trunk links.
 
-        The second is the onward length that `routed` takes.
+        The onward length is charged on each route through the site; see `routed`.
         """
         onward = self.prices.onward(trunks, self.unit_costs, sites)
         return self.opening_costs[sites] + self.trunk_costs(trunks), onward
 
     def trunk_costs(self, lengths: Floats) -> Floats:
-        """Return the cost of each trunk link. A free trunk needs no links."""
+        """Return the cost of each trunk link. A free trunk may have missing links."""
         weight, _, _, reach, penalty, *_ = self.prices
         if not penalty:
             return np.multiply(lengths, weight, dtype=np.float64)
@@ -248,20 +248,20 @@ class Objective:
 
     @property
     def trunk_pull(self) -> float:
-        """The slope of a trunk link's cost: how hard it pulls on a point that moves."""
+        """The cost of a unit of trunk length, without any flow."""
         return self.prices.trunk_weight
 
     def pulls(self, flows: Any) -> Any:
-        """Return the `trunk_pull` of links that carry some weights."""
+        """Return the cost of a unit of length on trunk links with given flows."""
         return self.prices.pulls(flows)
 
     def is_whole(self, costs: Floats) -> Mask:
-        """Tell which of some costs hold no missing link."""
+        """Tell which costs include no penalty for a missing link."""
         return costs < (self.prices.penalty or math.inf)
 
     @cached_property
     def _served_weights(self) -> Floats:
-        """A node that a limit counts needs its link, even if it has no weight."""
+        """The weights, made positive for weightless nodes that a limit counts."""
         is_counted = self.limits.needs_center if self.limits else False
         return np.maximum(self.weights, 1e-300 * is_counted)
 
@@ -273,7 +273,10 @@ class Objective:
         return np.where(lengths < math.inf, weighed(lengths, weights), missing)
 
     def allowing_for_missing(self, extent: Extent) -> Prices:
-        """Return the prices for links of some extent, with the penalty it takes."""
+        """Return the prices with a penalty for missing links, if any can be missing.
+
+        The penalty is twice an upper bound on the cost of a tree without such links.
+        """
         prices, weights, longest = self.prices, self.weights, extent.longest
         if prices.longest_path >= 2 * longest and not extent.may_miss:
             prices = prices._replace(longest_path=math.inf)
@@ -282,18 +285,21 @@ class Objective:
             return prices._replace(reach=math.inf, trunk_reach=math.inf, penalty=0.0)
         reach = min(prices.reach, longest)
         leaving = self.leaving_costs(self.unserved_costs)
-        # The number of centers may still change, so this allows for any.
-        dearest = float(weights.sum()) * prices.route_cost(reach, longest)
-        dearest += prices.trunk_weight * len(weights) * longest
-        dearest += float(self.opening_costs.sum())
-        dearest += float(self.upper.opening_costs.sum()) if self.upper else 0.0
-        dearest += 2.0 * float(leaving.sum(where=self.unserved_costs < math.inf))
-        penalty = min(2.0 * dearest, 1e280) or 1.0
+        # The number of centers may still change, so allow for any number.
+        highest = float(weights.sum()) * prices.route_cost(reach, longest)
+        highest += prices.trunk_weight * len(weights) * longest
+        highest += float(self.opening_costs.sum())
+        highest += float(self.upper.opening_costs.sum()) if self.upper else 0.0
+        highest += 2.0 * float(leaving.sum(where=self.unserved_costs < math.inf))
+        penalty = min(2.0 * highest, 1e280) or 1.0
         return prices._replace(reach=reach, trunk_reach=longest, penalty=penalty)
 
 
-def hung(lengths: Floats, root_labels: Ints | None) -> tuple[Ints, Floats]:
-    """Return the given or else the nearest root of each column, and its entry."""
+def choose_roots(lengths: Floats, root_labels: Ints | None) -> tuple[Ints, Floats]:
+    """Return each center's root (given, or else nearest) and its trunk length.
+
+    `lengths` has a row for each root and a column for each center.
+    """
     root_labels = lengths.argmin(axis=0) if root_labels is None else root_labels
     return root_labels, lengths[root_labels, np.arange(len(root_labels))]
 

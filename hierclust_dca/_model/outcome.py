@@ -1,4 +1,4 @@
-"""A tree in the user's rows and units, and what it leaves unserved."""
+"""The result of a fit in the user's rows and units: labels, links, loads and costs."""
 
 from typing import NamedTuple
 
@@ -7,21 +7,15 @@ import numpy as np
 from .._typing import Floats, Ints, Mask
 from .prices import Prices, weighted_sum
 from .rows import Rows
-from .serve import (
-    NOT_HELD,
-    HeldRows,
-    Service,
-    Trunks,
-    access_of,
-)
+from .serve import NOT_HELD, HeldRows, Service, Trunks, access_of
 from .solution import Solution
 
 
 class AccessCosts(NamedTuple):
-    """The clusters' fields have a first axis, along which chunks are strung."""
+    """The access costs by row and by cluster. The clusters' first axis is the chunk."""
 
     lengths: Floats  # of each row, to what serves it; 0 if nothing does
-    costs: Floats  # of each row: its link without any flow, or its being left out
+    costs: Floats  # of each row: its link without the flow cost, or its unserved cost
     sums: Floats  # (1, 3, n_clusters): the rows, their weight and their access cost
     longest: Floats  # (1, n_clusters)
     access_cost: float
@@ -33,27 +27,28 @@ class AccessCosts(NamedTuple):
         return self.sums[0, 0].astype(np.int64)
 
     def added_up(self) -> "AccessCosts":
-        """Return the bill of several chunks as one."""
-        sums, longest = (
-            self.sums.sum(0, keepdims=True),
-            self.longest.max(0, keepdims=True),
-        )
-        return self._replace(sums=sums, longest=longest)
+        """Return the costs with all chunks combined into one."""
+        sums = self.sums.sum(0, keepdims=True)
+        return self._replace(sums=sums, longest=self.longest.max(0, keepdims=True))
 
     def without_rows(self) -> "AccessCosts":
-        """Return the bill in memory that does not grow with the rows."""
+        """Return the costs without the arrays that have an entry for each row."""
         return self._replace(lengths=np.empty(0), costs=np.empty(0))
 
 
 def add_up_access(
     labels: Ints, lengths: Floats, is_out: Mask, weights: Floats, paid: Floats, k: int
 ) -> AccessCosts:
-    """`paid` holds, in order, what each row that `is_out` pays for a unit of weight."""
+    """Return the access costs of some rows in k clusters.
+
+    `paid` lists, in order, the cost per unit of weight of the rows that are out.
+    """
     costs, bins = np.zeros(len(labels)), labels + 1
     with np.errstate(over="ignore"):
         np.multiply(lengths, weights, out=costs, where=weights > 0)
         sums = [np.bincount(bins, field, k + 1) for field in (None, weights, costs)]
-        access_cost, out = float(sums[2].sum()), np.flatnonzero(is_out)
+        access_cost = float(sums[2].sum())
+        out = np.flatnonzero(is_out)
         costs[out] = np.where(weights[out] > 0, paid[: len(out)], 0.0) * weights[out]
     longest = np.zeros((1, k + 1))
     np.maximum.at(longest[0], bins, lengths)
@@ -64,7 +59,7 @@ def add_up_access(
 
 
 class Outcome(NamedTuple):
-    """Everything that the attributes say of a tree."""
+    """Everything that the fitted attributes report about a tree."""
 
     tree: Solution
     labels: Ints
@@ -80,15 +75,15 @@ class Outcome(NamedTuple):
     opening_costs: Floats  # of each center
     by_root: Mask  # the rows that link straight to a root
     is_out: Mask  # the rows that link to nothing
-    n_beyond_reach: int  # of the center that labels them, since the root serves them
+    n_beyond_reach: int  # rows that a root serves, too far from their label's center
 
     @property
     def sizes(self) -> Ints:
-        """Each cluster's number of rows, apart from sites."""
+        """Each cluster's number of rows, not counting separately given sites."""
         return self.access.sizes
 
     def of_clients(self, rows: Rows) -> "Outcome":
-        """Leave out the sites that were given apart, and number them from 0."""
+        """Drop the rows of separately given sites, and number those sites from 0."""
         if not (m := rows.first_site):
             return self
         return self._replace(
@@ -106,7 +101,7 @@ class AccessLinks(NamedTuple):
     parents: Ints
     lengths: Floats
     cost: float
-    is_beyond: Mask  # it has the label of a center beyond its reach
+    is_beyond: Mask  # the row's labelled center is beyond the maximum distance
     by_root: Mask
     is_out: Mask
     access: AccessCosts
@@ -122,7 +117,7 @@ def link_access(
     holding: HeldRows = NOT_HELD,
     clients: slice = slice(None),
 ) -> AccessLinks:
-    """Turn a service into labels, parents and lengths. Only `clients` are billed."""
+    """Return the rows' labels, parents and lengths. `access` covers only `clients`."""
     labels, is_far = service.labels, service.to_center > prices.reach
     lengths, paid, by_root, is_out = access_of(
         service, trunks, prices, unserved_costs, holding
@@ -131,39 +126,39 @@ def link_access(
     parents[by_root] = tree.roots[service.roots[by_root]]
     labels[is_out] = parents[is_out] = -1
     cost = weighted_sum(paid, weights)
-    left_out = paid[is_out]  # which may share its memory with the lengths
+    left_out = paid[is_out]  # copy first: `paid` and `lengths` may be one array
     lengths[is_out] = 0.0
-    billed = labels[clients], lengths[clients], is_out[clients], weights[clients]
-    bill = add_up_access(*billed, left_out, len(tree.centers))
+    of_clients = labels[clients], lengths[clients], is_out[clients], weights[clients]
+    access = add_up_access(*of_clients, left_out, len(tree.centers))
     is_beyond = is_far & (labels >= 0)
     return AccessLinks(
-        labels, parents, lengths, cost, is_beyond, by_root & ~is_out, is_out, bill
+        labels, parents, lengths, cost, is_beyond, by_root & ~is_out, is_out, access
     )
 
 
 def carried(
     service: Service, linked: AccessLinks, amounts: Floats, n_centers: int, n_roots: int
 ) -> Floats:
-    """Add up some amounts by their rows' servers: the centers, then the roots."""
+    """Sum the rows' amounts by server: the centers first, then the roots."""
     servers = linked.labels + 1
     servers[linked.by_root] = 1 + n_centers + service.roots[linked.by_root]
     return binned(servers, amounts, n_centers + n_roots)
 
 
 def beneath_roots(held: Floats, root_labels: Ints) -> Floats:
-    """Return each root's share of what the servers have `carried`."""
+    """Return the total beneath each root, given the servers' sums from `carried`."""
     k = len(root_labels)
     return held[k:] + binned(root_labels + 1, held[:k], len(held) - k)
 
 
 def binned(bins: Ints, amounts: Floats, count: int) -> Floats:
-    """Add up each column in all bins but the first."""
+    """Sum each column of `amounts` by bin, and drop bin 0."""
     sums = [np.bincount(bins, part, count + 1)[1:] for part in np.atleast_2d(amounts.T)]
     return np.array(sums, np.float64).T.reshape(count, *amounts.shape[1:])
 
 
 def link_trunks(tree: Solution, trunks: Trunks, parents: Ints, lengths: Floats) -> None:
-    """Enter the upper level in the parents and the link lengths."""
+    """Write the trunk links into the rows' `parents` and `lengths`."""
     parents[tree.centers] = tree.roots[trunks.root_labels]
     lengths[tree.centers] = trunks.lengths
     parents[tree.roots], lengths[tree.roots] = -1, 0.0
@@ -177,7 +172,7 @@ def outcome_of(
     rows: Rows,
     holding: HeldRows,
 ) -> Outcome:
-    """Link each row as a service says, which is used up."""
+    """Return the outcome of linking the rows by a `service`, which is overwritten."""
     centers, prices, clients = tree.centers, rows.prices, slice(rows.first_site or None)
     terms = prices, rows.weights, rows.unserved_costs
     linked = link_access(service, tree, onward, *terms, holding, clients)

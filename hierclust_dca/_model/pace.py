@@ -1,4 +1,4 @@
-"""How long measuring takes, and tables of links that are measured ahead."""
+"""Estimate the time that measuring links takes, and measure them ahead into tables."""
 
 import math
 from dataclasses import replace
@@ -12,15 +12,17 @@ from .._runtime.stop import Stop
 from .._runtime.workers import LEAST_ROWS, Workers
 from .problem import Problem
 from .sites import CLIENT
+from .tuning import TUNING
 
-MEASURING_SHARE = 0.4  # one table or one rating of links that are measured on demand
-RESERVED_PASSES = 3  # over all nodes, which follow the search and cannot be cut short
+MEASURING_SHARE = 0.4  # of the time left, for one table or one rating of sites
+RESERVED_PASSES = 3  # passes over all nodes after the search, which cannot be skipped
 
 
 def seconds_per_pass(problem: Problem, workers: Workers) -> float:
     """Estimate how long it takes to find every node's nearest center."""
     source, points = problem.source, problem.points
-    probe = points if source.is_searched else points[: max(N_PROBED, len(points) // 64)]
+    n_probed = max(N_PROBED, len(points) // TUNING.nodes_per_probed_node)
+    probe = points if source.is_searched else points[:n_probed]
     sites = np.flatnonzero(problem.roles != CLIENT)
     start = now()
     source.nearest(probe, points[sites[: problem.n_clusters]])
@@ -31,24 +33,27 @@ def seconds_per_pass(problem: Problem, workers: Workers) -> float:
 def affordable_links(problem: Problem, stop: Stop) -> float:
     """Return how many links one step has time to measure pair by pair.
 
-    It is at least half of those that labelling the nodes will take anyway.
+    The result is at least half the links that labelling the nodes needs anyway.
     """
     source, points = problem.source, problem.points
     if stop.seconds_left == math.inf or source.is_compiled or source.is_searched:
         return math.inf
-    # A small probe would time the call, and a large one a slow metric for too long.
-    for side in (4, 16, 64, N_PROBED):
+    # Grow the probe: a small one times only overhead, and a large one may be too slow.
+    for side in (*TUNING.probe_sides, N_PROBED):
         start = now()
         n_links = source.fresh_lengths(points[:side], points[:side]).size
         seconds = now() - start
-        if seconds > stop.seconds_left / 500:
+        if seconds > stop.seconds_left / TUNING.probes_per_time_left:
             break
     n_affordable = MEASURING_SHARE * stop.seconds_left * n_links / max(seconds, 1e-9)
     return max(n_affordable, len(points) * problem.n_clusters / 2)
 
 
 def tabulated(problem: Problem, workers: Workers, exact: bool) -> Problem:
-    """Return the problem on a table. Unless `exact`, long links may be estimates."""
+    """Return the problem with its links in a table.
+
+    Unless `exact`, long links may be estimates.
+    """
     source, points = problem.source, problem.points
     parents = np.flatnonzero(problem.is_parent)
     links = np.empty((len(parents), len(points)))
@@ -69,6 +74,7 @@ def tabulated(problem: Problem, workers: Workers, exact: bool) -> Problem:
 
 def pays_to_tabulate(problem: Problem, effort: Effort) -> bool:
     """Tell whether measuring all links once is quicker than as they are needed."""
-    is_wide = problem.source.n_features * min(0.25 + effort.level, 1.25) > 80
+    factor = min(TUNING.table_level_offset + effort.level, TUNING.table_max_factor)
+    is_wide = problem.source.n_features * factor > TUNING.table_min_features
     n_links = len(problem.points) * np.count_nonzero(problem.is_parent)
     return bool(is_wide and n_links <= MOST_TABLE_ENTRIES)

@@ -21,11 +21,11 @@ import numpy as np
 cdef double UNREACHED = 1e308
 
 cdef enum:
-    STRIP = 32  # lengths that are ruled out at once
+    STRIP = 32  # the number of lengths that one vector minimum can rule out
 
 
 cdef class Placement(Arena):
-    """The state of a tree in a layout's nodes, still to be updated."""
+    """A tree on a layout's nodes. Its costs are valid only after `update`."""
 
     def __init__(self, layout, tree):
         self.blocks = view_blocks(self, layout.exact)
@@ -71,7 +71,7 @@ cdef class Placement(Arena):
 
 
 def price(layout, tree):
-    """Return `Objective.price` of a tree in a layout, without its distant links."""
+    """Return `Objective.price` of a tree in a layout, skipping distant blocks."""
     state = Placement(layout, tree)
     with nogil:
         cost = update(state)
@@ -79,9 +79,9 @@ def price(layout, tree):
 
 
 def two_nearest(layout, tree):
-    """Return each node's nearest server, and how far that and the next one are.
+    """Return each node's nearest server, and its distances to the two nearest.
 
-    The tree has the layout's nodes, and the result has the problem's.
+    The tree is numbered as the layout, and the result as the problem.
     """
     state = Placement(layout, tree)
     blocks, places = &state.blocks, state.ints(layout.places)
@@ -103,7 +103,7 @@ def two_nearest(layout, tree):
 
 
 cdef inline Index mark_stale(Placement state, Index site) noexcept nogil:
-    """Mark the nodes for which a center at `site` is, or would be, first or second."""
+    """Mark the blocks with a node whose two nearest servers may include `site`."""
     blocks, lengths = &state.blocks, state.scan.lengths
     for b in blocks_within(blocks, &state.scan, site, state.far_maxima):
         measure_access(blocks, blocks.tiles[b], site, lengths)
@@ -117,7 +117,7 @@ cdef inline Index mark_stale(Placement state, Index site) noexcept nogil:
 
 
 cdef inline Index next_below(Floats lengths, Index i, double limit) noexcept nogil:
-    """Return the first place from `i` on of a length below a limit, or the size."""
+    """Return the first index from `i` on with a length below `limit`, or the size."""
     while i < lengths.size and lengths[i] >= limit:
         i += 1
         while i % STRIP == 0 and i + STRIP <= lengths.size:
@@ -128,6 +128,7 @@ cdef inline Index next_below(Floats lengths, Index i, double limit) noexcept nog
 
 
 cdef inline (Index, Index) two_least(Floats lengths) noexcept nogil:
+    """Return the indices of the two smallest lengths."""
     cdef Index first = 0, second = 0, i = next_below(lengths, 0, INF)
     least = next_least = INF
     while i < lengths.size:
@@ -140,7 +141,7 @@ cdef inline (Index, Index) two_least(Floats lengths) noexcept nogil:
 
 
 cdef inline double offer(Placement state, Index b, Index place) noexcept nogil:
-    """Let a block's nodes take a listed server. Return their longest second link."""
+    """Offer a listed server to a block's nodes. Return their longest second link."""
     blocks, lengths, bounds = &state.blocks, state.scan.lengths, state.to_slots
     owner, near, far = state.owner[b], state.near.values[b], state.far[b]
     if place >= state.servers.listed.size:
@@ -156,7 +157,7 @@ cdef inline double offer(Placement state, Index b, Index place) noexcept nogil:
 
 
 cdef inline double offer_listed(Placement state, Index b) noexcept nogil:
-    """Serve a block anew from the listed servers. Return the longest second link."""
+    """Reassign a block to the listed servers. Return its longest second link."""
     cdef Index first, second, place
     blocks, servers = &state.blocks, &state.servers
     measure_from(&blocks.proxy_metric, blocks.proxies[b], servers.tile, state.to_slots)
@@ -214,7 +215,7 @@ cdef inline void move_slot(Placement state, Index slot) noexcept nogil:
 
 
 cdef inline Index next_unlike(Ints one, Ints other, Index i) noexcept nogil:
-    """Return the first place from i on at which two arrays differ, or their size."""
+    """Return the first index from `i` on at which two arrays differ, or their size."""
     cdef Index unlike = 0
     while i + 64 <= one.size:
         for j in range(i, i + 64):

@@ -10,13 +10,13 @@ from .._typing import Floats
 
 
 class Prices(NamedTuple):
-    """They are in the user's units, or in a problem's."""
+    """The prices and length limits of links, in the user's or the solver's units."""
 
     trunk_weight: float
     root_serves: bool  # the paper's cost if true, else the strict one
     reach: float = math.inf  # a longer access link is missing
-    trunk_reach: float = math.inf  # and a longer trunk link
-    penalty: float = 0.0  # 0 if no link can be missing
+    trunk_reach: float = math.inf  # a longer trunk link is missing
+    penalty: float = 0.0  # for each missing link; 0 if none can be missing
     may_leave_out: bool = False  # whether any unserved cost is finite
     flow_weight: float = 0.0
     longest_path: float = math.inf  # of an access link and its trunk link together
@@ -24,14 +24,14 @@ class Prices(NamedTuple):
 
     @property
     def routing(self) -> Routing:
-        """What a unit of weight pays for its way to a root."""
+        """The rule for what a unit of weight pays on its route to a root."""
         weight = 1.0 if self.highest_unit_cost else self.flow_weight
         return Routing(weight, self.reach, self.longest_path)
 
     def onward(self, trunks: Floats, unit_costs: Floats | None, sites: Any) -> Floats:
         """Return the lengths that `routing` charges beyond some sites.
 
-        Those are their trunk links. With unit costs they are the whole further price.
+        These are the trunk lengths or, with unit costs, the flow plus the unit costs.
         """
         if unit_costs is None or not self.highest_unit_cost:
             return trunks
@@ -45,12 +45,12 @@ class Prices(NamedTuple):
         return self.route_cost(self.reach, self.trunk_reach) * (1 + 1e-9)
 
     def route_cost(self, link: float, trunk: float) -> float:
-        """Return the most that a unit of weight pays for links of some lengths."""
+        """Return the highest cost per unit of weight of a route with these lengths."""
         flow_cost = self.flow_weight * trunk if self.flow_weight else 0.0
         return link + flow_cost + self.highest_unit_cost
 
     def without_upper_level(self) -> "Prices":
-        """Return the prices at which a route costs no more than its first link."""
+        """Return the prices at which a route costs only its access link."""
         reach = min(self.reach, self.longest_path)
         kept = self.trunk_reach, self.penalty, self.may_leave_out
         return Prices(0.0, self.root_serves, reach, *kept)
@@ -65,6 +65,6 @@ class Prices(NamedTuple):
 
 
 def weighted_sum(lengths: Floats, weights: Floats | float) -> float:
-    """Return the cost of some links. One of weight 0 is free, however long."""
+    """Return the total cost of some links. A link of weight 0 is free, even if inf."""
     with np.errstate(over="ignore"):
         return float(np.sum(np.where(np.greater(weights, 0), lengths, 0.0) * weights))

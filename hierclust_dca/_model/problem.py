@@ -23,14 +23,14 @@ from .twins import ExtraNodes, is_trunk_expensive
 
 @dataclass(frozen=True, kw_only=True)
 class Problem(Instance):
-    """Nodes in a canonical order, with weights of mean 1."""
+    """An instance on nodes in a canonical order, with weights of mean 1."""
 
     source: Source
     points: Floats
     follows_rule: bool  # whether the root is the one that the paper's rule gives
     given: Rows
     rows: Ints  # the row that stands for each node
-    weight_unit: float
+    weight_unit: float  # the user's weight of a node of weight 1
     extra_nodes: ExtraNodes = field(default_factory=ExtraNodes)
 
     @cached_property
@@ -78,7 +78,7 @@ class Problem(Instance):
 
     @property
     def n_serving_roots(self) -> int:
-        """1 if clients may link straight to a root, and else 0."""
+        """1 if clients may link directly to a root, and otherwise 0."""
         return int(self.prices.root_serves)
 
     @property
@@ -100,19 +100,19 @@ class Problem(Instance):
         return nodes if self.root_takes_site else nodes[:0]
 
     def free_sites(self, tree: Solution) -> Mask:
-        """Return the nodes that could become a further center of a tree."""
+        """Return the mask of the nodes that could be added to a tree as a center."""
         is_free = self.is_site
         is_free[tree.centers] = is_free[self.taken(tree.roots)] = False
         return is_free
 
     def root_sites(self, centers: Ints) -> Mask:
-        """Return the nodes that could be chosen as a root of some centers."""
+        """Return the mask of the nodes that could be a root of some centers."""
         is_free = self.upper.is_site
         is_free[self.taken(centers)] = False
         return is_free
 
     def tree(self, centers: Ints, roots: Ints) -> Solution:
-        """Return the tree of some centers in any order, not yet priced."""
+        """Return an unpriced tree of some centers, with the fixed ones put first."""
         return Solution(centers[np.argsort(self.roles[centers], kind="stable")], roots)
 
     # Prices
@@ -129,7 +129,7 @@ class Problem(Instance):
 
     @property
     def stand_in(self) -> float:
-        """The least of the huge entries that were taken for missing links, or inf."""
+        """The smallest of the huge entries that count as missing links, or inf."""
         if not self.may_lack_links:
             return np.inf
         least = self.source.extent(self.points).stand_in
@@ -137,12 +137,14 @@ class Problem(Instance):
 
     @property
     def cost_unit(self) -> float:
-        """A cost of which every tree's cost is a multiple, or 0 if none is known."""
+        """A common divisor of the costs of all trees, or 0 if none is known."""
         given = self.given
         trunk = given.prices.trunk_weight, given.prices.flow_weight
         costs = [given.opening_costs, given.unserved_costs]
-        costs += [given.upper.opening_costs] if given.is_forest else []
-        costs += [] if given.lower.unit_costs is None else [given.lower.unit_costs]
+        if given.is_forest:
+            costs.append(given.upper.opening_costs)
+        if given.lower.unit_costs is not None:
+            costs.append(given.lower.unit_costs)
         prices = np.hstack([given.weights, *costs, trunk])
         is_whole = (prices == prices.round()).all() and self.source.is_whole()
         return self.from_user(1.0) if is_whole else 0.0
@@ -182,7 +184,7 @@ class Problem(Instance):
     def with_lower(self, **changes: Any) -> "Problem":
         """Return the problem with some fields of the lower level changed.
 
-        The sites of a single root follow those of the centers.
+        If the roles change, the sites of a free single root change with them.
         """
         lower, upper = self.lower._replace(**changes), self.upper
         if "roles" in changes and not len(self.fixed_roots):
@@ -205,7 +207,7 @@ class Problem(Instance):
     def with_sites(
         self, points: Floats, rows: Ints, opening_cost: float = 0.0, role: int = SITE
     ) -> "Problem":
-        """Return the problem with more nodes for centers, which have no weight."""
+        """Return the problem with further weightless nodes, as sites by default."""
         count = len(rows)
         return replace(
             self,
@@ -218,7 +220,7 @@ class Problem(Instance):
         )
 
     def keeping(self, kept: Ints, n_clusters: int) -> "Problem":
-        """Return the problem with some centers fixed, in place of a budget."""
+        """Return the problem with the `kept` centers fixed, and without a budget."""
         roles = self.roles.copy()
         roles[kept] = FIXED
         return self.with_lower(
@@ -226,7 +228,7 @@ class Problem(Instance):
         )
 
     def as_searched(self) -> "Problem":
-        """Return the problem that the search solves: "clusters" has the strict cost."""
+        """Return the problem that the search solves: the strict one for "clusters"."""
         return self.strict if self.follows_rule and self.prices.root_serves else self
 
     @cached_property
@@ -239,7 +241,7 @@ class Problem(Instance):
         return replace(self, prices=self.prices._replace(trunk_weight=0.0))
 
     def of_roots(self) -> "Problem":
-        """Return the problem in which the clients link straight to the upper level."""
+        """Return the problem whose centers are chosen among the upper level's sites."""
         return replace(self, lower=self.upper).with_root(0)
 
     def without_limits(self) -> "Problem":

@@ -1,4 +1,4 @@
-"""The paper's rule for the root: the free site nearest to the centers in sum."""
+"""The paper's rule for the root: the free site with the least sum of trunk lengths."""
 
 from functools import partial
 
@@ -18,11 +18,11 @@ from .rows import Rows
 from .solution import Solution
 
 _ALL = slice(None)
-_N_CELLS = 32  # their bound errs by some thousandths
+_N_CELLS = 32  # cells of centers in `_least_sums`; its bound is off by under 1%
 
 
 def trunk_lengths(prices: Prices, lengths: Floats) -> Floats:
-    """Return the lengths of trunk links, a missing one as long as its penalty says."""
+    """Return trunk lengths, where a missing link gets the length worth its penalty."""
     if not prices.penalty:
         return lengths
     missing = min(prices.penalty / (prices.trunk_weight or 1.0), 1e300)
@@ -35,26 +35,24 @@ def trunk_sums(
     part: slice | Ints = _ALL,
     longest: Floats | None = None,
 ) -> Floats:
-    """Return each node's links from all centers. A center's counts up to `longest`."""
+    """Return each node's sum of trunk lengths from all centers.
+
+    `longest` caps the length that is counted for each center.
+    """
     objective = nodes.objective
-    roots = objective.points[part]
-    if (
-        objective.source.is_compiled
-        and longest is None
-        and not objective.prices.penalty
-    ):
-        outward = objective.source.metric.reversed()
-        return summed_distances(
-            outward, roots, objective.points[centers], np.ones(len(centers))
-        )
-    if isinstance(objective.source, Wide) and longest is None:
-        return objective.source.summed_lengths(roots, objective.points[centers])
+    source, points = objective.source, objective.points
+    roots = points[part]
+    if source.is_compiled and longest is None and not objective.prices.penalty:
+        outward = source.metric.reversed()
+        return summed_distances(outward, roots, points[centers], np.ones(len(centers)))
+    if isinstance(source, Wide) and longest is None:
+        return source.summed_lengths(roots, points[centers])
     sums, step = np.zeros(len(roots)), max(1, CHUNK_ENTRIES // len(roots))
-    if objective.source.is_searched:  # each call prepares a search of all nodes
+    if source.is_searched:  # each call prepares a search of all nodes
         step = max(step, 4)
     for first in range(0, len(centers), step):
         batch = slice(first, first + step)
-        lengths = objective.source.lengths_from(objective.points[centers[batch]], roots)
+        lengths = source.lengths_from(points[centers[batch]], roots)
         lengths = trunk_lengths(objective.prices, lengths)
         if longest is not None:
             lengths = np.minimum(lengths, longest[batch, np.newaxis])
@@ -63,7 +61,7 @@ def trunk_sums(
 
 
 def rooted_in(layout: Layout, centers: Ints, sums: Floats | None = None) -> Solution:
-    """Return the tree of some centers with the fixed root, or else the rule's."""
+    """Return the tree of some centers with the fixed root, or else the paper's."""
     if len(layout.fixed_roots):
         return Solution(centers, layout.fixed_roots)
     is_free = layout.is_root_site.copy()
@@ -81,9 +79,10 @@ def rooted(problem: Problem, centers: Ints, workers: Workers) -> Solution:
 
 
 def root_rows(problem: Problem, tree: Solution, workers: Workers) -> Ints:
-    """Return the rows of a tree's roots, where the search could not choose them.
+    """Return the rows of a tree's roots, and make the choices left by the search.
 
-    An idle root follows the rule. If no site is left, it is a center too.
+    An idle root follows the paper's rule, and shares a center's row if no site is left.
+    Under the strict cost, a spare copy of a center's row may be a better root.
     """
     rows, centers = problem.rows, tree.centers
     if problem.given.root_is_idle:
@@ -91,7 +90,7 @@ def root_rows(problem: Problem, tree: Solution, workers: Workers) -> Ints:
         is_free[centers] = False
         if not is_free.any():
             return _idle_root_beside(problem.given, rows[centers])
-        # A pass for a root without a role is too expensive on wide rows.
+        # An idle root costs nothing, so a few centers will do if a full pass is slow.
         is_hurried = workers.stop.is_time_up() or problem.source.is_wide
         counted = centers[:: 1 + len(centers) // _N_CELLS] if is_hurried else centers
         sums = _sums(problem, is_free, counted, workers)
@@ -105,7 +104,7 @@ def root_rows(problem: Problem, tree: Solution, workers: Workers) -> Ints:
 
 
 def _idle_root_beside(given: Rows, centers: Ints) -> Ints:
-    """Return a site that is no center if there is one, such as a repeated row."""
+    """Return a root site that is not a center, such as a repeated row, or a center."""
     others = without(np.flatnonzero(given.upper.is_site), centers, len(given.roles))
     allowed = centers[given.upper.is_site[centers]]
     return next(each for each in (others, np.sort(allowed), centers) if len(each))[:1]
@@ -114,7 +113,7 @@ def _idle_root_beside(given: Rows, centers: Ints) -> Ints:
 def _sums(problem: Problem, is_free: Mask, centers: Ints, workers: Workers) -> Floats:
     """Return `_least_sums` for all nodes, computed in parallel."""
     points, sums = problem.points, np.full(len(problem.points), np.inf)
-    if problem.source.is_searched:  # each center takes a search, however few the nodes
+    if problem.source.is_searched:  # each center needs a search, so split the centers
         job = partial(trunk_sums, problem, part=np.flatnonzero(is_free))
         sums[is_free] = np.sum(workers.map(job, np.array_split(centers, 8)), axis=0)
     elif isinstance(source := problem.source, Wide):
@@ -128,10 +127,10 @@ def _sums(problem: Problem, is_free: Mask, centers: Ints, workers: Workers) -> F
 def _least_sums(
     nodes: Problem | Layout, is_free: Mask, centers: Ints, part: slice = _ALL
 ) -> Floats:
-    """Return `trunk_sums`, with inf for some that are above that of a free site.
+    """Return `trunk_sums`, or inf for nodes that cannot be the best free site.
 
-    A norm is convex, so the links from a cell's centers are in sum no shorter than as
-    many from their mean. That leaves few nodes to measure against all centers.
+    The centers are grouped into cells. A norm is convex, so moving each center to its
+    cell's mean gives a lower bound, which leaves few nodes to measure exactly.
     """
     source, points = nodes.objective.source, nodes.objective.points
     is_flat = points.shape[1] <= FEW_FEATURES and source.is_compiled
@@ -144,14 +143,15 @@ def _least_sums(
         cells = cut_cells(points[centers], np.ones(len(centers)), _N_CELLS)[0]
         counts = np.bincount(cells).astype(np.float64)
         means = [np.bincount(cells, column) / counts for column in points[centers].T]
-        floors = summed_distances(
+        lower_bounds = summed_distances(
             source.metric, points[free], np.transpose(means), counts
         )
-        # The means are rounded by a share of the coordinates, not of the links.
+        # The means' rounding errors scale with the coordinates, not with the lengths.
         rounding = 1e-12 * len(centers) * np.abs(points[centers]).max()
-        ceiling = trunk_sums(nodes, centers, free[[floors.argmin()]])[0] + rounding
-        rivals = free[floors * (1 - 1e-9) <= ceiling]
-        sums[rivals - numbers[0]] = trunk_sums(nodes, centers, rivals)
+        likeliest = free[[lower_bounds.argmin()]]
+        upper_bound = trunk_sums(nodes, centers, likeliest)[0] + rounding
+        candidates = free[lower_bounds * (1 - 1e-9) <= upper_bound]
+        sums[candidates - numbers[0]] = trunk_sums(nodes, centers, candidates)
     return sums
 
 

@@ -15,27 +15,27 @@ from .instance import Instance
 class Rows(Instance):
     """Everything that the user says about the rows, apart from X."""
 
-    needs_center: Mask  # it has a weight, or counts toward a limit
-    loads: Floats  # it may have a column for each kind
+    needs_center: Mask  # the rows that have a weight, or count toward a limit
+    loads: Floats  # with a column for each kind of load, if there are several
     candidates: Mask | None = None  # for either level, if the user marked any
-    root_is_idle: bool = False  # it serves no row and its trunk is free
-    serves_own_row: bool = False  # whether each center must; see own_rows.py
-    n_sites: int = 0  # the last rows, if they were given apart from X
+    root_is_idle: bool = False  # whether the root serves no row and its trunk is free
+    serves_own_row: bool = False  # required of centers? See _constraints/own_rows.py
+    n_sites: int = 0  # the number of sites given separately from X: the last rows
     anchors: Ints | None = None  # see `Context`
     islands: tuple[Ints, ...] = ()  # the parts of the graph that were joined to others
-    row_names: Any = None  # a frame's, for messages
-    site_names: Any = None  # those of the rows, unless sites were given apart
+    row_names: Any = None  # a data frame's index, for messages
+    site_names: Any = None  # equal to `row_names`, unless sites were given separately
 
     @property
     def most_centers(self) -> int:
-        """An idle root shares a center's row if no other is left."""
+        """The largest number of centers. An idle root needs no row of its own."""
         if self.root_is_idle:
             return int(np.count_nonzero(self.lower.may_open))
         return super().most_centers
 
     @property
     def root_cost(self) -> float:
-        """What any single root costs, which the search leaves out. 0 for a forest."""
+        """The opening cost of a single root, which the search omits. 0 for a forest."""
         if self.is_forest:
             return 0.0
         return float(self.upper.opening_costs[self.upper.roles.argmin()])
@@ -57,7 +57,7 @@ class Rows(Instance):
 
     @property
     def least_price(self) -> float:
-        """The least that a unit of length costs, on a link that is not free."""
+        """The lowest positive cost of a unit of length, on any link."""
         least = float(self.weights[self.weights > 0].min())
         least *= min(self.prices.flow_weight or 1.0, 1.0)
         return min(least, self.prices.trunk_weight or math.inf)
@@ -78,7 +78,7 @@ class Rows(Instance):
         )
 
     def name(self, rows: Ints) -> str:
-        """Return a count of some rows and the first few, or if none is of X, sites."""
+        """Describe the given rows of X for a message, or the sites if all are sites."""
         is_site = rows >= len(self.roles) - self.n_sites
         if is_site.all():
             return named(rows - self.first_site, "site", self.site_names)
@@ -92,7 +92,7 @@ class Rows(Instance):
 
 
 def named(numbers: Ints, noun: str, names: Any = None) -> str:
-    """Return a count of some things, and the first few."""
+    """Return a count and the first few names, such as "2 rows (rows 3, 7)"."""
     first = ", ".join(label(number, names) for number in numbers[:10])
     noun += "s" * (len(numbers) > 1)
     return f"{len(numbers)} {noun} ({noun} {first}{', ...' * (len(numbers) > 10)})"

@@ -1,4 +1,8 @@
-"""A small weighted stand-in for a large problem, made of some of its nodes."""
+"""Weighted samples of a large problem, on which the search runs in its place.
+
+Nodes are drawn with a preference for remote ones, and grouped into compact cells. One
+node stands for each cell, with the cell's whole weight and load.
+"""
 
 import math
 from collections.abc import Callable
@@ -17,13 +21,13 @@ from .groups import least_of_each
 from .limits import Limits
 from .pace import affordable_links, pays_to_tabulate, tabulated
 from .problem import Problem
-from .sample_sites import LEAST_SAMPLE, busiest_sites, crowding_sites
+from .sample_sites import busiest_sites, crowding_sites
 from .sites import CLIENT, SITE, SiteLevel
 from .solution import Solution
+from .tuning import TUNING
 from .twins import ExtraNodes
 
-_LEAST_COARSE_SAMPLE = 640  # it tells roots apart, whose errors are much alike
-N_REMOTENESS_LANDMARKS = 32  # enough that only a small group is far from all
+N_REMOTENESS_LANDMARKS = 32  # enough that only a small group is far from all of them
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,7 @@ class Sample:
 
     problem: Problem
     nodes: Ints  # each one's number in the whole problem
-    share: float = 1.0  # of the whole problem's nodes, not counting mere sites
+    share: float = 1.0  # of the whole problem's nodes, not counting added sites
 
     @classmethod
     def whole(cls, problem: Problem) -> "Sample":
@@ -50,16 +54,16 @@ class Sample:
         return layout_of(self.problem)
 
     def keeping(self, kept: Ints, n_clusters: int) -> "Sample":
-        """Return the sample of `Problem.keeping`."""
+        """Return the sample with the `kept` centers fixed; see `Problem.keeping`."""
         return replace(self, problem=self.problem.keeping(kept, n_clusters))
 
 
 class SampleNeeds(NamedTuple):
     """What a later sample of a forest's problem must have."""
 
-    tree: Solution  # its centers and roots
-    hard: Ints  # nodes that keep a weight
-    is_coarse: bool
+    tree: Solution  # whose centers and roots must be in the sample
+    hard: Ints  # nodes that must be in it with at least their own weight
+    is_coarse: bool  # whether it may have no more than `coarse_size` nodes
 
 
 def searched_sample(
@@ -70,16 +74,17 @@ def searched_sample(
     workers: Workers,
     needs: SampleNeeds | None = None,
 ) -> Sample:
-    """Return the problem to search in place of this one, on a table if it needs one.
+    """Return the sample to search, with its links in a table if that pays.
 
-    The paper's procedure keeps to all nodes if it can, and so does a user's table.
+    If kernels can measure the links, all nodes are kept for the paper's own procedure
+    (`refine` is False) and for a user's table.
     """
     source, m = problem.source, len(problem.points)
     sample, nodes, size = problem, np.arange(m), 0
     coarse = coarse_size(problem.size) if needs and needs.is_coarse else 0
     if coarse or not source.is_compiled or (refine and source.properties.coordinates):
         n_links = affordable_links(problem, workers.stop)
-        growth = 2.0 if source.has_junctions else 1.5
+        growth = TUNING.graph_growth if source.has_junctions else TUNING.growth
         size = sample_size(problem.size, effort, source.is_compiled, n_links, growth)
         if source.is_wide and size:  # its links are cheap, as long as the table fits
             usual = sample_size(problem.size, effort) or m / growth
@@ -94,8 +99,10 @@ def searched_sample(
 
 def coarse_size(size: Size) -> int:
     """Return the size of a sample on which flows are quick, or 0 for all nodes."""
-    nodes = max(_LEAST_COARSE_SAMPLE, 24 * size.n_clusters)
-    return nodes if size.n_nodes > 1.5 * nodes else 0
+    nodes = max(
+        TUNING.coarse_min_size, TUNING.coarse_nodes_per_cluster * size.n_clusters
+    )
+    return nodes if size.n_nodes > TUNING.growth * nodes else 0
 
 
 def sample_size(
@@ -103,23 +110,29 @@ def sample_size(
     effort: Effort,
     is_compiled: bool = True,
     n_links: float = math.inf,
-    growth: float = 1.5,
+    growth: float | None = None,
 ) -> int:
     """Return the size of the sample to search, or 0 to search all nodes.
 
-    Some 30 nodes outline a cluster. A sample that is not much smaller than the
-    problem saves nothing. There is time to measure `n_links`. With its sites, a sample
-    has up to `growth` times its size.
+    `n_links` is how many links there is time to measure. With its sites, a sample has
+    up to `growth` times its size, so it saves nothing unless the problem is larger.
     """
-    # Drawing it cannot be cut short, so under a time limit it does not grow.
+    k, growth = size.n_clusters, growth or TUNING.growth
+    # Drawing cannot be cut short, so under a time limit more effort adds no nodes.
     level = min(effort.level, 1) if effort.is_timed else effort.level
-    per_cluster = 32 if size.n_features <= FEW_FEATURES else 24
-    nodes = max(LEAST_SAMPLE, per_cluster * size.n_clusters)
-    nodes = round(nodes * max(2 / 3, level**0.5))
-    if not is_compiled:  # its table takes long to fill, and has to fit
+    if is_compiled:
+        per_cluster = TUNING.nodes_per_cluster
+        if size.n_features > FEW_FEATURES:
+            per_cluster = TUNING.nodes_per_cluster_many_features
+        nodes = max(TUNING.min_size, per_cluster * k)
+        nodes = round(nodes * max(TUNING.min_size_share, level**TUNING.size_exponent))
+    else:  # the sample's table takes long to fill, and has to fit in memory
         fitting = min(MOST_TABLE_ENTRIES, n_links) ** 0.5 / growth
-        nodes = min(max(1024, 16 * size.n_clusters) * max(1, level**0.25), fitting)
-        nodes = max(round(nodes), 3 * size.n_clusters, N_REMOTENESS_LANDMARKS)
+        nodes = max(TUNING.table_min_size, TUNING.table_nodes_per_cluster * k)
+        nodes = round(min(nodes * max(1, level**TUNING.table_size_exponent), fitting))
+        nodes = max(
+            nodes, TUNING.table_min_nodes_per_cluster * k, N_REMOTENESS_LANDMARKS
+        )
     return nodes if size.n_nodes > growth * nodes else 0
 
 
@@ -133,10 +146,17 @@ def draw_sample(
 ) -> tuple[Problem, Ints]:
     """Return a problem with about `size` weighted nodes, and which nodes it has."""
     is_expensive = problem.source.caches_links
-    if is_expensive:  # such links buy more on all nodes
-        size = max(2 * size // 3, min(size, 8 * problem.n_clusters))
-    n_sites = size // (4 if is_expensive else 2)
-    n_drawn = size * (8 + round(8 * min(effort.level, 1)))  # a cell's errors cancel
+    nodes_per_site = TUNING.nodes_per_site
+    if is_expensive:  # such links are better spent in the rounds on all nodes
+        numerator, denominator = TUNING.expensive_size_ratio
+        least = min(size, TUNING.expensive_nodes_per_cluster * problem.n_clusters)
+        size = max(numerator * size // denominator, least)
+        nodes_per_site = TUNING.expensive_nodes_per_site
+    n_sites = size // nodes_per_site
+
+    # Draw a pool of nodes, cut it into cells, and choose a node and a site in each.
+    n_extra = round(TUNING.extra_draws_per_cell * min(effort.level, 1))
+    n_drawn = size * (TUNING.draws_per_cell + n_extra)
     pool, weights = _by_importance(problem, n_drawn, rng, workers)
     is_flat = problem.source.n_features <= FEW_FEATURES and not is_expensive
     if is_flat and problem.source.properties.coordinates:
@@ -152,55 +172,60 @@ def draw_sample(
             sites = busiest_sites(problem, drawn, rng, workers)
         if problem.has_expensive_trunk:
             is_free, k = problem.roles[pool] == SITE, problem.n_clusters
-            crowds = crowding_sites(placed[is_free], placed[central], k, size // 3)
+            count = size // TUNING.nodes_per_crowd_site
+            crowds = crowding_sites(placed[is_free], placed[central], k, count)
             sites = np.append(sites, pool[is_free][crowds])
     else:
-        # Here central nodes would understate all distances, so they are drawn by lot.
-        lots = -rng.gumbel(np.log(weights), size=(2, len(pool)))
-        winners = least_of_each(cells, lots[0])
-        # As a center, a node that stands for others would seem to serve them for free.
-        lots[1, winners] = np.inf
-        drawn, sites = pool[winners], pool[least_of_each(cells, lots[1])[:n_sites]]
+        # Central nodes would understate all distances here, so draw by weight instead.
+        keys = -rng.gumbel(np.log(weights), size=(2, len(pool)))
+        winners = least_of_each(cells, keys[0])
+        # Prefer another node as the site: a winner would serve its whole cell for free.
+        keys[1, winners] = np.inf
+        drawn, sites = pool[winners], pool[least_of_each(cells, keys[1])[:n_sites]]
     sites = _with_more_sites(problem, sites[problem.roles[sites] == SITE], n_sites, rng)
 
+    # Add the sites and nodes that the sample must have.
     sites = np.append(sites, problem.lower.current)
-    fixed, roots = np.append(problem.lower.fixed, problem.fixed_roots), sites[:0]
+    fixed = np.append(problem.lower.fixed, problem.fixed_roots)
+    roots = sites[:0]
     if problem.is_forest:
         roots = sites[problem.upper.is_site[sites]]
-        count = max(n_sites, 2 * problem.upper.n_open + problem.n_clusters)
+        count = TUNING.sites_per_root * problem.upper.n_open + problem.n_clusters
+        count = max(n_sites, count)
         roots = _with_more_sites(problem.of_roots(), roots, count, rng)
     hard = needs.hard if needs else fixed[:0]
     if needs:
-        sites, roots = (
-            np.append(sites, needs.tree.centers),
-            np.append(roots, needs.tree.roots),
-        )
+        sites = np.append(sites, needs.tree.centers)
+        roots = np.append(roots, needs.tree.roots)
     parts = [drawn, sites, fixed, roots, hard]
     nodes, places = np.unique(np.hstack(parts), return_inverse=True)
+
+    # Give each drawn node its cell's unserved cost, load and weight.
+    owners = places[cells]
     unserved_costs = problem.unserved_costs[nodes]
     if problem.may_leave_out:  # a node that may be left out takes its cell's mean
         prices = problem.unserved_costs[pool]
         shares = weights * (prices < np.inf)
-        totals = _sums(places[cells], shares, len(nodes))
+        totals = _sums(owners, shares, len(nodes))
         costs = shares * np.nan_to_num(prices, posinf=0)
-        costs = _sums(places[cells], costs, len(nodes))
+        costs = _sums(owners, costs, len(nodes))
         may_go = (totals > 0) & (unserved_costs < np.inf)
         np.divide(costs, totals, out=unserved_costs, where=may_go)
 
-    def gathered(part: Limits) -> Limits:
+    def center_limits(part: Limits) -> Limits:
         shares = part.loads[pool] * weights / problem.weights[pool]
-        loads = _sums(places[cells], shares, len(nodes))
+        loads = _sums(owners, shares, len(nodes))
         loads *= part.loads.sum() / (loads.sum() or 1.0)
         capacities = part.capacities[nodes]
-        capacities[capacities < part.loads[nodes]] = -1.0  # it cannot be a center
+        capacities[capacities < part.loads[nodes]] = -1.0  # these cannot be centers
         return Limits(loads, capacities, part.least[nodes], unserved_costs == np.inf)
 
-    sums = _sums(places[cells], weights, len(nodes))
+    sums = _sums(owners, weights, len(nodes))
     added = nodes.searchsorted(hard)
     sums[added] = np.maximum(sums[added], problem.weights[hard])
 
-    def as_root(part: Limits) -> Limits:
-        return gathered(part)._replace(capacities=part.capacities[nodes])
+    def root_limits(part: Limits) -> Limits:
+        return center_limits(part)._replace(capacities=part.capacities[nodes])
 
     def level_of(
         level: SiteLevel, kept: Ints, select: Callable[[Limits], Limits]
@@ -214,8 +239,8 @@ def draw_sample(
         points=problem.points[nodes],
         weights=sums,
         unserved_costs=unserved_costs,
-        lower=level_of(problem.lower, sites, gathered),
-        upper=level_of(problem.upper, roots, as_root),
+        lower=level_of(problem.lower, sites, center_limits),
+        upper=level_of(problem.upper, roots, root_limits),
         rows=problem.rows[nodes],
         extra_nodes=ExtraNodes(),
     )
@@ -225,7 +250,7 @@ def draw_sample(
 def bearings(
     problem: Problem, nodes: Ints, rng: np.random.Generator, workers: Workers
 ) -> Floats:
-    """Place nodes in few dimensions, by their distances to some landmarks."""
+    """Return low-dimensional coordinates of nodes: distances to random landmarks."""
     source, points = problem.source, problem.points
     landmarks = points[rng.choice(len(points), FEW_FEATURES, replace=False)]
     if source.has_junctions:  # each landmark takes a search of all nodes
@@ -242,31 +267,30 @@ def bearings(
 def _with_more_sites(
     problem: Problem, sites: Ints, n_sites: int, rng: np.random.Generator
 ) -> Ints:
-    """Add random sites if there are few, and the cheapest and the least limited."""
+    """Add random sites if there are few, then the cheapest and the least limited."""
+    every = np.flatnonzero(problem.is_site)
+    n_best = n_sites // TUNING.sites_per_best_site
+
+    def best_by(keys: Floats) -> Ints:
+        return every[np.argsort(keys, kind="stable")[:n_best]]
+
     if len(sites) < n_sites:
-        every = np.flatnonzero(problem.is_site)
         more = rng.choice(every, min(n_sites, len(every)), replace=False)
         sites = np.append(sites, more)
-    if np.ptp(problem.opening_costs[sites]) if len(sites) else False:
-        every = np.flatnonzero(problem.is_site)
-        order = np.argsort(problem.opening_costs[every], kind="stable")
-        sites = np.append(sites, every[order[: n_sites // 2]])
+    if len(sites) and np.ptp(problem.opening_costs[sites]):
+        sites = np.append(sites, best_by(problem.opening_costs[every]))
     if problem.limits and len(sites):
-        every = np.flatnonzero(problem.is_site)
-        rooms = problem.limits.sizes[every]
-        count = n_sites // 2 if np.ptp(rooms) else 0
-        sites = np.append(sites, every[np.argsort(-rooms, kind="stable")[:count]])
+        if np.ptp(capacities := problem.limits.sizes[every]):
+            sites = np.append(sites, best_by(-capacities))
         if np.ptp(least := problem.limits.least[every]):
-            sites = np.append(
-                sites, every[least.argsort(kind="stable")[: n_sites // 2]]
-            )
+            sites = np.append(sites, best_by(least))
     return sites
 
 
 def _by_importance(
     problem: Problem, size: int, rng: np.random.Generator, workers: Workers
 ) -> tuple[Ints, Floats]:
-    """Draw evenly along the node order, favouring nodes far from most others.
+    """Return about `size` nodes and their new weights, favouring remote nodes.
 
     A small remote group can decide a center, and a plain draw would miss it.
     """
@@ -274,7 +298,8 @@ def _by_importance(
     if np.count_nonzero(weights) <= size:
         nodes = np.flatnonzero(weights)
         return nodes, weights[nodes]
-    n_affordable = 1 + affordable_links(problem, workers.stop) / len(points) / 2
+    links_per_node = affordable_links(problem, workers.stop) / len(points)
+    n_affordable = 1 + links_per_node * TUNING.landmark_time_share
     count = int(min(N_REMOTENESS_LANDMARKS, n_affordable))
     landmarks = points[rng.choice(len(points), count, replace=False)]
     odds = np.empty(len(points))
@@ -304,18 +329,18 @@ def remote_costs(lengths: Floats, unserved_costs: Floats, weights: Floats) -> Fl
 def importance(
     costs: Floats, weights: Floats, all_costs: float, all_weights: float, size: int
 ) -> Floats:
-    """Return the chances of some nodes: half of a draw goes by cost, half by weight."""
+    """Return each node's chance to be drawn: half by its cost, half by its weight."""
     shares = costs / (all_costs or 1.0) + weights / all_weights
     return np.minimum(0.5 * size * shares, 1.0)
 
 
 def draw_evenly(chances: Floats, phase: float) -> Ints:
-    """Return the places at which the running sum of the chances passes a number."""
+    """Return the indices at which `phase` plus the summed chances passes an integer."""
     return np.flatnonzero(np.diff(np.floor(phase + chances.cumsum()), prepend=0.0))
 
 
 def bounded(lengths: Floats) -> Floats:
-    """Take missing links for long ones."""
+    """Return lengths with missing links replaced by long finite ones."""
     if lengths.max() < 1e150:
         return lengths
     return np.minimum(lengths, 4.0 * lengths[lengths < 1e150].max(initial=0.0) or 1.0)
@@ -328,23 +353,26 @@ def _sums(groups: Ints, values: Floats, count: int) -> Floats:
 def effort_on_all_nodes(
     problem: Problem, share: float, effort: Effort
 ) -> Effort | None:
-    """Return the effort of rounds on all nodes after those on a sample, if any.
+    """Return the effort of the rounds on all nodes after a sample's, or None for none.
 
-    Where polishing can stand in, it fades as the nodes grow, so that it is small where
-    it is dropped: it keeps about the links of half the sample's round. Otherwise it
-    keeps a third of its rounds, or a sixth in a graph, whose sample has good sites.
+    Where polishing can replace those rounds, the effort fades as the problem grows, so
+    that little is lost at the size where they stop.
     """
-    m, level = len(problem.points), effort.level
-    if problem.source.is_wide and not problem.prices.routing.depends_on_trunk:
-        return effort  # its swaps are cheap, and its sample misleads
-    # A cost that leaps at a reach misleads a sample, and no median minds it.
-    leaps = problem.may_leave_out and problem.may_lack_links
-    if leaps or not problem.source.is_compiled:
-        least = 1 / 36 if problem.source.has_junctions else 1 / 9
-        return effort.at(max(level * min(max(20_000 / m, least), 1) ** 0.5, 0.01))
-    if share * (4 + 6 * min(level, 1)) < 1:
-        # Two rounds take a tenth of a bound's time, and may halve its gap.
-        return effort.at(1 / 3) if effort.is_certified and level >= 1 else None
-    level = level * share**1.5 * min(20_000 / m, 1) ** 2
-    # A quarter round, or a descent.
-    return effort.at(level if level >= 0.04 else 0.0)._replace(breadth=share / 2)
+    source, level = problem.source, effort.level
+    if source.is_wide and not problem.prices.routing.depends_on_trunk:
+        return effort  # swaps on wide rows are cheap, and a sample of them misleads
+    smallness = min(TUNING.full_effort_nodes / len(problem.points), 1)
+    # If a node's cost jumps at the maximum distance, a sample misleads, and polishing
+    # by medians ignores the jump.
+    cost_jumps = problem.may_leave_out and problem.may_lack_links
+    if cost_jumps or not source.is_compiled:
+        least = TUNING.min_squared_share
+        if source.has_junctions:
+            least = TUNING.graph_min_squared_share
+        return effort.at(max(level * max(smallness, least) ** 0.5, TUNING.min_level))
+    if share * (TUNING.max_size_ratio + TUNING.extra_size_ratio * min(level, 1)) < 1:
+        precedes_bound = effort.is_certified and level >= 1
+        return effort.at(TUNING.level_before_bound) if precedes_bound else None
+    level = level * share**TUNING.share_exponent * smallness**2
+    effort = effort.at(level if level >= TUNING.min_round_level else 0.0)
+    return effort._replace(breadth=share * TUNING.breadth_share)

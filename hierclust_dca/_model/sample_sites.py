@@ -1,4 +1,4 @@
-"""Sites that a sample needs beside its own nodes, to be as good as the whole problem's."""
+"""Further sites for a sample: around likely roots, and at a graph's junctions."""
 
 import math
 
@@ -12,29 +12,27 @@ from .._runtime.workers import Workers
 from .._typing import Floats, Ints
 from .groups import least_of_each
 from .problem import Problem
-
-LEAST_SAMPLE = 3072  # a smaller one saves little, beside the passes over all nodes
-MOST_CROWDED = 64  # sites around one place; a larger crowd spans several places
-CENTRALITY_WEIGHT = 0.3  # beside crowding, for cells only hint where centers will be
+from .tuning import TUNING
 
 
 def crowding_sites(sites: Floats, cells: Floats, n_clusters: int, count: int) -> Ints:
-    """Return the places of up to `count` sites, around cells that suit a root.
+    """Return the indices of up to `count` sites around cells that would suit a root.
 
-    Such a cell has sites close by for the spare centers, and is central to the other
-    cells, which lie much as the other centers will.
+    An expensive trunk draws spare centers to the root. So a good cell has many sites
+    close by, and is central among the cells, which stand in for the other centers.
     """
-    roots = cells[:: max(len(cells) // LEAST_SAMPLE, 1)]
+    roots = cells[:: max(len(cells) // TUNING.min_size, 1)]
     centers = cells[:: max(len(cells) // N_PROBED, 1)]
-    n_near = min(n_clusters, MOST_CROWDED, len(sites))
+    n_near = min(n_clusters, TUNING.max_crowd, len(sites))
     if not n_near:
         return np.empty(0, np.int64)
-    # A rough tree and rough neighbours will do, in a fraction of the time.
+    # An unbalanced tree and approximate neighbours are enough, and much quicker.
     tree = KDTree(sites, balanced_tree=False, compact_nodes=False)
     gaps, crowds = tree.query(roots, range(1, n_near + 1), eps=1)
     keys = gaps[:, : (n_near + 1) // 2].mean(axis=1)
     trunks = cdist(roots, centers)
-    order = np.argsort(keys + CENTRALITY_WEIGHT * trunks.mean(axis=1), kind="stable")
+    keys += TUNING.centrality_weight * trunks.mean(axis=1)
+    order = np.argsort(keys, kind="stable")
     # That order is a guess, so up to half the sites go to the best cell of each area.
     areas = trunks[:, :: math.ceil(len(centers) * 2 * n_near / count)].argmin(axis=1)
     leaders = np.sort(np.unique(areas[order], return_index=True)[1])
@@ -43,25 +41,26 @@ def crowding_sites(sites: Floats, cells: Floats, n_clusters: int, count: int) ->
     return places[np.argsort(turns)[:count]]
 
 
-_N_FORESTS = 4  # a junction carries traffic in several, and a plain road in one
-
-
 def busiest_sites(
     problem: Problem, drawn: Ints, rng: np.random.Generator, workers: Workers
 ) -> Ints:
-    """Return the site around each drawn node that most demand passes.
+    """Return the site with the most traffic in the cell of each drawn node.
 
     The demand flows to some random centers. A node on a slow side street can lie in
     the middle of its cell, and yet be far from everything.
     """
     source, points = problem.source, problem.points
     assert isinstance(source, OnDemand)
-    count = min(1 + problem.n_clusters // 4, len(drawn))
+    count = min(
+        1 + problem.n_clusters // TUNING.clusters_per_traffic_center, len(drawn)
+    )
 
     def traffic(centers: Ints) -> Floats:
         return np.sqrt(source.around(points, points[centers]).promise(problem.weights))
 
-    draws = [rng.choice(drawn, count, replace=False) for _ in range(_N_FORESTS)]
+    draws = [
+        rng.choice(drawn, count, replace=False) for _ in range(TUNING.traffic_draws)
+    ]
     sites = np.flatnonzero(problem.is_site)
     merits = np.sum(workers.map(traffic, draws), axis=0)[sites]
     cells = source.nearest(points[sites], points[drawn])[0]

@@ -3,7 +3,7 @@ from .._runtime.views cimport INF, Arena, Floats, Index, Ints, Rows, Tiles, larg
 from .objective cimport Prices
 
 
-# See blocks.py
+# A view of `Blocks` in blocks.py
 cdef struct Blocks:
     Index size, width, n_features, n_groups, group_size
     Metric metric, proxy_metric
@@ -19,7 +19,7 @@ cdef struct Maxima:
     Floats of_blocks, of_groups
 
 
-# The working memory of a look for the blocks near a point
+# The working memory of a search for the blocks near a point
 cdef struct Scan:
     Floats bounds, group_bounds  # no link from a block or a group is shorter
     Ints listed
@@ -28,7 +28,7 @@ cdef struct Scan:
     Index block, n_left
 
 
-# A distance for each node, against which a new center is priced
+# Each node's level: the length that a link to a new center must beat to save anything
 cdef struct Levels:
     Rows values  # (n_blocks, width)
     Maxima maxima
@@ -60,7 +60,7 @@ cdef inline void measure_access(
 
 
 cdef inline Floats of_group(Blocks* blocks, Floats values, Index group) noexcept nogil:
-    """Return a group's part of some values, of which each block has one."""
+    """Return a group's slice of an array that has one value for each block."""
     first = group * blocks.group_size
     return values.part(first, min(first + blocks.group_size, blocks.size))
 
@@ -68,7 +68,7 @@ cdef inline Floats of_group(Blocks* blocks, Floats values, Index group) noexcept
 cdef inline void set_maximum(
     Blocks* blocks, Maxima maxima, Index b, double value
 ) noexcept nogil:
-    """A single group is never skipped, so it needs no maximum."""
+    """Set a block's maximum, and update its group's if there are several groups."""
     old, maxima.of_blocks[b] = maxima.of_blocks[b], value
     if blocks.n_groups > 1:
         group = b // blocks.group_size
@@ -79,7 +79,7 @@ cdef inline void set_maximum(
 cdef inline void insert_sorted(
     Ints found, Floats gaps, Index rank, Index node, double gap
 ) noexcept nogil:
-    """Sort a node into a row, in place of the entry at `rank`."""
+    """Insert a node into a list sorted by gap, and drop the entry at `rank`."""
     while rank > 0 and gaps[rank - 1] > gap:
         found[rank], gaps[rank] = found[rank - 1], gaps[rank - 1]
         rank -= 1

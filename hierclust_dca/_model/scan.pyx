@@ -1,4 +1,4 @@
-"""What kernels ask of blocks: their links to a site, and which ones can be skipped."""
+"""Scans over blocks: measure their links to a site, and skip those that are too far."""
 
 from .._distances.links cimport Links, view_links
 from .._distances.measuring cimport SHRINK, view_metric
@@ -29,7 +29,7 @@ cdef Blocks view_blocks(Arena arena, blocks) except *:
 
 
 cdef Maxima make_maxima(Arena arena, Blocks* blocks) except *:
-    """Return the maxima of zeros."""
+    """Return maxima that are all 0."""
     of_blocks = arena.new_floats(blocks.size).fill(0.0)
     return Maxima(of_blocks, arena.new_floats(blocks.n_groups).fill(0.0))
 
@@ -68,9 +68,9 @@ cdef Ints blocks_within(
     double slack=0.0,
     double top=INF,
 ) noexcept nogil:
-    """List the blocks that may link to a site within their radius and some slack.
+    """List the blocks that may be within their radius plus `slack` of a site.
 
-    So are all whose radius is above `top`.
+    Blocks whose radius is above `top` are always listed.
     """
     cdef Index count = 0
     point, reach, listed = blocks.points[site], blocks.prices.reach, scan.listed
@@ -89,7 +89,7 @@ cdef Ints blocks_within(
 
 
 cdef void begin_scan(Blocks* blocks, Scan* scan, Floats point, Index b) noexcept nogil:
-    """Have `next_block` go once round the blocks. A near first one rules out most."""
+    """Start a cycle of `next_block` at block `b`. A near `b` rules out most others."""
     scan.point, scan.block, scan.n_left = point, b, blocks.size
     bound_groups(blocks, scan, point)
     bound_blocks(blocks, scan, point, b // blocks.group_size)
@@ -116,7 +116,7 @@ cdef Index next_block(Blocks* blocks, Scan* scan, double limit) noexcept nogil:
 cdef double saving(
     Blocks* blocks, Scan* scan, Levels* levels, Index site
 ) noexcept nogil:
-    """Return how much a center at `site` would save the nodes it brings below level."""
+    """Return what a center at `site` would save on the nodes' current levels."""
     near = blocks_within(blocks, scan, site, levels.maxima)
     return vectorised(add_drops(blocks, near, levels.values, site, scan.lengths))
 
@@ -136,7 +136,7 @@ cdef inline double add_drops(
 def list_within(layout, radii, maxima, places, batch):
     """List the links of some sites that are shorter than their nodes' radii.
 
-    The radii are in blocks. Return for how many sites the batch had room.
+    The radii are in block order. Return for how many sites the batch had room.
     """
     arena = Arena()
     blocks, out = view_blocks(arena, layout.exact), view_links(arena, batch, WRITE)
@@ -177,7 +177,7 @@ cdef inline Index list_site(
 
 
 def take_nearest(normed, places, free):
-    """Give each of some places in turn the nearest node that is still free."""
+    """Give each point in turn the nearest free node, and clear that in `free`."""
     arena = Arena()
     blocks, points = view_blocks(arena, normed), arena.rows(places)
     is_free, taken = arena.mask(free, WRITE), arena.new_ints(points.size).fill(0)

@@ -1,4 +1,4 @@
-"""Serving the user's rows from a fitted tree, in the user's units."""
+"""Serve the user's rows from a fitted tree, in the user's units."""
 
 import math
 from functools import partial
@@ -11,37 +11,37 @@ from .._distances.source import Source
 from .._effort import COLUMN_ENTRIES
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
-from .objective import hung
+from .objective import choose_roots
 from .prices import Prices
 
 
 class Trunks(NamedTuple):
-    """How the centers hang on the roots."""
+    """Each center's index among the roots, and the length of its trunk link."""
 
     root_labels: Ints
     lengths: Floats
 
 
 class Service(NamedTuple):
-    """How some rows can link into a tree."""
+    """Each row's options: its cheapest center and its nearest root."""
 
     labels: Ints  # the cheapest center, or -1 if none can be reached
     to_center: Floats
-    roots: Ints  # the nearest one's place
+    roots: Ints  # the index of the nearest root
     to_root: Floats  # inf unless the roots serve
 
 
 class Access(NamedTuple):
-    """How they do link into it."""
+    """The link that each row uses, and its cost."""
 
     lengths: Floats
-    paid: Floats  # for a unit of weight: a route's cost, or that of being left out
+    paid: Floats  # per unit of weight: the route's cost, or the unserved cost
     by_root: Mask
     is_out: Mask
 
 
 class HeldRows(NamedTuple):
-    """The rows that keep their links, whatever those cost, or however long."""
+    """Masks of the rows that keep their links, however expensive or however long."""
 
     at_any_cost: Any = False
     at_any_length: Any = False
@@ -58,10 +58,11 @@ def serve(
 ) -> Service:
     """Measure each row against its cheapest center, and any roots that serve.
 
-    Without `prices` that is its nearest. A row that has no route within the limits
-    gets the cheapest beyond them.
+    Without `prices`, the cheapest center is the nearest. A row that has no route within
+    the length limits gets the cheapest route that ignores them.
     """
-    (centers, roots), m = _slot_points(source), source.n_rows
+    centers, roots = _slot_points(source)
+    m = source.n_rows
     labels, to_center = np.empty(m, np.int64), np.empty(m)
     with_root = bool(prices and prices.root_serves)
     to_root = np.empty(m) if with_root else np.broadcast_to(np.inf, m)
@@ -103,9 +104,9 @@ def access_of(
     unserved_costs: Any,
     holding: HeldRows = NOT_HELD,
 ) -> Access:
-    """Link each row to its center, to a root or to nothing. This uses up `to_center`.
+    """Link each row to its center, a root or nothing. This overwrites `to_center`.
 
-    A row that is out and has no unserved cost pays for its link all the same.
+    A row that is left out but has no unserved cost still pays for its link.
     """
     labels, lengths, _, to_root = service
     routing, paid = prices.routing, lengths
@@ -119,7 +120,8 @@ def access_of(
         np.copyto(paid, to_root, where=by_root)
         is_barred = np.where(by_root, to_root > routing.longest_path, costs == math.inf)
     else:
-        by_root, is_barred = (to_root < lengths) & prices.root_serves, np.array(False)
+        by_root = (to_root < lengths) & prices.root_serves
+        is_barred = np.array(False)
     np.copyto(lengths, to_root, where=by_root)
     is_out = (paid > unserved_costs) & np.logical_not(holding.at_any_cost)
     is_long = (lengths > prices.reach) | is_barred
@@ -129,10 +131,9 @@ def access_of(
 
 
 def measure_trunks(source: Source, centers: Ints, root_labels: Ints | None) -> Trunks:
-    """Hang some rows on the roots as given, or else each on its nearest."""
-    return Trunks(
-        *hung(source.user_lengths(centers, _slot_points(source)[1]), root_labels)
-    )
+    """Return the centers' trunk links to the given roots, or else to the nearest."""
+    _, roots = _slot_points(source)
+    return Trunks(*choose_roots(source.user_lengths(centers, roots), root_labels))
 
 
 def labelled_lengths(source: Source, labels: Ints, workers: Workers) -> Floats:
@@ -148,7 +149,8 @@ def labelled_lengths(source: Source, labels: Ints, workers: Workers) -> Floats:
 
 def own_and_other_lengths(labels: Ints, source: Source, workers: Workers) -> Floats:
     """Return each row's distance to the center of its label, and the nearest other."""
-    (centers, _), out = _slot_points(source), np.full((2, len(labels)), math.inf)
+    centers, _ = _slot_points(source)
+    out = np.full((2, len(labels)), math.inf)
 
     def measure_rows(rows: slice) -> None:
         own, other, held = *out[:, rows], labels[rows]
@@ -167,7 +169,7 @@ def own_and_other_lengths(labels: Ints, source: Source, workers: Workers) -> Flo
 def center_lengths(source: Source, workers: Workers) -> Floats:
     """Return the distance from each row to each center."""
     centers, _ = _slot_points(source)
-    if source.is_wide:  # it fills the table in this order, on all threads
+    if source.is_wide:  # such a source already uses all threads
         return source.user_lengths(slice(None), centers).T
     out = np.empty((source.n_rows, len(centers)))
 

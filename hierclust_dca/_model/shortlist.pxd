@@ -1,4 +1,4 @@
-# The few of many centers that matter to a group of blocks. A single group gets all.
+# A list of the centers near one group of blocks. With a single group, all are listed.
 
 from .._distances.measuring cimport SHRINK, link_length, measure_from
 from .._runtime.views cimport INF, Arena, Floats, Index, Ints, Rows, set_column
@@ -7,13 +7,13 @@ from .scan cimport Blocks
 
 cdef struct Shortlist:
     Rows everyone  # a tile, whose first points are the centers
-    Floats gaps  # from the group to each of its points
+    Floats gaps  # a lower bound on the distance from the group to each of those points
     Index group
     double horizon  # any center that is not listed is farther from the group
-    Ints listed  # in order
-    Rows tile  # its first points are the listed
-    Ints room  # this and the next hold the two above
-    Floats tile_room
+    Ints listed  # the listed centers, in increasing order
+    Rows tile  # its first points are the listed centers
+    Ints room  # the storage of `listed`
+    Floats tile_room  # the storage of `tile`
 
 
 cdef inline Shortlist make_shortlist(Arena arena, Rows everyone, Index count) except *:
@@ -28,7 +28,7 @@ cdef inline Shortlist make_shortlist(Arena arena, Rows everyone, Index count) ex
 
 
 cdef inline bint enter_group(Blocks* blocks, Shortlist* near, Index b) noexcept nogil:
-    """Turn to the group of a block, and tell whether it needs a list."""
+    """Switch to the group of block `b`. Tell whether the list must be rebuilt."""
     if blocks.n_groups == 1 or near.group == b // blocks.group_size:
         return False
     near.group = b // blocks.group_size
@@ -38,6 +38,7 @@ cdef inline bint enter_group(Blocks* blocks, Shortlist* near, Index b) noexcept 
 
 
 cdef inline void list_up_to(Shortlist* near, double horizon) noexcept nogil:
+    """List the centers that may be within `horizon` of the current group."""
     cdef Index count = 0
     room, gaps, everyone = near.room, near.gaps, near.everyone
     for center in range(room.size):
@@ -53,7 +54,7 @@ cdef inline void list_up_to(Shortlist* near, double horizon) noexcept nogil:
 cdef inline void follow_move(
     Blocks* blocks, Shortlist* near, Index center, Floats point
 ) noexcept nogil:
-    """Keep the list true after a center has moved. The next step is often nearby."""
+    """Update the list after a center has moved, since the next move is often nearby."""
     cdef Index place = 0
     if near.group < 0:
         return

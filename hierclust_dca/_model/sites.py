@@ -95,11 +95,8 @@ class SiteLevel(NamedTuple):
 
     def extended(self, count: int, role: int, opening_cost: float = 0.0) -> "SiteLevel":
         """Return the level with more nodes, which have one role and are not new."""
-        budget, units, costs = (
-            self.budget,
-            self.unit_costs,
-            np.full(count, opening_cost),
-        )
+        budget, units = self.budget, self.unit_costs
+        costs = np.full(count, opening_cost)
         return self._replace(
             roles=np.append(self.roles, np.full(count, role, np.int8)),
             opening_costs=np.append(self.opening_costs, costs),

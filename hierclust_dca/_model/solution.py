@@ -1,4 +1,4 @@
-"""A tree of some nodes. `Objective` says what it costs."""
+"""A solution: its centers, roots and assignment. `Objective` computes its cost."""
 
 import math
 from dataclasses import dataclass, field
@@ -13,7 +13,7 @@ class Assignment(NamedTuple):
     """The center of each node, where that need not be its cheapest."""
 
     labels: Ints  # -1 for a node that is left out, whose length is inf
-    lengths: Floats  # with the flow's price on the trunk
+    lengths: Floats  # including the flow cost on the trunk
     duals: Floats  # each center's capacity dual: its price for a unit of load
 
     @property
@@ -29,7 +29,7 @@ class Assignment(NamedTuple):
 
 @dataclass(frozen=True, order=True)
 class Solution:
-    """Solutions compare by violation, then cost. One that is not priced is last."""
+    """A tree or a forest. They sort by violation, then cost, with the unpriced last."""
 
     centers: Ints = field(compare=False)  # the fixed ones first
     roots: Ints = field(compare=False)  # the total centers
@@ -37,7 +37,7 @@ class Solution:
     cost: float = math.inf
     n_missing: int = field(default=0, compare=False)
     assignment: Assignment | None = field(default=None, compare=False)
-    # Each center's place among the roots, where that need not be its nearest
+    # Each center's index among the roots, or None if each uses its nearest root
     root_labels: Ints | None = field(default=None, compare=False)
 
     @property
@@ -62,7 +62,7 @@ class Solution:
         return Solution(slots[:k], slots[k:], root_labels=self.root_labels)
 
     def renumbered(self, numbers: Ints) -> "Solution":
-        """Return the same tree in another numbering of the nodes, unassigned."""
+        """Return the tree with node i renamed `numbers[i]`, without its assignment."""
         centers, roots = numbers[self.centers], numbers[self.roots]
         priced = self.violation, self.cost, self.n_missing
         return Solution(centers, roots, *priced, None, self.root_labels)

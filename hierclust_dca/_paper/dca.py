@@ -1,4 +1,4 @@
-"""One run of the DCA, from a start through all stages."""
+"""The outer loop of the paper's Algorithms 1 and 2, and snapping to sites."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -18,17 +18,17 @@ STEPS_PER_CALL = 4096  # so that max_iter reserves no memory that it may not use
 
 @dataclass(frozen=True)
 class Solver:
-    """The settings of a run."""
+    """The settings of a run. Model I gives Algorithm 1, and Model II Algorithm 2."""
 
     model: Model
     stages: list[tuple[float, float]]  # (λ, μ)
     accelerated: bool
-    max_iter: int
+    max_iter: int  # the paper's N: the most steps in one stage
     tol: float
 
 
 class StageRecord(NamedTuple):
-    """What happened at one λ and μ."""
+    """The record of one stage: an iteration of the outer loop, at fixed λ and μ."""
 
     penalty: float
     mu: float
@@ -37,15 +37,15 @@ class StageRecord(NamedTuple):
 
 
 class DcaResult(NamedTuple):
-    """Where a run ended."""
+    """The end of a run."""
 
-    variable: Floats
-    sites: Ints  # the nearest one to each of its rows
+    variable: Floats  # the paper's output X_N
+    sites: Ints  # the nearest site to each row of the variable
     history: list[StageRecord]
 
 
 class Dca:
-    """The DCA on one layout, prepared for any number of runs."""
+    """Algorithm 1 or Algorithm 2 on one layout, prepared for any number of runs."""
 
     def __init__(self, layout: Layout, solver: Solver) -> None:
         self._layout, self._solver = layout, solver
@@ -55,33 +55,32 @@ class Dca:
         self._fixed = np.append(layout.fixed_centers, layout.fixed_roots)
         n_fixed, n_roots = len(layout.fixed_centers), len(layout.fixed_roots)
         self._pinned = [*range(n_fixed), *range(k, k + n_roots)]
-        free = np.ones(len(hub), bool)
-        free[self._pinned] = False
+        self._free = np.ones(len(hub), bool)
+        self._free[self._pinned] = False
         is_site = layout.is_site.copy()
         is_site[self._fixed] = True
-        demand, n_sites = float(blocks.weights.sum()), np.count_nonzero(is_site)
-        self._shared = (
+        self._stepper_args = (
             hub,
             is_site.reshape(blocks.weights.shape).astype(np.float64),
             int(is_site.argmax()),
         )
-        self._free, self._totals = free, (demand, n_sites)
+        self._demand = float(blocks.weights.sum())
+        self._n_sites = np.count_nonzero(is_site)
         self._inverses: dict[float, Inverse] = {}
 
     def _inverse(self, penalty: float) -> Inverse:
-        """ProofSetup when first reached, since a time limit may leave out most."""
+        """Return the model's inverse at λ, lazily: a time limit may skip stages."""
         if penalty not in self._inverses:
-            (demand, n_sites), tau = self._totals, self._layout.objective.trunk_pull
-            stiffness = demand + penalty * n_sites
-            self._inverses[penalty] = self._solver.model.inverse(
-                stiffness, tau, self._free
-            )
+            stiffness = self._demand + penalty * self._n_sites
+            tau, model = self._layout.objective.trunk_pull, self._solver.model
+            self._inverses[penalty] = model.inverse(stiffness, tau, self._free)
         return self._inverses[penalty]
 
     def run(self, start: Floats, stop: Stop) -> DcaResult:
-        """DcaResult all stages, or as many as there is time for.
+        """Run the outer loop of Algorithm 1 or 2 from X_0 = `start`.
 
-        A total center that `start` lacks begins at the centroid of the centers.
+        The time limit may end it early. If `start` lacks Model II's total center, that
+        begins at the centroid of the centers.
         """
         layout, solver = self._layout, self._solver
         variable = np.empty((self.n_rows, start.shape[1]))
@@ -90,23 +89,23 @@ class Dca:
             variable[-1] = start.mean(axis=0)
         if self._pinned:
             variable[self._pinned] = layout.relaxed.points[self._fixed]
-        stepper = Stepper(layout, *self._shared, self._free, solver, variable)
+        stepper = Stepper(layout, *self._stepper_args, self._free, solver, variable)
 
         history = []
-        for penalty, mu in solver.stages:
-            steps_left, goes_on, n_passes = solver.max_iter, True, 1
+        for penalty, mu in solver.stages:  # the schedule has updated λ and μ
+            # The inner loop: up to N steps of the DCA, taken in batches.
+            steps_left = solver.max_iter
+            goes_on, n_passes = True, 1
             parts: list[Floats] = []
             while goes_on and steps_left:
                 most, inverse = min(steps_left, STEPS_PER_CALL), self._inverse(penalty)
                 values, passes, goes_on = stepper.take_steps(
                     penalty, mu, inverse, most, stop
                 )
-                # A later call's first pass repeats the last one.
+                # A batch's first pass repeats the last pass of the batch before.
                 parts.append(values[1:] if parts else values)
-                steps_left, n_passes = (
-                    steps_left - len(values) + 1,
-                    n_passes + passes - 1,
-                )
+                steps_left -= len(values) - 1
+                n_passes += passes - 1
             values = np.concatenate(parts) if len(parts) > 1 else parts[0]
             history.append(StageRecord(penalty, mu, n_passes, values))
             if stop.is_time_up():
@@ -115,10 +114,10 @@ class Dca:
 
 
 def snap(layout: Layout, run: DcaResult) -> Ints:
-    """Return the nearest site of each center: the fixed ones, and the rest in order.
+    """Return a distinct site near each center: the fixed first, and the rest sorted.
 
-    Of centers that want one site the nearest gets it; the others take the nearest
-    site that is left.
+    If several centers have the same nearest site, the closest gets it. The others take
+    the nearest site that is still free.
     """
     relaxed = layout.relaxed
     moving = slice(len(layout.fixed_centers), layout.n_clusters)
@@ -128,7 +127,8 @@ def snap(layout: Layout, run: DcaResult) -> Ints:
         gaps = distances(relaxed.metric, offsets, np.zeros_like(offsets[:1]))[0]
         is_free, losers = layout.is_site.copy(), []
         for center in np.argsort(gaps, kind="stable").tolist():
-            losers += [] if is_free[choices[center]] else [center]
+            if not is_free[choices[center]]:
+                losers.append(center)
             is_free[choices[center]] = False
         choices[losers] = take_nearest(relaxed, centers[losers], is_free)
     choices.sort()

@@ -27,11 +27,20 @@ from .._search.stages.nearest import is_single_tree, run_rounds
 from .._typing import Floats
 from .ruled import Mover
 
-_MOST_WIDE_LINKS = 1 << 20
+_MIN_MOVED_CENTERS = 8  # how many centers near the root may move at effort 0
+_MOVED_CENTERS_PER_EFFORT = 120  # and how many more for each unit of effort
+_MAX_ROTATIONS = 6  # of the order in which they move; each is also tried in reverse
+_ORDERS_TIMES_CENTERS = 18  # the number of orders tried is this over that of centers
+
+# The table of links to candidate sites, if links are measured on demand
+_SITES_PER_CENTER = 4  # wanted
+_MIN_SITES_PER_CENTER = 2  # if fewer fit, the step is skipped
+_MIN_SITES, _MIN_EXPENSIVE_SITES = 160, 60  # wanted, however few the centers
+_MAX_WIDE_LINKS = 1 << 20
 
 
 class PaperStep(Stage):
-    """Take the last step on all nodes, and give the tree the root of the paper's rule."""
+    """Take the last step on all nodes, and choose the root by the paper's rule."""
 
     def supports(self, state: State, run: Run) -> bool:
         return _has_papers_cost(state.problem) and is_single_tree(state, run)
@@ -76,40 +85,44 @@ def _recentered(
     rng: np.random.Generator,
     workers: Workers,
 ) -> Solution:
-    """Return a tree after the last step, or the same tree if the time is up."""
+    """Return the tree after the last step, or the same object if the time is up."""
     problem = sample.problem
     if workers.stop.is_time_up():
         return tree
     if sample.layout:
-        return _in_layout(problem, sample.layout, tree, effort, workers)
-    return _on_demand(problem.with_count(len(tree.centers)), tree, effort, rng, workers)
+        return _recenter_in_layout(problem, sample.layout, tree, effort, workers)
+    problem = problem.with_count(len(tree.centers))
+    return _recenter_on_table(problem, tree, effort, rng, workers)
 
 
-def _in_layout(
+def _recenter_in_layout(
     problem: Problem, layout: Layout, tree: Solution, effort: Effort, workers: Workers
 ) -> Solution:
     """Move centers near the root inside their clusters while the paper's cost falls.
 
-    The root follows the paper's rule, so a move is priced with the root it brings.
+    The root follows the paper's rule, so each move is priced with its resulting root.
     The centers nearest to the root bring nearly all of the gain. If they are few, the
     order of their moves matters, so several are tried.
     """
-    # In the problem's order, so that the search's history does not set the order.
-    n_fixed, centers, stop = problem.n_fixed, tree.centers.copy(), workers.stop
-    centers[n_fixed:].sort()
-    summed = partial(trunk_sums, layout, centers := layout.places[centers])
+    n_fixed, stop = problem.n_fixed, workers.stop
+    centers = tree.centers.copy()
+    centers[n_fixed:].sort()  # so that the result does not depend on the slots' order
+    centers = layout.places[centers]
+    summed = partial(trunk_sums, layout, centers)
     sums = np.concatenate(workers.map_rows(summed, layout.exact.points.shape))
     start = price(layout, rooted_in(layout, centers, sums))
     from_root = trunk_sums(layout, start.roots, centers)[n_fixed:]
-    closest = from_root.argsort(kind="stable")[: 8 + round(120 * effort.level)]
+    n_moved = _MIN_MOVED_CENTERS + round(_MOVED_CENTERS_PER_EFFORT * effort.level)
+    closest = from_root.argsort(kind="stable")[:n_moved]
     free = tuple(np.sort(n_fixed + closest).tolist())
-    rotations = [free[first:] + free[:first] for first in range(min(len(free), 6))]
+    firsts = range(min(len(free), _MAX_ROTATIONS))
+    rotations = [free[first:] + free[:first] for first in firsts]
     orders = list(dict.fromkeys([*rotations, *(order[::-1] for order in rotations)]))
-    n_orders = max(round(18 * min(effort.level, 1)) // len(centers), 1)
+    n_orders = round(_ORDERS_TIMES_CENTERS * min(effort.level, 1)) // len(centers)
     mover = _make_mover(problem, layout, start, sums)
     found = (
         mover.descend(start, np.array(order, np.int64), stop)
-        for order in orders[:n_orders]
+        for order in orders[: max(n_orders, 1)]
     )
     slots, cost = min(found, key=lambda end: end[1], default=(start.slots, start.cost))
     stop.check()
@@ -123,19 +136,19 @@ def _make_mover(
     blocks = strict.exact
     labels, _ = nearest(blocks.metric, blocks.points, blocks.points[tree.centers])
     labels[~strict.is_site] = -1
-    sites, (n_blocks, width) = np.flatnonzero(strict.is_site), blocks.weights.shape
+    # List the blocks that hold each cluster's sites, in CSR form.
+    sites = np.flatnonzero(strict.is_site)
+    n_blocks, width = blocks.weights.shape
     pairs = np.unique(labels[sites] * n_blocks + sites // width)
     starts = pairs.searchsorted(np.arange(len(tree.centers) + 1) * n_blocks)
     sums = np.where(strict.is_site, sums, np.inf)
     missing = float(trunk_lengths(blocks.prices, np.array(np.inf)))
-    is_metric, homes = (
-        problem.source.properties.triangle_inequality,
-        (starts, pairs % n_blocks),
-    )
+    is_metric = problem.source.properties.triangle_inequality
+    homes = starts, pairs % n_blocks
     return Mover(strict, tree, labels, homes, sums, missing, is_metric)
 
 
-def _on_demand(
+def _recenter_on_table(
     problem: Problem,
     tree: Solution,
     effort: Effort,
@@ -143,15 +156,14 @@ def _on_demand(
     workers: Workers,
 ) -> Solution:
     """Recenter on a table of the links to some sites near the tree's, if that fits."""
-    (m, _, k), stop, is_expensive = (
-        problem.size,
-        workers.stop,
-        problem.source.caches_links,
-    )
+    m, _, k = problem.size
+    stop, is_expensive = workers.stop, problem.source.caches_links
     most = min(MOST_TABLE_ENTRIES / 4, affordable_links(problem, stop)) / m
-    if problem.source.is_wide:  # its gain falls with the nodes, and a table is slow
-        most = min(most, _MOST_WIDE_LINKS * min(effort.level, 1) / m)
-    if (count := int(min(max(4 * k, 60 if is_expensive else 160), most - k))) < 2 * k:
+    if problem.source.is_wide:  # the table is slow, and more nodes mean less gain
+        most = min(most, _MAX_WIDE_LINKS * min(effort.level, 1) / m)
+    least = _MIN_EXPENSIVE_SITES if is_expensive else _MIN_SITES
+    count = int(min(max(_SITES_PER_CENTER * k, least), most - k))
+    if count < _MIN_SITES_PER_CENTER * k:
         return tree
     strict = problem.as_searched()
     measured = measure_tree(strict, None, tree)
@@ -161,7 +173,7 @@ def _on_demand(
     roles, kept = np.full_like(problem.roles, CLIENT), np.concatenate(sites)
     roles[kept] = problem.roles[kept]
     table = tabulated(problem.with_lower(roles=roles), workers, exact=True)
-    moved = _in_layout(table, make_layout(table), tree, effort, workers)
+    moved = _recenter_in_layout(table, make_layout(table), tree, effort, workers)
     if stop.is_time_up():
         return moved
     # The table may lack the root that the rule picks, which can undo the gain.

@@ -1,4 +1,7 @@
-"""Models I and II of Nam et al. (2017), with the closed forms of their DCA steps."""
+"""Model I (for Algorithm 1) and Model II (for Algorithm 2) of the paper.
+
+A model says where the total center is, and gives the closed form of the step ∇g*.
+"""
 
 from typing import NamedTuple, Protocol
 
@@ -19,17 +22,17 @@ class Model(Protocol):
     """A relaxation whose variable has the k cluster centers as its first rows."""
 
     def hub(self, n_clusters: int) -> Floats:
-        """Return the combination of the rows that is the total center."""
+        """Return the coefficients that combine the rows into the total center."""
 
     def inverse(self, stiffness: float, tau: float, free: Mask) -> Inverse:
-        """Return the closed form of ∇g*; `stiffness` is the paper's (1 + λ) m.
+        """Return the matrix in the closed form of ∇g*. Only the `free` rows move.
 
-        `tau` weighs the trunk, and is 1 in the paper.
+        `stiffness` is the paper's (1 + λ) m. `tau` is the trunk weight, 1 in the paper.
         """
 
 
 class ModelOne:
-    """k rows, one for each cluster center."""
+    """Model I, of Algorithm 1: k rows, whose centroid is the total center."""
 
     def hub(self, n_clusters: int) -> Floats:
         return np.full(n_clusters, 1.0 / n_clusters)
@@ -44,7 +47,7 @@ class ModelOne:
 
 
 class ModelTwo:
-    """k + 1 rows, the total center last."""
+    """Model II, of Algorithm 2: k + 1 rows, of which the last is the total center."""
 
     def hub(self, n_clusters: int) -> Floats:
         return np.append(np.zeros(n_clusters), 1.0)

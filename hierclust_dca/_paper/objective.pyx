@@ -1,9 +1,12 @@
-"""The smoothed objective f_λμ and its gradient, in one pass over the nodes.
+"""The smoothed objective f_λμ of Algorithms 1 and 2, and its gradient, in one pass.
 
 Most of the paper's split g - h cancels. Up to a constant there remain the access
 links, λ times each center's distance to its nearest site, the smoothed trunk, and
-a bump for each pair of a center and a node that are within μ. A node's unserved cost
-is one more convex function in its minimum.
+a bump (μ - d)² / 2μ for each center and node at a distance d < μ. A node's unserved
+cost is one more convex function in its minimum.
+
+A "row" is a row of the variable X. A link's "pull" is the weight of its length, and
+its "push" is the weight of its bump.
 """
 
 from .._distances.measuring cimport SHRINK, link_length, measure
@@ -14,7 +17,7 @@ from .._runtime.views cimport (
     add_up, choose, indicator, largest, set_column, shortest, vectorised
 )
 
-cdef double GROWTH = 1.05  # of a block's reach in one pass, as a guess
+cdef double GROWTH = 1.05  # the expected growth of a block's longest link in one pass
 
 cdef enum:
     MOST_BOUNDS = 1 << 20
@@ -25,7 +28,7 @@ cdef struct Pull:
 
 
 cdef class Smoothed(Arena):
-    """f_λμ on a layout. Set λ and μ before a pass."""
+    """The function f_λμ on a layout. Set `penalty` and `mu` before `evaluate`."""
 
     def __init__(self, layout, hub, is_site, Index any_site):
         self.blocks = view_blocks(self, layout.relaxed)
@@ -53,7 +56,7 @@ cdef class Smoothed(Arena):
 cdef inline void note_site(
     Smoothed f, Index b, Index row, Floats lengths
 ) noexcept nogil:
-    """Note a block's site that is nearer to a row than any so far."""
+    """Update a row's nearest site, if block `b` has a nearer one."""
     gap, is_site = f.site_gaps[row], f.is_site[b]
     for i in range(lengths.size):
         if lengths[i] < gap and is_site[i]:
@@ -62,7 +65,10 @@ cdef inline void note_site(
 
 
 cdef inline Floats bound_rows(Smoothed f, Index b) noexcept nogil:
-    """Return a lower bound on each offered row's links, and guess the reach."""
+    """Return lower bounds on the offered rows' links to a block.
+
+    If the previous pass left no bounds, also estimate the block's longest link.
+    """
     blocks, bounds, moves = &f.blocks, f.bounds[min(b, f.bounds.size - 1)], f.moves
     if f.remembers:
         for row in range(bounds.size):
@@ -79,7 +85,7 @@ cdef inline Floats bound_rows(Smoothed f, Index b) noexcept nogil:
 
 
 cdef inline void meet_row(Smoothed f, Index b, Index row, Floats center) noexcept nogil:
-    """Measure a row against a block, whose nodes it may win."""
+    """Measure a row against a block, and give it the nodes to which it is nearest."""
     lengths, owners, least = f.lengths[f.n_near], f.owners, f.least
     f.near_rows[f.n_near], f.n_near = row, f.n_near + 1
     measure(&f.blocks.metric, f.blocks.tiles[b], center, lengths)
@@ -93,7 +99,11 @@ cdef inline void meet_row(Smoothed f, Index b, Index row, Floats center) noexcep
 cdef inline Ints rows_between(
     Smoothed f, Floats bounds, double least, double most
 ) noexcept nogil:
-    """List the offered that may be nearer than their site or `most`, not `least`."""
+    """List the offered rows whose bound is above `least` and at most `most`.
+
+    Both limits are raised to the row's distance from its nearest site so far. A
+    negative `least` means no lower limit.
+    """
     cdef Index count = 0
     places, rows, site_gaps = f.listed, f.offered.listed, f.site_gaps
     for place in range(bounds.size):
@@ -103,7 +113,7 @@ cdef inline Ints rows_between(
 
 
 cdef inline double meet_offered(Smoothed f, Index b, Rows centers) noexcept nogil:
-    """Find a block's owners among the offered rows, and return its longest link."""
+    """Assign a block's nodes to the offered rows, and return its longest link."""
     bounds, rows, f.n_near = bound_rows(f, b), f.offered.listed, 0
     f.owners.fill(centers.size)
     f.least.assign(f.blocks.unserved_costs[b])
@@ -120,11 +130,11 @@ cdef inline double meet_offered(Smoothed f, Index b, Rows centers) noexcept nogi
 
 
 cdef inline void assign_block(Smoothed f, Index b, Rows centers) noexcept nogil:
-    """Find the rows that matter to a block, its owners, and nearer sites in it."""
+    """Assign a block's nodes to their nearest rows, and update the rows' sites."""
     offered, site_gaps = &f.offered, f.site_gaps
     if enter_group(&f.blocks, offered, b):
         gaps = offered.gaps
-        for row in range(gaps.size):  # it may have its nearest site here
+        for row in range(gaps.size):  # list any row whose nearest site may be here
             gaps[row] *= indicator(gaps[row] * SHRINK > site_gaps[row])
         guess = largest(of_group(&f.blocks, f.reaches, offered.group)) * GROWTH
         list_up_to(offered, max(guess, f.mu * f.bump_range))
@@ -145,7 +155,7 @@ cdef inline void assign_block(Smoothed f, Index b, Rows centers) noexcept nogil:
 cdef inline double add_block(
     Smoothed f, Index b, Rows centers, Tiles slopes
 ) noexcept nogil:
-    """Add the access links and bumps of one block."""
+    """Return a block's access links and bumps, and add their slopes to `slopes`."""
     blocks, links, owners, value = &f.blocks, f.links, f.owners, 0.0
     weights, is_site = blocks.weights[b], f.is_site[b]
     penalty, bump_range = f.penalty, f.mu * f.bump_range
@@ -175,14 +185,17 @@ cdef inline double add_block(
 cdef inline double add_link(
     Smoothed f, Floats end, Floats point, Pull link, Rows slopes
 ) noexcept nogil:
-    """Add one link's pull on `point`."""
+    """Return one link's smoothed cost, and add its slopes at `point` to `slopes`."""
     links = Pulls(Floats(&link.length, 1), Floats(&link.pull, 1), Floats(&link.push, 1))
     tile = end.reshaped(end.size, 1)
     return smooth(&f.blocks.metric, tile, point, &links, slopes, f.mu)
 
 
 cdef double add_trunk(Smoothed f, Rows centers, Tiles slopes) noexcept nogil:
-    """Each link pulls on both its ends, and the total center passes its pull on."""
+    """Return the smoothed trunk cost, and add its slopes to `slopes`.
+
+    The total center's slopes go to the rows that define it, by the chain rule.
+    """
     total, shared = f.total_center, slopes[centers.size]
     own, value = f.trunk_slopes, 0.0
     measure(&f.blocks.metric, f.row_tile, total, f.gaps)
@@ -223,7 +236,7 @@ cdef double evaluate(Smoothed f, Rows centers, Tiles slopes) noexcept nogil:
         value += vectorised(add_block(f, b, centers, slopes))
     f.remembers = f.bounds.size == blocks.size
 
-    for row in range(n_rows):
+    for row in range(n_rows):  # the penalty: λ times the distance to the nearest site
         center, site = centers[row], blocks.points[f.sites[row]]
         link = Pull(f.site_gaps[row], f.penalty, 0.0)
         value += add_link(f, site, center, link, slopes[row])

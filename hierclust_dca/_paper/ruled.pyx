@@ -1,4 +1,8 @@
-"""Moves of centers in their clusters, by the paper's cost and rule for the root."""
+"""Local search on the paper's cost, with the root always chosen by the paper's rule.
+
+Each center tries the nearest sites of its own cluster. A node's "sum" is its total
+trunk length from all centers, and the rule takes the free site with the least sum.
+"""
 
 from .._distances.measuring cimport SHRINK, measure_from
 from .._model.placement cimport TOLERANCE, Placement, update
@@ -28,7 +32,7 @@ from .._runtime.views cimport (
 )
 
 cdef enum:
-    N_RECENTERING_SITES = 32  # the last step of "clusters" should not wander far
+    N_RECENTERING_SITES = 32  # the candidates of a center; few, so that it stays close
 
 
 cdef struct Move:
@@ -37,21 +41,21 @@ cdef struct Move:
 
 
 cdef class Mover(Placement):
-    """The placement is under the strict cost, where the root serves no node."""
+    """The search's state. Its `Placement` has the strict cost: no root serves there."""
 
     cdef Ints labels  # the cluster of each site at the start, and -1 for other nodes
     cdef Ints starts, homes  # the blocks that hold each cluster's sites, as in CSR
-    cdef Floats first_sums, sums  # each node's links from all centers; inf if no root
-    cdef Rows rests  # and from all but the one that moves
+    cdef Floats first_sums, sums  # at the start, and now; inf if it cannot be the root
+    cdef Rows rests  # the sums without the center that moves
     cdef Floats floors  # the least rest in each block, or -1 until those are written
-    cdef Floats sum_floors  # the least sum
+    cdef Floats sum_floors  # the least sum in each block
     cdef Ints rivals  # the blocks that may hold the next root
     cdef bint is_metric  # whether a link changes by no more than its end moves
     cdef double missing  # the length that a missing trunk link counts as
     cdef double pull  # the cost of a unit of that length
-    cdef Ints sites  # on offer
-    cdef Ints roots  # of each of those, or -1 once it is priced
-    cdef Floats trunk_lengths  # of each, and until its root is found the way to it
+    cdef Ints sites  # the candidates of the center that moves
+    cdef Ints roots  # the root that each candidate results in, or -1 once it is priced
+    cdef Floats trunk_lengths  # that root's sum; before that, the length of the move
     cdef Levels levels  # each node's link to the other centers or to a root
     cdef Mask is_changed  # of each block: whether its levels differ from the tree's
     cdef Ints changed
@@ -75,7 +79,7 @@ cdef class Mover(Placement):
         self.changed = self.new_ints(self.blocks.size)
 
     def descend(self, start, turns, stop):
-        """Move some centers of the start in turn. Return the slots and the cost."""
+        """Move the slots in `turns` while that gains. Return all slots and the cost."""
         cdef double cost = start.cost
         order, signal = self.ints(turns), self.signal(stop)
         self.wanted.assign(self.ints(start.slots))
@@ -101,7 +105,7 @@ cdef inline Floats sums_of(Mover state, Index b) noexcept nogil:
 
 
 cdef inline Floats rests_of(Mover state, Index slot, Index b) noexcept nogil:
-    """Return a block's links from all centers but one."""
+    """Return a block's sums without the center in `slot`, computed on first use."""
     rests, sums = state.rests[b], sums_of(state, b)
     if state.floors[b] < 0.0:
         lengths = trunks_from(state, state.slots[slot], b)
@@ -129,7 +133,7 @@ cdef inline Index list_sites(Mover state, Index slot) noexcept nogil:
 
 
 cdef inline Ints blocks_below(Mover state, Index first, double limit) noexcept nogil:
-    """List the blocks that have a sum up to a limit, round from a first one."""
+    """List the blocks with a sum of at most `limit`, cyclically from `first`."""
     cdef Index count = 0
     rivals, floors = state.rivals, state.sum_floors
     for turn in range(first, first + floors.size):
@@ -142,7 +146,7 @@ cdef inline Ints blocks_below(Mover state, Index first, double limit) noexcept n
 cdef inline double find_root(
     Mover state, Index slot, Index rank, double stride, Ints rivals
 ) noexcept nogil:
-    """Note the root in some blocks that a site on offer brings. Return its trunk."""
+    """Store a candidate's best root within the `rivals` blocks, and return its sum."""
     site, root = state.sites[rank], state.slots[state.parents[slot]]
     width, least = state.blocks.width, INF
     for b in rivals:
@@ -166,9 +170,10 @@ cdef inline double find_root(
 
 
 cdef inline Index find_roots(Mover state, Index slot, Index count) noexcept nogil:
-    """Note the root that each site on offer brings, and the length of its trunk.
+    """Store the root that each candidate results in, and that root's sum.
 
-    No sum changes by more than the stride, so few blocks can rival the present root's.
+    In a metric, no sum changes by more than the length of the move (its stride), so
+    only few blocks can hold a better root than the present one.
     """
     root, strides = state.slots[state.parents[slot]], state.trunk_lengths.head(count)
     if not state.is_metric:
@@ -179,7 +184,7 @@ cdef inline Index find_roots(Mover state, Index slot, Index count) noexcept nogi
     for rank in range(count):
         stride = strides[rank]
         strides[rank] = find_root(state, slot, rank, stride, rivals)
-        if strides[rank] + stride > limit:  # as where the site is the present root
+        if strides[rank] + stride > limit:  # e.g. if the candidate is the present root
             limit = strides[rank] + stride
             rivals = blocks_below(state, first, limit)
             strides[rank] = find_root(state, slot, rank, stride, rivals)
@@ -198,7 +203,7 @@ cdef inline void note_change(Mover state, Index b) noexcept nogil:
 
 
 cdef inline double serve_without(Mover state, Index slot, Index root) noexcept nogil:
-    """Let the root serve in place of a slot: write the levels and return their cost."""
+    """Write the levels with `root` serving and `slot` closed, and return their cost."""
     blocks, scan, levels = &state.blocks, &state.scan, state.levels
     for b in state.changed.head(state.n_changed):
         restore_levels(state, b)
@@ -225,7 +230,7 @@ cdef inline double serve_without(Mover state, Index slot, Index root) noexcept n
 
 
 cdef Move best_move(Mover state, Index slot) noexcept nogil:
-    """Return a center's cheapest move. Without sites, its cost is inf."""
+    """Return a center's cheapest move. Its cost is inf if there are no candidates."""
     blocks, sites, roots = &state.blocks, state.sites, state.roots
     count = vectorised(list_sites(state, slot))
     vectorised(find_roots(state, slot, count))
@@ -247,7 +252,7 @@ cdef Move best_move(Mover state, Index slot) noexcept nogil:
 
 
 cdef inline Index settle(Mover state) noexcept nogil:
-    """Bring the tree up to date, with its levels and the floors of its sums."""
+    """Update the placement, the levels, and each block's least sum."""
     update(state)
     for b in range(state.blocks.size):
         state.sum_floors[b] = shortest(sums_of(state, b))
@@ -271,7 +276,7 @@ cdef inline Index make_move(Mover state, Index slot, Move move) noexcept nogil:
 cdef double move_in_turn(
     Mover state, Ints order, double cost, Signal stop
 ) noexcept nogil:
-    """Go on until no center gains, and return the cost."""
+    """Move the centers in `order` until none gains, and return the cost."""
     cdef Index idle = 0, turn = 0
     vectorised(settle(state))
     while idle < order.size and not stop[0]:

@@ -23,14 +23,14 @@ from .._runtime.views cimport (
 cdef struct Seeding:
     Blocks blocks
     Scan scan
-    Levels levels  # each node's link to the chosen
+    Levels levels  # each node's distance to the nearest center so far
     Floats shares, group_shares  # the cost of each block, and of each group
 
 
 def spread_nodes(layout, site_costs, Index n_trials, Index seed, stop):
-    """Return k nodes, the fixed centers first, and the mean link to them.
+    """Return k centers, the fixed ones first, and the nodes' mean distance to them.
 
-    Of the nodes drawn for a slot, the one that saves most beyond its cost is taken.
+    Each slot draws `n_trials` nodes, and takes the one that saves most net of its cost.
     """
     cdef Seeding state
     arena = Arena()
@@ -61,7 +61,7 @@ def spread_nodes(layout, site_costs, Index n_trials, Index seed, stop):
 
 
 cdef inline Index pass_over(Floats shares, double* rest) noexcept nogil:
-    """Return where the running sum passes `rest`, and take the earlier off that."""
+    """Return where the running sum passes `rest`, and subtract the earlier shares."""
     cdef Index place = 0
     left = rest[0]
     while place < shares.size - 1 and left >= shares[place]:
@@ -85,6 +85,7 @@ cdef Index draw_node(Seeding* state, double rest) noexcept nogil:
 cdef Index best_drawn(
     Seeding* state, Floats costs, Index count, Index* seed
 ) noexcept nogil:
+    """Draw `count` nodes by their current cost, and return the one that saves most."""
     cdef Index best = -1
     total, most = add_up(state.group_shares), -INF
     for _ in range(count):
@@ -96,6 +97,7 @@ cdef Index best_drawn(
 
 
 cdef inline Index lower_levels(Seeding* state, Index center) noexcept nogil:
+    """Update the nodes' distances and the cost shares for a new center."""
     blocks, levels, lengths = &state.blocks, state.levels, state.scan.lengths
     near = blocks_within(blocks, &state.scan, center, levels.maxima)
     for rank in range(near.size):

@@ -1,4 +1,4 @@
-"""Starting centers for the DCA, as points of the relaxed space."""
+"""The starts X_0 of Algorithms 1 and 2, as points of the DCA's normed space."""
 
 from collections.abc import Iterator
 
@@ -10,9 +10,15 @@ from .._runtime.stop import Stop
 from .._typing import Floats
 from .seeding import spread_nodes
 
+# The candidates for each center of a k-means++ start. There are fewer where many
+# features or clusters make them expensive.
+_MIN_TRIALS, _MAX_TRIALS = 8, 32
+_MAX_TRIALS_TIMES_FEATURES = 512
+_MAX_TRIALS_IN_ALL = 3200
+
 
 def guess_fixed_costs(layout: Layout) -> Floats:
-    """Return each node's opening cost, and a guess at its trunk link."""
+    """Return each node's opening cost plus an estimate of its trunk cost."""
     blocks = layout.relaxed
     if len(layout.fixed_roots):
         hub = blocks.points[layout.fixed_roots[0]]
@@ -26,21 +32,19 @@ def guess_fixed_costs(layout: Layout) -> Floats:
 def spread_start(
     layout: Layout, fixed_costs: Floats, seed: int, stop: Stop
 ) -> tuple[Floats, float]:
-    """Choose k nodes by greedy k-means++ seeding on unsquared distances.
-
-    Of the nodes drawn for a slot, the one that saves most after paying
-    its fixed cost is taken. Also return a node's mean distance to the chosen.
-    """
+    """Return a greedy k-means++ start, and the nodes' mean distance to its centers."""
     blocks, k = layout.relaxed, layout.n_clusters
-    # Fewer nodes are drawn for each center where they are dear.
-    n_trials = max(min(512 // blocks.n_features, 3200 // k, 32), 8)
+    n_trials = min(
+        _MAX_TRIALS_TIMES_FEATURES // blocks.n_features, _MAX_TRIALS_IN_ALL // k
+    )
+    n_trials = max(min(n_trials, _MAX_TRIALS), _MIN_TRIALS)
     chosen, typical = spread_nodes(layout, fixed_costs, n_trials, seed, stop)
     stop.check()
     return blocks.points[chosen], typical
 
 
 def random_start(layout: Layout, rng: np.random.Generator) -> Floats:
-    """Choose the free centers among the sites, all equally likely."""
+    """Return a start whose free centers are sites drawn uniformly at random."""
     n_free = layout.n_clusters - len(layout.fixed_centers)
     drawn = rng.choice(np.flatnonzero(layout.is_site), n_free, replace=False)
     return layout.relaxed.points[np.append(layout.fixed_centers, drawn)]
@@ -51,7 +55,8 @@ def radial_starts(
 ) -> Iterator[Floats]:
     """Return the paper's starts, median(A) + γ rad(A) U, which share directions U.
 
-    γ is i / n_radii for i = 1..n_radii, or one uniform draw without `n_radii`.
+    Its radial search has γ = i / n_radii for i = 1..n_radii. Without `n_radii` there is
+    one start, with γ drawn uniformly.
     """
     blocks = layout.relaxed
     points = blocks.points[: len(layout.places)]

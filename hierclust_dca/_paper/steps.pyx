@@ -1,16 +1,18 @@
-"""The steps of the DCA at a fixed λ and μ."""
+"""The inner loop of the paper's Algorithms 1 and 2: DCA steps at a fixed λ and μ."""
 
 from .._runtime.views cimport (
     WRITE, Floats, Index, Mask, Rows, Signal, Tiles, float_array, int_array
 )
 from .objective cimport Smoothed, evaluate
 
-# Weiszfeld's curvature is about twice the true one, so a longer step usually holds.
+# The range of the accelerated step's length. Weiszfeld's curvature is about twice the
+# true one, so a length above 1 usually still lowers f.
 cdef double LONGEST = 1.9, SHORTEST = 0.02
+cdef double BACKTRACK = 0.4, RECOVERY = 2.0  # its factors after a failure and a success
 
 
 cdef class Stepper(Smoothed):
-    """Moves a variable in place, one stage at a time."""
+    """The state of the inner loop, which changes the variable X in place."""
 
     cdef bint accelerated
     cdef double tol
@@ -34,7 +36,11 @@ cdef class Stepper(Smoothed):
         return int_array(self.sites)
 
     def take_steps(self, double penalty, double mu, inverse, Index most, stop):
-        """Return f_λμ before and after each step, the passes, and if steps ran out."""
+        """Take up to `most` steps.
+
+        Return f_λμ at the start and after each step, the number of passes over the
+        nodes, and whether it was the limit `most` that ended the loop.
+        """
         cdef Index n_steps, n_passes
         cdef bint goes_on
         self.penalty, self.mu, signal = penalty, mu, self.signal(stop)
@@ -49,9 +55,13 @@ cdef class Stepper(Smoothed):
 
 
 cdef void step(Stepper f, double length) noexcept nogil:
-    """Step by `length` over each center's own curvature or, at 0, as the paper does.
+    """Write the next iterate to `trial`. A `length` of 0 gives the paper's DCA step.
 
-    The paper's step ∇g*(∂h(X)) equals X - (∇²g)⁻¹ ∇f, because g is quadratic.
+    Algorithms 1 and 2 take a subgradient Y of h at X, and then the new X = ∇g*(Y).
+    Since g is quadratic, the two together are X - (∇²g)⁻¹ ∇f, with ∇f = ∇g - Y.
+
+    A positive `length` gives the accelerated step instead: that multiple of each row's
+    gradient over its own Weiszfeld curvature.
     """
     centers, slopes = f.centers, f.slopes
     for j in range(centers.width):
@@ -67,15 +77,20 @@ cdef void step(Stepper f, double length) noexcept nogil:
 
 
 cdef (Index, Index, bint) descend(Stepper f, Floats values, Signal stop) noexcept nogil:
+    """Run the inner loop of Algorithm 1 or 2, and return as `take_steps` does.
+
+    The first result is the number of steps, whose values are written to `values`.
+    """
     cdef Index n_steps = 0, n_passes = 1
-    values[0], length = evaluate(f, f.centers, f.slopes), LONGEST * f.accelerated
+    values[0] = evaluate(f, f.centers, f.slopes)
+    length = LONGEST * f.accelerated
     while not stop[0]:
         step(f, length)
         value = evaluate(f, f.trial, f.trial_slopes)
         n_passes += 1
         if length > 0.0 and value > values[n_steps]:
             # Backtrack, in the end to the paper's step, which cannot go uphill.
-            length = 0.4 * length if length > SHORTEST else 0.0
+            length = BACKTRACK * length if length > SHORTEST else 0.0
             continue
         f.centers.flat().assign(f.trial.flat())
         f.slopes, f.trial_slopes = f.trial_slopes, f.slopes
@@ -86,5 +101,5 @@ cdef (Index, Index, bint) descend(Stepper f, Floats values, Signal stop) noexcep
         if n_steps == values.size - 1:
             return n_steps, n_passes, True
         if f.accelerated:
-            length = min(LONGEST, max(2.0 * length, SHORTEST))
+            length = min(LONGEST, max(RECOVERY * length, SHORTEST))
     return n_steps, n_passes, False
