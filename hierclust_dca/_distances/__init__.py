@@ -1,4 +1,4 @@
-"""Where a distance comes from: one file for each kind of source."""
+"""Sources of distances, one file for each kind, and the choice among them."""
 
 import contextlib
 from functools import cache
@@ -31,7 +31,7 @@ _DENSE: dict[str, type[Source]] = {
     "cosine": Cosine,
     "precomputed": Table,
 }
-_ROUTINES: dict[type[Source], Routine] = {
+_WIDE_ROUTINES: dict[type[Source], Routine] = {
     Euclidean: Routine.SPACE,
     Manhattan: Routine.GRID,
     Cosine: Routine.ANGLES,
@@ -60,11 +60,11 @@ def make_source(X: Any, context: Context) -> Source:
         factors = whitening(context, X.shape[1])
         if factors is not None:
             return Whitened(X, context, factors)
-    kind = _kind(context, scipy.sparse.issparse(X))
-    if context.workers and kind in _ROUTINES and X.shape[1] >= LEAST_FEATURES:
+    cls = _source_class(context, scipy.sparse.issparse(X))
+    if context.workers and cls in _WIDE_ROUTINES and X.shape[1] >= LEAST_FEATURES:
         with contextlib.suppress(OutOfRange):
-            return Wide(X, context, _ROUTINES[kind], context.workers)
-    return kind(X, context)
+            return Wide(X, context, _WIDE_ROUTINES[cls], context.workers)
+    return cls(X, context)
 
 
 @cache
@@ -80,14 +80,15 @@ def is_known(name: str) -> bool:
 
 
 def has_coordinates(name: Any, params: dict[str, Any]) -> bool:
-    """Tell whether a metric places a dense row by itself, whatever the other rows."""
+    """Tell whether a metric gives a dense row coordinates, independent of others."""
     if callable(name):
         return False
-    return _kind(Context(name, params), False) in (Euclidean, Manhattan, Globe, Cosine)
+    cls = _source_class(Context(name, params), is_sparse=False)
+    return cls in (Euclidean, Manhattan, Globe, Cosine)
 
 
-def _kind(context: Context, is_sparse: bool) -> type[Source]:
-    """`Pairwise` takes the metrics and the keywords that no other source knows."""
+def _source_class(context: Context, is_sparse: bool) -> type[Source]:
+    """Return the source class for a metric. `Pairwise` takes what no other knows."""
     name, keywords = _ALIASES.get(context.name, context.name), set(context.params)
     keywords.discard("n_jobs")  # scikit-learn's, which changes no distance
     keywords.difference_update(READING_KEYWORDS.get(name, ()))

@@ -17,13 +17,13 @@ from .source import (
     power_of_two,
 )
 
-# Far beyond any length between scaled points, and still safe to square.
+# Scaled coordinates are clipped to this. It is far above the usual, but safe to square.
 LONGEST = 1e120
-_WIDEST_RANGE = 1e200  # of the rows' sizes, within which squares keep all digits
+_WIDEST_RANGE = 1e200  # ratio of row sizes within which squares keep all digits
 
 
 class Coordinates(Source):
-    """The points are the rows, encoded. The DCA works on them as they are."""
+    """A source whose points are encoded rows, on which the DCA works directly."""
 
     properties = SourceProperties(coordinates=True, triangle_inequality=True)
     norm: Norm
@@ -37,7 +37,7 @@ class Coordinates(Source):
         """Return the points of rows in the user's format."""
 
     def decode(self, points: Floats) -> Floats:
-        """Return the rows whose points lie nearest to some places."""
+        """Return the rows, in the user's format, that best match some points."""
         raise NotImplementedError
 
     def points(self, rows: slice | Ints) -> Floats:
@@ -60,10 +60,10 @@ class Coordinates(Source):
 
 
 class Normed(Coordinates):
-    """The distance is the norm itself, on rows scaled by a power of two.
+    """A source whose distance is a norm, on rows scaled by a power of two.
 
     The scale comes from the rows with demand or from the slots, so no other row can
-    change a result. A row that is too large for it is served at its own scale.
+    change a result. A row that is too large for that scale is measured at its own.
     """
 
     keeps_axes = True
@@ -81,7 +81,7 @@ class Normed(Coordinates):
     @staticmethod
     @abstractmethod
     def make_norm(n_features: int) -> Norm:
-        """Return the norm for so many features."""
+        """Return the norm for a number of features."""
 
     def encode(self, rows: Floats) -> Floats:
         with np.errstate(over="ignore"):
@@ -98,29 +98,30 @@ class Normed(Coordinates):
         lengths = super().user_lengths(rows, self.encode(slots))
         clipped = self._clipped(self.X[rows], slots)
         if len(clipped):
-            lengths[:, clipped] = self._measure_apart(self.X[rows][clipped], slots)
+            lengths[:, clipped] = self._measure_pairs(self.X[rows][clipped], slots)
         return lengths
 
     def user_nearest(self, rows: slice, slots: Floats) -> tuple[Ints, Floats]:
         labels, lengths = super().user_nearest(rows, self.encode(slots))
         clipped = self._clipped(self.X[rows], slots)
         if len(clipped):
-            exact = self._measure_apart(self.X[rows][clipped], slots)
+            exact = self._measure_pairs(self.X[rows][clipped], slots)
             labels[clipped], lengths[clipped] = exact.argmin(axis=0), exact.min(axis=0)
         return labels, lengths
 
     def _clipped(self, rows: Floats, slots: Floats) -> Ints:
-        """Return the rows whose lengths `encode` falsifies."""
+        """Return the rows whose lengths are wrong because `encode` clips a point."""
         limit = np.float64(LONGEST / self.scale)
         if _largest(slots) >= limit:
             return np.arange(len(rows))
         return np.flatnonzero(_sizes(rows) >= limit if _largest(rows) >= limit else [])
 
-    def _measure_apart(self, rows: Floats, slots: Floats) -> Floats:
-        """Measure each pair at a scale of its own."""
-        lengths, origin = np.empty((len(slots), len(rows))), np.zeros_like(slots[:1])
+    def _measure_pairs(self, rows: Floats, slots: Floats) -> Floats:
+        """Return the lengths from rows to slots, scaling each pair separately."""
+        lengths = np.empty((len(slots), len(rows)))
+        origin = np.zeros_like(slots[:1])
         for slot, out in zip(slots, lengths, strict=True):
-            halves = rows.astype(np.float64) / 2 - slot / 2
+            halves = rows.astype(np.float64) / 2 - slot / 2  # cannot overflow
             powers = np.frexp(_sizes(halves))[1]
             units = self.lengths(np.ldexp(halves, -powers[:, np.newaxis]), origin)[0]
             with np.errstate(over="ignore"):
@@ -139,7 +140,7 @@ def _sizes(rows: Floats) -> Floats:
 def _largest_with_demand(X: Floats, has_demand: Mask | None) -> float:
     rows = X if has_demand is None or has_demand.all() else X[has_demand]
     largest = _largest(rows)
-    # Only such a size can be a marker for missing data.
+    # A huge outlier, likely a marker for missing data, would make the rest underflow.
     if largest > _WIDEST_RANGE:
         sizes = _sizes(rows)
         if np.quantile(sizes[sizes > 0], 0.5, method="lower") < largest / _WIDEST_RANGE:

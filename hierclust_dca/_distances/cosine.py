@@ -1,7 +1,7 @@
 """Cosine distance: half the squared chord between unit vectors.
 
 A row of zeros has no direction, so it gets one of its own, on an extra axis. It is
-then at distance 1 from every other row, and at 0 from its like.
+then at distance 1 from every other row, and at 0 from other rows of zeros.
 """
 
 import numpy as np
@@ -14,11 +14,11 @@ from .norms import euclidean_norm
 from .source import Context, SourceProperties
 from .survey import Extent
 
-_LONGEST = 2.0 + 1e-9
+LONGEST_COSINE = 2.0 + 1e-9  # with a margin for rounding
 
 
 class Cosine(Coordinates):
-    """On dense rows. The DCA uses chords."""
+    """The cosine distance between dense rows. The DCA uses chords instead."""
 
     properties = SourceProperties(coordinates=True, triangle_inequality=False)
 
@@ -32,7 +32,7 @@ class Cosine(Coordinates):
         points[:, :-1] = rows
         norms = _squared_norms(points)
         extreme = np.flatnonzero((norms < 1e-200) | (norms > 1e200))
-        if len(extreme):
+        if len(extreme):  # rescale these rows, whose squares overflow or underflow
             sizes = np.abs(points[extreme]).max(axis=1, keepdims=True)
             points[extreme] /= np.where(sizes > 0, sizes, 1.0)
             points[extreme, -1] = sizes[:, 0] == 0
@@ -45,7 +45,7 @@ class Cosine(Coordinates):
         return np.where(blanks**2 > _squared_norms(rows)[:, np.newaxis], 0.0, rows)
 
     def extent(self, points: Floats) -> Extent:
-        return Extent(_LONGEST)
+        return Extent(LONGEST_COSINE)
 
 
 def _squared_norms(rows: Floats) -> Floats:

@@ -1,11 +1,11 @@
-"""Distances that are measured pair by pair, by differences, where products cancel."""
+"""Distances from differences: for rows with missing values, and for sparse rows."""
 
 from .._runtime.views cimport INF, READ, WRITE, Arena, Floats, Index, vectorised
 from .links cimport Links, view_links
 
 import numpy as np
 
-cdef double CANCELLED = 1e-4  # of the sizes: a smaller one has lost too many digits
+cdef double CANCELLED = 1e-4  # a sum below this share of the sizes has lost digits
 
 
 cdef inline double gappy_square(
@@ -21,9 +21,9 @@ cdef inline double gappy_square(
 
 
 def gappy_squares(children, parents):
-    """Return the (n_parents, n_children) squares, scaled up for the gaps.
+    """Return the (n_parents, n_children) squares, scaled up for missing entries.
 
-    Each argument is some rows with 0 in the gaps, and 1 for each entry that is present.
+    Each argument is a pair: rows with 0 for missing entries, and a mask of the others.
     """
     arena, result = Arena(), np.empty((len(parents[0]), len(children[0])))
     xs, has_xs = arena.rows(children[0]), arena.rows(children[1])
@@ -39,6 +39,7 @@ def gappy_squares(children, parents):
 cdef double measure_pair(
     Links* left, Index i, Links* right, Index j, bint is_squared
 ) noexcept nogil:
+    """Return the sum of differences of two sparse rows, by merging their entries."""
     cdef double difference, total = 0.0
     a, b = left.starts[i], right.starts[j]
     while a < left.starts[i + 1] or b < right.starts[j + 1]:
@@ -58,7 +59,7 @@ cdef double measure_pair(
 cdef inline void add_savings(
     Links by_feature, Links others, Index j, bint is_squared, Floats out
 ) noexcept nogil:
-    """Add what the features that each row shares with another save."""
+    """Add to each row's `out` the correction for features shared with `others[j]`."""
     for entry in range(others.starts[j], others.starts[j + 1]):
         feature, y = others.ends[entry], others.lengths[entry]
         for met in range(by_feature.starts[feature], by_feature.starts[feature + 1]):

@@ -1,4 +1,4 @@
-"""Dijkstra's algorithm, from one node or from many, as far as it is needed."""
+"""Dijkstra's algorithm, from one origin or many, with early termination."""
 
 from .._runtime.sorting cimport Keyed, precedes
 from .._runtime.views cimport (
@@ -12,23 +12,23 @@ import numpy as np
 # An item of the queue holds a label and a node, so ties go to the first label.
 cdef enum:
     NODE_BITS = 32
-    CACHED_NODES = 65536  # a smaller graph is never far from the processor
+    CACHED_NODES = 65536  # a smaller graph stays in the cache, and needs no prefetching
 
 
-# All that a search knows of a node lies together, since it waits mostly for memory.
+# A node's state is kept together, because a search mostly waits for memory.
 cdef struct Mark:
     double distance  # inf between searches
     double level
-    Index place
+    Index place  # among the targets, or -1
     End label  # the origin from which it was reached
-    End previous  # an origin is its own
+    End previous  # the node before it on its path; for an origin, itself
 
 
 cdef class Frontier(Arena):
-    """The working memory of searches, and where they end.
+    """The working memory of searches, and their stopping rules.
 
-    No node is entered at or beyond its level. Each has a place among the targets or
-    -1, and a search ends when it has reached `n_wanted` of those.
+    A search enters a node only at a distance below the node's level. It ends when it
+    has settled `n_wanted` targets, which are the nodes whose place is not -1.
     """
 
     cdef Links graph
@@ -68,7 +68,7 @@ cdef class Frontier(Arena):
         return *forest[:3], forest[3][:count]
 
     def lower(self, head_starts):
-        """Lower in place each node's head start to the shortest path from any other's.
+        """Lower each node's initial distance, in place, by paths from other nodes.
 
         Only the nodes that are lowered are queued, so it is quick if those are few.
         """
@@ -88,7 +88,7 @@ cdef class Frontier(Arena):
     def list_paths(self, target_radii, origins, batch):
         """List each origin's paths that are shorter than their target's radius.
 
-        Return for how many origins the batch had room.
+        Return how many origins fitted into the batch.
         """
         arena = Arena()
         radii, nodes = arena.floats(target_radii), arena.ints(origins)
@@ -128,7 +128,7 @@ cdef inline Index node_of(Keyed offer) noexcept nogil:
 cdef inline void reach(
     Frontier work, Index node, double distance, Index label, Index via
 ) noexcept nogil:
-    """Offer a node a path."""
+    """Record and queue a path to a node, if it beats the best so far."""
     mark = &work.marks[node]
     if precedes(Keyed(distance, label), Keyed(mark.distance, mark.label)):
         mark.distance, mark.label, mark.previous = distance, label, via
@@ -136,7 +136,7 @@ cdef inline void reach(
 
 
 cdef inline void prefetch_around(Frontier work, Vector[Keyed] offers) noexcept nogil:
-    """Ask for the links of some nodes, and then for their ends, all at once."""
+    """Prefetch the links of some nodes, and then the marks at their ends."""
     graph = work.graph
     for offer in offers:
         prefetch(&graph.starts[node_of(offer)])
@@ -151,7 +151,7 @@ cdef inline void prefetch_around(Frontier work, Vector[Keyed] offers) noexcept n
 
 
 cdef inline bint has_offers(Frontier work) noexcept nogil:
-    """Fill the heap if it is empty."""
+    """Tell whether the queue has entries, and refill its heap if that is empty."""
     queue = &work.queue
     if not queue.heap_size and queue.n_waiting:
         refill(queue)
@@ -179,6 +179,7 @@ cdef Index settle(Frontier work) noexcept nogil:
 
 
 cdef void forget_offers(Frontier work) noexcept nogil:
+    """Empty the queue, and reset the distances of its nodes."""
     queue = &work.queue
     while has_offers(work):
         for offer in queue.heap.head(queue.heap_size):

@@ -7,7 +7,7 @@ import numpy as np
 
 
 def weigh(links, weights):
-    """Turn lengths into costs, in place."""
+    """Multiply each length by its end's weight, in place."""
     arena = Arena()
     table, factors = view_links(arena, links, WRITE), arena.floats(weights)
     with nogil:
@@ -34,7 +34,7 @@ def spread(links, origins, ends, Index n_ends):
 
 
 def two_shortest(links, origins, Index n_ends):
-    """Return which of some rows is nearest to each end, how near, and the next's."""
+    """Return each end's nearest origin, its length, and the second least length."""
     arena = Arena()
     result = np.zeros(n_ends, np.int64), np.full(n_ends, INF), np.full(n_ends, INF)
     table, rows = view_links(arena, links, READ), arena.ints(origins)
@@ -52,9 +52,9 @@ def two_shortest(links, origins, Index n_ends):
 
 
 def list_shorter(links, end_names, end_limits, origins, batch):
-    """List the links of some rows that are below their end's limit, by its name.
+    """List the origins' links that are below their end's limit, renumbering the ends.
 
-    Return for how many rows the batch had room.
+    Return how many origins fitted into the batch.
     """
     arena = Arena()
     table, out = view_links(arena, links, READ), view_links(arena, batch, WRITE)
@@ -82,7 +82,7 @@ def transpose(links, Index n_ends):
     table, starts = view_links(arena, links, READ), arena.ints(result[0], WRITE)
     rows, lengths = arena.ends(result[1], WRITE), arena.floats(result[2], WRITE)
     with nogil:
-        for end in table.ends:  # two places on, so that the filling leaves the starts
+        for end in table.ends:  # offset by two, so that filling leaves the starts
             starts[end + 2] += 1
         for place in range(2, starts.size):
             starts[place] += starts[place - 1]

@@ -1,4 +1,4 @@
-"""The user's own function of two rows."""
+"""Distances that the user's function computes from two rows."""
 
 import threading
 from collections.abc import Callable
@@ -15,15 +15,17 @@ from .on_demand import numbers
 from .pairwise import Pairwise
 from .source import Context
 
+_CACHED_LINKS = MOST_TABLE_ENTRIES // 4  # in each direction
+
 
 class LinkCache:
-    """The links between all rows and those that were asked for last."""
+    """A cache of links, with one line for each of the most recently used rows."""
 
     def __init__(self, n_rows: int) -> None:
         def unknown(row: int) -> Floats:
             return np.full(n_rows, np.nan)
 
-        self._line_of = lru_cache(MOST_TABLE_ENTRIES // 4 // n_rows)(unknown)
+        self._line_of = lru_cache(_CACHED_LINKS // n_rows)(unknown)
         self._lock = threading.Lock()
 
     def lengths(
@@ -40,8 +42,8 @@ class LinkCache:
         return out
 
 
-class Called(Pairwise):
-    """Each link takes a call in Python, so a fit remembers them."""
+class CallableSource(Pairwise):
+    """A source that calls Python for each link, and so caches links during a fit."""
 
     may_lack_links = True
     caches_links = True
@@ -68,11 +70,14 @@ class Called(Pairwise):
         tails, heads = numbers(points), numbers(parents)
         if len(tails) < len(heads):
             return self._outward.lengths(tails, heads, measure).T
-        return self._inward.lengths(heads, tails, lambda to, of: measure(of, to))
+        return self._inward.lengths(heads, tails, lambda few, many: measure(many, few))
 
 
-class Function(Called):
-    """It gets integers if the rows of the fit are, and if it can take them."""
+class Function(CallableSource):
+    """The user's function of two numeric rows.
+
+    It receives integers if X and the fitted rows are integers, unless it fails on them.
+    """
 
     def __init__(self, X: Any, context: Context) -> None:
         fitted = X if context.slots is None else context.slots.vectors

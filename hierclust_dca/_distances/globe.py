@@ -1,4 +1,4 @@
-"""Great-circle distance, computed from unit vectors: no date line and no poles."""
+"""Great-circle distance, from unit vectors: poles and date line are not special."""
 
 from typing import Any
 
@@ -33,7 +33,7 @@ class Globe(Coordinates):
 
     def encode(self, rows: Floats) -> Floats:
         latitude, longitude = np.asarray(rows, dtype=np.float64).T[self._order]
-        # Two spellings of one place must give one node.
+        # Both ways to write a longitude, and all longitudes at a pole, give one node.
         longitude = np.where(longitude >= np.pi, longitude - 2 * np.pi, longitude)
         ring = np.where(np.abs(latitude) == np.pi / 2, 0.0, np.cos(latitude))
         return np.column_stack(
@@ -52,6 +52,7 @@ class Globe(Coordinates):
 
 
 def _check_radians(rows: Floats, name: str = "X") -> None:
+    """Raise if some rows are no (latitude, longitude) in radians, and guess why."""
     first, second = (np.abs(column).max(initial=0) for column in rows.T)
     most_latitude, most_longitude = np.pi / 2 + _ROUNDING, 2 * np.pi + _ROUNDING
     if first <= most_latitude and second <= most_longitude:

@@ -18,19 +18,29 @@ from .links import Links, Lister, Neighbourhood, joined, links_of
 from .on_demand import OnDemand, numbers
 from .paths import first_places, grow_forest, lowered, path_lister
 from .routing import Routes, Routing
-from .source import Context, Result, Slots, SourceProperties
+from .source import Context, Slots, SourceProperties
 from .survey import Extent
+
+# A contracted graph has exact paths from each node to its nearest few. Finding n of
+# them for every node costs about as much as n searches of the whole graph.
+_LEAST_EXACT_NEIGHBOURS = 24
+_MOST_EXACT_NEIGHBOURS = 48
+_EXACT_PATH_WORK = 8_000_000  # nodes that those searches may settle
+_N_SEARCH_TASKS = 8  # into which those searches are split for the threads
 
 
 class Graph(OnDemand):
-    """X is a CSR matrix of finite links, none parallel.
+    """Shortest paths in X, a CSR matrix of finite links of which none are parallel.
 
-    Paths may pass rows that are no nodes of the tree, and two points may be one row.
+    Paths may cross rows that are not nodes of the tree. Two points may be one row.
     """
 
     properties = SourceProperties(coordinates=False, triangle_inequality=True)
-    may_merge, may_lack_links, is_searched = False, True, True
+    may_merge = False
+    may_lack_links = True
+    is_searched = True
     has_junctions = True
+    splits_rows = False  # each slice would search the whole graph
     n_features = 2  # as on a map
 
     def __init__(self, X: Any, context: Context) -> None:
@@ -52,19 +62,11 @@ class Graph(OnDemand):
     def identities(self, rows: slice | Ints) -> Floats:
         return self.points(rows)
 
-    def map_rows(
-        self,
-        workers: Workers,
-        function: Callable[[slice], Result],
-        shape: tuple[int, ...],
-    ) -> list[Result]:
-        return [function(slice(0, shape[0]))]  # each part would search the whole graph
-
     def lengths(self, points: Floats, parents: Floats) -> Floats:
-        return _table(self.backward, numbers(parents), numbers(points))
+        return _path_table(self.backward, numbers(parents), numbers(points))
 
     def lengths_from(self, children: Floats, points: Floats) -> Floats:
-        return _table(self.forward, numbers(children), numbers(points))
+        return _path_table(self.forward, numbers(children), numbers(points))
 
     def nearest(self, points: Floats, parents: Floats) -> tuple[Ints, Floats]:
         forest, nodes = grow_forest(self.backward, numbers(parents)), numbers(points)
@@ -73,11 +75,11 @@ class Graph(OnDemand):
     def routes(
         self, points: Floats, parents: Floats, trunks: Floats, routing: Routing
     ) -> Routes:
-        """Unless a limit bars some routes, all centers are searched from at once."""
+        """Return the cheapest routes. Without limits, one search covers all parents."""
         head_starts = routing.flow_costs(trunks)
         if routing.has_limits or not (head_starts < math.inf).all():
             return super().routes(points, parents, trunks, routing)
-        cells = _Catchments(self, numbers(points), numbers(parents), head_starts)
+        cells = _VoronoiCells(self, numbers(points), numbers(parents), head_starts)
         lengths = cells.near - head_starts[cells.labels]
         return Routes(cells.labels, lengths, cells.near, cells.far)
 
@@ -100,33 +102,37 @@ class Graph(OnDemand):
         return 50.0
 
     def around(self, points: Floats, centers: Floats) -> Neighbourhood:
-        return _Catchments(
+        return _VoronoiCells(
             self, numbers(points), numbers(centers), np.zeros(len(centers))
         )
 
     def sample_lengths(
         self, points: Floats, workers: Workers
     ) -> Callable[[Ints], Floats]:
-        """Contract the graph to the points, each with true paths to its nearest."""
+        """Approximate lengths by paths in a graph that is contracted to the points."""
         nodes, places = np.unique(numbers(points), return_inverse=True)
-        n_exact = count_exact_neighbours(self.X.shape[0], len(nodes))
+        n_exact = min(_MOST_EXACT_NEIGHBOURS, _EXACT_PATH_WORK // self.X.shape[0])
+        n_exact = min(len(nodes), max(_LEAST_EXACT_NEIGHBOURS, n_exact))
         paths_to = path_lister(self.backward, nodes, n_wanted=n_exact)
-        exact = joined(workers.map(paths_to, np.array_split(nodes, 8)))
+        exact = joined(workers.map(paths_to, np.array_split(nodes, _N_SEARCH_TASKS)))
         parents, children, lengths = self._bridges(nodes, workers)
         parents = np.append(exact.rows(), parents)
         children = np.append(exact.ends, children)
         lengths = np.append(exact.lengths, lengths)
-        # Parallel links stay apart, where a conversion from COO would add them up.
+        # Build the CSR matrix directly: conversion from COO would sum parallel links.
         order = np.argsort(parents, kind="stable")
         starts = np.append(0, np.bincount(parents, minlength=len(nodes)).cumsum())
         shape = len(nodes), len(nodes)
         contracted = links_of(
             csr_array((lengths[order], children[order], starts), shape)
         )
-        return lambda parents: _table(contracted, places[parents], places)
+        return lambda parents: _path_table(contracted, places[parents], places)
 
     def _bridges(self, nodes: Ints, workers: Workers) -> tuple[Ints, Ints, Floats]:
-        """Return paths between the nodes whose cells touch, which join far groups."""
+        """Return (parents, children, lengths) of paths between adjacent Voronoi cells.
+
+        These connect groups of nodes that are far apart.
+        """
         grow = partial(grow_forest, origins=nodes)
         out, back = workers.map(grow, [self.forward, self.backward])
         children, parents = out.labels[self.tails], back.labels[self.forward.ends]
@@ -142,8 +148,8 @@ class Graph(OnDemand):
         return parents[links], children[links], lengths[shortest]
 
 
-class _Catchments(Neighbourhood):
-    """Two searches from all centers at once give each node its nearest two."""
+class _VoronoiCells(Neighbourhood):
+    """Each node's two nearest centers, by two searches from all centers at once."""
 
     def __init__(
         self, graph: Graph, nodes: Ints, centers: Ints, head_starts: Floats
@@ -155,7 +161,11 @@ class _Catchments(Neighbourhood):
 
     @cached_property
     def far(self) -> Floats:  # type: ignore[override]
-        """The path to a second center leaves the first one's cell over some link."""
+        """The distance to the second nearest center.
+
+        A path to that center leaves the first center's cell, so the search starts at
+        the links between cells, and at centers that lie in another center's cell.
+        """
         graph, forest, centers = self._graph, self._forest, self._centers
         tails, heads, lengths = graph.tails, graph.forward.ends, graph.forward.lengths
         borders = np.flatnonzero(forest.labels[tails] != forest.labels[heads])
@@ -163,8 +173,8 @@ class _Catchments(Neighbourhood):
         np.minimum.at(
             exits, tails[borders], lengths[borders] + forest.distances[heads[borders]]
         )
-        is_outdone = forest.labels[centers] != np.arange(len(centers))
-        np.minimum.at(exits, centers[is_outdone], self._head_starts[is_outdone])
+        is_dominated = forest.labels[centers] != np.arange(len(centers))
+        np.minimum.at(exits, centers[is_dominated], self._head_starts[is_dominated])
         origins = np.flatnonzero(exits < math.inf)
         second = grow_forest(graph.backward, origins, exits[origins])
         return second.distances[self._nodes]
@@ -178,26 +188,25 @@ class _Catchments(Neighbourhood):
 
     def lister(self, radii: Floats) -> Lister:
         graph, nodes = self._graph, self._nodes
-        # A search must go on for as long as a radius behind a node may hold it.
+        # A search need not enter a node once its distance exceeds the node's level:
+        # the largest radius of any target, less that target's path to the node.
         head_starts = -np.minimum(radii, 1e300)
         levels = -lowered(graph.forward, nodes, head_starts)
         paths_to = path_lister(graph.backward, nodes, radii, levels * (1 + 1e-9))
         return lambda sites: paths_to(nodes[sites])
 
 
-def _table(graph: Links, origins: Ints, targets: Ints) -> Floats:
+def _path_table(graph: Links, origins: Ints, targets: Ints) -> Floats:
+    """Return the (n_origins, n_targets) lengths of shortest paths."""
     table = np.full((len(origins), len(targets)), math.inf)
-    paths_to, step = path_lister(graph, targets), 1 + CHUNK_ENTRIES // len(targets)
+    paths_to = path_lister(graph, targets)
+    step = 1 + CHUNK_ENTRIES // len(targets)
     for start in range(0, len(origins), step):
         links = paths_to(origins[start : start + step])
         for row, (first, end) in enumerate(pairwise(links.starts.tolist()), start):
             table[row][links.ends[first:end]] = links.lengths[first:end]
+    # A repeated target is listed only at its first place.
     firsts = first_places(targets, len(graph.starts) - 1)[targets]
     repeats = np.flatnonzero(firsts != np.arange(len(targets)))
     table[:, repeats] = table[:, firsts[repeats]]
     return table
-
-
-def count_exact_neighbours(n_nodes: int, n_cells: int) -> int:
-    """Return to how many cells each has true paths, at as many whole searches' cost."""
-    return min(n_cells, max(24, min(48, 8_000_000 // n_nodes)))

@@ -1,4 +1,4 @@
-"""What all tables share: which row and which column of X a node has."""
+"""The base of all tables, which maps a node to its row and its column of X."""
 
 from typing import Any
 
@@ -7,14 +7,14 @@ import numpy as np
 from .._typing import Floats, Ints
 from .source import Context, Slots, Source
 
-ROW, COLUMN = 0, 1  # a point is its place among the children, and among the parents
+ROW, COLUMN = 0, 1  # a point holds its index as a child and its index as a parent
 
 
 class Grid(Source):
-    """X[i, j] is the link from row i to the parent of column j.
+    """A table in which X[i, j] is the link from row i to the parent of column j.
 
-    A narrow X has a column for each of the context's sites, or else candidates. Sites
-    without rows follow the last one, and each borrows that of its anchor.
+    If X is not square, its columns are the context's sites, or else its candidates.
+    Sites without a row are numbered after the last row, and use their anchor's row.
     """
 
     _is_transposed = False
@@ -54,11 +54,12 @@ class Grid(Source):
         return vectors[:, self._places(parents, COLUMN)].T
 
     def _numbers(self, rows: slice | Ints) -> Ints:
-        return (
-            np.arange(*rows.indices(self.n_rows)) if isinstance(rows, slice) else rows
-        )
+        if isinstance(rows, slice):
+            return np.arange(*rows.indices(self.n_rows))
+        return rows
 
     def _anchored(self, rows: Ints) -> Ints:
+        """Replace each site that has no row in X by its anchor."""
         anchors, m = self.context.anchors, self.X.shape[0]
         if anchors is None:
             return rows
@@ -69,4 +70,5 @@ class Grid(Source):
         return np.column_stack(places).astype(np.float64)
 
     def _places(self, points: Floats, axis: int) -> Ints:
+        """Return some points' indices along `ROW` or `COLUMN` of X."""
         return points[..., axis ^ self._is_transposed].astype(np.int64)

@@ -1,4 +1,4 @@
-"""Links in memory linear in their number, and the nodes around a tree."""
+"""Sparse lists of links, and the interface that lists them around some centers."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
@@ -13,7 +13,7 @@ from .entries import transpose
 
 
 class Links(NamedTuple):
-    """Row r has the entries from starts[r] to starts[r + 1], as in a CSR matrix."""
+    """Links as in a CSR matrix: row r has the entries starts[r] to starts[r + 1]."""
 
     starts: Ints
     ends: NDArray[np.uint32]
@@ -27,9 +27,8 @@ class Links(NamedTuple):
         """Return the links of some rows."""
         counts = self.starts[rows + 1] - self.starts[rows]
         starts = np.append(0, counts.cumsum())
-        entries = np.arange(starts[-1]) + (self.starts[rows] - starts[:-1]).repeat(
-            counts
-        )
+        shifts = self.starts[rows] - starts[:-1]
+        entries = np.arange(starts[-1]) + shifts.repeat(counts)
         return Links(starts, self.ends[entries], self.lengths[entries])
 
     def where(self, is_kept: Mask) -> "Links":
@@ -69,7 +68,11 @@ def joined(parts: Iterable[Links]) -> Links:
 def list_in_batches(
     fill: Callable[[Ints, Links], int], sites: Ints, n_nodes: int
 ) -> Links:
-    """Join what a kernel lists. It returns for how many sites it had room."""
+    """Return the links of all sites, calling `fill` until each has been listed.
+
+    `fill(sites, batch)` writes links to the batch, and returns how many sites fitted.
+    No site may have more than `n_nodes` links.
+    """
     parts: list[Links] = []
     room = n_nodes + 1 + min(len(sites) * n_nodes, CHUNK_ENTRIES // 4)
     while len(sites) or not parts:
@@ -84,7 +87,7 @@ def list_in_batches(
 
 
 class Neighbourhood(ABC):
-    """Some nodes around the centers of one tree."""
+    """Some nodes' distances to the centers of one tree, and their short links."""
 
     labels: Ints  # the nearest center, or any if none can be reached
     near: Floats
@@ -99,5 +102,5 @@ class Neighbourhood(ABC):
         """Return a lister of the links that are shorter than their node's radius."""
 
     def rough_lister(self, radii: Floats) -> Lister:
-        """Return a lister of the same links, whose lengths may have few good digits."""
+        """Return a faster `lister`, whose lengths may have few correct digits."""
         return self.lister(radii)

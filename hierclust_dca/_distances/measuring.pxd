@@ -2,22 +2,22 @@ from .._runtime.views cimport Arena, Floats, Index, Matrix, Rows
 from .routing cimport Routing
 
 cdef extern from *:
-    double SHRINK "(1.0 - 1e-7)"  # of a lower bound: rounding must hide no node
+    double SHRINK "(1.0 - 1e-7)"  # scales lower bounds, so rounding hides no node
 
 
 cpdef enum Routine:
     PLANE  # the Euclidean norm of two features
-    SPACE  # and of any number
+    SPACE  # the Euclidean norm of any number of features
     GRID  # the Manhattan norm
-    ARCS  # between unit vectors on the globe
-    ANGLES  # the cosine distance between unit vectors; up to here, boxes bound them
+    ARCS  # the great-circle distance between unit vectors
+    ANGLES  # the cosine distance between unit vectors. Boxes work for all up to here.
     DOWN  # a column of a table
     ALONG  # a row of a table
     ROUTES_IN  # the costs of routes through the point. See routed.py
-    ROUTES_OUT  # and through the tile's points
+    ROUTES_OUT  # the costs of routes through the tile's points
 
 
-# A search for the nearest compares many, and finishes only one.
+# A search for the nearest compares many cheap values, and converts only the winner.
 cdef enum Phase:
     COMPARE = 1  # write values that rank like the distances
     FINISH = 2  # turn them into distances

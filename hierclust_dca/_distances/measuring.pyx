@@ -14,7 +14,7 @@ from math import comb
 cdef enum:
     ROW, COLUMN  # the features of a table's point, as in grid.py
     N_TERMS = 24
-    STRIP = 32  # points whose sums stay in registers while the features go by
+    STRIP = 32  # points whose sums stay in registers during the loop over features
 
 # Taylor's series of asin(x) / x in x²: exact to rounding up to x = 1/2.
 cdef double[N_TERMS] SERIES
@@ -69,7 +69,7 @@ cdef inline void take_roots(Floats squares) noexcept nogil:
 cdef inline Index measure_plane(
     Rows tile, Floats point, Floats out, Phase phase
 ) noexcept nogil:
-    """Each phase takes a single loop."""
+    """Measure Euclidean distances in two dimensions, in one loop for any phase."""
     if phase == FINISH:
         take_roots(out)
         return 0
@@ -101,7 +101,7 @@ cdef inline double arcsine(double x) noexcept nogil:
     """Return asin(x) for x in [0, 1], in a form that can be vectorised."""
     small = x if x <= 0.5 else sqrt(0.5 - 0.5 * x)
     square, even, odd = small * small, 0.0, 0.0
-    for n in range(N_TERMS - 2, -1, -2):  # two chains, which run side by side
+    for n in range(N_TERMS - 2, -1, -2):  # two independent chains run in parallel
         even = even * (square * square) + SERIES[n]
         odd = odd * (square * square) + SERIES[n + 1]
     angle = small * (even + square * odd)
@@ -111,7 +111,7 @@ cdef inline double arcsine(double x) noexcept nogil:
 cdef inline Index measure_arcs(
     Rows tile, Floats point, Floats out, Phase phase
 ) noexcept nogil:
-    """Compare chords, and finish them to arcs."""
+    """Write squared chords to compare, and convert them to arcs to finish."""
     if phase & COMPARE:
         xs, ys, zs, x, y, z = tile[0], tile[1], tile[2], point[0], point[1], point[2]
         for i in range(out.size):
@@ -125,7 +125,7 @@ cdef inline Index measure_arcs(
 cdef inline Index measure_angles(
     Rows tile, Floats point, Floats out, Phase phase
 ) noexcept nogil:
-    """Compare squared chords, and halve them."""
+    """Write squared chords to compare, and halve them to finish."""
     if phase & COMPARE:
         sum_squares(tile, point, out)
     if phase & FINISH:
@@ -134,7 +134,7 @@ cdef inline Index measure_angles(
 
 
 cdef inline double look_up(Metric* metric, double row, double column) noexcept nogil:
-    """Rounding may have made an entry negative."""
+    """Return a table's entry, or 0 if rounding has made it negative."""
     if metric.singles.size:
         return positive(metric.singles[<Index>row][<Index>column])
     return positive(metric.doubles[<Index>row][<Index>column])
@@ -155,7 +155,7 @@ cdef inline void read_table(
 cdef inline Index measure_gaps(
     Rows tile, Floats box, bint is_squared, Floats out
 ) noexcept nogil:
-    """Compare boxes with a point, or points with a box, by their nearest places."""
+    """Write the sums of gaps between boxes and a point, or points and a box."""
     n = min(tile.size, box.size)
     out.fill(0.0)
     for f in range(n):
@@ -182,7 +182,7 @@ cdef inline Index price_routes(
 cdef Index measure_routes(
     bint is_inward, Metric* metric, Rows tile, Floats point, Floats out
 ) noexcept nogil:
-    """The last feature of a parent is the length of its trunk link."""
+    """Write the costs of routes. A parent's last feature is its trunk length."""
     routine, last = metric.link_in if is_inward else metric.link_out, point.size - 1
     run_routine(
         routine, metric, tile.part(0, tile.size - 1), point.head(last), out, BOTH
@@ -214,7 +214,7 @@ cdef Index run_routine(
         return vectorised(measure_arcs(tile, point, out, phase))
     if routine == ANGLES:
         return vectorised(measure_angles(tile, point, out, phase))
-    if phase == FINISH:  # the rest need none
+    if phase == FINISH:  # the remaining routines have nothing to finish
         return 0
     if routine == GRID:
         return vectorised(measure_grid(tile, point, out))

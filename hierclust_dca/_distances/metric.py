@@ -14,7 +14,7 @@ class Metric(NamedTuple):
     """A source's routines, and the table that they may read."""
 
     inward: Routine  # measures the links from a tile to a point
-    outward: Routine  # and from the point to the tile
+    outward: Routine  # measures the links from a point to a tile
     table: NDArray[Any] | None = None  # of float32 or float64
     route: tuple[Routine, Routine, Routing] | None = None  # see `routed`
 
@@ -39,17 +39,18 @@ def symmetric_metric(routine: Routine) -> Metric:
 
 
 def table_metric(inward: Routine, outward: Routine, table: NDArray[Any]) -> Metric:
-    """Return the metric of a table, which is copied only if it has gaps in memory."""
+    """Return the metric of a table, which is copied only if it is not contiguous."""
     table = np.require(table, requirements=["C", "ALIGNED", "ENSUREARRAY"])
     if not _is_safe_to_reopen(table):
-        table = np.asarray(table.data)  # the same memory, with the file hidden
+        table = np.asarray(table.data)  # the same memory, but joblib sees no file
     return Metric(inward, outward, table)
 
 
 def _is_safe_to_reopen(array: Any) -> bool:
     """Tell whether joblib may send an array as the name of the file that it maps.
 
-    It reopens the file in the order of the whole mapping, without private changes.
+    joblib reopens the file in the memory order of the whole mapping, and loses any
+    copy-on-write changes.
     """
     while isinstance(array.base, np.ndarray):
         array = array.base

@@ -10,7 +10,7 @@ cdef double LEAST_SQUARE = 1e-200, MOST_SQUARE = 1e200
 
 
 cdef inline double checked_square(Floats vector) noexcept nogil:
-    """Return the sum of squares, or inf if differences could not be squared."""
+    """Return the sum of squares, or inf if it risks overflow or underflow."""
     square = dot(vector, vector)
     if LEAST_SQUARE <= square <= MOST_SQUARE:
         return square
@@ -54,9 +54,9 @@ cdef inline Index add_mean(
 
 
 def move_to_means(Routine routine, rows, cuts, pulls, centers, gaps):
-    """Move each center to the weighted mean of its members, which lie between cuts.
+    """Move each center to the weighted mean of its rows, which `cuts` delimits.
 
-    Unless `gaps` is empty, write each member's length to its mean there.
+    Unless `gaps` is empty, it receives each row's distance to its mean.
     """
     arena = Arena()
     cdef Vectors members = view_vectors(arena, rows)

@@ -9,7 +9,7 @@ from .source import Norm
 
 
 def euclidean_norm(n_features: int) -> Norm:
-    """Return the Euclidean norm for so many features."""
+    """Return the Euclidean norm for a number of features."""
     routine = Routine.PLANE if n_features == 2 else Routine.SPACE
     return Norm(symmetric_metric(routine), bump_range=1.0)
 
@@ -25,5 +25,5 @@ class Manhattan(Normed):
 
     @staticmethod
     def make_norm(n_features: int) -> Norm:
-        # A node however far away bumps a center that nearly shares a coordinate.
+        # Each coordinate is smoothed separately, so even a distant node can add a bump.
         return Norm(symmetric_metric(Routine.GRID), math.inf)

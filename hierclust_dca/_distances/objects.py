@@ -1,4 +1,4 @@
-"""The user's own function of any two objects."""
+"""Distances that the user's function computes from any two objects."""
 
 from collections.abc import Hashable
 from functools import cached_property
@@ -8,20 +8,20 @@ import numpy as np
 
 from .._effort import FEW_FEATURES
 from .._typing import Floats, Ints
-from .function import Called
+from .function import CallableSource
 from .source import Source
 
 
-class Objects(Called):
-    """X is an array of objects, or of rows of them."""
+class Objects(CallableSource):
+    """A source for an X that is an array of objects, or of rows of objects."""
 
-    n_features = 2 * FEW_FEATURES  # nothing says that they lie as on a map
+    n_features = 2 * FEW_FEATURES  # objects cannot be assumed to be low-dimensional
 
     def prepare(self, rows: Any) -> Any:
         return rows
 
     def identities(self, rows: slice | Ints) -> Floats:
-        return self._firsts[rows, np.newaxis]
+        return self._first_equal[rows, np.newaxis]
 
     def vector_lengths(self, vectors: Floats, parents: Floats) -> Floats:
         return Source.vector_lengths(self, vectors, parents)
@@ -36,15 +36,18 @@ class Objects(Called):
         return np.fromiter(lengths, np.float64).reshape(len(parents), len(children))
 
     @cached_property
-    def _firsts(self) -> Floats:
-        """The number of the first object that equals each."""
+    def _first_equal(self) -> Floats:
+        """For each object, the index of the first equal one."""
         seen: dict[Hashable, int] = {}
         firsts = [seen.setdefault(_key(item), row) for row, item in enumerate(self.X)]
         return np.array(firsts, np.float64)
 
 
 def _key(item: Any) -> Hashable:
-    """A class's own equality is not asked: it may ignore what the function sees."""
+    """Return a key that equal objects share. Only plain data compares by value.
+
+    Another class's `__eq__` may ignore something that the distance function uses.
+    """
     kind: Any = type(item)
     if kind is np.ndarray and item.dtype != object:
         return item.dtype, item.shape, item.tobytes()

@@ -1,4 +1,4 @@
-"""Sources that measure in Python calls, and so a column of links at a time."""
+"""The base of sources without a compiled metric, whose links Python asks for."""
 
 from abc import abstractmethod
 
@@ -11,7 +11,7 @@ from .source import Embedding, Source, SourceProperties
 
 
 class OnDemand(Source):
-    """A point is a row's number."""
+    """A source that measures whole columns of links. A point is a row's number."""
 
     properties = SourceProperties(coordinates=False, triangle_inequality=False)
     is_compiled = False
@@ -30,5 +30,5 @@ class OnDemand(Source):
 
 
 def numbers(points: Floats) -> Ints:
-    """Return the rows of some points."""
+    """Return the row numbers of some points."""
     return points[:, 0].astype(np.int64)

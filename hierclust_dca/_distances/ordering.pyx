@@ -18,7 +18,7 @@ cdef struct Box:
 def project(points, direction, keys):
     """Write each point's product with a direction.
 
-    Not by BLAS, which may round equal rows differently at different positions.
+    This avoids BLAS, which may round equal rows differently at different positions.
     """
     arena = Arena()
     rows, axis = arena.rows(points), arena.floats(direction)
@@ -29,10 +29,11 @@ def project(points, direction, keys):
 
 
 def into_blocks(points, Index width, Index group_size):
-    """Halve the points along their widest feature until each part is one block.
+    """Order points into blocks, by halving them along their widest feature.
 
-    No cut parts a group before it stands alone. Return the order, with the last point
-    repeated to fill its block, and the place in it of each block's most central point.
+    Cuts fall between groups of blocks until a part is a single group. Return the order,
+    with the last point repeated to fill its block, and the position in that order of
+    each block's most central point.
     """
     arena = Arena()
     rows = arena.rows(points)
@@ -56,7 +57,7 @@ def into_blocks(points, Index width, Index group_size):
 cdef inline Index fit_box(
     Rows points, Vector[Keyed] entries, Index step, Box box
 ) noexcept nogil:
-    """Fit the box around every so many of some points, and return its widest side."""
+    """Fit the box around every `step`-th point, and return its widest feature."""
     cdef Index i = 0, widest = 0
     low, high = box.low.fill(INF), box.high.fill(-INF)
     while i < entries.size:

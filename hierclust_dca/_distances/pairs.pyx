@@ -25,7 +25,7 @@ from .ordering import into_blocks
 
 cdef enum:
     TILE_ENTRIES = 2048  # a tile stays in the first-level cache
-    MANY_PARENTS = 256  # to measure fewer takes no longer than to put points in order
+    MANY_PARENTS = 256  # with fewer, sorting the points into boxes does not pay
 
 
 cdef class Tiling(Arena):
@@ -35,8 +35,8 @@ cdef class Tiling(Arena):
     cdef Rows points, parents, tile
     cdef Floats values, least
     cdef Ints winners
-    cdef Floats gaps  # no link from the tile to each parent is shorter
-    cdef double radius  # and none that is longer matters
+    cdef Floats gaps  # a lower bound on the tile's links to each parent
+    cdef double radius  # parents whose gap is larger are skipped
 
     def __init__(self, metric, points, parents):
         self.metric = view_metric(self, metric)
@@ -93,7 +93,7 @@ cdef inline Index find_nearest(Tiling work) noexcept nogil:
 
 
 cdef void find_by_boxes(Tiling work, rows, columns, Ints labels, Floats lengths):
-    """Take the points in compact tiles, each of which few parents can be nearest to."""
+    """Find nearest parents for compact tiles, whose boxes rule out most parents."""
     points, tile, width = work.points, work.tile, work.tile.width
     order = work.ints(into_blocks(rows, width, 1)[0])
     parents, box = work.rows(columns), work.new_floats(2 * tile.size)
@@ -105,7 +105,8 @@ cdef void find_by_boxes(Tiling work, rows, columns, Ints labels, Floats lengths)
                 set_column(tile, i, points[members[i]])
             fit_box(tile, box)
             measure(&work.metric, parents, box, work.gaps)
-            work.radius = shortest(work.gaps)  # the nearest tell how far to look
+            # A first pass over the closest parents gives the radius for the second.
+            work.radius = shortest(work.gaps)
             vectorised(find_nearest(work))
             work.radius = largest(work.least)
             vectorised(find_nearest(work))
@@ -114,7 +115,7 @@ cdef void find_by_boxes(Tiling work, rows, columns, Ints labels, Floats lengths)
 
 
 def nearest(metric, points, parents):
-    """Return each point's nearest parent, the first of equals, and its distance."""
+    """Return each point's nearest parent and its distance. Ties go to the first."""
     work = Tiling(metric, points, parents)
     result = np.empty(len(points), np.int64), np.empty(len(points))
     labels, lengths = work.ints(result[0], WRITE), work.floats(result[1], WRITE)
@@ -142,7 +143,7 @@ cdef inline Index add_lengths(Tiling work, Floats weights) noexcept nogil:
 
 
 def summed_distances(metric, points, parents, counts):
-    """Return each point's sum of `distances`, with each parent counted so often."""
+    """Return each point's sum of `distances`, weighted by the parents' `counts`."""
     work, result = Tiling(metric, points, parents), np.empty(len(points))
     sums, weights = work.floats(result, WRITE), work.floats(counts)
     cdef Index first = 0

@@ -18,13 +18,13 @@ from .on_demand import OnDemand, numbers
 from .source import Context, Slots
 from .survey import Extent
 
-_ROUNDING = 1e-6  # of the longest link
-_ODD = math.pi * 1e30  # no row holds it
-_MIXER = np.uint64(0x9E3779B97F4A7C15)  # odd, with well-spread bits
+_ROUNDING = 1e-6  # share of the longest link by which a length may be negative
+_MARKER = math.pi * 1e30  # replaces NaN and inf in identities; no real entry equals it
+_HASH_FACTOR = np.uint64(0x9E3779B97F4A7C15)  # odd, with well-spread bits
 
 
 class Pairwise(OnDemand):
-    """A slot of a fitted tree is the point -1 - its number."""
+    """A source that calls `pairwise_distances`. Slot s of a fit is the point -1 - s."""
 
     def __init__(self, X: Any, context: Context) -> None:
         super().__init__(X, context)
@@ -55,11 +55,13 @@ class Pairwise(OnDemand):
     def identities(self, rows: slice | Ints) -> Floats:
         if not scipy.sparse.issparse(self.X):
             entries = self._rows[rows].astype(np.float64)
-            return np.nan_to_num(entries, nan=_ODD, posinf=2 * _ODD, neginf=-2 * _ODD)
+            return np.nan_to_num(
+                entries, nan=_MARKER, posinf=2 * _MARKER, neginf=-2 * _MARKER
+            )
         return _fingerprints(self._rows[rows])
 
     def lengths(self, points: Floats, parents: Floats) -> Floats:
-        return self._checked(self._rows_of(points), points, parents)
+        return self._checked_lengths(self._rows_of(points), points, parents)
 
     def lengths_from(self, children: Floats, points: Floats) -> Floats:
         return self.lengths(children, points).T
@@ -75,20 +77,19 @@ class Pairwise(OnDemand):
         self, points: Floats, workers: Workers | None = None
     ) -> Callable[[Ints], Floats]:
         rows = self._rows_of(points)
-        return lambda parents: self._checked(rows, points, points[parents])
+        return lambda parents: self._checked_lengths(rows, points, points[parents])
 
     def vector_lengths(self, vectors: Floats, parents: Floats) -> Floats:
         return self._measure(self._like_rows(vectors), self._rows_of(parents))
 
     @property
     def link_work(self) -> float:
-        is_sparse = scipy.sparse.issparse(self.X)
-        return 5 + (
-            self.X.nnz / self.X.shape[0] / 8 if is_sparse else self.n_features / 2
-        )
+        if scipy.sparse.issparse(self.X):
+            return 5 + self.X.nnz / self.X.shape[0] / 8
+        return 5 + self.n_features / 2
 
     def around(self, points: Floats, centers: Floats) -> Neighbourhood:
-        return _Columns(self, points, centers)
+        return _FullColumns(self, points, centers)
 
     def _measure(self, children: Any, parents: Any) -> Floats:
         return pairwise_distances(children, parents, self.context.name, **self.params).T
@@ -97,25 +98,26 @@ class Pairwise(OnDemand):
         """Return the links to some parents. `children` are the rows of the points."""
         return self._measure(children, self._rows_of(parents))
 
-    def _checked(self, children: Any, points: Floats, parents: Floats) -> Floats:
+    def _checked_lengths(
+        self, children: Any, points: Floats, parents: Floats
+    ) -> Floats:
+        """Return `_look_up`, but raise for a NaN or negative link that matters."""
         lengths = self._look_up(children, points, parents)
         if lengths.min() >= 0:
             return lengths
-        is_bad = ~(
-            lengths >= -_ROUNDING * max(lengths[np.isfinite(lengths)].max(initial=0), 1)
-        )
+        longest = lengths[np.isfinite(lengths)].max(initial=0)
+        is_bad = ~(lengths >= -_ROUNDING * max(longest, 1))
         if self.context.has_demand is not None and points[0, 0] >= 0:
-            is_idle = is_bad & ~self.context.has_demand[numbers(points)]
-            lengths[is_idle], is_bad = math.inf, is_bad & ~is_idle
+            is_harmless = is_bad & ~self.context.has_demand[numbers(points)]
+            lengths[is_harmless] = math.inf
+            is_bad &= ~is_harmless
         if is_bad.any():
-            # The row at fault spoils more entries than those that it is measured with.
+            # Blame the row with the largest share of bad entries.
             by_parent, by_child = is_bad.mean(axis=1), is_bad.mean(axis=0)
-            blames_parent = by_parent.max() > by_child.max() and parents[0, 0] >= 0
-            row = (
-                parents[by_parent.argmax(), 0]
-                if blames_parent
-                else points[by_child.argmax(), 0]
-            )
+            if by_parent.max() > by_child.max() and parents[0, 0] >= 0:
+                row = parents[by_parent.argmax(), 0]
+            else:
+                row = points[by_child.argmax(), 0]
             site = row - (self.n_rows - self.context.n_sites)
             place = f"{row:.0f} of X" if site < 0 else f"{site:.0f} of sites"
             raise ValueError(
@@ -136,30 +138,28 @@ class Pairwise(OnDemand):
 
 
 class Squares(Pairwise):
-    """The squared Euclidean distance by differences, where products would cancel."""
+    """The squared Euclidean distance, from differences: dot products would cancel."""
 
     def _measure(self, children: Any, parents: Any) -> Floats:
         return cdist(parents, children, "sqeuclidean")
 
 
 def _fingerprints(rows: Any) -> Floats:
-    """Tell sparse rows apart: by a projection, and where that rounds by a hash."""
+    """Return sparse rows' identities: a projection, and a hash in case that ties."""
     m = rows.shape[0]
     owners = np.arange(m).repeat(np.diff(rows.indptr))
     projections = np.bincount(owners, rows.data * np.cos(1.0 + rows.indices), m)
-    words = rows.data.view(np.uint64)
+    words, features = rows.data.view(np.uint64), rows.indices.astype(np.uint64)
     for _ in range(3):
-        words = (words ^ (words >> np.uint64(32))) * _MIXER + rows.indices.astype(
-            np.uint64
-        )
+        words = (words ^ (words >> np.uint64(32))) * _HASH_FACTOR + features
     hashes = np.zeros(m, np.uint64)
     np.add.at(hashes, owners, words)
     halves = hashes.view(np.uint32).reshape(m, 2)
     return np.column_stack([projections, halves * 2.0**-32])
 
 
-class _Columns(Neighbourhood):
-    """Every column is measured whole."""
+class _FullColumns(Neighbourhood):
+    """A neighbourhood that measures a site's links from all nodes, and filters them."""
 
     def __init__(self, source: Pairwise, points: Floats, centers: Floats) -> None:
         self._measure = source.sample_lengths(points)
@@ -190,7 +190,7 @@ class _Columns(Neighbourhood):
 
 
 class NanEuclidean(Pairwise):
-    """Rows with no feature in common have no link."""
+    """The Euclidean distance with missing values. A link needs a shared feature."""
 
     may_lack_links = True
 
@@ -199,7 +199,7 @@ class NanEuclidean(Pairwise):
         return squares if self.params.get("squared") else np.sqrt(squares, out=squares)
 
     def _split(self, rows: Floats) -> tuple[Floats, Floats]:
-        """Return the rows with 0 in the gaps, and 1 for each entry that is present."""
+        """Return the rows with 0 for missing entries, and a 0/1 mask of the others."""
         marker = self.params.get("missing_values", math.nan)
         is_present = ~np.isnan(rows) & (rows != marker)
         return np.where(is_present, rows, 0.0), 1.0 * is_present

@@ -15,28 +15,28 @@ class Forest(NamedTuple):
     """The shortest paths from the nearest of some origins."""
 
     distances: Floats
-    labels: Ints
-    previous: Ints
-    order: Ints
+    labels: Ints  # the index of the nearest origin
+    previous: Ints  # the node before each on its path
+    order: Ints  # the reached nodes, in the order in which they were settled
 
 
 def grow_forest(
     graph: Links, origins: Ints, head_starts: Floats | None = None
 ) -> Forest:
-    """Search from all origins at once, each as if it had already come some way."""
+    """Search from all origins at once, each starting at its own initial distance."""
     head_starts = np.zeros(len(origins)) if head_starts is None else head_starts
-    return Forest(*_unbounded(graph).grow(origins, head_starts))
+    return Forest(*_unlimited_frontier(graph).grow(origins, head_starts))
 
 
 def lowered(graph: Links, origins: Ints, head_starts: Floats) -> Floats:
-    """Return the distances of `grow_forest`, where most nodes are origins."""
+    """Return the distances of `grow_forest`, faster if most nodes are origins."""
     distances = np.full(len(graph.starts) - 1, math.inf)
     np.minimum.at(distances, origins, head_starts)
-    _unbounded(graph).lower(distances)
+    _unlimited_frontier(graph).lower(distances)
     return distances
 
 
-def _unbounded(graph: Links) -> Frontier:
+def _unlimited_frontier(graph: Links) -> Frontier:
     m = len(graph.starts) - 1
     return Frontier(graph, np.full(m, math.inf), np.full(m, -1), 1)
 
@@ -57,7 +57,8 @@ def path_lister(
 ) -> Lister:
     """Return a lister of the paths from some origins to their nearest targets.
 
-    A path is shorter than its target's radius, and enters no node beyond its level.
+    A listed path is shorter than its target's radius, and reaches each node at less
+    than that node's level. A search ends once it has found `n_wanted` targets.
     """
     m = len(graph.starts) - 1
     places = first_places(targets, m)
@@ -65,7 +66,7 @@ def path_lister(
     radii = np.full(len(targets), math.inf) if radii is None else radii
     n_wanted = n_wanted or int(np.count_nonzero(places >= 0))
 
-    idle: list[Frontier] = []  # each takes a pass over all nodes to make
+    idle: list[Frontier] = []  # reused, since making one takes a pass over all nodes
 
     def links(origins: Ints) -> Links:
         try:

@@ -1,9 +1,9 @@
 # A priority queue whose least key never falls, as in Dijkstra's algorithm.
 #
 # It is a radix heap (Ahuja, Mehlhorn, Orlin and Tarjan, 1990) on the bits of the keys,
-# so it needs no scale. An offer waits in the bucket of the first digit in which it is
-# above the limit. The next bucket is split until it is small, and then ordered in a
-# binary heap.
+# so it needs no scale. An entry, or *offer*, with a key up to `limit` is in a binary
+# heap. Any other waits in the bucket of the first digit in which it exceeds the limit.
+# When the heap is empty, the next bucket is split until it is small, and moved there.
 
 from libc.stdint cimport uint64_t
 
@@ -13,13 +13,13 @@ from .._runtime.views cimport Arena, Index, Ints, Vector, bits_of
 cdef enum:
     DIGIT_BITS = 4
     RADIX = 16
-    N_BUCKETS = 256  # for each place, from the last, and each digit
+    N_BUCKETS = 256  # one for each digit position, lowest first, and each value
     SMALL_BUCKET = 24
 
 
 cdef struct Waiting:
     Keyed offer
-    Index next  # in its bucket or among the vacant, or -1
+    Index next  # the next entry in its bucket or in the free list, or -1
 
 
 cdef struct Queue:
@@ -29,7 +29,7 @@ cdef struct Queue:
     Vector[Waiting] pool
     Index n_used, vacant, n_waiting
     Ints firsts, sizes  # of each bucket
-    Index bucket  # all before it are empty
+    Index bucket  # all earlier buckets are empty
 
 
 cdef inline Queue make_queue(Arena arena, Index room) except *:
@@ -84,7 +84,8 @@ cdef inline void push(Queue* queue, Keyed offer) noexcept nogil:
     else:
         queue.vacant = queue.pool[entry].next
     queue.pool[entry].offer, queue.n_waiting = offer, queue.n_waiting + 1
-    # A float's exponent is its highest bit. Without two set in a row, none rounds up.
+    # Find the highest differing bit from a float's exponent. Clearing each bit that
+    # follows a set bit keeps the conversion from rounding up.
     highest = (bits_of(<double>(unlike & ~(unlike >> 1))) >> 52) - 1023
     wait(queue, entry, highest // DIGIT_BITS)
 
@@ -116,7 +117,7 @@ cdef inline void refill(Queue* queue) noexcept nogil:
 
 
 cdef inline Keyed pop(Queue* queue) noexcept nogil:
-    """Remove the first offer of a heap that has some."""
+    """Remove and return the least offer. The heap must not be empty."""
     cdef Index hole = 0, size = queue.heap_size - 1
     heap, first, queue.heap_size = queue.heap, queue.heap[0], size
     while 2 * hole + 1 < size:

@@ -1,6 +1,7 @@
-"""The lower level under given roots, as a source whose lengths are costs of routes.
+"""A source whose lengths are the costs of routes to some given roots.
 
-So a search needs to know nothing of flow prices, or of a limit on the whole path.
+With it, a search for centers needs to know nothing of flow prices, or of a limit on
+the whole path.
 """
 
 import math
@@ -9,12 +10,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._runtime.workers import Workers
 from .._typing import Floats, Ints, Mask
 from .links import Links, Lister, Neighbourhood
 from .on_demand import OnDemand
 from .routing import Routing
-from .source import Bounds, Embedding, Result, Slots, Source, SourceProperties
+from .source import Bounds, Embedding, Slots, Source, SourceProperties
 from .survey import Extent
 
 
@@ -30,21 +30,22 @@ class RouteBase:
 
 
 class Routed(Source):
-    """A point is the ground's, and then the length of its trunk link as a center."""
+    """Route costs. A point is the base source's, with its trunk length appended."""
 
     properties = SourceProperties(coordinates=False, triangle_inequality=False)
     is_routed = True
 
-    def __init__(self, ground: RouteBase) -> None:
-        source = self._source = ground.source
+    def __init__(self, base: RouteBase) -> None:
+        source = self._source = base.source
         super().__init__(source.X, source.context)
-        self._ground, self._routing = ground, ground.routing
+        self._base, self._routing = base, base.routing
         self.scale, self.n_features = source.scale, source.n_features
         self.is_searched, self.caches_links = source.is_searched, source.caches_links
         self.lists_by_passes = source.lists_by_passes
-        self.may_lack_links = ground.extent.may_miss
+        self.splits_rows = source.splits_rows
+        self.may_lack_links = base.extent.may_miss
         if source.is_compiled:
-            self.metric = source.metric.routed(ground.routing)
+            self.metric = source.metric.routed(base.routing)
 
     @property
     def link_work(self) -> float:
@@ -60,11 +61,11 @@ class Routed(Source):
         return self._source.identities(rows)
 
     def embed(self, points: Floats, is_site: Mask) -> Embedding:
-        return self._ground.embedding()
+        return self._base.embedding()
 
     def bounds(self, tiles: Floats) -> Bounds:
-        """The blocks are always the same, and a table's bounds take long."""
-        known, routing = self._ground.bounds, self._routing
+        """Return cached bounds: blocks never change, and a table's are expensive."""
+        known, routing = self._base.bounds, self._routing
         if tiles.shape not in known:
             links = np.ascontiguousarray(tiles[:, :-1])
             known[tiles.shape] = self._source.bounds(links)
@@ -74,55 +75,47 @@ class Routed(Source):
         return Bounds(metric.routed(routing), as_children(proxies), diameter)
 
     def extent(self, points: Floats) -> Extent:
-        return self._ground.extent
+        return self._base.extent
 
     def bearings(self, points: Floats, landmarks: Floats) -> Floats:
-        return self._source.bearings(_bare(points), _bare(landmarks))
-
-    def map_rows(
-        self,
-        workers: Workers,
-        function: Callable[[slice], Result],
-        shape: tuple[int, ...],
-    ) -> list[Result]:
-        return self._source.map_rows(workers, function, shape)
+        return self._source.bearings(_no_trunk(points), _no_trunk(landmarks))
 
 
 class RoutedOnDemand(Routed, OnDemand):
-    """The same, where links are measured in Python calls."""
+    """A routed source whose base source has no compiled metric."""
 
     is_compiled = False
 
     def lengths(self, points: Floats, parents: Floats) -> Floats:
-        lengths = self._source.lengths(_bare(points), _bare(parents))
+        lengths = self._source.lengths(_no_trunk(points), _no_trunk(parents))
         return self._routing.costs(lengths, parents[:, -1:])
 
     def fresh_lengths(self, points: Floats, parents: Floats) -> Floats:
-        lengths = self._source.fresh_lengths(_bare(points), _bare(parents))
+        lengths = self._source.fresh_lengths(_no_trunk(points), _no_trunk(parents))
         return self._routing.costs(lengths, parents[:, -1:])
 
     def lengths_from(self, children: Floats, points: Floats) -> Floats:
-        lengths = self._source.lengths_from(_bare(children), _bare(points))
+        lengths = self._source.lengths_from(_no_trunk(children), _no_trunk(points))
         return self._routing.costs(lengths, points[:, -1])
 
     def nearest(self, points: Floats, parents: Floats) -> tuple[Ints, Floats]:
         labels, _, costs, _ = self._source.routes(
-            _bare(points), _bare(parents), parents[:, -1], self._routing
+            _no_trunk(points), _no_trunk(parents), parents[:, -1], self._routing
         )
         return labels, costs
 
     def around(self, points: Floats, centers: Floats) -> Neighbourhood:
         assert isinstance(self._source, OnDemand)
-        return _ByRoutes(self._source, self._routing, points, centers)
+        return _RoutedNeighbourhood(self._source, self._routing, points, centers)
 
 
-def routed(ground: RouteBase) -> Routed:
-    """Return the source of routes on some ground."""
-    return (Routed if ground.source.is_compiled else RoutedOnDemand)(ground)
+def routed(base: RouteBase) -> Routed:
+    """Return the routed source that suits the base source."""
+    return (Routed if base.source.is_compiled else RoutedOnDemand)(base)
 
 
 def as_parents(points: Floats, trunks: Floats) -> Floats:
-    """Return points of the ground as those of a routed source."""
+    """Return points of the base source as those of a routed source."""
     return np.column_stack([points, trunks])
 
 
@@ -131,30 +124,31 @@ def as_children(points: Floats) -> Floats:
     return as_parents(points, np.zeros(len(points)))
 
 
-def _bare(points: Floats) -> Floats:
+def _no_trunk(points: Floats) -> Floats:
     return np.ascontiguousarray(points[:, :-1])
 
 
-class _ByRoutes(Neighbourhood):
-    """The source lists links, and their routes are then priced."""
+class _RoutedNeighbourhood(Neighbourhood):
+    """A neighbourhood that lists the base source's links, and prices their routes."""
 
     def __init__(
         self, source: OnDemand, routing: Routing, points: Floats, centers: Floats
     ) -> None:
         self._routing, self._trunks = routing, points[:, -1]
         self._is_metric = source.properties.triangle_inequality
-        self._by_links = source.around(_bare(points), _bare(centers))
+        self._by_links = source.around(_no_trunk(points), _no_trunk(centers))
         self.labels, _, self.near, self.far = source.routes(
-            _bare(points), _bare(centers), centers[:, -1], routing
+            _no_trunk(points), _no_trunk(centers), centers[:, -1], routing
         )
 
     def promise(self, weights: Floats) -> Floats:
         return self._by_links.promise(weights)
 
     def lister(self, radii: Floats) -> Lister:
-        routing, trunks, longest = self._routing, self._trunks, radii
+        routing, trunks = self._routing, self._trunks
+        longest = radii  # no longer link gives a route that costs less than the radius
         if self._is_metric and routing.flow_weight < 1:
-            # No way through a center is shorter than the node's own trunk link.
+            # By the triangle inequality, link + trunk is at least the node's own trunk.
             own = routing.flow_costs(np.where(trunks < math.inf, trunks, 0.0))
             spare = np.maximum(radii * (1 + 1e-9) - own, 0.0)
             longest = np.minimum(spare / (1 - routing.flow_weight), radii)

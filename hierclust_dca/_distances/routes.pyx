@@ -13,7 +13,7 @@ cdef struct Routes:
 
 
 def offer_routes(lengths, Index first, trunks, routing, routes):
-    """Offer all points some more parents, which are numbered from `first`."""
+    """Update each point's routes with more parents, numbered from `first`."""
     cdef Routing terms = routing._asdict()
     cdef Routes best
     arena = Arena()

@@ -10,15 +10,16 @@ from .._effort import CHUNK_ENTRIES
 from .._typing import Floats, Ints
 from .routes import offer_routes
 
+_LEAST_BATCH = 8  # parents that are measured in one call
 Measure = Callable[[Floats], Floats]  # gives the links from some points to parents
 
 
 class Routing(NamedTuple):
-    """What a unit of weight pays for a route, and how long that may be."""
+    """The price of a route for each unit of weight, and the limits on its length."""
 
     flow_weight: float = 0.0
-    reach: float = math.inf  # of the link alone
-    longest_path: float = math.inf
+    reach: float = math.inf  # the maximum distance to a center
+    longest_path: float = math.inf  # the maximum of link and trunk link together
 
     @property
     def depends_on_trunk(self) -> bool:
@@ -32,10 +33,10 @@ class Routing(NamedTuple):
 
     def flow_costs(self, trunks: Floats) -> Floats:
         """Return what a unit of weight pays along each of some trunk links."""
+        if not self.flow_weight:
+            return np.zeros_like(trunks)
         with np.errstate(over="ignore"):
-            return (
-                self.flow_weight * trunks if self.flow_weight else np.zeros_like(trunks)
-            )
+            return self.flow_weight * trunks
 
     def costs(self, lengths: Floats, trunks: Any) -> Floats:
         """Return what a unit of weight pays for some routes, or inf if too long."""
@@ -47,16 +48,16 @@ class Routing(NamedTuple):
 class Routes(NamedTuple):
     """Each point's cheapest route."""
 
-    labels: Ints  # its center, the first of equals, or any if it has no route
+    labels: Ints  # its center: the first on a tie, and any if it has no route
     lengths: Floats  # of its link
     near: Floats  # its cost
-    far: Floats  # and that of the next route
+    far: Floats  # the cost of the second cheapest route
 
 
 def cheapest_routes(
     measure: Measure, n_points: int, parents: Floats, trunks: Floats, routing: Routing
 ) -> Routes:
-    """Measure a few parents at a time, so that the memory is linear."""
+    """Return each point's cheapest route. Batches of parents keep memory linear."""
     routes = Routes(np.zeros(n_points, np.int64), *np.full((3, n_points), math.inf))
     for batch in _batches(n_points, len(parents)):
         lengths = measure(parents[batch])
@@ -74,5 +75,5 @@ def chosen_lengths(measure: Measure, parents: Floats, labels: Ints) -> Floats:
 
 
 def _batches(n_points: int, n_parents: int) -> list[slice]:
-    step = max(CHUNK_ENTRIES // max(n_points, 1), 8)
+    step = max(CHUNK_ENTRIES // max(n_points, 1), _LEAST_BATCH)
     return [slice(first, first + step) for first in range(0, n_parents, step)]

@@ -1,9 +1,9 @@
 """Links among rows of many features: screened in float32, and measured in float64.
 
 An estimate is the norm of the difference of two vectors that were moved near the
-origin, scaled to a size of about 1, and rounded to float32. It errs by at most a share
-of itself, plus a *slack* for the rounding of the child. Whatever that error could
-decide is measured again, so no label and no set of links depends on it.
+origin, scaled to a size of about 1, and rounded to float32. Its error is at most a
+share of itself, plus a *slack* for the rounding of the child. Where that error could
+change a decision, the link is measured exactly, so labels and sets of links are exact.
 """
 
 from libc.math cimport INFINITY, sqrt, sqrtf
@@ -35,12 +35,12 @@ ctypedef fused Real:
     double
 
 cdef double ROUNDING = 2.0**-23  # twice that of float32
-cdef double LARGEST = 1e15  # of a scaled vector whose squares cannot overflow
-cdef double UNDERFLOW = 1e-17  # more than squares that round to 0 can hide
-cdef double SURE = 1e4  # slacks: a longer estimate has four good digits
+cdef double LARGEST = 1e15  # the squares of a smaller scaled vector cannot overflow
+cdef double UNDERFLOW = 1e-17  # bounds the error from squares that round to 0
+cdef double SURE = 1e4  # an estimate above this many slacks has four correct digits
 
 cdef enum:
-    FEWEST_TILED = 4  # children: fewer are measured pair by pair
+    FEWEST_TILED = 4  # fewer children are measured pair by pair
 
 
 cdef class Parents(Arena):
@@ -52,7 +52,7 @@ cdef class Parents(Arena):
     cdef double unit  # about the size of a vector
     cdef Floats origin
     cdef Matrix[float] singles  # the tiles for estimates, one below the other
-    cdef Rows doubles  # or those for exact lengths
+    cdef Rows doubles  # the tiles for exact lengths
 
     def __init__(
         self, Routine routine, vectors, double unit, Index n_children, is_exact
@@ -81,7 +81,7 @@ cdef Matrix[float] new_singles(Arena arena, Index size, Index width) except *:
 
 
 cdef inline Index find_origin(Parents parents, Rows three) noexcept nogil:
-    """Take the median of three parents, which one outlier cannot draw away."""
+    """Set the origin to the median of three parents, which resists one outlier."""
     for i in range(3):
         load(&parents.vectors, (2 * i + 1) * parents.size // 6, three[i])
     origin, a, b, c = parents.origin, three[0], three[1], three[2]
@@ -103,7 +103,7 @@ cdef inline Index fill_tiles(
 
 
 cdef class Strip(Arena):
-    """One thread's view of some children, of which a strip at a time is loaded."""
+    """One thread's working memory, which loads children a strip at a time."""
 
     cdef Parents parents
     cdef Routine routine
@@ -111,7 +111,7 @@ cdef class Strip(Arena):
     cdef Index first, last  # of the loaded children
     cdef Rows vectors
     cdef Floats parent  # scratch
-    cdef Matrix[float] singles, estimates  # the latter squared, except for GRID
+    cdef Matrix[float] singles, estimates  # estimates are squared, except for GRID
     cdef Floats slacks
     cdef double error  # of an estimate, as a share of itself
     cdef Ints places  # scratch
@@ -171,7 +171,7 @@ cdef inline double measure_link(Strip strip, Index row, Index parent) noexcept n
 cdef inline float shifted(
     Strip strip, Index row, double norm, double n_errors
 ) noexcept nogil:
-    """Return the estimate of a scaled norm that errs by so many times the most."""
+    """Return the estimate for a scaled norm, moved by `n_errors` worst-case errors."""
     norm = max(norm + n_errors * (norm * strip.error + strip.slacks[row]), 0.0)
     return <float>(norm if strip.routine == GRID else norm * norm)
 
@@ -246,9 +246,9 @@ cdef inline Index list_child(
 
 
 def list_links(Parents parents, children, limits, bint is_rough, batch):
-    """List each child's links below its limit. Return for how many there was room.
+    """List each child's links below its limit. Return how many children fitted.
 
-    If `is_rough`, a length is an estimate where that has some good digits.
+    If `is_rough`, estimates with about four correct digits replace exact lengths.
     """
     cdef Index count = 0, n_done = 0
     strip = Strip(parents, children)

@@ -2,7 +2,7 @@ from .._runtime.views cimport Floats, Rows
 from .measuring cimport Metric
 
 
-# The links from one point to those of a tile
+# The links between a point and a tile. `pull` weighs lengths, and `push` weighs bumps.
 cdef struct Pulls:
     Floats lengths, pull, push
 

@@ -16,7 +16,7 @@ cdef inline double smooth_links(
     value = curvature = 0.0
     for i in range(tile.width):
         length = lengths[i]
-        # On a node the subgradient 0 is taken: any finite factor meets a zero offset.
+        # At length 0 the offset is 0, so any finite factor gives the subgradient 0.
         inverse = 1.0 / (length if length > 0.0 else mu)
         depth = positive(mu - length)
         relief = steep * depth * push[i]
@@ -26,7 +26,7 @@ cdef inline double smooth_links(
     gradients, curvatures = slopes[0], slopes[1]
     for f in range(tile.size):
         curvatures[f] += curvature
-    if tile.width == 1:  # then the vectors run along the features
+    if tile.width == 1:  # one link only, so vectorise over the features
         end, factor = tile.flat(), lengths[0]
         for f in range(tile.size):
             gradients[f] += factor * (point[f] - end[f])
@@ -42,7 +42,7 @@ cdef inline double smooth_links(
 cdef inline double smooth_coordinates(
     Rows tile, Floats point, Pulls links, Rows slopes, double mu
 ) noexcept nogil:
-    """Smooth each coordinate apart, since the Manhattan norm's dual ball is a cube."""
+    """Smooth the Manhattan norm coordinate by coordinate: its dual ball is a cube."""
     cdef double gradient, curvature, value = 0.0
     pull, push, steep = links.pull, links.push, 1.0 / mu
     for f in range(tile.size):

@@ -17,45 +17,44 @@ from .routing import Routes, Routing, cheapest_routes
 from .survey import Extent
 
 Result = TypeVar("Result")
+_DIAGONAL_STEP = 32  # points that `own_lengths` measures against each other at once
 
 
 class SourceProperties(NamedTuple):
-    """What a search may take for granted. One that needs more has to ask."""
+    """The properties of a distance that a search may rely on."""
 
     coordinates: bool  # the points are those of the embedding, so means make sense
     triangle_inequality: bool
 
 
 class Slots(NamedTuple):
-    """What a fitted estimator keeps of its centers, and then of its roots."""
+    """What a fitted estimator keeps of its centers, followed by its roots."""
 
     vectors: Any  # their rows of X
-    columns: Ints  # their places among the parents that X has distances to
+    columns: Ints  # their indices among the parents that X has distances to
     n_centers: int
 
 
 class Context(NamedTuple):
-    """What a source knows beside X. With `slots`, X holds rows to be served."""
+    """What a source needs besides X. With `slots`, a fitted tree serves X."""
 
-    name: Any = None
+    name: Any = None  # the user's `metric`
     params: Mapping[str, Any] = {}
     has_demand: Mask | None = None
     candidates: Mask | None = None
     slots: Slots | None = None
-    ordinary: float = 0.0  # no length up to this stands for "unreachable"
+    ordinary: float = 0.0  # no length up to this is taken to mean "unreachable"
     weights: Floats | None = None
-    n_sites: int = 0  # the last rows, if they were given apart from X
-    anchors: Ints | None = (
-        None  # if a table has no rows for them, a near client of each
-    )
+    n_sites: int = 0  # how many of the last rows are sites that were given separately
+    anchors: Ints | None = None  # a nearby client for each site without a table row
     workers: Workers | None = None  # without them, no source is `Wide`
 
 
 class Norm(NamedTuple):
-    """A norm, which kernels can smooth as Nesterov does."""
+    """A norm to which the kernels can apply Nesterov's smoothing."""
 
     metric: Metric
-    bump_range: float  # no bump reaches farther than this many μ
+    bump_range: float  # in μ: beyond this distance, the bump of smoothing.pyx is 0
 
 
 class Embedding(NamedTuple):
@@ -64,15 +63,15 @@ class Embedding(NamedTuple):
     norm: Norm
     points: Floats
     scale: float  # lengths here are about the user's times this
-    place: Callable[[Any], Floats]  # a start: row numbers, or vectors like rows of X
+    place: Callable[[Any], Floats]  # embeds a start: row numbers, or vectors like X
 
 
 class Bounds(NamedTuple):
-    """No link from a block's node is shorter than its proxy's."""
+    """Lower bounds: no link from a node is shorter than that from its block's proxy."""
 
     metric: Metric
-    proxies: Floats  # a box, or a row of a table of the blocks' shortest links
-    diameter: float  # no link is longer, missing ones aside
+    proxies: Floats  # for each block, a box or a row in a table of its shortest links
+    diameter: float  # no link that exists is longer
 
 
 def power_of_two(largest: float) -> float:
@@ -85,10 +84,10 @@ def power_of_two(largest: float) -> float:
 
 
 class Ruler:
-    """Measures links between points, by a compiled metric."""
+    """A measurer of links between points, by a compiled metric."""
 
-    is_compiled = True  # whether it has a `metric`, which the search among nodes needs
-    is_searched = False  # whether one search finds all nearest parents, however many
+    is_compiled = True  # whether it has a `metric` that kernels can evaluate
+    is_searched = False  # whether one search finds the nearest of all parents
     is_wide = False  # whether it is `Wide`, whose calls each use all threads
     has_junctions = False  # whether links are paths, and `promise` is a node's traffic
 
@@ -100,7 +99,7 @@ class Ruler:
         return distances(self.metric, points, parents)
 
     def fresh_lengths(self, points: Floats, parents: Floats) -> Floats:
-        """Return `lengths`, in the time that they take when none is remembered."""
+        """Return `lengths` without using any cache, so that the call can be timed."""
         return self.lengths(points, parents)
 
     def lengths_from(self, children: Floats, points: Floats) -> Floats:
@@ -109,18 +108,19 @@ class Ruler:
 
     def own_lengths(self, points: Floats) -> Floats:
         """Return each point's link to itself, which in a table need not be 0."""
-        parts = [points[first : first + 32] for first in range(0, len(points), 32)]
+        step = _DIAGONAL_STEP
+        parts = [points[first : first + step] for first in range(0, len(points), step)]
         return np.concatenate(
             [[], *(self.lengths(part, part).diagonal() for part in parts)]
         )
 
     def nearest(self, points: Floats, parents: Floats) -> tuple[Ints, Floats]:
-        """Return each point's nearest parent, the first of equals, and its distance."""
+        """Return each point's nearest parent and its distance. Ties go to the first."""
         return nearest(self.metric, points, parents)
 
 
 class Source(Ruler, ABC):
-    """Gives the length of a link from one row of X to another as its parent.
+    """The lengths of links from the rows of X, as children, to rows as parents.
 
     A *point* is a row in the form that the source measures: coordinates, or numbers
     to look up. Lengths are the user's times `scale`, and inf for a missing link.
@@ -128,18 +128,17 @@ class Source(Ruler, ABC):
 
     properties: SourceProperties
     scale = 1.0
-    lists_by_passes = False  # whether to list any site's links takes a look at all rows
-    is_routed = False  # whether a link's length includes a price of its parent
+    lists_by_passes = False  # whether listing any site's links scans all rows
+    is_routed = False  # whether lengths are costs of routes, as in routed.py
     may_lack_links = False
-    caches_links = False  # whether a link is so dear that it is measured only once
-    lacks_most_links = False  # then only its `bearings` show how the points lie
-    plateau = math.inf  # the length of most links, if none is longer
-    keeps_axes = False  # whether the points are the rows, to scale
+    caches_links = False  # whether links are so expensive that they are cached
+    lacks_most_links = False  # if so, only `bearings` tells which points are close
+    plateau = math.inf  # the longest length, if most links have exactly that length
+    keeps_axes = False  # whether the points are the rows times `scale`
     n_features = 1  # how many dimensions the distances seem to have
+    splits_rows = True  # whether `map_rows` may cut the rows into slices
     may_merge = True  # whether rows of equal `identities` are one node
-    has_all_parents = (
-        True  # whether a link to any row can be measured, not only to sites
-    )
+    has_all_parents = True  # whether links to all rows are known, not only to sites
 
     def __init__(self, X: Any, context: Context) -> None:
         self.X, self.context, self.params = X, context, dict(context.params)
@@ -161,7 +160,7 @@ class Source(Ruler, ABC):
 
     @property
     def link_work(self) -> float:
-        """About the nanoseconds that it takes to measure a link."""
+        """The rough time that measuring one link takes, in nanoseconds."""
         return 1 + self.n_features / 8
 
     @abstractmethod
@@ -174,7 +173,7 @@ class Source(Ruler, ABC):
 
     @abstractmethod
     def identities(self, rows: slice | Ints) -> Floats:
-        """Return vectors that put the rows in order."""
+        """Return a vector for each row, by which rows are sorted and merged."""
 
     @abstractmethod
     def embed(self, points: Floats, is_site: Mask) -> Embedding:
@@ -186,7 +185,7 @@ class Source(Ruler, ABC):
         return np.cos(1.0 + np.arange(self.identities(slice(1)).shape[1]))
 
     def sort_keys(self, weights: Floats, workers: Workers) -> Floats:
-        """Return a number for each row, which is the same for equal rows."""
+        """Return a sort key for each row. Equal rows get equal keys."""
         direction, keys = self.sort_direction(weights), np.empty(len(weights))
         workers.map_rows(
             lambda rows: project(self.identities(rows), direction, keys[rows]),
@@ -195,7 +194,7 @@ class Source(Ruler, ABC):
         return keys
 
     def bounds(self, tiles: Floats) -> Bounds:
-        """Return the bounds of the blocks of some points."""
+        """Return lower bounds on the links from each block, given as a tile."""
         assert self.properties.coordinates
         return box_bounds(self.metric, tiles)
 
@@ -209,13 +208,13 @@ class Source(Ruler, ABC):
         return False
 
     def bearings(self, points: Floats, landmarks: Floats) -> Floats:
-        """Return `lengths`, or whatever else tells best which points lie together."""
+        """Return `lengths`, or a better measure of which points are close."""
         return self.lengths(points, landmarks)
 
     def sample_lengths(
         self, points: Floats, workers: Workers
     ) -> Callable[[Ints], Floats]:
-        """Return a function that gives `lengths` to some of the points, about."""
+        """Return a function from indices of `points` to approximate `lengths`."""
         return lambda parents: self.lengths(points, points[parents])
 
     def start_lengths(self, start: Floats | Ints, parents: Floats) -> Floats:
@@ -233,7 +232,7 @@ class Source(Ruler, ABC):
         return np.array(self.X[rows])
 
     def columns(self, rows: Ints) -> Ints:
-        """Return the places of some rows among the parents."""
+        """Return the indices of some rows among the parents."""
         return rows
 
     def map_rows(
@@ -243,6 +242,8 @@ class Source(Ruler, ABC):
         shape: tuple[int, ...],
     ) -> list[Result]:
         """Run `function` on slices of some points, of a size that suits this source."""
+        if not self.splits_rows:
+            return [function(slice(0, shape[0]))]
         return workers.map_rows(function, shape)
 
     def user_lengths(self, rows: slice | Ints, slots: Floats) -> Floats:
@@ -259,7 +260,7 @@ class Source(Ruler, ABC):
     def routes(
         self, points: Floats, parents: Floats, trunks: Floats, routing: Routing
     ) -> Routes:
-        """Return each point's cheapest route, through parents with some trunk links."""
+        """Return each point's cheapest route, given the parents' trunk lengths."""
         measure = partial(self.lengths, points)
         return cheapest_routes(measure, len(points), parents, trunks, routing)
 
@@ -267,7 +268,8 @@ class Source(Ruler, ABC):
         self, rows: slice, slots: Floats, trunks: Floats, routing: Routing
     ) -> Routes:
         """Return `routes` from rows through slot points, in the user's units."""
-        measure, count = partial(self.user_lengths, rows), len(range(self.n_rows)[rows])
+        measure = partial(self.user_lengths, rows)
+        count = len(range(self.n_rows)[rows])
         return cheapest_routes(measure, count, slots, trunks, routing)
 
     def _take(self, rows: slice | Ints) -> Floats:
@@ -277,7 +279,7 @@ class Source(Ruler, ABC):
 
 
 def box_bounds(metric: Metric, tiles: Floats) -> Bounds:
-    """Return the bounds of some tiles of coordinates: the box around each."""
+    """Return `Bounds` made of the bounding box of each tile of coordinates."""
     boxes, n = boxes_around(tiles), tiles.shape[1]
     corners = boxes[:, :n].min(0, keepdims=True), boxes[:, n:].max(0, keepdims=True)
     diagonal = float(distances(metric, *corners)[0, 0])

@@ -1,7 +1,8 @@
 """Sparse rows under the Euclidean, Manhattan and cosine distances.
 
-A distance is the two rows' sizes less what their shared features save. Where that
-cancels, as it does beside a column of time stamps, the pair is measured directly.
+A pair's sum of differences is the sum of both rows' sizes, less a correction for each
+shared feature. Where that subtraction loses too many digits, as with a column of time
+stamps, the pair is measured directly.
 """
 
 import math
@@ -43,11 +44,11 @@ class SparseRows(Pairwise):
 
     def _measurer(self, rows: Any) -> Callable[[Any], Floats]:
         """Index some rows by feature, and return a function that measures to them."""
-        indexed = _compress(rows), _compress(rows.tocsc()), self._sizes(rows)
+        indexed = _sorted_links(rows), _sorted_links(rows.tocsc()), self._sizes(rows)
 
         def lengths_to(others: Any) -> Floats:
             sizes = self._sizes(others)
-            sums = sparse_sums(*indexed, _compress(others), sizes, self.is_squared)
+            sums = sparse_sums(*indexed, _sorted_links(others), sizes, self.is_squared)
             return self._finish(sums)
 
         return lengths_to
@@ -60,16 +61,19 @@ class SparseRows(Pairwise):
 
 
 class SparseManhattan(SparseRows):
-    """scikit-learn's own starts OpenMP's threads, on which a forked child hangs."""
+    """The Manhattan distance.
+
+    scikit-learn's version starts OpenMP threads, which make a forked process hang.
+    """
 
     def __init__(self, X: Any, context: Context) -> None:
         if context.slots is not None:
             values = context.slots.vectors[: context.slots.n_centers]
+        elif context.has_demand is not None:
+            values = X[context.has_demand].data
         else:
-            values = (
-                X.data if context.has_demand is None else X[context.has_demand].data
-            )
-        # The rows that matter get a size of about 1, so their squares keep all digits.
+            values = X.data
+        # Scale the rows that matter to about 1, so that their squares keep all digits.
         power = math.frexp(np.abs(values).max(initial=0))[1]
         self.scale = math.ldexp(1.0, min(-power, 1000))
         super().__init__(X, context)
@@ -88,13 +92,13 @@ class SparseEuclidean(SparseManhattan):
 
 
 class SparseSquares(SparseRows):
-    """Its square."""
+    """The squared Euclidean distance."""
 
     is_squared = True
 
 
 class SparseCosine(SparseSquares):
-    """Half the squared chord, as in `cosine`."""
+    """The cosine distance: half the squared chord, as in cosine.py."""
 
     def prepare(self, rows: Any) -> Any:
         rows = normalize(normalize(super().prepare(rows), "max"))
@@ -106,6 +110,6 @@ class SparseCosine(SparseSquares):
         return np.multiply(sums, 0.5, out=sums)
 
 
-def _compress(matrix: Any) -> Links:
+def _sorted_links(matrix: Any) -> Links:
     matrix.sort_indices()
     return links_of(matrix)

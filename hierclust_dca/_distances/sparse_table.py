@@ -1,6 +1,5 @@
 """A table of clients by sites that stores only the links that exist."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -8,21 +7,23 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from .._runtime.workers import Workers
 from .._typing import Floats, Ints
 from .entries import list_shorter, spread, two_shortest
 from .grid import COLUMN, ROW, Grid
 from .links import Links, Lister, Neighbourhood, links_of, list_in_batches
 from .on_demand import OnDemand
-from .source import Context, Result
+from .source import Context
 from .survey import Extent
 
 
 class SparseTable(Grid, OnDemand):
-    """X is a CSR matrix of finite links. LinkCache and time are linear in them."""
+    """A CSR matrix of finite links. Memory and time are linear in their number."""
 
-    may_merge, may_lack_links, is_searched = False, True, True
+    may_merge = False
+    may_lack_links = True
+    is_searched = True
     lacks_most_links = True
+    splits_rows = False  # `bearings` needs all rows at once
     n_features = 2  # few links reach each row, as on a map
 
     def __init__(self, X: Any, context: Context) -> None:
@@ -46,14 +47,6 @@ class SparseTable(Grid, OnDemand):
             return super().vectors(rows)
         return self.lengths(self.points(rows), self.points(self._rows_of_columns)).T
 
-    def map_rows(
-        self,
-        workers: Workers,
-        function: Callable[[slice], Result],
-        shape: tuple[int, ...],
-    ) -> list[Result]:
-        return [function(slice(0, shape[0]))]  # `bearings` needs all rows at once
-
     def lengths(self, points: Floats, parents: Floats) -> Floats:
         rows, columns = self._places(points, ROW), self._places(parents, COLUMN)
         if len(columns) * self.X.shape[0] < len(rows) * self.X.shape[1]:
@@ -68,7 +61,7 @@ class SparseTable(Grid, OnDemand):
         return around.labels, around.near
 
     def bearings(self, points: Floats, landmarks: Floats) -> Floats:
-        """Most links are missing, so these are paths by way of other sites and rows."""
+        """Return shortest paths via other rows and sites: most links are missing."""
         rows = self._places(np.vstack([points, landmarks]), ROW)
         starts, ends, lengths = self.by_row.select(rows)
         n = self.X.shape[1]
@@ -85,11 +78,11 @@ class SparseTable(Grid, OnDemand):
 
     def around(self, points: Floats, centers: Floats) -> Neighbourhood:
         rows, columns = self._places(points, ROW), self._places(points, COLUMN)
-        return _Served(self, rows, columns, self._places(centers, COLUMN))
+        return _TableNeighbourhood(self, rows, columns, self._places(centers, COLUMN))
 
 
-class _Served(Neighbourhood):
-    """Only the links of the centers are read."""
+class _TableNeighbourhood(Neighbourhood):
+    """A neighbourhood that reads only the columns of the sites that it is asked for."""
 
     def __init__(
         self, table: SparseTable, rows: Ints, columns: Ints, centers: Ints
@@ -99,10 +92,11 @@ class _Served(Neighbourhood):
         self.labels, self.near, self.far = labels[rows], near[rows], far[rows]
 
     def lister(self, radii: Floats) -> Lister:
-        """A site has no radius, so each row has one node to list."""
+        # A site that shares its anchor's row has radius 0, so a row has only one node.
         table, listed = self._table, np.flatnonzero(radii > 0)
         nodes, limits = np.zeros(table.X.shape[0], np.int64), np.zeros(table.X.shape[0])
-        nodes[self._rows[listed]], limits[self._rows[listed]] = listed, radii[listed]
+        nodes[self._rows[listed]] = listed
+        limits[self._rows[listed]] = radii[listed]
 
         def fill(sites: Ints, out: Links) -> int:
             return list_shorter(

@@ -80,7 +80,7 @@ static void sum_differences(Matrix<T> strip, Matrix<T> tiles, bool is_squared, M
     else sum_with_widest_vectors<T, false>(strip, tiles, out);
 }
 
-// Numbers of at least 0 rank like their bits, whose minimum compilers can vectorise.
+// Non-negative floats order like their bits, whose minimum compilers can vectorise.
 static inline int32_t single_bits(float value) {
     int32_t bits;
     memcpy(&bits, &value, sizeof bits);

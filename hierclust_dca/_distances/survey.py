@@ -1,4 +1,7 @@
-"""What a matrix is like, learnt strip by strip so that no second one is made."""
+"""A matrix's range and symmetry, found piece by piece so that it is never copied.
+
+A *stand-in* is a huge entry that means "unreachable". All others are *ordinary*.
+"""
 
 import math
 from collections.abc import Iterator
@@ -9,19 +12,19 @@ import numpy as np
 from .._effort import CHUNK_ENTRIES
 from .._typing import Floats
 
-SURVEYED_ENTRIES = 1 << 16  # of a user's matrix, to learn what is an ordinary entry
-STAND_IN_GAP = 1000.0  # entries above so wide a gap likely stand for "unreachable"
-LARGEST_STAND_IN = 1e200  # a larger one can only mean "unreachable"
-_ROUNDING = 1e-12  # of an entry, by which its mirror image may differ
+SURVEYED_ENTRIES = 1 << 16  # sampled from a matrix, to learn its ordinary entries
+STAND_IN_GAP = 1000.0  # entries above a gap of this ratio are likely stand-ins
+LARGEST_STAND_IN = 1e200  # a larger entry can only mean "unreachable"
+_ROUNDING = 1e-12  # the relative difference that still counts as symmetric
 _SQUARE = 256  # the side of a piece that is transposed within the cache
 
 
 class Extent(NamedTuple):
     """The range of a source's lengths."""
 
-    longest: float  # of the ordinary ones
-    may_miss: bool = False  # whether any is longer
-    stand_in: float = math.inf  # the least of the longer ones
+    longest: float  # of the ordinary lengths
+    may_miss: bool = False  # whether any link may be longer, and so missing
+    stand_in: float = math.inf  # the least of the longer lengths
 
 
 def strips(X: Floats) -> Iterator[Floats]:
@@ -37,7 +40,7 @@ def some_rows(X: Floats) -> Floats:
 
 
 def measure_extent(X: Floats, ordinary: float) -> Extent:
-    """Find the longest ordinary entry. Huge ones are not, if above `ordinary`."""
+    """Return the range of a matrix. No entry up to `ordinary` is a stand-in."""
     top = float(X.max())
     cutoff = float(np.finfo(X.dtype).max)
     if ordinary < math.inf:
@@ -56,9 +59,8 @@ def is_symmetric(X: Floats) -> bool:
             there = X[i : i + _SQUARE, j : j + _SQUARE]
             back = X[j : j + _SQUARE, i : i + _SQUARE].T
             with np.errstate(invalid="ignore", over="ignore"):
-                if (
-                    np.abs(there - back) > _ROUNDING * np.abs(np.minimum(there, back))
-                ).any():
+                tolerance = _ROUNDING * np.abs(np.minimum(there, back))
+                if (np.abs(there - back) > tolerance).any():
                     return False
     return True
 

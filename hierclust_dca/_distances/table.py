@@ -1,4 +1,4 @@
-"""Distances that are looked up in a matrix, which is read where it lies."""
+"""Distances that are looked up in a dense matrix, without copying it."""
 
 import math
 
@@ -13,9 +13,11 @@ from .metric import Metric, table_metric
 from .source import Bounds, Context, Embedding, Source, SourceProperties
 from .survey import Extent, is_symmetric, measure_extent, some_rows, strips
 
+_MOST_FEATURES = 64  # on a table, more features make a search no slower
+
 
 class Table(Grid):
-    """X is dense."""
+    """A dense matrix of links."""
 
     properties = SourceProperties(coordinates=False, triangle_inequality=False)
     may_lack_links = True
@@ -24,7 +26,7 @@ class Table(Grid):
         super().__init__(X, context)
         is_training, is_square = context.slots is None, self.n_rows == X.shape[1]
         symmetric = is_training and is_square and is_symmetric(X)
-        self.may_merge = symmetric  # or equal rows might differ as parents
+        self.may_merge = symmetric  # otherwise equal rows might differ as parents
         self._is_transposed = X.flags.f_contiguous and not X.flags.c_contiguous
         self.metric = self._metric_of(X, symmetric)
         self._extent = (
@@ -38,17 +40,17 @@ class Table(Grid):
         if self.context.anchors is not None:
             rows = self._anchored(self._numbers(rows))
         entries, longest = self._take(rows).astype(np.float64), self._extent.longest
-        # All ways to write a missing link give one order, and so one tree.
+        # Give all missing links one value, so the tree is the same for any stand-in.
         entries[entries > longest] = -longest
         entries /= longest or 1.0
         return entries
 
     def sort_direction(self, weights: Floats) -> Floats:
-        # Columns are shuffled with the rows, so the direction has to follow them.
+        # Reordering the rows reorders the columns, so the direction must follow them.
         of_columns = weights[self._rows_of_columns]
-        return (
-            of_columns / weights.max() if of_columns.any() else np.ones(len(of_columns))
-        )
+        if not of_columns.any():
+            return np.ones(len(of_columns))
+        return of_columns / weights.max()
 
     def extent(self, points: Floats) -> Extent:
         return self._extent
@@ -87,11 +89,8 @@ class Table(Grid):
         return table_metric(down, along, stored)
 
 
-TABLE_FEATURES = 64  # a search on a table of more features is as slow as on so many
-
-
 class Tabulated(Table):
-    """The links from some points to those of them that may be parents."""
+    """A table of another source's links, from some points to the possible parents."""
 
     def __init__(
         self, origin: Source, points: Floats, is_parent: Mask, links: Floats
@@ -99,7 +98,7 @@ class Tabulated(Table):
         """`links` is (n_parents, n_points)."""
         super().__init__(links.T, Context(candidates=is_parent, ordinary=math.inf))
         self.scale, self.may_merge = origin.scale, False
-        self.n_features = min(origin.n_features, TABLE_FEATURES)
+        self.n_features = min(origin.n_features, _MOST_FEATURES)
         self._origin, self._origin_points = origin, points
 
     def embed(self, points: Floats, is_site: Mask) -> Embedding:

@@ -45,14 +45,14 @@ cdef inline Index read_row(
 
 
 cdef inline Index load(Vectors* vectors, Index place, Floats out) noexcept nogil:
-    """Write a vector. One without a direction gets the extra axis of cosine.py."""
+    """Write a vector. A row of zeros gets a 1 on the extra axis of cosine.py."""
     row = vectors.numbers[place]
     out[out.size - 1] = 0.0 if vectors.factors[row] else 1.0
     read_row(vectors, row, vectors.factors[row], out)
 
 
 cdef inline void fetch(Vectors* vectors, Index place) noexcept nogil:
-    """Ask for a row that will soon be loaded. The nodes are not in the order of X."""
+    """Prefetch a row, since the nodes are not read in the order of X."""
     cdef Index line, row = vectors.numbers[min(place, vectors.numbers.size - 1)]
     prefetch(&vectors.factors[row])
     for line in range((vectors.singles.width + 15) // 16):

@@ -8,7 +8,7 @@ from .._typing import Floats, Ints
 
 
 class Vectors(NamedTuple):
-    """Vector i is `values[numbers[i]] * factors[numbers[i]]`."""
+    """Some scaled rows: vector i is `values[numbers[i]] * factors[numbers[i]]`."""
 
     values: NDArray[Any]  # of float32 or float64, in C's order
     factors: Floats  # 1 or, for the cosine, the inverse norm; 0 for a row of zeros

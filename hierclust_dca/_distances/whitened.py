@@ -13,19 +13,21 @@ KEYWORDS = {"seuclidean": "V", "mahalanobis": "VI"}
 
 
 class Whitened(Euclidean):
-    """`X` holds the whitened rows. What goes in and out is in the user's format."""
+    """The Euclidean distance of whitened rows.
+
+    `X` holds the whitened rows. Vectors that go in or out are in the user's format.
+    """
 
     keeps_axes = False
 
     def __init__(self, X: Floats, context: Context, factors: Floats) -> None:
         self._given, self._factors = X, factors
         slots = context.slots
-        # A large offset would take the digits of the differences.
-        usual = (
-            X[_counted(X, context)[0]]
-            if slots is None
-            else slots.vectors[: slots.n_centers]
-        )
+        # Center the rows, because a large offset would cost the differences digits.
+        if slots is None:
+            usual = X[_weighted_rows(X, context)[0]]
+        else:
+            usual = slots.vectors[: slots.n_centers]
         self._origin = np.median(usual[:: 1 + len(usual) // N_PROBED], axis=0)
         if slots is not None:
             slots = slots._replace(vectors=self._whiten(slots.vectors))
@@ -51,11 +53,11 @@ class Whitened(Euclidean):
 
 
 def with_variances(X: Floats, context: Context) -> Context:
-    """Add the parameter that scipy would derive from each batch anew."""
+    """Return the context with V or VI, which scipy would recompute for each batch."""
     keyword = KEYWORDS[context.name]
     if keyword in context.params:
         return context
-    rows, weights = _counted(X, context)
+    rows, weights = _weighted_rows(X, context)
     # Weights count as repeats. If some are below 1, the least counts as one row.
     unit = min(1.0, weights.min()) / weights.max()
     weights = weights / weights.max()
@@ -90,7 +92,7 @@ def whitening(context: Context, n_features: int) -> Floats | None:
     return units[:, np.newaxis] * axes * np.sqrt(values.clip(0.0))
 
 
-def _counted(X: Floats, context: Context) -> tuple[Ints, Floats]:
+def _weighted_rows(X: Floats, context: Context) -> tuple[Ints, Floats]:
     """Return the rows that have a weight, and their weights."""
     weights = np.ones(len(X)) if context.weights is None else context.weights
     rows = np.flatnonzero(weights)
@@ -98,7 +100,7 @@ def _counted(X: Floats, context: Context) -> tuple[Ints, Floats]:
 
 
 def _without_units(matrix: Floats) -> tuple[Floats, Floats]:
-    """Return the roots of the diagonal, and the matrix with a diagonal of ones."""
+    """Return the square roots of the diagonal, and the matrix scaled by them."""
     units = np.sqrt(np.abs(matrix.diagonal()))
     units[units == 0] = 1.0
     return units, matrix / np.outer(units, units)

@@ -1,12 +1,11 @@
 """Dense rows of many features, under the Euclidean, Manhattan or cosine distance.
 
-Boxes rule out no link here, so all are looked at, many at a time and mostly in float32.
-X is read where it lies, and each call uses all of the workers' threads.
+Bounding boxes rule out no links in so many dimensions, so all links are scanned, in
+batches and mostly in float32. X is not copied, and each call uses all threads.
 """
 
 import copy
 import math
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -15,18 +14,20 @@ import numpy as np
 from .._effort import COLUMN_ENTRIES, N_PROBED
 from .._runtime.workers import Workers
 from .._typing import Floats, Ints
+from .cosine import LONGEST_COSINE
 from .links import Links, Lister, Neighbourhood, joined, list_in_batches
 from .measuring import Routine
 from .moments import move_to_means, survey_rows
 from .on_demand import OnDemand, numbers
 from .screening import Parents, bound_sums, find_nearest, list_links, measure_all
-from .source import Context, Result, Slots, Source, SourceProperties
+from .source import Context, Slots, Source, SourceProperties
 from .survey import Extent
 from .vectors import Vectors
 
 LEAST_FEATURES = 32
-_ROW_WORK = 32  # to load a row takes about as long as to estimate so many links
-_TASK_WORK = 1 << 25  # features of pairs in one task, some 0.3 ms
+_ROW_WORK = 32  # loading a row takes about as long as estimating this many links
+_TASK_WORK = 1 << 25  # pairs times features in one task, which takes about 0.3 ms
+_LEAST_TASK_STRIPS = 8  # however long each takes
 _STRIP_ROWS = 12  # as in strips.h
 
 
@@ -35,9 +36,10 @@ class OutOfRange(ValueError):
 
 
 class Wide(OnDemand):
-    """A point is a row's number. A slot of a fitted tree is -1 - its number."""
+    """Rows of many features. A point is a row's number, or -1 - s for slot s."""
 
     is_wide = lists_by_passes = True
+    splits_rows = False  # each call divides its own work among the threads
 
     def __init__(
         self, X: Any, context: Context, routine: Routine, workers: Workers
@@ -45,7 +47,7 @@ class Wide(OnDemand):
         super().__init__(X, context)
         self.routine, self.workers, self.n_features = routine, workers, X.shape[1]
         self.properties = SourceProperties(
-            False, triangle_inequality=routine != Routine.ANGLES
+            coordinates=False, triangle_inequality=routine != Routine.ANGLES
         )
         self._rows, self._keys, self._unit = self._read(X)
         self._last_around: tuple[Floats, Floats, Ints, Floats] | None = None
@@ -123,17 +125,9 @@ class Wide(OnDemand):
     def sort_keys(self, weights: Floats, workers: Workers) -> Floats:
         return self._keys
 
-    def map_rows(
-        self,
-        workers: Workers,
-        function: Callable[[slice], Result],
-        shape: tuple[int, ...],
-    ) -> list[Result]:
-        return [function(slice(0, shape[0]))]
-
     def extent(self, points: Floats) -> Extent:
         is_cosine = self.routine == Routine.ANGLES
-        return Extent(2.0 + 1e-9) if is_cosine else super().extent(points)
+        return Extent(LONGEST_COSINE) if is_cosine else super().extent(points)
 
     def lengths(self, points: Floats, parents: Floats) -> Floats:
         return self._table(self.vectors_of(points), self.vectors_of(parents)).T
@@ -159,7 +153,7 @@ class Wide(OnDemand):
         return labels[:, 0].copy(), lengths[:, 0].copy()
 
     def around(self, points: Floats, centers: Floats) -> "AmongVectors":
-        """The last one is kept, since a tree is often priced and then searched."""
+        """Return the neighbourhood. The last is cached: pricing and search share it."""
         last = self._last_around
         if not (last and last[0] is points and np.array_equal(last[1], centers)):
             found = self._nearest(points, self.vectors_of(centers), wants_two=True)
@@ -168,7 +162,7 @@ class Wide(OnDemand):
 
     def summed_lengths(self, points: Floats, parents: Floats) -> Floats:
         """Return each point's sum of `lengths`."""
-        if self.routine == Routine.ANGLES:  # squares add up as those from the mean do
+        if self.routine == Routine.ANGLES:  # sums of squares split at the mean
             vectors = self.coordinates(parents)
             mean = vectors.mean(axis=0, keepdims=True)
             to_mean = self._table(self.vectors_of(points), free_vectors(mean))[:, 0]
@@ -177,7 +171,7 @@ class Wide(OnDemand):
         return np.concatenate([self.lengths(part, parents).sum(0) for part in parts])
 
     def least_summed_lengths(self, points: Floats, parents: Floats) -> Floats:
-        """Return `summed_lengths`, with inf for some that are not the least."""
+        """Return `summed_lengths`, but inf where bounds rule out the least sum."""
         if self.routine == Routine.ANGLES:
             return self.summed_lengths(points, parents)
         children = self.vectors_of(points)
@@ -217,8 +211,8 @@ class Wide(OnDemand):
     def pulls(self, lengths: Floats, weights: Floats) -> tuple[Floats, float]:
         """Return the weights of Weiszfeld's step for links of some lengths, and its μ.
 
-        No link counts as shorter than μ, or a center would stick to a node. The cosine
-        distance is a square already, so its step goes to the plain mean.
+        No link counts as shorter than μ, since a center would otherwise stick to a
+        node. The cosine distance is already a square, so its step is the plain mean.
         """
         if self.routine == Routine.ANGLES:
             return weights, 0.0
@@ -233,7 +227,7 @@ class Wide(OnDemand):
 
         Return each point's length to its cluster's mean.
         """
-        narrow = labels.astype(np.min_scalar_type(len(centers)))  # sorts by radix
+        narrow = labels.astype(np.min_scalar_type(len(centers)))  # allows radix sort
         order = np.argsort(narrow, kind="stable")
         starts = np.append(0, np.bincount(labels, minlength=len(centers)).cumsum())
         members, pulls = self.vectors_of(points[order]), pulls[order]
@@ -253,7 +247,7 @@ class Wide(OnDemand):
     def _nearest(
         self, points: Floats, parents: Vectors, wants_two: bool
     ) -> tuple[Ints, Floats]:
-        """Return two columns of labels, and of lengths. The second only if wanted."""
+        """Return (m, 2) labels and lengths. Column 1 is valid only if `wants_two`."""
         m, children = len(points), self.vectors_of(points)
         labels, lengths = np.empty((m, 2), np.int64), np.empty((m, 2))
         job = partial(find_nearest, self._tiled(parents, m))
@@ -268,7 +262,8 @@ class Wide(OnDemand):
     def _table(self, children: Vectors, parents: Vectors) -> Floats:
         """Return the exact (n_children, n_parents) lengths."""
         m, k = len(children.numbers), len(parents.numbers)
-        tiled, table = Parents(self.routine, parents, 1.0, m, True), np.empty((m, k))
+        tiled = Parents(self.routine, parents, 1.0, m, True)
+        table = np.empty((m, k))
         self.workers.map(
             lambda part: measure_all(tiled, children.part(part), table[part]),
             self._slices(m, 2 * k),
@@ -281,23 +276,25 @@ class Wide(OnDemand):
     def _slices(self, n_children: int, n_parents: int) -> list[slice]:
         """Cut some children into tasks, each a whole number of the kernel's strips."""
         row_work = self.n_features * (n_parents + _ROW_WORK)
-        step = _STRIP_ROWS * max(_TASK_WORK // row_work // _STRIP_ROWS, 8)
+        step = _STRIP_ROWS * max(
+            _TASK_WORK // row_work // _STRIP_ROWS, _LEAST_TASK_STRIPS
+        )
         return [slice(at, at + step) for at in range(0, max(n_children, 1), step)]
 
 
 def wide_source(source: Source) -> Wide:
-    """Return a source that is known to be wide."""
+    """Narrow the type of a source that is known to be `Wide`."""
     assert isinstance(source, Wide)
     return source
 
 
 def free_vectors(values: Floats) -> Vectors:
-    """Return all rows of an array as they are."""
+    """Return all rows of an array as unscaled `Vectors`."""
     return Vectors(values, np.ones(len(values)), np.arange(len(values)))
 
 
 class AmongVectors(Neighbourhood):
-    """It knows each node's second center too."""
+    """A neighbourhood of wide rows, which also knows each node's second center."""
 
     def __init__(
         self,
@@ -309,7 +306,8 @@ class AmongVectors(Neighbourhood):
     ) -> None:
         self._source, self._points, self._centers = source, points, centers
         self._two_labels, self._two_lengths = labels, lengths
-        self.labels, (self.near, self.far) = labels[:, 0].copy(), lengths.T.copy()
+        self.labels = labels[:, 0].copy()
+        self.near, self.far = lengths.T.copy()
 
     def two_links(self, k: int) -> Links:
         """Return each center's links from the nodes of which it is first or second."""
@@ -319,7 +317,7 @@ class AmongVectors(Neighbourhood):
         return Links(count * np.arange(m + 1), ends, lengths).transposed(k)
 
     def promise(self, weights: Floats) -> Floats:
-        """The best centers lie near their clusters' medians, not the present ones."""
+        """Rate nodes by closeness to their cluster's median, after a Weiszfeld step."""
         source, means = self._source, self._source.coordinates(self._centers)
         pulls = source.pulls(self.near, weights)[0]
         return -source.move_to_means(self._points, self.labels, pulls, means)

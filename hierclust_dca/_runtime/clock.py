@@ -4,5 +4,5 @@ import time
 
 
 def now() -> float:
-    """Return the seconds since some moment."""
+    """Return the seconds since an arbitrary moment."""
     return time.monotonic()

@@ -14,5 +14,5 @@ cdef inline double draw(Index* seed) noexcept nogil:
 
 
 cdef inline Index draw_between(Index* seed, Index first, Index last) noexcept nogil:
-    """Return a random integer from the first to before the last."""
+    """Return a random integer in range(first, last)."""
     return first + <Index>(draw(seed) * (last - first))

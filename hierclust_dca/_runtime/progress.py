@@ -11,7 +11,7 @@ _FORMAT = "{l_bar}{bar}| {elapsed}{postfix}"  # so that the gap shows in 80 colu
 
 
 class Progress(Protocol):
-    """Takes the cost after one more step. The last is exact, and ends the bar."""
+    """A callback for the cost after each step. The `last` is exact and ends the bar."""
 
     def __call__(
         self, cost: float, bound: float | None = None, last: bool = False
@@ -20,7 +20,7 @@ class Progress(Protocol):
 
 @contextmanager
 def progress_bar(n_steps: int, shown: bool) -> Iterator[Progress | None]:
-    """Yield a function that shows the best cost so far, if there is a place to."""
+    """Yield a function that shows the best cost so far, or None if nothing is shown."""
     if not (shown and _has_stderr()):
         yield None
         return
@@ -44,7 +44,7 @@ def progress_bar(n_steps: int, shown: bool) -> Iterator[Progress | None]:
 
 @contextmanager
 def count_bar(n_steps: int, shown: bool) -> Iterator[Callable[[str], None]]:
-    """Yield a function that counts one more step, and says what it was."""
+    """Yield a function that counts one more step and shows its description."""
     if not (shown and _has_stderr()):
         yield lambda text: None
         return
@@ -58,7 +58,7 @@ def count_bar(n_steps: int, shown: bool) -> Iterator[Callable[[str], None]]:
 
 
 def say(line: str) -> None:
-    """Show a line, if there is a place to."""
+    """Print a line to stderr, unless that is missing or closed."""
     if _has_stderr():
         print(line, file=sys.stderr, flush=True)
 
@@ -71,7 +71,8 @@ def _private_tqdm() -> Callable[..., Any]:
     from tqdm import tqdm  # imported late: most fits are silent
 
     class Bar(tqdm):
-        monitor_interval = 0  # or it would leave a thread behind
+        monitor_interval = 0  # tqdm's monitor would leave a thread running
 
-    Bar.set_lock(threading.RLock())  # its own would fix multiprocessing's start method
+    # tqdm's default lock would set multiprocessing's start method for good.
+    Bar.set_lock(threading.RLock())
     return Bar

@@ -28,7 +28,10 @@ cdef inline void sort_by_key(Vector[Keyed] entries) noexcept nogil:
 
 
 cdef inline void put_least_first(Vector[Keyed] entries, Index count) noexcept nogil:
-    """A quickselect. The library's would leave an order that depends on the library."""
+    """Move the `count` least entries to the front, by quickselect.
+
+    The order that std::nth_element leaves would depend on the C++ library.
+    """
     cdef Index seed = 123456789, n_less
     while 0 < count < entries.size:
         place, last, n_less = draw_between(&seed, 0, entries.size), entries.size - 1, 0

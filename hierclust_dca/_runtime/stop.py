@@ -18,13 +18,13 @@ class Stop:
     """A signal that long loops poll.
 
     Under HURRY they return the best that they have. Under ABORT their results do
-    not matter, for the next `check` raises.
+    not matter, because the next `check` raises.
     """
 
     def __init__(self, seconds: float = math.inf) -> None:
         self.signal = array("b", [GO_ON])
         self.limit, self._deadline = seconds, now() + seconds
-        self.has_hurried_a_repair = False
+        self.has_hurried_a_repair = False  # error messages then blame the time limit
         self._n_waivers = 0
         self._changed = threading.Condition()
         if seconds < math.inf:
@@ -40,7 +40,7 @@ class Stop:
         return math.inf if self._n_waivers else self._deadline - now()
 
     def reserve(self, seconds: float) -> None:
-        """Hurry that much earlier, or with a negative number give the time back."""
+        """Move the deadline earlier by some seconds, or later if they are negative."""
         with self._changed:
             self._deadline -= seconds
             if self.signal[0] != ABORT:
@@ -48,7 +48,7 @@ class Stop:
             self._changed.notify()
 
     def keeping(self, seconds: float) -> AbstractContextManager[None]:
-        """Keep some seconds back from a stage."""
+        """Return a context in which the deadline is some seconds earlier."""
         return self._reserved(seconds) if seconds else nullcontext()
 
     @contextmanager
@@ -60,13 +60,13 @@ class Stop:
             self.reserve(-seconds)
 
     def sharing(self, share: float) -> AbstractContextManager[None]:
-        """Give a stage only a share of the time that is left."""
+        """Return a context that may use only a share of the remaining time."""
         left = self.seconds_left
         return self.keeping((1.0 - share) * left if 0 < left < math.inf else 0.0)
 
     @contextmanager
     def waived(self) -> Iterator[None]:
-        """Let a stage run to its end, because a first valid tree is always finished."""
+        """Suspend the deadline, for work such as finishing the first valid tree."""
         self._n_waivers += 1
         self.reserve(0.0)
         try:
@@ -82,24 +82,25 @@ class Stop:
             self._changed.notify()
 
     def check(self) -> None:
-        """End the calling task if the fit was aborted."""
+        """Raise `InterruptedError` if the fit was aborted."""
         if self.signal[0] == ABORT:
             raise InterruptedError("The fit was stopped.")
 
     def is_time_up(self) -> bool:
-        """`check`, and tell whether the time is up."""
+        """Tell whether the time is up. Raise if the fit was aborted."""
         self.check()
-        # The watcher may be late, where Python code holds the GIL.
+        # Read the clock too: the watcher thread is late while Python holds the GIL.
         return bool(self.signal[0]) or (
             self._deadline < math.inf and self.seconds_left <= 0
         )
 
     def _watch(self) -> None:
+        """Set the signal at the deadline. This runs on a thread of its own."""
         with self._changed:
             while self.signal[0] != ABORT:
                 left = self.seconds_left
                 self.signal[0] = GO_ON if left > 0 else HURRY
-                # It ends by itself, since nobody aborts a copy in another process.
+                # End after an idle minute, since nothing aborts a pickled copy.
                 changed = self._changed.wait(min(left, 60) if left > 0 else 60)
                 if left <= 0 and not changed:
                     return

@@ -37,7 +37,7 @@ class Call(Generic[Result]):
 
 
 class Task(Call[Result]):
-    """A call on a thread of its own or, if none can be had, on the present one."""
+    """A call on a new thread, or on the caller's if no thread can be started."""
 
     def __init__(self, function: Callable[[], Result], daemon: bool = False) -> None:
         super().__init__(function)
@@ -49,15 +49,15 @@ class Task(Call[Result]):
 
 
 class ThreadPool:
-    """Threads that wait for further calls. A new one takes a millisecond to start."""
+    """Reusable threads, since a new one takes a millisecond to start."""
 
     def __init__(self) -> None:
         self._idle: list[SimpleQueue[Call[Any] | None]] = []
         self._inboxes: list[SimpleQueue[Call[Any] | None]] = []
 
     def run_all(self, function: Callable[[], None], n_helpers: int) -> None:
-        """Run a function on this thread and on so many others, and wait for all."""
-        calls = [(Call(function), self._hire()) for _ in range(n_helpers)]
+        """Run a function on this thread and on `n_helpers` others, and wait for all."""
+        calls = [(Call(function), self._acquire()) for _ in range(n_helpers)]
         calls = [(call, inbox) for call, inbox in calls if inbox]
         for call, inbox in calls:
             inbox.put(call)
@@ -71,7 +71,7 @@ class ThreadPool:
         for inbox in self._inboxes:
             inbox.put(None)
 
-    def _hire(self) -> Any:
+    def _acquire(self) -> Any:
         """Return the inbox of an idle thread or a new one, or None if none starts."""
         with contextlib.suppress(IndexError):
             return self._idle.pop()
@@ -90,7 +90,10 @@ class ThreadPool:
 
 
 def off_main_thread(function: Callable[[], Result], brief: bool = False) -> Result:
-    """Make a call such that Ctrl-C is seen at once, as it is if its steps are brief."""
+    """Call a function so that Ctrl-C is seen at once.
+
+    The main thread only waits, unless the function's steps are `brief` anyway.
+    """
     if not brief and threading.current_thread() is threading.main_thread():
         return Task(function).result()
     return function()

@@ -10,7 +10,7 @@ enum VectorLevel { PLAIN_LOOPS, AVX2_LOOPS, AVX512_LOOPS };
 #include <stdlib.h>
 #include <string.h>
 
-// Not by __builtin_cpu_supports, which finds nothing in a library that zig has linked.
+// This uses cpuid: __builtin_cpu_supports finds nothing in a library linked by zig.
 static VectorLevel widest_level() {
     auto has = [](unsigned bits, unsigned wanted) { return (bits & wanted) == wanted; };
     unsigned a, b, c, d, saved_registers;

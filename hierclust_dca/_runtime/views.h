@@ -34,7 +34,7 @@ static inline double from_bits(int64_t bits) {
     return value;
 }
 
-// Asks for memory that will soon be read. Any address will do.
+// Prefetch memory that will soon be read. The address need not be valid.
 static inline void prefetch(const void* address) {
 #ifdef __GNUC__
     __builtin_prefetch(address);

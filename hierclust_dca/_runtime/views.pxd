@@ -1,8 +1,8 @@
-# What every kernel works with. A view owns nothing: an `Arena` keeps its memory alive.
+# Array views and small helpers. A view owns nothing: an `Arena` keeps its memory alive.
 
 cdef extern from "views.h" nogil:
     ctypedef long long Index "int64_t"
-    ctypedef unsigned int End "uint32_t"  # of a link
+    ctypedef unsigned int End "uint32_t"  # the node at the end of a link
     ctypedef bint Flag "bool"
     ctypedef signed char Alarm
     double INF "HUGE_VAL"
@@ -40,7 +40,7 @@ cdef extern from "views.h" nogil:
         Matrix[double] operator[](Index tile)
 
 cdef extern from "vectors.h" nogil:
-    # These take a call. A function without a result returns an Index all the same.
+    # The argument is a call. So a function with no result must still return an Index.
     double vectorised(double call)
     Index vectorised(Index call)
 
@@ -53,7 +53,7 @@ ctypedef Alarm* Signal  # see stop.py
 
 cdef enum Use:
     READ  # an array of another type or order is copied
-    WRITE  # and here it is refused
+    WRITE  # an array of another type or order is refused
 
 
 cdef class Arena:
@@ -98,7 +98,7 @@ cdef inline double indicator(bint condition) noexcept nogil:
 
 
 cdef inline double positive(double value) noexcept nogil:
-    """Return max(value, 0), which compilers would turn into a branch."""
+    """Return max(value, 0) without the branch that compilers would generate."""
     return from_bits(max(bits_of(value), <Index>0))
 
 
@@ -126,7 +126,7 @@ cdef inline double add_up(Floats values) noexcept nogil:
 cdef inline double largest(Floats lengths) noexcept nogil:
     """Return the largest of some numbers that are at least 0.
 
-    Their bits rank alike, and compilers vectorise only the maximum of integers.
+    They order like their bits, and compilers vectorise only the maximum of integers.
     """
     cdef Index most = 0
     for i in range(lengths.size):

@@ -15,7 +15,7 @@ IS_CHECKED = HIERCLUST_DCA_CHECKED
 VECTORS = ["plain", "avx2", "avx512"][vector_level]
 
 cdef enum:
-    CACHE_LINE = 64  # bytes; scratch begins at one, so that no vector straddles two
+    CACHE_LINE = 64  # bytes. Scratch is aligned to it, so no vector straddles two.
     LEAST_CHUNK = 1 << 14
 
 cdef object empty = np.empty
@@ -41,7 +41,7 @@ cdef bint holds(Py_buffer* buffer, str kind) except -1:
 
 
 cdef class Arena:
-    """Keeps alive all that it gives a view of. Its scratch starts with any values."""
+    """The owner of the arrays behind some views. Its scratch is not initialised."""
 
     def __cinit__(self):
         self._arrays = []
@@ -108,7 +108,7 @@ cdef class Arena:
         return <Signal>self.view(stop.signal, "int8", 1, &size, WRITE)
 
     cdef void* allocate(self, Index n_bytes) except NULL:
-        """NumPy provides it, so tracemalloc counts it, and it may get huge pages."""
+        """Return scratch from NumPy, for the sake of tracemalloc and huge pages."""
         cdef Index size
         n_bytes += CACHE_LINE - n_bytes % CACHE_LINE
         if n_bytes > self._n_free:
@@ -142,7 +142,7 @@ cdef class Arena:
 
 
 cdef object float_array(Floats values):
-    """Return a copy, as the next two do."""
+    """Return a copy of a view as a NumPy array."""
     array, arena = empty(values.size), Arena()
     arena.floats(array, WRITE).assign(values)
     return array

@@ -15,7 +15,8 @@ from .._effort import CHUNK_ENTRIES
 from .stop import Stop
 from .threads import Call, Task, ThreadPool
 
-LEAST_ROWS = 256  # of a thread's share: fewer are not worth a call
+_MODULUS = 2**31 - 1  # as in lehmer.pxd
+LEAST_ROWS = 256  # in one slice: fewer are not worth a call
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -26,12 +27,13 @@ class Workers:
     """The threads and joblib jobs of one call. No result depends on their number."""
 
     def __init__(self, n_jobs: int | None = None, seconds: float = math.inf) -> None:
-        n_jobs = _fair_share(n_jobs)
+        n_jobs = _count_jobs(n_jobs)
         self.n_threads: int = min(n_jobs, _count_cores())
         # Made here, because joblib's configuration belongs to the calling thread.
         self._parallel, self._shares_memory = _make_parallel(n_jobs)
-        self._winding_down: Task[Any] | None = None
-        self._crew, self.stop = ThreadPool(), Stop(seconds)
+        self._cleanup: Task[Any] | None = None
+        self._pool = ThreadPool()
+        self.stop = Stop(seconds)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _serial, (self.stop,)
@@ -45,7 +47,7 @@ class Workers:
 
     def __exit__(self, *details: object) -> None:
         self.stop.abort()
-        self._crew.dismiss()
+        self._pool.dismiss()
 
     def map(
         self,
@@ -70,7 +72,7 @@ class Workers:
                 results[place] = function(item)
 
         n_helpers = 0 if brief else min(self.n_threads, len(pending)) - 1
-        self._crew.run_all(work, n_helpers)
+        self._pool.run_all(work, n_helpers)
         return results
 
     def map_rows(
@@ -93,25 +95,27 @@ class Workers:
     ) -> list[Result]:
         """Make the calls through `joblib.Parallel`, unless they are `brief`."""
 
-        def noted(result: Result) -> Result:
+        def reported(result: Result) -> Result:
             on_result(result)
             return result
 
         is_serial = brief or len(calls) == 1 or not threading.main_thread().is_alive()
         if is_serial or self._parallel is None:
-            return self.map(lambda arguments: noted(function(*arguments)), calls, True)
+            return self.map(
+                lambda arguments: reported(function(*arguments)), calls, True
+            )
         if self._shares_memory:
             # joblib looks for results only every 10 ms, which a small fit would notice.
-            # So they are read directly, and joblib winds down in the background.
-            if self._winding_down:  # a Parallel takes one batch at a time
-                self._winding_down.result()
+            # So they are read directly, and joblib finishes in the background.
+            if self._cleanup:  # a Parallel takes one batch at a time
+                self._cleanup.result()
             pending = [Call(partial(function, *call)) for call in calls]
             outputs = self._parallel(joblib.delayed(call.run)() for call in pending)
-            self._winding_down = Task(partial(list, outputs), daemon=True)
-            return [noted(call.result(self.stop.check)) for call in pending]
+            self._cleanup = Task(partial(list, outputs), daemon=True)
+            return [reported(call.result(self.stop.check)) for call in pending]
         jobs = self._until_aborted(joblib.delayed(function)(*call) for call in calls)
         task = Task(
-            lambda: [noted(result) for result in self._parallel(jobs)], daemon=True
+            lambda: [reported(result) for result in self._parallel(jobs)], daemon=True
         )
         return task.result(self.stop.check)
 
@@ -141,8 +145,8 @@ def _make_parallel(n_jobs: int) -> tuple[Any, bool]:
         return make(), shares_memory
 
 
-def _fair_share(n_jobs: int | None) -> int:
-    """Count the jobs. Inside a joblib worker, "all cores" means that worker's share."""
+def _count_jobs(n_jobs: int | None) -> int:
+    """Return the number of jobs. In a joblib worker, -1 means its share of cores."""
     if n_jobs == 1:
         return 1
     backend, _ = get_active_backend()
@@ -155,9 +159,6 @@ def _fair_share(n_jobs: int | None) -> int:
         share = os.environ.get("OMP_NUM_THREADS", "1")  # joblib sets it in workers
         return max(1, min(count, int(share) if share.isdigit() else 1))
     return count
-
-
-_MODULUS = 2**31 - 1  # as in lehmer.pxd
 
 
 def draw_seeds(rng: np.random.Generator, count: int) -> list[int]:
