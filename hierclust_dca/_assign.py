@@ -1,4 +1,4 @@
-"""New rows at a fitted tree, within the room that it has left."""
+"""Assigning new rows to a fitted tree, within the capacity that it has left."""
 
 import copy
 import math
@@ -22,12 +22,17 @@ from ._typing import Floats, Ints
 
 _LEAVE_OUT = "fit with an unserved_cost to leave such rows out"
 
+# The rows that the linear program is least sure of are reassigned by a fit.
+_FEWEST_DOUBTFUL = 300  # at least this many rows,
+_DOUBTFUL_PER_LIMIT = 8  # and this many for each limit
+_DOUBTFUL_GROWTH = 4  # the factor on their number after a failure
+_EFFORT_FACTOR = 8  # that fit's effort is this times their share of the rows
+_MOST_LIMITS = 200  # for the linear program, whose steps cost the square of this
+_WIDEST_COST_RANGE = 1e6  # a link this many times the typical one counts as missing
+_LEAVE_OUT_PENALTY = 1e3  # a factor on costs that makes leaving out a last resort
 
-_FEWEST_DOUBTFUL, _DOUBTFUL_PER_LIMIT = 300, 8  # rows that are packed whole
-_WIDEST_COST_RANGE = 1e6  # from a row's usual link to the longest ordinary one
-_MOST_LIMITS = 200  # of the linear program, whose Newton steps grow with their square
-
-Rooms = tuple[Floats, Floats]  # of the clusters and of the total centers, by load
+# The free capacity of the clusters and of the roots, with a column for each load
+Rooms = tuple[Floats, Floats]
 
 
 class Demand(NamedTuple):
@@ -49,11 +54,14 @@ def assign_rows(
     used: Any,
     solve: Callable[..., Any],
 ) -> Ints:
-    """`solve` fits a table of clients by sites, in which all centers are fixed."""
+    """Return labels for new rows that respect the remaining capacities, or -1.
+
+    `solve` fits a table of clients by sites. It is called with all centers fixed.
+    """
     check_row_order(X, {"sample_weight": sample_weight, "load": load})
     used = _read_used(tree, used)
     if min(tree._capacities.min(), tree._total_capacities.min()) == math.inf:
-        labels = _within_reach(tree, X)
+        labels = _labels_within_reach(tree, X)
         clients = Entries(len(labels), "row", row_names(X))
         weights = read_weights(sample_weight, clients)
         if load is not None:
@@ -71,23 +79,23 @@ def assign_rows(
     labels, cheapest = routes.argmin(axis=1), routes.min(axis=1)
     labels[(cheapest == math.inf) | (cheapest > tree._unserved_cost)] = -1
     _check_reach(tree, (labels < 0) & has_demand, clients)
-    slack = 1 + ROUNDING / 4  # a difference is rounded as much as the limit is
+    slack = 1 + ROUNDING / 4  # the room left has the rounding error of the whole limit
     limits = tree._capacities, tree._total_capacities
     most, totals = (slack * limit.reshape(len(limit), -1) for limit in limits)
-    rooms = _left(tree, (most, totals), used)
-    if keeps_to(tree, labels, loads, rooms):
+    rooms = _rooms_left(tree, (most, totals), used)
+    if fits_rooms(tree, labels, loads, rooms):
         return labels
     room = np.minimum(rooms[0].sum(axis=0), rooms[1].sum(axis=0))
     if (loads.sum(axis=0) > room * slack).any() and not tree._may_leave_out:
         raise _no_room(loads, room)
     try:
-        return _within_rooms(tree, Demand(routes, weights, loads), rooms, solve)
+        return _labels_within_rooms(tree, Demand(routes, weights, loads), rooms, solve)
     except Infeasible:
         raise _no_room(loads, room) from None
 
 
-def _within_reach(tree: Any, X: Any) -> Ints:
-    """Return `predict`, which heeds the limits on lengths if rows may be left out."""
+def _labels_within_reach(tree: Any, X: Any) -> Ints:
+    """Return the labels of `predict`, but -1 for rows beyond the limits on lengths."""
     strict = copy.copy(tree)
     strict._may_leave_out, strict._max_distance = True, tree.max_distance_
     return by_chunks(labels_of, strict, X, np.concatenate)
@@ -103,7 +111,7 @@ def _check_reach(tree: Any, is_lost: Any, clients: Entries) -> None:
 
 
 def _read_used(tree: Any, used: Any) -> Floats:
-    """Return it with a column for each load."""
+    """Return the load that each cluster already holds, with a column for each kind."""
     k, *width = tree.loads_.shape
     if used is None:
         return tree.loads_.reshape(k, -1)
@@ -132,13 +140,13 @@ def read_fitted_loads(tree: Any, load: Any, clients: Entries) -> Floats:
     return in_load_order("load", loads, load, tree._load_names)
 
 
-def _left(tree: Any, rooms: Rooms, held: Floats) -> Rooms:
+def _rooms_left(tree: Any, rooms: Rooms, held: Floats) -> Rooms:
     """Return what the clusters and the total centers can still take."""
     beneath = binned(tree.center_labels_ + 1, held, len(rooms[1]))
     return (rooms[0] - held).clip(0), (rooms[1] - beneath).clip(0)
 
 
-def keeps_to(tree: Any, labels: Ints, loads: Floats, rooms: Rooms) -> bool:
+def fits_rooms(tree: Any, labels: Ints, loads: Floats, rooms: Rooms) -> bool:
     """Tell whether some labelled rows fit into the clusters and total centers."""
     held = binned(labels + 1, loads, len(rooms[0]))
     beneath = binned(tree.center_labels_ + 1, held, len(rooms[1]))
@@ -148,18 +156,22 @@ def keeps_to(tree: Any, labels: Ints, loads: Floats, rooms: Rooms) -> bool:
     )
 
 
-def _within_rooms(
+def _labels_within_rooms(
     tree: Any, demand: Demand, rooms: Rooms, solve: Callable[..., Any]
 ) -> Ints:
-    """A linear program settles equal loads, and of others all but a few rows."""
+    """Return cheap labels that fit the rooms.
+
+    If all loads are equal, a linear program gives them. Otherwise it settles most rows,
+    and a fit assigns the doubtful ones.
+    """
     k, price = tree.n_clusters_, tree._unserved_cost
-    if tree._may_leave_out and price == math.inf:  # the fit had one for each row
-        price = 1000 * longest_route(demand.routes)
+    if tree._may_leave_out and price == math.inf:  # the fit had a price for each row
+        price = _LEAVE_OUT_PENALTY * longest_route(demand.routes)
     params = {"n_clusters": k, "unserved_cost": price}
     if np.count_nonzero(np.vstack(rooms) < math.inf) > _MOST_LIMITS:
-        return _by_table(tree, demand, params, rooms, solve)
+        return _fit_labels(tree, demand, params, rooms, solve)
     loads, most = demand.loads, np.vstack(rooms)
-    if (loads == loads[0]).all():  # then whole rows fill only so much
+    if (loads == loads[0]).all():  # round the rooms down to a whole number of rows
         units = np.where(loads[0] > 0, loads[0], 1.0)
         most = units * np.floor(most / units * (1 + ROUNDING / 4))
     program = as_transport(tree, demand, price, most)
@@ -167,7 +179,7 @@ def _within_rooms(
     has_demand = (demand.weights > 0) | demand.loads.any(axis=1)
     labels[labels == k] = -1
     is_lost = (labels < 0) & has_demand & (price == math.inf)
-    if is_whole and not is_lost.any() and keeps_to(tree, labels, demand.loads, rooms):
+    if is_whole and not is_lost.any() and fits_rooms(tree, labels, demand.loads, rooms):
         return labels
 
     gaps = np.where(is_lost, -1.0, second_best(*program.margins(duals)))
@@ -176,17 +188,19 @@ def _within_rooms(
     count = len(order) if is_lost.any() else count
     while True:
         doubtful, settled = order[:count], order[count:]
-        left = _left(tree, rooms, binned(labels[settled] + 1, demand.loads[settled], k))
-        # The fewer of all rows they are, the less their packing matters.
-        params["effort"] = tree.effort * min(8 * count / len(order), 1)
+        left = _rooms_left(tree, rooms, binned(labels[settled] + 1, loads[settled], k))
+        # The smaller their share of all rows, the less their assignment matters.
+        params["effort"] = tree.effort * min(_EFFORT_FACTOR * count / len(order), 1)
         try:
-            labels[doubtful] = _by_table(tree, demand.of(doubtful), params, left, solve)
-            if keeps_to(tree, labels, demand.loads, rooms) or not len(settled):
+            labels[doubtful] = _fit_labels(
+                tree, demand.of(doubtful), params, left, solve
+            )
+            if fits_rooms(tree, labels, demand.loads, rooms) or not len(settled):
                 return labels
         except Infeasible:
             if not len(settled):
                 raise
-        count *= 4
+        count *= _DOUBTFUL_GROWTH
 
 
 def longest_route(routes: Floats) -> float:
@@ -205,19 +219,22 @@ def as_transport(
     """Return the linear program that assigns some rows within limits on the loads.
 
     `most` limits the clusters and then the total centers, and `least` the clusters. The
-    last option leaves a row out, for no more than any chain of moves needs.
+    last option leaves a row out. Its cost is capped, above that of any chain of moves
+    that would make room for the row.
     """
-    (routes, weights, loads), k = demand, tree.n_clusters_
+    routes, weights, loads = demand
+    k = tree.n_clusters_
     longest = longest_route(routes)
     pulls = np.maximum(weights / (weights.mean() or 1.0), 1e-9)
     units = np.where(loads.any(axis=0), loads.mean(axis=0), 1.0)
     shares = loads / units
     costs = np.empty((len(routes), k + 1))
     links = np.divide(routes, longest, out=costs[:, :k])
-    links[links > 1] = 1 + k * np.log(links[links > 1])  # or they would round all else
+    # Compress huge costs, which would drown the others in rounding errors.
+    links[links > 1] = 1 + k * np.log(links[links > 1])
     links *= pulls[:, np.newaxis]
     costs[:, k] = np.minimum(
-        pulls * (price / longest), 1e3 * k * (pulls + shares.sum(axis=1))
+        pulls * (price / longest), _LEAVE_OUT_PENALTY * k * (pulls + shares.sum(axis=1))
     )
     entries = np.ones(k), (tree.center_labels_, np.arange(k))
     blocks = [eye(k, k + 1), csr_array(entries, (len(most) - k, k + 1))]
@@ -229,24 +246,26 @@ def as_transport(
     return Transport(costs, shares, csr_array(sums)[limited], rooms[limited])
 
 
-def _by_table(
+def _fit_labels(
     tree: Any,
     demand: Demand,
     params: dict[str, Any],
     left: Rooms,
     solve: Callable[..., Any],
 ) -> Ints:
-    """Limited total centers are more sites, each linked to its own centers alone."""
-    (routes, weights, loads), (rooms, total_rooms) = demand, left
+    """Return the labels of a fit of the routes, in which all centers are fixed.
+
+    Roots with a capacity become further sites, each linked only to its own centers.
+    """
+    routes, weights, loads = demand
+    rooms, total_rooms = left
     k, n_roots = len(rooms), len(total_rooms)
     data = {"sample_weight": weights if weights.any() else None, "load": loads}
     if total_rooms.min() == math.inf:
         data |= {"capacity": rooms, "fixed_centers": np.ones(k, bool)}
         return solve(routes, params, **data).labels_
-    trunks, is_center = (
-        np.full((k + n_roots,) * 2, math.inf),
-        np.arange(k + n_roots) < k,
-    )
+    is_center = np.arange(k + n_roots) < k
+    trunks = np.full((k + n_roots, k + n_roots), math.inf)
     trunks[np.arange(k), k + tree.center_labels_] = 0.0
     data |= {
         "sites": trunks,
@@ -262,7 +281,8 @@ def _by_table(
 def _no_room(loads: Floats, rooms: Floats) -> Infeasible:
     column = int((loads.sum(axis=0) - rooms).argmax())
     needed, room = loads[:, column].sum(), rooms[column]
-    which, cause, why = f" in column {column}" * (len(rooms) > 1), "No labels keep", ""
+    which = f" in column {column}" if len(rooms) > 1 else ""
+    cause, why = "No labels keep", ""
     if needed <= room:
         cause = "The search found no labels that keep"
         why = ", but a row goes whole to one within its reach"

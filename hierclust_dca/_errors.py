@@ -8,13 +8,14 @@ from typing import Any, Self
 
 
 class Infeasible(ValueError):
-    """The input is sound, but no tree with its limits exists, or none was found."""
+    """The input is valid, but no feasible tree exists, or none was found."""
 
 
 class InputError(ValueError):
-    """A message that can be restated where X is a part of the user's, or its sites.
+    """An error about an array, whose message can be reworded by the caller.
 
-    Of its fields, `X` names the array at fault, and `row` is one of X's.
+    The field `X` names the array at fault, and `row` is one of its rows. A caller that
+    has passed on the sites, a chunk or a sample restates them in the user's terms.
     """
 
     def __init__(self, template: str, /, **fields: Any) -> None:
@@ -26,18 +27,18 @@ class InputError(ValueError):
         return _restore, (type(self), self._template, self._fields)
 
     def about(self, name: str) -> Self:
-        """Return the error for another array than X."""
+        """Return the same error about the argument `name` in place of X."""
         return type(self)(self._template, **self._fields | {"X": name})
 
     def renumbered(self, number: Callable[[int], int]) -> Self:
-        """Return the error with the number that its row of X has among all rows."""
+        """Return the error with its row of X mapped through `number`."""
         if "row" not in self._fields or self._fields["X"] != "X":
             return self
         row = number(self._fields["row"])
         return type(self)(self._template, **self._fields | {"row": row})
 
     def with_names(self, names: Any) -> Self:
-        """Return the error with its row called as in a frame's index, if any."""
+        """Return the error with its row named as in a frame's index, if any."""
         row = self._fields.get("row")
         if names is None or not isinstance(row, int) or self._fields["X"] != "X":
             return self
@@ -49,7 +50,7 @@ class WrongForm(InputError, TypeError):
 
 
 def label(number: Any, names: Any) -> str:
-    """Return how a message calls a row or a site: by its name, if it has one."""
+    """Return a row's or a site's name for a message, or its number if it has none."""
     name = number if names is None else names[number]
     return repr(str(name)) if isinstance(name, str) else str(name)
 

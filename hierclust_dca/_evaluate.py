@@ -23,16 +23,16 @@ from ._typing import Floats, Ints
 
 
 class Plan(NamedTuple):
-    """Open sites, and perhaps the clusters of some rows. The others take the cheapest."""
+    """Open sites, and labels for any rows that do not take their cheapest center."""
 
-    tree: Solution  # numbered among the rows, after which come any separate sites
+    tree: Solution  # numbered among the rows, which any separate sites follow
     rows: Ints = np.empty(0, np.int64)
     labels: Ints = np.empty(0, np.int64)  # of those rows; -1 leaves one out
     lengths: Floats | None = None  # of their links, if these are known
 
 
 class Evaluation(NamedTuple):
-    """What a plan comes to. The outcome's tree counts the violations."""
+    """A plan's costs, loads and violations. `outcome.tree` counts the violations."""
 
     outcome: Outcome
     violations: list[Violation]
@@ -48,15 +48,15 @@ def evaluate(
     """
     tree, nodes = plan.tree, plan.tree.slots
     slots = Slots(source.vectors(nodes), source.columns(nodes), len(tree.centers))
-    server = _server_of(data, source, slots)
-    trunks = measure_trunks(server, tree.centers, tree.root_labels)
+    to_slots = _source_for_slots(data, source, slots)
+    trunks = measure_trunks(to_slots, tree.centers, tree.root_labels)
     onward = rows.prices.onward(trunks.lengths, rows.lower.unit_costs, tree.centers)
-    service = serve(server, workers, rows.prices, onward)
+    service = serve(to_slots, workers, rows.prices, onward)
     holding = HeldRows(at_any_length=rows.is_required)
     if len(plan.rows):
         service.labels[plan.rows] = plan.labels
         if plan.lengths is None:
-            service.to_center[:] = labelled_lengths(server, service.labels, workers)
+            service.to_center[:] = labelled_lengths(to_slots, service.labels, workers)
         else:
             service.to_center[plan.rows] = plan.lengths
         is_held = np.zeros(len(service.labels), bool)
@@ -70,7 +70,7 @@ def evaluate(
 
 
 def source_of(data: Data, ordinary: float, workers: Workers | None = None) -> Source:
-    """Return the distances of a fit. No length up to `ordinary` is a missing link."""
+    """Return the distances of a fit. No length up to `ordinary` counts as missing."""
     rows, settings = data.rows, data.settings
     context = Context(
         settings.metric,
@@ -86,7 +86,7 @@ def source_of(data: Data, ordinary: float, workers: Workers | None = None) -> So
     return make_source(data.X, context)
 
 
-def _server_of(data: Data, source: Source, slots: Slots) -> Source:
+def _source_for_slots(data: Data, source: Source, slots: Slots) -> Source:
     """Return the source that measures the rows against a tree's centers and roots."""
     context = source.context._replace(
         params=source.params, slots=slots, candidates=None, weights=None, ordinary=0.0

@@ -34,19 +34,21 @@ from ._typing import Ints
 
 
 class Request(NamedTuple):
-    """What `fit` is given beside X. Only the settings have been checked."""
+    """The arguments of `fit` other than X. Only the settings have been validated."""
 
     sites: Any
     columns: dict[str, Any]
     settings: Settings
-    entropy: Callable[[], Ints]  # bad input must not advance the user's generator
+    # Draws the seed. It is called late, so that bad input does not advance the user's
+    # generator.
+    entropy: Callable[[], Ints]
     may_be_fold: bool = False  # whether the estimator is a clone that is not yet fitted
 
 
 def fit_rows(
     estimator: BaseEstimator, X: Any, request: Request, workers: Workers
 ) -> Fit:
-    """Check the input, and find its tree. The estimator learns the features."""
+    """Validate the input, record its features on the estimator, and find its tree."""
     sites, columns, settings, _, may_be_fold = request
     data = read_data(estimator, X, sites, columns, settings, may_be_fold)
     entropy = request.entropy()
@@ -74,7 +76,8 @@ def _fit_tree(
         best, last, run = find(data)
     if not data.settings.certify:
         return best
-    root_cost, problem = data.rows.root_cost, with_all_copies(run.problem)
+    root_cost = data.rows.root_cost
+    problem = with_all_copies(run.problem)
     tree, bound = prove(problem, last.result, best.outcome.tree.cost - root_cost, run)
     if tree is not last.result.tree:
         found = in_rows(best.data, problem, last.result._replace(tree=tree), workers)
@@ -86,16 +89,18 @@ def _fit_tree(
 def find_tree(
     data: Data, entropy: Ints, workers: Workers, report: Progress | None = None
 ) -> Attempts:
-    """Return a valid tree, or raise `Infeasible`.
+    """Return the best feasible tree of one or more searches, or raise `Infeasible`.
 
-    Huge entries are first taken for missing links. That is right only if none can pay.
+    Huge entries of X are first treated as missing links. If the result is infeasible,
+    or so expensive that such a link could improve it, the search is repeated with the
+    smallest of them as ordinary links.
     """
     rows, settings = data.rows, data.settings
     fits, ordinary = [], 0.0
     while ordinary < math.inf:
         problem = _make_problem(data, ordinary, workers)
         rng = np.random.default_rng(entropy)
-        run = Run(problem, settings, rng, workers, _adding(rows.root_cost, report))
+        run = Run(problem, settings, rng, workers, _with_offset(rows.root_cost, report))
         try:
             fits.append(last := _search(data, run))
         except NoTree as proof:
@@ -103,16 +108,16 @@ def find_tree(
                 raise no_tree_exists(problem, proof.cause) from None
             continue
         tree, ordinary = last.outcome.tree, problem.stand_in
-        may_pay = tree.violation or tree.cost / rows.least_price >= ordinary
-        if not may_pay:
+        huge_link_may_help = tree.violation or tree.cost / rows.least_price >= ordinary
+        if not huge_link_may_help:
             break
     best = min(fits, key=lambda fit: fit.outcome.tree)
     check_tree(best, workers)
     return Attempts(best, last, run)
 
 
-def _adding(constant: float, report: Progress | None) -> Progress | None:
-    """The search leaves out a price that any root has."""
+def _with_offset(constant: float, report: Progress | None) -> Progress | None:
+    """Return a report that adds a constant: the root's cost, which the search omits."""
     if not (report and constant):
         return report
     return lambda cost, bound=None, last=False: report(
@@ -122,7 +127,8 @@ def _adding(constant: float, report: Progress | None) -> Progress | None:
 
 def _make_problem(data: Data, ordinary: float, workers: Workers) -> Problem:
     rows, settings = data.rows, data.settings
-    # The paper's procedure runs on all rows in their own space, on coordinates.
+    # Without workers no source is `Wide`. The paper's procedure (refine=False) needs
+    # that, because it runs on the coordinates of all rows.
     source = source_of(data, ordinary, workers if settings.refine else None)
     if rows.limits:
         rows = with_own_row_rule(source, rows)
@@ -130,7 +136,7 @@ def _make_problem(data: Data, ordinary: float, workers: Workers) -> Problem:
     check_budget(rows)
     rows = with_islands_joined(source, rows, workers.stop)
     problem = make_problem(source, rows, settings.objective, workers)
-    if source.is_quick:  # else it takes longer than the fit
+    if source.is_quick:  # otherwise the check would take longer than the fit
         check_reach(problem, rows.is_required, workers)
     return problem
 

@@ -1,4 +1,4 @@
-"""max_distance="auto": the least reach at which a tree is found, and its best tree."""
+"""max_distance="auto": the smallest feasible maximum distance, and its best tree."""
 
 import contextlib
 import math
@@ -19,9 +19,11 @@ from ._search.pcenter import least_reach
 
 Search = Callable[[Data], Attempts]
 
-_COVERING_SHARE, _BISECTING_SHARE = 0.3, 0.7  # of the time left
-_TRIAL_EFFORT = 0.15  # of a fit that only asks whether there is a tree
-_MOST_TRIALS, _NEAR_ENOUGH = 12, 0.004  # and their last step, as a share of the reach
+_COVERING_SHARE = 0.3  # of the time left, for the p-center search
+_BISECTING_SHARE = 0.7  # of the time left, for the first fit and for the bisection
+_TRIAL_EFFORT = 0.15  # the share of the effort for a fit that only tests feasibility
+_MOST_TRIALS = 12  # steps of the bisection
+_NEAR_ENOUGH = 0.004  # the relative width of the interval at which the bisection ends
 
 
 def within_least_reach(
@@ -31,7 +33,12 @@ def within_least_reach(
     rng: np.random.Generator,
     workers: Workers,
 ) -> Attempts:
-    """The `problem` has no reach. If other limits bar its least, bisect by fits."""
+    """Return the best tree within the smallest maximum distance found feasible.
+
+    `problem` has no maximum distance. A p-center search gives a first value. If other
+    limits make that infeasible, quick fits bisect between it and the longest link of a
+    tree without a maximum distance.
+    """
     settings, stop = data.settings, workers.stop
     if not data.rows.is_required.any():
         raise ValueError(
@@ -46,7 +53,7 @@ def within_least_reach(
             "it can. Set one of them to a number."
         )
     with stop.sharing(_COVERING_SHARE):
-        low, hint = _by_covering(problem, settings.effort, rng, workers)
+        low, hint = _solve_p_center(problem, settings.effort, rng, workers)
     if not low and problem.any_count:
         raise ValueError(
             "max_distance='auto' with n_clusters='auto' gives each row a center of its "
@@ -54,23 +61,24 @@ def within_least_reach(
         )
     if low < math.inf:
         with contextlib.suppress(Infeasible), stop.sharing(_BISECTING_SHARE):
-            return search(_within(data, low, hint))
+            return search(_with_reach(data, low, hint))
 
     effort = settings.effort.scaled(_TRIAL_EFFORT)
     quick = replace(settings, effort=effort, n_init=1, target_gap=None)
-    trials, found = data._replace(settings=quick), search(data)
+    trials = data._replace(settings=quick)
+    found = search(data)
     with stop.sharing(_BISECTING_SHARE):
         for _ in range(_MOST_TRIALS):
-            high, required = _reaches(found)
+            high, required = _longest_links(found)
             if high <= low * (1 + _NEAR_ENOUGH) or stop.is_time_up():
                 break
             trial = (low + high) / 2
             trial = min(trial, required) if required > low else trial
             try:
-                found = search(_within(trials, trial, found.best.outcome.tree))
+                found = search(_with_reach(trials, trial, found.best.outcome.tree))
             except Infeasible:
                 low = trial
-    final = _within(data, _reaches(found)[0], found.best.outcome.tree)
+    final = _with_reach(data, _longest_links(found)[0], found.best.outcome.tree)
     with contextlib.suppress(Infeasible):
         last = search(final)
         if last.best.outcome.tree <= found.best.outcome.tree or settings.certify:
@@ -78,14 +86,14 @@ def within_least_reach(
     return found._replace(best=found.best._replace(data=final))
 
 
-def _by_covering(
+def _solve_p_center(
     problem: Problem, effort: Effort, rng: np.random.Generator, workers: Workers
 ) -> tuple[float, Solution]:
-    """Return the least reach that only the number of servers limits, and its tree."""
+    """Return the least covering distance found and its tree, without other limits."""
     searched, upper = problem, problem.upper
     k = problem.most_centers if problem.any_count else problem.n_clusters
     n_roots = problem.n_serving_roots * upper.n_open
-    if problem.is_forest and n_roots:  # a place for a root may serve too
+    if problem.is_forest and n_roots:  # a candidate root can serve rows too
         searched = problem.with_lower(
             roles=np.where(upper.is_site, SITE, problem.roles)
         )
@@ -95,13 +103,13 @@ def _by_covering(
     return _with_leeway(reach / problem.source.scale), tree
 
 
-def _within(data: Data, reach: float, hint: Solution) -> Data:
+def _with_reach(data: Data, reach: float, hint: Solution) -> Data:
     settings = replace(data.settings, max_distance=reach, hints=(hint,))
     rows = replace(data.rows, prices=data.rows.prices._replace(reach=reach))
     return data._replace(rows=rows, settings=settings)
 
 
-def _reaches(found: Attempts) -> tuple[float, float]:
+def _longest_links(found: Attempts) -> tuple[float, float]:
     """Return a tree's longest link, and the longest of a row that must be served.
 
     They differ where other limits, such as contiguity, may need an optional row.
@@ -115,5 +123,5 @@ def _reaches(found: Attempts) -> tuple[float, float]:
 
 
 def _with_leeway(length: float) -> float:
-    """Another routine may round the same link up."""
+    """Enlarge a length slightly, since another routine may round the same link up."""
     return length if length.is_integer() else length * (1 + 1e-12)

@@ -1,4 +1,4 @@
-"""The errors for a problem without a tree: what is known, and what to loosen."""
+"""The errors for a problem without a feasible tree: the cause, and what to loosen."""
 
 import math
 
@@ -15,31 +15,40 @@ from ._result import Fit
 from ._runtime.workers import Workers
 
 MORE_BORDERS = "mark more neighbours in connectivity"
-_OF_LINKS = "max_distance", "max_path_length", "unserved_cost", "trunk_weight"
-_NO_RELIEF = ("mark more candidates", "add sites", "raise capacity", "lower min_load")
+_LINK_LIMITS = "max_distance", "max_path_length", "unserved_cost", "trunk_weight"
+# Remedies that the message about an overload omits, or words in its own way
+_OMITTED_REMEDIES = (
+    "mark more candidates",
+    "add sites",
+    "raise capacity",
+    "lower min_load",
+)
 
 
 def no_tree_exists(problem: Problem, cause: Overload | Refutation | None) -> ValueError:
     """Return the error for a problem that is proved to have no tree."""
-    rows, demands = problem.given, _demands(problem)
+    rows, terms = problem.given, _describe_constraints(problem)
     remedies = ", or ".join(_remedies(problem, problem.any_count))
     if isinstance(cause, Refutation):
         return Infeasible(
-            f"No tree exists: with {demands}, at least {cause.n_unserved} of the rows "
+            f"No tree exists: with {terms}, at least {cause.n_unserved} of the rows "
             "would stay unserved. The hardest to serve are "
             f"{rows.name(problem.rows[cause.nodes])}. {how_to_drop(rows)}, or "
             f"{remedies}."
         )
     if not (cause and rows.limits):
-        return Infeasible(f"No tree exists with {demands}. {remedies.capitalize()}.")
-    limits, which = rows.limits.each[cause.column], f" in column {cause.column}"
+        return Infeasible(f"No tree exists with {terms}. {remedies.capitalize()}.")
+    limits = rows.limits.each[cause.column]
+    which = f" in column {cause.column}" if rows.limits.parts else ""
     clients = np.sort(problem.rows[cause.nodes])
     sites = np.sort(problem.rows[cause.sites])
-    others = [remedy for remedy in _remedies(problem, True) if remedy not in _NO_RELIEF]
+    others = [
+        remedy for remedy in _remedies(problem, True) if remedy not in _OMITTED_REMEDIES
+    ]
     return Infeasible(
-        f"No tree exists: with {demands}, {rows.name(sites)} would be overloaded. No "
+        f"No tree exists: with {terms}, {rows.name(sites)} would be overloaded. No "
         f"other center reaches {len(clients)} of the rows, whose load"
-        f"{which * bool(rows.limits.parts)} is {limits.loads[clients].sum():.12g}, "
+        f"{which} is {limits.loads[clients].sum():.12g}, "
         f"against a capacity of {limits.capacities[sites].sum():.12g}. Raise capacity "
         f"there, or add a center nearby, or {', or '.join(others)}."
     )
@@ -47,11 +56,12 @@ def no_tree_exists(problem: Problem, cause: Overload | Refutation | None) -> Val
 
 def check_tree(fit: Fit, workers: Workers) -> None:
     """Refuse a tree that breaks a limit, or whose cost overflows."""
-    of_links = [each for each in fit.violations if each.limit in _OF_LINKS]
+    link_violations = [each for each in fit.violations if each.limit in _LINK_LIMITS]
     is_broken = fit.problem.limits and fit.result.tree.violation
-    if of_links and (fit.problem.may_lack_links or is_broken):  # else they overflow
-        raise _rows_unserved(fit, of_links, workers)
-    for violation in [] if of_links else fit.violations:
+    # If no link can be missing, these violations come from an overflow.
+    if link_violations and (fit.problem.may_lack_links or is_broken):
+        raise _rows_unserved(fit, link_violations, workers)
+    for violation in [] if link_violations else fit.violations:
         if violation.limit in ("capacity", "min_load", "total_capacity"):
             raise _load_out_of_bounds(fit, violation, workers.stop.has_hurried_a_repair)
         if violation.limit == "connectivity":
@@ -60,7 +70,7 @@ def check_tree(fit: Fit, workers: Workers) -> None:
             f"The search found no tree that keeps {violation.limit}, though one may "
             "exist. Loosen that limit, raise effort, or try another random_state."
         )
-    if of_links or not math.isfinite(fit.outcome.tree.cost):
+    if link_violations or not math.isfinite(fit.outcome.tree.cost):
         raise ValueError(
             "The cost of the tree overflows float64. Divide X, or the weights, by a "
             "large constant."
@@ -71,23 +81,24 @@ def _rows_unserved(
     fit: Fit, violations: list[Violation], workers: Workers
 ) -> Infeasible:
     """Return the error for links that are missing or too long."""
-    problem, outcome, rows, stop = fit.problem, fit.outcome, fit.data.rows, workers.stop
+    problem, outcome, rows = fit.problem, fit.outcome, fit.data.rows
     is_unserved = np.zeros(len(rows.roles), bool)
     for limit, indices, *_ in violations:
-        if limit == "trunk_weight":  # these are clusters
+        if limit == "trunk_weight":  # the indices are those of clusters, not of rows
             is_unserved |= np.isin(outcome.labels, indices) & rows.needs_center
             indices = outcome.tree.centers[indices]
         is_unserved |= marked(indices, len(is_unserved))
-    if not stop.is_time_up():
+    if not workers.stop.is_time_up():
         check_reach(problem, is_unserved & rows.is_required, workers)
     remedies = _remedies(problem, problem.any_count)
-    remedies += ["raise time_limit"] * stop.has_hurried_a_repair
+    if workers.stop.has_hurried_a_repair:
+        remedies.append("raise time_limit")
     if outcome.trunk_cost == math.inf:
         remedies.append(
             "set trunk_weight=0 if the centers need no link to the total center"
         )
     longest = rows.prices.longest_path
-    within = f" within max_path_length={longest:.12g}" * (longest < math.inf)
+    within = f" within max_path_length={longest:.12g}" if longest < math.inf else ""
     return Infeasible(
         "The search found no tree that serves every row, though one may exist: "
         f"{rows.name(np.flatnonzero(is_unserved))} cannot reach a center that reaches "
@@ -112,16 +123,15 @@ def _load_out_of_bounds(
     site, part = sites[worst], level.limits.each[column]
     limit = f"a {violation.limit} of {part.capacities[site]:.12g}"
     if violation.limit == "min_load":
-        limit, remedy = (
-            f"min_load={part.least[site]:.12g}",
-            "Lower min_load or n_clusters",
-        )
-    remedy += ", raise max_new_centers" * bool(rows.budget)
-    remedy += f", {MORE_BORDERS}" * bool(rows.contiguity)
+        limit = f"min_load={part.least[site]:.12g}"
+        remedy = "Lower min_load or n_clusters"
+    if rows.budget:
+        remedy += ", raise max_new_centers"
+    if rows.contiguity:
+        remedy += f", {MORE_BORDERS}"
+    which = f"Column {column} of load: " if level.limits.parts else ""
     return Infeasible(
-        f"Column {column} of load: "
-        * bool(level.limits.parts)
-        + "The search found no tree within the limits"
+        f"{which}The search found no tree within the limits"
         f"{' and connectivity' * bool(rows.contiguity)}, though one may exist: its "
         f"best has a load of {loads.reshape(len(sites), -1)[worst, column]:.12g} "
         f"against {limit}, at {'site' if rows.n_sites else 'row'} {rows.label(site)}. "
@@ -141,8 +151,8 @@ def _cluster_in_pieces(fit: Fit) -> Infeasible:
     )
 
 
-def _demands(problem: Problem) -> str:
-    """Name what a tree has to keep to."""
+def _describe_constraints(problem: Problem) -> str:
+    """Return the constraints of a problem as a phrase for a message."""
     k, reach = problem.n_clusters, problem.given.reach
     given = ["any number of centers" if problem.any_count else f"n_clusters={k}"]
     links = f"max_distance={reach:.12g}" if reach < math.inf else "the links in X"
@@ -151,19 +161,21 @@ def _demands(problem: Problem) -> str:
         given.append(f"n_total_centers={'auto' if upper.any_count else upper.n_open!r}")
     if longest < math.inf:
         given.append(f"max_path_length={longest:.12g}")
-    if reach < math.inf or longest == math.inf:
-        given += [links] * (problem.may_lack_links or not problem.limits)
+    links_may_bind = problem.may_lack_links or not problem.limits
+    if links_may_bind and (reach < math.inf or longest == math.inf):
+        given.append(links)
     if problem.without_contiguity().limits:
-        given.append(
-            "the load limits" + " with total_capacity" * bool(problem.upper.limits)
-        )
-    given += [f"max_new_centers={problem.budget.most}"] if problem.budget else []
-    given += ["connectivity"] * bool(problem.contiguity)
+        totals = " with total_capacity" if problem.upper.limits else ""
+        given.append(f"the load limits{totals}")
+    if problem.budget:
+        given.append(f"max_new_centers={problem.budget.most}")
+    if problem.contiguity:
+        given.append("connectivity")
     return f"{', '.join(given[:-1])} and {given[-1]}"
 
 
 def _remedies(problem: Problem, any_count: bool) -> list[str]:
-    """Return what may let a tree serve more rows."""
+    """Return the changes to the input that may let a tree serve more rows."""
     rows = problem.given
     parts = rows.limits.each if rows.limits else ()
     has_reach, has_path = rows.reach < math.inf, rows.prices.longest_path < math.inf

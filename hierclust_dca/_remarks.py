@@ -1,4 +1,4 @@
-"""Warnings about a valid tree that is probably not what was hoped for."""
+"""Warnings about a feasible tree that is probably not what the user wanted."""
 
 from collections import defaultdict
 
@@ -12,7 +12,7 @@ from ._model.sites import CLIENT, FIXED
 from ._model.sums import count_range
 from ._result import Fit
 
-_MOST_NAMED = 10
+_MOST_NAMED = 10  # empty clusters that a warning names
 
 
 def remark_on(fit: Fit) -> None:
@@ -20,9 +20,7 @@ def remark_on(fit: Fit) -> None:
     settings, n_beyond = fit.data.settings, fit.outcome.n_beyond_reach
     if fit.problem.given.islands:
         warn(_islands(fit.problem.given))
-    if not (
-        fit.outcome.sizes.all() or fit.data.settings.metric_params.get("zero_is_link")
-    ):
+    if not (fit.outcome.sizes.all() or settings.metric_params.get("zero_is_link")):
         warn(_empty_clusters(fit), ConvergenceWarning)
     if _is_crowded(fit):
         warn(
@@ -51,7 +49,7 @@ def remark_on(fit: Fit) -> None:
 
 
 def _is_crowded(fit: Fit) -> bool:
-    """Tell whether most rows are centers, though neither masks nor loads ask it."""
+    """Tell whether most rows became centers, though no mask or load limit forces it."""
     problem, k = fit.problem, np.count_nonzero(fit.outcome.sizes)
     if not problem.any_count or 2 * k <= fit.data.rows.needs_center.sum():
         return False
@@ -87,7 +85,7 @@ def _empty_clusters(fit: Fit) -> str:
 
 
 def _why_empty(fit: Fit, cluster: int) -> str:
-    """Return the cause and the remedy."""
+    """Return the sentences that say why a cluster is empty, and what to do."""
     rows, noun = fit.data.rows, _noun(fit)
     n_filled = np.count_nonzero(fit.outcome.sizes)
     row = fit.outcome.tree.centers[cluster] + rows.first_site
@@ -104,6 +102,7 @@ def _why_empty(fit: Fit, cluster: int) -> str:
 
 
 def _why_needless(fit: Fit, is_fixed: bool, shares_place: bool) -> str:
+    """Return the reason why no row chooses a center that has room."""
     rows, problem, noun = fit.data.rows, fit.problem, _noun(fit)
     sizes = fit.outcome.sizes
     if is_fixed and shares_place:
@@ -116,19 +115,22 @@ def _why_needless(fit: Fit, is_fixed: bool, shares_place: bool) -> str:
     is_routed = rows.prices.routing.depends_on_trunk
     cause = "every row has another center that is no "
     cause += "dearer" if is_routed else "farther"
-    cause += ", or is left out" * bool(sizes.sum() < len(rows.roles) - rows.n_sites)
-    prices = ["trunk link"] * bool(problem.objective.trunk_pull)
-    prices += ["opening_cost"] * bool(rows.opening_costs.any())
+    if sizes.sum() < len(rows.roles) - rows.n_sites:
+        cause += ", or is left out"
+    prices = ["trunk link"] if problem.objective.trunk_pull else []
+    if rows.opening_costs.any():
+        prices.append("opening_cost")
     if is_fixed or not prices:
-        return "it is fixed, but " * bool(is_fixed) + cause
+        return f"it is fixed, but {cause}" if is_fixed else cause
     cause += f", and no {noun} was found that would save more than its "
     return cause + " and ".join(prices)
 
 
 def _shares_a_place(fit: Fit, cluster: int) -> bool:
-    """Tell whether a center is as good as a copy of one that has rows."""
+    """Tell whether an empty cluster's center coincides with one that has rows."""
     vectors, rows = fit.slots.vectors[: fit.slots.n_centers], fit.data.rows
-    # Otherwise its own row would be in its cluster.
+    # If rows take their nearest center, the center's own row joins another cluster only
+    # on a tie.
     if not (rows.n_sites or rows.limits or rows.prices.routing.depends_on_trunk):
         return bool(fit.outcome.labels[fit.outcome.tree.centers[cluster]] >= 0)
     if vectors.dtype == object:

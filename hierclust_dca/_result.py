@@ -1,4 +1,4 @@
-"""From the search's tree of nodes to a fit's result in the user's rows."""
+"""Converting the search's tree of nodes to a fit's result in the user's rows."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -27,13 +27,13 @@ class Fit(NamedTuple):
     result: SearchResult
     slots: Slots
     outcome: Outcome
-    violations: list[Violation]  # in a fit that is returned, only of joined islands
+    violations: list[Violation]  # a returned fit has them only for joined islands
     lower_bound: float | None = None
     is_cut_short: bool = False  # whether the time limit ended the proof
 
     @property
     def gap(self) -> float:
-        """By what share of its cost the tree may be too dear, if it has a bound."""
+        """The tree's cost above its lower bound, as a share of that cost."""
         cost = self.outcome.tree.cost
         return 1.0 - (self.lower_bound or 0.0) / cost if cost else 0.0
 
@@ -51,9 +51,10 @@ def in_rows(
 ) -> Fit:
     """Link all rows into a tree of the problem's nodes.
 
-    If the number of centers or of roots is open, those that serve nobody are closed.
+    If the number of centers or of roots is free, those that serve no row are closed.
     """
-    fit, rows = _evaluated(data, problem, result, workers), data.rows
+    rows = data.rows
+    fit = _evaluated(data, problem, result, workers)
     if problem.any_count:
         centers = fit.outcome.tree.centers
         is_needed = rows.roles[centers] == FIXED
@@ -61,7 +62,9 @@ def in_rows(
         is_needed[0] |= not is_needed.any()
         if not is_needed.all():
             is_kept = np.isin(problem.rows[result.tree.centers], centers[is_needed])
-            result = result._replace(tree=_with_only(problem, result.tree, is_kept))
+            result = result._replace(
+                tree=_close_other_centers(problem, result.tree, is_kept)
+            )
             fit = _evaluated(data, problem, result, workers)
     if rows.upper.any_count:
         outcome, tree = fit.outcome, result.tree
@@ -92,12 +95,12 @@ def _evaluated(
 
 
 def _plan_of(problem: Problem, tree: Solution, workers: Workers) -> Plan:
-    """Return a tree of nodes as a plan of rows, with its sites in the reported order."""
+    """Return a tree of nodes as a plan of rows, with its sites in reported order."""
     given, centers = problem.given, problem.rows[tree.centers]
     roots, root_labels = root_rows(problem, tree, workers), None
 
     def order_of(level: SiteLevel, rows: Ints, nodes: Ints) -> Ints:
-        """Given sites keep the user's order. Others ignore the order of the rows."""
+        """Sort given sites by row, and others by node, to ignore the rows' order."""
         are_given = given.n_sites or (level.roles[rows] == FIXED).all()
         return np.argsort(rows if are_given else nodes)
 
@@ -110,22 +113,22 @@ def _plan_of(problem: Problem, tree: Solution, workers: Workers) -> Plan:
         return Plan(sites)
     real = slice(len(problem.rows) - len(problem.extra_nodes.origins))
     labels = np.append(np.argsort(order), -1)[tree.assignment.labels[real]]
-    if (
-        problem.prices.routing.depends_on_trunk
-    ):  # the search knows only the routes' costs
+    if problem.prices.routing.depends_on_trunk:
+        # The assignment then holds the costs of routes, and not the lengths of links.
         return Plan(sites, problem.rows[real], labels)
     lengths = tree.assignment.lengths[real] / problem.source.scale
     return Plan(sites, problem.rows[real], labels, lengths)
 
 
-def _with_only(problem: Problem, tree: Solution, is_kept: Mask) -> Solution:
-    """Close some centers that hold no demand. Their nodes take the cheapest others."""
+def _close_other_centers(problem: Problem, tree: Solution, is_kept: Mask) -> Solution:
+    """Keep only the `is_kept` centers, and move the others' nodes to the cheapest."""
     root_labels = None if tree.root_labels is None else tree.root_labels[is_kept]
     smaller = Solution(tree.centers[is_kept], tree.roots, root_labels=root_labels)
     if not tree.assignment:
         return smaller
     labels, lengths, duals = tree.assignment
-    is_moved, lengths = ~np.append(is_kept, True)[labels], lengths.copy()
+    lengths = lengths.copy()
+    is_moved = ~np.append(is_kept, True)[labels]
     labels = np.append(is_kept.cumsum() - 1, -1)[labels]
     if is_moved.any():
         nearest = problem.objective.cheapest(smaller, np.flatnonzero(is_moved))

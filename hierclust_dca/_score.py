@@ -1,11 +1,11 @@
-"""What some rows cost at a fitted tree, with their share of its fixed costs."""
+"""`score`: the cost of rows at a fitted tree, with their share of its fixed costs."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from ._assign import Demand, as_transport, keeps_to, longest_route, read_fitted_loads
+from ._assign import Demand, as_transport, fits_rooms, longest_route, read_fitted_loads
 from ._exact.transport import solve_transport
 from ._input.columns import read_unserved_costs, read_weights
 from ._input.entries import Entries
@@ -53,9 +53,10 @@ def _has_limits(tree: Any) -> bool:
 def _cost_within_limits(
     tree: Any, X: Any, load: Any, sample_weight: Any, unserved_cost: Any
 ) -> float:
-    """Return the least cost at which split rows keep their share of the load limits.
+    """Return the least cost of serving the rows within their share of the load limits.
 
-    Return 0 if their cheapest centers keep them.
+    Rows may be split among centers. Return 0 if each row's cheapest center already
+    respects the limits.
     """
     labels = by_chunks(labels_of, tree, X, np.concatenate)
     clients = Entries(len(labels), "row", row_names(X))
@@ -74,16 +75,17 @@ def _cost_within_limits(
     )
     is_as_predicted = unserved_cost is None and not least.any()
     if not shares.any() or (
-        is_as_predicted and keeps_to(tree, labels, loads, (most, totals))
+        is_as_predicted and fits_rooms(tree, labels, loads, (most, totals))
     ):
         return 0.0
     _check_size(len(labels), tree.n_clusters_)
 
-    lengths, trunks = by_chunks(lengths_of, tree, X, np.concatenate), trunks_of(tree, X)
+    lengths = by_chunks(lengths_of, tree, X, np.concatenate)
+    trunks = trunks_of(tree, X)
     routes = routes_within_limits(tree, lengths, trunks)
     routing = stored_prices(tree).routing
     paid = lengths + routing.flow_costs(trunks) if routing.flow_weight else lengths
-    # A row that must be served goes beyond the reach if it has to, as in `predict`.
+    # As in `predict`, a required row may exceed the maximum distance if it has to.
     is_far = (routes == math.inf) & (prices == math.inf)[:, np.newaxis]
     routes[is_far] = paid[is_far] + tree.n_clusters_ * longest_route(paid)
     demand = Demand(routes, weights, loads)

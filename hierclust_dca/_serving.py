@@ -1,4 +1,4 @@
-"""New rows at a fitted estimator's tree: their labels, lengths and cost."""
+"""Serving new rows from a fitted estimator: their labels, distances and cost."""
 
 import copy
 from collections.abc import Callable
@@ -46,7 +46,7 @@ def by_chunks(
     check_is_fitted(tree)
     if not (is_lazy(X) and is_dense_table(X)):
         return job(tree, gathered("X", X), **columns)
-    light = copy.copy(tree)
+    light = copy.copy(tree)  # sent to every task, so without the per-row arrays
     light.n_jobs = 1
     for name in OF_EACH_ROW:
         light.__dict__.pop(name, None)
@@ -58,12 +58,9 @@ def labels_of(tree: Any, X: Any) -> Ints:
     if _is_blank(tree, X):
         return np.zeros(len(X), np.int64)
     prices, price = stored_prices(tree), tree._unserved_cost
-    job = partial(
-        _serve,
-        tree,
-        prices if prices.may_leave_out or prices.routing.depends_on_trunk else None,
-    )
-    service, trunks = _measured(tree, _read(tree, X), job)
+    needs_prices = prices.may_leave_out or prices.routing.depends_on_trunk
+    job = partial(_serve, tree, prices if needs_prices else None)
+    service, trunks = _with_distances(tree, _read(tree, X), job)
     if prices.may_leave_out:
         service.labels[access_of(service, trunks, prices, price).is_out] = -1
     return service.labels
@@ -73,14 +70,16 @@ def lengths_of(tree: Any, X: Any) -> Floats:
     """Return each row's distance to each center."""
     if _is_blank(tree, X):
         return np.zeros((len(X), tree.n_clusters_))
-    return _measured(tree, _read(tree, X), center_lengths)
+    return _with_distances(tree, _read(tree, X), center_lengths)
 
 
 def trunks_of(tree: Any, X: Any) -> Floats:
-    """Return the lengths of the trunk links. A graph X has its own."""
+    """Return the lengths of the trunk links: as fitted, or measured in a graph X."""
     if tree._metric != "shortest_path":
         return tree._trunk_lengths
-    return _measured(tree, _read(tree, X), lambda graph, _: _trunks_in(tree, graph))
+    return _with_distances(
+        tree, _read(tree, X), lambda graph, _: _trunks_in(tree, graph)
+    )
 
 
 def routes_within_limits(tree: Any, lengths: Floats, trunks: Floats) -> Floats:
@@ -100,7 +99,9 @@ def cost_and_weight_of(
     weights = read_weights(sample_weight, clients)
     price = tree._unserved_cost if unserved_cost is None else unserved_cost
     unserved_costs = read_unserved_costs(price, clients)
-    service, trunks = _measured(tree, rows, partial(_serve, tree, prices), weights > 0)
+    service, trunks = _with_distances(
+        tree, rows, partial(_serve, tree, prices), weights > 0
+    )
     paid = access_of(service, trunks, prices, unserved_costs).paid
     return np.array([weighted_sum(paid, weights), total_weight(weights)])
 
@@ -119,8 +120,11 @@ def silhouette_of(tree: Any, X: Any, sample_weight: Any) -> float:
 def _silhouette_sums(
     labels: Ints | None, tree: Any, X: Any, sample_weight: Any
 ) -> Floats:
+    """Return the weighted sum of the rows' silhouettes, and their total weight."""
     found = labels_of(tree, X) if labels is None else labels
-    own, other = _measured(tree, _read(tree, X), partial(own_and_other_lengths, found))
+    own, other = _with_distances(
+        tree, _read(tree, X), partial(own_and_other_lengths, found)
+    )
     weights = read_weights(sample_weight, Entries(len(found))) * (found >= 0)
     is_apart = (np.maximum(own, other) > 0) & (own < np.inf)
     own, other = own[is_apart], other[is_apart]
@@ -133,7 +137,7 @@ def _silhouette_sums(
 def _serve(
     tree: Any, prices: Prices | None, source: Source, workers: Workers
 ) -> tuple[Service, Floats]:
-    """Also return the lengths of the trunk links. A graph has its own."""
+    """Return each row's service, and the trunk lengths, which a graph X may change."""
     trunks = tree._trunk_lengths
     if prices and tree._metric == "shortest_path":
         trunks = _trunks_in(tree, source)
@@ -156,12 +160,13 @@ def _read(tree: Any, X: Any) -> Any:
     return read_rows(tree, X, *metric, reset=False, has_sites=tree._n_sites > 0)
 
 
-def _measured(
+def _with_distances(
     tree: Any,
     rows: Any,
     job: Callable[[Source, Workers], Answer],
     has_demand: Mask | None = None,
 ) -> Answer:
+    """Run a job on the source of distances from the rows to the fitted slots."""
     metric = tree._metric, tree._metric_params
     is_brief = rows.size <= BRIEF_ENTRIES
     with Workers(1 if rows.shape[0] < LEAST_ROWS else tree.n_jobs) as workers:

@@ -1,4 +1,4 @@
-"""An estimator's fitted state: what a fit leaves, and the formats of its pickles."""
+"""An estimator's fitted attributes: setting them, and upgrading older pickles."""
 
 from collections.abc import Sequence
 from numbers import Integral, Real
@@ -30,7 +30,7 @@ _ADDED_IN_FORMAT_3 = {
 
 
 def keep(tree: Any, fit: Fit, unserved_cost: Any) -> None:
-    """Set the attributes of a fit, which was given some `unserved_cost`."""
+    """Set the fitted attributes. `unserved_cost` is the keyword of `fit`."""
     rows, settings, k = fit.data.rows, fit.data.settings, fit.slots.n_centers
     for name in (*OF_EACH_ROW, "lower_bound_", "gap_"):
         tree.__dict__.pop(name, None)
@@ -47,15 +47,15 @@ def keep(tree: Any, fit: Fit, unserved_cost: Any) -> None:
     if fit.lower_bound is not None:
         tree.lower_bound_, tree.gap_ = fit.lower_bound, fit.gap
 
-    # What the other methods need is kept apart from the parameters, which set_params
-    # may change after the fit.
+    # Other methods read these copies and not the parameters, which set_params may
+    # change after the fit.
     tree._format_version, source = FORMAT_VERSION, fit.problem.source
     tree._metric, tree._metric_params = source.context.name, source.params
     tree._slot_columns, tree._n_sites = fit.slots.columns, rows.n_sites
     tree._root_is_idle = rows.root_is_idle
     tree._total_weight = fit.data.total_weight
     tree._load_totals = rows.loads.sum(axis=0) if rows.limits else None
-    # A price for each row says nothing of new rows, but a single one does.
+    # Only a scalar price carries over to new rows.
     is_single = unserved_cost is not None and np.ndim(unserved_cost) == 0
     tree._unserved_cost = float(unserved_cost) if is_single else settings.unserved_cost
     has_price = min(tree._unserved_cost, rows.unserved_costs.min()) < np.inf
@@ -67,28 +67,29 @@ def keep_plan(
     tree: Any, data: Data, outcome: Outcome, violations: Sequence[Violation]
 ) -> None:
     """Set the attributes that a report is made of. Sites are numbered from 0."""
-    rows, bill = data.rows, outcome.access
+    rows, access = data.rows, outcome.access
     centers, roots = outcome.tree.centers, outcome.tree.roots
     tree.cluster_center_indices_, tree.total_center_indices_ = centers, roots
-    tree.center_labels_, tree.total_loads_ = (
-        outcome.trunks.root_labels,
-        outcome.total_loads,
-    )
+    tree.center_labels_ = outcome.trunks.root_labels
+    tree.total_loads_ = outcome.total_loads
     tree.cost_, tree.loads_ = outcome.tree.cost, outcome.loads
     if data.settings.compute_labels:
         tree.labels_, tree.parents_ = outcome.labels, outcome.parents
         tree.link_lengths_ = outcome.link_lengths
-        tree._row_lengths, tree._row_costs = bill.lengths, bill.costs
+        tree._row_lengths, tree._row_costs = access.lengths, access.costs
         tree.total_labels_ = _total_labels(vars(tree), not rows.is_strict, rows.n_sites)
         tree._row_index = None if data.index is None else _plain_array(data.index)
     tree._violations = [tuple(violation) for violation in violations]
 
     tree._trunk_weight, tree._root_serves, *_ = rows.prices
-    tree._routing, tree._has_trunks = tuple(rows.prices.routing), rows.anchors is None
+    tree._routing = tuple(rows.prices.routing)
+    tree._has_trunks = rows.anchors is None
     tree._trunk_lengths, tree._flows = outcome.trunks.lengths, outcome.flows
     tree._trunk_cost, tree._opening_cost = outcome.trunk_cost, outcome.opening_cost
-    tree._access_cost, tree._leaving_cost = bill.access_cost, bill.unserved_cost
-    tree._cluster_sums = np.vstack([bill.sums[0], bill.longest, outcome.opening_costs])
+    tree._access_cost, tree._leaving_cost = access.access_cost, access.unserved_cost
+    tree._cluster_sums = np.vstack(
+        [access.sums[0], access.longest, outcome.opening_costs]
+    )
     tree._load_names, tree._slot_names = data.load_names, None
     if rows.site_names is not None:
         tree._slot_names = [
@@ -102,7 +103,7 @@ def keep_plan(
 
 
 def _total_labels(state: dict[str, Any], may_bypass: bool, n_sites: int) -> Ints:
-    """Return the total center at which each row's way ends, or -1."""
+    """Return the total center at which each row's route ends, or -1."""
     labels = np.append(state["center_labels_"], -1)[state["labels_"]]
     if may_bypass:  # a row may link straight to a total center
         roots, parents = state["total_center_indices_"], state["parents_"]
@@ -114,7 +115,7 @@ def _total_labels(state: dict[str, Any], may_bypass: bool, n_sites: int) -> Ints
 
 
 def _bounds(limits: Limits | None, sites: Ints, loads: Floats) -> tuple[Floats, Floats]:
-    """Return the most and the least, in the shape of some loads."""
+    """Return the sites' capacities and minimum loads, in the shape of `loads`."""
     if limits is None:
         return np.full(loads.shape, np.inf), np.zeros(loads.shape)
     most, least = limits.bounds(sites)
@@ -126,7 +127,7 @@ def _plain(name: Any) -> int | str:
 
 
 def _plain_array(index: Any) -> Any:
-    """Return a frame's index as an array that opens without pandas."""
+    """Return a frame's index as an array that can be unpickled without pandas."""
     labels = np.array(index)
     if labels.dtype != object:
         return labels
@@ -139,7 +140,8 @@ def stored_prices(tree: Any) -> Prices:
     return Prices(
         tree._trunk_weight,
         tree._root_serves,
-        # Among routes, the limits decide a row's center even if none is left out.
+        # If the choice of center depends on the trunk, the maximum distance affects it
+        # even when no row may be left out.
         reach=routing.reach if routing.depends_on_trunk else tree._max_distance,
         may_leave_out=tree._may_leave_out,
         flow_weight=routing.flow_weight,
@@ -154,7 +156,7 @@ def stored_slots(tree: Any) -> Slots:
 
 
 def upgrade(state: dict[str, Any]) -> dict[str, Any]:
-    """Return the state of any release in today's format."""
+    """Return a pickled state of any earlier format in the current one."""
     if (version := state.get("_format_version", 0)) > FORMAT_VERSION:
         raise ValueError(
             f"This estimator was stored by a newer release of hierclust_dca, in format "
@@ -229,7 +231,9 @@ def _added_in_format_6(state: dict[str, Any]) -> dict[str, Any]:
     if (labels := state.get("labels_")) is not None:
         sums[0] = np.bincount(labels + 1, minlength=len(centers) + 1)[1:]
         lengths, is_all_served = state["link_lengths_"].copy(), labels.min() >= 0
-        if not state["_n_sites"]:  # those are the links of the upper level
+        if not state[
+            "_n_sites"
+        ]:  # for centers and roots, link_lengths_ holds the trunk's
             if np.isnan(state["_trunk_lengths"]).all():
                 added["_trunk_lengths"] = lengths[centers]
             lengths[centers] = lengths[state["total_center_indices_"]] = np.nan

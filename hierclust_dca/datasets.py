@@ -38,6 +38,7 @@ _SHA256 = {
     "u1060": "b650149d3662588d39be22024c04b68df2957c0c7ab2a351ef84b30e780505c0",
     "usa13509": "f2d7c9f97b9b343b868c72388241e803f099af551e563a10e183778b7e38ada1",
 }
+_TIMEOUT_SECONDS = 60
 _READERS = {
     "coordinates": read_coordinates,
     "radians": read_radians,
@@ -126,7 +127,7 @@ def fetch_tsplib(
             f"{name!r} is not the name of an instance, such as 'eil76'. "
             "For a path, use read_tsplib."
         )
-    _reader(form)  # a wrong one should not cost a download
+    _reader(form)  # refuse a wrong form before any download
     default = os.environ.get("HIERCLUST_DCA_DATA") or "~/hierclust_dca_data"
     home = Path(default if data_home is None else data_home).expanduser()
     path = home / f"{name}.tsp"
@@ -146,7 +147,7 @@ def fetch_tsplib(
 def _download(name: str, path: Path) -> None:
     url = f"{_SOURCE}/{name}.tsp"
     try:
-        with urlopen(url, timeout=60) as response:
+        with urlopen(url, timeout=_TIMEOUT_SECONDS) as response:
             content = response.read()
     except (OSError, HTTPException) as error:
         raise OSError(

@@ -1,4 +1,4 @@
-"""Pictures of a fitted tree and of the search for it. They need matplotlib."""
+"""Plots of a fitted tree and of the search for it. They need matplotlib."""
 
 from functools import partial
 from typing import Any
@@ -37,7 +37,7 @@ __all__ = [
 ]
 
 _MOST_LINKS = 4000  # more would only hide the nodes
-_MOST_NAMES = 80
+_MOST_NAMES = 80  # more would overlap
 _DARK, _ACCENT = "#222222", "#d62728"
 _PALETTE: list[Any] = [
     *colormaps["tab20"](range(0, 20, 2)),
@@ -123,7 +123,7 @@ def plot_tree(
         access = line(xy, clients[:: -(-m // _MOST_LINKS)])
         ax.plot(*access, color="0.5", lw=0.6, alpha=fade, zorder=1, label="access link")
         size = float(np.clip(19 / m**0.25, 1.0, 5.0))
-    shades = _shades(scene.labels)
+    shades = _palette_indices(scene.labels)
     style: dict[str, Any] = {"ms": size, "rasterized": m > _MOST_LINKS}
     is_out = is_client & (scene.labels < 0) & (parents < 0)
     for shade in np.unique(shades[is_client & ~is_out]):
@@ -192,7 +192,7 @@ def plot_loads(
     if loads.size > len(loads):
         bars = draw_shares(ax, loads, capacities, least, kinds, _DARK)
     else:
-        colors = [_PALETTE[shade] for shade in _shades(clusters)]
+        colors = [_PALETTE[shade] for shade in _palette_indices(clusters)]
         draw_load(ax, loads.ravel(), capacities.ravel(), least.ravel(), colors, _DARK)
         ax.set_xlabel(kinds[0] if kinds else "load", parse_math=False)
     ax.set(ylabel="cluster", ylim=(len(loads) - 0.4, -0.6))
@@ -323,8 +323,8 @@ def _legend_below(ax: Axes, handles: list[Any]) -> None:
         text.set(text=handle.get_label(), parse_math=False)
 
 
-def _shades(labels: Ints) -> Ints:
-    """Return each label's place in the palette, whose last colour is for no cluster."""
+def _palette_indices(labels: Ints) -> Ints:
+    """Return each label's index in the palette, whose last colour is for no cluster."""
     return np.where(labels < 0, -1, labels % (len(_PALETTE) - 1))
 
 
@@ -335,7 +335,7 @@ def _of_nodes(
     values: Any,
     entry: tuple[int, ...],
 ) -> Any:
-    """Return the names or the positions of a scene's nodes."""
+    """Validate the names or the positions, and return those of a scene's nodes."""
     m, n = len(estimator.labels_), estimator._n_sites
     if n and not entry and values.shape == (n,):
         values = np.append(np.full(m, ""), values)
@@ -356,7 +356,7 @@ def _set_up_plane(estimator: BilevelDCAClustering, scene: Scene, ax: Axes) -> Fl
         labels = getattr(estimator, "feature_names_in_", ["", ""])
     ax.set_xlabel(labels[0], parse_math=False)
     if xy.shape[1] == 1:
-        # A row for each cluster, or all links would lie on one line.
+        # Give each cluster its own height, or all links would lie on one line.
         ax.set_ylabel("cluster")
         return np.column_stack([xy, scene.labels])
     ax.set_ylabel(labels[1], parse_math=False)
@@ -392,9 +392,9 @@ def _draw_roads(ax: Axes, scene: Scene, xy: Floats, clients: Ints) -> None:
     parents = scene.parents[clients]
     for number, parent in enumerate(np.unique(parents)):
         tails, heads = links_on_paths(graph, clients[parents == parent], parent)
-        shade = _shades(np.flatnonzero(scene.centers == parent))
+        shade = _palette_indices(np.flatnonzero(scene.centers == parent))
         color = _PALETTE[shade[0]] if len(shade) else "0.4"
-        label = "_" * bool(number) + "access link"  # the legend skips an underscore
+        label = "_access link" if number else "access link"  # the legend skips "_..."
         ax.plot(
             *segments(xy[tails], xy[heads]),
             color=color,
@@ -405,8 +405,10 @@ def _draw_roads(ax: Axes, scene: Scene, xy: Floats, clients: Ints) -> None:
 
 
 def _write_names(ax: Axes, xy: Floats, names: np.ndarray, scene: Scene) -> None:
-    """A forest's total centers are named on their left: most have a center close by."""
-    hubs, lefts = scene.hubs, scene.roots[: None if len(scene.roots) > 1 else 0]
+    """Write the names of all nodes, or of the centers and roots if there are many."""
+    hubs = scene.hubs
+    # A forest's roots are named on their left, because most have a center close by.
+    lefts = scene.roots if len(scene.roots) > 1 else scene.roots[:0]
     halo = [patheffects.withStroke(linewidth=2.5, foreground="white")]
     for row in range(len(xy)) if len(xy) <= _MOST_NAMES else hubs:
         is_hub = row in hubs

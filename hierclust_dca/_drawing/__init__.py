@@ -1,1 +1,1 @@
-"""Where nodes and links go in a picture."""
+"""The geometry and the drawing routines behind `plot`."""

@@ -5,15 +5,16 @@ import numpy as np
 from .._typing import Floats
 
 _ARC_POINTS = 49
+_SEAM_MARGIN = 30  # degrees by which a gap must beat the date line's to become the edge
 
 
 def place_on_map(rows: Floats) -> Floats:
-    """Return longitude and latitude in degrees, cut where no nodes are."""
+    """Return longitude and latitude in degrees, with the map's edge in a wide gap."""
     latitude, longitude = np.degrees(rows, dtype=np.float64).T
     longitude = (longitude + 180) % 360 - 180
     ordered = np.sort(longitude)
     gaps = np.diff(ordered, append=ordered[0] + 360)
-    if gaps.max() > gaps[-1] + 30:
+    if gaps.max() > gaps[-1] + _SEAM_MARGIN:
         longitude = np.where(
             longitude <= ordered[gaps.argmax()], longitude + 360, longitude
         )
@@ -28,7 +29,7 @@ def great_circles(starts: Floats, ends: Floats, west: float) -> Floats:
     """
     one = _unit_vectors(starts)[:, np.newaxis]
     other = _unit_vectors(ends)[:, np.newaxis]
-    # The chord's points lie under the arc; this spacing makes them even in angle.
+    # Project points of the chord onto the arc, spaced to be even in angle.
     half = np.arcsin(np.minimum(np.linalg.norm(one - other, axis=2) / 2, 1.0)).clip(
         1e-9, np.pi / 2 - 1e-9
     )
@@ -41,6 +42,7 @@ def great_circles(starts: Floats, ends: Floats, west: float) -> Floats:
         [np.hstack([longitude, gap]).ravel(), np.hstack([latitude, gap]).ravel()]
     )
 
+    # Where an arc wraps around, insert a point on each edge with a break between them.
     jumps = np.flatnonzero(np.abs(np.diff(line[0])) > 180)
     (x0, y0), (x1, y1) = line[:, jumps], line[:, jumps + 1]
     turn = np.where(x1 < x0, 360.0, -360.0)

@@ -15,8 +15,8 @@ def draw_load(
     ax.barh(places, loads, color=colors)
     _mark(ax, capacities, places, 0.9, color=ink, lw=2, label="capacity")
     if np.ptp(least):
-        leasts = np.where(least > 0, least, np.inf)
-        _mark(ax, leasts, places, 0.9, color=ink, ls=":", label="min_load")
+        min_loads = np.where(least > 0, least, np.inf)
+        _mark(ax, min_loads, places, 0.9, color=ink, ls=":", label="min_load")
     elif least[0]:
         ax.axvline(least[0], color=ink, ls=":", label="min_load")
 
@@ -29,21 +29,21 @@ def draw_shares(
     names: list[str] | None,
     ink: str,
 ) -> list[Any]:
-    """Draw and return the bars of each load, as shares because their units differ."""
+    """Draw and return bars for each kind of load, as shares since units differ."""
     k, width = loads.shape
-    wholes = np.where(np.isfinite(capacities), capacities, loads).max(axis=0)
-    wholes[wholes == 0] = 1.0
+    scales = np.where(np.isfinite(capacities), capacities, loads).max(axis=0)
+    scales[scales == 0] = 1.0
     height = 0.8 / width
     places = np.arange(k)[:, np.newaxis] + height * (np.arange(width) - (width - 1) / 2)
     bars = []
-    for column, whole in enumerate(wholes):
-        label = f"{names[column] if names else f'load {column}'}, of {whole:.6g}"
+    for column, scale in enumerate(scales):
+        label = f"{names[column] if names else f'load {column}'}, of {scale:.6g}"
         bars.append(
-            ax.barh(places[:, column], loads[:, column] / whole, height, label=label)
+            ax.barh(places[:, column], loads[:, column] / scale, height, label=label)
         )
-    _mark(ax, capacities / wholes, places, height, color=ink, lw=2, label="capacity")
-    leasts = np.where(least > 0, least / wholes, np.inf)
-    _mark(ax, leasts, places, height, color=ink, ls=":", label="min_load")
+    _mark(ax, capacities / scales, places, height, color=ink, lw=2, label="capacity")
+    min_loads = np.where(least > 0, least / scales, np.inf)
+    _mark(ax, min_loads, places, height, color=ink, ls=":", label="min_load")
     ax.set_xlabel("share")
     return bars
 

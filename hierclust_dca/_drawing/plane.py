@@ -34,7 +34,7 @@ def segments(starts: Floats, ends: Floats) -> Floats:
 
 
 def links_on_paths(graph: Any, children: Ints, parent: int) -> tuple[Ints, Ints]:
-    """Return the ends of the graph's links that lead from some nodes to one."""
+    """Return the tails and heads of the links on the shortest paths to `parent`."""
     onward = dijkstra(graph.T.tocsr(), indices=parent, return_predecessors=True)[1]
     is_used = np.zeros(len(onward), bool)
     while len(children):
@@ -45,7 +45,10 @@ def links_on_paths(graph: Any, children: Ints, parent: int) -> tuple[Ints, Ints]
 
 
 def trunk_widths(estimator: Any) -> Floats:
-    """Flows are shown where they have a price, or several total centers share them."""
+    """Return the line width of each trunk link.
+
+    Widths show the flows if these have a price, or if there are several total centers.
+    """
     flows = estimator._flows
     has_price = stored_prices(estimator).flow_weight > 0
     if not ((has_price or estimator.n_total_centers_ > 1) and flows.max() > 0):
@@ -74,5 +77,7 @@ def draw_trunks(
                 for root in np.unique(parents)
             ]
             trunk = segments(*(xy[ends] for ends in np.hstack(paths)))
-        label = "_" * bool(width != np.sort(widths)[len(widths) // 2]) + "trunk link"
+        # The legend shows the median width: it skips labels with a leading underscore.
+        is_median = width == np.sort(widths)[len(widths) // 2]
+        label = "trunk link" if is_median else "_trunk link"
         ax.plot(*trunk, color=color, lw=width, label=label)

@@ -15,15 +15,15 @@ from .._typing import Ints, Mask
 
 
 class Scene(NamedTuple):
-    """What a picture shows."""
+    """The nodes and links that `plot_tree` draws."""
 
     rows: Any
     context: Context  # its candidates are the nodes whose distances are known
     labels: Ints
     parents: Ints
     centers: Ints
-    roots: Ints  # the total centers, unless they have no role
-    sites: Ints  # the user's numbers of the last nodes
+    roots: Ints  # the total centers; empty if the root is idle
+    sites: Ints  # the user's numbers of the separate sites, which are the last nodes
 
     @property
     def hubs(self) -> Ints:
@@ -37,7 +37,11 @@ class Scene(NamedTuple):
 
 
 def make_scene(tree: BilevelDCAClustering, X: Any, sites: Any) -> Scene:
-    """Without `sites`, only those of the tree are known, or the columns of a table."""
+    """Return the scene of a fitted tree.
+
+    If the fit had separate sites and `sites` is None, the scene has only the open ones,
+    or all columns of a precomputed table.
+    """
     metric, params, n_sites = tree._metric, tree._metric_params, tree._n_sites
     rows = read_rows(tree, X, metric, params, reset=False, has_sites=n_sites > 0)
     upper = Solution(tree.cluster_center_indices_, tree.total_center_indices_)
@@ -76,9 +80,10 @@ def make_scene(tree: BilevelDCAClustering, X: Any, sites: Any) -> Scene:
         rows = stacked(rows, stored_slots(tree).vectors[firsts], is_table=False)
     places = np.full(n_sites + 1, -1)
     places[shown] = m + np.arange(len(shown))
-    upper, nobody = upper.renumbered(places), np.full(len(shown), -1)
-    labels = np.append(tree.labels_, nobody)
-    parents = np.append(places[tree.parents_], nobody)
+    upper = upper.renumbered(places)
+    unlinked = np.full(len(shown), -1)
+    labels = np.append(tree.labels_, unlinked)
+    parents = np.append(places[tree.parents_], unlinked)
     labels[upper.centers] = np.arange(len(upper.centers))
     parents[upper.centers] = upper.roots[tree.center_labels_]
     context = Context(
@@ -101,19 +106,18 @@ def _scene(
     upper: Solution,
     sites: Ints,
 ) -> Scene:
-    """A total center without a role is a client, or a closed site, like any other."""
+    """Add the trunk links. An idle root is drawn like any client or closed site."""
     centers, roots = upper.centers, upper.roots
     parents = parents.copy()
     if not tree._root_is_idle:
-        parents[centers] = roots[
-            tree.center_labels_
-        ]  # even if it is a total center too
+        parents[centers] = roots[tree.center_labels_]  # also if a center is a root
         return Scene(rows, context, labels, parents, centers, roots, sites)
     parents[roots] = np.append(centers, -1)[labels[roots]]
     return Scene(rows, context, labels, parents, centers, roots[:0], sites)
 
 
 def _has_centers(tree: BilevelDCAClustering, rows: Any) -> bool:
+    """Tell whether the rows hold the fitted centers, where that can be checked."""
     if tree._metric == "shortest_path" or rows.dtype == object:
         return True
     centers = rows[tree.cluster_center_indices_]

@@ -1,1 +1,1 @@
-"""The user's parameters, rows, matrices and masks, checked."""
+"""Reading and validation of the user's parameters, rows, matrices and masks."""

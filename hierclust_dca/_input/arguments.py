@@ -4,12 +4,13 @@ from typing import Any, Literal, NamedTuple
 
 
 class Argument(NamedTuple):
-    """One such keyword. `columns.py` reads them into the model."""
+    """One such keyword, which `columns.py` reads into the model."""
 
     name: str
     owner: Literal["row", "site"]  # without `sites`, every row is a site
-    # How a fit of a Dask collection takes it: chunk by chunk, only as a single value or
-    # for separate sites, or only by gathering all rows.
+    # How a fit of a Dask collection reads the argument. "chunks": chunk by chunk.
+    # "single": the rows are gathered unless it is a scalar or the sites are separate.
+    # "gathered": the rows are always gathered.
     on_dask: Literal["chunks", "single", "gathered"]
     is_mask: bool = False  # whether it says which sites may or must open
 

@@ -1,4 +1,4 @@
-"""The matrix that says which rows are neighbours, in any form that users have."""
+"""Reading `connectivity`, the matrix that says which rows are neighbours."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from .._model.contiguity import Contiguity, graph_of
 from .._typing import Ints
 from .containers import as_array, check_indices
 from .entries import Entries
-from .labels import Names, are_made_up, places_of
+from .labels import Names, are_default_names, places_of
 
 _FORMS = (
     "Pass a square matrix, sparse or dense, whose nonzero entries mark neighbours: the "
@@ -19,7 +19,7 @@ _FORMS = (
 
 
 def read_connectivity(connectivity: Any, clients: Entries, n_sites: int) -> Contiguity:
-    """Return the graph of the rows. Any sites follow them, and are no members."""
+    """Return the graph of neighbouring rows. Separate sites are not members of it."""
     n_rows = clients.length
     ids = getattr(connectivity, "id_order", getattr(connectivity, "unique_ids", None))
     matrix = connectivity if ids is None else connectivity.sparse  # of libpysal
@@ -29,7 +29,7 @@ def read_connectivity(connectivity: Any, clients: Entries, n_sites: int) -> Cont
         matrix = _dense(matrix)
     _check_shape(matrix.shape, n_rows)
     _check_labels(connectivity)
-    tails, heads = _pairs(matrix)
+    tails, heads = _nonzero_pairs(matrix)
     if ids is not None:
         rows = _rows_of_ids([*map(str, ids)], clients)
         tails, heads = rows[tails], rows[heads]
@@ -40,11 +40,11 @@ def read_connectivity(connectivity: Any, clients: Entries, n_sites: int) -> Cont
 def _rows_of_ids(ids: Names, clients: Entries) -> Ints:
     """Return the row of X that each id of libpysal's weights stands for.
 
-    They are matched by position if only one side has names of its own.
+    Ids are matched by name, or by position if either side has only default names.
     """
     numbers = range(clients.length)
     names = [*map(str, numbers if clients.names is None else clients.names)]
-    if set(ids) != set(names) and (are_made_up(ids) or clients.names is None):
+    if set(ids) != set(names) and (are_default_names(ids) or clients.names is None):
         return np.arange(clients.length)
     return np.argsort(places_of("connectivity", ids, names, "row"))
 
@@ -82,7 +82,7 @@ def _check_shape(shape: tuple[int, ...], n_rows: int) -> None:
 
 
 def _check_labels(connectivity: Any) -> None:
-    """Entries are read by their places, so labels in two orders are a mistake."""
+    """Refuse a frame whose rows and columns differ in order: it is read by position."""
     if not hasattr(connectivity, "iloc"):
         return
     rows, columns = [*map(str, connectivity.index)], [*map(str, connectivity.columns)]
@@ -93,8 +93,8 @@ def _check_labels(connectivity: Any) -> None:
         )
 
 
-def _pairs(matrix: Any) -> tuple[Ints, Ints]:
-    """Return the places of the nonzero entries."""
+def _nonzero_pairs(matrix: Any) -> tuple[Ints, Ints]:
+    """Return the row and the column of each nonzero entry."""
     if issparse(matrix):
         entries = matrix.tocoo()
         is_set = entries.data != 0

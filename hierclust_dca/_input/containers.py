@@ -1,4 +1,4 @@
-"""An argument's values, read alike from a list, NumPy, pandas, polars or Dask."""
+"""Converting an argument to an array, from a list, NumPy, pandas, polars or Dask."""
 
 import copy
 import datetime
@@ -36,9 +36,9 @@ def check_indices(name: str, matrix: Any) -> None:
 
 
 def as_array(name: str, value: Any) -> NDArray[Any]:
-    """Return the values of any argument but X and sites, perhaps without a copy.
+    """Return any argument other than X and sites as an array, perhaps without a copy.
 
-    A mask stays, and an empty cell (NA or null) becomes None.
+    A masked array keeps its mask, and an empty cell (NA or null) becomes None.
     """
     value = gathered(name, value)
     if scipy.sparse.issparse(value):
@@ -69,7 +69,7 @@ def as_array(name: str, value: Any) -> NDArray[Any]:
 
 
 def _cells(value: Any) -> Any:
-    """Return the values as Python's objects."""
+    """Return the values as Python objects, in which an empty cell differs from NaN."""
     for method in ("to_pylist", "rows"):  # of Arrow, and of a polars frame
         if hasattr(value, method):
             return getattr(value, method)()

@@ -1,4 +1,4 @@
-"""All that `fit` is given, checked together."""
+"""Reading and cross-checking all input of `fit`."""
 
 import math
 from dataclasses import replace
@@ -26,15 +26,15 @@ from .lazy import gathered
 from .matrix import check_labels, check_shape, is_adjacency
 from .rows import read_rows
 from .settings import Settings
-from .sites import check_fold, check_kind, stack_sites, uncut
+from .sites import check_fold, check_kind, restore_columns_keyword, stack_sites
 
 
 class Data(NamedTuple):
-    """Checked input."""
+    """The validated input of a fit."""
 
-    X: Any  # with the rows of any sites
+    X: Any  # followed by the rows of any separate sites
     rows: Rows
-    settings: Settings  # as the data have changed them
+    settings: Settings  # adjusted to the data
     load_names: Names | None
     index: Any  # of X, if that is a frame
     total_weight: float
@@ -48,27 +48,31 @@ def read_data(
     settings: Settings,
     may_be_fold: bool,
 ) -> Data:
-    """Check the input. The estimator learns the features."""
+    """Validate the input, and record the features of X on the estimator."""
     X, settings = gathered("X", X), with_column_order(settings, X)
     metric, params = settings.metric, settings.metric_params
-    sites, has_sites = gathered("sites", uncut(sites, metric)), sites is not None
+    has_sites = sites is not None
+    sites = gathered("sites", restore_columns_keyword(sites, metric))
     if has_sites:
         check_kind(sites, metric)
     data = read_rows(estimator, X, metric, params, reset=True, has_sites=has_sites)
-    n_rows, n_sites, anchors, apart = data.shape[0], 0, None, None
+    n_rows, n_sites = data.shape[0], 0
+    anchors = separate = None
     if has_sites:
         data, n_sites, anchors = stack_sites(estimator, X, data, sites, metric, params)
-        apart = Entries(n_sites, "site", site_names(X, sites, metric == "precomputed"))
+        separate = Entries(
+            n_sites, "site", site_names(X, sites, metric == "precomputed")
+        )
     if may_be_fold:
         check_fold(n_rows, n_sites)
     check_row_order(
-        X, {name: columns[name] for name in OF_CLIENTS} if apart else columns
+        X, {name: columns[name] for name in OF_CLIENTS} if separate else columns
     )
     if anchors is not None:
         settings = _without_trunk(settings)
     settings = settings.with_start_among(n_rows, n_sites, data.shape[1:])
     clients = Entries(n_rows, "row", row_names(X))
-    rows = replace(read_columns(columns, clients, apart, settings), anchors=anchors)
+    rows = replace(read_columns(columns, clients, separate, settings), anchors=anchors)
     if rows.is_strict:
         settings = replace(settings, objective="strict")
     _check_objective(rows, settings)
@@ -81,7 +85,7 @@ def read_data(
 
 
 def _without_trunk(settings: Settings) -> Settings:
-    """Return the settings for sites="columns". The default trunk_weight gives way."""
+    """Return the settings for sites="columns", with the default trunk_weight at 0."""
     if settings.objective == "network" or settings.trunk_weight not in (0, 1):
         raise ValueError(
             "sites='columns' gives no trunk links, but objective='network' and a "
@@ -119,7 +123,7 @@ def _check_objective(rows: Rows, settings: Settings) -> None:
 
 
 def _check_matrix(X: Any, matrix: Floats, rows: Rows, params: dict[str, Any]) -> None:
-    """Refuse a matrix of all rows that would be misread. X is as it was given."""
+    """Refuse a precomputed matrix that would be misread. X is the user's original."""
     check_shape(matrix, rows.candidates, _beyond_candidates(rows))
     check_labels(X, rows.candidates)
     if not params.get("zero_is_link") and is_adjacency(
@@ -137,7 +141,7 @@ def _check_matrix(X: Any, matrix: Floats, rows: Rows, params: dict[str, Any]) ->
 def _check_angles(places: Floats, settings: Settings) -> None:
     """Refuse limits on great-circle lengths that look like kilometres."""
     for name, n_links in ("max_distance", 1), ("max_path_length", 2):
-        if _is_no_angle(getattr(settings, name) / n_links, places):
+        if _is_too_large_for_radians(getattr(settings, name) / n_links, places):
             limit = f"{getattr(settings, name):.12g}"
             raise ValueError(
                 f"{name}={limit} limits no link, because under metric='haversine' it "
@@ -147,14 +151,14 @@ def _check_angles(places: Floats, settings: Settings) -> None:
 
 
 def _beyond_candidates(rows: Rows) -> Mask:
-    """Tell which rows need a column, though they need not be candidates."""
+    """Return the mask of rows that need a column even if they are not candidates."""
     is_other = rows.is_site if rows.candidates is None else rows.candidates
     is_fixed = (rows.roles == FIXED) | (rows.upper.roles == FIXED)
     return is_fixed | (rows.is_site & ~is_other)
 
 
-def _is_no_angle(max_distance: float, places: Floats) -> bool:
-    """Tell whether a reach is an Earth's radius or more, and longer than any link."""
+def _is_too_large_for_radians(max_distance: float, places: Floats) -> bool:
+    """Tell whether a distance is at least one radian and longer than any link."""
     if not 1.0 <= max_distance < math.inf:
         return False
     return max_distance >= min(math.pi, float(np.ptp(places, axis=0).sum()))

@@ -1,4 +1,4 @@
-"""Checks of an array with an entry for each row of X, or for each site."""
+"""Reading arguments that have an entry for each row of X, or for each site."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -14,14 +14,14 @@ from .lazy import gathered
 
 
 class Entries(NamedTuple):
-    """What the entries of an array belong to."""
+    """The rows or sites that an argument describes, with methods to read it."""
 
     length: int
     noun: str = "row"  # or "site"
-    names: Any = None  # of the rows, or as text of the sites
+    names: Any = None  # a frame's index for rows, and strings for sites
 
     def read(self, name: str, value: Any) -> NDArray[Any]:
-        """Return the values in the order of the rows or sites, with any mask."""
+        """Return the values in the order of the rows or sites, keeping any mask."""
         if self.noun == "site":
             value = by_site(name, gathered(name, value), self.names, self.length)
         elif isinstance(value, Mapping):
@@ -39,7 +39,7 @@ class Entries(NamedTuple):
         may_be_inf: bool = False,
         widths: tuple[int, ...] = (),
     ) -> Floats:
-        """Return numbers of at least 0 for each. A single one counts for all."""
+        """Return a non-negative number for each entry. A scalar is broadcast."""
         if type(value) is float and (0 <= value < np.inf or (may_be_inf and value > 0)):
             return np.broadcast_to(value, (self.length, *widths))
         amounts = self.numbers(name, value)
@@ -62,7 +62,7 @@ class Entries(NamedTuple):
         return amounts
 
     def numbers(self, name: str, value: Any, empty: float = np.nan) -> Floats:
-        """Return floats of any shape, with some number for an `empty` cell."""
+        """Return floats of any shape, with `empty` in place of each empty cell."""
         value = gathered(name, value)
         array = self._unmasked(name, value)
         if array.dtype == object:
@@ -76,7 +76,7 @@ class Entries(NamedTuple):
         return numbers
 
     def mask(self, name: str, value: Any) -> Mask:
-        """Return True or False for each."""
+        """Return a boolean for each entry."""
         mask, length, noun = self._unmasked(name, value), self.length, self.noun
         mask = mask[:, 0] if mask.shape == (length, 1) else mask
         if mask.dtype != bool:
@@ -96,7 +96,7 @@ class Entries(NamedTuple):
         return mask
 
     def error(self, before: str, number: Any, after: str) -> InputError:
-        """Return an error whose text holds the number of one row or site."""
+        """Return an error whose message names one row or site between two texts."""
         template = "{before}{" + self.noun + "}{after}"
         place = {
             self.noun: int(number) if self.names is None else label(number, self.names)
@@ -106,7 +106,7 @@ class Entries(NamedTuple):
     def wrong_shape(
         self, name: str, shape: tuple[int, ...], entry: str, *widths: int
     ) -> ValueError:
-        """Return the error for an array that lacks an `entry` for each."""
+        """Return the error for an array without one `entry` for each row or site."""
         have = f"X has {self.length} rows"
         if self.noun == "site":
             have = f"there are {self.length} sites"

@@ -1,4 +1,4 @@
-"""Links, read from any sparse format without scipy's sums of duplicates."""
+"""Reading links from any sparse format, without summing duplicates as scipy does."""
 
 from typing import Any
 
@@ -11,9 +11,10 @@ from .._typing import Floats, Ints
 
 
 def read_graph(X: Any, n_nodes: int | None, directed: bool | None) -> Any:
-    """Return CSR with the shortest of parallel links.
+    """Return the graph as CSR, keeping the shortest of parallel links.
 
-    `n_nodes` is that of the fit, and `directed` is None unless the user has said it.
+    `n_nodes` is the size of the fitted graph, or None during the fit. `directed` is
+    None unless the user has set it.
     """
     _check_shape(X, n_nodes)
     tails, heads, lengths = _list_entries(X, has_loops=False)
@@ -21,7 +22,7 @@ def read_graph(X: Any, n_nodes: int | None, directed: bool | None) -> Any:
     if directed is not None and not directed:
         tails, heads = np.append(tails, heads), np.append(heads, tails)
         lengths = np.tile(lengths, 2)
-    graph = _shortest(tails, heads, lengths, X.shape)
+    graph = _csr_of_shortest(tails, heads, lengths, X.shape)
     if directed is None and _is_stored_once(graph):
         raise ValueError(
             "No link of X is stored in both directions, as when only one triangle of "
@@ -33,21 +34,24 @@ def read_graph(X: Any, n_nodes: int | None, directed: bool | None) -> Any:
 
 
 def read_links(X: Any) -> Any:
-    """Return clients by sites as CSR. Of parallel links the shortest counts."""
-    if X.format == "csr" and X.dtype == np.float64 and _is_tidy(X):
-        return csr_array(X)  # it may be large, so it is read where it lies
+    """Return clients by sites as CSR, keeping the shortest of parallel links."""
+    if X.format == "csr" and X.dtype == np.float64 and _is_canonical_and_valid(X):
+        return csr_array(X)  # it may be large, so avoid a copy
     tails, heads, lengths = _list_entries(X, has_loops=True)
     _check_lengths(tails, heads, lengths, "in row {row}, column {column} of {X}")
-    return _shortest(tails, heads, lengths, X.shape)
+    return _csr_of_shortest(tails, heads, lengths, X.shape)
 
 
-def _is_tidy(X: Any) -> bool:
+def _is_canonical_and_valid(X: Any) -> bool:
     least, most = X.data.min(initial=0), X.data.max(initial=0)
     return bool(X.has_canonical_format and least >= 0 and most < np.inf)
 
 
-def _shortest(tails: Ints, heads: Ints, lengths: Floats, shape: tuple[int, int]) -> Any:
-    (m, n), is_link = shape, lengths < np.inf
+def _csr_of_shortest(
+    tails: Ints, heads: Ints, lengths: Floats, shape: tuple[int, int]
+) -> Any:
+    m, n = shape
+    is_link = lengths < np.inf
     pairs = (tails * n + heads)[is_link]
     order = np.argsort(pairs, kind="stable")
     pairs = pairs[order]
@@ -63,7 +67,8 @@ def _list_entries(X: Any, has_loops: bool) -> tuple[Ints, Ints, Floats]:
     if X.dtype.kind == "c":
         raise ValueError("Complex data not supported: lengths must be real numbers.")
     entries = X.tocoo()
-    # No path takes a loop, and networkx corrects a loop by a negative entry.
+    # No shortest path uses a self-loop, and networkx may store a negative entry for
+    # one.
     is_link = (entries.row != entries.col) | has_loops
     if X.format == "dia" or (X.format == "bsr" and X.blocksize != (1, 1)):
         is_link &= entries.data != 0  # these formats pad with zeros
@@ -100,7 +105,7 @@ def _check_lengths(tails: Ints, heads: Ints, lengths: Floats, place: str) -> Non
 
 
 def _is_stored_once(graph: Any) -> bool:
-    """Tell whether no link has a twin that runs back, and some node has no way back."""
+    """Tell whether no link has a reverse link, and some link is on no cycle."""
     links = csr_array((np.ones(graph.nnz), graph.indices, graph.indptr), graph.shape)
     if not links.nnz or links.multiply(links.T).nnz:
         return False

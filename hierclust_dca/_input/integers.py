@@ -9,12 +9,13 @@ import scipy.sparse
 from .._errors import InputError
 
 _EXACT_INTEGERS = 2**53
+_MIN_FLOAT_STEPS = 1e6  # a column's range must span this many float64 values
 
 
 def as_integers(X: Any) -> Any:
-    """Return whole-numbered X in 64 bits, or None if it is of another type.
+    """Return integer X in 64 bits, or None if it has another type.
 
-    They are signed if they can be, so that a difference does not wrap around.
+    The result is signed where possible, so that a difference does not wrap around.
     """
     if not scipy.sparse.issparse(X):
         X = np.asarray(X)
@@ -26,8 +27,8 @@ def as_integers(X: Any) -> Any:
     return X if is_huge else X.astype(np.int64, copy=False)
 
 
-def check_blur(given: Any, rows: Any, largest: float) -> None:
-    """Refuse integers whose differences were lost when they became `rows`."""
+def check_precision(given: Any, rows: Any, largest: float) -> None:
+    """Refuse integers whose differences were lost in the conversion to `rows`."""
     if largest < _EXACT_INTEGERS or rows.dtype.kind != "f":
         return
     for column in _columns(given):
@@ -35,7 +36,10 @@ def check_blur(given: Any, rows: Any, largest: float) -> None:
             continue
         least, most = int(column.min()), int(column.max())
         size = float(max(-least, most))
-        if 0 < most - least < 1e6 * np.spacing(size) and size >= _EXACT_INTEGERS:
+        if (
+            0 < most - least < _MIN_FLOAT_STEPS * np.spacing(size)
+            and size >= _EXACT_INTEGERS
+        ):
             raise InputError(
                 "{X} has integers so large that float64 would blur their differences. "
                 "Pass {X} - X.min(axis=0), of the dense array if {X} is sparse."
@@ -46,7 +50,7 @@ def _columns(X: Any) -> Iterator[np.ndarray]:
     if scipy.sparse.issparse(X):
         for place in np.unique(X.indices[np.abs(X.data) >= _EXACT_INTEGERS]):
             yield X[:, [place]].toarray()
-    elif hasattr(X, "columns"):  # each has a type of its own
+    elif hasattr(X, "columns"):  # each column of a frame has its own dtype
         yield from (np.asarray(X[name]) for name in X.columns)
     else:
         yield from np.asarray(X).T

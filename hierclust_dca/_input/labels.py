@@ -1,4 +1,4 @@
-"""Labels: sites and loads are matched by their names, and rows by their places."""
+"""Matching labelled arguments: sites and loads by name, and rows by position."""
 
 import re
 from collections.abc import Mapping
@@ -13,18 +13,20 @@ from .._typing import Floats, Ints
 from .lazy import check_stable_order, is_lazy
 from .settings import Settings
 
-Names = list[str]  # as text, since a file's header is text where its index is not
+# Names are compared as text, because a file's header is read as text even where its
+# index is read as numbers.
+Names = list[str]
 
 
-def are_made_up(names: Names) -> bool:
-    """pandas numbers what has no names, and polars calls it column_0, column_1..."""
+def are_default_names(names: Names) -> bool:
+    """Tell whether names are 0, 1, ... (pandas) or column_0, column_1, ... (polars)."""
     numbers = range(len(names))
     return names in ([f"{stem}{i}" for i in numbers] for stem in ("", "column_"))
 
 
 def column_names(table: Any) -> Names | None:
-    """Return a frame's names of its columns, unless it has made them up."""
-    return _own(getattr(table, "columns", None))
+    """Return a frame's column names, or None if they are the default ones."""
+    return _unless_default(getattr(table, "columns", None))
 
 
 def column_labels(table: Any) -> Names | None:
@@ -37,7 +39,7 @@ def with_fitted_columns(X: Any, fitted: Names | None, are_sites: bool) -> Any:
     if not hasattr(X, "columns") or (labels := column_labels(X) or []) == fitted:
         return X
     if fitted is None:
-        if are_sites and _is_reordered(labels, _numbers(len(labels))):
+        if are_sites and _is_reordered(labels, _number_names(len(labels))):
             raise ValueError(
                 "The columns of X number the sites in another order, but the fit had "
                 "no labels. To read them by their labels, pass X.sort_index(axis=1). "
@@ -45,7 +47,9 @@ def with_fitted_columns(X: Any, fitted: Names | None, are_sites: bool) -> Any:
             )
         return X
     is_reordered = _is_reordered(labels, fitted)
-    if are_sites and (is_reordered or not any(map(are_made_up, (labels, fitted)))):
+    if are_sites and (
+        is_reordered or not any(map(are_default_names, (labels, fitted)))
+    ):
         return X[[X.columns[place] for place in places_of("X", labels, fitted)]]
     # scikit-learn checks the order of names that are text.
     if is_reordered and not all(isinstance(name, str) for name in X.columns):
@@ -57,7 +61,7 @@ def with_fitted_columns(X: Any, fitted: Names | None, are_sites: bool) -> Any:
 
 
 def row_names(X: Any) -> Any:
-    """Return the index of a frame, unless that only counts its rows."""
+    """Return the index of a frame, or None if it is 0, 1, 2, ..."""
     index = index_of(X)
     if index is None or (
         index.dtype.kind in "iu" and (index == np.arange(len(index))).all()
@@ -67,31 +71,32 @@ def row_names(X: Any) -> Any:
 
 
 def site_names(X: Any, sites: Any, is_table: bool) -> Names | None:
-    """Return the names of the sites that were given apart, if they have any."""
+    """Return the names of the separate sites, if they have any."""
     of_columns = (column_names(X) or column_names(sites)) if is_table else None
-    return of_columns or _own(index_of(sites))
+    return of_columns or _unless_default(index_of(sites))
 
 
 def by_site(name: str, value: Any, names: Names | None, n_sites: int) -> Any:
     """Put a Series, a frame or a dict in the order of the sites."""
     if isinstance(value, Mapping):
-        places = places_of(name, [*map(str, value)], names or _numbers(n_sites))
+        places = places_of(name, [*map(str, value)], names or _number_names(n_sites))
         values = list(value.values())
         return [values[place] for place in places]
     if (index := index_of(value)) is None:
         return value
     labels = [*map(str, index)]
     if names is None:
-        if _is_reordered(labels, _numbers(n_sites)):
+        if _is_reordered(labels, _number_names(n_sites)):
             raise ValueError(
                 f"The index of {name} numbers the sites in another order, but they "
                 f"have no names. To read it by its index, pass {name}.sort_index(). "
                 f"To read it by position, pass {name}.to_numpy()."
             )
         return value
-    # Row numbers, such as a filter leaves, name no sites unless the sites' are alike.
+    # An integer index, such as a filter leaves behind, is read by position unless it
+    # matches the names of the sites.
     is_numbered = all(isinstance(label, Integral) for label in index)
-    is_foreign = _own(index) is None or set(labels).isdisjoint(names)
+    is_foreign = _unless_default(index) is None or set(labels).isdisjoint(names)
     if is_numbered and is_foreign and not _is_reordered(labels, names):
         return value
     return value.iloc[places_of(name, labels, names)]
@@ -101,7 +106,7 @@ def by_load(
     name: str, values: Floats, labels: Names | None, loads: Names | None
 ) -> Floats:
     """Put the last axis of some values in the loads' order, if both have names."""
-    if not labels or not loads or len(loads) == 1 or are_made_up(labels):
+    if not labels or not loads or len(loads) == 1 or are_default_names(labels):
         return values
     return values[..., places_of(name, labels, loads, "load")]
 
@@ -129,7 +134,10 @@ def _has_index(value: Any) -> bool:
 def _is_shuffled(name: str, value: Any, X: Any) -> bool:
     """Tell whether two frames or Series have the same index in different orders."""
     if is_lazy(value) or is_lazy(X):
-        (labels, order), (wanted, wanted_order) = _digest(name, value), _digest("X", X)
+        (labels, order), (wanted, wanted_order) = (
+            _index_hashes(name, value),
+            _index_hashes("X", X),
+        )
         return labels == wanted and order != wanted_order
     found, wanted = value.index, X.index
     if len(found) != len(wanted) or found.equals(wanted):
@@ -137,8 +145,8 @@ def _is_shuffled(name: str, value: Any, X: Any) -> bool:
     return bool(found.isin(wanted).all() and wanted.isin(found).all())
 
 
-def _digest(name: str, value: Any) -> tuple[int, int]:
-    """Return a hash of the labels in an index, and one of their order."""
+def _index_hashes(name: str, value: Any) -> tuple[int, int]:
+    """Return two hashes of an index: one ignores the order, and one depends on it."""
     if is_lazy(value):
         check_stable_order(name, value)
         dask = import_module("dask")
@@ -153,19 +161,19 @@ def _digest(name: str, value: Any) -> tuple[int, int]:
 
 
 def _sum_hashes(index: Any) -> tuple[int, int, int]:
-    """Return the count of some labels, and their hashes' plain and weighted sums."""
+    """Return the number of labels, their hashes' sum, and that weighted by position."""
     hashes = import_module("pandas").util.hash_pandas_object(index).to_numpy()
     places = np.arange(len(hashes), dtype=np.uint64)
     return len(hashes), int(hashes.sum()), int((hashes * places).sum())
 
 
-def _numbers(count: int) -> Names:
+def _number_names(count: int) -> Names:
     return [*map(str, range(count))]
 
 
-def _own(labels: Any) -> Names | None:
+def _unless_default(labels: Any) -> Names | None:
     names = [] if labels is None else [*map(str, labels)]
-    return None if are_made_up(names) else names
+    return None if are_default_names(names) else names
 
 
 def _is_reordered(labels: Names, names: Names) -> bool:
@@ -173,14 +181,16 @@ def _is_reordered(labels: Names, names: Names) -> bool:
 
 
 def places_of(name: str, labels: Names, names: Names, noun: str = "site") -> Ints:
-    """Return where each site, load or row is among the labels of an argument."""
+    """Return the position in an argument's `labels` of each of the `names`."""
     if labels == names:
         return np.arange(len(names))
-    places, known = {label: place for place, label in enumerate(labels)}, set(names)
+    places = {label: place for place, label in enumerate(labels)}
+    known = set(names)
     missing = [site for site in names if site not in places]
     unknown = [label for label in labels if label not in known]
-    faults = [f"it lacks {_quoted(missing)}"] * bool(missing)
-    faults += [f"no {noun} is called {_quoted(unknown)}"] * bool(unknown)
+    faults = [f"it lacks {_quoted(missing)}"] if missing else []
+    if unknown:
+        faults.append(f"no {noun} is called {_quoted(unknown)}")
     if not faults and min(len(places), len(known)) < max(len(labels), len(names)):
         faults = ["some names occur twice"]
     if faults:
@@ -192,7 +202,7 @@ def places_of(name: str, labels: Names, names: Names, noun: str = "site") -> Int
 
 
 def _quoted(names: Names) -> str:
-    more = f" and {len(names) - 10} more" * (len(names) > 10)
+    more = f" and {len(names) - 10} more" if len(names) > 10 else ""
     return ", ".join(map(repr, names[:10])) + more
 
 
@@ -202,7 +212,7 @@ _LONGITUDE = re.compile(r"(lon|lng|long)s?|.*longitudes?")
 
 
 def is_longitude_first(X: Any) -> bool | None:
-    """Tell whether a frame has the longitude first, or None if no names say."""
+    """Tell whether a frame has the longitude first. None if its names do not tell."""
     names = list(getattr(X, "columns", ()))
     if len(names) != 2:
         return None
@@ -211,7 +221,7 @@ def is_longitude_first(X: Any) -> bool | None:
 
 
 def with_column_order(settings: Settings, X: Any) -> Settings:
-    """Return the settings with the order that the names of X give its coordinates."""
+    """Return the settings with `longitude_first` set from the column names of X."""
     if settings.metric != "haversine" or (is_first := is_longitude_first(X)) is None:
         return settings
     params = settings.metric_params

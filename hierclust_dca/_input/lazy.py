@@ -1,4 +1,4 @@
-"""Dask collections as arguments. Dask itself is imported only by the user."""
+"""Dask collections as arguments. This module never imports Dask itself."""
 
 import sys
 from typing import Any
@@ -17,7 +17,7 @@ def is_lazy(X: Any) -> bool:
 
 
 def gathered(name: str, value: Any) -> Any:
-    """Return an argument in memory. One that is there already is returned as it is."""
+    """Compute a Dask collection if it fits in memory. Return other values unchanged."""
     if not is_lazy(value):
         return value
     check_stable_order(name, value)
@@ -49,7 +49,7 @@ def check_stable_order(name: str, value: Any) -> None:
 
 
 def _count_bytes(value: Any) -> float:
-    """Return about the memory of a dense array or of a frame, and else 0."""
+    """Estimate the memory of a dense array or a frame. Return 0 for anything else."""
     if hasattr(value, "iloc") or hasattr(value, "to_frame"):
         return 8.0 * len(value) * len(getattr(value, "columns", [0]))
     if not isinstance(getattr(value, "_meta", None), np.ndarray):

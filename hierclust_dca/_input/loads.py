@@ -1,4 +1,4 @@
-"""The loads of the rows and their limits: one kind of load, or several."""
+"""Reading the loads of the rows and the limits on them, for one or more kinds."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ _NO_LOAD = "Use 0 for a row that takes no capacity."
 
 
 def read_loads(load: Any, clients: Entries) -> Floats:
-    """Return the loads. If `load` has columns, so do they and their limits."""
+    """Return the rows' loads, with a column for each kind if `load` has columns."""
     loads = clients.numbers("load", load)
     width = loads.shape[1:] if loads.ndim == 2 and loads.shape[1] else ()
     return clients.amounts("load", loads, _NO_LOAD, widths=width)
@@ -27,16 +27,21 @@ def read_site_limits(
     shape: tuple[int, ...],
     sites: Entries,
 ) -> Floats:
-    """Return each site's capacity, min_load or total_capacity, for some loads."""
-    width, none = shape[1:], 0.0 if name == "min_load" else np.inf
+    """Return each site's capacity, min_load or total_capacity.
+
+    `capacity` is the keyword of `fit`, and `default` the estimator's parameter. `shape`
+    is that of the loads.
+    """
+    width = shape[1:]
+    no_limit = 0.0 if name == "min_load" else np.inf
     if capacity is None:
-        capacities = _for_each_load(name, default, none, load, shape)
+        capacities = _for_each_load(name, default, no_limit, load, shape)
         return np.broadcast_to(capacities, (sites.length, *width))
 
-    # A vector may have an entry for each load, and then its labels are theirs.
+    # A vector may have one entry for each kind of load. Its labels then name loads.
     is_by_load = getattr(capacity, "shape", None) == width != ()
     owners = Entries(width[0], "load") if is_by_load else sites
-    capacities = owners.numbers(name, capacity, empty=none)
+    capacities = owners.numbers(name, capacity, empty=no_limit)
     if not width and capacities.shape == (sites.length, 1):
         capacities = capacities[:, 0]
     elif width == (1,) and capacities.ndim < 2:
@@ -51,8 +56,8 @@ def read_site_limits(
         capacities = in_load_order(name, capacities, capacity, column_names(load))
     if capacities.shape == width:
         capacities = np.broadcast_to(capacities, (sites.length, *width))
-    hint = f"Use {'np.inf' if none else 0} for no limit."
-    return sites.amounts(name, capacities, hint, bool(none), width)
+    hint = f"Use {'np.inf' if no_limit else 0} for no limit."
+    return sites.amounts(name, capacities, hint, bool(no_limit), width)
 
 
 def in_load_order(name: str, values: Floats, given: Any, loads: Names | None) -> Floats:
@@ -66,7 +71,7 @@ def in_load_order(name: str, values: Floats, given: Any, loads: Names | None) ->
 def make_limits(
     loads: Floats, capacities: Floats, least: Floats, is_required: Mask
 ) -> Limits:
-    """Return the limits on each column of some loads."""
+    """Return the `Limits` that combine all kinds of load."""
     columns = np.atleast_2d(loads.T, capacities.T, least.T)
     return surrogate(
         [
@@ -76,19 +81,20 @@ def make_limits(
     )
 
 
-def read_limit(name: str, limit: Any, none: float) -> Floats:
-    """Return a parameter that limits loads, with a number in place of None."""
+def read_limit(name: str, limit: Any, no_limit: float) -> Floats:
+    """Return a parameter that limits loads, with `no_limit` in place of None."""
     if limit is None:
-        return np.array(none)
-    return Entries(0, "load").numbers(name, limit, empty=none)
+        return np.array(no_limit)
+    return Entries(0, "load").numbers(name, limit, empty=no_limit)
 
 
 def _for_each_load(
-    name: str, limit: Any, none: float, load: Any, shape: tuple[int, ...]
+    name: str, limit: Any, no_limit: float, load: Any, shape: tuple[int, ...]
 ) -> Floats:
     """Return a parameter with an entry for each column of the loads."""
-    limits, width = read_limit(name, limit, none), shape[1:]
-    if not limits.ndim and (limits == none or width == (1,)):
+    limits = read_limit(name, limit, no_limit)
+    width = shape[1:]
+    if not limits.ndim and (limits == no_limit or width == (1,)):
         return np.full(width, limits)
     if limits.shape == width:
         return in_load_order(name, limits, limit, column_names(load))

@@ -1,4 +1,4 @@
-"""Checks of a matrix of distances, for slips that would be misread in silence."""
+"""Checks of a distance matrix for mistakes that would silently give a wrong tree."""
 
 import math
 from typing import Any
@@ -10,11 +10,16 @@ from .._distances.survey import STAND_IN_GAP, some_rows
 from .._errors import InputError
 from .._typing import Floats, Mask
 
-_ROUNDING = 1e-3  # of a usual entry: float32 cosines of close rows are that far off
+# The tolerated error, as a share of a typical entry. Cosine distances of close rows are
+# this inexact in float32.
+_ROUNDING = 1e-3
+_ADJACENCY_ROWS = 32  # rows that `is_adjacency` samples
+_ADJACENCY_ZEROS = 0.2  # the share of zeros from which a matrix may be an adjacency
+_SIMILARITY_ROWS = 256  # rows and columns that the test for similarities samples
 
 
 def expand_condensed(X: Any, n_columns: int | None) -> Any:
-    """Return the square matrix of the vector that scipy's pdist gives."""
+    """Expand a vector from scipy's pdist to a square matrix. Leave other X as it is."""
     if (np.ndim(X[:1]) if isinstance(X, list | tuple) else getattr(X, "ndim", 2)) != 1:
         return X
     side = (1 + math.isqrt(1 + 8 * len(X))) // 2
@@ -47,7 +52,7 @@ def check_labels(X: Any, candidates: Mask | None) -> None:
 
 
 def check_shape(X: Floats, candidates: Mask | None, is_fixed: Mask) -> None:
-    """Refuse a matrix that lacks a column for a row that may be a parent."""
+    """Refuse a matrix that lacks a column for a possible center or root."""
     m, n = X.shape
     if m == n:
         return
@@ -69,23 +74,27 @@ def check_shape(X: Floats, candidates: Mask | None, is_fixed: Mask) -> None:
 
 
 def is_adjacency(X: Floats, has_demand: Mask, is_site: Mask) -> bool:
-    """Tell whether many links are 0 between rows that are not alike."""
+    """Tell whether X has many zeros between rows that are not duplicates."""
     if len(X) != X.shape[1]:
         return False
     rows, sites = np.flatnonzero(has_demand), np.flatnonzero(is_site)
-    rows = rows[:: 1 + len(rows) // 32]
+    rows = rows[:: 1 + len(rows) // _ADJACENCY_ROWS]
     is_zero = X[np.ix_(rows, sites)] == 0
     is_free = is_zero & (rows[:, np.newaxis] != sites)
-    if is_free.mean() < 0.2:
+    if is_free.mean() < _ADJACENCY_ZEROS:
         return False
-    # Rows at distance 0 from each other are at distance 0 from the same others.
+    # True duplicates have their zeros in the same columns.
     partners = sites[is_free.argmax(axis=1)]
     differ = ((X[np.ix_(partners, sites)] == 0) != is_zero).any(axis=1)
     return bool(differ[is_free.any(axis=1)].mean() > 0.5)
 
 
 def check_signs(X: Floats, least: float, known: Floats | None) -> None:
-    """Refuse what cannot be distances. `known` holds rows of the fit, if it is over."""
+    """Refuse entries that are negative by more than rounding.
+
+    `least` is the smallest entry. After the fit, `known` holds fitted rows, which give
+    the size of a typical entry.
+    """
     if least < 0:
         rows = some_rows(X) if known is None else known
         links = rows[(rows > 0) & (rows < math.inf)]
@@ -102,7 +111,7 @@ def check_signs(X: Floats, least: float, known: Floats | None) -> None:
             )
 
 
-def check_meaning(X: Floats) -> None:
+def check_is_distances(X: Floats) -> None:
     """Refuse a square matrix that is half empty, or holds similarities."""
     if not len(X) == X.shape[1] > 2:
         return
@@ -117,7 +126,7 @@ def check_meaning(X: Floats) -> None:
             "would make those links free. Pass np.maximum({X}, {X}.T) to mirror it.",
             half=empty[0],
         )
-    step = 1 + len(X) // 256
+    step = 1 + len(X) // _SIMILARITY_ROWS
     part = X[::step, ::step].astype(np.float64)
     diagonal, others = part.diagonal(), part[~np.eye(len(part), dtype=bool)]
     if (
@@ -125,10 +134,10 @@ def check_meaning(X: Floats) -> None:
         or diagonal.max() <= others.min()
     ):
         return
-    # A similarity of two rows is at most that of each with itself, in the mean.
-    is_bounded = (
-        np.abs(part) <= (1 + _ROUNDING) * np.outer(*[np.sqrt(diagonal)] * 2)
-    ).all()
+    # Similarities obey the Cauchy-Schwarz inequality: |s_ij| <= sqrt(s_ii * s_jj).
+    norms = np.sqrt(diagonal)
+    is_bounded = (np.abs(part) <= (1 + _ROUNDING) * np.outer(norms, norms)).all()
+    # A huge diagonal only forbids a row to serve itself.
     is_stand_in = diagonal.min() / STAND_IN_GAP > max(others.max(), STAND_IN_GAP)
     if (
         is_bounded

@@ -1,4 +1,4 @@
-"""X as a sequence of any objects, which only the user's function can measure."""
+"""Reading X as a sequence of arbitrary objects, for a callable metric."""
 
 from collections.abc import Mapping
 from numbers import Number
@@ -24,9 +24,9 @@ def holds_objects(X: Any) -> bool:
 
 
 def read_objects(X: Any, n_axes: int | None) -> Any:
-    """Return an array of the items as they are. A table keeps its two axes.
+    """Return an object array of the unchanged items. A table keeps its two axes.
 
-    `n_axes` is that of the fit, if it is over.
+    `n_axes` is the number of axes that the fitted X had, or None during the fit.
     """
     is_sequence = hasattr(X, "__len__") and hasattr(X, "__getitem__")
     is_refused = isinstance(X, str | bytes | Mapping) or scipy.sparse.issparse(X)

@@ -1,4 +1,4 @@
-"""Requests that no tree can meet, refused with the numbers."""
+"""Quick infeasibility checks, whose messages quote the numbers that conflict."""
 
 import math
 from collections.abc import Iterator
@@ -15,40 +15,43 @@ from .._model.sums import count_range, least_sums
 from .._runtime.workers import Workers
 from .._typing import Floats, Mask
 
-MOST_REACH_PAIRS = 10**9  # a second's check; beyond, the search names the rows
+# About a second of `check_reach`. Beyond it, rows are only named after the search.
+MOST_REACH_PAIRS = 10**9
 LEAVE_OUT = "set a finite unserved_cost to leave rows out"
 
 
 def how_to_drop(rows: Rows) -> str:
-    """Return how the user does without some rows."""
+    """Return the advice on how to exclude rows from the problem."""
     if rows.contiguity:
         return "Take such rows out of X and connectivity"
     return "Give such rows sample_weight 0" + " and load 0" * bool(rows.limits)
 
 
 def check_sums(rows: Rows) -> None:
-    """Refuse limits that simple sums show to be impossible."""
+    """Refuse load limits that simple sums show to be infeasible."""
     if rows.limits is None:
         return
     parts = rows.limits.each
     for column, part in enumerate(parts):
-        with _naming(column, len(parts)):
+        with _naming_column(column, len(parts)):
             _check_rows(part, rows)
     totals = rows.upper.limits.each if rows.upper.limits else ()
     for column, part in enumerate(totals):
-        with _naming(column, len(totals)):
+        with _naming_column(column, len(totals)):
             _check_totals(part, rows)
-    fewest, most, helds = count_range(rows)
+    fewest, most, max_held = count_range(rows)
     k = max(most, 1) if rows.any_count else rows.n_clusters
-    if k > len(helds[0]):
+    if k > len(max_held[0]):
         raise Infeasible(
             f"n_clusters={k} needs {k} sites whose capacity covers their own load and "
-            f"min_load, but there are {len(helds[0])}. Raise capacity, or lower "
+            f"min_load, but there are {len(max_held[0])}. Raise capacity, or lower "
             "n_clusters."
         )
-    remedy = f"n_clusters to {fewest}" if fewest <= most else "the number of candidates"
-    remedy = f"raise {remedy}"
-    if fewest > most and not (rows.roles == SITE).any():
+    if fewest <= most:
+        remedy = f"raise n_clusters to {fewest}"
+    elif (rows.roles == SITE).any():
+        remedy = "raise the number of candidates"
+    else:
         remedy = "add centers"
     is_fixed = rows.roles == FIXED
     is_free = (rows.roles == SITE) & rows.limits.can_be_center
@@ -58,20 +61,22 @@ def check_sums(rows: Rows) -> None:
         for part, need in zip(parts, needs, strict=True)
     ):
         remedy = "lower min_load"
-    for column, (part, held) in enumerate(zip(parts, helds, strict=True)):
-        needed, total, due = needs[column][k - 1], part.loads.sum(), part.required_load
-        with _naming(column, len(parts)):
+    for column, (part, held) in enumerate(zip(parts, max_held, strict=True)):
+        needed = needs[column][k - 1]
+        total, to_serve = part.loads.sum(), part.required_load
+        with _naming_column(column, len(parts)):
             if needed > total * (1.0 + ROUNDING):
                 raise Infeasible(
-                    f"{k} clusters with {_least(part, is_fixed | is_free)} need a "
-                    f"load of {needed:.12g}, but the total load is {total:.12g}. Lower "
-                    "min_load" + (f", or n_clusters to {most}." if most else ".")
+                    f"{k} clusters with {_least_text(part, is_fixed | is_free)} need "
+                    f"a load of {needed:.12g}, but the total load is {total:.12g}. "
+                    "Lower min_load" + (f", or n_clusters to {most}." if most else ".")
                 )
-            if held[k - 1] < due * (1.0 - ROUNDING):
-                whose = " that must be served" * bool(due < total * (1.0 - ROUNDING))
+            if held[k - 1] < to_serve * (1.0 - ROUNDING):
+                has_optional = to_serve < total * (1.0 - ROUNDING)
+                whose = " that must be served" if has_optional else ""
                 raise Infeasible(
-                    f"The total load{whose} is {due:.12g}, but {k} centers can hold at "
-                    f"most {held[k - 1]:.12g}. Raise capacity, or {remedy}, or "
+                    f"The total load{whose} is {to_serve:.12g}, but {k} centers can "
+                    f"hold at most {held[k - 1]:.12g}. Raise capacity, or {remedy}, or "
                     f"{LEAVE_OUT}."
                 )
     if k < fewest:
@@ -82,8 +87,8 @@ def check_sums(rows: Rows) -> None:
 
 
 @contextmanager
-def _naming(column: int, n_columns: int) -> Iterator[None]:
-    """Let an error say which of several loads it is about."""
+def _naming_column(column: int, n_columns: int) -> Iterator[None]:
+    """Prefix an error with the column of `load` that it concerns, if there are many."""
     try:
         yield
     except ValueError as error:
@@ -92,7 +97,7 @@ def _naming(column: int, n_columns: int) -> Iterator[None]:
         raise
 
 
-def _least(limits: Limits, sites: Mask) -> str:
+def _least_text(limits: Limits, sites: Mask) -> str:
     least = limits.least[sites]
     return f"min_load={least.min():.12g}" + " or more" * bool(np.ptp(least))
 
@@ -120,18 +125,19 @@ def check_budget(rows: Rows) -> None:
 
 
 def _check_rows(limits: Limits, rows: Rows) -> None:
+    """Refuse a load, a min_load or a fixed center that the capacities cannot take."""
     roles = rows.roles
     is_site = (roles == SITE) | (roles == FIXED)
     largest = limits.capacities[is_site].max()
     if limits.least[is_site].min() > largest:
         raise Infeasible(
-            f"{_least(limits, is_site)} is above the largest capacity, "
+            f"{_least_text(limits, is_site)} is above the largest capacity, "
             f"{largest:.12g}. Lower min_load, or raise capacity."
         )
-    if (due := limits.loads * limits.is_required).max() > largest:
+    if (to_serve := limits.loads * limits.is_required).max() > largest:
         raise Infeasible(
-            f"Row {rows.label(due.argmax())} has a load of {due.max():.12g}, but "
-            f"the largest capacity is {largest:.12g}, and a row goes whole to one "
+            f"Row {rows.label(to_serve.argmax())} has a load of {to_serve.max():.12g}, "
+            f"but the largest capacity is {largest:.12g}, and a row goes whole to one "
             f"cluster. Raise capacity, split the row into several, or {LEAVE_OUT}."
         )
     limits = limits._replace(holds_own_load=rows.serves_own_row)
@@ -147,30 +153,30 @@ def _check_rows(limits: Limits, rows: Rows) -> None:
 
 
 def _check_totals(limits: Limits, rows: Rows) -> None:
+    """Refuse required loads that the largest roots cannot hold."""
     n_roots = 0 if rows.upper.any_count else rows.upper.n_open
     free = np.flatnonzero(rows.upper.is_site)
     free = free[np.argsort(-limits.capacities[free], kind="stable")]
     roots = np.append(rows.fixed_roots, free)[: n_roots or None]
     rooms = limits.capacities[roots]
-    if (due := limits.loads * limits.is_required).max() > rooms.max() * (
-        1.0 + ROUNDING
-    ):
+    to_serve = limits.loads * limits.is_required
+    if to_serve.max() > rooms.max() * (1.0 + ROUNDING):
         raise Infeasible(
-            f"Row {rows.label(due.argmax())} has a load of {due.max():.12g}, but the "
-            f"largest total_capacity is {rooms.max():.12g}. Raise total_capacity, "
-            f"split the row into several, or {LEAVE_OUT}."
+            f"Row {rows.label(to_serve.argmax())} has a load of {to_serve.max():.12g}, "
+            f"but the largest total_capacity is {rooms.max():.12g}. Raise "
+            f"total_capacity, split the row into several, or {LEAVE_OUT}."
         )
-    if (rooms := limits.usable[roots]).sum() < due.sum() * (1.0 - ROUNDING):
+    if (rooms := limits.usable[roots]).sum() < to_serve.sum() * (1.0 - ROUNDING):
         more = "raise n_total_centers" if n_roots else "mark more total_candidates"
         raise Infeasible(
-            f"The load that must be served is {due.sum():.12g}, but {len(rooms)} total "
-            f"center{'s' * (len(rooms) > 1)} can hold at most {rooms.sum():.12g}. "
-            f"Raise total_capacity, or {more}, or {LEAVE_OUT}."
+            f"The load that must be served is {to_serve.sum():.12g}, but {len(rooms)} "
+            f"total center{'s' * (len(rooms) > 1)} can hold at most "
+            f"{rooms.sum():.12g}. Raise total_capacity, or {more}, or {LEAVE_OUT}."
         )
 
 
 def check_reach(problem: Problem, is_doubtful: Mask, workers: Workers) -> None:
-    """Refuse those of some rows that no site can serve, if that is quick to see."""
+    """Refuse any `is_doubtful` row that no site can serve, if the check is quick."""
     source, given = problem.source, problem.given
     max_distance, name = min(
         (given.reach, "max_distance"), (given.prices.longest_path, "max_path_length")

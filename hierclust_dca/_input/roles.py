@@ -1,4 +1,4 @@
-"""What each row or site may be: the masks of `fit`, checked together."""
+"""Reading the masks of `fit`, which say where centers and roots may or must open."""
 
 from typing import Any, NamedTuple
 
@@ -13,29 +13,29 @@ from .settings import Settings
 
 
 class SiteMasks(NamedTuple):
-    """What the masks say."""
+    """The role of each row or site in both levels."""
 
     roles: Roles  # as centers
     root_roles: Roles
-    candidates: Mask | None  # for either level, if those of the lower are marked
+    candidates: Mask | None  # those of both levels; None unless `candidates` is given
     is_current: Mask | None
     root_is_separate: bool
 
 
-def read_marks(
-    given: dict[str, Any], usual: Mask, settings: Settings, sites: Entries
+def read_masks(
+    given: dict[str, Any], default_candidates: Mask, settings: Settings, sites: Entries
 ) -> SiteMasks:
-    """Check the masks. Where none says otherwise, the `usual` sites are candidates."""
-    candidates, is_center, is_root, of_roots = (
+    """Validate the masks together, and return the roles that they give."""
+    candidates, is_center, is_root, root_candidates = (
         None if given[name] is None else sites.mask(name, given[name]) for name in MASKS
     )
-    is_site = usual if candidates is None else candidates
+    is_site = default_candidates if candidates is None else candidates
     is_current = None
     if given["current_centers"] is not None:
         is_current = sites.mask("current_centers", given["current_centers"])
         is_site = is_site | is_current
     roles = _roles(is_site)
-    root_roles = _roles(is_site if of_roots is None else of_roots)
+    root_roles = _roles(is_site if root_candidates is None else root_candidates)
     if is_center is not None:
         count = settings.n_clusters
         _check_fixed("fixed_centers", is_center, "n_clusters", count, sites)
@@ -46,7 +46,7 @@ def read_marks(
         root_roles[is_root] = FIXED
 
     is_papers_root = settings.n_total_centers == 1 and not settings.trunk_flow_weight
-    is_separate = is_papers_root and sites.noun == "row" and of_roots is None
+    is_separate = is_papers_root and sites.noun == "row" and root_candidates is None
     if is_separate and (is_center is not None or is_root is not None):
         if (is_both := (roles == FIXED) & (root_roles == FIXED)).any():
             raise sites.error(
@@ -57,8 +57,8 @@ def read_marks(
                 "mark the row in total_candidates, which lets it be both.",
             )
         roles[root_roles == FIXED], root_roles[roles == FIXED] = CLIENT, CLIENT
-    if candidates is not None and of_roots is not None:
-        candidates = candidates | of_roots
+    if candidates is not None and root_candidates is not None:
+        candidates = candidates | root_candidates
     return SiteMasks(roles, root_roles, candidates, is_current, is_separate)
 
 
@@ -66,16 +66,16 @@ def _roles(is_site: Mask) -> Roles:
     return np.where(is_site, np.int8(SITE), np.int8(CLIENT))
 
 
-def read_budget(marks: SiteMasks, settings: Settings) -> Budget | None:
-    """Return the limit on new centers, of the rows or sites that the marks are of."""
+def read_budget(masks: SiteMasks, settings: Settings) -> Budget | None:
+    """Return the limit on the number of new centers, if there is one."""
     if settings.max_new_centers is None:
         return None
-    if marks.is_current is None:
+    if masks.is_current is None:
         raise ValueError(
             "max_new_centers limits the centers that are not among the current ones. "
             "Pass fit the mask current_centers, or set max_new_centers=None."
         )
-    return Budget(~marks.is_current, min(settings.max_new_centers, len(marks.roles)))
+    return Budget(~masks.is_current, min(settings.max_new_centers, len(masks.roles)))
 
 
 def _check_fixed(
@@ -90,10 +90,10 @@ def _check_fixed(
 
 
 def check_enough(
-    marks: SiteMasks, settings: Settings, root_is_idle: bool, noun: str
+    masks: SiteMasks, settings: Settings, root_is_idle: bool, noun: str
 ) -> None:
     """Refuse masks that leave too few sites for the centers and the total centers."""
-    roles, root_roles, candidates, _, is_separate = marks
+    roles, root_roles, candidates, _, is_separate = masks
     k = max(settings.n_clusters or 1, int(np.count_nonzero(roles == FIXED)))
     n_sites = int(np.count_nonzero(roles != CLIENT))
     needs_root_row = is_separate and not root_is_idle
@@ -122,7 +122,7 @@ def _too_few(
     elif n_sites < n_rows:
         have, remedy = f"only {n_sites} have a positive weight", "weight more rows"
     remedy = f"Lower n_clusters, or {remedy}" if k > 1 else remedy.capitalize()
-    why = "because the total center needs a node of its own, " * with_root
+    why = "because the total center needs a node of its own, " if with_root else ""
     return Infeasible(
         f"n_clusters={k} needs {k + with_root} {noun}s, {why}but {have}. {remedy}."
     )

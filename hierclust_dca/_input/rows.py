@@ -1,4 +1,4 @@
-"""Checks of X, in whichever form its metric takes it."""
+"""Reading and validating X, in whichever form its metric takes."""
 
 import sys
 from collections.abc import Mapping
@@ -14,15 +14,16 @@ from .._errors import InputError, WrongForm
 from .._typing import Floats, Mask
 from .containers import check_indices
 from .graph import read_graph, read_links
-from .integers import as_integers, check_blur
+from .integers import as_integers, check_precision
 from .labels import column_labels, is_longitude_first, row_names, with_fitted_columns
-from .matrix import check_meaning, check_signs, expand_condensed
+from .matrix import check_is_distances, check_signs, expand_condensed
 from .objects import holds_objects, read_objects
 
 _FILL_GAPS = "Drop such rows, or fill the gaps, as sklearn.impute.SimpleImputer does."
 _MAKE_FINITE = "Drop such rows, or replace the value with a finite one."
-# Some versions of pandas fill with NaN what a sparse matrix has left out.
-_NO_FILL = {"0", "0.0", "False", "nan"}
+# Fill values of sparse pandas columns that mean zero. Some versions of pandas use NaN
+# for the entries that a sparse matrix leaves out.
+_ZERO_FILLS = {"0", "0.0", "False", "nan"}
 _TAKE_SPARSE = {
     "cityblock",
     "cosine",
@@ -51,7 +52,7 @@ def read_rows(
     """Return X as a float32 or float64 array, copied only if it must be, or as CSR.
 
     For a function of two rows, integers stay integers, and objects stay objects.
-    `params` are the metric's. With `reset`, the estimator learns the columns.
+    `params` are the metric's. With `reset`, the estimator records the columns.
     """
     if scipy.sparse.issparse(X):
         check_indices("X", X)
@@ -79,7 +80,8 @@ def _read_values(
     reset: bool,
     has_sites: bool,
 ) -> Any:
-    given, is_matrix = X, metric == "precomputed"
+    given = X
+    is_matrix = metric == "precomputed"
     if has_sites and is_matrix and scipy.sparse.issparse(X):
         return _validate(estimator, read_links(X), reset)
     _check_form(X, metric)
@@ -104,43 +106,47 @@ def _read_values(
         X = _with_dense_columns(X, metric)
     if is_matrix and not has_sites:
         X = expand_condensed(X, None if reset else estimator.n_features_in_)
-    rows = _validate(estimator, _widened(X, metric), reset)
+    rows = _validate(estimator, _small_types_as_float32(X, metric), reset)
     if callable(metric) and (integers := as_integers(X)) is not None:
         rows = integers
     if scipy.sparse.issparse(rows):
         rows = _read_sparse(rows)
-        check_blur(X, rows, np.abs(rows.data).max(initial=0))
+        check_precision(X, rows, np.abs(rows.data).max(initial=0))
         return rows
 
     if callable(metric) and not np.isfinite(rows).all():
-        return rows  # the function may know what they mean
+        return rows  # the user's metric may handle NaN and infinity
 
     least, most = rows.min(), rows.max()
     if np.isnan(most):
-        _check_gaps(rows, metric, np.ma.is_masked(given))
+        _refuse_nan(rows, metric, np.ma.is_masked(given))
         least, most = (
             extreme.reduce(rows, axis=None) for extreme in (np.fmin, np.fmax)
         )
     if is_matrix:
         if reset and not has_sites:
-            check_meaning(rows)
+            check_is_distances(rows)
         is_new = reset or has_sites
         check_signs(rows, least, None if is_new else estimator.cluster_centers_)
     elif np.isinf([least, most]).any():
-        raise _bad_entry("infinity", *_first(np.isinf(rows)), _MAKE_FINITE)
+        raise _bad_entry("infinity", *_first_true(np.isinf(rows)), _MAKE_FINITE)
     else:
-        check_blur(X, rows, max(-float(least), float(most)))
+        check_precision(X, rows, max(-float(least), float(most)))
     return rows
 
 
 def _is_ragged(X: Any) -> bool:
-    """Series that happened to be of one length in the fit may differ afterwards."""
+    """Tell whether X is a list of series that differ in length.
+
+    New series may do so even if those of the fit were equally long, and read as a
+    table.
+    """
     is_nested = isinstance(X, list | tuple) and all(np.ndim(item) == 1 for item in X)
     return is_nested and len(set(map(len, X))) > 1
 
 
 def _with_features(estimator: BaseEstimator, X: Any, objects: Any, reset: bool) -> Any:
-    """Learn or check the columns of a table of objects. Other objects have none."""
+    """Record or check the columns of a table of objects, and return the objects."""
     if objects.ndim == 2:
         table = X if hasattr(X, "columns") else objects
         validate_data(estimator, table, reset=reset, skip_check_array=True)
@@ -176,15 +182,15 @@ def _check_form(X: Any, metric: Any) -> None:
         )
 
 
-def _widened(X: Any, metric: Any) -> Any:
-    """Return pixels or quantized embeddings as float32, which holds them exactly."""
+def _small_types_as_float32(X: Any, metric: Any) -> Any:
+    """Convert wide rows of 8 or 16 bits, such as pixels, exactly to float32."""
     is_array = type(X) is np.ndarray and X.ndim == 2 and X.shape[1] >= LEAST_FEATURES
     is_short = is_array and X.dtype.kind in "biuf" and X.itemsize <= 2
     is_measured = isinstance(metric, str) and metric != "precomputed"
     return X.astype(np.float32, order="C") if is_short and is_measured else X
 
 
-def _is_ready(estimator: BaseEstimator, X: Any) -> bool:
+def _can_skip_validation(estimator: BaseEstimator, X: Any) -> bool:
     """Tell whether new rows need none of scikit-learn's checks, which take 60 µs."""
     if type(X) is not np.ndarray or X.dtype not in (np.float32, np.float64):
         return False
@@ -193,7 +199,7 @@ def _is_ready(estimator: BaseEstimator, X: Any) -> bool:
 
 
 def _validate(estimator: BaseEstimator, X: Any, reset: bool) -> Any:
-    if not reset and _is_ready(estimator, X):
+    if not reset and _can_skip_validation(estimator, X):
         return X
     try:
         return validate_data(
@@ -205,16 +211,16 @@ def _validate(estimator: BaseEstimator, X: Any, reset: bool) -> Any:
             ensure_all_finite=False,
         )
     except (TypeError, ValueError) as error:
-        if not scipy.sparse.issparse(X) and (cause := _why_no_table(X)):
+        if not scipy.sparse.issparse(X) and (cause := _explain_bad_table(X)):
             raise cause from error
         raise
 
 
-def _why_no_table(X: Any) -> InputError | None:
-    """Look at the cells of what could not be read as a table of numbers."""
+def _explain_bad_table(X: Any) -> InputError | None:
+    """Return an error that says why X is not a table of numbers, if its cells tell."""
     try:
         cells = np.atleast_1d(np.asarray(X, dtype=object))
-    except ValueError:  # arrays of unlike shapes
+    except ValueError:  # arrays of different shapes
         cells = np.fromiter(X, object)
     if any(hasattr(cell, "__geo_interface__") for cell in cells[:10].flat):
         return WrongForm(
@@ -233,7 +239,7 @@ def _why_no_table(X: Any) -> InputError | None:
     if "pandas" in sys.modules and cells.ndim == 2:
         is_empty = sys.modules["pandas"].isna(cells)
         if is_empty.any():
-            return _bad_entry("an empty cell", *_first(is_empty), _FILL_GAPS)
+            return _bad_entry("an empty cell", *_first_true(is_empty), _FILL_GAPS)
     if (text := next(filter(_is_text, cells.flat), None)) is None:
         return None
     return InputError(
@@ -245,7 +251,7 @@ def _why_no_table(X: Any) -> InputError | None:
 
 
 def _is_text(cell: Any) -> bool:
-    """Tell whether a cell is a string that spells no number."""
+    """Tell whether a cell is a string that cannot be parsed as a number."""
     if not isinstance(cell, str | bytes):
         return False
     try:
@@ -255,7 +261,7 @@ def _is_text(cell: Any) -> bool:
     return False
 
 
-def _check_gaps(rows: Floats, metric: Any, was_masked: bool) -> None:
+def _refuse_nan(rows: Floats, metric: Any, was_masked: bool) -> None:
     if metric == "nan_euclidean":
         return
     found = "masked entries, which are missing values like NaN" if was_masked else "NaN"
@@ -266,16 +272,16 @@ def _check_gaps(rows: Floats, metric: Any, was_masked: bool) -> None:
             "If only one triangle is filled, pass np.fmin({X}, {X}.T) with a diagonal "
             "of 0."
         )
-    raise _bad_entry(found, *_first(np.isnan(rows)), remedy)
+    raise _bad_entry(found, *_first_true(np.isnan(rows)), remedy)
 
 
 def _with_dense_columns(X: Any, metric: Any) -> Any:
-    """Expand a frame's sparse columns, unless as CSR they mean the same."""
+    """Make a frame's sparse columns dense, unless CSR can hold the same values."""
     kinds = list(X.dtypes) if hasattr(X, "iloc") and X.ndim == 2 else []
     fills = [getattr(kind, "fill_value", None) for kind in kinds]
     if all(fill is None for fill in fills):
         return X
-    is_csr = all(str(fill) in _NO_FILL for fill in fills)
+    is_csr = all(str(fill) in _ZERO_FILLS for fill in fills)
     if is_csr and isinstance(metric, str) and takes_sparse(metric):
         return X
     columns = {place: np.asarray(X.iloc[:, place]) for place in range(X.shape[1])}
@@ -297,7 +303,7 @@ def _read_sparse(rows: Any) -> Any:
     return rows
 
 
-def _first(where: Mask) -> tuple[int, int]:
+def _first_true(where: Mask) -> tuple[int, int]:
     return divmod(int(where.argmax()), where.shape[1])
 
 

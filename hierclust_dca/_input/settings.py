@@ -1,4 +1,4 @@
-"""The estimator's parameters, checked and put in the solver's terms."""
+"""Validating the estimator's parameters, and converting them to `Settings`."""
 
 import copy
 import math
@@ -23,12 +23,13 @@ from .containers import as_array, check_indices
 
 _DEFAULT_RADII = 10
 _STARTS = ("auto", "k-means++", "k-medoids++", "random", "radial")
-_MOST_EFFORT = 1e12  # longer than any fit will run, and short of overflow
-# Far beyond any use. These take memory, or overflow, whatever the time limit.
-_MOST = {"n_stages": 10**5, "radial_search": 10**5, "trunk_flow_weight": 10**12}
-# And these make a fit of a few rows take hours. max_iter does so only with tol=0.
-_MOST_UNTIMED = {"n_init": 10**6, "effort": 10**6, "max_iter": 10**7}
-_ALSO_OF_FIT = (
+_MOST_EFFORT = 1e12  # more than any fit can spend, and too little to overflow
+# Larger values would exhaust memory or overflow, whatever the time limit.
+_MAXIMA = {"n_stages": 10**5, "radial_search": 10**5, "trunk_flow_weight": 10**12}
+# Without a time limit, larger values make even a tiny fit take hours. For max_iter that
+# happens only with tol=0.
+_UNTIMED_MAXIMA = {"n_init": 10**6, "effort": 10**6, "max_iter": 10**7}
+_ALSO_FIT_KEYWORDS = (
     "capacity",
     "min_load",
     "opening_cost",
@@ -37,12 +38,12 @@ _ALSO_OF_FIT = (
     "total_opening_cost",
 )
 _MODEL_NUMBERS = dict(enumerate(MODELS, start=1))
-_of_thread = threading.local()
+_thread_local = threading.local()
 
 
 @dataclass(frozen=True)
 class Settings:
-    """Valid parameters."""
+    """The validated parameters of an estimator."""
 
     n_clusters: int | None  # None is "auto"
     model: str
@@ -67,12 +68,12 @@ class Settings:
     max_path_length: float
     metric: Any
     metric_params: dict[str, Any]
-    has_whole_sites: bool  # the user's word that cross-validation has cut none
+    has_whole_sites: bool  # the user confirms that cross-validation split no sites
     capacity: Any  # a number, or one or None for each kind of load
     min_load: Any
     opening_cost: float
     max_distance: float
-    seeks_reach: bool  # whether that is "auto", and inf until it is found
+    seeks_reach: bool  # max_distance="auto"; the field is inf until one is found
     max_new_centers: int | None
     unserved_cost: float
     certify: bool
@@ -80,7 +81,8 @@ class Settings:
     compute_labels: bool
     n_jobs: int | None
     verbose: bool
-    hints: tuple[Solution, ...] = ()  # good trees in the rows, of any number of centers
+    # Good trees to start from, numbered among the rows, with any number of centers.
+    hints: tuple[Solution, ...] = ()
 
     @property
     def has_default_dca(self) -> bool:
@@ -93,7 +95,7 @@ class Settings:
     def with_start_among(
         self, n_rows: int, n_sites: int, row_shape: tuple[int, ...]
     ) -> "Settings":
-        """Refuse starting centers that do not match X. Sites follow its rows."""
+        """Check `start` against X, and number separate sites in it after X's rows."""
         if (start := self.start) is None:
             return self
         if start.ndim == 2:
@@ -141,7 +143,8 @@ def read_settings(params: dict[str, Any]) -> Settings:
     n_jobs = params["n_jobs"]
     if n_jobs is not None and not (_is_integer(n_jobs) and n_jobs):
         raise read.error("n_jobs", "None or a nonzero integer (-1 for all cores)")
-    verbose, time_limit = params["verbose"], read.limit("time_limit")
+    verbose = params["verbose"]
+    time_limit = read.limit("time_limit")
     target_gap = read.share("target_gap")
     certify = read.switch("certify") or target_gap is not None
     _check_sizes(read, params, time_limit < math.inf)
@@ -201,7 +204,7 @@ def read_settings(params: dict[str, Any]) -> Settings:
 
 
 def read_entropy(random_state: Any) -> Ints:
-    """Draw the seed of a fit. A generator of either kind moves on, as is the custom."""
+    """Draw the seed of a fit. A generator is advanced, as in scikit-learn."""
     if isinstance(random_state, np.random.Generator):
         return random_state.integers(2**31 - 1, size=4)
     try:
@@ -214,22 +217,24 @@ def read_entropy(random_state: Any) -> Ints:
 
 
 def _legacy_generator(random_state: Any) -> np.random.RandomState:
-    """Seed this thread's generator again, which is quicker than making a new one."""
+    """Return a RandomState. Reseeding one per thread is quicker than making one."""
     if not isinstance(random_state, Integral):
         return check_random_state(random_state)
-    if not hasattr(_of_thread, "generator"):
-        _of_thread.generator = np.random.RandomState()
-    _of_thread.generator.seed(random_state)
-    return _of_thread.generator
+    if not hasattr(_thread_local, "generator"):
+        _thread_local.generator = np.random.RandomState()
+    _thread_local.generator.seed(random_state)
+    return _thread_local.generator
 
 
 class _Reader:
+    """Methods that each validate one kind of parameter, given its name."""
+
     def __init__(self, params: dict[str, Any]) -> None:
         self._params = params
 
     def error(self, name: str, wanted: str) -> ValueError:
         value = self._params[name]
-        if name in _ALSO_OF_FIT and _is_sized(value):
+        if name in _ALSO_FIT_KEYWORDS and _is_sized(value):
             return ValueError(
                 f"{name} must be {wanted}. For one for each row, pass it to fit."
             )
@@ -239,6 +244,7 @@ class _Reader:
         return isinstance(self._params[name], str) and self._params[name] == "auto"
 
     def limit(self, name: str, zero: bool = False, auto: bool = False) -> float:
+        """Return an upper limit, or inf for None. The flags also allow 0 and "auto"."""
         value = self._params[name]
         if value is None or (auto and self.is_auto(name)):
             return math.inf
@@ -250,6 +256,7 @@ class _Reader:
         return float(value)
 
     def for_each_load(self, name: str, read: Callable[["_Reader", str], float]) -> Any:
+        """Check a number, or one for each kind of load, and return it unchanged."""
         value = self._params[name]
         entries = value if isinstance(value, list | tuple) else [value]
         if hasattr(value, "__array__") and (array := as_array(name, value)).ndim == 1:
@@ -262,9 +269,8 @@ class _Reader:
     def count(self, name: str, least: int = 1, auto: bool = False) -> int:
         value = self._params[name]
         if not _is_integer(value) or value < least:
-            raise self.error(
-                name, "'auto' or " * auto + f"an integer of at least {least}"
-            )
+            others = "'auto' or " if auto else ""
+            raise self.error(name, f"{others}an integer of at least {least}")
         return int(value)
 
     def count_or_auto(self, name: str) -> int | None:
@@ -286,7 +292,9 @@ class _Reader:
             )
         return float(value)
 
-    def auto(self, name: str, least: float = 0, most: float = math.inf) -> float | None:
+    def positive_or_auto(
+        self, name: str, least: float = 0, most: float = math.inf
+    ) -> float | None:
         value = self._params[name]
         if self.is_auto(name):
             return None
@@ -309,27 +317,26 @@ class _Reader:
 
 
 def _check_sizes(read: _Reader, params: dict[str, Any], is_timed: bool) -> None:
-    for name, most in (_MOST if is_timed else _MOST | _MOST_UNTIMED).items():
-        is_idle = name == "max_iter" and read.amount("tol")
-        is_sized = _is_number(params[name]) or _is_integer(params[name])
-        if is_sized and params[name] > most and not is_idle:
-            unless = " unless a time_limit is set" * (name in _MOST_UNTIMED)
+    for name, most in (_MAXIMA if is_timed else _MAXIMA | _UNTIMED_MAXIMA).items():
+        ends_by_tol = name == "max_iter" and read.amount("tol")
+        is_numeric = _is_number(params[name]) or _is_integer(params[name])
+        if is_numeric and params[name] > most and not ends_by_tol:
+            unless = " unless a time_limit is set" if name in _UNTIMED_MAXIMA else ""
             raise read.error(name, f"at most {most:,}{unless}")
 
 
 def _read_schedule(read: _Reader) -> Schedule:
     schedule = Schedule(
-        mu0=read.auto("mu0"),
-        lambda0=read.auto("lambda0"),
-        sigma1=read.auto("sigma1", least=1),
-        sigma2=read.auto("sigma2", most=1),
-        lambda_max=read.auto("lambda_max"),
-        mu_min=read.auto("mu_min"),
+        mu0=read.positive_or_auto("mu0"),
+        lambda0=read.positive_or_auto("lambda0"),
+        sigma1=read.positive_or_auto("sigma1", least=1),
+        sigma2=read.positive_or_auto("sigma2", most=1),
+        lambda_max=read.positive_or_auto("lambda_max"),
+        mu_min=read.positive_or_auto("mu_min"),
         n_stages=read.count("n_stages"),
     )
-    if not schedule.sigma1 and (schedule.lambda0 or 0) > (
-        schedule.lambda_max or math.inf
-    ):
+    lambda_max = schedule.lambda_max or math.inf
+    if not schedule.sigma1 and (schedule.lambda0 or 0) > lambda_max:
         raise read.error("lambda_max", f"at least lambda0={schedule.lambda0}")
     if not schedule.sigma2 and (schedule.mu_min or 0) > (schedule.mu0 or math.inf):
         raise read.error("mu_min", f"at most mu0={schedule.mu0}")
@@ -383,8 +390,8 @@ def _read_metric(read: _Reader, metric: Any, params: Any) -> tuple[Any, dict[str
     if callable(metric):
         return metric, params
     known = READING_KEYWORDS.get(metric, ())
-    is_unknown = set(params) - {*known, "whole_sites"}
-    if is_unknown and metric in ("precomputed", "shortest_path"):
+    unknown = set(params) - {*known, "whole_sites"}
+    if unknown and metric in ("precomputed", "shortest_path"):
         wanted = f"None or {{{known[0]!r}: True or False}} with metric={metric!r}"
         raise read.error("metric_params", wanted)
     for name in set(params) & set(known):
@@ -397,7 +404,7 @@ def _is_sized(value: Any) -> bool:
 
 
 def _is_number(value: Any) -> bool:
-    """Tell whether float64 can hold a value. NumPy takes a duration for an integer."""
+    """Tell whether a value is a real that fits float64, and no bool or duration."""
     if isinstance(value, int) and abs(value) > sys.float_info.max:
         return False
     return isinstance(value, Real) and not isinstance(value, bool | np.timedelta64)

@@ -1,4 +1,4 @@
-"""Sites that are no rows of X. They become its last rows, without demand."""
+"""Reading separate sites, which are appended to X as rows without demand."""
 
 import copy
 import itertools
@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator
 from .._effort import CHUNK_ENTRIES
 from .._errors import InputError
 from .._typing import Ints
-from .labels import are_made_up
+from .labels import are_default_names
 from .objects import read_objects
 from .rows import read_rows
 
@@ -21,8 +21,12 @@ _FOLDS = (
 )
 
 
-def uncut(sites: Any, metric: Any) -> Any:
-    """Cross-validation cuts even the word "columns", if X has seven rows."""
+def restore_columns_keyword(sites: Any, metric: Any) -> Any:
+    """Return "columns" if `sites` is a list of that word's letters, and else `sites`.
+
+    Cross-validation splits any argument as long as X, so it splits the word if X has
+    seven rows.
+    """
     is_spelled = isinstance(sites, list) and all(
         isinstance(site, str) for site in sites
     )
@@ -49,24 +53,23 @@ def check_kind(sites: Any, metric: Any) -> None:
 def stack_sites(
     estimator: BaseEstimator, X: Any, clients: Any, sites: Any, metric: Any, params: Any
 ) -> tuple[Any, int, Ints | None]:
-    """Return all rows, the number of sites, and their anchors if they have no rows.
+    """Return the rows of clients and sites, the number of sites, and any anchors.
 
-    `clients` is X as it was read.
+    `clients` is the validated X. Under sites="columns" the sites have no rows, and each
+    gets its nearest client as an anchor.
     """
-    is_table, anchors = metric == "precomputed", None
     if isinstance(sites, str):
-        rows, anchors = clients, nearest_rows(clients)
-        n_sites = len(anchors)
-    else:
-        _check_shapes(clients, sites, is_table)
-        _check_labels(X, sites, is_table)
-        sites = _read(copy.copy(estimator), clients, sites, metric, params)
-        rows, n_sites = stacked(clients, sites, is_table), sites.shape[0]
-    return rows, n_sites, anchors
+        anchors = nearest_rows(clients)
+        return clients, len(anchors), anchors
+    is_table = metric == "precomputed"
+    _check_shapes(clients, sites, is_table)
+    _check_labels(X, sites, is_table)
+    sites = _read(copy.copy(estimator), clients, sites, metric, params)
+    return stacked(clients, sites, is_table), sites.shape[0], None
 
 
 def check_fold(n_rows: int, n_sites: int) -> None:
-    """Refuse what may be a fold whose sites were cut with its rows."""
+    """Refuse input that looks as if cross-validation had split the sites with X."""
     if n_sites == n_rows:
         raise ValueError(
             f"This clone of the estimator got {n_rows} rows and as many sites, as when "
@@ -94,7 +97,7 @@ def nearest_rows(table: Any) -> Ints:
 
 
 def stacked(clients: Any, sites: Any, is_table: bool) -> Any:
-    """Return the rows of both, in the form of the clients."""
+    """Return the clients' rows followed by the sites', in the clients' format."""
     if issparse(clients):
         if is_table and not issparse(sites):
             is_link = sites < np.inf
@@ -104,7 +107,8 @@ def stacked(clients: Any, sites: Any, is_table: bool) -> Any:
         entries = sites.tocoo()
         sites = np.full(sites.shape, np.inf if is_table else 0, sites.dtype)
         sites[entries.row, entries.col] = entries.data
-    if sites.ndim < clients.ndim:  # series, of which only the clients have one length
+    # The rows are series, and only those of the clients are equally long.
+    if sites.ndim < clients.ndim:
         clients = read_objects(clients, 1)
     return np.concatenate([clients, sites])
 
@@ -114,7 +118,7 @@ def _check_shapes(clients: Any, sites: Any, is_table: bool) -> None:
         return
     try:
         shape = sites.shape if hasattr(sites, "shape") else np.shape(sites)
-    except ValueError:  # its rows differ in length, which the reader will tell
+    except ValueError:  # ragged rows, which `_read` will report
         return
     n = clients.shape[1]
     found = f"sites has shape {shape}, but X has shape {clients.shape}"
@@ -143,7 +147,7 @@ def _check_labels(X: Any, sites: Any, is_table: bool) -> None:
     }
     for (first, wanted), (name, found) in itertools.combinations(labels.items(), 2):
         is_reordered = sorted(found) == sorted(wanted)
-        is_unnamed = are_made_up(found) or are_made_up(wanted)
+        is_unnamed = are_default_names(found) or are_default_names(wanted)
         if found == wanted or (is_unnamed and not is_reordered):
             continue
         place = int(np.argmax(np.array(found) != wanted))
@@ -159,7 +163,7 @@ def _check_labels(X: Any, sites: Any, is_table: bool) -> None:
 def _read(
     scratch: BaseEstimator, clients: Any, sites: Any, metric: Any, params: Any
 ) -> Any:
-    """Read the sites as X was read, and name them in an error."""
+    """Read the sites as X was read. Errors then name `sites` and not X."""
     try:
         if clients.dtype == object:
             return read_objects(sites, clients.ndim)

@@ -1,1 +1,1 @@
-"""The planner's functions around an estimator."""
+"""The public planning functions, `evaluate_plan` and `cost_path`."""

@@ -1,4 +1,4 @@
-"""What the planner's functions take beside their own arguments."""
+"""Argument checks that `evaluate_plan` and `cost_path` share."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from .._input.arguments import all_keywords
 
 
 def check_estimator(estimator: Any, function: str) -> None:
-    """Refuse anything but our estimator."""
+    """Refuse anything but a `BilevelDCAClustering`."""
     if not isinstance(estimator, BilevelDCAClustering):
         raise TypeError(
             f"{function} takes a BilevelDCAClustering, but got {estimator!r}. Of a "

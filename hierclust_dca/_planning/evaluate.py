@@ -1,4 +1,4 @@
-"""The report of a plan that the user has made."""
+"""`evaluate_plan`: the report on a plan that the user has made."""
 
 import copy
 import math
@@ -94,7 +94,8 @@ def evaluate_plan(
     plan = _read_plan(data, centers, total_centers, labels, center_labels)
 
     def evaluate(workers: Workers) -> Report:
-        solve, state = partial(fit_table, estimator), SimpleNamespace()
+        solve = partial(fit_table, estimator)
+        state = SimpleNamespace()  # takes the attributes of a fitted estimator
         outcome, violations, _ = complete_plan(data, plan, solve, workers)
         keep_plan(state, data, outcome.of_clients(data.rows), violations)
         return report_of(state)
@@ -109,11 +110,10 @@ def _read(
     fit_params: dict[str, Any],
     n_roots: int | None,
 ) -> Data:
-    """Check the input of a fit, but for any numbers of centers and total centers."""
+    """Validate the input as `fit` does, but allow any number of centers and roots."""
     sites, columns = split_fit_params(fit_params)
-    settings = settings_of(estimator)
     settings = replace(
-        settings,
+        settings_of(estimator),
         n_clusters=None,
         start=None,
         certify=False,
@@ -150,27 +150,28 @@ def _read_plan(
 
 
 def _read_sites(name: str, value: Any, data: Data) -> Ints:
-    """Return the numbers of some distinct rows or sites."""
+    """Return the numbers of the distinct rows or sites that an argument names."""
     rows = data.rows
-    count, noun = rows.n_sites or len(rows.roles), "site" if rows.n_sites else "row"
-    sites = _integers(
-        name, _by_name(name, value, rows.site_names, np.arange(count), noun)
-    )
+    count = rows.n_sites or len(rows.roles)
+    noun = "site" if rows.n_sites else "row"
+    numbers = _by_name(name, value, rows.site_names, np.arange(count), noun)
+    sites = _integers(name, numbers)
     _check_range(name, sites, 0, count, f"{noun} numbers")
     _check_sites(name, sites, data, noun)
     return sites
 
 
 def _by_name(name: str, value: Any, names: Any, sites: Ints, noun: str) -> Any:
-    """Return the places among some sites of those that `value` names by text.
+    """Convert the names in `value` to positions in `sites`.
 
-    Integers are places already, and are returned as they are.
+    Integers are positions already, and are returned as they are.
     """
     given = np.atleast_1d(as_array(name, value))
     if names is None or not any(isinstance(entry, str) for entry in given.flat):
         return given
     known = [str(names[site]) for site in sites]
-    places, counts = {text: place for place, text in enumerate(known)}, Counter(known)
+    places = {text: place for place, text in enumerate(known)}
+    counts = Counter(known)
     for text in map(str, given.flat):
         if counts[text] != 1:
             how_many = (
@@ -224,8 +225,9 @@ def _check_sites(name: str, sites: Ints, data: Data, noun: str) -> None:
         raise ValueError(
             f"{name} holds {noun} {numbers[counts.argmax()]} twice. Name each once."
         )
-    is_table, candidates = data.settings.metric == "precomputed", data.rows.candidates
+    is_table = data.settings.metric == "precomputed"
     if is_table and noun == "row" and data.X.shape[0] != data.X.shape[1]:
+        candidates = data.rows.candidates
         assert candidates is not None
         if len(lacking := sites[~candidates[sites]]):
             raise ValueError(

@@ -1,4 +1,4 @@
-"""One fit for each number of centers, each helped by its neighbours'."""
+"""`cost_path`: one fit for each number of centers, warm-started from a neighbour."""
 
 import itertools
 import math
@@ -24,14 +24,15 @@ from .._serving import silhouette_of
 from .._typing import Ints
 from .arguments import check_estimator, split_fit_params
 
-# Of the effort and the restarts, for a fit that has a neighbour's tree. That effort
-# buys two rounds, and so does the larger on a sample.
-_EFFORT_SHARE, _SAMPLED_EFFORT_SHARE, _RESTART_SHARE = 1 / 3, 1 / 2, 0.3
+# A fit that starts from a neighbour's tree gets only these shares of the usual work.
+_EFFORT_SHARE = 1 / 3  # enough for two rounds
+_SAMPLED_EFFORT_SHARE = 1 / 2  # enough for two rounds of a fit that uses a sample
+_RESTART_SHARE = 0.3
 _MOST_FITS = 10_000
 
 
 class _Neighbour(NamedTuple):
-    tree: Solution  # in the rows, after which come any sites
+    tree: Solution  # numbered among the rows, which any separate sites follow
     is_sampled: bool
 
 
@@ -83,7 +84,8 @@ def cost_path(
     array([12., inf])
     """
     check_estimator(estimator, "cost_path")
-    counts, path = _read_counts(n_clusters), _Path(estimator, X, fit_params)
+    counts = _read_counts(n_clusters)
+    path = _Path(estimator, X, fit_params)
     path.run(np.unique(counts).tolist())
     trees = [path.trees.get(k) for k in counts.tolist()]
     return Bunch(
@@ -117,7 +119,7 @@ def _read_counts(n_clusters: Any) -> Ints:
 
 
 class _Path:
-    """The trees so far, by their number of centers."""
+    """The fitted estimators and their silhouettes, by number of centers."""
 
     def __init__(
         self, estimator: BilevelDCAClustering, X: Any, fit_params: dict[str, Any]
@@ -133,16 +135,19 @@ class _Path:
         self.silhouettes: dict[int, float] = {}
 
     def run(self, ks: list[int]) -> None:
-        """Go from both ends to the middle. Two fits use two cores better than one."""
-        settings, half = settings_of(self._estimator), (len(ks) + 1) // 2
+        """Fit the sorted `ks` in two chains, from both ends toward the middle.
+
+        Two concurrent fits use the cores better than one fit with twice the threads.
+        """
+        settings = settings_of(self._estimator)
+        half = (len(ks) + 1) // 2
         chains = [chain for chain in (ks[:half], ks[half:][::-1]) if chain]
         with (
             Workers(settings.n_jobs) as workers,
             count_bar(len(ks), settings.verbose) as advance,
         ):
-            is_serial = (
-                is_lazy(self._X) or len(chains) == 1
-            )  # Dask keeps to this thread
+            # Dask must be called on the user's thread, to use that thread's scheduler.
+            is_serial = is_lazy(self._X) or len(chains) == 1
             n_jobs = settings.n_jobs if is_serial else max(workers.n_threads // 2, 1)
 
             def follow(chain: list[int]) -> None:
@@ -157,9 +162,10 @@ class _Path:
     def _fit(
         self, k: int, hint: _Neighbour | None, n_jobs: int | None
     ) -> _Neighbour | None:
-        """Keep the tree of one k, if there is any."""
-        tree, found = clone(self._estimator).set_params(n_clusters=k), []
-        del tree._is_clone
+        """Fit and store the tree with k centers. Return it as the next hint, if any."""
+        found = []
+        tree = clone(self._estimator).set_params(n_clusters=k)
+        del tree._is_clone  # it is not fitted on a fold of cross-validation
         settings = replace(settings_of(tree), verbose=False, n_jobs=n_jobs)
         if hint and settings.refine:
             share = _SAMPLED_EFFORT_SHARE if hint.is_sampled else _EFFORT_SHARE
@@ -180,5 +186,6 @@ class _Path:
         except Infeasible:
             return None
         weights = self._columns["sample_weight"]
-        self.trees[k], self.silhouettes[k] = tree, silhouette_of(tree, self._X, weights)
+        self.trees[k] = tree
+        self.silhouettes[k] = silhouette_of(tree, self._X, weights)
         return found[0]

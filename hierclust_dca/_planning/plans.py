@@ -1,4 +1,4 @@
-"""A user's plan with what it leaves open, and all rows linked into it."""
+"""Completing a user's plan: choosing the roots and links that it leaves open."""
 
 import contextlib
 import math
@@ -21,8 +21,7 @@ from .._model.solution import Solution
 from .._runtime.workers import Workers
 from .._typing import Ints
 
-_MOST_LIKELY_ROOTS = 4096
-
+_MOST_LIKELY_ROOTS = 4096  # candidate roots in the problem of the upper level
 
 Solve = Callable[..., Any]  # fits a table of clients by sites
 
@@ -40,14 +39,17 @@ def complete_plan(data: Data, plan: Plan, solve: Solve, workers: Workers) -> Eva
         named = plan._replace(tree=Solution(centers, roots))
         return _under_named_roots(data, named, solve, workers)
 
-    # A fit's roots know neither the user's labels nor the total capacities.
+    # The first choice of roots ignores the user's labels and the total capacities. If
+    # there are any, also try roots that are chosen for the resulting clusters.
     found = [under(_roots_of_a_fit(data, centers, workers))]
     if rows.is_forest and rows.is_strict and (len(plan.rows) or rows.upper.limits):
         outcome, upper = found[0].outcome, rows.upper
         sites = _likely_roots(data, outcome.tree)
         with contextlib.suppress(Infeasible):
             count: int | str = "auto" if upper.any_count else upper.n_open
-            found.append(under(_upper_level(data, outcome, sites, count, solve).roots))
+            found.append(
+                under(_solve_upper_level(data, outcome, sites, count, solve).roots)
+            )
     return min(found, key=lambda each: (_overload(each), each.outcome.tree.cost))
 
 
@@ -60,17 +62,22 @@ def _overload(evaluation: Evaluation) -> float:
 def _under_named_roots(
     data: Data, plan: Plan, solve: Solve, workers: Workers
 ) -> Evaluation:
-    """Evaluate a plan whose centers take their nearest roots, unless those overflow."""
+    """Evaluate a plan with given roots.
+
+    Unless the plan says otherwise, each center takes its nearest root. If that
+    overloads a root, the centers are reassigned within the capacities.
+    """
     source = source_of(data, math.inf, workers)
-    rows, centers = with_own_row_rule(source, data.rows), plan.tree.centers
+    rows = with_own_row_rule(source, data.rows)
+    centers, roots = plan.tree.centers, plan.tree.roots
     if rows.limits and rows.serves_own_row and not len(plan.rows):
         own = np.flatnonzero(rows.needs_center[centers])
         plan = Plan(plan.tree, centers[own], own)
-    found, roots = evaluate(data, rows, source, plan, workers), plan.tree.roots
+    found = evaluate(data, rows, source, plan, workers)
     if plan.tree.root_labels is not None or not _overload(found):
         return found
     try:
-        tree = _upper_level(data, found.outcome, roots, len(roots), solve)
+        tree = _solve_upper_level(data, found.outcome, roots, len(roots), solve)
     except Infeasible:
         return found
     labels = found.outcome.labels[: len(found.outcome.access.lengths)]
@@ -81,7 +88,8 @@ def _under_named_roots(
 def _roots_of_a_fit(data: Data, centers: Ints, workers: Workers) -> Ints:
     """Return the roots of a fit in which the centers are fixed.
 
-    Loads are ignored, and so are limits on lengths that no roots can keep.
+    Load limits are ignored. If the fit is infeasible, it is repeated without limits on
+    lengths, and then with every row optional.
     """
     rows, upper = data.rows, data.rows.upper._replace(limits=None)
     roles = np.where(rows.roles == FIXED, np.int8(CLIENT), rows.roles)
@@ -94,7 +102,7 @@ def _roots_of_a_fit(data: Data, centers: Ints, workers: Workers) -> Ints:
             "The centers leave no row for the total center. Pass total_centers, to "
             "see what the plan costs if that is one of them."
         )
-    # The faster search for one root would take any center for a possible root.
+    # The faster search for a single root assumes that any center may be the root.
     is_barred = not rows.root_is_separate and not upper.may_open[roles != CLIENT].all()
     is_full = not rows.is_strict and not (roles == SITE).any()
     rows = replace(
@@ -121,7 +129,7 @@ def _roots_of_a_fit(data: Data, centers: Ints, workers: Workers) -> Ints:
 
 
 def _likely_roots(data: Data, tree: Solution) -> Ints:
-    """Return a tree's roots, and the other places for one that lie nearest to them."""
+    """Return a tree's roots, followed by a limited number of other candidate roots."""
     source, upper = source_of(data, math.inf), data.rows.upper
     taken = tree.slots if data.rows.root_is_separate else tree.roots
     sites = np.setdiff1d(np.flatnonzero(upper.is_site), taken)
@@ -129,21 +137,24 @@ def _likely_roots(data: Data, tree: Solution) -> Ints:
         gaps = source.nearest(source.points(sites), source.points(tree.roots))[1]
         count = min(COLUMN_ENTRIES // len(tree.centers), _MOST_LIKELY_ROOTS)
         order = np.argsort(gaps, kind="stable")
-        # Capacities can move a root far, so half are spread over all other places.
+        # Half are the nearest to the present roots. Capacities can move a root far, so
+        # the other half are spread over the remaining sites.
         near, far = np.split(order, [count // 2])
         sites = sites[np.append(near, far[:: 1 + 2 * len(far) // (count + 1)])]
     return np.append(tree.roots, sites)
 
 
-def _upper_level(
+def _solve_upper_level(
     data: Data, outcome: Outcome, sites: Ints, count: int | str, solve: Solve
 ) -> Solution:
-    """Choose a count of roots among some sites, and the root of each cluster.
+    """Choose `count` roots among `sites`, and the root of each cluster.
 
-    The clusters are the clients of that problem, with their flows and loads.
+    This is a facility location problem whose clients are the clusters, with their flows
+    and loads.
     """
-    rows, centers, source = data.rows, outcome.tree.centers, source_of(data, math.inf)
-    upper = rows.upper
+    rows, upper = data.rows, data.rows.upper
+    centers = outcome.tree.centers
+    source = source_of(data, math.inf)
     trunks = (
         source.lengths_from(source.points(centers), source.points(sites)) / source.scale
     )
@@ -155,11 +166,8 @@ def _upper_level(
         "fixed_centers": (upper.roles[sites] == FIXED) | (count == len(sites)),
     }
     if upper.limits:
-        capacities = upper.limits.bounds(sites)[0].T
-        given |= {
-            "load": outcome.loads.reshape(len(centers), -1),
-            "capacity": capacities,
-        }
+        given["load"] = outcome.loads.reshape(len(centers), -1)
+        given["capacity"] = upper.limits.bounds(sites)[0].T
     found = solve(costs, {"n_clusters": count}, **given)
     return Solution(
         centers, sites[found.cluster_center_indices_], root_labels=found.labels_

@@ -1,1 +1,1 @@
-"""Rows that no machine holds at once: a Dask array or frame."""
+"""Fitting and serving a Dask array or frame chunk by chunk, without gathering it."""

@@ -22,7 +22,7 @@ _N_CHECKED = 8  # rows of a chunk that must be the same in each pass
 
 
 class Chunk(NamedTuple):
-    """Some rows, at least one, and what the user says of them."""
+    """A non-empty block of rows, with its part of the per-row arguments."""
 
     number: int
     first: int  # its first row in X
@@ -39,10 +39,11 @@ def is_dense_table(X: Any) -> bool:
 
 
 def is_probe(X: Any) -> bool:
-    """Tell whether `map_blocks` asks for a dtype, with one column whatever X has.
+    """Tell whether X is the 1-by-1 array with which `map_blocks` infers a dtype.
 
-    Dask has no hook for that, but it silences NumPy meanwhile. If this ever misses,
-    Dask fails aloud and asks for `dtype=`, with which it makes no such call.
+    Dask has no hook for that call, but it silences NumPy's warnings during it. If this
+    test ever misses, Dask raises an error that asks for `dtype=`, which avoids the
+    call.
     """
     is_cell = isinstance(X, np.ndarray) and X.shape == (1, 1) and X[0, 0] in (0, 1)
     is_silenced = set(np.geterr().values()) == {"ignore"}
@@ -50,7 +51,7 @@ def is_probe(X: Any) -> bool:
 
 
 def framed(rows: Any, names: Any) -> Any:
-    """Give rows the names of the columns, if X has any."""
+    """Return the rows as a frame with the given column names, if there are any."""
     if names is None:
         return rows
     return import_module("pandas").DataFrame(rows, columns=names, copy=False)
@@ -80,10 +81,10 @@ class Shards:
     def reduce(
         self, visit: Callable[[Chunk], Result], merge: Callable[[list[Result]], Result]
     ) -> Result:
-        """Visit all chunks, and merge the results in a tree that the chunks fix."""
+        """Visit all chunks, and merge the results in a fixed order."""
         firsts = np.cumsum([0, *self._X.chunks[0]])
         task = partial(_visit, visit, firsts, list(self._columns), self._constants)
-        # As a block, a visit is fused with the task that loads its chunk.
+        # With `map_blocks`, Dask fuses each visit with the task that loads its chunk.
         blocks = self._X.map_blocks(
             task, *self._columns.values(), chunks=(1, 1), meta=np.empty((0, 0), object)
         )
@@ -115,6 +116,7 @@ class Shards:
         return self.reduce(partial(_apply, function, self.names), merge)
 
     def _aligned(self, name: str, values: Any) -> Any:
+        """Return a per-row argument as a Dask column with the same chunks as X."""
         m, chunks = self.shape[0], self._X.chunks[0]
         values = (
             _as_array(name, values)
@@ -141,6 +143,7 @@ def _apply(function: Callable[..., Any], names: Any, chunk: Chunk) -> Any:
 
 
 def _boxed(result: Any, checksum: int = 0) -> Any:
+    """Wrap a result and a checksum in the 1-by-1 array that `map_blocks` expects."""
     box = np.empty((1, 1), object)
     box[0, 0] = result, checksum
     return box
@@ -161,10 +164,15 @@ def _visit(
     *columns: Any,
     block_id: tuple[int, int],
 ) -> Any:
-    """An error is a result, so that the first one is raised under any scheduler."""
+    """Visit one chunk, and return the boxed result.
+
+    An error is returned and not raised, so that every scheduler reports the error of
+    the first bad chunk.
+    """
     if not X.shape[0]:
         return _boxed(None)
-    number, first = block_id[0], int(firsts[block_id[0]])
+    number = block_id[0]
+    first = int(firsts[number])
     entries = {name: column[:, 0] for name, column in zip(names, columns, strict=True)}
     try:
         result = visit(Chunk(number, first, X, constants | entries))

@@ -1,4 +1,4 @@
-"""Which fits take their rows in chunks, and which gather them."""
+"""The choice between fitting chunk by chunk and gathering all rows in memory."""
 
 import math
 from typing import Any
@@ -44,33 +44,32 @@ def fit_any(
 
 
 def _obstacle(X: Any, request: Request) -> str:
-    """Name what cannot be done in passes, if anything."""
+    """Return the name of a feature that needs all rows at once, or "" if none does."""
     settings, given = request.settings, request.columns
     for name, _, on_dask, _ in ARGUMENTS:
         if on_dask == "gathered" and given[name] is not None:
             return name
         if on_dask == "single" and request.sites is None and np.ndim(given[name]):
             return f"{'an' if name[0] == 'o' else 'a'} {name} for each row"
-    for name, none in (
+    for name, no_limit in (
         ("capacity", math.inf),
         ("total_capacity", math.inf),
         ("min_load", 0),
     ):
-        if (read_limit(name, getattr(settings, name), none) != none).any():
+        if (read_limit(name, getattr(settings, name), no_limit) != no_limit).any():
             return name
     price = given["unserved_cost"]
     price = settings.unserved_cost if price is None else price
     has_price = not np.ndim(price) and price != math.inf
+    needs_path = settings.max_path_length < math.inf and not has_price
+    needs_reach = settings.max_distance < math.inf and not has_price
     obstacles = {
         "max_distance='auto'": settings.seeks_reach,
         "target_gap": settings.target_gap is not None,
         "certify": settings.certify,
         "this metric": not has_coordinates(settings.metric, settings.metric_params),
         "an X that is no dense table": not is_dense_table(X),
-        "max_path_length without a single unserved_cost": settings.max_path_length
-        < math.inf
-        and not has_price,
-        "max_distance without a single unserved_cost": settings.max_distance < math.inf
-        and not has_price,
+        "max_path_length without a single unserved_cost": needs_path,
+        "max_distance without a single unserved_cost": needs_reach,
     }
     return next((name for name, is_met in obstacles.items() if is_met), "")

@@ -1,4 +1,8 @@
-"""The order of the passes: survey, draw a pool, fit it, hunt for centers, link."""
+"""A fit of a Dask collection, as a few passes over its chunks.
+
+The passes survey the rows, draw a weighted sample (the pool) that is fitted in memory,
+look for better centers outside the pool, and link all rows into the tree.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -34,16 +38,18 @@ from .chunks import Chunk, Shards, framed
 from .passes import Pool, PoolOdds, Survey, merged
 from .pool import PoolSearch
 
-N_SURVEYED = 4096  # rows, which tell about how remote all rows are together
+N_SURVEYED = 4096  # rows drawn to estimate the total distance to the landmarks
 MOST_POOL_ENTRIES = 1 << 23  # 64 MB, of which a fit makes a few copies
-LEAST_HUNTING_GAIN = 0.003  # of the cost: after less, another pass would gain nothing
-Result = TypeVar("Result")
+POOL_ROWS, POOL_ROWS_PER_CENTER = 100_000, 1000  # the pool's size, if memory allows
+LEAST_POOL_ROWS, LEAST_POOL_ROWS_PER_CENTER = 16_384, 200  # however wide the rows are
+LEAST_HUNTING_GAIN = 0.003  # the share of the cost that `_hunt` must save to go on
+LARGEST_DEMAND = 1e150  # the total weight times a length must not overflow
 
-LARGEST_DEMAND = 1e150  # times a length, it must not overflow
+Result = TypeVar("Result")
 
 
 class ShardedFit:
-    """One fit. Dask is called on the user's thread, whose scheduler it then takes."""
+    """One such fit. It calls Dask on the user's thread, to use that one's scheduler."""
 
     def __init__(self, X: Any, request: Request, workers: Workers) -> None:
         self._request, self._X = request, X
@@ -61,9 +67,10 @@ class ShardedFit:
         self._n_passes, self._seconds = 0, 0.0
 
     def run(self, estimator: BaseEstimator) -> Fit:
-        """Find the tree. The estimator learns the features."""
-        settings, (m, n) = self._settings, self._shards.shape
-        if not m * n:
+        """Find the tree, and record the features of X on the estimator."""
+        settings = self._settings
+        m, n = self._shards.shape
+        if not m * n:  # raise the usual error for an empty X
             read_rows(estimator, np.empty((m, n)), settings.metric, {}, reset=True)
         sites = self._request.sites
         if self._request.may_be_fold and hasattr(sites, "__len__"):
@@ -83,7 +90,7 @@ class ShardedFit:
 
         size = count_pool(settings.n_clusters or FIRST_COUNT_GUESS, n)
         while True:
-            pool = self._draw(survey, size)
+            pool = self._draw_pool(survey, size)
             reserved = RESERVED_PASSES * self._seconds
             self._workers.stop.reserve(reserved)
             found = self._fit_pool(estimator, pool)
@@ -104,16 +111,18 @@ class ShardedFit:
 
     def _pass(
         self,
-        deed: str,
+        description: str,
         visit: Callable[[Chunk], Result],
         merge: Callable[[list[Result]], Result],
     ) -> Result:
+        """Run and time one pass over all chunks."""
         start = now()
         result = self._shards.reduce(visit, merge)
-        self._n_passes, self._seconds = self._n_passes + 1, now() - start
+        self._n_passes += 1
+        self._seconds = now() - start
         if self._settings.verbose:
-            chunks = f"{self._shards.n_chunks} chunks"
-            say(f"Pass {self._n_passes} over {chunks} {deed}, in {self._seconds:.1f} s")
+            which = f"Pass {self._n_passes} over {self._shards.n_chunks} chunks"
+            say(f"{which} {description}, in {self._seconds:.1f} s")
         return result
 
     def _is_time_up(self) -> bool:
@@ -122,8 +131,10 @@ class ShardedFit:
     def _context(self, slots: Slots) -> Context:
         return Context(self._settings.metric, self._settings.metric_params, slots=slots)
 
-    def _draw(self, survey: Survey, size: int) -> Pool:
-        entropy, landmarks, remote = self._request.entropy(), None, 0.0
+    def _draw_pool(self, survey: Survey, size: int) -> Pool:
+        """Draw about `size` clients by importance, and as many candidates."""
+        entropy = self._request.entropy()
+        landmarks, remote = None, 0.0
         if survey.n_clients > size:
             shares = survey.weights / survey.weights.sum()
             rng = np.random.default_rng(entropy)
@@ -136,14 +147,15 @@ class ShardedFit:
         chances = {
             name: min(size / max(count, 1), 1.0) for name, count in counts.items()
         }
-        lottery = PoolOdds(
+        odds = PoolOdds(
             landmarks, size, survey.demand, remote, chances, self._start_rows(), entropy
         )
-        return self._pass("drew a sample", partial(passes.draw, lottery), merged)
+        return self._pass("drew a sample", partial(passes.draw, odds), merged)
 
     def _start_rows(self) -> Ints:
         """Return the rows of X that `init` names."""
-        start, (m, n) = self._settings.start, self._shards.shape
+        start = self._settings.start
+        m, n = self._shards.shape
         if start is None or start.ndim == 2 or self._request.sites is not None:
             return np.empty(0, np.int64)
         return self._settings.with_start_among(m, 0, (n,)).start
@@ -176,8 +188,8 @@ class ShardedFit:
             return slots
         tree = self._context(slots)
         may_repeat = settings.objective == "strict" and not given.root_is_idle
-        visit = partial(passes.rule_root, tree, may_repeat)
-        merge = partial(passes.best_finds, 1)
+        visit = partial(passes.find_root, tree, may_repeat)
+        merge = partial(passes.keep_nearest, 1)
         root = self._pass("found the total center", visit, merge)
         if root.lengths[0] < np.inf:
             roots = slice(slots.n_centers, None)
@@ -185,11 +197,14 @@ class ShardedFit:
         return slots
 
     def _hunt(self, found: Fit, pool: Pool, slots: Slots) -> Slots:
-        """The pool says where a center belongs, and a pass finds the rows there.
+        """Improve the tree with rows from outside the pool, in up to two passes.
 
-        The second aims at the clusters that real rows make, which may differ.
+        The pool shows where each center would ideally be, and a pass finds the rows
+        nearest to those targets. The second pass aims at the medians of the clusters
+        that the new centers form, which may differ.
         """
-        effort, rows, vectors = self._settings.effort, *pool[:2]
+        effort = self._settings.effort
+        rows, vectors = pool.rows, pool.vectors
         search = PoolSearch(found.problem, found.result.tree, self._workers)
         first = search.tree
         for n_rounds in (polishing(effort).most, 1):
@@ -198,8 +213,8 @@ class ShardedFit:
             before, count = search.tree.cost, search.n_options
             targets, radii = off_main_thread(partial(search.targets, n_rounds))
             context = self._context(_as_centers(targets))
-            visit = partial(passes.hunt, context, radii, count)
-            merge = partial(passes.best_finds, count)
+            visit = partial(passes.find_near_sites, context, radii, count)
+            merge = partial(passes.keep_nearest, count)
             finds = self._pass("found centers", visit, merge)
             is_new = ~np.isin(finds.rows, rows)
             places = len(rows) + np.arange(np.count_nonzero(is_new))
@@ -221,15 +236,15 @@ class ShardedFit:
         return Slots(vectors[places], rows[places], len(centers))
 
     def _link(self, found: Fit, slots: Slots, demand: float) -> Fit:
-        context, tree = self._context(slots), found.outcome.tree.moved_to(slots.columns)
+        """Return the fit with all rows linked into its tree."""
+        context = self._context(slots)
+        tree = found.outcome.tree.moved_to(slots.columns)
         prices, has_labels = found.data.rows.prices, self._settings.compute_labels
-        k, centers = (
-            slots.n_centers,
-            make_source(slots.vectors[: slots.n_centers], context),
-        )
+        k = slots.n_centers
+        centers = make_source(slots.vectors[:k], context)
         trunks = measure_trunks(centers, np.arange(k), None)
         visit = partial(passes.link, context, tree, trunks.lengths, prices, has_labels)
-        linked, bill = self._pass("linked the rows", visit, passes.add_links)
+        linked, access = self._pass("linked the rows", visit, passes.add_links)
         if has_labels and self._request.sites is None:
             link_trunks(tree, trunks, linked.parents, linked.lengths)
         trunk_cost = prices.trunk_total(trunks.lengths)
@@ -242,8 +257,8 @@ class ShardedFit:
             labels=linked.labels,
             parents=linked.parents,
             link_lengths=linked.lengths,
-            loads=bill.sums[0, 1],
-            access=bill,
+            loads=access.sums[0, 1],
+            access=access,
             trunks=trunks,
             flows=linked.flows[0, :k],
             total_loads=beneath_roots(linked.flows[0], trunks.root_labels),
@@ -261,9 +276,11 @@ def _as_centers(vectors: Floats) -> Slots:
 
 
 def count_pool(n_clusters: int, n_features: int) -> int:
-    """Return how many rows come to the client.
+    """Return the number of rows to draw into the pool.
 
-    A median of n rows costs about 1 / 2n more than that of all. Wide rows get fewer.
+    The median of n sampled rows costs a share of about 1 / 2n more than that of all
+    rows. Wide rows get a smaller pool, to save memory.
     """
-    affordable = max(MOST_POOL_ENTRIES // n_features, 200 * n_clusters, 16_384)
-    return min(max(100_000, 1000 * n_clusters), affordable)
+    wanted = max(POOL_ROWS, POOL_ROWS_PER_CENTER * n_clusters)
+    least = max(LEAST_POOL_ROWS, LEAST_POOL_ROWS_PER_CENTER * n_clusters)
+    return min(wanted, max(MOST_POOL_ENTRIES // n_features, least))

@@ -1,6 +1,7 @@
-"""What a task does with one chunk, and how the results of several are merged.
+"""The work of each pass on one chunk, and the merging of the chunks' results.
 
-A context's slots are the vectors that the rows are measured against.
+Rows are measured against the slots of a `Context`: landmarks, targets or a tree's
+centers and roots.
 """
 
 import math
@@ -29,7 +30,7 @@ Record = TypeVar("Record", bound=tuple[Any, ...])
 
 
 def merged(parts: list[Record]) -> Record:
-    """Merge records: arrays are strung together, and numbers added up."""
+    """Merge named tuples field by field: concatenate arrays, and add numbers."""
     fields = zip(*parts, strict=True)
     kind: Any = type(parts[0])
     return kind._make(
@@ -38,7 +39,7 @@ def merged(parts: list[Record]) -> Record:
 
 
 class _ChunkRows:
-    """A chunk's rows and their columns, checked."""
+    """A chunk's rows and its validated per-row arguments."""
 
     def __init__(self, chunk: Chunk) -> None:
         given, m = chunk.columns, len(chunk.X)
@@ -63,12 +64,12 @@ class _ChunkRows:
 
 
 class Survey(NamedTuple):
-    """Totals, and a few rows that stand for all."""
+    """Totals over all rows, and a small weighted sample of them."""
 
     demand: float
     n_clients: int  # the rows of positive weight
     n_sites: int
-    n_root_sites: int  # that total_candidates marks
+    n_root_sites: int  # the rows that total_candidates marks
     n_optional: int  # the rows with an unserved cost
     vectors: Floats
     weights: Floats
@@ -76,10 +77,12 @@ class Survey(NamedTuple):
 
 
 def survey(metric: str, share: float, entropy: Ints, chunk: Chunk) -> Survey:
-    """Check a chunk, and draw a share of its rows by weight."""
+    """Validate a chunk, and draw a share of its rows systematically, by weight."""
     read_rows(BaseEstimator(), chunk.X, metric, {}, reset=True)
-    rows, rng = _ChunkRows(chunk), np.random.default_rng([*entropy, chunk.number, 0])
-    demand, count = float(rows.weights.sum()), math.ceil(share * len(rows.X))
+    rows = _ChunkRows(chunk)
+    rng = np.random.default_rng([*entropy, chunk.number, 0])
+    demand = float(rows.weights.sum())
+    count = math.ceil(share * len(rows.X))
     marks = (rng.random() + np.arange(count if demand else 0)) * demand / count
     hits = rows.weights.cumsum()[:-1].searchsorted(marks, "right")
     return Survey(
@@ -95,19 +98,19 @@ def survey(metric: str, share: float, entropy: Ints, chunk: Chunk) -> Survey:
 
 
 class PoolOdds(NamedTuple):
-    """How the pool is drawn."""
+    """What each chunk needs to know to draw its part of the pool."""
 
     landmarks: Context | None  # None takes all rows with a weight
     size: int
     demand: float
-    remote: float  # an estimate of all rows' `remote_costs`
-    chances: dict[str, float]  # of the rows that a mask marks, unless all must come
-    wanted: Ints  # rows that must come
+    remote: float  # an estimate of the sum of all rows' `remote_costs`
+    chances: dict[str, float]  # for the rows of each mask; 1 for a mask not listed
+    wanted: Ints  # rows that must be in the pool
     entropy: Ints
 
 
 class Pool(NamedTuple):
-    """Weighted rows that stand for all."""
+    """A weighted sample of the rows, which is fitted in memory."""
 
     rows: Ints
     vectors: Floats
@@ -116,23 +119,23 @@ class Pool(NamedTuple):
     masks: Mask  # a column for each of MASKS
 
 
-def draw(lottery: PoolOdds, chunk: Chunk) -> Pool:
+def draw(odds: PoolOdds, chunk: Chunk) -> Pool:
     """Draw clients by importance and candidates evenly, and add all fixed rows."""
     rows, m = _ChunkRows(chunk), len(chunk.X)
-    rng = np.random.default_rng([*lottery.entropy, chunk.number, 1])
+    rng = np.random.default_rng([*odds.entropy, chunk.number, 1])
     weights = rows.weights
-    if lottery.landmarks:
-        lengths = serve(rows.source(lottery.landmarks), Workers(1)).to_center
+    if odds.landmarks:
+        lengths = serve(rows.source(odds.landmarks), Workers(1)).to_center
         costs = remote_costs(lengths, rows.unserved_costs, weights)
-        remote = max(lottery.remote, costs.sum())  # the survey may miss a far group
-        chances = importance(costs, weights, remote, lottery.demand, lottery.size)
+        remote = max(odds.remote, costs.sum())  # the survey may miss a far group
+        chances = importance(costs, weights, remote, odds.demand, odds.size)
         hits, weights = draw_evenly(chances, rng.random()), np.zeros(m)
         weights[hits] = rows.weights[hits] / chances[hits]
     is_drawn = weights > 0
     for name, mask in rows.masks.items():
-        chance = lottery.chances.get(name, 1.0)
+        chance = odds.chances.get(name, 1.0)
         is_drawn[draw_evenly(np.where(mask, chance, 0.0), rng.random())] = True
-    wanted = lottery.wanted - chunk.first
+    wanted = odds.wanted - chunk.first
     is_drawn[wanted[(wanted >= 0) & (wanted < m)]] = True
     hits, none = np.flatnonzero(is_drawn), np.zeros(m, bool)
     masks = np.column_stack([rows.masks.get(name, none)[hits] for name in MASKS])
@@ -141,7 +144,7 @@ def draw(lottery: PoolOdds, chunk: Chunk) -> Pool:
 
 
 class FoundRows(NamedTuple):
-    """Sites, each with the target that it suits and by what length it misses it."""
+    """Sites that a pass has found, each with its target and its distance from it."""
 
     rows: Ints
     vectors: Floats
@@ -149,24 +152,29 @@ class FoundRows(NamedTuple):
     lengths: Floats
 
 
-def best_finds(count: int, parts: list[FoundRows]) -> FoundRows:
-    """Keep the best few for each target, and of equals the first."""
+def keep_nearest(count: int, parts: list[FoundRows]) -> FoundRows:
+    """Keep the `count` nearest sites of each target. Ties go to the first."""
     finds = merged(parts)
     is_kept = ranks_within(finds.targets, -finds.lengths) < count
     return FoundRows._make(field[is_kept] for field in finds)
 
 
-def hunt(targets: Context, radii: Floats, count: int, chunk: Chunk) -> FoundRows:
-    """Find the sites nearest to some targets. Better ones are known beyond `radii`."""
+def find_near_sites(
+    targets: Context, radii: Floats, count: int, chunk: Chunk
+) -> FoundRows:
+    """Find the sites nearest to each target, within the target's radius."""
     rows = _ChunkRows(chunk)
     labels, lengths, *_ = serve(rows.source(targets), Workers(1))
     hits = np.flatnonzero(rows.is_site & (lengths < radii[labels]))
     finds = FoundRows(chunk.first + hits, rows.X[hits], labels[hits], lengths[hits])
-    return best_finds(count, [finds])
+    return keep_nearest(count, [finds])
 
 
-def rule_root(tree: Context, may_repeat: bool, chunk: Chunk) -> FoundRows:
-    """Find the site nearest to the centers in sum. It `may_repeat` a center's place."""
+def find_root(tree: Context, may_repeat: bool, chunk: Chunk) -> FoundRows:
+    """Find the site with the least sum of distances to the centers.
+
+    It is never a center's row, and has a center's coordinates only if `may_repeat`.
+    """
     assert tree.slots is not None
     rows = _ChunkRows(chunk)
     centers = tree.slots.columns[: tree.slots.n_centers] - chunk.first
@@ -192,7 +200,7 @@ class ChunkLinks(NamedTuple):
     lengths: Floats
     cost: float
     n_beyond_reach: int
-    flows: Floats  # (1, n_clusters + n_roots): the weight that each serves
+    flows: Floats  # (1, n_clusters + n_roots): the weight that each slot serves
 
 
 def link(
@@ -212,17 +220,15 @@ def link(
     flows = carried(service, linked, rows.weights, k, len(tree.roots))
     kept = [field if has_labels else field[:0].copy() for field in linked[:3]]
     totals = linked.cost, int(linked.is_beyond.sum()), flows[np.newaxis]
-    bill = linked.access if has_labels else linked.access.without_rows()
-    return ChunkLinks._make([*kept, *totals]), bill
+    access = linked.access if has_labels else linked.access.without_rows()
+    return ChunkLinks._make([*kept, *totals]), access
 
 
 def add_links(
     parts: list[tuple[ChunkLinks, AccessCosts]],
 ) -> tuple[ChunkLinks, AccessCosts]:
-    """Merge the links and the bills of some chunks."""
-    linked, bill = (
-        merged([part[0] for part in parts]),
-        merged([part[1] for part in parts]),
-    )
+    """Merge the links and the access costs of some chunks."""
+    linked = merged([part[0] for part in parts])
+    access = merged([part[1] for part in parts])
     flows = linked.flows.sum(axis=0, keepdims=True)
-    return linked._replace(flows=flows), bill.added_up()
+    return linked._replace(flows=flows), access.added_up()

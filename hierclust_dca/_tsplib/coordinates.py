@@ -23,13 +23,11 @@ def read_coordinates(document: Document) -> Floats:
             )
         )
     kind = document.word("EDGE_WEIGHT_TYPE")
-    wanted = (
-        3
-        if kind.endswith("_3D")
-        else 2
-        if kind.endswith("_2D") or kind in ("GEO", "ATT")
-        else None
-    )
+    wanted = None
+    if kind.endswith("_3D"):
+        wanted = 3
+    elif kind.endswith("_2D") or kind in ("GEO", "ATT"):
+        wanted = 2
     rows: list[list[float]] = []
     for line in lines:
         rows.append(_parse_node(line, len(rows[0]) - 1 if rows else None))

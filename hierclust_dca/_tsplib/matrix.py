@@ -33,7 +33,8 @@ def read_matrix(document: Document) -> Floats:
             f"its EDGE_WEIGHT_FORMAT is {layout or 'missing'}. Set it to one of "
             f"FULL_MATRIX, {', '.join(_TRIANGLES)}."
         )
-    m, numbers = document.dimension, np.concatenate([[], *map(_parse_numbers, lines)])
+    m = document.dimension
+    numbers = np.concatenate([[], *map(_parse_numbers, lines)])
     is_upper, has_diagonal = _TRIANGLES.get(layout, (True, True))
     count = m * m if layout == "FULL_MATRIX" else m * (m - 1) // 2 + m * has_diagonal
     if len(numbers) != count:
@@ -42,7 +43,7 @@ def read_matrix(document: Document) -> Floats:
             f"{len(numbers)}. If it was cut short, get it again; otherwise correct "
             "DIMENSION or EDGE_WEIGHT_FORMAT."
         )
-    if not has_diagonal:  # or the last number is on the diagonal, and does not matter
+    if not has_diagonal:  # otherwise the last number is on the diagonal, and unused
         document.check_end(lines)
     if layout == "FULL_MATRIX":
         matrix = numbers.reshape(m, m)
@@ -52,7 +53,7 @@ def read_matrix(document: Document) -> Floats:
         matrix[below.T if is_upper else below] = numbers
         _check_diagonal(matrix, layout)
         matrix = matrix + matrix.T
-    np.fill_diagonal(matrix, 0.0)  # ATSP files bar it with a large number
+    np.fill_diagonal(matrix, 0.0)  # ATSP files have a large number there
     return matrix
 
 
@@ -70,7 +71,7 @@ def _parse_numbers(line: Line) -> Floats:
 
 
 def _check_diagonal(triangle: Floats, layout: str) -> None:
-    """Catch an upper triangle that is called a lower one, or the reverse."""
+    """Refuse an upper triangle that is declared as a lower one, or the reverse."""
     if np.ptp(triangle.diagonal()):
         raise ValueError(
             f"read as {layout}, its diagonal holds different numbers. Check that "

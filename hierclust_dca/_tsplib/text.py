@@ -1,4 +1,4 @@
-"""From the bytes of a TSPLIB file to its header and its sections."""
+"""Splitting the bytes of a TSPLIB file into its header and its sections."""
 
 import gzip
 import io
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 _KEYWORD = re.compile(r"([A-Za-z_][A-Za-z_0-9]*)\s*:?\s*(.*)")
 _MOST_INFLATION = 300  # of gzip data; the densest TSPLIB matrix inflates 50-fold
-_SMALL_BYTES = 1 << 24
+_SMALL_BYTES = 1 << 24  # up to this size, any inflation is accepted
 
 
 class Line(NamedTuple):
@@ -41,7 +41,7 @@ class Document(NamedTuple):
         return [*self.header.get(keyword, "").upper().split(), ""][0]
 
     def check_end(self, lines: list[Line]) -> None:
-        """Refuse a section that ends within a line, as a cut leaves it."""
+        """Refuse a section that ends within a line, as in a truncated file."""
         if lines and lines[-1].number == self.open_line:
             raise ValueError(
                 f"it ends within line {self.open_line}, whose last number may be cut "
@@ -55,7 +55,7 @@ def split(content: bytes) -> Document:
     sections: dict[str, list[Line]] = {}
     current: list[Line] = []
     content = _inflate(content) if content.startswith(b"\x1f\x8b") else content
-    # Only comments hold other letters than ASCII, so replacing some loses nothing.
+    # Only comments hold non-ASCII characters, so replacing bad ones loses nothing.
     text = content.decode("utf-8-sig", errors="replace")
     if "\0" in text:
         raise ValueError("it holds NUL characters. Save it as ASCII or UTF-8 text.")
