@@ -14,6 +14,7 @@ from hierclust_dca._relax.relaxation import StepSizes
 from hierclust_dca._search.improve import Stopping
 from hierclust_dca._search.nearest import crossover, rounds
 from hierclust_dca._search.stages import nearest
+from hierclust_dca._search.tuning import TUNING
 from hierclust_dca.datasets import fetch_tsplib
 
 # The plain step is proportional to μ, so this leaves every start where it is.
@@ -45,7 +46,7 @@ def switches():
             rounds, "_step_sizes", return_value=StepSizes(8, 0.3, 0.02)
         ),
         "annealing (cold sweeps stay)": patch.object(
-            rounds, "_FIRST_TEMPERATURE", 1e-12
+            TUNING, "first_temperature", 1e-12
         ),
         "the crossover": patch.object(crossover, "LEAST_SAVING", np.inf),
         "best swaps": patch.object(rounds, "promising_sites", no_best_swaps),
@@ -74,11 +75,17 @@ def limited_switches():
         "the reserve of load": off("assigned.draft.with_reserve", lambda same: same),
         "further dives": off("assigned.draft.improve", lambda _, flow, *rest: flow),
         "relocations": off("assigned.draft.may_relocate", lambda *_: False),
-        "following by flows": off("assigned.relocate._AUCTION_ERROR", -1),
-        "links to the cheapest centers": off("assigned.core._N_CHEAPEST_CENTERS", 0),
-        "the race of packings": off("assigned.rounds.N_CHOICES", 0),
-        "settling the borders": off("assigned.trials.SMALLEST_PRICED_CLUSTER", np.inf),
-        "the penalty for scarce room": off("assigned.trials._SCARCE_PENALTY", 0),
+        "following by flows": off("assigned.tuning.TUNING.auction_error", -1),
+        "links to the cheapest centers": off(
+            "assigned.tuning.TUNING.n_cheapest_centers", 0
+        ),
+        "the race of packings": off("assigned.tuning.TUNING.n_site_choices", 0),
+        "settling the borders": off(
+            "assigned.tuning.TUNING.min_settled_cluster", np.inf
+        ),
+        "the penalty for scarce room": off(
+            "assigned.tuning.TUNING.scarcity_penalty", 0
+        ),
     }
 
 

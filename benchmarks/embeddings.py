@@ -134,7 +134,7 @@ def scale(options):
         peak = peak_bytes(ours, X, 1000, metric="cosine", **QUICK)[1]
         cells = f"{base:.3g} s", f"{quick[0]:.3g} s", f"{excess(quick[1], faiss):+.2f}%"
         row(f"{m:,}", *cells, f"{peak / X.nbytes:.2f}")
-    heading("LinkCache that a default fit adds", "data", "k", "of X's size")
+    heading("Memory that a default fit adds", "data", "k", "of X's size")
     for k in 30, 500, 5000:
         X = data("nouns 50000")
         peak = peak_bytes(ours, X, k, metric="cosine")[1]

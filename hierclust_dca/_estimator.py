@@ -72,7 +72,7 @@ class BilevelDCAClustering(
         cluster the trunk outweighs them, and pulls centers out of natural groups;
         ``trunk_weight=0`` gives k-medoids.
     effort : float, default=1.0
-        Scales the search among real nodes, and its time. 0 is one cheap descent. RootRooms
+        Scales the search among real nodes, and its time. 0 is one cheap descent. Above
         1,000,000 it needs a `time_limit`.
     n_jobs : int, default=None
         The number of workers. None is 1 unless in a ``joblib.parallel_config``
@@ -116,7 +116,7 @@ class BilevelDCAClustering(
         graph, "zero_is_link" for a matrix, "radians" and "longitude_first" for
         "haversine", and "whole_sites" for a clone with as many sites as rows.
     n_init : int or "auto", default=10
-        The number of restarts. "auto" follows `effort`: 1 at 0, and 10 at 1. RootRooms
+        The number of restarts. "auto" follows `effort`: 1 at 0, and 10 at 1. Above
         1,000,000 it needs a `time_limit`.
     time_limit : float, default=None
         Seconds after which the best tree so far is returned. It is then not

@@ -37,7 +37,9 @@ def no_tree_exists(problem: Problem, cause: Overload | Refutation | None) -> Val
             f"{remedies}."
         )
     if not (cause and rows.limits):
-        return Infeasible(f"No tree exists with {terms}. {remedies.capitalize()}.")
+        return Infeasible(
+            f"No tree exists with {terms}. {remedies[0].upper()}{remedies[1:]}."
+        )
     limits = rows.limits.each[cause.column]
     which = f" in column {cause.column}" if rows.limits.parts else ""
     clients = np.sort(problem.rows[cause.nodes])

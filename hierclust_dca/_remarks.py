@@ -114,7 +114,7 @@ def _why_needless(fit: Fit, is_fixed: bool, shares_place: bool) -> str:
         return f"only {n_distinct} distinct {noun}s may be centers"
     is_routed = rows.prices.routing.depends_on_trunk
     cause = "every row has another center that is no "
-    cause += "dearer" if is_routed else "farther"
+    cause += "more expensive" if is_routed else "farther"
     if sizes.sum() < len(rows.roles) - rows.n_sites:
         cause += ", or is left out"
     prices = ["trunk link"] if problem.objective.trunk_pull else []

@@ -15,8 +15,9 @@ from sklearn.exceptions import ConvergenceWarning
 from support.helpers import assert_same_tree, distance_matrix, fit, tight_sites
 from support.mixes import check_mix
 
-from hierclust_dca._exact import milp, proof
+from hierclust_dca._exact import milp
 from hierclust_dca._exact.choice import Quota, choose, probe
+from hierclust_dca._exact.tuning import TUNING
 
 POOR = {"refine": False, "init": "random", "max_iter": 1, "n_init": 1}
 MATRIX = {"metric": "precomputed", **P_MEDIAN}
@@ -67,8 +68,8 @@ def test_a_poor_tree_of_tariffs_becomes_the_optimum(rng, objective):
 
 @pytest.mark.parametrize("quick_links", [0, 10_000], ids=["a process", "a thread"])
 def test_the_solver_finds_and_proves_a_packing(monkeypatch, rng, quick_links):
-    monkeypatch.setattr(proof, "_MOST_BRANCHED_CENTERS", -1)
-    monkeypatch.setattr(proof, "_ROOT_TUNING", proof._ROOT_TUNING._replace(patience=0))
+    monkeypatch.setattr(TUNING, "most_branched_centers", -1)
+    monkeypatch.setattr(TUNING, "root_ascent", TUNING.root_ascent._replace(patience=0))
     monkeypatch.setattr("hierclust_dca._exact.milp.QUICK_MILP_LINKS", quick_links)
     problem = tight_sites(rng, 16, 7)
     X, data = clients_by_sites(*problem)
@@ -211,7 +212,7 @@ def test_roots_without_a_whole_tree_do_not_hold_down_the_bound(monkeypatch):
     """Under such roots a missing link may cost less than the best forest does."""
     X = np.array([[0, 0], [1, 0], [0, 1], [1, 1], [1000, 0]])
     params = {"objective": "strict", "metric": "chebyshev", "max_distance": 2}
-    monkeypatch.setattr("hierclust_dca._exact.whole._TINY_PAIRS", 0)
+    monkeypatch.setattr("hierclust_dca._exact.tuning.TUNING.tiny_pairs", 0)
     data = {"total_candidates": [1, 1, 1, 1, 0]}
     tree = fit(X, 3, data=data, n_total_centers=2, target_gap=0, effort=0, **params)
     assert tree.cost_ == pytest.approx(999 + 2)  # one trunk link, and two others

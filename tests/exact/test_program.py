@@ -9,8 +9,8 @@ from exact import facility_optimum
 from instances import P_MEDIAN, clients_by_sites
 from support.helpers import fit, tight_sites
 
-from hierclust_dca._exact import proof
 from hierclust_dca._exact.milp import solve_model
+from hierclust_dca._exact.tuning import TUNING
 from hierclust_dca._model.program import PRECISIONS, Program
 from hierclust_dca._runtime.stop import Stop
 
@@ -85,8 +85,8 @@ def test_text_at_start_up_does_not_reach_the_news(monkeypatch, rng, tmp_path, fl
     noise = f"print('Welcome!\\n' * 20_000, end='no line end', flush={flush})"
     (tmp_path / "sitecustomize.py").write_text(noise)
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(proof, "_MOST_BRANCHED_CENTERS", -1)
-    monkeypatch.setattr(proof, "_ROOT_TUNING", proof._ROOT_TUNING._replace(patience=0))
+    monkeypatch.setattr(TUNING, "most_branched_centers", -1)
+    monkeypatch.setattr(TUNING, "root_ascent", TUNING.root_ascent._replace(patience=0))
     monkeypatch.setattr("hierclust_dca._exact.milp.QUICK_MILP_LINKS", 0)
     problem = tight_sites(rng, 16, 7)
     X, data = clients_by_sites(*problem)

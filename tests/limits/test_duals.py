@@ -18,10 +18,11 @@ from hierclust_dca._relax.capacitated import Capacities
 from hierclust_dca._relax.relaxation import Iterate, Relaxation, StepSizes, bound
 from hierclust_dca._runtime.stop import Stop
 from hierclust_dca._runtime.workers import Workers
-from hierclust_dca._search.assigned.assign import AUCTION_STEP, settle_one
+from hierclust_dca._search.assigned.assign import settle_one
 from hierclust_dca._search.assigned.options import NearCenters
 from hierclust_dca._search.assigned.shares import Shares
 from hierclust_dca._search.assigned.smoothed import Sharing, settle_several
+from hierclust_dca._search.assigned.tuning import TUNING as LOAD_TUNING
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -56,9 +57,9 @@ def test_an_auction_of_equal_loads_ends_within_its_step_of_the_optimum(seed, k):
     assert counts.max() <= most
     assert (prices[:k][counts < most] == 0).all()
     paid = lengths + prices[:k]
-    assert (paid[chosen] - paid.min(axis=1)).mean() <= AUCTION_STEP
+    assert (paid[chosen] - paid.min(axis=1)).mean() <= LOAD_TUNING.auction_step
     best = transport(lengths, np.ones((m - k, 1)), 0, most - 1)
-    assert best - 1e-9 <= lengths[chosen].sum() <= best + m * AUCTION_STEP
+    assert best - 1e-9 <= lengths[chosen].sum() <= best + m * LOAD_TUNING.auction_step
 
 
 @settings(max_examples=40)

@@ -31,7 +31,7 @@ def test_bounds_and_proofs_agree_with_brute_force(
     monkeypatch, is_forest, is_tiny, seeds
 ):
     if not is_tiny:
-        monkeypatch.setattr("hierclust_dca._exact.whole._TINY_PAIRS", 0)
+        monkeypatch.setattr("hierclust_dca._exact.tuning.TUNING.tiny_pairs", 0)
     for seed in seeds:
         rng = np.random.default_rng(seed)
         X, params, data, best = draw_mix(rng, is_forest, has_units=True)

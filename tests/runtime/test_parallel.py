@@ -62,7 +62,7 @@ def test_a_backend_that_returns_all_results_at_once(X):
 @pytest.mark.slow
 def test_dask_workers_get_the_data_once(X):
     def count_arrivals(dask_worker):
-        from hierclust_dca._search.restarts import Plan
+        from hierclust_dca._search.restarts import RestartPlan
 
         dask_worker.arrivals = []
 
@@ -70,7 +70,7 @@ def test_dask_workers_get_the_data_once(X):
             dask_worker.arrivals.append(1)
             self.__dict__.update(state)
 
-        Plan.__setstate__ = counting
+        RestartPlan.__setstate__ = counting
 
     expected = fit(X, 20)
     cases = [

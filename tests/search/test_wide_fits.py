@@ -20,7 +20,6 @@ from support.mixes import draw_mix, fit_or_refusal
 from support.own_plan import check_own_plan
 
 from hierclust_dca import BilevelDCAClustering, cost_path
-from hierclust_dca._search.wide import restarts
 
 QUICK = {"n_init": 1, "effort": 0}
 ROWS = np.arange(1200)
@@ -138,7 +137,7 @@ def test_every_term_holds_and_costs_about_as_much_as_on_a_table(X, params, data)
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("is_forest", [False, True])
 def test_no_bound_or_proof_is_false_among_many_features(is_forest, monkeypatch):
-    monkeypatch.setattr(restarts, "_FEWEST_NODES", 0)
+    monkeypatch.setattr("hierclust_dca._search.wide.tuning.TUNING.fewest_nodes", 0)
     n_checked = 0
     for seed in range(70):
         X, params, data, best = draw_mix(np.random.default_rng(seed), is_forest)

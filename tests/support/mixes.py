@@ -18,8 +18,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from hierclust_dca import BilevelDCAClustering, _fit, evaluate_plan
 from hierclust_dca._exact import milp
-from hierclust_dca._exact.ascent import AscentLimits
-from hierclust_dca._exact.forest import tables
+from hierclust_dca._exact.tuning import AscentLimits
 from hierclust_dca._model.solution import Solution
 from support.brute import Lower, Top, cheapest
 from support.own_plan import check_own_plan
@@ -28,11 +27,11 @@ AS_DRAWN = {"shortest_path": {"directed": True}, "precomputed": {"zero_is_link":
 BOUND = "hierclust_dca._exact"
 # Each sends a small problem down the path of a large one.
 DETOURS = {
-    "proof._ROOT_TUNING": AscentLimits(8, 1, 0.9),
-    "proof._BRANCH_TUNING": AscentLimits(8, 1, 0.9),
+    "tuning.TUNING.root_ascent": AscentLimits(8, 1, 0.9),
+    "tuning.TUNING.branch_ascent": AscentLimits(8, 1, 0.9),
     "proof._rounded": lambda problem, branch: Solution(branch.sites, branch.sites),
-    "proof._MOST_BRANCHED_CENTERS": -1,
-    "proof._HARD_EPOCHS": 0,
+    "tuning.TUNING.most_branched_centers": -1,
+    "tuning.TUNING.epochs_before_pause": 0,
     "proof._MOST_BRANCH_ENTRIES": 0,
     "ascent.most_bound_links": lambda n_nodes, has_limits: 1,
     "steps.count_stepped_sites": lambda k: k + 1,
@@ -44,9 +43,9 @@ DETOURS = {
 
 
 FOREST_DETOURS = {
-    "whole._TINY_PAIRS": 0,
-    "forest.proof._FIRST_CLIMBS": ((0.3, 5),),
-    "forest.proof._LATER_CLIMBS": (),
+    "tuning.TUNING.tiny_pairs": 0,
+    "tuning.TUNING.first_climbs": ((0.3, 5),),
+    "tuning.TUNING.later_climbs": (),
     "forest.proof._MOST_ENTRIES": 0,
 }
 
@@ -347,7 +346,10 @@ def check_mix(seed, is_forest=False, is_map=False, is_replan=False):
         for target in (None, rng.choice([0, 0, 0, 0.05])):
             tree = BilevelDCAClustering(certify=True, target_gap=target, **params)
             is_large = is_forest and target is None and rng.random() < 0.4
-            with mock.patch.object(tables, "MOST_STEP_WORK", 0 if is_large else 1e9):
+            with mock.patch(
+                "hierclust_dca._exact.tuning.TUNING.most_step_work",
+                0 if is_large else 1e9,
+            ):
                 refusal = fit_or_refusal(tree, X, data)
             if refusal:
                 is_doubtful = "though one may exist" in refusal

@@ -54,7 +54,7 @@ def fits():
     loads = {"load": np.column_stack([loads["load"], 5 - loads["load"]])}
     yield fit(X[:12] ** 3, 3, loads, capacity=[12, 12], effort=0.05)
     with mock.patch(
-        "hierclust_dca._search.assigned.draft._SMALLEST_BALANCED_CLUSTER", 0
+        "hierclust_dca._search.assigned.tuning.TUNING.min_balanced_cluster", 0
     ):
         loads["fixed_centers"] = X[:12, 0].argsort().argsort() < 3
         yield fit(X[:12], 3, loads, capacity=[12, 12], effort=0)
@@ -72,7 +72,7 @@ def fits():
     ):
         yield fit(np.random.default_rng(1).random((150, 2)), 9, effort=0.2)
     wide = np.random.default_rng(2).random((60, 35))
-    with mock.patch("hierclust_dca._search.wide.restarts._FEWEST_NODES", 0):
+    with mock.patch("hierclust_dca._search.wide.tuning.TUNING.fewest_nodes", 0):
         for metric in "euclidean", "manhattan", "cosine":
             yield fit(wide, 19, metric=metric, n_stages=4, max_iter=100, effort=0.2)
     with mock.patch("hierclust_dca._model.sample.sample_size", return_value=12):

@@ -85,7 +85,7 @@ def test_the_search_alone_and_the_proof_reach_the_optimum(seed, has_sites, monke
     data = {"connectivity": graph, "load": loads} | (
         {"sites": sites} if has_sites else {}
     )
-    monkeypatch.setattr("hierclust_dca._exact.whole._TINY_PAIRS", 0)
+    monkeypatch.setattr("hierclust_dca._exact.tuning.TUNING.tiny_pairs", 0)
     tree = fit(X, k, data=data, capacity=capacity, **P_MEDIAN)
     check_pieces(tree, graph, has_sites)
     assert tree.cost_ == pytest.approx(best)

@@ -9,9 +9,7 @@ from support.brute import Lower, Top, cheapest
 from support.drawn_forests import FORMS, check_forest, check_seed, draw_form
 from support.helpers import distance_matrix, fit, mask
 
-from hierclust_dca._exact.forest import tables
 from hierclust_dca._model import sample
-from hierclust_dca._search.upper import whole
 
 FOREST = {"n_total_centers": 3, "trunk_flow_weight": 0.4}
 
@@ -25,7 +23,7 @@ def test_a_drawn_forest_is_what_it_says(seed):
 def test_so_is_one_from_a_sample(seed):
     with (
         mock.patch.object(sample, "sample_size", return_value=120),
-        mock.patch.object(sample, "_LEAST_COARSE_SAMPLE", 0),
+        mock.patch("hierclust_dca._model.tuning.TUNING.coarse_min_size", 0),
     ):
         check_seed(seed, 1200, effort=0.05, n_init=1)
 
@@ -173,7 +171,9 @@ def test_large_clusters_fill_their_total_centers_to_the_brim(rng, n_loads):
     X **= 2
     data = {"load": rng.uniform(0.5, 1.5, (3000, n_loads))} if n_loads else {}
     room = (data["load"].sum(axis=0) / 3 * 1.0005).tolist() if n_loads else 1000
-    with mock.patch.object(whole, "LARGEST_SEARCHED_CLUSTER", 0):
+    with mock.patch(
+        "hierclust_dca._search.assigned.tuning.TUNING.max_searched_cluster", 0
+    ):
         tree = fit(X, 6, data=data, total_capacity=room, effort=0.1, **FOREST)
     check_forest(tree, X, data, links)
 
@@ -182,7 +182,7 @@ def test_large_clusters_fill_their_total_centers_to_the_brim(rng, n_loads):
 def test_too_many_routes_get_a_bound_from_each_level(rng, objective):
     X, params = rng.random((24, 2)), FOREST | {"objective": objective}
     best = fit(X, 6, target_gap=0, **params)
-    with mock.patch.object(tables, "MOST_STEP_WORK", 0):
+    with mock.patch("hierclust_dca._exact.tuning.TUNING.most_step_work", 0):
         rough = fit(X, 6, certify=True, **params)
     assert best.gap_ <= 1e-6
     assert 0.5 * best.cost_ < rough.lower_bound_ < best.cost_

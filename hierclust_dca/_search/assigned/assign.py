@@ -24,8 +24,6 @@ from .options import NearCenters
 from .smoothed import RootRooms, settle_several
 from .tuning import TUNING
 
-AUCTION_STEP = TUNING.auction_step
-
 
 class Auction(NamedTuple):
     """The nodes and centers of an auction, as its kernel reads them."""

@@ -18,8 +18,6 @@ from .relocate import may_relocate, relocated
 from .rounds import AssignedRounds
 from .tuning import TUNING
 
-DRAFTING_SHARE = TUNING.draft_time_share
-
 
 class Draft:
     """The search for a first assignment, on the sample if that has enough room."""

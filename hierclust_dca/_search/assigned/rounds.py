@@ -37,9 +37,6 @@ from .relax import guess_multipliers
 from .trials import Trial
 from .tuning import TUNING
 
-N_CHOICES = TUNING.n_site_choices
-LARGEST_SEARCHED_CLUSTER = TUNING.max_searched_cluster
-
 
 class _Round(NamedTuple):
     """A round's core, with a long trial for a hard problem and a short one if easy."""

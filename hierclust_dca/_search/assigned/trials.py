@@ -12,8 +12,6 @@ from .anneal import Annealing, anneal
 from .network import Choice, Network
 from .tuning import TUNING
 
-KICK_TEMPERATURE = TUNING.kick_temperature
-
 
 class Trial(NamedTuple):
     """The settings of a trial. Work and costs are for one cluster."""

@@ -11,7 +11,7 @@ from ..._runtime.stop import Stop
 from ..._typing import Floats, Ints
 from ..assigned.anneal import Annealing, anneal
 from ..assigned.network import Borders, Choice, Network
-from ..assigned.trials import KICK_TEMPERATURE
+from ..assigned.tuning import TUNING as LOAD_TUNING
 from .tuning import TUNING
 
 
@@ -65,4 +65,6 @@ def kick_annealing(network: Network, cluster_spread: float, work: float) -> Anne
     _, is_member, spreads = network.borders
     mean_load = network.capacities.loads.sum() / is_member.sum() or 1.0
     weight = median(spreads[is_member]) / mean_load
-    return Annealing(work, KICK_TEMPERATURE * cluster_spread, penalty_weight=weight)
+    return Annealing(
+        work, LOAD_TUNING.kick_temperature * cluster_spread, penalty_weight=weight
+    )

@@ -24,7 +24,7 @@ from ..._model.solution import Solution
 from ..._model.sums import can_hold
 from ..._typing import Ints
 from ..assigned.assignment import at_nearest, limits_bind
-from ..assigned.draft import DRAFTING_SHARE
+from ..assigned.tuning import TUNING as LOAD_TUNING
 from ..polish import Polish, polishing
 from ..round import SEARCH_SHARE
 from ..stage import Run, Stage, State
@@ -127,7 +127,7 @@ class ForestLoadLimits(Stage):
             search = AssignedRootSearch(
                 coarse.problem, run.effort, run.rng, run.workers
             )
-            with run.stop.sharing(DRAFTING_SHARE):
+            with run.stop.sharing(LOAD_TUNING.draft_time_share):
                 if search.start(search.first_flow(tree)).violation:
                     run.check_possible()
                 tree = search.run()

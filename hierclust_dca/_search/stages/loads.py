@@ -8,9 +8,10 @@ from ..._model.root import rooted
 from ..._model.sample import Sample
 from ..._model.solution import Solution
 from ..assigned.assignment import at_nearest, cluster_size
-from ..assigned.draft import DRAFTING_SHARE, Draft
+from ..assigned.draft import Draft
 from ..assigned.repair import repaired
-from ..assigned.rounds import LARGEST_SEARCHED_CLUSTER, AssignedRounds
+from ..assigned.rounds import AssignedRounds
+from ..assigned.tuning import TUNING as LOAD_TUNING
 from ..prover import solve_if_quick
 from ..restarts import quick_tree
 from ..stage import Run, Stage, State
@@ -56,7 +57,7 @@ def within_limits(
         if flow.tree.violation:
             run.check_possible()
         tree = draft.settle(flow)
-        needs_rounds = cluster_size(tree) <= LARGEST_SEARCHED_CLUSTER
+        needs_rounds = cluster_size(tree) <= LOAD_TUNING.max_searched_cluster
         if tree.n_missing and draft.is_sampled and not needs_rounds:
             unlimited = unlimited or _on_all_nodes(problem, sample, start, run)
             tree = min(tree, draft.balanced(unlimited))
@@ -74,7 +75,7 @@ def within_limits(
         effort = effort.scaled(len(sample.nodes) / len(problem.points))
     if needs_rounds:
         tree = rounds.probe(effort, tree)
-        with stop.sharing(DRAFTING_SHARE):
+        with stop.sharing(LOAD_TUNING.draft_time_share):
             tree, is_optimal = solve_if_quick(problem, tree, rounds.long_work, run)
         if is_optimal or stop.is_time_up():
             return tree

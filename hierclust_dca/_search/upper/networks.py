@@ -25,8 +25,8 @@ from ..assigned.borders import at_borders
 from ..assigned.core import core_radii
 from ..assigned.listing import CandidateNetwork, listing_of
 from ..assigned.network import Choice, Network, Totals
-from ..assigned.rounds import N_CHOICES
 from ..assigned.trials import Trial
+from ..assigned.tuning import TUNING as LOAD_TUNING
 from ..sites import cheapest_sites, likely_sites
 from .tuning import TUNING
 
@@ -85,7 +85,7 @@ class Annealer:
         Its cost rates the roots without the noise of packing whole nodes. With a given
         `core` the call is a screening, which stays at a low temperature.
         """
-        n_choices = 0 if core else N_CHOICES
+        n_choices = 0 if core else LOAD_TUNING.n_site_choices
         core = core or self.core([tree], rng)
         found, choice = self._anneal(core, work, tree, rng, True, n_choices)
         if choice.violation:
@@ -96,7 +96,9 @@ class Annealer:
     def whole(self, work: float, tree: Solution, rng: np.random.Generator) -> Solution:
         """Return the best forest found with whole nodes."""
         core, is_split = self.core([tree], rng), limits_of(self.problem).are_equal
-        return self._anneal(core, work, tree, rng, is_split, N_CHOICES)[0]
+        return self._anneal(
+            core, work, tree, rng, is_split, LOAD_TUNING.n_site_choices
+        )[0]
 
     def packed(self, tree: Solution) -> Solution:
         """Move nodes at the borders of large clusters, to meet the limits."""

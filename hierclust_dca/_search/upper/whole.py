@@ -12,7 +12,7 @@ from ..._model.solution import Solution
 from ..._runtime.workers import Workers
 from ..assigned.assignment import cluster_size, judged
 from ..assigned.balance import balanced
-from ..assigned.rounds import LARGEST_SEARCHED_CLUSTER
+from ..assigned.tuning import TUNING as LOAD_TUNING
 from ..improve import Proposal, Stopping, improve, repair
 from ..round import N_CHAINS
 from .choose import with_recentered_roots
@@ -56,7 +56,7 @@ def with_whole_nodes(
     def pack(seen: BestTree) -> Proposal[BestTree]:
         return Proposal(BestTree(annealer.packed(seen.tree)))
 
-    is_large = cluster_size(tree) > LARGEST_SEARCHED_CLUSTER
+    is_large = cluster_size(tree) > LOAD_TUNING.max_searched_cluster
     mend = pack if is_large else partial(anneal, TUNING.optimising_work)
     repairs = Stopping(TUNING.n_whole_repairs, TUNING.repair_patience)
     best = repair(mend, mend, BestTree(tree), repairs, stop)
