@@ -116,17 +116,19 @@ def _load_out_of_bounds(
     """Return the error for the load that is farthest from its limit."""
     rows, outcome, column = fit.data.rows, fit.outcome, violation.column
     level, sites, loads = rows.lower, outcome.tree.centers, outcome.loads
-    remedy = f"Raise capacity or n_clusters, {LEAVE_OUT}"
+    count = "n_clusters"
     if violation.limit == "total_capacity":
         level, sites, loads = rows.upper, outcome.tree.roots, outcome.total_loads
-        remedy = f"Raise total_capacity or n_total_centers, {LEAVE_OUT}"
+        count = "n_total_centers"
     assert level.limits
+    arguments = violation.limit if level.any_count else f"{violation.limit} or {count}"
+    remedy = f"Raise {arguments}, {LEAVE_OUT}"
     worst = violation.indices[violation.excesses.argmax()]
     site, part = sites[worst], level.limits.each[column]
     limit = f"a {violation.limit} of {part.capacities[site]:.12g}"
     if violation.limit == "min_load":
         limit = f"min_load={part.least[site]:.12g}"
-        remedy = "Lower min_load or n_clusters"
+        remedy = f"Lower {arguments}"
     if rows.budget:
         remedy += ", raise max_new_centers"
     if rows.contiguity:

@@ -1,7 +1,7 @@
 """The constraints on a tree. `evaluate` and the MILP both read this one list.
 
-To add a constraint, subclass `Constraint` in a file of its own and list it here. Every
-fit is then checked against it, and proofs and tiny fits respect it.
+Every fit and plan is checked against each constraint here, and every MILP has its rows.
+docs/architecture.md says how to add one.
 """
 
 from .._model.instance import Instance

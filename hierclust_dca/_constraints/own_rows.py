@@ -11,11 +11,13 @@ from dataclasses import replace
 import numpy as np
 
 from .._distances.source import Source
+from .._effort import N_PROBED
 from .._model.outcome import Outcome
 from .._model.rows import Rows
 from .base import Constraint, Violation
 
 _LEEWAY = 1e-9  # of a route's cost, for rounding
+_ROUNDED_ZERO = 1e-6  # of a short link: a diagonal entry below this is a rounding error
 
 
 class OwnRows(Constraint):
@@ -57,4 +59,13 @@ def _is_own_center_cheapest(source: Source, rows: Rows) -> bool:
     if source.properties.coordinates or source.is_searched:
         return True
     sites = np.flatnonzero(rows.lower.may_open & rows.needs_center)
-    return not source.own_lengths(source.points(sites)).any()
+    points = source.points(sites)
+    if not (own_lengths := source.own_lengths(points)).any():
+        return True
+    links = (
+        source.lengths(points[1:N_PROBED], points[:1])
+        if len(sites) > 1
+        else np.zeros(1)
+    )
+    usual = links[(links > 0) & (links < math.inf)]
+    return bool(len(usual) and own_lengths.max() <= _ROUNDED_ZERO * usual.min())

@@ -68,8 +68,9 @@ def _under_named_roots(
     overloads a root, the centers are reassigned within the capacities.
     """
     source = source_of(data, math.inf, workers)
-    rows = with_own_row_rule(source, data.rows)
-    centers, roots = plan.tree.centers, plan.tree.roots
+    rows, centers, roots = data.rows, plan.tree.centers, plan.tree.roots
+    if rows.limits or len(plan.rows):  # otherwise each row takes its cheapest center
+        rows = with_own_row_rule(source, rows)
     if rows.limits and rows.serves_own_row and not len(plan.rows):
         own = np.flatnonzero(rows.needs_center[centers])
         plan = Plan(plan.tree, centers[own], own)

@@ -1,7 +1,7 @@
 """The search of every fit: one list of stages, each of which runs if it applies.
 
-A plain fit runs DrawSample, Restarts, SampleRounds and Lift, and then PaperStep or
-BestRoot. docs/architecture.md explains the others.
+A plain fit runs DrawSample, Restarts and the stages of step 3a, of which Lift is needed
+only after sampling. docs/architecture.md explains all stages.
 """
 
 import math

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support.helpers import fit
+from support.helpers import distance_matrix, fit
 from support.mixes import draw_mix, fit_or_refusal
 from support.own_plan import check_own_plan
 
@@ -122,3 +122,10 @@ def test_the_default_solves_tiny_mixes(kind):
             assert best == np.inf
         else:
             assert tree.cost_ == pytest.approx(best, rel=2e-6)
+
+
+@pytest.mark.parametrize("noise", [0, 1e-12])
+def test_rounding_on_the_diagonal_is_no_cost(noise):
+    tree = BilevelDCAClustering(2, metric="precomputed", capacity=9)
+    D = distance_matrix(LINE) + noise * np.eye(4)
+    assert broken(evaluate_plan(tree, D, [0, 3], 1, labels=[0, 0, 0, 0])) == ["centers"]
