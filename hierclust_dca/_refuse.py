@@ -58,6 +58,11 @@ def no_tree_exists(problem: Problem, cause: Overload | Refutation | None) -> Val
 
 def check_tree(fit: Fit, workers: Workers) -> None:
     """Refuse a tree that breaks a limit, or whose cost overflows."""
+    rows, tree = fit.data.rows, fit.outcome.tree
+    for level, sites in (rows.lower, tree.centers), (rows.upper, tree.roots):
+        assert len(set(sites.tolist())) == (
+            len(sites) if level.any_count else level.n_open
+        )
     link_violations = [each for each in fit.violations if each.limit in _LINK_LIMITS]
     is_broken = fit.problem.limits and fit.result.tree.violation
     # If no link can be missing, these violations come from an overflow.

@@ -92,7 +92,9 @@ class Polish:
         site = here = int(slots[slot])
         fingerprint = here, len(nodes), hash(nodes.tobytes())
         if fingerprint not in self._settled:
-            site = self._best_site(seen.tree, here, nodes, weights, is_free.take(nodes))
+            is_option = is_free.take(nodes)
+            is_option[-1] = False  # the end of a trunk link, which other clusters share
+            site = self._best_site(seen.tree, here, nodes, weights, is_option)
         if site == here:
             self._settled.add(fingerprint)
         is_spare = slot < len(seen.tree.centers) and weights[:-1].sum() < weights[-1]

@@ -3,10 +3,16 @@
 import numpy as np
 import pytest
 from support.helpers import distance_matrix, fit
+from support.internals import problem_of
 from support.mixes import draw_mix, fit_or_refusal
 from support.own_plan import check_own_plan
 
 from hierclust_dca import BilevelDCAClustering, evaluate_plan
+from hierclust_dca._model.prices import Prices
+from hierclust_dca._model.solution import Solution
+from hierclust_dca._runtime.workers import Workers
+from hierclust_dca._search.improve import Stopping
+from hierclust_dca._search.polish import Polish
 
 MEDIAN = {"trunk_weight": 0}
 LINE = [[0], [1], [2], [10]]
@@ -129,3 +135,11 @@ def test_rounding_on_the_diagonal_is_no_cost(noise):
     tree = BilevelDCAClustering(2, metric="precomputed", capacity=9)
     D = distance_matrix(LINE) + noise * np.eye(4)
     assert broken(evaluate_plan(tree, D, [0, 3], 1, labels=[0, 0, 0, 0])) == ["centers"]
+
+
+def test_polishing_draws_only_one_center_onto_the_root(rng):
+    problem = problem_of(rng.random((200, 2)), 4, "strict", Prices(1e4, False))
+    start = Solution(np.arange(10, 200, 50), np.array([0]))
+    tree = Polish(problem.with_root(0), Workers()).run(start, Stopping(5))
+    assert len(set(tree.centers)) == 4
+    assert 0 in tree.centers

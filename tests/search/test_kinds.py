@@ -44,8 +44,10 @@ def test_opening_costs_against_all_sets_of_sites(seed):
 @pytest.mark.slow
 def test_published_facility_location(published, name, slack):
     X, data, best = published.facility(name)
-    tree = fit(X, "auto", data=data, **MATRIX, **P_MEDIAN, n_jobs=2)
-    assert tree.cost_ <= best * (1 + slack + 1e-6)
+    params = MATRIX | P_MEDIAN | {"data": data, "n_jobs": 2}
+    seeds = range(5 if slack else 1)
+    costs = [fit(X, "auto", random_state=seed, **params).cost_ for seed in seeds]
+    assert np.mean(costs) <= best * (1 + slack + 1e-6)
 
 
 def test_published_costs_with_many_centers(published, tsplib):
