@@ -246,3 +246,11 @@ def test_auto_warns_if_most_rows_become_centers(blobs):
     with warnings.catch_warnings(action="error"):
         fit(blobs[:60], "auto", opening_cost=10)
         fit(blobs[:20], "auto", capacity=1, **P_MEDIAN)
+
+
+def test_a_free_count_under_a_budget_keeps_enough_centers_for_the_total_capacity(rng):
+    X, sites = rng.random((200, 2)), rng.random((30, 2))
+    data = {"sites": sites, "current_centers": np.arange(30) < 6}
+    params = {"n_total_centers": "auto", "total_capacity": 45, "opening_cost": 50}
+    tree = fit(X, "auto", data=data, max_new_centers=1, effort=0.2, **params)
+    assert tree.n_clusters_ == 5

@@ -6,7 +6,8 @@ With those fixed, every tree is within the budget, so later stages need not know
 import numpy as np
 
 from ..._model.levels import Level, Levels
-from ..._model.problem import budget_of
+from ..._model.limits import surrogate
+from ..._model.problem import Problem, budget_of, limits_of
 from ..._model.sample import Sample
 from ..kept import KeptCenters, KeptSearch, first_count, first_kept
 from ..stage import Run, Stage, State
@@ -71,11 +72,25 @@ def _in_forest(
     tree, kept = start
     k = len(tree.centers)
     tree = search_roots(sample.keeping(kept, k), tree, TUNING.first_roots_effort, run)
-    level = Levels(sample.problem).beneath(tree)
+    level = Levels(_within_root_capacities(sample.problem)).beneath(tree)
     lowered = level.lowered(tree)
     lowered = level.problem.keeping(kept, k).tree(lowered.centers, lowered.roots)
     best, dual = _with_single_root(level.of(sample), KeptCenters(lowered, kept), run)
     return _lifted(level, best), dual
+
+
+def _within_root_capacities(problem: Problem) -> Problem:
+    """Limit each cluster to the largest root capacity, so that enough centers stay."""
+    if not (problem.any_count and problem.upper.limits):
+        return problem
+    parts = []
+    for own, above in zip(
+        limits_of(problem).each, problem.upper.limits.each, strict=True
+    ):
+        largest = above.capacities[problem.upper.may_open].max()
+        capacities = np.minimum(own.capacities, np.maximum(largest, own.loads))
+        parts.append(own._replace(capacities=capacities))
+    return problem.with_lower(limits=surrogate(parts))
 
 
 def _lifted(level: Level, keeping: KeptCenters) -> KeptCenters:

@@ -102,7 +102,10 @@ def root_table(
     pulls[k:] = TUNING.direct_pull * clients.weights[k:]
     trunks[is_missing] = 0.0
     costs, opening_costs = trunks * pulls, upper.opening_costs[sites]
-    is_center = np.isin(sites, tree.centers)
+    # A root that serves would leave a center on its node without clients.
+    avoids_centers = problem.root_is_separate or bool(problem.n_serving_roots)
+    is_center = np.isin(sites, tree.centers) & avoids_centers
+    is_center[: len(tree.roots)] = False
     costs[is_center, k:] = 0.0  # such a center would trade places with a serving root
     highest = costs.max(axis=0).sum() + np.median(opening_costs) * len(tree.roots)
     penalty = 4.0 * float(highest) or 1.0
@@ -119,7 +122,7 @@ def root_table(
         costs=costs,
         opening_costs=opening_costs,
         is_fixed=upper.roles[sites] == FIXED,
-        is_center=is_center & problem.root_is_separate,
+        is_center=is_center,
         any_count=upper.any_count,
         clients=clients,
         penalty=penalty,
