@@ -88,7 +88,8 @@ def _within_root_capacities(problem: Problem) -> Problem:
         limits_of(problem).each, problem.upper.limits.each, strict=True
     ):
         largest = above.capacities[problem.upper.may_open].max()
-        capacities = np.minimum(own.capacities, np.maximum(largest, own.loads))
+        needed = np.maximum(own.loads, own.least)  # so that every site stays usable
+        capacities = np.minimum(own.capacities, np.maximum(largest, needed))
         parts.append(own._replace(capacities=capacities))
     return problem.with_lower(limits=surrogate(parts))
 
