@@ -19,7 +19,14 @@ from ._assign import assign_rows
 from ._fit import Request
 from ._input.arguments import KEYWORDS, all_keywords
 from ._input.rows import takes_sparse
-from ._input.settings import Settings, read_entropy, read_settings
+from ._input.settings import (
+    DEFAULT_MAX_ITER,
+    DEFAULT_N_STAGES,
+    DEFAULT_TOL,
+    Settings,
+    read_entropy,
+    read_settings,
+)
 from ._remarks import remark_on
 from ._report import Report, report_of
 from ._result import Fit
@@ -273,9 +280,9 @@ class BilevelDCAClustering(
         sigma2: Auto = "auto",
         lambda_max: Auto = "auto",
         mu_min: Auto = "auto",
-        n_stages: int = 4,
-        max_iter: int = 100,
-        tol: float = 1e-4,
+        n_stages: int = DEFAULT_N_STAGES,
+        max_iter: int = DEFAULT_MAX_ITER,
+        tol: float = DEFAULT_TOL,
         solver: str = "accelerated",
         init: str | ArrayLike = "auto",
         n_init: int | Literal["auto"] = 10,
@@ -609,7 +616,8 @@ _PARAMETERS = tuple(BilevelDCAClustering().get_params())
 
 
 def settings_of(tree: BilevelDCAClustering) -> Settings:
-    """`get_params` would read the signature anew, which a small fit notices."""
+    """Validate an estimator's parameters, and return them as `Settings`."""
+    # `get_params` would read the signature anew, which slows a small fit.
     return read_settings({name: getattr(tree, name) for name in _PARAMETERS})
 
 

@@ -21,6 +21,10 @@ from .._paper.schedule import Schedule
 from .._typing import Ints
 from .containers import as_array, check_indices
 
+DEFAULT_N_STAGES = 4
+DEFAULT_MAX_ITER = 100
+DEFAULT_TOL = 1e-4
+_AUTO_SCHEDULE = Schedule(None, None, None, None, None, None, DEFAULT_N_STAGES)
 _DEFAULT_RADII = 10
 _STARTS = ("auto", "k-means++", "k-medoids++", "random", "radial")
 _MOST_EFFORT = 1e12  # more than any fit can spend, and too little to overflow
@@ -88,9 +92,14 @@ class Settings:
     def has_default_dca(self) -> bool:
         """Whether all parameters of the DCA and of its start have their defaults."""
         is_spread = self.start is None and not (self.radial or self.random_start)
-        steps = self.model, self.accelerated, self.max_iter, self.tol
-        is_auto = self.schedule == Schedule(None, None, None, None, None, None, 4)
-        return is_spread and is_auto and steps == ("I", True, 100, 1e-4)
+        return (
+            is_spread
+            and self.model == "I"
+            and self.accelerated
+            and self.schedule == _AUTO_SCHEDULE
+            and self.max_iter == DEFAULT_MAX_ITER
+            and self.tol == DEFAULT_TOL
+        )
 
     def with_start_among(
         self, n_rows: int, n_sites: int, row_shape: tuple[int, ...]

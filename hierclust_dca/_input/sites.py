@@ -22,7 +22,7 @@ _FOLDS = (
 
 
 def restore_columns_keyword(sites: Any, metric: Any) -> Any:
-    """Return "columns" if `sites` is a list of that word's letters, and else `sites`.
+    """Restore `sites="columns"` after cross-validation has split it into letters.
 
     Cross-validation splits any argument as long as X, so it splits the word if X has
     seven rows.

@@ -29,9 +29,9 @@ class Prices(NamedTuple):
         return Routing(weight, self.reach, self.longest_path)
 
     def onward(self, trunks: Floats, unit_costs: Floats | None, sites: Any) -> Floats:
-        """Return the lengths that `routing` charges beyond some sites.
+        """Return the rest of a route from each of some sites, for `routing` to price.
 
-        These are the trunk lengths or, with unit costs, the flow plus the unit costs.
+        That is the trunk length or, with unit costs, the flow cost plus the unit cost.
         """
         if unit_costs is None or not self.highest_unit_cost:
             return trunks

@@ -104,7 +104,7 @@ def root_rows(problem: Problem, tree: Solution, workers: Workers) -> Ints:
 
 
 def _idle_root_beside(given: Rows, centers: Ints) -> Ints:
-    """Return a root site that is not a center, such as a repeated row, or a center."""
+    """Pick a root that serves no row, preferring a site that is not a center."""
     others = without(np.flatnonzero(given.upper.is_site), centers, len(given.roles))
     allowed = centers[given.upper.is_site[centers]]
     return next(each for each in (others, np.sort(allowed), centers) if len(each))[:1]
